@@ -1,0 +1,4 @@
+package io.pgbraid.metadata;
+
+/** A PostgreSQL server of the cluster. It holds no secret, so it may be shown. */
+public record Node(NodeId id, String name, String host, int port, String database) {}

@@ -1,0 +1,63 @@
+package io.pgbraid.metadata;
+
+/** PostgreSQL's error codes, under PostgreSQL's names. */
+public final class SqlState {
+    public static final String SUCCESSFUL_COMPLETION = "00000";
+    public static final String WARNING = "01000";
+    public static final String UNABLE_TO_CONNECT = "08001";
+    public static final String CONNECTION_FAILURE = "08006";
+    public static final String TRANSACTION_RESOLUTION_UNKNOWN = "08007";
+    public static final String PROTOCOL_VIOLATION = "08P01";
+    public static final String FEATURE_NOT_SUPPORTED = "0A000";
+    public static final String CARDINALITY_VIOLATION = "21000";
+    public static final String STRING_DATA_RIGHT_TRUNCATION = "22001";
+    public static final String NUMERIC_VALUE_OUT_OF_RANGE = "22003";
+    public static final String NULL_VALUE_NOT_ALLOWED = "22004";
+    public static final String DATETIME_FIELD_OVERFLOW = "22008";
+    public static final String DIVISION_BY_ZERO = "22012";
+    public static final String INVALID_ROW_COUNT_IN_LIMIT_CLAUSE = "2201W";
+    public static final String INVALID_ROW_COUNT_IN_RESULT_OFFSET_CLAUSE = "2201X";
+    public static final String CHARACTER_NOT_IN_REPERTOIRE = "22021";
+    public static final String INVALID_PARAMETER_VALUE = "22023";
+    public static final String INVALID_TEXT_REPRESENTATION = "22P02";
+    public static final String INVALID_BINARY_REPRESENTATION = "22P03";
+    public static final String BAD_COPY_FILE_FORMAT = "22P04";
+    public static final String UNIQUE_VIOLATION = "23505";
+    public static final String ACTIVE_SQL_TRANSACTION = "25001";
+    public static final String READ_ONLY_SQL_TRANSACTION = "25006";
+    public static final String NO_ACTIVE_SQL_TRANSACTION = "25P01";
+    public static final String IN_FAILED_SQL_TRANSACTION = "25P02";
+    public static final String INVALID_SQL_STATEMENT_NAME = "26000";
+    public static final String INVALID_AUTHORIZATION_SPECIFICATION = "28000";
+    public static final String INVALID_PASSWORD = "28P01";
+    public static final String INVALID_CURSOR_NAME = "34000";
+    public static final String INVALID_SAVEPOINT_SPECIFICATION = "3B001";
+    public static final String INVALID_CATALOG_NAME = "3D000";
+    public static final String SERIALIZATION_FAILURE = "40001";
+    public static final String DEADLOCK_DETECTED = "40P01";
+    public static final String INSUFFICIENT_PRIVILEGE = "42501";
+    public static final String SYNTAX_ERROR = "42601";
+    public static final String UNDEFINED_COLUMN = "42703";
+    public static final String UNDEFINED_OBJECT = "42704";
+    public static final String DUPLICATE_OBJECT = "42710";
+    public static final String WRONG_OBJECT_TYPE = "42809";
+    public static final String UNDEFINED_FUNCTION = "42883";
+    public static final String UNDEFINED_TABLE = "42P01";
+    public static final String DUPLICATE_CURSOR = "42P03";
+    public static final String DUPLICATE_PREPARED_STATEMENT = "42P05";
+    public static final String DISK_FULL = "53100";
+    public static final String OUT_OF_MEMORY = "53200";
+    public static final String TOO_MANY_CONNECTIONS = "53300";
+    public static final String CONFIGURATION_LIMIT_EXCEEDED = "53400";
+    public static final String PROGRAM_LIMIT_EXCEEDED = "54000";
+    public static final String STATEMENT_TOO_COMPLEX = "54001";
+    public static final String OBJECT_NOT_IN_PREREQUISITE_STATE = "55000";
+    public static final String LOCK_NOT_AVAILABLE = "55P03";
+    public static final String QUERY_CANCELED = "57014";
+    public static final String ADMIN_SHUTDOWN = "57P01";
+    public static final String CANNOT_CONNECT_NOW = "57P03";
+    public static final String IO_ERROR = "58030";
+    public static final String INTERNAL_ERROR = "XX000";
+
+    private SqlState() {}
+}

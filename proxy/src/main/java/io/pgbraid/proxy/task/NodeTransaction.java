@@ -1,0 +1,44 @@
+package io.pgbraid.proxy.task;
+
+import io.pgbraid.executor.node.NodeAccess;
+import io.pgbraid.executor.node.NodeCursor;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.rewriter.value.Description;
+import io.pgbraid.rewriter.value.NodeQuery;
+import java.util.List;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+
+/**
+ * Everything that a task may ask of nodes. A node joins the client's transaction on first use. Requests to one node run
+ * in the order of the calls, and requests to different nodes run in parallel.
+ */
+public interface NodeTransaction extends NodeAccess {
+    /** Parse and Describe on the home node. Unlike other errors, one from here leaves the transaction usable. */
+    CompletableFuture<Description> describe(String sql, List<Integer> parameterTypes);
+
+    /** Runs a statement that changes nothing, so its node needs no part in a two-phase commit. */
+    CompletableFuture<NodeResult> read(NodeId node, NodeQuery query);
+
+    CompletableFuture<NodeResult> write(NodeId node, NodeQuery query);
+
+    /** A write whose rows are streamed, as by {@code Delivery.STREAM}. */
+    NodeCursor openWrite(NodeId node, NodeQuery query);
+
+    /** Takes connections to these nodes now and in order, which cannot deadlock with another statement's. */
+    CompletableFuture<Void> join(Set<NodeId> nodes);
+
+    /** A node that is cheap to use: one that has joined, or else the home node. */
+    NodeId anyNode();
+
+    CompletableFuture<CopySink> copyIn(NodeId node, String sql);
+
+    /** The chunks hold CopyData messages. */
+    NodeCursor copyOut(NodeId node, String sql);
+
+    /**
+     * Runs what PostgreSQL forbids in a transaction block, such as VACUUM. If the client is in one, the node answers
+     * with its own error.
+     */
+    CompletableFuture<NodeResult> runAlone(NodeId node, String sql);
+}

@@ -1,0 +1,57 @@
+package io.pgbraid.proxy.task;
+
+import io.pgbraid.executor.node.NodeCursor;
+import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.value.Description;
+import io.pgbraid.rewriter.value.NodeQuery;
+import io.pgbraid.rewriter.value.Parameter;
+import io.pgbraid.rewriter.value.ResultFormats;
+import io.pgbraid.rewriter.value.Scope;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Executor;
+
+/** One run of one statement. Any thread may call. */
+public interface TaskContext {
+    SqlText statement();
+
+    /** With the types that the home node inferred, where the client declared none. */
+    List<Parameter> parameters();
+
+    ResultFormats formats();
+
+    /** The home node's description of the statement, which the client has been or will be given. */
+    Description description();
+
+    /** The catalog that this transaction sees, with the session's role, search path and client encoding. */
+    Scope scope();
+
+    /** A setting that nodes report (TimeZone, DateStyle ...) or that the session has set, such as query_mode. */
+    Optional<String> setting(String name);
+
+    NodeTransaction nodes();
+
+    ClientOutput client();
+
+    /** Runs any SELECT over the whole cluster, by whichever route suits it, inside this statement. */
+    NodeCursor query(NodeQuery query);
+
+    /**
+     * Tells the session that this transaction changed the schema or the placement of tables. It reloads the catalog on
+     * the home node, routes the rest of the transaction by it, and publishes it to all proxies at commit.
+     */
+    CompletableFuture<Catalog> reloadCatalog();
+
+    /** What currval and lastval answer in this session. */
+    SequenceMemory sequences();
+
+    /** Runs the action when the statement ends early: by cancel, timeout, disconnect or a closed portal. */
+    void onAbort(Runnable action);
+
+    Executor eventLoop();
+
+    /** Threads that may block. */
+    Executor workers();
+}

@@ -1,0 +1,17 @@
+package io.pgbraid.rewriter.route;
+
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.value.Parameter;
+import java.util.List;
+import java.util.Set;
+
+/** What holds for every statement of one fingerprint, scope and list of parameter types. Immutable and shared. */
+public interface Analysis {
+    Set<Trait> traits();
+
+    /** The relations that the statement can reach, views expanded, by their OIDs on the home node. */
+    Set<Long> relations();
+
+    /** Binds the keys. Runs on the event loop for every execution, so it parses nothing. */
+    Route route(SqlText statement, List<Parameter> parameters);
+}

@@ -1,0 +1,19 @@
+package io.pgbraid.rewriter.route;
+
+/** What a session must know of a statement besides its route. Each may be claimed wrongly, but never left out. */
+public enum Trait {
+    /** May write or lock rows, so its node takes part in a two-phase commit. */
+    WRITES,
+    /** Uses now() or its kin, in its text or through a column default. */
+    READS_TRANSACTION_TIME,
+    /** Calls set_config, itself or through a function. */
+    CHANGES_SETTINGS,
+    /** May take or release an advisory lock that outlives the transaction. */
+    SESSION_LOCKS,
+    /** Uses NOTIFY or a temporary relation, so the home node cannot prepare the transaction. */
+    UNPREPARABLE,
+    /** May create or drop a temporary object. */
+    CHANGES_TEMPORARY_OBJECTS,
+    /** May call nextval or setval on the node that it is relayed to. */
+    DRAWS_SEQUENCES
+}

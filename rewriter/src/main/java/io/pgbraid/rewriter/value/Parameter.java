@@ -1,0 +1,16 @@
+package io.pgbraid.rewriter.value;
+
+import java.nio.charset.Charset;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * One bound value, as it came over the wire.
+ *
+ * @param type the declared type's OID, or 0 to let the node infer it
+ * @param value null for SQL NULL; text is in the session's client encoding
+ */
+public record Parameter(int type, boolean binary, byte @Nullable [] value) {
+    public static Parameter text(@Nullable String value, Charset charset) {
+        return new Parameter(0, false, value == null ? null : value.getBytes(charset));
+    }
+}

@@ -1,0 +1,24 @@
+package io.pgbraid.rewriter.value;
+
+import io.pgbraid.metadata.catalog.Catalog;
+import java.nio.charset.Charset;
+import java.util.List;
+import java.util.Set;
+
+/**
+ * Everything besides its text that decides what a statement means.
+ *
+ * @param role the current role, after SET ROLE
+ * @param searchPath the schemas that unqualified names are sought in, as the home node resolves them for this role,
+ *     pg_catalog included
+ * @param temporaryRelations the session's temporary tables and views, which live on the home node and hide others
+ * @param charset the client encoding, which node connections share
+ * @param standardStrings the setting standard_conforming_strings
+ */
+public record Scope(
+        Catalog catalog,
+        String role,
+        List<String> searchPath,
+        Set<String> temporaryRelations,
+        Charset charset,
+        boolean standardStrings) {}
