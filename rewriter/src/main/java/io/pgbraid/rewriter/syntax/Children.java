@@ -1,0 +1,23 @@
+package io.pgbraid.rewriter.syntax;
+
+import java.util.ArrayList;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/** Collects the children of a node from its fields. */
+final class Children {
+    private Children() {}
+
+    /** Each field is a node, a list of nodes, or null. */
+    static List<Syntax> of(@Nullable Object... fields) {
+        List<Syntax> children = new ArrayList<>();
+        for (Object field : fields) {
+            if (field instanceof Syntax node) {
+                children.add(node);
+            } else if (field instanceof List<?> nodes) {
+                nodes.forEach(node -> children.add((Syntax) node));
+            }
+        }
+        return children;
+    }
+}

@@ -1,0 +1,10 @@
+package io.pgbraid.rewriter.syntax;
+
+import io.pgbraid.rewriter.lex.SqlText;
+
+/** The tokens from the first index up to, but without, the second. */
+public record Span(int from, int to) {
+    public String text(SqlText statement) {
+        return statement.slice(from, to);
+    }
+}

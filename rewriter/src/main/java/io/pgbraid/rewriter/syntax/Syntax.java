@@ -1,0 +1,28 @@
+package io.pgbraid.rewriter.syntax;
+
+import java.util.ArrayList;
+import java.util.List;
+
+/**
+ * A node of the tree. It holds no value of a literal, so one tree serves all statements of a fingerprint. Parentheses
+ * around an expression make no node: they belong to the span of its parent.
+ */
+public interface Syntax {
+    Span span();
+
+    /** Every node directly inside this one. */
+    List<Syntax> children();
+
+    /** This node and all inside it, parents first. */
+    default List<Syntax> descendants() {
+        List<Syntax> all = new ArrayList<>(List.of(this));
+        for (int next = 0; next < all.size(); next++) {
+            all.addAll(all.get(next).children());
+        }
+        return all;
+    }
+
+    default <T> List<T> descendants(Class<T> kind) {
+        return descendants().stream().filter(kind::isInstance).map(kind::cast).toList();
+    }
+}
