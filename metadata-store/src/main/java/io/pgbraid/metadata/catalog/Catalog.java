@@ -2,16 +2,60 @@ package io.pgbraid.metadata.catalog;
 
 import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import java.util.ArrayList;
+import java.util.Collection;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
+import java.util.LinkedHashSet;
 import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
+import java.util.stream.Collectors;
 
 /** One version of the cluster's layout. Two snapshots are equal only if they are the same object. */
 public final class Catalog {
     private final long version;
     private final List<Node> nodes;
+    private final BuiltIns builtIns;
+    private final Contents contents;
+    private final Map<Long, Relation> relationsByOid = new LinkedHashMap<>();
+    private final Map<String, List<Relation>> relationsByName;
+    private final Map<Long, List<Relation>> children = new HashMap<>();
+    private final Map<Long, List<ForeignKey>> foreignKeysByTarget;
+    private final Map<Long, Routine> routinesByOid = new HashMap<>();
+    private final Map<String, List<Routine>> routinesByName;
+    private final Map<Integer, UserType> types = new HashMap<>();
 
-    public Catalog(long version, List<Node> nodes) {
+    /** The user's objects. Operators map their symbols to the OIDs of their functions. */
+    record Contents(
+            List<Relation> relations,
+            List<Routine> routines,
+            List<UserType> types,
+            Map<String, List<Long>> operators,
+            List<ShardMap> shardMaps,
+            boolean deferrableConstraints) {}
+
+    Catalog(long version, List<Node> nodes, BuiltIns builtIns, Contents contents) {
         this.version = version;
         this.nodes = List.copyOf(nodes);
+        this.builtIns = builtIns;
+        this.contents = contents;
+        for (Relation relation : contents.relations()) {
+            relationsByOid.put(relation.oid(), relation);
+            for (long parent : relation.parents()) {
+                children.computeIfAbsent(parent, oid -> new ArrayList<>()).add(relation);
+            }
+        }
+        relationsByName = contents.relations().stream().collect(Collectors.groupingBy(Relation::name));
+        foreignKeysByTarget = contents.relations().stream()
+                .flatMap(relation -> relation.foreignKeys().stream())
+                .collect(Collectors.groupingBy(ForeignKey::referencedTable));
+        contents.routines().forEach(routine -> routinesByOid.put(routine.oid(), routine));
+        routinesByName = contents.routines().stream().collect(Collectors.groupingBy(Routine::name));
+        contents.types().forEach(type -> types.put(type.oid(), type));
     }
 
     public long version() {
@@ -23,7 +67,125 @@ public final class Catalog {
         return nodes;
     }
 
+    public List<NodeId> nodeIds() {
+        return nodes.stream().map(Node::id).toList();
+    }
+
     public NodeId home() {
         return nodes.get(0).id();
+    }
+
+    public Node node(NodeId id) {
+        for (Node node : nodes) {
+            if (node.id().equals(id)) {
+                return node;
+            }
+        }
+        throw new PgException(SqlState.UNDEFINED_OBJECT, "node " + id.value() + " is not part of the cluster");
+    }
+
+    public BuiltIns builtIns() {
+        return builtIns;
+    }
+
+    public Optional<BuiltIns.BuiltInFunction> builtInFunction(String name) {
+        return Optional.ofNullable(builtIns.functions().get(name));
+    }
+
+    public List<Relation> relations() {
+        return contents.relations();
+    }
+
+    public Optional<Relation> relation(long oid) {
+        return Optional.ofNullable(relationsByOid.get(oid));
+    }
+
+    public Optional<Relation> relation(String schema, String name) {
+        for (Relation relation : relationsNamed(name)) {
+            if (relation.schema().equals(schema)) {
+                return Optional.of(relation);
+            }
+        }
+        return Optional.empty();
+    }
+
+    /** What an unqualified name means; empty if that is nothing, or a relation of pg_catalog. */
+    public Optional<Relation> resolve(String name, List<String> searchPath) {
+        for (String schema : searchPath) {
+            if (schema.equals("pg_catalog") && builtIns.relations().contains(name)) {
+                break;
+            }
+            Optional<Relation> found = relation(schema, name);
+            if (found.isPresent()) {
+                return found;
+            }
+        }
+        return Optional.empty();
+    }
+
+    /** In any schema. */
+    public List<Relation> relationsNamed(String name) {
+        return relationsByName.getOrDefault(name, List.of());
+    }
+
+    /** The direct partitions of a table, or the tables that inherit from it. */
+    public List<Relation> children(Relation parent) {
+        return children.getOrDefault(parent.oid(), List.of());
+    }
+
+    /** The table and all that lie below it, parents first. */
+    public List<Relation> withDescendants(Relation root) {
+        Set<Relation> family = new LinkedHashSet<>(List.of(root));
+        children(root).forEach(child -> family.addAll(withDescendants(child)));
+        return List.copyOf(family);
+    }
+
+    public List<ForeignKey> foreignKeysTo(Relation table) {
+        return foreignKeysByTarget.getOrDefault(table.oid(), List.of());
+    }
+
+    /** The nodes that hold rows of the relation, in the order of their ids. */
+    public List<NodeId> nodesOf(Relation relation) {
+        if (relation.placement() instanceof Placement.Sharded sharded) {
+            return sharded.map().nodes();
+        }
+        return relation.isReference() ? nodeIds() : List.of(home());
+    }
+
+    public List<ShardMap> shardMaps() {
+        return contents.shardMaps();
+    }
+
+    public List<Routine> routines() {
+        return contents.routines();
+    }
+
+    public Optional<Routine> routine(long oid) {
+        return Optional.ofNullable(routinesByOid.get(oid));
+    }
+
+    /** All overloads, in any schema. */
+    public List<Routine> routinesNamed(String name) {
+        return routinesByName.getOrDefault(name, List.of());
+    }
+
+    /** The user's functions behind all operators with this symbol. */
+    public List<Routine> operatorRoutines(String symbol) {
+        return contents.operators().getOrDefault(symbol, List.of()).stream()
+                .flatMap(oid -> routine(oid).stream())
+                .toList();
+    }
+
+    public Collection<UserType> types() {
+        return contents.types();
+    }
+
+    public Optional<UserType> type(int oid) {
+        return Optional.ofNullable(types.get(oid));
+    }
+
+    /** Whether any table has a deferrable constraint or a constraint trigger, either of which can fail a commit. */
+    public boolean hasDeferrableConstraints() {
+        return contents.deferrableConstraints();
     }
 }

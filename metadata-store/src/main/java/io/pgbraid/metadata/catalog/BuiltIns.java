@@ -1,0 +1,44 @@
+package io.pgbraid.metadata.catalog;
+
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import java.nio.charset.Charset;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
+
+/**
+ * What pg_catalog holds and how the database was created. Neither changes while a proxy runs.
+ *
+ * @param relations the names of pg_catalog's tables and views
+ * @param encoding under PostgreSQL's name, such as UTF8
+ * @param collation the database's locale, such as C or en_US.UTF-8
+ * @param bytewiseCollation whether the database orders text by its bytes
+ * @param serverVersion as in server_version_num
+ */
+public record BuiltIns(
+        Map<String, BuiltInFunction> functions,
+        Set<String> relations,
+        String database,
+        String encoding,
+        String collation,
+        boolean bytewiseCollation,
+        int serverVersion) {
+    /**
+     * All overloads of one name.
+     *
+     * @param volatility the weakest promise among them
+     * @param returnsSet whether any of them does
+     */
+    public record BuiltInFunction(Set<RoutineKind> kinds, Volatility volatility, boolean returnsSet) {}
+
+    /** The encoding in which text keys are hashed; empty if keys cannot be text in this database. */
+    public Optional<Charset> keyEncoding() {
+        return switch (encoding) {
+            case "UTF8" -> Optional.of(UTF_8);
+            case "LATIN1" -> Optional.of(ISO_8859_1);
+            default -> Optional.empty();
+        };
+    }
+}

@@ -1,0 +1,60 @@
+package io.pgbraid.metadata.catalog;
+
+import io.pgbraid.metadata.NodeId;
+import java.nio.charset.Charset;
+import java.util.Optional;
+import org.jspecify.annotations.Nullable;
+
+/** Where the rows of a relation are. */
+public sealed interface Placement {
+    Placement UNSHARDED = new Unsharded();
+    Placement REFERENCE = new Reference();
+
+    /** On the home node. Views and sequences count as unsharded too. */
+    record Unsharded() implements Placement {}
+
+    /** A full copy on every node. */
+    record Reference() implements Placement {}
+
+    /**
+     * Split by the value of one column. A conversion is empty if the input is not plainly a value of the key's type;
+     * the caller then leaves it to a node to convert or reject.
+     */
+    record Sharded(Column key, KeyType keyType, ShardMap map) implements Placement {
+        /** Whether equal keys of the two tables are always on the same node. */
+        public boolean isColocatedWith(Sharded other) {
+            return map.id() == other.map.id();
+        }
+
+        /** The key that this text gives when it is stored in the column, or compared with it. */
+        public Optional<ShardKey> keyOfText(String text) {
+            return keyType.fromText(text, key.typeModifier());
+        }
+
+        /**
+         * The key of a value as it came over the wire.
+         *
+         * @param type the value's own type, or 0 if it has the column's
+         * @param value null for SQL NULL
+         */
+        public Optional<ShardKey> keyOf(int type, boolean binary, byte @Nullable [] value, Charset clientEncoding) {
+            return value == null
+                    ? Optional.of(ShardKey.NULL)
+                    : keyType.fromWire(
+                            type == 0 ? keyType.oid() : type, binary, value, clientEncoding, key.typeModifier());
+        }
+
+        public int shardOf(ShardKey value) {
+            return map.shardOf(value);
+        }
+
+        public NodeId nodeOf(ShardKey value) {
+            return map.nodeOf(map.shardOf(value));
+        }
+
+        /** SQL by which a node computes the shard of an expression that has the key's type. */
+        public String shardSql(String expression) {
+            return map.shardSql(keyType, expression);
+        }
+    }
+}

@@ -1,0 +1,45 @@
+package io.pgbraid.metadata.catalog;
+
+import java.util.List;
+import java.util.Optional;
+
+/**
+ * A function, procedure or aggregate outside pg_catalog.
+ *
+ * @param argumentNames of the arguments that a call passes; empty strings for those without a name
+ * @param source the body; a symbol for the languages c and internal
+ * @param searchPath the schemas of its own SET search_path, if it has one
+ * @param supportFunctions the OIDs of the user's functions that an aggregate is made of
+ * @param distribution present if it was declared with create_distributed_function
+ */
+public record Routine(
+        long oid,
+        String schema,
+        String name,
+        RoutineKind kind,
+        Volatility volatility,
+        boolean returnsSet,
+        List<Integer> argumentTypes,
+        List<String> argumentNames,
+        String language,
+        String source,
+        boolean securityDefiner,
+        boolean fromExtension,
+        Optional<List<String>> searchPath,
+        List<Long> supportFunctions,
+        Optional<Distribution> distribution) {
+    /**
+     * The user's word that a routine needs only the rows of the node that it runs on.
+     *
+     * @param key empty if it has no distribution argument, as a trigger function has none
+     */
+    public record Distribution(Optional<KeyArgument> key) {}
+
+    /**
+     * The argument whose value picks the node.
+     *
+     * @param position among the arguments that a call passes, from 0
+     * @param placement converts the argument and finds its node; its column stands for the argument
+     */
+    public record KeyArgument(int position, Placement.Sharded placement) {}
+}

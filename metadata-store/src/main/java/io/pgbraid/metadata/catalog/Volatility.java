@@ -1,0 +1,8 @@
+package io.pgbraid.metadata.catalog;
+
+/** What a function promises about its results, from the strongest promise to none. */
+public enum Volatility {
+    IMMUTABLE,
+    STABLE,
+    VOLATILE
+}
