@@ -1,0 +1,141 @@
+package io.pgbraid.rewriter.physical;
+
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+import java.util.function.Predicate;
+
+/**
+ * Says where the executor's own code is exact. It follows PostgreSQL's rules for implicit casts and result types, so a
+ * caller needs only the types of the leaves. The caller makes sure that a name means the built-in of pg_catalog.
+ */
+public final class Kernels {
+    private Kernels() {}
+
+    /** The typed call, with any implicit casts added, or empty if a node must evaluate it. */
+    public static Optional<Expression> call(Kernel kernel, Expression... arguments) {
+        List<NativeType> types = new ArrayList<>();
+        for (Expression argument : arguments) {
+            NativeType type = argument.type().nativeType();
+            if (type == null) {
+                return Optional.empty();
+            }
+            types.add(type);
+        }
+        return types.size() == kernel.arity() ? resolve(kernel, List.of(arguments), types) : Optional.empty();
+    }
+
+    private static Optional<Expression> resolve(Kernel kernel, List<Expression> arguments, List<NativeType> types) {
+        NativeType first = types.get(0);
+        NativeType last = types.get(types.size() - 1);
+        return switch (kernel) {
+            case ADD, SUBTRACT, MULTIPLY, DIVIDE, MODULO, NEGATE, ABS ->
+                commonNumber(first, last)
+                        .filter(type -> kernel != Kernel.MODULO || !type.isFloat())
+                        .map(type -> new Expression.Call(kernel, castAll(arguments, type), type.type()));
+            case EQUAL, NOT_EQUAL, IS_DISTINCT -> comparison(kernel, arguments, types, ColumnType::hasNativeEquality);
+            case LESS, LESS_OR_EQUAL, GREATER, GREATER_OR_EQUAL ->
+                comparison(kernel, arguments, types, ColumnType::hasNativeOrder);
+            case ROUND ->
+                callIf(
+                        first == NativeType.NUMERIC && last == NativeType.INTEGER,
+                        kernel,
+                        arguments,
+                        ColumnType.NUMERIC);
+            case NOT, IS_TRUE -> callIf(first == NativeType.BOOLEAN, kernel, arguments, ColumnType.BOOLEAN);
+            case IS_NULL -> callIf(true, kernel, arguments, ColumnType.BOOLEAN);
+            case YEAR -> callIf(first == NativeType.DATE, kernel, arguments, ColumnType.NUMERIC);
+            case CONCATENATE ->
+                first.isString() && last.isString()
+                        ? sharedText(arguments)
+                                .map(type -> new Expression.Call(kernel, castAll(arguments, NativeType.TEXT), type))
+                        : Optional.empty();
+            case LIKE ->
+                first.isString() && last == NativeType.TEXT
+                        ? sharedText(arguments)
+                                .filter(ColumnType::hasNativeEquality)
+                                .map(type -> new Expression.Call(kernel, arguments, ColumnType.BOOLEAN))
+                        : Optional.empty();
+        };
+    }
+
+    /** Whether the executor converts between these types itself. */
+    public static boolean canCast(ColumnType from, ColumnType to) {
+        NativeType source = from.nativeType();
+        NativeType target = to.nativeType();
+        if (from.oid() == to.oid() && from.name().equals(to.name())) {
+            return true;
+        }
+        // A name of its own marks a domain, whose constraints only a node can check.
+        boolean plain = target != null && (to.name().equals(target.type().name()) || isBuiltinSpelling(to.name()));
+        if (source == null || target == null || !plain || to.modifier() >= 0) {
+            return false;
+        }
+        if (source.isString()) {
+            return target.isString();
+        }
+        return source == target
+                || (source.isNumber() && !source.isFloat() && target.isNumber())
+                || (source == NativeType.REAL && target == NativeType.DOUBLE);
+    }
+
+    private static boolean isBuiltinSpelling(String name) {
+        return Set.of("text", "bpchar", "character varying", "int2", "int4", "int8", "float4", "float8", "date")
+                .contains(name.replace("pg_catalog.", ""));
+    }
+
+    private static Optional<Expression> comparison(
+            Kernel kernel, List<Expression> arguments, List<NativeType> types, Predicate<ColumnType> isExact) {
+        NativeType left = types.get(0);
+        NativeType right = types.get(1);
+        if (left.isString() && right.isString()) {
+            boolean padded = types.contains(NativeType.BPCHAR) && !types.contains(NativeType.TEXT);
+            List<Expression> operands = castAll(arguments, padded ? NativeType.BPCHAR : NativeType.TEXT);
+            return sharedText(arguments)
+                    .filter(isExact)
+                    .map(type -> new Expression.Call(kernel, operands, ColumnType.BOOLEAN));
+        }
+        Optional<NativeType> common = left == right ? Optional.of(left) : commonNumber(left, right);
+        return common.map(type -> new Expression.Call(kernel, castAll(arguments, type), ColumnType.BOOLEAN));
+    }
+
+    /** Type text under the one collation of two arguments. A constant with none takes the other's. */
+    private static Optional<ColumnType> sharedText(List<Expression> arguments) {
+        List<Optional<Collation>> collations = arguments.stream()
+                .filter(argument -> argument.type().collation() != null
+                        || !(argument instanceof Expression.Constant || argument instanceof Expression.Bound))
+                .map(argument -> Optional.ofNullable(argument.type().collation()))
+                .distinct()
+                .toList();
+        return collations.size() > 1
+                ? Optional.empty()
+                : Optional.of(ColumnType.TEXT.withCollation(
+                        collations.isEmpty() ? null : collations.get(0).orElse(null)));
+    }
+
+    private static Optional<NativeType> commonNumber(NativeType left, NativeType right) {
+        if (!left.isNumber() || !right.isNumber()) {
+            return Optional.empty();
+        }
+        if (left != right && (left.isFloat() || right.isFloat())) {
+            return Optional.of(NativeType.DOUBLE);
+        }
+        return Optional.of(left.compareTo(right) > 0 ? left : right);
+    }
+
+    private static List<Expression> castAll(List<Expression> arguments, NativeType target) {
+        return arguments.stream()
+                .map(argument -> argument.type().oid() == target.oid()
+                        ? argument
+                        : new Expression.Cast(
+                                argument,
+                                target.type().withCollation(argument.type().collation())))
+                .toList();
+    }
+
+    private static Optional<Expression> callIf(
+            boolean exact, Kernel kernel, List<Expression> arguments, ColumnType type) {
+        return exact ? Optional.of(new Expression.Call(kernel, arguments, type)) : Optional.empty();
+    }
+}

@@ -1,0 +1,20 @@
+package io.pgbraid.rewriter.physical;
+
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.rewriter.value.Parameter;
+import java.util.List;
+
+/** A statement for some nodes. Which ones, and their exact text, may depend on the bound values. */
+public interface NodeSource {
+    /** Quick and thread-safe. It may prune every node. */
+    List<Target> bind(List<Parameter> parameters);
+
+    /** What one node runs. The SQL casts every parameter. */
+    record Target(NodeId node, String sql, List<Parameter> parameters) {}
+
+    /** The same SQL on each of these nodes, with all parameters of the statement. */
+    static NodeSource of(List<NodeId> nodes, String sql) {
+        return parameters ->
+                nodes.stream().map(node -> new Target(node, sql, parameters)).toList();
+    }
+}
