@@ -1,0 +1,93 @@
+package io.pgbraid.proxy.wire;
+
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.Unpooled;
+import io.netty.channel.Channel;
+import io.netty.channel.ChannelFutureListener;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Collects what is written to a channel during one turn of its event loop, and sends it with one system call. Callers
+ * never flush.
+ */
+public final class Outbox {
+    private static final int INITIAL_BYTES = 512;
+    private static final int EAGER_FLUSH_BYTES = 32 * 1024;
+
+    private final Channel channel;
+    private final Runnable flushTask = this::flushAsScheduled;
+    private @Nullable ByteBuf pending;
+    private boolean scheduled;
+    private int lengthIndex;
+
+    public Outbox(Channel channel) {
+        this.channel = channel;
+    }
+
+    /** The buffer to append whole messages to. Call {@link #written} afterwards. */
+    public ByteBuf buffer() {
+        if (pending == null) {
+            pending = channel.alloc().ioBuffer(INITIAL_BYTES);
+        }
+        if (!scheduled) {
+            scheduled = true;
+            channel.eventLoop().execute(flushTask);
+        }
+        return pending;
+    }
+
+    /** Lets a long reply count against the channel's writability before the turn ends. */
+    public void written() {
+        if (pending != null && pending.readableBytes() >= EAGER_FLUSH_BYTES) {
+            flush();
+        }
+    }
+
+    /** Starts a message, whose body the caller appends before {@link #end}. */
+    public ByteBuf begin(char type) {
+        ByteBuf out = buffer().writeByte(type);
+        lengthIndex = out.writerIndex();
+        return out.writeInt(0);
+    }
+
+    public void end() {
+        ByteBuf out = buffer();
+        out.setInt(lengthIndex, out.writerIndex() - lengthIndex);
+        written();
+    }
+
+    /** A message with no body. */
+    public void empty(char type) {
+        buffer().writeByte(type).writeInt(Integer.BYTES);
+        written();
+    }
+
+    public void message(char type, byte[] body) {
+        begin(type).writeBytes(body);
+        end();
+    }
+
+    /** Whether a flush is still due, in which case the channel must stay on its event loop. */
+    public boolean isScheduled() {
+        return scheduled;
+    }
+
+    public void flush() {
+        ByteBuf out = pending;
+        if (out != null) {
+            pending = null;
+            channel.writeAndFlush(out, channel.voidPromise());
+        }
+    }
+
+    /** Closes the channel once everything has been sent. */
+    public void close() {
+        flush();
+        channel.writeAndFlush(Unpooled.EMPTY_BUFFER).addListener(ChannelFutureListener.CLOSE);
+    }
+
+    private void flushAsScheduled() {
+        scheduled = false;
+        flush();
+    }
+}
