@@ -41,7 +41,13 @@ public final class BackendDecoder {
         int count = body.readUnsignedShort();
         List<ResultColumn> columns = new ArrayList<>(count);
         for (int i = 0; i < count; i++) {
-            columns.add(new ResultColumn(Fields.readString(body, charset), body.readInt(), body.readShort(), body.readInt(), body.readShort(), body.readInt()));
+            columns.add(new ResultColumn(
+                    Fields.readString(body, charset),
+                    body.readInt(),
+                    body.readShort(),
+                    body.readInt(),
+                    body.readShort(),
+                    body.readInt()));
             body.skipBytes(Short.BYTES);
         }
         return List.copyOf(columns);

@@ -67,7 +67,8 @@ public final class BackendEncoder {
     private static void report(Outbox outbox, char type, PgException report, Charset charset) {
         ByteBuf out = outbox.begin(type);
         // A NUL in quoted input would end its field early and shift the rest.
-        report.fields().forEach((code, value) -> Fields.writeString(out.writeByte(code), value.replace('\0', ' '), charset));
+        report.fields()
+                .forEach((code, value) -> Fields.writeString(out.writeByte(code), value.replace('\0', ' '), charset));
         out.writeByte(0);
         outbox.end();
     }

@@ -65,7 +65,9 @@ public final class FrontendDecoder {
             throw Fields.violation("invalid message length");
         }
         if (size > maxMessageBytes) {
-            throw new PgException(SqlState.PROGRAM_LIMIT_EXCEEDED, "message of " + size + " bytes exceeds the limit of " + maxMessageBytes)
+            throw new PgException(
+                            SqlState.PROGRAM_LIMIT_EXCEEDED,
+                            "message of " + size + " bytes exceeds the limit of " + maxMessageBytes)
                     .withHint("Send the data in pieces, or raise max_message_size in the proxy's configuration.");
         }
     }
@@ -106,7 +108,8 @@ public final class FrontendDecoder {
         ResultFormats formats = formats(body);
         int count = body.readUnsignedShort();
         if (formats.binary().size() > 1 && formats.binary().size() != count) {
-            throw Fields.violation("bind message has " + formats.binary().size() + " parameter formats but " + count + " parameters");
+            throw Fields.violation(
+                    "bind message has " + formats.binary().size() + " parameter formats but " + count + " parameters");
         }
         List<Parameter> parameters = new ArrayList<>(Math.min(count, body.readableBytes()));
         for (int i = 0; i < count; i++) {

@@ -46,7 +46,8 @@ public final class FrontendEncoder {
         outbox.end();
     }
 
-    public static void bind(Outbox outbox, String portal, String statement, List<Parameter> parameters, ResultFormats formats) {
+    public static void bind(
+            Outbox outbox, String portal, String statement, List<Parameter> parameters, ResultFormats formats) {
         ByteBuf out = outbox.begin('B');
         Fields.writeString(out, portal, ISO_8859_1);
         Fields.writeString(out, statement, ISO_8859_1);

@@ -14,7 +14,8 @@ public sealed interface FrontendMessage {
     record Parse(String name, byte[] sql, List<Integer> parameterTypes) implements FrontendMessage {}
 
     /** The parameters carry no types; those belong to the statement. */
-    record Bind(String portal, String statement, List<Parameter> parameters, ResultFormats formats) implements FrontendMessage {}
+    record Bind(String portal, String statement, List<Parameter> parameters, ResultFormats formats)
+            implements FrontendMessage {}
 
     record Describe(Target target, String name) implements FrontendMessage {}
 

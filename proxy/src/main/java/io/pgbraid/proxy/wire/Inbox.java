@@ -3,6 +3,7 @@ package io.pgbraid.proxy.wire;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufAllocator;
 import io.netty.buffer.Unpooled;
+import io.netty.handler.codec.ByteToMessageDecoder;
 
 /**
  * Received bytes that have not been consumed. It holds no memory while empty.
@@ -18,7 +19,7 @@ public final class Inbox {
 
     /** Takes over the buffer. */
     public void add(ByteBufAllocator allocator, ByteBuf received) {
-        bytes = io.netty.handler.codec.ByteToMessageDecoder.MERGE_CUMULATOR.cumulate(allocator, bytes, received);
+        bytes = ByteToMessageDecoder.MERGE_CUMULATOR.cumulate(allocator, bytes, received);
     }
 
     public ByteBuf bytes() {

@@ -67,11 +67,6 @@ public final class Outbox {
         end();
     }
 
-    /** Whether a flush is still due, in which case the channel must stay on its event loop. */
-    public boolean isScheduled() {
-        return scheduled;
-    }
-
     public void flush() {
         ByteBuf out = pending;
         if (out != null) {

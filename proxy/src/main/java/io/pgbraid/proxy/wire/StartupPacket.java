@@ -64,7 +64,9 @@ public sealed interface StartupPacket {
 
     private static Login login(int major, int minor, ByteBuf body) {
         if (major != 3) {
-            throw new PgException(SqlState.FEATURE_NOT_SUPPORTED, "unsupported frontend protocol " + major + "." + minor + ": server supports 3.0 to 3.0");
+            throw new PgException(
+                    SqlState.FEATURE_NOT_SUPPORTED,
+                    "unsupported frontend protocol " + major + "." + minor + ": server supports 3.0 to 3.0");
         }
         Map<String, String> parameters = new LinkedHashMap<>();
         for (String name = Fields.readString(body, UTF_8); !name.isEmpty(); name = Fields.readString(body, UTF_8)) {

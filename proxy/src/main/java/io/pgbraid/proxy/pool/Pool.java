@@ -1,0 +1,239 @@
+package io.pgbraid.proxy.pool;
+
+import io.netty.channel.Channel;
+import io.netty.channel.EventLoop;
+import io.pgbraid.metadata.Node;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.proxy.auth.Credential;
+import io.pgbraid.proxy.settings.Settings;
+import java.time.Duration;
+import java.util.ArrayDeque;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeUnit;
+import org.jspecify.annotations.Nullable;
+
+/** The connections of one role to one node. Any thread may call. */
+public final class Pool {
+    /** How long a session that holds other connections waits before the pool grows past its size for it. */
+    private static final long RESERVE_AFTER_NANOS = TimeUnit.MILLISECONDS.toNanos(200);
+
+    private static final long MAX_IDLE_NANOS = TimeUnit.MINUTES.toNanos(10);
+    private static final int MATCH_ATTEMPTS = 8;
+
+    private final Node node;
+    private final String role;
+    private final Connector connector;
+    private final Limits limits;
+    private final Set<NodeConnection> members = new HashSet<>();
+    /** The most recently used first, which keeps few backends busy and their caches warm. */
+    private final ArrayDeque<NodeConnection> idle = new ArrayDeque<>();
+
+    private final ArrayDeque<Waiter> waiters = new ArrayDeque<>();
+    /** Sessions in the middle of a transaction. They go first, because others may wait for their locks. */
+    private final ArrayDeque<Waiter> urgentWaiters = new ArrayDeque<>();
+
+    private int opening;
+    private long retiredBefore = System.nanoTime();
+    private long lastExhausted = System.nanoTime();
+
+    public record Limits(int size, Duration waitTimeout) {}
+
+    public record Usage(String node, String role, int active, int idle, int waiting) {}
+
+    private record Waiter(
+            EventLoop loop, Credential credential, long since, CompletableFuture<NodeConnection> result) {}
+
+    Pool(Node node, String role, Connector connector, Limits limits) {
+        this.node = node;
+        this.role = role;
+        this.connector = connector;
+        this.limits = limits;
+    }
+
+    /** An idle connection of this event loop, with these settings if there is one; null if the caller must wait. */
+    public synchronized @Nullable NodeConnection poll(EventLoop loop, Settings settings) {
+        NodeConnection chosen = null;
+        int attempts = 0;
+        for (NodeConnection connection : idle) {
+            if (connection.channel().eventLoop() == loop && connection.isOpen()) {
+                boolean matches = settings.equals(connection.settings());
+                chosen = matches || chosen == null ? connection : chosen;
+                if (matches || ++attempts == MATCH_ATTEMPTS) {
+                    break;
+                }
+            }
+        }
+        if (chosen != null) {
+            idle.remove(chosen);
+            if (idle.isEmpty()) {
+                lastExhausted = System.nanoTime();
+            }
+        }
+        return chosen;
+    }
+
+    /** Completes on the event loop. Failing the future withdraws the request. */
+    public synchronized CompletableFuture<NodeConnection> acquire(
+            EventLoop loop, Credential credential, boolean urgent) {
+        Waiter waiter = new Waiter(loop, credential, System.nanoTime(), new CompletableFuture<>());
+        (urgent ? urgentWaiters : waiters).add(waiter);
+        lastExhausted = waiter.since();
+        serveWaiters();
+        return waiter.result();
+    }
+
+    /** Takes back a connection that has nothing outstanding. One that is in no state to be shared is closed. */
+    public synchronized void release(NodeConnection connection) {
+        connection.lendTo(ConnectionOwner.NOBODY);
+        boolean clean = connection.isOpen()
+                && connection.status() == 'I'
+                && !connection.isUnsynced()
+                && connection.outstanding() == 0;
+        boolean surplus = members.size() > limits.size() && urgentWaiters.isEmpty();
+        if (clean && !surplus && !isRetired(connection)) {
+            connection.setReading(true);
+            idle.addFirst(connection);
+        } else {
+            retire(connection);
+        }
+        serveWaiters();
+    }
+
+    /** Stops counting a connection that a session keeps for itself. Releasing it later makes it a member again. */
+    public synchronized void detach(NodeConnection connection) {
+        members.remove(connection);
+        serveWaiters();
+    }
+
+    public synchronized void attach(NodeConnection connection) {
+        if (connection.isOpen()) {
+            members.add(connection);
+        }
+    }
+
+    private boolean isRetired(NodeConnection connection) {
+        return connection.openedAt() - retiredBefore < 0;
+    }
+
+    /** Replaces every connection, each as soon as it is free. */
+    synchronized void renew() {
+        retiredBefore = System.nanoTime();
+        List.copyOf(idle).forEach(this::retire);
+    }
+
+    private void retire(NodeConnection connection) {
+        members.remove(connection);
+        idle.remove(connection);
+        connection.channel().eventLoop().execute(connection::close);
+    }
+
+    private synchronized void closed(NodeConnection connection) {
+        members.remove(connection);
+        idle.remove(connection);
+        serveWaiters();
+    }
+
+    private void serveWaiters() {
+        while (!(waiters.isEmpty() && urgentWaiters.isEmpty())
+                && (!idle.isEmpty() || members.size() + opening < limits.size())) {
+            Waiter waiter = (urgentWaiters.isEmpty() ? waiters : urgentWaiters).remove();
+            if (waiter.result().isDone()) {
+                continue;
+            }
+            if (idle.isEmpty()) {
+                open(waiter);
+            } else {
+                handOver(idle.removeFirst(), waiter);
+            }
+        }
+    }
+
+    private void open(Waiter waiter) {
+        opening++;
+        connector
+                .open(node, role, waiter.credential(), waiter.loop())
+                .whenCompleteAsync(
+                        (connection, failure) -> {
+                            opened(connection);
+                            if (failure == null) {
+                                deliver(connection, waiter);
+                            } else {
+                                waiter.result().completeExceptionally(PgException.from(failure));
+                            }
+                        },
+                        waiter.loop());
+    }
+
+    private synchronized void opened(@Nullable NodeConnection connection) {
+        opening--;
+        if (connection != null) {
+            members.add(connection);
+            connection.channel().closeFuture().addListener(ignored -> closed(connection));
+        }
+        serveWaiters();
+    }
+
+    /** A connection moves to its borrower's event loop, so that a relay never crosses threads. */
+    private void handOver(NodeConnection connection, Waiter waiter) {
+        Channel channel = connection.channel();
+        EventLoop owner = channel.eventLoop();
+        if (owner == waiter.loop()) {
+            owner.execute(() -> deliver(connection, waiter));
+        } else {
+            owner.execute(() -> channel.deregister()
+                    .addListener(left -> owner.execute(() -> waiter.loop()
+                            .register(channel)
+                            .addListener(arrived -> waiter.loop().execute(() -> deliver(connection, waiter))))));
+        }
+    }
+
+    private void deliver(NodeConnection connection, Waiter waiter) {
+        if (!connection.isOpen()) {
+            requeue(waiter);
+        } else if (!waiter.result().complete(connection)) {
+            release(connection);
+        }
+    }
+
+    private synchronized void requeue(Waiter waiter) {
+        urgentWaiters.addFirst(waiter);
+        serveWaiters();
+    }
+
+    /** Ends waits that took too long and closes connections that nobody needs. Call it several times a second. */
+    synchronized void sweep() {
+        long now = System.nanoTime();
+        while (hasWaited(urgentWaiters, now - RESERVE_AFTER_NANOS) && members.size() + opening < 2 * limits.size()) {
+            open(urgentWaiters.remove());
+        }
+        for (ArrayDeque<Waiter> queue : List.of(urgentWaiters, waiters)) {
+            while (hasWaited(queue, now - limits.waitTimeout().toNanos())) {
+                Waiter waiter = queue.remove();
+                waiter.loop().execute(() -> waiter.result().completeExceptionally(timedOut()));
+            }
+        }
+        if (!idle.isEmpty() && now - lastExhausted > MAX_IDLE_NANOS) {
+            retire(idle.getLast());
+        }
+    }
+
+    private static boolean hasWaited(ArrayDeque<Waiter> queue, long sinceBefore) {
+        return !queue.isEmpty() && queue.getFirst().since() - sinceBefore < 0;
+    }
+
+    private PgException timedOut() {
+        return new PgException(
+                        SqlState.TOO_MANY_CONNECTIONS, "timed out waiting for a connection to node " + node.name())
+                .withDetail("All " + limits.size() + " connections of role \"" + role + "\" stayed in use.")
+                .withHint("Keep transactions short, or raise pool_size.");
+    }
+
+    synchronized Usage usage() {
+        return new Usage(
+                node.name(), role, members.size() - idle.size(), idle.size(), waiters.size() + urgentWaiters.size());
+    }
+}

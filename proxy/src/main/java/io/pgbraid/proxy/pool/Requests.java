@@ -1,0 +1,117 @@
+package io.pgbraid.proxy.pool;
+
+import io.netty.buffer.ByteBuf;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.proxy.task.NodeResult;
+import io.pgbraid.proxy.wire.BackendDecoder;
+import io.pgbraid.proxy.wire.FrontendMessage.Target;
+import io.pgbraid.rewriter.value.Description;
+import io.pgbraid.rewriter.value.NodeQuery;
+import io.pgbraid.rewriter.value.Parameter;
+import java.nio.charset.Charset;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
+import java.util.function.Supplier;
+
+/**
+ * The proxy's own exchanges with a node. They use portals of their own, so that a client's unnamed portal survives them.
+ */
+public final class Requests {
+    private Requests() {}
+
+    /** A simple query, which may hold several statements. It ends the unnamed portal and any implicit transaction. */
+    public static CompletableFuture<NodeResult> simple(NodeConnection connection, String sql) {
+        if (connection.isUnsynced()) {
+            // A node that is skipping after an error would ignore the query.
+            connection.sync(Reply.IGNORED);
+        }
+        NodeResults results = new NodeResults(connection.charset());
+        connection.query(sql.getBytes(connection.charset()), results);
+        return results.result();
+    }
+
+    /** One statement and a Sync. */
+    public static CompletableFuture<NodeResult> run(NodeConnection connection, NodeQuery query) {
+        NodeResults results = new NodeResults(connection.charset());
+        send(connection, query, results::also);
+        connection.sync(results);
+        return results.result();
+    }
+
+    public static CompletableFuture<NodeResult> run(NodeConnection connection, String sql) {
+        return run(connection, NodeQuery.of(sql));
+    }
+
+    /**
+     * A command that rides ahead of other requests. No Sync follows, so that a failure makes the node skip them; the
+     * connection is then given up, since its state is no longer the one that its borrower assumes.
+     */
+    public static void preamble(NodeConnection connection, String sql) {
+        Reply reply = new Reply() {
+            @Override
+            public void failed(PgException error) {
+                connection.abandon(error);
+            }
+
+            @Override
+            public boolean takeNotice(PgException notice) {
+                return true;
+            }
+        };
+        send(connection, NodeQuery.of(sql), () -> reply);
+    }
+
+    /** One statement with no Sync. Each of its requests goes to a reply from the supplier. */
+    public static void send(NodeConnection connection, NodeQuery query, Supplier<Reply> replies) {
+        String portal = connection.newName();
+        parse(connection, "", query, replies.get());
+        connection.bind(portal, "", query.parameters(), query.formats(), replies.get());
+        connection.execute(portal, 0, replies.get());
+        connection.close(Target.PORTAL, portal, replies.get());
+    }
+
+    public static void parse(NodeConnection connection, String name, NodeQuery query, Reply reply) {
+        List<Integer> types = query.parameters().stream().map(Parameter::type).toList();
+        connection.parse(name, query.sql().getBytes(connection.charset()), types, reply);
+    }
+
+    /** A Sync, which fails with the error of any request since the last one that was given the supplied reply. */
+    public static CompletableFuture<NodeResult> sync(NodeConnection connection, Consumer<Supplier<Reply>> requests) {
+        NodeResults results = new NodeResults(connection.charset());
+        requests.accept(results::also);
+        connection.sync(results);
+        return results.result();
+    }
+
+    /** Parse, Describe and Sync. */
+    public static CompletableFuture<Description> describe(
+            NodeConnection connection, byte[] sql, List<Integer> parameterTypes) {
+        DescriptionReply description = new DescriptionReply(connection.charset());
+        return sync(connection, replies -> {
+                    connection.parse("", sql, parameterTypes, replies.get());
+                    connection.describe(Target.STATEMENT, "", description);
+                    connection.mark(replies.get());
+                })
+                .thenApply(ignored -> description.value);
+    }
+
+    private static final class DescriptionReply implements Reply {
+        private final Charset charset;
+        private Description value = new Description(List.of(), List.of(), false);
+
+        DescriptionReply(Charset charset) {
+            this.charset = charset;
+        }
+
+        @Override
+        public void message(byte type, ByteBuf bytes, int index, int size) {
+            ByteBuf body = BackendDecoder.body(bytes, index, size);
+            if (type == 't') {
+                value = new Description(BackendDecoder.parameterTypes(body), List.of(), false);
+            } else if (type == 'T') {
+                value = new Description(value.parameterTypes(), BackendDecoder.columns(body, charset), true);
+            }
+        }
+    }
+}
