@@ -1,0 +1,98 @@
+package io.pgbraid.rewriter.effect;
+
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.lex.TokenKind;
+import java.util.List;
+import java.util.Set;
+import java.util.regex.Pattern;
+
+/** The effects of PostgreSQL's own functions and keywords. */
+public final class BuiltInEffects {
+    private static final Set<String> TIME_FUNCTIONS = Set.of("now", "transaction_timestamp");
+    private static final List<String> TIME_KEYWORDS =
+            List.of("current_timestamp", "current_date", "current_time", "localtimestamp", "localtime");
+
+    /** Those of pg_catalog and of the contributed extensions that run a query given as text. */
+    private static final Pattern RUNS_QUERY =
+            Pattern.compile("(query|table|cursor|schema|database)_to_xml.*|ts_stat|crosstab\\d?|connectby");
+
+    private BuiltInEffects() {}
+
+    public static boolean isTimeFunction(String name) {
+        return TIME_FUNCTIONS.contains(name);
+    }
+
+    public static boolean isTimeKeyword(SqlText text, int token) {
+        return text.kind(token) == TokenKind.WORD
+                && TIME_KEYWORDS.stream().anyMatch(keyword -> text.is(token, keyword))
+                && !text.is(token - 1, ".")
+                && !text.is(token - 1, "as");
+    }
+
+    static Effects ofFunction(String name) {
+        Effects effects = new Effects();
+        String cause = "calls " + name;
+        switch (name) {
+            case "nextval", "setval" -> effects.add(cause, Effect.NEEDS_HOME, Effect.DRAWS_SEQUENCES);
+            case "currval", "lastval" -> effects.add(cause, Effect.RECALLS_SEQUENCES);
+            case "set_config" -> effects.add(cause, Effect.CHANGES_SETTINGS);
+            case "pg_notify" -> effects.add(cause, Effect.NEEDS_HOME, Effect.NOTIFIES, Effect.WRITES);
+            default -> {
+                if (isTimeFunction(name)) {
+                    effects.add(cause, Effect.TRANSACTION_TIME);
+                } else if (name.startsWith("pg_advisory_") || name.startsWith("pg_try_advisory_")) {
+                    effects.add(cause, Effect.NEEDS_HOME, name.contains("_xact_") ? Effect.NEEDS_HOME : Effect.SESSION_LOCKS);
+                } else if (name.startsWith("lo_") || name.equals("loread") || name.equals("lowrite")) {
+                    effects.add(cause, Effect.NEEDS_HOME, Effect.WRITES);
+                } else if (RUNS_QUERY.matcher(name).matches()) {
+                    effects.add(cause + ", which runs a query that pgbraid cannot see", Effect.HIDDEN_SHARDS);
+                }
+            }
+        }
+        return effects;
+    }
+
+    /** What the words at this token do, whichever relations and functions they are used with. */
+    static void addKeyword(SqlText text, int token, Effects effects) {
+        if (isTimeKeyword(text, token)) {
+            effects.add("reads the time", Effect.TRANSACTION_TIME);
+        } else if (text.is(token, "for")
+                && (text.is(token + 1, "update")
+                        || text.is(token + 1, "share")
+                        || text.matches(token + 1, "no", "key")
+                        || text.matches(token + 1, "key", "share"))) {
+            effects.add("locks rows", Effect.WRITES);
+        } else if (startsStatement(text, token)) {
+            addCommand(text, token, effects);
+        }
+    }
+
+    private static void addCommand(SqlText text, int token, Effects effects) {
+        switch (text.name(token)) {
+            case "notify" -> effects.add("uses NOTIFY", Effect.NEEDS_HOME, Effect.NOTIFIES, Effect.WRITES);
+            case "set", "reset" -> effects.add("changes a setting", Effect.CHANGES_SETTINGS);
+            case "create", "alter", "drop", "grant", "revoke" -> {
+                boolean temporary = createsTemporary(text, token);
+                effects.add("changes the schema", Effect.WRITES, temporary ? Effect.CHANGES_TEMPORARY_OBJECTS : Effect.CHANGES_SCHEMA);
+            }
+            default -> {}
+        }
+    }
+
+    /** Whether CREATE or INTO at this token is followed by a word that makes its relation temporary. */
+    public static boolean createsTemporary(SqlText text, int token) {
+        int at = text.matches(token + 1, "or", "replace") ? token + 3 : token + 1;
+        at += text.is(at, "local") || text.is(at, "global") ? 1 : 0;
+        return text.is(at, "temp") || text.is(at, "temporary");
+    }
+
+    static boolean startsStatement(SqlText text, int token) {
+        return token == 0
+                || text.is(token - 1, ";")
+                || text.is(token - 1, "begin")
+                || text.is(token - 1, "atomic")
+                || text.is(token - 1, "then")
+                || text.is(token - 1, "else")
+                || text.is(token - 1, "loop");
+    }
+}

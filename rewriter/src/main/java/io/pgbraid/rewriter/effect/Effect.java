@@ -1,0 +1,35 @@
+package io.pgbraid.rewriter.effect;
+
+/** Something that running a piece of SQL may do. Each may be claimed wrongly, but never left out. */
+public enum Effect {
+    /** Names a sharded table, itself or through views, where the proxy can route it. */
+    SHARDED,
+    REFERENCE,
+    WRITES_REFERENCE,
+    UNSHARDED,
+    TEMPORARY,
+    SYSTEM_CATALOG,
+    /** Calls what works only on the home node: sequences, advisory locks, or code that uses unsharded tables. */
+    NEEDS_HOME,
+    /** Writes a table with a default that works only on the home node. */
+    DEFAULT_NEEDS_HOME,
+    /** Calls a routine that was declared with a distribution argument. */
+    KEYED_CALL,
+    /** Runs code inside a node that would see part of a sharded table. */
+    HIDDEN_SHARDS,
+    /** Runs code inside a node whose work no route can make right, declared or not. */
+    UNROUTABLE,
+    CHANGES_SCHEMA,
+    CHANGES_TEMPORARY_OBJECTS,
+    WRITES,
+    VOLATILE,
+    TRANSACTION_TIME,
+    CHANGES_SETTINGS,
+    SESSION_LOCKS,
+    NOTIFIES,
+    DRAWS_SEQUENCES,
+    /** Draws from a sequence that is not among {@link Effects#relations}. */
+    DRAWS_UNKNOWN_SEQUENCE,
+    /** Calls currval or lastval in its own text. */
+    RECALLS_SEQUENCES
+}

@@ -1,0 +1,87 @@
+package io.pgbraid.rewriter.effect;
+
+import io.pgbraid.metadata.catalog.Relation;
+import java.util.Arrays;
+import java.util.Collections;
+import java.util.EnumMap;
+import java.util.LinkedHashSet;
+import java.util.Map;
+import java.util.Set;
+
+/** A set of effects, each with the first cause found for it, and the relations that were met on the way. */
+public final class Effects {
+    private final Map<Effect, String> causes = new EnumMap<>(Effect.class);
+    private final Set<Relation> relations = new LinkedHashSet<>();
+
+    public boolean has(Effect effect) {
+        return causes.containsKey(effect);
+    }
+
+    public boolean hasAny(Effect... effects) {
+        return Arrays.stream(effects).anyMatch(this::has);
+    }
+
+    /** A phrase that starts with a verb, such as "uses sharded table public.orders". */
+    public String cause(Effect effect) {
+        return causes.getOrDefault(effect, "");
+    }
+
+    public Set<Relation> relations() {
+        return Collections.unmodifiableSet(relations);
+    }
+
+    Effects add(String cause, Effect... effects) {
+        for (Effect effect : effects) {
+            causes.putIfAbsent(effect, cause);
+        }
+        return this;
+    }
+
+    void add(Relation relation) {
+        relations.add(relation);
+    }
+
+    Effects addAll(Effects other) {
+        other.causes.forEach(causes::putIfAbsent);
+        relations.addAll(other.relations);
+        return this;
+    }
+
+    /** A copy in which each of the listed effects counts as another. */
+    Effects counting(Effect replacement, Effect... replaced) {
+        Effects copy = without(replaced);
+        Arrays.stream(replaced).filter(this::has).forEach(effect -> copy.add(cause(effect), replacement));
+        return copy;
+    }
+
+    Effects without(Effect... dropped) {
+        Effects copy = new Effects().addAll(this);
+        Arrays.stream(dropped).forEach(copy.causes::remove);
+        return copy;
+    }
+
+    /** A copy whose causes tell the way to them, as in "calls f, which uses ...". */
+    Effects through(String step) {
+        Effects copy = new Effects().addAll(this);
+        copy.causes.replaceAll((effect, cause) -> step + ", which " + cause);
+        return copy;
+    }
+
+    /** What these effects amount to inside a node, where the proxy can neither route nor rewrite. */
+    Effects insideNode() {
+        return counting(Effect.HIDDEN_SHARDS, Effect.SHARDED, Effect.KEYED_CALL)
+                .counting(Effect.UNROUTABLE, Effect.WRITES_REFERENCE, Effect.CHANGES_SCHEMA)
+                .counting(
+                        Effect.NEEDS_HOME,
+                        Effect.UNSHARDED,
+                        Effect.DEFAULT_NEEDS_HOME,
+                        Effect.RECALLS_SEQUENCES,
+                        Effect.CHANGES_TEMPORARY_OBJECTS)
+                .without(Effect.SYSTEM_CATALOG, Effect.TRANSACTION_TIME)
+                .keeping(this, Effect.CHANGES_TEMPORARY_OBJECTS);
+    }
+
+    private Effects keeping(Effects original, Effect effect) {
+        return original.has(effect) ? add(original.cause(effect), effect) : this;
+    }
+}

@@ -1,0 +1,322 @@
+package io.pgbraid.rewriter.effect;
+
+import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.Column;
+import io.pgbraid.metadata.catalog.ForeignKey;
+import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.metadata.catalog.Routine;
+import io.pgbraid.metadata.catalog.Trigger;
+import io.pgbraid.metadata.catalog.Volatility;
+import io.pgbraid.rewriter.lex.Lexer;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.lex.TokenKind;
+import io.pgbraid.rewriter.syntax.Span;
+import io.pgbraid.rewriter.value.Scope;
+import java.util.HashMap;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
+import java.util.function.Supplier;
+import java.util.stream.IntStream;
+
+/**
+ * Follows a piece of SQL through views, functions, triggers, rules, policies, defaults and cascades, and sums up what
+ * it may do. One instance serves one thread.
+ */
+public final class Reach {
+    private static final Set<String> COMPILED_LANGUAGES = Set.of("c", "internal");
+    private static final Set<String> READABLE_LANGUAGES = Set.of("sql", "plpgsql");
+
+    private final Scope scope;
+    private final Catalog catalog;
+    private final Map<Object, Effects> known = new HashMap<>();
+
+    public Reach(Scope scope) {
+        this.scope = scope;
+        this.catalog = scope.catalog();
+    }
+
+    /** A client's statement. What is learnt holds for its fingerprint, so no literal is read. */
+    public Effects ofStatement(SqlText text) {
+        return ofSpan(text, new Span(0, text.size()));
+    }
+
+    public Effects ofSpan(SqlText text, Span span) {
+        return scan(text, span, scope, false);
+    }
+
+    /** The body of a DO block or a routine, as the proxy would see it if the client had sent its statements. */
+    Effects ofBody(String language, String source, Scope names) {
+        if (!READABLE_LANGUAGES.contains(language)) {
+            return new Effects()
+                    .add("is written in " + language + ", a language that pgbraid cannot read", Effect.HIDDEN_SHARDS, Effect.WRITES);
+        }
+        SqlText text = Lexer.tokenize(source, scope.standardStrings());
+        Effects effects = scan(text, new Span(0, text.size()), names, true);
+        for (int token = 0; token < text.size(); token++) {
+            if (DynamicSql.startsAt(text, token)) {
+                effects.addAll(DynamicSql.textAfter(text, token)
+                        .map(sql -> ofBody(language, sql, names))
+                        .orElseGet(() -> new Effects().add("runs dynamic SQL", Effect.HIDDEN_SHARDS, Effect.WRITES)));
+            }
+        }
+        return effects;
+    }
+
+    /** What filling the column with its default does. */
+    public Effects ofDefault(Column column) {
+        Effects effects = new Effects();
+        column.defaultExpression().ifPresent(expression -> effects.addAll(ofDefinition(expression)));
+        if (column.isIdentity()) {
+            effects.add("fills identity column " + column.name(), Effect.NEEDS_HOME, Effect.DRAWS_SEQUENCES, Effect.VOLATILE);
+        }
+        column.sequence().stream().forEach(oid -> catalog.relation(oid).ifPresent(effects::add));
+        return effects;
+    }
+
+    private Effects ofDefinition(String definition) {
+        SqlText text = Lexer.tokenize(definition);
+        return scan(text, new Span(0, text.size()), RelationNames.ofDefinitions(scope), true);
+    }
+
+    private Effects scan(SqlText text, Span span, Scope names, boolean fixedLiterals) {
+        Effects effects = new Effects();
+        boolean namesDefault = false;
+        for (int token = span.from(); token < span.to(); token++) {
+            if (text.kind(token) == TokenKind.WORD) {
+                BuiltInEffects.addKeyword(text, token, effects);
+                namesDefault |= text.is(token, "default");
+            } else if (text.kind(token) == TokenKind.OPERATOR) {
+                catalog.operatorRoutines(text.text(token)).forEach(routine -> effects.addAll(ofCall(routine)));
+            }
+        }
+        for (Mentions.Mention mention : Mentions.in(text, span.from(), span.to())) {
+            if (mention.call()) {
+                addCall(mention.name(), names, effects);
+                addSequence(mention, fixedLiterals ? text.string(mention.end() + 1) : Optional.empty(), names, effects);
+            } else {
+                addRelation(mention, names, effects);
+                addDefaults(text, mention, namesDefault, names, effects);
+            }
+        }
+        return effects;
+    }
+
+    private void addSequence(Mentions.Mention call, Optional<String> argument, Scope names, Effects effects) {
+        String function = call.name().get(call.name().size() - 1);
+        if (function.equals("nextval") || function.equals("setval")) {
+            argument.flatMap(name -> RelationNames.resolve(RelationNames.parse(name), names))
+                    .ifPresentOrElse(effects::add, () -> effects.add("calls " + function, Effect.DRAWS_UNKNOWN_SEQUENCE));
+        }
+    }
+
+    private void addCall(List<String> name, Scope names, Effects effects) {
+        String simple = name.get(name.size() - 1);
+        boolean builtIn = name.size() == 1 || name.get(name.size() - 2).equals("pg_catalog");
+        List<Routine> routines = candidates(name, names);
+        if (builtIn || !routines.isEmpty()) {
+            effects.addAll(BuiltInEffects.ofFunction(simple));
+        }
+        if (builtIn && catalog.builtInFunction(simple).filter(function -> function.volatility() == Volatility.VOLATILE).isPresent()) {
+            effects.add("calls " + simple, Effect.VOLATILE);
+        }
+        if (name.size() > 1 && RelationNames.isTemporary(name, names)) {
+            effects.add("calls temporary function " + simple + ", which pgbraid cannot read", Effect.HIDDEN_SHARDS, Effect.TEMPORARY);
+        }
+        routines.forEach(routine -> effects.addAll(ofCall(routine)));
+    }
+
+    /** Every overload that the name could mean. */
+    public static List<Routine> candidates(List<String> name, Scope names) {
+        List<String> schemas = name.size() == 1 ? names.searchPath() : List.of(name.get(name.size() - 2));
+        return names.catalog().routinesNamed(name.get(name.size() - 1)).stream()
+                .filter(routine -> schemas.contains(routine.schema()))
+                .toList();
+    }
+
+    /** The effects of calling the routine, which runs inside a node. */
+    public Effects ofCall(Routine routine) {
+        return ofRoutine(routine).through("calls " + routine.schema() + "." + routine.name());
+    }
+
+    Effects ofRoutine(Routine routine) {
+        return once(routine.oid(), () -> {
+            Effects effects = new Effects();
+            if (!COMPILED_LANGUAGES.contains(routine.language())) {
+                effects = ofBody(routine.language(), routine.source(), namesOf(routine)).insideNode();
+            }
+            for (long support : routine.supportFunctions()) {
+                effects.addAll(catalog.routine(support).map(this::ofCall).orElseGet(Effects::new));
+            }
+            if (routine.volatility() == Volatility.VOLATILE) {
+                effects.add("is volatile", Effect.VOLATILE);
+            }
+            return routine.distribution().isEmpty() ? effects : declared(effects, routine);
+        });
+    }
+
+    private static Effects declared(Effects effects, Routine routine) {
+        Effects trusted = effects.without(Effect.HIDDEN_SHARDS);
+        return routine.distribution().flatMap(Routine.Distribution::key).isEmpty()
+                ? trusted
+                : trusted.counting(Effect.UNROUTABLE, Effect.NEEDS_HOME).add("is distributed by an argument", Effect.KEYED_CALL);
+    }
+
+    private Scope namesOf(Routine routine) {
+        return routine.searchPath()
+                .map(path -> new Scope(catalog, scope.role(), path, Set.of(), scope.charset(), scope.standardStrings()))
+                .orElse(scope);
+    }
+
+    /** Ends recursion: what a cycle does is counted where it was entered. */
+    private Effects once(Object key, Supplier<Effects> computation) {
+        Effects effects = known.putIfAbsent(key, new Effects());
+        if (effects == null) {
+            effects = computation.get();
+            known.put(key, effects);
+        }
+        return effects;
+    }
+
+    private void addRelation(Mentions.Mention mention, Scope names, Effects effects) {
+        List<String> name = mention.name();
+        Optional<Relation> relation = RelationNames.resolve(name, names);
+        if (!mention.writes().isEmpty()) {
+            effects.add("writes " + String.join(".", name), Effect.WRITES);
+        }
+        if (relation.isPresent()) {
+            effects.addAll(ofRead(relation.get()));
+            mention.writes().forEach(event -> effects.addAll(ofWrite(relation.get(), event)));
+        } else if (RelationNames.isTemporary(name, names)) {
+            effects.add("uses temporary relation " + name.get(name.size() - 1), Effect.TEMPORARY, Effect.UNSHARDED);
+        } else if (name.size() > 1 || catalog.builtIns().relations().contains(name.get(0))) {
+            effects.add("reads the system catalog", Effect.SYSTEM_CATALOG);
+        }
+    }
+
+    public Effects ofRead(Relation relation) {
+        return once(relation, () -> {
+            Effects effects = new Effects();
+            effects.add(relation);
+            if (relation.kind() == Relation.Kind.VIEW) {
+                return effects.addAll(ofDefinition(relation.view().orElseThrow().definition()).through("reads view " + relation));
+            }
+            if (relation.isSharded()) {
+                effects.add("uses sharded table " + relation, Effect.SHARDED);
+            } else if (relation.isReference()) {
+                effects.add("uses reference table " + relation, Effect.REFERENCE);
+            } else {
+                effects.add("uses unsharded relation " + relation, Effect.UNSHARDED);
+            }
+            if (relation.rowSecurity()) {
+                relation.policies().forEach(policy -> effects.addAll(attached(relation, "a policy", ofAttachedText(policy))));
+            }
+            return effects;
+        });
+    }
+
+    /** What a write does besides changing the rows that it names and filling defaults. */
+    public Effects ofWrite(Relation named, Trigger.Event event) {
+        return once(List.of(named, event), () -> {
+            Effects effects = new Effects().add("writes " + named, Effect.WRITES);
+            Relation table = WriteTarget.of(named, scope).table();
+            if (table != named) {
+                effects.addAll(ofWrite(table, event));
+            }
+            if (named.isReference()) {
+                effects.add("writes reference table " + named, Effect.WRITES_REFERENCE);
+            }
+            for (Relation member : catalog.withDescendants(named)) {
+                addAttachedCode(member, event, effects);
+                addCascades(member, event, effects);
+            }
+            return effects;
+        });
+    }
+
+    private void addAttachedCode(Relation table, Trigger.Event event, Effects effects) {
+        for (Trigger trigger : table.triggers()) {
+            if (trigger.events().contains(event)) {
+                catalog.routine(trigger.function()).ifPresent(function -> effects.addAll(ofTrigger(table, trigger, function)));
+            }
+        }
+        if (event == Trigger.Event.INSERT || event == Trigger.Event.UPDATE) {
+            table.checks().forEach(check -> effects.addAll(attached(table, "a check", ofAttachedText(check))));
+        }
+        for (String rule : table.rules()) {
+            effects.addAll(table.isUnsharded()
+                    ? attached(table, "a rule", ofAttachedText(rule.substring(rule.indexOf(" DO ") + 1)))
+                    : new Effects().add("writes " + table + ", which has a rule", Effect.UNROUTABLE));
+        }
+    }
+
+    Effects ofTrigger(Relation table, Trigger trigger, Routine function) {
+        Effects effects = ofCall(function);
+        if (trigger.before() && table.sharding().filter(sharded -> assigns(function, sharded.key())).isPresent()) {
+            effects.add("may change the shard key", Effect.UNROUTABLE);
+        }
+        return attached(table, "trigger " + trigger.name(), effects);
+    }
+
+    private static boolean assigns(Routine function, Column column) {
+        SqlText text = Lexer.tokenize(function.source());
+        return IntStream.range(0, text.size())
+                .filter(token -> text.matches(token, "new", ".") && text.name(token + 2).equals(column.name()))
+                .anyMatch(token -> text.is(token - 1, "into")
+                        || text.is(token + 3, ":=")
+                        || (text.is(token + 3, "=") && BuiltInEffects.startsStatement(text, token)));
+    }
+
+    private Effects ofAttachedText(String definition) {
+        return ofDefinition(definition).without(Effect.KEYED_CALL).insideNode();
+    }
+
+    /** Code on a sharded table runs on the row's node, whatever else it needs. */
+    private static Effects attached(Relation table, String code, Effects effects) {
+        Effects own = effects.through("runs " + code + " of " + table);
+        return table.isSharded() ? own.counting(Effect.UNROUTABLE, Effect.NEEDS_HOME) : own;
+    }
+
+    /** Each node follows foreign keys for itself, so a cascade matters only for the code that it runs. */
+    private void addCascades(Relation table, Trigger.Event event, Effects effects) {
+        if (event != Trigger.Event.UPDATE && event != Trigger.Event.DELETE) {
+            return;
+        }
+        for (ForeignKey key : catalog.foreignKeysTo(table)) {
+            ForeignKey.Action action = event == Trigger.Event.DELETE ? key.onDelete() : key.onUpdate();
+            Trigger.Event caused = action == ForeignKey.Action.CASCADE ? event : Trigger.Event.UPDATE;
+            if (action.changesRows()) {
+                catalog.relation(key.table()).ifPresent(child -> effects.addAll(ofWrite(child, caused)));
+            }
+        }
+    }
+
+    private void addDefaults(SqlText text, Mentions.Mention mention, boolean namesDefault, Scope names, Effects effects) {
+        if (!mention.writes().contains(Trigger.Event.INSERT) && !(namesDefault && !mention.writes().isEmpty())) {
+            return;
+        }
+        Set<String> given = namesDefault ? Set.of() : listedColumns(text, mention.end());
+        RelationNames.resolve(mention.name(), names).map(named -> WriteTarget.of(named, scope)).ifPresent(target -> {
+            for (Column column : target.table().columns()) {
+                if (target.nameOf(column).filter(given::contains).isEmpty()) {
+                    effects.addAll(ofDefault(target.defaultSource(column))
+                            .through("fills a default of " + target.named())
+                            .counting(Effect.DEFAULT_NEEDS_HOME, Effect.NEEDS_HOME, Effect.RECALLS_SEQUENCES));
+                }
+            }
+        });
+    }
+
+    /** The names in a plain column list at this token. */
+    private static Set<String> listedColumns(SqlText text, int opening) {
+        Set<String> columns = new HashSet<>();
+        int at = opening;
+        while (text.is(at, at == opening ? "(" : ",") && text.kind(at + 1).isName()) {
+            columns.add(text.name(at + 1));
+            at += 2;
+        }
+        return text.is(at, ")") ? columns : Set.of();
+    }
+}

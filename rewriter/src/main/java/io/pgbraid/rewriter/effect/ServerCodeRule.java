@@ -1,0 +1,70 @@
+package io.pgbraid.rewriter.effect;
+
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.metadata.catalog.Routine;
+import io.pgbraid.metadata.catalog.Trigger;
+import io.pgbraid.rewriter.value.Scope;
+import java.util.Optional;
+
+/**
+ * Code that runs inside a node sees only that node's rows. So it may reach sharded tables only if the user declared it,
+ * and may never do what one node cannot do for all.
+ */
+public final class ServerCodeRule {
+    private static final String DECLARE_HINT = "If the code needs only the rows of one shard key, declare it with"
+            + " create_distributed_function. Otherwise send its statements from the client.";
+    private static final String CLIENT_HINT = "Code inside a node cannot write reference tables or change the schema, and"
+            + " away from the home node it cannot use sequences, NOTIFY or unsharded tables. Send such statements from"
+            + " the client.";
+
+    private ServerCodeRule() {}
+
+    /** The refusal of a statement with these effects. */
+    public static Optional<PgException> violation(Effects effects, Catalog catalog) {
+        return violation("the statement", effects, catalog);
+    }
+
+    private static Optional<PgException> violation(String subject, Effects effects, Catalog catalog) {
+        boolean partial = effects.has(Effect.HIDDEN_SHARDS)
+                && catalog.relations().stream().anyMatch(relation -> !relation.isUnsharded());
+        if (!partial && !effects.has(Effect.UNROUTABLE)) {
+            return Optional.empty();
+        }
+        Effect broken = partial ? Effect.HIDDEN_SHARDS : Effect.UNROUTABLE;
+        return Optional.of(PgException.refusal(
+                        partial
+                                ? "server-side code would see only part of the data"
+                                : "server-side code would do on one node what needs others",
+                        partial ? DECLARE_HINT : CLIENT_HINT)
+                .withDetail(Character.toUpperCase(subject.charAt(0)) + subject.substring(1) + " " + effects.cause(broken) + "."));
+    }
+
+    /** Throws if a write of this kind would run code that breaks the rule. */
+    public static void checkWrite(Relation table, Trigger.Event event, Scope scope) {
+        Reach reach = new Reach(scope);
+        check("the statement", new Effects().addAll(reach.ofRead(table)).addAll(reach.ofWrite(table, event)), scope);
+    }
+
+    /** Throws if a routine, as this catalog declares it, could never be called. */
+    public static void checkRoutine(Routine routine, Scope scope) {
+        check("routine " + routine.name(), new Reach(scope).ofRoutine(routine), scope);
+    }
+
+    private static void check(String subject, Effects effects, Scope scope) {
+        violation(subject, effects, scope.catalog()).ifPresent(refusal -> {
+            throw refusal;
+        });
+    }
+
+    /** The effects of a DO block's statements, as if the client had sent them. */
+    public static Effects ofBlock(String language, String body, Scope scope) {
+        return new Reach(scope).ofBody(language, body, scope);
+    }
+
+    /** Throws unless the block is right when it runs on the home node alone. */
+    public static void checkBlockOnHome(String language, String body, Scope scope) {
+        check("the DO block", ofBlock(language, body, scope).insideNode(), scope);
+    }
+}

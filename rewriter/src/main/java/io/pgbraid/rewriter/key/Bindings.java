@@ -1,0 +1,9 @@
+package io.pgbraid.rewriter.key;
+
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.value.Parameter;
+import java.nio.charset.Charset;
+import java.util.List;
+
+/** The values of one execution: the literals in its text, and its parameters in the client's encoding. */
+public record Bindings(SqlText statement, List<Parameter> parameters, Charset charset) {}
