@@ -87,7 +87,7 @@ public final class Reach {
         for (int token = span.from(); token < span.to(); token++) {
             if (text.kind(token) == TokenKind.WORD) {
                 BuiltInEffects.addKeyword(text, token, effects);
-                namesDefault |= text.is(token, "default");
+                namesDefault |= text.is(token, "default") || text.matches(token, "overriding", "user");
             } else if (text.kind(token) == TokenKind.OPERATOR) {
                 catalog.operatorRoutines(text.text(token)).forEach(routine -> effects.addAll(ofCall(routine)));
             }

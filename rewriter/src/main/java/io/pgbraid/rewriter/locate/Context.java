@@ -1,0 +1,97 @@
+package io.pgbraid.rewriter.locate;
+
+import io.pgbraid.rewriter.key.KeyValue;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.syntax.Expression;
+import io.pgbraid.rewriter.syntax.FromItem;
+import io.pgbraid.rewriter.syntax.Syntax;
+import io.pgbraid.rewriter.value.Scope;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * What the names at one place in a statement mean. Where it is in doubt, a column is opaque.
+ *
+ * @param view the view that is being expanded; null in the statement's own text
+ */
+record Context(
+        Scope scope,
+        @Nullable Expansion view,
+        Map<String, Supplier<Fields>> commonTables,
+        Sources sources,
+        @Nullable Context outer) {
+    /**
+     * A view's definition.
+     *
+     * @param site where the statement names the view, or one that is built on it
+     */
+    record Expansion(SqlText text, Syntax site) {}
+
+    static Context root(Scope scope, @Nullable Expansion view) {
+        return new Context(scope, view, Map.of(), Sources.NONE, null);
+    }
+
+    Context inside(Sources inner) {
+        return new Context(scope, view, commonTables, inner, this);
+    }
+
+    Context withCommonTable(String name, Supplier<Fields> fields) {
+        Map<String, Supplier<Fields>> more = new HashMap<>(commonTables);
+        more.put(name, fields);
+        return new Context(scope, view, more, sources, outer);
+    }
+
+    /** The column that an expression is, or a column of its one value if it is a constant. */
+    Field field(Expression expression) {
+        if (expression instanceof Expression.ColumnReference column) {
+            return column(column.names());
+        }
+        Optional<KeyValue> constant = KeyValue.of(expression);
+        if (constant.isPresent()) {
+            return constants(List.of(constant.get()));
+        }
+        if (expression instanceof Expression.Cast cast) {
+            Field field = field(cast.operand());
+            KeyColumn key = field.key();
+            if (key != null && KeyValue.keyType(cast.type(), false).filter(key::hasType).isPresent()) {
+                return field;
+            }
+        }
+        return Field.OPAQUE;
+    }
+
+    Field constants(List<KeyValue> values) {
+        return Field.OPAQUE.withKey(KeyColumn.ofConstants(located(values)));
+    }
+
+    /** Ties constants to the text that they stand in. */
+    List<KeyValue> located(List<KeyValue> values) {
+        Expansion origin = view;
+        return origin == null ? values : values.stream().map(value -> value.readFrom(origin.text)).toList();
+    }
+
+    /** The place in the statement's own text that this node stands for. */
+    Syntax site(Syntax node) {
+        return view == null ? node : view.site;
+    }
+
+    private Field column(List<String> names) {
+        String name = names.get(names.size() - 1);
+        List<String> qualifier = names.subList(0, names.size() - 1);
+        for (Context level = this; level != null; level = level.outer) {
+            Optional<Fields> fields = level.sources.qualifiedBy(qualifier);
+            Optional<Field> found = fields.flatMap(candidates -> candidates.named(name));
+            if (found.isPresent()) {
+                return found.get();
+            }
+            if (fields.isPresent() && (!qualifier.isEmpty() || fields.get().hasUnknownNames())) {
+                break;
+            }
+        }
+        return Field.OPAQUE.named(name);
+    }
+}

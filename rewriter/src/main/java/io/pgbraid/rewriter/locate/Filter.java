@@ -1,0 +1,119 @@
+package io.pgbraid.rewriter.locate;
+
+import io.pgbraid.rewriter.key.KeyValue;
+import io.pgbraid.rewriter.syntax.Expression;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
+import java.util.function.BiConsumer;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Learns from a condition which keys matter. It uses only tests that no NULL passes, so dropping the other rows early
+ * cannot change the result, even below an outer join.
+ */
+final class Filter {
+    private final Context context;
+    private final Set<KeyColumn> filtered;
+    private final QueryWalker walker;
+
+    /** @param filtered the columns of the rows that the condition removes */
+    Filter(Context context, Set<KeyColumn> filtered, QueryWalker walker) {
+        this.context = context;
+        this.filtered = filtered;
+        this.walker = walker;
+    }
+
+    /** Also walks the condition's subqueries. */
+    void apply(@Nullable Expression condition) {
+        if (condition instanceof Expression.And and) {
+            and.operands().forEach(this::apply);
+        } else if (condition instanceof Expression.QuantifiedSubquery in && in.operator().equals("=") && !in.all()) {
+            walker.walkInside(in.operand(), context);
+            applyIn(Rows.parts(in.operand()), walker.walk(in.query(), context));
+        } else if (condition != null) {
+            walker.walkInside(condition, context);
+            forEachPair(condition, (left, right) -> equate(context.field(left), context.field(right)));
+            allowedValues(condition).forEach(KeyColumn::restrictTo);
+        }
+    }
+
+    private void applyIn(List<Expression> operands, Fields subquery) {
+        for (int i = 0; i < operands.size(); i++) {
+            KeyColumn outer = context.field(operands.get(i)).key();
+            KeyColumn inner = subquery.at(i).key();
+            if (outer != null && inner != null) {
+                outer.leadTo(inner);
+                lead(inner, outer);
+            }
+        }
+    }
+
+    void equate(Field left, Field right) {
+        KeyColumn first = left.key();
+        KeyColumn second = right.key();
+        if (first != null && second != null) {
+            lead(first, second);
+            lead(second, first);
+        }
+    }
+
+    private void lead(KeyColumn leader, KeyColumn follower) {
+        if (filtered.contains(follower)) {
+            leader.leadTo(follower);
+        }
+    }
+
+    /** The constants that a condition holds key columns to. Under OR, every branch must hold a column. */
+    private Map<KeyColumn, List<KeyValue>> allowedValues(Expression condition) {
+        Map<KeyColumn, List<KeyValue>> allowed = new HashMap<>();
+        if (condition instanceof Expression.And and) {
+            and.operands().forEach(operand -> allowedValues(operand).forEach(allowed::putIfAbsent));
+        } else if (condition instanceof Expression.Or or) {
+            return union(or.operands().stream().map(this::allowedValues).toList());
+        } else if (condition instanceof Expression.InList in && !in.negated()) {
+            List<Expression> operands = Rows.parts(in.operand());
+            for (int i = 0; i < operands.size(); i++) {
+                allow(operands.get(i), KeyValue.ofAll(Rows.column(in.values(), i, operands.size())), allowed);
+            }
+        } else if (condition instanceof Expression.QuantifiedArray any && any.operator().equals("=") && !any.all()) {
+            allow(any.operand(), KeyValue.ofArray(any.array()), allowed);
+        } else {
+            forEachPair(condition, (left, right) -> {
+                allow(left, KeyValue.of(right).map(List::of), allowed);
+                allow(right, KeyValue.of(left).map(List::of), allowed);
+            });
+        }
+        return allowed;
+    }
+
+    private void allow(Expression operand, Optional<List<KeyValue>> values, Map<KeyColumn, List<KeyValue>> allowed) {
+        KeyColumn key = context.field(operand).key();
+        if (key != null && filtered.contains(key) && values.isPresent()) {
+            allowed.put(key, context.located(values.get()));
+        }
+    }
+
+    private static Map<KeyColumn, List<KeyValue>> union(List<Map<KeyColumn, List<KeyValue>>> branches) {
+        Map<KeyColumn, List<KeyValue>> union = new HashMap<>();
+        for (KeyColumn key : branches.get(0).keySet()) {
+            if (branches.stream().allMatch(branch -> branch.containsKey(key))) {
+                union.put(key, branches.stream().flatMap(branch -> branch.getOrDefault(key, List.of()).stream()).toList());
+            }
+        }
+        return union;
+    }
+
+    /** The two sides of an equality, field by field if they are rows. */
+    private static void forEachPair(Expression condition, BiConsumer<Expression, Expression> action) {
+        if (condition instanceof Expression.Operator equality && equality.name().equals("=") && equality.operands().size() == 2) {
+            List<Expression> left = Rows.parts(equality.operands().get(0));
+            List<Expression> right = Rows.parts(equality.operands().get(1));
+            for (int i = 0; left.size() == right.size() && i < left.size(); i++) {
+                action.accept(left.get(i), right.get(i));
+            }
+        }
+    }
+}

@@ -1,0 +1,62 @@
+package io.pgbraid.rewriter.locate;
+
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.catalog.Placement;
+import io.pgbraid.rewriter.syntax.Statement;
+import io.pgbraid.rewriter.syntax.Syntax;
+import io.pgbraid.rewriter.value.Scope;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import org.jspecify.annotations.Nullable;
+
+/** Every use of a table in a statement, with what is proved about the keys that each needs. */
+public final class Footprint {
+    /** Views and common tables are walked once for each reference, which could take exponential time. */
+    private static final int MAX_STEPS = 100_000;
+
+    private record Use(Syntax site, Placement placement, Access.Use use, @Nullable KeyColumn key) {}
+
+    private final List<Use> uses = new ArrayList<>();
+    private Placement.@Nullable Sharded anchoredTable;
+    private int steps;
+
+    private Footprint() {}
+
+    /** Throws a PgException if a view does not parse or the statement is too complex. */
+    public static List<Access> of(Statement statement, Scope scope) {
+        Footprint footprint = new Footprint();
+        new QueryWalker(footprint, statement).walkStatement(statement, Context.root(scope, null));
+        return footprint.uses.stream().map(footprint::access).toList();
+    }
+
+    void step() {
+        if (++steps > MAX_STEPS) {
+            throw new PgException(SqlState.STATEMENT_TOO_COMPLEX, "statement refers to views and common tables too often");
+        }
+    }
+
+    void add(Syntax site, Placement placement, Access.Use use, @Nullable KeyColumn key) {
+        uses.add(new Use(site, placement, use, key));
+    }
+
+    void anchor(KeyColumn column, Placement.Sharded table) {
+        column.anchor();
+        anchoredTable = table;
+    }
+
+    private Access access(Use use) {
+        KeyColumn key = use.key;
+        if (key == null || !(use.placement instanceof Placement.Sharded table)) {
+            return new Access(use.site, use.placement, use.use, Optional.empty(), false);
+        }
+        boolean stored = use.use == Access.Use.STORE || use.use == Access.Use.CALL;
+        return new Access(
+                use.site,
+                table,
+                use.use,
+                Optional.ofNullable(key.values()).map(values -> new Pin(table, values, stored)),
+                key.isAnchored() && anchoredTable != null && anchoredTable.isColocatedWith(table));
+    }
+}

@@ -1,0 +1,40 @@
+package io.pgbraid.rewriter.locate;
+
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.catalog.Placement;
+import io.pgbraid.metadata.catalog.ShardKey;
+import io.pgbraid.rewriter.key.Bindings;
+import io.pgbraid.rewriter.key.KeyValue;
+import java.util.List;
+import java.util.Set;
+import java.util.TreeSet;
+import java.util.function.Consumer;
+
+/**
+ * The only keys of one table that a statement needs.
+ *
+ * @param stored whether the keys are written or passed to a routine, so that NULL too has a node; compared, it has none
+ */
+public record Pin(Placement.Sharded table, List<KeyValue> values, boolean stored) {
+    /** Gives the action the node of each key, repeats included. Returns false if some key cannot be read here. */
+    public boolean forEachNode(Bindings bindings, Consumer<NodeId> action) {
+        for (int i = 0; i < values.size(); i++) {
+            List<ShardKey> keys = values.get(i).keys(table, bindings).orElse(null);
+            if (keys == null) {
+                return false;
+            }
+            for (int k = 0; k < keys.size(); k++) {
+                if (stored || !(keys.get(k) instanceof ShardKey.Null)) {
+                    action.accept(table.nodeOf(keys.get(k)));
+                }
+            }
+        }
+        return true;
+    }
+
+    /** In the order of their ids; all of the table's if some key cannot be read here. */
+    public List<NodeId> nodes(Bindings bindings) {
+        Set<NodeId> nodes = new TreeSet<>();
+        return forEachNode(bindings, nodes::add) ? List.copyOf(nodes) : table.map().nodes();
+    }
+}

@@ -1,0 +1,232 @@
+package io.pgbraid.rewriter.locate;
+
+import io.pgbraid.metadata.catalog.Routine;
+import io.pgbraid.rewriter.effect.Reach;
+import io.pgbraid.rewriter.key.KeyValue;
+import io.pgbraid.rewriter.syntax.Expression;
+import io.pgbraid.rewriter.syntax.FromItem;
+import io.pgbraid.rewriter.syntax.Query;
+import io.pgbraid.rewriter.syntax.QueryBody;
+import io.pgbraid.rewriter.syntax.SelectItem;
+import io.pgbraid.rewriter.syntax.Statement;
+import io.pgbraid.rewriter.syntax.Syntax;
+import io.pgbraid.rewriter.syntax.Window;
+import io.pgbraid.rewriter.syntax.With;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Optional;
+import java.util.Set;
+import java.util.function.Supplier;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Walks queries and gives their result columns. A result column shares its vertex with its source only where a filter
+ * above the query could as well be applied below it.
+ */
+final class QueryWalker {
+    private final Footprint footprint;
+    private final FromWalker from;
+    private final WriteWalker writes;
+
+    QueryWalker(Footprint footprint, Statement root) {
+        this.footprint = footprint;
+        this.from = new FromWalker(footprint, this);
+        this.writes = new WriteWalker(footprint, this, from, root);
+    }
+
+    Fields walkStatement(Statement statement, Context context) {
+        return statement instanceof Statement.Write write
+                ? writes.walk(write, withCommonTables(write.with(), context))
+                : walk((Query) statement, context);
+    }
+
+    Fields walk(Query query, Context outer) {
+        Context context = withCommonTables(query.with(), outer);
+        List<Syntax> trailing = new ArrayList<>(query.order());
+        Stream.of(query.limit(), query.offset()).filter(Objects::nonNull).forEach(trailing::add);
+        Fields fields;
+        if (query.body() instanceof QueryBody.Select select) {
+            fields = walkSelect(select, trailing, context);
+        } else {
+            fields = walkBody(query.body(), context);
+            trailing.forEach(clause -> walkInside(clause, context.inside(Sources.unknown())));
+        }
+        return query.limit() == null && query.offset() == null ? fields : fields.map(Field::detached);
+    }
+
+    /** One that only reads is walked for each reference, like a view. The others run once, whatever reads them. */
+    private Context withCommonTables(@Nullable With with, Context outer) {
+        if (with == null) {
+            return outer;
+        }
+        Context context = outer;
+        if (with.recursive()) {
+            for (With.CommonTable table : with.tables()) {
+                context = context.withCommonTable(table.name(), () -> Fields.UNKNOWN);
+            }
+        }
+        for (With.CommonTable table : with.tables()) {
+            Context own = context;
+            Supplier<Fields> fields = () -> walkStatement(table.statement(), own).renamed(table.columns());
+            if (with.recursive()) {
+                fields.get();
+            } else if (table.statement() instanceof Statement.Write) {
+                Fields once = fields.get();
+                context = context.withCommonTable(table.name(), () -> once.map(Field::detached));
+            } else {
+                context = context.withCommonTable(table.name(), fields);
+            }
+        }
+        return context;
+    }
+
+    private Fields walkBody(QueryBody body, Context context) {
+        if (body instanceof Query query) {
+            return walk(query, context);
+        }
+        if (body instanceof QueryBody.Select select) {
+            return walkSelect(select, List.of(), context);
+        }
+        if (body instanceof QueryBody.WholeTable whole) {
+            return from.walk(List.of(whole.table()), Sources.NONE, context).columns();
+        }
+        if (body instanceof QueryBody.SetOperation operation) {
+            return combine(walkBody(operation.left(), context), walkBody(operation.right(), context));
+        }
+        return walkValues(((QueryBody.Values) body).rows(), context);
+    }
+
+    /** Every set operation compares whole rows, so a filter above it holds for both sides. */
+    private static Fields combine(Fields left, Fields right) {
+        List<Field> fields = new ArrayList<>();
+        for (int i = 0; i < left.list().size(); i++) {
+            KeyColumn first = left.at(i).key();
+            KeyColumn second = right.at(i).key();
+            KeyColumn both = null;
+            if (first != null && second != null && first.hasTypeOf(second)) {
+                both = first.sibling();
+                both.leadTo(first);
+                both.leadTo(second);
+            }
+            fields.add(new Field(left.list().get(i).name(), both, true));
+        }
+        return new Fields(fields, left.open());
+    }
+
+    Fields walkValues(List<Expression.Row> rows, Context context) {
+        rows.forEach(row -> walkInside(row, context));
+        List<Expression> first = rows.get(0).fields();
+        if (first.stream().anyMatch(Rows::expands)) {
+            return Fields.UNKNOWN;
+        }
+        List<Field> fields = new ArrayList<>();
+        for (int i = 0; i < first.size(); i++) {
+            Field field = rows.size() == 1
+                    ? context.field(first.get(i)).detached()
+                    : KeyValue.ofAll(Rows.column(rows, i, first.size())).map(context::constants).orElse(Field.OPAQUE);
+            fields.add(field.named("column" + (i + 1)));
+        }
+        return new Fields(fields, false);
+    }
+
+    private Fields walkSelect(QueryBody.Select select, List<Syntax> trailing, Context outer) {
+        Sources sources = from.walk(select.from(), Sources.NONE, outer);
+        Context context = outer.inside(sources);
+        Set<KeyColumn> own = sources.keys();
+        new Filter(context, own, this).apply(select.where());
+        List<Syntax> clauses = new ArrayList<>(trailing);
+        select.children().stream()
+                .filter(child -> !(child instanceof FromItem) && child != select.where())
+                .forEach(clauses::add);
+        clauses.forEach(clause -> walkInside(clause, context));
+        Fields fields = project(select.items(), context);
+        if (select.groupBy().stream().anyMatch(QueryWalker::isGroupingSet)) {
+            return fields.map(field -> field.withKey(null));
+        }
+        // A plain column in a grouped query is grouped by, so groups never span its values. These lists may.
+        List<List<Expression>> partitions = new ArrayList<>();
+        clauses.forEach(clause -> addPartitions(clause, select.windows(), partitions));
+        if (!select.distinctOn().isEmpty()) {
+            partitions.add(namedLikeInputs(select) ? select.distinctOn() : List.of());
+        }
+        return fields.map(field -> own.contains(field.key())
+                        && partitions.stream().allMatch(keys -> keys.stream().anyMatch(key -> context.field(key).key() == field.key()))
+                ? field
+                : field.detached());
+    }
+
+    private static boolean isGroupingSet(Expression key) {
+        return key instanceof Expression.Special special && Set.of("rollup", "cube", "grouping sets").contains(special.name());
+    }
+
+    /** DISTINCT ON prefers the names of results to those of inputs. */
+    private static boolean namedLikeInputs(QueryBody.Select select) {
+        return select.distinctOn().stream().noneMatch(key -> key instanceof Expression.ColumnReference column
+                && column.names().size() == 1
+                && select.items().stream().anyMatch(item -> column.names().get(0).equals(item.alias())));
+    }
+
+    private static void addPartitions(Syntax node, Map<String, Window> named, List<List<Expression>> partitions) {
+        if (node instanceof Window window) {
+            Window base = window.base() == null ? null : named.get(window.base());
+            partitions.add(base == null ? window.partition() : base.partition());
+        } else if (!(node instanceof Query)) {
+            node.children().forEach(child -> addPartitions(child, named, partitions));
+        }
+    }
+
+    Fields project(List<SelectItem> items, Context context) {
+        List<Field> fields = new ArrayList<>();
+        boolean open = false;
+        for (SelectItem item : items) {
+            Expression expression = item.expression();
+            if (Rows.expands(expression)) {
+                Fields expanded = expression instanceof Expression.Star star
+                        ? context.sources().qualifiedBy(star.qualifier()).orElse(Fields.UNKNOWN)
+                        : Fields.UNKNOWN;
+                fields.addAll(expanded.list());
+                open |= expanded.open();
+            } else {
+                Field field = context.field(expression);
+                fields.add(item.alias() == null ? field : field.named(item.alias()));
+            }
+        }
+        return new Fields(fields, open);
+    }
+
+    /** Walks the subqueries and calls in an expression or a clause. */
+    void walkInside(Syntax node, Context context) {
+        if (node instanceof Query query) {
+            walk(query, context);
+            return;
+        }
+        if (node instanceof Expression.FunctionCall call) {
+            addKeyedCalls(call, context);
+        }
+        node.children().forEach(child -> walkInside(child, context));
+    }
+
+    private void addKeyedCalls(Expression.FunctionCall call, Context context) {
+        for (Routine routine : Reach.candidates(call.name(), context.scope())) {
+            Optional<Routine.KeyArgument> key = routine.distribution().flatMap(Routine.Distribution::key);
+            if (key.isPresent()) {
+                Field argument = argument(call, routine, key.get().position()).map(context::field).orElse(Field.OPAQUE);
+                footprint.add(context.site(call), key.get().placement(), Access.Use.CALL, argument.storedAs(key.get().placement()));
+            }
+        }
+    }
+
+    private static Optional<Expression> argument(Expression.FunctionCall call, Routine routine, int position) {
+        List<Expression> arguments = call.arguments();
+        for (Expression argument : arguments) {
+            if (argument instanceof Expression.NamedArgument named
+                    && routine.argumentNames().indexOf(named.name()) == position) {
+                return Optional.of(named.value());
+            }
+        }
+        return position < arguments.size() ? Optional.of(arguments.get(position)) : Optional.empty();
+    }
+}

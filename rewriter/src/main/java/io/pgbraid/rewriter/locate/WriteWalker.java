@@ -1,0 +1,186 @@
+package io.pgbraid.rewriter.locate;
+
+import io.pgbraid.metadata.catalog.Column;
+import io.pgbraid.metadata.catalog.Placement;
+import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.rewriter.effect.RelationNames;
+import io.pgbraid.rewriter.effect.WriteTarget;
+import io.pgbraid.rewriter.syntax.Expression;
+import io.pgbraid.rewriter.syntax.FromItem;
+import io.pgbraid.rewriter.syntax.Statement;
+import io.pgbraid.rewriter.syntax.Syntax;
+import java.util.List;
+import java.util.Optional;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+
+/** Walks writes. The rows that the outermost one writes are the anchor for all other tables. */
+final class WriteWalker {
+    private final Footprint footprint;
+    private final QueryWalker queries;
+    private final FromWalker from;
+    private final Statement root;
+
+    WriteWalker(Footprint footprint, QueryWalker queries, FromWalker from, Statement root) {
+        this.footprint = footprint;
+        this.queries = queries;
+        this.from = from;
+        this.root = root;
+    }
+
+    /**
+     * The written table as one write sees it.
+     *
+     * @param key the key of its existing rows, or for an INSERT that of the new ones
+     */
+    private record Written(Statement.Write write, Optional<WriteTarget> target, Sources sources, Field key) {
+        Optional<Placement.Sharded> sharding() {
+            return target.flatMap(found -> found.table().sharding());
+        }
+
+        boolean isKey(String column) {
+            return target.filter(found -> found.isKey(column)).isPresent();
+        }
+    }
+
+    Fields walk(Statement.Write write, Context outer) {
+        Optional<WriteTarget> target = RelationNames.resolve(write.table().name(), outer.scope())
+                .map(named -> WriteTarget.of(named, outer.scope()));
+        if (write instanceof Statement.Insert insert) {
+            return walkInsert(insert, target, outer);
+        }
+        Sources table = from.relation(write.table(), Access.Use.WRITE, outer);
+        target.filter(found -> found.isView() || found.table().kind() == Relation.Kind.VIEW)
+                .filter(found -> !found.table().isSharded())
+                .ifPresent(found -> footprint.add(write.table(), found.table().placement(), Access.Use.WRITE, null));
+        Field key = table.columns().list().stream()
+                .filter(field -> field.name() != null && target.filter(found -> found.isKey(field.name())).isPresent())
+                .findFirst()
+                .orElse(Field.OPAQUE);
+        Written written = new Written(write, target, table, key);
+        Context context;
+        if (write instanceof Statement.Update update) {
+            context = filtered(table, update.from(), update.where(), outer);
+            context = walkAssignments(written, update.assignments(), context) ? outer.inside(Sources.unknown()) : context;
+        } else if (write instanceof Statement.Delete delete) {
+            context = filtered(table, delete.using(), delete.where(), outer);
+        } else {
+            walkMerge(written, (Statement.Merge) write, outer);
+            context = outer.inside(Sources.unknown());
+        }
+        return finish(written, context);
+    }
+
+    private Context filtered(Sources table, List<FromItem> others, @Nullable Expression where, Context outer) {
+        Sources sources = from.walk(others, table, outer);
+        Context context = outer.inside(sources);
+        new Filter(context, sources.keys(), queries).apply(where);
+        return context;
+    }
+
+    private Fields finish(Written written, Context context) {
+        Statement.Returning returning = written.write.returning();
+        Fields fields = Fields.NONE;
+        if (returning != null) {
+            queries.walkInside(returning, context);
+            fields = queries.project(returning.items(), context).map(Field::detached);
+        }
+        KeyColumn key = written.key.key();
+        Placement.Sharded origin = key == null ? null : key.table();
+        if (written.write == root && key != null && origin != null && !written.key.padded()) {
+            written.sharding().filter(origin::isColocatedWith).ifPresent(table -> footprint.anchor(key, table));
+        }
+        return fields;
+    }
+
+    private Fields walkInsert(Statement.Insert insert, Optional<WriteTarget> target, Context outer) {
+        Fields source = insert.source() == null ? Fields.NONE : queries.walk(insert.source(), outer);
+        Field key = target.map(found -> source.at(keyPosition(found, insert.columns()))).orElse(Field.OPAQUE);
+        Placement placement = target.map(found -> found.table().placement()).orElse(Placement.UNSHARDED);
+        KeyColumn stored = placement instanceof Placement.Sharded table ? storedKey(key, table, insert.overriding() != null) : null;
+        footprint.add(insert.table(), placement, placement instanceof Placement.Sharded ? Access.Use.STORE : Access.Use.WRITE, stored);
+
+        Fields row = target.map(found -> new Fields(
+                        found.named().columns().stream()
+                                .map(column -> new Field(column.name(), found.isKey(column.name()) ? stored : null, false))
+                                .toList(),
+                        false))
+                .orElse(Fields.UNKNOWN);
+        Sources table = Sources.of(insert.table().visibleName(), null, row);
+        Written written = new Written(insert, target, table, stored == null ? Field.OPAQUE : key);
+        insert.columns().forEach(column -> queries.walkInside(column, outer));
+        Statement.OnConflict conflict = insert.onConflict();
+        if (conflict != null) {
+            // Every unique index holds the key, so the conflicting row has the new row's.
+            Context both = outer.inside(table.plus(Sources.of("excluded", null, row)));
+            walkAssignments(written, conflict.assignments(), both);
+            Stream.ofNullable(conflict.where()).forEach(where -> queries.walkInside(where, both));
+        }
+        return finish(written, outer.inside(table));
+    }
+
+    /** With OVERRIDING USER VALUE an identity column ignores what it is given. */
+    private static @Nullable KeyColumn storedKey(Field value, Placement.Sharded table, boolean overriding) {
+        return overriding && table.key().isIdentity() ? null : value.storedAs(table);
+    }
+
+    private static int keyPosition(WriteTarget target, List<Statement.Target> columns) {
+        List<String> names = columns.isEmpty()
+                ? target.named().columns().stream().map(Column::name).toList()
+                : columns.stream().map(Statement.Target::column).toList();
+        return IntStream.range(0, names.size()).filter(i -> target.isKey(names.get(i))).findFirst().orElse(-1);
+    }
+
+    /** Returns whether the key may get a new value. */
+    private boolean walkAssignments(Written written, List<Statement.Assignment> assignments, Context context) {
+        boolean moves = false;
+        for (Statement.Assignment assignment : assignments) {
+            queries.walkInside(assignment, context);
+            List<Expression> values = assignment.multiple() ? Rows.parts(assignment.value()) : List.of(assignment.value());
+            for (int i = 0; i < assignment.targets().size(); i++) {
+                String column = assignment.targets().get(i).column();
+                if (written.isKey(column)) {
+                    Field value = values.size() == assignment.targets().size() ? context.field(values.get(i)) : Field.OPAQUE;
+                    KeyColumn current = written.sources.columns().named(column).map(Field::key).orElse(null);
+                    if (current == null || value.key() != current) {
+                        moves = true;
+                        store(written, assignment, value);
+                    }
+                }
+            }
+        }
+        return moves;
+    }
+
+    private void store(Written written, Syntax site, Field value) {
+        written.sharding().ifPresent(table -> footprint.add(site, table, Access.Use.STORE, value.storedAs(table)));
+    }
+
+    /** A MERGE is a join that keeps the unmatched rows of each side for which it has a clause. */
+    private void walkMerge(Written written, Statement.Merge merge, Context outer) {
+        Sources source = from.walk(List.of(merge.source()), Sources.NONE, outer);
+        Sources filtered = (has(merge, Statement.MergeMatch.NOT_MATCHED_BY_SOURCE) ? Sources.NONE : written.sources)
+                .plus(has(merge, Statement.MergeMatch.NOT_MATCHED) ? Sources.NONE : source);
+        Context both = outer.inside(written.sources.plus(source));
+        new Filter(both, filtered.keys(), queries).apply(merge.on());
+        for (Statement.MergeClause clause : merge.clauses()) {
+            Context context = switch (clause.match()) {
+                case MATCHED -> both;
+                case NOT_MATCHED -> outer.inside(source);
+                case NOT_MATCHED_BY_SOURCE -> outer.inside(written.sources);
+            };
+            Stream.ofNullable(clause.condition()).forEach(condition -> queries.walkInside(condition, context));
+            clause.columns().forEach(column -> queries.walkInside(column, context));
+            walkAssignments(written, clause.assignments(), context);
+            if (clause.action() == Statement.MergeAction.INSERT) {
+                Fields row = clause.values() == null ? Fields.NONE : queries.walkValues(List.of(clause.values()), context);
+                written.target.ifPresent(target -> store(written, clause, row.at(keyPosition(target, clause.columns()))));
+            }
+        }
+    }
+
+    private static boolean has(Statement.Merge merge, Statement.MergeMatch match) {
+        return merge.clauses().stream().anyMatch(clause -> clause.match() == match && clause.action() != Statement.MergeAction.NOTHING);
+    }
+}

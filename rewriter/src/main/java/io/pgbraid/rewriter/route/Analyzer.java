@@ -1,0 +1,87 @@
+package io.pgbraid.rewriter.route;
+
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.rewriter.effect.BuiltInEffects;
+import io.pgbraid.rewriter.effect.Effects;
+import io.pgbraid.rewriter.effect.Reach;
+import io.pgbraid.rewriter.effect.ServerCodeRule;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.value.Scope;
+import io.pgbraid.rewriter.write.TableFill;
+import java.util.EnumSet;
+import java.util.List;
+import java.util.Set;
+
+/** Analyzes a statement that the cache does not know. */
+final class Analyzer {
+    private final SqlText text;
+    private final Scope scope;
+    private final Reach reach;
+
+    Analyzer(SqlText text, Scope scope) {
+        this.text = text;
+        this.scope = scope;
+        this.reach = new Reach(scope);
+    }
+
+    Analysis analyze(StatementKind kind) {
+        try {
+            return switch (kind) {
+                case DATA -> data();
+                case EXPLAIN -> guarded(Handler.EXPLAIN, Set.of());
+                case COPY -> handled(Handler.COPY, reach.ofStatement(text), Set.of());
+                case FILL -> fill();
+                case SCHEMA -> handled(Handler.SCHEMA, new Effects(), schemaTraits());
+                case ADMIN -> handled(Handler.ADMIN, new Effects(), Set.of());
+                case OTHER -> fixed(new Route.OneNode(scope.catalog().home()), reach.ofStatement(text), Set.of());
+            };
+        } catch (RuntimeException | StackOverflowError failure) {
+            return fixed(new Route.Refused(PgException.from(failure)), new Effects(), Set.of());
+        }
+    }
+
+    private Analysis data() {
+        Effects effects = reach.ofStatement(text);
+        return new StatementAnalysis(effects, Set.of(), new DataRouting(text, scope, effects).decide(), scope.charset());
+    }
+
+    private Analysis fill() {
+        boolean temporary = TableFill.of(text).filter(TableFill::temporary).isPresent();
+        return guarded(
+                Handler.WRITE,
+                temporary ? Set.of(Trait.WRITES, Trait.CHANGES_TEMPORARY_OBJECTS, Trait.UNPREPARABLE) : Set.of(Trait.WRITES));
+    }
+
+    private Analysis guarded(Handler handler, Set<Trait> traits) {
+        Effects effects = reach.ofStatement(text);
+        return ServerCodeRule.violation(effects, scope.catalog())
+                .map(refusal -> fixed(new Route.Refused(refusal), effects, traits))
+                .orElseGet(() -> handled(handler, effects, traits));
+    }
+
+    /** A DO block counts with the effects of its body. */
+    private Set<Trait> schemaTraits() {
+        Set<Trait> traits = EnumSet.of(Trait.WRITES);
+        for (int token = 0; token < text.size(); token++) {
+            String name = text.name(token);
+            if (scope.temporaryRelations().contains(name)
+                    || name.equals("pg_temp")
+                    || (text.is(token, "create") && BuiltInEffects.createsTemporary(text, token))) {
+                traits.addAll(List.of(Trait.CHANGES_TEMPORARY_OBJECTS, Trait.UNPREPARABLE));
+            }
+            if (text.is(0, "do")) {
+                text.string(token).ifPresent(body -> traits.addAll(StatementAnalysis.traitsOf(ServerCodeRule.ofBlock("plpgsql", body, scope))));
+            }
+        }
+        traits.remove(Trait.READS_TRANSACTION_TIME);
+        return traits;
+    }
+
+    private Analysis handled(Handler handler, Effects effects, Set<Trait> traits) {
+        return fixed(new Route.Handled(handler), effects, traits);
+    }
+
+    private Analysis fixed(Route route, Effects effects, Set<Trait> traits) {
+        return new StatementAnalysis(effects, traits, new Routing.Fixed(route), scope.charset());
+    }
+}

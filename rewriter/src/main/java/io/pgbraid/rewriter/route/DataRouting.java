@@ -1,0 +1,104 @@
+package io.pgbraid.rewriter.route;
+
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.catalog.Placement;
+import io.pgbraid.rewriter.effect.Effect;
+import io.pgbraid.rewriter.effect.Effects;
+import io.pgbraid.rewriter.effect.ServerCodeRule;
+import io.pgbraid.rewriter.lex.Lexer;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.locate.Access;
+import io.pgbraid.rewriter.locate.Footprint;
+import io.pgbraid.rewriter.locate.Pin;
+import io.pgbraid.rewriter.syntax.Parser;
+import io.pgbraid.rewriter.syntax.Statement;
+import io.pgbraid.rewriter.value.Scope;
+import java.util.HashSet;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+
+/** Decides how a query, a write or a CALL is routed. The statement is parsed only if it names a distributed table. */
+final class DataRouting {
+    private static final Route QUERY = new Route.Handled(Handler.QUERY);
+    private static final Route WRITE = new Route.Handled(Handler.WRITE);
+
+    private final SqlText text;
+    private final Scope scope;
+    private final Effects effects;
+    private final NodeId home;
+
+    DataRouting(SqlText text, Scope scope, Effects effects) {
+        this.text = text;
+        this.scope = scope;
+        this.effects = effects;
+        this.home = scope.catalog().home();
+    }
+
+    Routing decide() {
+        Optional<PgException> refusal = ServerCodeRule.violation(effects, scope.catalog());
+        if (refusal.isPresent()) {
+            return new Routing.Fixed(new Route.Refused(refusal.get()));
+        }
+        if (effects.has(Effect.RECALLS_SEQUENCES)) {
+            return new Routing.Fixed(WRITE);
+        }
+        if (scope.catalog().nodes().size() == 1 || !effects.hasAny(Effect.SHARDED, Effect.REFERENCE, Effect.KEYED_CALL)) {
+            return new Routing.Fixed(new Route.OneNode(home));
+        }
+        try {
+            Statement statement = Parser.parse(asQuery(text));
+            return byFootprint(Footprint.of(statement, scope), !statement.descendants(Statement.Write.class).isEmpty());
+        } catch (PgException | StackOverflowError unreadable) {
+            return new Routing.Fixed(unparsed());
+        }
+    }
+
+    /** A CALL is routed like the SELECT that has the same tokens. */
+    private static SqlText asQuery(SqlText text) {
+        return text.is(0, "call")
+                ? Lexer.tokenize("SELECT " + text.slice(1, text.size()), text.standardStrings())
+                : text;
+    }
+
+    /** A task has the home node check the statement first, so a syntax error is PostgreSQL's own. */
+    private Route unparsed() {
+        if (!effects.hasAny(Effect.SHARDED, Effect.WRITES_REFERENCE, Effect.KEYED_CALL)) {
+            return new Route.OneNode(home);
+        }
+        boolean writes = effects.hasAny(Effect.WRITES, Effect.NEEDS_HOME, Effect.KEYED_CALL);
+        return writes ? WRITE : QUERY;
+    }
+
+    private Routing byFootprint(List<Access> accesses, boolean writes) {
+        if (accesses.stream().anyMatch(access -> access.use() == Access.Use.WRITE && access.placement() instanceof Placement.Reference)) {
+            return new Routing.Fixed(WRITE);
+        }
+        boolean callsForHome = effects.hasAny(Effect.NEEDS_HOME, Effect.DEFAULT_NEEDS_HOME);
+        Route otherwise = writes || callsForHome || effects.has(Effect.KEYED_CALL) ? WRITE : QUERY;
+        Set<NodeId> required = new HashSet<>();
+        if (callsForHome || effects.has(Effect.TEMPORARY)) {
+            required.add(home);
+        }
+        Set<Pin> pins = new LinkedHashSet<>();
+        for (Access access : accesses) {
+            if (access.placement() instanceof Placement.Unsharded) {
+                required.add(home);
+            } else if (access.placement() instanceof Placement.Sharded table && table.map().nodes().size() == 1) {
+                required.addAll(table.map().nodes());
+            } else if (access.pin().isPresent()) {
+                pins.add(access.pin().get());
+            } else if (access.isSharded()) {
+                return new Routing.Fixed(otherwise);
+            }
+        }
+        if (required.size() > 1) {
+            return new Routing.Fixed(otherwise);
+        }
+        // Locks on a reference table exclude each other only if they are taken on the same copy.
+        Route keyless = effects.has(Effect.WRITES) ? new Route.OneNode(home) : new Route.AnyNode();
+        return new Routing.ByKeys(List.copyOf(pins), required.stream().findFirst().orElse(null), keyless, otherwise);
+    }
+}

@@ -1,0 +1,110 @@
+package io.pgbraid.rewriter.route;
+
+import com.github.benmanes.caffeine.cache.Cache;
+import com.github.benmanes.caffeine.cache.Caffeine;
+import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.value.Scope;
+import io.pgbraid.rewriter.write.Edits;
+import io.pgbraid.rewriter.write.PinnedTime;
+import java.util.ArrayDeque;
+import java.util.Deque;
+import java.util.List;
+import java.util.Optional;
+import org.jspecify.annotations.Nullable;
+
+/** The first tiers of a statement's way: it decides what can be relayed, and who takes the rest. Thread-safe. */
+public final class Router {
+    private static final long DEFAULT_CACHE_BYTES = 32L << 20;
+    private static final int ENTRY_BYTES = 1024;
+    private static final int BYTES_PER_CHARACTER = 16;
+
+    /** A transaction that changes the schema has a catalog of its own, beside the published one. */
+    private static final int CATALOGS_KEPT = 4;
+
+    /** Parameter types are no part of it, because keys are read with their types at execution. */
+    private record Key(String fingerprint, Scope scope) {}
+
+    /** What is known of one fingerprint. */
+    private static final class Entry {
+        private final Analysis analysis;
+        private volatile @Nullable Edits timeEdits;
+
+        Entry(Analysis analysis) {
+            this.analysis = analysis;
+        }
+    }
+
+    private final Cache<Key, Entry> cache;
+    private final Deque<Catalog> catalogs = new ArrayDeque<>();
+
+    public Router() {
+        this(DEFAULT_CACHE_BYTES);
+    }
+
+    public Router(long cacheBytes) {
+        cache = Caffeine.newBuilder()
+                .maximumWeight(cacheBytes)
+                .weigher((Key key, Entry entry) -> weight(key))
+                // Upkeep on the caller's thread is cheaper than waking another.
+                .executor(Runnable::run)
+                .recordStats()
+                .build();
+    }
+
+    private static int weight(Key key) {
+        return (int) Math.min(Integer.MAX_VALUE, ENTRY_BYTES + (long) BYTES_PER_CHARACTER * key.fingerprint.length());
+    }
+
+    /** Never throws: a failure becomes a refusing route. */
+    public Analysis analyze(SqlText statement, Scope scope, List<Integer> parameterTypes) {
+        return entry(statement, scope).analysis;
+    }
+
+    /**
+     * The statement with now() and its kin, also in column defaults, replaced by functions that read the setting
+     * {@code pgbraid.now}. It has the same parameters, result columns and route. Empty if there is nothing to replace.
+     */
+    public Optional<String> withPinnedTime(SqlText statement, Scope scope) {
+        Entry entry = entry(statement, scope);
+        Edits edits = entry.timeEdits;
+        if (edits == null) {
+            edits = entry.analysis.traits().contains(Trait.READS_TRANSACTION_TIME) ? PinnedTime.edits(statement, scope) : new Edits();
+            entry.timeEdits = edits;
+        }
+        return edits.isEmpty() ? Optional.empty() : Optional.of(edits.apply(statement));
+    }
+
+    public long cacheHits() {
+        return cache.stats().hitCount();
+    }
+
+    public long cacheMisses() {
+        return cache.stats().missCount();
+    }
+
+    private Entry entry(SqlText statement, Scope scope) {
+        Key key = new Key(statement.fingerprint(), scope);
+        Entry entry = cache.getIfPresent(key);
+        if (entry == null) {
+            StatementKind kind = StatementKind.of(statement);
+            entry = new Entry(new Analyzer(statement, scope).analyze(kind));
+            // The analysis of a DO block depends on a literal, and other schema changes do not repeat.
+            if (kind != StatementKind.SCHEMA) {
+                admit(scope.catalog());
+                cache.put(key, entry);
+            }
+        }
+        return entry;
+    }
+
+    /** An entry keeps its whole catalog alive, which its weight does not count. So only the latest few stay. */
+    private synchronized void admit(Catalog catalog) {
+        catalogs.remove(catalog);
+        catalogs.addLast(catalog);
+        if (catalogs.size() > CATALOGS_KEPT) {
+            Catalog oldest = catalogs.removeFirst();
+            cache.asMap().keySet().removeIf(key -> key.scope.catalog() == oldest);
+        }
+    }
+}

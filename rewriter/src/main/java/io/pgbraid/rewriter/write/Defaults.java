@@ -1,0 +1,166 @@
+package io.pgbraid.rewriter.write;
+
+import io.pgbraid.metadata.catalog.Column;
+import io.pgbraid.rewriter.effect.WriteTarget;
+import io.pgbraid.rewriter.lex.Quoting;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.locate.Rows;
+import io.pgbraid.rewriter.syntax.Expression;
+import io.pgbraid.rewriter.syntax.Query;
+import io.pgbraid.rewriter.syntax.QueryBody;
+import io.pgbraid.rewriter.syntax.SelectItem;
+import io.pgbraid.rewriter.syntax.Span;
+import io.pgbraid.rewriter.syntax.Statement;
+import java.util.Collection;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.function.Function;
+import java.util.stream.Collectors;
+
+/** Writes chosen defaults into the text of a write, where the proxy can see and change them. */
+public final class Defaults {
+    private final SqlText text;
+    private final WriteTarget target;
+
+    public Defaults(SqlText text, WriteTarget target) {
+        this.text = text;
+        this.target = target;
+    }
+
+    /** The rows of an INSERT whose source is VALUES and nothing more, so that each cell takes its column's type. */
+    public static Optional<QueryBody.Values> plainValues(Statement.Insert insert) {
+        Query source = insert.source();
+        return source != null && source.body() instanceof QueryBody.Values values && source.children().size() == 1
+                ? Optional.of(values)
+                : Optional.empty();
+    }
+
+    /**
+     * An INSERT without a column list whose width a star hides is left as it is.
+     *
+     * @param spelling the text for a column's default; empty to leave it to the node
+     */
+    public void spellOut(Statement.Write write, Function<Column, Optional<String>> spelling, Edits edits) {
+        Map<String, String> spelled = new LinkedHashMap<>();
+        for (Column column : target.table().columns()) {
+            if (!column.isComputed()) {
+                target.nameOf(column).ifPresent(name -> spelling.apply(target.defaultSource(column)).ifPresent(sql -> spelled.put(name, sql)));
+            }
+        }
+        if (write instanceof Statement.Insert insert) {
+            spellInInsert(insert, spelled, edits);
+            spellInAssignments(insert.onConflict() == null ? List.of() : insert.onConflict().assignments(), spelled, edits);
+        } else if (write instanceof Statement.Update update) {
+            spellInAssignments(update.assignments(), spelled, edits);
+        } else if (write instanceof Statement.Merge merge) {
+            for (Statement.MergeClause clause : merge.clauses()) {
+                spellInAssignments(clause.assignments(), spelled, edits);
+                if (clause.values() != null) {
+                    int insert = clause.values().span().from();
+                    while (!text.is(insert, "insert")) {
+                        insert--;
+                    }
+                    spellInRows(clause.columns(), insert + 1, List.of(clause.values()), spelled, edits);
+                }
+            }
+        }
+    }
+
+    private void spellInAssignments(List<Statement.Assignment> assignments, Map<String, String> spelled, Edits edits) {
+        for (Statement.Assignment assignment : assignments) {
+            List<Expression> values = assignment.multiple() && assignment.value() instanceof Expression.Row row
+                    ? row.fields()
+                    : List.of(assignment.value());
+            replaceKeywords(assignment.targets().stream().map(Statement.Target::column).toList(), values, spelled, edits);
+        }
+    }
+
+    private static void replaceKeywords(List<String> names, List<Expression> values, Map<String, String> spelled, Edits edits) {
+        for (int i = 0; i < Math.min(names.size(), values.size()); i++) {
+            if (values.get(i) instanceof Expression.Default keyword && spelled.containsKey(names.get(i))) {
+                edits.replace(keyword.span(), spelled.get(names.get(i)));
+            }
+        }
+    }
+
+    private void spellInInsert(Statement.Insert insert, Map<String, String> spelled, Edits edits) {
+        int afterTable = insert.table().span().to();
+        Query source = insert.source();
+        Optional<QueryBody.Values> values = plainValues(insert);
+        if (values.isPresent()) {
+            spellInRows(insert.columns(), afterTable, values.get().rows(), spelled, edits);
+        } else if (source != null) {
+            givenColumns(insert.columns(), firstRow(source))
+                    .flatMap(given -> addOmitted(insert.columns(), given, afterTable, spelled, edits))
+                    .ifPresent(added -> appendToQuery(source, added, edits));
+        } else if (!spelled.isEmpty()) {
+            edits.insertBefore(afterTable, "(" + quoted(spelled.keySet()) + ")");
+            edits.replace(new Span(afterTable, afterTable + 2), "VALUES (" + String.join(", ", spelled.values()) + ")");
+        }
+    }
+
+    private void spellInRows(
+            List<Statement.Target> columns, int listAt, List<Expression.Row> rows, Map<String, String> spelled, Edits edits) {
+        givenColumns(columns, rows.get(0).fields()).ifPresent(given -> {
+            rows.forEach(row -> replaceKeywords(given, row.fields(), spelled, edits));
+            addOmitted(columns, given, listAt, spelled, edits)
+                    .ifPresent(added -> rows.forEach(row -> edits.insertBefore(row.span().to() - 1, ", " + added)));
+        });
+    }
+
+    /** Extends the column list, and returns the expressions that each row must get. */
+    private static Optional<String> addOmitted(
+            List<Statement.Target> columns, List<String> given, int listAt, Map<String, String> spelled, Edits edits) {
+        Map<String, String> omitted = new LinkedHashMap<>(spelled);
+        given.forEach(omitted::remove);
+        if (omitted.isEmpty()) {
+            return Optional.empty();
+        }
+        if (columns.isEmpty()) {
+            edits.insertBefore(listAt, "(" + quoted(given) + ", " + quoted(omitted.keySet()) + ")");
+        } else {
+            edits.insertBefore(columns.get(columns.size() - 1).span().to(), ", " + quoted(omitted.keySet()));
+        }
+        return Optional.of(String.join(", ", omitted.values()));
+    }
+
+    /** Only in the outermost select list does an untyped literal take its column's type, so that list stays outermost. */
+    private static void appendToQuery(Query source, String added, Edits edits) {
+        if (source.body() instanceof Query inner) {
+            appendToQuery(inner, added, edits);
+        } else if (source.body() instanceof QueryBody.Select select && !select.items().isEmpty()) {
+            edits.insertBefore(select.items().get(select.items().size() - 1).span().to(), ", " + added);
+        } else {
+            edits.insertBefore(source.span().from(), "SELECT *, " + added + " FROM (");
+            edits.insertBefore(source.span().to(), ") AS pgbraid_source");
+        }
+    }
+
+    private Optional<List<String>> givenColumns(List<Statement.Target> columns, List<Expression> row) {
+        if (!columns.isEmpty()) {
+            return Optional.of(columns.stream().map(Statement.Target::column).toList());
+        }
+        List<Column> all = target.named().columns();
+        boolean known = !row.isEmpty() && row.size() <= all.size() && row.stream().noneMatch(Rows::expands);
+        return known ? Optional.of(all.stream().limit(row.size()).map(Column::name).toList()) : Optional.empty();
+    }
+
+    private static List<Expression> firstRow(QueryBody body) {
+        if (body instanceof Query query) {
+            return firstRow(query.body());
+        }
+        if (body instanceof QueryBody.SetOperation operation) {
+            return firstRow(operation.left());
+        }
+        if (body instanceof QueryBody.Select select) {
+            return select.items().stream().map(SelectItem::expression).toList();
+        }
+        return body instanceof QueryBody.Values values ? values.rows().get(0).fields() : List.of();
+    }
+
+    static String quoted(Collection<String> names) {
+        return names.stream().map(Quoting::name).collect(Collectors.joining(", "));
+    }
+}

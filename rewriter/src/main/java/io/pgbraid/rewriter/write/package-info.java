@@ -1,0 +1,5 @@
+/** Rewrites the text of writes, so that each node gets the part that it can do alone. */
+@NullMarked
+package io.pgbraid.rewriter.write;
+
+import org.jspecify.annotations.NullMarked;
