@@ -41,7 +41,10 @@ public final class BuiltInEffects {
                 if (isTimeFunction(name)) {
                     effects.add(cause, Effect.TRANSACTION_TIME);
                 } else if (name.startsWith("pg_advisory_") || name.startsWith("pg_try_advisory_")) {
-                    effects.add(cause, Effect.NEEDS_HOME, name.contains("_xact_") ? Effect.NEEDS_HOME : Effect.SESSION_LOCKS);
+                    effects.add(
+                            cause,
+                            Effect.NEEDS_HOME,
+                            name.contains("_xact_") ? Effect.NEEDS_HOME : Effect.SESSION_LOCKS);
                 } else if (name.startsWith("lo_") || name.equals("loread") || name.equals("lowrite")) {
                     effects.add(cause, Effect.NEEDS_HOME, Effect.WRITES);
                 } else if (RUNS_QUERY.matcher(name).matches()) {
@@ -73,7 +76,10 @@ public final class BuiltInEffects {
             case "set", "reset" -> effects.add("changes a setting", Effect.CHANGES_SETTINGS);
             case "create", "alter", "drop", "grant", "revoke" -> {
                 boolean temporary = createsTemporary(text, token);
-                effects.add("changes the schema", Effect.WRITES, temporary ? Effect.CHANGES_TEMPORARY_OBJECTS : Effect.CHANGES_SCHEMA);
+                effects.add(
+                        "changes the schema",
+                        Effect.WRITES,
+                        temporary ? Effect.CHANGES_TEMPORARY_OBJECTS : Effect.CHANGES_SCHEMA);
             }
             default -> {}
         }

@@ -51,7 +51,10 @@ public final class Reach {
     Effects ofBody(String language, String source, Scope names) {
         if (!READABLE_LANGUAGES.contains(language)) {
             return new Effects()
-                    .add("is written in " + language + ", a language that pgbraid cannot read", Effect.HIDDEN_SHARDS, Effect.WRITES);
+                    .add(
+                            "is written in " + language + ", a language that pgbraid cannot read",
+                            Effect.HIDDEN_SHARDS,
+                            Effect.WRITES);
         }
         SqlText text = Lexer.tokenize(source, scope.standardStrings());
         Effects effects = scan(text, new Span(0, text.size()), names, true);
@@ -70,7 +73,11 @@ public final class Reach {
         Effects effects = new Effects();
         column.defaultExpression().ifPresent(expression -> effects.addAll(ofDefinition(expression)));
         if (column.isIdentity()) {
-            effects.add("fills identity column " + column.name(), Effect.NEEDS_HOME, Effect.DRAWS_SEQUENCES, Effect.VOLATILE);
+            effects.add(
+                    "fills identity column " + column.name(),
+                    Effect.NEEDS_HOME,
+                    Effect.DRAWS_SEQUENCES,
+                    Effect.VOLATILE);
         }
         column.sequence().stream().forEach(oid -> catalog.relation(oid).ifPresent(effects::add));
         return effects;
@@ -108,7 +115,8 @@ public final class Reach {
         String function = call.name().get(call.name().size() - 1);
         if (function.equals("nextval") || function.equals("setval")) {
             argument.flatMap(name -> RelationNames.resolve(RelationNames.parse(name), names))
-                    .ifPresentOrElse(effects::add, () -> effects.add("calls " + function, Effect.DRAWS_UNKNOWN_SEQUENCE));
+                    .ifPresentOrElse(
+                            effects::add, () -> effects.add("calls " + function, Effect.DRAWS_UNKNOWN_SEQUENCE));
         }
     }
 
@@ -119,11 +127,17 @@ public final class Reach {
         if (builtIn || !routines.isEmpty()) {
             effects.addAll(BuiltInEffects.ofFunction(simple));
         }
-        if (builtIn && catalog.builtInFunction(simple).filter(function -> function.volatility() == Volatility.VOLATILE).isPresent()) {
+        if (builtIn
+                && catalog.builtInFunction(simple)
+                        .filter(function -> function.volatility() == Volatility.VOLATILE)
+                        .isPresent()) {
             effects.add("calls " + simple, Effect.VOLATILE);
         }
         if (name.size() > 1 && RelationNames.isTemporary(name, names)) {
-            effects.add("calls temporary function " + simple + ", which pgbraid cannot read", Effect.HIDDEN_SHARDS, Effect.TEMPORARY);
+            effects.add(
+                    "calls temporary function " + simple + ", which pgbraid cannot read",
+                    Effect.HIDDEN_SHARDS,
+                    Effect.TEMPORARY);
         }
         routines.forEach(routine -> effects.addAll(ofCall(routine)));
     }
@@ -145,7 +159,8 @@ public final class Reach {
         return once(routine.oid(), () -> {
             Effects effects = new Effects();
             if (!COMPILED_LANGUAGES.contains(routine.language())) {
-                effects = ofBody(routine.language(), routine.source(), namesOf(routine)).insideNode();
+                effects = ofBody(routine.language(), routine.source(), namesOf(routine))
+                        .insideNode();
             }
             for (long support : routine.supportFunctions()) {
                 effects.addAll(catalog.routine(support).map(this::ofCall).orElseGet(Effects::new));
@@ -161,7 +176,8 @@ public final class Reach {
         Effects trusted = effects.without(Effect.HIDDEN_SHARDS);
         return routine.distribution().flatMap(Routine.Distribution::key).isEmpty()
                 ? trusted
-                : trusted.counting(Effect.UNROUTABLE, Effect.NEEDS_HOME).add("is distributed by an argument", Effect.KEYED_CALL);
+                : trusted.counting(Effect.UNROUTABLE, Effect.NEEDS_HOME)
+                        .add("is distributed by an argument", Effect.KEYED_CALL);
     }
 
     private Scope namesOf(Routine routine) {
@@ -201,7 +217,8 @@ public final class Reach {
             Effects effects = new Effects();
             effects.add(relation);
             if (relation.kind() == Relation.Kind.VIEW) {
-                return effects.addAll(ofDefinition(relation.view().orElseThrow().definition()).through("reads view " + relation));
+                return effects.addAll(
+                        ofDefinition(relation.view().orElseThrow().definition()).through("reads view " + relation));
             }
             if (relation.isSharded()) {
                 effects.add("uses sharded table " + relation, Effect.SHARDED);
@@ -211,7 +228,8 @@ public final class Reach {
                 effects.add("uses unsharded relation " + relation, Effect.UNSHARDED);
             }
             if (relation.rowSecurity()) {
-                relation.policies().forEach(policy -> effects.addAll(attached(relation, "a policy", ofAttachedText(policy))));
+                relation.policies()
+                        .forEach(policy -> effects.addAll(attached(relation, "a policy", ofAttachedText(policy))));
             }
             return effects;
         });
@@ -239,22 +257,27 @@ public final class Reach {
     private void addAttachedCode(Relation table, Trigger.Event event, Effects effects) {
         for (Trigger trigger : table.triggers()) {
             if (trigger.events().contains(event)) {
-                catalog.routine(trigger.function()).ifPresent(function -> effects.addAll(ofTrigger(table, trigger, function)));
+                catalog.routine(trigger.function())
+                        .ifPresent(function -> effects.addAll(ofTrigger(table, trigger, function)));
             }
         }
         if (event == Trigger.Event.INSERT || event == Trigger.Event.UPDATE) {
             table.checks().forEach(check -> effects.addAll(attached(table, "a check", ofAttachedText(check))));
         }
         for (String rule : table.rules()) {
-            effects.addAll(table.isUnsharded()
-                    ? attached(table, "a rule", ofAttachedText(rule.substring(rule.indexOf(" DO ") + 1)))
-                    : new Effects().add("writes " + table + ", which has a rule", Effect.UNROUTABLE));
+            effects.addAll(
+                    table.isUnsharded()
+                            ? attached(table, "a rule", ofAttachedText(rule.substring(rule.indexOf(" DO ") + 1)))
+                            : new Effects().add("writes " + table + ", which has a rule", Effect.UNROUTABLE));
         }
     }
 
     Effects ofTrigger(Relation table, Trigger trigger, Routine function) {
         Effects effects = ofCall(function);
-        if (trigger.before() && table.sharding().filter(sharded -> assigns(function, sharded.key())).isPresent()) {
+        if (trigger.before()
+                && table.sharding()
+                        .filter(sharded -> assigns(function, sharded.key()))
+                        .isPresent()) {
             effects.add("may change the shard key", Effect.UNROUTABLE);
         }
         return attached(table, "trigger " + trigger.name(), effects);
@@ -263,7 +286,8 @@ public final class Reach {
     private static boolean assigns(Routine function, Column column) {
         SqlText text = Lexer.tokenize(function.source());
         return IntStream.range(0, text.size())
-                .filter(token -> text.matches(token, "new", ".") && text.name(token + 2).equals(column.name()))
+                .filter(token ->
+                        text.matches(token, "new", ".") && text.name(token + 2).equals(column.name()))
                 .anyMatch(token -> text.is(token - 1, "into")
                         || text.is(token + 3, ":=")
                         || (text.is(token + 3, "=") && BuiltInEffects.startsStatement(text, token)));
@@ -293,20 +317,24 @@ public final class Reach {
         }
     }
 
-    private void addDefaults(SqlText text, Mentions.Mention mention, boolean namesDefault, Scope names, Effects effects) {
-        if (!mention.writes().contains(Trigger.Event.INSERT) && !(namesDefault && !mention.writes().isEmpty())) {
+    private void addDefaults(
+            SqlText text, Mentions.Mention mention, boolean namesDefault, Scope names, Effects effects) {
+        if (!mention.writes().contains(Trigger.Event.INSERT)
+                && !(namesDefault && !mention.writes().isEmpty())) {
             return;
         }
         Set<String> given = namesDefault ? Set.of() : listedColumns(text, mention.end());
-        RelationNames.resolve(mention.name(), names).map(named -> WriteTarget.of(named, scope)).ifPresent(target -> {
-            for (Column column : target.table().columns()) {
-                if (target.nameOf(column).filter(given::contains).isEmpty()) {
-                    effects.addAll(ofDefault(target.defaultSource(column))
-                            .through("fills a default of " + target.named())
-                            .counting(Effect.DEFAULT_NEEDS_HOME, Effect.NEEDS_HOME, Effect.RECALLS_SEQUENCES));
-                }
-            }
-        });
+        RelationNames.resolve(mention.name(), names)
+                .map(named -> WriteTarget.of(named, scope))
+                .ifPresent(target -> {
+                    for (Column column : target.table().columns()) {
+                        if (target.nameOf(column).filter(given::contains).isEmpty()) {
+                            effects.addAll(ofDefault(target.defaultSource(column))
+                                    .through("fills a default of " + target.named())
+                                    .counting(Effect.DEFAULT_NEEDS_HOME, Effect.NEEDS_HOME, Effect.RECALLS_SEQUENCES));
+                        }
+                    }
+                });
     }
 
     /** The names in a plain column list at this token. */

@@ -15,9 +15,10 @@ import java.util.Optional;
 public final class ServerCodeRule {
     private static final String DECLARE_HINT = "If the code needs only the rows of one shard key, declare it with"
             + " create_distributed_function. Otherwise send its statements from the client.";
-    private static final String CLIENT_HINT = "Code inside a node cannot write reference tables or change the schema, and"
-            + " away from the home node it cannot use sequences, NOTIFY or unsharded tables. Send such statements from"
-            + " the client.";
+    private static final String CLIENT_HINT =
+            "Code inside a node cannot write reference tables or change the schema, and"
+                    + " away from the home node it cannot use sequences, NOTIFY or unsharded tables. Send such statements from"
+                    + " the client.";
 
     private ServerCodeRule() {}
 
@@ -38,7 +39,8 @@ public final class ServerCodeRule {
                                 ? "server-side code would see only part of the data"
                                 : "server-side code would do on one node what needs others",
                         partial ? DECLARE_HINT : CLIENT_HINT)
-                .withDetail(Character.toUpperCase(subject.charAt(0)) + subject.substring(1) + " " + effects.cause(broken) + "."));
+                .withDetail(Character.toUpperCase(subject.charAt(0)) + subject.substring(1) + " "
+                        + effects.cause(broken) + "."));
     }
 
     /** Throws if a write of this kind would run code that breaks the rule. */

@@ -6,6 +6,7 @@ import io.pgbraid.metadata.catalog.Trigger;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.FromItem;
+import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.rewriter.syntax.Query;
 import io.pgbraid.rewriter.syntax.QueryBody;
 import io.pgbraid.rewriter.syntax.SelectItem;
@@ -36,7 +37,9 @@ public record WriteTarget(Relation named, Relation table, Map<String, String> co
         List<SelectItem> items = select.orElseThrow().items();
         for (int i = 0; i < Math.min(items.size(), named.columns().size()); i++) {
             if (items.get(i).expression() instanceof Expression.ColumnReference column) {
-                String base = inner.get().columnNames.get(column.names().get(column.names().size() - 1));
+                String base = inner.get()
+                        .columnNames
+                        .get(column.names().get(column.names().size() - 1));
                 if (base != null) {
                     names.put(named.columns().get(i).name(), base);
                 }
@@ -46,11 +49,13 @@ public record WriteTarget(Relation named, Relation table, Map<String, String> co
     }
 
     private static Optional<QueryBody.Select> updatableSelect(Relation relation) {
-        boolean redirected = !relation.rules().isEmpty() || relation.triggers().stream().anyMatch(Trigger::forEachRow);
+        boolean redirected =
+                !relation.rules().isEmpty() || relation.triggers().stream().anyMatch(Trigger::forEachRow);
         if (relation.kind() != Relation.Kind.VIEW || redirected) {
             return Optional.empty();
         }
-        Statement definition = Parser.parse(Lexer.tokenize(relation.view().orElseThrow().definition()));
+        Statement definition =
+                Parser.parse(Lexer.tokenize(relation.view().orElseThrow().definition()));
         return definition instanceof Query query
                         && query.body() instanceof QueryBody.Select select
                         && select.from().size() == 1
@@ -65,7 +70,9 @@ public record WriteTarget(Relation named, Relation table, Map<String, String> co
 
     /** Whether the statement's name for a column means the shard key. */
     public boolean isKey(String column) {
-        return table.sharding().filter(sharded -> sharded.key().name().equals(columnNames.get(column))).isPresent();
+        return table.sharding()
+                .filter(sharded -> sharded.key().name().equals(columnNames.get(column)))
+                .isPresent();
     }
 
     /** The statement's name for a column of the table; empty if a view hides it. */

@@ -26,8 +26,8 @@ final class ArrayKeys {
             2951, KeyType.UUID);
 
     /** A quoted element, or a bare one without inner blanks, and the mark after it. */
-    private static final Pattern ELEMENT =
-            Pattern.compile("\\s*+(?:\"((?:[^\"\\\\]++|\\\\.)*+)\"|([^\\s\"\\\\{},]++))\\s*+(?:,|(}\\z))", Pattern.DOTALL);
+    private static final Pattern ELEMENT = Pattern.compile(
+            "\\s*+(?:\"((?:[^\"\\\\]++|\\\\.)*+)\"|([^\\s\"\\\\{},]++))\\s*+(?:,|(}\\z))", Pattern.DOTALL);
 
     private static final Pattern ESCAPE = Pattern.compile("\\\\(.)", Pattern.DOTALL);
 

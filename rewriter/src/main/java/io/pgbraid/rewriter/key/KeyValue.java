@@ -52,7 +52,8 @@ public final class KeyValue {
         }
         if (expression instanceof Expression.Cast cast && cast.operand() instanceof Expression.ArrayConstructor inner) {
             return keyType(cast.type(), true)
-                    .flatMap(type -> each(inner.elements(), element -> of(element).flatMap(value -> value.as(type))));
+                    .flatMap(type ->
+                            each(inner.elements(), element -> of(element).flatMap(value -> value.as(type))));
         }
         return read(expression, true).map(List::of);
     }
@@ -93,7 +94,9 @@ public final class KeyValue {
 
     /** The key type that a cast names. A length is a literal, which may cut the value, so such a cast names none. */
     public static Optional<KeyType> keyType(TypeName type, boolean array) {
-        if (type.modified() || type.array() != array || !(type.name().size() == 1 || type.name().get(0).equals("pg_catalog"))) {
+        if (type.modified()
+                || type.array() != array
+                || !(type.name().size() == 1 || type.name().get(0).equals("pg_catalog"))) {
             return Optional.empty();
         }
         return Optional.ofNullable(
@@ -134,9 +137,10 @@ public final class KeyValue {
                     ? string(text).flatMap(elements -> ArrayKeys.ofText(elements, table))
                     : signed(literal(text, table));
         }
-        return parameter(text, bindings.parameters()).flatMap(parameter -> array
-                ? ArrayKeys.ofParameter(parameter, table, bindings.charset())
-                : signed(scalar(parameter, table, bindings.charset())));
+        return parameter(text, bindings.parameters())
+                .flatMap(parameter -> array
+                        ? ArrayKeys.ofParameter(parameter, table, bindings.charset())
+                        : signed(scalar(parameter, table, bindings.charset())));
     }
 
     private Optional<List<ShardKey>> signed(Optional<ShardKey> key) {
@@ -157,8 +161,7 @@ public final class KeyValue {
             return Optional.empty();
         }
         if (kind == TokenKind.INTEGER && text.end(token) - text.start(token) <= SAFE_DIGITS) {
-            return Optional.of(
-                    new ShardKey.Whole(Long.parseLong(text.text(), text.start(token), text.end(token), 10)));
+            return Optional.of(new ShardKey.Whole(Long.parseLong(text.text(), text.start(token), text.end(token), 10)));
         }
         return table.keyOfText(text.text(token)).or(() -> NumericKeys.ofText(text.text(token)));
     }
@@ -190,7 +193,9 @@ public final class KeyValue {
 
     private Optional<ShardKey> scalar(Parameter parameter, Placement.Sharded table, Charset charset) {
         byte[] value = parameter.value();
-        if (value != null && parameter.type() == NumericKeys.TYPE && table.keyType().isInteger()) {
+        if (value != null
+                && parameter.type() == NumericKeys.TYPE
+                && table.keyType().isInteger()) {
             return parameter.binary() ? NumericKeys.ofBinary(value) : NumericKeys.ofText(new String(value, charset));
         }
         if (cast == null) {
@@ -200,6 +205,7 @@ public final class KeyValue {
                 && KeyType.of(parameter.type()).filter(KeyType::isString).isPresent();
         return parsedByCast
                 ? table.keyOf(0, false, value, charset)
-                : table.keyOf(parameter.type() == 0 ? cast.oid() : parameter.type(), parameter.binary(), value, charset);
+                : table.keyOf(
+                        parameter.type() == 0 ? cast.oid() : parameter.type(), parameter.binary(), value, charset);
     }
 }

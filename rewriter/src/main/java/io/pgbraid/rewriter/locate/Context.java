@@ -3,7 +3,6 @@ package io.pgbraid.rewriter.locate;
 import io.pgbraid.rewriter.key.KeyValue;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.syntax.Expression;
-import io.pgbraid.rewriter.syntax.FromItem;
 import io.pgbraid.rewriter.syntax.Syntax;
 import io.pgbraid.rewriter.value.Scope;
 import java.util.HashMap;
@@ -57,7 +56,8 @@ record Context(
         if (expression instanceof Expression.Cast cast) {
             Field field = field(cast.operand());
             KeyColumn key = field.key();
-            if (key != null && KeyValue.keyType(cast.type(), false).filter(key::hasType).isPresent()) {
+            if (key != null
+                    && KeyValue.keyType(cast.type(), false).filter(key::hasType).isPresent()) {
                 return field;
             }
         }
@@ -71,7 +71,9 @@ record Context(
     /** Ties constants to the text that they stand in. */
     List<KeyValue> located(List<KeyValue> values) {
         Expansion origin = view;
-        return origin == null ? values : values.stream().map(value -> value.readFrom(origin.text)).toList();
+        return origin == null
+                ? values
+                : values.stream().map(value -> value.readFrom(origin.text)).toList();
     }
 
     /** The place in the statement's own text that this node stands for. */

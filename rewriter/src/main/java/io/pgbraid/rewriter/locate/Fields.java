@@ -49,7 +49,10 @@ record Fields(List<Field> list, boolean open) {
 
     Fields without(List<String> names) {
         return new Fields(
-                list.stream().filter(field -> field.name() == null || !names.contains(field.name())).toList(), open);
+                list.stream()
+                        .filter(field -> field.name() == null || !names.contains(field.name()))
+                        .toList(),
+                open);
     }
 
     Fields plus(Fields other) {

@@ -30,7 +30,9 @@ final class Filter {
     void apply(@Nullable Expression condition) {
         if (condition instanceof Expression.And and) {
             and.operands().forEach(this::apply);
-        } else if (condition instanceof Expression.QuantifiedSubquery in && in.operator().equals("=") && !in.all()) {
+        } else if (condition instanceof Expression.QuantifiedSubquery in
+                && in.operator().equals("=")
+                && !in.all()) {
             walker.walkInside(in.operand(), context);
             applyIn(Rows.parts(in.operand()), walker.walk(in.query(), context));
         } else if (condition != null) {
@@ -78,7 +80,9 @@ final class Filter {
             for (int i = 0; i < operands.size(); i++) {
                 allow(operands.get(i), KeyValue.ofAll(Rows.column(in.values(), i, operands.size())), allowed);
             }
-        } else if (condition instanceof Expression.QuantifiedArray any && any.operator().equals("=") && !any.all()) {
+        } else if (condition instanceof Expression.QuantifiedArray any
+                && any.operator().equals("=")
+                && !any.all()) {
             allow(any.operand(), KeyValue.ofArray(any.array()), allowed);
         } else {
             forEachPair(condition, (left, right) -> {
@@ -100,7 +104,11 @@ final class Filter {
         Map<KeyColumn, List<KeyValue>> union = new HashMap<>();
         for (KeyColumn key : branches.get(0).keySet()) {
             if (branches.stream().allMatch(branch -> branch.containsKey(key))) {
-                union.put(key, branches.stream().flatMap(branch -> branch.getOrDefault(key, List.of()).stream()).toList());
+                union.put(
+                        key,
+                        branches.stream()
+                                .flatMap(branch -> branch.getOrDefault(key, List.of()).stream())
+                                .toList());
             }
         }
         return union;
@@ -108,7 +116,9 @@ final class Filter {
 
     /** The two sides of an equality, field by field if they are rows. */
     private static void forEachPair(Expression condition, BiConsumer<Expression, Expression> action) {
-        if (condition instanceof Expression.Operator equality && equality.name().equals("=") && equality.operands().size() == 2) {
+        if (condition instanceof Expression.Operator equality
+                && equality.name().equals("=")
+                && equality.operands().size() == 2) {
             List<Expression> left = Rows.parts(equality.operands().get(0));
             List<Expression> right = Rows.parts(equality.operands().get(1));
             for (int i = 0; left.size() == right.size() && i < left.size(); i++) {

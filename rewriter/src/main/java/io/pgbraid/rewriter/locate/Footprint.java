@@ -16,7 +16,11 @@ public final class Footprint {
     /** Views and common tables are walked once for each reference, which could take exponential time. */
     private static final int MAX_STEPS = 100_000;
 
-    private record Use(Syntax site, Placement placement, Access.Use use, @Nullable KeyColumn key) {}
+    private record Use(
+            Syntax site,
+            Placement placement,
+            Access.Use use,
+            @Nullable KeyColumn key) {}
 
     private final List<Use> uses = new ArrayList<>();
     private Placement.@Nullable Sharded anchoredTable;
@@ -33,7 +37,8 @@ public final class Footprint {
 
     void step() {
         if (++steps > MAX_STEPS) {
-            throw new PgException(SqlState.STATEMENT_TOO_COMPLEX, "statement refers to views and common tables too often");
+            throw new PgException(
+                    SqlState.STATEMENT_TOO_COMPLEX, "statement refers to views and common tables too often");
         }
     }
 

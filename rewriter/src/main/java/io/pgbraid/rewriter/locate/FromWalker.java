@@ -40,11 +40,13 @@ final class FromWalker {
         footprint.step();
         if (item instanceof FromItem.Table table) {
             table.children().forEach(sample -> queries.walkInside(sample, outer.inside(lateral)));
-            Supplier<Fields> common = table.name().size() == 1 ? outer.commonTables().get(table.simpleName()) : null;
+            Supplier<Fields> common =
+                    table.name().size() == 1 ? outer.commonTables().get(table.simpleName()) : null;
             return common == null ? relation(table, Access.Use.READ, outer) : named(table, null, common.get());
         }
         if (item instanceof FromItem.Derived derived) {
-            return aliased(item.alias(), queries.walk(derived.query(), derived.lateral() ? outer.inside(lateral) : outer));
+            return aliased(
+                    item.alias(), queries.walk(derived.query(), derived.lateral() ? outer.inside(lateral) : outer));
         }
         if (item instanceof FromItem.Join join) {
             Sources joined = join(join, lateral, outer);
@@ -65,14 +67,19 @@ final class FromWalker {
         List<String> names = relation.columns().stream().map(Column::name).toList();
         if (relation.kind() == Relation.Kind.VIEW) {
             SqlText text = Lexer.tokenize(relation.view().orElseThrow().definition());
-            Context inside = Context.root(RelationNames.ofDefinitions(context.scope()), new Context.Expansion(text, site));
-            return named(table, relation.schema(), queries.walkStatement(Parser.parse(text), inside).renamed(names));
+            Context inside =
+                    Context.root(RelationNames.ofDefinitions(context.scope()), new Context.Expansion(text, site));
+            return named(
+                    table,
+                    relation.schema(),
+                    queries.walkStatement(Parser.parse(text), inside).renamed(names));
         }
         Placement.Sharded sharded = relation.sharding().orElse(null);
         KeyColumn key = sharded == null ? null : KeyColumn.ofTable(sharded);
         footprint.add(site, relation.placement(), use, key);
         List<Field> fields = names.stream()
-                .map(name -> new Field(name, sharded != null && sharded.key().name().equals(name) ? key : null, false))
+                .map(name ->
+                        new Field(name, sharded != null && sharded.key().name().equals(name) ? key : null, false))
                 .toList();
         return named(table, relation.schema(), new Fields(fields, false));
     }
@@ -82,7 +89,9 @@ final class FromWalker {
     }
 
     private static Sources aliased(FromItem.@Nullable Alias alias, Fields fields) {
-        return alias == null ? Sources.of(null, null, fields) : Sources.of(alias.name(), null, fields.renamed(alias.columns()));
+        return alias == null
+                ? Sources.of(null, null, fields)
+                : Sources.of(alias.name(), null, fields.renamed(alias.columns()));
     }
 
     private Sources join(FromItem.Join join, Sources lateral, Context outer) {

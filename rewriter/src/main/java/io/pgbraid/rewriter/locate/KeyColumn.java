@@ -67,7 +67,9 @@ final class KeyColumn {
 
     /** Only these values matter. Of several such lists, each is enough, so the shortest is kept. */
     void restrictTo(List<KeyValue> allowed) {
-        spread(column -> column.values == null || allowed.size() < column.values.size(), column -> column.values = allowed);
+        spread(
+                column -> column.values == null || allowed.size() < column.values.size(),
+                column -> column.values = allowed);
     }
 
     @Nullable

@@ -35,6 +35,8 @@ public record Pin(Placement.Sharded table, List<KeyValue> values, boolean stored
     /** In the order of their ids; all of the table's if some key cannot be read here. */
     public List<NodeId> nodes(Bindings bindings) {
         Set<NodeId> nodes = new TreeSet<>();
-        return forEachNode(bindings, nodes::add) ? List.copyOf(nodes) : table.map().nodes();
+        return forEachNode(bindings, nodes::add)
+                ? List.copyOf(nodes)
+                : table.map().nodes();
     }
 }

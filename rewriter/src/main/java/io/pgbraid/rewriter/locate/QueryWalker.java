@@ -70,7 +70,8 @@ final class QueryWalker {
         }
         for (With.CommonTable table : with.tables()) {
             Context own = context;
-            Supplier<Fields> fields = () -> walkStatement(table.statement(), own).renamed(table.columns());
+            Supplier<Fields> fields =
+                    () -> walkStatement(table.statement(), own).renamed(table.columns());
             if (with.recursive()) {
                 fields.get();
             } else if (table.statement() instanceof Statement.Write) {
@@ -126,7 +127,9 @@ final class QueryWalker {
         for (int i = 0; i < first.size(); i++) {
             Field field = rows.size() == 1
                     ? context.field(first.get(i)).detached()
-                    : KeyValue.ofAll(Rows.column(rows, i, first.size())).map(context::constants).orElse(Field.OPAQUE);
+                    : KeyValue.ofAll(Rows.column(rows, i, first.size()))
+                            .map(context::constants)
+                            .orElse(Field.OPAQUE);
             fields.add(field.named("column" + (i + 1)));
         }
         return new Fields(fields, false);
@@ -153,20 +156,25 @@ final class QueryWalker {
             partitions.add(namedLikeInputs(select) ? select.distinctOn() : List.of());
         }
         return fields.map(field -> own.contains(field.key())
-                        && partitions.stream().allMatch(keys -> keys.stream().anyMatch(key -> context.field(key).key() == field.key()))
+                        && partitions.stream()
+                                .allMatch(keys -> keys.stream()
+                                        .anyMatch(key -> context.field(key).key() == field.key()))
                 ? field
                 : field.detached());
     }
 
     private static boolean isGroupingSet(Expression key) {
-        return key instanceof Expression.Special special && Set.of("rollup", "cube", "grouping sets").contains(special.name());
+        return key instanceof Expression.Special special
+                && Set.of("rollup", "cube", "grouping sets").contains(special.name());
     }
 
     /** DISTINCT ON prefers the names of results to those of inputs. */
     private static boolean namedLikeInputs(QueryBody.Select select) {
-        return select.distinctOn().stream().noneMatch(key -> key instanceof Expression.ColumnReference column
-                && column.names().size() == 1
-                && select.items().stream().anyMatch(item -> column.names().get(0).equals(item.alias())));
+        return select.distinctOn().stream()
+                .noneMatch(key -> key instanceof Expression.ColumnReference column
+                        && column.names().size() == 1
+                        && select.items().stream()
+                                .anyMatch(item -> column.names().get(0).equals(item.alias())));
     }
 
     private static void addPartitions(Syntax node, Map<String, Window> named, List<List<Expression>> partitions) {
@@ -213,8 +221,14 @@ final class QueryWalker {
         for (Routine routine : Reach.candidates(call.name(), context.scope())) {
             Optional<Routine.KeyArgument> key = routine.distribution().flatMap(Routine.Distribution::key);
             if (key.isPresent()) {
-                Field argument = argument(call, routine, key.get().position()).map(context::field).orElse(Field.OPAQUE);
-                footprint.add(context.site(call), key.get().placement(), Access.Use.CALL, argument.storedAs(key.get().placement()));
+                Field argument = argument(call, routine, key.get().position())
+                        .map(context::field)
+                        .orElse(Field.OPAQUE);
+                footprint.add(
+                        context.site(call),
+                        key.get().placement(),
+                        Access.Use.CALL,
+                        argument.storedAs(key.get().placement()));
             }
         }
     }

@@ -23,6 +23,7 @@ public final class Rows {
 
     public static boolean expands(Expression expression) {
         return expression instanceof Expression.Star
-                || (expression instanceof Expression.FieldSelection selection && selection.name().equals("*"));
+                || (expression instanceof Expression.FieldSelection selection
+                        && selection.name().equals("*"));
     }
 }

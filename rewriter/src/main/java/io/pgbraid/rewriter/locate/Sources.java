@@ -33,12 +33,15 @@ record Sources(List<Entry> entries, Fields columns) {
     }
 
     Sources plus(Sources other) {
-        return new Sources(Stream.concat(entries.stream(), other.entries.stream()).toList(), columns.plus(other.columns));
+        return new Sources(
+                Stream.concat(entries.stream(), other.entries.stream()).toList(), columns.plus(other.columns));
     }
 
     Sources padded() {
         return new Sources(
-                entries.stream().map(entry -> new Entry(entry.name, entry.schema, entry.fields.padded())).toList(),
+                entries.stream()
+                        .map(entry -> new Entry(entry.name, entry.schema, entry.fields.padded()))
+                        .toList(),
                 columns.padded());
     }
 
@@ -58,9 +61,12 @@ record Sources(List<Entry> entries, Fields columns) {
         String name = qualifier.get(qualifier.size() - 1);
         return entries.stream()
                 .filter(entry -> name.equals(entry.name)
-                        && (qualifier.size() == 1 || qualifier.get(qualifier.size() - 2).equals(entry.schema)))
+                        && (qualifier.size() == 1
+                                || qualifier.get(qualifier.size() - 2).equals(entry.schema)))
                 .findFirst()
                 .map(Entry::fields)
-                .or(() -> entries.stream().anyMatch(entry -> entry.name == null) ? Optional.of(Fields.UNKNOWN) : Optional.empty());
+                .or(() -> entries.stream().anyMatch(entry -> entry.name == null)
+                        ? Optional.of(Fields.UNKNOWN)
+                        : Optional.empty());
     }
 }

@@ -51,18 +51,20 @@ final class WriteWalker {
             return walkInsert(insert, target, outer);
         }
         Sources table = from.relation(write.table(), Access.Use.WRITE, outer);
-        target.filter(found -> found.isView() || found.table().kind() == Relation.Kind.VIEW)
-                .filter(found -> !found.table().isSharded())
+        target.filter(found -> found.named().kind() == Relation.Kind.VIEW
+                        && !found.table().isSharded())
                 .ifPresent(found -> footprint.add(write.table(), found.table().placement(), Access.Use.WRITE, null));
         Field key = table.columns().list().stream()
-                .filter(field -> field.name() != null && target.filter(found -> found.isKey(field.name())).isPresent())
+                .filter(field -> field.name() != null
+                        && target.filter(found -> found.isKey(field.name())).isPresent())
                 .findFirst()
                 .orElse(Field.OPAQUE);
         Written written = new Written(write, target, table, key);
         Context context;
         if (write instanceof Statement.Update update) {
             context = filtered(table, update.from(), update.where(), outer);
-            context = walkAssignments(written, update.assignments(), context) ? outer.inside(Sources.unknown()) : context;
+            context =
+                    walkAssignments(written, update.assignments(), context) ? outer.inside(Sources.unknown()) : context;
         } else if (write instanceof Statement.Delete delete) {
             context = filtered(table, delete.using(), delete.where(), outer);
         } else {
@@ -96,14 +98,22 @@ final class WriteWalker {
 
     private Fields walkInsert(Statement.Insert insert, Optional<WriteTarget> target, Context outer) {
         Fields source = insert.source() == null ? Fields.NONE : queries.walk(insert.source(), outer);
-        Field key = target.map(found -> source.at(keyPosition(found, insert.columns()))).orElse(Field.OPAQUE);
+        Field key = target.map(found -> source.at(keyPosition(found, insert.columns())))
+                .orElse(Field.OPAQUE);
         Placement placement = target.map(found -> found.table().placement()).orElse(Placement.UNSHARDED);
-        KeyColumn stored = placement instanceof Placement.Sharded table ? storedKey(key, table, insert.overriding() != null) : null;
-        footprint.add(insert.table(), placement, placement instanceof Placement.Sharded ? Access.Use.STORE : Access.Use.WRITE, stored);
+        KeyColumn stored = placement instanceof Placement.Sharded table
+                ? storedKey(key, table, insert.overriding() != null)
+                : null;
+        footprint.add(
+                insert.table(),
+                placement,
+                placement instanceof Placement.Sharded ? Access.Use.STORE : Access.Use.WRITE,
+                stored);
 
         Fields row = target.map(found -> new Fields(
                         found.named().columns().stream()
-                                .map(column -> new Field(column.name(), found.isKey(column.name()) ? stored : null, false))
+                                .map(column ->
+                                        new Field(column.name(), found.isKey(column.name()) ? stored : null, false))
                                 .toList(),
                         false))
                 .orElse(Fields.UNKNOWN);
@@ -129,7 +139,10 @@ final class WriteWalker {
         List<String> names = columns.isEmpty()
                 ? target.named().columns().stream().map(Column::name).toList()
                 : columns.stream().map(Statement.Target::column).toList();
-        return IntStream.range(0, names.size()).filter(i -> target.isKey(names.get(i))).findFirst().orElse(-1);
+        return IntStream.range(0, names.size())
+                .filter(i -> target.isKey(names.get(i)))
+                .findFirst()
+                .orElse(-1);
     }
 
     /** Returns whether the key may get a new value. */
@@ -137,12 +150,18 @@ final class WriteWalker {
         boolean moves = false;
         for (Statement.Assignment assignment : assignments) {
             queries.walkInside(assignment, context);
-            List<Expression> values = assignment.multiple() ? Rows.parts(assignment.value()) : List.of(assignment.value());
+            List<Expression> values =
+                    assignment.multiple() ? Rows.parts(assignment.value()) : List.of(assignment.value());
             for (int i = 0; i < assignment.targets().size(); i++) {
                 String column = assignment.targets().get(i).column();
                 if (written.isKey(column)) {
-                    Field value = values.size() == assignment.targets().size() ? context.field(values.get(i)) : Field.OPAQUE;
-                    KeyColumn current = written.sources.columns().named(column).map(Field::key).orElse(null);
+                    Field value =
+                            values.size() == assignment.targets().size() ? context.field(values.get(i)) : Field.OPAQUE;
+                    KeyColumn current = written.sources
+                            .columns()
+                            .named(column)
+                            .map(Field::key)
+                            .orElse(null);
                     if (current == null || value.key() != current) {
                         moves = true;
                         store(written, assignment, value);
@@ -174,13 +193,16 @@ final class WriteWalker {
             clause.columns().forEach(column -> queries.walkInside(column, context));
             walkAssignments(written, clause.assignments(), context);
             if (clause.action() == Statement.MergeAction.INSERT) {
-                Fields row = clause.values() == null ? Fields.NONE : queries.walkValues(List.of(clause.values()), context);
-                written.target.ifPresent(target -> store(written, clause, row.at(keyPosition(target, clause.columns()))));
+                Fields row =
+                        clause.values() == null ? Fields.NONE : queries.walkValues(List.of(clause.values()), context);
+                written.target.ifPresent(
+                        target -> store(written, clause, row.at(keyPosition(target, clause.columns()))));
             }
         }
     }
 
     private static boolean has(Statement.Merge merge, Statement.MergeMatch match) {
-        return merge.clauses().stream().anyMatch(clause -> clause.match() == match && clause.action() != Statement.MergeAction.NOTHING);
+        return merge.clauses().stream()
+                .anyMatch(clause -> clause.match() == match && clause.action() != Statement.MergeAction.NOTHING);
     }
 }

@@ -42,14 +42,17 @@ final class Analyzer {
 
     private Analysis data() {
         Effects effects = reach.ofStatement(text);
-        return new StatementAnalysis(effects, Set.of(), new DataRouting(text, scope, effects).decide(), scope.charset());
+        return new StatementAnalysis(
+                effects, Set.of(), new DataRouting(text, scope, effects).decide(), scope.charset());
     }
 
     private Analysis fill() {
         boolean temporary = TableFill.of(text).filter(TableFill::temporary).isPresent();
         return guarded(
                 Handler.WRITE,
-                temporary ? Set.of(Trait.WRITES, Trait.CHANGES_TEMPORARY_OBJECTS, Trait.UNPREPARABLE) : Set.of(Trait.WRITES));
+                temporary
+                        ? Set.of(Trait.WRITES, Trait.CHANGES_TEMPORARY_OBJECTS, Trait.UNPREPARABLE)
+                        : Set.of(Trait.WRITES));
     }
 
     private Analysis guarded(Handler handler, Set<Trait> traits) {
@@ -70,7 +73,9 @@ final class Analyzer {
                 traits.addAll(List.of(Trait.CHANGES_TEMPORARY_OBJECTS, Trait.UNPREPARABLE));
             }
             if (text.is(0, "do")) {
-                text.string(token).ifPresent(body -> traits.addAll(StatementAnalysis.traitsOf(ServerCodeRule.ofBlock("plpgsql", body, scope))));
+                text.string(token)
+                        .ifPresent(body -> traits.addAll(
+                                StatementAnalysis.traitsOf(ServerCodeRule.ofBlock("plpgsql", body, scope))));
             }
         }
         traits.remove(Trait.READS_TRANSACTION_TIME);

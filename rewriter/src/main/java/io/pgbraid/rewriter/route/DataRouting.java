@@ -45,12 +45,15 @@ final class DataRouting {
         if (effects.has(Effect.RECALLS_SEQUENCES)) {
             return new Routing.Fixed(WRITE);
         }
-        if (scope.catalog().nodes().size() == 1 || !effects.hasAny(Effect.SHARDED, Effect.REFERENCE, Effect.KEYED_CALL)) {
+        if (scope.catalog().nodes().size() == 1
+                || !effects.hasAny(Effect.SHARDED, Effect.REFERENCE, Effect.KEYED_CALL)) {
             return new Routing.Fixed(new Route.OneNode(home));
         }
         try {
             Statement statement = Parser.parse(asQuery(text));
-            return byFootprint(Footprint.of(statement, scope), !statement.descendants(Statement.Write.class).isEmpty());
+            return byFootprint(
+                    Footprint.of(statement, scope),
+                    !statement.descendants(Statement.Write.class).isEmpty());
         } catch (PgException | StackOverflowError unreadable) {
             return new Routing.Fixed(unparsed());
         }
@@ -73,7 +76,9 @@ final class DataRouting {
     }
 
     private Routing byFootprint(List<Access> accesses, boolean writes) {
-        if (accesses.stream().anyMatch(access -> access.use() == Access.Use.WRITE && access.placement() instanceof Placement.Reference)) {
+        if (accesses.stream()
+                .anyMatch(access ->
+                        access.use() == Access.Use.WRITE && access.placement() instanceof Placement.Reference)) {
             return new Routing.Fixed(WRITE);
         }
         boolean callsForHome = effects.hasAny(Effect.NEEDS_HOME, Effect.DEFAULT_NEEDS_HOME);
@@ -86,7 +91,8 @@ final class DataRouting {
         for (Access access : accesses) {
             if (access.placement() instanceof Placement.Unsharded) {
                 required.add(home);
-            } else if (access.placement() instanceof Placement.Sharded table && table.map().nodes().size() == 1) {
+            } else if (access.placement() instanceof Placement.Sharded table
+                    && table.map().nodes().size() == 1) {
                 required.addAll(table.map().nodes());
             } else if (access.pin().isPresent()) {
                 pins.add(access.pin().get());
@@ -99,6 +105,7 @@ final class DataRouting {
         }
         // Locks on a reference table exclude each other only if they are taken on the same copy.
         Route keyless = effects.has(Effect.WRITES) ? new Route.OneNode(home) : new Route.AnyNode();
-        return new Routing.ByKeys(List.copyOf(pins), required.stream().findFirst().orElse(null), keyless, otherwise);
+        return new Routing.ByKeys(
+                List.copyOf(pins), required.stream().findFirst().orElse(null), keyless, otherwise);
     }
 }

@@ -69,7 +69,9 @@ public final class Router {
         Entry entry = entry(statement, scope);
         Edits edits = entry.timeEdits;
         if (edits == null) {
-            edits = entry.analysis.traits().contains(Trait.READS_TRANSACTION_TIME) ? PinnedTime.edits(statement, scope) : new Edits();
+            edits = entry.analysis.traits().contains(Trait.READS_TRANSACTION_TIME)
+                    ? PinnedTime.edits(statement, scope)
+                    : new Edits();
             entry.timeEdits = edits;
         }
         return edits.isEmpty() ? Optional.empty() : Optional.of(edits.apply(statement));

@@ -21,8 +21,24 @@ enum StatementKind {
     private static final Set<String> DATA_WORDS =
             Set.of("select", "with", "values", "table", "insert", "update", "delete", "merge", "call");
     private static final Set<String> SCHEMA_WORDS = Set.of(
-            "create", "alter", "drop", "grant", "revoke", "comment", "security", "reassign", "import", "truncate", "lock",
-            "do", "vacuum", "analyze", "analyse", "cluster", "reindex", "checkpoint");
+            "create",
+            "alter",
+            "drop",
+            "grant",
+            "revoke",
+            "comment",
+            "security",
+            "reassign",
+            "import",
+            "truncate",
+            "lock",
+            "do",
+            "vacuum",
+            "analyze",
+            "analyse",
+            "cluster",
+            "reindex",
+            "checkpoint");
 
     static StatementKind of(SqlText text) {
         String first = text.kind(0) == TokenKind.WORD ? text.name(0) : "";

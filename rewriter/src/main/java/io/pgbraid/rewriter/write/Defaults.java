@@ -32,7 +32,9 @@ public final class Defaults {
     /** The rows of an INSERT whose source is VALUES and nothing more, so that each cell takes its column's type. */
     public static Optional<QueryBody.Values> plainValues(Statement.Insert insert) {
         Query source = insert.source();
-        return source != null && source.body() instanceof QueryBody.Values values && source.children().size() == 1
+        return source != null
+                        && source.body() instanceof QueryBody.Values values
+                        && source.children().size() == 1
                 ? Optional.of(values)
                 : Optional.empty();
     }
@@ -46,12 +48,19 @@ public final class Defaults {
         Map<String, String> spelled = new LinkedHashMap<>();
         for (Column column : target.table().columns()) {
             if (!column.isComputed()) {
-                target.nameOf(column).ifPresent(name -> spelling.apply(target.defaultSource(column)).ifPresent(sql -> spelled.put(name, sql)));
+                target.nameOf(column)
+                        .ifPresent(name ->
+                                spelling.apply(target.defaultSource(column)).ifPresent(sql -> spelled.put(name, sql)));
             }
         }
         if (write instanceof Statement.Insert insert) {
             spellInInsert(insert, spelled, edits);
-            spellInAssignments(insert.onConflict() == null ? List.of() : insert.onConflict().assignments(), spelled, edits);
+            spellInAssignments(
+                    insert.onConflict() == null
+                            ? List.of()
+                            : insert.onConflict().assignments(),
+                    spelled,
+                    edits);
         } else if (write instanceof Statement.Update update) {
             spellInAssignments(update.assignments(), spelled, edits);
         } else if (write instanceof Statement.Merge merge) {
@@ -73,11 +82,13 @@ public final class Defaults {
             List<Expression> values = assignment.multiple() && assignment.value() instanceof Expression.Row row
                     ? row.fields()
                     : List.of(assignment.value());
-            replaceKeywords(assignment.targets().stream().map(Statement.Target::column).toList(), values, spelled, edits);
+            replaceKeywords(
+                    assignment.targets().stream().map(Statement.Target::column).toList(), values, spelled, edits);
         }
     }
 
-    private static void replaceKeywords(List<String> names, List<Expression> values, Map<String, String> spelled, Edits edits) {
+    private static void replaceKeywords(
+            List<String> names, List<Expression> values, Map<String, String> spelled, Edits edits) {
         for (int i = 0; i < Math.min(names.size(), values.size()); i++) {
             if (values.get(i) instanceof Expression.Default keyword && spelled.containsKey(names.get(i))) {
                 edits.replace(keyword.span(), spelled.get(names.get(i)));
@@ -102,11 +113,16 @@ public final class Defaults {
     }
 
     private void spellInRows(
-            List<Statement.Target> columns, int listAt, List<Expression.Row> rows, Map<String, String> spelled, Edits edits) {
+            List<Statement.Target> columns,
+            int listAt,
+            List<Expression.Row> rows,
+            Map<String, String> spelled,
+            Edits edits) {
         givenColumns(columns, rows.get(0).fields()).ifPresent(given -> {
             rows.forEach(row -> replaceKeywords(given, row.fields(), spelled, edits));
             addOmitted(columns, given, listAt, spelled, edits)
-                    .ifPresent(added -> rows.forEach(row -> edits.insertBefore(row.span().to() - 1, ", " + added)));
+                    .ifPresent(added ->
+                            rows.forEach(row -> edits.insertBefore(row.span().to() - 1, ", " + added)));
         });
     }
 
@@ -130,8 +146,10 @@ public final class Defaults {
     private static void appendToQuery(Query source, String added, Edits edits) {
         if (source.body() instanceof Query inner) {
             appendToQuery(inner, added, edits);
-        } else if (source.body() instanceof QueryBody.Select select && !select.items().isEmpty()) {
-            edits.insertBefore(select.items().get(select.items().size() - 1).span().to(), ", " + added);
+        } else if (source.body() instanceof QueryBody.Select select
+                && !select.items().isEmpty()) {
+            edits.insertBefore(
+                    select.items().get(select.items().size() - 1).span().to(), ", " + added);
         } else {
             edits.insertBefore(source.span().from(), "SELECT *, " + added + " FROM (");
             edits.insertBefore(source.span().to(), ") AS pgbraid_source");
@@ -143,8 +161,11 @@ public final class Defaults {
             return Optional.of(columns.stream().map(Statement.Target::column).toList());
         }
         List<Column> all = target.named().columns();
-        boolean known = !row.isEmpty() && row.size() <= all.size() && row.stream().noneMatch(Rows::expands);
-        return known ? Optional.of(all.stream().limit(row.size()).map(Column::name).toList()) : Optional.empty();
+        boolean known =
+                !row.isEmpty() && row.size() <= all.size() && row.stream().noneMatch(Rows::expands);
+        return known
+                ? Optional.of(all.stream().limit(row.size()).map(Column::name).toList())
+                : Optional.empty();
     }
 
     private static List<Expression> firstRow(QueryBody body) {

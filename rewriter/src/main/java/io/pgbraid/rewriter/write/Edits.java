@@ -54,7 +54,10 @@ public final class Edits {
             if (edit.from >= nextToken) {
                 // Text after the last token may end in a line comment.
                 int start = edit.from == statement.size() ? statement.end(edit.from - 1) : statement.start(edit.from);
-                out.append(statement.text(), copied, start).append(' ').append(edit.text).append(' ');
+                out.append(statement.text(), copied, start)
+                        .append(' ')
+                        .append(edit.text)
+                        .append(' ');
                 copied = edit.to > edit.from ? statement.end(edit.to - 1) : start;
                 nextToken = edit.to;
             }

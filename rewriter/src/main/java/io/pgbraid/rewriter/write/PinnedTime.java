@@ -23,7 +23,14 @@ import java.util.Optional;
  */
 public final class PinnedTime {
     private static final Map<String, String> TYPES = Map.of(
-            "current_timestamp", "timestamptz", "current_time", "timetz", "localtimestamp", "timestamp", "localtime", "time");
+            "current_timestamp",
+            "timestamptz",
+            "current_time",
+            "timetz",
+            "localtimestamp",
+            "timestamp",
+            "localtime",
+            "time");
 
     private PinnedTime() {}
 
@@ -31,7 +38,10 @@ public final class PinnedTime {
     public static Edits edits(SqlText text, Scope scope) {
         Edits edits = new Edits();
         // What a schema statement stores, such as a view's query, must keep the user's words.
-        if (text.is(0, "create") && TableFill.of(text).filter(fill -> fill.kind() == TableFill.Kind.CREATE_TABLE).isEmpty()) {
+        if (text.is(0, "create")
+                && TableFill.of(text)
+                        .filter(fill -> fill.kind() == TableFill.Kind.CREATE_TABLE)
+                        .isEmpty()) {
             return edits;
         }
         addCalls(text, scope, edits);
@@ -39,7 +49,8 @@ public final class PinnedTime {
             for (Statement.Write write : Parser.parse(text).descendants(Statement.Write.class)) {
                 RelationNames.resolve(write.table().name(), scope)
                         .map(named -> WriteTarget.of(named, scope))
-                        .ifPresent(target -> new Defaults(text, target).spellOut(write, column -> pinnedDefault(column, scope), edits));
+                        .ifPresent(target -> new Defaults(text, target)
+                                .spellOut(write, column -> pinnedDefault(column, scope), edits));
             }
             return edits;
         } catch (PgException notAQueryOrWrite) {
@@ -57,7 +68,8 @@ public final class PinnedTime {
 
     private static Optional<String> pinnedDefault(Column column, Scope scope) {
         return column.defaultExpression()
-                .flatMap(expression -> Optional.of(inDefinition(expression, scope)).filter(pinned -> !pinned.equals(expression)));
+                .flatMap(expression ->
+                        Optional.of(inDefinition(expression, scope)).filter(pinned -> !pinned.equals(expression)));
     }
 
     private static void addCalls(SqlText text, Scope scope, Edits edits) {
@@ -78,7 +90,8 @@ public final class PinnedTime {
     private static boolean isHidden(String name, Scope scope) {
         List<String> path = scope.searchPath();
         return Reach.candidates(List.of(name), scope).stream()
-                .anyMatch(routine -> routine.argumentTypes().isEmpty() && path.indexOf(routine.schema()) < path.indexOf("pg_catalog"));
+                .anyMatch(routine -> routine.argumentTypes().isEmpty()
+                        && path.indexOf(routine.schema()) < path.indexOf("pg_catalog"));
     }
 
     private static void addKeyword(SqlText text, int token, Edits edits) {

@@ -32,7 +32,8 @@ public record TableFill(Kind kind, Span name, Span head, Span query, boolean tem
         int end = text.size() - (noData ? 3 : text.matches(text.size() - 2, "with", "data") ? 2 : 0);
         if (text.matches(0, "refresh", "materialized", "view")) {
             Span name = nameAt(text, text.is(3, "concurrently") ? 4 : 3);
-            return Optional.of(new TableFill(Kind.REFRESH_VIEW, name, new Span(0, end), new Span(end, end), false, !noData));
+            return Optional.of(
+                    new TableFill(Kind.REFRESH_VIEW, name, new Span(0, end), new Span(end, end), false, !noData));
         }
         if (text.is(0, "create")) {
             return ofCreate(text, end, !noData);
@@ -48,23 +49,32 @@ public record TableFill(Kind kind, Span name, Span head, Span query, boolean tem
         }
         at += view ? 2 : 1;
         Span name = nameAt(text, text.matches(at, "if", "not", "exists") ? at + 3 : at);
-        return find(text, name.to(), token -> text.is(token, "as")).map(as -> new TableFill(
-                view ? Kind.CREATE_VIEW : Kind.CREATE_TABLE,
-                name,
-                new Span(0, as),
-                new Span(as + 1, end),
-                isTemporary(text, 0, name),
-                withData));
+        return find(text, name.to(), token -> text.is(token, "as"))
+                .map(as -> new TableFill(
+                        view ? Kind.CREATE_VIEW : Kind.CREATE_TABLE,
+                        name,
+                        new Span(0, as),
+                        new Span(as + 1, end),
+                        isTemporary(text, 0, name),
+                        withData));
     }
 
     private static Optional<TableFill> ofSelectInto(SqlText text) {
-        return find(text, 1, token -> text.is(token, "into")
-                        && Stream.of("insert", "merge", "as", ".").noneMatch(word -> text.is(token - 1, word)))
+        return find(
+                        text,
+                        1,
+                        token -> text.is(token, "into")
+                                && Stream.of("insert", "merge", "as", ".").noneMatch(word -> text.is(token - 1, word)))
                 .map(into -> {
                     int at = afterPersistence(text, into + 1);
                     Span name = nameAt(text, text.is(at, "table") ? at + 1 : at);
                     return new TableFill(
-                            Kind.SELECT_INTO, name, new Span(into, name.to()), new Span(0, text.size()), isTemporary(text, into, name), true);
+                            Kind.SELECT_INTO,
+                            name,
+                            new Span(into, name.to()),
+                            new Span(0, text.size()),
+                            isTemporary(text, into, name),
+                            true);
                 });
     }
 
