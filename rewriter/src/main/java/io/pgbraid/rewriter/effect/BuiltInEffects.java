@@ -55,6 +55,16 @@ public final class BuiltInEffects {
         return effects;
     }
 
+    /** A function of schema pgbraid that a rewritten statement calls. */
+    static Effects ofOwnFunction(String name) {
+        return switch (name) {
+            case "currval", "lastval" -> new Effects().add("calls " + name, Effect.NEEDS_HOME);
+            case "next_identity" ->
+                new Effects().add("fills an identity column", Effect.NEEDS_HOME, Effect.DRAWS_SEQUENCES);
+            default -> new Effects();
+        };
+    }
+
     /** What the words at this token do, whichever relations and functions they are used with. */
     static void addKeyword(SqlText text, int token, Effects effects) {
         if (isTimeKeyword(text, token)) {

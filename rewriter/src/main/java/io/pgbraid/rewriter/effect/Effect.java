@@ -28,8 +28,6 @@ public enum Effect {
     SESSION_LOCKS,
     NOTIFIES,
     DRAWS_SEQUENCES,
-    /** Draws from a sequence that is not among {@link Effects#relations}. */
-    DRAWS_UNKNOWN_SEQUENCE,
     /** Calls currval or lastval in its own text. */
     RECALLS_SEQUENCES
 }

@@ -12,6 +12,7 @@ import java.util.Set;
 public final class Effects {
     private final Map<Effect, String> causes = new EnumMap<>(Effect.class);
     private final Set<Relation> relations = new LinkedHashSet<>();
+    private SequenceDraws draws = SequenceDraws.NONE;
 
     public boolean has(Effect effect) {
         return causes.containsKey(effect);
@@ -30,6 +31,14 @@ public final class Effects {
         return Collections.unmodifiableSet(relations);
     }
 
+    public SequenceDraws draws() {
+        return draws;
+    }
+
+    void add(SequenceDraws more) {
+        draws = draws.plus(more);
+    }
+
     Effects add(String cause, Effect... effects) {
         for (Effect effect : effects) {
             causes.putIfAbsent(effect, cause);
@@ -44,6 +53,7 @@ public final class Effects {
     Effects addAll(Effects other) {
         other.causes.forEach(causes::putIfAbsent);
         relations.addAll(other.relations);
+        add(other.draws);
         return this;
     }
 

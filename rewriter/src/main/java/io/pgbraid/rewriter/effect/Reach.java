@@ -79,7 +79,7 @@ public final class Reach {
                     Effect.DRAWS_SEQUENCES,
                     Effect.VOLATILE);
         }
-        column.sequence().stream().forEach(oid -> catalog.relation(oid).ifPresent(effects::add));
+        column.sequence().ifPresent(oid -> effects.add(SequenceDraws.of(Set.of(oid))));
         return effects;
     }
 
@@ -102,7 +102,7 @@ public final class Reach {
         for (Mentions.Mention mention : Mentions.in(text, span.from(), span.to())) {
             if (mention.call()) {
                 addCall(mention.name(), names, effects);
-                addSequence(mention, fixedLiterals ? text.string(mention.end() + 1) : Optional.empty(), names, effects);
+                effects.add(drawsOf(text, mention, names, fixedLiterals));
             } else {
                 addRelation(mention, names, effects);
                 addDefaults(text, mention, namesDefault, names, effects);
@@ -111,13 +111,13 @@ public final class Reach {
         return effects;
     }
 
-    private void addSequence(Mentions.Mention call, Optional<String> argument, Scope names, Effects effects) {
+    private static SequenceDraws drawsOf(SqlText text, Mentions.Mention call, Scope names, boolean fixedLiterals) {
         String function = call.name().get(call.name().size() - 1);
-        if (function.equals("nextval") || function.equals("setval")) {
-            argument.flatMap(name -> RelationNames.resolve(RelationNames.parse(name), names))
-                    .ifPresentOrElse(
-                            effects::add, () -> effects.add("calls " + function, Effect.DRAWS_UNKNOWN_SEQUENCE));
+        if (!function.equals("nextval") && !function.equals("setval")) {
+            return SequenceDraws.NONE;
         }
+        SequenceDraws draws = SequenceDraws.namedAt(call.end() + 1);
+        return fixedLiterals ? SequenceDraws.of(draws.resolve(text, names)) : draws;
     }
 
     private void addCall(List<String> name, Scope names, Effects effects) {
@@ -138,6 +138,9 @@ public final class Reach {
                     "calls temporary function " + simple + ", which pgbraid cannot read",
                     Effect.HIDDEN_SHARDS,
                     Effect.TEMPORARY);
+        }
+        if (name.size() == 2 && name.get(0).equals("pgbraid")) {
+            effects.addAll(BuiltInEffects.ofOwnFunction(simple));
         }
         routines.forEach(routine -> effects.addAll(ofCall(routine)));
     }
@@ -239,6 +242,7 @@ public final class Reach {
     public Effects ofWrite(Relation named, Trigger.Event event) {
         return once(List.of(named, event), () -> {
             Effects effects = new Effects().add("writes " + named, Effect.WRITES);
+            effects.add(named);
             Relation table = WriteTarget.of(named, scope).table();
             if (table != named) {
                 effects.addAll(ofWrite(table, event));

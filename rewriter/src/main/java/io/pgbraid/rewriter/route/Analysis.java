@@ -12,6 +12,9 @@ public interface Analysis {
     /** The relations that the statement can reach, views expanded, by their OIDs on the home node. */
     Set<Long> relations();
 
+    /** With {@link Trait#DRAWS_SEQUENCES}: the OIDs of those sequences, or an empty set if it may be any. */
+    Set<Long> sequences(SqlText statement);
+
     /** Binds the keys. Runs on the event loop for every execution, so it parses nothing. */
     Route route(SqlText statement, List<Parameter> parameters);
 }

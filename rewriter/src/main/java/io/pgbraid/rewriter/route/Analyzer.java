@@ -42,8 +42,7 @@ final class Analyzer {
 
     private Analysis data() {
         Effects effects = reach.ofStatement(text);
-        return new StatementAnalysis(
-                effects, Set.of(), new DataRouting(text, scope, effects).decide(), scope.charset());
+        return new StatementAnalysis(effects, Set.of(), new DataRouting(text, scope, effects).decide(), scope);
     }
 
     private Analysis fill() {
@@ -87,6 +86,6 @@ final class Analyzer {
     }
 
     private Analysis fixed(Route route, Effects effects, Set<Trait> traits) {
-        return new StatementAnalysis(effects, traits, new Routing.Fixed(route), scope.charset());
+        return new StatementAnalysis(effects, traits, new Routing.Fixed(route), scope);
     }
 }

@@ -4,6 +4,7 @@ import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.value.Parameter;
 import io.pgbraid.rewriter.value.Scope;
 import io.pgbraid.rewriter.write.Edits;
 import io.pgbraid.rewriter.write.PinnedTime;
@@ -75,6 +76,13 @@ public final class Router {
             entry.timeEdits = edits;
         }
         return edits.isEmpty() ? Optional.empty() : Optional.of(edits.apply(statement));
+    }
+
+    /** The route of a statement that will not come again, such as one that a task wrote. */
+    public static Route routeOnce(SqlText statement, Scope scope, List<Parameter> parameters) {
+        return new Analyzer(statement, scope)
+                .analyze(StatementKind.of(statement))
+                .route(statement, parameters);
     }
 
     public long cacheHits() {

@@ -3,10 +3,11 @@ package io.pgbraid.rewriter.route;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.Effects;
+import io.pgbraid.rewriter.effect.SequenceDraws;
 import io.pgbraid.rewriter.key.Bindings;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.value.Parameter;
-import java.nio.charset.Charset;
+import io.pgbraid.rewriter.value.Scope;
 import java.util.Collections;
 import java.util.EnumSet;
 import java.util.List;
@@ -29,15 +30,17 @@ final class StatementAnalysis implements Analysis {
     private final Set<Trait> traits;
     private final Set<Long> relations;
     private final Routing routing;
-    private final Charset charset;
+    private final Scope scope;
+    private final SequenceDraws draws;
 
-    StatementAnalysis(Effects effects, Set<Trait> further, Routing routing, Charset charset) {
+    StatementAnalysis(Effects effects, Set<Trait> further, Routing routing, Scope scope) {
         Set<Trait> all = traitsOf(effects);
         all.addAll(further);
         this.traits = Collections.unmodifiableSet(all);
         this.relations = effects.relations().stream().map(Relation::oid).collect(Collectors.toUnmodifiableSet());
         this.routing = routing;
-        this.charset = charset;
+        this.scope = scope;
+        this.draws = effects.draws();
     }
 
     static Set<Trait> traitsOf(Effects effects) {
@@ -57,7 +60,12 @@ final class StatementAnalysis implements Analysis {
     }
 
     @Override
+    public Set<Long> sequences(SqlText statement) {
+        return draws.resolve(statement, scope);
+    }
+
+    @Override
     public Route route(SqlText statement, List<Parameter> parameters) {
-        return routing.route(new Bindings(statement, parameters, charset));
+        return routing.route(new Bindings(statement, parameters, scope.charset()));
     }
 }

@@ -14,6 +14,6 @@ public enum Trait {
     UNPREPARABLE,
     /** May create or drop a temporary object. */
     CHANGES_TEMPORARY_OBJECTS,
-    /** May call nextval or setval on the node that it is relayed to. */
+    /** May call nextval or setval, which always happens on the home node. */
     DRAWS_SEQUENCES
 }

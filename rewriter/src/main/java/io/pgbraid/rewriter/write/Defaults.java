@@ -1,5 +1,6 @@
 package io.pgbraid.rewriter.write;
 
+import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.rewriter.effect.WriteTarget;
 import io.pgbraid.rewriter.lex.Quoting;
@@ -21,6 +22,8 @@ import java.util.stream.Collectors;
 
 /** Writes chosen defaults into the text of a write, where the proxy can see and change them. */
 public final class Defaults {
+    public static final String OVERRIDING = "OVERRIDING SYSTEM VALUE";
+
     private final SqlText text;
     private final WriteTarget target;
 
@@ -32,6 +35,11 @@ public final class Defaults {
     /** The rows of an INSERT whose source is VALUES and nothing more, so that each cell takes its column's type. */
     public static Optional<QueryBody.Values> plainValues(Statement.Insert insert) {
         Query source = insert.source();
+        while (source != null
+                && source.body() instanceof Query inner
+                && source.children().size() == 1) {
+            source = inner;
+        }
         return source != null
                         && source.body() instanceof QueryBody.Values values
                         && source.children().size() == 1
@@ -42,15 +50,14 @@ public final class Defaults {
     /**
      * An INSERT without a column list whose width a star hides is left as it is.
      *
-     * @param spelling the text for a column's default; empty to leave it to the node
+     * @param spelling the text for the default of a column of the table; empty to leave it to the node
      */
     public void spellOut(Statement.Write write, Function<Column, Optional<String>> spelling, Edits edits) {
         Map<String, String> spelled = new LinkedHashMap<>();
         for (Column column : target.table().columns()) {
             if (!column.isComputed()) {
-                target.nameOf(column)
-                        .ifPresent(name ->
-                                spelling.apply(target.defaultSource(column)).ifPresent(sql -> spelled.put(name, sql)));
+                spelling.apply(column)
+                        .ifPresent(sql -> target.nameOf(column).ifPresent(name -> spelled.put(name, sql)));
             }
         }
         if (write instanceof Statement.Insert insert) {
@@ -72,6 +79,33 @@ public final class Defaults {
                         insert--;
                     }
                     spellInRows(clause.columns(), insert + 1, List.of(clause.values()), spelled, edits);
+                }
+            }
+        }
+    }
+
+    /** Lets the write give values to columns that are GENERATED ALWAYS. Call after {@link #spellOut}. */
+    void allowIdentityValues(Statement.Write write, Edits edits) {
+        if (target.table().columns().stream().noneMatch(Column::isIdentity)) {
+            return;
+        }
+        for (int token = write.span().from(); token < write.span().to(); token++) {
+            if (text.matches(token, "overriding", "user", "value")) {
+                throw PgException.refusal(
+                        "OVERRIDING USER VALUE is not supported on sharded tables",
+                        "Leave the identity column out of the column list.");
+            }
+        }
+        if (write instanceof Statement.Insert insert && insert.overriding() == null) {
+            Query source = insert.source();
+            edits.insertBefore(
+                    source == null ? insert.table().span().to() : source.span().from(), OVERRIDING);
+        } else if (write instanceof Statement.Merge merge) {
+            for (Statement.MergeClause clause : merge.clauses()) {
+                int keyword =
+                        clause.values() == null ? -1 : clause.values().span().from() - 1;
+                if (keyword > 0 && !text.matches(keyword - 2, "system", "value")) {
+                    edits.insertBefore(keyword, OVERRIDING);
                 }
             }
         }
@@ -181,7 +215,7 @@ public final class Defaults {
         return body instanceof QueryBody.Values values ? values.rows().get(0).fields() : List.of();
     }
 
-    static String quoted(Collection<String> names) {
+    public static String quoted(Collection<String> names) {
         return names.stream().map(Quoting::name).collect(Collectors.joining(", "));
     }
 }

@@ -50,7 +50,7 @@ public final class PinnedTime {
                 RelationNames.resolve(write.table().name(), scope)
                         .map(named -> WriteTarget.of(named, scope))
                         .ifPresent(target -> new Defaults(text, target)
-                                .spellOut(write, column -> pinnedDefault(column, scope), edits));
+                                .spellOut(write, column -> pinnedDefault(target.defaultSource(column), scope), edits));
             }
             return edits;
         } catch (PgException notAQueryOrWrite) {

@@ -1,0 +1,64 @@
+package io.pgbraid.rewriter.effect;
+
+import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.lex.TokenKind;
+import io.pgbraid.rewriter.value.Scope;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
+
+/**
+ * The sequences that a statement may draw from.
+ *
+ * @param known their OIDs on the home node
+ * @param arguments the tokens of the statement that name more, differently in each execution
+ * @param unknown whether it may draw from yet others
+ */
+public record SequenceDraws(Set<Long> known, List<Integer> arguments, boolean unknown) {
+    static final SequenceDraws NONE = new SequenceDraws(Set.of(), List.of(), false);
+
+    /** A statement that draws in more places is not worth reading for each execution. */
+    private static final int MAX_ARGUMENTS = 16;
+
+    /** An empty set stands for any sequence. */
+    static SequenceDraws of(Set<Long> sequences) {
+        return new SequenceDraws(sequences, List.of(), sequences.isEmpty());
+    }
+
+    static SequenceDraws namedAt(int token) {
+        return new SequenceDraws(Set.of(), List.of(token), false);
+    }
+
+    SequenceDraws plus(SequenceDraws other) {
+        if (unknown || other.equals(NONE)) {
+            return this;
+        }
+        return new SequenceDraws(
+                Stream.concat(known.stream(), other.known.stream()).collect(Collectors.toUnmodifiableSet()),
+                Stream.concat(arguments.stream(), other.arguments.stream()).toList(),
+                other.unknown || arguments.size() >= MAX_ARGUMENTS);
+    }
+
+    /** Empty if it may be any sequence. */
+    public Set<Long> resolve(SqlText statement, Scope scope) {
+        if (unknown || arguments.isEmpty()) {
+            return unknown ? Set.of() : known;
+        }
+        Set<Long> all = new HashSet<>(known);
+        for (int token : arguments) {
+            Optional<Relation> sequence = statement
+                    .string(token)
+                    .filter(name -> statement.kind(token + 1) != TokenKind.OPERATOR)
+                    .flatMap(name -> RelationNames.resolve(RelationNames.parse(name), scope));
+            if (sequence.isEmpty()) {
+                return Set.of();
+            }
+            all.add(sequence.get().oid());
+        }
+        return all;
+    }
+}

@@ -1,0 +1,116 @@
+package io.pgbraid.rewriter.write;
+
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.rewriter.effect.Effects;
+import io.pgbraid.rewriter.effect.Reach;
+import io.pgbraid.rewriter.effect.RelationNames;
+import io.pgbraid.rewriter.effect.WriteTarget;
+import io.pgbraid.rewriter.lex.Lexer;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.locate.Access;
+import io.pgbraid.rewriter.locate.Footprint;
+import io.pgbraid.rewriter.syntax.Parser;
+import io.pgbraid.rewriter.syntax.Query;
+import io.pgbraid.rewriter.syntax.QueryBody;
+import io.pgbraid.rewriter.syntax.Statement;
+import io.pgbraid.rewriter.syntax.Syntax;
+import io.pgbraid.rewriter.value.Scope;
+import java.util.List;
+import java.util.Optional;
+import org.jspecify.annotations.Nullable;
+
+/** A statement on its way from the user's text to one that nodes can run. Each step makes a new draft. */
+public record Draft(SqlText text, Statement tree, Scope scope) {
+    public static Draft of(String sql, Scope scope) {
+        return of(Lexer.tokenize(sql, scope.standardStrings()), scope);
+    }
+
+    public static Draft of(SqlText text, Scope scope) {
+        try {
+            return new Draft(text, Parser.parse(text), scope);
+        } catch (PgException unreadable) {
+            throw PgException.refusal(
+                            "pgbraid cannot read this statement, which needs several nodes",
+                            "Filter each sharded table by one value of its shard key.")
+                    .withDetail(String.valueOf(unreadable.getMessage()));
+        }
+    }
+
+    public Draft edited(Edits edits) {
+        return edits.isEmpty() ? this : of(edits.apply(text), scope);
+    }
+
+    public String sql() {
+        return text.text();
+    }
+
+    public String sql(Syntax node) {
+        return node.span().text(text);
+    }
+
+    public Effects effects() {
+        return new Reach(scope).ofStatement(text);
+    }
+
+    public List<Access> accesses() {
+        return Footprint.of(tree, scope);
+    }
+
+    public Statement.Write write() {
+        return (Statement.Write) tree;
+    }
+
+    /** Empty for a relation that the catalog leaves out, such as a temporary one. */
+    public Optional<WriteTarget> target() {
+        return tree instanceof Statement.Write write
+                ? RelationNames.resolve(write.table().name(), scope).map(named -> WriteTarget.of(named, scope))
+                : Optional.empty();
+    }
+
+    /** Puts text columns in front of those that the write returns, if any. */
+    public Edits returningFirst(String columns) {
+        Statement.Returning returning = write().returning();
+        return returning == null
+                ? new Edits().insertBefore(tree.span().to(), "RETURNING " + columns)
+                : new Edits().insertBefore(returning.items().get(0).span().from(), columns + ",");
+    }
+
+    /** Adds a condition to the WHERE of an UPDATE, a DELETE or an INSERT's SELECT, or to the ON of a MERGE. */
+    public Edits restrictedBy(String condition) {
+        if (tree instanceof Statement.Merge merge) {
+            return conjoined(condition, merge.on(), 0);
+        }
+        if (tree instanceof Statement.Insert insert) {
+            QueryBody body = insert.source();
+            while (body instanceof Query query) {
+                body = query.body();
+            }
+            return body instanceof QueryBody.Select select && !select.from().isEmpty()
+                    ? conjoined(
+                            condition,
+                            select.where(),
+                            select.from().get(select.from().size() - 1).span().to())
+                    : new Edits();
+        }
+        Statement.Returning returning = write().returning();
+        return conjoined(
+                condition,
+                where(),
+                returning == null ? tree.span().to() : returning.span().from());
+    }
+
+    /** That of an UPDATE or a DELETE. */
+    public @Nullable Syntax where() {
+        return tree instanceof Statement.Update update
+                ? update.where()
+                : tree instanceof Statement.Delete delete ? delete.where() : null;
+    }
+
+    private static Edits conjoined(String condition, @Nullable Syntax existing, int otherwiseAt) {
+        return existing == null
+                ? new Edits().insertBefore(otherwiseAt, "WHERE " + condition)
+                : new Edits()
+                        .insertBefore(existing.span().from(), condition + " AND (")
+                        .insertBefore(existing.span().to(), ")");
+    }
+}

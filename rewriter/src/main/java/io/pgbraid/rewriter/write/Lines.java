@@ -1,0 +1,88 @@
+package io.pgbraid.rewriter.write;
+
+import io.pgbraid.rewriter.lex.Quoting;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import java.util.stream.Collectors;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Rows travel between nodes as lines: each row is the text of a {@code text[]} that holds its cells. That carries any
+ * type, and is the same on every node whatever its OIDs.
+ */
+public final class Lines {
+    /** The name under which a query made by {@link #select} sees each row's array. */
+    public static final String ROW = "pgbraid_row";
+
+    /**
+     * One column of such rows.
+     *
+     * @param type as SQL spells it, with no length
+     */
+    public record Cell(String name, String type, Optional<String> collation) {}
+
+    private Lines() {}
+
+    public static String of(List<? extends @Nullable String> cells) {
+        StringBuilder line = new StringBuilder("{");
+        for (String cell : cells) {
+            if (line.length() > 1) {
+                line.append(',');
+            }
+            if (cell == null) {
+                line.append("NULL");
+            } else {
+                line.append('"')
+                        .append(cell.replace("\\", "\\\\").replace("\"", "\\\""))
+                        .append('"');
+            }
+        }
+        return line.append('}').toString();
+    }
+
+    /** The cells of both. */
+    public static String concat(String first, String second) {
+        if (first.equals("{}") || second.equals("{}")) {
+            return first.equals("{}") ? second : first;
+        }
+        return first.substring(0, first.length() - 1) + ',' + second.substring(1);
+    }
+
+    /** SQL by which a node makes a line of these expressions. */
+    public static String sql(List<String> expressions) {
+        return expressions.stream()
+                .map(Lines::asText)
+                .collect(Collectors.joining(", ", "CAST(ARRAY[", "]::pg_catalog.text[] AS pg_catalog.text)"));
+    }
+
+    public static String asText(String expression) {
+        return cast(expression, "pg_catalog.text");
+    }
+
+    public static String cast(String expression, String type) {
+        return "CAST(" + expression + " AS " + type + ")";
+    }
+
+    /** The cell at this position, from 0, inside a query made by {@link #select}. */
+    public static String cell(int position) {
+        return ROW + "[" + (position + 1) + "]";
+    }
+
+    /** @param lines a call that returns the lines */
+    public static String select(List<Cell> cells, String lines) {
+        List<String> items = new ArrayList<>();
+        for (Cell cell : cells) {
+            items.add(cast(cell(items.size()), cell.type)
+                    + cell.collation.map(collation -> " COLLATE " + collation).orElse("")
+                    + " AS " + Quoting.name(cell.name));
+        }
+        return "SELECT " + String.join(", ", items) + from(lines);
+    }
+
+    /** OFFSET keeps the planner from parsing a line once for each of its cells. */
+    public static String from(String lines) {
+        return " FROM (SELECT CAST(line AS pg_catalog.text[]) AS " + ROW + " FROM " + lines
+                + " AS line OFFSET 0) AS pgbraid_lines";
+    }
+}
