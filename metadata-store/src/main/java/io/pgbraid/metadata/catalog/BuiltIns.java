@@ -12,6 +12,7 @@ import java.util.Set;
  * What pg_catalog holds and how the database was created. Neither changes while a proxy runs.
  *
  * @param relations the names of pg_catalog's tables and views
+ * @param types the quoted and qualified name of each built-in type
  * @param encoding under PostgreSQL's name, such as UTF8
  * @param collation the database's locale, such as C or en_US.UTF-8
  * @param bytewiseCollation whether the database orders text by its bytes
@@ -20,6 +21,7 @@ import java.util.Set;
 public record BuiltIns(
         Map<String, BuiltInFunction> functions,
         Set<String> relations,
+        Map<Integer, String> types,
         String database,
         String encoding,
         String collation,

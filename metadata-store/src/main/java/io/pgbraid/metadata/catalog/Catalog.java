@@ -18,6 +18,7 @@ import java.util.stream.Collectors;
 /** One version of the cluster's layout. Two snapshots are equal only if they are the same object. */
 public final class Catalog {
     private final long version;
+    private final long changedBy;
     private final List<Node> nodes;
     private final BuiltIns builtIns;
     private final Contents contents;
@@ -38,8 +39,9 @@ public final class Catalog {
             List<ShardMap> shardMaps,
             boolean deferrableConstraints) {}
 
-    Catalog(long version, List<Node> nodes, BuiltIns builtIns, Contents contents) {
+    Catalog(long version, long changedBy, List<Node> nodes, BuiltIns builtIns, Contents contents) {
         this.version = version;
+        this.changedBy = changedBy;
         this.nodes = List.copyOf(nodes);
         this.builtIns = builtIns;
         this.contents = contents;
@@ -60,6 +62,21 @@ public final class Catalog {
 
     public long version() {
         return version;
+    }
+
+    /** The id, on the home node, of the transaction that made this version. */
+    public long changedBy() {
+        return changedBy;
+    }
+
+    /** The OIDs of the relations for which a route that was chosen by the older catalog is now wrong. */
+    public Set<Long> displacedSince(Catalog older) {
+        return RoutingChanges.displaced(older, this);
+    }
+
+    /** Whether a statement that starts now might go wrong if it were routed by the older catalog. */
+    public boolean routesDifferentlyFrom(Catalog older) {
+        return RoutingChanges.exist(older, this);
     }
 
     /** In the order of their ids, the home node first. */
@@ -152,6 +169,23 @@ public final class Catalog {
         return relation.isReference() ? nodeIds() : List.of(home());
     }
 
+    /**
+     * Why no row may be stored in this table. An empty unsharded table may refer to a sharded one, so that related
+     * tables can be distributed one by one, but the home node alone cannot check its foreign key.
+     */
+    public Optional<PgException> writeObstacle(Relation table) {
+        return table.foreignKeys().stream()
+                .filter(key -> table.isUnsharded()
+                        && relation(key.referencedTable())
+                                .filter(Relation::isSharded)
+                                .isPresent())
+                .findFirst()
+                .map(key -> PgException.refusal(
+                        "table \"%s\" is not sharded, but its foreign key \"%s\" refers to a sharded table"
+                                .formatted(table.name(), key.name()),
+                        "Distribute it with create_distributed_table, or drop the foreign key."));
+    }
+
     public List<ShardMap> shardMaps() {
         return contents.shardMaps();
     }
@@ -182,6 +216,13 @@ public final class Catalog {
 
     public Optional<UserType> type(int oid) {
         return Optional.ofNullable(types.get(oid));
+    }
+
+    /** The name of any type, without a length, as a cast on any node takes it. */
+    public Optional<String> typeName(int oid) {
+        return type(oid)
+                .map(UserType::sqlName)
+                .or(() -> Optional.ofNullable(builtIns.types().get(oid)));
     }
 
     /** Whether any table has a deferrable constraint or a constraint trigger, either of which can fail a commit. */

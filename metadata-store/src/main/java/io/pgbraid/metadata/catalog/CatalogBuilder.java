@@ -121,8 +121,10 @@ public final class CatalogBuilder {
     public Catalog build() {
         return new Catalog(
                 1,
+                0,
                 nodes,
-                new BuiltIns(Map.copyOf(functions), Set.of("pg_class"), "postgres", "UTF8", "C", true, 170000),
+                new BuiltIns(
+                        Map.copyOf(functions), Set.of("pg_class"), typeNames(), "postgres", "UTF8", "C", true, 170000),
                 new Catalog.Contents(
                         List.copyOf(relations),
                         List.copyOf(routines),
@@ -130,6 +132,13 @@ public final class CatalogBuilder {
                         Map.of(),
                         List.copyOf(maps.values()),
                         false));
+    }
+
+    private static Map<Integer, String> typeNames() {
+        Map<Integer, String> internal = Map.of(16, "bool", 20, "int8", 21, "int2", 23, "int4", 1042, "bpchar");
+        Map<Integer, String> names = new HashMap<>();
+        TYPES.forEach((name, oid) -> names.put(oid, "pg_catalog." + Names.quoted(internal.getOrDefault(oid, name))));
+        return names;
     }
 
     private ShardMap evenMap(int id) {

@@ -3,6 +3,7 @@ package io.pgbraid.metadata.catalog;
 import java.nio.ByteBuffer;
 import java.nio.charset.CharacterCodingException;
 import java.nio.charset.Charset;
+import java.util.Locale;
 import java.util.Optional;
 
 /** The types that a shard key may have, and how their values are read. */
@@ -40,6 +41,11 @@ public enum KeyType {
 
     public int oid() {
         return oid;
+    }
+
+    /** Without a length. */
+    public String sqlName() {
+        return this == CHAR ? "bpchar" : name().toLowerCase(Locale.ROOT);
     }
 
     public boolean isInteger() {

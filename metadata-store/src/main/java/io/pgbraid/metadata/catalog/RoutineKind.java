@@ -5,5 +5,10 @@ public enum RoutineKind {
     FUNCTION,
     PROCEDURE,
     AGGREGATE,
-    WINDOW
+    WINDOW;
+
+    /** From pg_proc.prokind. */
+    public static RoutineKind of(String letter) {
+        return values()["fpaw".indexOf(letter)];
+    }
 }

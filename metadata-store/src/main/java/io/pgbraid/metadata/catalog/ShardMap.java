@@ -40,6 +40,11 @@ public final class ShardMap {
         return nodes;
     }
 
+    /** The node of each shard. */
+    public List<NodeId> owners() {
+        return owners;
+    }
+
     public NodeId nodeOf(int shard) {
         return owners.get(shard);
     }

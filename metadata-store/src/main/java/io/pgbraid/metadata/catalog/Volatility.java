@@ -4,5 +4,10 @@ package io.pgbraid.metadata.catalog;
 public enum Volatility {
     IMMUTABLE,
     STABLE,
-    VOLATILE
+    VOLATILE;
+
+    /** From pg_proc.provolatile. */
+    public static Volatility of(String letter) {
+        return values()["isv".indexOf(letter)];
+    }
 }

@@ -1,0 +1,74 @@
+package io.pgbraid.metadata.catalog;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import io.pgbraid.metadata.Node;
+import io.pgbraid.metadata.NodeId;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.function.UnaryOperator;
+import java.util.stream.Collectors;
+
+/** Reads the catalog as a transaction on the home node sees it. Any role may. */
+public final class CatalogQuery {
+    /** Its rows have one column, of ASCII text. */
+    public static final String SQL = "SELECT pgbraid.catalog_records()";
+
+    private final BuiltIns builtIns;
+    private final UnaryOperator<Node> addresses;
+
+    /** @param addresses replaces a node's stored address with the one by which this proxy reaches it */
+    public CatalogQuery(BuiltIns builtIns, UnaryOperator<Node> addresses) {
+        this.builtIns = builtIns;
+        this.addresses = addresses;
+    }
+
+    public Catalog parse(List<String[]> rows) {
+        CatalogRecords records = new CatalogRecords(rows);
+        Map<Integer, ShardMap> maps = new LinkedHashMap<>();
+        for (TextArray map : records.all("map")) {
+            List<NodeId> owners =
+                    map.numbers(2).stream().map(id -> new NodeId(id.intValue())).toList();
+            maps.put(
+                    map.integer(1),
+                    new ShardMap(map.integer(1), owners, builtIns.keyEncoding().orElse(UTF_8)));
+        }
+        TextArray version = records.all("version").get(0);
+        return new Catalog(
+                version.number(1),
+                version.number(2),
+                records.all("node").stream()
+                        .map(CatalogQuery::node)
+                        .map(addresses)
+                        .toList(),
+                builtIns,
+                new Catalog.Contents(
+                        new RelationReader(records, maps).read(),
+                        new RoutineReader(records, maps).read(),
+                        records.all("type").stream().map(CatalogQuery::type).toList(),
+                        records.all("operator").stream()
+                                .collect(Collectors.groupingBy(
+                                        operator -> operator.text(1),
+                                        Collectors.mapping(operator -> operator.number(2), Collectors.toList()))),
+                        List.copyOf(maps.values()),
+                        version.flag(3)));
+    }
+
+    private static Node node(TextArray node) {
+        return new Node(new NodeId(node.integer(1)), node.text(2), node.text(3), node.integer(4), node.text(5));
+    }
+
+    private static UserType type(TextArray type) {
+        UserType.Kind kind = switch (type.text(3)) {
+            case "a" -> UserType.Kind.ARRAY;
+            case "c" -> UserType.Kind.COMPOSITE;
+            case "d" -> UserType.Kind.DOMAIN;
+            case "e" -> UserType.Kind.ENUM;
+            case "r" -> UserType.Kind.RANGE;
+            case "m" -> UserType.Kind.MULTIRANGE;
+            default -> UserType.Kind.BASE;
+        };
+        return new UserType(type.integer(1), type.text(2), kind, type.integer(4), type.list(5));
+    }
+}

@@ -1,0 +1,166 @@
+package io.pgbraid.metadata.catalog;
+
+import static java.util.Objects.requireNonNull;
+
+import io.pgbraid.metadata.PgException;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.stream.Collectors;
+
+/** Assembles relations from their records. */
+final class RelationReader {
+    // The bits of pg_trigger.tgtype.
+    private static final int FOR_EACH_ROW = 1;
+    private static final int BEFORE_OR_INSTEAD = 2 | 64;
+    private static final Map<Trigger.Event, Integer> EVENT_BITS = Map.of(
+            Trigger.Event.INSERT, 4, Trigger.Event.DELETE, 8, Trigger.Event.UPDATE, 16, Trigger.Event.TRUNCATE, 32);
+
+    private final CatalogRecords records;
+    private final Map<Integer, ShardMap> maps;
+
+    RelationReader(CatalogRecords records, Map<Integer, ShardMap> maps) {
+        this.records = records;
+        this.maps = maps;
+    }
+
+    List<Relation> read() {
+        return records.all("relation").stream().map(this::relation).toList();
+    }
+
+    private Relation relation(TextArray relation) {
+        List<Column> columns =
+                records.of(relation, "column").map(RelationReader::column).toList();
+        return new Relation(
+                relation.number(1),
+                relation.text(2),
+                relation.text(3),
+                kind(relation.text(4)),
+                relation.text(5),
+                records.of(relation, "placement")
+                        .findFirst()
+                        .map(placement -> placement(relation.text(3), placement, columns))
+                        .orElse(Placement.UNSHARDED),
+                columns,
+                records.of(relation, "index").map(RelationReader::index).toList(),
+                records.of(relation, "foreign key")
+                        .map(RelationReader::foreignKey)
+                        .toList(),
+                records.of(relation, "trigger").map(RelationReader::trigger).toList(),
+                relation.numbers(6),
+                texts(relation, "check"),
+                relation.flag(7),
+                texts(relation, "policy"),
+                texts(relation, "rule"),
+                records.of(relation, "view")
+                        .findFirst()
+                        .map(view -> new View(view.text(2), view.flag(3), view.flag(4), view.flag(5))),
+                records.of(relation, "sequence").findFirst().map(RelationReader::sequence));
+    }
+
+    private List<String> texts(TextArray relation, String kind) {
+        return records.of(relation, kind).map(record -> record.text(2)).toList();
+    }
+
+    private Placement placement(String table, TextArray placement, List<Column> columns) {
+        if (placement.optional(2).isEmpty()) {
+            return Placement.REFERENCE;
+        }
+        Column key = columns.stream()
+                .filter(column -> column.name().equals(placement.text(3)))
+                .findFirst()
+                .or(() -> columns.stream()
+                        .filter(column -> column.number() == placement.integer(4))
+                        .findFirst())
+                .orElseThrow(() -> keyRefusal("cannot drop the shard key of table \"" + table + "\""));
+        KeyType type = KeyType.of(key.type())
+                .orElseThrow(() ->
+                        keyRefusal("the shard key of table \"" + table + "\" cannot have type " + key.typeName()));
+        return new Placement.Sharded(key, type, requireNonNull(maps.get(placement.integer(2))));
+    }
+
+    private static PgException keyRefusal(String cause) {
+        return PgException.refusal(cause, "Call undistribute_table first.");
+    }
+
+    private static Relation.Kind kind(String letter) {
+        return switch (letter) {
+            case "p" -> Relation.Kind.PARTITIONED_TABLE;
+            case "f" -> Relation.Kind.FOREIGN_TABLE;
+            case "v" -> Relation.Kind.VIEW;
+            case "m" -> Relation.Kind.MATERIALIZED_VIEW;
+            case "S" -> Relation.Kind.SEQUENCE;
+            default -> Relation.Kind.TABLE;
+        };
+    }
+
+    private static Column column(TextArray column) {
+        return new Column(
+                column.text(2),
+                column.integer(3),
+                column.integer(4),
+                column.text(5),
+                column.integer(6),
+                column.optional(7),
+                column.flag(8),
+                column.optional(9),
+                Column.Generation.valueOf(column.text(10)),
+                column.optional(11).stream().mapToLong(Long::parseLong).findFirst());
+    }
+
+    private static Index index(TextArray index) {
+        return new Index(
+                index.text(2),
+                Index.Kind.valueOf(index.text(3)),
+                index.list(4),
+                Set.copyOf(index.list(5)),
+                index.text(6),
+                index.flag(7));
+    }
+
+    private static ForeignKey foreignKey(TextArray key) {
+        return new ForeignKey(
+                key.text(2),
+                key.number(1),
+                key.list(3),
+                key.number(4),
+                key.list(5),
+                action(key.text(6)),
+                action(key.text(7)),
+                key.list(8));
+    }
+
+    private static ForeignKey.Action action(String letter) {
+        return switch (letter) {
+            case "r" -> ForeignKey.Action.RESTRICT;
+            case "c" -> ForeignKey.Action.CASCADE;
+            case "n" -> ForeignKey.Action.SET_NULL;
+            case "d" -> ForeignKey.Action.SET_DEFAULT;
+            default -> ForeignKey.Action.NO_ACTION;
+        };
+    }
+
+    private static Trigger trigger(TextArray trigger) {
+        int bits = trigger.integer(4);
+        Set<Trigger.Event> events = EVENT_BITS.entrySet().stream()
+                .filter(event -> (bits & event.getValue()) != 0)
+                .map(Map.Entry::getKey)
+                .collect(Collectors.toUnmodifiableSet());
+        return new Trigger(
+                trigger.text(2),
+                trigger.number(3),
+                events,
+                (bits & BEFORE_OR_INSTEAD) != 0,
+                (bits & FOR_EACH_ROW) != 0);
+    }
+
+    private static Sequence sequence(TextArray sequence) {
+        return new Sequence(
+                sequence.integer(2),
+                sequence.number(3),
+                sequence.number(4),
+                sequence.number(5),
+                sequence.number(6),
+                sequence.flag(7));
+    }
+}

@@ -1,0 +1,44 @@
+package io.pgbraid.metadata.store;
+
+import io.pgbraid.metadata.catalog.BuiltIns;
+import io.pgbraid.metadata.catalog.Names;
+import io.pgbraid.metadata.catalog.RoutineKind;
+import io.pgbraid.metadata.catalog.Volatility;
+import java.util.Arrays;
+import java.util.HashMap;
+import java.util.Map;
+import java.util.Set;
+import java.util.stream.Collectors;
+
+/** Reads what pg_catalog holds. */
+final class BuiltInsQuery {
+    private BuiltInsQuery() {}
+
+    static BuiltIns read(ControlConnection home, NodeFacts facts) {
+        Map<String, BuiltIns.BuiltInFunction> functions = new HashMap<>();
+        for (String[] row : home.query("""
+                SELECT proname, string_agg(DISTINCT prokind::text, ','), max(provolatile::text), bool_or(proretset)
+                FROM pg_proc WHERE pronamespace = 'pg_catalog'::regnamespace GROUP BY proname""")) {
+            Set<RoutineKind> kinds =
+                    Arrays.stream(row[1].split(",")).map(RoutineKind::of).collect(Collectors.toUnmodifiableSet());
+            functions.put(row[0], new BuiltIns.BuiltInFunction(kinds, Volatility.of(row[2]), row[3].equals("t")));
+        }
+        Set<String> relations =
+                home.query("SELECT relname FROM pg_class WHERE relnamespace = 'pg_catalog'::regnamespace").stream()
+                        .map(row -> row[0])
+                        .collect(Collectors.toUnmodifiableSet());
+        Map<Integer, String> types =
+                home.query("SELECT oid, typnamespace::regnamespace, typname FROM pg_type WHERE oid < 16384").stream()
+                        .collect(Collectors.toUnmodifiableMap(
+                                row -> Integer.valueOf(row[0]), row -> row[1] + "." + Names.quoted(row[2])));
+        return new BuiltIns(
+                Map.copyOf(functions),
+                relations,
+                types,
+                facts.url().database(),
+                facts.encoding(),
+                facts.collation(),
+                facts.ordersByBytes(),
+                facts.version());
+    }
+}

@@ -1,0 +1,205 @@
+package io.pgbraid.metadata.store;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.CatalogQuery;
+import io.pgbraid.metadata.catalog.TextArray;
+import java.time.Duration;
+import java.util.List;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.locks.LockSupport;
+import java.util.function.Function;
+import java.util.function.Predicate;
+import java.util.stream.Collectors;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Keeps this proxy's catalog current, on a thread and a home connection of its own.
+ *
+ * <p>The connection's application name shows the last announcement that this proxy has acted on, which is what an
+ * {@link Announcer} waits for. The home node ends the connection once it has been idle for a lease, so nobody waits
+ * long for a frozen proxy; by then that proxy's gate has closed.
+ */
+final class CatalogWatcher implements AutoCloseable {
+    static final String CHANNEL = "pgbraid_catalog";
+    static final String NAME_PREFIX = "pgbraid catalog ";
+
+    private static final Logger LOG = LoggerFactory.getLogger(CatalogWatcher.class);
+    private static final Duration LEASE = Duration.ofSeconds(10);
+    private static final Duration HEARTBEAT = Duration.ofSeconds(1);
+    private static final Duration FENCED_POLL = Duration.ofMillis(2);
+    private static final Duration RECONNECT_DELAY = Duration.ofMillis(200);
+    private static final Duration ANSWER_LIMIT = Duration.ofSeconds(5);
+    private static final Duration RELOAD_LIMIT = Duration.ofMinutes(1);
+    private static final Duration WAIT_LIMIT = Duration.ofSeconds(30);
+    private static final String ANNOUNCEMENT = """
+            SELECT number, displaced, fenced_by <> '0' AND EXISTS (
+                SELECT FROM pg_locks WHERE locktype = 'transactionid' AND transactionid = fenced_by AND granted)
+            FROM pgbraid.announcement""";
+
+    private final NodeUrl home;
+    private final CatalogQuery query;
+    private final Predicate<Catalog> outdatedElsewhere;
+    private final Gate gate = new Gate();
+    private final Thread thread = new Thread(this::watch, "pgbraid-catalog");
+    private volatile Function<Set<Long>, CompletableFuture<?>> interrupter = relations -> completedFuture(null);
+    private volatile ControlConnection connection;
+    private volatile Catalog catalog;
+    private volatile boolean closed;
+    private long acknowledged;
+    private boolean fenced;
+    private long lastPassage = System.nanoTime();
+
+    /** @param outdatedElsewhere asks the other nodes, while the home node is out of reach */
+    CatalogWatcher(NodeUrl home, CatalogQuery query, Predicate<Catalog> outdatedElsewhere) {
+        this.home = home;
+        this.query = query;
+        this.outdatedElsewhere = outdatedElsewhere;
+        this.connection = new ControlConnection(home);
+        try {
+            this.catalog = query.parse(connection.query(CatalogQuery.SQL));
+            subscribe();
+            catchUp();
+        } catch (RuntimeException failure) {
+            connection.close();
+            throw failure;
+        }
+        thread.setDaemon(true);
+        thread.start();
+    }
+
+    Catalog catalog() {
+        return catalog;
+    }
+
+    CompletableFuture<Void> gate() {
+        return gate.passage();
+    }
+
+    void onFence(Function<Set<Long>, CompletableFuture<?>> action) {
+        interrupter = action;
+    }
+
+    private void subscribe() {
+        connection.setPatience(ANSWER_LIMIT);
+        connection.execute("SET lock_timeout = %d; SET idle_session_timeout = %d; LISTEN %s"
+                .formatted(HEARTBEAT.toMillis(), LEASE.toMillis(), CHANNEL));
+        acknowledge(0);
+    }
+
+    private void watch() {
+        boolean connected = true;
+        while (!closed) {
+            try {
+                if (connected) {
+                    connection.awaitNotification(fenced ? FENCED_POLL : HEARTBEAT);
+                } else {
+                    connection = new ControlConnection(home);
+                    subscribe();
+                }
+                catchUp();
+                connected = true;
+            } catch (RuntimeException failure) {
+                connection.close();
+                if (connected && !closed) {
+                    LOG.warn("cannot follow the catalog on the home node: {}", failure.getMessage());
+                }
+                connected = false;
+                carryOnAlone();
+            }
+        }
+        connection.close();
+        gate.turnAway(new PgException(SqlState.ADMIN_SHUTDOWN, "pgbraid is shutting down"));
+    }
+
+    /** The announcement is read before the version, so the version is never the older of the two. */
+    private void catchUp() {
+        long asked = System.nanoTime();
+        String[] announcement = connection.query(ANNOUNCEMENT).get(0);
+        long number = Long.parseLong(announcement[0]);
+        boolean done;
+        if (announcement[2].equals("t")) {
+            fenced = true;
+            gate.close();
+            done = number == acknowledged || interrupt(announcement[1]);
+        } else {
+            done = reload();
+            fenced &= !done;
+        }
+        if (!fenced) {
+            gate.openUntil(asked + LEASE.toNanos());
+            lastPassage = asked;
+        } else if (asked - lastPassage > WAIT_LIMIT.toNanos()) {
+            gate.turnAway(
+                    new PgException(SqlState.LOCK_NOT_AVAILABLE, "a change of the cluster's layout has not finished"));
+            lastPassage = asked;
+        }
+        if (done && number != acknowledged) {
+            acknowledge(number);
+        }
+    }
+
+    private boolean interrupt(String relations) {
+        Set<Long> displaced =
+                TextArray.parse(relations).all().stream().map(Long::valueOf).collect(Collectors.toSet());
+        return displaced.isEmpty()
+                || interrupter
+                        .apply(displaced)
+                        .handle((result, failure) -> failure == null)
+                        .completeOnTimeout(false, HEARTBEAT.toMillis(), TimeUnit.MILLISECONDS)
+                        .join();
+    }
+
+    /** False if a table under a view is locked; the attempt is then repeated. */
+    private boolean reload() {
+        if (Long.parseLong(connection.value("SELECT number FROM pgbraid.version")) == catalog.version()) {
+            return true;
+        }
+        connection.setPatience(RELOAD_LIMIT);
+        try {
+            catalog = query.parse(connection.query(CatalogQuery.SQL));
+        } catch (PgException failure) {
+            if (!List.of(SqlState.LOCK_NOT_AVAILABLE, SqlState.DEADLOCK_DETECTED)
+                    .contains(failure.sqlState())) {
+                throw failure;
+            }
+            return false;
+        } finally {
+            connection.setPatience(ANSWER_LIMIT);
+        }
+        return true;
+    }
+
+    private void acknowledge(long number) {
+        connection.query("SELECT set_config('application_name', ?, false)", NAME_PREFIX + number);
+        acknowledged = number;
+    }
+
+    /** No layout can change without the home node. But if only this proxy has lost it, other nodes show the change. */
+    private void carryOnAlone() {
+        if (closed) {
+            return;
+        }
+        if (fenced || outdatedElsewhere.test(catalog)) {
+            fenced = true;
+            gate.turnAway(new PgException(
+                    SqlState.CONNECTION_FAILURE,
+                    "the cluster's layout has changed, and its home node is out of reach"));
+        } else {
+            gate.openUntil(System.nanoTime() + LEASE.toNanos());
+        }
+        LockSupport.parkNanos(RECONNECT_DELAY.toNanos());
+    }
+
+    @Override
+    public void close() {
+        closed = true;
+        connection.close();
+    }
+}

@@ -1,0 +1,150 @@
+package io.pgbraid.metadata.store;
+
+import io.pgbraid.metadata.Node;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.CatalogQuery;
+import io.pgbraid.metadata.statistics.NodeStatistics;
+import io.pgbraid.metadata.statistics.Statistics;
+import java.sql.Connection;
+import java.util.List;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Function;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * This proxy's view of the cluster's layout. Unless they say otherwise, its methods block.
+ *
+ * <p>A transaction that changed the catalog calls {@link #fence} just before it commits, and {@link #publish} after.
+ * Every other statement passes {@link #gate} before it reads {@link #current}.
+ */
+public final class MetadataStore implements AutoCloseable {
+    private static final Logger LOG = LoggerFactory.getLogger(MetadataStore.class);
+
+    private final NodeDirectory directory;
+    private final CatalogQuery query;
+    private final Announcer announcer;
+    private final Statistics statistics;
+    private final CatalogWatcher watcher;
+
+    private MetadataStore(NodeDirectory directory) {
+        NodeUrl home = directory.home().url();
+        this.directory = directory;
+        try (ControlConnection connection = new ControlConnection(home)) {
+            this.query = new CatalogQuery(BuiltInsQuery.read(connection, directory.home()), directory::addressed);
+        }
+        this.announcer = new Announcer(directory.connection(home));
+        this.statistics = new NodeStatistics(this::current, this::query);
+        this.watcher = new CatalogWatcher(home, query, this::isOutdatedElsewhere);
+    }
+
+    /**
+     * Checks the nodes, and installs or migrates schema pgbraid on them.
+     *
+     * @param urls the home node first
+     * @throws PgException with a line for each problem, which says how to fix it
+     */
+    public static MetadataStore open(List<NodeUrl> urls) {
+        try (Bootstrap bootstrap = new Bootstrap()) {
+            return new MetadataStore(new NodeDirectory(bootstrap.run(urls)));
+        }
+    }
+
+    /** Checks the servers as {@link #open} does, and changes nothing. */
+    public static void check(List<NodeUrl> urls) {
+        try (Bootstrap bootstrap = new Bootstrap()) {
+            bootstrap.check(urls);
+        }
+    }
+
+    /** Does not block. */
+    public Catalog current() {
+        return watcher.catalog();
+    }
+
+    /** Does not block. Completes, on another thread, when statements may be routed; then ask again. */
+    public CompletableFuture<Void> gate() {
+        return watcher.gate();
+    }
+
+    /**
+     * Sets what is done, behind the closed gate, when relations are about to be displaced. The action must end every
+     * running statement that reaches one of these OIDs, and complete when they have ended. It may be repeated.
+     */
+    public void onFence(Function<Set<Long>, CompletableFuture<?>> action) {
+        watcher.onFence(action);
+    }
+
+    /**
+     * Makes sure that no proxy routes by the old catalog once the transaction that made the new one has committed. If
+     * the two route differently, all gates close until that transaction ends on the home node.
+     */
+    public void fence(Catalog uncommitted) {
+        Catalog committed = current();
+        if (uncommitted.routesDifferentlyFrom(committed)
+                && !announcer.fence(uncommitted.changedBy(), uncommitted.displacedSince(committed))) {
+            throw new PgException(SqlState.LOCK_NOT_AVAILABLE, "a proxy did not make way for the change in time")
+                    .withHint("Try again.");
+        }
+    }
+
+    /** Returns when every live proxy has loaded all that is committed. It never fails: proxies also poll. */
+    public void publish() {
+        try {
+            if (!announcer.publish()) {
+                LOG.warn("a proxy has not yet loaded the new catalog");
+            }
+        } catch (PgException failure) {
+            LOG.warn("cannot announce the new catalog: {}", failure.getMessage());
+        }
+    }
+
+    /** Does not block. */
+    public CatalogQuery catalogQuery() {
+        return query;
+    }
+
+    public Statistics statistics() {
+        return statistics;
+    }
+
+    /** Does not block. */
+    public NodeUrl url(NodeId node) {
+        return directory.url(current().node(node));
+    }
+
+    /** A new connection as the control role, with search_path pg_catalog. The caller closes it. */
+    public Connection connect(NodeId node) {
+        return ControlConnection.connect(url(node));
+    }
+
+    /** Runs a short read as the control role. Its parameters are written as question marks. */
+    public List<String[]> query(NodeId node, String sql, Object... parameters) {
+        return directory.connection(url(node)).query(sql, parameters);
+    }
+
+    private boolean isOutdatedElsewhere(Catalog catalog) {
+        for (Node node : catalog.nodes().subList(1, catalog.nodes().size())) {
+            try {
+                String version = directory
+                        .connection(directory.url(node))
+                        .query("SELECT number FROM pgbraid.version")
+                        .get(0)[0];
+                return Long.parseLong(version) > catalog.version();
+            } catch (PgException unreachable) {
+                LOG.debug("cannot ask {} for the catalog's version: {}", node.name(), unreachable.getMessage());
+            }
+        }
+        return false;
+    }
+
+    @Override
+    public void close() {
+        watcher.close();
+        directory.close();
+    }
+}

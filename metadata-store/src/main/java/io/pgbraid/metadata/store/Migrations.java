@@ -1,0 +1,65 @@
+package io.pgbraid.metadata.store;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.Objects.requireNonNull;
+
+import java.io.IOException;
+import java.io.InputStream;
+import java.io.UncheckedIOException;
+import java.util.List;
+
+/** Installs schema pgbraid on a node, or brings it up to date. A released version's files never change. */
+final class Migrations {
+    /** The files of version n are at index n - 1, and lie in the resource folder {@code vn}. */
+    private static final List<List<String>> VERSIONS = List.of(List.of(
+            "layout.sql", // Later files use its tables.
+            "changes.sql",
+            "catalog.sql",
+            "commands.sql",
+            "time.sql",
+            "sequences.sql",
+            "writes.sql"));
+
+    /** The key of the advisory lock under which a node is set up: "pgbraid" in ASCII. */
+    static final long LOCK = 0x70676272616964L;
+
+    private Migrations() {}
+
+    static void apply(ControlConnection node) {
+        node.execute("BEGIN; SELECT pg_advisory_xact_lock(" + LOCK + ")");
+        if (!isInstalled(node)) {
+            if (node.value("SELECT to_regnamespace('pgbraid') IS NULL").equals("t")) {
+                node.execute("CREATE SCHEMA pgbraid");
+            }
+            node.execute("GRANT USAGE ON SCHEMA pgbraid TO PUBLIC;"
+                    + " CREATE TABLE pgbraid.migration (version integer PRIMARY KEY)");
+        }
+        int installed = Integer.parseInt(node.value("SELECT coalesce(max(version), 0) FROM pgbraid.migration"));
+        if (installed > VERSIONS.size()) {
+            NodeFacts.require(List.of(node.url() + " was set up by a newer pgbraid. Upgrade this proxy."));
+        }
+        for (int version = installed + 1; version <= VERSIONS.size(); version++) {
+            for (String file : VERSIONS.get(version - 1)) {
+                node.execute(read("v" + version + "/" + file));
+            }
+            // A database's default privileges may withhold this.
+            node.execute("GRANT EXECUTE ON ALL FUNCTIONS IN SCHEMA pgbraid TO PUBLIC");
+            node.query("INSERT INTO pgbraid.migration VALUES (?)", version);
+        }
+        node.execute("COMMIT");
+    }
+
+    static boolean isInstalled(ControlConnection node) {
+        return node.value(
+                        "SELECT EXISTS (SELECT FROM pg_tables WHERE (schemaname, tablename) = ('pgbraid', 'migration'))")
+                .equals("t");
+    }
+
+    private static String read(String name) {
+        try (InputStream file = requireNonNull(Migrations.class.getResourceAsStream(name), name)) {
+            return new String(file.readAllBytes(), UTF_8);
+        } catch (IOException failure) {
+            throw new UncheckedIOException(failure);
+        }
+    }
+}

@@ -1,0 +1,102 @@
+-- The functions by which a client's own transaction changes the layout. They check the client's rights themselves.
+
+-- The client's role, which current_user hides inside a SECURITY DEFINER function.
+CREATE FUNCTION pgbraid.caller() RETURNS name LANGUAGE sql STABLE
+RETURN CASE current_setting('role') WHEN 'none' THEN session_user ELSE current_setting('role')::name END;
+
+CREATE FUNCTION pgbraid.require_admin() RETURNS void LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF NOT EXISTS (
+        SELECT FROM pg_roles
+        WHERE (rolname = 'pgbraid_admin' OR oid = (SELECT nspowner FROM pg_namespace WHERE nspname = 'pgbraid'))
+          AND pg_has_role(pgbraid.caller(), oid, 'USAGE'))
+    THEN
+        RAISE insufficient_privilege USING MESSAGE = 'permission denied to administer pgbraid',
+            HINT = 'Use a superuser, or a member of the role pgbraid_admin or of the owner of schema pgbraid.';
+    END IF;
+END $$;
+
+CREATE FUNCTION pgbraid.require_owner(target regclass) RETURNS void
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    entry pg_class := (SELECT c FROM pg_class c WHERE oid = target);
+BEGIN
+    IF pg_has_role(pgbraid.caller(), entry.relowner, 'USAGE') IS NOT TRUE THEN
+        RAISE insufficient_privilege USING MESSAGE = format('must be owner of table %s', entry.relname);
+    END IF;
+END $$;
+
+-- Returns the version that the change starts from.
+CREATE FUNCTION pgbraid.begin_change() RETURNS bigint
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off AS $$
+DECLARE
+    previous bigint;
+BEGIN
+    UPDATE pgbraid.version SET number = number + 1, changed_by = pg_current_xact_id()::xid
+    RETURNING number - 1 INTO previous;
+    UPDATE pgbraid.placement p SET key_number = a.attnum FROM pg_attribute a
+    WHERE a.attrelid = p.relation AND a.attname = p.key_name AND a.attnum <> p.key_number;
+    UPDATE pgbraid.distributed_routine d SET routine = p.oid FROM pg_proc p
+    WHERE d.routine::regprocedure::text <> d.signature AND p.oid >= 16384 AND p.oid::regprocedure::text = d.signature;
+    RETURN previous;
+END $$;
+
+-- Follows drops and renames, and gives new partitions and heirs the placement of their parents.
+CREATE FUNCTION pgbraid.end_change() RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off AS $$
+BEGIN
+    DELETE FROM pgbraid.placement WHERE NOT EXISTS (SELECT FROM pg_class WHERE oid = relation);
+    UPDATE pgbraid.placement p SET key_name = a.attname FROM pg_attribute a
+    WHERE a.attrelid = p.relation AND a.attnum = p.key_number AND a.attname <> p.key_name;
+    LOOP
+        INSERT INTO pgbraid.placement
+        SELECT i.inhrelid, p.shard_map, p.key_name, a.attnum
+        FROM pg_inherits i
+        JOIN pgbraid.placement p ON p.relation = i.inhparent
+        LEFT JOIN pg_attribute a ON a.attrelid = i.inhrelid AND a.attname = p.key_name
+        ON CONFLICT DO NOTHING;
+        EXIT WHEN NOT FOUND;
+    END LOOP;
+    DELETE FROM pgbraid.distributed_routine WHERE NOT EXISTS (SELECT FROM pg_proc WHERE oid = routine);
+    UPDATE pgbraid.distributed_routine SET signature = routine::regprocedure::text
+    WHERE signature <> routine::regprocedure::text;
+    DELETE FROM pgbraid.shard_map m
+    WHERE NOT EXISTS (SELECT FROM pgbraid.placement WHERE shard_map = m.id)
+      AND NOT EXISTS (SELECT FROM pgbraid.distributed_routine WHERE shard_map = m.id);
+END $$;
+
+-- A map that nothing uses is dropped at the end of the change.
+CREATE FUNCTION pgbraid.add_shard_map(id integer, owners integer[], implicit boolean) RETURNS void
+LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+    INSERT INTO pgbraid.shard_map VALUES ($1, $2, $3)
+$$;
+
+CREATE FUNCTION pgbraid.assign_shards(map integer, owners integer[]) RETURNS void
+LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+    SELECT pgbraid.require_admin();
+    UPDATE pgbraid.shard_map SET owners = $2 WHERE id = $1;
+$$;
+
+CREATE FUNCTION pgbraid.place_table(target regclass, map integer, key name) RETURNS void
+LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+    SELECT pgbraid.require_owner(target);
+    INSERT INTO pgbraid.placement
+    VALUES (target, map, key, (SELECT attnum FROM pg_attribute WHERE attrelid = target AND attname = key));
+$$;
+
+CREATE FUNCTION pgbraid.unplace_table(target regclass) RETURNS void
+LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+    SELECT pgbraid.require_owner(target);
+    DELETE FROM pgbraid.placement WHERE relation = target;
+$$;
+
+CREATE FUNCTION pgbraid.place_routine(
+    target regprocedure, key_position integer, map integer, key_type oid, key_modifier integer) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off AS $$
+BEGIN
+    IF NOT pg_has_role(pgbraid.caller(), (SELECT proowner FROM pg_proc WHERE oid = target), 'USAGE') THEN
+        RAISE insufficient_privilege USING MESSAGE = format('must be owner of function %s', target);
+    END IF;
+    DELETE FROM pgbraid.distributed_routine WHERE routine = target;
+    INSERT INTO pgbraid.distributed_routine VALUES (target::text, target, key_position, map, key_type, key_modifier);
+END $$;

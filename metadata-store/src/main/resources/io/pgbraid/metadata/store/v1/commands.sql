@@ -1,0 +1,78 @@
+-- The functions that users call. PostgreSQL resolves and evaluates their arguments, and the proxy does the work:
+-- it runs the statement once to collect the calls, and once more to hand out their results.
+
+CREATE FUNCTION pgbraid.command(VARIADIC call text[]) RETURNS SETOF text[]
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    CASE current_setting('pgbraid.command_phase', true)
+    WHEN 'collect' THEN
+        PERFORM set_config('pgbraid.command_data',
+            (current_setting('pgbraid.command_data')::text[] || call::text)::text, true);
+    WHEN 'answer' THEN
+        RETURN QUERY SELECT fields::text[] FROM unnest(current_setting('pgbraid.command_data')::text[]) fields;
+    ELSE
+        RAISE feature_not_supported USING MESSAGE = format('%s cannot run inside a node', call[1]),
+            HINT = 'Send it to pgbraid in a SELECT of its own, outside any function or DO block.';
+    END CASE;
+END $$;
+
+CREATE FUNCTION pgbraid.create_distributed_table(
+    table_name regclass, distribution_column text, distribution_type text DEFAULT 'hash',
+    colocate_with text DEFAULT 'default', shard_count integer DEFAULT NULL) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM pgbraid.command('create_distributed_table', table_name::oid::text, distribution_column, distribution_type,
+        CASE WHEN lower(colocate_with) IN ('default', 'none') THEN lower(colocate_with)
+             ELSE colocate_with::regclass::oid::text END,
+        shard_count::text);
+END $$;
+
+CREATE FUNCTION pgbraid.create_reference_table(table_name regclass) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM pgbraid.command('create_reference_table', table_name::oid::text);
+END $$;
+
+CREATE FUNCTION pgbraid.undistribute_table(table_name regclass, cascade_via_foreign_keys boolean DEFAULT false)
+RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM pgbraid.command('undistribute_table', table_name::oid::text, cascade_via_foreign_keys::text);
+END $$;
+
+CREATE FUNCTION pgbraid.create_distributed_function(
+    function_name regprocedure, distribution_arg_name text DEFAULT NULL, colocate_with text DEFAULT 'default')
+RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM pgbraid.command('create_distributed_function', function_name::oid::text, function_name::text,
+        distribution_arg_name,
+        CASE WHEN lower(colocate_with) = 'default' THEN 'default' ELSE colocate_with::regclass::oid::text END);
+END $$;
+
+-- Every node can answer this one, so it works in any query.
+CREATE FUNCTION pgbraid.shard_of(table_name regclass, key text) RETURNS integer
+LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
+DECLARE
+    key_type regtype;
+    key_length integer;
+    shards integer;
+BEGIN
+    SELECT atttypid, atttypmod - 4, cardinality(owners) INTO key_type, key_length, shards
+    FROM pgbraid.placement
+    JOIN pgbraid.shard_map ON id = shard_map
+    JOIN pg_catalog.pg_attribute ON attrelid = relation AND attname = key_name
+    WHERE relation = table_name;
+    IF NOT FOUND THEN
+        RAISE wrong_object_type USING MESSAGE = format('%s is not a sharded table', table_name);
+    END IF;
+    RETURN coalesce((CASE
+        WHEN key_type = 'uuid'::regtype THEN uuid_hash_extended(key::uuid, 0)
+        WHEN key_type = 'bpchar'::regtype THEN hashbpcharextended(key::bpchar COLLATE "C", 0)
+        WHEN key_type = 'varchar'::regtype AND key_length > 0 AND length(rtrim(key)) <= key_length
+            THEN hashtextextended(left(key, key_length) COLLATE "C", 0)
+        WHEN key_type IN ('text'::regtype, 'varchar'::regtype) THEN hashtextextended(key COLLATE "C", 0)
+        ELSE hashint8extended(key::bigint, 0) END & 9223372036854775807) % shards, 0);
+END $$;
+
+CREATE FUNCTION pgbraid.shard_of(table_name regclass, key bigint) RETURNS integer LANGUAGE sql STABLE PARALLEL SAFE
+RETURN pgbraid.shard_of(table_name, key::text);
+
+CREATE FUNCTION pgbraid.shard_of(table_name regclass, key uuid) RETURNS integer LANGUAGE sql STABLE PARALLEL SAFE
+RETURN pgbraid.shard_of(table_name, key::text);
