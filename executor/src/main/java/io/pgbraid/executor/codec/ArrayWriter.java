@@ -1,0 +1,67 @@
+package io.pgbraid.executor.codec;
+
+import io.pgbraid.executor.data.Batch;
+import io.pgbraid.executor.data.ByteSink;
+import io.pgbraid.rewriter.physical.ColumnType;
+import io.pgbraid.rewriter.physical.Shipment;
+import io.pgbraid.rewriter.value.Parameter;
+import java.util.List;
+
+/**
+ * Collects rows as the parameters of a {@link Shipment}: one binary array for each column.
+ *
+ * <pre>
+ * int32 dimensions | int32 flags | int32 element OID | int32 length | int32 lower bound | cells
+ * </pre>
+ */
+public final class ArrayWriter {
+    private static final int LENGTH_POSITION = 12;
+
+    private final List<WireForm> forms;
+    private final List<ByteSink> arrays;
+    private int rows;
+
+    public ArrayWriter(List<ColumnType> types) {
+        List<ColumnType> sent = types.isEmpty() ? List.of(ColumnType.BOOLEAN) : types;
+        forms = sent.stream().map(WireForm::of).toList();
+        arrays = sent.stream().map(ArrayWriter::begin).toList();
+    }
+
+    private static ByteSink begin(ColumnType type) {
+        ByteSink out = new ByteSink(256);
+        out.putInt(1);
+        out.putInt(0);
+        out.putInt(Shipment.isBinary(type) ? type.oid() : ColumnType.TEXT.oid());
+        out.skipInt();
+        out.putInt(1);
+        return out;
+    }
+
+    public void add(Batch batch) {
+        for (int i = 0; i < arrays.size(); i++) {
+            for (int row = 0; row < batch.rows(); row++) {
+                if (batch.width() == 0) {
+                    arrays.get(i).putInt(-1);
+                } else {
+                    forms.get(i).writeCell(batch.column(i), row, arrays.get(i));
+                }
+            }
+        }
+        rows += batch.rows();
+    }
+
+    public int rows() {
+        return rows;
+    }
+
+    public long bytes() {
+        return arrays.stream().mapToLong(ByteSink::size).sum();
+    }
+
+    public List<Parameter> parameters() {
+        arrays.forEach(array -> array.setInt(LENGTH_POSITION, rows));
+        return arrays.stream()
+                .map(array -> new Parameter(0, true, array.toArray()))
+                .toList();
+    }
+}

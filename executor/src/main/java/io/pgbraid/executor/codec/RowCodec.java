@@ -1,0 +1,78 @@
+package io.pgbraid.executor.codec;
+
+import io.pgbraid.executor.data.Batch;
+import io.pgbraid.executor.data.ByteSink;
+import io.pgbraid.executor.data.Vector;
+import io.pgbraid.executor.node.RowChunk;
+import io.pgbraid.rewriter.physical.ColumnType;
+import io.pgbraid.rewriter.physical.Shipment;
+import io.pgbraid.rewriter.value.ResultFormats;
+import java.nio.ByteBuffer;
+import java.util.Arrays;
+import java.util.List;
+
+/** Reads and writes the DataRow messages of a {@link RowChunk}. */
+public final class RowCodec {
+    private static final int HEADER_BYTES = 5;
+
+    private final List<ColumnType> types;
+    private final WireForm[] forms;
+
+    public RowCodec(List<ColumnType> types) {
+        this.types = types;
+        forms = types.stream().map(WireForm::of).toArray(WireForm[]::new);
+    }
+
+    /** The formats to ask of a node, so that {@link #decode} can read its answer. */
+    public ResultFormats formats() {
+        List<Boolean> binary = types.stream().map(Shipment::isBinary).toList();
+        return binary.isEmpty() ? ResultFormats.TEXT : new ResultFormats(binary);
+    }
+
+    public Batch decode(List<RowChunk> chunks) {
+        int rows = chunks.stream().mapToInt(RowChunk::rows).sum();
+        Vector[] columns = new Vector[forms.length];
+        Arrays.setAll(columns, i -> Vector.of(types.get(i), rows));
+        for (RowChunk chunk : chunks) {
+            ByteBuffer in = ByteBuffer.wrap(chunk.data());
+            int position = 0;
+            for (int row = 0; row < chunk.rows(); row++) {
+                decodeRow(in, position + HEADER_BYTES, columns);
+                position += 1 + in.getInt(position + 1);
+            }
+        }
+        return new Batch(rows, columns);
+    }
+
+    /** Columns beyond the expected ones are ignored, since SQL for no columns often selects a constant. */
+    private void decodeRow(ByteBuffer in, int start, Vector[] columns) {
+        if (in.getShort(start) < columns.length) {
+            throw new IllegalStateException("a node returned fewer columns than the plan expects");
+        }
+        int position = start + Short.BYTES;
+        for (int i = 0; i < columns.length; i++) {
+            int length = in.getInt(position);
+            position += Integer.BYTES;
+            if (length < 0) {
+                columns[i].appendNull();
+            } else {
+                forms[i].read(in, position, length, columns[i]);
+                position += length;
+            }
+        }
+    }
+
+    public static RowChunk encode(Batch batch, List<ValueWriter> writers) {
+        ByteSink out = new ByteSink(batch.rows() * (8 + 12 * batch.width()));
+        for (int row = 0; row < batch.rows(); row++) {
+            out.putByte('D');
+            int start = out.skipInt();
+            out.putShort(batch.width());
+            for (int i = 0; i < batch.width(); i++) {
+                writers.get(i).writeCell(batch.column(i), row, out);
+            }
+            out.setInt(start, out.size() - start);
+        }
+        return new RowChunk(out.toArray(), batch.rows(), null);
+    }
+}

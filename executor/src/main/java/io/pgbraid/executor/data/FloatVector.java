@@ -1,0 +1,35 @@
+package io.pgbraid.executor.data;
+
+/** Floats of both widths, as the bits of a double. NaN equals itself and sorts last, and the two zeros are equal. */
+public final class FloatVector extends LongVector {
+    public FloatVector(int capacity) {
+        super(capacity);
+    }
+
+    public double getDouble(int row) {
+        return Double.longBitsToDouble(get(row));
+    }
+
+    public void appendDouble(double value) {
+        appendLong(Double.doubleToRawLongBits(value));
+    }
+
+    @Override
+    public FloatVector fresh(int capacity) {
+        return new FloatVector(capacity);
+    }
+
+    @Override
+    public long hash(int row) {
+        return Double.doubleToLongBits(withoutNegativeZero(row));
+    }
+
+    @Override
+    public int compare(int row, Vector other, int otherRow) {
+        return Double.compare(withoutNegativeZero(row), ((FloatVector) other).withoutNegativeZero(otherRow));
+    }
+
+    private double withoutNegativeZero(int row) {
+        return getDouble(row) + 0.0;
+    }
+}

@@ -1,0 +1,129 @@
+package io.pgbraid.executor.data;
+
+import io.pgbraid.rewriter.physical.ColumnType;
+import io.pgbraid.rewriter.physical.NativeType;
+import java.nio.ByteBuffer;
+import java.util.Arrays;
+import java.util.UUID;
+
+/**
+ * A column of values. It grows by appending, and is never changed once it has been handed on in a batch. Two vectors
+ * that meet in one call hold the same type.
+ */
+public abstract sealed class Vector permits LongVector, DecimalVector, BytesVector {
+    private static final int OBJECT_BYTES = 64;
+
+    boolean[] nulls;
+    int size;
+
+    Vector(int capacity) {
+        nulls = new boolean[capacity];
+    }
+
+    public static Vector of(ColumnType type, int capacity) {
+        NativeType known = type.nativeType();
+        if (known == null) {
+            return new BytesVector(capacity, false);
+        }
+        return switch (known) {
+            case BOOLEAN, SMALLINT, INTEGER, BIGINT, DATE, TIME, TIMESTAMP, TIMESTAMPTZ -> new LongVector(capacity);
+            case REAL, DOUBLE -> new FloatVector(capacity);
+            case NUMERIC -> new DecimalVector(capacity);
+            case TEXT, VARCHAR, BYTEA, UUID -> new BytesVector(capacity, false);
+            case BPCHAR -> new BytesVector(capacity, true);
+        };
+    }
+
+    public final int size() {
+        return size;
+    }
+
+    public final boolean isNull(int row) {
+        return nulls[row];
+    }
+
+    /** An empty vector of the same type. */
+    public abstract Vector fresh(int capacity);
+
+    public void appendNull() {
+        int row = claim();
+        nulls[row] = true;
+    }
+
+    public abstract void append(Vector source, int row);
+
+    public void appendAll(Vector source) {
+        for (int row = 0; row < source.size; row++) {
+            append(source, row);
+        }
+    }
+
+    /** The given rows, where -1 gives NULL. */
+    public Vector take(int[] rows) {
+        Vector result = fresh(rows.length);
+        for (int row : rows) {
+            if (row < 0) {
+                result.appendNull();
+            } else {
+                result.append(this, row);
+            }
+        }
+        return result;
+    }
+
+    /** Equal for values that compare equal. Not for NULL. */
+    public abstract long hash(int row);
+
+    /** PostgreSQL's order for the type, with text in byte order. Not for NULL. */
+    public abstract int compare(int row, Vector other, int otherRow);
+
+    /** As by IS NOT DISTINCT FROM. */
+    public final boolean isSame(int row, Vector other, int otherRow) {
+        return nulls[row] || other.nulls[otherRow]
+                ? nulls[row] == other.nulls[otherRow]
+                : compare(row, other, otherRow) == 0;
+    }
+
+    /** The heap that it holds, spare capacity included. */
+    public final long bytes() {
+        return OBJECT_BYTES + nulls.length + valueBytes();
+    }
+
+    /** Writes a form that only {@link #read} knows. */
+    public final void write(ByteSink out) {
+        for (int row = 0; row < size; row++) {
+            out.putByte(nulls[row] ? 1 : 0);
+            if (!nulls[row]) {
+                writeValue(row, out);
+            }
+        }
+    }
+
+    public final void read(ByteBuffer in, int rows) {
+        for (int row = 0; row < rows; row++) {
+            if (in.get() == 1) {
+                appendNull();
+            } else {
+                readValue(in);
+            }
+        }
+    }
+
+    /** Adds a row and returns its number. This may replace the arrays, so call it before naming one. */
+    final int claim() {
+        if (size == nulls.length) {
+            int capacity = Math.max(8, size + (size >> 1));
+            nulls = Arrays.copyOf(nulls, capacity);
+            resize(capacity);
+        }
+        return size++;
+    }
+
+    abstract void resize(int capacity);
+
+    abstract long valueBytes();
+
+    abstract void writeValue(int row, ByteSink out);
+
+    abstract void readValue(ByteBuffer in);
+}

@@ -1,0 +1,45 @@
+package io.pgbraid.executor.pipeline;
+
+import io.pgbraid.executor.data.Batch;
+import io.pgbraid.executor.data.BatchBuilder;
+import io.pgbraid.executor.memory.Reservation;
+import io.pgbraid.executor.memory.Workspace;
+import io.pgbraid.rewriter.physical.ColumnType;
+import java.util.List;
+
+/** Joins small batches into large ones, for work that costs a round trip to a node. */
+public final class Coalesce extends Operator {
+    private static final int GROWTH = 8;
+
+    private final Operator input;
+    private final BatchBuilder rows;
+    private final Reservation memory;
+    private final int largest;
+    private int wanted = 1;
+
+    /** The first batch passes at once and later ones grow to the largest size, so that a LIMIT wastes little. */
+    public Coalesce(Operator input, List<ColumnType> types, Workspace workspace, int largest) {
+        this.input = own(input);
+        this.largest = largest;
+        rows = new BatchBuilder(types);
+        memory = own(workspace.reserve());
+    }
+
+    @Override
+    protected Batch step(Driver driver) {
+        Batch batch = input.next(driver);
+        if (batch == Batch.END && rows.rows() > 0) {
+            return rows.build();
+        }
+        if (batch.isEmpty()) {
+            return batch;
+        }
+        rows.add(batch);
+        // The batch is copied a few times on its way to a node.
+        if (memory.tryResize(4 * rows.bytes()) && rows.rows() < wanted) {
+            return Batch.EMPTY;
+        }
+        wanted = (int) Math.min(largest, (long) Math.max(Batch.MAX_ROWS / GROWTH, rows.rows()) * GROWTH);
+        return rows.build();
+    }
+}
