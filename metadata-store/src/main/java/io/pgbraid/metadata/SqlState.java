@@ -15,6 +15,10 @@ public final class SqlState {
     public static final String NULL_VALUE_NOT_ALLOWED = "22004";
     public static final String DATETIME_FIELD_OVERFLOW = "22008";
     public static final String DIVISION_BY_ZERO = "22012";
+    public static final String INVALID_PRECEDING_OR_FOLLOWING_SIZE = "22013";
+    public static final String INVALID_ARGUMENT_FOR_NTILE_FUNCTION = "22014";
+    public static final String INVALID_ARGUMENT_FOR_NTH_VALUE_FUNCTION = "22016";
+    public static final String INVALID_ESCAPE_SEQUENCE = "22025";
     public static final String INVALID_ROW_COUNT_IN_LIMIT_CLAUSE = "2201W";
     public static final String INVALID_ROW_COUNT_IN_RESULT_OFFSET_CLAUSE = "2201X";
     public static final String CHARACTER_NOT_IN_REPERTOIRE = "22021";

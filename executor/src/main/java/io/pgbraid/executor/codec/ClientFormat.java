@@ -14,6 +14,7 @@ import java.util.Optional;
 import java.util.Set;
 import java.util.UUID;
 import java.util.function.Function;
+import java.util.function.LongFunction;
 import org.jspecify.annotations.Nullable;
 
 /** How values reach the client under its session's settings. */
@@ -88,16 +89,18 @@ public final class ClientFormat {
             case BOOLEAN -> fromLong(value -> value == 0 ? "f" : "t");
             case SMALLINT, INTEGER, BIGINT -> fromLong(Long::toString);
             case NUMERIC ->
-                (values, row, out) -> out.putAscii(((DecimalVector) values).get(row).toString());
+                (values, row, out) ->
+                        out.putAscii(((DecimalVector) values).get(row).toString());
             case UUID -> ClientFormat::writeUuid;
             case DATE -> hasIsoDates() ? fromLong(Dates::formatDate) : null;
             case TIMESTAMP -> hasIsoDates() ? fromLong(micros -> Dates.formatTimestamp(micros, "")) : null;
-            case TIMESTAMPTZ -> hasIsoDates() && isUtc() ? fromLong(micros -> Dates.formatTimestamp(micros, "+00")) : null;
+            case TIMESTAMPTZ ->
+                hasIsoDates() && isUtc() ? fromLong(micros -> Dates.formatTimestamp(micros, "+00")) : null;
             case REAL, DOUBLE, BYTEA, TIME -> null;
         };
     }
 
-    private static ValueWriter fromLong(java.util.function.LongFunction<String> format) {
+    private static ValueWriter fromLong(LongFunction<String> format) {
         return (values, row, out) -> out.putAscii(format.apply(((LongVector) values).get(row)));
     }
 
@@ -108,7 +111,9 @@ public final class ClientFormat {
     }
 
     private boolean hasIsoDates() {
-        return settings.apply("DateStyle").filter(style -> style.startsWith("ISO")).isPresent();
+        return settings.apply("DateStyle")
+                .filter(style -> style.startsWith("ISO"))
+                .isPresent();
     }
 
     private boolean isUtc() {

@@ -37,7 +37,8 @@ final class NumericCodec {
         }
         int sign = in.getChar(start + 4);
         if (sign != POSITIVE && sign != NEGATIVE) {
-            target.appendDecimal(sign == NAN ? Decimal.NAN : sign == INFINITY ? Decimal.INFINITY : Decimal.NEGATIVE_INFINITY);
+            target.appendDecimal(
+                    sign == NAN ? Decimal.NAN : sign == INFINITY ? Decimal.INFINITY : Decimal.NEGATIVE_INFINITY);
             return;
         }
         int exponent = (in.getShort(start + 2) - count + 1) * GROUP_DIGITS;
@@ -73,7 +74,8 @@ final class NumericCodec {
 
     private static void writeFinite(BigDecimal value, ByteSink out) {
         int fractionGroups = (value.scale() + GROUP_DIGITS - 1) / GROUP_DIGITS;
-        String digits = value.abs().movePointRight(fractionGroups * GROUP_DIGITS).toPlainString();
+        String digits =
+                value.abs().movePointRight(fractionGroups * GROUP_DIGITS).toPlainString();
         int[] groups = new int[(digits.length() + GROUP_DIGITS - 1) / GROUP_DIGITS];
         int padding = groups.length * GROUP_DIGITS - digits.length();
         for (int i = 0; i < digits.length(); i++) {

@@ -2,6 +2,7 @@ package io.pgbraid.executor.data;
 
 import java.util.Arrays;
 import java.util.List;
+import java.util.function.IntPredicate;
 import java.util.stream.Stream;
 
 /** Some rows, column by column. The three constants hold no rows, and are the signals between operators. */
@@ -90,7 +91,7 @@ public final class Batch {
         return from == 0 && to == rows ? this : take(Rows.range(from, to));
     }
 
-    public Batch filter(java.util.function.IntPredicate keeps) {
+    public Batch filter(IntPredicate keeps) {
         int[] kept = Rows.where(rows, keeps);
         return kept.length == rows ? this : take(kept);
     }

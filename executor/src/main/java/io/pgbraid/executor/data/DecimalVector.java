@@ -76,6 +76,15 @@ public final class DecimalVector extends Vector {
         }
     }
 
+    public void accumulate(int row, long whole) {
+        long sum = Unscaled.add(digits[row], Unscaled.shift(whole, scales[row]));
+        if (sum == Unscaled.OVERFLOW) {
+            set(row, get(row).add(Decimal.of(whole)));
+        } else {
+            digits[row] = sum;
+        }
+    }
+
     private void set(int row, Decimal decimal) {
         BigDecimal value = decimal.value();
         if (decimal.isFinite() && fitsLong(value) && value.scale() <= Byte.MAX_VALUE) {

@@ -2,6 +2,7 @@ package io.pgbraid.executor.data;
 
 import java.nio.ByteBuffer;
 import java.util.Arrays;
+import java.util.function.IntPredicate;
 
 /** Integers, booleans as 0 and 1, and dates and times as PostgreSQL counts them. */
 public sealed class LongVector extends Vector permits FloatVector {
@@ -10,6 +11,27 @@ public sealed class LongVector extends Vector permits FloatVector {
     public LongVector(int capacity) {
         super(capacity);
         values = new long[capacity];
+    }
+
+    public static LongVector of(int[] values) {
+        LongVector result = new LongVector(values.length);
+        for (int value : values) {
+            result.appendLong(value);
+        }
+        return result;
+    }
+
+    /** The numbers from 0. */
+    public static LongVector sequence(int count) {
+        return of(Rows.range(0, count));
+    }
+
+    public static LongVector booleans(int count, IntPredicate test) {
+        LongVector result = new LongVector(count);
+        for (int row = 0; row < count; row++) {
+            result.appendBoolean(test.test(row));
+        }
+        return result;
     }
 
     public final long get(int row) {

@@ -17,6 +17,12 @@ public final class Rows {
         return rows;
     }
 
+    public static int[] repeat(int value, int count) {
+        int[] rows = new int[count];
+        Arrays.fill(rows, value);
+        return rows;
+    }
+
     /** The numbers below the count that pass the test, which is called once for each, in order. */
     public static int[] where(int count, IntPredicate test) {
         int[] rows = new int[count];

@@ -1,11 +1,13 @@
 package io.pgbraid.executor.data;
 
+import java.util.stream.LongStream;
+
 /** Arithmetic on the digits of a decimal in 64 bits. {@link #OVERFLOW} spreads through it as NaN does through floats. */
 public final class Unscaled {
     public static final long OVERFLOW = Long.MIN_VALUE;
 
     private static final long[] POWERS_OF_TEN =
-            java.util.stream.LongStream.iterate(1, power -> power * 10).limit(19).toArray();
+            LongStream.iterate(1, power -> power * 10).limit(19).toArray();
 
     private Unscaled() {}
 

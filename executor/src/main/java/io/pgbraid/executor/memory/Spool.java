@@ -38,8 +38,9 @@ public final class Spool implements Resource {
         if (hasRoom) {
             resident.add(batch);
             residentBytes += batch.bytes();
-            // Only a third of what a hash table would get, since reading a file back in order is cheap.
-            hasRoom = memory.tryResize(residentBytes) && residentBytes < workspace.query().limit() / 4;
+            // It leaves most memory to hash tables, since reading a file back in order is cheap.
+            hasRoom = memory.tryResize(residentBytes)
+                    && residentBytes < workspace.query().limit() / 4;
         } else {
             write(batch);
         }

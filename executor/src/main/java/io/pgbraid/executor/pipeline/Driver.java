@@ -2,6 +2,7 @@ package io.pgbraid.executor.pipeline;
 
 import io.pgbraid.executor.data.Batch;
 import java.util.Set;
+import java.util.concurrent.CancellationException;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.atomic.AtomicInteger;
@@ -41,7 +42,7 @@ public final class Driver {
     /** For long loops that cannot return in between. */
     public void checkStopped() {
         if (stopped) {
-            throw new java.util.concurrent.CancellationException();
+            throw new CancellationException();
         }
     }
 
@@ -94,7 +95,7 @@ public final class Driver {
         try {
             return stopped || root.next(this) == Batch.END;
         } catch (RuntimeException | Error failure) {
-            if (!stopped) {
+            if (!(stopped && failure instanceof CancellationException)) {
                 scheduler.fail(failure);
             }
             return true;

@@ -3,9 +3,9 @@ package io.pgbraid.executor.pipeline;
 import io.pgbraid.executor.data.Batch;
 import io.pgbraid.executor.memory.Meter;
 
-/** Counts the rows and time of an operator. */
+/** Counts the rows and time of an operator, and lets go of it at its end so that its memory can be collected. */
 public final class Metered extends Operator {
-    private final Operator input;
+    private Operator input;
     private final Meter meter;
     private boolean started;
     private long start;
@@ -13,6 +13,7 @@ public final class Metered extends Operator {
     public Metered(Operator input, Meter meter) {
         this.input = own(input);
         this.meter = meter;
+        own(() -> this.input = Sources.empty());
     }
 
     @Override

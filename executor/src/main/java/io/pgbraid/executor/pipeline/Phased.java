@@ -1,6 +1,8 @@
 package io.pgbraid.executor.pipeline;
 
 import io.pgbraid.executor.data.Batch;
+import java.util.function.Consumer;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /** An operator that first takes in all its input, and then continues as another operator. */
@@ -10,6 +12,22 @@ public abstract class Phased extends Operator {
 
     protected Phased(Operator input) {
         this.input = own(input);
+    }
+
+    /** Hands all input to a consumer, and then continues as the operator from the supplier. */
+    public static Operator of(Operator input, Consumer<Batch> consumer, Supplier<Operator> then) {
+        return new Phased(input) {
+            @Override
+            protected Batch accept(Batch batch) {
+                consumer.accept(batch);
+                return Batch.EMPTY;
+            }
+
+            @Override
+            protected Operator finish() {
+                return then.get();
+            }
+        };
     }
 
     /** Takes one batch of input. It may return rows, but never WAIT or END. */

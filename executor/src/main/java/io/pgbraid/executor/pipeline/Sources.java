@@ -3,8 +3,13 @@ package io.pgbraid.executor.pipeline;
 import io.pgbraid.executor.data.Batch;
 import io.pgbraid.executor.memory.Resource;
 import io.pgbraid.executor.memory.Spool;
-import java.util.Iterator;
+import java.util.ArrayDeque;
+import java.util.Arrays;
 import java.util.List;
+import java.util.Queue;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.function.IntFunction;
 import java.util.function.Supplier;
 
 /** Small operators that replay rows or chain others. */
@@ -41,6 +46,42 @@ public final class Sources {
         };
     }
 
+    /** Each row as often as its number of copies says. It counts those numbers down. */
+    public static Operator repeat(Batch batch, long[] copies) {
+        return new Operator() {
+            private int row;
+
+            @Override
+            protected Batch step(Driver driver) {
+                int[] rows = new int[Batch.rowsOfWidth(batch.bytesPerRow())];
+                int count = 0;
+                while (row < copies.length && count < rows.length) {
+                    if (copies[row]-- > 0) {
+                        rows[count++] = row;
+                    } else {
+                        row++;
+                    }
+                }
+                return count == 0 ? Batch.END : batch.take(Arrays.copyOf(rows, count));
+            }
+        };
+    }
+
+    /** Returns no rows, and ends when the future is done. */
+    public static Operator await(CompletableFuture<?> future) {
+        return new Operator() {
+            @Override
+            protected Batch step(Driver driver) {
+                return driver.isDone(future) ? Batch.END : Batch.WAIT;
+            }
+        };
+    }
+
+    /** An operator that is made only when its rows are first asked for. */
+    public static Operator lazy(Supplier<Operator> maker) {
+        return chain(1, first -> maker.get());
+    }
+
     /** Reads a spool and leaves it open. */
     public static Operator replay(Spool spool) {
         return new Operator() {
@@ -75,13 +116,14 @@ public final class Sources {
 
     /** One operator after another. */
     public static Operator concat(List<Operator> inputs) {
-        return holding(chain(inputs.stream().<Supplier<Operator>>map(input -> () -> input).toList()), () -> inputs.forEach(Operator::close));
+        Queue<Operator> remaining = new ArrayDeque<>(inputs);
+        return holding(chain(remaining.size(), index -> remaining.remove()), () -> remaining.forEach(Operator::close));
     }
 
     /** One operator after another, each made when its turn comes and forgotten after it. */
-    public static Operator chain(List<Supplier<Operator>> makers) {
-        Iterator<Supplier<Operator>> remaining = makers.iterator();
-        Batch tick = new Batch(1);
-        return new Expand(ranges(makers.size(), Long.MAX_VALUE, (from, to) -> tick), batch -> remaining.next().get());
+    public static Operator chain(int count, IntFunction<Operator> maker) {
+        AtomicInteger index = new AtomicInteger();
+        Operator ticks = ranges(count, Long.MAX_VALUE, (from, to) -> new Batch(1));
+        return new Expand(ticks, tick -> maker.apply(index.getAndIncrement()));
     }
 }

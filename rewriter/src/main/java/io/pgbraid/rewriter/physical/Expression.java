@@ -32,6 +32,13 @@ public sealed interface Expression {
         return Stream.concat(Stream.of(this), operands().stream().flatMap(Expression::flatten));
     }
 
+    /** The columns that it reads, as often as it names them. */
+    default List<Integer> columns() {
+        return flatten()
+                .flatMap(part -> part instanceof Column column ? Stream.of(column.index()) : Stream.empty())
+                .toList();
+    }
+
     /** Whether the executor needs no node for it. */
     default boolean isNative() {
         return flatten()

@@ -16,6 +16,10 @@ public sealed interface Measure {
 
     String print(IntFunction<String> columnName);
 
+    default boolean isDistinct() {
+        return this instanceof Builtin builtin && builtin.distinct();
+    }
+
     /** The built-in functions that the executor knows by name. */
     enum Name {
         COUNT,
@@ -78,10 +82,7 @@ public sealed interface Measure {
 
         @Override
         public List<Integer> columns() {
-            return call.flatten()
-                    .flatMap(part ->
-                            part instanceof Expression.Column column ? Stream.of(column.index()) : Stream.empty())
-                    .toList();
+            return call.columns();
         }
 
         @Override

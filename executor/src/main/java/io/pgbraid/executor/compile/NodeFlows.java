@@ -1,0 +1,123 @@
+package io.pgbraid.executor.compile;
+
+import io.pgbraid.executor.codec.RowCodec;
+import io.pgbraid.executor.data.Batch;
+import io.pgbraid.executor.data.LongVector;
+import io.pgbraid.executor.data.Rows;
+import io.pgbraid.executor.node.NodeCursor;
+import io.pgbraid.executor.node.NodeScan;
+import io.pgbraid.executor.order.Merge;
+import io.pgbraid.executor.order.Ordering;
+import io.pgbraid.executor.pipeline.Expand;
+import io.pgbraid.executor.pipeline.Operator;
+import io.pgbraid.executor.pipeline.Transform;
+import io.pgbraid.executor.remote.Gather;
+import io.pgbraid.executor.remote.HomeQuery;
+import io.pgbraid.executor.remote.Outbox;
+import io.pgbraid.executor.remote.Remote;
+import io.pgbraid.executor.remote.Ship;
+import io.pgbraid.rewriter.physical.ColumnType;
+import io.pgbraid.rewriter.physical.NodeSource;
+import io.pgbraid.rewriter.physical.PlanNode;
+import io.pgbraid.rewriter.physical.SortKey;
+import io.pgbraid.rewriter.value.NodeQuery;
+import io.pgbraid.rewriter.value.ResultFormats;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+
+/** The primitives whose rows come from nodes. */
+record NodeFlows(PlanCompiler compiler, Remote remote) {
+    Flow build(PlanNode node, Demand demand) {
+        if (node instanceof PlanNode.Gather gather) {
+            return gather(gather, onNodes(demand, gather.order()));
+        }
+        if (node instanceof PlanNode.Ship ship) {
+            return ship(ship, onNodes(demand, ship.order()));
+        }
+        return lateral((PlanNode.Lateral) node, demand);
+    }
+
+    /** A merge reads each node only as fast as the others, so it never drains one. */
+    private static Demand onNodes(Demand demand, List<SortKey> order) {
+        return demand.reading(SortKey.columns(order)).drained(demand.drained() && order.isEmpty());
+    }
+
+    private Flow gather(PlanNode.Gather node, Demand demand) {
+        List<ColumnType> types = demand.apply(node.columns());
+        ResultFormats formats = new RowCodec(types).formats();
+        List<CompletableFuture<NodeCursor>> cursors = new ArrayList<>();
+        for (NodeSource.Target target : node.source().bind(remote.parameters())) {
+            NodeQuery query = new NodeQuery(target.sql(), target.parameters(), formats);
+            cursors.add(compiler.scans().add(new NodeScan(target.node(), query, demand.delivery())));
+        }
+        return read(cursors, types, node.order(), compiler.parallelism());
+    }
+
+    private Flow ship(PlanNode.Ship node, Demand demand) {
+        List<ColumnType> types = demand.apply(node.columns());
+        List<NodeSource.Target> targets = node.source().bind(remote.parameters());
+        compiler.scans().expect(targets);
+        List<Operator> inputs = new ArrayList<>();
+        List<Outbox> outboxes = new ArrayList<>();
+        for (PlanNode input : node.inputs()) {
+            outboxes.add(new Outbox(remote, input.columns(), node.partitioning().get(inputs.size())));
+            inputs.add(compiler.compile(input, Demand.DRAINED).single());
+        }
+        Operator ship = new Ship(remote, inputs, outboxes, filled -> {
+            List<CompletableFuture<NodeCursor>> cursors = targets.stream()
+                    .map(target -> Outbox.send(remote, target, filled, new RowCodec(types), demand.delivery()))
+                    .toList();
+            return read(cursors, types, node.order(), 1).single();
+        });
+        return Flow.of(ship, types);
+    }
+
+    Flow read(List<CompletableFuture<NodeCursor>> cursors, List<ColumnType> types, List<SortKey> order, int threads) {
+        int count = Math.max(1, order.isEmpty() ? Math.min(threads, cursors.size()) : cursors.size());
+        List<Operator> streams = new ArrayList<>();
+        for (int i = 0; i < count; i++) {
+            streams.add(new Gather(
+                    cursors.subList(i * cursors.size() / count, (i + 1) * cursors.size() / count),
+                    new RowCodec(types),
+                    remote.workspace().meter()));
+        }
+        return order.isEmpty()
+                ? new Flow(streams, types)
+                : Flow.of(new Merge(streams, types, new Ordering(order, types, remote)), types);
+    }
+
+    /** The test of the row's number ties the query to its row, so the node keeps the rows in order. */
+    private Flow lateral(PlanNode.Lateral node, Demand demand) {
+        int width = node.input().columns().size();
+        List<Integer> read = node.query().columns();
+        Flow input = compiler.compile(
+                node.input(), demand.part(0, width).reading(read).drained(false));
+        List<ColumnType> added = demand.part(width, node.added().size()).apply(node.added());
+        String number = HomeQuery.column(width);
+        HomeQuery query = new HomeQuery(
+                remote,
+                input.typesWith(ColumnType.INTEGER),
+                PlanNode.concat(read, List.of(width)),
+                "pgbraid_lateral.*, " + number,
+                (node.outer() ? "LEFT " : "") + "JOIN LATERAL (SELECT * FROM "
+                        + node.query().print(HomeQuery::column) + " pgbraid_query WHERE " + number
+                        + " >= 0 OFFSET 0) pgbraid_lateral ON true",
+                PlanNode.concat(added, List.of(ColumnType.INTEGER)));
+        return input.each(
+                PlanNode.concat(input.types(), added),
+                stream -> new Expand(
+                        stream,
+                        batch -> Transform.map(
+                                query.stream(batch.with(LongVector.sequence(batch.rows()))),
+                                answer -> rejoin(batch, answer))));
+    }
+
+    private static Batch rejoin(Batch batch, Batch answer) {
+        LongVector numbers = answer.longs(answer.width() - 1);
+        int[] rows = new int[answer.rows()];
+        Arrays.setAll(rows, row -> (int) numbers.get(row));
+        return batch.take(rows).beside(answer.select(Rows.firstColumns(answer.width() - 1)));
+    }
+}

@@ -1,0 +1,55 @@
+package io.pgbraid.executor.order;
+
+import io.pgbraid.executor.data.Batch;
+import io.pgbraid.executor.data.BatchBuilder;
+import io.pgbraid.executor.memory.Reservation;
+import io.pgbraid.executor.memory.Workspace;
+import io.pgbraid.executor.pipeline.Driver;
+import io.pgbraid.executor.pipeline.Operator;
+import io.pgbraid.rewriter.physical.ColumnType;
+import java.util.List;
+
+/** Cuts sorted rows into batches that split no group, so each group must fit in memory. */
+public final class WholeGroups extends Operator {
+    private final Operator input;
+    private final GroupStarts starts;
+    private final BatchBuilder buffer;
+    private final Reservation memory;
+
+    /** @param keys columns with native equality */
+    public WholeGroups(Operator input, List<ColumnType> types, List<Integer> keys, Workspace workspace) {
+        this.input = own(input);
+        starts = new GroupStarts(keys);
+        buffer = new BatchBuilder(types);
+        memory = own(workspace.reserve());
+    }
+
+    /** For a batch of whole groups, the number of each row's group from 0. */
+    public static int[] number(Batch batch, List<Integer> keys) {
+        int[] numbers = new int[batch.rows()];
+        for (int start : new GroupStarts(keys).find(batch)) {
+            numbers[start] = start == 0 ? 0 : 1;
+        }
+        for (int row = 1; row < numbers.length; row++) {
+            numbers[row] += numbers[row - 1];
+        }
+        return numbers;
+    }
+
+    @Override
+    protected Batch step(Driver driver) {
+        Batch batch = input.next(driver);
+        if (batch.isEmpty()) {
+            return batch == Batch.END && buffer.rows() > 0 ? buffer.build() : batch;
+        }
+        int[] found = starts.find(batch);
+        int cut = found.length == 0 ? batch.rows() : found[found.length - 1];
+        buffer.add(batch.slice(0, cut));
+        memory.resize(2 * buffer.bytes(), "the rows of one group or window partition");
+        Batch whole = found.length > 0 && buffer.rows() >= Batch.rowsOfWidth(batch.bytesPerRow())
+                ? buffer.build()
+                : Batch.EMPTY;
+        buffer.add(batch.slice(cut, batch.rows()));
+        return whole;
+    }
+}
