@@ -1,0 +1,98 @@
+package io.pgbraid.proxy.metrics;
+
+import static java.util.Objects.requireNonNull;
+
+import io.prometheus.client.CollectorRegistry;
+import io.prometheus.client.Counter;
+import io.prometheus.client.Histogram;
+import java.util.EnumMap;
+import java.util.Map;
+
+/**
+ * The events that one proxy counts. Every method is thread-safe, takes no lock and allocates nothing, so event loops
+ * may call it.
+ */
+public final class Metrics {
+    private static final double NANOS_PER_SECOND = 1e9;
+    private static final double[] SECONDS = {
+        0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 600
+    };
+
+    private final CollectorRegistry registry = new CollectorRegistry();
+    private final Map<RouteKind, RouteMetrics> routes = new EnumMap<>(RouteKind.class);
+    private final Counter.Child onePhaseCommits;
+    private final Counter.Child twoPhaseCommits;
+    private final Counter.Child recoveredCommits;
+    private final Counter.Child recoveredRollbacks;
+    private final Counter deadlocks = counter("deadlocks", "Deadlocks across nodes that this proxy ended.");
+    private final Histogram poolWaits = histogram("pool_wait", "Waits for a connection of a full pool.");
+    private final Counter poolTimeouts = counter("pool_timeouts", "Statements that gave up waiting for a connection.");
+
+    public Metrics() {
+        Histogram durations = histogram("statement_duration", "Statements and their latency.", "route");
+        Counter errors = counter("statement_errors", "Statements that ended in an error.", "route");
+        for (RouteKind route : RouteKind.values()) {
+            routes.put(route, new RouteMetrics(durations.labels(route.label()), errors.labels(route.label())));
+        }
+        Counter commits = counter("commits", "Commits that the proxy coordinated.", "protocol");
+        onePhaseCommits = commits.labels("one_phase");
+        twoPhaseCommits = commits.labels("two_phase");
+        Counter recovered = counter("recovered_transactions", "Prepared transactions that recovery ended.", "outcome");
+        recoveredCommits = recovered.labels("commit");
+        recoveredRollbacks = recovered.labels("rollback");
+    }
+
+    public void statement(RouteKind route, long nanos, boolean failed) {
+        RouteMetrics metrics = requireNonNull(routes.get(route));
+        metrics.duration().observe(nanos / NANOS_PER_SECOND);
+        if (failed) {
+            metrics.errors().inc();
+        }
+    }
+
+    public void onePhaseCommit() {
+        onePhaseCommits.inc();
+    }
+
+    public void twoPhaseCommit() {
+        twoPhaseCommits.inc();
+    }
+
+    public void recoveredTransaction(boolean committed) {
+        (committed ? recoveredCommits : recoveredRollbacks).inc();
+    }
+
+    public void deadlock() {
+        deadlocks.inc();
+    }
+
+    /** Only for a statement that found its pool full. */
+    public void poolWait(long nanos) {
+        poolWaits.observe(nanos / NANOS_PER_SECOND);
+    }
+
+    public void poolTimeout() {
+        poolTimeouts.inc();
+    }
+
+    public CollectorRegistry registry() {
+        return registry;
+    }
+
+    private Counter counter(String name, String help, String... labels) {
+        return Counter.build("pgbraid_" + name + "_total", help)
+                .labelNames(labels)
+                .withoutExemplars()
+                .register(registry);
+    }
+
+    private Histogram histogram(String name, String help, String... labels) {
+        return Histogram.build("pgbraid_" + name + "_seconds", help)
+                .labelNames(labels)
+                .buckets(SECONDS)
+                .withoutExemplars()
+                .register(registry);
+    }
+
+    private record RouteMetrics(Histogram.Child duration, Counter.Child errors) {}
+}
