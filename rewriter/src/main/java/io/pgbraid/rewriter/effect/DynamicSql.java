@@ -26,7 +26,7 @@ final class DynamicSql {
         }
         if (!text.matches(execute + 1, "format", "(")
                 || !(text.is(execute + 4, ",") || text.is(execute + 4, ")"))
-                || !endsAt(text, afterParentheses(text, execute + 2))) {
+                || !endsAt(text, Parentheses.after(text, execute + 2))) {
             return Optional.empty();
         }
         return text.string(execute + 3)
@@ -38,13 +38,4 @@ final class DynamicSql {
         return Stream.of(";", "into", "using", "loop").anyMatch(word -> text.is(token, word));
     }
 
-    private static int afterParentheses(SqlText text, int opening) {
-        int depth = 0;
-        int at = opening;
-        do {
-            depth += text.is(at, "(") ? 1 : text.is(at, ")") ? -1 : 0;
-            at++;
-        } while (depth > 0 && at < text.size());
-        return at;
-    }
 }

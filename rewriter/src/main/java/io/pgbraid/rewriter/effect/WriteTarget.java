@@ -75,6 +75,18 @@ public record WriteTarget(Relation named, Relation table, Map<String, String> co
                 .isPresent();
     }
 
+    /** The place of the shard key among the values of an INSERT with this column list, or -1. */
+    public int keyPosition(List<Statement.Target> columns) {
+        return columnList(columns).stream().map(this::isKey).toList().indexOf(true);
+    }
+
+    /** The names that an INSERT's values go to. With no column list, the values may be fewer. */
+    public List<String> columnList(List<Statement.Target> columns) {
+        return columns.isEmpty()
+                ? named.columns().stream().map(Column::name).toList()
+                : columns.stream().map(Statement.Target::column).toList();
+    }
+
     /** The statement's name for a column of the table; empty if a view hides it. */
     public Optional<String> nameOf(Column column) {
         return columnNames.entrySet().stream()

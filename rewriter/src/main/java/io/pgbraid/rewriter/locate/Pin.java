@@ -32,6 +32,19 @@ public record Pin(Placement.Sharded table, List<KeyValue> values, boolean stored
         return true;
     }
 
+    /** Empty if some key cannot be read here. */
+    public Optional<List<ShardKey>> keys(Bindings bindings) {
+        List<ShardKey> all = new ArrayList<>();
+        for (KeyValue value : values) {
+            Optional<List<ShardKey>> keys = value.keys(table, bindings);
+            if (keys.isEmpty()) {
+                return Optional.empty();
+            }
+            all.addAll(keys.get());
+        }
+        return Optional.of(all);
+    }
+
     /** In the order of their ids; all of the table's if some key cannot be read here. */
     public List<NodeId> nodes(Bindings bindings) {
         Set<NodeId> nodes = new TreeSet<>();

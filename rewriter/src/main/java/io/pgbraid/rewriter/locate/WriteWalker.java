@@ -98,7 +98,7 @@ final class WriteWalker {
 
     private Fields walkInsert(Statement.Insert insert, Optional<WriteTarget> target, Context outer) {
         Fields source = insert.source() == null ? Fields.NONE : queries.walk(insert.source(), outer);
-        Field key = target.map(found -> source.at(keyPosition(found, insert.columns())))
+        Field key = target.map(found -> source.at(found.keyPosition(insert.columns())))
                 .orElse(Field.OPAQUE);
         Placement placement = target.map(found -> found.table().placement()).orElse(Placement.UNSHARDED);
         KeyColumn stored = placement instanceof Placement.Sharded table
@@ -133,16 +133,6 @@ final class WriteWalker {
     /** With OVERRIDING USER VALUE an identity column ignores what it is given. */
     private static @Nullable KeyColumn storedKey(Field value, Placement.Sharded table, boolean overriding) {
         return overriding && table.key().isIdentity() ? null : value.storedAs(table);
-    }
-
-    private static int keyPosition(WriteTarget target, List<Statement.Target> columns) {
-        List<String> names = columns.isEmpty()
-                ? target.named().columns().stream().map(Column::name).toList()
-                : columns.stream().map(Statement.Target::column).toList();
-        return IntStream.range(0, names.size())
-                .filter(i -> target.isKey(names.get(i)))
-                .findFirst()
-                .orElse(-1);
     }
 
     /** Returns whether the key may get a new value. */
@@ -196,7 +186,7 @@ final class WriteWalker {
                 Fields row =
                         clause.values() == null ? Fields.NONE : queries.walkValues(List.of(clause.values()), context);
                 written.target.ifPresent(
-                        target -> store(written, clause, row.at(keyPosition(target, clause.columns()))));
+                        target -> store(written, clause, row.at(target.keyPosition(clause.columns()))));
             }
         }
     }

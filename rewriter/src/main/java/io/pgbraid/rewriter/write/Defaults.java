@@ -89,13 +89,7 @@ public final class Defaults {
         if (target.table().columns().stream().noneMatch(Column::isIdentity)) {
             return;
         }
-        for (int token = write.span().from(); token < write.span().to(); token++) {
-            if (text.matches(token, "overriding", "user", "value")) {
-                throw PgException.refusal(
-                        "OVERRIDING USER VALUE is not supported on sharded tables",
-                        "Leave the identity column out of the column list.");
-            }
-        }
+        requireGivenIdentities(text, target);
         if (write instanceof Statement.Insert insert && insert.overriding() == null) {
             Query source = insert.source();
             edits.insertBefore(
@@ -108,6 +102,15 @@ public final class Defaults {
                     edits.insertBefore(keyword, OVERRIDING);
                 }
             }
+        }
+    }
+
+    /** The proxy draws identities itself, so the node must not ignore the values that it is given. */
+    public static void requireGivenIdentities(SqlText text, WriteTarget target) {
+        if (target.table().columns().stream().anyMatch(Column::isIdentity)
+                && IntStream.range(0, text.size()).anyMatch(token -> text.matches(token, "overriding", "user", "value"))) {
+            throw PgException.refusal(
+                    "OVERRIDING USER VALUE is not supported on sharded tables", "Leave the identity column out of the column list.");
         }
     }
 

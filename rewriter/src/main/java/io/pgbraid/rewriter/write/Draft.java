@@ -67,6 +67,28 @@ public record Draft(SqlText text, Statement tree, Scope scope) {
                 : Optional.empty();
     }
 
+    /** The table's columns that an INSERT with this many values fills, in their order. */
+    public List<Column> insertedColumns(int width) {
+        WriteTarget target = target().orElseThrow();
+        return target.columnList(((Statement.Insert) tree).columns()).stream()
+                .limit(width)
+                .map(name -> target.table().column(target.columnNames().getOrDefault(name, name)).orElseThrow())
+                .toList();
+    }
+
+    /** Whether only a field or an element of the column is written. */
+    public boolean isPartOfColumn(Statement.Target target) {
+        return target.span().to() - target.span().from() > 1;
+    }
+
+    /** What an UPDATE, a DELETE or a MERGE joins its table with. */
+    public List<FromItem> joined() {
+        if (tree instanceof Statement.Merge merge) {
+            return List.of(merge.source());
+        }
+        return tree instanceof Statement.Update update ? update.from() : tree instanceof Statement.Delete delete ? delete.using() : List.of();
+    }
+
     /** Puts text columns in front of those that the write returns, if any. */
     public Edits returningFirst(String columns) {
         Statement.Returning returning = write().returning();

@@ -1,0 +1,85 @@
+package io.pgbraid.proxy.write;
+
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.catalog.Placement;
+import io.pgbraid.rewriter.effect.Effect;
+import io.pgbraid.rewriter.lex.Quoting;
+import io.pgbraid.rewriter.locate.Access;
+import io.pgbraid.rewriter.syntax.Expression;
+import io.pgbraid.rewriter.syntax.Statement;
+import io.pgbraid.rewriter.syntax.Syntax;
+import io.pgbraid.rewriter.value.NodeQuery;
+import io.pgbraid.rewriter.value.ResultFormats;
+import io.pgbraid.rewriter.write.Draft;
+import io.pgbraid.rewriter.write.HomeDefaults;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Set;
+import java.util.stream.Collectors;
+
+/** Updates, deletes from and merges into a sharded table. Each node changes its own rows in one statement. */
+final class ChangeWriter {
+    private final Execution execution;
+    private final Placement.Sharded table;
+
+    ChangeWriter(Execution execution, Placement.Sharded table) {
+        this.execution = execution;
+        this.table = table;
+    }
+
+    String run(Draft draft, RowSink sink) {
+        if (draft.where() instanceof Expression.Special special && special.name().equals("current of")) {
+            throw PgException.refusal("WHERE CURRENT OF is not supported on sharded tables", "Name the row by its primary key.");
+        }
+        Draft spelled = draft.effects().has(Effect.DEFAULT_NEEDS_HOME) ? HomeDefaults.spelledOut(draft) : draft;
+        List<Access> accesses = spelled.accesses();
+        boolean moves = accesses.stream().anyMatch(access -> access.site() instanceof Statement.Assignment && !access.anchored());
+        if (spelled.tree() instanceof Statement.Merge merge) {
+            if (moves) {
+                throw PgException.refusal("MERGE cannot move a row to another node", "Change the shard key in an UPDATE of its own.");
+            }
+            if (merge.clauses().stream().anyMatch(clause -> clause.action() == Statement.MergeAction.INSERT)) {
+                return new MergeWriter(execution, table, spelled).run(sink);
+            }
+        }
+        return moves ? new KeyMover(execution, table, spelled).run(sink) : inPlace(spelled, sink);
+    }
+
+    /** For a write that leaves each row on its node. */
+    String inPlace(Draft draft, RowSink sink) {
+        Draft local = new Localizer(execution).forOwners(draft);
+        Set<Integer> shards = pinnedShards(local);
+        List<NodeId> nodes = shards.isEmpty() ? table.map().nodes() : shards.stream().map(table.map()::nodeOf).distinct().sorted().toList();
+        Scatter scatter = new Scatter(execution);
+        if (nodes.size() > 1) {
+            scatter.takeTurn(local.target().orElseThrow().table(), shards);
+        }
+        return scatter.run(new SequencePool(execution).fill(local, nodes, node -> matchingRows(local, node)), nodes, sink);
+    }
+
+    /** Empty if any shard may hold rows to change. */
+    private Set<Integer> pinnedShards(Draft draft) {
+        return draft.accesses().stream()
+                .filter(access -> access.site() == draft.write().table())
+                .findFirst()
+                .flatMap(Access::pin)
+                .flatMap(pin -> pin.keys(execution.bindings(draft)))
+                .map(keys -> keys.stream().map(table::shardOf).collect(Collectors.toSet()))
+                .orElse(Set.of());
+    }
+
+    /** Locks them too, so that no other writer makes the node compute a row's new values twice. */
+    private long matchingRows(Draft draft, NodeId node) {
+        Statement.Write write = draft.write();
+        List<Syntax> from = new ArrayList<>(List.of(write.table()));
+        from.addAll(draft.joined());
+        Syntax where = write instanceof Statement.Merge merge ? merge.on() : draft.where();
+        String sql = (write.with() == null ? "" : draft.sql(write.with())) + " SELECT count(*) FROM (SELECT FROM "
+                + from.stream().map(draft::sql).collect(Collectors.joining(", "))
+                + (where == null ? "" : " WHERE " + draft.sql(where))
+                + " FOR NO KEY UPDATE OF " + Quoting.name(write.table().visibleName()) + ") AS matching";
+        NodeQuery count = execution.bind(node, sql, ResultFormats.TEXT);
+        return Long.parseLong(execution.context().nodes().write(node, count).join().rows().get(0)[0]);
+    }
+}

@@ -1,0 +1,175 @@
+package io.pgbraid.proxy.write;
+
+import io.pgbraid.executor.node.Delivery;
+import io.pgbraid.executor.node.NodeScan;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.catalog.Column;
+import io.pgbraid.metadata.catalog.Placement;
+import io.pgbraid.proxy.task.TaskContext;
+import io.pgbraid.rewriter.effect.Effect;
+import io.pgbraid.rewriter.effect.Reach;
+import io.pgbraid.rewriter.key.Bindings;
+import io.pgbraid.rewriter.lex.Lexer;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.route.Handler;
+import io.pgbraid.rewriter.route.Route;
+import io.pgbraid.rewriter.route.Router;
+import io.pgbraid.rewriter.syntax.Statement;
+import io.pgbraid.rewriter.value.Description;
+import io.pgbraid.rewriter.value.NodeQuery;
+import io.pgbraid.rewriter.value.ResultColumn;
+import io.pgbraid.rewriter.value.ResultFormats;
+import io.pgbraid.rewriter.value.Scope;
+import io.pgbraid.rewriter.write.Draft;
+import io.pgbraid.rewriter.write.Lines;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.CompletionException;
+
+/** One run of one client statement, with every statement that it is broken into. */
+final class Execution implements AutoCloseable {
+    private final TaskContext context;
+    private final TypeNames typeNames;
+    private final Parameters parameters;
+    private final Shipments shipments;
+
+    Execution(TaskContext context, TypeNames typeNames) {
+        this.context = context;
+        this.typeNames = typeNames;
+        this.parameters = new Parameters(context.parameters());
+        this.shipments = new Shipments(context, parameters);
+    }
+
+    TaskContext context() {
+        return context;
+    }
+
+    Scope scope() {
+        return context.scope();
+    }
+
+    NodeId home() {
+        return scope().catalog().home();
+    }
+
+    Parameters parameters() {
+        return parameters;
+    }
+
+    Shipments shipments() {
+        return shipments;
+    }
+
+    Bindings bindings(Draft draft) {
+        return new Bindings(draft.text(), context.parameters(), scope().charset());
+    }
+
+    String typeName(int type) {
+        return typeNames.of(type, context);
+    }
+
+    /** Runs any query or write by whichever way suits it, and returns its command tag. */
+    String run(String sql, RowSink sink) {
+        SqlText text = tokenize(sql);
+        Route route = Router.routeOnce(text, scope(), context.parameters());
+        if (route instanceof Route.Refused refused) {
+            throw refused.error();
+        }
+        if (route instanceof Route.OneNode one) {
+            return runOn(one.node(), sql, new Reach(scope()).ofStatement(text).has(Effect.WRITES), sink);
+        }
+        if (route instanceof Route.Handled handled && handled.handler() == Handler.WRITE) {
+            return runAcrossNodes(Draft.of(text, scope()), sink);
+        }
+        // The planner may read staged rows on any node. Whatever else a query is given is the same for all.
+        scope().catalog().nodeIds().forEach(node -> parameters.forNode(text, node));
+        return Cursors.drain(context.query(bind(home(), sql, sink.formats())), sink);
+    }
+
+    /** For a statement that cannot be relayed. */
+    String runAcrossNodes(Draft draft, RowSink sink) {
+        if (CommonWrites.occurIn(draft)) {
+            return run(new CommonWrites(this).runAll(draft).sql(), sink);
+        }
+        Placement placement = draft.target().map(target -> target.table().placement()).orElse(Placement.UNSHARDED);
+        if (placement instanceof Placement.Reference) {
+            return new ReferenceWriter(this).run(draft, sink);
+        }
+        if (!(placement instanceof Placement.Sharded table)) {
+            Draft local = new Localizer(this).forHome(draft);
+            return runOn(home(), local.sql(), local.effects().has(Effect.WRITES), sink);
+        }
+        if (draft.tree() instanceof Statement.Insert) {
+            return new InsertWriter(this, table).run(draft, sink);
+        }
+        return new ChangeWriter(this, table).run(draft, sink);
+    }
+
+    String runOn(NodeId node, String sql, boolean writes, RowSink sink) {
+        NodeQuery query = bind(node, sql, sink.formats());
+        return Cursors.drain(
+                writes ? context.nodes().openWrite(node, query) : context.nodes().open(new NodeScan(node, query, Delivery.STREAM)),
+                sink);
+    }
+
+    /** The rows of a small query, as text. */
+    List<String[]> read(NodeId node, String sql) {
+        return context.nodes().read(node, bind(node, sql, ResultFormats.TEXT)).join().rows();
+    }
+
+    NodeQuery bind(NodeId node, String sql, ResultFormats formats) {
+        return new NodeQuery(sql, parameters.forNode(tokenize(sql), node), formats);
+    }
+
+    SqlText tokenize(String sql) {
+        return Lexer.tokenize(sql, scope().standardStrings());
+    }
+
+    Description describe(String sql) {
+        return context.nodes().describe(sql, parameters.types()).join();
+    }
+
+    /** Empty if the home node finds a name or a type in it wrong, as it does in a correlated subquery. */
+    Optional<Description> tryDescribe(String sql) {
+        try {
+            return Optional.of(describe(sql));
+        } catch (CompletionException failure) {
+            if (PgException.from(failure).sqlState().startsWith("42")) {
+                return Optional.empty();
+            }
+            throw failure;
+        }
+    }
+
+    /** The columns of a result, as shipped rows must present them. */
+    List<Lines.Cell> cellsOf(Description description) {
+        return description.columns().stream()
+                .map(column -> new Lines.Cell(column.name(), typeName(column.type()), collationOf(column)))
+                .toList();
+    }
+
+    private Optional<String> collationOf(ResultColumn result) {
+        return scope().catalog().relation(Integer.toUnsignedLong(result.tableOid())).stream()
+                .flatMap(relation -> relation.columns().stream())
+                .filter(column -> column.number() == result.columnNumber())
+                .findFirst()
+                .flatMap(Column::collation);
+    }
+
+    /** Runs a statement to its end, and keeps its rows. */
+    LineSpool spool(String sql) {
+        LineSpool lines = shipments.newSpool();
+        run(sql, RowSink.ofText(scope().charset(), row -> lines.add(Lines.of(row))));
+        return lines;
+    }
+
+    void unstage() {
+        shipments.unstage();
+    }
+
+    @Override
+    public void close() {
+        shipments.close();
+    }
+}

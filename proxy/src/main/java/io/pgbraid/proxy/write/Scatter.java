@@ -1,0 +1,107 @@
+package io.pgbraid.proxy.write;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import io.pgbraid.executor.node.NodeCursor;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.proxy.task.NodeTransaction;
+import io.pgbraid.rewriter.effect.Effect;
+import io.pgbraid.rewriter.effect.Effects;
+import io.pgbraid.rewriter.value.NodeQuery;
+import io.pgbraid.rewriter.value.Parameter;
+import io.pgbraid.rewriter.value.ResultFormats;
+import io.pgbraid.rewriter.write.Draft;
+import io.pgbraid.rewriter.write.Edits;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.SortedMap;
+import java.util.stream.Collectors;
+
+/** Sends a write to the nodes that own its rows. */
+final class Scatter {
+    private static final String PLACE_SETTING = "'pgbraid.row_place'";
+    private static final String SNAPSHOT_TAKEN = "(SELECT pgbraid.snapshot_taken())";
+    private static final int TURN_LOCK_CLASS = 0x70680000;
+    private static final int MAX_LOCKED_SHARDS = 16;
+
+    private final Execution execution;
+    private final NodeTransaction nodes;
+
+    Scatter(Execution execution) {
+        this.execution = execution;
+        this.nodes = execution.context().nodes();
+    }
+
+    /** Runs a write that reads tables, at one snapshot of the cluster. */
+    String run(Draft draft, List<NodeId> targets, RowSink sink) {
+        requireNoHomeCalls(draft, targets);
+        if (targets.size() == 1) {
+            return execution.runOn(targets.get(0), draft.sql(), true, sink);
+        }
+        String sql = draft.restrictedBy(SNAPSHOT_TAKEN).apply(draft.text());
+        Map<NodeId, NodeQuery> queries = new LinkedHashMap<>();
+        targets.forEach(node -> queries.put(node, execution.bind(node, sql, sink.formats())));
+        return Cursors.concatenate(open(queries), sink);
+    }
+
+    /**
+     * A condition that notes which row of the input an INSERT has reached. PostgreSQL takes a row, stores it and
+     * computes its RETURNING before it takes the next, so that list can read the note.
+     */
+    static String notingPlace(String place) {
+        return "pg_catalog.set_config(" + PLACE_SETTING + ", " + place + ", true) IS NOT NULL";
+    }
+
+    /** Whether {@link #insert} needs its statements to use {@link #notingPlace}. */
+    static boolean needsPlaces(Draft insert, int nodeCount) {
+        return nodeCount > 1 && insert.write().returning() != null;
+    }
+
+    /** Runs an INSERT with each node's own rows, which the edits put in, and returns rows in the order of the input. */
+    String insert(Draft draft, SortedMap<NodeId, Edits> rows, RowSink sink) {
+        requireNoHomeCalls(draft, List.copyOf(rows.keySet()));
+        boolean ordered = needsPlaces(draft, rows.size());
+        Edits shared = ordered ? draft.returningFirst("pg_catalog.current_setting(" + PLACE_SETTING + ")") : new Edits();
+        ResultFormats formats = sink.formatsAfter(ordered ? 1 : 0);
+        Map<NodeId, NodeQuery> queries = new LinkedHashMap<>();
+        rows.forEach((node, own) -> queries.put(node, execution.bind(node, new Edits().addAll(own).addAll(shared).apply(draft.text()), formats)));
+        List<NodeCursor> cursors = open(queries);
+        return ordered ? Cursors.merge(cursors, sink) : Cursors.concatenate(cursors, sink);
+    }
+
+    private List<NodeCursor> open(Map<NodeId, NodeQuery> queries) {
+        nodes.join(queries.keySet()).join();
+        return queries.entrySet().stream().map(entry -> nodes.openWrite(entry.getKey(), entry.getValue())).toList();
+    }
+
+    /** The last guard: away from the home node, such a call would use that node's idle copy of a sequence or table. */
+    private void requireNoHomeCalls(Draft draft, List<NodeId> targets) {
+        Effects effects = draft.effects();
+        if (effects.has(Effect.NEEDS_HOME) && !targets.equals(List.of(execution.home()))) {
+            throw PgException.refusal(
+                            "a write to a sharded table cannot call, for each row, what works only on the home node",
+                            "Get the value in a statement of its own, or in a subquery that does not depend on the row.")
+                    .withDetail("The statement " + effects.cause(Effect.NEEDS_HOME) + ".");
+        }
+    }
+
+    /**
+     * Queues behind other statements that lock rows of these shards on several nodes, which would otherwise deadlock.
+     *
+     * @param shards empty for the whole table
+     */
+    void takeTurn(Relation table, Set<Integer> shards) {
+        String list = shards.isEmpty() || shards.size() > MAX_LOCKED_SHARDS
+                ? null
+                : shards.stream().sorted().map(String::valueOf).collect(Collectors.joining(",", "{", "}"));
+        NodeQuery turn = NodeQuery.of(
+                "SELECT pgbraid.take_turn(" + TURN_LOCK_CLASS + ", $1, $2)",
+                Parameter.text(Integer.toString((int) table.oid()), UTF_8),
+                Parameter.text(list, UTF_8));
+        nodes.read(execution.scope().catalog().nodesOf(table).get(0), turn).join();
+    }
+}

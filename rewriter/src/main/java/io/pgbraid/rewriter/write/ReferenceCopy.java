@@ -1,0 +1,180 @@
+package io.pgbraid.rewriter.write;
+
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.catalog.Column;
+import io.pgbraid.metadata.catalog.Index;
+import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.metadata.catalog.Trigger;
+import io.pgbraid.rewriter.lex.Quoting;
+import io.pgbraid.rewriter.syntax.Expression;
+import io.pgbraid.rewriter.syntax.SelectItem;
+import io.pgbraid.rewriter.syntax.Span;
+import io.pgbraid.rewriter.syntax.Statement;
+import io.pgbraid.rewriter.syntax.Syntax;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Set;
+import java.util.function.Function;
+import java.util.stream.Collectors;
+import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The two statements of a write to a reference table. The first runs on the home node and returns a line for each row,
+ * in front of the user's columns. The second applies those lines to another copy.
+ *
+ * <p>A line has the row's new values and then what identifies it: its primary key, or else all of its old values.
+ */
+public final class ReferenceCopy {
+    private static final String COPY = "pgbraid_copy";
+    private static final String BEFORE = "pgbraid_before";
+
+    private final Draft draft;
+    private final Statement.Write write;
+    private final Relation table;
+    private final Function<Column, String> typeName;
+    private final List<Column> stored;
+    private final List<Column> changed;
+    private final List<Column> key;
+
+    public ReferenceCopy(Draft draft, Function<Column, String> typeName) {
+        this.draft = draft;
+        this.write = draft.write();
+        this.table = draft.target().orElseThrow().table();
+        this.typeName = typeName;
+        this.stored = table.columns().stream().filter(column -> !column.isComputed()).toList();
+        Set<String> assigned = assignments().stream()
+                .flatMap(assignment -> assignment.targets().stream())
+                .map(Statement.Target::column)
+                .collect(Collectors.toSet());
+        List<Relation> family = draft.scope().catalog().withDescendants(table);
+        boolean triggered = family.stream().flatMap(member -> member.triggers().stream()).anyMatch(Trigger::before);
+        this.changed = write instanceof Statement.Delete
+                ? List.of()
+                : stored.stream()
+                        .filter(column -> assigned.contains(column.name())
+                                || (triggered && column.generation() != Column.Generation.IDENTITY_ALWAYS))
+                        .toList();
+        List<Column> primary = table.indexes().stream()
+                .filter(index -> index.kind() == Index.Kind.PRIMARY_KEY)
+                .flatMap(index -> index.columns().stream())
+                .map(name -> table.column(name).orElseThrow())
+                .toList();
+        boolean identifies = primary.stream().noneMatch(column -> assigned.contains(column.name()) || column.isComputed())
+                && (family.size() == 1 || table.kind() == Relation.Kind.PARTITIONED_TABLE);
+        this.key = identifies ? primary : List.of();
+    }
+
+    private List<Statement.Assignment> assignments() {
+        if (write instanceof Statement.Insert insert) {
+            return insert.onConflict() == null ? List.of() : insert.onConflict().assignments();
+        }
+        return write instanceof Statement.Update update ? update.assignments() : List.of();
+    }
+
+    public String homeSql() {
+        String row = Quoting.name(write.table().visibleName());
+        if (write instanceof Statement.Insert) {
+            return draft.returningFirst(Lines.sql(columnsOf(row, stored))).apply(draft.text());
+        }
+        List<String> cells = new ArrayList<>(columnsOf(row, changed));
+        Edits edits = new Edits();
+        if (!key.isEmpty()) {
+            cells.addAll(columnsOf(row, key));
+        } else if (write instanceof Statement.Update update) {
+            cells.add(BEFORE + ".pgbraid_image");
+            joinOldRows(update, row, edits);
+        } else {
+            cells.add(Lines.sql(columnsOf(row, stored)));
+        }
+        return edits.addAll(draft.returningFirst(Lines.sql(cells))).apply(draft.text());
+    }
+
+    /** RETURNING sees only new values, so the old ones come from a second scan of the table. */
+    private void joinOldRows(Statement.Update update, String row, Edits edits) {
+        List<? extends Syntax> last = update.from().isEmpty() ? update.assignments() : update.from();
+        edits.insertBefore(last.get(last.size() - 1).span().to(), (update.from().isEmpty() ? "FROM " : ", ") + images() + " AS " + BEFORE);
+        edits.addAll(draft.restrictedBy(sameRow(row)));
+        for (SelectItem item : update.returning() == null ? List.<SelectItem>of() : update.returning().items()) {
+            if (item.expression() instanceof Expression.Star star && star.qualifier().isEmpty()) {
+                if (!update.from().isEmpty()) {
+                    throw PgException.refusal(
+                            "RETURNING * is not supported in an UPDATE ... FROM that changes the key of a reference table",
+                            "Name the tables or columns to return.");
+                }
+                edits.replace(star.span(), row + ".*");
+            }
+        }
+    }
+
+    /** Each row's address and old values, numbered among equal rows. */
+    private String images() {
+        String image = Lines.sql(columnsOf(COPY, stored));
+        return "(SELECT tableoid AS pgbraid_table, ctid AS pgbraid_place, " + image + " AS pgbraid_image,"
+                + " pg_catalog.row_number() OVER (PARTITION BY " + image + ") AS pgbraid_number FROM " + name() + ")";
+    }
+
+    private static String sameRow(String row) {
+        return "%1$s.ctid = %2$s.pgbraid_place AND %1$s.tableoid = %2$s.pgbraid_table".formatted(row, BEFORE);
+    }
+
+    private String name() {
+        return (write.table().only() ? "ONLY " : "") + table.qualifiedName() + " AS " + COPY;
+    }
+
+    /** @param lines a call that returns the lines of {@link #homeSql} */
+    public String copySql(String lines) {
+        if (write instanceof Statement.Insert insert) {
+            return "INSERT INTO " + table.qualifiedName() + " AS " + Quoting.name(write.table().visibleName()) + " ("
+                    + Defaults.quoted(stored.stream().map(Column::name).toList()) + ") " + Defaults.OVERRIDING + " SELECT "
+                    + String.join(", ", cells(stored, 0)) + Lines.from(lines) + onConflict(insert.onConflict());
+        }
+        String identity = Lines.cell(changed.size());
+        String sources = key.isEmpty()
+                ? "(SELECT *, pg_catalog.row_number() OVER (PARTITION BY " + identity + ") AS pgbraid_number" + Lines.from(lines)
+                        + ") AS pgbraid_change JOIN " + images() + " AS " + BEFORE + " USING (pgbraid_number) WHERE pgbraid_image = "
+                        + identity + " AND " + sameRow(COPY)
+                : "(SELECT *" + Lines.from(lines) + ") AS pgbraid_change WHERE " + pairs(columnsOf(COPY, key), cells(key, changed.size()), " AND ");
+        return write instanceof Statement.Delete
+                ? "DELETE FROM " + name() + " USING " + sources
+                : "UPDATE " + name() + " SET " + pairs(names(changed), cells(changed, 0), ", ") + " FROM " + sources;
+    }
+
+    /** The final row conflicts with the same row as the proposed one did, as long as the update kept the arbiter. */
+    private String onConflict(Statement.@Nullable OnConflict conflict) {
+        if (conflict == null || conflict.assignments().isEmpty()) {
+            return "";
+        }
+        Span arbiter = new Span(conflict.span().from(), conflict.assignments().get(0).span().from());
+        Set<String> named = IntStream.range(arbiter.from(), arbiter.to()).mapToObj(draft.text()::name).collect(Collectors.toSet());
+        table.indexes().stream().filter(index -> named.contains(index.name())).toList().forEach(index -> named.addAll(index.columns()));
+        for (Statement.Assignment assignment : conflict.assignments()) {
+            for (Statement.Target target : assignment.targets()) {
+                boolean kept = assignment.value() instanceof Expression.ColumnReference column
+                        && column.names().get(column.names().size() - 1).equals(target.column());
+                if (named.contains(target.column()) && !kept) {
+                    throw PgException.refusal(
+                            "ON CONFLICT DO UPDATE cannot change the conflicting columns of a reference table",
+                            "Change them in an UPDATE of its own.");
+                }
+            }
+        }
+        return " " + arbiter.text(draft.text()) + " " + pairs(names(changed), columnsOf("excluded", changed), ", ");
+    }
+
+    private List<String> cells(List<Column> columns, int first) {
+        return IntStream.range(0, columns.size()).mapToObj(i -> Lines.cast(Lines.cell(first + i), typeName.apply(columns.get(i)))).toList();
+    }
+
+    private static List<String> names(List<Column> columns) {
+        return columns.stream().map(column -> Quoting.name(column.name())).toList();
+    }
+
+    private static List<String> columnsOf(String row, List<Column> columns) {
+        return names(columns).stream().map(name -> row + "." + name).toList();
+    }
+
+    private static String pairs(List<String> left, List<String> right, String separator) {
+        return IntStream.range(0, left.size()).mapToObj(i -> left.get(i) + " = " + right.get(i)).collect(Collectors.joining(separator));
+    }
+}

@@ -1,0 +1,70 @@
+package io.pgbraid.rewriter.write;
+
+import io.pgbraid.metadata.catalog.Column;
+import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.metadata.catalog.ShardKey;
+import io.pgbraid.rewriter.effect.RelationNames;
+import io.pgbraid.rewriter.key.Bindings;
+import io.pgbraid.rewriter.lex.Quoting;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.locate.Access;
+import io.pgbraid.rewriter.locate.Pin;
+import io.pgbraid.rewriter.syntax.Expression;
+import io.pgbraid.rewriter.syntax.FromItem;
+import io.pgbraid.rewriter.syntax.QueryBody;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+import java.util.stream.Collectors;
+import java.util.stream.IntStream;
+
+/** Writes the query for as little of a table as a statement can be shown to need. */
+public final class TableScan {
+    private TableScan() {}
+
+    public static String sql(Draft draft, FromItem.Table table, List<Access> accesses, Bindings bindings) {
+        Optional<Relation> relation = RelationNames.resolve(table.name(), draft.scope());
+        String columns = relation.filter(known -> !usesWholeRows(draft, table))
+                .map(known -> Defaults.quoted(namedColumns(draft.text(), known)))
+                .orElse("*");
+        List<Access> uses = accesses.stream().filter(access -> access.site() == table).toList();
+        Optional<Pin> pin = uses.size() == 1 && relation.filter(Relation::isSharded).isPresent() ? uses.get(0).pin() : Optional.empty();
+        return "SELECT " + columns + " FROM " + draft.sql(table) + pin.filter(keys -> !renames(table)).flatMap(keys -> filter(keys, bindings)).orElse("");
+    }
+
+    private static boolean renames(FromItem.Table table) {
+        return table.alias() != null && !table.alias().columns().isEmpty();
+    }
+
+    private static boolean usesWholeRows(Draft draft, FromItem.Table table) {
+        return renames(table) || draft.tree().descendants().stream().anyMatch(node -> node instanceof Expression.Star
+                || node instanceof QueryBody.WholeTable
+                || (node instanceof FromItem.Join join && (join.natural() || join.alias() != null))
+                || (node instanceof Expression.ColumnReference column
+                        && column.names().get(column.names().size() - 1).equals(table.visibleName())));
+    }
+
+    /** At least one, so that the rows are there to count. */
+    private static List<String> namedColumns(SqlText text, Relation relation) {
+        Set<String> names = IntStream.range(0, text.size()).mapToObj(text::name).collect(Collectors.toSet());
+        List<String> all = relation.columns().stream().map(Column::name).toList();
+        List<String> named = all.stream().filter(names::contains).toList();
+        return named.isEmpty() ? all.subList(0, Math.min(1, all.size())) : named;
+    }
+
+    private static Optional<String> filter(Pin pin, Bindings bindings) {
+        return pin.keys(bindings).map(keys -> keys.stream()
+                .map(TableScan::literal)
+                .collect(Collectors.joining(", ", " WHERE " + Quoting.name(pin.table().key().name()) + " IN (", keys.isEmpty() ? "NULL)" : ")")));
+    }
+
+    private static String literal(ShardKey key) {
+        if (key instanceof ShardKey.Whole whole) {
+            return Long.toString(whole.value());
+        }
+        if (key instanceof ShardKey.Text text) {
+            return Quoting.literal(text.value());
+        }
+        return key instanceof ShardKey.Uuid uuid ? "'" + uuid.value() + "'" : "NULL";
+    }
+}
