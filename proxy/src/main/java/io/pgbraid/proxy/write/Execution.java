@@ -23,8 +23,10 @@ import io.pgbraid.rewriter.value.ResultFormats;
 import io.pgbraid.rewriter.value.Scope;
 import io.pgbraid.rewriter.write.Draft;
 import io.pgbraid.rewriter.write.Lines;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.CompletionException;
 
 /** One run of one client statement, with every statement that it is broken into. */
@@ -33,6 +35,7 @@ final class Execution implements AutoCloseable {
     private final TypeNames typeNames;
     private final Parameters parameters;
     private final Shipments shipments;
+    private final Set<String> running = new HashSet<>();
 
     Execution(TaskContext context, TypeNames typeNames) {
         this.context = context;
@@ -80,7 +83,14 @@ final class Execution implements AutoCloseable {
             return runOn(one.node(), sql, new Reach(scope()).ofStatement(text).has(Effect.WRITES), sink);
         }
         if (route instanceof Route.Handled handled && handled.handler() == Handler.WRITE) {
-            return runAcrossNodes(Draft.of(text, scope()), sink);
+            if (!running.add(sql)) {
+                throw PgException.refusal(
+                        "a view of sharded tables calls what works only on one node",
+                        "Make that call in the statement, and not in the view.");
+            }
+            String tag = runAcrossNodes(Draft.of(text, scope()), sink);
+            running.remove(sql);
+            return tag;
         }
         // The planner may read staged rows on any node. Whatever else a query is given is the same for all.
         scope().catalog().nodeIds().forEach(node -> parameters.forNode(text, node));

@@ -83,7 +83,8 @@ public final class Reach {
         return effects;
     }
 
-    private Effects ofDefinition(String definition) {
+    /** Text that PostgreSQL printed, such as a view's query. */
+    public Effects ofDefinition(String definition) {
         SqlText text = Lexer.tokenize(definition);
         return scan(text, new Span(0, text.size()), RelationNames.ofDefinitions(scope), true);
     }

@@ -22,7 +22,7 @@ public final class RelationNames {
     }
 
     /** The parts of a name given as text, as to a regclass argument. */
-    static List<String> parse(String name) {
+    public static List<String> parse(String name) {
         SqlText text = Lexer.tokenize(name);
         return text.is(1, ".") ? List.of(text.name(0), text.name(2)) : List.of(text.name(0));
     }

@@ -41,6 +41,15 @@ public record TableFill(Kind kind, Span name, Span head, Span query, boolean tem
         return text.is(0, "select") || text.is(0, "with") ? ofSelectInto(text) : Optional.empty();
     }
 
+    /** From CREATE up to AS, also for a SELECT INTO. */
+    public String createClause(SqlText text) {
+        if (kind != Kind.SELECT_INTO) {
+            return head.text(text);
+        }
+        String persistence = text.slice(head.from() + 1, name.from() - (text.is(name.from() - 1, "table") ? 1 : 0));
+        return "CREATE " + persistence + " TABLE " + name.text(text);
+    }
+
     private static Optional<TableFill> ofCreate(SqlText text, int end, boolean withData) {
         int at = afterPersistence(text, 1);
         boolean view = text.matches(at, "materialized", "view");
