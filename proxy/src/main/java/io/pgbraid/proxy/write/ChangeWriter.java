@@ -29,15 +29,19 @@ final class ChangeWriter {
     }
 
     String run(Draft draft, RowSink sink) {
-        if (draft.where() instanceof Expression.Special special && special.name().equals("current of")) {
-            throw PgException.refusal("WHERE CURRENT OF is not supported on sharded tables", "Name the row by its primary key.");
+        if (draft.where() instanceof Expression.Special special
+                && special.name().equals("current of")) {
+            throw PgException.refusal(
+                    "WHERE CURRENT OF is not supported on sharded tables", "Name the row by its primary key.");
         }
         Draft spelled = draft.effects().has(Effect.DEFAULT_NEEDS_HOME) ? HomeDefaults.spelledOut(draft) : draft;
         List<Access> accesses = spelled.accesses();
-        boolean moves = accesses.stream().anyMatch(access -> access.site() instanceof Statement.Assignment && !access.anchored());
+        boolean moves = accesses.stream()
+                .anyMatch(access -> access.site() instanceof Statement.Assignment && !access.anchored());
         if (spelled.tree() instanceof Statement.Merge merge) {
             if (moves) {
-                throw PgException.refusal("MERGE cannot move a row to another node", "Change the shard key in an UPDATE of its own.");
+                throw PgException.refusal(
+                        "MERGE cannot move a row to another node", "Change the shard key in an UPDATE of its own.");
             }
             if (merge.clauses().stream().anyMatch(clause -> clause.action() == Statement.MergeAction.INSERT)) {
                 return new MergeWriter(execution, table, spelled).run(sink);
@@ -50,12 +54,15 @@ final class ChangeWriter {
     String inPlace(Draft draft, RowSink sink) {
         Draft local = new Localizer(execution).forOwners(draft);
         Set<Integer> shards = pinnedShards(local);
-        List<NodeId> nodes = shards.isEmpty() ? table.map().nodes() : shards.stream().map(table.map()::nodeOf).distinct().sorted().toList();
+        List<NodeId> nodes = shards.isEmpty()
+                ? table.map().nodes()
+                : shards.stream().map(table.map()::nodeOf).distinct().sorted().toList();
         Scatter scatter = new Scatter(execution);
         if (nodes.size() > 1) {
             scatter.takeTurn(local.target().orElseThrow().table(), shards);
         }
-        return scatter.run(new SequencePool(execution).fill(local, nodes, node -> matchingRows(local, node)), nodes, sink);
+        return scatter.run(
+                new SequencePool(execution).fill(local, nodes, node -> matchingRows(local, node)), nodes, sink);
     }
 
     /** Empty if any shard may hold rows to change. */
@@ -80,6 +87,7 @@ final class ChangeWriter {
                 + (where == null ? "" : " WHERE " + draft.sql(where))
                 + " FOR NO KEY UPDATE OF " + Quoting.name(write.table().visibleName()) + ") AS matching";
         NodeQuery count = execution.bind(node, sql, ResultFormats.TEXT);
-        return Long.parseLong(execution.context().nodes().write(node, count).join().rows().get(0)[0]);
+        return Long.parseLong(
+                execution.context().nodes().write(node, count).join().rows().get(0)[0]);
     }
 }

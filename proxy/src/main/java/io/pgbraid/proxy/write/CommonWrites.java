@@ -56,8 +56,11 @@ final class CommonWrites {
         Draft draft = readBeforeWriting(original);
         while (occurIn(draft)) {
             Statement.Write write = writesOf(draft).get(0);
-            String sql = new Nesting(draft).standalone(write).orElseThrow(() -> PgException.refusal(
-                    "a write in WITH that needs several nodes cannot read a later one", "List each after those that it reads."));
+            String sql = new Nesting(draft)
+                    .standalone(write)
+                    .orElseThrow(() -> PgException.refusal(
+                            "a write in WITH that needs several nodes cannot read a later one",
+                            "List each after those that it reads."));
             List<Lines.Cell> cells = execution.cellsOf(execution.describe(sql));
             String rows = Lines.select(cells, execution.shipments().toAll(execution.spool(sql)));
             draft = draft.edited(new Edits().replace(write.span(), rows));
@@ -69,20 +72,23 @@ final class CommonWrites {
         Reach reach = new Reach(draft.scope());
         Set<Relation> written = new HashSet<>();
         for (Statement.Write write : writesOf(draft)) {
-            RelationNames.resolve(write.table().name(), draft.scope()).ifPresent(table -> Stream.of(Trigger.Event.values())
-                    .flatMap(event -> reach.ofWrite(table, event).relations().stream())
-                    .forEach(relation -> written.addAll(draft.scope().catalog().withDescendants(relation))));
+            RelationNames.resolve(write.table().name(), draft.scope())
+                    .ifPresent(table -> Stream.of(Trigger.Event.values())
+                            .flatMap(event -> reach.ofWrite(table, event).relations().stream())
+                            .forEach(relation ->
+                                    written.addAll(draft.scope().catalog().withDescendants(relation))));
         }
-        return new Localizer(execution).replace(
-                draft,
-                current -> {
-                    List<Statement.Write> writes = current.tree().descendants(Statement.Write.class);
-                    return access -> access.site() instanceof FromItem.Table table
-                            && !Nesting.contains(writesOf(current).get(0), table)
-                            && writes.stream().noneMatch(write -> write.table() == table)
-                            && readsAny(table, written, reach);
-                },
-                true);
+        return new Localizer(execution)
+                .replace(
+                        draft,
+                        current -> {
+                            List<Statement.Write> writes = current.tree().descendants(Statement.Write.class);
+                            return access -> access.site() instanceof FromItem.Table table
+                                    && !Nesting.contains(writesOf(current).get(0), table)
+                                    && writes.stream().noneMatch(write -> write.table() == table)
+                                    && readsAny(table, written, reach);
+                        },
+                        true);
     }
 
     private boolean readsAny(FromItem.Table table, Set<Relation> written, Reach reach) {
@@ -109,7 +115,8 @@ final class CommonWrites {
                         && tableOf(earlier).equals(tableOf(write))
                         && !areDisjoint(keysOf(earlier, accesses, draft), keysOf(write, accesses, draft))) {
                     throw PgException.refusal(
-                            "the statement writes " + write.table().simpleName() + " twice, on several nodes, and the writes may meet the same rows",
+                            "the statement writes " + write.table().simpleName()
+                                    + " twice, on several nodes, and the writes may meet the same rows",
                             "Send the writes as separate statements of one transaction.");
                 }
             }
@@ -132,7 +139,9 @@ final class CommonWrites {
         int body = write.table().span().from();
         for (Access access : accesses) {
             if (access.site() == write.table()
-                    || (access.use() == Access.Use.STORE && access.site().span().from() >= body && Nesting.contains(write, access.site()))) {
+                    || (access.use() == Access.Use.STORE
+                            && access.site().span().from() >= body
+                            && Nesting.contains(write, access.site()))) {
                 Optional<List<ShardKey>> keys = access.pin().flatMap(pin -> pin.keys(execution.bindings(draft)));
                 if (keys.isEmpty()) {
                     return Optional.empty();

@@ -67,7 +67,10 @@ final class Cursors {
         String first = readers.get(0).tag;
         return readers.size() == 1
                 ? first
-                : first.substring(0, first.lastIndexOf(' ') + 1) + readers.stream().mapToLong(reader -> countOf(reader.tag)).sum();
+                : first.substring(0, first.lastIndexOf(' ') + 1)
+                        + readers.stream()
+                                .mapToLong(reader -> countOf(reader.tag))
+                                .sum();
     }
 
     /** Always has the next chunk on order, so all nodes work while one is read. */

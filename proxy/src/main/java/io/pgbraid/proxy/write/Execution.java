@@ -32,14 +32,14 @@ import java.util.concurrent.CompletionException;
 /** One run of one client statement, with every statement that it is broken into. */
 final class Execution implements AutoCloseable {
     private final TaskContext context;
-    private final TypeNames typeNames;
+
     private final Parameters parameters;
     private final Shipments shipments;
     private final Set<String> running = new HashSet<>();
 
-    Execution(TaskContext context, TypeNames typeNames) {
+    Execution(TaskContext context) {
         this.context = context;
-        this.typeNames = typeNames;
+
         this.parameters = new Parameters(context.parameters());
         this.shipments = new Shipments(context, parameters);
     }
@@ -69,7 +69,7 @@ final class Execution implements AutoCloseable {
     }
 
     String typeName(int type) {
-        return typeNames.of(type, context);
+        return Lines.typeName(type, scope().catalog());
     }
 
     /** Runs any query or write by whichever way suits it, and returns its command tag. */
@@ -102,7 +102,8 @@ final class Execution implements AutoCloseable {
         if (CommonWrites.occurIn(draft)) {
             return run(new CommonWrites(this).runAll(draft).sql(), sink);
         }
-        Placement placement = draft.target().map(target -> target.table().placement()).orElse(Placement.UNSHARDED);
+        Placement placement =
+                draft.target().map(target -> target.table().placement()).orElse(Placement.UNSHARDED);
         if (placement instanceof Placement.Reference) {
             return new ReferenceWriter(this).run(draft, sink);
         }
@@ -119,13 +120,18 @@ final class Execution implements AutoCloseable {
     String runOn(NodeId node, String sql, boolean writes, RowSink sink) {
         NodeQuery query = bind(node, sql, sink.formats());
         return Cursors.drain(
-                writes ? context.nodes().openWrite(node, query) : context.nodes().open(new NodeScan(node, query, Delivery.STREAM)),
+                writes
+                        ? context.nodes().openWrite(node, query)
+                        : context.nodes().open(new NodeScan(node, query, Delivery.STREAM)),
                 sink);
     }
 
     /** The rows of a small query, as text. */
     List<String[]> read(NodeId node, String sql) {
-        return context.nodes().read(node, bind(node, sql, ResultFormats.TEXT)).join().rows();
+        return context.nodes()
+                .read(node, bind(node, sql, ResultFormats.TEXT))
+                .join()
+                .rows();
     }
 
     NodeQuery bind(NodeId node, String sql, ResultFormats formats) {

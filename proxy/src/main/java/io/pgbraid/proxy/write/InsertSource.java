@@ -50,7 +50,8 @@ final class InsertSource {
     /** The INSERT, reading all of the query's rows on whichever node it runs. */
     Draft shippedWhole() {
         String lines = execution.shipments().toAll(execution.spool(sql));
-        return draft.edited(new Edits().replace(source.span(), "SELECT " + String.join(", ", values()) + Lines.from(lines)));
+        return draft.edited(
+                new Edits().replace(source.span(), "SELECT " + String.join(", ", values()) + Lines.from(lines)));
     }
 
     /** Outside an INSERT, an untyped literal is described as text. So text takes the type of its column here. */
@@ -58,7 +59,9 @@ final class InsertSource {
         List<Integer> columnTypes = columnTypes();
         List<String> values = new ArrayList<>();
         for (int i = 0; i < results.size(); i++) {
-            int type = results.get(i).type() == TEXT_TYPE ? columnTypes.get(i) : results.get(i).type();
+            int type = results.get(i).type() == TEXT_TYPE
+                    ? columnTypes.get(i)
+                    : results.get(i).type();
             values.add(Lines.cast(Lines.cell(i), execution.typeName(type)));
         }
         return values;
@@ -66,36 +69,51 @@ final class InsertSource {
 
     /** The home node infers them, which also covers temporary tables and parts of columns. */
     private List<Integer> columnTypes() {
-        String list = insert.columns().isEmpty() ? "" : insert.columns().stream().map(draft::sql).collect(Collectors.joining(", ", " (", ")"));
-        String row = IntStream.rangeClosed(1, results.size()).mapToObj(number -> "$" + number).collect(Collectors.joining(", "));
+        String list = insert.columns().isEmpty()
+                ? ""
+                : insert.columns().stream().map(draft::sql).collect(Collectors.joining(", ", " (", ")"));
+        String row = IntStream.rangeClosed(1, results.size())
+                .mapToObj(number -> "$" + number)
+                .collect(Collectors.joining(", "));
         if (results.stream().noneMatch(result -> result.type() == TEXT_TYPE)) {
             return List.of();
         }
-        String probe = "INSERT INTO " + draft.sql(insert.table()) + list + " " + Defaults.OVERRIDING + " VALUES (" + row + ")";
+        String probe =
+                "INSERT INTO " + draft.sql(insert.table()) + list + " " + Defaults.OVERRIDING + " VALUES (" + row + ")";
         return execution.context().nodes().describe(probe, List.of()).join().parameterTypes();
     }
 
     String insertByOwner(Placement.Sharded table, RowSink sink) {
         WriteTarget target = draft.target().orElseThrow();
-        List<String> given = draft.insertedColumns(results.size()).stream().map(Column::name).toList();
+        List<String> given =
+                draft.insertedColumns(results.size()).stream().map(Column::name).toList();
         List<String> values = values();
         Map<Column, String> defaults = new LinkedHashMap<>();
         for (Column column : target.table().columns()) {
             if (!given.contains(column.name())) {
-                HomeDefaults.spelling(target, column, draft.scope()).ifPresent(expression -> defaults.put(column, expression));
+                HomeDefaults.spelling(target, column, draft.scope())
+                        .ifPresent(expression -> defaults.put(column, expression));
             }
         }
         int keyPosition = given.indexOf(table.key().name());
         RowSorter sorter = new RowSorter(execution, table);
-        if (defaults.isEmpty() && KeyType.of(results.get(keyPosition).type()).filter(table.keyType()::hashesLike).isPresent()) {
-            execution.run(sql, RowSink.ofText(draft.scope().charset(), row -> sorter.add(row.get(keyPosition), Lines.of(row))));
+        if (defaults.isEmpty()
+                && KeyType.of(results.get(keyPosition).type())
+                        .filter(table.keyType()::hashesLike)
+                        .isPresent()) {
+            execution.run(
+                    sql,
+                    RowSink.ofText(draft.scope().charset(), row -> sorter.add(row.get(keyPosition), Lines.of(row))));
         } else {
             sortAtHome(sorter, defaults, keyPosition < 0 ? null : values.get(keyPosition), table);
         }
 
-        List<String> names = new ArrayList<>(insert.columns().stream().map(draft::sql).toList());
+        List<String> names =
+                new ArrayList<>(insert.columns().stream().map(draft::sql).toList());
         if (names.isEmpty()) {
-            target.named().columns().stream().limit(results.size()).forEach(column -> names.add(Quoting.name(column.name())));
+            target.named().columns().stream()
+                    .limit(results.size())
+                    .forEach(column -> names.add(Quoting.name(column.name())));
         }
         for (Column column : defaults.keySet()) {
             names.add(Quoting.name(target.nameOf(column).orElseThrow()));
@@ -103,17 +121,20 @@ final class InsertSource {
         }
         Defaults.requireGivenIdentities(draft.text(), target);
         Span head = new Span(insert.table().span().to(), source.span().to());
-        String select = "(" + String.join(", ", names) + ") " + Defaults.OVERRIDING + " " + sorter.select(values, draft);
+        String select =
+                "(" + String.join(", ", names) + ") " + Defaults.OVERRIDING + " " + sorter.select(values, draft);
         return sorter.insert(draft.edited(new Edits().replace(head, select)), sink);
     }
 
     /** Sends the rows past the home node, a batch at a time, to convert their keys and to draw their defaults. */
-    private void sortAtHome(RowSorter sorter, Map<Column, String> defaults, @Nullable String givenKey, Placement.Sharded table) {
+    private void sortAtHome(
+            RowSorter sorter, Map<Column, String> defaults, @Nullable String givenKey, Placement.Sharded table) {
         List<String> drawn = new ArrayList<>();
         int keyCell = 0;
         for (Map.Entry<Column, String> entry : defaults.entrySet()) {
             keyCell = entry.getKey().name().equals(table.key().name()) ? drawn.size() : keyCell;
-            drawn.add(Lines.cast(entry.getValue(), execution.typeName(entry.getKey().type())));
+            drawn.add(Lines.cast(
+                    entry.getValue(), execution.typeName(entry.getKey().type())));
         }
         int width = drawn.size();
         int keyAt = givenKey == null ? keyCell : width;
@@ -126,7 +147,10 @@ final class InsertSource {
             Iterator<String> line = lines.linesOf(batch).iterator();
             Cursors.drain(
                     execution.context().nodes().openWrite(execution.home(), NodeQuery.of(evaluation, batch)),
-                    RowSink.ofText(draft.scope().charset(), row -> sorter.add(row.get(keyAt), Lines.concat(line.next(), Lines.of(row.subList(0, width))))));
+                    RowSink.ofText(
+                            draft.scope().charset(),
+                            row -> sorter.add(
+                                    row.get(keyAt), Lines.concat(line.next(), Lines.of(row.subList(0, width))))));
         });
     }
 }

@@ -25,7 +25,8 @@ final class InsertWriter {
         List<Access> accesses = draft.accesses();
         if (accesses.stream().anyMatch(access -> access.site() instanceof Statement.Assignment)) {
             throw PgException.refusal(
-                    "ON CONFLICT DO UPDATE cannot move a row to another node", "Change the shard key in an UPDATE of its own.");
+                    "ON CONFLICT DO UPDATE cannot move a row to another node",
+                    "Change the shard key in an UPDATE of its own.");
         }
         if (insert.source() == null || Defaults.plainValues(insert).isPresent()) {
             return new ValuesWriter(execution, table).run(draft, sink);
@@ -48,7 +49,8 @@ final class InsertWriter {
         Statement.Insert insert = (Statement.Insert) draft.tree();
         boolean ordered = insert.source() != null && !insert.source().order().isEmpty() && insert.returning() != null;
         return !ordered
-                && accesses.stream().allMatch(access -> access.anchored() || access.placement() instanceof Placement.Reference)
+                && accesses.stream()
+                        .allMatch(access -> access.anchored() || access.placement() instanceof Placement.Reference)
                 && !draft.effects().hasAny(Effect.NEEDS_HOME, Effect.DEFAULT_NEEDS_HOME)
                 && !draft.restrictedBy("true").isEmpty();
     }

@@ -48,22 +48,30 @@ final class KeyMover {
         // Planning checks the privilege to update, which neither of the two steps needs.
         execution.read(execution.home(), "EXPLAIN " + draft.sql());
 
-        List<Column> columns = target.table().columns().stream().filter(column -> !column.isComputed()).toList();
+        List<Column> columns = target.table().columns().stream()
+                .filter(column -> !column.isComputed())
+                .toList();
         RowSorter sorter = new RowSorter(execution, table);
-        int keyAt = columns.stream().map(Column::name).toList().indexOf(table.key().name());
+        int keyAt =
+                columns.stream().map(Column::name).toList().indexOf(table.key().name());
         new ChangeWriter(execution, table)
-                .inPlace(asDelete(columns), RowSink.ofText(draft.scope().charset(), row -> sorter.add(row.get(keyAt), Lines.of(row))));
+                .inPlace(
+                        asDelete(columns),
+                        RowSink.ofText(draft.scope().charset(), row -> sorter.add(row.get(keyAt), Lines.of(row))));
 
         List<String> values = IntStream.range(0, columns.size())
-                .mapToObj(i -> Lines.cast(Lines.cell(i), execution.typeName(columns.get(i).type())))
+                .mapToObj(i -> Lines.cast(
+                        Lines.cell(i), execution.typeName(columns.get(i).type())))
                 .toList();
-        String insert = insertHead() + " (" + Defaults.quoted(columns.stream().map(Column::name).toList()) + ") "
-                + Defaults.OVERRIDING + " " + sorter.select(values, draft) + returning();
+        String insert = insertHead() + " ("
+                + Defaults.quoted(columns.stream().map(Column::name).toList()) + ") " + Defaults.OVERRIDING + " "
+                + sorter.select(values, draft) + returning();
         return "UPDATE " + Cursors.countOf(sorter.insert(Draft.of(insert, draft.scope()), sink));
     }
 
     private String insertHead() {
-        return "INSERT INTO " + target.table().qualifiedName() + " AS " + Quoting.name(update.table().visibleName());
+        return "INSERT INTO " + target.table().qualifiedName() + " AS "
+                + Quoting.name(update.table().visibleName());
     }
 
     private String returning() {
@@ -78,7 +86,8 @@ final class KeyMover {
         if (member.triggers().stream().anyMatch(trigger -> !trigger.events().equals(Set.of(Trigger.Event.TRUNCATE)))) {
             throw refusal("because " + member + " has triggers");
         }
-        if (catalog.foreignKeysTo(member).stream().anyMatch(key -> key.onDelete().changesRows() || key.onUpdate().changesRows())) {
+        if (catalog.foreignKeysTo(member).stream()
+                .anyMatch(key -> key.onDelete().changesRows() || key.onUpdate().changesRows())) {
             throw refusal("because a foreign key to " + member + " cascades");
         }
         if (member.rowSecurity()) {
@@ -95,11 +104,18 @@ final class KeyMover {
         if (returning == null) {
             return;
         }
-        boolean seesMore = returning.descendants().stream().anyMatch(node ->
-                (node instanceof Expression.Star star && (star.qualifier().isEmpty() ? !update.from().isEmpty() : star.qualifier().contains("old")))
-                        || (node instanceof Expression.ColumnReference column && column.names().get(0).equals("old"))
+        boolean seesMore = returning.descendants().stream()
+                .anyMatch(node -> (node instanceof Expression.Star star
+                                && (star.qualifier().isEmpty()
+                                        ? !update.from().isEmpty()
+                                        : star.qualifier().contains("old")))
+                        || (node instanceof Expression.ColumnReference column
+                                && column.names().get(0).equals("old"))
                         || node instanceof Query);
-        if (seesMore || execution.tryDescribe(insertHead() + " DEFAULT VALUES" + returning()).isEmpty()) {
+        if (seesMore
+                || execution
+                        .tryDescribe(insertHead() + " DEFAULT VALUES" + returning())
+                        .isEmpty()) {
             throw refusal("while RETURNING reads more than the new row");
         }
     }
@@ -119,7 +135,11 @@ final class KeyMover {
                 .collect(Collectors.joining(", "));
         return Draft.of(
                 (update.with() == null ? "" : draft.sql(update.with())) + " DELETE FROM " + draft.sql(update.table())
-                        + (update.from().isEmpty() ? "" : update.from().stream().map(draft::sql).collect(Collectors.joining(", ", " USING ", "")))
+                        + (update.from().isEmpty()
+                                ? ""
+                                : update.from().stream()
+                                        .map(draft::sql)
+                                        .collect(Collectors.joining(", ", " USING ", "")))
                         + (update.where() == null ? "" : " WHERE " + draft.sql(update.where()))
                         + " RETURNING " + row,
                 draft.scope());
@@ -128,16 +148,23 @@ final class KeyMover {
     private Map<String, String> assignedValues() {
         Map<String, String> assigned = new HashMap<>();
         for (Statement.Assignment assignment : update.assignments()) {
-            List<Expression> values = assignment.multiple() ? Rows.parts(assignment.value()) : List.of(assignment.value());
+            List<Expression> values =
+                    assignment.multiple() ? Rows.parts(assignment.value()) : List.of(assignment.value());
             boolean subquery = assignment.multiple() && !(assignment.value() instanceof Expression.Row);
-            if (subquery || values.size() != assignment.targets().size() || assignment.targets().stream().anyMatch(draft::isPartOfColumn)) {
+            if (subquery
+                    || values.size() != assignment.targets().size()
+                    || assignment.targets().stream().anyMatch(draft::isPartOfColumn)) {
                 throw refusal("while SET assigns a whole row or a part of a column");
             }
             for (int i = 0; i < values.size(); i++) {
-                Column column = target.table().column(assignment.targets().get(i).column()).orElseThrow();
+                Column column = target.table()
+                        .column(assignment.targets().get(i).column())
+                        .orElseThrow();
                 assigned.put(
                         column.name(),
-                        values.get(i) instanceof Expression.Default ? HomeDefaults.expression(column, draft.scope()) : draft.sql(values.get(i)));
+                        values.get(i) instanceof Expression.Default
+                                ? HomeDefaults.expression(column, draft.scope())
+                                : draft.sql(values.get(i)));
             }
         }
         return assigned;

@@ -98,7 +98,9 @@ final class LineSpool implements AutoCloseable {
                         StandardOpenOption.DELETE_ON_CLOSE);
             }
             if (file.position() > MAX_FILE_BYTES) {
-                throw new PgException(SqlState.PROGRAM_LIMIT_EXCEEDED, "the statement moves more than 16 GB of rows to one node")
+                throw new PgException(
+                                SqlState.PROGRAM_LIMIT_EXCEEDED,
+                                "the statement moves more than 16 GB of rows to one node")
                         .withHint("Split it into several statements.");
             }
             ByteBuffer array = encode();
@@ -128,7 +130,8 @@ final class LineSpool implements AutoCloseable {
     }
 
     private static PgException failed(IOException failure) {
-        return new PgException(SqlState.IO_ERROR, "could not use a temporary file of the proxy: " + failure.getMessage());
+        return new PgException(
+                SqlState.IO_ERROR, "could not use a temporary file of the proxy: " + failure.getMessage());
     }
 
     @Override

@@ -28,6 +28,7 @@ import java.util.IdentityHashMap;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
+import java.util.function.Function;
 import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
@@ -57,7 +58,10 @@ final class Localizer {
 
     /** For a write that runs on each node that owns some of its rows. */
     Draft forOwners(Draft draft) {
-        return replace(draft, current -> access -> !access.anchored() && !(access.placement() instanceof Placement.Reference), true);
+        return replace(
+                draft,
+                current -> access -> !access.anchored() && !(access.placement() instanceof Placement.Reference),
+                true);
     }
 
     /**
@@ -100,7 +104,10 @@ final class Localizer {
             sites.addAll(runsOften ? unrepeatableCalls() : List.of());
             sites.sort(Comparator.comparingInt(site -> site.span().from()));
             for (Syntax site : sites) {
-                if (!over && site.span().from() >= replacedUpTo && !replaceSubqueryAround(site) && required.contains(site)) {
+                if (!over
+                        && site.span().from() >= replacedUpTo
+                        && !replaceSubqueryAround(site)
+                        && required.contains(site)) {
                     replaceTable(site);
                 }
             }
@@ -111,7 +118,11 @@ final class Localizer {
         private boolean isTargetItself(Access access) {
             return draft.tree() instanceof Statement.Write write
                     && access.site() == write.table()
-                    && accesses.stream().filter(other -> other.site() == access.site()).findFirst().orElseThrow() == access;
+                    && accesses.stream()
+                                    .filter(other -> other.site() == access.site())
+                                    .findFirst()
+                                    .orElseThrow()
+                            == access;
         }
 
         private List<Syntax> unrepeatableCalls() {
@@ -131,8 +142,11 @@ final class Localizer {
 
         private boolean replaceSubqueryAround(Syntax site) {
             for (Query query : nesting().subqueriesAround(site)) {
-                Optional<String> sql = correlated.contains(query.span()) ? Optional.empty() : nesting().standalone(query);
-                sql = sql.map(whole -> nesting().isUnderExists(query) ? "SELECT 1 FROM (" + whole + ") AS found LIMIT 1" : whole);
+                Optional<String> sql = correlated.contains(query.span())
+                        ? Optional.empty()
+                        : nesting().standalone(query);
+                sql = sql.map(whole ->
+                        nesting().isUnderExists(query) ? "SELECT 1 FROM (" + whole + ") AS found LIMIT 1" : whole);
                 Optional<Description> description = sql.flatMap(execution::tryDescribe);
                 if (description.isPresent()) {
                     put(query, rowsOf(sql.orElseThrow(), description.get()));
@@ -154,19 +168,27 @@ final class Localizer {
             List<Syntax> ancestors = nesting().ancestors(table);
             Syntax parent = ancestors.get(ancestors.size() - 1);
             if ((parent instanceof Statement.Write write && write.table() == table)
-                    || ancestors.stream().anyMatch(above -> above instanceof Query query && !query.locking().isEmpty())) {
+                    || ancestors.stream()
+                            .anyMatch(above -> above instanceof Query query
+                                    && !query.locking().isEmpty())) {
                 throw PgException.refusal(
-                        "the statement would have to write or lock " + table.simpleName() + " with rows of other nodes at hand",
+                        "the statement would have to write or lock " + table.simpleName()
+                                + " with rows of other nodes at hand",
                         "Join on the shard key, or do the steps in statements of their own.");
             }
             String sql = TableScan.sql(draft, table, accesses, execution.bindings(draft));
             String rows = rowsOf(sql, execution.describe(sql));
-            String alias = table.alias() == null ? Quoting.name(table.simpleName()) : table.alias().span().text(draft.text());
-            put(parent instanceof QueryBody.WholeTable ? parent : table, parent instanceof QueryBody.WholeTable ? rows : "(" + rows + ") " + alias);
+            String alias = table.alias() == null
+                    ? Quoting.name(table.simpleName())
+                    : table.alias().span().text(draft.text());
+            put(
+                    parent instanceof QueryBody.WholeTable ? parent : table,
+                    parent instanceof QueryBody.WholeTable ? rows : "(" + rows + ") " + alias);
         }
 
         private String rowsOf(String sql, Description description) {
-            return Lines.select(execution.cellsOf(description), execution.shipments().toAll(execution.spool(sql)));
+            return Lines.select(
+                    execution.cellsOf(description), execution.shipments().toAll(execution.spool(sql)));
         }
 
         private void put(Syntax node, String replacement) {

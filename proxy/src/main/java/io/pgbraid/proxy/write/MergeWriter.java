@@ -45,20 +45,29 @@ final class MergeWriter {
                 .findFirst()
                 .orElseThrow(() -> PgException.refusal(
                         "a MERGE that inserts into a sharded table must match on the shard key that it inserts",
-                        "Add target." + table.key().name() + " = source.column to ON, and insert that same column as the key."));
+                        "Add target." + table.key().name()
+                                + " = source.column to ON, and insert that same column as the key."));
         String name = sourceName();
         String with = new Nesting(draft).withClauseFor(merge.source()).orElseThrow();
         String from = " FROM " + draft.sql(merge.source());
         List<Lines.Cell> cells = execution.cellsOf(execution.describe(with + "SELECT *" + from));
         RowSorter sorter = new RowSorter(execution, table);
         execution.run(
-                with + "SELECT " + Lines.cast(draft.sql(key), execution.typeName(table.key().type())) + ", *" + from,
-                RowSink.ofText(draft.scope().charset(), row -> sorter.add(row.get(0), Lines.of(row.subList(1, row.size())))));
+                with + "SELECT "
+                        + Lines.cast(
+                                draft.sql(key), execution.typeName(table.key().type())) + ", *" + from,
+                RowSink.ofText(
+                        draft.scope().charset(), row -> sorter.add(row.get(0), Lines.of(row.subList(1, row.size())))));
 
-        Draft sorted = draft.edited(new Edits().replace(merge.source().span(), "(" + Lines.select(cells, sorter.shipped()) + ") AS " + Quoting.name(name)));
-        boolean everyRow = merge.clauses().stream().anyMatch(clause -> clause.match() == Statement.MergeMatch.NOT_MATCHED_BY_SOURCE);
+        Draft sorted = draft.edited(new Edits()
+                .replace(
+                        merge.source().span(),
+                        "(" + Lines.select(cells, sorter.shipped()) + ") AS " + Quoting.name(name)));
+        boolean everyRow = merge.clauses().stream()
+                .anyMatch(clause -> clause.match() == Statement.MergeMatch.NOT_MATCHED_BY_SOURCE);
         List<NodeId> nodes = everyRow ? table.map().nodes() : sorter.nodes();
-        Draft local = new SequencePool(execution).fill(new Localizer(execution).forOwners(sorted), nodes, sorter::rowsOn);
+        Draft local =
+                new SequencePool(execution).fill(new Localizer(execution).forOwners(sorted), nodes, sorter::rowsOn);
         Scatter scatter = new Scatter(execution);
         if (nodes.size() > 1) {
             scatter.takeTurn(target.table(), Set.of());
@@ -75,7 +84,8 @@ final class MergeWriter {
         if (source instanceof FromItem.Table named) {
             return named.simpleName();
         }
-        throw PgException.refusal("the source of a MERGE into a sharded table needs a name", "Write it as a subquery with an alias.");
+        throw PgException.refusal(
+                "the source of a MERGE into a sharded table needs a name", "Write it as a subquery with an alias.");
     }
 
     /** The expressions that the condition equates with the target's key. */
@@ -83,7 +93,9 @@ final class MergeWriter {
         if (condition instanceof Expression.And and) {
             return and.operands().stream().flatMap(this::joinKeys);
         }
-        if (condition instanceof Expression.Operator equality && equality.name().equals("=") && equality.operands().size() == 2) {
+        if (condition instanceof Expression.Operator equality
+                && equality.name().equals("=")
+                && equality.operands().size() == 2) {
             return IntStream.of(0, 1)
                     .filter(side -> isTargetKey(equality.operands().get(side)))
                     .mapToObj(side -> equality.operands().get(1 - side));
@@ -97,7 +109,8 @@ final class MergeWriter {
         }
         List<String> names = column.names();
         return target.isKey(names.get(names.size() - 1))
-                && (names.size() == 1 || names.get(names.size() - 2).equals(merge.table().visibleName()));
+                && (names.size() == 1
+                        || names.get(names.size() - 2).equals(merge.table().visibleName()));
     }
 
     private boolean isInsertedAsKey(Expression key) {
@@ -105,11 +118,14 @@ final class MergeWriter {
                 && !new Reach(draft.scope()).ofSpan(draft.text(), key.span()).has(Effect.VOLATILE)
                 && merge.clauses().stream()
                         .filter(clause -> clause.action() == Statement.MergeAction.INSERT)
-                        .allMatch(clause -> insertedKey(clause).filter(value -> isSame(value, key)).isPresent());
+                        .allMatch(clause -> insertedKey(clause)
+                                .filter(value -> isSame(value, key))
+                                .isPresent());
     }
 
     private Optional<Expression> insertedKey(Statement.MergeClause clause) {
-        List<Expression> values = clause.values() == null ? List.of() : clause.values().fields();
+        List<Expression> values =
+                clause.values() == null ? List.of() : clause.values().fields();
         int position = target.keyPosition(clause.columns());
         return position >= 0 && position < values.size() ? Optional.of(values.get(position)) : Optional.empty();
     }
@@ -125,6 +141,8 @@ final class MergeWriter {
     }
 
     private List<String> tokens(Expression expression) {
-        return IntStream.range(expression.span().from(), expression.span().to()).mapToObj(draft.text()::text).toList();
+        return IntStream.range(expression.span().from(), expression.span().to())
+                .mapToObj(draft.text()::text)
+                .toList();
     }
 }

@@ -32,7 +32,8 @@ final class Parameters {
     /** Returns its spelling in SQL. */
     String add(int type, Function<NodeId, Parameter> value) {
         if (given.size() + added.size() == MAX_PARAMETERS) {
-            throw new PgException(SqlState.PROGRAM_LIMIT_EXCEEDED, "the statement needs too many parameters and subqueries")
+            throw new PgException(
+                            SqlState.PROGRAM_LIMIT_EXCEEDED, "the statement needs too many parameters and subqueries")
                     .withHint("Split it into several statements.");
         }
         added.add(new Added(type, value));
@@ -40,7 +41,8 @@ final class Parameters {
     }
 
     List<Integer> types() {
-        return Stream.concat(given.stream().map(Parameter::type), added.stream().map(Added::type)).toList();
+        return Stream.concat(given.stream().map(Parameter::type), added.stream().map(Added::type))
+                .toList();
     }
 
     /** The values that the text refers to. The others keep their places as NULL. */
@@ -50,7 +52,9 @@ final class Parameters {
         return IntStream.range(1, used.length())
                 .mapToObj(number -> !used.get(number)
                         ? UNUSED
-                        : number <= given.size() ? given.get(number - 1) : added.get(number - 1 - given.size()).value.apply(node))
+                        : number <= given.size()
+                                ? given.get(number - 1)
+                                : added.get(number - 1 - given.size()).value.apply(node))
                 .toList();
     }
 }

@@ -30,6 +30,10 @@ public final class ReferenceLock {
                 Parameter.text(Integer.toString((int) root.oid()), UTF_8));
         nodes.join(Set.copyOf(catalog.nodeIds())).join();
         nodes.write(catalog.home(), lock).join();
-        catalog.nodeIds().stream().skip(1).map(node -> nodes.write(node, lock)).toList().forEach(CompletableFuture::join);
+        catalog.nodeIds().stream()
+                .skip(1)
+                .map(node -> nodes.write(node, lock))
+                .toList()
+                .forEach(CompletableFuture::join);
     }
 }

@@ -30,13 +30,14 @@ final class ReferenceWriter {
     String run(Draft draft, RowSink sink) {
         WriteTarget target = draft.target().orElseThrow();
         if (target.isView()) {
-            throw PgException.refusal("a reference table cannot be written through a view", "Write to table " + target.table() + ".");
+            throw PgException.refusal(
+                    "a reference table cannot be written through a view", "Write to table " + target.table() + ".");
         }
         ReferenceLock.acquire(execution.context().nodes(), execution.scope().catalog(), target.table());
         if (draft.tree() instanceof Statement.Merge) {
             return replay(draft, target.table(), sink);
         }
-        ReferenceCopy copy = new ReferenceCopy(new Localizer(execution).forHome(draft), column -> execution.typeName(column.type()));
+        ReferenceCopy copy = new ReferenceCopy(new Localizer(execution).forHome(draft));
         LineSpool images = execution.shipments().newSpool();
         String tag = execution.runOn(
                 execution.home(),
@@ -52,7 +53,8 @@ final class ReferenceWriter {
     /** MERGE cannot return its rows on every version. With all it reads shipped, it does the same on every copy. */
     private String replay(Draft draft, Relation table, RowSink sink) {
         Draft local = new Localizer(execution).replace(draft, current -> access -> true, true);
-        if (!table.triggers().isEmpty() || local.effects().hasAny(Effect.VOLATILE, Effect.NEEDS_HOME, Effect.DEFAULT_NEEDS_HOME)) {
+        if (!table.triggers().isEmpty()
+                || local.effects().hasAny(Effect.VOLATILE, Effect.NEEDS_HOME, Effect.DEFAULT_NEEDS_HOME)) {
             throw PgException.refusal(
                     "a MERGE into a reference table cannot use volatile functions, sequences or triggers",
                     "Use INSERT ... ON CONFLICT, UPDATE and DELETE, which can.");
@@ -64,11 +66,16 @@ final class ReferenceWriter {
 
     private void applyToCopies(String sql, long expectedRows, Relation table) {
         Map<NodeId, NodeQuery> queries = new LinkedHashMap<>();
-        execution.scope().catalog().nodeIds().stream().skip(1).forEach(node -> queries.put(node, execution.bind(node, sql, ResultFormats.TEXT)));
+        execution.scope().catalog().nodeIds().stream()
+                .skip(1)
+                .forEach(node -> queries.put(node, execution.bind(node, sql, ResultFormats.TEXT)));
         List<NodeCursor> cursors = new ArrayList<>();
         queries.forEach((node, query) -> cursors.add(execution.context().nodes().openWrite(node, query)));
-        if (!cursors.isEmpty() && Cursors.countOf(Cursors.concatenate(cursors, RowSink.NONE)) != expectedRows * cursors.size()) {
-            throw new PgException(SqlState.SERIALIZATION_FAILURE, "the copies of reference table " + table + " do not hold the same rows")
+        if (!cursors.isEmpty()
+                && Cursors.countOf(Cursors.concatenate(cursors, RowSink.NONE)) != expectedRows * cursors.size()) {
+            throw new PgException(
+                            SqlState.SERIALIZATION_FAILURE,
+                            "the copies of reference table " + table + " do not hold the same rows")
                     .withHint("Run the transaction again. If this error stays, see pgbraid.verify().");
         }
     }

@@ -19,12 +19,16 @@ record RowSink(ResultFormats formats, Consumer<RowChunk> consumer) {
     static RowSink toClient(TaskContext context) {
         return new RowSink(
                 context.formats(),
-                chunk -> context.client().send(new RowChunk(chunk.data(), chunk.rows(), null)).join());
+                chunk -> context.client()
+                        .send(new RowChunk(chunk.data(), chunk.rows(), null))
+                        .join());
     }
 
     /** Gives the action each row as text, where a null cell is SQL NULL. */
     static RowSink ofText(Charset charset, Consumer<List<@Nullable String>> action) {
-        return new RowSink(ResultFormats.TEXT, chunk -> chunk.cells().forEach(row -> action.accept(decode(row, row.length, charset))));
+        return new RowSink(
+                ResultFormats.TEXT,
+                chunk -> chunk.cells().forEach(row -> action.accept(decode(row, row.length, charset))));
     }
 
     private static List<@Nullable String> decode(byte[][] row, int count, Charset charset) {
@@ -47,7 +51,8 @@ record RowSink(ResultFormats formats, Consumer<RowChunk> consumer) {
         if (formats.binary().size() <= 1) {
             return formats;
         }
-        return new ResultFormats(Stream.concat(Collections.nCopies(hidden, false).stream(), formats.binary().stream()).toList());
+        return new ResultFormats(Stream.concat(Collections.nCopies(hidden, false).stream(), formats.binary().stream())
+                .toList());
     }
 
     /** Gives the leading text columns of each row to the action, and the rest, if there are any, to this sink. */

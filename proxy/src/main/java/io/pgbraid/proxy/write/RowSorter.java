@@ -27,7 +27,8 @@ final class RowSorter {
 
     /** @param key as a node prints a value of the key's type */
     void add(@Nullable String key, String line) {
-        NodeId node = table.nodeOf(key == null ? ShardKey.NULL : table.keyOfText(key).orElseThrow());
+        NodeId node =
+                table.nodeOf(key == null ? ShardKey.NULL : table.keyOfText(key).orElseThrow());
         lines.computeIfAbsent(node, owner -> execution.shipments().newSpool())
                 .add(Lines.concat(line, "{" + rows++ + "}"));
     }
@@ -50,7 +51,9 @@ final class RowSorter {
     /** The source for an INSERT that ends like this write. It has one value for each cell. */
     String select(List<String> values, Draft write) {
         return "SELECT " + String.join(", ", values) + Lines.from(shipped())
-                + (Scatter.needsPlaces(write, lines.size()) ? " WHERE " + Scatter.notingPlace(Lines.cell(values.size())) : "");
+                + (Scatter.needsPlaces(write, lines.size())
+                        ? " WHERE " + Scatter.notingPlace(Lines.cell(values.size()))
+                        : "");
     }
 
     /** Runs an INSERT whose source was made by {@link #select}. */

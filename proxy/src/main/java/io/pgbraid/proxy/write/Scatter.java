@@ -65,17 +65,22 @@ final class Scatter {
     String insert(Draft draft, SortedMap<NodeId, Edits> rows, RowSink sink) {
         requireNoHomeCalls(draft, List.copyOf(rows.keySet()));
         boolean ordered = needsPlaces(draft, rows.size());
-        Edits shared = ordered ? draft.returningFirst("pg_catalog.current_setting(" + PLACE_SETTING + ")") : new Edits();
+        Edits shared =
+                ordered ? draft.returningFirst("pg_catalog.current_setting(" + PLACE_SETTING + ")") : new Edits();
         ResultFormats formats = sink.formatsAfter(ordered ? 1 : 0);
         Map<NodeId, NodeQuery> queries = new LinkedHashMap<>();
-        rows.forEach((node, own) -> queries.put(node, execution.bind(node, new Edits().addAll(own).addAll(shared).apply(draft.text()), formats)));
+        rows.forEach((node, own) -> queries.put(
+                node,
+                execution.bind(node, new Edits().addAll(own).addAll(shared).apply(draft.text()), formats)));
         List<NodeCursor> cursors = open(queries);
         return ordered ? Cursors.merge(cursors, sink) : Cursors.concatenate(cursors, sink);
     }
 
     private List<NodeCursor> open(Map<NodeId, NodeQuery> queries) {
         nodes.join(queries.keySet()).join();
-        return queries.entrySet().stream().map(entry -> nodes.openWrite(entry.getKey(), entry.getValue())).toList();
+        return queries.entrySet().stream()
+                .map(entry -> nodes.openWrite(entry.getKey(), entry.getValue()))
+                .toList();
     }
 
     /** The last guard: away from the home node, such a call would use that node's idle copy of a sequence or table. */

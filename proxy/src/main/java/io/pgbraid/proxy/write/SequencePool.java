@@ -60,7 +60,8 @@ final class SequencePool {
             String values = execution.parameters().add(BIGINT_ARRAY_TYPE, node -> drawn.getOrDefault(node, none));
             edits.replace(
                     calls.get(slot).span(),
-                    "(%1$s[pgbraid.next_position(%2$d, %3$s, pg_catalog.cardinality(%1$s))])".formatted(values, slot, token));
+                    "(%1$s[pgbraid.next_position(%2$d, %3$s, pg_catalog.cardinality(%1$s))])"
+                            .formatted(values, slot, token));
         }
         return draft.edited(edits);
     }
@@ -69,13 +70,18 @@ final class SequencePool {
         boolean named = call.name().equals(List.of("nextval"))
                 || call.name().equals(List.of("pg_catalog", "nextval"))
                 || call.name().equals(List.of("pgbraid", "next_identity"));
-        return named && call.descendants().stream().noneMatch(node -> node instanceof Expression.ColumnReference || node instanceof Query);
+        return named
+                && call.descendants().stream()
+                        .noneMatch(node -> node instanceof Expression.ColumnReference || node instanceof Query);
     }
 
     private Parameter draw(String call, long count) {
         String values = count == 0
                 ? "{}"
-                : execution.read(execution.home(), "SELECT ARRAY(SELECT " + call + " FROM pg_catalog.generate_series(1, " + count + "))").get(0)[0];
+                : execution.read(
+                                execution.home(),
+                                "SELECT ARRAY(SELECT " + call + " FROM pg_catalog.generate_series(1, " + count + "))")
+                        .get(0)[0];
         return new Parameter(BIGINT_ARRAY_TYPE, false, values.getBytes(UTF_8));
     }
 }

@@ -35,7 +35,11 @@ final class SequenceRecall {
      */
     SqlText resolve(SqlText text) {
         List<Span> calls = callsIn(text);
-        if (calls.isEmpty() || (text.is(0, "create") && TableFill.of(text).filter(fill -> fill.kind() == TableFill.Kind.CREATE_VIEW).isPresent())) {
+        if (calls.isEmpty()
+                || (text.is(0, "create")
+                        && TableFill.of(text)
+                                .filter(fill -> fill.kind() == TableFill.Kind.CREATE_VIEW)
+                                .isPresent())) {
             return text;
         }
         Effects effects = new Reach(execution.scope()).ofStatement(text);
@@ -44,10 +48,14 @@ final class SequenceRecall {
         for (Span call : calls) {
             String remembering = remembering(text, call);
             Optional<String> value = Optional.of("SELECT " + remembering)
-                    .filter(query -> early && IntStream.range(call.from(), call.to()).noneMatch(token -> text.is(token, "select")))
+                    .filter(query -> early
+                            && IntStream.range(call.from(), call.to()).noneMatch(token -> text.is(token, "select")))
                     .filter(query -> execution.tryDescribe(query).isPresent())
                     .map(query -> execution.read(execution.home(), query).get(0)[0]);
-            edits.replace(call, value.map(number -> Lines.cast(Quoting.literal(number), "pg_catalog.int8")).orElse(remembering));
+            edits.replace(
+                    call,
+                    value.map(number -> Lines.cast(Quoting.literal(number), "pg_catalog.int8"))
+                            .orElse(remembering));
         }
         return execution.tokenize(edits.apply(text));
     }
@@ -72,7 +80,8 @@ final class SequenceRecall {
             return "pgbraid.lastval(" + memory.last().map(String::valueOf).orElse("NULL") + ")";
         }
         Map<Long, Long> current = memory.current();
-        return "pgbraid.currval(" + text.slice(name + 2, call.to() - 1) + ", " + array(current.keySet()) + ", " + array(current.values()) + ")";
+        return "pgbraid.currval(" + text.slice(name + 2, call.to() - 1) + ", " + array(current.keySet()) + ", "
+                + array(current.values()) + ")";
     }
 
     private static String array(Collection<Long> numbers) {

@@ -55,10 +55,14 @@ final class Shipments implements AutoCloseable {
 
     private String ship(boolean large, Function<NodeId, LineSpool> lines) {
         if (!large) {
-            return "pg_catalog.unnest(" + parameters.add(LineSpool.TEXT_ARRAY_TYPE, node -> lines.apply(node).lastBatch()) + ")";
+            return "pg_catalog.unnest("
+                    + parameters.add(
+                            LineSpool.TEXT_ARRAY_TYPE, node -> lines.apply(node).lastBatch()) + ")";
         }
-        Parameter id = new Parameter(UUID_TYPE, false, UUID.randomUUID().toString().getBytes(UTF_8));
-        return "pgbraid.staged(" + parameters.add(UUID_TYPE, node -> stage(new Staged(node, id), lines.apply(node))) + ")";
+        Parameter id =
+                new Parameter(UUID_TYPE, false, UUID.randomUUID().toString().getBytes(UTF_8));
+        return "pgbraid.staged(" + parameters.add(UUID_TYPE, node -> stage(new Staged(node, id), lines.apply(node)))
+                + ")";
     }
 
     private Parameter stage(Staged place, LineSpool lines) {
@@ -66,7 +70,9 @@ final class Shipments implements AutoCloseable {
             AtomicInteger position = new AtomicInteger();
             lines.forEachBatch(batch -> {
                 Parameter number = Parameter.text(Integer.toString(position.incrementAndGet()), UTF_8);
-                context.nodes().write(place.node, NodeQuery.of("SELECT pgbraid.stage($1, $2, $3)", place.id, number, batch)).join();
+                context.nodes()
+                        .write(place.node, NodeQuery.of("SELECT pgbraid.stage($1, $2, $3)", place.id, number, batch))
+                        .join();
             });
         }
         return place.id;

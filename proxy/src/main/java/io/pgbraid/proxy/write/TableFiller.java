@@ -42,7 +42,8 @@ final class TableFiller {
 
     String run() {
         if (text.is(fill.query().from(), "execute")) {
-            throw PgException.refusal("CREATE TABLE AS EXECUTE is not supported", "Write the query in place of EXECUTE.");
+            throw PgException.refusal(
+                    "CREATE TABLE AS EXECUTE is not supported", "Write the query in place of EXECUTE.");
         }
         return switch (fill.kind()) {
             case REFRESH_VIEW -> refreshView();
@@ -77,11 +78,15 @@ final class TableFiller {
     }
 
     private String createTable() {
-        if (!fill.withData() || !effects.hasAny(Effect.SHARDED, Effect.WRITES_REFERENCE, Effect.KEYED_CALL) || exists()) {
+        if (!fill.withData()
+                || !effects.hasAny(Effect.SHARDED, Effect.WRITES_REFERENCE, Effect.KEYED_CALL)
+                || exists()) {
             return create(text.text(), this::emptyCopy);
         }
         // The rows come first, because the new table may hide one that the query reads.
-        String query = fill.kind() == TableFill.Kind.SELECT_INTO ? new Edits().replace(fill.head(), "").apply(text) : fill.query().text(text);
+        String query = fill.kind() == TableFill.Kind.SELECT_INTO
+                ? new Edits().replace(fill.head(), "").apply(text)
+                : fill.query().text(text);
         List<Lines.Cell> cells = execution.cellsOf(execution.describe(query));
         String rows = Lines.select(cells, execution.shipments().toAll(execution.spool(query)));
         create(fill.createClause(text) + " AS " + query + " WITH NO DATA", this::emptyCopy);
@@ -94,7 +99,9 @@ final class TableFiller {
 
     /** Made from the columns on the home node, because the query may name what only that node has. */
     private String emptyCopy() {
-        String columns = execution.read(execution.home(), COLUMNS + Quoting.literal(newName()) + "::pg_catalog.regclass").get(0)[0];
+        String columns = execution.read(
+                        execution.home(), COLUMNS + Quoting.literal(newName()) + "::pg_catalog.regclass")
+                .get(0)[0];
         return fill.createClause(text) + " AS SELECT " + Objects.requireNonNullElse(columns, "") + " WITH NO DATA";
     }
 
@@ -103,12 +110,18 @@ final class TableFiller {
         if (fill.name().to() - fill.name().from() > 1) {
             return name;
         }
-        return (fill.temporary() ? "pg_temp" : execution.read(execution.home(), "SELECT pg_catalog.quote_ident(current_schema)").get(0)[0]) + "." + name;
+        return (fill.temporary()
+                        ? "pg_temp"
+                        : execution.read(execution.home(), "SELECT pg_catalog.quote_ident(current_schema)")
+                                .get(0)[0])
+                + "." + name;
     }
 
     /** If so, the home node answers with an error or a notice, and runs no query. */
     private boolean exists() {
-        return execution.read(execution.home(), "SELECT pg_catalog.to_regclass(" + Quoting.literal(newName()) + ")").get(0)[0] != null;
+        return execution.read(execution.home(), "SELECT pg_catalog.to_regclass(" + Quoting.literal(newName()) + ")")
+                        .get(0)[0]
+                != null;
     }
 
     private String create(String onHome, Supplier<String> onOthers) {
@@ -117,7 +130,9 @@ final class TableFiller {
         }
         String tag = onHome(onHome);
         String sql = onOthers.get();
-        execution.scope().catalog().nodeIds().stream().skip(1).forEach(node -> execution.runOn(node, sql, true, RowSink.NONE));
+        execution.scope().catalog().nodeIds().stream()
+                .skip(1)
+                .forEach(node -> execution.runOn(node, sql, true, RowSink.NONE));
         execution.context().reloadCatalog().join();
         return tag;
     }

@@ -46,12 +46,21 @@ final class ValuesWriter {
 
     String run(Draft original, RowSink sink) {
         Draft spelled = HomeDefaults.spelledOut(original);
-        boolean hasSubqueries = !spelled.tree().descendants(Query.class).stream().allMatch(query -> query.body() == valuesOf(spelled));
-        Draft local = hasSubqueries || spelled.effects().has(Effect.KEYED_CALL) ? new Localizer(execution).forOwners(spelled) : spelled;
-        List<Column> columns = local.insertedColumns(valuesOf(local).rows().get(0).fields().size());
-        int keyPosition = columns.stream().map(Column::name).toList().indexOf(table.key().name());
-        if (keyPosition < 0 || valuesOf(local).rows().stream().flatMap(row -> row.fields().stream()).anyMatch(Rows::expands)) {
-            throw PgException.refusal("a star in VALUES hides the shard key", "List the values one by one, or use INSERT ... SELECT.");
+        boolean hasSubqueries =
+                !spelled.tree().descendants(Query.class).stream().allMatch(query -> query.body() == valuesOf(spelled));
+        Draft local = hasSubqueries || spelled.effects().has(Effect.KEYED_CALL)
+                ? new Localizer(execution).forOwners(spelled)
+                : spelled;
+        List<Column> columns =
+                local.insertedColumns(valuesOf(local).rows().get(0).fields().size());
+        int keyPosition =
+                columns.stream().map(Column::name).toList().indexOf(table.key().name());
+        if (keyPosition < 0
+                || valuesOf(local).rows().stream()
+                        .flatMap(row -> row.fields().stream())
+                        .anyMatch(Rows::expands)) {
+            throw PgException.refusal(
+                    "a star in VALUES hides the shard key", "List the values one by one, or use INSERT ... SELECT.");
         }
         return split(evaluateAtHome(local, columns, keyPosition), keyPosition, sink);
     }
@@ -73,9 +82,15 @@ final class ValuesWriter {
                         ? keyOf(cell, draft).isEmpty()
                         : callsHome && reach.ofSpan(draft.text(), cell.span()).has(Effect.NEEDS_HOME);
                 if (needed) {
-                    boolean part = !insert.columns().isEmpty() && draft.isPartOfColumn(insert.columns().get(i));
+                    boolean part = !insert.columns().isEmpty()
+                            && draft.isPartOfColumn(insert.columns().get(i));
                     cells.add(cell);
-                    rows.add(Lines.asText(part ? draft.sql(cell) : Lines.cast(draft.sql(cell), execution.typeName(columns.get(i).type()))));
+                    rows.add(Lines.asText(
+                            part
+                                    ? draft.sql(cell)
+                                    : Lines.cast(
+                                            draft.sql(cell),
+                                            execution.typeName(columns.get(i).type()))));
                 }
             }
         }
@@ -86,7 +101,13 @@ final class ValuesWriter {
         Edits edits = new Edits();
         Iterator<Expression> cell = cells.iterator();
         boolean writes = reach.ofSpan(draft.text(), valuesOf(draft).span()).has(Effect.WRITES);
-        execution.runOn(execution.home(), with + rows, writes, RowSink.ofText(draft.scope().charset(), value -> edits.replace(cell.next().span(), literal(value.get(0)))));
+        execution.runOn(
+                execution.home(),
+                with + rows,
+                writes,
+                RowSink.ofText(
+                        draft.scope().charset(),
+                        value -> edits.replace(cell.next().span(), literal(value.get(0)))));
         return draft.edited(edits);
     }
 
@@ -95,7 +116,9 @@ final class ValuesWriter {
     }
 
     private Optional<ShardKey> keyOf(Expression cell, Draft draft) {
-        return KeyValue.of(cell).flatMap(value -> value.keys(table, execution.bindings(draft))).map(keys -> keys.get(0));
+        return KeyValue.of(cell)
+                .flatMap(value -> value.keys(table, execution.bindings(draft)))
+                .map(keys -> keys.get(0));
     }
 
     private String split(Draft draft, int keyPosition, RowSink sink) {
@@ -103,15 +126,25 @@ final class ValuesWriter {
         SortedMap<NodeId, List<Integer>> places = new TreeMap<>();
         Set<Integer> shards = new HashSet<>();
         for (int place = 0; place < values.rows().size(); place++) {
-            int shard = table.shardOf(keyOf(values.rows().get(place).fields().get(keyPosition), draft).orElseThrow());
+            int shard = table.shardOf(keyOf(values.rows().get(place).fields().get(keyPosition), draft)
+                    .orElseThrow());
             shards.add(shard);
-            places.computeIfAbsent(table.map().nodeOf(shard), node -> new ArrayList<>()).add(place);
+            places.computeIfAbsent(table.map().nodeOf(shard), node -> new ArrayList<>())
+                    .add(place);
         }
         boolean noted = Scatter.needsPlaces(draft, places.size());
         SortedMap<NodeId, Edits> rows = new TreeMap<>();
-        places.forEach((node, own) -> rows.put(node, new Edits().replace(values.span(), own.stream()
-                .map(place -> noted ? notingPlace(draft, values.rows().get(place), keyPosition, place) : draft.sql(values.rows().get(place)))
-                .collect(Collectors.joining(", ", "VALUES ", "")))));
+        places.forEach((node, own) -> rows.put(
+                node,
+                new Edits()
+                        .replace(
+                                values.span(),
+                                own.stream()
+                                        .map(place -> noted
+                                                ? notingPlace(
+                                                        draft, values.rows().get(place), keyPosition, place)
+                                                : draft.sql(values.rows().get(place)))
+                                        .collect(Collectors.joining(", ", "VALUES ", "")))));
         Scatter scatter = new Scatter(execution);
         if (rows.size() > 1 && ((Statement.Insert) draft.tree()).onConflict() != null) {
             scatter.takeTurn(draft.target().orElseThrow().table(), shards);
@@ -120,8 +153,10 @@ final class ValuesWriter {
     }
 
     private String notingPlace(Draft draft, Expression.Row row, int keyPosition, int place) {
-        List<String> cells = new ArrayList<>(row.fields().stream().map(draft::sql).toList());
-        String key = Lines.cast(cells.get(keyPosition), execution.typeName(table.key().type()));
+        List<String> cells =
+                new ArrayList<>(row.fields().stream().map(draft::sql).toList());
+        String key = Lines.cast(
+                cells.get(keyPosition), execution.typeName(table.key().type()));
         cells.set(keyPosition, "CASE WHEN " + Scatter.notingPlace("'" + place + "'") + " THEN " + key + " END");
         return "(" + String.join(", ", cells) + ")";
     }

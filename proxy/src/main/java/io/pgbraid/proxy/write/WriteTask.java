@@ -1,5 +1,6 @@
 package io.pgbraid.proxy.write;
 
+import io.pgbraid.metadata.PgException;
 import io.pgbraid.proxy.task.Task;
 import io.pgbraid.proxy.task.TaskContext;
 import io.pgbraid.rewriter.lex.SqlText;
@@ -7,10 +8,11 @@ import io.pgbraid.rewriter.write.Draft;
 import io.pgbraid.rewriter.write.TableFill;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CompletionException;
 
 /** The task for {@link Handler#WRITE}. */
 public final class WriteTask implements Task {
-    private final TypeNames typeNames = new TypeNames();
+
     private final Task blocking = Task.blocking(this::execute);
 
     @Override
@@ -19,7 +21,7 @@ public final class WriteTask implements Task {
     }
 
     private String execute(TaskContext context) {
-        try (Execution execution = new Execution(context, typeNames)) {
+        try (Execution execution = new Execution(context)) {
             SqlText statement = new SequenceRecall(execution).resolve(context.statement());
             Optional<TableFill> fill = TableFill.of(statement);
             RowSink client = RowSink.toClient(context);
@@ -33,6 +35,9 @@ public final class WriteTask implements Task {
             }
             execution.unstage();
             return tag;
+        } catch (CompletionException failure) {
+            // A node's position is one in text that the client never wrote.
+            throw PgException.from(failure).with('P', null);
         }
     }
 }

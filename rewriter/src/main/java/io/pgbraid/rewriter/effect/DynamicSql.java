@@ -37,5 +37,4 @@ final class DynamicSql {
     private static boolean endsAt(SqlText text, int token) {
         return Stream.of(";", "into", "using", "loop").anyMatch(word -> text.is(token, word));
     }
-
 }

@@ -1,11 +1,13 @@
 package io.pgbraid.rewriter.effect;
 
+import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Relation;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.EnumMap;
 import java.util.LinkedHashSet;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
 
 /** A set of effects, each with the first cause found for it, and the relations that were met on the way. */
@@ -13,6 +15,7 @@ public final class Effects {
     private final Map<Effect, String> causes = new EnumMap<>(Effect.class);
     private final Set<Relation> relations = new LinkedHashSet<>();
     private SequenceDraws draws = SequenceDraws.NONE;
+    private Optional<PgException> obstacle = Optional.empty();
 
     public boolean has(Effect effect) {
         return causes.containsKey(effect);
@@ -35,6 +38,15 @@ public final class Effects {
         return draws;
     }
 
+    /** Why one of the tables that are written can take no rows. */
+    Optional<PgException> obstacle() {
+        return obstacle;
+    }
+
+    void add(PgException refusal) {
+        obstacle = Optional.of(refusal);
+    }
+
     void add(SequenceDraws more) {
         draws = draws.plus(more);
     }
@@ -54,6 +66,7 @@ public final class Effects {
         other.causes.forEach(causes::putIfAbsent);
         relations.addAll(other.relations);
         add(other.draws);
+        other.obstacle.ifPresent(this::add);
         return this;
     }
 

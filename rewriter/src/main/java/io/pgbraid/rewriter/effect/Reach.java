@@ -248,6 +248,9 @@ public final class Reach {
             if (table != named) {
                 effects.addAll(ofWrite(table, event));
             }
+            if (event == Trigger.Event.INSERT) {
+                catalog.writeObstacle(named).ifPresent(effects::add);
+            }
             if (named.isReference()) {
                 effects.add("writes reference table " + named, Effect.WRITES_REFERENCE);
             }

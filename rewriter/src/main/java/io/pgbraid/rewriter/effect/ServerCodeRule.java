@@ -31,7 +31,7 @@ public final class ServerCodeRule {
         boolean partial = effects.has(Effect.HIDDEN_SHARDS)
                 && catalog.relations().stream().anyMatch(relation -> !relation.isUnsharded());
         if (!partial && !effects.has(Effect.UNROUTABLE)) {
-            return Optional.empty();
+            return effects.obstacle();
         }
         Effect broken = partial ? Effect.HIDDEN_SHARDS : Effect.UNROUTABLE;
         return Optional.of(PgException.refusal(

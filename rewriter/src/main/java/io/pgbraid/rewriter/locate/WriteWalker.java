@@ -1,6 +1,5 @@
 package io.pgbraid.rewriter.locate;
 
-import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.rewriter.effect.RelationNames;
@@ -11,7 +10,6 @@ import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.syntax.Syntax;
 import java.util.List;
 import java.util.Optional;
-import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 

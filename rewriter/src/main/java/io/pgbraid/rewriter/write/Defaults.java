@@ -19,6 +19,7 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.function.Function;
 import java.util.stream.Collectors;
+import java.util.stream.IntStream;
 
 /** Writes chosen defaults into the text of a write, where the proxy can see and change them. */
 public final class Defaults {
@@ -108,9 +109,11 @@ public final class Defaults {
     /** The proxy draws identities itself, so the node must not ignore the values that it is given. */
     public static void requireGivenIdentities(SqlText text, WriteTarget target) {
         if (target.table().columns().stream().anyMatch(Column::isIdentity)
-                && IntStream.range(0, text.size()).anyMatch(token -> text.matches(token, "overriding", "user", "value"))) {
+                && IntStream.range(0, text.size())
+                        .anyMatch(token -> text.matches(token, "overriding", "user", "value"))) {
             throw PgException.refusal(
-                    "OVERRIDING USER VALUE is not supported on sharded tables", "Leave the identity column out of the column list.");
+                    "OVERRIDING USER VALUE is not supported on sharded tables",
+                    "Leave the identity column out of the column list.");
         }
     }
 

@@ -1,6 +1,7 @@
 package io.pgbraid.rewriter.write;
 
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.effect.Reach;
 import io.pgbraid.rewriter.effect.RelationNames;
@@ -9,6 +10,7 @@ import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.locate.Access;
 import io.pgbraid.rewriter.locate.Footprint;
+import io.pgbraid.rewriter.syntax.FromItem;
 import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.rewriter.syntax.Query;
 import io.pgbraid.rewriter.syntax.QueryBody;
@@ -72,7 +74,9 @@ public record Draft(SqlText text, Statement tree, Scope scope) {
         WriteTarget target = target().orElseThrow();
         return target.columnList(((Statement.Insert) tree).columns()).stream()
                 .limit(width)
-                .map(name -> target.table().column(target.columnNames().getOrDefault(name, name)).orElseThrow())
+                .map(name -> target.table()
+                        .column(target.columnNames().getOrDefault(name, name))
+                        .orElseThrow())
                 .toList();
     }
 
@@ -86,7 +90,9 @@ public record Draft(SqlText text, Statement tree, Scope scope) {
         if (tree instanceof Statement.Merge merge) {
             return List.of(merge.source());
         }
-        return tree instanceof Statement.Update update ? update.from() : tree instanceof Statement.Delete delete ? delete.using() : List.of();
+        return tree instanceof Statement.Update update
+                ? update.from()
+                : tree instanceof Statement.Delete delete ? delete.using() : List.of();
     }
 
     /** Puts text columns in front of those that the write returns, if any. */

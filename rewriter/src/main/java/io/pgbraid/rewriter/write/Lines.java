@@ -1,5 +1,8 @@
 package io.pgbraid.rewriter.write;
 
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.UserType;
 import io.pgbraid.rewriter.lex.Quoting;
 import java.util.ArrayList;
 import java.util.List;
@@ -54,6 +57,16 @@ public final class Lines {
         return expressions.stream()
                 .map(Lines::asText)
                 .collect(Collectors.joining(", ", "CAST(ARRAY[", "]::pg_catalog.text[] AS pg_catalog.text)"));
+    }
+
+    /** A name to cast to. A domain gives its base type, because a cast to the domain would cut a long value. */
+    public static String typeName(int type, Catalog catalog) {
+        return catalog.type(type)
+                .filter(user -> user.kind() == UserType.Kind.DOMAIN)
+                .map(domain -> typeName(domain.underlyingType(), catalog))
+                .or(() -> catalog.typeName(type))
+                .orElseThrow(() -> PgException.refusal(
+                        "values of a temporary type cannot pass between nodes", "Select the fields one by one."));
     }
 
     public static String asText(String expression) {

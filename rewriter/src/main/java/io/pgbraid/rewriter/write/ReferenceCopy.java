@@ -14,7 +14,6 @@ import io.pgbraid.rewriter.syntax.Syntax;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Set;
-import java.util.function.Function;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
@@ -32,23 +31,25 @@ public final class ReferenceCopy {
     private final Draft draft;
     private final Statement.Write write;
     private final Relation table;
-    private final Function<Column, String> typeName;
+
     private final List<Column> stored;
     private final List<Column> changed;
     private final List<Column> key;
 
-    public ReferenceCopy(Draft draft, Function<Column, String> typeName) {
+    public ReferenceCopy(Draft draft) {
         this.draft = draft;
         this.write = draft.write();
         this.table = draft.target().orElseThrow().table();
-        this.typeName = typeName;
-        this.stored = table.columns().stream().filter(column -> !column.isComputed()).toList();
+
+        this.stored =
+                table.columns().stream().filter(column -> !column.isComputed()).toList();
         Set<String> assigned = assignments().stream()
                 .flatMap(assignment -> assignment.targets().stream())
                 .map(Statement.Target::column)
                 .collect(Collectors.toSet());
         List<Relation> family = draft.scope().catalog().withDescendants(table);
-        boolean triggered = family.stream().flatMap(member -> member.triggers().stream()).anyMatch(Trigger::before);
+        boolean triggered =
+                family.stream().flatMap(member -> member.triggers().stream()).anyMatch(Trigger::before);
         this.changed = write instanceof Statement.Delete
                 ? List.of()
                 : stored.stream()
@@ -60,8 +61,9 @@ public final class ReferenceCopy {
                 .flatMap(index -> index.columns().stream())
                 .map(name -> table.column(name).orElseThrow())
                 .toList();
-        boolean identifies = primary.stream().noneMatch(column -> assigned.contains(column.name()) || column.isComputed())
-                && (family.size() == 1 || table.kind() == Relation.Kind.PARTITIONED_TABLE);
+        boolean identifies =
+                primary.stream().noneMatch(column -> assigned.contains(column.name()) || column.isComputed())
+                        && (family.size() == 1 || table.kind() == Relation.Kind.PARTITIONED_TABLE);
         this.key = identifies ? primary : List.of();
     }
 
@@ -93,10 +95,15 @@ public final class ReferenceCopy {
     /** RETURNING sees only new values, so the old ones come from a second scan of the table. */
     private void joinOldRows(Statement.Update update, String row, Edits edits) {
         List<? extends Syntax> last = update.from().isEmpty() ? update.assignments() : update.from();
-        edits.insertBefore(last.get(last.size() - 1).span().to(), (update.from().isEmpty() ? "FROM " : ", ") + images() + " AS " + BEFORE);
+        edits.insertBefore(
+                last.get(last.size() - 1).span().to(),
+                (update.from().isEmpty() ? "FROM " : ", ") + images() + " AS " + BEFORE);
         edits.addAll(draft.restrictedBy(sameRow(row)));
-        for (SelectItem item : update.returning() == null ? List.<SelectItem>of() : update.returning().items()) {
-            if (item.expression() instanceof Expression.Star star && star.qualifier().isEmpty()) {
+        for (SelectItem item : update.returning() == null
+                ? List.<SelectItem>of()
+                : update.returning().items()) {
+            if (item.expression() instanceof Expression.Star star
+                    && star.qualifier().isEmpty()) {
                 if (!update.from().isEmpty()) {
                     throw PgException.refusal(
                             "RETURNING * is not supported in an UPDATE ... FROM that changes the key of a reference table",
@@ -125,16 +132,21 @@ public final class ReferenceCopy {
     /** @param lines a call that returns the lines of {@link #homeSql} */
     public String copySql(String lines) {
         if (write instanceof Statement.Insert insert) {
-            return "INSERT INTO " + table.qualifiedName() + " AS " + Quoting.name(write.table().visibleName()) + " ("
-                    + Defaults.quoted(stored.stream().map(Column::name).toList()) + ") " + Defaults.OVERRIDING + " SELECT "
+            return "INSERT INTO " + table.qualifiedName() + " AS "
+                    + Quoting.name(write.table().visibleName()) + " ("
+                    + Defaults.quoted(stored.stream().map(Column::name).toList()) + ") " + Defaults.OVERRIDING
+                    + " SELECT "
                     + String.join(", ", cells(stored, 0)) + Lines.from(lines) + onConflict(insert.onConflict());
         }
         String identity = Lines.cell(changed.size());
         String sources = key.isEmpty()
-                ? "(SELECT *, pg_catalog.row_number() OVER (PARTITION BY " + identity + ") AS pgbraid_number" + Lines.from(lines)
-                        + ") AS pgbraid_change JOIN " + images() + " AS " + BEFORE + " USING (pgbraid_number) WHERE pgbraid_image = "
+                ? "(SELECT *, pg_catalog.row_number() OVER (PARTITION BY " + identity + ") AS pgbraid_number"
+                        + Lines.from(lines)
+                        + ") AS pgbraid_change JOIN " + images() + " AS " + BEFORE
+                        + " USING (pgbraid_number) WHERE pgbraid_image = "
                         + identity + " AND " + sameRow(COPY)
-                : "(SELECT *" + Lines.from(lines) + ") AS pgbraid_change WHERE " + pairs(columnsOf(COPY, key), cells(key, changed.size()), " AND ");
+                : "(SELECT *" + Lines.from(lines) + ") AS pgbraid_change WHERE "
+                        + pairs(columnsOf(COPY, key), cells(key, changed.size()), " AND ");
         return write instanceof Statement.Delete
                 ? "DELETE FROM " + name() + " USING " + sources
                 : "UPDATE " + name() + " SET " + pairs(names(changed), cells(changed, 0), ", ") + " FROM " + sources;
@@ -145,9 +157,15 @@ public final class ReferenceCopy {
         if (conflict == null || conflict.assignments().isEmpty()) {
             return "";
         }
-        Span arbiter = new Span(conflict.span().from(), conflict.assignments().get(0).span().from());
-        Set<String> named = IntStream.range(arbiter.from(), arbiter.to()).mapToObj(draft.text()::name).collect(Collectors.toSet());
-        table.indexes().stream().filter(index -> named.contains(index.name())).toList().forEach(index -> named.addAll(index.columns()));
+        Span arbiter = new Span(
+                conflict.span().from(), conflict.assignments().get(0).span().from());
+        Set<String> named = IntStream.range(arbiter.from(), arbiter.to())
+                .mapToObj(draft.text()::name)
+                .collect(Collectors.toSet());
+        table.indexes().stream()
+                .filter(index -> named.contains(index.name()))
+                .toList()
+                .forEach(index -> named.addAll(index.columns()));
         for (Statement.Assignment assignment : conflict.assignments()) {
             for (Statement.Target target : assignment.targets()) {
                 boolean kept = assignment.value() instanceof Expression.ColumnReference column
@@ -163,7 +181,11 @@ public final class ReferenceCopy {
     }
 
     private List<String> cells(List<Column> columns, int first) {
-        return IntStream.range(0, columns.size()).mapToObj(i -> Lines.cast(Lines.cell(first + i), typeName.apply(columns.get(i)))).toList();
+        return IntStream.range(0, columns.size())
+                .mapToObj(i -> Lines.cast(
+                        Lines.cell(first + i),
+                        Lines.typeName(columns.get(i).type(), draft.scope().catalog())))
+                .toList();
     }
 
     private static List<String> names(List<Column> columns) {
@@ -175,6 +197,8 @@ public final class ReferenceCopy {
     }
 
     private static String pairs(List<String> left, List<String> right, String separator) {
-        return IntStream.range(0, left.size()).mapToObj(i -> left.get(i) + " = " + right.get(i)).collect(Collectors.joining(separator));
+        return IntStream.range(0, left.size())
+                .mapToObj(i -> left.get(i) + " = " + right.get(i))
+                .collect(Collectors.joining(separator));
     }
 }

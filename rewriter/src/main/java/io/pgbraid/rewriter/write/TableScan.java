@@ -27,9 +27,16 @@ public final class TableScan {
         String columns = relation.filter(known -> !usesWholeRows(draft, table))
                 .map(known -> Defaults.quoted(namedColumns(draft.text(), known)))
                 .orElse("*");
-        List<Access> uses = accesses.stream().filter(access -> access.site() == table).toList();
-        Optional<Pin> pin = uses.size() == 1 && relation.filter(Relation::isSharded).isPresent() ? uses.get(0).pin() : Optional.empty();
-        return "SELECT " + columns + " FROM " + draft.sql(table) + pin.filter(keys -> !renames(table)).flatMap(keys -> filter(keys, bindings)).orElse("");
+        List<Access> uses =
+                accesses.stream().filter(access -> access.site() == table).toList();
+        Optional<Pin> pin =
+                uses.size() == 1 && relation.filter(Relation::isSharded).isPresent()
+                        ? uses.get(0).pin()
+                        : Optional.empty();
+        return "SELECT " + columns + " FROM " + draft.sql(table)
+                + pin.filter(keys -> !renames(table))
+                        .flatMap(keys -> filter(keys, bindings))
+                        .orElse("");
     }
 
     private static boolean renames(FromItem.Table table) {
@@ -37,11 +44,15 @@ public final class TableScan {
     }
 
     private static boolean usesWholeRows(Draft draft, FromItem.Table table) {
-        return renames(table) || draft.tree().descendants().stream().anyMatch(node -> node instanceof Expression.Star
-                || node instanceof QueryBody.WholeTable
-                || (node instanceof FromItem.Join join && (join.natural() || join.alias() != null))
-                || (node instanceof Expression.ColumnReference column
-                        && column.names().get(column.names().size() - 1).equals(table.visibleName())));
+        return renames(table)
+                || draft.tree().descendants().stream()
+                        .anyMatch(node -> node instanceof Expression.Star
+                                || node instanceof QueryBody.WholeTable
+                                || (node instanceof FromItem.Join join && (join.natural() || join.alias() != null))
+                                || (node instanceof Expression.ColumnReference column
+                                        && column.names()
+                                                .get(column.names().size() - 1)
+                                                .equals(table.visibleName())));
     }
 
     /** At least one, so that the rows are there to count. */
@@ -53,9 +64,13 @@ public final class TableScan {
     }
 
     private static Optional<String> filter(Pin pin, Bindings bindings) {
-        return pin.keys(bindings).map(keys -> keys.stream()
-                .map(TableScan::literal)
-                .collect(Collectors.joining(", ", " WHERE " + Quoting.name(pin.table().key().name()) + " IN (", keys.isEmpty() ? "NULL)" : ")")));
+        return pin.keys(bindings)
+                .map(keys -> keys.stream()
+                        .map(TableScan::literal)
+                        .collect(Collectors.joining(
+                                ", ",
+                                " WHERE " + Quoting.name(pin.table().key().name()) + " IN (",
+                                keys.isEmpty() ? "NULL)" : ")")));
     }
 
     private static String literal(ShardKey key) {

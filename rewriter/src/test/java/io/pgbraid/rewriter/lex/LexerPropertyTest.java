@@ -22,8 +22,32 @@ class LexerPropertyTest {
     private static final int ROUNDS = 4000;
     private static final String[] OPENINGS = {"'", "E'", "U&'", "$$", "$a$", "/*"};
     private static final String[] PIECES = {
-        "'", "''", "'\n'", "' -- '\n'", "\\", "\\\\", "\\'", "\\n", "\\x41", "\\101", "\\0041", "\\u00e9", "\\+01F600", "$", "$$",
-        "$a$", "a", "É", " ", ";", "\"", "\"\"", "--", "/*", "*/", "\n"
+        "'",
+        "''",
+        "'\n'",
+        "' -- '\n'",
+        "\\",
+        "\\\\",
+        "\\'",
+        "\\n",
+        "\\x41",
+        "\\101",
+        "\\0041",
+        "\\u00e9",
+        "\\+01F600",
+        "$",
+        "$$",
+        "$a$",
+        "a",
+        "É",
+        " ",
+        ";",
+        "\"",
+        "\"\"",
+        "--",
+        "/*",
+        "*/",
+        "\n"
     };
 
     private static EmbeddedNode node;
@@ -44,7 +68,7 @@ class LexerPropertyTest {
                     PERFORM set_config('standard_conforming_strings', standard, true);
                     PERFORM set_config('client_min_messages', 'error', true);
                     EXECUTE query INTO result;
-                    SELECT * INTO name, value FROM json_each_text(to_json(result));
+                    SELECT * INTO name, value FROM json_each_text(to_json(result)) UNION ALL SELECT '', 'no column';
                 EXCEPTION WHEN OTHERS THEN
                     name := ''; value := SQLERRM;
                 END $$""");
@@ -69,7 +93,9 @@ class LexerPropertyTest {
     }
 
     private String soup(String... pieces) {
-        return random.ints(random.nextInt(6), 0, pieces.length).mapToObj(i -> pieces[i]).collect(Collectors.joining());
+        return random.ints(random.nextInt(6), 0, pieces.length)
+                .mapToObj(i -> pieces[i])
+                .collect(Collectors.joining());
     }
 
     @ParameterizedTest
@@ -78,7 +104,8 @@ class LexerPropertyTest {
         int compared = 0;
         for (int round = 0; round < ROUNDS; round++) {
             String opening = OPENINGS[random.nextInt(OPENINGS.length)];
-            String sql = "SELECT " + opening + soup(PIECES) + (opening.equals("/*") ? "*/ 'x'" : opening.replaceAll("[EU&]", ""));
+            String sql = "SELECT " + opening + soup(PIECES)
+                    + (opening.equals("/*") ? "*/ 'x'" : opening.replaceAll("[EU&]", ""));
             SqlText text = Lexer.tokenize(sql, standardStrings);
             Answer answer = ask(sql, standardStrings);
             boolean broken = text.kind(text.size() - 1) == TokenKind.BROKEN;
@@ -99,7 +126,8 @@ class LexerPropertyTest {
     void quotedTextComesBackUnchanged() throws SQLException {
         for (int round = 0; round < ROUNDS / 4; round++) {
             String value = soup(PIECES);
-            String sql = "SELECT " + Quoting.literal(value) + " AS " + Quoting.name("n" + value.repeat(random.nextInt(8)));
+            String sql =
+                    "SELECT " + Quoting.literal(value) + " AS " + Quoting.name("n" + value.repeat(random.nextInt(8)));
             boolean standardStrings = random.nextBoolean();
             SqlText text = Lexer.tokenize(sql, standardStrings);
             assertThat(ask(sql, standardStrings)).as(sql).isEqualTo(new Answer(text.name(3), value));

@@ -14,13 +14,17 @@ class LexerTest {
     }
 
     private static List<String> statements(String sql) {
-        return Lexer.split(sql, true).stream().map(statement -> statement.text().strip()).toList();
+        return Lexer.split(sql, true).stream()
+                .map(statement -> statement.text().strip())
+                .toList();
     }
 
     @Test
     void cutsOperatorsNumbersAndPunctuation() {
         assertThat(tokens("a=-1 b@-1 c<--x\n.5e-3 1..2 x::t[$12]"))
-                .containsExactly("a", "=", "-", "1", "b", "@-", "1", "c", "<", ".5e-3", "1", "..", "2", "x", "::", "t", "[", "$12", "]");
+                .containsExactly(
+                        "a", "=", "-", "1", "b", "@-", "1", "c", "<", ".5e-3", "1", "..", "2", "x", "::", "t", "[",
+                        "$12", "]");
     }
 
     @Test
@@ -44,8 +48,10 @@ class LexerTest {
 
     @Test
     void fingerprintsIgnoreOnlyCaseBlanksAndValues() {
-        String fingerprint = Lexer.tokenize("SELECT a FROM t WHERE b = 1 AND c = 'x'").fingerprint();
-        assertThat(Lexer.tokenize("select A/**/from T where b=22 and c=$$y$$").fingerprint()).isEqualTo(fingerprint);
+        String fingerprint =
+                Lexer.tokenize("SELECT a FROM t WHERE b = 1 AND c = 'x'").fingerprint();
+        assertThat(Lexer.tokenize("select A/**/from T where b=22 and c=$$y$$").fingerprint())
+                .isEqualTo(fingerprint);
         assertThat(Stream.of(
                                 "SELECT a FROM \"T\" WHERE b = 1 AND c = 'x'",
                                 "SELECT a FROM t WHERE b = 1.0 AND c = 'x'",
