@@ -13,7 +13,6 @@ public final class ConfigKeys {
     private static final int CORES = Runtime.getRuntime().availableProcessors();
     private static final long MEGABYTE = 1L << 20;
     private static final long GIGABYTE = 1L << 30;
-    private static final long HEAP = Runtime.getRuntime().maxMemory() / MEGABYTE * MEGABYTE;
     private static final ValueType<Integer> COUNT = ValueType.integer(1, 1_000_000);
     private static final ValueType<Long> SIZE = ValueType.bytes(64 << 10, 1L << 50);
     private static final ValueType<Duration> TIMEOUT = ValueType.duration(1);
@@ -60,13 +59,23 @@ public final class ConfigKeys {
     public static final ConfigKey<Integer> WORKER_THREADS = define(
             "worker_threads", ValueType.integer(1, 4096), Math.max(2, CORES), "The threads that plan and run queries.");
     public static final ConfigKey<Long> EXECUTOR_MEMORY =
-            define("executor_memory", SIZE, HEAP / 2, "The memory that all queries may hold together.");
+            define("executor_memory", SIZE, shareOfHeap(0.4), "The memory that all queries may hold together.");
     public static final ConfigKey<Long> QUERY_MEMORY =
-            define("query_memory", SIZE, HEAP / 4, "The memory that one query may hold before it spills.");
+            define("query_memory", SIZE, shareOfHeap(0.33), "The memory that one query may hold before it spills.");
     public static final ConfigKey<Path> SPILL_DIRECTORY = define(
             "spill_directory", ValueType.path(), Path.of(System.getProperty("java.io.tmpdir")), "Where queries spill.");
     public static final ConfigKey<Long> SPILL_LIMIT =
             define("spill_limit", SIZE, 16 * GIGABYTE, "The disk space that all queries may spill to together.");
+    public static final ConfigKey<Long> NODE_FINISH_LIMIT = define(
+            "node_finish_limit",
+            SIZE,
+            Math.min(256 * MEGABYTE, shareOfHeap(0.125)),
+            "The most intermediate rows that one request hands to nodes.");
+    public static final ConfigKey<Integer> MAX_RUNNING_QUERIES = define(
+            "max_running_queries",
+            COUNT,
+            Math.max(16, 4 * CORES),
+            "The most distributed queries that run at once; more wait.");
     public static final ConfigKey<Duration> SHUTDOWN_TIMEOUT = define(
             "shutdown_timeout",
             ValueType.duration(0),
@@ -83,6 +92,10 @@ public final class ConfigKeys {
 
     public static Optional<ConfigKey<?>> named(String name) {
         return ALL.stream().filter(setting -> setting.name().equals(name)).findFirst();
+    }
+
+    private static long shareOfHeap(double share) {
+        return (long) (Runtime.getRuntime().maxMemory() * share / MEGABYTE) * MEGABYTE;
     }
 
     private static <T> ConfigKey<T> define(String name, ValueType<T> type, T defaultValue, String description) {

@@ -1,0 +1,111 @@
+"""The servers that a benchmark compares. All listen on loopback and end with the run."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import socket
+import subprocess
+import tempfile
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+LAUNCHER = str(ROOT / "bin" / "pgbraid")
+START_SECONDS = 120
+
+DIRECT = "direct"
+PGBOUNCER = "PgBouncer"
+PGBRAID = "pgbraid"
+PGBRAID_INCONSISTENT = "pgbraid, consistent_reads off"
+
+
+def program(name: str) -> str:
+    found = shutil.which(name, path=os.environ["PATH"] + ":/usr/sbin")
+    if found is None:
+        raise SystemExit(f"{name} is not installed; see docs/benchmarks.md")
+    return found
+
+
+def run(port: int, *command: str, stdin: str = "") -> str:
+    """Runs a libpq program against a port, and returns its output."""
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("PG")}
+    environment |= {"PGHOST": "127.0.0.1", "PGPORT": str(port), "PGUSER": "postgres", "PGSSLMODE": "disable"}
+    done = subprocess.run(
+        [program(command[0]), *command[1:]], env=environment, input=stdin, capture_output=True, text=True, check=False
+    )
+    if done.returncode != 0:
+        raise SystemExit(f"{' '.join(command)} failed on port {port}:\n{done.stdout}{done.stderr}")
+    return done.stdout
+
+
+def sql(port: int, script: str) -> str:
+    return run(port, "psql", "-XAtq", "-v", "ON_ERROR_STOP=1", stdin=script).strip()
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+class Servers(ExitStack):
+    """One plain PostgreSQL for the direct and PgBouncer runs, and nodes of the same build and settings for pgbraid."""
+
+    def __init__(self, node_count: int, postgres_settings: list[str], proxy_settings: list[str]) -> None:
+        super().__init__()
+        self._postgres_settings = postgres_settings
+        self._proxy_settings = proxy_settings
+        self._ports = {DIRECT: free_port()}
+        self.node_ports = [free_port() for _ in range(node_count)]
+        self.directory = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="pgbraid-bench-")))
+
+    def start_postgres(self) -> None:
+        subprocess.run([LAUNCHER, "--version"], check=True)
+        ports = [self._ports[DIRECT], *self.node_ports]
+        java = str(Path(os.environ["JAVA_HOME"], "bin", "java")) if "JAVA_HOME" in os.environ else "java"
+        command = [java, "-cp", str(ROOT / "proxy/target/pgbraid.jar"), "io.pgbraid.embedded.StandaloneNodes"]
+        process = subprocess.Popen([*command, *map(str, ports), *self._postgres_settings], stdin=subprocess.PIPE)
+        self.callback(process.communicate)
+        for port in ports:
+            _await(process, port)
+
+    def port(self, target: str) -> int:
+        """Starts a pooler or proxy on first use."""
+        if target not in self._ports:
+            port = self._ports[target] = free_port()
+            command = self._pgbouncer(port) if target == PGBOUNCER else self._pgbraid(port, target == PGBRAID)
+            process = subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True)
+            self.callback(process.wait)
+            self.callback(process.terminate)
+            _await(process, port)
+        return self._ports[target]
+
+    def _pgbraid(self, port: int, consistent: bool) -> list[str]:
+        lines = [f"port = {port}", "metrics_port = 0", "auth = trust", *self._proxy_settings]
+        lines += [f"node = postgresql://postgres@127.0.0.1:{node}/postgres" for node in self.node_ports]
+        lines += [] if consistent else ["consistent_reads = off"]
+        config = self.directory / f"pgbraid-{port}.conf"
+        config.write_text("\n".join(lines), encoding="utf-8")
+        return [LAUNCHER, "serve", "--config", str(config)]
+
+    def _pgbouncer(self, port: int) -> list[str]:
+        # Session pooling is PgBouncer's fastest mode, and before version 1.21 its only one for prepared statements.
+        config = self.directory / "pgbouncer.ini"
+        config.write_text(
+            f"[databases]\npostgres = host=127.0.0.1 port={self._ports[DIRECT]} user=postgres\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\nauth_type = any\n"
+            "pool_mode = session\ndefault_pool_size = 200\nmax_client_conn = 500\n",
+            encoding="utf-8",
+        )
+        return [program("pgbouncer"), "--quiet", *(["--user", "nobody"] if os.geteuid() == 0 else []), str(config)]
+
+
+def _await(process: subprocess.Popen[bytes], port: int) -> None:
+    deadline = time.monotonic() + START_SECONDS
+    probe = [program("pg_isready"), "-q", "-h", "127.0.0.1", "-p", str(port), "-U", "postgres"]
+    while subprocess.run(probe, check=False).returncode != 0:
+        if process.poll() is not None or time.monotonic() > deadline:
+            raise SystemExit(f"{process.args!r} did not start")
+        time.sleep(0.2)
