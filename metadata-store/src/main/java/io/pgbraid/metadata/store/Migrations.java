@@ -16,6 +16,7 @@ final class Migrations {
             "changes.sql",
             "catalog.sql",
             "commands.sql",
+            "transactions.sql",
             "time.sql",
             "sequences.sql",
             "writes.sql"));

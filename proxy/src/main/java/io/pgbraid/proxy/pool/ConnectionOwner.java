@@ -9,7 +9,7 @@ public interface ConnectionOwner {
     default void notice(NodeConnection connection, PgException notice) {}
 
     /** The body of a NotificationResponse. */
-    default void notification(byte[] body) {}
+    default void notification(NodeConnection connection, byte[] body) {}
 
     /** Comes before the outstanding replies fail. */
     default void lost(NodeConnection connection, PgException error) {}

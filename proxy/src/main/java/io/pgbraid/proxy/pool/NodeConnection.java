@@ -131,7 +131,7 @@ public final class NodeConnection {
 
     /** Whether extended-protocol messages were sent since the last Sync. */
     public boolean isUnsynced() {
-        return unsynced;
+        return unsynced || queue.isSkipping();
     }
 
     /** A name for a statement or portal that this connection has never used. */
@@ -161,13 +161,13 @@ public final class NodeConnection {
     }
 
     /**
-     * Sends a Parse unless the node has the statement already, and returns its name there.
+     * Sends a Parse unless the node has the statement already, and returns its name there. A failure reaches
+     * the replies of the requests that follow.
      *
      * @param nodeTypes translates the key's parameter types to this node's OIDs
-     * @param reply hears only of a failure
      */
-    public String prepare(StatementKey key, UnaryOperator<List<Integer>> nodeTypes, Reply reply) {
-        return statements.prepare(key, nodeTypes, reply);
+    public String prepare(StatementKey key, UnaryOperator<List<Integer>> nodeTypes) {
+        return statements.prepare(key, nodeTypes);
     }
 
     public void bind(String portal, String statement, List<Parameter> parameters, ResultFormats formats, Reply reply) {
@@ -262,10 +262,15 @@ public final class NodeConnection {
 
     /** Closes the connection, and fails everything outstanding with this cause. */
     public void abandon(PgException cause) {
-        if (closeCause == null) {
+        if (closeCause == null && isOpen()) {
             closeCause = cause;
         }
         channel.close();
+    }
+
+    /** Whether the proxy closed it because of a failure, after which the node ran nothing more. */
+    public boolean wasAbandoned() {
+        return closeCause != null;
     }
 
     void lost(PgException error) {

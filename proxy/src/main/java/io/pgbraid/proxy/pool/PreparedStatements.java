@@ -22,8 +22,8 @@ final class PreparedStatements {
         this.connection = connection;
     }
 
-    /** The statement's name on the node. The reply hears only of a failure to prepare it. */
-    String prepare(StatementKey key, UnaryOperator<List<Integer>> nodeTypes, Reply reply) {
+    /** The statement's name on the node. */
+    String prepare(StatementKey key, UnaryOperator<List<Integer>> nodeTypes) {
         String known = names.get(key);
         if (known != null) {
             return known;
@@ -36,7 +36,6 @@ final class PreparedStatements {
             if (names.remove(key, name)) {
                 bytes -= key.sql().length();
             }
-            reply.failed(error);
         }));
         return name;
     }

@@ -42,4 +42,13 @@ public interface Reply {
             }
         };
     }
+
+    static Reply onFinish(Runnable action) {
+        return new Reply() {
+            @Override
+            public void finished() {
+                action.run();
+            }
+        };
+    }
 }

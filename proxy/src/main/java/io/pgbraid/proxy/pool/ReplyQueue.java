@@ -38,6 +38,10 @@ final class ReplyQueue {
         return requests.size();
     }
 
+    boolean isSkipping() {
+        return skipping != null;
+    }
+
     boolean isLost() {
         return lost != null;
     }

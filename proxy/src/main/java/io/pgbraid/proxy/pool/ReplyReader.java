@@ -107,7 +107,10 @@ final class ReplyReader extends ChannelInboundHandlerAdapter {
                     connection.owner().notice(connection, notice);
                 }
             }
-            case 'A' -> connection.owner().notification(ByteBufUtil.getBytes(BackendDecoder.body(bytes, index, size)));
+            case 'A' ->
+                connection
+                        .owner()
+                        .notification(connection, ByteBufUtil.getBytes(BackendDecoder.body(bytes, index, size)));
             case 'S' -> {
                 ByteBuf body = BackendDecoder.body(bytes, index, size);
                 connection.reported(Fields.readString(body, UTF_8), Fields.readString(body, connection.charset()));

@@ -1,6 +1,8 @@
 package io.pgbraid.proxy.pool;
 
 import io.netty.buffer.ByteBuf;
+import io.netty.buffer.ByteBufUtil;
+import io.netty.buffer.Unpooled;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.proxy.task.NodeResult;
 import io.pgbraid.proxy.wire.BackendDecoder;
@@ -82,6 +84,22 @@ public final class Requests {
         requests.accept(results::also);
         connection.sync(results);
         return results.result();
+    }
+
+    /** One statement and a Sync. Completes with the DataRow messages as they came. */
+    public static CompletableFuture<byte[]> rawRows(NodeConnection connection, NodeQuery query) {
+        ByteBuf rows = Unpooled.buffer();
+        Reply collector = new Reply() {
+            @Override
+            public void rows(ByteBuf bytes, int index, int size, int count) {
+                rows.writeBytes(bytes, index, size);
+            }
+        };
+        return sync(connection, replies -> {
+                    send(connection, query, () -> collector);
+                    connection.mark(replies.get());
+                })
+                .thenApply(ignored -> ByteBufUtil.getBytes(rows));
     }
 
     /** Parse, Describe and Sync. */

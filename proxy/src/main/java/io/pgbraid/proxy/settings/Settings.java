@@ -2,6 +2,7 @@ package io.pgbraid.proxy.settings;
 
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import java.nio.charset.Charset;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
@@ -54,12 +55,35 @@ public final class Settings {
         return new Settings(changed);
     }
 
+    public Settings withAll(List<Setting> changes) {
+        Settings changed = this;
+        for (Setting setting : changes) {
+            changed = changed.with(setting);
+        }
+        return changed;
+    }
+
+    /** The length of the commands, in characters. */
+    public int size() {
+        return key.length();
+    }
+
+    /** Settings with a dot in their name do not change what any other amounts to. */
+    public boolean differsOnlyInPlaceholders(Settings other) {
+        Predicate<Setting> builtIn = entry -> !entry.name().contains(".");
+        return retaining(builtIn).equals(other.retaining(builtIn));
+    }
+
     public Settings without(String name) {
         return retaining(entry -> !entry.name().equals(name));
     }
 
     public Settings retaining(Predicate<Setting> kept) {
         return new Settings(entries.stream().filter(kept).toList());
+    }
+
+    public Charset charset(String serverEncoding) {
+        return Encodings.charset(find(CLIENT_ENCODING).map(Setting::value).orElse(serverEncoding), serverEncoding);
     }
 
     /** Equal for settings under which any statement parses the same. A literal's value can depend on most of them. */

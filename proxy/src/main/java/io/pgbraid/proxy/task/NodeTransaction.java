@@ -6,6 +6,7 @@ import io.pgbraid.metadata.NodeId;
 import io.pgbraid.rewriter.value.Description;
 import io.pgbraid.rewriter.value.NodeQuery;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 
@@ -35,6 +36,21 @@ public interface NodeTransaction extends NodeAccess {
 
     /** The chunks hold CopyData messages. */
     NodeCursor copyOut(NodeId node, String sql);
+
+    /**
+     * Starts COPY TO on several nodes at one snapshot of the cluster. Lock the tables first, with {@link #read}.
+     *
+     * @return the cursors in node order
+     */
+    CompletableFuture<List<NodeCursor>> copyOut(Map<NodeId, String> statements);
+
+    /**
+     * Starts writes that read tables, on several nodes at one snapshot of the cluster. Each must evaluate {@code (SELECT
+     * pgbraid.snapshot_taken())} before it can wait for a row lock, because commits are held back until then.
+     *
+     * @return the cursors in node order
+     */
+    CompletableFuture<List<NodeCursor>> openWrites(Map<NodeId, NodeQuery> writes);
 
     /**
      * Runs what PostgreSQL forbids in a transaction block, such as VACUUM. If the client is in one, the node answers

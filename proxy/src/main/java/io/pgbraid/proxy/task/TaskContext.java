@@ -15,6 +15,9 @@ import java.util.concurrent.Executor;
 
 /** One run of one statement. Any thread may call. */
 public interface TaskContext {
+    /** The session's id, as its client was given it. */
+    int processId();
+
     SqlText statement();
 
     /** With the types that the home node inferred, where the client declared none. */

@@ -1,6 +1,8 @@
 package io.pgbraid.rewriter.value;
 
 import java.nio.charset.Charset;
+import java.util.ArrayList;
+import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -12,5 +14,20 @@ import org.jspecify.annotations.Nullable;
 public record Parameter(int type, boolean binary, byte @Nullable [] value) {
     public static Parameter text(@Nullable String value, Charset charset) {
         return new Parameter(0, false, value == null ? null : value.getBytes(charset));
+    }
+
+    /** The same values with these types, as far as there are types. */
+    public static List<Parameter> typed(List<Parameter> values, List<Integer> types) {
+        if (types.isEmpty()) {
+            return values;
+        }
+        List<Parameter> typed = new ArrayList<>(values.size());
+        for (Parameter value : values) {
+            typed.add(
+                    typed.size() < types.size()
+                            ? new Parameter(types.get(typed.size()), value.binary, value.value)
+                            : value);
+        }
+        return typed;
     }
 }

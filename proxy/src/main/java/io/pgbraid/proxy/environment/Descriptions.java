@@ -1,0 +1,50 @@
+package io.pgbraid.proxy.environment;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
+import com.github.benmanes.caffeine.cache.Cache;
+import com.github.benmanes.caffeine.cache.Caffeine;
+import io.pgbraid.proxy.pool.Requests;
+import io.pgbraid.proxy.pool.StatementKey;
+import io.pgbraid.proxy.transaction.Transaction;
+import io.pgbraid.rewriter.value.Description;
+import java.time.Duration;
+import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
+
+/** The home node's answers to Parse and Describe, shared by sessions of equal context. Thread-safe. */
+public final class Descriptions {
+    private static final long MAX_BYTES = 16L << 20;
+    private static final int ENTRY_BYTES = 256;
+    private static final int COLUMN_BYTES = 96;
+
+    /** The expiry bounds the harm of a schema change that bypassed the proxy. */
+    private final Cache<StatementKey, Description> known = Caffeine.newBuilder()
+            .maximumWeight(MAX_BYTES)
+            .<StatementKey, Description>weigher((key, description) -> ENTRY_BYTES
+                    + key.sql().length()
+                    + COLUMN_BYTES * description.columns().size())
+            .expireAfterWrite(Duration.ofMinutes(1))
+            .executor(Runnable::run)
+            .build();
+
+    public @Nullable Description find(StatementKey key) {
+        return known.getIfPresent(key);
+    }
+
+    /** An error leaves the transaction as it was. */
+    public CompletableFuture<Description> describe(Transaction transaction, StatementKey key) {
+        Description cached = find(key);
+        if (cached != null) {
+            return completedFuture(cached);
+        }
+        return transaction
+                .borrow(
+                        transaction.catalog().home(),
+                        connection -> Requests.describe(connection, key.sqlBytes(), key.parameterTypes()))
+                .thenApply(description -> {
+                    known.put(key, description);
+                    return description;
+                });
+    }
+}

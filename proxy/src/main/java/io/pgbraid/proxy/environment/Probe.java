@@ -1,0 +1,88 @@
+package io.pgbraid.proxy.environment;
+
+import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.proxy.pool.NodeConnection;
+import io.pgbraid.proxy.pool.Requests;
+import io.pgbraid.proxy.settings.Settings;
+import io.pgbraid.rewriter.session.TransactionModes;
+import io.pgbraid.rewriter.value.NodeQuery;
+import io.pgbraid.rewriter.value.Parameter;
+import io.pgbraid.rewriter.value.Scope;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.stream.Collectors;
+
+/** One query's worth of facts about a session, read from a home node connection that has its settings. */
+record Probe(Map<String, List<String>> facts, Map<String, String> reported) {
+    private static final String FACTS = """
+            SELECT 'role', current_user::text
+            UNION ALL SELECT 'schema', name FROM pg_catalog.unnest(pg_catalog.current_schemas(true)) name WHERE name !~ '^pg_temp'
+            UNION ALL SELECT 'isolation', pg_catalog.current_setting('default_transaction_isolation')
+            UNION ALL SELECT 'timeout', (1000 * extract(epoch FROM pg_catalog.current_setting('statement_timeout')::interval))::bigint::text
+            UNION ALL SELECT 'defaults', pg_catalog.md5(pg_catalog.string_agg(s::text, '' ORDER BY s::text)) FROM pg_catalog.pg_db_role_setting s
+                HAVING pg_catalog.count(*) > 0
+            UNION ALL SELECT 'login', rolname FROM pg_catalog.pg_roles
+                WHERE rolcanlogin AND pg_catalog.has_database_privilege(oid, pg_catalog.current_database(), 'CONNECT') AND rolname = $1""";
+
+    /** What lives on the connection itself. */
+    private static final String STATE = """
+
+            UNION ALL SELECT 'temporary', relname FROM pg_catalog.pg_class WHERE relnamespace = pg_catalog.pg_my_temp_schema()
+            UNION ALL SELECT 'objects', '' WHERE EXISTS (SELECT FROM pg_catalog.pg_depend
+                WHERE refclassid = 'pg_catalog.pg_namespace'::regclass AND refobjid = pg_catalog.pg_my_temp_schema())
+            UNION ALL SELECT 'state', '' WHERE EXISTS (SELECT FROM pg_catalog.pg_listening_channels())
+                OR EXISTS (SELECT FROM pg_catalog.pg_cursors WHERE is_holdable)
+                OR EXISTS (SELECT FROM pg_catalog.pg_locks WHERE locktype = 'advisory' AND pid = pg_catalog.pg_backend_pid())""";
+
+    private static final AtomicLong PRIVATE_CONTEXTS = new AtomicLong();
+
+    static CompletableFuture<Probe> read(NodeConnection connection, String login, boolean withState) {
+        NodeQuery query = NodeQuery.of(withState ? FACTS + STATE : FACTS, Parameter.text(login, connection.charset()));
+        return Requests.run(connection, query)
+                .thenApply(result -> new Probe(
+                        result.rows().stream()
+                                .collect(Collectors.groupingBy(
+                                        row -> row[0], Collectors.mapping(row -> row[1], Collectors.toList()))),
+                        new LinkedHashMap<>(connection.reported())));
+    }
+
+    private List<String> all(String fact) {
+        return facts.getOrDefault(fact, List.of());
+    }
+
+    boolean mayLogIn() {
+        return facts.containsKey("login");
+    }
+
+    /** Changes when ALTER ROLE or ALTER DATABASE changes what a new connection starts with. */
+    String loginDefaults() {
+        return String.join("", all("defaults"));
+    }
+
+    boolean holdsState() {
+        return facts.containsKey("state") || facts.containsKey("objects");
+    }
+
+    /** The login role is part of the context, since its defaults underlie the settings. */
+    Environment environment(String login, Settings settings, Catalog catalog, boolean catalogIsShared) {
+        String role = all("role").get(0);
+        Scope scope = new Scope(
+                catalog,
+                role,
+                List.copyOf(all("schema")),
+                Set.copyOf(all("temporary")),
+                settings.charset(catalog.builtIns().encoding()),
+                !"off".equals(reported.get("standard_conforming_strings")));
+        TransactionModes modes = new TransactionModes(
+                all("isolation").get(0), "on".equals(reported.get("default_transaction_read_only")), null);
+        String context = catalogIsShared && !facts.containsKey("objects")
+                ? String.join("\0", Long.toString(catalog.version()), login, settings.parsingKey())
+                : "private " + PRIVATE_CONTEXTS.incrementAndGet();
+        return new Environment(
+                settings, scope, reported, modes, Long.parseLong(all("timeout").get(0)), context);
+    }
+}

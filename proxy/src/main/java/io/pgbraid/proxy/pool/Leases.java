@@ -1,0 +1,200 @@
+package io.pgbraid.proxy.pool;
+
+import static java.util.Objects.requireNonNull;
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
+import io.netty.channel.EventLoop;
+import io.pgbraid.metadata.Node;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.proxy.auth.Credential;
+import io.pgbraid.proxy.metrics.Metrics;
+import io.pgbraid.proxy.settings.Settings;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Future;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicReference;
+import org.jspecify.annotations.Nullable;
+
+/** The connections that one session holds. Use it on the session's event loop only. */
+public final class Leases {
+    /** How long a connection that was given back may stay busy before its work is cancelled. */
+    private static final long LINGER_MILLIS = 20;
+
+    private final Pools pools;
+    private final EventLoop loop;
+    private final Login login;
+    private final ConnectionOwner owner;
+    private final Metrics metrics;
+    private final List<NodeConnection> held = new ArrayList<>(2);
+    private final List<CompletableFuture<NodeConnection>> requested = new ArrayList<>(0);
+    private CompletableFuture<Void> cancelling = completedFuture(null);
+    private @Nullable NodeId nodeToPin;
+    private @Nullable NodeConnection pinned;
+
+    public record Login(String role, Credential credential) {}
+
+    public Leases(Pools pools, EventLoop loop, Login login, ConnectionOwner owner, Metrics metrics) {
+        this.pools = pools;
+        this.loop = loop;
+        this.login = login;
+        this.owner = owner;
+        this.metrics = metrics;
+    }
+
+    public List<NodeConnection> held() {
+        return Collections.unmodifiableList(held);
+    }
+
+    /** A connection that is at hand, or null if the caller must {@link #acquire} one. */
+    public @Nullable NodeConnection poll(Node node, Settings wanted) {
+        if (pinned != null && pinned.node().id().equals(node.id())) {
+            return pinned;
+        }
+        NodeConnection connection = pools.of(node, login.role()).poll(loop, wanted);
+        return connection == null ? null : hold(connection);
+    }
+
+    public CompletableFuture<NodeConnection> acquire(Node node, Settings wanted) {
+        NodeConnection atHand = poll(node, wanted);
+        if (atHand != null) {
+            return completedFuture(atHand);
+        }
+        long start = System.nanoTime();
+        CompletableFuture<NodeConnection> request =
+                pools.of(node, login.role()).acquire(loop, login.credential(), !held.isEmpty());
+        requested.add(request);
+        return request.whenComplete((connection, failure) -> {
+            requested.remove(request);
+            metrics.poolWait(System.nanoTime() - start);
+            if (connection != null) {
+                hold(connection);
+            } else if (PgException.from(failure).sqlState().equals(SqlState.TOO_MANY_CONNECTIONS)) {
+                metrics.poolTimeout();
+            }
+        });
+    }
+
+    private NodeConnection hold(NodeConnection connection) {
+        connection.lendTo(owner);
+        held.add(connection);
+        return connection;
+    }
+
+    /** The pool gets the connection once it has answered everything, and no cancel request can still reach it. */
+    public void release(NodeConnection connection) {
+        connection.setReading(true);
+        if (pinned == null && connection.node().id().equals(nodeToPin)) {
+            pinned = connection;
+            poolOf(connection).detach(connection);
+        }
+        if (connection == pinned || !held.remove(connection)) {
+            return;
+        }
+        connection.lendTo(ConnectionOwner.NOBODY);
+        if (connection.outstanding() == 0 && cancelling.isDone()) {
+            poolOf(connection).release(connection);
+        } else {
+            releaseWhenQuiet(connection);
+        }
+    }
+
+    private void releaseWhenQuiet(NodeConnection connection) {
+        CompletableFuture<Void> earlierCancel = cancelling;
+        AtomicReference<CompletableFuture<Void>> ownCancel = new AtomicReference<>(completedFuture(null));
+        Future<?> linger = loop.schedule(
+                () -> ownCancel.set(pools.connector().cancel(connection)), LINGER_MILLIS, TimeUnit.MILLISECONDS);
+        if (connection.outstanding() <= 1) {
+            // Only the end of its transaction is outstanding.
+            linger.cancel(false);
+        }
+        connection.mark(Reply.onFinish(() -> {
+            linger.cancel(false);
+            CompletableFuture.allOf(earlierCancel, requireNonNull(ownCancel.get()))
+                    .thenRun(() -> poolOf(connection).release(connection));
+        }));
+    }
+
+    /** Keeps the connection to this node when it is next released, because session state is about to live on it. */
+    public void pin(NodeId node) {
+        nodeToPin = node;
+    }
+
+    public boolean isPinning() {
+        return nodeToPin != null;
+    }
+
+    public boolean isPinned(NodeConnection connection) {
+        return connection == pinned;
+    }
+
+    /** Call between transactions only. */
+    public void unpin() {
+        NodeConnection connection = pinned;
+        nodeToPin = null;
+        pinned = null;
+        if (connection != null) {
+            poolOf(connection).attach(connection);
+            release(connection);
+        }
+    }
+
+    /** Ends every wait for a pool with this error, and cancels what nodes are running. */
+    public CompletableFuture<Void> cancel(PgException cause) {
+        withdrawRequests(cause);
+        for (NodeConnection connection : held) {
+            if (connection.outstanding() > 0) {
+                cancelling =
+                        CompletableFuture.allOf(cancelling, pools.connector().cancel(connection));
+            }
+        }
+        return cancelling;
+    }
+
+    /** Completes when no cancel request is on its way, and so none can hit what is sent next. */
+    public CompletableFuture<Void> cancelsDelivered() {
+        return cancelling;
+    }
+
+    /** Completes when every node has answered everything, and no cancel request is on its way. */
+    public CompletableFuture<Void> quiet() {
+        List<CompletableFuture<Void>> answered = new ArrayList<>();
+        for (NodeConnection connection : List.copyOf(held)) {
+            if (connection.outstanding() > 0) {
+                CompletableFuture<Void> done = new CompletableFuture<>();
+                answered.add(done);
+                connection.setReading(true);
+                connection.flush();
+                connection.mark(Reply.onFinish(() -> done.complete(null)));
+            }
+        }
+        return CompletableFuture.allOf(answered.toArray(CompletableFuture<?>[]::new))
+                .thenCompose(ignored -> cancelling);
+    }
+
+    public void withdrawRequests(PgException cause) {
+        if (!requested.isEmpty()) {
+            List.copyOf(requested).forEach(request -> request.completeExceptionally(cause));
+        }
+    }
+
+    /** Closes what is still held, which the session could not put back in order. */
+    public void close(PgException cause) {
+        cancel(cause);
+        nodeToPin = null;
+        pinned = null;
+        for (NodeConnection connection : List.copyOf(held)) {
+            connection.lendTo(ConnectionOwner.NOBODY);
+            connection.abandon(cause);
+        }
+        held.clear();
+    }
+
+    private Pool poolOf(NodeConnection connection) {
+        return pools.of(connection.node(), login.role());
+    }
+}

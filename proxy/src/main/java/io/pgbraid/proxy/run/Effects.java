@@ -1,0 +1,121 @@
+package io.pgbraid.proxy.run;
+
+import com.github.benmanes.caffeine.cache.Caffeine;
+import com.github.benmanes.caffeine.cache.LoadingCache;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.proxy.transaction.Participant;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.lex.TokenKind;
+import io.pgbraid.rewriter.route.Trait;
+import io.pgbraid.rewriter.value.Parameter;
+import java.nio.charset.Charset;
+import java.util.EnumSet;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Locale;
+import java.util.Optional;
+import java.util.Set;
+import java.util.regex.Pattern;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
+
+/** Tells the session what a statement may leave behind on a node, before it runs there. */
+public final class Effects {
+    /** A setting with a dot in its name, as the source of a function would set it. */
+    private static final Pattern CUSTOM_SETTING = Pattern.compile(
+            "(?:set_config\\s*\\(\\s*'+|\\b(?:re)?set\\s+(?:local\\s+|session\\s+)?\"?)(\\w+(?:\"?\\.\"?\\w+)+)",
+            Pattern.CASE_INSENSITIVE);
+
+    private static final LoadingCache<Catalog, Set<String>> SET_BY_ROUTINES = Caffeine.newBuilder()
+            .weakKeys()
+            .executor(Runnable::run)
+            .build(catalog -> catalog.routines().stream()
+                    .flatMap(routine -> customSettings(routine.source()))
+                    .collect(Collectors.toUnmodifiableSet()));
+
+    private static final Set<Trait> HARMLESS =
+            EnumSet.of(Trait.WRITES, Trait.READS_TRANSACTION_TIME, Trait.DRAWS_SEQUENCES);
+
+    private Effects() {}
+
+    /** Whether a statement of these traits leaves nothing behind but rows. */
+    public static boolean areNone(Set<Trait> traits) {
+        return traits.isEmpty() || HARMLESS.containsAll(traits);
+    }
+
+    public static void announce(
+            SessionParts session,
+            Participant participant,
+            Set<Trait> traits,
+            SqlText statement,
+            List<Parameter> parameters) {
+        if (areNone(traits)) {
+            return;
+        }
+        if (participant.node().equals(session.transaction().catalog().home())) {
+            if (traits.contains(Trait.UNPREPARABLE)) {
+                participant.markUnpreparable();
+            }
+            if (traits.contains(Trait.SESSION_LOCKS) || traits.contains(Trait.CHANGES_TEMPORARY_OBJECTS)) {
+                session.environment().willChangeState();
+            }
+        }
+        if (traits.contains(Trait.CHANGES_SETTINGS)) {
+            watchSettings(session, participant, statement, parameters);
+        }
+    }
+
+    private static void watchSettings(
+            SessionParts session, Participant participant, SqlText statement, List<Parameter> parameters) {
+        Set<String> names =
+                new HashSet<>(SET_BY_ROUTINES.get(session.transaction().catalog()));
+        boolean callsOthers = !names.isEmpty();
+        boolean direct = false;
+        for (int token = 0; token < statement.size(); token++) {
+            if (statement.is(token + 1, "(") && statement.name(token).equals("set_config")) {
+                direct = true;
+                names.add(settingName(
+                        statement,
+                        token + 2,
+                        parameters,
+                        participant.connection().charset()));
+            } else if (statement.kind(token) == TokenKind.STRING && statement.is(0, "do")) {
+                customSettings(statement.text(token)).forEach(names::add);
+            } else if (statement.is(token + 1, "(")
+                    && !session.transaction()
+                            .catalog()
+                            .routinesNamed(statement.name(token))
+                            .isEmpty()) {
+                callsOthers = true;
+            }
+        }
+        boolean builtIn = names.removeIf(name -> !name.contains(".")) || callsOthers || !direct;
+        session.transaction().watchSettings(participant, names, builtIn);
+    }
+
+    /** A name that pg_settings lists need not be known, and comes back empty. */
+    private static String settingName(SqlText statement, int token, List<Parameter> parameters, Charset charset) {
+        int number = statement.parameterNumber(token);
+        boolean whole = statement.is(token + 1, ",") || (statement.is(token + 1, "::") && statement.is(token + 3, ","));
+        Optional<String> name = number > 0 && number <= parameters.size()
+                ? Optional.ofNullable(parameters.get(number - 1).value()).map(value -> new String(value, charset))
+                : statement.string(token);
+        if (whole && name.isPresent()) {
+            return name.get().toLowerCase(Locale.ROOT);
+        }
+        if (statement.text().contains("pg_settings")) {
+            return "";
+        }
+        throw PgException.refusal(
+                "the name in set_config must be a literal or a parameter",
+                "pgbraid has to know which setting to carry to other nodes and connections.");
+    }
+
+    private static Stream<String> customSettings(String source) {
+        return CUSTOM_SETTING
+                .matcher(source)
+                .results()
+                .map(match -> match.group(1).replace("\"", "").toLowerCase(Locale.ROOT));
+    }
+}

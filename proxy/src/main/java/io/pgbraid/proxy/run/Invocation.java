@@ -1,0 +1,50 @@
+package io.pgbraid.proxy.run;
+
+import io.pgbraid.proxy.environment.Environment;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.route.Handler;
+import io.pgbraid.rewriter.route.Trait;
+import io.pgbraid.rewriter.value.Description;
+import io.pgbraid.rewriter.value.Parameter;
+import io.pgbraid.rewriter.value.ResultFormats;
+import java.util.List;
+import java.util.Set;
+
+/**
+ * One statement, bound and routed to a task.
+ *
+ * @param standing how the statement stands within its transaction
+ */
+public record Invocation(
+        Handler handler,
+        Set<Trait> traits,
+        SqlText statement,
+        List<Parameter> parameters,
+        ResultFormats formats,
+        Description description,
+        Environment environment,
+        Standing standing) {
+    /** From the most bound to the least. */
+    public enum Standing {
+        /** In a block, or beside other statements. */
+        INSIDE,
+        /** Nothing came before it, but more may follow before the Sync. */
+        FIRST,
+        /** The whole of its transaction. */
+        ALONE
+    }
+
+    public boolean mayWrite() {
+        return traits.contains(Trait.WRITES)
+                || handler == Handler.WRITE
+                || handler == Handler.SCHEMA
+                || handler == Handler.ADMIN;
+    }
+
+    /** Whether its transaction exists only to read, and so may keep one snapshot and need not be committed. */
+    boolean isLoneRead() {
+        return standing == Standing.ALONE
+                && !mayWrite()
+                && traits.stream().allMatch(Trait.READS_TRANSACTION_TIME::equals);
+    }
+}

@@ -1,0 +1,116 @@
+package io.pgbraid.proxy.run;
+
+import io.pgbraid.proxy.pool.NodeConnection;
+import io.pgbraid.proxy.pool.Requests;
+import io.pgbraid.proxy.transaction.Futures;
+import io.pgbraid.proxy.transaction.Participant;
+import io.pgbraid.proxy.transaction.Snapshots;
+import io.pgbraid.rewriter.lex.Lexer;
+import io.pgbraid.rewriter.lex.Quoting;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.lex.TokenKind;
+import io.pgbraid.rewriter.value.NodeQuery;
+import io.pgbraid.rewriter.value.Parameter;
+import io.pgbraid.rewriter.value.ResultFormats;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.StringJoiner;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.BiFunction;
+import java.util.stream.Collectors;
+import java.util.stream.IntStream;
+
+/**
+ * Opens portals on several nodes at one snapshot, in a transaction that takes a new snapshot for each statement. The
+ * statements are parsed first, so that every wait for a table lock comes before the commit barrier.
+ */
+final class StatementSnapshot {
+    private final Snapshots snapshots;
+    private final Map<Participant, List<PortalCursor>> cursors;
+
+    private final Runnable checkRunning;
+
+    /**
+     * @param cursors attached, and in node order
+     * @param checkRunning throws if the statement has ended during a wait
+     */
+    StatementSnapshot(Snapshots snapshots, Map<Participant, List<PortalCursor>> cursors, Runnable checkRunning) {
+        this.checkRunning = checkRunning;
+        this.snapshots = snapshots;
+        this.cursors = cursors;
+    }
+
+    CompletableFuture<Void> openReads() {
+        return atOnce((participant, ofNode) -> ofNode.size() == 1
+                ? bind(participant.connection(), ofNode.get(0))
+                : declare(participant.connection(), ofNode));
+    }
+
+    /** A write takes its snapshot only as it runs, and signals when it has. */
+    CompletableFuture<Void> startWrites() {
+        return atOnce((participant, ofNode) -> Futures.forAll(ofNode, cursor -> {
+            cursor.runEagerly();
+            cursor.open();
+            return cursor.started();
+        }));
+    }
+
+    private CompletableFuture<Void> atOnce(BiFunction<Participant, List<PortalCursor>, CompletableFuture<?>> action) {
+        List<Participant> nodes = List.copyOf(cursors.keySet());
+        CompletableFuture<Void> locked = nodes.size() < 2
+                ? Futures.done()
+                : Futures.forAll(
+                        cursors.entrySet(),
+                        entry -> Requests.sync(
+                                entry.getKey().connection(),
+                                replies -> entry.getValue().forEach(cursor -> cursor.parse(replies.get()))));
+        return locked.thenCompose(ignored -> snapshots.atOnce(nodes, () -> {
+            checkRunning.run();
+            return Futures.forAll(cursors.entrySet(), entry -> action.apply(entry.getKey(), entry.getValue()));
+        }));
+    }
+
+    private static CompletableFuture<?> bind(NodeConnection connection, PortalCursor cursor) {
+        return Requests.sync(connection, replies -> {
+            cursor.parse(replies.get());
+            cursor.bind(replies.get());
+        });
+    }
+
+    /** Two Binds would take two snapshots, so one function call opens all of a node's cursors. */
+    private static CompletableFuture<?> declare(NodeConnection connection, List<PortalCursor> ofNode) {
+        List<Parameter> parameters = new ArrayList<>();
+        StringJoiner names = new StringJoiner(", ");
+        StringJoiner queries = new StringJoiner(", ");
+        for (PortalCursor cursor : ofNode) {
+            names.add(Quoting.literal(cursor.portal()));
+            queries.add(Quoting.literal(readingArguments(cursor.query().sql(), parameters.size())));
+            parameters.addAll(cursor.nodeQuery().parameters());
+        }
+        String arguments = IntStream.rangeClosed(1, parameters.size())
+                .mapToObj(number -> "$" + number + "::text")
+                .collect(Collectors.joining(", "));
+        String call = "SELECT pgbraid.open_scans(ARRAY[" + names + "], ARRAY[" + queries + "], ARRAY[" + arguments
+                + "]::text[])";
+        return Requests.run(connection, new NodeQuery(call, parameters, ResultFormats.TEXT))
+                .thenRun(() -> ofNode.forEach(PortalCursor::useDeclared));
+    }
+
+    /** Turns each parameter into an element of the function's one array, from which its cast takes it back. */
+    private static String readingArguments(String sql, int offset) {
+        SqlText text = Lexer.tokenize(sql);
+        StringBuilder out = new StringBuilder();
+        int copied = 0;
+        for (int token = 0; token < text.size(); token++) {
+            if (text.kind(token) == TokenKind.PARAMETER) {
+                out.append(sql, copied, text.start(token))
+                        .append("($1[")
+                        .append(offset + text.parameterNumber(token))
+                        .append("])");
+                copied = text.end(token);
+            }
+        }
+        return out.append(sql, copied, sql.length()).toString();
+    }
+}

@@ -1,0 +1,376 @@
+package io.pgbraid.proxy.run;
+
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
+import io.pgbraid.executor.node.Delivery;
+import io.pgbraid.executor.node.NodeCursor;
+import io.pgbraid.executor.node.NodeScan;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.proxy.environment.Environment;
+import io.pgbraid.proxy.oid.OidMap;
+import io.pgbraid.proxy.pool.NodeConnection;
+import io.pgbraid.proxy.pool.Requests;
+import io.pgbraid.proxy.pool.StatementKey;
+import io.pgbraid.proxy.task.CopySink;
+import io.pgbraid.proxy.task.NodeResult;
+import io.pgbraid.proxy.task.NodeTransaction;
+import io.pgbraid.proxy.transaction.Futures;
+import io.pgbraid.proxy.transaction.Participant;
+import io.pgbraid.proxy.transaction.Transaction;
+import io.pgbraid.rewriter.route.Handler;
+import io.pgbraid.rewriter.route.Trait;
+import io.pgbraid.rewriter.session.Isolation;
+import io.pgbraid.rewriter.session.TransactionModes;
+import io.pgbraid.rewriter.value.Description;
+import io.pgbraid.rewriter.value.NodeQuery;
+import io.pgbraid.rewriter.value.Parameter;
+import java.util.ArrayList;
+import java.util.Collection;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.SortedMap;
+import java.util.TreeMap;
+import java.util.TreeSet;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
+import java.util.function.Function;
+import java.util.function.Supplier;
+import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
+
+/** One task's use of the nodes. It keeps track of what the task opens, so that {@link #end} can close it. */
+final class TaskNodes implements NodeTransaction {
+    private static final int MAX_SPENT_CURSORS = 64;
+
+    private final SessionParts session;
+    private final Transaction transaction;
+    private final Invocation invocation;
+    private final boolean interleaved;
+    private final Consumer<PgException> onNodeFailure;
+    private final List<PortalCursor> cursors = new ArrayList<>();
+    private final List<NodeCopy> copies = new ArrayList<>();
+    private volatile boolean usedNodes;
+    private volatile NodeId anyNode;
+    private final boolean transactionKeepsSnapshot;
+    private volatile boolean keepsOwnSnapshot;
+    private @Nullable CompletableFuture<Void> ownSnapshot;
+    private @Nullable PgException ended;
+
+    /** With interleaving, other requests reach the nodes while this task's reads are open. */
+    TaskNodes(SessionParts session, Invocation invocation, boolean interleaved, Consumer<PgException> onNodeFailure) {
+        this.session = session;
+        this.transaction = session.transaction();
+        this.invocation = invocation;
+        this.interleaved = interleaved;
+        this.onNodeFailure = onNodeFailure;
+        this.anyNode = transaction.anyNode();
+        this.usedNodes = !transaction.participants().isEmpty();
+        this.transactionKeepsSnapshot = transaction.isolation() != Isolation.READ_COMMITTED;
+    }
+
+    @Override
+    public boolean keepsSnapshot() {
+        return transactionKeepsSnapshot || keepsOwnSnapshot || (invocation.isLoneRead() && !usedNodes);
+    }
+
+    @Override
+    public NodeId anyNode() {
+        return anyNode;
+    }
+
+    @Override
+    public CompletableFuture<Description> describe(String sql, List<Integer> parameterTypes) {
+        Environment environment = invocation.environment();
+        StatementKey key = StatementKey.of(
+                sql.getBytes(environment.scope().charset()), List.copyOf(parameterTypes), environment.context());
+        return whileRunning(() -> transaction.catalog() == environment.scope().catalog()
+                ? session.services().descriptions().describe(transaction, key)
+                : transaction.borrow(
+                        transaction.catalog().home(),
+                        connection -> Requests.describe(connection, key.sqlBytes(), parameterTypes)));
+    }
+
+    @Override
+    public CompletableFuture<Void> join(Set<NodeId> nodes) {
+        return Futures.discarding(whileRunning(() -> joinAll(nodes)));
+    }
+
+    @Override
+    public CompletableFuture<NodeResult> read(NodeId node, NodeQuery query) {
+        return whileRunning(() -> {
+            // Joining would fix the node's snapshot before the query's scans are known.
+            boolean apart = invocation.isLoneRead()
+                    && !usedNodes
+                    && invocation.handler() != Handler.COPY
+                    && !transaction.clock().isPinned();
+            return apart
+                    ? transaction.borrow(node, connection -> run(connection, query))
+                    : on(node, false, participant -> run(participant.connection(), query));
+        });
+    }
+
+    @Override
+    public CompletableFuture<NodeResult> write(NodeId node, NodeQuery query) {
+        return whileRunning(() -> on(node, true, participant -> run(participant.connection(), query)));
+    }
+
+    private CompletableFuture<NodeResult> run(NodeConnection connection, NodeQuery query) {
+        List<Parameter> parameters = oids(connection.node().id()).parametersForNode(query.parameters());
+        return Requests.run(connection, new NodeQuery(query.sql(), parameters, query.formats()))
+                .exceptionallyCompose(failure -> failedFuture(placed(failure, query.sql())));
+    }
+
+    @Override
+    public CompletableFuture<NodeResult> runAlone(NodeId node, String sql) {
+        if (invocation.standing() == Invocation.Standing.INSIDE) {
+            return write(node, NodeQuery.of(sql));
+        }
+        return whileRunning(() -> transaction.borrowApart(
+                node, invocation.environment().settings(), connection -> Requests.run(connection, sql)));
+    }
+
+    @Override
+    public CompletableFuture<List<NodeCursor>> openScans(List<NodeScan> scans, Set<NodeId> laterNodes) {
+        return whileRunning(() -> {
+            Set<NodeId> nodes = new TreeSet<>(laterNodes);
+            scans.forEach(scan -> nodes.add(scan.node()));
+            List<PortalCursor> opened =
+                    scans.stream().map(scan -> track(newCursor(scan))).toList();
+            boolean oneScanEach = laterNodes.isEmpty() && nodes.size() == scans.size();
+            CompletableFuture<Void> ready;
+            if (transactionKeepsSnapshot || keepsOwnSnapshot || (keepsSnapshot() && !oneScanEach)) {
+                ready = keepSnapshot(nodes)
+                        .thenCompose(ignored ->
+                                attach(scans.stream().map(NodeScan::node).toList(), opened, locksRows()))
+                        .thenAccept(ignored -> opened.forEach(PortalCursor::open));
+            } else if (laterNodes.isEmpty()) {
+                ready = attach(scans.stream().map(NodeScan::node).toList(), opened, locksRows())
+                        .thenCompose(StatementSnapshot::openReads);
+            } else {
+                throw new IllegalStateException("late reads need a transaction that keeps its snapshot");
+            }
+            return reported(ready).thenApply(ignored -> List.<NodeCursor>copyOf(opened));
+        });
+    }
+
+    /** A lone read becomes REPEATABLE READ, which its client cannot tell from one statement's snapshot. */
+    private CompletableFuture<Void> keepSnapshot(Collection<NodeId> nodes) {
+        keepsOwnSnapshot = !transactionKeepsSnapshot;
+        CompletableFuture<Void> before = ownSnapshot != null
+                ? ownSnapshot
+                : keepsOwnSnapshot
+                        ? transaction.setModes(new TransactionModes("repeatable read", null, null))
+                        : Futures.done();
+        ownSnapshot = before.thenCompose(ignored -> joinAll(nodes))
+                .thenCompose(
+                        ignored -> whileRunning(() -> transaction.snapshots().take(nodes)));
+        return ownSnapshot;
+    }
+
+    @Override
+    public NodeCursor open(NodeScan scan) {
+        PortalCursor cursor = newCursor(scan);
+        return start(cursor, () -> {
+            if (invocation.isLoneRead() && !usedNodes && ownSnapshot == null) {
+                keepSnapshot(transaction.catalog().nodeIds());
+            }
+            return (ownSnapshot == null ? Futures.done() : ownSnapshot)
+                    .thenCompose(ignored -> openOn(scan.node(), locksRows(), cursor));
+        });
+    }
+
+    /** A read that needs no other to share its snapshot. */
+    NodeCursor openSingle(NodeScan scan) {
+        PortalCursor cursor = newCursor(scan);
+        return start(cursor, () -> openOn(scan.node(), locksRows(), cursor));
+    }
+
+    @Override
+    public NodeCursor openWrite(NodeId node, NodeQuery query) {
+        return stream(node, query, true);
+    }
+
+    @Override
+    public NodeCursor copyOut(NodeId node, String sql) {
+        return stream(node, NodeQuery.of(sql), locksRows());
+    }
+
+    private NodeCursor stream(NodeId node, NodeQuery query, boolean writes) {
+        PortalCursor cursor = newCursor(query, Delivery.STREAM);
+        cursor.runEagerly();
+        return start(cursor, () -> openOn(node, writes, cursor));
+    }
+
+    @Override
+    public CompletableFuture<List<NodeCursor>> openWrites(Map<NodeId, NodeQuery> writes) {
+        return streamAtOnce(new TreeMap<>(writes), true);
+    }
+
+    @Override
+    public CompletableFuture<List<NodeCursor>> copyOut(Map<NodeId, String> statements) {
+        SortedMap<NodeId, NodeQuery> queries = new TreeMap<>();
+        statements.forEach((node, sql) -> queries.put(node, NodeQuery.of(sql)));
+        return streamAtOnce(queries, locksRows());
+    }
+
+    private CompletableFuture<List<NodeCursor>> streamAtOnce(SortedMap<NodeId, NodeQuery> queries, boolean writes) {
+        return whileRunning(() -> {
+            List<PortalCursor> opened = queries.values().stream()
+                    .map(query -> track(newCursor(query, Delivery.STREAM)))
+                    .toList();
+            return reported(attach(List.copyOf(queries.keySet()), opened, writes)
+                            .thenCompose(StatementSnapshot::startWrites))
+                    .thenApply(ignored -> List.<NodeCursor>copyOf(opened));
+        });
+    }
+
+    @Override
+    public CompletableFuture<CopySink> copyIn(NodeId node, String sql) {
+        return whileRunning(() -> on(node, true, participant -> {
+            NodeCopy copy = new NodeCopy(session, participant.connection(), error -> failedOnNode(placed(error, sql)));
+            copies.removeIf(NodeCopy::isDone);
+            copies.add(copy);
+            return copy.start(sql);
+        }));
+    }
+
+    private boolean locksRows() {
+        return invocation.traits().contains(Trait.WRITES) && invocation.handler() != Handler.WRITE;
+    }
+
+    private PortalCursor newCursor(NodeScan scan) {
+        return newCursor(scan.query(), interleaved ? Delivery.BATCHED : scan.delivery());
+    }
+
+    private PortalCursor newCursor(NodeQuery query, Delivery delivery) {
+        return new PortalCursor(session, query, delivery, error -> failedOnNode(placed(error, query.sql())));
+    }
+
+    private PortalCursor track(PortalCursor cursor) {
+        if (cursors.size() % MAX_SPENT_CURSORS == MAX_SPENT_CURSORS - 1) {
+            cursors.removeIf(PortalCursor::isSpent);
+        }
+        cursors.add(cursor);
+        return cursor;
+    }
+
+    private NodeCursor start(PortalCursor cursor, Supplier<CompletableFuture<Void>> opening) {
+        session.onLoop(() -> whileRunning(() -> {
+                    track(cursor);
+                    return opening.get();
+                })
+                .exceptionally(failure -> {
+                    cursor.fail(PgException.from(failure));
+                    return null;
+                }));
+        return cursor;
+    }
+
+    private CompletableFuture<Void> openOn(NodeId node, boolean writes, PortalCursor cursor) {
+        return on(node, writes, participant -> {
+            cursor.attach(participant.connection(), oids(node)).open();
+            return Futures.done();
+        });
+    }
+
+    /** Pairs each cursor with the node at the same index. */
+    private CompletableFuture<StatementSnapshot> attach(List<NodeId> nodes, List<PortalCursor> opened, boolean writes) {
+        return joinAll(nodes).thenApply(joined -> {
+            Map<Participant, List<PortalCursor>> byNode = new LinkedHashMap<>();
+            for (Participant participant : joined) {
+                use(participant, writes);
+                byNode.put(
+                        participant,
+                        IntStream.range(0, nodes.size())
+                                .filter(index -> nodes.get(index).equals(participant.node()))
+                                .mapToObj(index ->
+                                        opened.get(index).attach(participant.connection(), oids(participant.node())))
+                                .toList());
+            }
+            return new StatementSnapshot(transaction.snapshots(), byNode, this::checkRunning);
+        });
+    }
+
+    private CompletableFuture<List<Participant>> joinAll(Collection<NodeId> nodes) {
+        checkRunning();
+        usedNodes |= !nodes.isEmpty();
+        return transaction.joinAll(nodes);
+    }
+
+    private <T> CompletableFuture<T> on(
+            NodeId node, boolean writes, Function<Participant, CompletableFuture<T>> action) {
+        checkRunning();
+        usedNodes = true;
+        transaction.wrap();
+        return transaction.join(node).thenCompose(participant -> reported(action.apply(use(participant, writes))));
+    }
+
+    private Participant use(Participant participant, boolean writes) {
+        checkRunning();
+        anyNode = transaction.anyNode();
+        participant.closeAbandonedPortal();
+        transaction.clock().share(participant);
+        if (writes) {
+            transaction.markWriter(participant);
+        }
+        Effects.announce(session, participant, invocation.traits(), invocation.statement(), invocation.parameters());
+        return participant;
+    }
+
+    private OidMap oids(NodeId node) {
+        OidMap map = session.services()
+                .oidMaps()
+                .find(invocation.environment().scope().catalog(), node);
+        return map == null ? OidMap.HOME : map;
+    }
+
+    /** A position means nothing to the client unless it is in the client's own text. */
+    private PgException placed(Throwable failure, String sql) {
+        PgException error = PgException.from(failure);
+        return sql.equals(invocation.statement().text()) ? error : error.with('P', null);
+    }
+
+    private <T> CompletableFuture<T> reported(CompletableFuture<T> request) {
+        return request.exceptionallyCompose(
+                failure -> failedFuture(failedOnNode(PgException.from(failure).with('P', null))));
+    }
+
+    /** Errors that only follow from an earlier one give way to it. */
+    private PgException failedOnNode(PgException error) {
+        if (ended != null && invocation.isLoneRead()) {
+            return error;
+        }
+        PgException first = transaction.failedOnNode(error);
+        onNodeFailure.accept(first);
+        return error.sqlState().equals(SqlState.IN_FAILED_SQL_TRANSACTION)
+                        || error.sqlState().equals(SqlState.QUERY_CANCELED)
+                ? first
+                : error;
+    }
+
+    private <T> CompletableFuture<T> whileRunning(Supplier<CompletableFuture<T>> action) {
+        return session.onLoop(() -> {
+            checkRunning();
+            return action.get();
+        });
+    }
+
+    private void checkRunning() {
+        if (ended != null) {
+            throw ended;
+        }
+    }
+
+    /** Fails every open cursor with the cause, and every later request. */
+    void end(PgException cause, boolean transactionEnds) {
+        if (ended == null) {
+            ended = cause;
+            copies.forEach(NodeCopy::abort);
+            List.copyOf(cursors).forEach(cursor -> cursor.end(cause, transactionEnds));
+        }
+    }
+}

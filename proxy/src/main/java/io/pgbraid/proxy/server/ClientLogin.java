@@ -1,0 +1,265 @@
+package io.pgbraid.proxy.server;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.Unpooled;
+import io.netty.channel.ChannelHandlerContext;
+import io.netty.channel.ChannelInboundHandlerAdapter;
+import io.netty.handler.ssl.SslContext;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.catalog.BuiltIns;
+import io.pgbraid.proxy.auth.Accounts;
+import io.pgbraid.proxy.auth.NodeAuthentication;
+import io.pgbraid.proxy.auth.ScramServer;
+import io.pgbraid.proxy.config.AuthMethod;
+import io.pgbraid.proxy.pool.Leases;
+import io.pgbraid.proxy.run.Services;
+import io.pgbraid.proxy.session.Session;
+import io.pgbraid.proxy.settings.Settings;
+import io.pgbraid.proxy.transaction.Coordination;
+import io.pgbraid.proxy.transaction.Futures;
+import io.pgbraid.proxy.wire.BackendEncoder;
+import io.pgbraid.proxy.wire.Fields;
+import io.pgbraid.proxy.wire.Inbox;
+import io.pgbraid.proxy.wire.Outbox;
+import io.pgbraid.proxy.wire.StartupPacket;
+import java.io.IOException;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Future;
+import java.util.concurrent.TimeUnit;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Takes a new client through encryption, start-up and authentication, then hands its channel to a session. */
+final class ClientLogin extends ChannelInboundHandlerAdapter {
+    private static final Logger LOG = LoggerFactory.getLogger(ClientLogin.class);
+
+    private final Services services;
+    private final Coordination coordination;
+    private final Sessions sessions;
+    private final Accounts accounts;
+    private final Encryption encryption;
+    private final Inbox inbox = new Inbox();
+    private final Set<Class<?>> negotiated = new HashSet<>();
+    private Future<?> deadline = Futures.done();
+    /** What takes the next password message; null while start-up packets are expected. */
+    private @Nullable Consumer<ByteBuf> passwordReader;
+
+    private boolean waiting;
+
+    ClientLogin(
+            Services services, Coordination coordination, Sessions sessions, Accounts accounts, Encryption encryption) {
+        this.services = services;
+        this.coordination = coordination;
+        this.sessions = sessions;
+        this.accounts = accounts;
+        this.encryption = encryption;
+    }
+
+    @Override
+    public void handlerAdded(ChannelHandlerContext context) {
+        deadline = context.executor()
+                .schedule(
+                        () -> refuse(
+                                context,
+                                new PgException(SqlState.QUERY_CANCELED, "canceling authentication due to timeout")),
+                        services.config().loginTimeout().toMillis(),
+                        TimeUnit.MILLISECONDS);
+    }
+
+    @Override
+    public void handlerRemoved(ChannelHandlerContext context) {
+        deadline.cancel(false);
+        waiting = true;
+        inbox.release();
+    }
+
+    @Override
+    public void channelRead(ChannelHandlerContext context, Object received) {
+        inbox.add(context.alloc(), (ByteBuf) received);
+        if (waiting && inbox.size() > StartupPacket.MAX_BYTES) {
+            context.channel().config().setAutoRead(false);
+        }
+        readAll(context);
+    }
+
+    private void readAll(ChannelHandlerContext context) {
+        boolean more = true;
+        while (more && !waiting) {
+            more = passwordReader == null ? readPacket(context) : readPassword(passwordReader);
+        }
+    }
+
+    private boolean readPacket(ChannelHandlerContext context) {
+        StartupPacket packet = StartupPacket.read(inbox.bytes());
+        if (packet instanceof StartupPacket.Login login) {
+            begin(context, login);
+        } else if (packet instanceof StartupPacket.Cancel cancel) {
+            waiting = true;
+            // The client takes the close as word that its request can no longer hit a later statement.
+            sessions.cancel(cancel.processId(), cancel.secret()).whenComplete((ignored, failure) -> context.close());
+        } else if (packet != null) {
+            negotiate(context, packet);
+        }
+        return packet != null;
+    }
+
+    private void negotiate(ChannelHandlerContext context, StartupPacket request) {
+        if (!negotiated.add(request.getClass())) {
+            throw Fields.violation("repeated request for encryption");
+        }
+        boolean wantsTls = request instanceof StartupPacket.SslRequest;
+        after(
+                context,
+                wantsTls && services.config().tlsCertificate().isPresent()
+                        ? coordination.offload(encryption::forClients)
+                        : completedFuture(Optional.<SslContext>empty()),
+                tls -> {
+                    if (tls.isPresent() && inbox.size() > 0) {
+                        throw Fields.violation("received unencrypted data after SSL request");
+                    }
+                    context.writeAndFlush(Unpooled.wrappedBuffer(new byte[] {(byte) (tls.isPresent() ? 'S' : 'N')}));
+                    tls.ifPresent(offered -> context.pipeline().addFirst(offered.newHandler(context.alloc())));
+                });
+    }
+
+    private void begin(ChannelHandlerContext context, StartupPacket.Login login) {
+        Outbox outbox = new Outbox(context.channel());
+        List<String> unknown = login.parameters().keySet().stream()
+                .filter(name -> name.startsWith(StartupSettings.PROTOCOL_OPTION))
+                .toList();
+        if (login.minorVersion() > 0 || !unknown.isEmpty()) {
+            BackendEncoder.negotiateVersion(outbox, unknown);
+            outbox.flush();
+        }
+        String role = login.parameters().getOrDefault("user", "");
+        if (role.isEmpty()) {
+            throw new PgException(
+                    SqlState.INVALID_AUTHORIZATION_SPECIFICATION,
+                    "no PostgreSQL user name specified in startup packet");
+        }
+        sessions.checkRoom();
+        if (services.config().auth() == AuthMethod.TRUST) {
+            admit(context, login, new Leases.Login(role, accounts.trusted(role)));
+            return;
+        }
+        after(context, coordination.offload(() -> accounts.find(role)), account -> {
+            ScramServer scram = new ScramServer(account.verifier());
+            ask(
+                    outbox,
+                    NodeAuthentication.SASL,
+                    ScramServer.MECHANISM + "\0\0",
+                    first -> ask(
+                            outbox, NodeAuthentication.SASL_CONTINUE, scram.challenge(initialResponse(first)), last -> {
+                                ScramServer.Success success = scram.verify(last.toString(UTF_8))
+                                        .orElseThrow(() -> new PgException(
+                                                SqlState.INVALID_PASSWORD,
+                                                "password authentication failed for user \"" + role + "\""));
+                                BackendEncoder.authentication(
+                                        outbox,
+                                        NodeAuthentication.SASL_FINAL,
+                                        success.serverFinal().getBytes(UTF_8));
+                                outbox.flush();
+                                admit(
+                                        context,
+                                        login,
+                                        new Leases.Login(
+                                                role, account.password().orElse(success.key())));
+                            }));
+        });
+    }
+
+    private void ask(Outbox outbox, int request, String data, Consumer<ByteBuf> answer) {
+        BackendEncoder.authentication(outbox, request, data.getBytes(UTF_8));
+        outbox.flush();
+        passwordReader = answer;
+    }
+
+    private static String initialResponse(ByteBuf body) {
+        if (!Fields.readString(body, UTF_8).equals(ScramServer.MECHANISM) || body.readableBytes() < Integer.BYTES) {
+            throw Fields.violation("client selected an invalid SASL authentication mechanism");
+        }
+        return new String(Fields.readBytes(body, body.readInt()), UTF_8);
+    }
+
+    private boolean readPassword(Consumer<ByteBuf> reader) {
+        if (!inbox.hasHeader()) {
+            return false;
+        }
+        long size = inbox.messageSize();
+        if (inbox.type() != 'p' || size < Inbox.HEADER_BYTES || size > StartupPacket.MAX_BYTES) {
+            throw Fields.violation("expected SASL response");
+        }
+        if (inbox.size() < size) {
+            return false;
+        }
+        reader.accept(inbox.bytes().readSlice((int) size).skipBytes(Inbox.HEADER_BYTES));
+        return true;
+    }
+
+    private void admit(ChannelHandlerContext context, StartupPacket.Login packet, Leases.Login login) {
+        Outbox outbox = new Outbox(context.channel());
+        BackendEncoder.authentication(outbox, NodeAuthentication.OK, new byte[0]);
+        outbox.flush();
+        BuiltIns served = coordination.store().current().builtIns();
+        String database = packet.parameters().getOrDefault("database", "");
+        String wanted = database.isEmpty() ? login.role() : database;
+        if (!wanted.equals(served.database())) {
+            throw new PgException(SqlState.INVALID_CATALOG_NAME, "database \"" + wanted + "\" does not exist")
+                    .withHint("This proxy serves the database \"" + served.database() + "\".");
+        }
+        Settings settings = StartupSettings.of(
+                packet.parameters(), served.encoding(), services.config().consistentReads());
+        Session session = sessions.open(
+                login, identity -> new Session(context.channel(), identity, settings, services, coordination));
+        ByteBuf early = inbox.bytes().retain();
+        context.pipeline().replace(this, "session", session.handler());
+        context.fireChannelRead(early);
+        session.start();
+    }
+
+    private <T> void after(ChannelHandlerContext context, CompletableFuture<T> work, Consumer<T> next) {
+        waiting = true;
+        work.thenAcceptAsync(
+                        result -> {
+                            if (context.channel().isActive()) {
+                                waiting = false;
+                                context.channel().config().setAutoRead(true);
+                                next.accept(result);
+                                readAll(context);
+                            }
+                        },
+                        context.executor())
+                .exceptionally(failure -> {
+                    refuse(context, PgException.from(failure));
+                    return null;
+                });
+    }
+
+    private void refuse(ChannelHandlerContext context, PgException error) {
+        waiting = true;
+        LOG.info("refused a client at {}: SQLSTATE {}", context.channel().remoteAddress(), error.sqlState());
+        Outbox outbox = new Outbox(context.channel());
+        BackendEncoder.error(outbox, error.withSeverity("FATAL"), UTF_8);
+        outbox.flush();
+        context.close();
+    }
+
+    @Override
+    public void exceptionCaught(ChannelHandlerContext context, Throwable cause) {
+        if (cause instanceof IOException || cause.getCause() instanceof IOException) {
+            context.close();
+        } else {
+            refuse(context, PgException.from(cause));
+        }
+    }
+}

@@ -1,0 +1,78 @@
+package io.pgbraid.proxy.server;
+
+import io.netty.util.concurrent.DefaultThreadFactory;
+import io.pgbraid.proxy.deadlock.DeadlockDetector;
+import io.pgbraid.proxy.pool.Pools;
+import io.pgbraid.proxy.recovery.Recovery;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.ExecutorService;
+import java.util.concurrent.Executors;
+import java.util.concurrent.ScheduledExecutorService;
+import java.util.concurrent.TimeUnit;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** The work that no session asks for. Each job has a thread of its own, so a node that hangs one delays no other. */
+final class Housekeeping implements AutoCloseable {
+    private static final Logger LOG = LoggerFactory.getLogger(Housekeeping.class);
+    private static final Duration SWEEP_EVERY = Duration.ofMillis(100);
+    private static final Duration DEADLOCKS_EVERY = Duration.ofMillis(250);
+    private static final Duration RECOVERY_EVERY = Duration.ofSeconds(1);
+    private static final Duration DECISIONS_KEPT = Duration.ofSeconds(30);
+    private static final Duration CLEAN_EVERY = Duration.ofSeconds(10);
+
+    private final List<ScheduledExecutorService> threads = new ArrayList<>();
+    private final DeadlockDetector deadlocks;
+    private final Recovery recovery;
+
+    Housekeeping(List<Pools> pools, Sessions sessions, DeadlockDetector deadlocks, Recovery recovery) {
+        this.deadlocks = deadlocks;
+        this.recovery = recovery;
+        repeat(newThread("pgbraid-pools"), SWEEP_EVERY, () -> pools.forEach(Pools::sweep));
+        repeat(newThread("pgbraid-deadlocks"), DEADLOCKS_EVERY, () -> deadlocks.check(sessions.stuck()));
+        ScheduledExecutorService recoveryThread = newThread("pgbraid-recovery");
+        repeat(recoveryThread, RECOVERY_EVERY, recovery::settleOrphans);
+        repeat(recoveryThread, CLEAN_EVERY, () -> recovery.removeOldDecisions(DECISIONS_KEPT));
+    }
+
+    private ScheduledExecutorService newThread(String name) {
+        ScheduledExecutorService thread =
+                Executors.newSingleThreadScheduledExecutor(new DefaultThreadFactory(name, true));
+        threads.add(thread);
+        return thread;
+    }
+
+    /** An exception would silently end the repetition. */
+    private static void repeat(ScheduledExecutorService thread, Duration period, Runnable job) {
+        thread.scheduleWithFixedDelay(
+                () -> {
+                    try {
+                        job.run();
+                    } catch (RuntimeException failure) {
+                        LOG.error("a background job failed", failure);
+                    }
+                },
+                period.toMillis(),
+                period.toMillis(),
+                TimeUnit.MILLISECONDS);
+    }
+
+    @Override
+    public void close() {
+        threads.forEach(ExecutorService::shutdown);
+        try {
+            for (ExecutorService thread : threads) {
+                if (!thread.awaitTermination(1, TimeUnit.SECONDS)) {
+                    // It still uses its connections, and they end with the process.
+                    return;
+                }
+            }
+            deadlocks.close();
+            recovery.close();
+        } catch (InterruptedException e) {
+            Thread.currentThread().interrupt();
+        }
+    }
+}

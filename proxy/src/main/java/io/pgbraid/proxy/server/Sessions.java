@@ -1,0 +1,155 @@
+package io.pgbraid.proxy.server;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
+import io.netty.channel.EventLoop;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.proxy.deadlock.WaitingSession;
+import io.pgbraid.proxy.pool.Leases;
+import io.pgbraid.proxy.session.Session;
+import io.pgbraid.proxy.session.SessionInfo;
+import io.pgbraid.proxy.transaction.Futures;
+import java.security.SecureRandom;
+import java.util.Comparator;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Optional;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.Function;
+import java.util.stream.Collectors;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
+
+/** The sessions of one proxy. Any thread may call; each session is reached on its own event loop. */
+public final class Sessions {
+    /** Above Linux's largest process id, so a session's id is never mistaken for a node's process. */
+    private static final int FIRST_ID = 1 << 23;
+
+    private final int limit;
+    private final SecureRandom random = new SecureRandom();
+    private final Map<Integer, Session> byId = new ConcurrentHashMap<>();
+    private Map<Session, Long> lastProgress = Map.of();
+
+    Sessions(int limit) {
+        this.limit = limit;
+    }
+
+    public int count() {
+        return byId.size();
+    }
+
+    void checkRoom() {
+        if (byId.size() >= limit) {
+            throw new PgException(SqlState.TOO_MANY_CONNECTIONS, "sorry, too many clients already")
+                    .withHint("Raise max_clients in the proxy's configuration.");
+        }
+    }
+
+    /** Ids are random, so that two proxies are unlikely to give out the same. */
+    synchronized Session open(Leases.Login login, Function<Session.Identity, Session> factory) {
+        checkRoom();
+        int id = IntStream.generate(() -> random.nextInt(FIRST_ID, Integer.MAX_VALUE))
+                .filter(candidate -> !byId.containsKey(candidate))
+                .findFirst()
+                .orElseThrow();
+        Session session = factory.apply(new Session.Identity(id, random.nextInt(), login));
+        byId.put(id, session);
+        session.ended().thenRun(() -> byId.remove(id));
+        return session;
+    }
+
+    CompletableFuture<Void> cancel(int id, int secret) {
+        Session session = byId.get(id);
+        return session != null && session.identity().secret() == secret ? cancel(id) : Futures.done();
+    }
+
+    /** Cancels the running statement of this session, if there is one. */
+    public CompletableFuture<Void> cancel(int id) {
+        return on(
+                id,
+                session -> session.interrupt(
+                        new PgException(SqlState.QUERY_CANCELED, "canceling statement due to user request")));
+    }
+
+    /** Disconnects this session, if there is one. */
+    public CompletableFuture<Void> terminate(int id) {
+        return on(id, Sessions::terminate);
+    }
+
+    private static CompletableFuture<Void> terminate(Session session) {
+        session.terminate(Session.SHUTDOWN);
+        return session.ended();
+    }
+
+    private CompletableFuture<Void> on(int id, Function<Session, CompletableFuture<Void>> action) {
+        Session session = byId.get(id);
+        return session == null
+                ? Futures.done()
+                : CompletableFuture.supplyAsync(() -> action.apply(session), session.loop())
+                        .thenCompose(Function.identity());
+    }
+
+    public CompletableFuture<List<SessionInfo>> list() {
+        return ask(Session::info)
+                .thenApply(infos -> infos.stream()
+                        .sorted(Comparator.comparing(SessionInfo::connectedAt))
+                        .toList());
+    }
+
+    CompletableFuture<Void> makeWayFor(Set<Long> relations) {
+        return tell(session -> session.makeWayFor(relations));
+    }
+
+    /** Completes when all that were open have ended. */
+    CompletableFuture<Void> closeWhenIdle() {
+        return tell(session -> {
+            session.closeWhenIdle();
+            return session.ended();
+        });
+    }
+
+    CompletableFuture<Void> terminateAll() {
+        return tell(Sessions::terminate);
+    }
+
+    /** Those that may be in a deadlock and have handled no message since the last call. One thread calls; it blocks. */
+    List<WaitingSession> stuck() {
+        record Seen(Session session, long progress, WaitingSession waiting) {}
+        List<Seen> seen = ask(
+                        session -> session.asWaiting().map(waiting -> new Seen(session, session.progress(), waiting)))
+                .join()
+                .stream()
+                .flatMap(Optional::stream)
+                .toList();
+        Map<Session, Long> before = lastProgress;
+        lastProgress = seen.stream().collect(Collectors.toMap(Seen::session, Seen::progress));
+        return seen.stream()
+                .filter(one -> Objects.equals(before.get(one.session()), one.progress()))
+                .map(Seen::waiting)
+                .toList();
+    }
+
+    private CompletableFuture<Void> tell(Function<Session, CompletableFuture<Void>> action) {
+        return ask(action).thenCompose(all -> CompletableFuture.allOf(all.toArray(CompletableFuture<?>[]::new)));
+    }
+
+    /** One task for each event loop, however many sessions it has. */
+    private <T> CompletableFuture<List<T>> ask(Function<Session, T> question) {
+        CompletableFuture<List<T>> answers = completedFuture(List.of());
+        for (Map.Entry<EventLoop, List<Session>> ofLoop : byId.values().stream()
+                .collect(Collectors.groupingBy(Session::loop))
+                .entrySet()) {
+            CompletableFuture<List<T>> more = CompletableFuture.supplyAsync(
+                    () -> ofLoop.getValue().stream().map(question).toList(), ofLoop.getKey());
+            answers = answers.thenCombine(
+                    more,
+                    (first, second) ->
+                            Stream.concat(first.stream(), second.stream()).toList());
+        }
+        return answers;
+    }
+}

@@ -1,0 +1,59 @@
+package io.pgbraid.proxy.server;
+
+import io.pgbraid.executor.run.ExecutorLimits;
+import io.pgbraid.executor.run.QueryEngine;
+import io.pgbraid.metadata.store.MetadataStore;
+import io.pgbraid.proxy.config.ProxyConfig;
+import io.pgbraid.proxy.metrics.Metrics;
+import io.pgbraid.proxy.pool.Pools;
+import io.pgbraid.proxy.run.Tasks;
+import io.pgbraid.proxy.task.Task;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.route.Handler;
+import io.pgbraid.rewriter.route.Router;
+import java.util.ArrayList;
+import java.util.EnumMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.function.Function;
+
+/** Builds the task for each kind of statement that is not relayed, and owns what those tasks share. */
+final class TaskWiring implements AutoCloseable {
+    private final Map<Handler, Task> byHandler = new EnumMap<>(Handler.class);
+    private final List<Function<SqlText, Optional<String>>> standIns = new ArrayList<>();
+    private final QueryEngine engine;
+
+    TaskWiring(
+            ProxyConfig config, MetadataStore store, Router router, Metrics metrics, Pools pools, Sessions sessions) {
+        engine = new QueryEngine(limits(config));
+
+        // Reads.
+
+        // Writes.
+
+        // Schema changes, COPY and administration.
+
+    }
+
+    private static ExecutorLimits limits(ProxyConfig config) {
+        ExecutorLimits defaults = ExecutorLimits.defaults();
+        return new ExecutorLimits(
+                config.executorMemoryBytes(),
+                config.queryMemoryBytes(),
+                config.spillDirectory(),
+                config.spillLimitBytes(),
+                defaults.shipBytes(),
+                config.workerThreads(),
+                defaults.concurrentQueries());
+    }
+
+    Tasks tasks() {
+        return new Tasks(byHandler, standIns);
+    }
+
+    @Override
+    public void close() {
+        engine.close();
+    }
+}

@@ -1,0 +1,68 @@
+package io.pgbraid.proxy.session;
+
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.proxy.wire.BackendEncoder;
+import io.pgbraid.proxy.wire.Fields;
+import io.pgbraid.rewriter.value.Description;
+import io.pgbraid.rewriter.value.Parameter;
+import io.pgbraid.rewriter.value.ResultFormats;
+import java.util.List;
+
+/** A request to make a portal of a statement: a Bind message, or one statement of a simple query. */
+record Binding(
+        String portal, ClientStatement statement, List<Parameter> parameters, ResultFormats formats, Origin origin) {
+    enum Origin {
+        EXTENDED,
+        /** The only statement of a simple query. */
+        SOLE,
+        /** A statement of a simple query, with more to follow. */
+        EARLIER,
+        /** The last of several statements of a simple query. */
+        LAST
+    }
+
+    /** A simple query has no ParseComplete, BindComplete or NoData. */
+    boolean isSimple() {
+        return origin != Origin.EXTENDED;
+    }
+
+    boolean endsSimpleQuery() {
+        return origin == Origin.SOLE || origin == Origin.LAST;
+    }
+
+    /** Several statements in one message form an implicit transaction block. */
+    boolean hasSiblings() {
+        return origin == Origin.EARLIER || origin == Origin.LAST;
+    }
+
+    Binding with(ClientStatement other, List<Parameter> values) {
+        return new Binding(portal, other, values, formats, origin);
+    }
+
+    /** Makes the checks that a node makes of a Bind. */
+    void checkFits(Description description) {
+        int needed = description.parameterTypes().size();
+        if (isSimple() && needed > parameters.size()) {
+            throw new PgException(SqlState.UNDEFINED_PARAMETER, "there is no parameter $" + needed);
+        }
+        if (parameters.size() != needed) {
+            throw Fields.violation("bind message supplies " + parameters.size()
+                    + " parameters, but prepared statement requires " + needed);
+        }
+        int given = formats.binary().size();
+        if (description.returnsRows()
+                && given > 1
+                && given != description.columns().size()) {
+            throw Fields.violation("bind message has " + given + " result formats but query has "
+                    + description.columns().size() + " columns");
+        }
+    }
+
+    void describeTo(Relay relay, Description description) {
+        if (description.returnsRows() || !isSimple()) {
+            relay.inTurn(
+                    outbox -> BackendEncoder.rowDescription(outbox, description, formats, relay.charset()), () -> {});
+        }
+    }
+}

@@ -1,0 +1,184 @@
+package io.pgbraid.proxy.session;
+
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.proxy.environment.Environment;
+import io.pgbraid.proxy.pool.StatementKey;
+import io.pgbraid.proxy.settings.Encodings;
+import io.pgbraid.rewriter.lex.Lexer;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.route.Analysis;
+import io.pgbraid.rewriter.route.Router;
+import io.pgbraid.rewriter.session.SessionCommand;
+import io.pgbraid.rewriter.session.SessionCommands;
+import io.pgbraid.rewriter.value.Description;
+import io.pgbraid.rewriter.value.Scope;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/** A statement that a client has prepared, or one statement of a simple query, with what is known of it so far. */
+final class ClientStatement {
+    /** The text offset of a statement that the proxy wrote, whose error positions mean nothing to the client. */
+    private static final int REWRITTEN = -1;
+
+    private final byte[] sql;
+    private final SqlText text;
+    private final @Nullable SessionCommand command;
+    private final int textOffset;
+    private List<Integer> parameterTypes;
+    private @Nullable Description description;
+    private @Nullable StatementKey key;
+    private @Nullable Scope analyzedIn;
+    private @Nullable Analysis analysis;
+    private @Nullable ClientStatement timePinned;
+    private boolean reusable;
+    private boolean owesParseComplete;
+
+    private ClientStatement(
+            byte[] sql, SqlText text, @Nullable SessionCommand command, List<Integer> parameterTypes, int textOffset) {
+        this.sql = sql;
+        this.text = text;
+        this.command = command;
+        this.parameterTypes = parameterTypes;
+        this.textOffset = textOffset;
+    }
+
+    /** From a Parse message. */
+    static ClientStatement parse(byte[] sql, List<Integer> parameterTypes, Scope scope) {
+        return parse(sql, parameterTypes, scope, 0);
+    }
+
+    /** From text that the proxy has cut out or rewritten. */
+    static ClientStatement derived(String sql, List<Integer> parameterTypes, Scope scope) {
+        return parse(sql.getBytes(scope.charset()), parameterTypes, scope, REWRITTEN);
+    }
+
+    private static ClientStatement parse(byte[] sql, List<Integer> parameterTypes, Scope scope, int textOffset) {
+        List<SqlText> statements = Lexer.split(Encodings.decode(sql, scope.charset()), scope.standardStrings());
+        SqlText text = statements.isEmpty() ? Lexer.tokenize("") : statements.get(0);
+        SessionCommand command = statements.size() > 1 ? new SessionCommand.Malformed() : SessionCommands.parse(text);
+        return new ClientStatement(sql, text, command, parameterTypes, textOffset);
+    }
+
+    /** One statement of a simple query, which starts so many characters into it. */
+    static ClientStatement part(SqlText text, int textOffset, Scope scope) {
+        return new ClientStatement(
+                text.text().getBytes(scope.charset()), text, SessionCommands.parse(text), List.of(), textOffset);
+    }
+
+    byte[] sql() {
+        return sql;
+    }
+
+    SqlText text() {
+        return text;
+    }
+
+    boolean isEmpty() {
+        return text.size() == 0;
+    }
+
+    @Nullable
+    SessionCommand command() {
+        return command;
+    }
+
+    int textOffset() {
+        return textOffset;
+    }
+
+    /** As declared at first, and as the home node inferred them once it has described the statement. */
+    List<Integer> parameterTypes() {
+        return parameterTypes;
+    }
+
+    /** Marks a statement that is worth preparing on nodes under a name. */
+    void markReusable() {
+        reusable = true;
+    }
+
+    /** What nodes prepare it under, or null if they parse it for each use. */
+    @Nullable
+    StatementKey reusableKey() {
+        return reusable && command == null ? key : null;
+    }
+
+    /** Its Parse message was held back for this Bind, and has had no answer. */
+    void oweParseComplete() {
+        owesParseComplete = true;
+    }
+
+    /** Whether the caller must now see to that answer. */
+    boolean takeOwedParseComplete() {
+        boolean owed = owesParseComplete;
+        owesParseComplete = false;
+        return owed;
+    }
+
+    @Nullable
+    Description description() {
+        return description;
+    }
+
+    boolean isDescribedIn(Environment environment) {
+        return key != null && key.context().equals(environment.context());
+    }
+
+    /** The client may keep the result types that it was given, so they must never change. */
+    void describe(Description fresh, Environment environment) {
+        if (description != null && !resultTypes(description).equals(resultTypes(fresh))) {
+            throw new PgException(SqlState.FEATURE_NOT_SUPPORTED, "cached plan must not change result type")
+                    .with('R', "RevalidateCachedQuery");
+        }
+        description = fresh;
+        parameterTypes = fresh.parameterTypes();
+        key = StatementKey.of(sql, parameterTypes, environment.context());
+        analyzedIn = null;
+    }
+
+    private static List<List<Object>> resultTypes(Description description) {
+        return description.columns().stream()
+                .map(column -> List.<Object>of(column.name(), column.type(), column.typeModifier()))
+                .toList();
+    }
+
+    /** Null until {@link #analyzed}. */
+    @Nullable
+    Analysis analysisIn(Scope scope) {
+        return analyzedIn == scope ? analysis : null;
+    }
+
+    Analysis analyzed(Scope scope, Analysis result) {
+        analyzedIn = scope;
+        analysis = result;
+        timePinned = null;
+        return result;
+    }
+
+    /** The same statement, reading the transaction's time where it read the node's. */
+    ClientStatement withPinnedTime(Router router, Environment environment) {
+        if (timePinned == null) {
+            timePinned = router.withPinnedTime(text, environment.scope())
+                    .map(pinned -> derived(pinned, parameterTypes, environment.scope()))
+                    .orElse(this);
+            if (description != null && timePinned != this) {
+                timePinned.describe(description, environment);
+                timePinned.reusable = reusable;
+            }
+        }
+        if (timePinned != this && takeOwedParseComplete()) {
+            timePinned.oweParseComplete();
+        }
+        return timePinned;
+    }
+
+    /** Moves an error's position from this statement's own text to the client's message. */
+    static PgException shifted(PgException error, int textOffset) {
+        String position = error.fields().get('P');
+        if (position == null || textOffset == 0) {
+            return error;
+        }
+        return error.with(
+                'P', textOffset == REWRITTEN ? null : Integer.toString(Integer.parseInt(position) + textOffset));
+    }
+}

@@ -1,0 +1,61 @@
+package io.pgbraid.proxy.session;
+
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.proxy.metrics.Metrics;
+import io.pgbraid.proxy.metrics.RouteKind;
+import io.pgbraid.proxy.transaction.Futures;
+import io.pgbraid.proxy.wire.BackendEncoder;
+import io.pgbraid.rewriter.value.Description;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Supplier;
+
+/** A portal whose statement the session runs itself. */
+final class CommandPortal implements Portal {
+    private final Relay relay;
+    private final Metrics metrics;
+    private final Binding binding;
+    private final Description description;
+    private final Supplier<CompletableFuture<String>> action;
+    private boolean spent;
+
+    /** The action completes with the command tag, which is empty for an empty statement. */
+    CommandPortal(
+            Relay relay,
+            Metrics metrics,
+            Binding binding,
+            Description description,
+            Supplier<CompletableFuture<String>> action) {
+        this.relay = relay;
+        this.metrics = metrics;
+        this.binding = binding;
+        this.description = description;
+        this.action = action;
+    }
+
+    @Override
+    public CompletableFuture<Void> describe() {
+        binding.describeTo(relay, description);
+        return Futures.done();
+    }
+
+    @Override
+    public CompletableFuture<Void> execute(int rowLimit) {
+        if (spent) {
+            throw new PgException(
+                    SqlState.OBJECT_NOT_IN_PREREQUISITE_STATE, "portal \"" + binding.portal() + "\" cannot be run");
+        }
+        spent = !binding.statement().isEmpty();
+        long start = System.nanoTime();
+        return Futures.attempt(action)
+                .whenComplete((tag, failure) ->
+                        metrics.statement(RouteKind.SESSION, System.nanoTime() - start, failure != null))
+                .thenAccept(tag -> {
+                    if (tag.isEmpty()) {
+                        relay.outbox().empty(BackendEncoder.EMPTY_QUERY);
+                    } else {
+                        relay.complete(tag, binding.endsSimpleQuery());
+                    }
+                });
+    }
+}

@@ -1,0 +1,155 @@
+package io.pgbraid.proxy.session;
+
+import static java.util.Objects.requireNonNull;
+
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.proxy.environment.Environment;
+import io.pgbraid.proxy.run.SessionParts;
+import io.pgbraid.proxy.transaction.Futures;
+import io.pgbraid.proxy.transaction.Transaction;
+import io.pgbraid.proxy.wire.BackendEncoder;
+import io.pgbraid.proxy.wire.FrontendMessage;
+import io.pgbraid.proxy.wire.FrontendMessage.Target;
+import io.pgbraid.rewriter.session.SessionCommand;
+import io.pgbraid.rewriter.value.ResultFormats;
+import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Parse, Bind, Describe, Execute and Close. The unnamed statement waits for its Bind, whose values decide which node
+ * parses it. A named one is described by the home node, and prepared on each connection that later needs it.
+ */
+final class ExtendedProtocol {
+    private final SessionParts session;
+    private final Relay relay;
+    private final Routing routing;
+    private final Commands commands;
+    private final CursorCommands cursors;
+    private final Statements statements;
+    private final Portals portals;
+    private @Nullable ClientStatement unanswered;
+
+    ExtendedProtocol(
+            SessionParts session,
+            Relay relay,
+            Routing routing,
+            Commands commands,
+            CursorCommands cursors,
+            Statements statements,
+            Portals portals) {
+        this.session = session;
+        this.relay = relay;
+        this.routing = routing;
+        this.commands = commands;
+        this.cursors = cursors;
+        this.statements = statements;
+        this.portals = portals;
+    }
+
+    /** Whether {@link #answerParse} must come before this message. */
+    boolean owesAnswerBefore(FrontendMessage next) {
+        return unanswered != null
+                && !(next instanceof FrontendMessage.Bind bind
+                        && bind.statement().isEmpty());
+    }
+
+    boolean owesAnswer() {
+        return unanswered != null;
+    }
+
+    CompletableFuture<Void> answerParse() {
+        ClientStatement statement = requireNonNull(unanswered);
+        unanswered = null;
+        statements.remove("");
+        return relay.hasFailed() ? Futures.done() : define("", statement);
+    }
+
+    CompletableFuture<Void> parse(FrontendMessage.Parse parse) {
+        if (session.environment().hasUnreportedChanges()
+                && session.transaction().status() != Transaction.Status.FAILED) {
+            // An earlier message may have changed how text is read.
+            return routing.inEnvironment(environment -> parseIn(environment, parse));
+        }
+        return parseIn(session.environment().latest(), parse);
+    }
+
+    private CompletableFuture<Void> parseIn(Environment environment, FrontendMessage.Parse parse) {
+        ClientStatement statement = ClientStatement.parse(parse.sql(), parse.parameterTypes(), environment.scope());
+        if (!parse.name().isEmpty()) {
+            return define(parse.name(), statement);
+        }
+        statements.add("", statement);
+        unanswered = statement;
+        return Futures.done();
+    }
+
+    private CompletableFuture<Void> define(String name, ClientStatement statement) {
+        // What these two return is looked up when they are described or bound, not when they are parsed.
+        boolean lateBound = statement.command() instanceof SessionCommand.Execute
+                || statement.command() instanceof SessionCommand.Fetch;
+        return (lateBound ? Futures.done() : commands.describe(statement)).thenRun(() -> {
+            statements.add(name, statement);
+            relay.inTurn(outbox -> outbox.empty(BackendEncoder.PARSE_COMPLETE), () -> statements.remove(name));
+        });
+    }
+
+    CompletableFuture<Void> bind(FrontendMessage.Bind bind) {
+        ClientStatement statement = statements.get(bind.statement());
+        if (unanswered != null) {
+            unanswered = null;
+            statement.oweParseComplete();
+        }
+        portals.makeRoomFor(bind.portal());
+        return commands.bind(
+                new Binding(bind.portal(), statement, bind.parameters(), bind.formats(), Binding.Origin.EXTENDED));
+    }
+
+    CompletableFuture<Void> describe(FrontendMessage.Describe describe) {
+        if (describe.target() == Target.PORTAL) {
+            return portal(describe.name()).describe();
+        }
+        return commands.describe(statements.get(describe.name()))
+                .thenAccept(description -> relay.inTurn(
+                        outbox -> {
+                            BackendEncoder.parameterDescription(outbox, description.parameterTypes());
+                            BackendEncoder.rowDescription(outbox, description, ResultFormats.TEXT, relay.charset());
+                        },
+                        () -> {}));
+    }
+
+    CompletableFuture<Void> execute(FrontendMessage.Execute execute) {
+        return portal(execute.portal()).execute(execute.rowLimit());
+    }
+
+    private Portal portal(String name) {
+        Portal portal = portals.find(name);
+        if (portal == null && (name.isEmpty() || session.leases().held().isEmpty())) {
+            throw new PgException(SqlState.INVALID_CURSOR_NAME, "portal \"" + name + "\" does not exist");
+        }
+        if (!(portal instanceof CommandPortal)) {
+            routing.checkTransactionFor(null);
+        }
+        return cursors.find(name);
+    }
+
+    CompletableFuture<Void> close(FrontendMessage.Close close) {
+        String name = close.name();
+        if (close.target() == Target.STATEMENT) {
+            ClientStatement removed = statements.remove(name);
+            relay.inTurn(outbox -> outbox.empty(BackendEncoder.CLOSE_COMPLETE), () -> {
+                if (removed != null) {
+                    statements.restore(name, removed);
+                }
+            });
+            return Futures.done();
+        }
+        if (portals.find(name) instanceof RelayedPortal relayed) {
+            portals.forget(name);
+            return relayed.closeOnRequest();
+        }
+        portals.close(name);
+        relay.inTurn(BackendEncoder.CLOSE_COMPLETE);
+        return Futures.done();
+    }
+}

@@ -1,0 +1,18 @@
+package io.pgbraid.proxy.session;
+
+import io.pgbraid.metadata.PgException;
+import java.util.concurrent.CompletableFuture;
+
+/** A bound statement. Each method answers the client, and completes when the next message may be handled. */
+interface Portal {
+    CompletableFuture<Void> describe();
+
+    /** A limit of zero asks for all rows. */
+    CompletableFuture<Void> execute(int rowLimit);
+
+    /** Frees it without answering the client. Nodes need not be told if the transaction, or its subtransaction, ends. */
+    default void close(boolean transactionEnds) {}
+
+    /** Fails the statement that it is running, if the proxy itself does the running. */
+    default void interrupt(PgException cause) {}
+}

@@ -1,0 +1,94 @@
+package io.pgbraid.proxy.session;
+
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.proxy.transaction.Transaction;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.function.Predicate;
+import org.jspecify.annotations.Nullable;
+
+/** A session's portals and cursors by name. They end with their transaction, unless they are held. */
+final class Portals {
+    private static final int MAX_PORTALS = 10_000;
+
+    private final Transaction transaction;
+    private final Map<String, Entry> byName = new HashMap<>();
+
+    /** A held cursor has the serial 0 once its transaction has committed. */
+    private record Entry(Portal portal, long serial, boolean held) {}
+
+    Portals(Transaction transaction) {
+        this.transaction = transaction;
+    }
+
+    @Nullable
+    Portal find(String name) {
+        Entry entry = byName.get(name);
+        return entry == null ? null : entry.portal();
+    }
+
+    /** Only the unnamed portal is replaced silently. */
+    void makeRoomFor(String name) {
+        if (name.isEmpty()) {
+            close(name);
+        } else if (byName.containsKey(name)) {
+            throw new PgException(SqlState.DUPLICATE_CURSOR, "cursor \"" + name + "\" already exists");
+        } else if (byName.size() >= MAX_PORTALS) {
+            throw new PgException(
+                    SqlState.CONFIGURATION_LIMIT_EXCEEDED,
+                    "a session can have at most " + MAX_PORTALS + " portals and cursors open");
+        }
+    }
+
+    void add(String name, Portal portal, boolean held) {
+        byName.put(name, new Entry(portal, transaction.serial(), held));
+    }
+
+    /** Drops one that a statement closes on its node. */
+    void forget(String name) {
+        byName.remove(name);
+    }
+
+    void close(String name) {
+        Entry entry = byName.remove(name);
+        if (entry != null) {
+            entry.portal().close(false);
+        }
+    }
+
+    void closeNamed() {
+        closeIf(entry -> entry != byName.get(""), false);
+    }
+
+    void closeSince(long serial) {
+        closeIf(entry -> entry.serial() > serial, true);
+    }
+
+    void closeUnheld() {
+        closeIf(entry -> !entry.held(), true);
+    }
+
+    void transactionEnded(boolean committed) {
+        if (committed) {
+            byName.replaceAll((name, entry) -> new Entry(entry.portal(), 0, entry.held()));
+        } else {
+            closeSince(0);
+        }
+    }
+
+    void interrupt(PgException cause) {
+        List.copyOf(byName.values()).forEach(entry -> entry.portal().interrupt(cause));
+    }
+
+    private void closeIf(Predicate<Entry> doomed, boolean transactionEnds) {
+        if (byName.isEmpty()) {
+            return;
+        }
+        List<Entry> closing = new ArrayList<>(1);
+        byName.values().removeIf(entry -> doomed.test(entry) && closing.add(entry));
+        closing.forEach(entry -> entry.portal().close(transactionEnds));
+    }
+}

@@ -1,0 +1,317 @@
+package io.pgbraid.proxy.session;
+
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
+import io.netty.buffer.ByteBuf;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.proxy.metrics.RouteKind;
+import io.pgbraid.proxy.oid.OidMap;
+import io.pgbraid.proxy.pool.NodeConnection;
+import io.pgbraid.proxy.pool.Reply;
+import io.pgbraid.proxy.run.SessionParts;
+import io.pgbraid.proxy.transaction.Futures;
+import io.pgbraid.proxy.transaction.Transaction;
+import io.pgbraid.proxy.wire.BackendDecoder;
+import io.pgbraid.proxy.wire.BackendEncoder;
+import io.pgbraid.proxy.wire.Outbox;
+import java.nio.charset.Charset;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Keeps a client's replies in the order of its requests. Any number of requests may be outstanding on one node. Before
+ * the session turns to another node, or does anything that takes time, it must {@link #drain} them.
+ */
+final class Relay {
+    private static final int MAX_OUTSTANDING = 4096;
+
+    private final ClientChannel client;
+    private final SessionParts session;
+    private @Nullable NodeConnection target;
+    private int outstanding;
+    private @Nullable CompletableFuture<Void> drained;
+    private @Nullable PgException failure;
+    private @Nullable PgException interruption;
+    private @Nullable String heldTag;
+    private boolean mayHaveCommitted;
+    private long statementStart;
+
+    Relay(ClientChannel client, SessionParts session) {
+        this.client = client;
+        this.session = session;
+    }
+
+    Outbox outbox() {
+        return client.outbox();
+    }
+
+    Charset charset() {
+        return session.environment().latest().scope().charset();
+    }
+
+    /** Whether the client was sent an error since its last Sync, so that its messages are being skipped. */
+    boolean hasFailed() {
+        return failure != null;
+    }
+
+    boolean isIdle() {
+        return outstanding == 0;
+    }
+
+    /** Whether requests can go to this node without waiting. */
+    boolean accepts(NodeId node) {
+        return outstanding == 0
+                || (target != null
+                        && target.node().id().equals(node)
+                        && outstanding < MAX_OUTSTANDING
+                        && target.isWritable());
+    }
+
+    /** Completes when nothing is outstanding, and fails if something has failed. */
+    CompletableFuture<Void> drain() {
+        if (outstanding > 0 && target != null) {
+            target.flush();
+        }
+        return settled().thenCompose(ignored -> failure == null ? Futures.done() : failedFuture(failure));
+    }
+
+    private CompletableFuture<Void> settled() {
+        if (outstanding == 0) {
+            return Futures.done();
+        }
+        if (drained == null) {
+            drained = new CompletableFuture<>();
+        }
+        return drained;
+    }
+
+    void flush() {
+        if (target != null) {
+            target.flush();
+        }
+    }
+
+    /** Passes the client's Sync on, if a node needs it. Completes when nothing is outstanding, and never fails. */
+    CompletableFuture<Void> sync() {
+        if (target != null && target.isUnsynced()) {
+            target.sync(ending(forward(target, OidMap.HOME)));
+        }
+        return settled();
+    }
+
+    /** Marks the reply of a request that ends the node's implicit transaction. */
+    Forward ending(Forward reply) {
+        mayHaveCommitted = session.transaction().commitsAtSync();
+        return reply;
+    }
+
+    /** The node has left the transaction. */
+    void forgetTarget() {
+        target = null;
+    }
+
+    /** A reply that passes everything on. Each must be given to one request. */
+    Forward forward(NodeConnection connection, OidMap oids) {
+        if (outstanding++ == 0) {
+            statementStart = System.nanoTime();
+        }
+        target = connection;
+        return new Forward(connection, oids);
+    }
+
+    /**
+     * Sends a reply of the proxy's own, after those of the requests before it.
+     *
+     * @param undo runs instead if one of those fails, since the message would have been skipped
+     */
+    void inTurn(Consumer<Outbox> reply, Runnable undo) {
+        if (outstanding == 0 || target == null) {
+            reply.accept(outbox());
+            return;
+        }
+        outstanding++;
+        target.mark(Reply.onFinish(() -> {
+            if (failure == null) {
+                reply.accept(outbox());
+            } else {
+                undo.run();
+            }
+            finishedOne();
+        }));
+    }
+
+    void inTurn(char emptyMessage) {
+        inTurn(outbox -> outbox.empty(emptyMessage), () -> {});
+    }
+
+    /** As PostgreSQL does, a simple query's last tag waits for its commit, which may yet fail. */
+    void complete(String tag, boolean afterCommit) {
+        if (afterCommit) {
+            heldTag = tag;
+        } else {
+            BackendEncoder.commandComplete(outbox(), tag);
+        }
+    }
+
+    void notice(PgException notice) {
+        client.interject(outbox -> BackendEncoder.notice(outbox, notice, charset()));
+    }
+
+    void warn(String sqlState, String message) {
+        notice(new PgException(sqlState, message).withSeverity("WARNING"));
+    }
+
+    /** The next cancellation that a node reports is the proxy's doing, and this is why. */
+    void explainCancel(PgException cause) {
+        interruption = cause;
+    }
+
+    /** Sends the request's first error. The rest follow from it. */
+    void report(PgException error) {
+        if (failure != null) {
+            return;
+        }
+        failure = interruption != null && error.sqlState().equals(SqlState.QUERY_CANCELED) ? interruption : error;
+        session.transaction().fail();
+        if (client.isWithinRow()) {
+            client.close();
+        } else {
+            BackendEncoder.error(outbox(), failure, charset());
+        }
+    }
+
+    /** Nobody is listening any more. Whatever has not been committed yet must not be. */
+    void abandon(PgException cause) {
+        if (failure == null && target != null && target.isUnsynced()) {
+            session.transaction().wrap();
+        }
+        failure = failure == null ? cause : failure;
+    }
+
+    /** The request is over: sends the tag that was held back, if it still holds. */
+    void endRequest() {
+        if (heldTag != null && failure == null) {
+            BackendEncoder.commandComplete(outbox(), heldTag);
+        }
+        heldTag = null;
+        failure = null;
+        interruption = null;
+        target = null;
+        mayHaveCommitted = false;
+    }
+
+    private void finishedOne() {
+        CompletableFuture<Void> waiting = drained;
+        if (--outstanding == 0 && waiting != null) {
+            drained = null;
+            waiting.complete(null);
+        }
+    }
+
+    /** Passes a node's answer to the client as bytes. */
+    final class Forward implements Reply {
+        private final NodeConnection connection;
+        private final OidMap oids;
+        private String hiddenTypes = "";
+        private int textOffset;
+        private int statements;
+        private @Nullable BinaryColumns binaryColumns;
+
+        private Forward(NodeConnection connection, OidMap oids) {
+            this.connection = connection;
+            this.oids = oids;
+        }
+
+        /** Keeps back the messages of these types, which the client did not ask for. */
+        Forward hiding(String types) {
+            hiddenTypes = types;
+            return this;
+        }
+
+        /** Makes error positions count from the start of the client's message. */
+        Forward locating(ClientStatement statement) {
+            textOffset = statement.textOffset();
+            return this;
+        }
+
+        Forward counting(int statementsRun) {
+            statements = statementsRun;
+            return this;
+        }
+
+        Forward translating(@Nullable BinaryColumns columns) {
+            binaryColumns = columns;
+            return this;
+        }
+
+        @Override
+        public void rows(ByteBuf bytes, int index, int size, int count) {
+            if (failure == null) {
+                if (binaryColumns != null) {
+                    binaryColumns.translate(bytes.slice(index, size));
+                }
+                client.forward(bytes, index, size);
+                holdBackIfClientIsSlow();
+            }
+        }
+
+        @Override
+        public boolean takesRowParts() {
+            return failure == null && (binaryColumns == null || !binaryColumns.needTranslation());
+        }
+
+        @Override
+        public void rowPart(ByteBuf bytes, int index, int size, boolean last) {
+            client.forwardRowPart(bytes, index, size, last);
+            holdBackIfClientIsSlow();
+        }
+
+        private void holdBackIfClientIsSlow() {
+            if (!client.isWritable()) {
+                connection.setReading(false);
+            }
+        }
+
+        @Override
+        public void message(byte type, ByteBuf bytes, int index, int size) {
+            if (type == 'G') {
+                connection.copyMessage('f', "pgbraid did not recognize this statement as COPY\0".getBytes(UTF_8));
+                return;
+            }
+            if (type == 'T' && oids != OidMap.HOME) {
+                oids.translateDescription(BackendDecoder.body(bytes, index, size));
+                if (binaryColumns != null) {
+                    binaryColumns.learn(BackendDecoder.columns(BackendDecoder.body(bytes, index, size), ISO_8859_1));
+                }
+            }
+            if (failure == null && hiddenTypes.indexOf(type) < 0) {
+                client.forward(bytes, index, size);
+            }
+        }
+
+        @Override
+        public void failed(PgException error) {
+            boolean unknown = mayHaveCommitted && !connection.isOpen() && !connection.wasAbandoned();
+            report(unknown ? Transaction.unknownOutcome(error) : ClientStatement.shifted(error, textOffset));
+        }
+
+        @Override
+        public void finished() {
+            if (statements > 0) {
+                long now = System.nanoTime();
+                for (int i = 0; i < statements; i++) {
+                    session.coordination()
+                            .metrics()
+                            .statement(RouteKind.ONE_NODE, (now - statementStart) / statements, failure != null);
+                }
+                statementStart = now;
+            }
+            finishedOne();
+        }
+    }
+}

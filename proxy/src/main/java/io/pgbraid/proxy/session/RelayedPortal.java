@@ -1,0 +1,123 @@
+package io.pgbraid.proxy.session;
+
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.proxy.oid.OidMap;
+import io.pgbraid.proxy.pool.NodeConnection;
+import io.pgbraid.proxy.pool.Reply;
+import io.pgbraid.proxy.pool.StatementKey;
+import io.pgbraid.proxy.transaction.Participant;
+import io.pgbraid.proxy.wire.FrontendMessage.Target;
+import io.pgbraid.rewriter.value.Description;
+import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
+
+/** A portal or cursor that lives on one node, under the client's own name. */
+final class RelayedPortal implements Portal {
+    private final Passage passage;
+    private final Relay relay;
+    private final String name;
+    private final NodeId node;
+    private final @Nullable Binding binding;
+    private @Nullable Participant participant;
+    private @Nullable BinaryColumns binaryColumns;
+
+    /** A cursor, which SQL has opened or may have. */
+    RelayedPortal(Passage passage, Relay relay, String name, NodeId node) {
+        this(passage, relay, name, node, null);
+    }
+
+    private RelayedPortal(Passage passage, Relay relay, String name, NodeId node, @Nullable Binding binding) {
+        this.passage = passage;
+        this.relay = relay;
+        this.name = name;
+        this.node = node;
+        this.binding = binding;
+    }
+
+    /** Sends the Bind, after a Parse if the connection lacks the statement. */
+    static RelayedPortal bind(Passage passage, Relay relay, Passage.Lane lane, Binding binding) {
+        RelayedPortal portal = new RelayedPortal(
+                passage, relay, binding.portal(), lane.participant().node(), binding);
+        portal.participant = lane.participant();
+        ClientStatement statement = binding.statement();
+        NodeConnection connection = lane.connection();
+        StatementKey key = statement.reusableKey();
+        String nodeName = "";
+        if (key != null) {
+            nodeName = connection.prepare(key, lane.oids()::typesForNode);
+        } else {
+            Reply parsed = relay.forward(connection, lane.oids())
+                    .locating(statement)
+                    .hiding(statement.takeOwedParseComplete() ? "" : "1");
+            connection.parse("", statement.sql(), lane.oids().typesForNode(statement.parameterTypes()), parsed);
+        }
+        Reply bound = relay.forward(connection, lane.oids()).locating(statement).hiding(binding.isSimple() ? "2" : "");
+        connection.bind(
+                binding.portal(),
+                nodeName,
+                lane.oids().parametersForNode(binding.parameters()),
+                binding.formats(),
+                bound);
+        if (binding.portal().isEmpty()) {
+            lane.participant().setAbandonedPortal(false);
+        }
+        if (lane.oids() != OidMap.HOME && binding.formats().binary().contains(true)) {
+            portal.learnBinaryColumns(lane, binding);
+        }
+        return portal;
+    }
+
+    private void learnBinaryColumns(Passage.Lane lane, Binding bound) {
+        binaryColumns = new BinaryColumns(lane.oids(), bound.formats());
+        Description description = bound.statement().description();
+        if (description != null) {
+            binaryColumns.learn(description.columns());
+        } else {
+            lane.connection().describe(Target.PORTAL, name, forward(lane).hiding("Tn"));
+        }
+    }
+
+    NodeId node() {
+        return node;
+    }
+
+    private Relay.Forward forward(Passage.Lane lane) {
+        Relay.Forward reply = relay.forward(lane.connection(), lane.oids()).translating(binaryColumns);
+        return binding == null ? reply : reply.locating(binding.statement());
+    }
+
+    @Override
+    public CompletableFuture<Void> describe() {
+        return passage.send(
+                node,
+                lane -> lane.connection()
+                        .describe(
+                                Target.PORTAL,
+                                name,
+                                forward(lane).hiding(binding != null && binding.isSimple() ? "n" : "")));
+    }
+
+    @Override
+    public CompletableFuture<Void> execute(int rowLimit) {
+        return passage.send(
+                node,
+                lane -> lane.connection().execute(name, rowLimit, forward(lane).counting(1)));
+    }
+
+    /** For a Close message: the node answers it, so that it is skipped if the client's own would be. */
+    CompletableFuture<Void> closeOnRequest() {
+        return passage.send(node, lane -> lane.connection().close(Target.PORTAL, name, forward(lane)));
+    }
+
+    @Override
+    public void close(boolean transactionEnds) {
+        if (participant == null || transactionEnds) {
+            return;
+        }
+        if (name.isEmpty()) {
+            participant.setAbandonedPortal(true);
+        } else {
+            participant.connection().close(Target.PORTAL, name, Reply.IGNORED);
+        }
+    }
+}

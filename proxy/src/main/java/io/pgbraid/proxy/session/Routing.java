@@ -1,0 +1,175 @@
+package io.pgbraid.proxy.session;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.proxy.environment.Descriptions;
+import io.pgbraid.proxy.environment.Environment;
+import io.pgbraid.proxy.pool.StatementKey;
+import io.pgbraid.proxy.run.SessionParts;
+import io.pgbraid.proxy.transaction.Transaction;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.route.Analysis;
+import io.pgbraid.rewriter.route.Route;
+import io.pgbraid.rewriter.session.SessionCommand;
+import io.pgbraid.rewriter.value.Description;
+import io.pgbraid.rewriter.value.Parameter;
+import io.pgbraid.rewriter.value.Scope;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Function;
+import java.util.stream.Collectors;
+import org.jspecify.annotations.Nullable;
+
+/** Routes and describes a session's statements by the catalog and the settings of the moment. */
+final class Routing {
+    static final Description NO_ROWS = new Description(List.of(), List.of(), false);
+
+    /** Longer statements are parsed on a worker, so that other sessions do not stall. */
+    private static final int MAX_BYTES_ON_EVENT_LOOP = 32 * 1024;
+
+    private static final int MAX_RUNNING = 64;
+
+    private final SessionParts session;
+    private final Transaction transaction;
+    private final Relay relay;
+    private final List<Set<Long>> running = new ArrayList<>(1);
+
+    /** Acts on a route at once, before anything can change. */
+    interface Decision<T> {
+        CompletableFuture<T> follow(Environment environment, Analysis analysis, Route route);
+    }
+
+    Routing(SessionParts session, Relay relay) {
+        this.session = session;
+        this.transaction = session.transaction();
+        this.relay = relay;
+    }
+
+    <T> CompletableFuture<T> inEnvironment(Function<Environment, CompletableFuture<T>> action) {
+        Environment environment = session.environment().current();
+        return environment != null
+                ? action.apply(environment)
+                : relay.drain()
+                        .thenCompose(ignored -> session.environment().refresh())
+                        .thenCompose(action);
+    }
+
+    /** Throws if the statement is refused. */
+    <T> CompletableFuture<T> decide(Binding binding, Decision<T> decision) {
+        return inEnvironment(environment -> {
+            ClientStatement statement = binding.statement();
+            Scope scope = environment.scope();
+            if (statement.reusableKey() != null && !statement.isDescribedIn(environment)) {
+                return describe(statement).thenCompose(ignored -> decide(binding, decision));
+            }
+            Analysis analysis = statement.analysisIn(scope);
+            if (analysis == null && isLong(statement.sql())) {
+                return session.coordination()
+                        .offload(() -> analyze(statement, scope))
+                        .thenCompose(result -> {
+                            statement.analyzed(scope, result);
+                            return decide(binding, decision);
+                        });
+            }
+            analysis = analysis != null ? analysis : statement.analyzed(scope, analyze(statement, scope));
+            Route route =
+                    analysis.route(statement.text(), Parameter.typed(binding.parameters(), statement.parameterTypes()));
+            if (route instanceof Route.Refused refused) {
+                // PostgreSQL's own complaint, if it has one, says more than ours.
+                return describe(statement).thenCompose(ignored -> failedFuture(refused.error()));
+            }
+            admit(analysis, statement.text());
+            return decision.follow(environment, analysis, route);
+        });
+    }
+
+    static boolean isLong(byte[] sql) {
+        return sql.length > MAX_BYTES_ON_EVENT_LOOP;
+    }
+
+    private Analysis analyze(ClientStatement statement, Scope scope) {
+        return session.services().router().analyze(statement.text(), scope, statement.parameterTypes());
+    }
+
+    /** Notes that a statement of this analysis is about to run. */
+    void admit(Analysis analysis, SqlText statement) {
+        session.sequences().expect(analysis, statement);
+        transaction.snapshots().checkPlacementOf(analysis.relations());
+        if (running.size() >= MAX_RUNNING) {
+            Set<Long> union = running.stream().flatMap(Set::stream).collect(Collectors.toSet());
+            running.clear();
+            running.add(union);
+        }
+        running.add(analysis.relations());
+    }
+
+    /** Whether a statement of the current request reaches one of these relations. */
+    boolean reaches(Set<Long> relations) {
+        return running.stream().anyMatch(reached -> !Collections.disjoint(reached, relations));
+    }
+
+    void endRequest() {
+        running.clear();
+    }
+
+    NodeId nodeOf(Route relayed) {
+        return relayed instanceof Route.OneNode one ? one.node() : transaction.anyNode();
+    }
+
+    /** The home node's description, or its error. */
+    CompletableFuture<Description> describe(ClientStatement statement) {
+        return inEnvironment(environment -> {
+            Description known = statement.description();
+            if (known != null && statement.isDescribedIn(environment)) {
+                return completedFuture(known);
+            }
+            Optional<String> standIn = session.services().tasks().describedAs(statement.text());
+            byte[] sql = standIn.map(text -> text.getBytes(environment.scope().charset()))
+                    .orElse(statement.sql());
+            return describe(StatementKey.of(sql, statement.parameterTypes(), environment.context()))
+                    .exceptionallyCompose(failure -> {
+                        PgException error = PgException.from(failure);
+                        return failedFuture(
+                                standIn.isPresent()
+                                        ? error.with('P', null)
+                                        : ClientStatement.shifted(error, statement.textOffset()));
+                    })
+                    .thenApply(description -> {
+                        statement.describe(description, environment);
+                        return description;
+                    });
+        });
+    }
+
+    private CompletableFuture<Description> describe(StatementKey key) {
+        Descriptions descriptions = session.services().descriptions();
+        Description cached = descriptions.find(key);
+        return cached != null
+                ? completedFuture(cached)
+                : relay.drain().thenCompose(ignored -> descriptions.describe(transaction, key));
+    }
+
+    /** Throws unless the transaction can run this command, or any other statement if it is null. */
+    void checkTransactionFor(@Nullable SessionCommand command) {
+        if (command instanceof SessionCommand.Commit
+                || command instanceof SessionCommand.Rollback
+                || command instanceof SessionCommand.RollbackTo
+                || command instanceof SessionCommand.Malformed) {
+            return;
+        }
+        if (transaction.status() == Transaction.Status.FAILED) {
+            throw new PgException(
+                    SqlState.IN_FAILED_SQL_TRANSACTION,
+                    "current transaction is aborted, commands ignored until end of transaction block");
+        }
+        transaction.checkSound();
+    }
+}

@@ -1,0 +1,100 @@
+package io.pgbraid.proxy.session;
+
+import io.pgbraid.proxy.environment.SessionEnvironment;
+import io.pgbraid.proxy.settings.ProxySetting;
+import io.pgbraid.proxy.settings.Setting;
+import io.pgbraid.proxy.settings.Settings;
+import io.pgbraid.proxy.transaction.Futures;
+import io.pgbraid.proxy.transaction.Transaction;
+import io.pgbraid.rewriter.lex.Quoting;
+import io.pgbraid.rewriter.session.SessionCommand;
+import io.pgbraid.rewriter.session.TransactionModes;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.UnaryOperator;
+
+/** SET and RESET. They reach the nodes that have joined at once, and all others when they next serve the session. */
+final class SettingCommands {
+    private static final Set<String> IDENTITY = Set.of("role", "session_authorization");
+
+    private final Transaction transaction;
+    private final SessionEnvironment environment;
+    private final Settings startup;
+
+    /** RESET goes back to what the client gave at start-up, which a pooled connection knows nothing of. */
+    SettingCommands(Transaction transaction, SessionEnvironment environment, Settings startup) {
+        this.transaction = transaction;
+        this.environment = environment;
+        this.startup = startup;
+    }
+
+    CompletableFuture<Void> set(SessionCommand.Set command) {
+        Optional<ProxySetting> own = ProxySetting.named(command.name());
+        String name = own.map(ProxySetting::nodeName).orElse(command.name());
+        String value = command.value();
+        String verb = command.local() ? "SET LOCAL " : "SET ";
+        if (value == null) {
+            Optional<Setting> initial = startup.find(name);
+            String sql = initial.map(setting -> Setting.command(name, setting.value(), command.local()))
+                    .orElse(verb + Quoting.name(name) + " TO DEFAULT");
+            return apply(
+                    verb + name,
+                    List.of(sql),
+                    command.local(),
+                    settings -> initial.map(without(settings, name)::with).orElse(without(settings, name)));
+        }
+        String checked = own.map(setting -> setting.check(value)).orElse(value);
+        String assignment = own.isPresent() ? name + " = " + Quoting.literal(checked) : command.assignment();
+        Setting setting = new Setting(name, checked, "SET " + assignment);
+        return apply(
+                verb + name,
+                List.of(verb + assignment),
+                command.local(),
+                settings -> without(settings, name).with(setting));
+    }
+
+    /** A new session user also ends SET ROLE. */
+    private static Settings without(Settings settings, String name) {
+        return (name.equals("session_authorization") ? settings.without("role") : settings).without(name);
+    }
+
+    CompletableFuture<Void> setDefaultModes(TransactionModes modes) {
+        return Futures.inTurn(modes.asSettings().entrySet(), mode -> {
+            String name = "default_" + mode.getKey();
+            return set(new SessionCommand.Set(
+                    name, mode.getValue(), name + " = " + Quoting.literal(mode.getValue()), false, "SET"));
+        });
+    }
+
+    /** RESET ALL leaves the role alone. */
+    CompletableFuture<Void> resetAll() {
+        Settings initial = startup.retaining(setting -> !IDENTITY.contains(setting.name()));
+        List<String> commands = new ArrayList<>(List.of("RESET ALL"));
+        commands.addAll(initial.commandsFrom(Settings.NONE));
+        return apply(
+                "RESET ALL",
+                commands,
+                false,
+                settings -> initial.withAll(settings.retaining(setting -> IDENTITY.contains(setting.name()))
+                        .entries()));
+    }
+
+    CompletableFuture<Void> restoreStartup() {
+        return apply("DISCARD ALL", startup.commandsFrom(null), false, settings -> startup);
+    }
+
+    private CompletableFuture<Void> apply(
+            String subject, List<String> commands, boolean local, UnaryOperator<Settings> change) {
+        Settings changed = change.apply(transaction.state().effective());
+        // Throws for an encoding that the proxy could not follow.
+        changed.charset(transaction.catalog().builtIns().encoding());
+        CompletableFuture<Void> valid =
+                transaction.participants().isEmpty() ? environment.validate(changed) : Futures.done();
+        return valid.thenCompose(ignored -> Futures.inTurn(
+                        commands, sql -> transaction.runEverywhere(commands.size() == 1 ? subject : sql, sql)))
+                .thenRun(() -> transaction.changeSettings(change, local));
+    }
+}

@@ -1,0 +1,166 @@
+package io.pgbraid.proxy.session;
+
+import static java.util.Objects.requireNonNull;
+
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.proxy.environment.Environment;
+import io.pgbraid.proxy.pool.Requests;
+import io.pgbraid.proxy.run.Effects;
+import io.pgbraid.proxy.run.SessionParts;
+import io.pgbraid.proxy.settings.Encodings;
+import io.pgbraid.proxy.transaction.Futures;
+import io.pgbraid.proxy.transaction.Transaction;
+import io.pgbraid.proxy.wire.BackendEncoder;
+import io.pgbraid.rewriter.lex.Lexer;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.route.Analysis;
+import io.pgbraid.rewriter.route.Route;
+import io.pgbraid.rewriter.route.Trait;
+import io.pgbraid.rewriter.session.SessionCommand;
+import io.pgbraid.rewriter.session.SessionCommands;
+import io.pgbraid.rewriter.value.ResultFormats;
+import io.pgbraid.rewriter.value.Scope;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
+
+/** Runs Query messages. One that a single node can run is relayed whole; any other goes statement by statement. */
+final class SimpleQueries {
+    private final SessionParts session;
+    private final Transaction transaction;
+    private final Relay relay;
+    private final Passage passage;
+    private final Routing routing;
+    private final Commands commands;
+    private final Portals portals;
+
+    SimpleQueries(
+            SessionParts session, Relay relay, Passage passage, Routing routing, Commands commands, Portals portals) {
+        this.session = session;
+        this.transaction = session.transaction();
+        this.relay = relay;
+        this.passage = passage;
+        this.routing = routing;
+        this.commands = commands;
+        this.portals = portals;
+    }
+
+    /** The session ends the request afterwards, as it does for a Sync. */
+    CompletableFuture<Void> run(byte[] sql) {
+        portals.close("");
+        Scope scope = session.environment().latest().scope();
+        String message = Encodings.decode(sql, scope.charset());
+        List<SqlText> statements = Lexer.split(message, scope.standardStrings());
+        if (statements.isEmpty()) {
+            relay.inTurn(BackendEncoder.EMPTY_QUERY);
+            return Futures.done();
+        }
+        return run(sql, message, statements);
+    }
+
+    private CompletableFuture<Void> run(byte[] sql, String message, List<SqlText> statements) {
+        Environment environment = session.environment().current();
+        Target target = environment == null || Routing.isLong(sql) ? null : soleNode(statements, environment.scope());
+        if (target == null) {
+            return runInTurn(sql, message, statements);
+        }
+        Passage.Outcome outcome = passage.to(target.node());
+        Passage.Lane lane = outcome.lane();
+        if (lane == null) {
+            return outcome.obstacle().thenCompose(ignored -> run(sql, message, statements));
+        }
+        if (target.writes()) {
+            transaction.markWriter(lane.participant());
+        }
+        lane.connection()
+                .query(
+                        sql,
+                        relay.ending(relay.forward(lane.connection(), lane.oids()))
+                                .counting(statements.size()));
+        return Futures.done();
+    }
+
+    private record Target(NodeId node, boolean writes) {}
+
+    /** Null unless the statements need nothing of the proxy but a connection to one node. */
+    private @Nullable Target soleNode(List<SqlText> statements, Scope scope) {
+        boolean sound = transaction.status() != Transaction.Status.FAILED && transaction.isSound();
+        if (!sound || (!transaction.isUntouched() && transaction.snapshots().isDue())) {
+            return null;
+        }
+        NodeId node = null;
+        boolean writes = false;
+        boolean readsTime = false;
+        for (SqlText statement : statements) {
+            if (SessionCommands.parse(statement) != null) {
+                return null;
+            }
+            Analysis analysis = session.services().router().analyze(statement, scope, List.of());
+            Route route = analysis.route(statement, List.of());
+            if (route instanceof Route.OneNode one && (node == null || node.equals(one.node()))) {
+                node = one.node();
+            } else if (!(route instanceof Route.AnyNode)) {
+                return null;
+            }
+            if (!Effects.areNone(analysis.traits())) {
+                return null;
+            }
+            writes |= analysis.traits().contains(Trait.WRITES);
+            readsTime |= analysis.traits().contains(Trait.READS_TRANSACTION_TIME);
+            routing.admit(analysis, statement);
+        }
+        NodeId chosen = node != null ? node : transaction.anyNode();
+        return readsTime && !transaction.clock().isKeptBy(chosen) ? null : new Target(chosen, writes);
+    }
+
+    private CompletableFuture<Void> runInTurn(byte[] sql, String message, List<SqlText> texts) {
+        Scope scope = session.environment().latest().scope();
+        List<Binding> bindings = new ArrayList<>(texts.size());
+        int counted = 0;
+        int characters = 0;
+        for (SqlText text : texts) {
+            characters += message.codePointCount(counted, text.offset());
+            counted = text.offset();
+            Binding.Origin origin = texts.size() == 1
+                    ? Binding.Origin.SOLE
+                    : bindings.size() < texts.size() - 1 ? Binding.Origin.EARLIER : Binding.Origin.LAST;
+            bindings.add(new Binding(
+                    "", ClientStatement.part(text, characters, scope), List.of(), ResultFormats.TEXT, origin));
+        }
+        boolean commitsEarly = bindings.stream()
+                .anyMatch(binding -> binding.origin() == Binding.Origin.EARLIER
+                        && binding.statement().command() instanceof SessionCommand.Commit);
+        return (commitsEarly ? checkSyntax(sql) : Futures.done())
+                .thenCompose(ignored -> Futures.inTurn(bindings, this::runOne));
+    }
+
+    /** PostgreSQL runs none of a message that has a syntax error anywhere, and a commit could not be taken back. */
+    private CompletableFuture<Void> checkSyntax(byte[] sql) {
+        return relay.drain()
+                .thenCompose(ignored -> transaction.borrow(
+                        transaction.anyNode(), connection -> Requests.describe(connection, sql, List.of())))
+                .handle((ignored, failure) -> Optional.ofNullable(failure).map(PgException::from))
+                .thenAccept(failure -> {
+                    // Sound syntax gets as far as the complaint that a Parse message holds one statement only.
+                    if (failure.isPresent()
+                            && !"exec_parse_message"
+                                    .equals(failure.get().fields().get('R'))) {
+                        throw failure.get();
+                    }
+                });
+    }
+
+    private CompletableFuture<Void> runOne(Binding binding) {
+        if (relay.hasFailed()) {
+            return relay.drain();
+        }
+        portals.close("");
+        return commands.bind(binding).thenCompose(ignored -> {
+            Portal portal = requireNonNull(portals.find(""));
+            return portal.describe().thenCompose(described -> portal.execute(0));
+        });
+    }
+}

@@ -1,0 +1,126 @@
+package io.pgbraid.proxy.session;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.proxy.metrics.RouteKind;
+import io.pgbraid.proxy.run.Invocation;
+import io.pgbraid.proxy.run.SessionParts;
+import io.pgbraid.proxy.run.TaskCursor;
+import io.pgbraid.proxy.run.TaskRun;
+import io.pgbraid.proxy.transaction.Futures;
+import io.pgbraid.rewriter.route.Handler;
+import io.pgbraid.rewriter.route.Route;
+import io.pgbraid.rewriter.value.Description;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Future;
+import java.util.concurrent.TimeUnit;
+import java.util.function.Consumer;
+import java.util.function.Supplier;
+
+/** Starts tasks for a session, and gives each fetch from one its time limit and its place in the metrics. */
+final class TaskRunner {
+    private final SessionParts session;
+    private final ClientChannel client;
+    private final Relay relay;
+    private final Passage passage;
+    private final TaskOutput output;
+    private final Consumer<PgException> interrupt;
+
+    /** A task under way, and its rows. */
+    record Running(TaskRun run, RowSource rows, Invocation invocation) {}
+
+    TaskRunner(
+            SessionParts session,
+            ClientChannel client,
+            Relay relay,
+            Passage passage,
+            TaskOutput output,
+            Consumer<PgException> interrupt) {
+        this.session = session;
+        this.client = client;
+        this.relay = relay;
+        this.passage = passage;
+        this.output = output;
+        this.interrupt = interrupt;
+    }
+
+    TaskOutput output() {
+        return output;
+    }
+
+    /**
+     * Routes the statement anew, since the catalog may have changed after its Bind.
+     *
+     * @param interleaved whether other statements may run before its last row is fetched
+     */
+    CompletableFuture<Running> start(Binding binding, Description description, boolean interleaved, Routing routing) {
+        return relay.drain()
+                .thenCompose(ignored -> routing.decide(binding, (environment, analysis, route) -> {
+                    Handler handler = route instanceof Route.Handled handled ? handled.handler() : Handler.QUERY;
+                    Invocation.Standing standing = standing(binding, interleaved);
+                    boolean mayRunOutsideTransaction = standing != Invocation.Standing.INSIDE
+                            && (handler == Handler.SCHEMA || handler == Handler.ADMIN);
+                    if (!mayRunOutsideTransaction
+                            && passage.needsSnapshots(binding.statement().text())) {
+                        return passage.takeSnapshots()
+                                .thenCompose(taken -> start(binding, description, interleaved, routing));
+                    }
+                    Invocation invocation = new Invocation(
+                            handler,
+                            analysis.traits(),
+                            binding.statement().text(),
+                            description.typing(binding.parameters()),
+                            binding.formats(),
+                            description,
+                            environment,
+                            standing);
+                    TaskCursor cursor = new TaskCursor(session, output);
+                    TaskRun run = new TaskRun(session, invocation, cursor, interleaved && !invocation.mayWrite());
+                    output.begin(handler == Handler.SCHEMA || handler == Handler.ADMIN);
+                    cursor.follow(route instanceof Route.Handled ? run.start() : run.startOn(routing.nodeOf(route)));
+                    run.onAbort(cursor::releaseWriter);
+                    return completedFuture(new Running(run, new RowSource(cursor), invocation));
+                }));
+    }
+
+    private Invocation.Standing standing(Binding binding, boolean interleaved) {
+        if (!session.transaction().isUntouched() || binding.hasSiblings()) {
+            return Invocation.Standing.INSIDE;
+        }
+        return !interleaved && (binding.isSimple() || client.reachesSync(0))
+                ? Invocation.Standing.ALONE
+                : Invocation.Standing.FIRST;
+    }
+
+    /** Nodes time each request, but only the proxy sees a statement as a whole. */
+    <T> CompletableFuture<T> supervise(Handler handler, Supplier<CompletableFuture<T>> work) {
+        long start = System.nanoTime();
+        long timeout = session.environment().latest().statementTimeoutMillis();
+        Future<?> timer = timeout == 0
+                ? Futures.done()
+                : session.coordination()
+                        .loop()
+                        .schedule(
+                                () -> interrupt.accept(new PgException(
+                                        SqlState.QUERY_CANCELED, "canceling statement due to statement timeout")),
+                                timeout,
+                                TimeUnit.MILLISECONDS);
+        return Futures.attempt(work).whenComplete((ignored, failure) -> {
+            timer.cancel(false);
+            output.end(failure == null);
+            session.coordination().metrics().statement(kindOf(handler), System.nanoTime() - start, failure != null);
+        });
+    }
+
+    private static RouteKind kindOf(Handler handler) {
+        return switch (handler) {
+            case QUERY, EXPLAIN -> RouteKind.QUERY;
+            case WRITE -> RouteKind.WRITE;
+            case COPY -> RouteKind.COPY;
+            case SCHEMA -> RouteKind.SCHEMA;
+            case ADMIN -> RouteKind.ADMIN;
+        };
+    }
+}

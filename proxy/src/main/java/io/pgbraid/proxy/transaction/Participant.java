@@ -1,0 +1,94 @@
+package io.pgbraid.proxy.transaction;
+
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.proxy.pool.NodeConnection;
+import io.pgbraid.proxy.pool.Reply;
+import io.pgbraid.proxy.pool.Requests;
+import io.pgbraid.proxy.wire.FrontendMessage.Target;
+import io.pgbraid.rewriter.lex.Quoting;
+
+/** One node's part in a transaction. */
+public final class Participant {
+    private final NodeConnection connection;
+    private boolean begun;
+    private boolean writes;
+    private boolean unpreparable;
+    private boolean hasSnapshot;
+    private boolean hasPinnedTime;
+    private boolean hasAbandonedPortal;
+
+    Participant(NodeConnection connection) {
+        this.connection = connection;
+    }
+
+    public NodeConnection connection() {
+        return connection;
+    }
+
+    public NodeId node() {
+        return connection.node().id();
+    }
+
+    /** Until then the node runs an implicit transaction, which the client's own Sync or query ends. */
+    boolean isBegun() {
+        return begun;
+    }
+
+    /** BEGIN takes over an implicit transaction that is under way, with all that it has done. */
+    void begin() {
+        if (!begun) {
+            begun = true;
+            Requests.preamble(connection, "BEGIN");
+        }
+    }
+
+    boolean writes() {
+        return writes;
+    }
+
+    void markWriter() {
+        writes = true;
+    }
+
+    boolean isUnpreparable() {
+        return unpreparable;
+    }
+
+    public void markUnpreparable() {
+        writes = true;
+        unpreparable = true;
+    }
+
+    boolean hasSnapshot() {
+        return hasSnapshot;
+    }
+
+    void markSnapshot() {
+        hasSnapshot = true;
+    }
+
+    void pinTime(String time) {
+        if (!hasPinnedTime) {
+            hasPinnedTime = true;
+            Requests.preamble(connection, "SET LOCAL pgbraid.now = " + Quoting.literal(time));
+        }
+    }
+
+    /** A rollback to a savepoint may have undone the setting. */
+    void forgetPinnedTime() {
+        hasPinnedTime = false;
+    }
+
+    /** The client replaced its unnamed portal with one elsewhere. Closing it now would cost a message per statement. */
+    public void setAbandonedPortal(boolean abandoned) {
+        hasAbandonedPortal = abandoned;
+    }
+
+    /** An open portal keeps its tables from being altered or truncated. */
+    public void closeAbandonedPortal() {
+        if (hasAbandonedPortal) {
+            hasAbandonedPortal = false;
+            connection.close(Target.PORTAL, "", Reply.IGNORED);
+        }
+    }
+}

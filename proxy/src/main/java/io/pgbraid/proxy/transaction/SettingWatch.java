@@ -1,0 +1,85 @@
+package io.pgbraid.proxy.transaction;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
+import io.pgbraid.proxy.pool.Requests;
+import io.pgbraid.proxy.settings.Setting;
+import io.pgbraid.proxy.settings.Settings;
+import io.pgbraid.rewriter.lex.Quoting;
+import java.util.Comparator;
+import java.util.List;
+import java.util.Set;
+import java.util.TreeSet;
+import java.util.concurrent.CompletableFuture;
+import java.util.stream.Collectors;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Follows settings that a statement changes with set_config, or through a function. The proxy cannot know the values
+ * beforehand, so it reads them back from the node.
+ */
+final class SettingWatch {
+    private static final String BUILT_IN =
+            " UNION ALL SELECT pg_catalog.lower(name), pg_catalog.current_setting(name) FROM pg_catalog.pg_settings"
+                    + " WHERE source = 'session' AND name !~ '^transaction_(isolation|read_only|deferrable)$'";
+
+    private final Set<String> names = new TreeSet<>();
+    private @Nullable Participant source;
+    private boolean includesBuiltIn;
+    private boolean stale;
+
+    /** Settings with a dot in their name are not listed in pg_settings, so they must be known by name. */
+    void watch(Participant participant, Set<String> customNames, boolean builtIn) {
+        source = participant;
+        names.addAll(customNames);
+        includesBuiltIn |= builtIn;
+        if (builtIn) {
+            names.add("role");
+        }
+        stale = true;
+    }
+
+    boolean isActive() {
+        return source != null;
+    }
+
+    boolean isSource(Participant participant) {
+        return participant == source;
+    }
+
+    boolean isStale() {
+        return stale;
+    }
+
+    /** The settings whose values on the node differ from these. */
+    CompletableFuture<List<Setting>> changesFrom(Settings known) {
+        stale = false;
+        if (source == null) {
+            return completedFuture(List.of());
+        }
+        String listed = names.stream().map(Quoting::literal).collect(Collectors.joining(", "));
+        String sql = "SELECT name, pg_catalog.current_setting(name, true) FROM pg_catalog.unnest(ARRAY[" + listed
+                + "]::text[]) name" + (includesBuiltIn ? BUILT_IN : "");
+        return Requests.run(source.connection(), sql)
+                .thenApply(result -> result.rows().stream()
+                        .filter(row -> row[1] != null
+                                && !row[1].equals(
+                                        known.find(row[0]).map(Setting::value).orElse(unset(row[0]))))
+                        .map(row -> Setting.of(row[0], row[1]))
+                        // The role goes last, since it may lack the right to change the others.
+                        .sorted(Comparator.comparing(setting -> setting.name().equals("role")))
+                        .toList());
+    }
+
+    /** What a setting that was never changed reads as, where that is the same for everybody. */
+    private static @Nullable String unset(String name) {
+        return name.equals("role") ? "none" : name.contains(".") ? "" : null;
+    }
+
+    void clear() {
+        names.clear();
+        source = null;
+        includesBuiltIn = false;
+        stale = false;
+    }
+}

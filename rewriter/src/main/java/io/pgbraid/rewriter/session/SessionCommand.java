@@ -1,0 +1,76 @@
+package io.pgbraid.rewriter.session;
+
+import io.pgbraid.metadata.PgException;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/** A statement that acts on the session. A null name stands for ALL. */
+public sealed interface SessionCommand {
+    record Begin(TransactionModes modes, String tag) implements SessionCommand {}
+
+    record Commit(boolean chain) implements SessionCommand {}
+
+    record Rollback(boolean chain) implements SessionCommand {}
+
+    record Savepoint(String name) implements SessionCommand {}
+
+    record Release(String name) implements SessionCommand {}
+
+    record RollbackTo(String name) implements SessionCommand {}
+
+    record SetTransaction(TransactionModes modes) implements SessionCommand {}
+
+    /** SET SESSION CHARACTERISTICS. */
+    record SetDefaultModes(TransactionModes modes) implements SessionCommand {}
+
+    /** SET CONSTRAINTS or SET TRANSACTION SNAPSHOT: it lasts for the transaction, and is no setting. */
+    record SetForTransaction(boolean importsSnapshot) implements SessionCommand {}
+
+    /**
+     * @param value null restores the default
+     * @param assignment what follows SET, LOCAL or SESSION, in the user's words
+     */
+    record Set(String name, @Nullable String value, String assignment, boolean local, String tag)
+            implements SessionCommand {}
+
+    record ResetAll() implements SessionCommand {}
+
+    record Show(String name) implements SessionCommand {}
+
+    /** The word after DISCARD, with TEMPORARY as temp. */
+    record Discard(String what) implements SessionCommand {}
+
+    record Prepare(String name, List<String> parameterTypes, String sql) implements SessionCommand {}
+
+    record Execute(String name, List<String> arguments) implements SessionCommand {}
+
+    record Deallocate(@Nullable String name) implements SessionCommand {}
+
+    record Declare(String name, boolean binary, boolean scroll, boolean hold, String sql) implements SessionCommand {}
+
+    /**
+     * FETCH or MOVE.
+     *
+     * @param count negative goes backward; ALL is the largest long
+     */
+    record Fetch(String name, boolean move, Direction direction, long count) implements SessionCommand {}
+
+    record CloseCursor(@Nullable String name) implements SessionCommand {}
+
+    /** LISTEN or UNLISTEN. */
+    record Listen() implements SessionCommand {}
+
+    /** One that pgbraid cannot run exactly. */
+    record Unsupported(PgException error) implements SessionCommand {}
+
+    /** It starts like one of these and is none. The home node is asked for the syntax error. */
+    record Malformed() implements SessionCommand {}
+
+    /** How a FETCH counts. */
+    enum Direction {
+        /** Every row on the way. */
+        RUN,
+        ABSOLUTE,
+        RELATIVE
+    }
+}

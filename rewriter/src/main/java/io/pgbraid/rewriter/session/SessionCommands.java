@@ -1,0 +1,166 @@
+package io.pgbraid.rewriter.session;
+
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.lex.TokenKind;
+import io.pgbraid.rewriter.session.SessionCommand.Direction;
+import java.util.List;
+import java.util.Locale;
+import java.util.Optional;
+import org.jspecify.annotations.Nullable;
+
+/** Recognizes the statements that act on a session. */
+public final class SessionCommands {
+    private SessionCommands() {}
+
+    /** Null for any other statement. */
+    public static @Nullable SessionCommand parse(SqlText statement) {
+        if (statement.kind(0) != TokenKind.WORD || statement.is(0, "select")) {
+            return null;
+        }
+        Words words = new Words(statement);
+        try {
+            SessionCommand command = command(words.name(), words);
+            return command == null || words.remaining() == 0 ? command : new SessionCommand.Malformed();
+        } catch (Words.Mismatch e) {
+            return new SessionCommand.Malformed();
+        }
+    }
+
+    /** PostgreSQL's spellings of a Boolean setting, which may be cut short. */
+    public static Optional<Boolean> flag(String value) {
+        String lower = value.toLowerCase(Locale.ROOT);
+        if (lower.isEmpty()) {
+            return Optional.empty();
+        }
+        if ("true".startsWith(lower) || "yes".startsWith(lower) || lower.equals("on") || lower.equals("1")) {
+            return Optional.of(true);
+        }
+        boolean off = "false".startsWith(lower)
+                || "no".startsWith(lower)
+                || List.of("of", "off", "0").contains(lower);
+        return off ? Optional.of(false) : Optional.empty();
+    }
+
+    private static @Nullable SessionCommand command(String verb, Words words) {
+        return switch (verb) {
+            case "begin" -> {
+                words.takeAny("work", "transaction");
+                yield new SessionCommand.Begin(SettingCommands.modes(words), "BEGIN");
+            }
+            case "start" -> {
+                words.expect("transaction");
+                yield new SessionCommand.Begin(SettingCommands.modes(words), "START TRANSACTION");
+            }
+            case "commit", "end" ->
+                words.sees("prepared") ? userTwoPhase(words) : new SessionCommand.Commit(chain(words));
+            case "rollback" -> words.sees("prepared") ? userTwoPhase(words) : rollback(words);
+            case "abort" -> new SessionCommand.Rollback(chain(words));
+            case "savepoint" -> new SessionCommand.Savepoint(words.name());
+            case "release" -> new SessionCommand.Release(nameAfter("savepoint", words));
+            case "set" -> SettingCommands.set(words);
+            case "reset" -> SettingCommands.reset(words);
+            case "show" -> show(words);
+            case "discard" -> discard(words);
+            case "prepare" ->
+                words.remaining() == 2 && words.sees("transaction") ? userTwoPhase(words) : prepare(words);
+            case "execute" -> new SessionCommand.Execute(words.name(), words.list());
+            case "deallocate" ->
+                new SessionCommand.Deallocate(
+                        words.take("all") || words.take("prepare", "all") ? null : nameAfter("prepare", words));
+            case "declare" -> declare(words);
+            case "fetch", "move" -> fetch(words, verb.equals("move"));
+            case "close" -> new SessionCommand.CloseCursor(words.take("all") ? null : words.name());
+            case "listen", "unlisten" -> {
+                words.takeRest();
+                yield new SessionCommand.Listen();
+            }
+            default -> null;
+        };
+    }
+
+    private static SessionCommand userTwoPhase(Words words) {
+        words.takeRest();
+        return new SessionCommand.Unsupported(PgException.refusal(
+                "pgbraid does not run a client's own two-phase commit", "Use COMMIT, which is atomic across nodes."));
+    }
+
+    private static boolean chain(Words words) {
+        words.takeAny("work", "transaction");
+        return !words.take("and", "no", "chain") && words.take("and", "chain");
+    }
+
+    private static SessionCommand rollback(Words words) {
+        boolean toSavepoint = words.take("to") || words.take("work", "to") || words.take("transaction", "to");
+        return toSavepoint
+                ? new SessionCommand.RollbackTo(nameAfter("savepoint", words))
+                : new SessionCommand.Rollback(chain(words));
+    }
+
+    /** The optional keyword can also be the name itself. */
+    private static String nameAfter(String keyword, Words words) {
+        if (words.remaining() > 1) {
+            words.take(keyword);
+        }
+        return words.name();
+    }
+
+    /** Only pgbraid's own settings are ours to show. */
+    private static @Nullable SessionCommand show(Words words) {
+        boolean ours = words.sees("query_mode") || words.sees("pgbraid", ".");
+        return ours ? new SessionCommand.Show(words.settingName()) : null;
+    }
+
+    private static SessionCommand discard(Words words) {
+        String what = words.name().replace("temporary", "temp");
+        return List.of("all", "plans", "sequences", "temp").contains(what)
+                ? new SessionCommand.Discard(what)
+                : new SessionCommand.Malformed();
+    }
+
+    private static SessionCommand prepare(Words words) {
+        String name = words.name();
+        List<String> types = words.list();
+        words.expect("as");
+        return new SessionCommand.Prepare(name, types, words.takeRest());
+    }
+
+    private static SessionCommand declare(Words words) {
+        String name = words.name();
+        boolean binary = false;
+        boolean scroll = false;
+        while (!words.take("cursor")) {
+            if (words.take("binary")) {
+                binary = true;
+            } else if (words.take("scroll")) {
+                scroll = true;
+            } else if (!words.take("no", "scroll") && !words.takeAny("insensitive", "asensitive")) {
+                throw new Words.Mismatch();
+            }
+        }
+        boolean hold = !words.take("without", "hold") && words.take("with", "hold");
+        words.expect("for");
+        return new SessionCommand.Declare(name, binary, scroll, hold, words.takeRest());
+    }
+
+    private static SessionCommand fetch(Words words, boolean move) {
+        Direction direction = Direction.RUN;
+        long count = 1;
+        if (words.remaining() > 1) {
+            if (words.sees("first") || words.sees("last")) {
+                direction = Direction.ABSOLUTE;
+                count = words.name().equals("first") ? 1 : -1;
+            } else if (words.sees("absolute") || words.sees("relative")) {
+                direction = words.name().equals("absolute") ? Direction.ABSOLUTE : Direction.RELATIVE;
+                count = words.signedInteger();
+            } else {
+                long sign = words.takeAny("backward", "prior") ? -1 : 1;
+                words.takeAny("forward", "next");
+                count = sign
+                        * (words.take("all") ? Long.MAX_VALUE : words.kind().isName() ? 1 : words.signedInteger());
+            }
+            words.takeAny("from", "in");
+        }
+        return new SessionCommand.Fetch(words.name(), move, direction, count);
+    }
+}
