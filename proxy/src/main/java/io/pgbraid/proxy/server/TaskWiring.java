@@ -8,6 +8,7 @@ import io.pgbraid.proxy.metrics.Metrics;
 import io.pgbraid.proxy.pool.Pools;
 import io.pgbraid.proxy.run.Tasks;
 import io.pgbraid.proxy.task.Task;
+import io.pgbraid.proxy.write.WriteTask;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.route.Router;
@@ -31,6 +32,7 @@ final class TaskWiring implements AutoCloseable {
         // Reads.
 
         // Writes.
+        byHandler.put(Handler.WRITE, new WriteTask(config.spillDirectory(), config.spillLimitBytes()));
 
         // Schema changes, COPY and administration.
 

@@ -37,11 +37,11 @@ final class Execution implements AutoCloseable {
     private final Shipments shipments;
     private final Set<String> running = new HashSet<>();
 
-    Execution(TaskContext context) {
+    Execution(TaskContext context, LineSpool.Disk disk) {
         this.context = context;
 
         this.parameters = new Parameters(context.parameters());
-        this.shipments = new Shipments(context, parameters);
+        this.shipments = new Shipments(context, parameters, disk);
     }
 
     TaskContext context() {

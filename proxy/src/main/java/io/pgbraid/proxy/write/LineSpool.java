@@ -10,6 +10,7 @@ import java.nio.ByteBuffer;
 import java.nio.channels.FileChannel;
 import java.nio.charset.Charset;
 import java.nio.file.Files;
+import java.nio.file.Path;
 import java.nio.file.StandardOpenOption;
 import java.util.ArrayList;
 import java.util.List;
@@ -22,19 +23,24 @@ import org.jspecify.annotations.Nullable;
  */
 final class LineSpool implements AutoCloseable {
     private static final int BATCH_BYTES = 1 << 20;
-    private static final long MAX_FILE_BYTES = 16L << 30;
+
     private static final int TEXT_TYPE = 25;
     private static final int ARRAY_HEADER_BYTES = 20;
     static final int TEXT_ARRAY_TYPE = 1009;
 
+    /** Where the file goes, and how large it may grow. */
+    record Disk(Path directory, long limitBytes) {}
+
     private final Charset charset;
+    private final Disk disk;
     private final List<byte[]> batch = new ArrayList<>();
     private final List<Integer> spilledSizes = new ArrayList<>();
     private @Nullable FileChannel file;
     private int batchBytes;
     private long size;
 
-    LineSpool(Charset charset) {
+    LineSpool(Charset charset, Disk disk) {
+        this.disk = disk;
         this.charset = charset;
     }
 
@@ -92,16 +98,16 @@ final class LineSpool implements AutoCloseable {
         try {
             if (file == null) {
                 file = FileChannel.open(
-                        Files.createTempFile("pgbraid-rows", null),
+                        Files.createTempFile(Files.createDirectories(disk.directory), "pgbraid-rows", null),
                         StandardOpenOption.READ,
                         StandardOpenOption.WRITE,
                         StandardOpenOption.DELETE_ON_CLOSE);
             }
-            if (file.position() > MAX_FILE_BYTES) {
+            if (file.position() > disk.limitBytes) {
                 throw new PgException(
-                                SqlState.PROGRAM_LIMIT_EXCEEDED,
-                                "the statement moves more than 16 GB of rows to one node")
-                        .withHint("Split it into several statements.");
+                                SqlState.CONFIGURATION_LIMIT_EXCEEDED,
+                                "the rows that the statement moves exceed spill_limit")
+                        .withHint("Split it into several statements, or raise the limit.");
             }
             ByteBuffer array = encode();
             spilledSizes.add(array.remaining());

@@ -8,7 +8,6 @@ import io.pgbraid.rewriter.effect.Reach;
 import io.pgbraid.rewriter.effect.WriteTarget;
 import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.syntax.Expression;
-import io.pgbraid.rewriter.syntax.FromItem;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.write.Draft;
 import io.pgbraid.rewriter.write.Edits;
@@ -76,16 +75,10 @@ final class MergeWriter {
     }
 
     private String sourceName() {
-        FromItem source = merge.source();
-        FromItem.Alias alias = source.alias();
-        if (alias != null) {
-            return alias.name();
-        }
-        if (source instanceof FromItem.Table named) {
-            return named.simpleName();
-        }
-        throw PgException.refusal(
-                "the source of a MERGE into a sharded table needs a name", "Write it as a subquery with an alias.");
+        return Draft.nameOf(merge.source())
+                .orElseThrow(() -> PgException.refusal(
+                        "the source of a MERGE into a sharded table needs a name",
+                        "Write it as a subquery with an alias."));
     }
 
     /** The expressions that the condition equates with the target's key. */

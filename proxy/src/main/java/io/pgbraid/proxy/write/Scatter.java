@@ -45,7 +45,7 @@ final class Scatter {
         String sql = draft.restrictedBy(SNAPSHOT_TAKEN).apply(draft.text());
         Map<NodeId, NodeQuery> queries = new LinkedHashMap<>();
         targets.forEach(node -> queries.put(node, execution.bind(node, sql, sink.formats())));
-        return Cursors.concatenate(open(queries), sink);
+        return Cursors.concatenate(nodes.openWrites(queries).join(), sink);
     }
 
     /**
@@ -72,15 +72,11 @@ final class Scatter {
         rows.forEach((node, own) -> queries.put(
                 node,
                 execution.bind(node, new Edits().addAll(own).addAll(shared).apply(draft.text()), formats)));
-        List<NodeCursor> cursors = open(queries);
-        return ordered ? Cursors.merge(cursors, sink) : Cursors.concatenate(cursors, sink);
-    }
-
-    private List<NodeCursor> open(Map<NodeId, NodeQuery> queries) {
         nodes.join(queries.keySet()).join();
-        return queries.entrySet().stream()
+        List<NodeCursor> cursors = queries.entrySet().stream()
                 .map(entry -> nodes.openWrite(entry.getKey(), entry.getValue()))
                 .toList();
+        return ordered ? Cursors.merge(cursors, sink) : Cursors.concatenate(cursors, sink);
     }
 
     /** The last guard: away from the home node, such a call would use that node's idle copy of a sequence or table. */

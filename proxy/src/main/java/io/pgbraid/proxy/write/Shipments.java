@@ -27,17 +27,19 @@ final class Shipments implements AutoCloseable {
 
     private final TaskContext context;
     private final Parameters parameters;
+    private final LineSpool.Disk disk;
     private final List<LineSpool> spools = new ArrayList<>();
     private final Set<Staged> staged = new LinkedHashSet<>();
 
-    Shipments(TaskContext context, Parameters parameters) {
+    Shipments(TaskContext context, Parameters parameters, LineSpool.Disk disk) {
         this.context = context;
+        this.disk = disk;
         this.parameters = parameters;
     }
 
     /** It lives until the statement ends. */
     LineSpool newSpool() {
-        LineSpool spool = new LineSpool(context.scope().charset());
+        LineSpool spool = new LineSpool(context.scope().charset(), disk);
         spools.add(spool);
         return spool;
     }

@@ -6,6 +6,7 @@ import io.pgbraid.proxy.task.TaskContext;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.write.Draft;
 import io.pgbraid.rewriter.write.TableFill;
+import java.nio.file.Path;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
@@ -15,13 +16,20 @@ public final class WriteTask implements Task {
 
     private final Task blocking = Task.blocking(this::execute);
 
+    private final LineSpool.Disk disk;
+
+    /** Rows on their way to other nodes may wait in this directory, up to this many bytes for each statement and node. */
+    public WriteTask(Path spillDirectory, long spillLimitBytes) {
+        disk = new LineSpool.Disk(spillDirectory, spillLimitBytes);
+    }
+
     @Override
     public CompletableFuture<String> run(TaskContext context) {
         return blocking.run(context);
     }
 
     private String execute(TaskContext context) {
-        try (Execution execution = new Execution(context)) {
+        try (Execution execution = new Execution(context, disk)) {
             SqlText statement = new SequenceRecall(execution).resolve(context.statement());
             Optional<TableFill> fill = TableFill.of(statement);
             RowSink client = RowSink.toClient(context);

@@ -7,6 +7,7 @@ import io.pgbraid.rewriter.effect.Reach;
 import io.pgbraid.rewriter.effect.RelationNames;
 import io.pgbraid.rewriter.effect.WriteTarget;
 import io.pgbraid.rewriter.lex.Lexer;
+import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.locate.Access;
 import io.pgbraid.rewriter.locate.Footprint;
@@ -14,6 +15,7 @@ import io.pgbraid.rewriter.syntax.FromItem;
 import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.rewriter.syntax.Query;
 import io.pgbraid.rewriter.syntax.QueryBody;
+import io.pgbraid.rewriter.syntax.Span;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.syntax.Syntax;
 import io.pgbraid.rewriter.value.Scope;
@@ -103,10 +105,18 @@ public record Draft(SqlText text, Statement tree, Scope scope) {
                 : new Edits().insertBefore(returning.items().get(0).span().from(), columns + ",");
     }
 
-    /** Adds a condition to the WHERE of an UPDATE, a DELETE or an INSERT's SELECT, or to the ON of a MERGE. */
+    /** Adds a condition to the WHERE of an UPDATE, a DELETE or an INSERT's SELECT, or to the join of a MERGE. */
     public Edits restrictedBy(String condition) {
         if (tree instanceof Statement.Merge merge) {
-            return conjoined(condition, merge.on(), 0);
+            // With a clause for unmatched rows, ON is an outer join's, which such rows never evaluate.
+            boolean outer = merge.clauses().stream().anyMatch(clause -> clause.match() != Statement.MergeMatch.MATCHED);
+            Span source = merge.source().span();
+            return nameOf(merge.source())
+                    .filter(name -> outer)
+                    .map(name -> new Edits()
+                            .insertBefore(source.from(), "(SELECT * FROM")
+                            .insertBefore(source.to(), "WHERE " + condition + ") AS " + Quoting.name(name)))
+                    .orElseGet(() -> conjoined(condition, merge.on(), 0));
         }
         if (tree instanceof Statement.Insert insert) {
             QueryBody body = insert.source();
@@ -125,6 +135,13 @@ public record Draft(SqlText text, Statement tree, Scope scope) {
                 condition,
                 where(),
                 returning == null ? tree.span().to() : returning.span().from());
+    }
+
+    /** The one name by which the rest of the statement knows the entry, if there is one. */
+    public static Optional<String> nameOf(FromItem item) {
+        return Optional.ofNullable(item.alias())
+                .map(FromItem.Alias::name)
+                .or(() -> item instanceof FromItem.Table table ? Optional.of(table.simpleName()) : Optional.empty());
     }
 
     /** That of an UPDATE or a DELETE. */
