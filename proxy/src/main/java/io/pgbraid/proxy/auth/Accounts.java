@@ -26,7 +26,7 @@ public final class Accounts {
             "SELECT rolpassword FROM pg_authid WHERE rolname = ? AND rolpassword IS NOT NULL AND coalesce(rolvaliduntil > now(), true)";
 
     private final MetadataStore store;
-    private final Map<String, String> configured;
+    private volatile Map<String, String> configured;
     private final Map<String, Account> fromPasswords = new ConcurrentHashMap<>();
     /** Lets known roles log in while the home node is down. It holds real roles only, which bounds it. */
     private final Map<String, Account> lastSeen = new ConcurrentHashMap<>();
@@ -39,6 +39,11 @@ public final class Accounts {
     public Accounts(MetadataStore store, Map<String, String> configured) {
         this.store = store;
         this.configured = configured;
+    }
+
+    public void setConfigured(Map<String, String> secrets) {
+        configured = secrets;
+        fromPasswords.clear();
     }
 
     /** An unknown role gets a verifier that no password fits, so that a client cannot tell it from a known one. */

@@ -14,6 +14,7 @@ import java.util.List;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /** The connections of one role to one node. Any thread may call. */
@@ -27,7 +28,7 @@ public final class Pool {
     private final Node node;
     private final String role;
     private final Connector connector;
-    private final Limits limits;
+    private final Supplier<Limits> limits;
     private final Set<NodeConnection> members = new HashSet<>();
     /** The most recently used first, which keeps few backends busy and their caches warm. */
     private final ArrayDeque<NodeConnection> idle = new ArrayDeque<>();
@@ -47,7 +48,7 @@ public final class Pool {
     private record Waiter(
             EventLoop loop, Credential credential, long since, CompletableFuture<NodeConnection> result) {}
 
-    Pool(Node node, String role, Connector connector, Limits limits) {
+    Pool(Node node, String role, Connector connector, Supplier<Limits> limits) {
         this.node = node;
         this.role = role;
         this.connector = connector;
@@ -93,7 +94,7 @@ public final class Pool {
                 && connection.status() == 'I'
                 && !connection.isUnsynced()
                 && connection.outstanding() == 0;
-        boolean surplus = members.size() > limits.size() && urgentWaiters.isEmpty();
+        boolean surplus = members.size() > limits.get().size() && urgentWaiters.isEmpty();
         if (clean && !surplus && !isRetired(connection)) {
             connection.setReading(true);
             idle.addFirst(connection);
@@ -139,7 +140,7 @@ public final class Pool {
 
     private void serveWaiters() {
         while (!(waiters.isEmpty() && urgentWaiters.isEmpty())
-                && (!idle.isEmpty() || members.size() + opening < limits.size())) {
+                && (!idle.isEmpty() || members.size() + opening < limits.get().size())) {
             Waiter waiter = (urgentWaiters.isEmpty() ? waiters : urgentWaiters).remove();
             if (waiter.result().isDone()) {
                 continue;
@@ -207,11 +208,12 @@ public final class Pool {
     /** Ends waits that took too long and closes connections that nobody needs. Call it several times a second. */
     synchronized void sweep() {
         long now = System.nanoTime();
-        while (hasWaited(urgentWaiters, now - RESERVE_AFTER_NANOS) && members.size() + opening < 2 * limits.size()) {
+        while (hasWaited(urgentWaiters, now - RESERVE_AFTER_NANOS)
+                && members.size() + opening < 2 * limits.get().size()) {
             open(urgentWaiters.remove());
         }
         for (ArrayDeque<Waiter> queue : List.of(urgentWaiters, waiters)) {
-            while (hasWaited(queue, now - limits.waitTimeout().toNanos())) {
+            while (hasWaited(queue, now - limits.get().waitTimeout().toNanos())) {
                 Waiter waiter = queue.remove();
                 waiter.loop().execute(() -> waiter.result().completeExceptionally(timedOut()));
             }
@@ -228,7 +230,7 @@ public final class Pool {
     private PgException timedOut() {
         return new PgException(
                         SqlState.TOO_MANY_CONNECTIONS, "timed out waiting for a connection to node " + node.name())
-                .withDetail("All " + limits.size() + " connections of role \"" + role + "\" stayed in use.")
+                .withDetail("All " + limits.get().size() + " connections of role \"" + role + "\" stayed in use.")
                 .withHint("Keep transactions short, or raise pool_size.");
     }
 

@@ -9,7 +9,7 @@ import java.util.concurrent.ConcurrentHashMap;
 /** One pool for each node and role, made on first use. Any thread may call. */
 public final class Pools {
     private final Connector connector;
-    private final Pool.Limits limits;
+    private volatile Pool.Limits limits;
     private final Map<Key, Pool> pools = new ConcurrentHashMap<>();
 
     /** A node's address is part of the key, so a node that moves gets new pools. */
@@ -20,6 +20,11 @@ public final class Pools {
         this.limits = limits;
     }
 
+    /** A pool that is too large now shrinks as its connections come back. */
+    public void setLimits(Pool.Limits changed) {
+        limits = changed;
+    }
+
     public Connector connector() {
         return connector;
     }
@@ -27,7 +32,9 @@ public final class Pools {
     public Pool of(Node node, String role) {
         Key key = new Key(node, role);
         Pool pool = pools.get(key);
-        return pool != null ? pool : pools.computeIfAbsent(key, absent -> new Pool(node, role, connector, limits));
+        return pool != null
+                ? pool
+                : pools.computeIfAbsent(key, absent -> new Pool(node, role, connector, () -> limits));
     }
 
     /** Replaces every connection, for instance because the defaults that they got at log-in have changed. */

@@ -16,6 +16,8 @@ import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.metadata.store.NodeUrl;
 import io.pgbraid.proxy.auth.Accounts;
 import io.pgbraid.proxy.auth.Credential;
+import io.pgbraid.proxy.config.ConfigKey;
+import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.config.ProxyConfig;
 import io.pgbraid.proxy.deadlock.DeadlockDetector;
 import io.pgbraid.proxy.environment.Descriptions;
@@ -42,6 +44,7 @@ import java.util.Deque;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ExecutionException;
 import java.util.concurrent.Executor;
@@ -51,6 +54,7 @@ import java.util.concurrent.ThreadPoolExecutor;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.TimeoutException;
 import java.util.concurrent.atomic.AtomicInteger;
+import java.util.function.Consumer;
 import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -69,11 +73,15 @@ public final class ProxyServer implements AutoCloseable {
     /** Sockets that have not logged in yet, beyond the most clients. Cancel requests need some. */
     private static final int SPARE_SOCKETS = 1024;
 
+    private static final Set<ConfigKey<?>> RELOADABLE =
+            Set.of(ConfigKeys.POOL_SIZE, ConfigKeys.POOL_WAIT_TIMEOUT, ConfigKeys.MAX_CLIENTS);
+
     private final Metrics metrics = new Metrics();
     private final Deque<Runnable> closers = new ArrayDeque<>();
     private final AtomicInteger sockets = new AtomicInteger();
     private final Sessions sessions;
     private volatile @Nullable Channel listener;
+    private volatile Consumer<ProxyConfig> reloader = changed -> {};
     private int port;
     private int metricsPort = -1;
 
@@ -127,6 +135,15 @@ public final class ProxyServer implements AutoCloseable {
             byLoop.put(loop, new Coordination(loop, workers, store, barrier, recovery, metrics));
         });
         Accounts accounts = new Accounts(store, config.userPasswords());
+        reloader = changed -> {
+            accounts.setConfigured(changed.userPasswords());
+            pools.setLimits(new Pool.Limits(changed.poolSize(), changed.poolWaitTimeout()));
+            sessions.setLimit(changed.maxClients());
+            ConfigKeys.all().stream()
+                    .filter(key ->
+                            !RELOADABLE.contains(key) && !changed.show(key).equals(config.show(key)))
+                    .forEach(key -> LOG.warn("{} changes only at a restart", key.name()));
+        };
         listen(
                 config,
                 loops,
@@ -172,7 +189,7 @@ public final class ProxyServer implements AutoCloseable {
                     @Override
                     protected void initChannel(Channel channel) {
                         channel.closeFuture().addListener(closed -> sockets.decrementAndGet());
-                        if (sockets.incrementAndGet() > config.maxClients() + SPARE_SOCKETS) {
+                        if (sockets.incrementAndGet() > sessions.limit() + SPARE_SOCKETS) {
                             channel.close();
                         } else {
                             channel.pipeline().addLast(logins.apply(channel));
@@ -204,6 +221,11 @@ public final class ProxyServer implements AutoCloseable {
 
     public Metrics metrics() {
         return metrics;
+    }
+
+    /** Applies passwords, pool limits and max_clients. Certificates need no reload: they follow their files. */
+    public void reload(ProxyConfig changed) {
+        reloader.accept(changed);
     }
 
     private boolean isListening() {

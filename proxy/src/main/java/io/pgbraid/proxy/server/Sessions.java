@@ -29,13 +29,21 @@ public final class Sessions {
     /** Above Linux's largest process id, so a session's id is never mistaken for a node's process. */
     private static final int FIRST_ID = 1 << 23;
 
-    private final int limit;
+    private volatile int limit;
     private final SecureRandom random = new SecureRandom();
     private final Map<Integer, Session> byId = new ConcurrentHashMap<>();
     private Map<Session, Long> lastProgress = Map.of();
 
     Sessions(int limit) {
         this.limit = limit;
+    }
+
+    int limit() {
+        return limit;
+    }
+
+    void setLimit(int changed) {
+        limit = changed;
     }
 
     public int count() {

@@ -1,0 +1,41 @@
+package io.pgbraid.proxy.cli;
+
+import io.pgbraid.proxy.config.ConfigKeys;
+import io.pgbraid.proxy.config.ProxyConfig;
+import io.pgbraid.proxy.server.ProxyServer;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
+
+/** Runs the proxy in front of the user's servers. */
+@Command(name = "serve", description = "Run the proxy in front of your PostgreSQL servers.")
+final class ServeCommand implements Runnable {
+    private static final Logger LOG = LoggerFactory.getLogger(ServeCommand.class);
+
+    @Mixin
+    private ConfigOptions options = new ConfigOptions();
+
+    @Override
+    public void run() {
+        ProxyConfig config = options.load();
+        Logging.use(config.get(ConfigKeys.LOG_FORMAT));
+        try (ProxyServer server = ProxyServer.start(config)) {
+            Signals signals = Signals.install();
+            LOG.info("{}", Addresses.describe(config, server));
+            signals.awaitStop(() -> reload(server));
+            LOG.info("stopping once the open transactions end, or after {}", config.show(ConfigKeys.SHUTDOWN_TIMEOUT));
+            server.drain(config.shutdownTimeout());
+        }
+        LOG.info("stopped");
+    }
+
+    private void reload(ProxyServer server) {
+        try {
+            server.reload(options.load());
+            LOG.info("reloaded the configuration");
+        } catch (RuntimeException failure) {
+            LOG.error("kept the old configuration: {}", Main.describe(failure));
+        }
+    }
+}

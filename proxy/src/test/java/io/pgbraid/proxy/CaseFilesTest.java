@@ -1,0 +1,63 @@
+package io.pgbraid.proxy;
+
+import static java.util.Objects.requireNonNull;
+
+import io.pgbraid.proxy.config.ConfigKeys;
+import io.pgbraid.proxy.testing.Case;
+import io.pgbraid.proxy.testing.Resources;
+import io.pgbraid.proxy.testing.Shop;
+import io.pgbraid.proxy.testing.TestCluster;
+import java.util.function.Supplier;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.DynamicTest;
+import org.junit.jupiter.api.Tag;
+import org.junit.jupiter.api.TestFactory;
+
+/** Runs the files under {@code cases/}. {@code -Dcases=TEXT} keeps the cases whose "file: title" contains the text. */
+class CaseFilesTest {
+    private static final String FILTER = System.getProperty("cases", "");
+
+    @TestFactory
+    Stream<DynamicTest> onTwoNodes() {
+        return tests("", Shop::shared);
+    }
+
+    @TestFactory
+    Stream<DynamicTest> routingOnThreeNodes() {
+        return tests("routing", () -> Shop.shared(3));
+    }
+
+    @Tag("long")
+    @TestFactory
+    Stream<DynamicTest> onOneNode() {
+        return testsOnOwnShop("", TestCluster.builder(1), 2);
+    }
+
+    @Tag("long")
+    @TestFactory
+    Stream<DynamicTest> onThreeNodesWithAnIcuCollation() {
+        return testsOnOwnShop("", TestCluster.builder(3).icuLocale("en-US"), 3);
+    }
+
+    @Tag("long")
+    @TestFactory
+    Stream<DynamicTest> sessionsWithAPoolOfTwo() {
+        return testsOnOwnShop("sessions", TestCluster.builder(2).set(ConfigKeys.POOL_SIZE, 2), 4);
+    }
+
+    private static Stream<DynamicTest> testsOnOwnShop(String prefix, TestCluster.Builder cluster, long seed) {
+        Shop shop = Shop.open(cluster.start(), seed);
+        return tests(prefix, () -> shop).onClose(shop::close);
+    }
+
+    private static Stream<DynamicTest> tests(String prefix, Supplier<Shop> shop) {
+        return Stream.of(requireNonNull(Resources.path("cases").toFile().list()))
+                .filter(file -> file.startsWith(prefix))
+                .sorted()
+                .flatMap(file -> Case.parseFile(Resources.text("cases/" + file)).stream()
+                        .map(each -> new Case(file + ": " + each.title(), each.steps())))
+                .filter(each -> each.title().contains(FILTER))
+                .map(each ->
+                        DynamicTest.dynamicTest(each.title(), () -> shop.get().check(each)));
+    }
+}

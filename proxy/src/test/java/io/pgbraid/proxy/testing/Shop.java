@@ -1,0 +1,111 @@
+package io.pgbraid.proxy.testing;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import java.io.UncheckedIOException;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The tables of {@code shop/schema.sql}, with the same rows behind a proxy and on a plain server. Cases create their own
+ * objects in schema {@code scratch}, which is emptied, like all changes to the rows, after each case that writes.
+ */
+public final class Shop implements AutoCloseable {
+    private static final Map<Integer, Shop> SHARED = new HashMap<>();
+
+    private final TestCluster cluster;
+    private final Map<String, String> rows;
+
+    private Shop(TestCluster cluster, long seed) {
+        this.cluster = cluster;
+        rows = ShopRows.generate(seed);
+    }
+
+    /** The shop on two nodes that all tests of this JVM share. */
+    public static Shop shared() {
+        return shared(2);
+    }
+
+    public static synchronized Shop shared(int nodeCount) {
+        return SHARED.computeIfAbsent(nodeCount, count -> open(TestCluster.start(count), 1));
+    }
+
+    /** A shop of the caller's own. Closing it closes the cluster. */
+    public static Shop open(TestCluster cluster, long seed) {
+        Shop shop = new Shop(cluster, seed);
+        shop.runOnBoth(Case.parseFile(Resources.text("shop/schema.sql")).get(0));
+        shop.reload();
+        return shop;
+    }
+
+    public TestCluster cluster() {
+        return cluster;
+    }
+
+    public QueryAssert assertThatQuery(String sql, @Nullable String... parameters) {
+        return new QueryAssert(cluster, sql, parameters);
+    }
+
+    /** Checks a script in the format of a case, without the title. */
+    public void check(String script) {
+        check(Case.parse("script", script));
+    }
+
+    /** Checks that the proxy answers as the plain server does, over each protocol. */
+    public void check(Case checked) {
+        for (Protocol protocol : Protocol.values()) {
+            try (WireClient plain = cluster.connectToPlain();
+                    WireClient proxy = cluster.connect()) {
+                for (Case.Step step : checked.steps()) {
+                    if (step.isPlacement()) {
+                        proxy.run(step.sql());
+                    } else {
+                        Answers.assertSame(step.sql(), protocol.send(plain, step), protocol.send(proxy, step));
+                    }
+                }
+            } catch (AssertionError | SqlFailure | UncheckedIOException failure) {
+                throw new AssertionError(
+                        "%s [%s]: %s".formatted(checked.title(), protocol, failure.getMessage()), failure);
+            } finally {
+                if (checked.writes()) {
+                    reload();
+                }
+            }
+        }
+    }
+
+    /** Empties schema {@code scratch} and restores the rows. */
+    public void reload() {
+        try (WireClient plain = cluster.connectToPlain();
+                WireClient proxy = cluster.connect()) {
+            for (WireClient client : List.of(plain, proxy)) {
+                client.run("DROP SCHEMA IF EXISTS scratch CASCADE");
+                client.run("CREATE SCHEMA scratch");
+                client.run("TRUNCATE " + String.join(", ", rows.keySet()));
+                rows.forEach((table, data) -> {
+                    String sql = "COPY " + table + " FROM STDIN";
+                    SqlFailure.check(client.copy(sql, data.getBytes(UTF_8), Integer.MAX_VALUE), sql);
+                });
+            }
+        }
+    }
+
+    @Override
+    public void close() {
+        cluster.close();
+    }
+
+    private void runOnBoth(Case script) {
+        try (WireClient plain = cluster.connectToPlain();
+                WireClient proxy = cluster.connect()) {
+            for (Case.Step step : script.steps()) {
+                proxy.run(step.sql());
+                if (!step.isPlacement()) {
+                    plain.run(step.sql());
+                }
+            }
+        }
+    }
+}
