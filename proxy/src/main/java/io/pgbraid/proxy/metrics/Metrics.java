@@ -25,6 +25,8 @@ public final class Metrics {
     private final Counter.Child recoveredCommits;
     private final Counter.Child recoveredRollbacks;
     private final Counter deadlocks = counter("deadlocks", "Deadlocks across nodes that this proxy ended.");
+    private final Counter nodeFinishes =
+            counter("node_finishes", "Queries that the home node finished over shipped rows.");
     private final Histogram poolWaits = histogram("pool_wait", "Waits for a connection of a full pool.");
     private final Counter poolTimeouts = counter("pool_timeouts", "Statements that gave up waiting for a connection.");
 
@@ -60,6 +62,10 @@ public final class Metrics {
 
     public void recoveredTransaction(boolean committed) {
         (committed ? recoveredCommits : recoveredRollbacks).inc();
+    }
+
+    public void nodeFinish() {
+        nodeFinishes.inc();
     }
 
     public void deadlock() {

@@ -6,10 +6,14 @@ import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.proxy.config.ProxyConfig;
 import io.pgbraid.proxy.metrics.Metrics;
 import io.pgbraid.proxy.pool.Pools;
+import io.pgbraid.proxy.query.ExplainTask;
+import io.pgbraid.proxy.query.Queries;
+import io.pgbraid.proxy.query.QueryTask;
 import io.pgbraid.proxy.run.Tasks;
 import io.pgbraid.proxy.task.Task;
 import io.pgbraid.proxy.write.WriteTask;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.plan.Planner;
 import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.route.Router;
 import java.util.ArrayList;
@@ -30,6 +34,10 @@ final class TaskWiring implements AutoCloseable {
         engine = new QueryEngine(limits(config));
 
         // Reads.
+        Queries queries = new Queries(new Planner(store.statistics()), engine);
+        byHandler.put(Handler.QUERY, new QueryTask(queries, metrics));
+        byHandler.put(Handler.EXPLAIN, new ExplainTask(router, queries));
+        standIns.add(ExplainTask::describedAs);
 
         // Writes.
         byHandler.put(Handler.WRITE, new WriteTask(config.spillDirectory(), config.spillLimitBytes()));

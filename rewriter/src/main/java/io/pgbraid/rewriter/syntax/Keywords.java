@@ -3,7 +3,7 @@ package io.pgbraid.rewriter.syntax;
 import java.util.Set;
 
 /** PostgreSQL's classes of keyword, as far as they decide how a statement is read. */
-final class Keywords {
+public final class Keywords {
     private static final Set<String> RESERVED = words("""
             all analyse analyze and any array as asc asymmetric both case cast check collate column constraint create
             current_catalog current_date current_role current_time current_timestamp current_user default deferrable
@@ -32,6 +32,11 @@ final class Keywords {
 
     static boolean isReserved(String word) {
         return RESERVED.contains(word) || FUNCTION_OR_TYPE_ONLY.contains(word);
+    }
+
+    /** Whether a table or column of this name must be quoted. */
+    public static boolean needsQuotes(String name) {
+        return isReserved(name) || isValueFunction(name);
     }
 
     static boolean mayNameFunction(String word) {

@@ -1,0 +1,133 @@
+package io.pgbraid.proxy.query;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
+import io.pgbraid.executor.node.RowChunk;
+import io.pgbraid.executor.run.Execution;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.proxy.task.NodeTransaction;
+import io.pgbraid.proxy.task.Task;
+import io.pgbraid.proxy.task.TaskContext;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.plan.BoundPlan;
+import io.pgbraid.rewriter.plan.PlanPrinter;
+import io.pgbraid.rewriter.route.Analysis;
+import io.pgbraid.rewriter.route.Handler;
+import io.pgbraid.rewriter.route.Route;
+import io.pgbraid.rewriter.route.Router;
+import io.pgbraid.rewriter.route.Trait;
+import io.pgbraid.rewriter.value.NodeQuery;
+import io.pgbraid.rewriter.value.ResultFormats;
+import java.nio.charset.Charset;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Locale;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+
+/** Shows a statement's route, and then its plan: pgbraid's for a read of several nodes, and the node's for a relayed one. */
+public final class ExplainTask implements Task {
+    private final Router router;
+    private final Queries queries;
+
+    public ExplainTask(Router router, Queries queries) {
+        this.router = router;
+        this.queries = queries;
+    }
+
+    /** PostgreSQL does not know EXPLAIN PHYSICAL. */
+    public static Optional<String> describedAs(SqlText statement) {
+        return statement.matches(0, "explain", "physical")
+                ? Optional.of(ExplainRequest.of(statement).forNodes())
+                : Optional.empty();
+    }
+
+    @Override
+    public CompletableFuture<String> run(TaskContext context) {
+        return Task.blocking(this::explain).run(context);
+    }
+
+    private String explain(TaskContext context) {
+        ExplainRequest request = ExplainRequest.of(context.statement());
+        Analysis analysis = router.analyze(
+                request.statement(), context.scope(), context.description().parameterTypes());
+        Route route = analysis.route(request.statement(), context.parameters());
+        if (route instanceof Route.Refused refused) {
+            throw refused.error();
+        }
+        List<String> lines;
+        if (route instanceof Route.Handled handled) {
+            lines = handled.handler() == Handler.QUERY ? query(context, request) : other(request, handled.handler());
+        } else {
+            NodeId node = route instanceof Route.OneNode one
+                    ? one.node()
+                    : context.nodes().anyNode();
+            lines = relayed(context, request, node, analysis.traits().contains(Trait.WRITES));
+        }
+        Charset charset = context.scope().charset();
+        context.client()
+                .send(RowChunk.of(lines.stream()
+                        .map(line -> new byte[][] {line.getBytes(charset)})
+                        .toList()))
+                .join();
+        return "EXPLAIN";
+    }
+
+    /** Tools parse the other formats, so those hold the node's plan alone. */
+    private static List<String> relayed(TaskContext context, ExplainRequest request, NodeId node, boolean writes) {
+        NodeQuery query = new NodeQuery(request.forNodes(), context.parameters(), ResultFormats.TEXT);
+        NodeTransaction nodes = context.nodes();
+        List<String> lines = new ArrayList<>();
+        (writes && request.analyze() ? nodes.write(node, query) : nodes.read(node, query))
+                .join()
+                .rows()
+                .forEach(row -> lines.add(row[0]));
+        if (request.format().equals("text")) {
+            lines.addAll(List.of(
+                    "Route: one node",
+                    "Node: " + context.scope().catalog().node(node).name()));
+        }
+        return lines;
+    }
+
+    private List<String> query(TaskContext context, ExplainRequest request) {
+        requireText(request);
+        BoundPlan bound = queries.planAsWritten(context, request.statement());
+        Catalog catalog = context.scope().catalog();
+        if (!request.analyze()) {
+            return new PlanPrinter(
+                            catalog,
+                            bound,
+                            node -> request.costs()
+                                    ? "  (rows=" + Math.round(bound.plan().rows(node)) + ")"
+                                    : "")
+                    .print();
+        }
+        Execution execution = queries.start(context, bound, ResultFormats.TEXT, rows -> completedFuture(rows));
+        execution.rows().join();
+        return new PlanPrinter(
+                        catalog,
+                        bound,
+                        node -> "  (actual rows=" + execution.statistics(node).rows() + ")")
+                .print();
+    }
+
+    private static List<String> other(ExplainRequest request, Handler handler) {
+        requireText(request);
+        if (request.analyze()) {
+            throw PgException.refusal(
+                    "EXPLAIN ANALYZE cannot run a write that needs several nodes",
+                    "Leave out ANALYZE, or explain a SELECT of the same rows.");
+        }
+        return List.of("Route: " + handler.name().toLowerCase(Locale.ROOT) + " through the proxy");
+    }
+
+    private static void requireText(ExplainRequest request) {
+        if (!request.format().equals("text")) {
+            throw PgException.refusal(
+                    "EXPLAIN shows a statement that needs several nodes only as text", "Leave out the FORMAT option.");
+        }
+    }
+}

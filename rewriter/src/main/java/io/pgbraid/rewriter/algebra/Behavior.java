@@ -1,0 +1,20 @@
+package io.pgbraid.rewriter.algebra;
+
+/**
+ * What limits where and how often a function may run.
+ *
+ * @param isVolatile each call may give another result
+ * @param homeOnly it needs something that only the home node has, such as sequences, OIDs or unsharded rows
+ */
+public record Behavior(boolean isVolatile, boolean homeOnly, boolean returnsSet) {
+    public static final Behavior PURE = new Behavior(false, false, false);
+    public static final Behavior HOME_ONLY = new Behavior(false, true, false);
+
+    public Behavior and(Behavior other) {
+        return new Behavior(isVolatile || other.isVolatile, homeOnly || other.homeOnly, returnsSet || other.returnsSet);
+    }
+
+    public Behavior withoutSet() {
+        return new Behavior(isVolatile, homeOnly, false);
+    }
+}

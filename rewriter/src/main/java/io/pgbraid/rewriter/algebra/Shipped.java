@@ -1,0 +1,25 @@
+package io.pgbraid.rewriter.algebra;
+
+import java.util.List;
+import org.apache.calcite.rel.RelNode;
+
+/** The border in the other direction: a leaf of a fragment whose rows come from the proxy. */
+public final class Shipped extends Operation {
+    private final RelNode rows;
+    private final Locus locus;
+
+    /** @param locus if spread, each row goes only to the node that owns its key */
+    public Shipped(RelNode rows, Locus locus) {
+        super(rows.getCluster(), List.of(), Relations.types(rows));
+        this.rows = rows;
+        this.locus = locus;
+    }
+
+    public RelNode rows() {
+        return rows;
+    }
+
+    public Locus locus() {
+        return locus;
+    }
+}

@@ -1,0 +1,46 @@
+package io.pgbraid.rewriter.bind;
+
+import io.pgbraid.metadata.statistics.Statistics;
+import io.pgbraid.rewriter.algebra.Estimate;
+import io.pgbraid.rewriter.algebra.Locus;
+import io.pgbraid.rewriter.algebra.Relations;
+import io.pgbraid.rewriter.deparse.Aliases;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.syntax.Query;
+import io.pgbraid.rewriter.value.Scope;
+import java.util.List;
+import java.util.Optional;
+import java.util.function.Function;
+import org.apache.calcite.plan.RelOptCluster;
+import org.apache.calcite.rel.RelNode;
+
+/** Binds one statement. It throws {@link Declined} at what the algebra cannot express. */
+public final class Binder {
+    final Types types;
+    final Statistics statistics;
+    final RelOptCluster cluster = Relations.newCluster();
+    final Aliases scalarAliases = Aliases.forScalars();
+    final Function<RelNode, Optional<Locus>> locator;
+    final Function<RelNode, Estimate> estimator;
+
+    /**
+     * @param locator where nodes could compute all of a query by themselves, if they could
+     * @param estimator the size of a query's result
+     */
+    public Binder(
+            Types types,
+            Statistics statistics,
+            Function<RelNode, Optional<Locus>> locator,
+            Function<RelNode, Estimate> estimator) {
+        this.types = types;
+        this.statistics = statistics;
+        this.locator = locator;
+        this.estimator = estimator;
+    }
+
+    public RelNode bind(Query query, SqlText text, Scope scope) {
+        return new QueryBinder(new Source(this, query, text, scope))
+                .bind(query, Surroundings.none(), List.of())
+                .relation();
+    }
+}

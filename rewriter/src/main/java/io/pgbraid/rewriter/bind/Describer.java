@@ -1,0 +1,10 @@
+package io.pgbraid.rewriter.bind;
+
+import io.pgbraid.rewriter.value.Description;
+import java.util.List;
+
+/** Parse and Describe on the home node, in the client's session. A call waits, and throws the node's error. */
+@FunctionalInterface
+public interface Describer {
+    Description describe(String sql, List<Integer> parameterTypes);
+}

@@ -1,0 +1,102 @@
+package io.pgbraid.rewriter.bind;
+
+import io.pgbraid.rewriter.algebra.Declined;
+import io.pgbraid.rewriter.algebra.Expressions;
+import io.pgbraid.rewriter.algebra.Form;
+import io.pgbraid.rewriter.algebra.Ordered;
+import io.pgbraid.rewriter.algebra.PgAggregate;
+import io.pgbraid.rewriter.algebra.Scalars;
+import java.util.ArrayList;
+import java.util.List;
+import org.apache.calcite.rel.RelNode;
+import org.apache.calcite.rex.RexInputRef;
+import org.apache.calcite.rex.RexNode;
+
+/** Builds the aggregate of a grouped SELECT, and restates the later clauses over its columns. */
+final class Grouping {
+    private final List<List<Integer>> sets;
+    private final Names names;
+    private final List<RexNode> keys;
+    private final List<RexNode> measures = new ArrayList<>();
+
+    /** @param clauses every expression that is evaluated after grouping */
+    Grouping(GroupingSets grouping, Names names, List<RexNode> clauses) {
+        this.sets = grouping.sets();
+        this.names = names;
+        this.keys = new ArrayList<>(grouping.keys());
+        clauses.forEach(this::collect);
+    }
+
+    private void collect(RexNode expression) {
+        if (keys.contains(expression) || measures.contains(expression)) {
+            return;
+        }
+        if (Expressions.form(expression) instanceof Form.Measure) {
+            measures.add(expression);
+        } else if (expression instanceof RexInputRef) {
+            addDependent(expression);
+        } else {
+            Expressions.operands(expression).forEach(this::collect);
+        }
+    }
+
+    /** A column may go ungrouped if its table's primary key is grouped, so it has one value in each group. */
+    private void addDependent(RexNode column) {
+        boolean determined = names.entries().stream()
+                .filter(entry -> !entry.primaryKey().isEmpty() && keys.containsAll(entry.primaryKey()))
+                .anyMatch(entry -> Field.values(entry.columns()).contains(column)
+                        || entry.wholeRow()
+                                .filter(row -> Expressions.contains(row, column::equals))
+                                .isPresent());
+        if (!determined || !sets.isEmpty()) {
+            throw new Declined("a grouped expression that is spelled in two ways");
+        }
+        if (Expressions.type(column).hasNativeEquality()) {
+            keys.add(column);
+        } else if (!measures.contains(anyValue(column))) {
+            measures.add(anyValue(column));
+        }
+    }
+
+    private static RexNode anyValue(RexNode column) {
+        return Scalars.measure(Form.Measure.ANY_VALUE, Expressions.type(column), column);
+    }
+
+    RelNode aggregate(Rows rows) {
+        if (keys.stream().anyMatch(key -> Expressions.behavior(key).returnsSet())) {
+            throw new Declined("a set-returning function in GROUP BY");
+        }
+        Ordered ordered = Ordered.of(rows.relation());
+        Rows input = new Rows(ordered.relation());
+        List<RexNode> plainKeys = keys.stream().map(input::withoutSubqueries).toList();
+        List<RexNode> plainMeasures = measures.stream()
+                .map(measure -> Expressions.measureOf(measure).name().equals("grouping")
+                        ? grouping(measure, plainKeys)
+                        : input.withoutSubqueries(ordered.impose(measure)))
+                .toList();
+        return new PgAggregate(input.relation(), plainKeys, sets, plainMeasures);
+    }
+
+    private RexNode grouping(RexNode call, List<RexNode> plainKeys) {
+        if (!keys.containsAll(Expressions.operands(call))) {
+            throw new Declined("a grouped expression that is spelled in two ways");
+        }
+        return Scalars.withOperands(
+                call,
+                Expressions.operands(call).stream()
+                        .map(key -> plainKeys.get(keys.indexOf(key)))
+                        .toList());
+    }
+
+    RexNode above(RexNode expression) {
+        return Expressions.replace(expression, part -> {
+            // A literal inside an expression is never the key that is spelled like it.
+            boolean mayBeKey = part == expression || !(Expressions.form(part) instanceof Form.Literal);
+            if (mayBeKey && keys.contains(part)) {
+                return Scalars.column(keys.indexOf(part), Expressions.type(part));
+            }
+            int measure = measures.indexOf(part instanceof RexInputRef ? anyValue(part) : part);
+            return measure < 0 ? null : Scalars.column(keys.size() + measure, Expressions.type(part));
+        });
+    }
+}

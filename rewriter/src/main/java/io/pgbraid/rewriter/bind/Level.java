@@ -1,0 +1,44 @@
+package io.pgbraid.rewriter.bind;
+
+import io.pgbraid.rewriter.algebra.Declined;
+import java.util.List;
+import java.util.Optional;
+import java.util.function.Function;
+import org.apache.calcite.rex.RexNode;
+
+/** One level of a query: its own names, and behind them those of its surroundings. */
+record Level(Surroundings outer, Names names) {
+    Optional<List<Field>> find(Function<Names, Optional<List<Field>>> search) {
+        return search.apply(names).or(() -> outer.find(search));
+    }
+
+    /** A column of any level comes before a table of the same name. */
+    RexNode resolve(List<String> parts) {
+        String last = parts.get(parts.size() - 1);
+        Optional<RexNode> found = parts.size() == 1
+                ? value(level -> level.column(last)).or(() -> Optional.of(wholeRow(parts)))
+                : value(level -> level.entry(parts.get(parts.size() - 2))
+                        .map(entry ->
+                                entry.column(last).orElseThrow(() -> new Declined("a function called like a column"))));
+        return found.orElseThrow(() -> new Declined("a field selected without parentheses"));
+    }
+
+    RexNode wholeRow(List<String> table) {
+        return value(level -> level.entry(table.get(table.size() - 1))
+                        .map(entry -> entry.wholeRow()
+                                .orElseThrow(() -> new Declined("the whole row of a join or function"))))
+                .orElseThrow(() -> new Declined("a column whose name cannot be told"));
+    }
+
+    List<Field> expand(List<String> qualifier) {
+        return qualifier.isEmpty()
+                ? names.columns()
+                : find(level -> level.entry(qualifier.get(qualifier.size() - 1)).map(Names.Entry::columns))
+                        .orElseThrow(() -> new Declined("a star on a column"));
+    }
+
+    private Optional<RexNode> value(Function<Names, Optional<RexNode>> search) {
+        return find(level -> search.apply(level).map(value -> List.of(new Field("", value))))
+                .map(fields -> fields.get(0).value());
+    }
+}

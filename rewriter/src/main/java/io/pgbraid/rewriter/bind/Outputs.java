@@ -1,0 +1,131 @@
+package io.pgbraid.rewriter.bind;
+
+import io.pgbraid.rewriter.algebra.Behavior;
+import io.pgbraid.rewriter.algebra.Declined;
+import io.pgbraid.rewriter.algebra.DistinctOn;
+import io.pgbraid.rewriter.algebra.Expressions;
+import io.pgbraid.rewriter.algebra.Form;
+import io.pgbraid.rewriter.algebra.PgLimit;
+import io.pgbraid.rewriter.algebra.PgSort;
+import io.pgbraid.rewriter.algebra.Relations;
+import io.pgbraid.rewriter.algebra.Scalars;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.lex.TokenKind;
+import io.pgbraid.rewriter.physical.ColumnType;
+import io.pgbraid.rewriter.physical.SortKey;
+import io.pgbraid.rewriter.syntax.Expression;
+import io.pgbraid.rewriter.syntax.Query;
+import io.pgbraid.rewriter.syntax.SortItem;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.OptionalLong;
+import java.util.function.UnaryOperator;
+import org.apache.calcite.rel.RelNode;
+import org.apache.calcite.rex.RexNode;
+import org.jspecify.annotations.Nullable;
+
+/** The select list with the keys of ORDER BY and DISTINCT ON, and all that happens to rows from there on. */
+final class Outputs {
+    private final Source source;
+    private final ScalarBinder scalars;
+    private final List<Field> fields;
+    private final Query query;
+    private final List<RexNode> values;
+    private final List<SortKey> order = new ArrayList<>();
+    private final List<Integer> distinctOn = new ArrayList<>();
+
+    Outputs(Source source, ScalarBinder scalars, List<Field> fields, Query query) {
+        this.source = source;
+        this.scalars = scalars;
+        this.fields = fields;
+        this.query = query;
+        this.values = new ArrayList<>(Field.values(fields));
+        for (SortItem item : query.order()) {
+            order.add(ScalarBinder.direction(item).on(position(item.expression())));
+        }
+    }
+
+    /** The output that a key means by its number or its bare name, or -1. */
+    static int named(Expression key, List<Field> outputs, SqlText text) {
+        if (key instanceof Expression.Literal && text.kind(key.span().from()) == TokenKind.INTEGER) {
+            return Integer.parseInt(text.text(key.span().from())) - 1;
+        }
+        return key instanceof Expression.ColumnReference column
+                        && column.names().size() == 1
+                ? Field.names(outputs).indexOf(column.names().get(0))
+                : -1;
+    }
+
+    private int position(Expression key) {
+        int output = named(key, fields, source.text);
+        RexNode value = output < 0 ? source.types.resolved(scalars.bind(key)) : values.get(output);
+        if (!values.contains(value)) {
+            values.add(value);
+        }
+        return output >= 0 && Expressions.isVolatile(value) ? output : values.indexOf(value);
+    }
+
+    void distinctOn(List<Expression> keys) {
+        keys.stream().map(this::position).distinct().forEach(distinctOn::add);
+        for (int key : distinctOn) {
+            if (order.stream().noneMatch(sorted -> sorted.column() == key)) {
+                order.add(SortKey.ascending(key));
+            }
+        }
+    }
+
+    List<RexNode> values() {
+        return values;
+    }
+
+    void rewrite(UnaryOperator<RexNode> rewrite) {
+        values.replaceAll(rewrite);
+    }
+
+    RelNode finish(Rows rows, boolean distinct) {
+        List<RexNode> plain = new Windows(rows)
+                .extract(values).stream().map(rows::withoutSubqueries).toList();
+        boolean expandsLast = !distinct
+                && distinctOn.isEmpty()
+                && !query.withTies()
+                && plain.stream().anyMatch(value -> Expressions.behavior(value).returnsSet())
+                && order.stream()
+                        .map(key -> Expressions.behavior(plain.get(key.column())))
+                        .noneMatch(key -> key.returnsSet() || key.isVolatile());
+        // As in PostgreSQL, the rows that one row expands to then stay together and in order.
+        if (expandsLast) {
+            rows.sort(order, plain);
+        }
+        List<RexNode> scalar = rows.withoutSets(plain);
+        RelNode relation = Relations.project(rows.relation(), scalar);
+        relation = distinct ? Relations.distinct(relation) : relation;
+        relation = expandsLast ? relation : PgSort.of(relation, order);
+        relation = distinctOn.isEmpty() ? relation : new DistinctOn(relation, distinctOn);
+        return Relations.keepFirst(limited(relation), fields.size());
+    }
+
+    private RelNode limited(RelNode relation) {
+        if (query.limit() == null && query.offset() == null) {
+            return relation;
+        }
+        List<Integer> ties = query.withTies() ? SortKey.columns(order) : List.of();
+        if (query.withTies() && ties.isEmpty()) {
+            throw new Declined("WITH TIES apart from its ORDER BY");
+        }
+        return new PgLimit(relation, bound(query.offset()), bound(query.limit()), ties);
+    }
+
+    private RexNode bound(@Nullable Expression expression) {
+        if (expression == null) {
+            return PgLimit.NONE;
+        }
+        RexNode value =
+                expression.span().from() == expression.span().to() ? Scalars.bigint(1) : scalars.bind(expression);
+        if (Expressions.contains(value, Form.Subquery.class)
+                || !Expressions.behavior(value).equals(Behavior.PURE)) {
+            throw new Declined("a subquery or volatile function in LIMIT or OFFSET");
+        }
+        OptionalLong constant = PgLimit.constant(value);
+        return constant.isPresent() ? Scalars.bigint(constant.getAsLong()) : Scalars.cast(value, ColumnType.BIGINT);
+    }
+}

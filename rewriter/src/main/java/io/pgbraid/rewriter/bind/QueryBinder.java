@@ -1,0 +1,124 @@
+package io.pgbraid.rewriter.bind;
+
+import io.pgbraid.rewriter.algebra.Behavior;
+import io.pgbraid.rewriter.algebra.Declined;
+import io.pgbraid.rewriter.algebra.PgSetOperation;
+import io.pgbraid.rewriter.algebra.Relations;
+import io.pgbraid.rewriter.algebra.Scalars;
+import io.pgbraid.rewriter.physical.ColumnType;
+import io.pgbraid.rewriter.physical.PlanNode;
+import io.pgbraid.rewriter.syntax.Expression;
+import io.pgbraid.rewriter.syntax.Query;
+import io.pgbraid.rewriter.syntax.QueryBody;
+import io.pgbraid.rewriter.syntax.QueryBody.Select;
+import io.pgbraid.rewriter.syntax.QueryBody.SetOperation;
+import io.pgbraid.rewriter.syntax.QueryBody.SetOperator;
+import io.pgbraid.rewriter.syntax.QueryBody.Values;
+import io.pgbraid.rewriter.syntax.QueryBody.WholeTable;
+import io.pgbraid.rewriter.syntax.Syntax;
+import java.util.List;
+import java.util.Map;
+import java.util.stream.IntStream;
+import org.apache.calcite.rel.RelNode;
+import org.apache.calcite.rex.RexNode;
+
+/** Binds whole queries, set operations and VALUES. */
+final class QueryBinder {
+    private final Source source;
+
+    QueryBinder(Source source) {
+        this.source = source;
+    }
+
+    /** @param inherited the locking clauses of an enclosing query that cover this one */
+    BoundQuery bind(Query query, Surroundings outer, List<Query.Locking> inherited) {
+        Surroundings surroundings = CommonRows.declare(this, query, outer);
+        List<Query.Locking> locks = PlanNode.concat(inherited, query.locking());
+        if (query.body() instanceof Select select) {
+            return new SelectBinder(source, select, surroundings, locks).bind(query);
+        }
+        BoundQuery body;
+        if (query.body() instanceof Query inner) {
+            body = bind(inner, surroundings, locks);
+        } else if (query.body() instanceof WholeTable whole) {
+            BoundFrom table = new FromBinder(source, locks).bind(List.of(whole.table()), surroundings);
+            List<Field> fields = table.names().columns();
+            body = new BoundQuery(Relations.project(table.relation(), Field.values(fields)), Field.names(fields));
+        } else {
+            body = bind(query.body(), surroundings);
+        }
+        if (query.order().isEmpty() && query.limit() == null && query.offset() == null) {
+            return body;
+        }
+        Level level = new Level(surroundings, new Names(List.of(), body.fields()));
+        Outputs outputs = new Outputs(source, new ScalarBinder(source, level, Map.of()), body.fields(), query);
+        return new BoundQuery(outputs.finish(new Rows(body.relation()), false), body.names());
+    }
+
+    BoundQuery bind(QueryBody body, Surroundings surroundings) {
+        if (body instanceof SetOperation operation) {
+            return setOperation(operation, surroundings);
+        }
+        if (body instanceof Values values) {
+            return values(values, surroundings);
+        }
+        Query query = body instanceof Query whole
+                ? whole
+                : new Query(body.span(), null, body, List.of(), null, null, false, List.of());
+        return bind(query, surroundings, List.of());
+    }
+
+    private BoundQuery setOperation(SetOperation operation, Surroundings surroundings) {
+        BoundQuery left = bind(operation.left(), surroundings);
+        BoundQuery right = bind(operation.right(), surroundings);
+        List<ColumnType> types = IntStream.range(0, left.names().size())
+                .mapToObj(column -> source.types.common(valueOf(left, column), valueOf(right, column)))
+                .toList();
+        List<RelNode> inputs = List.of(coerce(left, types), coerce(right, types));
+        if (operation.operator() != SetOperator.UNION) {
+            return new BoundQuery(new PgSetOperation(operation.operator(), operation.all(), inputs), left.names());
+        }
+        List<RelNode> branches =
+                inputs.stream().flatMap(input -> branches(input).stream()).toList();
+        RelNode union = new PgSetOperation(SetOperator.UNION, true, branches);
+        if (types.isEmpty() && !operation.all()) {
+            throw new Declined("a UNION of no columns");
+        }
+        return new BoundQuery(operation.all() ? union : Relations.distinct(union), left.names());
+    }
+
+    private static List<RelNode> branches(RelNode input) {
+        return input instanceof PgSetOperation union && union.operator() == SetOperator.UNION
+                ? union.getInputs()
+                : List.of(input);
+    }
+
+    private static RexNode valueOf(BoundQuery query, int column) {
+        return query.untyped().getOrDefault(column, Relations.column(query.relation(), column));
+    }
+
+    static RelNode coerce(BoundQuery query, List<ColumnType> types) {
+        return Relations.project(
+                query.relation(),
+                IntStream.range(0, types.size())
+                        .mapToObj(column -> Scalars.cast(valueOf(query, column), types.get(column)))
+                        .toList());
+    }
+
+    private BoundQuery values(Values values, Surroundings surroundings) {
+        ScalarBinder scalars = new ScalarBinder(source, new Level(surroundings, Names.NONE), Map.of());
+        List<Expression> cells =
+                values.rows().stream().flatMap(row -> row.fields().stream()).toList();
+        if (cells.stream().anyMatch(cell -> cell instanceof Expression.Star)) {
+            throw new Declined("a star in VALUES");
+        }
+        List<String> fragments =
+                source.fragments(values.span(), cells.stream().map(Syntax::span).toList());
+        return new TextRows(source)
+                .bind(
+                        fragments,
+                        scalars.bind(cells),
+                        Behavior.PURE,
+                        values.rows().size());
+    }
+}

@@ -1,0 +1,90 @@
+package io.pgbraid.rewriter.bind;
+
+import io.pgbraid.metadata.catalog.BuiltIns;
+import io.pgbraid.metadata.catalog.Routine;
+import io.pgbraid.metadata.catalog.RoutineKind;
+import io.pgbraid.metadata.catalog.Volatility;
+import io.pgbraid.rewriter.algebra.Behavior;
+import io.pgbraid.rewriter.algebra.Declined;
+import io.pgbraid.rewriter.effect.Effect;
+import io.pgbraid.rewriter.effect.Reach;
+import io.pgbraid.rewriter.physical.ColumnType;
+import io.pgbraid.rewriter.value.Scope;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+import java.util.regex.Pattern;
+import java.util.stream.Collectors;
+
+/** Tells what a function's name or an operator's symbol may mean. Of several overloads it assumes the worst. */
+final class Routines {
+    private static final int FIRST_USER_OID = 16384;
+
+    /** Functions that answer from the catalog or the session of the node that runs them. */
+    private static final Pattern ASKS_NODE = Pattern.compile(
+            "pg_(?!sleep|typeof|column_size|size_|input_|collation_for).*|has_.*_privilege|txid_.*|to_reg.*"
+                    + "|(col|obj|shobj)_description|format_type|statement_timestamp|inet_(client|server)_.*|version");
+
+    private final Scope scope;
+    private final Reach reach;
+
+    /** @param builtIn whether it is surely PostgreSQL's own */
+    record Meaning(boolean builtIn, boolean aggregate, Behavior behavior) {}
+
+    Routines(Scope scope) {
+        this.scope = scope;
+        this.reach = new Reach(scope);
+    }
+
+    Meaning function(List<String> name, List<ColumnType> arguments) {
+        String simple = name.get(name.size() - 1);
+        boolean mayBeBuiltIn = name.size() == 1 || name.get(name.size() - 2).equals("pg_catalog");
+        Optional<BuiltIns.BuiltInFunction> own =
+                scope.catalog().builtInFunction(simple).filter(function -> mayBeBuiltIn);
+        List<Routine> all = Reach.candidates(name, scope);
+        List<Routine> users = own.isPresent() ? competing(all, arguments) : all;
+        Set<RoutineKind> kinds = users.stream().map(Routine::kind).collect(Collectors.toCollection(HashSet::new));
+        own.ifPresent(function -> kinds.addAll(function.kinds()));
+        if (kinds.contains(RoutineKind.AGGREGATE) && kinds.contains(RoutineKind.FUNCTION)) {
+            throw new Declined("a name that is both a function and an aggregate");
+        }
+        Behavior behavior = own.map(function -> new Behavior(
+                        function.volatility() == Volatility.VOLATILE,
+                        ASKS_NODE.matcher(simple).matches(),
+                        function.returnsSet()))
+                .orElse(Behavior.PURE);
+        return new Meaning(
+                mayBeBuiltIn && users.isEmpty(),
+                kinds.contains(RoutineKind.AGGREGATE),
+                behavior.and(behaviorOf(users)));
+    }
+
+    Meaning operator(String name, List<ColumnType> operands) {
+        String symbol = name.substring(name.lastIndexOf('.') + 1);
+        List<Routine> users = competing(scope.catalog().operatorRoutines(symbol), operands);
+        return new Meaning(users.isEmpty() && symbol.equals(name), false, behaviorOf(users));
+    }
+
+    /** An overload for a type of the user's, as extensions bring them, loses against a built-in one for built-in types. */
+    private static List<Routine> competing(List<Routine> routines, List<ColumnType> arguments) {
+        boolean builtInArguments = arguments.stream().allMatch(type -> isBuiltIn(type.oid()));
+        return routines.stream()
+                .filter(routine ->
+                        !builtInArguments || routine.argumentTypes().stream().allMatch(Routines::isBuiltIn))
+                .toList();
+    }
+
+    private static boolean isBuiltIn(int oid) {
+        return oid > 0 && oid < FIRST_USER_OID;
+    }
+
+    private Behavior behaviorOf(List<Routine> routines) {
+        return routines.stream()
+                .map(routine -> new Behavior(
+                        routine.volatility() == Volatility.VOLATILE && routine.kind() != RoutineKind.AGGREGATE,
+                        reach.ofCall(routine).hasAny(Effect.NEEDS_HOME, Effect.SYSTEM_CATALOG),
+                        routine.returnsSet()))
+                .reduce(Behavior.PURE, Behavior::and);
+    }
+}

@@ -1,0 +1,86 @@
+package io.pgbraid.rewriter.bind;
+
+import io.pgbraid.rewriter.algebra.Expressions;
+import io.pgbraid.rewriter.algebra.Form;
+import io.pgbraid.rewriter.physical.PlanNode;
+import io.pgbraid.rewriter.syntax.Expression;
+import io.pgbraid.rewriter.syntax.Query;
+import io.pgbraid.rewriter.syntax.QueryBody;
+import io.pgbraid.rewriter.syntax.SelectItem;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import org.apache.calcite.rel.RelNode;
+import org.apache.calcite.rex.RexNode;
+
+/** Binds one SELECT, clause by clause in the order of evaluation. */
+final class SelectBinder {
+    private final Source source;
+    private final QueryBody.Select select;
+    private final Level level;
+    private final ScalarBinder scalars;
+    private final Rows rows;
+
+    SelectBinder(Source source, QueryBody.Select select, Surroundings outer, List<Query.Locking> locks) {
+        BoundFrom from = new FromBinder(source, locks).bind(select.from(), outer);
+        this.source = source;
+        this.select = select;
+        this.level = new Level(outer, from.names());
+        this.scalars = new ScalarBinder(source, level, select.windows());
+        this.rows = new Rows(from.relation());
+    }
+
+    BoundQuery bind(Query query) {
+        rows.filter(scalars.condition(select.where()));
+        List<Field> items = items();
+        List<Field> fields =
+                items.stream().map(field -> field.map(source.types::resolved)).toList();
+        Outputs outputs = new Outputs(source, scalars, fields, query);
+        outputs.distinctOn(select.distinctOn());
+        RexNode having = scalars.condition(select.having());
+        boolean grouped = !select.groupBy().isEmpty()
+                || select.having() != null
+                || outputs.values().stream().anyMatch(value -> Expressions.contains(value, Form.Measure.class));
+        Rows result = rows;
+        if (grouped) {
+            GroupingSets sets = new GroupingSets(source.text, select, key -> groupingKey(key, fields));
+            Grouping grouping = new Grouping(sets, level.names(), PlanNode.concat(outputs.values(), List.of(having)));
+            result = new Rows(grouping.aggregate(rows));
+            outputs.rewrite(grouping::above);
+            result.filter(grouping.above(having));
+        }
+        RelNode relation =
+                outputs.finish(result, select.distinct() && select.distinctOn().isEmpty());
+        Map<Integer, RexNode> untyped = new HashMap<>();
+        for (int column = 0; column < items.size(); column++) {
+            if (!items.get(column).equals(fields.get(column)) && !select.distinct()) {
+                untyped.put(column, items.get(column).value());
+            }
+        }
+        return new BoundQuery(relation, Field.names(fields), untyped);
+    }
+
+    private List<Field> items() {
+        List<Field> fields = new ArrayList<>();
+        for (SelectItem item : select.items()) {
+            if (item.expression() instanceof Expression.Star star) {
+                fields.addAll(level.expand(star.qualifier()));
+            } else {
+                String name = item.alias() == null ? ColumnNames.of(item.expression(), source.text) : item.alias();
+                fields.add(new Field(name, scalars.bind(item.expression())));
+            }
+        }
+        return fields;
+    }
+
+    /** In GROUP BY a column of the input comes before one of the output. */
+    private RexNode groupingKey(Expression key, List<Field> outputs) {
+        boolean isInput = key instanceof Expression.ColumnReference column
+                && level.names().column(column.names().get(0)).isPresent();
+        int output = isInput ? -1 : Outputs.named(key, outputs, source.text);
+        return output < 0
+                ? source.types.resolved(scalars.bind(key))
+                : outputs.get(output).value();
+    }
+}

@@ -1,0 +1,181 @@
+package io.pgbraid.rewriter.bind;
+
+import io.pgbraid.metadata.catalog.Column;
+import io.pgbraid.metadata.catalog.Index;
+import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.metadata.catalog.View;
+import io.pgbraid.metadata.statistics.TableStatistics;
+import io.pgbraid.rewriter.algebra.Behavior;
+import io.pgbraid.rewriter.algebra.Declined;
+import io.pgbraid.rewriter.algebra.Estimate;
+import io.pgbraid.rewriter.algebra.Form;
+import io.pgbraid.rewriter.algebra.Locus;
+import io.pgbraid.rewriter.algebra.Relations;
+import io.pgbraid.rewriter.algebra.Scalars;
+import io.pgbraid.rewriter.algebra.TableRead;
+import io.pgbraid.rewriter.deparse.Aliases;
+import io.pgbraid.rewriter.effect.RelationNames;
+import io.pgbraid.rewriter.lex.Lexer;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.physical.ColumnType;
+import io.pgbraid.rewriter.syntax.Expression;
+import io.pgbraid.rewriter.syntax.FromItem;
+import io.pgbraid.rewriter.syntax.Parser;
+import io.pgbraid.rewriter.syntax.Query;
+import io.pgbraid.rewriter.value.ResultColumn;
+import io.pgbraid.rewriter.write.PinnedTime;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.TreeMap;
+import java.util.function.Supplier;
+import java.util.stream.Collectors;
+import org.apache.calcite.rel.RelNode;
+import org.apache.calcite.rex.RexNode;
+
+/** Binds a name in FROM: a table, a view or a WITH query. */
+final class TableBinder {
+    private static final double UNKNOWN_ROWS = 1000;
+    private static final double UNKNOWN_DISTINCT = 200;
+    private static final Map<String, Integer> SYSTEM_COLUMNS =
+            new TreeMap<>(Map.of("tableoid", 26, "ctid", 27, "xmin", 28, "xmax", 28, "cmin", 29, "cmax", 29));
+
+    private final Source source;
+
+    TableBinder(Source source) {
+        this.source = source;
+    }
+
+    BoundFrom bind(FromItem.Table table, Surroundings outer, List<Query.Locking> locks) {
+        EntryBuilder entry = new EntryBuilder(source, table.visibleName(), table.alias());
+        CommonRows common = table.name().size() == 1 ? outer.commonTables().get(table.simpleName()) : null;
+        if (common != null) {
+            return entry.of(common.readFrom(outer), Optional.empty());
+        }
+        if (locks.size() > 1) {
+            throw new Declined("several locking clauses for one table");
+        }
+        Optional<Relation> known = RelationNames.resolve(table.name(), source.scope);
+        String name = known.map(relation -> Aliases.spell(relation.schema()) + "." + Aliases.spell(relation.name()))
+                .orElseGet(() -> table.name().stream().map(Aliases::spell).collect(Collectors.joining(".")));
+        TableRead.Access access = new TableRead.Access(
+                (table.only() ? "ONLY " : "") + name,
+                table.visibleName(),
+                sample(table),
+                locks.stream().findFirst(),
+                known.map(TableBinder::indexes).orElse(List.of()));
+        Optional<Supplier<ColumnType>> rowType = Optional.of(() -> source.types.of(source.types
+                .describe("SELECT COALESCE(t.*) FROM " + name + " t")
+                .get(0)
+                .type()));
+        if (known.isEmpty()) {
+            return entry.of(described(access), rowType);
+        }
+        Relation relation = known.get();
+        return relation.kind() == Relation.Kind.VIEW
+                ? entry.of(view(relation, access, locks), rowType)
+                : stored(relation, access, entry, rowType);
+    }
+
+    private String sample(FromItem.Table table) {
+        Expression.Special sample = table.sample();
+        if (sample == null) {
+            return "";
+        }
+        if (!sample.descendants(Query.class).isEmpty()
+                || !sample.descendants(Expression.ColumnReference.class).isEmpty()) {
+            throw new Declined("a TABLESAMPLE that is no constant");
+        }
+        return source.spelling(sample.span());
+    }
+
+    private static List<Index> indexes(Relation relation) {
+        return relation.indexes().stream().filter(index -> !index.partial()).toList();
+    }
+
+    /** A temporary or system relation, which only the home node knows. */
+    private BoundQuery described(TableRead.Access access) {
+        List<ResultColumn> columns = source.types.describe("SELECT * FROM " + access.table());
+        List<String> names = columns.stream().map(ResultColumn::name).toList();
+        List<ColumnType> types =
+                columns.stream().map(column -> source.types.of(column.type())).toList();
+        Estimate estimate = Estimate.ofUnique(UNKNOWN_ROWS, names.size());
+        return new BoundQuery(new TableRead(source.binder.cluster, access, names, types, Locus.HOME, estimate), names);
+    }
+
+    private BoundFrom stored(
+            Relation relation, TableRead.Access access, EntryBuilder entry, Optional<Supplier<ColumnType>> rowType) {
+        List<String> names = new ArrayList<>(namesOf(relation));
+        List<ColumnType> types = new ArrayList<>(
+                relation.columns().stream().map(source.types::of).toList());
+        SYSTEM_COLUMNS.forEach((name, oid) -> {
+            if (source.mentions(name)) {
+                names.add(name);
+                types.add(source.types.of(oid));
+            }
+        });
+        // Locks on a reference table exclude each other only if they are taken on the same copy.
+        boolean anyCopy = relation.isReference()
+                && access.isPlain()
+                && names.size() == relation.columns().size();
+        Locus locus = relation.sharding()
+                .<Locus>map(placement ->
+                        Locus.Spread.by(placement, names.indexOf(placement.key().name())))
+                .orElse(anyCopy ? Locus.EVERYWHERE : Locus.HOME);
+        TableRead read = new TableRead(source.binder.cluster, access, names, types, locus, estimate(relation, names));
+        List<Field> fields = Field.zip(names, Relations.columns(read));
+        List<RexNode> primaryKey = relation.indexes().stream()
+                .filter(index -> index.kind() == Index.Kind.PRIMARY_KEY)
+                .flatMap(index -> index.columns().stream())
+                .flatMap(column -> Field.find(fields, column).stream())
+                .toList();
+        int visible = relation.columns().size();
+        return entry.ofTable(
+                read, fields.subList(0, visible), fields.subList(visible, fields.size()), primaryKey, rowType);
+    }
+
+    private static List<String> namesOf(Relation relation) {
+        return relation.columns().stream().map(Column::name).toList();
+    }
+
+    private Estimate estimate(Relation relation, List<String> names) {
+        Optional<TableStatistics> statistics = source.binder.statistics.of(relation);
+        double rows = Math.max(1, statistics.map(TableStatistics::rows).orElse(UNKNOWN_ROWS));
+        List<Double> distinct = names.stream()
+                .map(name -> relation.uniqueKeys().contains(List.of(name))
+                        ? rows
+                        : statistics
+                                .map(table -> table.columns().get(name))
+                                .map(column -> Math.max(1, column.distinctValues()))
+                                .orElse(Math.min(rows, UNKNOWN_DISTINCT)))
+                .toList();
+        return new Estimate(rows, distinct);
+    }
+
+    /**
+     * A view reads its tables with its owner's rights, which only PostgreSQL can lend. So another role's view is left to
+     * the nodes if they can compute it. Expanded, it runs with the reader's rights.
+     */
+    private BoundQuery view(Relation view, TableRead.Access access, List<Query.Locking> locks) {
+        View definition = view.view().orElseThrow();
+        SqlText text = Lexer.tokenize(PinnedTime.inDefinition(definition.definition(), source.scope));
+        Query query = (Query) Parser.parse(text);
+        Source inner = new Source(source.binder, query, text, RelationNames.ofDefinitions(source.scope));
+
+        RelNode rows =
+                new QueryBinder(inner).bind(query, Surroundings.none(), locks).relation();
+        boolean lendsRights = !definition.securityInvoker() && !view.owner().equals(source.scope.role());
+        Optional<Locus> locus = lendsRights ? source.binder.locator.apply(rows) : Optional.empty();
+        if (locus.isPresent()) {
+
+            Estimate estimate = source.binder.estimator.apply(rows);
+            rows = new TableRead(
+                    source.binder.cluster, access, namesOf(view), Relations.types(rows), locus.get(), estimate);
+        } else {
+            Form check = new Form.Template(List.of(ViewRights.check(view, source.scope)), "always", Behavior.PURE);
+            rows = Relations.filter(rows, List.of(Scalars.call(check, ColumnType.BOOLEAN, List.of())));
+        }
+        return new BoundQuery(rows, namesOf(view));
+    }
+}

@@ -1,0 +1,32 @@
+package io.pgbraid.rewriter.bind;
+
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.rewriter.effect.Reach;
+import io.pgbraid.rewriter.value.Scope;
+
+/** Keeps privileges and row-level security in force when the proxy expands a view. */
+public final class ViewRights {
+    private ViewRights() {}
+
+    /** A condition that is always true, but that a node rejects if the role may not read the view. */
+    public static String check(Relation view, Scope scope) {
+        refuseForeignPolicies(view, scope);
+        return "NOT EXISTS (SELECT FROM " + view.qualifiedName() + " LIMIT 0)";
+    }
+
+    /** Policies would be those of the reader, where PostgreSQL applies those of the view's owner. */
+    private static void refuseForeignPolicies(Relation view, Scope scope) {
+        if (view.view().orElseThrow().securityInvoker() || view.owner().equals(scope.role())) {
+            return;
+        }
+        for (Relation table : new Reach(scope).ofRead(view).relations()) {
+            if (table.rowSecurity()) {
+                throw PgException.refusal(
+                        "view " + view + " combines rows of several nodes from " + table
+                                + ", which has row-level security",
+                        "Set security_invoker on the view, or group and join by the shard key inside it.");
+            }
+        }
+    }
+}

@@ -1,0 +1,89 @@
+package io.pgbraid.rewriter.lower;
+
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.catalog.Placement;
+import io.pgbraid.rewriter.algebra.Expressions;
+import io.pgbraid.rewriter.algebra.Form;
+import io.pgbraid.rewriter.algebra.Locus;
+import io.pgbraid.rewriter.algebra.Scalars;
+import io.pgbraid.rewriter.deparse.Holes;
+import io.pgbraid.rewriter.deparse.ScalarWriter;
+import io.pgbraid.rewriter.key.Bindings;
+import io.pgbraid.rewriter.key.KeyValue;
+import io.pgbraid.rewriter.lex.Lexer;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.syntax.Expression;
+import io.pgbraid.rewriter.syntax.Parser;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+import java.util.stream.Collectors;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
+import org.apache.calcite.rex.RexNode;
+import org.apache.calcite.sql.SqlKind;
+
+/** A condition that holds only for some values of a table's shard key. */
+record KeyTest(Placement.Sharded table, List<KeyValue> values) {
+    /** Empty unless the condition compares the key with constants. */
+    static Optional<KeyTest> of(RexNode condition, Locus.Spread table) {
+        List<RexNode> operands = Expressions.operands(condition);
+        Stream<Optional<KeyTest>> parts = operands.stream().map(operand -> of(operand, table));
+        if (condition.isA(SqlKind.AND)) {
+            return parts.flatMap(Optional::stream).findFirst();
+        }
+        if (condition.isA(SqlKind.OR)) {
+            return union(parts.map(part -> part.map(KeyTest::values)), table);
+        }
+        String name = Expressions.name(condition);
+        boolean keyFirst = !operands.isEmpty() && table.isKey(operands.get(0));
+        if (name.equals("=") && !keyFirst && table.isKey(operands.get(1))) {
+            return union(Stream.of(constant(operands.get(0), false)), table);
+        }
+        return keyFirst && Set.of("=", "in", "= any").contains(name)
+                ? union(operands.stream().skip(1).map(operand -> constant(operand, name.equals("= any"))), table)
+                : Optional.empty();
+    }
+
+    private static Optional<KeyTest> union(Stream<Optional<List<KeyValue>>> parts, Locus.Spread table) {
+        List<Optional<List<KeyValue>>> all = parts.toList();
+        return all.stream().anyMatch(Optional::isEmpty)
+                ? Optional.empty()
+                : Optional.of(new KeyTest(
+                        table.placement(),
+                        all.stream()
+                                .flatMap(part -> part.orElseThrow().stream())
+                                .toList()));
+    }
+
+    /** The constant is read as the router reads it, from its SQL. A parameter brings its type along, so it needs no cast. */
+    private static Optional<List<KeyValue>> constant(RexNode value, boolean array) {
+        if (!Expressions.columns(value).isEmpty() || Expressions.isCorrelated(value)) {
+            return Optional.empty();
+        }
+        RexNode bare = Expressions.replace(
+                value,
+                part -> Expressions.form(part) instanceof Form.Placeholder parameter
+                        ? Scalars.template("", "$" + (parameter.index() + 1), Expressions.type(part))
+                        : null);
+        SqlText text = Lexer.tokenize(ScalarWriter.withHoles(bare).fill(Holes::mark));
+        Expression expression = Parser.parseExpression(text);
+        return (array ? KeyValue.ofArray(expression) : KeyValue.of(expression).map(List::of))
+                .map(values -> values.stream().map(each -> each.readFrom(text)).toList());
+    }
+
+    /** The nodes that own one of the values; empty if only a node can tell. */
+    Optional<Set<NodeId>> nodes(int value, Bindings bindings) {
+        return values.get(value)
+                .keys(table, bindings)
+                .map(keys -> keys.stream().map(table::nodeOf).collect(Collectors.toSet()));
+    }
+
+    boolean mayHold(NodeId node, int value, Bindings bindings) {
+        return nodes(value, bindings).map(owners -> owners.contains(node)).orElse(true);
+    }
+
+    boolean mayHold(NodeId node, Bindings bindings) {
+        return IntStream.range(0, values.size()).anyMatch(value -> mayHold(node, value, bindings));
+    }
+}

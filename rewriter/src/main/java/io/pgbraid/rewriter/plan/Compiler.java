@@ -1,0 +1,95 @@
+package io.pgbraid.rewriter.plan;
+
+import static java.util.Objects.requireNonNull;
+
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.statistics.Statistics;
+import io.pgbraid.rewriter.algebra.Declined;
+import io.pgbraid.rewriter.algebra.Gather;
+import io.pgbraid.rewriter.algebra.Locus;
+import io.pgbraid.rewriter.bind.Binder;
+import io.pgbraid.rewriter.bind.Describer;
+import io.pgbraid.rewriter.bind.Types;
+import io.pgbraid.rewriter.distribute.Distribution;
+import io.pgbraid.rewriter.distribute.Shipping;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.lower.Lowering;
+import io.pgbraid.rewriter.optimize.ColumnPruning;
+import io.pgbraid.rewriter.optimize.Decorrelation;
+import io.pgbraid.rewriter.optimize.Estimates;
+import io.pgbraid.rewriter.optimize.FilterPushdown;
+import io.pgbraid.rewriter.physical.PlanNode;
+import io.pgbraid.rewriter.syntax.Parser;
+import io.pgbraid.rewriter.syntax.Query;
+import io.pgbraid.rewriter.value.Scope;
+import java.util.List;
+import java.util.Optional;
+import org.apache.calcite.rel.RelNode;
+
+/** Takes one query through the stages of planning. */
+final class Compiler {
+    private final Scope scope;
+    private final PlanOptions options;
+    private final Statistics statistics;
+    private final Types types;
+    private final int parameters;
+
+    Compiler(
+            Scope scope,
+            PlanOptions options,
+            Statistics statistics,
+            Describer describer,
+            List<Integer> parameterTypes) {
+        this.scope = scope;
+        this.options = options;
+        this.statistics = statistics;
+        this.types = new Types(scope, describer, parameterTypes);
+        this.parameters = parameterTypes.size();
+    }
+
+    Plan compile(SqlText text) {
+        Query query = parse(text);
+        try {
+            return throughAlgebra(query, text);
+        } catch (Declined declined) {
+            return new NodeFinish(this, types, scope, options, parameters)
+                    .plan(query, text, requireNonNull(declined.getMessage()));
+        }
+    }
+
+    static Query parse(SqlText text) {
+        try {
+            return (Query) Parser.parse(text);
+        } catch (PgException unreadable) {
+            throw unreadable.sqlState().equals(SqlState.SYNTAX_ERROR)
+                    ? PgException.refusal(
+                                    "pgbraid cannot read this query, which needs several nodes",
+                                    "Restrict it to one value of the shard key, or word it differently.")
+                            .withDetail(unreadable.getMessage())
+                    : unreadable;
+        }
+    }
+
+    /** @throws Declined if the query needs a node to finish it */
+    Plan throughAlgebra(Query query, SqlText text) {
+        RelNode bound = new Binder(types, statistics, Compiler::locate, view -> Estimates.of(optimize(view)))
+                .bind(query, text, scope);
+        RelNode optimized = optimize(bound);
+        RelNode divided = ColumnPruning.apply(new Distribution(options.shipping()).apply(optimized));
+        Lowering lowering = new Lowering(scope, parameters, options.keepsSnapshot());
+        PlanNode root = lowering.lower(divided);
+        return new Plan(root, Tier.of(root), "", lowering.rows(), TableUse.in(optimized));
+    }
+
+    private static RelNode optimize(RelNode query) {
+        return ColumnPruning.apply(FilterPushdown.apply(Decorrelation.apply(ColumnPruning.apply(query))));
+    }
+
+    private static Optional<Locus> locate(RelNode view) {
+        return new Distribution(Shipping.NEVER).apply(optimize(view)) instanceof Gather gather
+                        && gather.order().isEmpty()
+                ? Optional.of(gather.locus())
+                : Optional.empty();
+    }
+}

@@ -1,0 +1,108 @@
+package io.pgbraid.rewriter.plan;
+
+import static java.util.Objects.requireNonNull;
+
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.lex.TokenKind;
+import io.pgbraid.rewriter.physical.ColumnType;
+import io.pgbraid.rewriter.syntax.Expression;
+import io.pgbraid.rewriter.syntax.Query;
+import io.pgbraid.rewriter.syntax.QueryBody;
+import io.pgbraid.rewriter.syntax.Syntax;
+import io.pgbraid.rewriter.value.Parameter;
+import java.nio.charset.Charset;
+import java.util.ArrayList;
+import java.util.BitSet;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+import java.util.stream.IntStream;
+
+/**
+ * A query with the literals that its WHERE compares with columns turned into parameters, so that one plan serves all of
+ * their values. Other literals stay, since they may be positions, lengths or limits.
+ */
+final class LiftedLiterals {
+    private static final int MAX_LIFTED = 1000;
+    private static final int MAX_PARAMETERS = 10_000;
+    private static final int DIGITS_OF_AN_INTEGER = 9;
+    private static final Set<String> COMPARISONS = Set.of("=", "<>", "<", "<=", ">", ">=");
+
+    private final String sql;
+    private final List<Parameter> parameters;
+
+    /** @param tokens as {@link #candidates} gave them for the statement's fingerprint */
+    LiftedLiterals(PlanRequest request, BitSet tokens) {
+        SqlText text = request.statement();
+        StringBuilder lifted = new StringBuilder(text.text().length() + text.size());
+        parameters = new ArrayList<>(request.parameters());
+        for (int token = 0; token < text.size(); token++) {
+            Optional<Parameter> value = tokens.get(token) && parameters.size() < MAX_PARAMETERS
+                    ? valueOf(text, token, request.scope().charset())
+                    : Optional.empty();
+            if (value.isPresent()) {
+                parameters.add(value.get());
+                lifted.append('$').append(parameters.size());
+            } else {
+                lifted.append(text.text(), text.start(token), text.end(token));
+            }
+            lifted.append(' ');
+        }
+        sql = lifted.toString();
+    }
+
+    /** The tokens that may be lifted in all statements of this one's fingerprint. */
+    static BitSet candidates(Query query) {
+        BitSet tokens = new BitSet();
+        if (query.body() instanceof QueryBody.Select select && select.where() != null) {
+            collect(requireNonNull(select.where()), tokens);
+        }
+        return tokens.cardinality() > MAX_LIFTED ? new BitSet() : tokens;
+    }
+
+    private static void collect(Syntax condition, BitSet tokens) {
+        List<Syntax> operands = condition.children();
+        boolean compares = condition instanceof Expression.Between
+                || condition instanceof Expression.InList
+                || (condition instanceof Expression.Operator operator && COMPARISONS.contains(operator.name()));
+        if (compares && operands.get(0) instanceof Expression.ColumnReference) {
+            operands.stream()
+                    .filter(Expression.Literal.class::isInstance)
+                    .forEach(literal -> tokens.set(literal.span().from()));
+        } else if (condition instanceof Expression.And
+                || condition instanceof Expression.Or
+                || condition instanceof Expression.Not) {
+            operands.forEach(operand -> collect(operand, tokens));
+        }
+    }
+
+    /** A parameter of no declared type is resolved exactly as a quoted literal is. */
+    private static Optional<Parameter> valueOf(SqlText text, int token, Charset charset) {
+        if (text.kind(token) == TokenKind.INTEGER && text.end(token) - text.start(token) <= DIGITS_OF_AN_INTEGER) {
+            return Optional.of(new Parameter(
+                    ColumnType.INTEGER.oid(), false, text.text(token).getBytes(charset)));
+        }
+        return text.text().charAt(text.start(token)) == '\''
+                ? text.string(token).map(value -> Parameter.text(value, charset))
+                : Optional.empty();
+    }
+
+    /** Without comments, which often differ from one execution to the next. */
+    String sql() {
+        return sql;
+    }
+
+    /** Zero where the home node is to infer it. */
+    List<Integer> declaredTypes() {
+        return parameters.stream().map(Parameter::type).toList();
+    }
+
+    List<Parameter> parameters(List<Integer> types) {
+        return IntStream.range(0, parameters.size())
+                .mapToObj(index -> new Parameter(
+                        types.get(index),
+                        parameters.get(index).binary(),
+                        parameters.get(index).value()))
+                .toList();
+    }
+}

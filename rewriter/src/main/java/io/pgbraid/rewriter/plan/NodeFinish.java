@@ -1,0 +1,126 @@
+package io.pgbraid.rewriter.plan;
+
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.catalog.Column;
+import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.rewriter.algebra.Declined;
+import io.pgbraid.rewriter.bind.Types;
+import io.pgbraid.rewriter.bind.ViewRights;
+import io.pgbraid.rewriter.effect.Effect;
+import io.pgbraid.rewriter.effect.Reach;
+import io.pgbraid.rewriter.effect.RelationNames;
+import io.pgbraid.rewriter.lex.Lexer;
+import io.pgbraid.rewriter.lex.Quoting;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.physical.ColumnType;
+import io.pgbraid.rewriter.physical.NodeSource;
+import io.pgbraid.rewriter.physical.PlanNode;
+import io.pgbraid.rewriter.physical.Shipment;
+import io.pgbraid.rewriter.syntax.FromItem;
+import io.pgbraid.rewriter.syntax.Query;
+import io.pgbraid.rewriter.value.Scope;
+import io.pgbraid.rewriter.write.Edits;
+import io.pgbraid.rewriter.write.PinnedTime;
+import java.util.ArrayList;
+import java.util.IdentityHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.stream.Collectors;
+
+/**
+ * The last tier. The home node runs the user's own text, in which each sharded table has given way to its rows, sent as
+ * parameters. So it needs no scratch table and no right to write.
+ */
+final class NodeFinish {
+    private final Compiler compiler;
+    private final Types types;
+    private final Scope scope;
+    private final PlanOptions options;
+    private final List<Plan> inputs = new ArrayList<>();
+    private int nextParameter;
+
+    NodeFinish(Compiler compiler, Types types, Scope scope, PlanOptions options, int parameters) {
+        this.compiler = compiler;
+        this.types = types;
+        this.scope = scope;
+        this.options = options;
+        this.nextParameter = parameters + 1;
+    }
+
+    Plan plan(Query query, SqlText text, String reason) {
+        try {
+            String sql = rewrite(query, text, scope);
+            List<ColumnType> columns = types.describe(sql).stream()
+                    .map(column -> types.of(column.type()))
+                    .toList();
+            NodeSource home = NodeSource.of(List.of(scope.catalog().home()), sql);
+            PlanNode root =
+                    new PlanNode.Ship(inputs.stream().map(Plan::root).toList(), Map.of(), home, columns, List.of());
+            Map<PlanNode, Double> estimates = new IdentityHashMap<>();
+            inputs.forEach(input -> estimates.putAll(input.estimates()));
+            return new Plan(
+                    root,
+                    Tier.NODE_FINISH,
+                    reason,
+                    estimates,
+                    inputs.stream().flatMap(input -> input.reads().stream()).toList());
+        } catch (Declined declined) {
+            throw PgException.refusal(
+                    "a query that needs several nodes cannot have " + reason,
+                    "Restrict it to one value of the shard key, list all ungrouped columns in GROUP BY, or lock rows in a simpler query.");
+        }
+    }
+
+    private String rewrite(Query query, SqlText text, Scope names) {
+        if (query.descendants(Query.class).stream()
+                .anyMatch(part -> !part.locking().isEmpty())) {
+            throw new Declined("a locking clause");
+        }
+        Edits edits = new Edits();
+        TableScans scans = new TableScans(query, text);
+        for (TableScans.Scan scan : scans.all()) {
+            FromItem.Table table = scan.table();
+            RelationNames.resolve(table.name(), names).filter(this::mustTravel).ifPresent(relation -> {
+                String rows = relation.kind() == Relation.Kind.VIEW ? view(relation) : shipment(relation, scan, scans);
+                String alias = table.alias() == null
+                        ? Quoting.name(table.simpleName())
+                        : table.alias().span().text(text);
+                String entry = "(" + rows + ") " + alias;
+                edits.replace(scan.span(), scan.span().equals(table.span()) ? entry : "SELECT * FROM " + entry);
+            });
+        }
+        return edits.apply(text);
+    }
+
+    /** The home node may read its own tables only if it sees them as of the same moment as the rest. */
+    private boolean mustTravel(Relation relation) {
+        return !options.keepsSnapshot() || new Reach(scope).ofRead(relation).has(Effect.SHARDED);
+    }
+
+    private String view(Relation view) {
+        String check = ViewRights.check(view, scope);
+        SqlText text =
+                Lexer.tokenize(PinnedTime.inDefinition(view.view().orElseThrow().definition(), scope));
+        String names = view.columns().stream()
+                .map(column -> Quoting.name(column.name()))
+                .collect(Collectors.joining(", "));
+        return "SELECT * FROM (" + rewrite(Compiler.parse(text), text, RelationNames.ofDefinitions(scope)) + ") v("
+                + names + ") WHERE " + check;
+    }
+
+    private String shipment(Relation table, TableScans.Scan scan, TableScans scans) {
+        List<Column> needed = table.columns().stream()
+                .filter(column -> scans.mayRead(column.name()))
+                .toList();
+        SqlText text = Lexer.tokenize(scans.query(scan, table, needed), scope.standardStrings());
+        Plan input = compiler.throughAlgebra(Compiler.parse(text), text);
+        inputs.add(input);
+        List<ColumnType> columns = input.root().columns();
+        String rows = Shipment.select(columns, nextParameter);
+        nextParameter += Shipment.parameterCount(columns);
+        return table.columns().stream()
+                .map(column -> (needed.contains(column) ? "c" + needed.indexOf(column) : "NULL") + " AS "
+                        + Quoting.name(column.name()))
+                .collect(Collectors.joining(", ", "SELECT ", " FROM (" + rows + ") s"));
+    }
+}

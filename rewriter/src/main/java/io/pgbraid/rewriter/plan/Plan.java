@@ -1,0 +1,22 @@
+package io.pgbraid.rewriter.plan;
+
+import io.pgbraid.rewriter.physical.PlanNode;
+import java.util.List;
+import java.util.Map;
+
+/**
+ * How to run a query, for any values of its parameters. Immutable and shared.
+ *
+ * @param reason what made a node finish it; empty in the other tiers
+ * @param estimates rows by the identity of a primitive
+ * @param reads one for each table in the query
+ */
+public record Plan(PlanNode root, Tier tier, String reason, Map<PlanNode, Double> estimates, List<TableUse> reads) {
+    /** The rows that a primitive is expected to return. */
+    public double rows(PlanNode node) {
+        Double known = estimates.get(node);
+        return known != null
+                ? known
+                : node.inputs().stream().mapToDouble(this::rows).max().orElse(1);
+    }
+}

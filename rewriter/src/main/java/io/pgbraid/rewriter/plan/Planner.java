@@ -1,0 +1,112 @@
+package io.pgbraid.rewriter.plan;
+
+import com.github.benmanes.caffeine.cache.Cache;
+import com.github.benmanes.caffeine.cache.Caffeine;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.statistics.Statistics;
+import io.pgbraid.rewriter.algebra.PgType;
+import io.pgbraid.rewriter.bind.Describer;
+import io.pgbraid.rewriter.lex.Lexer;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.value.Scope;
+import java.time.Duration;
+import java.util.BitSet;
+import java.util.List;
+import java.util.Optional;
+import java.util.function.Function;
+
+/** Plans queries that need several nodes, and keeps the plans. Thread-safe. */
+public final class Planner {
+    private static final long CACHE_BYTES = 32L << 20;
+    private static final int ENTRY_BYTES = 4096;
+    private static final int BYTES_PER_CHARACTER = 64;
+
+    /** So that plans follow the statistics, and let go of old catalogs. */
+    private static final Duration LIFETIME = Duration.ofMinutes(1);
+
+    private record Key(String sql, List<Integer> declaredTypes, Scope scope, PlanOptions options) {}
+
+    private record Entry(Plan plan, List<Integer> parameterTypes) {}
+
+    private final Statistics statistics;
+    private final Cache<String, BitSet> liftable = cache(fingerprint -> fingerprint);
+    private final Cache<Key, Entry> plans = cache(Key::sql);
+
+    public Planner(Statistics statistics) {
+        this.statistics = statistics;
+    }
+
+    private static <K, V> Cache<K, V> cache(Function<K, String> text) {
+        return Caffeine.newBuilder()
+                .maximumWeight(CACHE_BYTES)
+                .weigher((K key, V value) -> (int) Math.min(
+                        Integer.MAX_VALUE,
+                        ENTRY_BYTES
+                                + (long) BYTES_PER_CHARACTER * text.apply(key).length()))
+                .expireAfterWrite(LIFETIME)
+                .executor(Runnable::run)
+                .build();
+    }
+
+    /** Parses nothing and never waits, so an event loop may call it. */
+    public Optional<BoundPlan> cached(PlanRequest request) {
+        return Optional.ofNullable(liftable.getIfPresent(request.statement().fingerprint()))
+                .map(tokens -> new LiftedLiterals(request, tokens))
+                .flatMap(lifted -> Optional.ofNullable(plans.getIfPresent(key(request, lifted)))
+                        .map(entry -> bound(entry, lifted)));
+    }
+
+    /** Waits for the home node and for statistics, unless the plan is cached. */
+    public BoundPlan plan(PlanRequest request, Describer describer) {
+        return cached(request).orElseGet(() -> {
+            SqlText statement = request.statement();
+            BitSet tokens = LiftedLiterals.candidates(Compiler.parse(statement));
+            LiftedLiterals lifted = new LiftedLiterals(request, tokens);
+            Optional<List<Integer>> types = parameterTypes(lifted, describer);
+            // The catalog does not describe temporary tables, so it cannot tell when one has changed.
+            if (types.isEmpty() || !request.scope().temporaryRelations().isEmpty()) {
+                return planAsWritten(request, describer);
+            }
+            SqlText text = Lexer.tokenize(lifted.sql(), statement.standardStrings());
+            Entry entry = new Entry(compiler(request, describer, types.get()).compile(text), types.get());
+            liftable.put(statement.fingerprint(), tokens);
+            plans.put(key(request, lifted), entry);
+            return bound(entry, lifted);
+        });
+    }
+
+    /** With the literals in place and past the cache, for those who will read the plan. */
+    public BoundPlan planAsWritten(PlanRequest request, Describer describer) {
+        return new BoundPlan(
+                compiler(request, describer, request.parameterTypes()).compile(request.statement()),
+                request.parameters());
+    }
+
+    /** Empty if a literal cannot be a parameter after all. */
+    private static Optional<List<Integer>> parameterTypes(LiftedLiterals lifted, Describer describer) {
+        List<Integer> declared = lifted.declaredTypes();
+        try {
+            List<Integer> types = declared.contains(0)
+                    ? describer.describe(lifted.sql(), declared).parameterTypes()
+                    : declared;
+            return Optional.of(types).filter(inferred -> !inferred.contains(PgType.RECORD.oid()));
+        } catch (PgException error) {
+            if (error.sqlState().startsWith("42")) {
+                return Optional.empty();
+            }
+            throw error;
+        }
+    }
+
+    private Compiler compiler(PlanRequest request, Describer describer, List<Integer> parameterTypes) {
+        return new Compiler(request.scope(), request.options(), statistics, describer, parameterTypes);
+    }
+
+    private static Key key(PlanRequest request, LiftedLiterals lifted) {
+        return new Key(lifted.sql(), lifted.declaredTypes(), request.scope(), request.options());
+    }
+
+    private static BoundPlan bound(Entry entry, LiftedLiterals lifted) {
+        return new BoundPlan(entry.plan, lifted.parameters(entry.parameterTypes));
+    }
+}

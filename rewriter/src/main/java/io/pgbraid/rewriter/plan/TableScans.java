@@ -1,0 +1,150 @@
+package io.pgbraid.rewriter.plan;
+
+import static java.util.Objects.requireNonNull;
+
+import io.pgbraid.metadata.catalog.Column;
+import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.rewriter.lex.Quoting;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.syntax.Expression;
+import io.pgbraid.rewriter.syntax.FromItem;
+import io.pgbraid.rewriter.syntax.Query;
+import io.pgbraid.rewriter.syntax.QueryBody;
+import io.pgbraid.rewriter.syntax.Span;
+import io.pgbraid.rewriter.syntax.Syntax;
+import io.pgbraid.rewriter.syntax.With;
+import java.util.ArrayList;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Set;
+import java.util.StringJoiner;
+import java.util.stream.Collectors;
+import java.util.stream.IntStream;
+
+/** The tables of a query that cannot be bound, and what its syntax alone says of the rows and columns that it needs. */
+final class TableScans {
+    /**
+     * One mention of a table.
+     *
+     * @param span with the keyword of a TABLE command
+     * @param conditions conjuncts of a WHERE that drop every row of it that fails them
+     */
+    record Scan(FromItem.Table table, Span span, List<Expression> conditions) {}
+
+    private final SqlText text;
+    private final List<Scan> scans = new ArrayList<>();
+    private final Set<String> mentioned = new HashSet<>();
+    private final boolean readsUnnamedColumns;
+
+    TableScans(Query query, SqlText text) {
+        this.text = text;
+        IntStream.range(0, text.size()).forEach(token -> mentioned.add(text.name(token)));
+        readsUnnamedColumns = mentioned.contains("natural")
+                || !query.descendants(Expression.Star.class).isEmpty()
+                || !query.descendants(QueryBody.WholeTable.class).isEmpty()
+                || usesWholeRows(query);
+        collect(query, Set.of(), List.of());
+    }
+
+    private static boolean usesWholeRows(Query query) {
+        Set<String> tables = new HashSet<>();
+        for (FromItem item : query.descendants(FromItem.class)) {
+            FromItem.Alias alias = item.alias();
+            if (alias != null
+                    && !alias.columns().isEmpty()
+                    && (item instanceof FromItem.Table || item instanceof FromItem.Join)) {
+                return true;
+            }
+            tables.add(alias != null ? alias.name() : item instanceof FromItem.Table table ? table.simpleName() : "");
+        }
+        return query.descendants(Expression.ColumnReference.class).stream()
+                .anyMatch(column ->
+                        tables.contains(column.names().get(column.names().size() - 1)));
+    }
+
+    List<Scan> all() {
+        return scans;
+    }
+
+    private void collect(Syntax node, Set<String> commonTables, List<Expression> conditions) {
+        if (node instanceof Query query && query.with() != null) {
+            Set<String> visible = declare(requireNonNull(query.with()), commonTables);
+            query.children().stream().skip(1).forEach(child -> collect(child, visible, List.of()));
+        } else if (node instanceof QueryBody.WholeTable whole) {
+            add(new Scan(whole.table(), whole.span(), List.of()), commonTables);
+        } else if (node instanceof FromItem.Table table) {
+            add(new Scan(table, table.span(), conditions), commonTables);
+        } else {
+            node.children().forEach(child -> collect(child, commonTables, conditionsOn(child, node, conditions)));
+        }
+    }
+
+    private Set<String> declare(With with, Set<String> outer) {
+        Set<String> visible = new HashSet<>(outer);
+        with.tables().stream().filter(table -> with.recursive()).forEach(table -> visible.add(table.name()));
+        for (With.CommonTable table : with.tables()) {
+            collect(table, visible, List.of());
+            visible.add(table.name());
+        }
+        return visible;
+    }
+
+    private void add(Scan scan, Set<String> commonTables) {
+        if (scan.table.name().size() > 1 || !commonTables.contains(scan.table.simpleName())) {
+            scans.add(scan);
+        }
+    }
+
+    /** WHERE reaches a table only through joins that never pad it, and that merge or rename no columns. */
+    private static List<Expression> conditionsOn(Syntax child, Syntax parent, List<Expression> conditions) {
+        if (parent instanceof QueryBody.Select select && select.where() != null && child instanceof FromItem) {
+            Expression where = requireNonNull(select.where());
+            return where instanceof Expression.And and ? and.operands() : List.of(where);
+        }
+        boolean passes = parent instanceof FromItem.Join join
+                && join.alias() == null
+                && join.using().isEmpty()
+                && !join.natural()
+                && (join.kind() == FromItem.JoinKind.INNER
+                        || (join.kind() == FromItem.JoinKind.LEFT && child == join.left()));
+        return passes ? conditions : List.of();
+    }
+
+    boolean mayRead(String column) {
+        return readsUnnamedColumns || mentioned.contains(column);
+    }
+
+    /** A SELECT of all rows that the query may need. */
+    String query(Scan scan, Relation relation, List<Column> columns) {
+        FromItem.Table table = scan.table;
+        String from =
+                (table.only() ? "ONLY " : "") + relation.qualifiedName() + " " + Quoting.name(table.visibleName());
+        StringJoiner where = new StringJoiner(") AND (", " WHERE (", ")").setEmptyValue("");
+        if (table.alias() == null || table.alias().columns().isEmpty()) {
+            scan.conditions.stream()
+                    .filter(condition -> isSimple(condition, table, relation))
+                    .forEach(condition -> where.add(condition.span().text(text)));
+        }
+        return "SELECT "
+                + columns.stream().map(column -> Quoting.name(column.name())).collect(Collectors.joining(", "))
+                + " FROM " + from
+                + (table.sample() == null ? "" : " " + table.sample().span().text(text)) + where;
+    }
+
+    /** Whether the condition reads this table alone and gives the same answer each time, for it is tested twice. */
+    private static boolean isSimple(Expression condition, FromItem.Table table, Relation relation) {
+        return condition.descendants().stream().allMatch(part -> {
+            if (part instanceof Expression.ColumnReference column) {
+                List<String> names = column.names();
+                return relation.column(names.get(names.size() - 1)).isPresent()
+                        && (names.size() == 1
+                                || names.subList(0, names.size() - 1).equals(List.of(table.visibleName())));
+            }
+            return !(part instanceof Query
+                    || part instanceof Expression.FunctionCall
+                    || part instanceof Expression.Special
+                    || part instanceof Expression.Star
+                    || part instanceof Expression.FieldSelection);
+        });
+    }
+}
