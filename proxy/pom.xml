@@ -134,6 +134,24 @@
   </build>
 
   <profiles>
+    <!-- The scripts of sqllogictest take over 100 MB. -->
+    <profile>
+      <id>long</id>
+      <dependencies>
+        <dependency>
+          <groupId>net.hydromatic</groupId>
+          <artifactId>sql-logic-test</artifactId>
+          <version>0.3</version>
+          <scope>test</scope>
+          <exclusions>
+            <exclusion>
+              <groupId>*</groupId>
+              <artifactId>*</artifactId>
+            </exclusion>
+          </exclusions>
+        </dependency>
+      </dependencies>
+    </profile>
     <!-- These libraries are large, so only the profile that tests them fetches them and compiles their tests. -->
     <profile>
       <id>clients</id>

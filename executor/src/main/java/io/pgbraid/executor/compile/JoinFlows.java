@@ -23,6 +23,7 @@ import io.pgbraid.rewriter.physical.Kernel;
 import io.pgbraid.rewriter.physical.Kernels;
 import io.pgbraid.rewriter.physical.NodeSource;
 import io.pgbraid.rewriter.physical.PlanNode;
+import io.pgbraid.rewriter.physical.Splits;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
@@ -59,8 +60,7 @@ record JoinFlows(PlanCompiler compiler, Remote remote) {
                         .drained(demand.drained() && terms.condition().isNative()));
         Flow right =
                 compiler.compile(node.right(), below.part(leftWidth, rightWidth).drained(true));
-        boolean splits = !terms.nullAware() && Keys.areNative(left.types(), terms.leftKeys());
-        return hashJoin(terms, left, right, splits ? compiler.parallelism() : 1);
+        return hashJoin(terms, left, right, Splits.keys(node, 0).isEmpty() ? 1 : compiler.parallelism());
     }
 
     /** The demand on the left columns followed by the right ones. */
