@@ -6,11 +6,15 @@ import io.pgbraid.executor.node.RowChunk;
 import io.pgbraid.executor.run.Execution;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
-import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.proxy.task.NodeTransaction;
 import io.pgbraid.proxy.task.Task;
 import io.pgbraid.proxy.task.TaskContext;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.mode.ExecutorMode;
+import io.pgbraid.rewriter.mode.Fragment;
+import io.pgbraid.rewriter.mode.FragmentPrinter;
+import io.pgbraid.rewriter.mode.ModeRequest;
+import io.pgbraid.rewriter.physical.PlanNode;
 import io.pgbraid.rewriter.plan.BoundPlan;
 import io.pgbraid.rewriter.plan.PlanPrinter;
 import io.pgbraid.rewriter.route.Analysis;
@@ -21,11 +25,13 @@ import io.pgbraid.rewriter.route.Trait;
 import io.pgbraid.rewriter.value.NodeQuery;
 import io.pgbraid.rewriter.value.ResultFormats;
 import java.nio.charset.Charset;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Function;
 
 /** Shows a statement's route, and then its plan: pgbraid's for a read of several nodes, and the node's for a relayed one. */
 public final class ExplainTask implements Task {
@@ -57,14 +63,18 @@ public final class ExplainTask implements Task {
         if (route instanceof Route.Refused refused) {
             throw refused.error();
         }
+        boolean isQuery = route instanceof Route.Handled task && task.handler() == Handler.QUERY;
         List<String> lines;
         if (route instanceof Route.Handled handled) {
-            lines = handled.handler() == Handler.QUERY ? query(context, request) : other(request, handled.handler());
+            lines = isQuery ? query(context, request) : other(request, handled.handler());
         } else {
             NodeId node = route instanceof Route.OneNode one
                     ? one.node()
                     : context.nodes().anyNode();
             lines = relayed(context, request, node, analysis.traits().contains(Trait.WRITES));
+        }
+        if (request.physical() && request.format().equals("text") && !isQuery) {
+            lines = PlanNode.concat(modeLines(new ModeRequest.Choice(ExecutorMode.TP_LOCAL, 1)), lines);
         }
         Charset charset = context.scope().charset();
         context.client()
@@ -94,24 +104,36 @@ public final class ExplainTask implements Task {
 
     private List<String> query(TaskContext context, ExplainRequest request) {
         requireText(request);
-        BoundPlan bound = queries.planAsWritten(context, request.statement());
-        Catalog catalog = context.scope().catalog();
-        if (!request.analyze()) {
-            return new PlanPrinter(
-                            catalog,
-                            bound,
-                            node -> request.costs()
-                                    ? "  (rows=" + Math.round(bound.plan().rows(node)) + ")"
-                                    : "")
-                    .print();
+        ModeRequest mode = Queries.modeRequest(context);
+        BoundPlan bound = queries.planAsWritten(context, request.statement(), mode);
+        ModeRequest.Choice choice = queries.choose(context, mode, bound);
+        Function<PlanNode, String> remark =
+                node -> request.costs() ? "  (rows=" + Math.round(bound.plan().rows(node)) + ")" : "";
+        List<String> summary = List.of();
+        if (request.analyze()) {
+            long start = System.nanoTime();
+            Execution execution = queries.start(context, bound, choice, ResultFormats.TEXT, rows -> completedFuture(rows));
+            execution.rows().join();
+            RunReport report = new RunReport(execution);
+            remark = report::remark;
+            summary = report.summary(Duration.ofNanos(System.nanoTime() - start));
         }
-        Execution execution = queries.start(context, bound, ResultFormats.TEXT, rows -> completedFuture(rows));
-        execution.rows().join();
-        return new PlanPrinter(
-                        catalog,
-                        bound,
-                        node -> "  (actual rows=" + execution.statistics(node).rows() + ")")
-                .print();
+        PlanPrinter printer = new PlanPrinter(context.scope().catalog(), bound, remark);
+        List<String> lines = new ArrayList<>();
+        if (request.physical()) {
+            lines.addAll(modeLines(choice));
+            lines.addAll(new FragmentPrinter(printer, remark)
+                    .print(Fragment.of(bound.plan().root(), choice.parallelism(), bound.parameters())));
+        } else {
+            lines.addAll(printer.print());
+            lines.addAll(request.analyze() ? modeLines(choice) : List.of());
+        }
+        lines.addAll(summary);
+        return lines;
+    }
+
+    private static List<String> modeLines(ModeRequest.Choice choice) {
+        return List.of("ExecutorMode: " + choice.mode(), "Max parallelism: " + choice.parallelism());
     }
 
     private static List<String> other(ExplainRequest request, Handler handler) {

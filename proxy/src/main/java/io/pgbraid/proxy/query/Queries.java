@@ -1,14 +1,19 @@
 package io.pgbraid.proxy.query;
 
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
 import io.pgbraid.executor.run.Execution;
 import io.pgbraid.executor.run.QueryContext;
 import io.pgbraid.executor.run.QueryEngine;
 import io.pgbraid.executor.run.RowSink;
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
 import io.pgbraid.proxy.task.TaskContext;
 import io.pgbraid.rewriter.bind.Describer;
-import io.pgbraid.rewriter.distribute.Shipping;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.mode.ExecutorMode;
+import io.pgbraid.rewriter.mode.Hints;
+import io.pgbraid.rewriter.mode.ModeRequest;
 import io.pgbraid.rewriter.plan.BoundPlan;
 import io.pgbraid.rewriter.plan.PlanOptions;
 import io.pgbraid.rewriter.plan.PlanRequest;
@@ -29,8 +34,8 @@ public final class Queries {
     }
 
     /** A cached plan is found on the calling thread. Any other is made on a worker, since that waits for nodes. */
-    CompletableFuture<BoundPlan> plan(TaskContext context) {
-        PlanRequest request = request(context, context.statement());
+    CompletableFuture<BoundPlan> plan(TaskContext context, ModeRequest mode) {
+        PlanRequest request = request(context, context.statement(), mode);
         return planner.cached(request)
                 .map(CompletableFuture::completedFuture)
                 .orElseGet(() -> CompletableFuture.supplyAsync(
@@ -38,16 +43,36 @@ public final class Queries {
     }
 
     /** Only for a worker thread. */
-    BoundPlan planAsWritten(TaskContext context, SqlText query) {
-        return planner.planAsWritten(request(context, query), describer(context));
+    BoundPlan planAsWritten(TaskContext context, SqlText query, ModeRequest mode) {
+        return planner.planAsWritten(request(context, query, mode), describer(context));
     }
 
-    private static PlanRequest request(TaskContext context, SqlText query) {
+    private static PlanRequest request(TaskContext context, SqlText query, ModeRequest mode) {
         return new PlanRequest(
                 query,
                 context.scope(),
                 context.parameters(),
-                new PlanOptions(context.nodes().keepsSnapshot(), Shipping.BY_COST));
+                new PlanOptions(context.nodes().keepsSnapshot(), mode.shipping()));
+    }
+
+    /** Reads the setting and the hints, and warns the client of hints that will not be followed. */
+    static ModeRequest modeRequest(TaskContext context) {
+        ModeRequest asked = new ModeRequest(context.setting("query_mode").orElse("auto"), Hints.of(context.statement()));
+        ModeRequest possible = context.nodes().keepsSnapshot() ? asked : asked.withoutMpp();
+        for (String problem : possible.hints().problems()) {
+            PgException warning = new PgException(SqlState.WARNING, problem).withSeverity("WARNING");
+            context.client().notice(asked.hints().problems().contains(problem) ? warning.withHint(Hints.USAGE) : warning);
+        }
+        return possible;
+    }
+
+    ModeRequest.Choice choose(TaskContext context, ModeRequest mode, BoundPlan bound) {
+        return mode.choose(
+                bound.plan(),
+                () -> new ModeRequest.Load(
+                        engine.limits().threads(),
+                        context.scope().catalog().nodes().size(),
+                        engine.queries().size()));
     }
 
     private static Describer describer(TaskContext context) {
@@ -60,7 +85,7 @@ public final class Queries {
         };
     }
 
-    Execution start(TaskContext context, BoundPlan bound, ResultFormats formats, RowSink sink) {
+    Execution start(TaskContext context, BoundPlan bound, ModeRequest.Choice choice, ResultFormats formats, RowSink sink) {
         Scope scope = context.scope();
         QueryContext query = new QueryContext(
                 context.nodes(),
@@ -70,8 +95,10 @@ public final class Queries {
                 scope.charset(),
                 context::setting,
                 context.eventLoop(),
-                0);
+                choice.mode() == ExecutorMode.TP_LOCAL ? 0 : choice.parallelism());
         Execution execution = engine.start(bound.plan().root(), query, sink);
+        execution.setLabel(new Execution.Label(
+                context.processId(), scope.role(), choice.mode().name(), context.statement().text()));
         context.onAbort(execution::cancel);
         return execution;
     }

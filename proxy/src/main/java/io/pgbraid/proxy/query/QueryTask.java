@@ -3,6 +3,7 @@ package io.pgbraid.proxy.query;
 import io.pgbraid.proxy.metrics.Metrics;
 import io.pgbraid.proxy.task.Task;
 import io.pgbraid.proxy.task.TaskContext;
+import io.pgbraid.rewriter.mode.ModeRequest;
 import io.pgbraid.rewriter.plan.Tier;
 import java.util.concurrent.CompletableFuture;
 
@@ -18,12 +19,13 @@ public final class QueryTask implements Task {
 
     @Override
     public CompletableFuture<String> run(TaskContext context) {
-        return queries.plan(context)
+        ModeRequest mode = Queries.modeRequest(context);
+        return queries.plan(context, mode)
                 .thenCompose(bound -> {
                     if (bound.plan().tier() == Tier.NODE_FINISH) {
                         metrics.nodeFinish();
                     }
-                    return queries.start(context, bound, context.formats(), context.client()::send)
+                    return queries.start(context, bound, queries.choose(context, mode, bound), context.formats(), context.client()::send)
                             .rows();
                 })
                 .thenApply(rows -> "SELECT " + rows);

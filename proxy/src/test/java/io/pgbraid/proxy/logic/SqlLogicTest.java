@@ -3,6 +3,7 @@ package io.pgbraid.proxy.logic;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.proxy.testing.Response;
+import io.pgbraid.proxy.testing.TestCluster;
 import io.pgbraid.proxy.testing.WireClient;
 import java.io.IOException;
 import java.util.ArrayList;

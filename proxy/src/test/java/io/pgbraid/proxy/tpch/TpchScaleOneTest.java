@@ -1,6 +1,7 @@
 package io.pgbraid.proxy.tpch;
 
 import io.pgbraid.proxy.testing.Answers;
+import io.pgbraid.proxy.testing.TestCluster;
 import io.pgbraid.proxy.testing.WireClient;
 import java.io.IOException;
 import java.nio.file.Path;

@@ -1,15 +1,17 @@
 package io.pgbraid.rewriter.mode;
 
+import io.pgbraid.rewriter.physical.Partitioning;
 import io.pgbraid.rewriter.physical.PlanNode;
 import io.pgbraid.rewriter.physical.Splits;
 import io.pgbraid.rewriter.value.Parameter;
 import java.util.ArrayList;
-import java.util.HashMap;
+import java.util.IdentityHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.OptionalInt;
 import java.util.SortedMap;
 import java.util.TreeMap;
+import java.util.stream.Collectors;
 
 /**
  * A part of a plan that runs as one pipeline, or as one statement on nodes. Batches are pulled inside a fragment and
@@ -17,15 +19,15 @@ import java.util.TreeMap;
  *
  * @param root its topmost primitive; it reaches down to the roots of its dependencies
  * @param parallelism how many copies run at once, on threads or on nodes
- * @param partitionKeys the columns by whose hash its rows are dealt to the copies of its consumer; empty if they are not
+ * @param partitioning how its rows are dealt to the copies of its consumer
  */
 public record Fragment(
-        int id, PlanNode root, boolean onNodes, int parallelism, List<Integer> partitionKeys, List<Fragment> dependencies) {
+        int id, PlanNode root, boolean onNodes, int parallelism, String partitioning, List<Fragment> dependencies) {
 
     /** The fragments of a plan, each before those that it depends on. */
     public static List<Fragment> of(PlanNode root, int parallelism, List<Parameter> parameters) {
         Cutter cutter = new Cutter(Math.max(1, parallelism), parameters);
-        cutter.fragment(root, List.of());
+        cutter.fragment(root, "to the client");
         return List.copyOf(cutter.fragments.values());
     }
 
@@ -33,7 +35,7 @@ public record Fragment(
         private final int threads;
         private final List<Parameter> parameters;
         private final SortedMap<Integer, Fragment> fragments = new TreeMap<>();
-        private final Map<Integer, Fragment> shared = new HashMap<>();
+        private final Map<PlanNode, Fragment> shared = new IdentityHashMap<>();
         private int count;
 
         Cutter(int threads, List<Parameter> parameters) {
@@ -41,34 +43,46 @@ public record Fragment(
             this.parameters = parameters;
         }
 
-        Fragment fragment(PlanNode root, List<Integer> partitionKeys) {
+        Fragment fragment(PlanNode root, String partitioning) {
             int id = count++;
             List<Fragment> dependencies = new ArrayList<>();
             collect(root, dependencies);
             OptionalInt nodes = nodeCount(root);
             Fragment fragment = new Fragment(
-                    id, root, nodes.isPresent(), nodes.orElseGet(() -> streams(root)), partitionKeys, dependencies);
+                    id, root, nodes.isPresent(), nodes.orElseGet(() -> streams(root)), partitioning, dependencies);
             fragments.put(id, fragment);
             return fragment;
         }
 
         private void collect(PlanNode node, List<Fragment> dependencies) {
             if (node instanceof PlanNode.Shared once) {
-                if (!shared.containsKey(once.id())) {
-                    shared.put(once.id(), fragment(once.input(), List.of()));
+                Fragment rows = shared.get(once.input());
+                if (rows == null) {
+                    rows = fragment(once.input(), "whole to each reader");
+                    shared.put(once.input(), rows);
                 }
-                dependencies.add(shared.get(once.id()));
+                dependencies.add(rows);
                 return;
             }
             for (int i = 0; i < node.inputs().size(); i++) {
                 PlanNode input = node.inputs().get(i);
                 List<Integer> keys = threads > 1 ? Splits.keys(node, i) : List.of();
                 if (!keys.isEmpty() || holds(node, i) || nodeCount(input).isPresent()) {
-                    dependencies.add(fragment(input, keys));
+                    dependencies.add(fragment(input, partitioning(node, i, keys)));
                 } else {
                     collect(input, dependencies);
                 }
             }
+        }
+
+        private static String partitioning(PlanNode consumer, int input, List<Integer> keys) {
+            if (consumer instanceof PlanNode.Ship ship) {
+                Partitioning byKey = ship.partitioning().get(input);
+                return byKey == null ? "broadcast" : "to the node that owns c" + byKey.column();
+            }
+            return keys.isEmpty()
+                    ? "none"
+                    : keys.stream().map(key -> "c" + key).collect(Collectors.joining(", ", "by hash of ", ""));
         }
 
         private static boolean holds(PlanNode node, int input) {

@@ -1,0 +1,105 @@
+package io.pgbraid.rewriter.mode;
+
+import io.pgbraid.rewriter.distribute.Shipping;
+import io.pgbraid.rewriter.physical.PlanNode;
+import io.pgbraid.rewriter.plan.Plan;
+import io.pgbraid.rewriter.plan.TableUse;
+import io.pgbraid.rewriter.plan.Tier;
+import java.util.List;
+import java.util.Optional;
+import java.util.function.Supplier;
+import java.util.stream.Stream;
+
+/**
+ * What the user has said about how to run one query.
+ *
+ * @param setting the session's query_mode: auto, local or distributed
+ */
+public record ModeRequest(String setting, Hints hints) {
+    private static final double SMALL_ROWS = 1000;
+    private static final double INDEX_ROWS = 10_000;
+    private static final double ROWS_PER_THREAD = 200_000;
+
+    /**
+     * How a query runs.
+     *
+     * @param parallelism the most threads that one of its operators uses
+     */
+    public record Choice(ExecutorMode mode, int parallelism) {}
+
+    /** @param queries those already on the workers */
+    public record Load(int threads, int nodes, int queries) {}
+
+    private Optional<ExecutorMode> forced() {
+        return hints.mode().or(() -> Optional.of(ExecutorMode.TP_LOCAL).filter(mode -> setting.equals("local")));
+    }
+
+    /** Whether the planner may move joins to the nodes. */
+    public Shipping shipping() {
+        return forced().map(mode -> mode == ExecutorMode.MPP ? Shipping.PREFERRED : Shipping.NEVER)
+                .orElse(Shipping.BY_COST);
+    }
+
+    /** This request where nodes cannot join shipped rows, because a late read would miss the snapshot. */
+    public ModeRequest withoutMpp() {
+        if (!hints.mode().equals(Optional.of(ExecutorMode.MPP))) {
+            return this;
+        }
+        List<String> problems = PlanNode.concat(
+                hints.problems(),
+                List.of("the query runs as AP_LOCAL, because MPP needs a statement of its own or REPEATABLE READ"));
+        return new ModeRequest(setting, new Hints(Optional.of(ExecutorMode.AP_LOCAL), hints.parallelism(), problems));
+    }
+
+    /** @param load asked for only if the query is distributed */
+    public Choice choose(Plan plan, Supplier<Load> load) {
+        ExecutorMode mode = forced().orElseGet(() -> byShape(plan));
+        return new Choice(
+                mode,
+                mode == ExecutorMode.TP_LOCAL ? 1 : hints.parallelism().orElseGet(() -> parallelism(plan, load.get())));
+    }
+
+    private ExecutorMode byShape(Plan plan) {
+        if (plan.tier() != Tier.NODE_FINISH && primitives(plan.root()).anyMatch(PlanNode.Ship.class::isInstance)) {
+            return ExecutorMode.MPP;
+        }
+        boolean mayStay = !setting.equals("distributed") && hints.parallelism().isEmpty();
+        return mayStay && isShort(plan.reads()) ? ExecutorMode.TP_LOCAL : ExecutorMode.AP_LOCAL;
+    }
+
+    private static boolean isShort(List<TableUse> reads) {
+        return switch (reads.size()) {
+            case 0 -> true;
+            case 1 -> isNarrow(reads.get(0));
+            case 2 -> isIndexJoin(reads.get(0), reads.get(1)) || isIndexJoin(reads.get(1), reads.get(0));
+            default -> false;
+        };
+    }
+
+    /** Statistics can expose a poor index. They say nothing of a range, so that is left to the budget of a local run. */
+    private static boolean isNarrow(TableUse read) {
+        return isSmall(read)
+                || read.access() == TableUse.Access.INDEX_RANGE
+                || (read.access() == TableUse.Access.INDEX_EQUALITY && read.rowsAfterFilter() <= INDEX_ROWS);
+    }
+
+    private static boolean isSmall(TableUse read) {
+        return read.access() == TableUse.Access.UNIQUE_KEY || read.limit().orElse(Long.MAX_VALUE) <= SMALL_ROWS;
+    }
+
+    private static boolean isIndexJoin(TableUse outer, TableUse inner) {
+        boolean fewRows = isSmall(outer) || (isNarrow(outer) && outer.rowsAfterFilter() <= SMALL_ROWS);
+        return fewRows && inner.access() != TableUse.Access.FULL;
+    }
+
+    /** At most half of the workers, shared with the queries that are there, and no more than the nodes can feed. */
+    private static int parallelism(Plan plan, Load load) {
+        double rows = primitives(plan.root()).mapToDouble(plan::rows).max().orElse(0);
+        int available = Math.min(load.threads() / 2 / (1 + load.queries()), 2 * load.nodes());
+        return (int) Math.max(1, Math.min(available, Math.ceil(rows / ROWS_PER_THREAD)));
+    }
+
+    private static Stream<PlanNode> primitives(PlanNode node) {
+        return Stream.concat(Stream.of(node), node.inputs().stream().flatMap(ModeRequest::primitives));
+    }
+}
