@@ -29,7 +29,7 @@ public final class Reservation implements Resource {
         if (bytes > floor() && free() < 0) {
             throw new PgException(SqlState.OUT_OF_MEMORY, "out of memory")
                     .withDetail("The proxy needs " + bytes + " bytes for " + purpose + ".")
-                    .withHint("Narrow the query, or give the executor more memory.");
+                    .withHint("Narrow the query, or raise the proxy's query_memory and executor_memory.");
         }
     }
 

@@ -49,7 +49,7 @@ public record Remote(
             throw new PgException(
                             SqlState.CONFIGURATION_LIMIT_EXCEEDED,
                             "the query would send more than " + shipLimit + " bytes of intermediate rows to a node")
-                    .withHint("Narrow the query, or raise the proxy's limit on shipped rows.");
+                    .withHint("Narrow the query, or raise the proxy's node_finish_limit.");
         }
     }
 

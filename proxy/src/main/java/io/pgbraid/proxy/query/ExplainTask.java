@@ -112,7 +112,8 @@ public final class ExplainTask implements Task {
         List<String> summary = List.of();
         if (request.analyze()) {
             long start = System.nanoTime();
-            Execution execution = queries.start(context, bound, choice, ResultFormats.TEXT, rows -> completedFuture(rows));
+            Execution execution =
+                    queries.start(context, bound, choice, ResultFormats.TEXT, rows -> completedFuture(rows));
             execution.rows().join();
             RunReport report = new RunReport(execution);
             remark = report::remark;

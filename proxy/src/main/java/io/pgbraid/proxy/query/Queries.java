@@ -1,7 +1,5 @@
 package io.pgbraid.proxy.query;
 
-import static java.util.concurrent.CompletableFuture.completedFuture;
-
 import io.pgbraid.executor.run.Execution;
 import io.pgbraid.executor.run.QueryContext;
 import io.pgbraid.executor.run.QueryEngine;
@@ -57,11 +55,13 @@ public final class Queries {
 
     /** Reads the setting and the hints, and warns the client of hints that will not be followed. */
     static ModeRequest modeRequest(TaskContext context) {
-        ModeRequest asked = new ModeRequest(context.setting("query_mode").orElse("auto"), Hints.of(context.statement()));
+        ModeRequest asked =
+                new ModeRequest(context.setting("query_mode").orElse("auto"), Hints.of(context.statement()));
         ModeRequest possible = context.nodes().keepsSnapshot() ? asked : asked.withoutMpp();
         for (String problem : possible.hints().problems()) {
             PgException warning = new PgException(SqlState.WARNING, problem).withSeverity("WARNING");
-            context.client().notice(asked.hints().problems().contains(problem) ? warning.withHint(Hints.USAGE) : warning);
+            context.client()
+                    .notice(asked.hints().problems().contains(problem) ? warning.withHint(Hints.USAGE) : warning);
         }
         return possible;
     }
@@ -85,7 +85,8 @@ public final class Queries {
         };
     }
 
-    Execution start(TaskContext context, BoundPlan bound, ModeRequest.Choice choice, ResultFormats formats, RowSink sink) {
+    Execution start(
+            TaskContext context, BoundPlan bound, ModeRequest.Choice choice, ResultFormats formats, RowSink sink) {
         Scope scope = context.scope();
         QueryContext query = new QueryContext(
                 context.nodes(),
@@ -98,7 +99,10 @@ public final class Queries {
                 choice.mode() == ExecutorMode.TP_LOCAL ? 0 : choice.parallelism());
         Execution execution = engine.start(bound.plan().root(), query, sink);
         execution.setLabel(new Execution.Label(
-                context.processId(), scope.role(), choice.mode().name(), context.statement().text()));
+                context.processId(),
+                scope.role(),
+                choice.mode().name(),
+                context.statement().text()));
         context.onAbort(execution::cancel);
         return execution;
     }

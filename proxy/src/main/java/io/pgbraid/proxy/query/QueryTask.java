@@ -25,7 +25,12 @@ public final class QueryTask implements Task {
                     if (bound.plan().tier() == Tier.NODE_FINISH) {
                         metrics.nodeFinish();
                     }
-                    return queries.start(context, bound, queries.choose(context, mode, bound), context.formats(), context.client()::send)
+                    return queries.start(
+                                    context,
+                                    bound,
+                                    queries.choose(context, mode, bound),
+                                    context.formats(),
+                                    context.client()::send)
                             .rows();
                 })
                 .thenApply(rows -> "SELECT " + rows);

@@ -3,6 +3,7 @@ package io.pgbraid.proxy.server;
 import io.pgbraid.executor.run.ExecutorLimits;
 import io.pgbraid.executor.run.QueryEngine;
 import io.pgbraid.metadata.store.MetadataStore;
+import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.config.ProxyConfig;
 import io.pgbraid.proxy.metrics.Metrics;
 import io.pgbraid.proxy.pool.Pools;
@@ -47,15 +48,14 @@ final class TaskWiring implements AutoCloseable {
     }
 
     private static ExecutorLimits limits(ProxyConfig config) {
-        ExecutorLimits defaults = ExecutorLimits.defaults();
         return new ExecutorLimits(
                 config.executorMemoryBytes(),
                 config.queryMemoryBytes(),
                 config.spillDirectory(),
                 config.spillLimitBytes(),
-                defaults.shipBytes(),
+                config.get(ConfigKeys.NODE_FINISH_LIMIT),
                 config.workerThreads(),
-                defaults.concurrentQueries());
+                config.get(ConfigKeys.MAX_RUNNING_QUERIES));
     }
 
     Tasks tasks() {

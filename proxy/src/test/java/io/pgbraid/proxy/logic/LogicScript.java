@@ -32,7 +32,8 @@ final class LogicScript {
         for (int i = 0; i < lines.size(); i++) {
             List<String> words = List.of(lines.get(i).split("\\s+"));
             String kind = words.get(0);
-            if ((kind.equals("skipif") && words.contains(DIALECT)) || (kind.equals("onlyif") && !words.contains(DIALECT))) {
+            if ((kind.equals("skipif") && words.contains(DIALECT))
+                    || (kind.equals("onlyif") && !words.contains(DIALECT))) {
                 return Optional.empty();
             }
             if (kind.equals("statement") || kind.equals("query")) {
@@ -40,7 +41,8 @@ final class LogicScript {
                         .skip(i + 1)
                         .takeWhile(line -> !line.equals("----"))
                         .collect(Collectors.joining("\n"));
-                return Optional.of(new Entry(sql, kind.equals("query"), words.contains("nosort") && sql.contains("ORDER BY")));
+                return Optional.of(
+                        new Entry(sql, kind.equals("query"), words.contains("nosort") && sql.contains("ORDER BY")));
             }
         }
         return Optional.empty();

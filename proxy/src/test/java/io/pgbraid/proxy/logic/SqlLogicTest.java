@@ -89,14 +89,17 @@ class SqlLogicTest {
         }
         LOG.warn("{}: {} queries compared, {} differences", name, compared, differences.size());
         assertThat(compared).isPositive();
-        assertThat(differences.stream().sorted(Comparator.comparing(String::length)).limit(5))
+        assertThat(differences.stream()
+                        .sorted(Comparator.comparing(String::length))
+                        .limit(5))
                 .as("the shortest of %d differences", differences.size())
                 .isEmpty();
     }
 
     /** Floats keep ten digits, since their sums depend on the order of the rows. */
     private static List<Object> answer(Response response, LogicScript.Entry entry) {
-        List<Long> types = response.columns().stream().map(Response.Column::type).toList();
+        List<Long> types =
+                response.columns().stream().map(Response.Column::type).toList();
         Stream<String> rows = response.rows().stream()
                 .map(row -> IntStream.range(0, row.size())
                         .mapToObj(i -> row.get(i) != null && FLOATS.contains(types.get(i))

@@ -74,7 +74,10 @@ public final class TpchData {
     static String query(int number) {
         try (InputStream in = TpchEntity.class.getResourceAsStream("queries/q" + number + ".sql")) {
             String text = new String(in.readAllBytes(), UTF_8).replaceAll("--.*", "");
-            return VIEW.matcher(text).replaceFirst("WITH $1 AS ($2)").replace(";", "").strip();
+            return VIEW.matcher(text)
+                    .replaceFirst("WITH $1 AS ($2)")
+                    .replace(";", "")
+                    .strip();
         } catch (IOException e) {
             throw new UncheckedIOException(e);
         }

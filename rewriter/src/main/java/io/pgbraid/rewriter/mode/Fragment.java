@@ -108,7 +108,9 @@ public record Fragment(
             if (node instanceof PlanNode.Gather gather && gather.order().isEmpty()) {
                 return Math.max(1, Math.min(threads, nodeCount(node).orElseThrow()));
             }
-            if (node instanceof PlanNode.Filter || node instanceof PlanNode.Project || node instanceof PlanNode.Lateral) {
+            if (node instanceof PlanNode.Filter
+                    || node instanceof PlanNode.Project
+                    || node instanceof PlanNode.Lateral) {
                 return streams(node.inputs().get(0));
             }
             return Splits.keys(node, 0).isEmpty() ? 1 : threads;

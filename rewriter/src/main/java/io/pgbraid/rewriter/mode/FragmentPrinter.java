@@ -27,7 +27,8 @@ public final class FragmentPrinter {
             lines.add("");
             lines.add("Fragment " + fragment.id() + (fragment.onNodes() ? " on nodes" : " in the proxy"));
             lines.add("  Parallelism: " + fragment.parallelism());
-            lines.add("  Depends on: " + list(fragment.dependencies().stream().map(Fragment::id).distinct()));
+            lines.add("  Depends on: "
+                    + list(fragment.dependencies().stream().map(Fragment::id).distinct()));
             List<ColumnType> columns = fragment.root().columns();
             lines.add("  Output: "
                     + list(IntStream.range(0, columns.size())
@@ -42,7 +43,9 @@ public final class FragmentPrinter {
         lines.add(indent + PlanPrinter.describe(node) + remark.apply(node));
         printer.nodeLines(node).forEach(line -> lines.add(indent + "  " + line));
         for (PlanNode input : node.inputs()) {
-            fragment.dependencies().stream().filter(other -> other.root() == input).findFirst()
+            fragment.dependencies().stream()
+                    .filter(other -> other.root() == input)
+                    .findFirst()
                     .ifPresentOrElse(
                             other -> lines.add(indent + "  Rows of fragment " + other.id()),
                             () -> print(input, fragment, indent + "  "));

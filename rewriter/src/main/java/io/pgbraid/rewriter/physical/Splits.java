@@ -14,7 +14,8 @@ public final class Splits {
                     .map(input == 0 ? JoinKey::left : JoinKey::right)
                     .toList();
         }
-        if (node instanceof PlanNode.Aggregate aggregate && aggregate.groupingSets().isEmpty()) {
+        if (node instanceof PlanNode.Aggregate aggregate
+                && aggregate.groupingSets().isEmpty()) {
             return aggregate.keys();
         }
         return node instanceof PlanNode.SetOperation
