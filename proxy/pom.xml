@@ -150,6 +150,12 @@
             </exclusion>
           </exclusions>
         </dependency>
+        <dependency>
+          <groupId>com.code-intelligence</groupId>
+          <artifactId>jazzer</artifactId>
+          <version>0.30.0</version>
+          <scope>test</scope>
+        </dependency>
       </dependencies>
     </profile>
     <!-- These libraries are large, so only the profile that tests them fetches them and compiles their tests. -->

@@ -13,6 +13,7 @@ import java.util.Arrays;
 import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.Supplier;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -26,7 +27,7 @@ public final class Accounts {
             "SELECT rolpassword FROM pg_authid WHERE rolname = ? AND rolpassword IS NOT NULL AND coalesce(rolvaliduntil > now(), true)";
 
     private final MetadataStore store;
-    private volatile Map<String, String> configured;
+    private final Supplier<Map<String, String>> configured;
     private final Map<String, Account> fromPasswords = new ConcurrentHashMap<>();
     /** Lets known roles log in while the home node is down. It holds real roles only, which bounds it. */
     private final Map<String, Account> lastSeen = new ConcurrentHashMap<>();
@@ -36,19 +37,14 @@ public final class Accounts {
     /** If the password itself is known, it logs in to nodes whatever verifier they store. */
     public record Account(ScramVerifier verifier, Optional<Credential> password) {}
 
-    public Accounts(MetadataStore store, Map<String, String> configured) {
+    public Accounts(MetadataStore store, Supplier<Map<String, String>> configured) {
         this.store = store;
         this.configured = configured;
     }
 
-    public void setConfigured(Map<String, String> secrets) {
-        configured = secrets;
-        fromPasswords.clear();
-    }
-
     /** An unknown role gets a verifier that no password fits, so that a client cannot tell it from a known one. */
     public Account find(String role) {
-        return Optional.ofNullable(configured.get(role))
+        return Optional.ofNullable(configured.get().get(role))
                 .map(this::fromSecret)
                 .or(() -> fromHomeNode(role))
                 .or(() -> controlPassword(role).map(this::fromSecret))
@@ -57,7 +53,7 @@ public final class Accounts {
 
     /** For a role that the proxy trusts, and that a node may not. */
     public Credential trusted(String role) {
-        return Optional.ofNullable(configured.get(role))
+        return Optional.ofNullable(configured.get().get(role))
                 .filter(secret -> ScramVerifier.parse(secret).isEmpty())
                 .or(() -> controlPassword(role))
                 .<Credential>map(Credential.Password::new)

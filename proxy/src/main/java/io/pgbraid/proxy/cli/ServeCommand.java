@@ -1,7 +1,7 @@
 package io.pgbraid.proxy.cli;
 
 import io.pgbraid.proxy.config.ConfigKeys;
-import io.pgbraid.proxy.config.ProxyConfig;
+import io.pgbraid.proxy.config.LiveConfig;
 import io.pgbraid.proxy.server.ProxyServer;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -18,22 +18,23 @@ final class ServeCommand implements Runnable {
 
     @Override
     public void run() {
-        ProxyConfig config = options.load();
-        Logging.use(config.get(ConfigKeys.LOG_FORMAT));
+        LiveConfig config = new LiveConfig(options::load);
+        Logging.use(config.get().get(ConfigKeys.LOG_FORMAT));
         try (ProxyServer server = ProxyServer.start(config)) {
             Signals signals = Signals.install();
-            LOG.info("{}", Addresses.describe(config, server));
-            signals.awaitStop(() -> reload(server));
-            LOG.info("stopping once the open transactions end, or after {}", config.show(ConfigKeys.SHUTDOWN_TIMEOUT));
-            server.drain(config.shutdownTimeout());
+            LOG.info("{}", Addresses.describe(config.get(), server));
+            signals.awaitStop(() -> reload(config));
+            LOG.info(
+                    "stopping once the open transactions end, or after {}",
+                    config.get().show(ConfigKeys.SHUTDOWN_TIMEOUT));
+            server.drain(config.get().shutdownTimeout());
         }
         LOG.info("stopped");
     }
 
-    private void reload(ProxyServer server) {
+    private static void reload(LiveConfig config) {
         try {
-            server.reload(options.load());
-            LOG.info("reloaded the configuration");
+            config.reload();
         } catch (RuntimeException failure) {
             LOG.error("kept the old configuration: {}", Main.describe(failure));
         }

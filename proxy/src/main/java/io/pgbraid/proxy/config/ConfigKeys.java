@@ -6,6 +6,7 @@ import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 
 /** Every key of the configuration file, apart from {@code node} and {@code password.ROLE}. */
 public final class ConfigKeys {
@@ -84,7 +85,34 @@ public final class ConfigKeys {
     public static final ConfigKey<LogFormat> LOG_FORMAT =
             define("log_format", ValueType.oneOf(LogFormat.class), LogFormat.PLAIN, "How log lines are written.");
 
+    public static final ConfigKey<Duration> LOG_SLOW_STATEMENTS = define(
+            "log_slow_statements",
+            ValueType.duration(0),
+            Duration.ofSeconds(5),
+            "Statements that take this long are logged; 0 logs none.");
+    public static final ConfigKey<Boolean> LOG_STATEMENT_VALUES =
+            define("log_statement_values", ValueType.onOrOff(), false, "Whether that log shows literals and comments.");
+
+    private static final Set<ConfigKey<?>> RELOADABLE = Set.of(
+            TLS_CERTIFICATE,
+            TLS_KEY,
+            POOL_SIZE,
+            POOL_WAIT_TIMEOUT,
+            MAX_CLIENTS,
+            LOGIN_TIMEOUT,
+            MAX_MESSAGE_SIZE,
+            MAX_PREPARED_STATEMENTS,
+            CONSISTENT_READS,
+            SHUTDOWN_TIMEOUT,
+            LOG_SLOW_STATEMENTS,
+            LOG_STATEMENT_VALUES);
+
     private ConfigKeys() {}
+
+    /** Whether a running proxy takes a new value. Those that describe a session apply to new sessions. */
+    public static boolean isReloadable(ConfigKey<?> key) {
+        return RELOADABLE.contains(key);
+    }
 
     public static List<ConfigKey<?>> all() {
         return Collections.unmodifiableList(ALL);

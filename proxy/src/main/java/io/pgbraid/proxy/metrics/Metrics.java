@@ -2,16 +2,16 @@ package io.pgbraid.proxy.metrics;
 
 import static java.util.Objects.requireNonNull;
 
+import io.pgbraid.proxy.config.ProxyConfig;
+import io.pgbraid.rewriter.lex.SqlText;
 import io.prometheus.client.CollectorRegistry;
 import io.prometheus.client.Counter;
 import io.prometheus.client.Histogram;
 import java.util.EnumMap;
 import java.util.Map;
+import java.util.function.Supplier;
 
-/**
- * The events that one proxy counts. Every method is thread-safe, takes no lock and allocates nothing, so event loops
- * may call it.
- */
+/** The events that one proxy counts. Every method is thread-safe and cheap enough for an event loop. */
 public final class Metrics {
     private static final double NANOS_PER_SECOND = 1e9;
     private static final double[] SECONDS = {
@@ -25,12 +25,15 @@ public final class Metrics {
     private final Counter.Child recoveredCommits;
     private final Counter.Child recoveredRollbacks;
     private final Counter deadlocks = counter("deadlocks", "Deadlocks across nodes that this proxy ended.");
-    private final Counter nodeFinishes =
-            counter("node_finishes", "Queries that the home node finished over shipped rows.");
     private final Histogram poolWaits = histogram("pool_wait", "Waits for a connection of a full pool.");
     private final Counter poolTimeouts = counter("pool_timeouts", "Statements that gave up waiting for a connection.");
 
-    public Metrics() {
+    private final Histogram queries = histogram("query_duration", "Planned queries and their latency.", "mode", "tier");
+    private final StatementStatistics statements = new StatementStatistics();
+    private final SlowStatementLog slowLog;
+
+    public Metrics(Supplier<ProxyConfig> config) {
+        slowLog = new SlowStatementLog(config);
         Histogram durations = histogram("statement_duration", "Statements and their latency.", "route");
         Counter errors = counter("statement_errors", "Statements that ended in an error.", "route");
         for (RouteKind route : RouteKind.values()) {
@@ -44,12 +47,14 @@ public final class Metrics {
         recoveredRollbacks = recovered.labels("rollback");
     }
 
-    public void statement(RouteKind route, long nanos, boolean failed) {
-        RouteMetrics metrics = requireNonNull(routes.get(route));
-        metrics.duration().observe(nanos / NANOS_PER_SECOND);
-        if (failed) {
+    public void statement(StatementRun run) {
+        RouteMetrics metrics = requireNonNull(routes.get(run.route()));
+        metrics.duration().observe(run.nanos() / NANOS_PER_SECOND);
+        if (run.failed()) {
             metrics.errors().inc();
         }
+        statements.add(run);
+        slowLog.consider(run);
     }
 
     public void onePhaseCommit() {
@@ -64,8 +69,10 @@ public final class Metrics {
         (committed ? recoveredCommits : recoveredRollbacks).inc();
     }
 
-    public void nodeFinish() {
-        nodeFinishes.inc();
+    /** A query that was planned, which is also counted as a statement. */
+    public void query(SqlText statement, PlanSummary plan, long nanos) {
+        queries.labels(plan.mode(), plan.tier()).observe(nanos / NANOS_PER_SECOND);
+        statements.planned(statement, plan);
     }
 
     public void deadlock() {
@@ -79,6 +86,10 @@ public final class Metrics {
 
     public void poolTimeout() {
         poolTimeouts.inc();
+    }
+
+    public StatementStatistics statements() {
+        return statements;
     }
 
     public CollectorRegistry registry() {

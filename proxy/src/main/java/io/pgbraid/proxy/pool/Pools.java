@@ -5,24 +5,20 @@ import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.Supplier;
 
 /** One pool for each node and role, made on first use. Any thread may call. */
 public final class Pools {
     private final Connector connector;
-    private volatile Pool.Limits limits;
+    private final Supplier<Pool.Limits> limits;
     private final Map<Key, Pool> pools = new ConcurrentHashMap<>();
 
     /** A node's address is part of the key, so a node that moves gets new pools. */
     private record Key(Node node, String role) {}
 
-    public Pools(Connector connector, Pool.Limits limits) {
+    public Pools(Connector connector, Supplier<Pool.Limits> limits) {
         this.connector = connector;
         this.limits = limits;
-    }
-
-    /** A pool that is too large now shrinks as its connections come back. */
-    public void setLimits(Pool.Limits changed) {
-        limits = changed;
     }
 
     public Connector connector() {
@@ -32,9 +28,7 @@ public final class Pools {
     public Pool of(Node node, String role) {
         Key key = new Key(node, role);
         Pool pool = pools.get(key);
-        return pool != null
-                ? pool
-                : pools.computeIfAbsent(key, absent -> new Pool(node, role, connector, () -> limits));
+        return pool != null ? pool : pools.computeIfAbsent(key, absent -> new Pool(node, role, connector, limits));
     }
 
     /** Replaces every connection, for instance because the defaults that they got at log-in have changed. */

@@ -1,10 +1,10 @@
 package io.pgbraid.proxy.query;
 
 import io.pgbraid.proxy.metrics.Metrics;
+import io.pgbraid.proxy.metrics.PlanSummary;
 import io.pgbraid.proxy.task.Task;
 import io.pgbraid.proxy.task.TaskContext;
 import io.pgbraid.rewriter.mode.ModeRequest;
-import io.pgbraid.rewriter.plan.Tier;
 import java.util.concurrent.CompletableFuture;
 
 /** Runs a SELECT that needs several nodes. */
@@ -19,19 +19,17 @@ public final class QueryTask implements Task {
 
     @Override
     public CompletableFuture<String> run(TaskContext context) {
+        long start = System.nanoTime();
         ModeRequest mode = Queries.modeRequest(context);
         return queries.plan(context, mode)
                 .thenCompose(bound -> {
-                    if (bound.plan().tier() == Tier.NODE_FINISH) {
-                        metrics.nodeFinish();
-                    }
-                    return queries.start(
-                                    context,
-                                    bound,
-                                    queries.choose(context, mode, bound),
-                                    context.formats(),
-                                    context.client()::send)
-                            .rows();
+                    ModeRequest.Choice choice = queries.choose(context, mode, bound);
+                    PlanSummary plan = new PlanSummary(
+                            choice.mode().name(), bound.plan().tier().label());
+                    return queries.start(context, bound, choice, context.formats(), context.client()::send)
+                            .rows()
+                            .whenComplete((rows, failure) ->
+                                    metrics.query(context.statement(), plan, System.nanoTime() - start));
                 })
                 .thenApply(rows -> "SELECT " + rows);
     }

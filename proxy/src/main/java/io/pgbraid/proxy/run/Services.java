@@ -1,5 +1,6 @@
 package io.pgbraid.proxy.run;
 
+import io.pgbraid.proxy.config.LiveConfig;
 import io.pgbraid.proxy.config.ProxyConfig;
 import io.pgbraid.proxy.environment.Descriptions;
 import io.pgbraid.proxy.environment.Environments;
@@ -15,4 +16,8 @@ public record Services(
         Environments environments,
         OidMaps oidMaps,
         Pools pools,
-        ProxyConfig config) {}
+        LiveConfig liveConfig) {
+    public ProxyConfig config() {
+        return liveConfig.get();
+    }
+}

@@ -28,6 +28,7 @@ import io.pgbraid.rewriter.value.NodeQuery;
 import io.pgbraid.rewriter.value.Parameter;
 import java.util.ArrayList;
 import java.util.Collection;
+import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -53,6 +54,7 @@ final class TaskNodes implements NodeTransaction {
     private final Consumer<PgException> onNodeFailure;
     private final List<PortalCursor> cursors = new ArrayList<>();
     private final List<NodeCopy> copies = new ArrayList<>();
+    private final Set<NodeId> used = new HashSet<>();
     private volatile boolean usedNodes;
     private volatile NodeId anyNode;
     private final boolean transactionKeepsSnapshot;
@@ -312,6 +314,7 @@ final class TaskNodes implements NodeTransaction {
     private Participant use(Participant participant, boolean writes) {
         checkRunning();
         anyNode = transaction.anyNode();
+        used.add(participant.node());
         participant.closeAbandonedPortal();
         transaction.clock().share(participant);
         if (writes) {
@@ -319,6 +322,10 @@ final class TaskNodes implements NodeTransaction {
         }
         Effects.announce(session, participant, invocation.traits(), invocation.statement(), invocation.parameters());
         return participant;
+    }
+
+    Set<NodeId> used() {
+        return used;
     }
 
     private OidMap oids(NodeId node) {

@@ -153,6 +153,11 @@ public final class TaskRun implements TaskContext {
         }
     }
 
+    /** How many nodes the task has sent work to. */
+    public int nodesUsed() {
+        return nodes.used().size();
+    }
+
     /** Fails the statement with this cause, without waiting for the task to notice. */
     public void abort(PgException cause) {
         if (!outcome.isDone() && !aborted) {
@@ -224,7 +229,10 @@ public final class TaskRun implements TaskContext {
             Task task = route instanceof Route.Handled
                     ? session.services().tasks().of(handler)
                     : context -> child.relay(route instanceof Route.OneNode one ? one.node() : nodes.anyNode());
-            return child.launch(task).whenComplete((tag, failure) -> child.close(false));
+            return child.launch(task).whenComplete((tag, failure) -> {
+                nodes.used().addAll(child.nodes.used());
+                child.close(false);
+            });
         });
     }
 

@@ -19,6 +19,7 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.function.Supplier;
 import java.util.stream.Stream;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -27,7 +28,7 @@ import org.slf4j.LoggerFactory;
 final class Encryption {
     private static final Logger LOG = LoggerFactory.getLogger(Encryption.class);
 
-    private final ProxyConfig config;
+    private final Supplier<ProxyConfig> liveConfig;
     private final Map<Object, Built> contexts = new HashMap<>();
 
     private record Built(List<FileTime> fileTimes, SslContext context) {}
@@ -36,11 +37,12 @@ final class Encryption {
         SslContext build() throws IOException;
     }
 
-    Encryption(ProxyConfig config) {
-        this.config = config;
+    Encryption(Supplier<ProxyConfig> liveConfig) {
+        this.liveConfig = liveConfig;
     }
 
     Optional<SslContext> forClients() {
+        ProxyConfig config = liveConfig.get();
         return config.tlsCertificate().map(certificate -> {
             Path key = config.tlsKey().orElseThrow();
             return context(

@@ -16,9 +16,9 @@ import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.metadata.store.NodeUrl;
 import io.pgbraid.proxy.auth.Accounts;
 import io.pgbraid.proxy.auth.Credential;
-import io.pgbraid.proxy.config.ConfigKey;
-import io.pgbraid.proxy.config.ConfigKeys;
+import io.pgbraid.proxy.config.LiveConfig;
 import io.pgbraid.proxy.config.ProxyConfig;
+import io.pgbraid.proxy.console.NodeGauges;
 import io.pgbraid.proxy.deadlock.DeadlockDetector;
 import io.pgbraid.proxy.environment.Descriptions;
 import io.pgbraid.proxy.environment.Environments;
@@ -44,7 +44,6 @@ import java.util.Deque;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ExecutionException;
 import java.util.concurrent.Executor;
@@ -54,7 +53,6 @@ import java.util.concurrent.ThreadPoolExecutor;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.TimeoutException;
 import java.util.concurrent.atomic.AtomicInteger;
-import java.util.function.Consumer;
 import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -73,27 +71,31 @@ public final class ProxyServer implements AutoCloseable {
     /** Sockets that have not logged in yet, beyond the most clients. Cancel requests need some. */
     private static final int SPARE_SOCKETS = 1024;
 
-    private static final Set<ConfigKey<?>> RELOADABLE =
-            Set.of(ConfigKeys.POOL_SIZE, ConfigKeys.POOL_WAIT_TIMEOUT, ConfigKeys.MAX_CLIENTS);
-
-    private final Metrics metrics = new Metrics();
+    private final LiveConfig liveConfig;
+    private final Metrics metrics;
     private final Deque<Runnable> closers = new ArrayDeque<>();
     private final AtomicInteger sockets = new AtomicInteger();
     private final Sessions sessions;
     private volatile @Nullable Channel listener;
-    private volatile Consumer<ProxyConfig> reloader = changed -> {};
     private int port;
     private int metricsPort = -1;
 
-    private ProxyServer(ProxyConfig config) {
-        sessions = new Sessions(config.maxClients());
+    private ProxyServer(LiveConfig liveConfig) {
+        this.liveConfig = liveConfig;
+        metrics = new Metrics(liveConfig);
+        sessions = new Sessions(liveConfig);
     }
 
     /** Checks and sets up the nodes, then listens. Throws a PgException or UncheckedIOException that says what to fix. */
     public static ProxyServer start(ProxyConfig config) {
+        return start(new LiveConfig(() -> config));
+    }
+
+    /** With a configuration that can be reloaded. */
+    public static ProxyServer start(LiveConfig config) {
         ProxyServer server = new ProxyServer(config);
         try {
-            server.open(config);
+            server.open(config.get());
             return server;
         } catch (RuntimeException failure) {
             server.close();
@@ -102,7 +104,7 @@ public final class ProxyServer implements AutoCloseable {
     }
 
     private void open(ProxyConfig config) {
-        Encryption encryption = new Encryption(config);
+        Encryption encryption = new Encryption(liveConfig);
         encryption.forClients();
         MetadataStore store = MetadataStore.open(config.nodes());
         closers.push(store::close);
@@ -113,15 +115,19 @@ public final class ProxyServer implements AutoCloseable {
                 .awaitUninterruptibly());
 
         Connector connector = new Connector(workers, node -> encryption.forNode(store.url(node.id())));
-        Pools pools = new Pools(connector, new Pool.Limits(config.poolSize(), config.poolWaitTimeout()));
+        Pools pools = new Pools(
+                connector,
+                () -> new Pool.Limits(
+                        liveConfig.get().poolSize(), liveConfig.get().poolWaitTimeout()));
         Pools barrierPools = new Pools(
                 connector,
-                new Pool.Limits(BARRIER_CONNECTIONS_PER_LOOP * config.eventLoops(), config.poolWaitTimeout()));
+                () -> new Pool.Limits(BARRIER_CONNECTIONS_PER_LOOP * config.eventLoops(), config.poolWaitTimeout()));
         Router router = new Router();
-        TaskWiring wiring = new TaskWiring(config, store, router, metrics, pools, sessions);
+        TaskWiring wiring = new TaskWiring(liveConfig, store, router, metrics, pools, sessions);
+        new NodeGauges(store, workers).register(metrics.registry());
         closers.push(wiring::close);
         Services services = new Services(
-                router, wiring.tasks(), new Descriptions(), new Environments(pools), new OidMaps(), pools, config);
+                router, wiring.tasks(), new Descriptions(), new Environments(pools), new OidMaps(), pools, liveConfig);
         Recovery recovery = new Recovery(store, metrics);
         closers.push(new Housekeeping(
                 List.of(pools, barrierPools), sessions, new DeadlockDetector(store, metrics), recovery)::close);
@@ -134,16 +140,7 @@ public final class ProxyServer implements AutoCloseable {
             CommitBarrier barrier = new CommitBarrier(loop, barrierPools, node -> controlLogin(store.url(node)));
             byLoop.put(loop, new Coordination(loop, workers, store, barrier, recovery, metrics));
         });
-        Accounts accounts = new Accounts(store, config.userPasswords());
-        reloader = changed -> {
-            accounts.setConfigured(changed.userPasswords());
-            pools.setLimits(new Pool.Limits(changed.poolSize(), changed.poolWaitTimeout()));
-            sessions.setLimit(changed.maxClients());
-            ConfigKeys.all().stream()
-                    .filter(key ->
-                            !RELOADABLE.contains(key) && !changed.show(key).equals(config.show(key)))
-                    .forEach(key -> LOG.warn("{} changes only at a restart", key.name()));
-        };
+        Accounts accounts = new Accounts(store, () -> liveConfig.get().userPasswords());
         listen(
                 config,
                 loops,
@@ -189,7 +186,7 @@ public final class ProxyServer implements AutoCloseable {
                     @Override
                     protected void initChannel(Channel channel) {
                         channel.closeFuture().addListener(closed -> sockets.decrementAndGet());
-                        if (sockets.incrementAndGet() > sessions.limit() + SPARE_SOCKETS) {
+                        if (sockets.incrementAndGet() > liveConfig.get().maxClients() + SPARE_SOCKETS) {
                             channel.close();
                         } else {
                             channel.pipeline().addLast(logins.apply(channel));
@@ -221,11 +218,6 @@ public final class ProxyServer implements AutoCloseable {
 
     public Metrics metrics() {
         return metrics;
-    }
-
-    /** Applies passwords, pool limits and max_clients. Certificates need no reload: they follow their files. */
-    public void reload(ProxyConfig changed) {
-        reloader.accept(changed);
     }
 
     private boolean isListening() {

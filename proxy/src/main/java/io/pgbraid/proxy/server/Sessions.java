@@ -5,6 +5,8 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 import io.netty.channel.EventLoop;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.proxy.config.ProxyConfig;
+import io.pgbraid.proxy.console.Clients;
 import io.pgbraid.proxy.deadlock.WaitingSession;
 import io.pgbraid.proxy.pool.Leases;
 import io.pgbraid.proxy.session.Session;
@@ -20,30 +22,24 @@ import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Function;
+import java.util.function.Supplier;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 
 /** The sessions of one proxy. Any thread may call; each session is reached on its own event loop. */
-public final class Sessions {
+public final class Sessions implements Clients {
     /** Above Linux's largest process id, so a session's id is never mistaken for a node's process. */
     private static final int FIRST_ID = 1 << 23;
 
-    private volatile int limit;
+    private final Supplier<ProxyConfig> config;
     private final SecureRandom random = new SecureRandom();
     private final Map<Integer, Session> byId = new ConcurrentHashMap<>();
+    private volatile boolean paused;
     private Map<Session, Long> lastProgress = Map.of();
 
-    Sessions(int limit) {
-        this.limit = limit;
-    }
-
-    int limit() {
-        return limit;
-    }
-
-    void setLimit(int changed) {
-        limit = changed;
+    Sessions(Supplier<ProxyConfig> config) {
+        this.config = config;
     }
 
     public int count() {
@@ -51,7 +47,7 @@ public final class Sessions {
     }
 
     void checkRoom() {
-        if (byId.size() >= limit) {
+        if (byId.size() >= config.get().maxClients()) {
             throw new PgException(SqlState.TOO_MANY_CONNECTIONS, "sorry, too many clients already")
                     .withHint("Raise max_clients in the proxy's configuration.");
         }
@@ -66,6 +62,9 @@ public final class Sessions {
                 .orElseThrow();
         Session session = factory.apply(new Session.Identity(id, random.nextInt(), login));
         byId.put(id, session);
+        if (paused) {
+            session.pause();
+        }
         session.ended().thenRun(() -> byId.remove(id));
         return session;
     }
@@ -83,7 +82,7 @@ public final class Sessions {
                         new PgException(SqlState.QUERY_CANCELED, "canceling statement due to user request")));
     }
 
-    /** Disconnects this session, if there is one. */
+    @Override
     public CompletableFuture<Void> terminate(int id) {
         return on(id, Sessions::terminate);
     }
@@ -101,6 +100,24 @@ public final class Sessions {
                         .thenCompose(Function.identity());
     }
 
+    @Override
+    public synchronized CompletableFuture<Void> pauseAllBut(int id) {
+        paused = true;
+        return tell(session -> session.identity().id() == id ? Futures.done() : session.pause());
+    }
+
+    @Override
+    public synchronized void resume() {
+        paused = false;
+        byId.values().forEach(session -> session.loop().execute(session::unpause));
+    }
+
+    @Override
+    public boolean isPaused() {
+        return paused;
+    }
+
+    @Override
     public CompletableFuture<List<SessionInfo>> list() {
         return ask(Session::info)
                 .thenApply(infos -> infos.stream()

@@ -4,7 +4,9 @@ import io.pgbraid.executor.run.ExecutorLimits;
 import io.pgbraid.executor.run.QueryEngine;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.proxy.config.ConfigKeys;
+import io.pgbraid.proxy.config.LiveConfig;
 import io.pgbraid.proxy.config.ProxyConfig;
+import io.pgbraid.proxy.console.ProxyGauges;
 import io.pgbraid.proxy.metrics.Metrics;
 import io.pgbraid.proxy.pool.Pools;
 import io.pgbraid.proxy.query.ExplainTask;
@@ -31,8 +33,15 @@ final class TaskWiring implements AutoCloseable {
     private final QueryEngine engine;
 
     TaskWiring(
-            ProxyConfig config, MetadataStore store, Router router, Metrics metrics, Pools pools, Sessions sessions) {
+            LiveConfig liveConfig,
+            MetadataStore store,
+            Router router,
+            Metrics metrics,
+            Pools pools,
+            Sessions sessions) {
+        ProxyConfig config = liveConfig.get();
         engine = new QueryEngine(limits(config));
+        new ProxyGauges(sessions, pools, router, engine, liveConfig).register(metrics.registry());
 
         // Reads.
         Queries queries = new Queries(new Planner(store.statistics()), engine);

@@ -4,6 +4,7 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.proxy.metrics.Metrics;
 import io.pgbraid.proxy.metrics.RouteKind;
+import io.pgbraid.proxy.metrics.StatementRun;
 import io.pgbraid.proxy.transaction.Futures;
 import io.pgbraid.proxy.wire.BackendEncoder;
 import io.pgbraid.rewriter.value.Description;
@@ -48,8 +49,13 @@ final class CommandPortal implements Portal {
         spent = !binding.statement().isEmpty();
         long start = System.nanoTime();
         return Futures.attempt(action)
-                .whenComplete((tag, failure) ->
-                        metrics.statement(RouteKind.SESSION, System.nanoTime() - start, failure != null))
+                .whenComplete((tag, failure) -> metrics.statement(new StatementRun(
+                        binding.statement().text(),
+                        RouteKind.SESSION,
+                        System.nanoTime() - start,
+                        0,
+                        0,
+                        failure != null)))
                 .thenAccept(tag -> {
                     if (tag.isEmpty()) {
                         relay.outbox().empty(BackendEncoder.EMPTY_QUERY);

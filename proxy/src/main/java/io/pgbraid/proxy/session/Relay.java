@@ -9,6 +9,7 @@ import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.proxy.metrics.RouteKind;
+import io.pgbraid.proxy.metrics.StatementRun;
 import io.pgbraid.proxy.oid.OidMap;
 import io.pgbraid.proxy.pool.NodeConnection;
 import io.pgbraid.proxy.pool.Reply;
@@ -18,7 +19,9 @@ import io.pgbraid.proxy.transaction.Transaction;
 import io.pgbraid.proxy.wire.BackendDecoder;
 import io.pgbraid.proxy.wire.BackendEncoder;
 import io.pgbraid.proxy.wire.Outbox;
+import io.pgbraid.rewriter.lex.SqlText;
 import java.nio.charset.Charset;
+import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
@@ -219,7 +222,8 @@ final class Relay {
         private final OidMap oids;
         private String hiddenTypes = "";
         private int textOffset;
-        private int statements;
+        private List<SqlText> statements = List.of();
+        private int statementsDone;
         private @Nullable BinaryColumns binaryColumns;
 
         private Forward(NodeConnection connection, OidMap oids) {
@@ -239,7 +243,8 @@ final class Relay {
             return this;
         }
 
-        Forward counting(int statementsRun) {
+        /** Gives these statements their place in the metrics, each as its result arrives. */
+        Forward counting(List<SqlText> statementsRun) {
             statements = statementsRun;
             return this;
         }
@@ -283,6 +288,9 @@ final class Relay {
                 connection.copyMessage('f', "pgbraid did not recognize this statement as COPY\0".getBytes(UTF_8));
                 return;
             }
+            if (type == 'C') {
+                count(BackendDecoder.taggedRows(bytes, index, size), false);
+            }
             if (type == 'T' && oids != OidMap.HOME) {
                 oids.translateDescription(BackendDecoder.body(bytes, index, size));
                 if (binaryColumns != null) {
@@ -296,22 +304,26 @@ final class Relay {
 
         @Override
         public void failed(PgException error) {
+            count(0, true);
             boolean unknown = mayHaveCommitted && !connection.isOpen() && !connection.wasAbandoned();
             report(unknown ? Transaction.unknownOutcome(error) : ClientStatement.shifted(error, textOffset));
         }
 
         @Override
         public void finished() {
-            if (statements > 0) {
+            finishedOne();
+        }
+
+        private void count(long rows, boolean failed) {
+            if (statementsDone < statements.size()) {
                 long now = System.nanoTime();
-                for (int i = 0; i < statements; i++) {
-                    session.coordination()
-                            .metrics()
-                            .statement(RouteKind.ONE_NODE, (now - statementStart) / statements, failure != null);
-                }
+                SqlText statement = statements.get(statementsDone++);
+                session.coordination()
+                        .metrics()
+                        .statement(
+                                new StatementRun(statement, RouteKind.ONE_NODE, now - statementStart, rows, 1, failed));
                 statementStart = now;
             }
-            finishedOne();
         }
     }
 }

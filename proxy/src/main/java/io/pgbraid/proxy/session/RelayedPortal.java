@@ -7,7 +7,9 @@ import io.pgbraid.proxy.pool.Reply;
 import io.pgbraid.proxy.pool.StatementKey;
 import io.pgbraid.proxy.transaction.Participant;
 import io.pgbraid.proxy.wire.FrontendMessage.Target;
+import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.value.Description;
+import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
 
@@ -99,9 +101,11 @@ final class RelayedPortal implements Portal {
 
     @Override
     public CompletableFuture<Void> execute(int rowLimit) {
+        List<SqlText> counted =
+                binding == null ? List.of() : List.of(binding.statement().text());
         return passage.send(
                 node,
-                lane -> lane.connection().execute(name, rowLimit, forward(lane).counting(1)));
+                lane -> lane.connection().execute(name, rowLimit, forward(lane).counting(counted)));
     }
 
     /** For a Close message: the node answers it, so that it is skipped if the client's own would be. */

@@ -34,6 +34,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Future;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
 
 /**
  * One client, from its log-in to its disconnect. It handles one message at a time, on one event loop; a relayed message
@@ -61,6 +62,9 @@ public final class Session {
     private final ExtendedProtocol extended;
     private final Instant connectedAt = Instant.now();
     private final CompletableFuture<Void> ended = new CompletableFuture<>();
+    /** Present while paused; it completes once the session is between transactions. */
+    private @Nullable CompletableFuture<Void> pause;
+
     private Map<String, String> reported = Map.of();
     private boolean busy = true;
     private boolean pumping;
@@ -144,7 +148,7 @@ public final class Session {
         try {
             while (!busy && !closed && client.isWritable()) {
                 FrontendMessage message = client.peek();
-                if (message == null) {
+                if (message == null || waitsForResume(message)) {
                     break;
                 }
                 await(guarded(() -> next(message)));
@@ -305,6 +309,9 @@ public final class Session {
         }
         BackendEncoder.readyForQuery(client.outbox(), transaction.status().code());
         betweenRequests = true;
+        if (pause != null && isBetweenTransactions()) {
+            pause.complete(null);
+        }
         if (closeWhenIdle) {
             closeWhenIdle();
         }
@@ -395,9 +402,34 @@ public final class Session {
     /** Disconnects the client now if it is between transactions, and otherwise as soon as it is. */
     public void closeWhenIdle() {
         closeWhenIdle = true;
-        if (betweenRequests && transaction.status() == Transaction.Status.IDLE) {
+        if (isBetweenTransactions()) {
             terminate(SHUTDOWN);
         }
+    }
+
+    /** Holds back the next transaction. Completes when the current one has ended, or the pause has. */
+    public CompletableFuture<Void> pause() {
+        if (pause == null) {
+            pause = isBetweenTransactions() ? Futures.done() : ended.copy();
+        }
+        return pause;
+    }
+
+    public void unpause() {
+        CompletableFuture<Void> lifted = pause;
+        pause = null;
+        if (lifted != null) {
+            lifted.complete(null);
+            pump();
+        }
+    }
+
+    private boolean waitsForResume(FrontendMessage message) {
+        return pause != null && isBetweenTransactions() && !PauseExemptions.cover(message);
+    }
+
+    private boolean isBetweenTransactions() {
+        return betweenRequests && transaction.status() == Transaction.Status.IDLE;
     }
 
     /** Disconnects the client with a last error. */

@@ -79,7 +79,7 @@ final class SimpleQueries {
                 .query(
                         sql,
                         relay.ending(relay.forward(lane.connection(), lane.oids()))
-                                .counting(statements.size()));
+                                .counting(statements));
         return Futures.done();
     }
 

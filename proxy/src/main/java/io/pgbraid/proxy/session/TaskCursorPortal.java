@@ -97,7 +97,8 @@ final class TaskCursorPortal implements Portal {
 
     private <T> CompletableFuture<T> supervised(Supplier<CompletableFuture<T>> work) {
         fetching = true;
-        return runner.supervise(Handler.QUERY, work).whenComplete((ignored, failure) -> fetching = false);
+        return runner.supervise(Handler.QUERY, running.invocation().statement(), () -> running, work)
+                .whenComplete((ignored, failure) -> fetching = false);
     }
 
     @Override

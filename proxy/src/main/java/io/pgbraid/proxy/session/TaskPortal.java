@@ -56,6 +56,8 @@ final class TaskPortal implements Portal {
         return relay.drain()
                 .thenCompose(ignored -> runner.supervise(
                         handler,
+                        binding.statement().text(),
+                        () -> running,
                         () -> rows(limit != Long.MAX_VALUE)
                                 .thenCompose(rows -> rows.transfer(limit, runner.output()::send))))
                 .whenComplete((sent, failure) -> executing = false)

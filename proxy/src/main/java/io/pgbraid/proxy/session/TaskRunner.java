@@ -5,11 +5,13 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.proxy.metrics.RouteKind;
+import io.pgbraid.proxy.metrics.StatementRun;
 import io.pgbraid.proxy.run.Invocation;
 import io.pgbraid.proxy.run.SessionParts;
 import io.pgbraid.proxy.run.TaskCursor;
 import io.pgbraid.proxy.run.TaskRun;
 import io.pgbraid.proxy.transaction.Futures;
+import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.route.Route;
 import io.pgbraid.rewriter.value.Description;
@@ -18,6 +20,7 @@ import java.util.concurrent.Future;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
 import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
 
 /** Starts tasks for a session, and gives each fetch from one its time limit and its place in the metrics. */
 final class TaskRunner {
@@ -95,7 +98,11 @@ final class TaskRunner {
     }
 
     /** Nodes time each request, but only the proxy sees a statement as a whole. */
-    <T> CompletableFuture<T> supervise(Handler handler, Supplier<CompletableFuture<T>> work) {
+    <T> CompletableFuture<T> supervise(
+            Handler handler,
+            SqlText statement,
+            Supplier<@Nullable Running> running,
+            Supplier<CompletableFuture<T>> work) {
         long start = System.nanoTime();
         long timeout = session.environment().latest().statementTimeoutMillis();
         Future<?> timer = timeout == 0
@@ -110,8 +117,21 @@ final class TaskRunner {
         return Futures.attempt(work).whenComplete((ignored, failure) -> {
             timer.cancel(false);
             output.end(failure == null);
-            session.coordination().metrics().statement(kindOf(handler), System.nanoTime() - start, failure != null);
+            Running run = running.get();
+            long rows = run == null ? 0 : taggedRows(run.rows().tag());
+            int nodes = run == null ? 0 : run.run().nodesUsed();
+            session.coordination()
+                    .metrics()
+                    .statement(new StatementRun(
+                            statement, kindOf(handler), System.nanoTime() - start, rows, nodes, failure != null));
         });
+    }
+
+    private static long taggedRows(@Nullable String tag) {
+        if (tag == null || tag.isEmpty() || !Character.isDigit(tag.charAt(tag.length() - 1))) {
+            return 0;
+        }
+        return Long.parseLong(tag.substring(tag.lastIndexOf(' ') + 1));
     }
 
     private static RouteKind kindOf(Handler handler) {

@@ -64,4 +64,14 @@ public final class BackendDecoder {
         }
         return row;
     }
+
+    /** The number that ends the tag of a CommandComplete message, or 0. */
+    public static long taggedRows(ByteBuf bytes, int index, int size) {
+        long rows = 0;
+        for (int at = index + Inbox.HEADER_BYTES; at < index + size - 1; at++) {
+            int digit = bytes.getByte(at) - '0';
+            rows = digit >= 0 && digit <= 9 ? rows * 10 + digit : 0;
+        }
+        return rows;
+    }
 }

@@ -27,6 +27,12 @@ public final class Command {
         return new Command(List.of(words));
     }
 
+    /** A class of the tests' class path, in a JVM of its own. */
+    public static Command java(String mainClass) {
+        String java = Path.of(System.getProperty("java.home"), "bin", "java").toString();
+        return of(java, "-cp", System.getProperty("java.class.path"), mainClass);
+    }
+
     public Command with(String... moreWords) {
         builder.command().addAll(List.of(moreWords));
         return this;

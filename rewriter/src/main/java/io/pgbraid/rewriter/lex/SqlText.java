@@ -1,6 +1,7 @@
 package io.pgbraid.rewriter.lex;
 
 import java.util.Optional;
+import org.jspecify.annotations.Nullable;
 
 /** One statement with its tokens, which are addressed by index. An index past either end is a token of kind END. */
 public final class SqlText {
@@ -15,6 +16,8 @@ public final class SqlText {
     private final int[] tokens;
     private final int size;
     private final boolean standardStrings;
+    /** Computed on first use. A race only computes it twice. */
+    private @Nullable String fingerprint;
 
     SqlText(String text, int offset, int[] tokens, int size, boolean standardStrings) {
         this.text = text;
@@ -108,6 +111,15 @@ public final class SqlText {
      * have the same kind of token at each index, so what was learnt of one holds for the other by token index.
      */
     public String fingerprint() {
+        String known = fingerprint;
+        if (known == null) {
+            known = computeFingerprint();
+            fingerprint = known;
+        }
+        return known;
+    }
+
+    private String computeFingerprint() {
         StringBuilder out = new StringBuilder(text.length() + size);
         for (int token = 0; token < size; token++) {
             TokenKind kind = kind(token);

@@ -1,0 +1,20 @@
+package io.pgbraid.proxy.console;
+
+import io.pgbraid.proxy.session.SessionInfo;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+
+/** The sessions of one proxy. Any thread may call. */
+public interface Clients {
+    CompletableFuture<List<SessionInfo>> list();
+
+    /** Disconnects this session, if there is one. */
+    CompletableFuture<Void> terminate(int id);
+
+    /** Lets no other session start a transaction. Completes when theirs have ended, or at {@link #resume}. */
+    CompletableFuture<Void> pauseAllBut(int id);
+
+    void resume();
+
+    boolean isPaused();
+}
