@@ -190,6 +190,11 @@ public final class Catalog {
         return contents.shardMaps();
     }
 
+    /** The tables of a co-location group, partitions included. */
+    public List<Relation> tablesOf(ShardMap map) {
+        return relations().stream().filter(table -> table.sharding().filter(sharded -> sharded.map().id() == map.id()).isPresent()).toList();
+    }
+
     public List<Routine> routines() {
         return contents.routines();
     }

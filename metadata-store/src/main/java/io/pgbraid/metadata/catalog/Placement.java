@@ -10,6 +10,11 @@ public sealed interface Placement {
     Placement UNSHARDED = new Unsharded();
     Placement REFERENCE = new Reference();
 
+    /** The word by which users know it. */
+    default String kind() {
+        return this instanceof Sharded ? "sharded" : this instanceof Reference ? "reference" : "unsharded";
+    }
+
     /** On the home node. Views and sequences count as unsharded too. */
     record Unsharded() implements Placement {}
 

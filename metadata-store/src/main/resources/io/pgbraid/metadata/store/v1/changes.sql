@@ -100,3 +100,47 @@ BEGIN
     DELETE FROM pgbraid.distributed_routine WHERE routine = target;
     INSERT INTO pgbraid.distributed_routine VALUES (target::text, target, key_position, map, key_type, key_modifier);
 END $$;
+
+-- A reference table is written on the home node and its rows are copied to the others, where no trigger may fire again.
+CREATE FUNCTION pgbraid.silence_reference_triggers() RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    target regclass;
+BEGIN
+    FOR target IN
+        SELECT DISTINCT relation FROM pgbraid.placement JOIN pg_trigger ON tgrelid = relation
+        WHERE shard_map IS NULL AND NOT tgisinternal AND tgenabled <> 'D'
+    LOOP
+        EXECUTE format('ALTER TABLE %s DISABLE TRIGGER USER', target);
+    END LOOP;
+END $$;
+
+-- The statements that stop the user's triggers, rules and policies from meeting rows that only change their node, and
+-- those that undo this. A deferred foreign key is checked at once, since a table with pending checks cannot be altered.
+CREATE FUNCTION pgbraid.quieting(tables regclass[]) RETURNS TABLE (quiet text, resume text)
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
+    SELECT format('ALTER TABLE ONLY %s DISABLE %s %I', relation::regclass, kind, name),
+           format('ALTER TABLE ONLY %s %s %s %I', relation::regclass,
+               CASE state WHEN 'O' THEN 'ENABLE' WHEN 'A' THEN 'ENABLE ALWAYS' WHEN 'R' THEN 'ENABLE REPLICA'
+                          ELSE 'DISABLE' END, kind, name)
+    FROM (SELECT tgrelid, 'TRIGGER', tgname, tgenabled FROM pg_trigger WHERE NOT tgisinternal
+          UNION ALL SELECT ev_class, 'RULE', rulename, ev_enabled FROM pg_rewrite) code (relation, kind, name, state)
+    WHERE relation = ANY (tables)
+    UNION ALL
+    SELECT format('ALTER TABLE %s NO FORCE ROW LEVEL SECURITY', oid::regclass),
+           format('ALTER TABLE %s FORCE ROW LEVEL SECURITY', oid::regclass)
+    FROM pg_class WHERE oid = ANY (tables) AND relforcerowsecurity
+    UNION ALL
+    SELECT format('SET CONSTRAINTS %s.%I IMMEDIATE', connamespace::regnamespace, conname),
+           format('SET CONSTRAINTS %s.%I DEFERRED', connamespace::regnamespace, conname)
+    FROM pg_constraint WHERE condeferred AND (conrelid = ANY (tables) OR confrelid = ANY (tables))
+$$;
+
+CREATE FUNCTION pgbraid.require_all_rows(target regclass) RETURNS void
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF row_security_active(target) THEN
+        RAISE feature_not_supported USING MESSAGE = format('row-level security hides rows of %s from pgbraid', target),
+            HINT = 'Use a role with BYPASSRLS, or the owner after ALTER TABLE ... NO FORCE ROW LEVEL SECURITY.';
+    END IF;
+END $$;

@@ -1,0 +1,82 @@
+package io.pgbraid.proxy.admin;
+
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.store.MetadataStore;
+import io.pgbraid.proxy.schema.NodeCalls;
+import io.pgbraid.proxy.task.Task;
+import io.pgbraid.proxy.task.TaskContext;
+import io.pgbraid.rewriter.lex.SqlText;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.Optional;
+import java.util.TreeMap;
+import java.util.concurrent.CompletableFuture;
+import java.util.stream.Stream;
+
+/** Runs pgbraid's own functions and SHOW commands. */
+public final class AdminTask implements Task {
+    private final Map<String, Report> reports = new TreeMap<>();
+
+    /** @param more the SHOW commands of other parts of the proxy */
+    public AdminTask(MetadataStore store, List<Report> more) {
+        Report help = new Report(
+                "help",
+                "this list",
+                false,
+                List.of(Report.Type.TEXT.named("command"), Report.Type.TEXT.named("shows")),
+                context -> reports.values().stream()
+                        .map(report -> List.<Object>of("SHOW " + report.name().toUpperCase(Locale.ROOT), report.summary()))
+                        .toList());
+        Stream.of(LayoutReports.all(store), more, List.of(help))
+                .flatMap(List::stream)
+                .forEach(report -> reports.put(report.name(), report));
+    }
+
+    /** What the home node can describe in place of a statement that only pgbraid knows. */
+    public Optional<String> describedAs(SqlText text) {
+        return text.is(0, "show") ? report(text).map(Report::describedAs) : FunctionCalls.qualified(text);
+    }
+
+    private Optional<Report> report(SqlText text) {
+        return text.size() == 2 ? Optional.ofNullable(reports.get(text.name(1))) : Optional.empty();
+    }
+
+    @Override
+    public CompletableFuture<String> run(TaskContext context) {
+        return Task.blocking(this::dispatch).run(context);
+    }
+
+    private String dispatch(TaskContext context) {
+        if (!context.statement().is(0, "show")) {
+            return new FunctionCalls(context).run(call -> perform(context, call));
+        }
+        Report report = report(context.statement())
+                .orElseThrow(() -> PgException.refusal("this SHOW command is not supported", "SHOW HELP lists those that are."));
+        if (report.adminOnly()) {
+            requireAdmin(context);
+        }
+        NodeCalls.await(context.client()
+                .send(ReportEncoder.encode(report.fields(), report.rows().apply(context), context.formats(), context.scope().charset())));
+        return "SHOW";
+    }
+
+    /** Blocks. A superuser passes without a word to any node. */
+    public static void requireAdmin(TaskContext context) {
+        if (!context.setting("is_superuser").equals(Optional.of("on"))) {
+            new NodeCalls(context).read(context.nodes().anyNode(), "SELECT pgbraid.require_admin()");
+        }
+    }
+
+    private List<List<String>> perform(TaskContext context, Call call) {
+        switch (call.function()) {
+            case "create_distributed_table" -> new Distribution(context, call).createDistributedTable();
+            case "create_reference_table" -> new Distribution(context, call).createReferenceTable();
+            case "undistribute_table" -> new Distribution(context, call).undistributeTable();
+            case "create_distributed_function" -> new Distribution(context, call).createDistributedFunction();
+            default -> throw new PgException(SqlState.UNDEFINED_FUNCTION, "function " + call.function() + " does not exist");
+        }
+        return List.of();
+    }
+}

@@ -1,0 +1,76 @@
+package io.pgbraid.proxy.schema;
+
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.proxy.task.NodeResult;
+import io.pgbraid.proxy.task.TaskContext;
+import io.pgbraid.rewriter.value.NodeQuery;
+import io.pgbraid.rewriter.value.Parameter;
+import java.nio.charset.Charset;
+import java.util.Arrays;
+import java.util.Collection;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CompletionException;
+import java.util.function.Function;
+
+/** Blocking calls to the nodes, in the client's transaction and with its role. Arguments are bound as text. */
+public final class NodeCalls {
+    private final TaskContext context;
+
+    public NodeCalls(TaskContext context) {
+        this.context = context;
+    }
+
+    public NodeQuery query(String sql, Object... arguments) {
+        Charset charset = context.scope().charset();
+        return NodeQuery.of(
+                sql,
+                Arrays.stream(arguments)
+                        .map(argument -> argument instanceof Optional<?> nullable ? nullable : Optional.of(argument))
+                        .map(value -> Parameter.text(value.map(Object::toString).orElse(null), charset))
+                        .toArray(Parameter[]::new));
+    }
+
+    public List<String[]> read(NodeId node, String sql, Object... arguments) {
+        return await(context.nodes().read(node, query(sql, arguments))).rows();
+    }
+
+    /** The first cell of a query that returns a row. */
+    public String value(NodeId node, String sql, Object... arguments) {
+        return read(node, sql, arguments).get(0)[0];
+    }
+
+    public boolean exists(NodeId node, String query) {
+        return value(node, "SELECT EXISTS (" + query + ")").equals("t");
+    }
+
+    public NodeResult write(NodeId node, String sql, Object... arguments) {
+        return await(context.nodes().write(node, query(sql, arguments)));
+    }
+
+    /** On all these nodes at once. */
+    public void write(Collection<NodeId> nodes, String sql, Object... arguments) {
+        NodeQuery query = query(sql, arguments);
+        inParallel(nodes, node -> context.nodes().write(node, query));
+    }
+
+    public static void inParallel(Collection<NodeId> nodes, Function<NodeId, CompletableFuture<?>> request) {
+        nodes.stream().map(request).toList().forEach(NodeCalls::await);
+    }
+
+    /** Throws a failure as the {@link PgException} that it is. */
+    public static <T> T await(CompletableFuture<T> future) {
+        try {
+            return future.join();
+        } catch (CompletionException failure) {
+            throw PgException.from(failure);
+        }
+    }
+
+    public void notice(String message) {
+        context.client().notice(new PgException(SqlState.SUCCESSFUL_COMPLETION, message).withSeverity("NOTICE"));
+    }
+}
