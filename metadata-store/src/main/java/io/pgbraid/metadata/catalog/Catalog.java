@@ -192,7 +192,11 @@ public final class Catalog {
 
     /** The tables of a co-location group, partitions included. */
     public List<Relation> tablesOf(ShardMap map) {
-        return relations().stream().filter(table -> table.sharding().filter(sharded -> sharded.map().id() == map.id()).isPresent()).toList();
+        return relations().stream()
+                .filter(table -> table.sharding()
+                        .filter(sharded -> sharded.map().id() == map.id())
+                        .isPresent())
+                .toList();
     }
 
     public List<Routine> routines() {

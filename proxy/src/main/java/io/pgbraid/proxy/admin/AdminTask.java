@@ -27,7 +27,8 @@ public final class AdminTask implements Task {
                 false,
                 List.of(Report.Type.TEXT.named("command"), Report.Type.TEXT.named("shows")),
                 context -> reports.values().stream()
-                        .map(report -> List.<Object>of("SHOW " + report.name().toUpperCase(Locale.ROOT), report.summary()))
+                        .map(report ->
+                                List.<Object>of("SHOW " + report.name().toUpperCase(Locale.ROOT), report.summary()))
                         .toList());
         Stream.of(LayoutReports.all(store), more, List.of(help))
                 .flatMap(List::stream)
@@ -53,12 +54,17 @@ public final class AdminTask implements Task {
             return new FunctionCalls(context).run(call -> perform(context, call));
         }
         Report report = report(context.statement())
-                .orElseThrow(() -> PgException.refusal("this SHOW command is not supported", "SHOW HELP lists those that are."));
+                .orElseThrow(() ->
+                        PgException.refusal("this SHOW command is not supported", "SHOW HELP lists those that are."));
         if (report.adminOnly()) {
             requireAdmin(context);
         }
         NodeCalls.await(context.client()
-                .send(ReportEncoder.encode(report.fields(), report.rows().apply(context), context.formats(), context.scope().charset())));
+                .send(ReportEncoder.encode(
+                        report.fields(),
+                        report.rows().apply(context),
+                        context.formats(),
+                        context.scope().charset())));
         return "SHOW";
     }
 
@@ -75,7 +81,8 @@ public final class AdminTask implements Task {
             case "create_reference_table" -> new Distribution(context, call).createReferenceTable();
             case "undistribute_table" -> new Distribution(context, call).undistributeTable();
             case "create_distributed_function" -> new Distribution(context, call).createDistributedFunction();
-            default -> throw new PgException(SqlState.UNDEFINED_FUNCTION, "function " + call.function() + " does not exist");
+            default ->
+                throw new PgException(SqlState.UNDEFINED_FUNCTION, "function " + call.function() + " does not exist");
         }
         return List.of();
     }

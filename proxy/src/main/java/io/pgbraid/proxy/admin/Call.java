@@ -25,7 +25,8 @@ record Call(TextArray fields) {
     Relation table(int position, Catalog catalog) {
         return catalog.relation(Long.parseLong(required(position, "the table")))
                 .filter(Relation::isTable)
-                .orElseThrow(() -> new PgException(SqlState.WRONG_OBJECT_TYPE, function() + " needs a permanent table of yours")
+                .orElseThrow(() -> new PgException(
+                                SqlState.WRONG_OBJECT_TYPE, function() + " needs a permanent table of yours")
                         .withHint("Views, sequences, and temporary, foreign and system tables stay on the home node."));
     }
 

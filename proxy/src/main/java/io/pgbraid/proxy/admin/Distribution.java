@@ -42,27 +42,30 @@ final class Distribution {
         Relation table = unshardedTable();
         String name = call.required(2, "distribution_column");
         Column key = table.column(name)
-                .or(() -> table.column(Lexer.tokenize(name).size() == 1 ? Lexer.tokenize(name).name(0) : name))
+                .or(() -> table.column(
+                        Lexer.tokenize(name).size() == 1 ? Lexer.tokenize(name).name(0) : name))
                 .orElseThrow(() -> new PgException(
-                        SqlState.UNDEFINED_COLUMN, "column \"%s\" of relation \"%s\" does not exist".formatted(name, table.name())));
+                        SqlState.UNDEFINED_COLUMN,
+                        "column \"%s\" of relation \"%s\" does not exist".formatted(name, table.name())));
         String method = call.required(3, "distribution_type");
         if (!method.equals("hash")) {
-            throw PgException.refusal("distribution type \"" + method + "\" is not supported", "Use hash, which is the default.");
+            throw PgException.refusal(
+                    "distribution type \"" + method + "\" is not supported", "Use hash, which is the default.");
         }
         KeyType type = keyType(key.type(), key.typeName());
         Optional<Integer> shardCount = call.optional(5).map(Integer::valueOf);
-        int map =
-                switch (call.required(4, "colocate_with")) {
-                    case "none" -> newMap(shardCount, false);
-                    case "default" -> defaultMap(table, key, type, shardCount).orElseGet(() -> newMap(shardCount, true));
-                    default -> mapOf(call.table(4, catalog), type, shardCount).map().id();
-                };
+        int map = switch (call.required(4, "colocate_with")) {
+            case "none" -> newMap(shardCount, false);
+            case "default" -> defaultMap(table, key, type, shardCount).orElseGet(() -> newMap(shardCount, true));
+            default -> mapOf(call.table(4, catalog), type, shardCount).map().id();
+        };
         change.runEverywhere("SELECT pgbraid.place_table($1, $2, $3)", table.qualifiedName(), map, key.name());
         change.finish();
     }
 
     void createReferenceTable() {
-        change.runEverywhere("SELECT pgbraid.place_table($1, NULL, NULL)", unshardedTable().qualifiedName());
+        change.runEverywhere(
+                "SELECT pgbraid.place_table($1, NULL, NULL)", unshardedTable().qualifiedName());
         change.finish();
     }
 
@@ -70,7 +73,8 @@ final class Distribution {
         Relation named = ownedTable();
         if (named.isUnsharded()) {
             throw new PgException(
-                    SqlState.OBJECT_NOT_IN_PREREQUISITE_STATE, "table \"%s\" is not distributed".formatted(named.name()));
+                    SqlState.OBJECT_NOT_IN_PREREQUISITE_STATE,
+                    "table \"%s\" is not distributed".formatted(named.name()));
         }
         requireRoot(named);
         Set<Relation> tables = new LinkedHashSet<>();
@@ -84,7 +88,8 @@ final class Distribution {
         for (Relation table : catalog.withDescendants(root)) {
             if (tables.add(table) && cascade) {
                 Stream.concat(
-                                catalog.foreignKeysTo(table).stream().flatMap(key -> catalog.relation(key.table()).stream()),
+                                catalog.foreignKeysTo(table).stream()
+                                        .flatMap(key -> catalog.relation(key.table()).stream()),
                                 table.foreignKeys().stream()
                                         .flatMap(key -> catalog.relation(key.referencedTable()).stream())
                                         .filter(Relation::isSharded))
@@ -96,10 +101,17 @@ final class Distribution {
 
     void createDistributedFunction() {
         Routine routine = catalog.routine(Long.parseLong(call.required(1, "function_name")))
-                .orElseThrow(() -> new PgException(SqlState.WRONG_OBJECT_TYPE, "only a permanent routine of yours can be distributed"));
+                .orElseThrow(() -> new PgException(
+                        SqlState.WRONG_OBJECT_TYPE, "only a permanent routine of yours can be distributed"));
         String place = "SELECT pgbraid.place_routine($1, $2, $3, $4, $5)";
         if (call.optional(3).isEmpty()) {
-            change.runEverywhere(place, call.fields().text(2), Optional.empty(), Optional.empty(), Optional.empty(), Optional.empty());
+            change.runEverywhere(
+                    place,
+                    call.fields().text(2),
+                    Optional.empty(),
+                    Optional.empty(),
+                    Optional.empty(),
+                    Optional.empty());
         } else {
             int position = argumentPosition(routine, call.fields().text(3));
             int oid = routine.argumentTypes().get(position);
@@ -107,10 +119,12 @@ final class Distribution {
             Placement.Sharded like = call.required(4, "colocate_with").equals("default")
                     ? tableFor(routine, type)
                     : mapOf(call.table(4, catalog), type, Optional.empty());
-            change.runEverywhere(place, call.fields().text(2), position, like.map().id(), oid, -1);
+            change.runEverywhere(
+                    place, call.fields().text(2), position, like.map().id(), oid, -1);
         }
         Catalog after = change.finish();
-        ServerCodeRule.checkRoutine(after.routine(routine.oid()).orElseThrow(), SchemaChange.withCatalog(context.scope(), after));
+        ServerCodeRule.checkRoutine(
+                after.routine(routine.oid()).orElseThrow(), SchemaChange.withCatalog(context.scope(), after));
     }
 
     private static int argumentPosition(Routine routine, String argument) {
@@ -119,7 +133,8 @@ final class Distribution {
                 : argument.isEmpty() ? -1 : routine.argumentNames().indexOf(argument);
         if (position < 0 || position >= routine.argumentTypes().size()) {
             throw Call.invalid(
-                    "routine %s has no argument %s".formatted(routine.name(), argument), "Give its name, or its position as '$1'.");
+                    "routine %s has no argument %s".formatted(routine.name(), argument),
+                    "Give its name, or its position as '$1'.");
         }
         return position;
     }
@@ -127,14 +142,16 @@ final class Distribution {
     /** A routine goes with the sharded tables that its body names, which must then all be co-located. */
     private Placement.Sharded tableFor(Routine routine, KeyType type) {
         Scope scope = SchemaChange.withCatalog(context.scope(), catalog);
-        List<Placement.Sharded> named = ServerCodeRule.ofBlock(routine.language(), routine.source(), scope).relations().stream()
-                .flatMap(table -> table.sharding().stream())
-                .toList();
-        List<Placement.Sharded> candidates = named.isEmpty()
-                ? implicitMaps(type).limit(1).toList()
-                : named;
+        List<Placement.Sharded> named =
+                ServerCodeRule.ofBlock(routine.language(), routine.source(), scope).relations().stream()
+                        .flatMap(table -> table.sharding().stream())
+                        .toList();
+        List<Placement.Sharded> candidates =
+                named.isEmpty() ? implicitMaps(type).limit(1).toList() : named;
         if (candidates.isEmpty()
-                || !candidates.stream().allMatch(table -> table.isColocatedWith(candidates.get(0)) && table.keyType().hashesLike(type))) {
+                || !candidates.stream()
+                        .allMatch(table -> table.isColocatedWith(candidates.get(0))
+                                && table.keyType().hashesLike(type))) {
             throw Call.invalid(
                     "cannot tell which tables routine %s is co-located with".formatted(routine.name()),
                     "Its sharded tables should be co-located, on keys of the argument's type. Name one with colocate_with.");
@@ -151,7 +168,9 @@ final class Distribution {
     private Relation unshardedTable() {
         Relation table = ownedTable();
         if (!table.isUnsharded()) {
-            throw new PgException(SqlState.INVALID_TABLE_DEFINITION, "table \"%s\" is already distributed".formatted(table.name()))
+            throw new PgException(
+                            SqlState.INVALID_TABLE_DEFINITION,
+                            "table \"%s\" is already distributed".formatted(table.name()))
                     .withHint("To place it otherwise, call undistribute_table first.");
         }
         requireRoot(table);
@@ -162,17 +181,22 @@ final class Distribution {
         if (!table.parents().isEmpty()) {
             throw PgException.refusal(
                     "table \"%s\" is placed with its parent".formatted(table.name()),
-                    "Call %s on %s.".formatted(call.function(), catalog.relation(table.parents().get(0)).orElseThrow()));
+                    "Call %s on %s."
+                            .formatted(
+                                    call.function(),
+                                    catalog.relation(table.parents().get(0)).orElseThrow()));
         }
     }
 
     private KeyType keyType(int oid, String name) {
         KeyType type = KeyType.of(oid)
                 .orElseThrow(() -> PgException.refusal(
-                        "a shard key cannot have type " + name, "Use smallint, integer, bigint, text, varchar, char or uuid."));
+                        "a shard key cannot have type " + name,
+                        "Use smallint, integer, bigint, text, varchar, char or uuid."));
         if (type.isString() && catalog.builtIns().keyEncoding().isEmpty()) {
             throw PgException.refusal(
-                    "a shard key cannot be text in a database with encoding " + catalog.builtIns().encoding(),
+                    "a shard key cannot be text in a database with encoding "
+                            + catalog.builtIns().encoding(),
                     "Use an integer or uuid key, or a database in UTF8 or LATIN1.");
         }
         return type;
@@ -181,16 +205,19 @@ final class Distribution {
     private static Placement.Sharded mapOf(Relation other, KeyType type, Optional<Integer> shardCount) {
         Placement.Sharded sharded = other.sharding()
                 .orElseThrow(() -> Call.invalid(
-                        "cannot co-locate with \"%s\", which is not sharded".formatted(other.name()), "Distribute that table first."));
+                        "cannot co-locate with \"%s\", which is not sharded".formatted(other.name()),
+                        "Distribute that table first."));
         if (!sharded.keyType().hashesLike(type)) {
             throw Call.invalid(
                     "cannot co-locate a key of type %s with \"%s\", whose key has type %s"
-                            .formatted(type.sqlName(), other.name(), sharded.key().typeName()),
+                            .formatted(
+                                    type.sqlName(), other.name(), sharded.key().typeName()),
                     "Both must be integers, both text or varchar, both char, or both uuid.");
         }
         if (shardCount.filter(count -> count != sharded.map().shardCount()).isPresent()) {
             throw Call.invalid(
-                    "cannot co-locate with \"%s\", which has %d shards".formatted(other.name(), sharded.map().shardCount()),
+                    "cannot co-locate with \"%s\", which has %d shards"
+                            .formatted(other.name(), sharded.map().shardCount()),
                     "Leave shard_count out.");
         }
         return sharded;
@@ -204,7 +231,9 @@ final class Distribution {
                 .filter(sharded -> sharded.keyType().hashesLike(type));
         Stream<Placement.Sharded> alike = implicitMaps(type)
                 .filter(sharded -> sharded.map().shardCount() == shardCount.orElse(ShardMap.DEFAULT_SHARD_COUNT));
-        return Stream.concat(referenced, alike).map(sharded -> sharded.map().id()).findFirst();
+        return Stream.concat(referenced, alike)
+                .map(sharded -> sharded.map().id())
+                .findFirst();
     }
 
     /** A table's placement for each map that was not made for a table alone, the oldest first. */
@@ -220,16 +249,21 @@ final class Distribution {
     private int newMap(Optional<Integer> shardCount, boolean implicit) {
         int count = shardCount.orElse(ShardMap.DEFAULT_SHARD_COUNT);
         if (count < 1 || count > MAX_SHARD_COUNT) {
-            throw Call.invalid("shard_count must be between 1 and " + MAX_SHARD_COUNT, "The default of 256 suits most tables.");
+            throw Call.invalid(
+                    "shard_count must be between 1 and " + MAX_SHARD_COUNT, "The default of 256 suits most tables.");
         }
         List<Integer> nodes = ids("SELECT id FROM pgbraid.node WHERE NOT draining ORDER BY id");
-        List<Integer> owners = IntStream.range(0, count).mapToObj(shard -> nodes.get(shard % nodes.size())).toList();
+        List<Integer> owners = IntStream.range(0, count)
+                .mapToObj(shard -> nodes.get(shard % nodes.size()))
+                .toList();
         int id = catalog.shardMaps().stream().mapToInt(ShardMap::id).max().orElse(0) + 1;
         change.runEverywhere("SELECT pgbraid.add_shard_map($1, $2, $3)", id, TextArray.format(owners), implicit);
         return id;
     }
 
     private List<Integer> ids(String sql) {
-        return change.calls().read(catalog.home(), sql).stream().map(row -> Integer.valueOf(row[0])).toList();
+        return change.calls().read(catalog.home(), sql).stream()
+                .map(row -> Integer.valueOf(row[0]))
+                .toList();
     }
 }

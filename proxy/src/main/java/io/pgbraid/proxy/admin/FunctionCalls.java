@@ -51,7 +51,9 @@ final class FunctionCalls {
         for (int token = 0; token < text.size(); token++) {
             if (text.is(token + 1, "(") && UNQUALIFIED.contains(text.name(token))) {
                 found = true;
-                edits.replace(new Span(text.is(token - 1, ".") ? token - 2 : token, token + 1), "pgbraid." + text.name(token));
+                edits.replace(
+                        new Span(text.is(token - 1, ".") ? token - 2 : token, token + 1),
+                        "pgbraid." + text.name(token));
             }
         }
         return found ? Optional.of(edits.apply(text)) : Optional.empty();
@@ -60,7 +62,9 @@ final class FunctionCalls {
     /** @param performer does one call's work, and returns its rows */
     String run(Function<Call, List<List<String>>> performer) {
         SqlText text = context.statement();
-        if (new Reach(context.scope()).ofStatement(text).hasAny(Effect.SHARDED, Effect.HIDDEN_SHARDS, Effect.WRITES, Effect.DRAWS_SEQUENCES)) {
+        if (new Reach(context.scope())
+                .ofStatement(text)
+                .hasAny(Effect.SHARDED, Effect.HIDDEN_SHARDS, Effect.WRITES, Effect.DRAWS_SEQUENCES)) {
             throw PgException.refusal(
                     "a statement that calls an admin function cannot write, or read sharded tables",
                     "Call the function in a SELECT of its own.");
@@ -69,11 +73,14 @@ final class FunctionCalls {
         calls.read(home, SET_PHASE, "collect", "{}");
         NodeCalls.await(context.nodes().read(home, query));
         List<String> results = new ArrayList<>();
-        for (String call : TextArray.parse(calls.value(home, "SELECT pg_catalog.current_setting('pgbraid.command_data')")).all()) {
+        for (String call : TextArray.parse(
+                        calls.value(home, "SELECT pg_catalog.current_setting('pgbraid.command_data')"))
+                .all()) {
             performer.apply(new Call(TextArray.parse(call))).forEach(row -> results.add(TextArray.format(row)));
         }
         calls.read(home, SET_PHASE, "answer", TextArray.format(results));
-        String tag = relay(context.nodes().openWrite(home, new NodeQuery(query.sql(), query.parameters(), context.formats())));
+        String tag = relay(
+                context.nodes().openWrite(home, new NodeQuery(query.sql(), query.parameters(), context.formats())));
         calls.read(home, SET_PHASE, "", "");
         return tag;
     }

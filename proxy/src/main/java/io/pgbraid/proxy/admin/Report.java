@@ -15,7 +15,11 @@ import java.util.stream.Collectors;
  * @param rows called on a worker thread; a cell is a value of its column's {@link Type}, or an Optional of one
  */
 public record Report(
-        String name, String summary, boolean adminOnly, List<Field> fields, Function<TaskContext, List<List<Object>>> rows) {
+        String name,
+        String summary,
+        boolean adminOnly,
+        List<Field> fields,
+        Function<TaskContext, List<List<Object>>> rows) {
     /** The column types, which take a String, a Boolean, or any Number. */
     public enum Type {
         TEXT("text"),

@@ -17,8 +17,9 @@ import java.util.Optional;
 /** Encodes a report's rows in the proxy, so that SHOW answers while nodes are down or their pools are full. */
 final class ReportEncoder {
     private static final Instant POSTGRES_EPOCH = Instant.parse("2000-01-01T00:00:00Z");
-    private static final DateTimeFormatter TIME =
-            DateTimeFormatter.ofPattern("uuuu-MM-dd HH:mm:ss.SSSSSSx", Locale.ROOT).withZone(ZoneOffset.UTC);
+    private static final DateTimeFormatter TIME = DateTimeFormatter.ofPattern(
+                    "uuuu-MM-dd HH:mm:ss.SSSSSSx", Locale.ROOT)
+            .withZone(ZoneOffset.UTC);
 
     private ReportEncoder() {}
 
@@ -30,7 +31,9 @@ final class ReportEncoder {
                 Object cell = row.get(column) instanceof Optional<?> nullable ? nullable.orElse(null) : row.get(column);
                 Report.Type type = fields.get(column).type();
                 if (cell != null) {
-                    cells[column] = formats.isBinary(column) ? binary(type, cell, charset) : text(type, cell).getBytes(charset);
+                    cells[column] = formats.isBinary(column)
+                            ? binary(type, cell, charset)
+                            : text(type, cell).getBytes(charset);
                 }
             }
             encoded.add(cells);
@@ -45,7 +48,9 @@ final class ReportEncoder {
             case INTEGER, BIGINT -> Long.toString(((Number) cell).longValue());
             case DOUBLE -> {
                 double value = ((Number) cell).doubleValue();
-                yield Double.isFinite(value) ? BigDecimal.valueOf(value).stripTrailingZeros().toPlainString() : Double.toString(value);
+                yield Double.isFinite(value)
+                        ? BigDecimal.valueOf(value).stripTrailingZeros().toPlainString()
+                        : Double.toString(value);
             }
             case TIMESTAMP -> TIME.format((Instant) cell);
         };
@@ -55,7 +60,10 @@ final class ReportEncoder {
         return switch (type) {
             case TEXT -> cell.toString().getBytes(charset);
             case BOOLEAN -> new byte[] {(byte) ((Boolean) cell ? 1 : 0)};
-            case INTEGER -> ByteBuffer.allocate(Integer.BYTES).putInt(((Number) cell).intValue()).array();
+            case INTEGER ->
+                ByteBuffer.allocate(Integer.BYTES)
+                        .putInt(((Number) cell).intValue())
+                        .array();
             case BIGINT -> eightBytes(((Number) cell).longValue());
             case DOUBLE -> eightBytes(Double.doubleToLongBits(((Number) cell).doubleValue()));
             case TIMESTAMP -> eightBytes(ChronoUnit.MICROS.between(POSTGRES_EPOCH, (Instant) cell));

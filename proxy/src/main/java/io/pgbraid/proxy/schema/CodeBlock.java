@@ -24,8 +24,19 @@ import java.util.stream.Stream;
  */
 final class CodeBlock {
     private static final String[] SCHEMA_WORDS = {
-        "create", "alter", "drop", "grant", "revoke", "comment", "security", "reassign", "import", "truncate",
-        "analyze", "reindex", "cluster"
+        "create",
+        "alter",
+        "drop",
+        "grant",
+        "revoke",
+        "comment",
+        "security",
+        "reassign",
+        "import",
+        "truncate",
+        "analyze",
+        "reindex",
+        "cluster"
     };
 
     private final SqlText statement;
@@ -45,11 +56,14 @@ final class CodeBlock {
         this.homeObjects = new HomeObjects(scope);
         int named = Tokens.find(statement, 1, "language") + 1;
         this.bodyToken = named == 2 ? 3 : 1;
-        this.language = named > statement.size() ? "plpgsql" : statement.string(named).orElse(statement.name(named));
+        this.language =
+                named > statement.size() ? "plpgsql" : statement.string(named).orElse(statement.name(named));
         this.body = Lexer.tokenize(
-                statement.string(bodyToken)
+                statement
+                        .string(bodyToken)
                         .orElseThrow(() -> PgException.refusal(
-                                "the body of a DO block cannot be spelled with byte escapes", "Quote it with dollar signs.")),
+                                "the body of a DO block cannot be spelled with byte escapes",
+                                "Quote it with dollar signs.")),
                 statement.standardStrings());
         for (int token = 0; token < body.size() && language.equals("plpgsql"); token++) {
             if (Tokens.isAny(body, token - 1, ";", "begin", "then", "else", "loop")) {
@@ -62,7 +76,9 @@ final class CodeBlock {
     private int examine(Span span) {
         boolean dynamic = body.is(span.from(), "execute");
         SqlText text = Lexer.tokenize(dynamic ? dynamicText(span) : span.text(body), body.standardStrings());
-        if (!Tokens.isAny(text, 0, SCHEMA_WORDS) || Tokens.isAny(text, 1, ":=", "=", ".") || TableFill.of(text).isPresent()) {
+        if (!Tokens.isAny(text, 0, SCHEMA_WORDS)
+                || Tokens.isAny(text, 1, ":=", "=", ".")
+                || TableFill.of(text).isPresent()) {
             return span.from();
         }
         if (homeObjects.forOthers(text).isEmpty()) {
@@ -76,7 +92,8 @@ final class CodeBlock {
         if (ServerObjects.isAboutRole(text) && Tokens.contains(text, "password")) {
             if (dynamic) {
                 throw PgException.refusal(
-                        "dynamic SQL cannot set a password", "Send CREATE ROLE or ALTER ROLE as a statement of its own.");
+                        "dynamic SQL cannot set a password",
+                        "Send CREATE ROLE or ALTER ROLE as a statement of its own.");
             }
             withVerifiers.replace(span, ServerObjects.withVerifier(text).text());
         }
@@ -110,8 +127,15 @@ final class CodeBlock {
         }
         Effects effects = ServerCodeRule.ofBlock(language, rest, scope);
         Optional<String> cause = Stream.of(
-                        Effect.SHARDED, Effect.UNSHARDED, Effect.WRITES, Effect.HIDDEN_SHARDS, Effect.UNROUTABLE,
-                        Effect.CHANGES_SCHEMA, Effect.DRAWS_SEQUENCES, Effect.NOTIFIES, Effect.KEYED_CALL)
+                        Effect.SHARDED,
+                        Effect.UNSHARDED,
+                        Effect.WRITES,
+                        Effect.HIDDEN_SHARDS,
+                        Effect.UNROUTABLE,
+                        Effect.CHANGES_SCHEMA,
+                        Effect.DRAWS_SEQUENCES,
+                        Effect.NOTIFIES,
+                        Effect.KEYED_CALL)
                 .filter(effects::has)
                 .map(effects::cause)
                 .findFirst()
@@ -130,7 +154,9 @@ final class CodeBlock {
         return code.equals(body.text())
                 ? statement
                 : Lexer.tokenize(
-                        new Edits().replace(new Span(bodyToken, bodyToken + 1), Quoting.literal(code)).apply(statement),
+                        new Edits()
+                                .replace(new Span(bodyToken, bodyToken + 1), Quoting.literal(code))
+                                .apply(statement),
                         statement.standardStrings());
     }
 }

@@ -34,8 +34,17 @@ import java.util.stream.IntStream;
 final class ColumnFiller {
     private static final Pattern PLAIN_DRAW = Pattern.compile("nextval\\('([^']|'')*'::regclass\\)");
     private static final Set<String> AFTER_DEFAULT = Set.of(
-            "not", "null", "constraint", "check", "unique", "primary", "references", "collate", "generated",
-            "deferrable", "initially");
+            "not",
+            "null",
+            "constraint",
+            "check",
+            "unique",
+            "primary",
+            "references",
+            "collate",
+            "generated",
+            "deferrable",
+            "initially");
 
     private final NodeCalls calls;
     private final RowMover mover;
@@ -72,7 +81,8 @@ final class ColumnFiller {
             if (!table.isUnsharded() && !others.isEmpty()) {
                 table.columns().stream()
                         .filter(column -> !column.isComputed() && isNew(table, column) && !isInherited(table, column))
-                        .forEach(column -> additions.add(new Addition(table, column, new Reach(scope).ofDefault(column))));
+                        .forEach(column ->
+                                additions.add(new Addition(table, column, new Reach(scope).ofDefault(column))));
             }
         }
     }
@@ -122,7 +132,8 @@ final class ColumnFiller {
     private String valueOnHome(Addition addition) {
         String cast = "CAST(%s AS " + addition.column().typeName().replace("%", "%%") + ")";
         String value = cast.formatted(addition.column().defaultExpression().orElseThrow());
-        String sql = addition.column().typeName().startsWith("timestamp") && !addition.column().typeName().endsWith("]")
+        String sql = addition.column().typeName().startsWith("timestamp")
+                        && !addition.column().typeName().endsWith("]")
                 ? "pg_catalog.to_json(" + value + ") #>> '{}'"
                 : "(" + value + ")::pg_catalog.text";
         return cast.formatted(calls.value(after.home(), "SELECT pg_catalog.quote_nullable(" + sql + ")"));
@@ -133,7 +144,10 @@ final class ColumnFiller {
         Set<Relation> unequalCopies = new LinkedHashSet<>();
         for (Addition addition : additions) {
             if (frozen.contains(addition)) {
-                calls.write(others, addition.alter() + " SET DEFAULT " + addition.column().defaultExpression().orElseThrow());
+                calls.write(
+                        others,
+                        addition.alter() + " SET DEFAULT "
+                                + addition.column().defaultExpression().orElseThrow());
             } else if (isWritten(addition.table())) {
                 reconcile(addition, unequalCopies);
             }
@@ -159,7 +173,10 @@ final class ColumnFiller {
             if (effects.hasAny(Effect.VOLATILE, Effect.TRANSACTION_TIME, Effect.NEEDS_HOME)) {
                 unequalCopies.add(addition.table());
             }
-        } else if (column.isIdentity() || column.defaultExpression().filter(PLAIN_DRAW.asMatchPredicate()).isPresent()) {
+        } else if (column.isIdentity()
+                || column.defaultExpression()
+                        .filter(PLAIN_DRAW.asMatchPredicate())
+                        .isPresent()) {
             renumber(addition);
         } else if (effects.has(Effect.NEEDS_HOME)) {
             throw unfillable(addition.table());
@@ -178,9 +195,16 @@ final class ColumnFiller {
         long step = sequence.sequence().orElseThrow().increment();
         String column = Names.quoted(addition.column().name());
         String range = "SELECT %s(%s::pg_catalog.int8), %s(%2$s::pg_catalog.int8) FROM %s"
-                .formatted(step > 0 ? "min" : "max", column, step > 0 ? "max" : "min", addition.table().qualifiedName());
+                .formatted(
+                        step > 0 ? "min" : "max",
+                        column,
+                        step > 0 ? "max" : "min",
+                        addition.table().qualifiedName());
         if (addition.table().rowSecurity()) {
-            calls.read(after.home(), "SELECT pgbraid.require_all_rows($1)", addition.table().oid());
+            calls.read(
+                    after.home(),
+                    "SELECT pgbraid.require_all_rows($1)",
+                    addition.table().oid());
         }
         for (NodeId node : others) {
             RowMover.requireFreshSnapshots(calls, node);
@@ -203,7 +227,9 @@ final class ColumnFiller {
     private void reconcileConversions(SqlText code, Set<Relation> unequalCopies) {
         Effects effects = new Reach(scope).ofSpan(code, conversions(code));
         for (Relation table : after.relations()) {
-            if (table.isUnsharded() || !Tokens.names(code, table.name()) || before.relation(table.oid()).isEmpty()) {
+            if (table.isUnsharded()
+                    || !Tokens.names(code, table.name())
+                    || before.relation(table.oid()).isEmpty()) {
                 continue;
             }
             if (effects.has(Effect.HIDDEN_SHARDS) || (table.isSharded() && effects.has(Effect.NEEDS_HOME))) {
@@ -219,7 +245,10 @@ final class ColumnFiller {
     }
 
     private static Span conversions(SqlText code) {
-        int using = IntStream.range(0, code.size()).filter(token -> code.is(token, "using")).findFirst().orElse(code.size());
+        int using = IntStream.range(0, code.size())
+                .filter(token -> code.is(token, "using"))
+                .findFirst()
+                .orElse(code.size());
         return new Span(using, code.size());
     }
 

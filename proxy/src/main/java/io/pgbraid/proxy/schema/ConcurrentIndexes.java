@@ -27,8 +27,7 @@ import org.slf4j.LoggerFactory;
  */
 final class ConcurrentIndexes {
     private static final Logger LOG = LoggerFactory.getLogger(ConcurrentIndexes.class);
-    private static final String INDEXES =
-            """
+    private static final String INDEXES = """
             SELECT i.relname, indisvalid FROM pg_index
             JOIN pg_class i ON i.oid = indexrelid JOIN pg_class t ON t.oid = indrelid
             JOIN pg_namespace n ON n.oid = t.relnamespace
@@ -61,7 +60,9 @@ final class ConcurrentIndexes {
 
     /** The home node goes last, so the index is in the catalog for as long as any node has it. */
     private String drop() {
-        alone(others, "DROP INDEX CONCURRENTLY IF EXISTS " + text.slice(Tokens.skip(text, 3, "if", "exists"), text.size()));
+        alone(
+                others,
+                "DROP INDEX CONCURRENTLY IF EXISTS " + text.slice(Tokens.skip(text, 3, "if", "exists"), text.size()));
         return onHome();
     }
 
@@ -84,7 +85,13 @@ final class ConcurrentIndexes {
             String tag = onHome();
             created.get().ifPresent(name -> {
                 LayoutRules.check(catalog, store.catalogQuery().parse(store.query(catalog.home(), CatalogQuery.SQL)));
-                alone(others, named ? text.text() : new Edits().insertBefore(on, Names.quoted(name)).apply(text));
+                alone(
+                        others,
+                        named
+                                ? text.text()
+                                : new Edits()
+                                        .insertBefore(on, Names.quoted(name))
+                                        .apply(text));
             });
             return tag;
         } catch (PgException failure) {
@@ -120,7 +127,8 @@ final class ConcurrentIndexes {
     }
 
     private String onHome() {
-        return NodeCalls.await(context.nodes().runAlone(catalog.home(), text.text())).tag();
+        return NodeCalls.await(context.nodes().runAlone(catalog.home(), text.text()))
+                .tag();
     }
 
     /** Waits for every node, also after one has failed. */

@@ -29,9 +29,12 @@ final class DataRules {
             Optional<Relation> old = before.relation(table.oid());
             table.sharding()
                     .map(Placement.Sharded::key)
-                    .filter(key -> !old.flatMap(Relation::sharding).map(Placement.Sharded::key).equals(Optional.of(key)))
+                    .filter(key -> !old.flatMap(Relation::sharding)
+                            .map(Placement.Sharded::key)
+                            .equals(Optional.of(key)))
                     .ifPresent(key -> requireDeterministic(table, key));
-            if (after.writeObstacle(table).isPresent() && old.flatMap(before::writeObstacle).isEmpty()) {
+            if (after.writeObstacle(table).isPresent()
+                    && old.flatMap(before::writeObstacle).isEmpty()) {
                 requireEmpty(table);
             }
         }
@@ -40,7 +43,9 @@ final class DataRules {
     /** Under a nondeterministic collation, equal keys may have different bytes and so different shards. */
     private void requireDeterministic(Relation table, Column key) {
         String sql = "SELECT collisdeterministic FROM pg_catalog.pg_collation WHERE oid = $1::pg_catalog.regcollation";
-        if (key.collation().filter(name -> calls.value(after.home(), sql, name).equals("f")).isPresent()) {
+        if (key.collation()
+                .filter(name -> calls.value(after.home(), sql, name).equals("f"))
+                .isPresent()) {
             throw PgException.refusal(
                     "the shard key of table \"%s\" cannot have a nondeterministic collation".formatted(table.name()),
                     "Give the column a deterministic collation, or choose another key.");
@@ -52,9 +57,11 @@ final class DataRules {
         if (!RowMover.isUnwritten(calls, after.home(), after.withDescendants(table))
                 && calls.exists(after.home(), "SELECT FROM " + table.qualifiedName())) {
             for (ForeignKey key : table.foreignKeys()) {
-                after.relation(key.referencedTable()).filter(Relation::isSharded).ifPresent(target -> {
-                    throw filledSource(key, table, target);
-                });
+                after.relation(key.referencedTable())
+                        .filter(Relation::isSharded)
+                        .ifPresent(target -> {
+                            throw filledSource(key, table, target);
+                        });
             }
         }
         context.client()

@@ -38,9 +38,14 @@ final class ForeignKeyErrors {
         return RelationNames.resolve(Tokens.dottedName(text, named), scope).flatMap(target -> {
             List<String> listed = Tokens.nameList(text, Tokens.afterName(text, named));
             ForeignKey key = new ForeignKey(
-                    name, source.oid(), Tokens.nameList(text, columns), target.oid(),
-                    listed.isEmpty() ? primaryKey(target) : listed, ForeignKey.Action.NO_ACTION,
-                    ForeignKey.Action.NO_ACTION, List.of());
+                    name,
+                    source.oid(),
+                    Tokens.nameList(text, columns),
+                    target.oid(),
+                    listed.isEmpty() ? primaryKey(target) : listed,
+                    ForeignKey.Action.NO_ACTION,
+                    ForeignKey.Action.NO_ACTION,
+                    List.of());
             return source.isUnsharded() && target.isSharded()
                     ? Optional.of(DataRules.filledSource(key, source, target))
                     : new LayoutRules(scope.catalog()).ofForeignKey(key);

@@ -29,7 +29,9 @@ final class HomeObjects {
     static HomeObjects including(TaskContext context) {
         HomeObjects objects = new HomeObjects(context.scope());
         SqlText text = context.statement();
-        if (!objects.names.isEmpty() && Tokens.isAny(text, 1, "index", "sequence") && !Tokens.contains(text, "concurrently")) {
+        if (!objects.names.isEmpty()
+                && Tokens.isAny(text, 1, "index", "sequence")
+                && !Tokens.contains(text, "concurrently")) {
             new NodeCalls(context)
                     .read(
                             context.scope().catalog().home(),
@@ -45,7 +47,9 @@ final class HomeObjects {
             return Optional.empty();
         }
         Targets targets = Targets.of(text);
-        List<Span> shared = targets.items().stream().filter(item -> !isTemporary(targets.name(item))).toList();
+        List<Span> shared = targets.items().stream()
+                .filter(item -> !isTemporary(targets.name(item)))
+                .toList();
         if (shared.size() == targets.items().size()) {
             return Optional.of(text);
         }
@@ -55,10 +59,14 @@ final class HomeObjects {
     }
 
     private boolean createsTemporary(SqlText text) {
-        int object = Tokens.skip(text, 1, "or", "replace", "local", "global", "temp", "temporary", "recursive", "unlogged");
+        int object =
+                Tokens.skip(text, 1, "or", "replace", "local", "global", "temp", "temporary", "recursive", "unlogged");
         List<String> name = Tokens.dottedName(text, Tokens.skip(text, object + 1, "if", "not", "exists"));
         if (!text.is(0, "create")) {
-            return name.size() > 1 && isTemporary(name) && !Tokens.isAny(text, 1, "table", "view", "sequence", "index") && Tokens.isAny(text, 0, "drop", "alter");
+            return name.size() > 1
+                    && isTemporary(name)
+                    && !Tokens.isAny(text, 1, "table", "view", "sequence", "index")
+                    && Tokens.isAny(text, 0, "drop", "alter");
         }
         boolean temporary = Tokens.isAny(text, object - 1, "temp", "temporary")
                 || Tokens.isAny(text, object - 2, "temp", "temporary")

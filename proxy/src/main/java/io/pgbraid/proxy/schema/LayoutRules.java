@@ -22,7 +22,10 @@ final class LayoutRules {
 
     /** Throws the first violation that the change brought in. */
     static void check(Catalog before, Catalog after) {
-        Set<String> old = new LayoutRules(before).violations().map(PgException::getMessage).collect(Collectors.toSet());
+        Set<String> old = new LayoutRules(before)
+                .violations()
+                .map(PgException::getMessage)
+                .collect(Collectors.toSet());
         Stream.concat(
                         after.relations().stream().flatMap(table -> keyTypeChange(table, before).stream()),
                         new LayoutRules(after).violations().filter(violation -> !old.contains(violation.getMessage())))
@@ -79,8 +82,10 @@ final class LayoutRules {
     }
 
     private static boolean isPlacedAlike(Relation first, Relation second) {
-        if (first.placement() instanceof Placement.Sharded one && second.placement() instanceof Placement.Sharded other) {
-            return one.isColocatedWith(other) && one.key().name().equals(other.key().name());
+        if (first.placement() instanceof Placement.Sharded one
+                && second.placement() instanceof Placement.Sharded other) {
+            return one.isColocatedWith(other)
+                    && one.key().name().equals(other.key().name());
         }
         return first.placement().equals(second.placement());
     }
@@ -88,7 +93,8 @@ final class LayoutRules {
     private static Optional<PgException> ofIndex(Relation table, Index index) {
         return table.sharding()
                 .map(sharded -> sharded.key().name())
-                .filter(key -> index.kind() != Index.Kind.PLAIN && !index.equalColumns().contains(key))
+                .filter(key -> index.kind() != Index.Kind.PLAIN
+                        && !index.equalColumns().contains(key))
                 .map(key -> PgException.refusal(
                                 "constraint \"%s\" of sharded table \"%s\" must include its shard key \"%s\""
                                         .formatted(index.name(), table.name(), key),
@@ -110,11 +116,14 @@ final class LayoutRules {
     static PgException foreignKeyRefusal(ForeignKey key, Relation source, Relation target, String hint) {
         return PgException.refusal(
                 "nodes cannot enforce foreign key \"%s\" from %s table \"%s\" to %s table \"%s\""
-                        .formatted(key.name(), source.placement().kind(), source.name(), target.placement().kind(), target.name()),
+                        .formatted(
+                                key.name(),
+                                source.placement().kind(),
+                                source.name(),
+                                target.placement().kind(),
+                                target.name()),
                 hint);
     }
-
-    
 
     /** The way out, if a node might lack the rows that it needs. An unsharded source must also be empty. */
     private static Optional<String> obstacle(ForeignKey key, Relation source, Relation target) {
@@ -131,15 +140,17 @@ final class LayoutRules {
                                     && own.key().name().equals(key.columns().get(position)))
                             .orElse(source.isUnsharded());
             if (!together) {
-                return Optional.of("Co-locate the tables and pair their shard keys in the foreign key, or make \"%s\" a reference table."
-                        .formatted(target.name()));
+                return Optional.of(
+                        "Co-locate the tables and pair their shard keys in the foreign key, or make \"%s\" a reference table."
+                                .formatted(target.name()));
             }
         }
         return source.sharding()
                 .map(own -> own.key().name())
                 .filter(column -> changesShardKey(key, column, target))
-                .map(column -> "Its action would change the shard key \"%s\". Choose another, or list other columns after SET NULL."
-                        .formatted(column));
+                .map(column ->
+                        "Its action would change the shard key \"%s\". Choose another, or list other columns after SET NULL."
+                                .formatted(column));
     }
 
     /** An update that would cascade from a sharded table's own key is refused when it is tried. */

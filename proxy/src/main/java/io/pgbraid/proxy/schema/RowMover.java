@@ -39,7 +39,8 @@ final class RowMover {
     }
 
     void moveDisplacedRows() {
-        List<Relation> displaced = after.relations().stream().filter(this::isDisplaced).toList();
+        List<Relation> displaced =
+                after.relations().stream().filter(this::isDisplaced).toList();
         if (displaced.isEmpty()) {
             return;
         }
@@ -52,7 +53,8 @@ final class RowMover {
         quieting.forEach(step -> calls.write(before.nodeIds(), step[0]));
         List<Relation> tables = inReferenceOrder(displaced);
         tables.forEach(this::requireNoStrayRows);
-        List<Transfer> transfers = tables.stream().flatMap(this::transfers).filter(this::hasWork).toList();
+        List<Transfer> transfers =
+                tables.stream().flatMap(this::transfers).filter(this::hasWork).toList();
         carryOut(transfers);
         quieting.forEach(step -> calls.write(before.nodeIds(), step[1]));
         transfers.stream()
@@ -78,7 +80,9 @@ final class RowMover {
     }
 
     private boolean isDisplaced(Relation table) {
-        return before.relation(table.oid()).filter(old -> !owners(old).equals(owners(table)) || old.isReference() != table.isReference()).isPresent();
+        return before.relation(table.oid())
+                .filter(old -> !owners(old).equals(owners(table)) || old.isReference() != table.isReference())
+                .isPresent();
     }
 
     private static List<NodeId> owners(Relation table) {
@@ -113,11 +117,13 @@ final class RowMover {
 
     private void requireNoStrayRows(Relation table) {
         for (NodeId node : before.nodeIds()) {
-            if (!before.nodesOf(old(table)).contains(node) && calls.exists(node, "SELECT FROM " + RowPipe.ownRows(table))) {
+            if (!before.nodesOf(old(table)).contains(node)
+                    && calls.exists(node, "SELECT FROM " + RowPipe.ownRows(table))) {
                 throw new PgException(
                                 SqlState.OBJECT_NOT_IN_PREREQUISITE_STATE,
                                 "table \"%s\" has rows on %s that pgbraid did not put there"
-                                        .formatted(table.name(), before.node(node).name()))
+                                        .formatted(
+                                                table.name(), before.node(node).name()))
                         .withHint("Connect to that node directly, and delete them.");
             }
         }
@@ -126,24 +132,34 @@ final class RowMover {
     private Stream<Transfer> transfers(Relation table) {
         Relation old = old(table);
         NodeId home = after.home();
-        List<NodeId> others = before.nodeIds().stream().filter(node -> !node.equals(home)).toList();
+        List<NodeId> others =
+                before.nodeIds().stream().filter(node -> !node.equals(home)).toList();
         if (table.placement() instanceof Placement.Sharded sharded) {
-            return shardTransfers(table, sharded, shard -> old.isSharded() ? owners(old).get(shard) : home);
+            return shardTransfers(
+                    table, sharded, shard -> old.isSharded() ? owners(old).get(shard) : home);
         }
         if (table.isReference()) {
             return Stream.of(new Transfer(table, "true", home, others, true));
         }
-        return others.stream().map(node -> new Transfer(table, "true", node, old.isSharded() ? List.of(home) : List.of(), false));
+        return others.stream()
+                .map(node -> new Transfer(table, "true", node, old.isSharded() ? List.of(home) : List.of(), false));
     }
 
-    private static Stream<Transfer> shardTransfers(Relation table, Placement.Sharded sharded, IntFunction<NodeId> oldOwner) {
-        Map<List<NodeId>, List<Integer>> shardsByWay = IntStream.range(0, sharded.map().shardCount())
+    private static Stream<Transfer> shardTransfers(
+            Relation table, Placement.Sharded sharded, IntFunction<NodeId> oldOwner) {
+        Map<List<NodeId>, List<Integer>> shardsByWay = IntStream.range(
+                        0, sharded.map().shardCount())
                 .filter(shard -> !oldOwner.apply(shard).equals(sharded.map().nodeOf(shard)))
                 .boxed()
-                .collect(Collectors.groupingBy(shard -> List.of(oldOwner.apply(shard), sharded.map().nodeOf(shard))));
+                .collect(Collectors.groupingBy(
+                        shard -> List.of(oldOwner.apply(shard), sharded.map().nodeOf(shard))));
         return shardsByWay.entrySet().stream()
                 .map(way -> new Transfer(
-                        table, RowPipe.inShards(sharded, way.getValue()), way.getKey().get(0), way.getKey().subList(1, 2), false));
+                        table,
+                        RowPipe.inShards(sharded, way.getValue()),
+                        way.getKey().get(0),
+                        way.getKey().subList(1, 2),
+                        false));
     }
 
     private boolean hasWork(Transfer transfer) {
@@ -156,14 +172,20 @@ final class RowMover {
 
     /** Whether no row was ever stored in these tables, whichever snapshot would see it. */
     static boolean isUnwritten(NodeCalls calls, NodeId node, List<Relation> tables) {
-        String sql = "SELECT pg_catalog.sum(pg_catalog.pg_relation_size(t)) FROM pg_catalog.unnest($1::pg_catalog.regclass[]) t";
-        return calls.value(node, sql, TextArray.format(tables.stream().map(Relation::qualifiedName).toList()))
+        String sql =
+                "SELECT pg_catalog.sum(pg_catalog.pg_relation_size(t)) FROM pg_catalog.unnest($1::pg_catalog.regclass[]) t";
+        return calls.value(
+                        node,
+                        sql,
+                        TextArray.format(
+                                tables.stream().map(Relation::qualifiedName).toList()))
                 .equals("0");
     }
 
     /** A snapshot from before the lock was granted would leave the newest rows behind. */
     static void requireFreshSnapshots(NodeCalls calls, NodeId node) {
-        if (!calls.value(node, "SELECT pg_catalog.current_setting('transaction_isolation')").startsWith("read ")) {
+        if (!calls.value(node, "SELECT pg_catalog.current_setting('transaction_isolation')")
+                .startsWith("read ")) {
             throw PgException.refusal(
                     "rows cannot move between nodes in a REPEATABLE READ or SERIALIZABLE transaction",
                     "Run the statement after BEGIN ISOLATION LEVEL READ COMMITTED.");
@@ -174,15 +196,12 @@ final class RowMover {
     void copyAgain(Relation table) {
         List<NodeId> others = after.nodeIds().subList(1, after.nodes().size());
         requireFreshSnapshots(calls, after.home());
-        List<String[]> steps = calls.read(
-                after.home(),
-                """
+        List<String[]> steps = calls.read(after.home(), """
                 SELECT pg_catalog.format('ALTER TABLE %s DROP CONSTRAINT %I', conrelid::pg_catalog.regclass, conname),
                     pg_catalog.format('ALTER TABLE %s ADD CONSTRAINT %I %s',
                         conrelid::pg_catalog.regclass, conname, pg_catalog.pg_get_constraintdef(oid))
                 FROM pg_catalog.pg_constraint WHERE confrelid = $1 AND conparentid = 0
-                UNION ALL SELECT * FROM pgbraid.quieting(ARRAY[$1]) WHERE quiet LIKE '% SECURITY'""",
-                table.oid());
+                UNION ALL SELECT * FROM pgbraid.quieting(ARRAY[$1]) WHERE quiet LIKE '% SECURITY'""", table.oid());
         steps.forEach(step -> calls.write(step[0].endsWith(" SECURITY") ? after.nodeIds() : others, step[0]));
         calls.write(others, "DELETE FROM " + RowPipe.ownRows(table));
         pipe.copy(table, "true", after.home(), others);

@@ -58,7 +58,8 @@ public final class RowPipe {
                 .map(column -> Names.quoted(column.name()))
                 .collect(Collectors.joining(", "));
         String options = " (ENCODING " + Quoting.literal(catalog.builtIns().encoding()) + ")";
-        String copyIn = "COPY " + table.qualifiedName() + (columns.isEmpty() ? "" : " (" + columns + ")") + " FROM STDIN";
+        String copyIn =
+                "COPY " + table.qualifiedName() + (columns.isEmpty() ? "" : " (" + columns + ")") + " FROM STDIN";
         String copyOut = "COPY (SELECT " + columns + " FROM " + ownRows(table) + " WHERE " + condition + ") TO STDOUT";
         return withExactText(source, () -> {
             List<CopySink> sinks = targets.stream()

@@ -32,8 +32,8 @@ public final class SchemaChange {
         Catalog known = context.scope().catalog();
         String begin = "SELECT pgbraid.begin_change()";
         long version = Long.parseLong(calls.write(known.home(), begin).rows().get(0)[0]);
-        SchemaChange change =
-                new SchemaChange(context, version == known.version() ? known : NodeCalls.await(context.reloadCatalog()));
+        SchemaChange change = new SchemaChange(
+                context, version == known.version() ? known : NodeCalls.await(context.reloadCatalog()));
         NodeCalls.await(context.nodes().join(Set.copyOf(change.before.nodeIds())));
         calls.write(change.others(), begin);
         return change;
@@ -55,7 +55,8 @@ public final class SchemaChange {
 
     /** Returns the home node's command tag. */
     public String run(NodeQuery onHome, NodeQuery onOthers) {
-        String tag = NodeCalls.await(context.nodes().write(before.home(), onHome)).tag();
+        String tag =
+                NodeCalls.await(context.nodes().write(before.home(), onHome)).tag();
         NodeCalls.inParallel(others(), node -> context.nodes().write(node, onOthers));
         return tag;
     }
@@ -89,7 +90,11 @@ public final class SchemaChange {
     /** The statement's scope, with another catalog. */
     public static Scope withCatalog(Scope scope, Catalog catalog) {
         return new Scope(
-                catalog, scope.role(), scope.searchPath(), scope.temporaryRelations(), scope.charset(),
+                catalog,
+                scope.role(),
+                scope.searchPath(),
+                scope.temporaryRelations(),
+                scope.charset(),
                 scope.standardStrings());
     }
 }

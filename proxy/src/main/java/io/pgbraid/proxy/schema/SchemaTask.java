@@ -66,11 +66,15 @@ public final class SchemaTask implements Task {
         CodeBlock block = new CodeBlock(context.statement(), context.scope());
         block.check();
         SqlText statement = block.statement();
-        return block.changesSchema() ? change(context, statement, statement, block.schemaStatements()) : onHome(context);
+        return block.changesSchema()
+                ? change(context, statement, statement, block.schemaStatements())
+                : onHome(context);
     }
 
     private static String onHome(TaskContext context) {
-        return new NodeCalls(context).write(context.scope().catalog().home(), context.statement().text()).tag();
+        return new NodeCalls(context)
+                .write(context.scope().catalog().home(), context.statement().text())
+                .tag();
     }
 
     /** @param parts the statements that do the work, which for a DO block are those inside it */
@@ -86,18 +90,24 @@ public final class SchemaTask implements Task {
         }
         Catalog after = change.checkOnHome();
         ColumnFiller filler = new ColumnFiller(context, before, after);
-        SqlText frozen = Lexer.tokenize(filler.freezeTimes(onOthers, new Edits()).apply(onOthers), onOthers.standardStrings());
+        SqlText frozen =
+                Lexer.tokenize(filler.freezeTimes(onOthers, new Edits()).apply(onOthers), onOthers.standardStrings());
         NodeCalls.inParallel(others, node -> context.nodes().write(node, NodeQuery.of(adapted(frozen, before, node))));
         change.finishOnOthers(after);
         filler.reconcile(Lexer.tokenize(
-                parts.stream().filter(part -> part.matches(0, "alter", "table")).map(SqlText::text).collect(Collectors.joining("\n;")),
+                parts.stream()
+                        .filter(part -> part.matches(0, "alter", "table"))
+                        .map(SqlText::text)
+                        .collect(Collectors.joining("\n;")),
                 onHome.standardStrings()));
         return tag;
     }
 
     private List<NodeId> otherNodes(List<SqlText> parts, SchemaChange change) {
         Catalog catalog = change.before();
-        long serverWide = parts.stream().filter(part -> ServerObjects.isServerWide(part, catalog)).count();
+        long serverWide = parts.stream()
+                .filter(part -> ServerObjects.isServerWide(part, catalog))
+                .count();
         if (serverWide == 0) {
             return change.others();
         }
@@ -114,7 +124,9 @@ public final class SchemaTask implements Task {
     private static String adapted(SqlText text, Catalog catalog, NodeId node) {
         Edits edits = new Edits();
         ServerObjects.ownDatabase(text, catalog)
-                .ifPresent(token -> edits.replace(new Span(token, token + 1), Names.quoted(catalog.node(node).database())));
+                .ifPresent(token -> edits.replace(
+                        new Span(token, token + 1),
+                        Names.quoted(catalog.node(node).database())));
         if (text.matches(0, "drop", "index") && !text.matches(2, "if", "exists")) {
             edits.insertBefore(2, "IF EXISTS");
         }
@@ -132,9 +144,12 @@ public final class SchemaTask implements Task {
     private static String maintain(TaskContext context, Optional<SqlText> forOthers) {
         Catalog catalog = context.scope().catalog();
         NodeTransaction nodes = context.nodes();
-        CompletableFuture<NodeResult> home = nodes.runAlone(catalog.home(), context.statement().text());
+        CompletableFuture<NodeResult> home =
+                nodes.runAlone(catalog.home(), context.statement().text());
         List<CompletableFuture<NodeResult>> others = forOthers.stream()
-                .flatMap(text -> catalog.nodeIds().stream().skip(1).map(node -> nodes.runAlone(node, adapted(text, catalog, node))))
+                .flatMap(text -> catalog.nodeIds().stream()
+                        .skip(1)
+                        .map(node -> nodes.runAlone(node, adapted(text, catalog, node))))
                 .toList();
         String tag = NodeCalls.await(home).tag();
         others.forEach(NodeCalls::await);
@@ -156,7 +171,8 @@ public final class SchemaTask implements Task {
                 NodeCalls.await(context.nodes().runAlone(node, text.text()));
             }
         }
-        return NodeCalls.await(context.nodes().runAlone(catalog.home(), text.text())).tag();
+        return NodeCalls.await(context.nodes().runAlone(catalog.home(), text.text()))
+                .tag();
     }
 
     private boolean isDoneOn(NodeId node, SqlText text, Catalog catalog) {

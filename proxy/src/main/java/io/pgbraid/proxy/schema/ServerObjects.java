@@ -36,7 +36,8 @@ final class ServerObjects {
     /** Whether it must run once on a server that holds several nodes. */
     static boolean isServerWide(SqlText text, Catalog catalog) {
         int object = Tokens.isAny(text, 0, "grant", "revoke", "comment") ? Tokens.find(text, 1, "on") + 1 : 1;
-        return (isAboutRole(text) || Tokens.isAny(text, object, "database", "tablespace", "parameter", "role", "system"))
+        return (isAboutRole(text)
+                        || Tokens.isAny(text, object, "database", "tablespace", "parameter", "role", "system"))
                 && ownDatabase(text, catalog).isEmpty();
     }
 
@@ -44,7 +45,8 @@ final class ServerObjects {
     static OptionalInt ownDatabase(SqlText text, Catalog catalog) {
         return IntStream.range(2, text.size())
                 .filter(token -> text.is(token - 1, "database")
-                        && (Tokens.isAny(text, token - 2, "on", "in", "reindex") || text.matches(0, "alter", "database") && token == 2)
+                        && (Tokens.isAny(text, token - 2, "on", "in", "reindex")
+                                || text.matches(0, "alter", "database") && token == 2)
                         && text.name(token).equals(catalog.builtIns().database()))
                 .findFirst();
     }
@@ -53,7 +55,8 @@ final class ServerObjects {
     static List<NodeId> oneNodeEach(MetadataStore store, Catalog catalog) {
         Set<String> servers = new HashSet<>();
         return catalog.nodeIds().stream()
-                .filter(node -> servers.add(store.query(node, "SELECT pg_postmaster_start_time()").get(0)[0]))
+                .filter(node -> servers.add(
+                        store.query(node, "SELECT pg_postmaster_start_time()").get(0)[0]))
                 .toList();
     }
 
@@ -66,7 +69,9 @@ final class ServerObjects {
         String given = text.string(password)
                 .orElseThrow(() -> PgException.refusal(
                         "a password cannot be spelled with byte escapes", "Write its characters as they are."));
-        if (given.isEmpty() || MD5_PASSWORD.matcher(given).matches() || ScramVerifier.parse(given).isPresent()) {
+        if (given.isEmpty()
+                || MD5_PASSWORD.matcher(given).matches()
+                || ScramVerifier.parse(given).isPresent()) {
             return text;
         }
         String verifier = Quoting.literal(ScramVerifier.create(given).stored());

@@ -46,7 +46,11 @@ final class TableCommands {
         String tag = "";
         for (NodeId node : nodes) {
             NodeQuery query = NodeQuery.of((node.equals(catalog.home()) ? text : forOthers.orElseThrow()).text());
-            tag = NodeCalls.await(truncating ? context.nodes().write(node, query) : context.nodes().read(node, query)).tag();
+            tag = NodeCalls.await(
+                            truncating
+                                    ? context.nodes().write(node, query)
+                                    : context.nodes().read(node, query))
+                    .tag();
         }
         return tag;
     }
@@ -57,7 +61,8 @@ final class TableCommands {
         while (!pending.isEmpty()) {
             Relation table = pending.remove();
             if (emptied.add(table) && text.is(text.size() - 1, "cascade")) {
-                catalog.foreignKeysTo(table).forEach(key -> catalog.relation(key.table()).ifPresent(pending::add));
+                catalog.foreignKeysTo(table)
+                        .forEach(key -> catalog.relation(key.table()).ifPresent(pending::add));
             }
         }
         return emptied;

@@ -30,7 +30,14 @@ record Targets(SqlText text, List<Span> items) {
                         Tokens.skip(
                                 text,
                                 text.is(1, "(") ? Tokens.closing(text, 1) + 1 : 1,
-                                "full", "freeze", "verbose", "analyze", "analyse", "table", "index", "concurrently"));
+                                "full",
+                                "freeze",
+                                "verbose",
+                                "analyze",
+                                "analyse",
+                                "table",
+                                "index",
+                                "concurrently"));
             case "drop", "alter" -> {
                 if (!Tokens.isAny(text, 1, RELATION_WORDS)) {
                     yield Tokens.isAny(text, 1, "trigger", "policy", "rule") ? afterOn(text) : List.of();
@@ -39,7 +46,12 @@ record Targets(SqlText text, List<Span> items) {
                 yield text.is(0, "drop") ? list(text, first, "cascade", "restrict") : one(first);
             }
             case "create" ->
-                Tokens.isAny(text, Tokens.skip(text, 1, "or", "replace", "unique", "constraint"), "index", "trigger", "policy")
+                Tokens.isAny(
+                                text,
+                                Tokens.skip(text, 1, "or", "replace", "unique", "constraint"),
+                                "index",
+                                "trigger",
+                                "policy")
                         ? afterOn(text)
                         : List.of();
             case "comment", "grant", "revoke" -> afterOn(text);
@@ -70,7 +82,9 @@ record Targets(SqlText text, List<Span> items) {
 
     /** Those that the catalog knows. */
     List<Relation> relations(Scope scope) {
-        return items.stream().flatMap(item -> RelationNames.resolve(name(item), scope).stream()).toList();
+        return items.stream()
+                .flatMap(item -> RelationNames.resolve(name(item), scope).stream())
+                .toList();
     }
 
     /** The statement with only some of its list. */

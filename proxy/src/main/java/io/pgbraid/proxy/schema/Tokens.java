@@ -88,6 +88,7 @@ public final class Tokens {
     }
 
     static boolean names(SqlText text, String name) {
-        return IntStream.range(0, text.size()).anyMatch(token -> text.name(token).equals(name));
+        return IntStream.range(0, text.size())
+                .anyMatch(token -> text.name(token).equals(name));
     }
 }

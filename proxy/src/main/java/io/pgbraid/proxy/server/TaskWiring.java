@@ -3,16 +3,19 @@ package io.pgbraid.proxy.server;
 import io.pgbraid.executor.run.ExecutorLimits;
 import io.pgbraid.executor.run.QueryEngine;
 import io.pgbraid.metadata.store.MetadataStore;
+import io.pgbraid.proxy.admin.AdminTask;
 import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.config.LiveConfig;
 import io.pgbraid.proxy.config.ProxyConfig;
 import io.pgbraid.proxy.console.ProxyGauges;
+import io.pgbraid.proxy.copy.CopyTask;
 import io.pgbraid.proxy.metrics.Metrics;
 import io.pgbraid.proxy.pool.Pools;
 import io.pgbraid.proxy.query.ExplainTask;
 import io.pgbraid.proxy.query.Queries;
 import io.pgbraid.proxy.query.QueryTask;
 import io.pgbraid.proxy.run.Tasks;
+import io.pgbraid.proxy.schema.SchemaTask;
 import io.pgbraid.proxy.task.Task;
 import io.pgbraid.proxy.write.WriteTask;
 import io.pgbraid.rewriter.lex.SqlText;
@@ -53,7 +56,11 @@ final class TaskWiring implements AutoCloseable {
         byHandler.put(Handler.WRITE, new WriteTask(config.spillDirectory(), config.spillLimitBytes()));
 
         // Schema changes, COPY and administration.
-
+        byHandler.put(Handler.SCHEMA, new SchemaTask(store));
+        byHandler.put(Handler.COPY, new CopyTask(store, config.spillDirectory(), config.spillLimitBytes()));
+        AdminTask admin = new AdminTask(store, List.of());
+        byHandler.put(Handler.ADMIN, admin);
+        standIns.add(admin::describedAs);
     }
 
     private static ExecutorLimits limits(ProxyConfig config) {
