@@ -9,7 +9,6 @@ import io.pgbraid.executor.pipeline.Driver;
 import io.pgbraid.executor.pipeline.Operator;
 import io.pgbraid.executor.pipeline.Sources;
 import io.pgbraid.rewriter.physical.ColumnType;
-import io.pgbraid.rewriter.physical.PlanNode;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
@@ -79,7 +78,8 @@ public final class Sort extends Operator {
         buffer.add(batch);
         long bytes = buffer.bytes() + (long) buffer.rows() * BYTES_PER_ROW;
         if (batch == Batch.END) {
-            state = State.SORTING_LAST;
+            // A sort that has spilled leaves all its memory to the operators after it.
+            state = runs.isEmpty() || buffer.rows() == 0 ? State.SORTING_LAST : State.SORTING_RUN;
         } else if (!memory.tryResize(ordering.isNative() ? bytes : 3 * bytes) || bytes > ordering.capacity()) {
             state = buffer.rows() / 2 > limit.getAsLong() ? State.CUTTING : State.SORTING_RUN;
         } else if ((buffer.rows() - Batch.MAX_ROWS) / 2 > limit.getAsLong()) {
@@ -105,7 +105,7 @@ public final class Sort extends Operator {
             beginRun(sorted, 0);
         } else {
             source =
-                    runs.isEmpty() ? sorted : new Merge(PlanNode.concat(drain(runs), List.of(sorted)), types, ordering);
+                    runs.isEmpty() ? sorted : new Merge(drain(runs), types, ordering);
             state = State.RETURNING;
         }
         return Batch.EMPTY;

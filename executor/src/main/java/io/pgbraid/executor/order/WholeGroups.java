@@ -11,6 +11,9 @@ import java.util.List;
 
 /** Cuts sorted rows into batches that split no group, so each group must fit in memory. */
 public final class WholeGroups extends Operator {
+    /** The consumer needs about as much again for its results. */
+    private static final int COPIES = 2;
+
     private final Operator input;
     private final GroupStarts starts;
     private final BatchBuilder buffer;
@@ -45,11 +48,11 @@ public final class WholeGroups extends Operator {
         int[] found = starts.find(batch);
         int cut = found.length == 0 ? batch.rows() : found[found.length - 1];
         buffer.add(batch.slice(0, cut));
-        memory.resize(2 * buffer.bytes(), "the rows of one group or window partition");
-        Batch whole = found.length > 0 && buffer.rows() >= Batch.rowsOfWidth(batch.bytesPerRow())
-                ? buffer.build()
-                : Batch.EMPTY;
+        boolean isEnough = buffer.rows() >= Batch.rowsOfWidth(batch.bytesPerRow())
+                || !memory.tryResize(COPIES * (buffer.bytes() + batch.bytes()));
+        Batch whole = found.length > 0 && isEnough ? buffer.build() : Batch.EMPTY;
         buffer.add(batch.slice(cut, batch.rows()));
+        memory.resize(COPIES * buffer.bytes(), "the rows of one group or window partition");
         return whole;
     }
 }
