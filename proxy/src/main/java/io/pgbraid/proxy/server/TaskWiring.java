@@ -14,6 +14,7 @@ import io.pgbraid.proxy.pool.Pools;
 import io.pgbraid.proxy.query.ExplainTask;
 import io.pgbraid.proxy.query.Queries;
 import io.pgbraid.proxy.query.QueryTask;
+import io.pgbraid.proxy.query.RunningQueries;
 import io.pgbraid.proxy.run.Tasks;
 import io.pgbraid.proxy.schema.SchemaTask;
 import io.pgbraid.proxy.task.Task;
@@ -58,7 +59,7 @@ final class TaskWiring implements AutoCloseable {
         // Schema changes, COPY and administration.
         byHandler.put(Handler.SCHEMA, new SchemaTask(store));
         byHandler.put(Handler.COPY, new CopyTask(store, config.spillDirectory(), config.spillLimitBytes()));
-        AdminTask admin = new AdminTask(store, List.of());
+        AdminTask admin = new AdminTask(store, List.of(RunningQueries.report(engine)));
         byHandler.put(Handler.ADMIN, admin);
         standIns.add(admin::describedAs);
     }
