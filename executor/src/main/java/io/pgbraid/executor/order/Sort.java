@@ -104,8 +104,7 @@ public final class Sort extends Operator {
         } else if (state == State.SORTING_RUN) {
             beginRun(sorted, 0);
         } else {
-            source =
-                    runs.isEmpty() ? sorted : new Merge(drain(runs), types, ordering);
+            source = runs.isEmpty() ? sorted : new Merge(drain(runs), types, ordering);
             state = State.RETURNING;
         }
         return Batch.EMPTY;

@@ -66,9 +66,7 @@ class ExecutionModeTest {
     }
 
     @ParameterizedTest
-    @CsvSource(
-            delimiter = '|',
-            textBlock = """
+    @CsvSource(delimiter = '|', textBlock = """
                     auto        | TP_LOCAL | SELECT 1
                     auto        | TP_LOCAL | SELECT k FROM sbtest1 WHERE k = 4
                     auto        | TP_LOCAL | SELECT * FROM sbtest1 ORDER BY id LIMIT 10
@@ -87,7 +85,8 @@ class ExecutionModeTest {
 
     @Test
     void physicalPlanShowsPartitionedFragments() {
-        String sql = "/*+ EXECUTOR_MODE=AP_LOCAL MPP_PARALLELISM=4 */ SELECT s.id FROM sbtest1 s FULL JOIN other o ON ref = k";
+        String sql =
+                "/*+ EXECUTOR_MODE=AP_LOCAL MPP_PARALLELISM=4 */ SELECT s.id FROM sbtest1 s FULL JOIN other o ON ref = k";
         assertThat(String.join("\n", cluster.run("EXPLAIN PHYSICAL " + sql).lines()))
                 .containsSubsequence(
                         "ExecutorMode: AP_LOCAL\nMax parallelism: 4\n",
@@ -134,7 +133,10 @@ class ExecutionModeTest {
 
     @Test
     void analyzeReportsWhatHappened() {
-        assertThat(String.join("\n", cluster.run("EXPLAIN ANALYZE SELECT k, row_number() OVER (ORDER BY k) FROM sbtest1").lines()))
+        assertThat(String.join(
+                        "\n",
+                        cluster.run("EXPLAIN ANALYZE SELECT k, row_number() OVER (ORDER BY k) FROM sbtest1")
+                                .lines()))
                 .containsPattern("Window: .*actual rows=30000 time=[0-9.]+ ms memory=\\d+ kB")
                 .containsPattern("actual rows=30000 time=[0-9.]+ ms received=\\d+ kB")
                 .containsPattern("Through the proxy: \\d+ kB in, 0 B out");
@@ -145,6 +147,8 @@ class ExecutionModeTest {
         String sql = "SELECT id FROM sbtest1 WHERE id BETWEEN 1 AND 30000 ORDER BY id";
         assertThat(mode("auto", sql)).isEqualTo("TP_LOCAL");
         assertThat(cluster.run(sql).lines())
-                .isEqualTo(IntStream.rangeClosed(1, 30_000).mapToObj(String::valueOf).toList());
+                .isEqualTo(IntStream.rangeClosed(1, 30_000)
+                        .mapToObj(String::valueOf)
+                        .toList());
     }
 }

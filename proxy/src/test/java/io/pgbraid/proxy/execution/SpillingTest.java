@@ -69,7 +69,8 @@ class SpillingTest {
     void aNodeMergesAndComparesInItsCollation() {
         new QueryAssert(cluster, "SELECT word, id FROM t ORDER BY 1, 2").matchesPlainPostgres();
         new QueryAssert(cluster, "SELECT k % 7, min(word), max(word) FROM t GROUP BY 1").matchesPlainPostgres();
-        new QueryAssert(cluster, "SELECT count(*) FROM t a JOIN t b ON a.k = b.id AND a.word < b.word").matchesPlainPostgres();
+        new QueryAssert(cluster, "SELECT count(*) FROM t a JOIN t b ON a.k = b.id AND a.word < b.word")
+                .matchesPlainPostgres();
     }
 
     @Test

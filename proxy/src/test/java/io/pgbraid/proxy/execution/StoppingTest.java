@@ -22,7 +22,8 @@ class StoppingTest {
     private static final String SLEEPING = "SELECT count(*) FROM t WHERE pg_sleep(id / id)::text = ''";
     private static final String ENDLESS =
             "SELECT count(DISTINCT n % 1000), max(n) FROM (SELECT generate_series(id, 2000000000) n FROM t) s";
-    private static final String IN_THE_PROXY = "SELECT count(*) FROM t a, t b, t c WHERE a.id * b.v + c.v < b.id - c.id";
+    private static final String IN_THE_PROXY =
+            "SELECT count(*) FROM t a, t b, t c WHERE a.id * b.v + c.v < b.id - c.id";
 
     private static TestCluster cluster;
 
@@ -99,14 +100,17 @@ class StoppingTest {
     @Test
     void anErrorInTheProxyStopsTheNodes() {
         try (WireClient client = cluster.connect()) {
-            String sql = "SELECT sum(1 / (a.n - b.v)) FROM (SELECT generate_series(id, 2000000000) n FROM t) a JOIN t b ON b.v = a.n";
-            assertThat(client.simple("/*+ EXECUTOR_MODE=AP_LOCAL */" + sql).sqlState()).isEqualTo(SqlState.DIVISION_BY_ZERO);
+            String sql =
+                    "SELECT sum(1 / (a.n - b.v)) FROM (SELECT generate_series(id, 2000000000) n FROM t) a JOIN t b ON b.v = a.n";
+            assertThat(client.simple("/*+ EXECUTOR_MODE=AP_LOCAL */" + sql).sqlState())
+                    .isEqualTo(SqlState.DIVISION_BY_ZERO);
         }
     }
 
     @Test
     void aSatisfiedLimitStopsTheScans() {
-        String sql = "SELECT a.n FROM (SELECT generate_series(id, 2000000000) n FROM t) a JOIN t b ON b.v = a.n LIMIT 3";
+        String sql =
+                "SELECT a.n FROM (SELECT generate_series(id, 2000000000) n FROM t) a JOIN t b ON b.v = a.n LIMIT 3";
         assertThat(cluster.run("/*+ EXECUTOR_MODE=AP_LOCAL */" + sql).rows()).hasSize(3);
     }
 
@@ -114,9 +118,10 @@ class StoppingTest {
     void aQueuedQueryRunsWhenTheOneBeforeItIsCanceled() {
         try (WireClient first = start(SLEEPING);
                 WireClient second = start("SELECT max(v) FROM t")) {
-            assertThat(cluster.run("SELECT v FROM t WHERE id BETWEEN 1 AND 9").rows()).hasSize(9);
-            assertThat(queries()).hasSize(2);
-            cluster.run("SELECT pg_cancel_backend(" + first.processId() + ")");
+            assertThat(cluster.run("SELECT v FROM t WHERE id BETWEEN 1 AND 9").rows())
+                    .hasSize(9);
+            assertThat(queries()).anyMatch(row -> row.startsWith(second.processId() + "|postgres|queued|"));
+            first.cancel();
             assertThat(first.reply().sqlState()).isEqualTo(SqlState.QUERY_CANCELED);
             assertThat(second.reply().lines()).containsExactly("20000");
         }
