@@ -96,11 +96,8 @@ final class Participants {
     /** Null if the caller must wait for {@link #join}. */
     @Nullable
     Participant tryJoin(NodeId node) {
-        if (!joining.isEmpty() && joining.containsKey(node)) {
-            return null;
-        }
         Participant known = find(node);
-        if (known != null) {
+        if (known != null || (!joining.isEmpty() && joining.containsKey(node))) {
             return known;
         }
         if (!isEmpty()) {
@@ -113,7 +110,7 @@ final class Participants {
 
     /** The futures for one node complete in the order of the calls, which keeps their requests in order too. */
     CompletableFuture<Participant> join(NodeId node) {
-        Participant ready = tryJoin(node);
+        Participant ready = joining.containsKey(node) ? null : tryJoin(node);
         if (ready != null) {
             return completedFuture(ready);
         }
