@@ -61,6 +61,8 @@ public final class SqlState {
     public static final String STATEMENT_TOO_COMPLEX = "54001";
     public static final String OBJECT_NOT_IN_PREREQUISITE_STATE = "55000";
     public static final String LOCK_NOT_AVAILABLE = "55P03";
+    public static final String CANT_CHANGE_RUNTIME_PARAMETER = "55P02";
+    public static final String CONFIG_FILE_ERROR = "F0000";
     public static final String QUERY_CANCELED = "57014";
     public static final String ADMIN_SHUTDOWN = "57P01";
     public static final String CANNOT_CONNECT_NOW = "57P03";

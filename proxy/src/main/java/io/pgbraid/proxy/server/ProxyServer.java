@@ -103,6 +103,12 @@ public final class ProxyServer implements AutoCloseable {
         }
     }
 
+    /** Makes the checks of {@link #start} on the TLS files and the nodes, and changes nothing. */
+    public static void check(ProxyConfig config) {
+        new Encryption(() -> config).forClients();
+        MetadataStore.check(config.nodes());
+    }
+
     private void open(ProxyConfig config) {
         Encryption encryption = new Encryption(liveConfig);
         encryption.forClients();

@@ -4,10 +4,13 @@ import io.pgbraid.executor.run.ExecutorLimits;
 import io.pgbraid.executor.run.QueryEngine;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.proxy.admin.AdminTask;
+import io.pgbraid.proxy.admin.Report;
 import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.config.LiveConfig;
 import io.pgbraid.proxy.config.ProxyConfig;
+import io.pgbraid.proxy.console.ControlTask;
 import io.pgbraid.proxy.console.ProxyGauges;
+import io.pgbraid.proxy.console.ProxyReports;
 import io.pgbraid.proxy.copy.CopyTask;
 import io.pgbraid.proxy.metrics.Metrics;
 import io.pgbraid.proxy.pool.Pools;
@@ -59,8 +62,13 @@ final class TaskWiring implements AutoCloseable {
         // Schema changes, COPY and administration.
         byHandler.put(Handler.SCHEMA, new SchemaTask(store));
         byHandler.put(Handler.COPY, new CopyTask(store, config.spillDirectory(), config.spillLimitBytes()));
-        AdminTask admin = new AdminTask(store, List.of(RunningQueries.report(engine)));
-        byHandler.put(Handler.ADMIN, admin);
+        List<Report> reports = new ArrayList<>(new ProxyReports(sessions, pools, metrics, liveConfig).all());
+        reports.add(RunningQueries.report(engine));
+        AdminTask admin = new AdminTask(store, reports);
+        ControlTask control = new ControlTask(sessions, pools, liveConfig);
+        byHandler.put(
+                Handler.ADMIN, context -> (ControlTask.takes(context.statement()) ? control : admin).run(context));
+        standIns.add(ControlTask::describedAs);
         standIns.add(admin::describedAs);
     }
 

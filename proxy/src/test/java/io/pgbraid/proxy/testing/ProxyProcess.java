@@ -16,7 +16,7 @@ import java.util.regex.Pattern;
 /** The command line in a JVM of its own, for tests that signal or kill it. */
 public final class ProxyProcess implements AutoCloseable {
     private static final Pattern READY = Pattern.compile("listening on \\S+:(\\d+)");
-    private static final Pattern METRICS = Pattern.compile("http://\\S+:(\\d+)/metrics");
+    private static final Pattern METRICS = Pattern.compile("metrics at \\S+:(\\d+)");
     private static final Duration TIMEOUT = Duration.ofMinutes(2);
 
     private final Process process;
