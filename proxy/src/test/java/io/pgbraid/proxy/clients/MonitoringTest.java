@@ -1,0 +1,118 @@
+package io.pgbraid.proxy.clients;
+
+import static io.pgbraid.proxy.testing.Eventually.eventually;
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.pgbraid.embedded.Ports;
+import io.pgbraid.proxy.config.ConfigKeys;
+import io.pgbraid.proxy.testing.Command;
+import io.pgbraid.proxy.testing.Http;
+import io.pgbraid.proxy.testing.Resources;
+import io.pgbraid.proxy.testing.Shop;
+import io.pgbraid.proxy.testing.TestCluster;
+import java.io.IOException;
+import java.net.URLEncoder;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.regex.Pattern;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.Tag;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
+
+/** The files under {@code docker/} against a real Prometheus and Grafana's schema. */
+@Tag("clients")
+class MonitoringTest {
+    private static final Path PROMETHEUS_FILES = Resources.inCheckout("docker/prometheus");
+    private static final List<String> DASHBOARDS = Stream.of("overview", "nodes", "executor")
+            .map(name -> Resources.inCheckout("docker/grafana/dashboards/" + name + ".json")
+                    .toString())
+            .toList();
+    private static final Pattern EXPRESSION = Pattern.compile("\"expr\": \"((?:[^\"\\\\]|\\\\.)*)\"");
+    private static final Pattern METRIC_NAME = Pattern.compile("pgbraid_\\w+");
+
+    @Test
+    void promtoolAcceptsTheConfigurationAndTheRules() {
+        assertThat(Command.of("promtool", "check", "config", "prometheus.yml")
+                        .in(PROMETHEUS_FILES)
+                        .run())
+                .contains("rules found");
+    }
+
+    @Test
+    void theDashboardsFitGrafanasSchema() {
+        String report = Command.of("node", "check_dashboards.mjs")
+                .with(DASHBOARDS.toArray(String[]::new))
+                .in(Resources.inCheckout("proxy/src/test/clients"))
+                .run();
+        assertThat(report.lines()).hasSameSizeAs(DASHBOARDS).allMatch(line -> line.endsWith("is valid"));
+    }
+
+    @Test
+    void everyPanelAndAlertHasData(@TempDir Path directory) throws IOException {
+        try (Shop shop =
+                Shop.open(TestCluster.builder(2).set(ConfigKeys.METRICS_PORT, 0).start(), 1)) {
+            int port = Ports.free();
+            Process prometheus =
+                    startPrometheus(directory, port, shop.cluster().proxy().metricsPort());
+            try {
+                for (String expression :
+                        Stream.concat(panelQueries(), alertMetrics()).toList()) {
+                    eventually(() -> {
+                        shop.cluster()
+                                .run(
+                                        "SELECT status, sum(qty) FROM orders GROUP BY 1",
+                                        "UPDATE tenants SET plan = plan");
+                        String answer = Http.get(port, "/api/v1/query?query=" + URLEncoder.encode(expression, UTF_8))
+                                .body();
+                        assertThat(answer).as(expression).containsPattern("\"value\":\\[[\\d.]+,\"\\d");
+                    });
+                }
+            } finally {
+                prometheus.destroyForcibly().onExit().join();
+            }
+        }
+    }
+
+    private static Stream<String> panelQueries() {
+        return DASHBOARDS.stream().flatMap(file -> {
+            List<String> queries = EXPRESSION
+                    .matcher(Resources.read(Path.of(file)))
+                    .results()
+                    .map(match -> match.group(1)
+                            .translateEscapes()
+                            .replace("$instance", ".+")
+                            .replace("$__rate_interval", "1m"))
+                    .toList();
+            assertThat(queries).as(file).isNotEmpty();
+            return queries.stream();
+        });
+    }
+
+    private static Stream<String> alertMetrics() {
+        return METRIC_NAME
+                .matcher(Resources.read(PROMETHEUS_FILES.resolve("alerts.yml")))
+                .results()
+                .map(match -> match.group());
+    }
+
+    private static Process startPrometheus(Path directory, int port, int metricsPort) throws IOException {
+        Files.copy(PROMETHEUS_FILES.resolve("alerts.yml"), directory.resolve("alerts.yml"));
+        Files.writeString(
+                directory.resolve("prometheus.yml"),
+                Resources.read(PROMETHEUS_FILES.resolve("prometheus.yml"))
+                        .replace("15s", "1s")
+                        .replace("pgbraid:9543", "127.0.0.1:" + metricsPort));
+        return new ProcessBuilder(
+                        "prometheus",
+                        "--config.file=prometheus.yml",
+                        "--storage.tsdb.path=data",
+                        "--web.listen-address=127.0.0.1:" + port)
+                .directory(directory.toFile())
+                .redirectErrorStream(true)
+                .redirectOutput(directory.resolve("log").toFile())
+                .start();
+    }
+}
