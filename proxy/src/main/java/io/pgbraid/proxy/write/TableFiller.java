@@ -2,6 +2,7 @@ package io.pgbraid.proxy.write;
 
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.proxy.schema.SchemaChange;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.effect.Reach;
@@ -128,12 +129,11 @@ final class TableFiller {
         if (fill.temporary() || exists()) {
             return onHome(onHome);
         }
+        SchemaChange change = SchemaChange.begin(execution.context());
         String tag = onHome(onHome);
         String sql = onOthers.get();
-        execution.scope().catalog().nodeIds().stream()
-                .skip(1)
-                .forEach(node -> execution.runOn(node, sql, true, RowSink.NONE));
-        execution.context().reloadCatalog().join();
+        change.others().forEach(node -> execution.runOn(node, sql, true, RowSink.NONE));
+        change.finish();
         return tag;
     }
 
