@@ -18,6 +18,7 @@ import io.pgbraid.rewriter.write.Edits;
 import io.pgbraid.rewriter.write.HomeDefaults;
 import io.pgbraid.rewriter.write.Lines;
 import io.pgbraid.rewriter.write.Nesting;
+import io.pgbraid.rewriter.write.PinnedTime;
 import java.util.ArrayList;
 import java.util.Iterator;
 import java.util.LinkedHashMap;
@@ -123,7 +124,9 @@ final class InsertSource {
         Span head = new Span(insert.table().span().to(), source.span().to());
         String select =
                 "(" + String.join(", ", names) + ") " + Defaults.OVERRIDING + " " + sorter.select(values, draft);
-        return sorter.insert(draft.edited(new Edits().replace(head, select)), sink);
+        Draft listed = draft.edited(new Edits().replace(head, select));
+        // Only now may it be known which defaults the statement uses.
+        return sorter.insert(listed.edited(PinnedTime.edits(listed.text(), listed.scope())), sink);
     }
 
     /** Sends the rows past the home node, a batch at a time, to convert their keys and to draw their defaults. */

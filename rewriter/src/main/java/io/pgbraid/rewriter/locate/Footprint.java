@@ -7,7 +7,9 @@ import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.syntax.Syntax;
 import io.pgbraid.rewriter.value.Scope;
 import java.util.ArrayList;
+import java.util.IdentityHashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
@@ -24,15 +26,32 @@ public final class Footprint {
 
     private final List<Use> uses = new ArrayList<>();
     private Placement.@Nullable Sharded anchoredTable;
+    private final Map<Statement.Insert, Integer> sourceWidths = new IdentityHashMap<>();
     private int steps;
 
     private Footprint() {}
 
     /** Throws a PgException if a view does not parse or the statement is too complex. */
     public static List<Access> of(Statement statement, Scope scope) {
+        Footprint footprint = walk(statement, scope);
+        return footprint.uses.stream().map(footprint::access).toList();
+    }
+
+    /** The number of columns that the source of an INSERT in this statement has, stars expanded, if that is known. */
+    public static Optional<Integer> sourceWidth(Statement.Insert insert, Statement statement, Scope scope) {
+        return Optional.ofNullable(walk(statement, scope).sourceWidths.get(insert));
+    }
+
+    private static Footprint walk(Statement statement, Scope scope) {
         Footprint footprint = new Footprint();
         new QueryWalker(footprint, statement).walkStatement(statement, Context.root(scope, null));
-        return footprint.uses.stream().map(footprint::access).toList();
+        return footprint;
+    }
+
+    void noteSource(Statement.Insert insert, Fields source) {
+        if (!source.open()) {
+            sourceWidths.put(insert, source.list().size());
+        }
     }
 
     void step() {

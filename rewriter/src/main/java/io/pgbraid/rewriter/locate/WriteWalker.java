@@ -96,6 +96,7 @@ final class WriteWalker {
 
     private Fields walkInsert(Statement.Insert insert, Optional<WriteTarget> target, Context outer) {
         Fields source = insert.source() == null ? Fields.NONE : queries.walk(insert.source(), outer);
+        footprint.noteSource(insert, source);
         Field key = target.map(found -> source.at(found.keyPosition(insert.columns())))
                 .orElse(Field.OPAQUE);
         Placement placement = target.map(found -> found.table().placement()).orElse(Placement.UNSHARDED);

@@ -5,11 +5,11 @@ import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.rewriter.effect.WriteTarget;
 import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.locate.Footprint;
 import io.pgbraid.rewriter.locate.Rows;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.Query;
 import io.pgbraid.rewriter.syntax.QueryBody;
-import io.pgbraid.rewriter.syntax.SelectItem;
 import io.pgbraid.rewriter.syntax.Span;
 import io.pgbraid.rewriter.syntax.Statement;
 import java.util.Collection;
@@ -18,6 +18,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.function.Function;
+import java.util.function.Supplier;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 
@@ -25,11 +26,14 @@ import java.util.stream.IntStream;
 public final class Defaults {
     public static final String OVERRIDING = "OVERRIDING SYSTEM VALUE";
 
+    private final Draft draft;
     private final SqlText text;
     private final WriteTarget target;
 
-    public Defaults(SqlText text, WriteTarget target) {
-        this.text = text;
+    /** @param target that of the write to change, which may lie inside the draft's WITH */
+    public Defaults(Draft draft, WriteTarget target) {
+        this.draft = draft;
+        this.text = draft.text();
         this.target = target;
     }
 
@@ -49,7 +53,7 @@ public final class Defaults {
     }
 
     /**
-     * An INSERT without a column list whose width a star hides is left as it is.
+     * An INSERT without a column list whose width only PostgreSQL knows is left as it is.
      *
      * @param spelling the text for the default of a column of the table; empty to leave it to the node
      */
@@ -143,7 +147,7 @@ public final class Defaults {
         if (values.isPresent()) {
             spellInRows(insert.columns(), afterTable, values.get().rows(), spelled, edits);
         } else if (source != null) {
-            givenColumns(insert.columns(), firstRow(source))
+            givenColumns(insert.columns(), () -> Footprint.sourceWidth(insert, draft.tree(), draft.scope()))
                     .flatMap(given -> addOmitted(insert.columns(), given, afterTable, spelled, edits))
                     .ifPresent(added -> appendToQuery(source, added, edits));
         } else if (!spelled.isEmpty()) {
@@ -158,12 +162,17 @@ public final class Defaults {
             List<Expression.Row> rows,
             Map<String, String> spelled,
             Edits edits) {
-        givenColumns(columns, rows.get(0).fields()).ifPresent(given -> {
-            rows.forEach(row -> replaceKeywords(given, row.fields(), spelled, edits));
-            addOmitted(columns, given, listAt, spelled, edits)
-                    .ifPresent(added ->
-                            rows.forEach(row -> edits.insertBefore(row.span().to() - 1, ", " + added)));
-        });
+        List<Expression> first = rows.get(0).fields();
+        givenColumns(
+                        columns,
+                        () -> Optional.of(first.size())
+                                .filter(width -> first.stream().noneMatch(Rows::expands)))
+                .ifPresent(given -> {
+                    rows.forEach(row -> replaceKeywords(given, row.fields(), spelled, edits));
+                    addOmitted(columns, given, listAt, spelled, edits)
+                            .ifPresent(added -> rows.forEach(
+                                    row -> edits.insertBefore(row.span().to() - 1, ", " + added)));
+                });
     }
 
     /** Extends the column list, and returns the expressions that each row must get. */
@@ -196,29 +205,13 @@ public final class Defaults {
         }
     }
 
-    private Optional<List<String>> givenColumns(List<Statement.Target> columns, List<Expression> row) {
-        if (!columns.isEmpty()) {
-            return Optional.of(columns.stream().map(Statement.Target::column).toList());
-        }
-        List<Column> all = target.named().columns();
-        boolean known =
-                !row.isEmpty() && row.size() <= all.size() && row.stream().noneMatch(Rows::expands);
-        return known
-                ? Optional.of(all.stream().limit(row.size()).map(Column::name).toList())
-                : Optional.empty();
-    }
-
-    private static List<Expression> firstRow(QueryBody body) {
-        if (body instanceof Query query) {
-            return firstRow(query.body());
-        }
-        if (body instanceof QueryBody.SetOperation operation) {
-            return firstRow(operation.left());
-        }
-        if (body instanceof QueryBody.Select select) {
-            return select.items().stream().map(SelectItem::expression).toList();
-        }
-        return body instanceof QueryBody.Values values ? values.rows().get(0).fields() : List.of();
+    private Optional<List<String>> givenColumns(List<Statement.Target> columns, Supplier<Optional<Integer>> width) {
+        List<String> names = target.columnList(columns);
+        return columns.isEmpty()
+                ? width.get()
+                        .filter(known -> known > 0 && known <= names.size())
+                        .map(known -> names.subList(0, known))
+                : Optional.of(names);
     }
 
     public static String quoted(Collection<String> names) {

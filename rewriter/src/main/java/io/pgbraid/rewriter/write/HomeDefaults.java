@@ -37,7 +37,7 @@ public final class HomeDefaults {
     public static Draft spelledOut(Draft draft) {
         WriteTarget target = draft.target().orElseThrow();
         Edits edits = new Edits();
-        Defaults defaults = new Defaults(draft.text(), target);
+        Defaults defaults = new Defaults(draft, target);
         defaults.spellOut(
                 draft.write(),
                 column -> target.nameOf(column).isEmpty() && !(draft.write() instanceof Statement.Insert)

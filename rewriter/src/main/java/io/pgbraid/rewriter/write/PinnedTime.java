@@ -9,7 +9,6 @@ import io.pgbraid.rewriter.effect.WriteTarget;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.lex.SqlText;
-import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.rewriter.syntax.Span;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.value.Scope;
@@ -46,10 +45,11 @@ public final class PinnedTime {
         }
         addCalls(text, scope, edits);
         try {
-            for (Statement.Write write : Parser.parse(text).descendants(Statement.Write.class)) {
+            Draft draft = Draft.of(text, scope);
+            for (Statement.Write write : draft.tree().descendants(Statement.Write.class)) {
                 RelationNames.resolve(write.table().name(), scope)
                         .map(named -> WriteTarget.of(named, scope))
-                        .ifPresent(target -> new Defaults(text, target)
+                        .ifPresent(target -> new Defaults(draft, target)
                                 .spellOut(write, column -> pinnedDefault(target.defaultSource(column), scope), edits));
             }
             return edits;

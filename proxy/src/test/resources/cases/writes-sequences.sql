@@ -1,0 +1,79 @@
+-- serial and identity columns beside the key
+CREATE TABLE scratch.t (k int, a serial, b bigint GENERATED ALWAYS AS IDENTITY (START 100 INCREMENT 5), v text);
+SELECT create_distributed_table('scratch.t', 'k');
+SELECT currval('scratch.t_a_seq');
+SELECT lastval();
+INSERT INTO scratch.t (k) VALUES (1) RETURNING *;
+INSERT INTO scratch.t (k) VALUES (3) RETURNING *;
+INSERT INTO scratch.t VALUES (3, DEFAULT), (1, 77), (4, DEFAULT) RETURNING *;
+INSERT INTO scratch.t (k, b) VALUES (3, 1);
+INSERT INTO scratch.t (k, b) OVERRIDING SYSTEM VALUE VALUES (3, 1), (1, DEFAULT) RETURNING *;
+INSERT INTO scratch.t (k, v) SELECT id, name FROM tenants ORDER BY id RETURNING *;
+SELECT currval('scratch.t_a_seq'), pg_catalog.currval(pg_get_serial_sequence('scratch.t', 'b')), lastval();
+
+-- a parent's key reaches its children through currval
+CREATE TABLE scratch.parents (id serial PRIMARY KEY);
+CREATE TABLE scratch.children (parent int, id serial);
+SELECT create_distributed_table('scratch.parents', 'id');
+SELECT create_distributed_table('scratch.children', 'parent', colocate_with => 'scratch.parents');
+INSERT INTO scratch.parents VALUES (DEFAULT), (DEFAULT), (DEFAULT);
+INSERT INTO scratch.children VALUES (currval('scratch.parents_id_seq')) RETURNING *;
+BEGIN;
+INSERT INTO scratch.parents DEFAULT VALUES;
+INSERT INTO scratch.children VALUES (lastval(), 50) RETURNING *;
+SELECT * FROM scratch.parents WHERE id = currval('scratch.parents_id_seq');
+ROLLBACK;
+SELECT currval('scratch.parents_id_seq');
+UPDATE scratch.children SET id = currval('scratch.parents_id_seq') RETURNING *;
+
+-- setval, and unsharded tables
+CREATE SEQUENCE scratch.s;
+CREATE TABLE scratch.t (id serial);
+SELECT setval('scratch.s', (SELECT max(id) FROM tenants));
+SELECT currval('scratch.s');
+INSERT INTO tenants (id) VALUES (nextval('scratch.s')), (nextval('scratch.s')), (nextval('scratch.s') + 10) RETURNING id;
+INSERT INTO scratch.t VALUES (DEFAULT), (DEFAULT);
+SELECT lastval(), currval('scratch.s'), nextval('scratch.s'), currval('scratch.s');
+SELECT nextval($1); -- bind ["scratch.t_id_seq"]
+SELECT currval($1); -- bind ["scratch.t_id_seq"]
+SELECT setval('scratch.s', max(id) + 7) FROM products;
+SELECT last_value FROM scratch.s;
+DISCARD SEQUENCES;
+SELECT lastval();
+
+-- nextval for each row of a query, an update and a merge
+CREATE SEQUENCE scratch.s START 1000;
+SELECT count(DISTINCT n), max(n) FROM (SELECT nextval('scratch.s') AS n FROM orders) drawn;
+INSERT INTO products (id) SELECT nextval('scratch.s') FROM tenants;
+UPDATE orders SET id = nextval('scratch.s') WHERE status = 'paid';
+UPDATE orders SET id = nextval('scratch.s') WHERE tenant_id = 3 AND status = 'open';
+SELECT count(DISTINCT id), count(*), max(id), currval('scratch.s') FROM orders WHERE id >= 1000;
+CREATE TABLE scratch.t (k int PRIMARY KEY, n bigint GENERATED ALWAYS AS IDENTITY);
+SELECT create_distributed_table('scratch.t', 'k');
+MERGE INTO scratch.t USING tenants s ON k = s.id WHEN NOT MATCHED THEN INSERT (k) VALUES (s.id);
+SELECT count(DISTINCT n), max(n) FROM scratch.t;
+
+-- a default that reads an unsharded table
+CREATE FUNCTION scratch.note_count() RETURNS bigint STABLE LANGUAGE sql AS 'SELECT count(*) FROM public.notes';
+CREATE TABLE scratch.t (k int, n int DEFAULT scratch.note_count());
+SELECT create_distributed_table('scratch.t', 'k');
+INSERT INTO scratch.t VALUES (1), (3) RETURNING *;
+INSERT INTO scratch.t VALUES (4, scratch.note_count() + 1) RETURNING *;
+SELECT id, scratch.note_count() FROM tenants WHERE id IN (3, 4);
+UPDATE tenants SET parent_id = (SELECT scratch.note_count()) RETURNING parent_id;
+
+-- every spelling of now() is one value, also in defaults
+CREATE TABLE scratch.t (k int, a timestamptz DEFAULT now(), b timestamp DEFAULT localtimestamp(5), c timestamptz);
+SELECT create_distributed_table('scratch.t', 'k', colocate_with => 'tenants');
+BEGIN;
+INSERT INTO scratch.t (k, c) VALUES (1, now());
+INSERT INTO scratch.t (k, c) VALUES (3, CURRENT_TIMESTAMP);
+INSERT INTO scratch.t VALUES (2, DEFAULT, DEFAULT, now()), (4, now(), DEFAULT, transaction_timestamp());
+INSERT INTO scratch.t (c, k) SELECT now(), id FROM tenants;
+INSERT INTO scratch.t (k, c) SELECT id, now() FROM products;
+INSERT INTO scratch.t SELECT * FROM (SELECT id FROM tenants) ids;
+INSERT INTO scratch.t SELECT * FROM generate_series(1, 4);
+UPDATE scratch.t SET c = now() WHERE c IS NULL;
+SELECT count(DISTINCT a), count(DISTINCT b), count(DISTINCT c), bool_and(a = now() AND c = now()) FROM scratch.t;
+SELECT now(), current_date, current_time(2), localtime, current_timestamp FROM tenants WHERE id = 3 AND false;
+COMMIT;
