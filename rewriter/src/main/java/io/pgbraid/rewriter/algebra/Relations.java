@@ -22,6 +22,8 @@ import org.apache.calcite.rex.RexNode;
 
 /** Builds and inspects relational expressions. */
 public final class Relations {
+    private static final int MAX_OPERATORS = 3000;
+
     private Relations() {}
 
     /** The home of one statement's trees. */
@@ -153,7 +155,8 @@ public final class Relations {
     }
 
     public static boolean isRepeatable(RelNode relation) {
-        return !contains(relation, part -> !isRepeatableStep(part));
+        return relation instanceof SharedRows
+                || (isRepeatableStep(relation) && relation.getInputs().stream().allMatch(Relations::isRepeatable));
     }
 
     /** Whether it is a projection that computes nothing. */
@@ -170,5 +173,18 @@ public final class Relations {
     /** The relation's columns in terms of {@link #belowProjection}. */
     public static List<RexNode> projection(RelNode relation) {
         return relation instanceof Project project ? project.getProjects() : columns(relation);
+    }
+
+    /** The number of operators, where one that is used twice counts twice. */
+    public static int size(RelNode relation) {
+        return 1 + relation.getInputs().stream().mapToInt(Relations::size).sum();
+    }
+
+    /** A tree that uses its parts more than once can double at each level, and every pass walks all of it. */
+    public static RelNode bounded(RelNode relation) {
+        if (size(relation) > MAX_OPERATORS) {
+            throw new Declined("too many subqueries that build on each other");
+        }
+        return relation;
     }
 }

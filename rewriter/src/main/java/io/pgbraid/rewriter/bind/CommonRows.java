@@ -1,6 +1,8 @@
 package io.pgbraid.rewriter.bind;
 
 import io.pgbraid.rewriter.algebra.Declined;
+import io.pgbraid.rewriter.algebra.Ordered;
+import io.pgbraid.rewriter.algebra.PgSort;
 import io.pgbraid.rewriter.algebra.Recursion;
 import io.pgbraid.rewriter.algebra.Relations;
 import io.pgbraid.rewriter.algebra.SharedRows;
@@ -71,7 +73,7 @@ final class CommonRows {
             throw new Declined("a SEARCH or CYCLE clause, or a write inside WITH");
         }
         BoundQuery rows = named(recursive ? recursion(query) : queries.bind(query, surroundings, List.of()));
-        RelNode relation = rows.relation();
+        RelNode relation = Relations.bounded(rows.relation());
         boolean repeatable = Relations.isRepeatable(relation);
         boolean once = table.materialized()
                 || Relations.behavior(relation).isVolatile()
@@ -85,7 +87,14 @@ final class CommonRows {
         if (varies && reused && !repeatable) {
             throw new Declined("a WITH query that refers to an outer query and is read twice");
         }
-        return varies ? rows : new BoundQuery(new SharedRows(relation), rows.names());
+        return varies ? rows : new BoundQuery(shared(relation), rows.names());
+    }
+
+    /** Shared rows keep no order, so each reader restores it. */
+    private static RelNode shared(RelNode relation) {
+        Ordered ordered = Ordered.of(relation);
+        return Relations.keepFirst(
+                PgSort.of(new SharedRows(ordered.relation()), ordered.keys()), Relations.width(relation));
     }
 
     private BoundQuery named(BoundQuery rows) {

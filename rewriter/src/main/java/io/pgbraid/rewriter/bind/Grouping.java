@@ -62,11 +62,11 @@ final class Grouping {
         return Scalars.measure(Form.Measure.ANY_VALUE, Expressions.type(column), column);
     }
 
-    RelNode aggregate(Rows rows) {
+    RelNode aggregate(Ordered ordered) {
         if (keys.stream().anyMatch(key -> Expressions.behavior(key).returnsSet())) {
             throw new Declined("a set-returning function in GROUP BY");
         }
-        Ordered ordered = Ordered.of(rows.relation());
+
         Rows input = new Rows(ordered.relation());
         List<RexNode> plainKeys = keys.stream().map(input::withoutSubqueries).toList();
         List<RexNode> plainMeasures = measures.stream()

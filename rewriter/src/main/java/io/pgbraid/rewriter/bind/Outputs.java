@@ -5,6 +5,7 @@ import io.pgbraid.rewriter.algebra.Declined;
 import io.pgbraid.rewriter.algebra.DistinctOn;
 import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Form;
+import io.pgbraid.rewriter.algebra.Ordered;
 import io.pgbraid.rewriter.algebra.PgLimit;
 import io.pgbraid.rewriter.algebra.PgSort;
 import io.pgbraid.rewriter.algebra.Relations;
@@ -71,6 +72,15 @@ final class Outputs {
             if (order.stream().noneMatch(sorted -> sorted.column() == key)) {
                 order.add(SortKey.ascending(key));
             }
+        }
+    }
+
+    /** Sorts by the input's keys, unless ORDER BY or a window decides the order. */
+    void orderByDefault(Ordered input) {
+        if (order.isEmpty() && values.stream().noneMatch(value -> Expressions.contains(value, Form.Over.class))) {
+            input.keys()
+                    .forEach(key -> order.add(
+                            key.on(Expressions.intern(values, Relations.column(input.relation(), key.column())))));
         }
     }
 

@@ -2,7 +2,9 @@ package io.pgbraid.rewriter.bind;
 
 import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Form;
+import io.pgbraid.rewriter.algebra.Ordered;
 import io.pgbraid.rewriter.physical.PlanNode;
+import io.pgbraid.rewriter.physical.SortKey;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.Query;
 import io.pgbraid.rewriter.syntax.QueryBody;
@@ -22,13 +24,18 @@ final class SelectBinder {
     private final ScalarBinder scalars;
     private final Rows rows;
 
+    /** That of a sorted subquery in FROM. Queries rely on it, and subqueries that become joins would lose it. */
+    private final List<SortKey> inputOrder;
+
     SelectBinder(Source source, QueryBody.Select select, Surroundings outer, List<Query.Locking> locks) {
         BoundFrom from = new FromBinder(source, locks).bind(select.from(), outer);
         this.source = source;
         this.select = select;
         this.level = new Level(outer, from.names());
         this.scalars = new ScalarBinder(source, level, select.windows());
-        this.rows = new Rows(from.relation());
+        Ordered ordered = Ordered.of(from.relation());
+        this.rows = new Rows(ordered.relation());
+        this.inputOrder = ordered.keys();
     }
 
     BoundQuery bind(Query query) {
@@ -46,9 +53,11 @@ final class SelectBinder {
         if (grouped) {
             GroupingSets sets = new GroupingSets(source.text, select, key -> groupingKey(key, fields));
             Grouping grouping = new Grouping(sets, level.names(), PlanNode.concat(outputs.values(), List.of(having)));
-            result = new Rows(grouping.aggregate(rows));
+            result = new Rows(grouping.aggregate(new Ordered(rows.relation(), inputOrder)));
             outputs.rewrite(grouping::above);
             result.filter(grouping.above(having));
+        } else if (!select.distinct() && !inputOrder.isEmpty() && joinsSubqueries(outputs)) {
+            outputs.orderByDefault(new Ordered(rows.relation(), inputOrder));
         }
         RelNode relation =
                 outputs.finish(result, select.distinct() && select.distinctOn().isEmpty());
@@ -59,6 +68,11 @@ final class SelectBinder {
             }
         }
         return new BoundQuery(relation, Field.names(fields), untyped);
+    }
+
+    private boolean joinsSubqueries(Outputs outputs) {
+        return Ordered.of(rows.relation()).keys().isEmpty()
+                || outputs.values().stream().anyMatch(value -> Expressions.contains(value, Form.Subquery.class));
     }
 
     private List<Field> items() {

@@ -24,6 +24,7 @@ final class Source {
     final Scope scope;
     final Routines routines;
     private final Set<String> mentioned = new HashSet<>();
+    private final boolean readsUnnamed;
 
     Source(Binder binder, Query query, SqlText text, Scope scope) {
         this.binder = binder;
@@ -31,6 +32,7 @@ final class Source {
         this.text = text;
         this.scope = scope;
         this.routines = new Routines(scope);
+        this.readsUnnamed = query.mayReadUnnamedColumns();
         query.descendants(Expression.ColumnReference.class).forEach(column -> mentioned.add(last(column.names())));
         Set<Expression> expanded = Collections.newSetFromMap(new IdentityHashMap<>());
         query.descendants(SelectItem.class).forEach(item -> expanded.add(item.expression()));
@@ -46,6 +48,11 @@ final class Source {
     /** Whether the name stands anywhere as a value: a column, or a whole row. */
     boolean mentions(String name) {
         return mentioned.contains(name);
+    }
+
+    /** Whether a column of this name may be read, by its name or in some other way. */
+    boolean mayRead(String column) {
+        return mentions(column) || readsUnnamed;
     }
 
     /** The user's text of a span, cut where the given nodes are. Letter case and blanks are made uniform. */

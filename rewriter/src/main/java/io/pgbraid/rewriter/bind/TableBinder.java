@@ -16,6 +16,7 @@ import io.pgbraid.rewriter.algebra.TableRead;
 import io.pgbraid.rewriter.deparse.Aliases;
 import io.pgbraid.rewriter.effect.RelationNames;
 import io.pgbraid.rewriter.lex.Lexer;
+import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.syntax.Expression;
@@ -27,7 +28,9 @@ import io.pgbraid.rewriter.write.PinnedTime;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
+import java.util.Objects;
 import java.util.Optional;
+import java.util.StringJoiner;
 import java.util.TreeMap;
 import java.util.function.Supplier;
 import java.util.stream.Collectors;
@@ -100,8 +103,27 @@ final class TableBinder {
         List<String> names = columns.stream().map(ResultColumn::name).toList();
         List<ColumnType> types =
                 columns.stream().map(column -> source.types.of(column.type())).toList();
+        requireDefaultCollations(access.table(), names, types);
         Estimate estimate = Estimate.ofUnique(UNKNOWN_ROWS, names.size());
         return new BoundQuery(new TableRead(source.binder.cluster, access, names, types, Locus.HOME, estimate), names);
+    }
+
+    /** Describe does not report collations. But any other than the default conflicts with one of two in a sort key. */
+    private void requireDefaultCollations(String table, List<String> names, List<ColumnType> types) {
+        StringJoiner keys = new StringJoiner(", ");
+        for (int column = 0; column < names.size(); column++) {
+            if (Objects.equals(
+                            types.get(column).collation(), source.types.text().collation())
+                    && source.mayRead(names.get(column))) {
+                for (String collation : List.of("C", "POSIX")) {
+                    keys.add("t.%s::text || (SELECT ''::text COLLATE %s)"
+                            .formatted(Quoting.name(names.get(column)), Quoting.name(collation)));
+                }
+            }
+        }
+        if (keys.length() > 0 && !source.types.accepts("SELECT FROM " + table + " t ORDER BY " + keys)) {
+            throw new Declined("a temporary or system column with a collation of its own");
+        }
     }
 
     private BoundFrom stored(

@@ -149,7 +149,10 @@ public final class Types {
         int oid = describe("SELECT " + sample(form, operands, keepLiterals) + suffix)
                 .get(0)
                 .type();
-        return Scalars.call(form, derived(oid, operands), operands);
+        List<RexNode> arguments = form instanceof Form.Measure measure && !measure.withinGroup()
+                ? operands.subList(0, measure.arguments())
+                : operands;
+        return Scalars.call(form, derived(oid, arguments), operands);
     }
 
     /** The call with NULLs for operands, which PostgreSQL resolves as it does the real one. */
@@ -181,6 +184,15 @@ public final class Types {
         List<RexNode> both = List.of(first, second);
         String union = sample(Form.Template.of("", "SELECT {} UNION ALL SELECT {}"), both, false);
         return derived(describe(union).get(0).type(), both);
+    }
+
+    boolean accepts(String sql) {
+        try {
+            describe(sql);
+            return true;
+        } catch (Declined rejected) {
+            return false;
+        }
     }
 
     /** The statement as a whole is known to be valid, so a complaint means that it cannot be taken apart like this. */

@@ -5,6 +5,7 @@ import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Gather;
 import io.pgbraid.rewriter.algebra.Locus;
 import io.pgbraid.rewriter.algebra.PgJoin;
+import io.pgbraid.rewriter.algebra.PgSetOperation;
 import io.pgbraid.rewriter.algebra.Relations;
 import io.pgbraid.rewriter.algebra.RowSource;
 import io.pgbraid.rewriter.algebra.TableRead;
@@ -77,7 +78,7 @@ public final class Distribution {
                     ? new JoinOrder(new JoinGraph(join, this::apply), shipping).best()
                     : outer(join);
         }
-        return Relations.mapInputs(relation, this::seed);
+        return Relations.mapInputs(relation, relation instanceof PgSetOperation ? this::apply : this::seed);
     }
 
     private RelNode outer(PgJoin join) {

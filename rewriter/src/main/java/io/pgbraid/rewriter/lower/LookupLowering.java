@@ -34,8 +34,8 @@ import org.apache.calcite.rex.RexNode;
 
 /** A join of few rows with an indexed table fetches only the rows that match, and only from the nodes that own them. */
 final class LookupLowering {
-    /** A row that is looked up costs as much as this many that are scanned. */
-    private static final double COST_OF_A_KEY = 5;
+    /** A key that is sent, or a row that it finds, costs as much as this many rows that are scanned. */
+    private static final double COST_OF_A_ROW = 3;
 
     private static final Set<JoinKind> KINDS =
             Set.of(JoinKind.INNER, JoinKind.LEFT, JoinKind.SINGLE, JoinKind.SEMI, JoinKind.ANTI, JoinKind.MARK);
@@ -66,7 +66,7 @@ final class LookupLowering {
                 || !(join.right() instanceof Gather gather)
                 || !Relations.isRepeatable(gather.fragment())
                 || Relations.contains(gather.fragment(), Shipped.class::isInstance)
-                || Estimates.rows(join.left()) * COST_OF_A_KEY > Estimates.rows(gather)) {
+                || cost() > Estimates.rows(gather)) {
             return Optional.empty();
         }
         List<JoinKey> keys = new ArrayList<>();
@@ -91,6 +91,11 @@ final class LookupLowering {
                 keys,
                 NativeExpressions.of(Scalars.and(residual)),
                 partitioning(gather, keys)));
+    }
+
+    private double cost() {
+        double matches = Estimates.rows(new PgJoin(JoinKind.INNER, join.left(), join.right(), join.condition()));
+        return (Estimates.rows(join.left()) + matches) * COST_OF_A_ROW;
     }
 
     private Optional<JoinKey> key(RexNode conjunct) {

@@ -132,7 +132,19 @@ public final class Lowering {
         return lower(input);
     }
 
+    /** A projection that only picks columns is merged into the one above it. */
     static PlanNode project(PlanNode input, List<RexNode> expressions) {
+        if (input instanceof PlanNode.Project below
+                && below.expressions().stream().allMatch(Expression.Column.class::isInstance)) {
+            List<Integer> picked = below.expressions().stream()
+                    .map(column -> ((Expression.Column) column).index())
+                    .toList();
+            return project(
+                    below.input(),
+                    expressions.stream()
+                            .map(each -> Expressions.renumber(each, picked::get))
+                            .toList());
+        }
         return select(input, expressions.stream().map(NativeExpressions::of).toList());
     }
 

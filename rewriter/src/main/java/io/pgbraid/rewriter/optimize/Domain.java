@@ -40,6 +40,8 @@ import org.apache.calcite.rex.RexNode;
  * at once, with the domain's columns carried along, and is then joined back to the outer rows on those columns.
  */
 final class Domain {
+    static final int MAX_COPIED_OPERATORS = 16;
+
     private final RelNode values;
     private final int size;
 
@@ -57,8 +59,9 @@ final class Domain {
         List<RexNode> arguments = apply.arguments().stream()
                 .map(argument -> addKeys(argument, keys))
                 .toList();
-        RelNode outer = stable(apply.left());
-        RelNode values = Relations.distinct(Relations.project(outer, keys));
+        Origin origin = origin(apply.left(), keys);
+        RelNode outer = origin.rows;
+        RelNode values = Relations.distinct(origin.keys);
         RelNode left = Relations.append(outer, keys);
         RelNode right = new Domain(values, arguments).dependent(apply.right());
         PgJoin join = apply.join();
@@ -67,8 +70,8 @@ final class Domain {
                 each -> Expressions.renumber(each, column -> column < outerWidth ? column : column + keys.size());
         RexNode condition = Scalars.and(sameValues(left, right, keys.size()), move.apply(join.condition()));
         RelNode joined = new PgJoin(join.kind(), left, right, condition, move.apply(join.comparison()));
-        return Relations.project(
-                joined, Relations.columns(join).stream().map(move).toList());
+        return Relations.bounded(Relations.project(
+                joined, Relations.columns(join).stream().map(move).toList()));
     }
 
     /** Equal is not enough: 1.0 and 1.00 may give different results, and some types have no equality at all. */
@@ -88,6 +91,29 @@ final class Domain {
         }
         return Scalars.column(Expressions.intern(keys, argument), type);
     }
+
+    /**
+     * The outer rows, and a relation that has at least their keys. Outer rows that hold earlier subqueries would double
+     * with each one more, so the keys of a large tree are taken from a part of it.
+     */
+    private static Origin origin(RelNode outer, List<RexNode> keys) {
+        boolean passesColumns = outer instanceof Filter
+                || outer instanceof Project
+                || (outer instanceof PgJoin join && join.kind() != JoinKind.FULL);
+        if (passesColumns && Relations.size(outer) > MAX_COPIED_OPERATORS) {
+            List<RexNode> inner = Expressions.substitute(keys, Relations.projection(outer));
+            List<RelNode> inputs = new ArrayList<>(outer.getInputs());
+            if (Expressions.canInline(inner) && Expressions.columns(inner).length() <= Relations.width(inputs.get(0))) {
+                Origin below = origin(inputs.get(0), inner);
+                inputs.set(0, below.rows);
+                return new Origin(Relations.withInputs(outer, inputs), below.keys);
+            }
+        }
+        RelNode rows = stable(outer);
+        return new Origin(rows, Relations.project(rows, keys));
+    }
+
+    private record Origin(RelNode rows, RelNode keys) {}
 
     /** The outer rows are read twice, and must be the same both times. */
     private static RelNode stable(RelNode outer) {

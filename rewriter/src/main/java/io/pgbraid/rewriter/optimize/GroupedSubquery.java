@@ -24,7 +24,7 @@ import org.apache.calcite.util.ImmutableBitSet;
  * stands for no rows, over which a count is zero and the other built-in aggregates are NULL.
  */
 final class GroupedSubquery {
-    /** How many times fewer rows the outer side must have, before its keys are used to pick the groups. */
+    /** How many times more groups than outer rows there must be, before the outer keys are used to pick among them. */
     private static final double REDUCTION = 10;
 
     private final Apply apply;
@@ -120,8 +120,10 @@ final class GroupedSubquery {
     /** The aggregate's input, cut down to the groups that the outer side can ask for if those are few. */
     private RelNode reduced() {
         RelNode rows = input.relation();
-        double few = Estimates.rows(FilterPushdown.apply(rows)) / REDUCTION;
+        double few = Estimates.rows(new PgAggregate(FilterPushdown.apply(rows), innerKeys, List.of(), List.of()))
+                / REDUCTION;
         return keysFrom(FilterPushdown.apply(apply.left()), outerKeys, few)
+                .filter(keys -> Relations.size(keys) <= Domain.MAX_COPIED_OPERATORS)
                 .filter(keys -> Relations.isRepeatable(keys) && !Relations.isCorrelated(keys))
                 .<RelNode>map(keys -> new PgJoin(
                         JoinKind.INNER, rows, Relations.distinct(keys), equate(innerKeys, Relations.width(rows))))

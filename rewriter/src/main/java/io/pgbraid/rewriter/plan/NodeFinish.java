@@ -81,7 +81,7 @@ final class NodeFinish {
         for (TableScans.Scan scan : scans.all()) {
             FromItem.Table table = scan.table();
             RelationNames.resolve(table.name(), names).filter(this::mustTravel).ifPresent(relation -> {
-                String rows = relation.kind() == Relation.Kind.VIEW ? view(relation) : shipment(relation, scan, scans);
+                String rows = rowsOf(relation, scan, scans);
                 String alias = table.alias() == null
                         ? Quoting.name(table.simpleName())
                         : table.alias().span().text(text);
@@ -97,7 +97,19 @@ final class NodeFinish {
         return !options.keepsSnapshot() || new Reach(scope).ofRead(relation).has(Effect.SHARDED);
     }
 
-    private String view(Relation view) {
+    /** A view travels like a table, unless it is the view that needs a node to finish it. */
+    private String rowsOf(Relation relation, TableScans.Scan scan, TableScans scans) {
+        try {
+            return shipment(relation, scan, scans);
+        } catch (Declined declined) {
+            if (relation.kind() != Relation.Kind.VIEW) {
+                throw declined;
+            }
+            return expanded(relation);
+        }
+    }
+
+    private String expanded(Relation view) {
         String check = ViewRights.check(view, scope);
         SqlText text =
                 Lexer.tokenize(PinnedTime.inDefinition(view.view().orElseThrow().definition(), scope));

@@ -39,27 +39,8 @@ final class TableScans {
     TableScans(Query query, SqlText text) {
         this.text = text;
         IntStream.range(0, text.size()).forEach(token -> mentioned.add(text.name(token)));
-        readsUnnamedColumns = mentioned.contains("natural")
-                || !query.descendants(Expression.Star.class).isEmpty()
-                || !query.descendants(QueryBody.WholeTable.class).isEmpty()
-                || usesWholeRows(query);
+        readsUnnamedColumns = query.mayReadUnnamedColumns();
         collect(query, Set.of(), List.of());
-    }
-
-    private static boolean usesWholeRows(Query query) {
-        Set<String> tables = new HashSet<>();
-        for (FromItem item : query.descendants(FromItem.class)) {
-            FromItem.Alias alias = item.alias();
-            if (alias != null
-                    && !alias.columns().isEmpty()
-                    && (item instanceof FromItem.Table || item instanceof FromItem.Join)) {
-                return true;
-            }
-            tables.add(alias != null ? alias.name() : item instanceof FromItem.Table table ? table.simpleName() : "");
-        }
-        return query.descendants(Expression.ColumnReference.class).stream()
-                .anyMatch(column ->
-                        tables.contains(column.names().get(column.names().size() - 1)));
     }
 
     List<Scan> all() {

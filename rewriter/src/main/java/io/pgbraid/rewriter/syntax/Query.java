@@ -1,6 +1,8 @@
 package io.pgbraid.rewriter.syntax;
 
+import java.util.HashSet;
 import java.util.List;
+import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -21,6 +23,29 @@ public record Query(
     @Override
     public List<Syntax> children() {
         return Children.of(with, body, order, limit, offset);
+    }
+
+    /** Whether it may read a column without naming it in an expression: by a star, a whole row, a join or an alias. */
+    public boolean mayReadUnnamedColumns() {
+        Set<String> tables = new HashSet<>();
+        for (Syntax node : descendants()) {
+            if (node instanceof Expression.Star
+                    || node instanceof QueryBody.WholeTable
+                    || (node instanceof FromItem.Join join
+                            && (join.natural() || !join.using().isEmpty() || join.alias() != null))) {
+                return true;
+            }
+            if (node instanceof FromItem.Table table) {
+                FromItem.Alias alias = table.alias();
+                if (alias != null && !alias.columns().isEmpty()) {
+                    return true;
+                }
+                tables.add(table.visibleName());
+            }
+        }
+        return descendants(Expression.ColumnReference.class).stream()
+                .anyMatch(column ->
+                        tables.contains(column.names().get(column.names().size() - 1)));
     }
 
     /**

@@ -1,0 +1,173 @@
+-- a subquery's order reaches the aggregate above it
+SELECT array_agg(name), string_agg(id::text, ',') FROM (SELECT id, name FROM products ORDER BY price DESC, id) s;
+SELECT ARRAY(SELECT id FROM tenants ORDER BY name, id), ARRAY(SELECT id FROM tenants WHERE false);
+SELECT p.id, ARRAY(SELECT o.id FROM orders o WHERE o.product_id = p.id ORDER BY o.placed_at DESC, o.tenant_id, o.id) FROM products p;
+SELECT id, row_number() OVER () FROM (SELECT id FROM products ORDER BY price, id) s;
+SELECT sum(id) FROM (SELECT * FROM (SELECT id FROM products ORDER BY price, id) s LIMIT 5) f;
+WITH s AS (SELECT id FROM products ORDER BY price DESC, id) SELECT array_agg(id), (SELECT count(*) FROM s) FROM s;
+SELECT array_agg(id) FROM (SELECT id FROM products ORDER BY price, id) s WHERE id IN (SELECT product_id FROM orders);
+SELECT ARRAY(SELECT (SELECT count(*) FROM orders o WHERE o.product_id = s.id) FROM (SELECT id FROM products ORDER BY price, id LIMIT 9) s);
+
+-- whole rows of subqueries, and of the padded side of a join
+SELECT json_agg(s ORDER BY s.id) FROM (SELECT id, name AS "Name" FROM tenants) s;
+SELECT t.id, row_to_json(p), p IS NULL FROM tenants t LEFT JOIN products p ON p.id = t.id * 7;
+SELECT t.id, to_jsonb(s.*) FROM tenants t LEFT JOIN (SELECT id, NULL::int AS nothing FROM products) s ON s.id = t.id * 7;
+SELECT count(DISTINCT (status, qty)), count(o), count(o.*) FROM orders o;
+SELECT (t).name, ROW(t.*)::text FROM tenants t;
+
+-- records as keys
+SELECT (status, qty)::text FROM orders GROUP BY status, qty ORDER BY (status, qty);
+SELECT count(*) FROM (SELECT DISTINCT (status, qty) FROM orders) s;
+
+-- a subquery of many rows is an error only where it is reached
+SELECT id, CASE WHEN id < -99 THEN (SELECT id FROM products) ELSE 0 END FROM tenants;
+SELECT coalesce(id, (SELECT id FROM products)) FROM tenants;
+SELECT count(*) FROM (SELECT id, (SELECT id FROM products) FROM tenants) s;
+SELECT (SELECT o.id FROM orders o WHERE o.tenant_id = t.id) FROM tenants t;
+SELECT (SELECT o.id FROM orders o WHERE o.product_id = t.id) FROM tenants t;
+
+-- an argument is evaluated only for the rows that pass its FILTER
+SELECT sum(10 / (qty - 1)) FILTER (WHERE qty <> 1), percentile_disc(0.5) WITHIN GROUP (ORDER BY 10 / (qty - 1)) FILTER (WHERE qty <> 1) FROM orders;
+SELECT sum(10 / (o.qty - 1)) FILTER (WHERE o.qty <> 1) FROM orders o JOIN products p ON p.id = o.product_id;
+
+-- subqueries correlated by values that are equal but not the same, or that have no equality
+SELECT s.v, (SELECT max(p.id::text || ' ' || s.v) FROM products p WHERE p.id > s.v) FROM (SELECT round(qty, abs(tenant_id) % 3) AS v FROM orders WHERE id = 1) s;
+SELECT o.tenant_id, (SELECT count(*) FROM products p WHERE p.id < (o.doc ->> 'k')::int) FROM (SELECT tenant_id, attrs::json AS doc FROM orders WHERE id = 1) o;
+
+-- subqueries after grouping, in windows, in VALUES and in the arguments of functions
+SELECT product_id, (SELECT name FROM products p WHERE p.id = product_id), count(*) FROM orders GROUP BY 1 HAVING count(*) > (SELECT count(*) / 9 FROM tenants);
+SELECT id, sum((SELECT count(*) FROM orders o WHERE o.product_id = p.id)) OVER (ORDER BY id) FROM products p;
+SELECT * FROM (VALUES (1, (SELECT count(*) FROM orders)), (2, NULL)) v;
+SELECT * FROM generate_series(1, (SELECT max(qty) FROM orders)) WITH ORDINALITY;
+SELECT (SELECT max(p.id) FROM products p WHERE p.id < o.qty), count(*) FROM orders o GROUP BY 1;
+
+-- a view that a node finishes
+CREATE VIEW scratch.first AS SELECT t.id, p.name FROM tenants t LEFT JOIN products p ON p.id = (SELECT min(product_id) FROM orders WHERE tenant_id = t.id);
+SELECT count(name), max(id) FROM scratch.first;
+
+-- subqueries that read no table
+SELECT tenant_id, id, (SELECT count(*) FROM unnest(tags) t WHERE t <> 'x'), qty IN (VALUES (1), (2)), EXISTS (SELECT FROM jsonb_each(attrs)) FROM orders;
+SELECT status, (SELECT sum(n) FROM generate_series(1, count) n) FROM (SELECT status, count(*) FROM orders GROUP BY 1) s;
+
+-- set-returning functions in a select list
+SELECT id, generate_series(1, id % 3), unnest(ARRAY[name, plan]) FROM tenants ORDER BY id LIMIT 20;
+SELECT status, generate_series(1, max(qty) - 6) FROM orders GROUP BY 1;
+SELECT DISTINCT unnest(tags) FROM orders ORDER BY 1;
+SELECT o.id, e, e.value FROM orders o LEFT JOIN LATERAL jsonb_array_elements(to_jsonb(o.tags)) e ON o.id > 2 WHERE o.tags IS NOT NULL;
+SELECT s.status, n FROM (SELECT status, max(qty) FROM orders GROUP BY 1) s LEFT JOIN generate_series(1, s.max) n ON n > length(s.status) * 2;
+
+-- set operations resolve their types
+SELECT id, NULL, 'a' FROM tenants UNION SELECT price, 1, name FROM products;
+SELECT '5' FROM tenants UNION ALL SELECT id FROM products ORDER BY 1 LIMIT 9;
+SELECT country FROM tenants EXCEPT SELECT 'JP' ORDER BY country;
+TABLE tenants ORDER BY id DESC LIMIT 2;
+
+-- USING merges columns of different types
+SELECT id, o.id, p.id FROM orders o FULL JOIN products p USING (id);
+SELECT * FROM tenants t NATURAL RIGHT JOIN (SELECT tenant_id AS id, count(*) FROM events GROUP BY 1) e;
+SELECT j.a, j.name FROM (tenants JOIN (SELECT id FROM products) p USING (id)) j(a);
+
+-- names in ORDER BY and GROUP BY
+SELECT -id AS id FROM tenants ORDER BY id LIMIT 3;
+SELECT -id AS id FROM tenants ORDER BY id + 0 LIMIT 3;
+SELECT qty % 2 AS qty, count(*) FROM orders GROUP BY qty;
+SELECT 'k', 1, qty + 1, count(*) FROM orders GROUP BY 1, 2, (qty) + (1);
+SELECT count, max FROM (SELECT count(*), max(qty)::text FROM orders) s;
+
+-- limits
+SELECT id FROM tenants ORDER BY id LIMIT 9223372036854775807 OFFSET 30;
+SELECT id FROM tenants ORDER BY id LIMIT NULL OFFSET NULL;
+SELECT id FROM tenants ORDER BY id LIMIT 0;
+SELECT id FROM tenants ORDER BY id LIMIT 2.5;
+SELECT id FROM tenants ORDER BY id LIMIT -1;
+SELECT id FROM tenants ORDER BY id LIMIT 1 OFFSET -1;
+SELECT id FROM tenants ORDER BY id OFFSET 2 FETCH FIRST ROW ONLY;
+
+-- aggregates that need no measure, or no row
+SELECT 1 FROM orders HAVING true;
+SELECT 1 FROM (SELECT count(*) FROM orders WHERE false) s;
+SELECT FROM tenants;
+SELECT status, count(*), grouping(status) FROM orders WHERE qty > 99 GROUP BY GROUPING SETS ((status), (), ());
+SELECT count(DISTINCT tenant_id), avg(DISTINCT tenant_id), stddev(DISTINCT tenant_id), variance(qty) FILTER (WHERE id = 1 AND tenant_id = 1) FROM orders;
+SELECT count(DISTINCT tenant_id), count(DISTINCT qty), every(qty > 0), min(tags), avg(qty::real), sum(qty::smallint) FROM orders;
+
+-- ungrouped columns of any type follow the primary key
+SELECT o.tenant_id, o.id, o.tags, o.attrs, count(p.id) FROM orders o LEFT JOIN products p ON p.id > o.product_id * 9 GROUP BY o.tenant_id, o.id;
+SELECT row_to_json(p), count(*) FROM products p JOIN orders o ON o.product_id = p.id GROUP BY p.id;
+
+-- window frames
+SELECT id, sum(id) OVER (ORDER BY price RANGE BETWEEN 5.5 PRECEDING AND 1 FOLLOWING), lag(price, 2, 0) OVER (ORDER BY id), ntile(3) OVER (ORDER BY id) FROM products;
+SELECT tenant_id, id, count(*) OVER (ORDER BY placed_at RANGE '3 days' PRECEDING), array_agg(id) OVER (PARTITION BY qty ORDER BY tenant_id, id ROWS $1 PRECEDING) FROM orders; -- bind ["2"]
+SELECT tenant_id, id, sum(qty) OVER (PARTITION BY tenant_id ORDER BY id ROWS BETWEEN 1 PRECEDING AND 1 FOLLOWING EXCLUDE CURRENT ROW) FROM orders;
+
+-- volatile values are computed once
+SELECT count(DISTINCT r.v) FROM (SELECT random() AS v) r, orders;
+SELECT count(DISTINCT c.v) = count(DISTINCT c.code) FROM (SELECT code, random() AS v FROM countries) c JOIN tenants t ON t.country = c.code;
+WITH r AS (SELECT id, random() AS v FROM tenants) SELECT bool_and(a.v = b.v) FROM r a JOIN r b USING (id);
+SELECT bool_and(v = v), count(DISTINCT v) = count(*) FROM (SELECT random() AS v FROM orders) s;
+SELECT count(DISTINCT (SELECT random())) FROM orders;
+SELECT count(*) FROM (SELECT id FROM tenants ORDER BY random() LIMIT 4) s;
+
+-- recursion
+WITH RECURSIVE n(v) AS (VALUES (1) UNION ALL SELECT v + 1 FROM n WHERE v < 5) SELECT v, count(o.id) FROM n LEFT JOIN orders o ON o.qty = v GROUP BY 1;
+WITH RECURSIVE up AS (SELECT id, parent_id, ARRAY[id] AS path FROM tenants WHERE id > 25 UNION SELECT t.id, t.parent_id, path || t.id FROM up JOIN tenants t ON t.id = up.parent_id) SELECT path FROM up;
+WITH RECURSIVE n(v) AS (SELECT min(id) FROM products UNION ALL SELECT (SELECT min(id) FROM products WHERE id > v) FROM n WHERE v IS NOT NULL) SELECT v FROM n;
+
+-- the catalog beside a sharded table
+SELECT t.id, a.attname FROM tenants t JOIN pg_attribute a ON a.attnum = t.id AND a.attrelid = 'orders'::regclass;
+SELECT tableoid::regclass::text, has_table_privilege('orders', 'select'), count(*) FROM orders GROUP BY 1;
+
+-- literals in every spelling
+SELECT count(*) FROM orders WHERE tenant_id > -2147483648 AND amount < 1e3 AND note <> E'\xc3\xa9' AND placed_at > timestamptz '2024-01-01' + interval '1' day;
+SELECT char 'abc', 'abc'::char, B'101', N'x ', ARRAY[]::int[], ARRAY[[id], [1]], -id, - -1 FROM tenants;
+SELECT count(*) FROM products WHERE weight::real IN (0.1, 0.5) OR price IN (1, 2.5, '3');
+
+-- char padding and collations above a join
+SELECT count(*) FROM tenants t JOIN (SELECT (code || ' ')::varchar AS code FROM countries, products WHERE id = 1 OR id = 2) c ON c.code = t.country;
+SELECT count(*) FROM tenants t JOIN products p ON p.name < t.name COLLATE "de-x-icu";
+SELECT s.name FROM (SELECT upper(name COLLATE "de-x-icu") || 'x' AS name FROM tenants) s ORDER BY 1;
+
+-- what a node finishes
+SELECT t.id, p.id FROM tenants t LEFT JOIN products p ON p.id = (SELECT max(product_id) FROM orders o WHERE o.tenant_id = t.id) WHERE t.plan = 'pro';
+SELECT (SELECT max(o.qty) + id FROM tenants WHERE id = 1) FROM orders o;
+SELECT id FROM tenants ORDER BY id LIMIT (SELECT count(*) FROM products WHERE id < 4);
+SELECT name FROM tenants ORDER BY name USING ~>~;
+WITH RECURSIVE tree AS (SELECT id FROM tenants WHERE parent_id IS NULL UNION ALL SELECT t.id FROM tenants t JOIN tree ON t.parent_id = tree.id) SEARCH DEPTH FIRST BY id SET o SELECT id FROM tree ORDER BY o;
+SELECT (jsonb_each(attrs)).* FROM orders WHERE tenant_id IN (1, 2, 3, 4) AND qty = $1; -- bind ["2"]
+SELECT CAST(qty AS numeric(4, 1)), count(*) FROM orders GROUP BY qty::decimal(4, 1);
+
+-- a node finishes inside read-only and writing transactions
+BEGIN READ ONLY;
+SELECT t.id, c.name FROM tenants t LEFT JOIN countries c ON c.code = (SELECT min(country) FROM tenants WHERE id > t.id);
+COMMIT;
+BEGIN;
+UPDATE tenants SET name = 'changed' WHERE id IN (1, 2, 3, 4);
+SELECT name FROM tenants ORDER BY name USING ~>~;
+COMMIT;
+
+-- views inside views, and inside what a node finishes
+CREATE VIEW scratch.paid (tenant, total) AS SELECT tenant_id, sum(amount) FROM orders WHERE status = 'paid' GROUP BY 1;
+CREATE VIEW scratch.best AS SELECT t.name, p.* FROM scratch.paid p JOIN tenants t ON t.id = p.tenant ORDER BY total DESC NULLS LAST, tenant LIMIT 5;
+SELECT b, row_to_json(b) FROM scratch.best b;
+SELECT name FROM scratch.best ORDER BY name USING ~>~;
+
+-- domains, enums and column collations
+CREATE TYPE scratch.mood AS ENUM ('sad', 'calm', 'glad');
+CREATE DOMAIN scratch.positive AS int NOT NULL CHECK (VALUE > 0);
+CREATE TABLE scratch.t (k int, mood scratch.mood, size scratch.positive, word text COLLATE "de-x-icu");
+SELECT create_distributed_table('scratch.t', 'k');
+INSERT INTO scratch.t SELECT n, (ARRAY['sad', 'calm', 'glad'])[n % 3 + 1]::scratch.mood, n, (ARRAY['a', 'B', 'ä', 'Z'])[n % 4 + 1] FROM generate_series(1, 12) n;
+SELECT word, max(mood), sum(size) FROM scratch.t WHERE mood > 'sad' GROUP BY 1 ORDER BY 1;
+SELECT p.id, t.size + 1, upper(t.word) FROM products p LEFT JOIN scratch.t t ON t.size = p.id ORDER BY 3, 1;
+SELECT count(*) FROM scratch.t a JOIN scratch.t b USING (mood);
+
+-- a temporary table beside a sharded one
+CREATE TEMPORARY TABLE wanted (id int, label text COLLATE "de-x-icu");
+INSERT INTO wanted VALUES (1, 'a'), (2, 'B'), (3, 'c'), (4, 'D');
+SELECT w.label, p.name FROM wanted w JOIN products p USING (id) ORDER BY 1;
+
+-- rows are locked on every node
+BEGIN;
+SELECT tenant_id, id FROM orders WHERE status = 'open' ORDER BY 1, 2 LIMIT 3 FOR UPDATE SKIP LOCKED;
+SELECT t.id, c.name FROM tenants t JOIN countries c ON c.code = t.country FOR NO KEY UPDATE OF t;
+COMMIT;
