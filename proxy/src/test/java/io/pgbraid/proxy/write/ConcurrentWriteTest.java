@@ -1,0 +1,106 @@
+package io.pgbraid.proxy.write;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.pgbraid.proxy.config.ConfigKeys;
+import io.pgbraid.proxy.testing.TestCluster;
+import io.pgbraid.proxy.testing.WireClient;
+import java.util.List;
+import java.util.Random;
+import java.util.Set;
+import java.util.concurrent.Callable;
+import java.util.concurrent.ExecutionException;
+import java.util.concurrent.ExecutorService;
+import java.util.concurrent.Executors;
+import java.util.concurrent.Future;
+import java.util.function.BiConsumer;
+import java.util.stream.IntStream;
+import org.junit.jupiter.api.AfterAll;
+import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.Test;
+
+/** Several sessions write at once, through two proxies. */
+class ConcurrentWriteTest {
+    private static final int SESSIONS = 4;
+    private static final int ROUNDS = 15;
+
+    private static TestCluster cluster;
+    private static int[] ports;
+
+    @BeforeAll
+    static void start() {
+        cluster = TestCluster.builder(2).set(ConfigKeys.POOL_SIZE, 2).start();
+        ports = new int[] {cluster.port(), cluster.startProxy(cluster.config()).port()};
+    }
+
+    @AfterAll
+    static void stop() {
+        cluster.close();
+    }
+
+    private static void inParallel(BiConsumer<WireClient, Random> round)
+            throws InterruptedException, ExecutionException {
+        ExecutorService threads = Executors.newFixedThreadPool(SESSIONS * 2);
+        List<Callable<Boolean>> sessions = IntStream.range(0, SESSIONS * 2)
+                .<Callable<Boolean>>mapToObj(session -> () -> {
+                    Random random = new Random(session);
+                    try (WireClient client = WireClient.connect(ports[session % 2], cluster.database())) {
+                        IntStream.range(0, ROUNDS).forEach(i -> round.accept(client, random));
+                    }
+                    return true;
+                })
+                .toList();
+        try {
+            for (Future<Boolean> session : threads.invokeAll(sessions)) {
+                session.get();
+            }
+        } finally {
+            threads.shutdown();
+        }
+    }
+
+    @Test
+    void copiesOfAReferenceTableStayIdentical() throws InterruptedException, ExecutionException {
+        cluster.run("CREATE TABLE rates (id int PRIMARY KEY, v float8)", "SELECT create_reference_table('rates')");
+        List<String> writes = List.of(
+                "INSERT INTO rates VALUES (random() * 9, random()) ON CONFLICT (id) DO UPDATE SET v = rates.v + excluded.v",
+                "INSERT INTO rates SELECT n, random() FROM generate_series(1, 5) n ON CONFLICT DO NOTHING",
+                "UPDATE rates SET v = random() WHERE v < 0.7",
+                "DELETE FROM rates WHERE random() < 0.2");
+        inParallel((client, random) -> client.run(writes.get(random.nextInt(writes.size()))));
+        cluster.run(writes.get(1));
+        assertThat(Set.copyOf(cluster.valueOnEachNode("SELECT string_agg(r::text, '' ORDER BY id) FROM rates r")))
+                .hasSize(1);
+    }
+
+    @Test
+    void eachSessionRecallsItsOwnDraws() throws InterruptedException, ExecutionException {
+        cluster.run(
+                "CREATE TABLE sharded (id serial PRIMARY KEY)",
+                "CREATE TABLE unsharded (id serial PRIMARY KEY)",
+                "SELECT create_distributed_table('sharded', 'id')");
+        inParallel((client, random) -> {
+            String first = client.value("INSERT INTO sharded DEFAULT VALUES RETURNING id");
+            String second = client.value("INSERT INTO unsharded DEFAULT VALUES RETURNING id");
+            assertThat(client.run("SELECT currval('sharded_id_seq'), lastval()").lines())
+                    .containsExactly(first + "|" + second);
+        });
+        try (WireClient fresh = cluster.connect()) {
+            assertThat(fresh.value("SELECT count(DISTINCT id) FROM sharded"))
+                    .isEqualTo(String.valueOf(SESSIONS * 2 * ROUNDS));
+            assertThat(fresh.simple("SELECT currval('unsharded_id_seq')").sqlState())
+                    .isEqualTo("55000");
+        }
+    }
+
+    @Test
+    void updatesOfTheSameRowsOnSeveralNodesQueueAndDoNotDeadlock() throws InterruptedException, ExecutionException {
+        cluster.run(
+                "CREATE TABLE counters (id int PRIMARY KEY, n int)",
+                "SELECT create_distributed_table('counters', 'id')",
+                "INSERT INTO counters VALUES (1, 0), (3, 0)");
+        inParallel((client, random) ->
+                client.run("UPDATE counters SET n = n + 1" + (random.nextBoolean() ? "" : " WHERE id IN (3, 1)")));
+        assertThat(cluster.run("SELECT n FROM counters").lines()).containsOnly(String.valueOf(SESSIONS * 2 * ROUNDS));
+    }
+}
