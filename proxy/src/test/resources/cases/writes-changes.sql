@@ -83,3 +83,13 @@ SELECT * FROM products;
 SELECT * FROM orders;
 SELECT * FROM tenants;
 SELECT * FROM notes;
+
+-- a write in the WITH of a parenthesized query
+(WITH gone AS (DELETE FROM products WHERE id > 9 RETURNING id) SELECT id FROM gone) ORDER BY 1;
+SELECT id FROM products;
+
+-- MERGE of the rows that its source lacks, and what it returns
+MERGE INTO products p USING (SELECT id * 7 AS id FROM notes) s ON p.id = s.id
+  WHEN NOT MATCHED BY SOURCE THEN DELETE WHEN NOT MATCHED THEN INSERT VALUES (s.id) RETURNING merge_action(), p.id;
+MERGE INTO orders o USING tenants t ON t.id = o.tenant_id AND t.plan = 'pro' WHEN NOT MATCHED BY SOURCE THEN UPDATE SET qty = 1;
+SELECT tenant_id, sum(qty) FROM orders GROUP BY 1;

@@ -27,3 +27,17 @@ CREATE TRIGGER record AFTER INSERT OR UPDATE ON scratch.t FOR EACH ROW EXECUTE F
 INSERT INTO scratch.t VALUES (4, 'a'), (3, 'b'), (1, 'c'), (7, 'd') RETURNING *;
 UPDATE scratch.t SET v = v || '!';
 SELECT * FROM scratch.history;
+
+-- a distribution argument that is an expression
+CREATE FUNCTION scratch.order_count(tenant int) RETURNS bigint STABLE LANGUAGE sql AS 'SELECT count(*) FROM public.orders WHERE tenant_id = tenant';
+CREATE PROCEDURE scratch.forget(tenant bigint) LANGUAGE sql AS 'DELETE FROM public.orders WHERE tenant_id = tenant';
+SELECT create_distributed_function('scratch.order_count(int)', '$1', colocate_with => 'orders');
+SELECT create_distributed_function('scratch.forget(bigint)', '$1', colocate_with => 'orders');
+SET app.tenant = 3;
+SELECT scratch.order_count(current_setting('app.tenant')::int), scratch.order_count(2 * 2);
+CALL scratch.forget($1 + 1); -- bind ["6"]
+UPDATE tenants SET parent_id = scratch.order_count(id) RETURNING id, parent_id;
+
+-- a function that works in a temporary table
+CREATE FUNCTION scratch.via_temporary() RETURNS bigint LANGUAGE plpgsql AS 'DECLARE n bigint; BEGIN DROP TABLE IF EXISTS work; CREATE TEMP TABLE work AS SELECT id FROM public.notes; CREATE INDEX ON work (id); SELECT count(*) INTO n FROM work; DROP TABLE work; RETURN n; END';
+SELECT scratch.via_temporary();

@@ -10,6 +10,7 @@ import io.pgbraid.rewriter.effect.RelationNames;
 import io.pgbraid.rewriter.effect.WriteTarget;
 import io.pgbraid.rewriter.locate.Access;
 import io.pgbraid.rewriter.syntax.FromItem;
+import io.pgbraid.rewriter.syntax.Query;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.syntax.With;
 import io.pgbraid.rewriter.write.Draft;
@@ -40,7 +41,11 @@ final class CommonWrites {
     }
 
     private static List<Statement.Write> writesOf(Draft draft) {
-        With with = draft.tree().with();
+        Statement statement = draft.tree();
+        while (statement.with() == null && statement instanceof Query query && query.body() instanceof Query parenthesized) {
+            statement = parenthesized;
+        }
+        With with = statement.with();
         return with == null
                 ? List.of()
                 : with.tables().stream()

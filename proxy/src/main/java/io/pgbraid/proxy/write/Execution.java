@@ -68,7 +68,9 @@ final class Execution implements AutoCloseable {
         return new Bindings(draft.text(), context.parameters(), scope().charset());
     }
 
-    String typeName(int type) {
+    /** For values that pass between nodes as text. */
+String typeName(int type) {
+TextExactness.require(type, context);
         return Lines.typeName(type, scope().catalog());
     }
 

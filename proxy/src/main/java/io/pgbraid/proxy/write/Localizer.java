@@ -4,6 +4,7 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.Reach;
+import io.pgbraid.rewriter.effect.WriteTarget;
 import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.locate.Access;
 import io.pgbraid.rewriter.syntax.Expression;
@@ -117,7 +118,7 @@ final class Localizer {
         /** The table behind a view that is written shows up as a read of the view. */
         private boolean isTargetItself(Access access) {
             return draft.tree() instanceof Statement.Write write
-                    && access.site() == write.table()
+                    && access.site() == write.table() && draft.target().filter(WriteTarget::isView).isPresent()
                     && accesses.stream()
                                     .filter(other -> other.site() == access.site())
                                     .findFirst()
@@ -128,6 +129,7 @@ final class Localizer {
         private List<Syntax> unrepeatableCalls() {
             Reach reach = new Reach(draft.scope());
             return draft.tree().descendants(Expression.FunctionCall.class).stream()
+                    .filter(call -> !nesting().subqueriesAround(call).isEmpty())
                     .filter(call -> reach.ofSpan(draft.text(), call.span()).hasAny(Effect.VOLATILE, Effect.NEEDS_HOME))
                     .map(Syntax.class::cast)
                     .toList();

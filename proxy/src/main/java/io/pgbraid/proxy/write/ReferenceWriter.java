@@ -37,7 +37,8 @@ final class ReferenceWriter {
         if (draft.tree() instanceof Statement.Merge) {
             return replay(draft, target.table(), sink);
         }
-        ReferenceCopy copy = new ReferenceCopy(new Localizer(execution).forHome(draft));
+        target.table().columns().forEach(column -> TextExactness.require(column.type(), execution.context()));
+ReferenceCopy copy = new ReferenceCopy(new Localizer(execution).forHome(draft));
         LineSpool images = execution.shipments().newSpool();
         String tag = execution.runOn(
                 execution.home(),

@@ -46,12 +46,8 @@ final class ValuesWriter {
 
     String run(Draft original, RowSink sink) {
         Draft spelled = HomeDefaults.spelledOut(original);
-        boolean hasSubqueries =
-                !spelled.tree().descendants(Query.class).stream().allMatch(query -> query.body() == valuesOf(spelled));
-        Draft local = hasSubqueries || spelled.effects().has(Effect.KEYED_CALL)
-                ? new Localizer(execution).forOwners(spelled)
-                : spelled;
-        List<Column> columns =
+        Draft local = new Localizer(execution).forOwners(spelled);
+List<Column> columns =
                 local.insertedColumns(valuesOf(local).rows().get(0).fields().size());
         int keyPosition =
                 columns.stream().map(Column::name).toList().indexOf(table.key().name());
@@ -107,12 +103,8 @@ final class ValuesWriter {
                 writes,
                 RowSink.ofText(
                         draft.scope().charset(),
-                        value -> edits.replace(cell.next().span(), literal(value.get(0)))));
+                        value -> edits.replace(cell.next().span(), Lines.literal(value.get(0)))));
         return draft.edited(edits);
-    }
-
-    private static String literal(@Nullable String value) {
-        return value == null ? "NULL" : Quoting.literal(value);
     }
 
     private Optional<ShardKey> keyOf(Expression cell, Draft draft) {

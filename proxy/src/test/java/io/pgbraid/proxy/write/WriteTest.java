@@ -3,6 +3,7 @@ package io.pgbraid.proxy.write;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.proxy.testing.Message;
+import io.pgbraid.proxy.testing.Response;
 import io.pgbraid.proxy.testing.TestCluster;
 import io.pgbraid.proxy.testing.WireClient;
 import java.util.List;
@@ -47,6 +48,12 @@ class WriteTest {
                 "CREATE FUNCTION logged() RETURNS bigint LANGUAGE sql AS 'SELECT count(*) FROM log'",
                 "SELECT create_distributed_function('family(int)', '$1', colocate_with => 'children')",
                 "CREATE VIEW counted AS SELECT id, logged() FROM parents",
+                "CREATE VIEW checked AS SELECT * FROM loose WHERE k IN (SELECT id FROM parents) WITH CHECK OPTION",
+                "CREATE VIEW redirected AS SELECT id AS k FROM parents",
+                "CREATE TRIGGER audit INSTEAD OF UPDATE ON redirected FOR EACH ROW EXECUTE FUNCTION audit()",
+                "CREATE FUNCTION local_total() RETURNS bigint LANGUAGE sql AS 'SELECT count(*) FROM children'",
+                "SELECT create_distributed_function('local_total()')",
+                "CREATE TABLE limited (k int CHECK (family(k) < 9))",
                 "INSERT INTO parents SELECT n, 'p' || n FROM generate_series(1, 20) n");
     }
 
@@ -67,6 +74,13 @@ class WriteTest {
             CREATE MATERIALIZED VIEW m AS SELECT * FROM parents                           | materialized view
             UPDATE parents SET name = logged()                                            | home node
             SELECT * FROM counted                                                         | view
+            INSERT INTO checked VALUES (3)                                                | rows of other nodes
+            UPDATE redirected SET k = 1                                                   | rows of other nodes
+            SELECT local_total()                                                          | part of the data
+            INSERT INTO limited VALUES (3)                                                | needs others
+            SET extra_float_digits = 0; INSERT INTO kinds VALUES (1, pi())                | exactly
+            SET DateStyle = SQL; SET TimeZone = 'Asia/Kolkata'; CREATE TABLE t AS SELECT now() FROM loose | exactly
+            CREATE TEMP VIEW everyone AS SELECT * FROM parents; TABLE everyone            | temporary
             SELECT total()                                                                | part of the data
             SELECT query_to_xml('TABLE parents', true, true, '')                          | part of the data
             SELECT family(k) FROM loose                                                   | distributed function
@@ -130,6 +144,35 @@ class WriteTest {
         }
         assertThat(cluster.valueOnEachNode("SELECT count(*) FROM pgbraid.staged_batches"))
                 .containsOnly("0");
+    }
+
+    @Test
+    void aTriggerCanReadTheTransactionsTime() {
+        cluster.run(
+                "CREATE TABLE stamped (k int, at timestamptz)",
+                "SELECT create_distributed_table('stamped', 'k')",
+                "CREATE FUNCTION stamp() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN NEW.at := pgbraid.now(); RETURN NEW; END'",
+                "CREATE TRIGGER stamp BEFORE INSERT ON stamped FOR EACH ROW EXECUTE FUNCTION stamp()");
+        Response times = cluster.run(
+                "BEGIN", "INSERT INTO stamped VALUES (1)", "INSERT INTO stamped VALUES (3), (4)", "INSERT INTO stamped VALUES (2), (7)",
+                "SELECT count(*) FROM stamped WHERE at = now()");
+        assertThat(times.lines()).containsExactly("5");
+    }
+
+    @Test
+    void aWriteIsDoneWhenItsPortalHasGivenOneRow() {
+        cluster.run("CREATE TABLE paged (k int)", "SELECT create_distributed_table('paged', 'k')");
+        try (WireClient client = cluster.connect()) {
+            client.run("BEGIN");
+            client.parse("", "INSERT INTO paged SELECT generate_series(1, 20000) RETURNING k").bind("rows", "");
+            assertThat(client.execute("rows", 1).sync().reply().lines()).containsExactly("1");
+            assertThat(client.value("SELECT count(*) FROM paged")).isEqualTo("20000");
+            assertThat(client.execute("rows", 2).sync().reply().lines()).containsExactly("2", "3");
+            client.run("COMMIT");
+            client.parse("", "DELETE FROM paged RETURNING k, repeat('x', 100)").bind("", "");
+            assertThat(client.execute("", 1).sync().reply().lines()).hasSize(1);
+            assertThat(client.value("SELECT count(*) FROM paged")).isEqualTo("0");
+        }
     }
 
     @Test

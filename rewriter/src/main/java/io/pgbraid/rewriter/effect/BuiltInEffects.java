@@ -75,27 +75,10 @@ public final class BuiltInEffects {
                         || text.matches(token + 1, "no", "key")
                         || text.matches(token + 1, "key", "share"))) {
             effects.add("locks rows", Effect.WRITES);
-        } else if (startsStatement(text, token)) {
-            addCommand(text, token, effects);
         }
-    }
+}
 
-    private static void addCommand(SqlText text, int token, Effects effects) {
-        switch (text.name(token)) {
-            case "notify" -> effects.add("uses NOTIFY", Effect.NEEDS_HOME, Effect.NOTIFIES, Effect.WRITES);
-            case "set", "reset" -> effects.add("changes a setting", Effect.CHANGES_SETTINGS);
-            case "create", "alter", "drop", "grant", "revoke" -> {
-                boolean temporary = createsTemporary(text, token);
-                effects.add(
-                        "changes the schema",
-                        Effect.WRITES,
-                        temporary ? Effect.CHANGES_TEMPORARY_OBJECTS : Effect.CHANGES_SCHEMA);
-            }
-            default -> {}
-        }
-    }
-
-    /** Whether CREATE or INTO at this token is followed by a word that makes its relation temporary. */
+/** Whether CREATE or INTO at this token is followed by a word that makes its relation temporary. */
     public static boolean createsTemporary(SqlText text, int token) {
         int at = text.matches(token + 1, "or", "replace") ? token + 3 : token + 1;
         at += text.is(at, "local") || text.is(at, "global") ? 1 : 0;

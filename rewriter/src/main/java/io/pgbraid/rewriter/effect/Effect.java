@@ -15,7 +15,9 @@ public enum Effect {
     DEFAULT_NEEDS_HOME,
     /** Calls a routine that was declared with a distribution argument. */
     KEYED_CALL,
-    /** Runs code inside a node that would see part of a sharded table. */
+    /** Runs code that uses the sharded tables of its node, as the user declared that it may. */
+DECLARED_SHARDS,
+/** Runs code inside a node that would see part of a sharded table. */
     HIDDEN_SHARDS,
     /** Runs code inside a node whose work no route can make right, declared or not. */
     UNROUTABLE,
@@ -24,7 +26,9 @@ public enum Effect {
     WRITES,
     VOLATILE,
     TRANSACTION_TIME,
-    CHANGES_SETTINGS,
+    /** Runs code that calls pgbraid.now() by name. */
+PINNED_TIME,
+CHANGES_SETTINGS,
     SESSION_LOCKS,
     NOTIFIES,
     DRAWS_SEQUENCES,

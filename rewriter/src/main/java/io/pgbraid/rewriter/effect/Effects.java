@@ -92,7 +92,7 @@ public final class Effects {
 
     /** What these effects amount to inside a node, where the proxy can neither route nor rewrite. */
     Effects insideNode() {
-        return counting(Effect.HIDDEN_SHARDS, Effect.SHARDED, Effect.KEYED_CALL)
+        return counting(Effect.HIDDEN_SHARDS, Effect.SHARDED, Effect.KEYED_CALL, Effect.DECLARED_SHARDS)
                 .counting(Effect.UNROUTABLE, Effect.WRITES_REFERENCE, Effect.CHANGES_SCHEMA)
                 .counting(
                         Effect.NEEDS_HOME,
@@ -104,7 +104,8 @@ public final class Effects {
                 .keeping(this, Effect.CHANGES_TEMPORARY_OBJECTS);
     }
 
-    private Effects keeping(Effects original, Effect effect) {
+    /** Takes one effect back from the original. */
+Effects keeping(Effects original, Effect effect) {
         return original.has(effect) ? add(original.cause(effect), effect) : this;
     }
 }

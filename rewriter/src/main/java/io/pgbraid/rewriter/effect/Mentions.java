@@ -110,7 +110,7 @@ final class Mentions {
         if (text.matches(before - 1, "delete", "from")) {
             return Set.of(Trigger.Event.DELETE);
         }
-        if (text.matches(before - 1, "insert", "into") || text.is(before, "copy")) {
+        if (text.matches(before - 1, "insert", "into") || (text.is(before, "copy") && isCopiedInto(token))) {
             return isFollowedBy(token, "do", "update")
                     ? Set.of(Trigger.Event.INSERT, Trigger.Event.UPDATE)
                     : Set.of(Trigger.Event.INSERT);
@@ -118,6 +118,14 @@ final class Mentions {
         return text.matches(before - 1, "merge", "into")
                 ? Set.of(Trigger.Event.INSERT, Trigger.Event.UPDATE, Trigger.Event.DELETE)
                 : Set.of();
+    }
+
+    private boolean isCopiedInto(int table) {
+        int at = table + 1;
+        while (text.is(at, ".")) {
+            at += 2;
+        }
+        return text.is(text.is(at, "(") ? Parentheses.after(text, at) : at, "from");
     }
 
     private boolean isFollowedBy(int token, String... words) {

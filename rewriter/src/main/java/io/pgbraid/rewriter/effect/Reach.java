@@ -59,6 +59,9 @@ public final class Reach {
         SqlText text = Lexer.tokenize(source, scope.standardStrings());
         Effects effects = scan(text, new Span(0, text.size()), names, true);
         for (int token = 0; token < text.size(); token++) {
+            if (text.matches(token, "pgbraid", ".", "now")) {
+                effects.add("reads the time", Effect.PINNED_TIME);
+            }
             if (DynamicSql.startsAt(text, token)) {
                 effects.addAll(DynamicSql.textAfter(text, token)
                         .map(sql -> ofBody(language, sql, names))
@@ -95,6 +98,7 @@ public final class Reach {
         for (int token = span.from(); token < span.to(); token++) {
             if (text.kind(token) == TokenKind.WORD) {
                 BuiltInEffects.addKeyword(text, token, effects);
+Commands.add(text, token, names, effects);
                 namesDefault |= text.is(token, "default") || text.matches(token, "overriding", "user");
             } else if (text.kind(token) == TokenKind.OPERATOR) {
                 catalog.operatorRoutines(text.text(token)).forEach(routine -> effects.addAll(ofCall(routine)));
@@ -177,7 +181,7 @@ public final class Reach {
     }
 
     private static Effects declared(Effects effects, Routine routine) {
-        Effects trusted = effects.without(Effect.HIDDEN_SHARDS);
+        Effects trusted = effects.counting(Effect.DECLARED_SHARDS, Effect.HIDDEN_SHARDS);
         return routine.distribution().flatMap(Routine.Distribution::key).isEmpty()
                 ? trusted
                 : trusted.counting(Effect.UNROUTABLE, Effect.NEEDS_HOME)
@@ -280,35 +284,25 @@ public final class Reach {
         }
     }
 
-    Effects ofTrigger(Relation table, Trigger trigger, Routine function) {
+    private Effects ofTrigger(Relation table, Trigger trigger, Routine function) {
         Effects effects = ofCall(function);
-        if (trigger.before()
-                && table.sharding()
-                        .filter(sharded -> assigns(function, sharded.key()))
-                        .isPresent()) {
-            effects.add("may change the shard key", Effect.UNROUTABLE);
-        }
-        return attached(table, "trigger " + trigger.name(), effects);
-    }
-
-    private static boolean assigns(Routine function, Column column) {
-        SqlText text = Lexer.tokenize(function.source());
-        return IntStream.range(0, text.size())
-                .filter(token ->
-                        text.matches(token, "new", ".") && text.name(token + 2).equals(column.name()))
-                .anyMatch(token -> text.is(token - 1, "into")
-                        || text.is(token + 3, ":=")
-                        || (text.is(token + 3, "=") && BuiltInEffects.startsStatement(text, token)));
+        boolean changesKey = trigger.before()
+                && table.sharding().filter(sharded -> TriggerBody.assigns(function, sharded.key())
+                        || (function.distribution().isEmpty() && TriggerBody.replacesRow(function))).isPresent();
+        return attached(table, "trigger " + trigger.name(), changesKey ? effects.add("may change the shard key", Effect.UNROUTABLE) : effects);
     }
 
     private Effects ofAttachedText(String definition) {
-        return ofDefinition(definition).without(Effect.KEYED_CALL).insideNode();
+        Effects effects = ofDefinition(definition);
+        return effects.without(Effect.KEYED_CALL, Effect.DECLARED_SHARDS).insideNode().keeping(effects, Effect.DECLARED_SHARDS);
     }
 
-    /** Code on a sharded table runs on the row's node, whatever else it needs. */
+    /** Code on a table runs where the row is: on the key's node whatever else it needs, or on home whatever its key. */
     private static Effects attached(Relation table, String code, Effects effects) {
         Effects own = effects.through("runs " + code + " of " + table);
-        return table.isSharded() ? own.counting(Effect.UNROUTABLE, Effect.NEEDS_HOME) : own;
+        return table.isSharded()
+                ? own.counting(Effect.UNROUTABLE, Effect.NEEDS_HOME).without(Effect.DECLARED_SHARDS)
+                : own.counting(Effect.UNROUTABLE, Effect.DECLARED_SHARDS);
     }
 
     /** Each node follows foreign keys for itself, so a cascade matters only for the code that it runs. */
@@ -320,9 +314,16 @@ public final class Reach {
             ForeignKey.Action action = event == Trigger.Event.DELETE ? key.onDelete() : key.onUpdate();
             Trigger.Event caused = action == ForeignKey.Action.CASCADE ? event : Trigger.Event.UPDATE;
             if (action.changesRows()) {
-                catalog.relation(key.table()).ifPresent(child -> effects.addAll(ofWrite(child, caused)));
+                catalog.relation(key.table()).ifPresent(child -> effects.addAll(ofCascade(child, caused)));
             }
         }
+    }
+
+    /** The triggers of a reference table fire on the home node alone, so they must not alter what all nodes do. */
+    private Effects ofCascade(Relation child, Trigger.Event event) {
+        Effects effects = ofWrite(child, event).through("cascades to " + child);
+        boolean altered = child.triggers().stream().anyMatch(trigger -> trigger.before() && trigger.forEachRow() && trigger.events().contains(event));
+        return child.isReference() && altered ? effects.add("cascades to " + child + ", which has a BEFORE trigger", Effect.UNROUTABLE) : effects;
     }
 
     private void addDefaults(

@@ -24,7 +24,9 @@ public final class ServerCodeRule {
 
     /** The refusal of a statement with these effects. */
     public static Optional<PgException> violation(Effects effects, Catalog catalog) {
-        return violation("the statement", effects, catalog);
+        // Without a key or a sharded table to tie it to a node, declared code would see the home node's rows.
+        boolean tied = effects.hasAny(Effect.SHARDED, Effect.KEYED_CALL);
+        return violation("the statement", tied ? effects : effects.counting(Effect.HIDDEN_SHARDS, Effect.DECLARED_SHARDS), catalog);
     }
 
     private static Optional<PgException> violation(String subject, Effects effects, Catalog catalog) {

@@ -1,5 +1,6 @@
 package io.pgbraid.rewriter.key;
 
+import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.KeyType;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.ShardKey;
@@ -12,6 +13,7 @@ import java.nio.charset.Charset;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
+import java.util.function.Consumer;
 import java.util.function.Function;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
@@ -23,7 +25,7 @@ import org.jspecify.annotations.Nullable;
  * <p>A fraction gives the key that storing it would give. Compared with the key it matches no row, on that node as on
  * any other.
  */
-public final class KeyValue {
+public final class KeyValue implements KeyChoice {
     private static final int SAFE_DIGITS = 18;
 
     private final int token;
@@ -117,13 +119,24 @@ public final class KeyValue {
         return keepsValue ? Optional.of(new KeyValue(token, negated, type, array, null)) : Optional.empty();
     }
 
-    /** For a constant that stands in other text than the statement's, such as a view's. */
-    public KeyValue readFrom(SqlText text) {
+    @Override
+public KeyValue readFrom(SqlText text) {
         return new KeyValue(token, negated, cast, array, text);
     }
 
-    /** The keys that this execution names, NULL included; empty if only a node can tell, or would reject the value. */
-    public Optional<List<ShardKey>> keys(Placement.Sharded table, Bindings bindings) {
+    @Override
+    public boolean forEachNode(Placement.Sharded table, Bindings bindings, boolean withNull, Consumer<NodeId> action) {
+        List<ShardKey> keys = keys(table, bindings).orElse(null);
+        for (int i = 0; keys != null && i < keys.size(); i++) {
+            if (withNull || !(keys.get(i) instanceof ShardKey.Null)) {
+                action.accept(table.nodeOf(keys.get(i)));
+            }
+        }
+        return keys != null;
+    }
+
+    @Override
+public Optional<List<ShardKey>> keys(Placement.Sharded table, Bindings bindings) {
         KeyType type = table.keyType();
         if (cast != null && !(cast.hashesLike(type) || (type == KeyType.CHAR && cast.isString()))) {
             return Optional.empty();

@@ -1,5 +1,6 @@
 package io.pgbraid.rewriter.locate;
 
+import io.pgbraid.rewriter.key.KeyChoice;
 import io.pgbraid.rewriter.key.KeyValue;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.syntax.Expression;
@@ -69,11 +70,9 @@ record Context(
     }
 
     /** Ties constants to the text that they stand in. */
-    List<KeyValue> located(List<KeyValue> values) {
+    List<KeyChoice> located(List<? extends KeyChoice> values) {
         Expansion origin = view;
-        return origin == null
-                ? values
-                : values.stream().map(value -> value.readFrom(origin.text)).toList();
+        return values.stream().map(value -> origin == null ? value : value.readFrom(origin.text)).toList();
     }
 
     /** The place in the statement's own text that this node stands for. */

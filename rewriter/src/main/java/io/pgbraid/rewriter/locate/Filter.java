@@ -1,6 +1,8 @@
 package io.pgbraid.rewriter.locate;
 
+import io.pgbraid.rewriter.key.KeyChoice;
 import io.pgbraid.rewriter.key.KeyValue;
+import io.pgbraid.rewriter.key.ShardNumber;
 import io.pgbraid.rewriter.syntax.Expression;
 import java.util.HashMap;
 import java.util.List;
@@ -69,8 +71,8 @@ final class Filter {
     }
 
     /** The constants that a condition holds key columns to. Under OR, every branch must hold a column. */
-    private Map<KeyColumn, List<KeyValue>> allowedValues(Expression condition) {
-        Map<KeyColumn, List<KeyValue>> allowed = new HashMap<>();
+    private Map<KeyColumn, List<KeyChoice>> allowedValues(Expression condition) {
+        Map<KeyColumn, List<KeyChoice>> allowed = new HashMap<>();
         if (condition instanceof Expression.And and) {
             and.operands().forEach(operand -> allowedValues(operand).forEach(allowed::putIfAbsent));
         } else if (condition instanceof Expression.Or or) {
@@ -93,15 +95,23 @@ final class Filter {
         return allowed;
     }
 
-    private void allow(Expression operand, Optional<List<KeyValue>> values, Map<KeyColumn, List<KeyValue>> allowed) {
-        KeyColumn key = context.field(operand).key();
-        if (key != null && filtered.contains(key) && values.isPresent()) {
+    private void allow(Expression operand, Optional<List<KeyValue>> values, Map<KeyColumn, List<KeyChoice>> allowed) {
+        Optional<Expression.FunctionCall> shardOf = ShardNumber.callIn(operand);
+        Field field = context.field(shardOf.map(call -> call.arguments().get(1)).orElse(operand));
+        KeyColumn key = field.key();
+        if (key == null || !filtered.contains(key) || values.isEmpty()) {
+            return;
+        }
+        if (shardOf.isEmpty()) {
             allowed.put(key, context.located(values.get()));
+        } else if (key.table() != null && !field.padded()) {
+            // NULL has a shard, so this test must not meet the NULLs of an outer join.
+            allowed.put(key, context.located(values.get().stream().map(number -> ShardNumber.of(shardOf.get(), number, context.scope())).toList()));
         }
     }
 
-    private static Map<KeyColumn, List<KeyValue>> union(List<Map<KeyColumn, List<KeyValue>>> branches) {
-        Map<KeyColumn, List<KeyValue>> union = new HashMap<>();
+    private static Map<KeyColumn, List<KeyChoice>> union(List<Map<KeyColumn, List<KeyChoice>>> branches) {
+        Map<KeyColumn, List<KeyChoice>> union = new HashMap<>();
         for (KeyColumn key : branches.get(0).keySet()) {
             if (branches.stream().allMatch(branch -> branch.containsKey(key))) {
                 union.put(

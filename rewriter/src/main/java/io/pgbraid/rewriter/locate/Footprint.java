@@ -16,7 +16,7 @@ import org.jspecify.annotations.Nullable;
 /** Every use of a table in a statement, with what is proved about the keys that each needs. */
 public final class Footprint {
     /** Views and common tables are walked once for each reference, which could take exponential time. */
-    private static final int MAX_STEPS = 100_000;
+    private static final int MAX_STEPS = 5_000_000;
 
     private record Use(
             Syntax site,
@@ -54,8 +54,8 @@ public final class Footprint {
         }
     }
 
-    void step() {
-        if (++steps > MAX_STEPS) {
+    /** A step is about the work of visiting one node of the tree. */
+void spend(int more) { steps += more; if (steps > MAX_STEPS) {
             throw new PgException(
                     SqlState.STATEMENT_TOO_COMPLEX, "statement refers to views and common tables too often");
         }

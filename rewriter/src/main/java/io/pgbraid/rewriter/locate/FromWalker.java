@@ -18,7 +18,9 @@ import org.jspecify.annotations.Nullable;
 
 /** Walks FROM lists, records each table in them and expands views. */
 final class FromWalker {
-    private final Footprint footprint;
+    private static final int STEPS_PER_ENTRY = 50;
+
+private final Footprint footprint;
     private final QueryWalker queries;
 
     FromWalker(Footprint footprint, QueryWalker queries) {
@@ -37,7 +39,7 @@ final class FromWalker {
 
     /** @param lateral the earlier entries, which only lateral ones can see */
     private Sources walkItem(FromItem item, Sources lateral, Context outer) {
-        footprint.step();
+        footprint.spend(STEPS_PER_ENTRY + lateral.columns().list().size());
         if (item instanceof FromItem.Table table) {
             table.children().forEach(sample -> queries.walkInside(sample, outer.inside(lateral)));
             Supplier<Fields> common =
@@ -67,7 +69,8 @@ final class FromWalker {
         List<String> names = relation.columns().stream().map(Column::name).toList();
         if (relation.kind() == Relation.Kind.VIEW) {
             SqlText text = Lexer.tokenize(relation.view().orElseThrow().definition());
-            Context inside =
+            footprint.spend(text.text().length());
+Context inside =
                     Context.root(RelationNames.ofDefinitions(context.scope()), new Context.Expansion(text, site));
             return named(
                     table,

@@ -2,6 +2,7 @@ package io.pgbraid.rewriter.locate;
 
 import io.pgbraid.metadata.catalog.KeyType;
 import io.pgbraid.metadata.catalog.Placement;
+import io.pgbraid.rewriter.key.KeyChoice;
 import io.pgbraid.rewriter.key.KeyValue;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
@@ -19,7 +20,7 @@ final class KeyColumn {
     private final @Nullable KeyType type;
     private final Placement.@Nullable Sharded table;
     private final List<KeyColumn> followers = new ArrayList<>();
-    private @Nullable List<KeyValue> values;
+    private @Nullable List<KeyChoice> values;
     private boolean anchored;
 
     private KeyColumn(@Nullable KeyType type, Placement.@Nullable Sharded table) {
@@ -32,7 +33,7 @@ final class KeyColumn {
     }
 
     /** Constants have no type here: they are checked against each table's key when they are read. */
-    static KeyColumn ofConstants(List<KeyValue> values) {
+    static KeyColumn ofConstants(List<KeyChoice> values) {
         KeyColumn column = new KeyColumn(null, null);
         column.values = values;
         return column;
@@ -66,14 +67,14 @@ final class KeyColumn {
     }
 
     /** Only these values matter. Of several such lists, each is enough, so the shortest is kept. */
-    void restrictTo(List<KeyValue> allowed) {
+    void restrictTo(List<KeyChoice> allowed) {
         spread(
                 column -> column.values == null || allowed.size() < column.values.size(),
                 column -> column.values = allowed);
     }
 
     @Nullable
-    List<KeyValue> values() {
+    List<KeyChoice> values() {
         return values;
     }
 

@@ -4,6 +4,7 @@ import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.ShardKey;
 import io.pgbraid.rewriter.key.Bindings;
+import io.pgbraid.rewriter.key.KeyChoice;
 import io.pgbraid.rewriter.key.KeyValue;
 import java.util.ArrayList;
 import java.util.List;
@@ -17,27 +18,18 @@ import java.util.function.Consumer;
  *
  * @param stored whether the keys are written or passed to a routine, so that NULL too has a node; compared, it has none
  */
-public record Pin(Placement.Sharded table, List<KeyValue> values, boolean stored) {
+public record Pin(Placement.Sharded table, List<? extends KeyChoice> values, boolean stored) {
     /** Gives the action the node of each key, repeats included. Returns false if some key cannot be read here. */
     public boolean forEachNode(Bindings bindings, Consumer<NodeId> action) {
         for (int i = 0; i < values.size(); i++) {
-            List<ShardKey> keys = values.get(i).keys(table, bindings).orElse(null);
-            if (keys == null) {
-                return false;
-            }
-            for (int k = 0; k < keys.size(); k++) {
-                if (stored || !(keys.get(k) instanceof ShardKey.Null)) {
-                    action.accept(table.nodeOf(keys.get(k)));
-                }
-            }
-        }
-        return true;
+            if (!values.get(i).forEachNode(table, bindings, stored, action)) { return false; } }
+return true;
     }
 
     /** Empty if some key cannot be read here. */
     public Optional<List<ShardKey>> keys(Bindings bindings) {
         List<ShardKey> all = new ArrayList<>();
-        for (KeyValue value : values) {
+        for (KeyChoice value : values) {
             Optional<List<ShardKey>> keys = value.keys(table, bindings);
             if (keys.isEmpty()) {
                 return Optional.empty();

@@ -207,6 +207,7 @@ final class QueryWalker {
 
     /** Walks the subqueries and calls in an expression or a clause. */
     void walkInside(Syntax node, Context context) {
+footprint.spend(1);
         if (node instanceof Query query) {
             walk(query, context);
             return;
@@ -218,29 +219,9 @@ final class QueryWalker {
     }
 
     private void addKeyedCalls(Expression.FunctionCall call, Context context) {
-        for (Routine routine : Reach.candidates(call.name(), context.scope())) {
-            Optional<Routine.KeyArgument> key = routine.distribution().flatMap(Routine.Distribution::key);
-            if (key.isPresent()) {
-                Field argument = argument(call, routine, key.get().position())
-                        .map(context::field)
-                        .orElse(Field.OPAQUE);
-                footprint.add(
-                        context.site(call),
-                        key.get().placement(),
-                        Access.Use.CALL,
-                        argument.storedAs(key.get().placement()));
-            }
+        for (RoutineCalls.KeyArgument argument : RoutineCalls.keyArguments(call, context.scope())) {
+            Field value = argument.value().map(context::field).orElse(Field.OPAQUE);
+            footprint.add(context.site(call), argument.placement(), Access.Use.CALL, value.storedAs(argument.placement()));
         }
-    }
-
-    private static Optional<Expression> argument(Expression.FunctionCall call, Routine routine, int position) {
-        List<Expression> arguments = call.arguments();
-        for (Expression argument : arguments) {
-            if (argument instanceof Expression.NamedArgument named
-                    && routine.argumentNames().indexOf(named.name()) == position) {
-                return Optional.of(named.value());
-            }
-        }
-        return position < arguments.size() ? Optional.of(arguments.get(position)) : Optional.empty();
     }
 }

@@ -2,10 +2,14 @@ package io.pgbraid.rewriter.locate;
 
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.metadata.catalog.View;
 import io.pgbraid.rewriter.effect.RelationNames;
 import io.pgbraid.rewriter.effect.WriteTarget;
+import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.FromItem;
+import io.pgbraid.rewriter.syntax.Parser;
+import io.pgbraid.rewriter.syntax.Query;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.syntax.Syntax;
 import java.util.List;
@@ -109,6 +113,11 @@ final class WriteWalker {
                 placement instanceof Placement.Sharded ? Access.Use.STORE : Access.Use.WRITE,
                 stored);
 
+        // The check of a view may read other tables.
+        if (target.flatMap(found -> found.named().view()).filter(WriteWalker::checksWithSubquery).isPresent()) {
+            from.relation(insert.table(), Access.Use.READ, outer);
+        }
+
         Fields row = target.map(found -> new Fields(
                         found.named().columns().stream()
                                 .map(column ->
@@ -127,6 +136,10 @@ final class WriteWalker {
             Stream.ofNullable(conflict.where()).forEach(where -> queries.walkInside(where, both));
         }
         return finish(written, outer.inside(table));
+    }
+
+    private static boolean checksWithSubquery(View view) {
+        return view.checkOption() && Parser.parse(Lexer.tokenize(view.definition())).descendants(Query.class).size() > 1;
     }
 
     /** With OVERRIDING USER VALUE an identity column ignores what it is given. */

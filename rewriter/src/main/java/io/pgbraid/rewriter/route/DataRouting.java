@@ -11,6 +11,7 @@ import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.locate.Access;
 import io.pgbraid.rewriter.locate.Footprint;
 import io.pgbraid.rewriter.locate.Pin;
+import io.pgbraid.rewriter.locate.RoutineCalls;
 import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.value.Scope;
@@ -50,20 +51,13 @@ final class DataRouting {
             return new Routing.Fixed(new Route.OneNode(home));
         }
         try {
-            Statement statement = Parser.parse(asQuery(text));
+            Statement statement = Parser.parse(RoutineCalls.asQuery(text));
             return byFootprint(
                     Footprint.of(statement, scope),
                     !statement.descendants(Statement.Write.class).isEmpty());
         } catch (PgException | StackOverflowError unreadable) {
             return new Routing.Fixed(unparsed());
         }
-    }
-
-    /** A CALL is routed like the SELECT that has the same tokens. */
-    private static SqlText asQuery(SqlText text) {
-        return text.is(0, "call")
-                ? Lexer.tokenize("SELECT " + text.slice(1, text.size()), text.standardStrings())
-                : text;
     }
 
     /** A task has the home node check the statement first, so a syntax error is PostgreSQL's own. */

@@ -20,7 +20,8 @@ final class StatementAnalysis implements Analysis {
     private static final Map<Effect, Set<Trait>> TRAITS = Map.of(
             Effect.WRITES, Set.of(Trait.WRITES),
             Effect.TRANSACTION_TIME, Set.of(Trait.READS_TRANSACTION_TIME),
-            Effect.CHANGES_SETTINGS, Set.of(Trait.CHANGES_SETTINGS),
+            Effect.PINNED_TIME, Set.of(Trait.READS_TRANSACTION_TIME),
+Effect.CHANGES_SETTINGS, Set.of(Trait.CHANGES_SETTINGS),
             Effect.SESSION_LOCKS, Set.of(Trait.SESSION_LOCKS),
             Effect.NOTIFIES, Set.of(Trait.UNPREPARABLE),
             Effect.TEMPORARY, Set.of(Trait.UNPREPARABLE),

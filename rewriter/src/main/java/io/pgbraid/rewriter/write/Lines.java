@@ -69,6 +69,11 @@ public final class Lines {
                         "values of a temporary type cannot pass between nodes", "Select the fields one by one."));
     }
 
+    /** Untyped, so that it takes the type of its place. */
+    public static String literal(@Nullable String cell) {
+        return cell == null ? "NULL" : Quoting.literal(cell);
+    }
+
     public static String asText(String expression) {
         return cast(expression, "pg_catalog.text");
     }
