@@ -41,3 +41,12 @@ UPDATE tenants SET parent_id = scratch.order_count(id) RETURNING id, parent_id;
 -- a function that works in a temporary table
 CREATE FUNCTION scratch.via_temporary() RETURNS bigint LANGUAGE plpgsql AS 'DECLARE n bigint; BEGIN DROP TABLE IF EXISTS work; CREATE TEMP TABLE work AS SELECT id FROM public.notes; CREATE INDEX ON work (id); SELECT count(*) INTO n FROM work; DROP TABLE work; RETURN n; END';
 SELECT scratch.via_temporary();
+
+-- a rule of an unsharded table
+CREATE TABLE scratch.t (id int);
+CREATE RULE told AS ON UPDATE TO scratch.t WHERE NEW.id > 1 DO ALSO INSERT INTO notes VALUES (100 + NEW.id);
+CREATE RULE heard AS ON DELETE TO scratch.t DO ALSO NOTIFY deleted;
+INSERT INTO scratch.t VALUES (1), (2);
+UPDATE scratch.t SET id = id + 1;
+DELETE FROM scratch.t;
+SELECT id FROM notes;

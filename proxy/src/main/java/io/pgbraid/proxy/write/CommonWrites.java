@@ -42,7 +42,9 @@ final class CommonWrites {
 
     private static List<Statement.Write> writesOf(Draft draft) {
         Statement statement = draft.tree();
-        while (statement.with() == null && statement instanceof Query query && query.body() instanceof Query parenthesized) {
+        while (statement.with() == null
+                && statement instanceof Query query
+                && query.body() instanceof Query parenthesized) {
             statement = parenthesized;
         }
         With with = statement.with();

@@ -69,8 +69,8 @@ final class Execution implements AutoCloseable {
     }
 
     /** For values that pass between nodes as text. */
-String typeName(int type) {
-TextExactness.require(type, context);
+    String typeName(int type) {
+        TextExactness.require(type, context);
         return Lines.typeName(type, scope().catalog());
     }
 

@@ -1,8 +1,8 @@
 package io.pgbraid.proxy.write;
 
 import io.pgbraid.metadata.PgException;
-import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.effect.Effect;
+import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.effect.Reach;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.locate.RoutineCalls;
@@ -43,15 +43,18 @@ final class KeyArguments {
     }
 
     private boolean isKeyed(String name) {
-        return execution.scope().catalog().routinesNamed(name).stream().anyMatch(routine -> routine.distribution().isPresent());
+        return execution.scope().catalog().routinesNamed(name).stream()
+                .anyMatch(routine -> routine.distribution().isPresent());
     }
 
     /** Whether it is the same for every row, and needs no table. */
     private static boolean isOneValue(Expression value, Draft draft) {
-        boolean onceOnly = draft.tree() instanceof Query && draft.tree().descendants(FromItem.class).isEmpty();
+        boolean onceOnly = draft.tree() instanceof Query
+                && draft.tree().descendants(FromItem.class).isEmpty();
         Effects effects = new Reach(draft.scope()).ofSpan(draft.text(), value.span());
         return !(value instanceof Expression.Literal)
-                && value.descendants().stream().noneMatch(node -> node instanceof Expression.ColumnReference || node instanceof Query)
+                && value.descendants().stream()
+                        .noneMatch(node -> node instanceof Expression.ColumnReference || node instanceof Query)
                 && !effects.has(Effect.KEYED_CALL)
                 && (onceOnly || !effects.has(Effect.VOLATILE));
     }
@@ -60,9 +63,11 @@ final class KeyArguments {
         String query = "SELECT " + expression;
         List<String[]> rows = execution.read(execution.home(), query);
         if (rows.size() != 1) {
-            throw PgException.refusal("a distribution argument cannot be a set", "Call the function once for each key.");
+            throw PgException.refusal(
+                    "a distribution argument cannot be a set", "Call the function once for each key.");
         }
-        String type = execution.typeName(execution.describe(query).columns().get(0).type());
+        String type =
+                execution.typeName(execution.describe(query).columns().get(0).type());
         return Lines.cast(Lines.literal(rows.get(0)[0]), type);
     }
 }

@@ -118,7 +118,8 @@ final class Localizer {
         /** The table behind a view that is written shows up as a read of the view. */
         private boolean isTargetItself(Access access) {
             return draft.tree() instanceof Statement.Write write
-                    && access.site() == write.table() && draft.target().filter(WriteTarget::isView).isPresent()
+                    && access.site() == write.table()
+                    && draft.target().filter(WriteTarget::isView).isPresent()
                     && accesses.stream()
                                     .filter(other -> other.site() == access.site())
                                     .findFirst()

@@ -38,7 +38,7 @@ final class ReferenceWriter {
             return replay(draft, target.table(), sink);
         }
         target.table().columns().forEach(column -> TextExactness.require(column.type(), execution.context()));
-ReferenceCopy copy = new ReferenceCopy(new Localizer(execution).forHome(draft));
+        ReferenceCopy copy = new ReferenceCopy(new Localizer(execution).forHome(draft));
         LineSpool images = execution.shipments().newSpool();
         String tag = execution.runOn(
                 execution.home(),

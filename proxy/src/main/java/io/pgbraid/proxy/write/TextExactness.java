@@ -12,18 +12,26 @@ final class TextExactness {
     private TextExactness() {}
 
     static void require(int type, TaskContext context) {
-        if (FLOAT_TYPES.contains(type) && context.setting("extra_float_digits").filter(digits -> digits.matches("\\W*0+\\W*|.*-.*")).isPresent()) {
+        if (FLOAT_TYPES.contains(type)
+                && context.setting("extra_float_digits")
+                        .filter(digits -> digits.matches("\\W*0+\\W*|.*-.*"))
+                        .isPresent()) {
             throw refusal("floating-point numbers", "extra_float_digits to 1 or more");
         }
         // The other styles print a zone's abbreviation, which may be read as another zone's.
         if (INSTANT_TYPES.contains(type)
-                && context.setting("DateStyle").filter(style -> !style.startsWith("ISO")).isPresent()
-                && context.setting("TimeZone").filter(zone -> zone.endsWith("UTC")).isEmpty()) {
+                && context.setting("DateStyle")
+                        .filter(style -> !style.startsWith("ISO"))
+                        .isPresent()
+                && context.setting("TimeZone")
+                        .filter(zone -> zone.endsWith("UTC"))
+                        .isEmpty()) {
             throw refusal("times with a zone", "DateStyle to ISO");
         }
     }
 
     private static PgException refusal(String values, String remedy) {
-        return PgException.refusal(values + " cannot pass between nodes exactly under this session's settings", "Set " + remedy + ".");
+        return PgException.refusal(
+                values + " cannot pass between nodes exactly under this session's settings", "Set " + remedy + ".");
     }
 }

@@ -8,10 +8,8 @@ import io.pgbraid.metadata.catalog.ShardKey;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.Reach;
 import io.pgbraid.rewriter.key.KeyValue;
-import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.locate.Rows;
 import io.pgbraid.rewriter.syntax.Expression;
-import io.pgbraid.rewriter.syntax.Query;
 import io.pgbraid.rewriter.syntax.QueryBody;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.write.Defaults;
@@ -29,7 +27,6 @@ import java.util.SortedMap;
 import java.util.StringJoiner;
 import java.util.TreeMap;
 import java.util.stream.Collectors;
-import org.jspecify.annotations.Nullable;
 
 /**
  * Splits INSERT ... VALUES by row. First the home node evaluates, in one round trip, the cells that the row's node
@@ -47,7 +44,7 @@ final class ValuesWriter {
     String run(Draft original, RowSink sink) {
         Draft spelled = HomeDefaults.spelledOut(original);
         Draft local = new Localizer(execution).forOwners(spelled);
-List<Column> columns =
+        List<Column> columns =
                 local.insertedColumns(valuesOf(local).rows().get(0).fields().size());
         int keyPosition =
                 columns.stream().map(Column::name).toList().indexOf(table.key().name());

@@ -30,7 +30,8 @@ public final class WriteTask implements Task {
 
     private String execute(TaskContext context) {
         try (Execution execution = new Execution(context, disk)) {
-            SqlText statement = new KeyArguments(execution).resolve(new SequenceRecall(execution).resolve(context.statement()));
+            SqlText statement =
+                    new KeyArguments(execution).resolve(new SequenceRecall(execution).resolve(context.statement()));
             Optional<TableFill> fill = TableFill.of(statement);
             RowSink client = RowSink.toClient(context);
             String tag;

@@ -80,7 +80,6 @@ class WriteTest {
             INSERT INTO limited VALUES (3)                                                | needs others
             SET extra_float_digits = 0; INSERT INTO kinds VALUES (1, pi())                | exactly
             SET DateStyle = SQL; SET TimeZone = 'Asia/Kolkata'; CREATE TABLE t AS SELECT now() FROM loose | exactly
-            CREATE TEMP VIEW everyone AS SELECT * FROM parents; TABLE everyone            | temporary
             SELECT total()                                                                | part of the data
             SELECT query_to_xml('TABLE parents', true, true, '')                          | part of the data
             SELECT family(k) FROM loose                                                   | distributed function
@@ -154,7 +153,10 @@ class WriteTest {
                 "CREATE FUNCTION stamp() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN NEW.at := pgbraid.now(); RETURN NEW; END'",
                 "CREATE TRIGGER stamp BEFORE INSERT ON stamped FOR EACH ROW EXECUTE FUNCTION stamp()");
         Response times = cluster.run(
-                "BEGIN", "INSERT INTO stamped VALUES (1)", "INSERT INTO stamped VALUES (3), (4)", "INSERT INTO stamped VALUES (2), (7)",
+                "BEGIN",
+                "INSERT INTO stamped VALUES (1)",
+                "INSERT INTO stamped VALUES (3), (4)",
+                "INSERT INTO stamped VALUES (2), (7)",
                 "SELECT count(*) FROM stamped WHERE at = now()");
         assertThat(times.lines()).containsExactly("5");
     }
@@ -164,7 +166,8 @@ class WriteTest {
         cluster.run("CREATE TABLE paged (k int)", "SELECT create_distributed_table('paged', 'k')");
         try (WireClient client = cluster.connect()) {
             client.run("BEGIN");
-            client.parse("", "INSERT INTO paged SELECT generate_series(1, 20000) RETURNING k").bind("rows", "");
+            client.parse("", "INSERT INTO paged SELECT generate_series(1, 20000) RETURNING k")
+                    .bind("rows", "");
             assertThat(client.execute("rows", 1).sync().reply().lines()).containsExactly("1");
             assertThat(client.value("SELECT count(*) FROM paged")).isEqualTo("20000");
             assertThat(client.execute("rows", 2).sync().reply().lines()).containsExactly("2", "3");

@@ -12,6 +12,9 @@ public final class BuiltInEffects {
     private static final List<String> TIME_KEYWORDS =
             List.of("current_timestamp", "current_date", "current_time", "localtimestamp", "localtime");
 
+    private static final List<String> BEFORE_STATEMENT =
+            List.of(";", "begin", "atomic", "then", "else", "loop", "do", "instead");
+
     /** Those of pg_catalog and of the contributed extensions that run a query given as text. */
     private static final Pattern RUNS_QUERY =
             Pattern.compile("(query|table|cursor|schema|database)_to_xml.*|ts_stat|crosstab\\d?|connectby");
@@ -76,9 +79,9 @@ public final class BuiltInEffects {
                         || text.matches(token + 1, "key", "share"))) {
             effects.add("locks rows", Effect.WRITES);
         }
-}
+    }
 
-/** Whether CREATE or INTO at this token is followed by a word that makes its relation temporary. */
+    /** Whether CREATE or INTO at this token is followed by a word that makes its relation temporary. */
     public static boolean createsTemporary(SqlText text, int token) {
         int at = text.matches(token + 1, "or", "replace") ? token + 3 : token + 1;
         at += text.is(at, "local") || text.is(at, "global") ? 1 : 0;
@@ -86,12 +89,6 @@ public final class BuiltInEffects {
     }
 
     static boolean startsStatement(SqlText text, int token) {
-        return token == 0
-                || text.is(token - 1, ";")
-                || text.is(token - 1, "begin")
-                || text.is(token - 1, "atomic")
-                || text.is(token - 1, "then")
-                || text.is(token - 1, "else")
-                || text.is(token - 1, "loop");
+        return token == 0 || BEFORE_STATEMENT.stream().anyMatch(word -> text.is(token - 1, word));
     }
 }

@@ -16,8 +16,12 @@ final class Commands {
             case "notify" -> effects.add("uses NOTIFY", Effect.NEEDS_HOME, Effect.NOTIFIES, Effect.WRITES);
             case "set", "reset" -> effects.add("changes a setting", Effect.CHANGES_SETTINGS);
             case "create", "alter", "drop", "grant", "revoke" -> {
-                boolean temporary = BuiltInEffects.createsTemporary(text, token) || isAboutUnknownTable(text, token, names);
-                effects.add("changes the schema", Effect.WRITES, temporary ? Effect.CHANGES_TEMPORARY_OBJECTS : Effect.CHANGES_SCHEMA);
+                boolean temporary =
+                        BuiltInEffects.createsTemporary(text, token) || isAboutUnknownTable(text, token, names);
+                effects.add(
+                        "changes the schema",
+                        Effect.WRITES,
+                        temporary ? Effect.CHANGES_TEMPORARY_OBJECTS : Effect.CHANGES_SCHEMA);
             }
             default -> {}
         }

@@ -16,8 +16,8 @@ public enum Effect {
     /** Calls a routine that was declared with a distribution argument. */
     KEYED_CALL,
     /** Runs code that uses the sharded tables of its node, as the user declared that it may. */
-DECLARED_SHARDS,
-/** Runs code inside a node that would see part of a sharded table. */
+    DECLARED_SHARDS,
+    /** Runs code inside a node that would see part of a sharded table. */
     HIDDEN_SHARDS,
     /** Runs code inside a node whose work no route can make right, declared or not. */
     UNROUTABLE,
@@ -27,8 +27,8 @@ DECLARED_SHARDS,
     VOLATILE,
     TRANSACTION_TIME,
     /** Runs code that calls pgbraid.now() by name. */
-PINNED_TIME,
-CHANGES_SETTINGS,
+    PINNED_TIME,
+    CHANGES_SETTINGS,
     SESSION_LOCKS,
     NOTIFIES,
     DRAWS_SEQUENCES,

@@ -105,7 +105,7 @@ public final class Effects {
     }
 
     /** Takes one effect back from the original. */
-Effects keeping(Effects original, Effect effect) {
+    Effects keeping(Effects original, Effect effect) {
         return original.has(effect) ? add(original.cause(effect), effect) : this;
     }
 }

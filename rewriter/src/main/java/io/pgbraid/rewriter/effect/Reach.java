@@ -19,7 +19,6 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.function.Supplier;
-import java.util.stream.IntStream;
 
 /**
  * Follows a piece of SQL through views, functions, triggers, rules, policies, defaults and cascades, and sums up what
@@ -28,6 +27,8 @@ import java.util.stream.IntStream;
 public final class Reach {
     private static final Set<String> COMPILED_LANGUAGES = Set.of("c", "internal");
     private static final Set<String> READABLE_LANGUAGES = Set.of("sql", "plpgsql");
+
+    private static final int RULE_EVENT_TOKEN = 5;
 
     private final Scope scope;
     private final Catalog catalog;
@@ -98,7 +99,7 @@ public final class Reach {
         for (int token = span.from(); token < span.to(); token++) {
             if (text.kind(token) == TokenKind.WORD) {
                 BuiltInEffects.addKeyword(text, token, effects);
-Commands.add(text, token, names, effects);
+                Commands.add(text, token, names, effects);
                 namesDefault |= text.is(token, "default") || text.matches(token, "overriding", "user");
             } else if (text.kind(token) == TokenKind.OPERATOR) {
                 catalog.operatorRoutines(text.text(token)).forEach(routine -> effects.addAll(ofCall(routine)));
@@ -276,25 +277,37 @@ Commands.add(text, token, names, effects);
         if (event == Trigger.Event.INSERT || event == Trigger.Event.UPDATE) {
             table.checks().forEach(check -> effects.addAll(attached(table, "a check", ofAttachedText(check))));
         }
-        for (String rule : table.rules()) {
-            effects.addAll(
-                    table.isUnsharded()
-                            ? attached(table, "a rule", ofAttachedText(rule.substring(rule.indexOf(" DO ") + 1)))
-                            : new Effects().add("writes " + table + ", which has a rule", Effect.UNROUTABLE));
+        table.rules().forEach(rule -> effects.addAll(ofRule(table, event, Lexer.tokenize(rule))));
+    }
+
+    /** The text is {@code CREATE RULE name AS ON event TO schema.table}, then any condition and the actions. */
+    private Effects ofRule(Relation table, Trigger.Event event, SqlText rule) {
+        if (!rule.name(RULE_EVENT_TOKEN).equalsIgnoreCase(event.name())) {
+            return new Effects();
         }
+        return table.isUnsharded()
+                ? attached(table, "a rule", ofAttachedText(rule.slice(RULE_EVENT_TOKEN + 2, rule.size())))
+                : new Effects().add("writes " + table + ", which has a rule", Effect.UNROUTABLE);
     }
 
     private Effects ofTrigger(Relation table, Trigger trigger, Routine function) {
         Effects effects = ofCall(function);
         boolean changesKey = trigger.before()
-                && table.sharding().filter(sharded -> TriggerBody.assigns(function, sharded.key())
-                        || (function.distribution().isEmpty() && TriggerBody.replacesRow(function))).isPresent();
-        return attached(table, "trigger " + trigger.name(), changesKey ? effects.add("may change the shard key", Effect.UNROUTABLE) : effects);
+                && table.sharding()
+                        .filter(sharded -> TriggerBody.assigns(function, sharded.key())
+                                || (function.distribution().isEmpty() && TriggerBody.replacesRow(function)))
+                        .isPresent();
+        return attached(
+                table,
+                "trigger " + trigger.name(),
+                changesKey ? effects.add("may change the shard key", Effect.UNROUTABLE) : effects);
     }
 
     private Effects ofAttachedText(String definition) {
         Effects effects = ofDefinition(definition);
-        return effects.without(Effect.KEYED_CALL, Effect.DECLARED_SHARDS).insideNode().keeping(effects, Effect.DECLARED_SHARDS);
+        return effects.without(Effect.KEYED_CALL, Effect.DECLARED_SHARDS)
+                .insideNode()
+                .keeping(effects, Effect.DECLARED_SHARDS);
     }
 
     /** Code on a table runs where the row is: on the key's node whatever else it needs, or on home whatever its key. */
@@ -322,8 +335,13 @@ Commands.add(text, token, names, effects);
     /** The triggers of a reference table fire on the home node alone, so they must not alter what all nodes do. */
     private Effects ofCascade(Relation child, Trigger.Event event) {
         Effects effects = ofWrite(child, event).through("cascades to " + child);
-        boolean altered = child.triggers().stream().anyMatch(trigger -> trigger.before() && trigger.forEachRow() && trigger.events().contains(event));
-        return child.isReference() && altered ? effects.add("cascades to " + child + ", which has a BEFORE trigger", Effect.UNROUTABLE) : effects;
+        boolean altered = child.triggers().stream()
+                .anyMatch(trigger -> trigger.before()
+                        && trigger.forEachRow()
+                        && trigger.events().contains(event));
+        return child.isReference() && altered
+                ? effects.add("cascades to " + child + ", which has a BEFORE trigger", Effect.UNROUTABLE)
+                : effects;
     }
 
     private void addDefaults(

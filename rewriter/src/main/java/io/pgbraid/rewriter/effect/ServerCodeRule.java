@@ -26,7 +26,10 @@ public final class ServerCodeRule {
     public static Optional<PgException> violation(Effects effects, Catalog catalog) {
         // Without a key or a sharded table to tie it to a node, declared code would see the home node's rows.
         boolean tied = effects.hasAny(Effect.SHARDED, Effect.KEYED_CALL);
-        return violation("the statement", tied ? effects : effects.counting(Effect.HIDDEN_SHARDS, Effect.DECLARED_SHARDS), catalog);
+        return violation(
+                "the statement",
+                tied ? effects : effects.counting(Effect.HIDDEN_SHARDS, Effect.DECLARED_SHARDS),
+                catalog);
     }
 
     private static Optional<PgException> violation(String subject, Effects effects, Catalog catalog) {

@@ -22,11 +22,14 @@ final class TriggerBody {
     static boolean replacesRow(Routine function) {
         SqlText text = Lexer.tokenize(function.source());
         return IntStream.range(0, text.size())
-                .anyMatch(token -> text.is(token, "new") && !text.is(token + 1, ".") && isAssigned(text, token, token + 1));
+                .anyMatch(token ->
+                        text.is(token, "new") && !text.is(token + 1, ".") && isAssigned(text, token, token + 1));
     }
 
     private static boolean isAssigned(SqlText text, int from, int to) {
-        return text.is(to, ":=") || (text.is(to, "=") && BuiltInEffects.startsStatement(text, from)) || followsInto(text, from);
+        return text.is(to, ":=")
+                || (text.is(to, "=") && BuiltInEffects.startsStatement(text, from))
+                || followsInto(text, from);
     }
 
     /** Anywhere in the list of targets after INTO. */

@@ -120,7 +120,7 @@ public final class KeyValue implements KeyChoice {
     }
 
     @Override
-public KeyValue readFrom(SqlText text) {
+    public KeyValue readFrom(SqlText text) {
         return new KeyValue(token, negated, cast, array, text);
     }
 
@@ -136,7 +136,7 @@ public KeyValue readFrom(SqlText text) {
     }
 
     @Override
-public Optional<List<ShardKey>> keys(Placement.Sharded table, Bindings bindings) {
+    public Optional<List<ShardKey>> keys(Placement.Sharded table, Bindings bindings) {
         KeyType type = table.keyType();
         if (cast != null && !(cast.hashesLike(type) || (type == KeyType.CHAR && cast.isString()))) {
             return Optional.empty();

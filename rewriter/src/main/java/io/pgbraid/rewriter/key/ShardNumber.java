@@ -19,7 +19,11 @@ import org.jspecify.annotations.Nullable;
  *
  * @param tableToken the literal that names the table
  */
-public record ShardNumber(KeyValue number, int tableToken, Scope scope, @Nullable SqlText origin) implements KeyChoice {
+public record ShardNumber(
+        KeyValue number,
+        int tableToken,
+        Scope scope,
+        @Nullable SqlText origin) implements KeyChoice {
     /** The call, if the expression is one whose table is a literal. */
     public static Optional<Expression.FunctionCall> callIn(Expression expression) {
         return expression instanceof Expression.FunctionCall call
@@ -36,7 +40,9 @@ public record ShardNumber(KeyValue number, int tableToken, Scope scope, @Nullabl
 
     private static Expression tableOf(Expression.FunctionCall call) {
         Expression table = call.arguments().get(0);
-        return table instanceof Expression.Cast cast && cast.type().simpleName().equals("regclass") ? cast.operand() : table;
+        return table instanceof Expression.Cast cast && cast.type().simpleName().equals("regclass")
+                ? cast.operand()
+                : table;
     }
 
     @Override
@@ -52,10 +58,13 @@ public record ShardNumber(KeyValue number, int tableToken, Scope scope, @Nullabl
                 .flatMap(Relation::sharding)
                 .filter(table::isColocatedWith)
                 .isPresent();
-        Optional<List<ShardKey>> numbers = number.keys(new Placement.Sharded(table.key(), KeyType.INTEGER, table.map()), bindings)
+        Optional<List<ShardKey>> numbers = number.keys(
+                        new Placement.Sharded(table.key(), KeyType.INTEGER, table.map()), bindings)
                 .filter(read -> sameShards);
         for (ShardKey shard : numbers.orElse(List.of())) {
-            if (shard instanceof ShardKey.Whole whole && whole.value() >= 0 && whole.value() < table.map().shardCount()) {
+            if (shard instanceof ShardKey.Whole whole
+                    && whole.value() >= 0
+                    && whole.value() < table.map().shardCount()) {
                 action.accept(table.map().nodeOf((int) whole.value()));
             }
         }

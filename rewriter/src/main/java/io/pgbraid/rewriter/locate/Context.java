@@ -72,7 +72,9 @@ record Context(
     /** Ties constants to the text that they stand in. */
     List<KeyChoice> located(List<? extends KeyChoice> values) {
         Expansion origin = view;
-        return values.stream().map(value -> origin == null ? value : value.readFrom(origin.text)).toList();
+        return values.stream()
+                .map(value -> origin == null ? value : value.readFrom(origin.text))
+                .toList();
     }
 
     /** The place in the statement's own text that this node stands for. */

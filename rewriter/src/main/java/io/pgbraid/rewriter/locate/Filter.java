@@ -106,7 +106,11 @@ final class Filter {
             allowed.put(key, context.located(values.get()));
         } else if (key.table() != null && !field.padded()) {
             // NULL has a shard, so this test must not meet the NULLs of an outer join.
-            allowed.put(key, context.located(values.get().stream().map(number -> ShardNumber.of(shardOf.get(), number, context.scope())).toList()));
+            allowed.put(
+                    key,
+                    context.located(values.get().stream()
+                            .map(number -> ShardNumber.of(shardOf.get(), number, context.scope()))
+                            .toList()));
         }
     }
 

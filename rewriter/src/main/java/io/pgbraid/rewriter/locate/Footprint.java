@@ -55,7 +55,9 @@ public final class Footprint {
     }
 
     /** A step is about the work of visiting one node of the tree. */
-void spend(int more) { steps += more; if (steps > MAX_STEPS) {
+    void spend(int more) {
+        steps += more;
+        if (steps > MAX_STEPS) {
             throw new PgException(
                     SqlState.STATEMENT_TOO_COMPLEX, "statement refers to views and common tables too often");
         }

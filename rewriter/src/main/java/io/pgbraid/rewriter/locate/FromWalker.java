@@ -20,7 +20,7 @@ import org.jspecify.annotations.Nullable;
 final class FromWalker {
     private static final int STEPS_PER_ENTRY = 50;
 
-private final Footprint footprint;
+    private final Footprint footprint;
     private final QueryWalker queries;
 
     FromWalker(Footprint footprint, QueryWalker queries) {
@@ -70,7 +70,7 @@ private final Footprint footprint;
         if (relation.kind() == Relation.Kind.VIEW) {
             SqlText text = Lexer.tokenize(relation.view().orElseThrow().definition());
             footprint.spend(text.text().length());
-Context inside =
+            Context inside =
                     Context.root(RelationNames.ofDefinitions(context.scope()), new Context.Expansion(text, site));
             return named(
                     table,

@@ -3,7 +3,6 @@ package io.pgbraid.rewriter.locate;
 import io.pgbraid.metadata.catalog.KeyType;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.rewriter.key.KeyChoice;
-import io.pgbraid.rewriter.key.KeyValue;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Deque;

@@ -5,7 +5,6 @@ import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.ShardKey;
 import io.pgbraid.rewriter.key.Bindings;
 import io.pgbraid.rewriter.key.KeyChoice;
-import io.pgbraid.rewriter.key.KeyValue;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
@@ -22,8 +21,11 @@ public record Pin(Placement.Sharded table, List<? extends KeyChoice> values, boo
     /** Gives the action the node of each key, repeats included. Returns false if some key cannot be read here. */
     public boolean forEachNode(Bindings bindings, Consumer<NodeId> action) {
         for (int i = 0; i < values.size(); i++) {
-            if (!values.get(i).forEachNode(table, bindings, stored, action)) { return false; } }
-return true;
+            if (!values.get(i).forEachNode(table, bindings, stored, action)) {
+                return false;
+            }
+        }
+        return true;
     }
 
     /** Empty if some key cannot be read here. */

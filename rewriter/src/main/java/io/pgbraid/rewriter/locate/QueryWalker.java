@@ -1,7 +1,5 @@
 package io.pgbraid.rewriter.locate;
 
-import io.pgbraid.metadata.catalog.Routine;
-import io.pgbraid.rewriter.effect.Reach;
 import io.pgbraid.rewriter.key.KeyValue;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.FromItem;
@@ -16,7 +14,6 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
-import java.util.Optional;
 import java.util.Set;
 import java.util.function.Supplier;
 import java.util.stream.Stream;
@@ -207,7 +204,7 @@ final class QueryWalker {
 
     /** Walks the subqueries and calls in an expression or a clause. */
     void walkInside(Syntax node, Context context) {
-footprint.spend(1);
+        footprint.spend(1);
         if (node instanceof Query query) {
             walk(query, context);
             return;
@@ -221,7 +218,8 @@ footprint.spend(1);
     private void addKeyedCalls(Expression.FunctionCall call, Context context) {
         for (RoutineCalls.KeyArgument argument : RoutineCalls.keyArguments(call, context.scope())) {
             Field value = argument.value().map(context::field).orElse(Field.OPAQUE);
-            footprint.add(context.site(call), argument.placement(), Access.Use.CALL, value.storedAs(argument.placement()));
+            footprint.add(
+                    context.site(call), argument.placement(), Access.Use.CALL, value.storedAs(argument.placement()));
         }
     }
 }

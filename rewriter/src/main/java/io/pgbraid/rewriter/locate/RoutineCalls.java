@@ -23,7 +23,9 @@ public final class RoutineCalls {
 
     /** A CALL is read as the SELECT that has the same tokens. */
     public static SqlText asQuery(SqlText text) {
-        return text.is(0, "call") ? Lexer.tokenize("SELECT " + text.slice(1, text.size()), text.standardStrings()) : text;
+        return text.is(0, "call")
+                ? Lexer.tokenize("SELECT " + text.slice(1, text.size()), text.standardStrings())
+                : text;
     }
 
     /** One for each declared overload that the call could mean. */
@@ -37,7 +39,8 @@ public final class RoutineCalls {
     private static Optional<Expression> argument(Expression.FunctionCall call, Routine routine, int position) {
         List<Expression> arguments = call.arguments();
         for (Expression argument : arguments) {
-            if (argument instanceof Expression.NamedArgument named && routine.argumentNames().indexOf(named.name()) == position) {
+            if (argument instanceof Expression.NamedArgument named
+                    && routine.argumentNames().indexOf(named.name()) == position) {
                 return Optional.of(named.value());
             }
         }

@@ -114,7 +114,9 @@ final class WriteWalker {
                 stored);
 
         // The check of a view may read other tables.
-        if (target.flatMap(found -> found.named().view()).filter(WriteWalker::checksWithSubquery).isPresent()) {
+        if (target.flatMap(found -> found.named().view())
+                .filter(WriteWalker::checksWithSubquery)
+                .isPresent()) {
             from.relation(insert.table(), Access.Use.READ, outer);
         }
 
@@ -139,7 +141,11 @@ final class WriteWalker {
     }
 
     private static boolean checksWithSubquery(View view) {
-        return view.checkOption() && Parser.parse(Lexer.tokenize(view.definition())).descendants(Query.class).size() > 1;
+        return view.checkOption()
+                && Parser.parse(Lexer.tokenize(view.definition()))
+                                .descendants(Query.class)
+                                .size()
+                        > 1;
     }
 
     /** With OVERRIDING USER VALUE an identity column ignores what it is given. */

@@ -31,7 +31,7 @@ final class Analyzer {
                 case EXPLAIN -> guarded(Handler.EXPLAIN, Set.of());
                 case COPY -> handled(Handler.COPY, reach.ofStatement(text), Set.of());
                 case FILL -> fill();
-                case SCHEMA -> handled(Handler.SCHEMA, new Effects(), schemaTraits());
+                case SCHEMA -> handled(Handler.SCHEMA, schemaEffects(), schemaTraits());
                 case ADMIN -> handled(Handler.ADMIN, new Effects(), Set.of());
                 case OTHER -> fixed(new Route.OneNode(scope.catalog().home()), reach.ofStatement(text), Set.of());
             };
@@ -61,7 +61,18 @@ final class Analyzer {
                 .orElseGet(() -> handled(handler, effects, traits));
     }
 
-    /** A DO block counts with the effects of its body. */
+    /** Those of the commands whose work depends on where rows are. A DO block counts with its body. */
+    private Effects schemaEffects() {
+        if (text.is(0, "truncate") || text.is(0, "lock")) {
+            return reach.ofStatement(text);
+        }
+        int body = text.is(1, "language") ? 3 : 1;
+        return text.string(body)
+                .filter(unused -> text.is(0, "do"))
+                .map(code -> ServerCodeRule.ofBlock("plpgsql", code, scope))
+                .orElseGet(Effects::new);
+    }
+
     private Set<Trait> schemaTraits() {
         Set<Trait> traits = EnumSet.of(Trait.WRITES);
         for (int token = 0; token < text.size(); token++) {
@@ -71,13 +82,7 @@ final class Analyzer {
                     || (text.is(token, "create") && BuiltInEffects.createsTemporary(text, token))) {
                 traits.addAll(List.of(Trait.CHANGES_TEMPORARY_OBJECTS, Trait.UNPREPARABLE));
             }
-            if (text.is(0, "do")) {
-                text.string(token)
-                        .ifPresent(body -> traits.addAll(
-                                StatementAnalysis.traitsOf(ServerCodeRule.ofBlock("plpgsql", body, scope))));
-            }
         }
-        traits.remove(Trait.READS_TRANSACTION_TIME);
         return traits;
     }
 

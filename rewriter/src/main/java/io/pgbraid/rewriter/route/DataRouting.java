@@ -6,7 +6,6 @@ import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.effect.ServerCodeRule;
-import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.locate.Access;
 import io.pgbraid.rewriter.locate.Footprint;

@@ -18,15 +18,24 @@ import java.util.stream.Collectors;
 /** The analysis of one fingerprint. */
 final class StatementAnalysis implements Analysis {
     private static final Map<Effect, Set<Trait>> TRAITS = Map.of(
-            Effect.WRITES, Set.of(Trait.WRITES),
-            Effect.TRANSACTION_TIME, Set.of(Trait.READS_TRANSACTION_TIME),
-            Effect.PINNED_TIME, Set.of(Trait.READS_TRANSACTION_TIME),
-Effect.CHANGES_SETTINGS, Set.of(Trait.CHANGES_SETTINGS),
-            Effect.SESSION_LOCKS, Set.of(Trait.SESSION_LOCKS),
-            Effect.NOTIFIES, Set.of(Trait.UNPREPARABLE),
-            Effect.TEMPORARY, Set.of(Trait.UNPREPARABLE),
-            Effect.CHANGES_TEMPORARY_OBJECTS, Set.of(Trait.CHANGES_TEMPORARY_OBJECTS, Trait.UNPREPARABLE),
-            Effect.DRAWS_SEQUENCES, Set.of(Trait.DRAWS_SEQUENCES));
+            Effect.WRITES,
+            Set.of(Trait.WRITES),
+            Effect.TRANSACTION_TIME,
+            Set.of(Trait.READS_TRANSACTION_TIME),
+            Effect.PINNED_TIME,
+            Set.of(Trait.READS_TRANSACTION_TIME),
+            Effect.CHANGES_SETTINGS,
+            Set.of(Trait.CHANGES_SETTINGS),
+            Effect.SESSION_LOCKS,
+            Set.of(Trait.SESSION_LOCKS),
+            Effect.NOTIFIES,
+            Set.of(Trait.UNPREPARABLE),
+            Effect.TEMPORARY,
+            Set.of(Trait.UNPREPARABLE),
+            Effect.CHANGES_TEMPORARY_OBJECTS,
+            Set.of(Trait.CHANGES_TEMPORARY_OBJECTS, Trait.UNPREPARABLE),
+            Effect.DRAWS_SEQUENCES,
+            Set.of(Trait.DRAWS_SEQUENCES));
 
     private final Set<Trait> traits;
     private final Set<Long> relations;
@@ -44,7 +53,7 @@ Effect.CHANGES_SETTINGS, Set.of(Trait.CHANGES_SETTINGS),
         this.draws = effects.draws();
     }
 
-    static Set<Trait> traitsOf(Effects effects) {
+    private static Set<Trait> traitsOf(Effects effects) {
         Set<Trait> traits = EnumSet.noneOf(Trait.class);
         TRAITS.forEach((effect, implied) -> traits.addAll(effects.has(effect) ? implied : Set.of()));
         return traits;
