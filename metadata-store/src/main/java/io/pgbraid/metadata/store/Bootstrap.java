@@ -3,6 +3,8 @@ package io.pgbraid.metadata.store;
 import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.clone.SchemaCloner;
+import io.pgbraid.metadata.clone.SchemaScript;
 import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
@@ -21,6 +23,9 @@ import org.slf4j.LoggerFactory;
 final class Bootstrap implements AutoCloseable {
     static final NodeId HOME = new NodeId(1);
     private static final Logger LOG = LoggerFactory.getLogger(Bootstrap.class);
+    private static final String HAS_OBJECTS = """
+            SELECT FROM pgbraid.user_schema
+            WHERE nspname <> 'public' OR oid IN (SELECT refobjid FROM pg_depend WHERE refclassid = 'pg_namespace'::regclass)""";
 
     private final List<ControlConnection> connections = new ArrayList<>();
     private final Map<NodeId, NodeFacts> members = new TreeMap<>();
@@ -85,15 +90,31 @@ final class Bootstrap implements AutoCloseable {
             new Identity(cluster, id).confer(connections.get(i));
             members.put(id, facts.get(i));
         }
+        if (!home.query(HAS_OBJECTS).isEmpty()) {
+ connections.stream().skip(1).forEach(node -> shareSchema(home, node));
+ }
         home.execute("BEGIN");
         members.forEach((id, node) -> home.query(
                 "INSERT INTO pgbraid.node VALUES (?, ?, ?, ?, ?)",
                 id.value(),
-                "node" + id.value(),
+                Node.nameOf(id),
                 node.url().host(),
                 node.url().port(),
                 node.url().database()));
         home.execute("COMMIT");
+    }
+
+    /** A cluster may grow out of a database in use, whose tables then start as unsharded ones. */
+    private static void shareSchema(ControlConnection home, ControlConnection node) {
+        String database = node.url().database();
+        if (SchemaScript.read(home, database).without(SchemaScript.read(node, database)).stream().anyMatch(statement -> statement.startsWith("CREATE"))) {
+            LOG.info("copying the home node's schema to {}", node.url());
+            SchemaCloner cloner = new SchemaCloner(home, node);
+            node.execute("BEGIN");
+            cloner.copyRoles().forEach(role -> LOG.warn("role {} has no password on {} yet: set it again with ALTER ROLE", role, node.url()));
+            cloner.copySchema();
+            node.execute("COMMIT");
+        }
     }
 
     private void rejoin(String cluster, List<NodeFacts> facts) {
@@ -107,7 +128,7 @@ final class Bootstrap implements AutoCloseable {
                 throw Identity.foreign(node);
             }
             if (home.query(
-                            "SELECT FROM pgbraid.node WHERE id = ?",
+                            "SELECT FROM pgbraid.node WHERE id = ? AND state <> 'removed'",
                             identity.node().value())
                     .isEmpty()) {
                 LOG.warn("{} was removed from the cluster, and is ignored", node.url());
@@ -117,7 +138,7 @@ final class Bootstrap implements AutoCloseable {
                 throw Identity.misfit(node, "is a copy of another listed node. List only the one that is in use.");
             }
         }
-        for (String[] row : home.query("SELECT id, name, host, port, database FROM pgbraid.node")) {
+        for (String[] row : home.query("SELECT id, name, host, port, database FROM pgbraid.node WHERE state <> 'removed'")) {
             Node node =
                     new Node(new NodeId(Integer.parseInt(row[0])), row[1], row[2], Integer.parseInt(row[3]), row[4]);
             if (!members.containsKey(node.id())) {

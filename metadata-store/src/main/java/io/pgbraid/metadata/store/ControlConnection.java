@@ -18,6 +18,8 @@ import java.util.Objects;
 import java.util.Properties;
 import org.postgresql.Driver;
 import org.postgresql.PGConnection;
+import org.postgresql.copy.CopyIn;
+import org.postgresql.copy.CopyOut;
 import org.postgresql.util.PSQLException;
 import org.postgresql.util.ServerErrorMessage;
 
@@ -91,6 +93,20 @@ public final class ControlConnection implements AutoCloseable {
             statement.execute(sql);
         } catch (SQLException failure) {
             throw translate(failure);
+        }
+    }
+
+    /** Streams a table's rows into its namesake on another node. */
+    void copyTo(ControlConnection target, String table) {
+        try {
+            CopyOut out = connection.unwrap(PGConnection.class).getCopyAPI().copyOut("COPY " + table + " TO STDOUT");
+            CopyIn in = target.connection.unwrap(PGConnection.class).getCopyAPI().copyIn("COPY " + table + " FROM STDIN");
+            for (byte[] row = out.readFromCopy(); row != null; row = out.readFromCopy()) {
+                in.writeToCopy(row, 0, row.length);
+            }
+            in.endCopy();
+        } catch (SQLException failure) {
+            throw target.translate(failure);
         }
     }
 

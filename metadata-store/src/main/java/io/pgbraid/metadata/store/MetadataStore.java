@@ -127,6 +127,25 @@ public final class MetadataStore implements AutoCloseable {
         return directory.connection(url(node)).query(sql, parameters);
     }
 
+    /**
+     * Copies the roles, the schema, the layout and the reference tables to a database that is about to join. Every
+     * proxy must be able to reach it, so the control role must have the home node's credentials there.
+     *
+     * @return the roles that got no password, because the control role may not read them
+     */
+    public List<String> prepareNode(NodeId id, NodeUrl url, Catalog catalog) {
+        NodeUrl homeUrl = directory.home().url();
+        if (!url.user().equals(homeUrl.user()) || (url.password().isPresent() && homeUrl.password().isPresent() && !url.password().equals(homeUrl.password()))) {
+            throw new PgException(SqlState.INVALID_PARAMETER_VALUE, "a new node must take the credentials of the home node")
+                    .withHint("Create role %s there with the same password. pgbraid stores no credentials.".formatted(homeUrl.user()));
+        }
+        Node node = new Node(id, Node.nameOf(id), url.host(), url.port(), url.database());
+        try (ControlConnection home = new ControlConnection(homeUrl);
+                ControlConnection target = new ControlConnection(homeUrl.at(node))) {
+            return new NewNode(home, target, catalog).prepare(id);
+        }
+    }
+
     private boolean isOutdatedElsewhere(Catalog catalog) {
         for (Node node : catalog.nodes().subList(1, catalog.nodes().size())) {
             try {

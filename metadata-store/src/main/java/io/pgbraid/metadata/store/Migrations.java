@@ -3,6 +3,7 @@ package io.pgbraid.metadata.store;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.Objects.requireNonNull;
 
+import io.pgbraid.metadata.Resources;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.UncheckedIOException;
@@ -41,7 +42,7 @@ final class Migrations {
         }
         for (int version = installed + 1; version <= VERSIONS.size(); version++) {
             for (String file : VERSIONS.get(version - 1)) {
-                node.execute(read("v" + version + "/" + file));
+                node.execute(Resources.text(Migrations.class, "v" + version + "/" + file));
             }
             // A database's default privileges may withhold this.
             node.execute("GRANT EXECUTE ON ALL FUNCTIONS IN SCHEMA pgbraid TO PUBLIC");
@@ -54,13 +55,5 @@ final class Migrations {
         return node.value(
                         "SELECT EXISTS (SELECT FROM pg_tables WHERE (schemaname, tablename) = ('pgbraid', 'migration'))")
                 .equals("t");
-    }
-
-    private static String read(String name) {
-        try (InputStream file = requireNonNull(Migrations.class.getResourceAsStream(name), name)) {
-            return new String(file.readAllBytes(), UTF_8);
-        } catch (IOException failure) {
-            throw new UncheckedIOException(failure);
-        }
     }
 }

@@ -2,6 +2,7 @@ package io.pgbraid.proxy.admin;
 
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.proxy.schema.NodeCalls;
 import io.pgbraid.proxy.task.Task;
@@ -17,10 +18,12 @@ import java.util.stream.Stream;
 
 /** Runs pgbraid's own functions and SHOW commands. */
 public final class AdminTask implements Task {
+    private final MetadataStore store;
     private final Map<String, Report> reports = new TreeMap<>();
 
     /** @param more the SHOW commands of other parts of the proxy */
     public AdminTask(MetadataStore store, List<Report> more) {
+        this.store = store;
         Report help = new Report(
                 "help",
                 "this list",
@@ -81,9 +84,35 @@ public final class AdminTask implements Task {
             case "create_reference_table" -> new Distribution(context, call).createReferenceTable();
             case "undistribute_table" -> new Distribution(context, call).undistributeTable();
             case "create_distributed_function" -> new Distribution(context, call).createDistributedFunction();
-            default ->
-                throw new PgException(SqlState.UNDEFINED_FUNCTION, "function " + call.function() + " does not exist");
+            default -> {
+                requireAdmin(context);
+                return administer(context, call);
+            }
         }
         return List.of();
+    }
+
+    private List<List<String>> administer(TaskContext context, Call call) {
+        Resizing resizing = new Resizing(context, call);
+        switch (call.function()) {
+            case "drain_node" -> resizing.drainNode();
+            case "remove_node" -> resizing.removeNode();
+            case "move_shard" -> resizing.moveShard();
+            default -> {
+                return switch (call.function()) {
+                    case "add_node" -> List.of(List.of(resizing.addNode(store)));
+                    case "rebalance" -> resizing.rebalance();
+                    case "verify" -> new Verification(store, context).run();
+                    case "advise" -> advise(context.scope().catalog());
+                    default -> throw new PgException(SqlState.UNDEFINED_FUNCTION, "function " + call.function() + " does not exist");
+                };
+            }
+        }
+        return List.of();
+    }
+
+    private List<List<String>> advise(Catalog catalog) {
+        String sql = "SELECT pg_get_constraintdef(oid) FROM pg_constraint WHERE conrelid = ? AND conname = ?";
+        return new Advisor(catalog, store.statistics(), key -> store.query(catalog.home(), sql, key.table(), key.name()).get(0)[0]).advise();
     }
 }

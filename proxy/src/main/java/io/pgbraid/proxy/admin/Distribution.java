@@ -252,7 +252,7 @@ final class Distribution {
             throw Call.invalid(
                     "shard_count must be between 1 and " + MAX_SHARD_COUNT, "The default of 256 suits most tables.");
         }
-        List<Integer> nodes = ids("SELECT id FROM pgbraid.node WHERE NOT draining ORDER BY id");
+        List<Integer> nodes = ids("SELECT id FROM pgbraid.node WHERE state = 'active' ORDER BY id");
         List<Integer> owners = IntStream.range(0, count)
                 .mapToObj(shard -> nodes.get(shard % nodes.size()))
                 .toList();

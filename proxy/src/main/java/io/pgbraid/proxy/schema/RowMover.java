@@ -45,7 +45,7 @@ final class RowMover {
             return;
         }
         String names = displaced.stream().map(Relation::qualifiedName).collect(Collectors.joining(", "));
-        before.nodeIds().forEach(node -> calls.write(node, "LOCK TABLE " + names));
+        lock(displaced, names);
         List<String[]> quieting = calls.read(
                 after.home(),
                 "SELECT * FROM pgbraid.quieting($1)",
@@ -61,6 +61,20 @@ final class RowMover {
                 .map(Transfer::table)
                 .distinct()
                 .forEach(table -> calls.write(after.nodesOf(table), "ANALYZE " + table.qualifiedName()));
+    }
+
+    /** While only shards move, reads go on, and so do writes on the nodes that lose none. */
+    private void lock(List<Relation> displaced, String names) {
+        if (displaced.stream().allMatch(table -> table.isSharded() && old(table).isSharded())) {
+            displaced.stream()
+                    .flatMap(this::transfers)
+                    .map(Transfer::source)
+                    .distinct()
+                    .sorted()
+                    .forEach(node -> calls.write(node, "LOCK TABLE " + names + " IN EXCLUSIVE MODE"));
+        } else {
+            before.nodeIds().forEach(node -> calls.write(node, "LOCK TABLE " + names));
+        }
     }
 
     private void carryOut(List<Transfer> transfers) {

@@ -9,7 +9,13 @@ SELECT c.oid, n.nspname, c.relname, c.relkind, c.relowner, c.relrowsecurity, c.r
 FROM pg_class c JOIN pgbraid.user_schema n ON n.oid = c.relnamespace
 WHERE c.oid >= 16384 AND c.relkind IN ('r', 'p', 'f', 'v', 'm', 'S');
 
-GRANT SELECT ON pgbraid.user_schema, pgbraid.user_relation TO PUBLIC;
+-- The tables that hold rows of the user's, and not of an extension's.
+CREATE VIEW pgbraid.own_table AS
+SELECT oid FROM pgbraid.user_relation r
+WHERE relkind = 'r'
+  AND NOT EXISTS (SELECT FROM pg_depend WHERE classid = 'pg_class'::regclass AND objid = r.oid AND deptype = 'e');
+
+GRANT SELECT ON pgbraid.user_schema, pgbraid.user_relation, pgbraid.own_table TO PUBLIC;
 
 CREATE FUNCTION pgbraid.column_names(relation oid, numbers smallint[]) RETURNS text LANGUAGE plpgsql STABLE AS $$
 BEGIN
@@ -24,7 +30,9 @@ BEGIN
     SELECT ARRAY['version', number::text, changed_by::text,
         (EXISTS (SELECT FROM pg_trigger WHERE tgdeferrable OR (tgconstraint <> 0 AND NOT tgisinternal)))::text]
     FROM pgbraid.version;
-    RETURN QUERY SELECT ARRAY['node', id::text, name, host, port::text, database] FROM pgbraid.node ORDER BY id;
+    RETURN QUERY
+    SELECT ARRAY['node', id::text, name, host, port::text, database] FROM pgbraid.node
+    WHERE state <> 'removed' ORDER BY id;
     RETURN QUERY SELECT ARRAY['map', id::text, owners::text] FROM pgbraid.shard_map ORDER BY id;
     RETURN QUERY
     SELECT ARRAY['placement', relation::oid::text, shard_map::text, key_name::text, key_number::text]

@@ -77,6 +77,18 @@ LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
     UPDATE pgbraid.shard_map SET owners = $2 WHERE id = $1;
 $$;
 
+CREATE FUNCTION pgbraid.enter_node(id integer, name text, host text, port integer, database text) RETURNS void
+LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+    SELECT pgbraid.require_admin();
+    INSERT INTO pgbraid.node VALUES ($1, $2, $3, $4, $5);
+$$;
+
+CREATE FUNCTION pgbraid.set_node_state(id integer, state text) RETURNS void
+LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+    SELECT pgbraid.require_admin();
+    UPDATE pgbraid.node SET state = $2 WHERE id = $1;
+$$;
+
 CREATE FUNCTION pgbraid.place_table(target regclass, map integer, key name) RETURNS void
 LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
     SELECT pgbraid.require_owner(target);

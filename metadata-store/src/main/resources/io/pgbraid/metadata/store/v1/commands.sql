@@ -46,6 +46,39 @@ BEGIN
         CASE WHEN lower(colocate_with) = 'default' THEN 'default' ELSE colocate_with::regclass::oid::text END);
 END $$;
 
+-- Returns the new node's name.
+CREATE FUNCTION pgbraid.add_node(url text) RETURNS text LANGUAGE sql
+RETURN (SELECT result[1] FROM pgbraid.command('add_node', url) result);
+
+CREATE FUNCTION pgbraid.drain_node(name text) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM pgbraid.command('drain_node', name);
+END $$;
+
+CREATE FUNCTION pgbraid.remove_node(name text) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM pgbraid.command('remove_node', name);
+END $$;
+
+CREATE FUNCTION pgbraid.move_shard(table_name regclass, shard integer, node text) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM pgbraid.command('move_shard', table_name::oid::text, shard::text, node);
+END $$;
+
+CREATE FUNCTION pgbraid.rebalance(dry_run boolean DEFAULT false)
+RETURNS TABLE (colocation_group integer, shard integer, source text, target text, bytes bigint) LANGUAGE sql AS $$
+    SELECT result[1]::integer, result[2]::integer, result[3], result[4], result[5]::bigint
+    FROM pgbraid.command('rebalance', dry_run::text) result
+$$;
+
+CREATE FUNCTION pgbraid.verify() RETURNS TABLE (problem text, node text, detail text) LANGUAGE sql AS $$
+    SELECT result[1], result[2], result[3] FROM pgbraid.command('verify') result
+$$;
+
+CREATE FUNCTION pgbraid.advise() RETURNS TABLE (table_name text, statement text, reason text) LANGUAGE sql AS $$
+    SELECT result[1], nullif(result[2], ''), result[3] FROM pgbraid.command('advise') result
+$$;
+
 -- Every node can answer this one, so it works in any query.
 CREATE FUNCTION pgbraid.shard_of(table_name regclass, key text) RETURNS integer
 LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$

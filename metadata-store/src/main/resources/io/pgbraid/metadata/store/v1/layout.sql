@@ -7,14 +7,15 @@ CREATE TABLE pgbraid.identity (
 );
 CREATE UNIQUE INDEX ON pgbraid.identity ((true));
 
--- Filled on the home node only. It holds no credentials: proxies bring their own.
+-- Filled on the home node only. It holds no credentials: proxies bring their own. A draining node gets
+-- no new shards. A removed one keeps its row, so that its id is never used again.
 CREATE TABLE pgbraid.node (
     id integer PRIMARY KEY,
     name text NOT NULL UNIQUE,
     host text NOT NULL,
     port integer NOT NULL,
     database text NOT NULL,
-    draining boolean NOT NULL DEFAULT false
+    state text NOT NULL DEFAULT 'active' CHECK (state IN ('active', 'draining', 'removed'))
 );
 
 -- Shard n is on the node owners[n + 1]. New tables join the oldest implicit map that suits them.

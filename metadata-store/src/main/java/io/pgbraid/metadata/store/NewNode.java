@@ -1,0 +1,108 @@
+package io.pgbraid.metadata.store;
+
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.metadata.catalog.TextArray;
+import io.pgbraid.metadata.clone.SchemaCloner;
+import java.util.List;
+import java.util.Optional;
+import java.util.stream.Stream;
+
+/**
+ * Makes a database fit to join the cluster. It is no member until the caller's transaction enters it on the home node,
+ * so after a failure the work is simply done again. The caller keeps the schema and the reference tables still.
+ */
+final class NewNode {
+    private static final String FOREIGN_KEYS =
+            """
+            SELECT format('ALTER TABLE %s DROP CONSTRAINT %I', conrelid::regclass, conname),
+                format('ALTER TABLE %s ADD CONSTRAINT %I %s', conrelid::regclass, conname, pg_get_constraintdef(oid))
+            FROM pg_constraint WHERE contype = 'f' AND conparentid = 0 AND conrelid = ANY (?::regclass[])""";
+
+    private final ControlConnection home;
+    private final ControlConnection target;
+    private final Catalog catalog;
+
+    NewNode(ControlConnection home, ControlConnection target, Catalog catalog) {
+        this.home = home;
+        this.target = target;
+        this.catalog = catalog;
+    }
+
+    /** Returns the roles that got no password. */
+    List<String> prepare(NodeId id) {
+        NodeFacts homeFacts = NodeFacts.read(home);
+        NodeFacts.require(homeFacts.problems(homeFacts, false));
+        NodeFacts.require(NodeFacts.read(target).problems(homeFacts, false));
+        String cluster = Identity.read(home).orElseThrow().cluster();
+        boolean wasOurs = checkIdentity(cluster);
+        Migrations.apply(target);
+        Stream.of(home, target)
+                .forEach(node -> node.execute("SET row_security = off; SET IntervalStyle = postgres; SET extra_float_digits = 3"));
+        target.execute("BEGIN");
+        clear(wasOurs);
+        SchemaCloner cloner = new SchemaCloner(home, target);
+        List<String> withoutPassword = cloner.copyRoles();
+        cloner.copySchema();
+ copyLayout();
+        copyReferenceTables();
+        target.query("INSERT INTO pgbraid.identity VALUES (?, ?)", cluster, id.value());
+        target.execute("COMMIT");
+        return withoutPassword;
+    }
+
+    /** Whether the database was removed from this cluster, or failed to join it. */
+    private boolean checkIdentity(String cluster) {
+        Optional<Identity> identity = Identity.read(target);
+        if (identity.filter(found -> !found.cluster().equals(cluster)).isPresent()) {
+            throw Identity.foreign(target);
+        }
+        if (identity.filter(found -> catalog.nodeIds().contains(found.node())).isPresent()) {
+            throw Identity.misfit(target, "is already a node of this cluster.");
+        }
+        return identity.isPresent();
+    }
+
+    /** Only copies that pgbraid itself made are deleted. */
+    private void clear(boolean wasOurs) {
+        if (wasOurs) {
+            column("SELECT relation FROM pgbraid.placement JOIN pgbraid.own_table ON oid = relation WHERE shard_map IS NULL")
+                    .forEach(table -> target.execute("TRUNCATE " + table + " CASCADE"));
+        }
+        for (String table : column("SELECT oid::regclass FROM pgbraid.own_table")) {
+            if (!target.query("SELECT FROM " + table + " LIMIT 1").isEmpty()) {
+                throw Identity.misfit(target, "has rows in " + table + ". Give the node an empty database.");
+            }
+        }
+        
+    }
+
+    private List<String> column(String sql) {
+        return target.query(sql).stream().map(row -> row[0]).toList();
+    }
+
+    /** Columns and routines have other numbers here, which the start of a change puts right. */
+    private void copyLayout() {
+        target.execute("DELETE FROM pgbraid.identity; DELETE FROM pgbraid.placement;"
+                + " DELETE FROM pgbraid.distributed_routine; DELETE FROM pgbraid.shard_map");
+        for (String table : List.of("pgbraid.shard_map", "pgbraid.placement", "pgbraid.distributed_routine")) {
+            home.copyTo(target, table);
+        }
+        target.query("UPDATE pgbraid.version SET number = ?", catalog.version());
+        target.execute("SELECT pgbraid.begin_change(), pgbraid.silence_reference_triggers()");
+    }
+
+    private void copyReferenceTables() {
+        List<Relation> tables = catalog.relations().stream().filter(Relation::isReference).toList();
+        String names = TextArray.format(tables.stream().map(Relation::qualifiedName).toList());
+        List<String[]> foreignKeys = target.query(FOREIGN_KEYS, names);
+        foreignKeys.forEach(key -> target.execute(key[0]));
+        for (Relation table : tables) {
+            if (table.kind() == Relation.Kind.TABLE) {
+                home.copyTo(target, table.qualifiedName());
+            }
+        }
+        foreignKeys.forEach(key -> target.execute(key[1]));
+    }
+}
