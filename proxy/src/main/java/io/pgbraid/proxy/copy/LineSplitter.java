@@ -112,7 +112,9 @@ final class LineSplitter extends RowSplitter {
                 : lineEnd != LineEnd.RETURN && peek(at + 1) == '\n' ? LineEnd.BOTH : LineEnd.RETURN;
         if (lineEnd != LineEnd.UNKNOWN && found != lineEnd) {
             line += lines() - 1;
-            throw strayLineBreak(found == LineEnd.NEWLINE);
+            throw marker >= 0 && marker == at - rowStart - 2
+ ? malformed("end-of-copy marker does not match previous newline style")
+ : strayLineBreak(found == LineEnd.NEWLINE);
         }
         scanned += found == LineEnd.BOTH ? 1 : 0;
         finishRow(at, rows);

@@ -233,7 +233,11 @@ final class TaskNodes implements NodeTransaction {
     @Override
     public CompletableFuture<CopySink> copyIn(NodeId node, String sql) {
         return whileRunning(() -> on(node, true, participant -> {
-            NodeCopy copy = new NodeCopy(session, participant.connection(), error -> failedOnNode(placed(error, sql)));
+            // Each node keeps its own error and the others go on, since the task reports the earliest line.
+            NodeCopy copy = new NodeCopy(session, participant.connection(), error -> {
+                transaction.failedOnNode(placed(error, sql));
+                return placed(error, sql);
+            });
             copies.removeIf(NodeCopy::isDone);
             copies.add(copy);
             return copy.start(sql);

@@ -42,15 +42,14 @@ final class TableCommands {
             emptied().forEach(table -> checkTriggers(table, everywhere));
         }
         List<NodeId> nodes = everywhere && forOthers.isPresent() ? catalog.nodeIds() : List.of(catalog.home());
-        NodeCalls.await(context.nodes().join(Set.copyOf(nodes)));
+        if (truncating) {
+            NodeCalls.await(context.nodes().join(Set.copyOf(nodes)));
+        }
         String tag = "";
         for (NodeId node : nodes) {
-            NodeQuery query = NodeQuery.of((node.equals(catalog.home()) ? text : forOthers.orElseThrow()).text());
-            tag = NodeCalls.await(
-                            truncating
-                                    ? context.nodes().write(node, query)
-                                    : context.nodes().read(node, query))
-                    .tag();
+            String sql = (node.equals(catalog.home()) ? text : forOthers.orElseThrow()).text();
+            // Outside a transaction block, LOCK is an error.
+            tag = NodeCalls.await(truncating ? context.nodes().write(node, NodeQuery.of(sql)) : context.nodes().runAlone(node, sql)).tag();
         }
         return tag;
     }

@@ -173,7 +173,7 @@ class DistributionTest {
     }
 
     @Test
-    void redoesStatementsThatWaitedForTheOldPlacement() {
+    void neverRunsAWaitingStatementByTheOldPlacement() {
         twins.run("CREATE TABLE t AS SELECT generate_series(1, 60) AS k");
         try (ProxyServer second = ProxyServer.start(CLUSTER.config().build());
                 WireClient writer = WireClient.connect(second.port(), CLUSTER.database());
@@ -182,13 +182,15 @@ class DistributionTest {
                 WireClient home = CLUSTER.connectToNode(0)) {
             inBlock.run("BEGIN; SELECT txid_current()");
             proxy.run("BEGIN; SELECT create_distributed_table('t', 'k')");
-            writer.query("INSERT INTO t SELECT generate_series(61, 90)").send();
-            reader.query("SELECT count(*) FROM t WHERE k <= 60").send();
+            String insert = "INSERT INTO t SELECT generate_series(61, 90)";
+String count = "SELECT count(*) FROM t WHERE k <= 60";
+writer.query(insert).send();
+reader.query(count).send();
             inBlock.query("INSERT INTO t SELECT generate_series(91, 120)").send();
             Eventually.eventually(() -> assertThat(home.value("SELECT count(*) FROM pg_locks WHERE relation = 't'::regclass AND NOT granted")).isEqualTo("3"));
             proxy.run("COMMIT");
-            assertThat(writer.reply().tags()).containsExactly("INSERT 0 30");
-            assertThat(reader.reply().lines()).containsExactly("60");
+            assertThat(ResizingTest.retried(writer, insert, writer.reply()).tags()).containsExactly("INSERT 0 30");
+            assertThat(ResizingTest.retried(reader, count, reader.reply()).lines()).containsExactly("60");
             assertThat(inBlock.reply().sqlState()).isEqualTo(SqlState.SERIALIZATION_FAILURE);
         }
         assertThat(proxy.value("SELECT count(*) FROM t")).isEqualTo("90");

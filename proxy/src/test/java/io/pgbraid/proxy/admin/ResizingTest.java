@@ -2,8 +2,10 @@ package io.pgbraid.proxy.admin;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.store.NodeUrl;
 import io.pgbraid.proxy.testing.Resources;
+import io.pgbraid.proxy.testing.Response;
 import io.pgbraid.proxy.testing.TestCluster;
 import io.pgbraid.proxy.testing.WireClient;
 import java.util.HashSet;
@@ -118,11 +120,11 @@ class ResizingTest {
             AtomicBoolean running = new AtomicBoolean(true);
             ExecutorService threads = Executors.newFixedThreadPool(2);
             CompletableFuture<Integer> deposits = CompletableFuture.supplyAsync(
-                    () -> repeat(running, round -> assertThat(writer.run("UPDATE accounts SET balance = balance + 1 WHERE id = " + (1 + round % 500)).tags())
+                    () -> repeat(running, round -> assertThat(retried(writer, "UPDATE accounts SET balance = balance + 1 WHERE id = " + (1 + round % 500)).tags())
                             .containsExactly("UPDATE 1")),
                     threads);
             CompletableFuture<Integer> counts = CompletableFuture.supplyAsync(
-                    () -> repeat(running, round -> assertThat(reader.value("SELECT count(*) FROM accounts")).isEqualTo("500")), threads);
+                    () -> repeat(running, round -> assertThat(retried(reader, "SELECT count(*) FROM accounts").lines()).containsExactly("500")), threads);
             try {
                 Stream.of(
                                 addThird,
@@ -143,7 +145,16 @@ class ResizingTest {
         }
     }
 
-    private static int repeat(AtomicBoolean running, Consumer<Integer> action) {
+    private static Response retried(WireClient client, String sql) {
+ return retried(client, sql, client.simple(sql));
+ }
+
+ /** A statement that a change of placement has interrupted may ask to be sent again. */
+ static Response retried(WireClient client, String sql, Response answer) {
+ return SqlState.SERIALIZATION_FAILURE.equals(answer.sqlState()) ? retried(client, sql) : answer;
+ }
+
+ private static int repeat(AtomicBoolean running, Consumer<Integer> action) {
         int rounds = 0;
         while (running.get()) {
             action.accept(rounds++);

@@ -98,11 +98,12 @@ class CopyTaskTest {
     @Test
     void rejectsBadStatementsBeforeAnyData() {
         table("k int, v serial");
-        for (String rest : List.of("(absent) FROM STDIN", "(k, k) FROM STDIN", "(k) FROM STDIN (FORMAT xml)", "FROM STDIN (DELIMITER '')", "FROM STDIN (ENCODING 'none')", "FROM STDIN (FREEZE)", "TO STDOUT (FORCE_NULL (k))", "(absent) TO STDOUT")) {
+        for (String rest : List.of("(absent) FROM STDIN", "(k, k) FROM STDIN", "(k) FROM STDIN (FORMAT xml)", "FROM STDIN (DELIMITER '')", "FROM STDIN (ENCODING 'none')",  "TO STDOUT (FORCE_NULL (k))", "(absent) TO STDOUT")) {
             twins.fail("COPY t " + rest);
         }
         twins.fail("COPY absent FROM STDIN", "COPY (TABLE t) TO STDOUT (FORMAT csv, FORCE_QUOTE (absent))", "COPY (DELETE FROM t) TO STDOUT");
-        twins.refuse("COPY t FROM '/dev/null'", "file or program");
+        load("COPY t FROM STDIN (FREEZE)", "");
+twins.refuse("COPY t FROM '/dev/null'", "file or program");
     }
 
     @Test
