@@ -8,6 +8,7 @@ import io.pgbraid.proxy.schema.NodeCalls;
 import io.pgbraid.proxy.task.Task;
 import io.pgbraid.proxy.task.TaskContext;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.route.DumpQuery;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
@@ -53,7 +54,10 @@ public final class AdminTask implements Task {
     }
 
     private String dispatch(TaskContext context) {
-        if (!context.statement().is(0, "show")) {
+        if (DumpQuery.matches(context.statement())) {
+ return new NodeCalls(context).relayFromHome(DumpQuery.REPLACEMENT);
+ }
+ if (!context.statement().is(0, "show")) {
             return new FunctionCalls(context).run(call -> perform(context, call));
         }
         Report report = report(context.statement())

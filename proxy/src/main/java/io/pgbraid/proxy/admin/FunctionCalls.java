@@ -79,19 +79,8 @@ final class FunctionCalls {
             performer.apply(new Call(TextArray.parse(call))).forEach(row -> results.add(TextArray.format(row)));
         }
         calls.read(home, SET_PHASE, "answer", TextArray.format(results));
-        String tag = relay(
-                context.nodes().openWrite(home, new NodeQuery(query.sql(), query.parameters(), context.formats())));
+        String tag = calls.relayFromHome(query.sql());
         calls.read(home, SET_PHASE, "", "");
         return tag;
-    }
-
-    private String relay(NodeCursor cursor) {
-        while (true) {
-            RowChunk chunk = NodeCalls.await(cursor.next());
-            NodeCalls.await(context.client().send(chunk));
-            if (chunk.tag() != null) {
-                return chunk.tag();
-            }
-        }
     }
 }

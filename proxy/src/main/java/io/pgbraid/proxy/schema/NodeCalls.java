@@ -1,5 +1,9 @@
 package io.pgbraid.proxy.schema;
 
+import io.pgbraid.executor.node.Delivery;
+import io.pgbraid.executor.node.NodeCursor;
+import io.pgbraid.executor.node.NodeScan;
+import io.pgbraid.executor.node.RowChunk;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
@@ -55,6 +59,19 @@ public final class NodeCalls {
     public void write(Collection<NodeId> nodes, String sql, Object... arguments) {
         NodeQuery query = query(sql, arguments);
         inParallel(nodes, node -> context.nodes().write(node, query));
+    }
+
+    /** Answers the client with a query that has the statement's parameters and columns. Returns the command tag. */
+    public String relayFromHome(String sql) {
+        NodeQuery query = new NodeQuery(sql, context.parameters(), context.formats());
+        NodeCursor cursor = context.nodes().open(new NodeScan(context.scope().catalog().home(), query, Delivery.STREAM));
+        while (true) {
+            RowChunk chunk = await(cursor.next());
+            await(context.client().send(chunk));
+            if (chunk.tag() != null) {
+                return chunk.tag();
+            }
+        }
     }
 
     public static void inParallel(Collection<NodeId> nodes, Function<NodeId, CompletableFuture<?>> request) {

@@ -120,6 +120,11 @@ twins.refuse("COPY t FROM '/dev/null'", "file or program");
         table("k bigint GENERATED ALWAYS AS IDENTITY, n serial, at timestamptz DEFAULT now(), v text");
         load("COPY t (v) FROM STDIN", lines(20_000, n -> "row " + n + "\n"));
         twins.run("SELECT count(DISTINCT at) FROM t");
+        for (int key = 1; key <= 3; key++) {
+            twins.run("BEGIN", "SELECT v FROM t WHERE k = " + key);
+            load("COPY t (v) FROM STDIN", "late\n");
+            twins.run("SELECT count(*) FROM t WHERE at = now()", "COMMIT");
+        }
         load("COPY t (v) FROM STDIN (FORMAT csv, HEADER MATCH, DELIMITER ':')", "v\r\n\r\n\"a:b\"\r\n");
         load("COPY t (v) FROM STDIN (FORMAT binary)", output(twins.plain(), "COPY (VALUES ('x'), (NULL), ('y')) TO STDOUT (FORMAT binary)"));
         twins.run("SELECT currval('t_n_seq')", "SELECT k, n, v FROM t");

@@ -46,7 +46,7 @@ enum StatementKind {
             return FILL;
         }
         if (DATA_WORDS.contains(first) || text.is(0, "(")) {
-            return AdminSyntax.callsFunction(text) ? ADMIN : DATA;
+            return AdminSyntax.callsFunction(text) || DumpQuery.matches(text) ? ADMIN : DATA;
         }
         if (SCHEMA_WORDS.contains(first)) {
             return SCHEMA;

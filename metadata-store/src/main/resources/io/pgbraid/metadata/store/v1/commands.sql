@@ -109,3 +109,29 @@ RETURN pgbraid.shard_of(table_name, key::text);
 
 CREATE FUNCTION pgbraid.shard_of(table_name regclass, key uuid) RETURNS integer LANGUAGE sql STABLE PARALLEL SAFE
 RETURN pgbraid.shard_of(table_name, key::text);
+
+-- The calls that give a restored schema this layout. Tables come after those that they refer to.
+CREATE FUNCTION pgbraid.layout_statements() RETURNS SETOF text LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
+    WITH RECURSIVE depth (relation, steps) AS (
+        SELECT relation::oid, 0 FROM pgbraid.placement
+        UNION SELECT conrelid, steps + 1 FROM depth JOIN pg_constraint ON confrelid = relation AND conrelid <> relation
+        WHERE steps < 100),
+    root AS (
+        SELECT p.*, row_number() OVER (ORDER BY max(steps), p.relation) AS place
+        FROM pgbraid.placement p JOIN depth d ON d.relation = p.relation
+        WHERE p.relation NOT IN (SELECT inhrelid FROM pg_inherits) GROUP BY p.relation),
+    leader AS (SELECT DISTINCT ON (shard_map) shard_map, relation FROM root ORDER BY shard_map, place)
+    SELECT 'SELECT ' || call || ';' FROM (
+        SELECT place, CASE
+            WHEN r.shard_map IS NULL THEN format('create_reference_table(%L)', r.relation)
+            WHEN r.relation = l.relation THEN format(
+                'create_distributed_table(%L, %L, colocate_with => %L, shard_count => %s)',
+                r.relation, key_name, CASE WHEN implicit THEN 'default' ELSE 'none' END, cardinality(owners))
+            ELSE format('create_distributed_table(%L, %L, colocate_with => %L)', r.relation, key_name, l.relation) END
+        FROM root r LEFT JOIN leader l USING (shard_map) LEFT JOIN pgbraid.shard_map ON id = r.shard_map
+        UNION ALL
+        SELECT NULL, format('create_distributed_function(%L%s%s)', signature, ', ' || quote_literal('$' || key_position + 1),
+            ', colocate_with => ' || quote_literal(relation))
+        FROM pgbraid.distributed_routine LEFT JOIN leader USING (shard_map)) statement (place, call)
+    ORDER BY place, call
+$$;
