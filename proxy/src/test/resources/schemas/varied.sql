@@ -34,7 +34,7 @@ CREATE TRIGGER unchanged AFTER INSERT ON countries FOR EACH ROW EXECUTE FUNCTION
 CREATE TRIGGER resting AFTER INSERT ON tenants FOR EACH ROW EXECUTE FUNCTION unchanged();
 ALTER TABLE tenants DISABLE TRIGGER resting;
 CREATE FUNCTION orders_of(key int) RETURNS bigint LANGUAGE sql AS 'SELECT count(*) FROM public.orders WHERE tenant = key';
-CREATE RULE quiet AS ON UPDATE TO notes DO ALSO NOTIFY notes;
+CREATE RULE quiet AS ON UPDATE TO notes DO INSTEAD NOTHING;
 ALTER TABLE tenants ENABLE ROW LEVEL SECURITY;
 CREATE POLICY own ON tenants FOR SELECT TO pg_monitor USING (id = current_setting('app.tenant')::int);
 GRANT SELECT, UPDATE (m) ON tenants TO pg_monitor WITH GRANT OPTION;

@@ -27,16 +27,21 @@ public final class SchemaCloner {
 
     /** Returns the new roles that can log in but got no password, because the control role may not read passwords. */
     public List<String> copyRoles() {
-        List<String> present = target.query("SELECT rolname FROM pg_roles").stream().map(row -> row[0]).toList();
-        boolean readsPasswords = home.value("SELECT has_table_privilege('pg_authid', 'SELECT')").equals("t");
+        List<String> present = target.query("SELECT rolname FROM pg_roles").stream()
+                .map(row -> row[0])
+                .toList();
+        boolean readsPasswords =
+                home.value("SELECT has_table_privilege('pg_authid', 'SELECT')").equals("t");
         List<String> withoutPassword = new ArrayList<>();
         for (String[] row : home.query(ROLES, TextArray.format(present))) {
             target.execute(row[0]);
             if (row[1] != null && readsPasswords) {
                 target.execute(home.value(
-                        "SELECT format('ALTER ROLE %I PASSWORD %L', rolname, rolpassword) FROM pg_authid WHERE rolname = ?", row[1]));
+                        "SELECT format('ALTER ROLE %I PASSWORD %L', rolname, rolpassword) FROM pg_authid WHERE rolname = ?",
+                        row[1]));
             } else if (row[1] != null
-                    && home.value("SELECT rolcanlogin FROM pg_roles WHERE rolname = ?", row[1]).equals("t")) {
+                    && home.value("SELECT rolcanlogin FROM pg_roles WHERE rolname = ?", row[1])
+                            .equals("t")) {
                 withoutPassword.add(row[1]);
             }
         }
@@ -47,12 +52,18 @@ public final class SchemaCloner {
         String database = target.url().database();
         SchemaScript wanted = SchemaScript.read(home, database);
         target.execute("SET LOCAL check_function_bodies = off");
-        runInAnyOrder(wanted.without(SchemaScript.read(target, database)).stream().filter(SchemaScript::isRunnable).toList());
+        runInAnyOrder(wanted.without(SchemaScript.read(target, database)).stream()
+                .filter(SchemaScript::isRunnable)
+                .toList());
         SchemaScript result = SchemaScript.read(target, database);
         // Major versions print one definition differently, so only what was not run is compared.
-        wanted.without(result).stream().filter(statement -> !SchemaScript.isRunnable(statement)).findFirst().ifPresent(object -> {
-            throw PgException.refusal("pgbraid cannot copy " + SchemaScript.summary(object) + " to " + target.url(), HINT);
-        });
+        wanted.without(result).stream()
+                .filter(statement -> !SchemaScript.isRunnable(statement))
+                .findFirst()
+                .ifPresent(object -> {
+                    throw PgException.refusal(
+                            "pgbraid cannot copy " + SchemaScript.summary(object) + " to " + target.url(), HINT);
+                });
     }
 
     /** What fails is tried again after the rest, which may create what it needs. */

@@ -21,13 +21,16 @@ public final class SchemaScript {
     /** @param database the name that the statements give the database */
     public static SchemaScript read(ControlConnection node, String database) {
         node.execute("SET jit = off");
-        return new SchemaScript(
-                node.query(SQL, database).stream().map(row -> row[0]).collect(Collectors.toCollection(LinkedHashSet::new)));
+        return new SchemaScript(node.query(SQL, database).stream()
+                .map(row -> row[0])
+                .collect(Collectors.toCollection(LinkedHashSet::new)));
     }
 
     /** In order. */
     public List<String> without(SchemaScript other) {
-        return statements.stream().filter(statement -> !other.statements.contains(statement)).toList();
+        return statements.stream()
+                .filter(statement -> !other.statements.contains(statement))
+                .toList();
     }
 
     /** False for the mention of an object that this class cannot rebuild. */

@@ -71,6 +71,10 @@ public final class NodeStatistics implements Statistics {
         }
     }
 
+    public void forget() {
+        cache.invalidateAll();
+    }
+
     private Optional<TableStatistics> load(Relation table) {
         Catalog catalog = catalogs.get();
         List<Relation> family = catalog.withDescendants(table);

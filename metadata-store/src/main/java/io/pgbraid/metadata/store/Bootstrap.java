@@ -91,8 +91,8 @@ final class Bootstrap implements AutoCloseable {
             members.put(id, facts.get(i));
         }
         if (!home.query(HAS_OBJECTS).isEmpty()) {
- connections.stream().skip(1).forEach(node -> shareSchema(home, node));
- }
+            connections.stream().skip(1).forEach(node -> shareSchema(home, node));
+        }
         home.execute("BEGIN");
         members.forEach((id, node) -> home.query(
                 "INSERT INTO pgbraid.node VALUES (?, ?, ?, ?, ?)",
@@ -107,11 +107,14 @@ final class Bootstrap implements AutoCloseable {
     /** A cluster may grow out of a database in use, whose tables then start as unsharded ones. */
     private static void shareSchema(ControlConnection home, ControlConnection node) {
         String database = node.url().database();
-        if (SchemaScript.read(home, database).without(SchemaScript.read(node, database)).stream().anyMatch(statement -> statement.startsWith("CREATE"))) {
+        if (SchemaScript.read(home, database).without(SchemaScript.read(node, database)).stream()
+                .anyMatch(statement -> statement.startsWith("CREATE"))) {
             LOG.info("copying the home node's schema to {}", node.url());
             SchemaCloner cloner = new SchemaCloner(home, node);
             node.execute("BEGIN");
-            cloner.copyRoles().forEach(role -> LOG.warn("role {} has no password on {} yet: set it again with ALTER ROLE", role, node.url()));
+            cloner.copyRoles()
+                    .forEach(role -> LOG.warn(
+                            "role {} has no password on {} yet: set it again with ALTER ROLE", role, node.url()));
             cloner.copySchema();
             node.execute("COMMIT");
         }
@@ -138,7 +141,8 @@ final class Bootstrap implements AutoCloseable {
                 throw Identity.misfit(node, "is a copy of another listed node. List only the one that is in use.");
             }
         }
-        for (String[] row : home.query("SELECT id, name, host, port, database FROM pgbraid.node WHERE state <> 'removed'")) {
+        for (String[] row :
+                home.query("SELECT id, name, host, port, database FROM pgbraid.node WHERE state <> 'removed'")) {
             Node node =
                     new Node(new NodeId(Integer.parseInt(row[0])), row[1], row[2], Integer.parseInt(row[3]), row[4]);
             if (!members.containsKey(node.id())) {

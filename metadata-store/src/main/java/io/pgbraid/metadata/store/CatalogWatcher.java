@@ -107,11 +107,13 @@ final class CatalogWatcher implements AutoCloseable {
                 connected = true;
             } catch (RuntimeException failure) {
                 connection.close();
-                if (connected && !closed) {
+                // Nobody waits for a proxy without a connection, so the first new attempt comes at once.
+                if (!connected) {
+                    carryOnAlone();
+                } else if (!closed) {
                     LOG.warn("cannot follow the catalog on the home node: {}", failure.getMessage());
                 }
                 connected = false;
-                carryOnAlone();
             }
         }
         connection.close();

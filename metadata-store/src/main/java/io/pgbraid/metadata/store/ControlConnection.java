@@ -100,7 +100,8 @@ public final class ControlConnection implements AutoCloseable {
     void copyTo(ControlConnection target, String table) {
         try {
             CopyOut out = connection.unwrap(PGConnection.class).getCopyAPI().copyOut("COPY " + table + " TO STDOUT");
-            CopyIn in = target.connection.unwrap(PGConnection.class).getCopyAPI().copyIn("COPY " + table + " FROM STDIN");
+            CopyIn in =
+                    target.connection.unwrap(PGConnection.class).getCopyAPI().copyIn("COPY " + table + " FROM STDIN");
             for (byte[] row = out.readFromCopy(); row != null; row = out.readFromCopy()) {
                 in.writeToCopy(row, 0, row.length);
             }
@@ -116,6 +117,14 @@ public final class ControlConnection implements AutoCloseable {
             connection.setNetworkTimeout(Runnable::run, (int) limit.toMillis());
         } catch (SQLException failure) {
             throw translate(failure);
+        }
+    }
+
+    boolean isBroken() {
+        try {
+            return connection.isClosed();
+        } catch (SQLException failure) {
+            return true;
         }
     }
 

@@ -28,7 +28,7 @@ public final class MetadataStore implements AutoCloseable {
     private final NodeDirectory directory;
     private final CatalogQuery query;
     private final Announcer announcer;
-    private final Statistics statistics;
+    private final NodeStatistics statistics;
     private final CatalogWatcher watcher;
 
     private MetadataStore(NodeDirectory directory) {
@@ -112,6 +112,11 @@ public final class MetadataStore implements AutoCloseable {
         return statistics;
     }
 
+    /** Does not block. Makes this proxy ask the nodes again, as after ANALYZE. */
+    public void forgetStatistics() {
+        statistics.forget();
+    }
+
     /** Does not block. */
     public NodeUrl url(NodeId node) {
         return directory.url(current().node(node));
@@ -135,9 +140,14 @@ public final class MetadataStore implements AutoCloseable {
      */
     public List<String> prepareNode(NodeId id, NodeUrl url, Catalog catalog) {
         NodeUrl homeUrl = directory.home().url();
-        if (!url.user().equals(homeUrl.user()) || (url.password().isPresent() && homeUrl.password().isPresent() && !url.password().equals(homeUrl.password()))) {
-            throw new PgException(SqlState.INVALID_PARAMETER_VALUE, "a new node must take the credentials of the home node")
-                    .withHint("Create role %s there with the same password. pgbraid stores no credentials.".formatted(homeUrl.user()));
+        if (!url.user().equals(homeUrl.user())
+                || (url.password().isPresent()
+                        && homeUrl.password().isPresent()
+                        && !url.password().equals(homeUrl.password()))) {
+            throw new PgException(
+                            SqlState.INVALID_PARAMETER_VALUE, "a new node must take the credentials of the home node")
+                    .withHint("Create role %s there with the same password. pgbraid stores no credentials."
+                            .formatted(homeUrl.user()));
         }
         Node node = new Node(id, Node.nameOf(id), url.host(), url.port(), url.database());
         try (ControlConnection home = new ControlConnection(homeUrl);

@@ -1,12 +1,6 @@
 package io.pgbraid.metadata.store;
 
-import static java.nio.charset.StandardCharsets.UTF_8;
-import static java.util.Objects.requireNonNull;
-
 import io.pgbraid.metadata.Resources;
-import java.io.IOException;
-import java.io.InputStream;
-import java.io.UncheckedIOException;
 import java.util.List;
 
 /** Installs schema pgbraid on a node, or brings it up to date. A released version's files never change. */

@@ -14,8 +14,7 @@ import java.util.stream.Stream;
  * so after a failure the work is simply done again. The caller keeps the schema and the reference tables still.
  */
 final class NewNode {
-    private static final String FOREIGN_KEYS =
-            """
+    private static final String FOREIGN_KEYS = """
             SELECT format('ALTER TABLE %s DROP CONSTRAINT %I', conrelid::regclass, conname),
                 format('ALTER TABLE %s ADD CONSTRAINT %I %s', conrelid::regclass, conname, pg_get_constraintdef(oid))
             FROM pg_constraint WHERE contype = 'f' AND conparentid = 0 AND conrelid = ANY (?::regclass[])""";
@@ -39,13 +38,14 @@ final class NewNode {
         boolean wasOurs = checkIdentity(cluster);
         Migrations.apply(target);
         Stream.of(home, target)
-                .forEach(node -> node.execute("SET row_security = off; SET IntervalStyle = postgres; SET extra_float_digits = 3"));
+                .forEach(node -> node.execute(
+                        "SET row_security = off; SET IntervalStyle = postgres; SET extra_float_digits = 3"));
         target.execute("BEGIN");
         clear(wasOurs);
         SchemaCloner cloner = new SchemaCloner(home, target);
         List<String> withoutPassword = cloner.copyRoles();
         cloner.copySchema();
- copyLayout();
+        copyLayout();
         copyReferenceTables();
         target.query("INSERT INTO pgbraid.identity VALUES (?, ?)", cluster, id.value());
         target.execute("COMMIT");
@@ -67,7 +67,8 @@ final class NewNode {
     /** Only copies that pgbraid itself made are deleted. */
     private void clear(boolean wasOurs) {
         if (wasOurs) {
-            column("SELECT relation FROM pgbraid.placement JOIN pgbraid.own_table ON oid = relation WHERE shard_map IS NULL")
+            column(
+                            "SELECT relation FROM pgbraid.placement JOIN pgbraid.own_table ON oid = relation WHERE shard_map IS NULL")
                     .forEach(table -> target.execute("TRUNCATE " + table + " CASCADE"));
         }
         for (String table : column("SELECT oid::regclass FROM pgbraid.own_table")) {
@@ -75,7 +76,6 @@ final class NewNode {
                 throw Identity.misfit(target, "has rows in " + table + ". Give the node an empty database.");
             }
         }
-        
     }
 
     private List<String> column(String sql) {
@@ -94,8 +94,10 @@ final class NewNode {
     }
 
     private void copyReferenceTables() {
-        List<Relation> tables = catalog.relations().stream().filter(Relation::isReference).toList();
-        String names = TextArray.format(tables.stream().map(Relation::qualifiedName).toList());
+        List<Relation> tables =
+                catalog.relations().stream().filter(Relation::isReference).toList();
+        String names =
+                TextArray.format(tables.stream().map(Relation::qualifiedName).toList());
         List<String[]> foreignKeys = target.query(FOREIGN_KEYS, names);
         foreignKeys.forEach(key -> target.execute(key[0]));
         for (Relation table : tables) {

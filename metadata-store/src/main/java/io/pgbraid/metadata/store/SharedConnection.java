@@ -22,6 +22,9 @@ final class SharedConnection implements AutoCloseable {
             try {
                 return connection.query(sql, parameters);
             } catch (PgException failure) {
+                if (!connection.isBroken()) {
+                    throw failure;
+                }
                 close();
             }
         }

@@ -55,9 +55,9 @@ public final class AdminTask implements Task {
 
     private String dispatch(TaskContext context) {
         if (DumpQuery.matches(context.statement())) {
- return new NodeCalls(context).relayFromHome(DumpQuery.REPLACEMENT);
- }
- if (!context.statement().is(0, "show")) {
+            return new NodeCalls(context).relayFromHome(DumpQuery.REPLACEMENT);
+        }
+        if (!context.statement().is(0, "show")) {
             return new FunctionCalls(context).run(call -> perform(context, call));
         }
         Report report = report(context.statement())
@@ -83,40 +83,39 @@ public final class AdminTask implements Task {
     }
 
     private List<List<String>> perform(TaskContext context, Call call) {
-        switch (call.function()) {
-            case "create_distributed_table" -> new Distribution(context, call).createDistributedTable();
-            case "create_reference_table" -> new Distribution(context, call).createReferenceTable();
-            case "undistribute_table" -> new Distribution(context, call).undistributeTable();
-            case "create_distributed_function" -> new Distribution(context, call).createDistributedFunction();
-            default -> {
-                requireAdmin(context);
-                return administer(context, call);
-            }
+        if (!FunctionCalls.FOR_OWNERS.contains(call.function())) {
+            requireAdmin(context);
         }
-        return List.of();
+        return switch (call.function()) {
+            case "create_distributed_table" -> withoutRows(new Distribution(context, call)::createDistributedTable);
+            case "create_reference_table" -> withoutRows(new Distribution(context, call)::createReferenceTable);
+            case "undistribute_table" -> withoutRows(new Distribution(context, call)::undistributeTable);
+            case "create_distributed_function" ->
+                withoutRows(new Distribution(context, call)::createDistributedFunction);
+            case "add_node" -> List.of(List.of(new Resizing(context, call).addNode(store)));
+            case "drain_node" -> withoutRows(new Resizing(context, call)::drainNode);
+            case "remove_node" -> withoutRows(new Resizing(context, call)::removeNode);
+            case "move_shard" -> withoutRows(new Resizing(context, call)::moveShard);
+            case "rebalance" -> new Resizing(context, call).rebalance();
+            case "verify" -> new Verification(store, context).run();
+            case "advise" -> advise(context.scope().catalog());
+            default ->
+                throw new PgException(SqlState.UNDEFINED_FUNCTION, "function " + call.function() + " does not exist");
+        };
     }
 
-    private List<List<String>> administer(TaskContext context, Call call) {
-        Resizing resizing = new Resizing(context, call);
-        switch (call.function()) {
-            case "drain_node" -> resizing.drainNode();
-            case "remove_node" -> resizing.removeNode();
-            case "move_shard" -> resizing.moveShard();
-            default -> {
-                return switch (call.function()) {
-                    case "add_node" -> List.of(List.of(resizing.addNode(store)));
-                    case "rebalance" -> resizing.rebalance();
-                    case "verify" -> new Verification(store, context).run();
-                    case "advise" -> advise(context.scope().catalog());
-                    default -> throw new PgException(SqlState.UNDEFINED_FUNCTION, "function " + call.function() + " does not exist");
-                };
-            }
-        }
+    private static List<List<String>> withoutRows(Runnable work) {
+        work.run();
         return List.of();
     }
 
     private List<List<String>> advise(Catalog catalog) {
         String sql = "SELECT pg_get_constraintdef(oid) FROM pg_constraint WHERE conrelid = ? AND conname = ?";
-        return new Advisor(catalog, store.statistics(), key -> store.query(catalog.home(), sql, key.table(), key.name()).get(0)[0]).advise();
+        return new Advisor(
+                        catalog,
+                        store.statistics(),
+                        key -> store.query(catalog.home(), sql, key.table(), key.name())
+                                .get(0)[0])
+                .advise();
     }
 }

@@ -32,7 +32,7 @@ import java.util.function.Function;
  */
 final class Advisor {
     private final Catalog catalog;
- private final Function<ForeignKey, String> definitions;
+    private final Function<ForeignKey, String> definitions;
     private final Map<Relation, Long> sizes = new LinkedHashMap<>();
     private final List<List<String>> advice = new ArrayList<>();
 
@@ -41,15 +41,19 @@ final class Advisor {
         this.catalog = catalog;
         this.definitions = definitions;
         catalog.relations().stream()
-                .filter(table -> table.isTable() && table.isUnsharded() && table.parents().isEmpty())
-                .forEach(table -> sizes.put(table, statistics.of(table).map(TableStatistics::bytes).orElse(0L)));
+                .filter(table -> table.isTable()
+                        && table.isUnsharded()
+                        && table.parents().isEmpty())
+                .forEach(table -> sizes.put(
+                        table, statistics.of(table).map(TableStatistics::bytes).orElse(0L)));
     }
 
     /** Rows of table, statement and reason. The statement is empty where the user must decide. */
     List<List<String>> advise() {
         Map<Relation, String> keys = sizes.keySet().stream()
                 .flatMap(table -> tenantKey(table).map(key -> followers(table, key)).stream())
-                .max(Comparator.<Map<Relation, String>>comparingLong(this::bytes).thenComparingInt(Map::size))
+                .max(Comparator.<Map<Relation, String>>comparingLong(this::bytes)
+                        .thenComparingInt(Map::size))
                 .orElse(Map.of());
         Set<Relation> copied = new LinkedHashSet<>();
         keys.keySet().forEach(table -> addReferenced(table, keys, new HashSet<>(), copied));
@@ -60,7 +64,8 @@ final class Advisor {
                 .toList();
         keys.forEach(this::adviseOnIndexes);
         postponed.forEach(key -> adviseDropping(key, keys));
-        copied.forEach(table -> add(table, "SELECT create_reference_table(%s)".formatted(literal(table)), "sharded tables refer to it"));
+        copied.forEach(table -> add(
+                table, "SELECT create_reference_table(%s)".formatted(literal(table)), "sharded tables refer to it"));
         keys.forEach((table, key) -> add(
                 table,
                 "SELECT create_distributed_table(%s, %s)".formatted(literal(table), Quoting.literal(key)),
@@ -68,19 +73,24 @@ final class Advisor {
         postponed.stream().filter(key -> pairsKeys(key, keys)).forEach(this::adviseAdding);
         sizes.keySet().stream()
                 .filter(table -> !keys.containsKey(table) && !copied.contains(table))
-                .forEach(table -> add(table, "", "no foreign key brings it the shard key, so it stays on the home node"));
+                .forEach(table ->
+                        add(table, "", "no foreign key brings it the shard key, so it stays on the home node"));
         return advice;
     }
 
     private long bytes(Map<Relation, String> tables) {
-        return tables.keySet().stream().mapToLong(table -> sizes.getOrDefault(table, 0L)).sum();
+        return tables.keySet().stream()
+                .mapToLong(table -> sizes.getOrDefault(table, 0L))
+                .sum();
     }
 
     private static Optional<String> tenantKey(Relation table) {
         return table.uniqueKeys().stream()
                 .filter(key -> key.size() == 1)
                 .map(key -> key.get(0))
-                .filter(key -> table.column(key).flatMap(column -> KeyType.of(column.type())).isPresent())
+                .filter(key -> table.column(key)
+                        .flatMap(column -> KeyType.of(column.type()))
+                        .isPresent())
                 .findFirst();
     }
 
@@ -92,7 +102,9 @@ final class Advisor {
             Relation table = pending.remove();
             for (ForeignKey key : catalog.foreignKeysTo(table)) {
                 int position = key.referencedColumns().indexOf(keys.get(table));
-                if (position >= 0 && sizes.containsKey(source(key)) && fits(source(key), key.columns().get(position))
+                if (position >= 0
+                        && sizes.containsKey(source(key))
+                        && fits(source(key), key.columns().get(position))
                         && keys.putIfAbsent(source(key), key.columns().get(position)) == null) {
                     pending.add(source(key));
                 }
@@ -103,7 +115,8 @@ final class Advisor {
 
     /** A table that others refer to without this column is better a tenant itself, which keeps lookup tables from winning. */
     private boolean fits(Relation table, String column) {
-        return catalog.foreignKeysTo(table).stream().allMatch(key -> key.referencedColumns().contains(column))
+        return catalog.foreignKeysTo(table).stream()
+                        .allMatch(key -> key.referencedColumns().contains(column))
                 || table.column(column).filter(Column::notNull).isPresent();
     }
 
@@ -125,23 +138,30 @@ final class Advisor {
 
     private void adviseOnIndexes(Relation table, String key) {
         table.indexes().stream()
-                .filter(index -> index.kind() != Index.Kind.PLAIN && !index.equalColumns().contains(key))
-                .forEach(index -> add(table, "", "constraint %s stands in the way: add %s to it".formatted(index.name(), key)));
+                .filter(index -> index.kind() != Index.Kind.PLAIN
+                        && !index.equalColumns().contains(key))
+                .forEach(index ->
+                        add(table, "", "constraint %s stands in the way: add %s to it".formatted(index.name(), key)));
     }
 
     private void adviseDropping(ForeignKey key, Map<Relation, String> keys) {
-        String drop = "ALTER TABLE %s DROP CONSTRAINT %s".formatted(source(key).qualifiedName(), Names.quoted(key.name()));
+        String drop =
+                "ALTER TABLE %s DROP CONSTRAINT %s".formatted(source(key).qualifiedName(), Names.quoted(key.name()));
         if (pairsKeys(key, keys)) {
             add(source(key), drop, "it is added again once both tables are sharded");
         } else {
-            add(source(key), "", "foreign key %s stands in the way: drop it, or pair the shard keys in it".formatted(key.name()));
+            add(
+                    source(key),
+                    "",
+                    "foreign key %s stands in the way: drop it, or pair the shard keys in it".formatted(key.name()));
         }
     }
 
     private void adviseAdding(ForeignKey key) {
         add(
                 source(key),
-                "ALTER TABLE %s ADD CONSTRAINT %s %s".formatted(source(key).qualifiedName(), Names.quoted(key.name()), definitions.apply(key)),
+                "ALTER TABLE %s ADD CONSTRAINT %s %s"
+                        .formatted(source(key).qualifiedName(), Names.quoted(key.name()), definitions.apply(key)),
                 "each node can now enforce it");
     }
 

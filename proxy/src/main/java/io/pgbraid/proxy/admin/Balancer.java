@@ -25,7 +25,8 @@ final class Balancer {
         double base = 1 + BASE_SHARE * Arrays.stream(bytes).average().orElse(0);
         this.owners = new ArrayList<>(owners);
         this.weights = Arrays.stream(bytes).mapToDouble(size -> size + base).toArray();
-        nodes.forEach(node -> loads.put(node, shardsOn(node).mapToDouble(shard -> weights[shard]).sum()));
+        nodes.forEach(node -> loads.put(
+                node, shardsOn(node).mapToDouble(shard -> weights[shard]).sum()));
     }
 
     /** The node of each shard. */
@@ -52,7 +53,8 @@ final class Balancer {
                     .flatMap(source -> shardsOn(source)
                             .filter(shard -> weights[shard] * 1.5 <= load(source) - load(target))
                             .boxed()
-                            .min(Comparator.comparingDouble(shard -> Math.abs(load(source) - load(target) - 2 * weights[shard])))
+                            .min(Comparator.comparingDouble(
+                                    shard -> Math.abs(load(source) - load(target) - 2 * weights[shard])))
                             .stream())
                     .findFirst();
             if (best.isEmpty()) {
@@ -63,7 +65,8 @@ final class Balancer {
     }
 
     private IntStream shardsOn(NodeId node) {
-        return IntStream.range(0, owners.size()).filter(shard -> owners.get(shard).equals(node));
+        return IntStream.range(0, owners.size())
+                .filter(shard -> owners.get(shard).equals(node));
     }
 
     private double load(NodeId node) {

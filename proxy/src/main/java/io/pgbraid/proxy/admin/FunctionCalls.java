@@ -1,7 +1,5 @@
 package io.pgbraid.proxy.admin;
 
-import io.pgbraid.executor.node.NodeCursor;
-import io.pgbraid.executor.node.RowChunk;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.TextArray;
@@ -26,8 +24,10 @@ import java.util.function.Function;
  * arguments: a first run of the statement collects the calls, and a second one returns their results to the client.
  */
 final class FunctionCalls {
-    private static final Set<String> UNQUALIFIED = Set.of(
+    /** These need the owner of their object, not an admin, and are called without a schema. */
+    static final Set<String> FOR_OWNERS = Set.of(
             "create_distributed_table", "create_reference_table", "undistribute_table", "create_distributed_function");
+
     private static final String SET_PHASE = "SELECT pg_catalog.set_config('pgbraid.command_phase', $1, true),"
             + " pg_catalog.set_config('pgbraid.command_data', $2, true)";
 
@@ -49,7 +49,7 @@ final class FunctionCalls {
         Edits edits = new Edits();
         boolean found = false;
         for (int token = 0; token < text.size(); token++) {
-            if (text.is(token + 1, "(") && UNQUALIFIED.contains(text.name(token))) {
+            if (text.is(token + 1, "(") && FOR_OWNERS.contains(text.name(token))) {
                 found = true;
                 edits.replace(
                         new Span(text.is(token - 1, ".") ? token - 2 : token, token + 1),

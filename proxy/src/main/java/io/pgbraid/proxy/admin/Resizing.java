@@ -42,8 +42,10 @@ final class Resizing {
         NodeUrl url = NodeUrl.parse(call.required(1, "url"));
         NodeId home = context.scope().catalog().home();
         // The copy is made on other connections, which see only what is committed.
-        if (calls.value(home, "SELECT pg_catalog.pg_current_xact_id_if_assigned() IS NULL").equals("f")) {
-            throw new PgException(SqlState.ACTIVE_SQL_TRANSACTION, "add_node cannot follow a write in the same transaction");
+        if (calls.value(home, "SELECT pg_catalog.pg_current_xact_id_if_assigned() IS NULL")
+                .equals("f")) {
+            throw new PgException(
+                    SqlState.ACTIVE_SQL_TRANSACTION, "add_node cannot follow a write in the same transaction");
         }
         SchemaChange change = SchemaChange.begin(context);
         Catalog catalog = change.before();
@@ -53,8 +55,16 @@ final class Resizing {
         NodeId id = new NodeId(Integer.parseInt(calls.value(home, "SELECT pg_catalog.max(id) + 1 FROM pgbraid.node")));
         Node node = new Node(id, Node.nameOf(id), url.host(), url.port(), url.database());
         store.prepareNode(id, url, catalog)
-                .forEach(role -> calls.notice("role \"%s\" has no password on %s yet: set it again with ALTER ROLE".formatted(role, node.name())));
-        calls.write(home, "SELECT pgbraid.enter_node($1, $2, $3, $4, $5)", id.value(), node.name(), node.host(), node.port(), node.database());
+                .forEach(role -> calls.notice("role \"%s\" has no password on %s yet: set it again with ALTER ROLE"
+                        .formatted(role, node.name())));
+        calls.write(
+                home,
+                "SELECT pgbraid.enter_node($1, $2, $3, $4, $5)",
+                id.value(),
+                node.name(),
+                node.host(),
+                node.port(),
+                node.database());
         change.finish();
         return node.name();
     }
@@ -85,11 +95,14 @@ final class Resizing {
         SchemaChange change = SchemaChange.begin(context);
         Relation table = call.table(1, change.before());
         ShardMap map = table.sharding()
-                .orElseThrow(() -> new PgException(SqlState.WRONG_OBJECT_TYPE, table.name() + " is not a sharded table"))
+                .orElseThrow(
+                        () -> new PgException(SqlState.WRONG_OBJECT_TYPE, table.name() + " is not a sharded table"))
                 .map();
         int shard = Integer.parseInt(call.required(2, "shard"));
         if (shard < 0 || shard >= map.shardCount()) {
-            throw Call.invalid("table \"%s\" has no shard %d".formatted(table.name(), shard), "Its shards are 0 to " + (map.shardCount() - 1) + ".");
+            throw Call.invalid(
+                    "table \"%s\" has no shard %d".formatted(table.name(), shard),
+                    "Its shards are 0 to " + (map.shardCount() - 1) + ".");
         }
         Node target = node(3, change.before());
         List<NodeId> owners = new ArrayList<>(map.owners());
@@ -101,20 +114,31 @@ final class Resizing {
 
     /** Returns the moves. */
     List<List<String>> rebalance() {
-        Optional<SchemaChange> change = call.fields().flag(1) ? Optional.empty() : Optional.of(SchemaChange.begin(context));
-        return balance(change.map(SchemaChange::before).orElse(context.scope().catalog()), balancer -> balancer.evacuate().even(), change);
+        Optional<SchemaChange> change =
+                call.fields().flag(1) ? Optional.empty() : Optional.of(SchemaChange.begin(context));
+        return balance(
+                change.map(SchemaChange::before).orElse(context.scope().catalog()),
+                balancer -> balancer.evacuate().even(),
+                change);
     }
 
     /** @param change empty for a dry run */
-    private List<List<String>> balance(Catalog catalog, UnaryOperator<Balancer> strategy, Optional<SchemaChange> change) {
+    private List<List<String>> balance(
+            Catalog catalog, UnaryOperator<Balancer> strategy, Optional<SchemaChange> change) {
         List<NodeId> nodes = activeNodes(catalog);
         List<List<String>> moves = new ArrayList<>();
         for (ShardMap map : catalog.shardMaps()) {
             long[] bytes = shardSizes(catalog, map);
-            List<NodeId> owners = strategy.apply(new Balancer(map.owners(), bytes, nodes)).owners();
+            List<NodeId> owners =
+                    strategy.apply(new Balancer(map.owners(), bytes, nodes)).owners();
             for (int shard = 0; shard < owners.size(); shard++) {
                 if (!owners.get(shard).equals(map.nodeOf(shard))) {
-                    moves.add(Stream.of(map.id(), shard, catalog.node(map.nodeOf(shard)).name(), catalog.node(owners.get(shard)).name(), bytes[shard])
+                    moves.add(Stream.of(
+                                    map.id(),
+                                    shard,
+                                    catalog.node(map.nodeOf(shard)).name(),
+                                    catalog.node(owners.get(shard)).name(),
+                                    bytes[shard])
                             .map(Object::toString)
                             .toList());
                 }
@@ -129,8 +153,10 @@ final class Resizing {
         long[] bytes = new long[map.shardCount()];
         for (Relation table : catalog.tablesOf(map)) {
             Placement.Sharded sharded = table.sharding().orElseThrow();
-            NodeQuery sizes = NodeQuery.of("SELECT %s, pg_catalog.sum(pg_catalog.pg_column_size(t.*)) FROM ONLY %s t GROUP BY 1"
-                    .formatted(sharded.shardSql(Names.quoted(sharded.key().name())), table.qualifiedName()));
+            NodeQuery sizes =
+                    NodeQuery.of("SELECT %s, pg_catalog.sum(pg_catalog.pg_column_size(t.*)) FROM ONLY %s t GROUP BY 1"
+                            .formatted(
+                                    sharded.shardSql(Names.quoted(sharded.key().name())), table.qualifiedName()));
             map.nodes().stream().map(node -> context.nodes().read(node, sizes)).toList().stream()
                     .flatMap(result -> NodeCalls.await(result).rows().stream())
                     .forEach(row -> bytes[Integer.parseInt(row[0])] += Long.parseLong(row[1]));
@@ -140,7 +166,9 @@ final class Resizing {
 
     private static void assign(SchemaChange change, ShardMap map, List<NodeId> owners) {
         change.runEverywhere(
-                "SELECT pgbraid.assign_shards($1, $2)", map.id(), TextArray.format(owners.stream().map(NodeId::value).toList()));
+                "SELECT pgbraid.assign_shards($1, $2)",
+                map.id(),
+                TextArray.format(owners.stream().map(NodeId::value).toList()));
     }
 
     /** Throws if there is none. */
@@ -156,7 +184,11 @@ final class Resizing {
     }
 
     private void setState(Node node, String state) {
-        calls.write(context.scope().catalog().home(), "SELECT pgbraid.set_node_state($1, $2)", node.id().value(), state);
+        calls.write(
+                context.scope().catalog().home(),
+                "SELECT pgbraid.set_node_state($1, $2)",
+                node.id().value(),
+                state);
     }
 
     private Node node(int position, Catalog catalog) {
@@ -164,7 +196,8 @@ final class Resizing {
         return catalog.nodes().stream()
                 .filter(node -> node.name().equals(name))
                 .findFirst()
-                .orElseThrow(() -> new PgException(SqlState.UNDEFINED_OBJECT, "node \"%s\" does not exist".formatted(name))
-                        .withHint("SHOW NODES lists their names."));
+                .orElseThrow(
+                        () -> new PgException(SqlState.UNDEFINED_OBJECT, "node \"%s\" does not exist".formatted(name))
+                                .withHint("SHOW NODES lists their names."));
     }
 }

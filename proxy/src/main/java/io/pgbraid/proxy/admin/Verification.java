@@ -43,7 +43,9 @@ final class Verification {
 
     List<List<String>> run() {
         Set<NodeId> drifted = compareSchemas();
-        List<NodeId> nodes = catalog.nodeIds().stream().filter(node -> !drifted.contains(node)).toList();
+        List<NodeId> nodes = catalog.nodeIds().stream()
+                .filter(node -> !drifted.contains(node))
+                .toList();
         Set<Long> own = calls.read(catalog.home(), "SELECT oid FROM pgbraid.own_table").stream()
                 .map(row -> Long.valueOf(row[0]))
                 .collect(Collectors.toSet());
@@ -70,7 +72,8 @@ final class Verification {
             SchemaScript found = script(node);
             List<String> missing = wanted.without(found);
             missing.forEach(statement -> report("schema drift", node, "lacks " + SchemaScript.summary(statement)));
-            found.without(wanted).forEach(statement -> report("schema drift", node, "has " + SchemaScript.summary(statement)));
+            found.without(wanted)
+                    .forEach(statement -> report("schema drift", node, "has " + SchemaScript.summary(statement)));
             if (missing.stream().anyMatch(statement -> statement.matches("(?s)CREATE (UNLOGGED )?TABLE .*"))) {
                 drifted.add(node);
             }
@@ -87,7 +90,8 @@ final class Verification {
     private void findMisplacedRows(Relation table, List<NodeId> nodes) {
         askEach(nodes, node -> {
                     String belongs = table.sharding()
-                            .map(sharded -> RowPipe.inShards(sharded, sharded.map().shardsOn(node)))
+                            .map(sharded ->
+                                    RowPipe.inShards(sharded, sharded.map().shardsOn(node)))
                             .orElse(String.valueOf(node.equals(catalog.home())));
                     return "SELECT pg_catalog.count(*) FROM " + RowPipe.ownRows(table) + " WHERE NOT " + belongs;
                 })
@@ -114,12 +118,17 @@ final class Verification {
 
     /** One value from each node, at one snapshot of the cluster. */
     private Map<NodeId, String> askEach(List<NodeId> nodes, Function<NodeId, String> sql) {
-        List<NodeScan> scans = nodes.stream().map(node -> new NodeScan(node, NodeQuery.of(sql.apply(node)), Delivery.STREAM)).toList();
+        List<NodeScan> scans = nodes.stream()
+                .map(node -> new NodeScan(node, NodeQuery.of(sql.apply(node)), Delivery.STREAM))
+                .toList();
         List<NodeCursor> cursors = NodeCalls.await(context.nodes().openScans(scans, Set.of()));
-        List<CompletableFuture<RowChunk>> firstChunks = cursors.stream().map(NodeCursor::next).toList();
+        List<CompletableFuture<RowChunk>> firstChunks =
+                cursors.stream().map(NodeCursor::next).toList();
         Map<NodeId, String> values = new TreeMap<>();
         for (int i = 0; i < nodes.size(); i++) {
-            for (RowChunk chunk = NodeCalls.await(firstChunks.get(i)); ; chunk = NodeCalls.await(cursors.get(i).next())) {
+            for (RowChunk chunk = NodeCalls.await(firstChunks.get(i));
+                    ;
+                    chunk = NodeCalls.await(cursors.get(i).next())) {
                 for (byte[][] row : chunk.cells()) {
                     values.put(nodes.get(i), new String(row[0], UTF_8));
                 }

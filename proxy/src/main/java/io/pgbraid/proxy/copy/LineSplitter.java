@@ -113,8 +113,8 @@ final class LineSplitter extends RowSplitter {
         if (lineEnd != LineEnd.UNKNOWN && found != lineEnd) {
             line += lines() - 1;
             throw marker >= 0 && marker == at - rowStart - 2
- ? malformed("end-of-copy marker does not match previous newline style")
- : strayLineBreak(found == LineEnd.NEWLINE);
+                    ? malformed("end-of-copy marker does not match previous newline style")
+                    : strayLineBreak(found == LineEnd.NEWLINE);
         }
         scanned += found == LineEnd.BOTH ? 1 : 0;
         finishRow(at, rows);

@@ -82,6 +82,7 @@ final class CodeBlock {
             return span.from();
         }
         if (homeObjects.forOthers(text).isEmpty()) {
+            homeObjects.checkDefinition(text);
             changesHomeObjects = true;
         } else {
             schemaStatements.add(text);

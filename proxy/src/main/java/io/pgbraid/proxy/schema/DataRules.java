@@ -33,10 +33,30 @@ final class DataRules {
                             .map(Placement.Sharded::key)
                             .equals(Optional.of(key)))
                     .ifPresent(key -> requireDeterministic(table, key));
+            if (!table.isUnsharded() && old.filter(Relation::isUnsharded).isPresent()) {
+                requireNoTemporaryView(table);
+            }
             if (after.writeObstacle(table).isPresent()
                     && old.flatMap(before::writeObstacle).isEmpty()) {
                 requireEmpty(table);
             }
+        }
+    }
+
+    /** Such a view, of any session, would go on reading the home node alone. */
+    private void requireNoTemporaryView(Relation table) {
+        String sql = """
+                WITH RECURSIVE reader (oid) AS (
+                    SELECT $1::pg_catalog.oid
+                    UNION SELECT ev_class FROM reader
+                    JOIN pg_catalog.pg_depend ON refobjid = reader.oid AND classid = 'pg_catalog.pg_rewrite'::pg_catalog.regclass
+                    JOIN pg_catalog.pg_rewrite rule ON rule.oid = objid)
+                SELECT relname FROM reader JOIN pg_catalog.pg_class USING (oid) WHERE relpersistence = 't'""";
+        for (String[] view : calls.read(after.home(), sql, table.oid())) {
+            throw PgException.refusal(
+                    "cannot distribute table \"%s\" while temporary view \"%s\" reads it"
+                            .formatted(table.name(), view[0]),
+                    "Drop the view, or end the session that has it.");
         }
     }
 
@@ -54,8 +74,7 @@ final class DataRules {
 
     /** An unsharded table may refer to a sharded one while it waits to be distributed, but only without rows. */
     private void requireEmpty(Relation table) {
-        if (!RowMover.isUnwritten(calls, after.home(), after.withDescendants(table))
-                && calls.exists(after.home(), "SELECT FROM " + table.qualifiedName())) {
+        if (hasRows(table)) {
             for (ForeignKey key : table.foreignKeys()) {
                 after.relation(key.referencedTable())
                         .filter(Relation::isSharded)
@@ -70,6 +89,17 @@ final class DataRules {
                                 "table \"%s\" refers to a sharded table, and takes no rows until it is distributed too"
                                         .formatted(table.name()))
                         .withSeverity("WARNING"));
+    }
+
+    /** A row that was missed here could be deleted by a cascade when its parent moves. */
+    private boolean hasRows(Relation table) {
+        calls.write(after.home(), "LOCK TABLE " + table.qualifiedName() + " IN SHARE MODE");
+        if (RowMover.isUnwritten(calls, after.home(), after.withDescendants(table))) {
+            return false;
+        }
+        RowMover.requireFreshSnapshots(calls, after.home());
+        calls.read(after.home(), "SELECT pgbraid.require_all_rows($1)", table.oid());
+        return calls.exists(after.home(), "SELECT FROM " + table.qualifiedName());
     }
 
     static PgException filledSource(ForeignKey key, Relation source, Relation target) {

@@ -1,7 +1,9 @@
 package io.pgbraid.proxy.schema;
 
+import io.pgbraid.metadata.PgException;
 import io.pgbraid.proxy.task.TaskContext;
 import io.pgbraid.rewriter.effect.Effect;
+import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.effect.Reach;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
@@ -43,10 +45,12 @@ final class HomeObjects {
 
     /** The statement as the other nodes get it; empty if it is not for them. It remembers what statements create. */
     Optional<SqlText> forOthers(SqlText text) {
-        if (createsTemporary(text) || isAboutLargeObject(text)) {
+        Targets targets = Targets.of(text);
+        if (createsTemporary(text)
+                || isAboutLargeObject(text)
+                || (targets.items().isEmpty() && isInTemporarySchema(objectName(text)))) {
             return Optional.empty();
         }
-        Targets targets = Targets.of(text);
         List<Span> shared = targets.items().stream()
                 .filter(item -> !isTemporary(targets.name(item)))
                 .toList();
@@ -58,24 +62,44 @@ final class HomeObjects {
                 : Optional.of(Lexer.tokenize(targets.keeping(shared), text.standardStrings()));
     }
 
-    private boolean createsTemporary(SqlText text) {
-        int object =
-                Tokens.skip(text, 1, "or", "replace", "local", "global", "temp", "temporary", "recursive", "unlogged");
-        List<String> name = Tokens.dottedName(text, Tokens.skip(text, object + 1, "if", "not", "exists"));
-        if (!text.is(0, "create")) {
-            return name.size() > 1
-                    && isTemporary(name)
-                    && !Tokens.isAny(text, 1, "table", "view", "sequence", "index")
-                    && Tokens.isAny(text, 0, "drop", "alter");
+    /** The router cannot see into temporary objects, so it sends whatever uses them to the home node. */
+    void checkDefinition(SqlText text) {
+        // A temporary function is refused when it is called.
+        if (!Tokens.isAny(text, 0, "create", "alter")
+                || Tokens.isAny(text, objectKind(text), "function", "procedure")) {
+            return;
         }
-        boolean temporary = Tokens.isAny(text, object - 1, "temp", "temporary")
-                || Tokens.isAny(text, object - 2, "temp", "temporary")
-                || (name.size() > 1 && isTemporary(name))
-                || (text.is(object, "view") && readsTemporary(text));
+        Effects effects = new Reach(scope).ofSpan(text, new Span(1, text.size()));
+        boolean holdsQuery = Tokens.isAny(text, objectKind(text), "view", "rule", "policy");
+        if (scope.catalog().nodes().size() > 1
+                && (effects.hasAny(Effect.HIDDEN_SHARDS, Effect.KEYED_CALL, Effect.UNROUTABLE)
+                        || (holdsQuery && effects.hasAny(Effect.SHARDED, Effect.REFERENCE)))) {
+            throw PgException.refusal(
+                    "the definition of a temporary object cannot use distributed tables",
+                    "Use a WITH query, a permanent view, or CREATE TEMPORARY TABLE ... AS.");
+        }
+    }
+
+    private static int objectKind(SqlText text) {
+        return Tokens.skip(text, 1, "or", "replace", "local", "global", "temp", "temporary", "recursive", "unlogged");
+    }
+
+    private boolean createsTemporary(SqlText text) {
+        int kind = objectKind(text);
+        List<String> name = objectName(text);
+        boolean temporary = text.is(0, "create")
+                && (Tokens.contains(text, new Span(1, kind), "temp")
+                        || Tokens.contains(text, new Span(1, kind), "temporary")
+                        || isInTemporarySchema(name)
+                        || (text.is(kind, "view") && readsTemporary(text)));
         if (temporary) {
             names.add(name.get(name.size() - 1));
         }
         return temporary;
+    }
+
+    private static List<String> objectName(SqlText text) {
+        return Tokens.dottedName(text, Tokens.skip(text, objectKind(text) + 1, "if", "not", "exists"));
     }
 
     /** A view over a temporary table is itself temporary. */
@@ -88,8 +112,11 @@ final class HomeObjects {
     }
 
     private boolean isTemporary(List<String> name) {
-        return name.size() == 1
-                ? names.contains(name.get(0))
-                : TEMPORARY_SCHEMA.matcher(name.get(name.size() - 2)).matches();
+        return name.size() == 1 ? names.contains(name.get(0)) : isInTemporarySchema(name);
+    }
+
+    private static boolean isInTemporarySchema(List<String> name) {
+        return name.size() > 1
+                && TEMPORARY_SCHEMA.matcher(name.get(name.size() - 2)).matches();
     }
 }

@@ -64,7 +64,8 @@ public final class NodeCalls {
     /** Answers the client with a query that has the statement's parameters and columns. Returns the command tag. */
     public String relayFromHome(String sql) {
         NodeQuery query = new NodeQuery(sql, context.parameters(), context.formats());
-        NodeCursor cursor = context.nodes().open(new NodeScan(context.scope().catalog().home(), query, Delivery.STREAM));
+        NodeCursor cursor =
+                context.nodes().open(new NodeScan(context.scope().catalog().home(), query, Delivery.STREAM));
         while (true) {
             RowChunk chunk = await(cursor.next());
             await(context.client().send(chunk));

@@ -42,7 +42,8 @@ public final class SchemaTask implements Task {
                     "subscriptions are not supported, since they would write rows past the proxy",
                     "Load the rows through pgbraid, for instance with COPY.");
         }
-        Optional<SqlText> forOthers = HomeObjects.including(context).forOthers(text);
+        HomeObjects homeObjects = HomeObjects.including(context);
+        Optional<SqlText> forOthers = homeObjects.forOthers(text);
         if (Tokens.isAny(text, 0, "truncate", "lock")) {
             return new TableCommands(context).run(forOthers);
         }
@@ -50,6 +51,7 @@ public final class SchemaTask implements Task {
             return maintain(context, forOthers);
         }
         if (forOthers.isEmpty()) {
+            homeObjects.checkDefinition(text);
             return onHome(context);
         }
         if (ConcurrentIndexes.handles(text)) {
@@ -141,7 +143,7 @@ public final class SchemaTask implements Task {
         return concurrent ? Lexer.tokenize(text.slice(0, text.size() - 1), text.standardStrings()) : text;
     }
 
-    private static String maintain(TaskContext context, Optional<SqlText> forOthers) {
+    private String maintain(TaskContext context, Optional<SqlText> forOthers) {
         Catalog catalog = context.scope().catalog();
         NodeTransaction nodes = context.nodes();
         CompletableFuture<NodeResult> home =
@@ -153,6 +155,7 @@ public final class SchemaTask implements Task {
                 .toList();
         String tag = NodeCalls.await(home).tag();
         others.forEach(NodeCalls::await);
+        store.forgetStatistics();
         return tag;
     }
 

@@ -49,7 +49,11 @@ final class TableCommands {
         for (NodeId node : nodes) {
             String sql = (node.equals(catalog.home()) ? text : forOthers.orElseThrow()).text();
             // Outside a transaction block, LOCK is an error.
-            tag = NodeCalls.await(truncating ? context.nodes().write(node, NodeQuery.of(sql)) : context.nodes().runAlone(node, sql)).tag();
+            tag = NodeCalls.await(
+                            truncating
+                                    ? context.nodes().write(node, NodeQuery.of(sql))
+                                    : context.nodes().runAlone(node, sql))
+                    .tag();
         }
         return tag;
     }

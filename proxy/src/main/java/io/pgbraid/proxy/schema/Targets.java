@@ -45,15 +45,13 @@ record Targets(SqlText text, List<Span> items) {
                 int first = Tokens.skip(text, 2, "concurrently", "if", "exists");
                 yield text.is(0, "drop") ? list(text, first, "cascade", "restrict") : one(first);
             }
-            case "create" ->
-                Tokens.isAny(
-                                text,
-                                Tokens.skip(text, 1, "or", "replace", "unique", "constraint"),
-                                "index",
-                                "trigger",
-                                "policy")
-                        ? afterOn(text)
-                        : List.of();
+            case "create" -> {
+                int kind = Tokens.skip(text, 1, "or", "replace", "unique", "constraint");
+                if (text.is(kind, "rule")) {
+                    yield one(Tokens.find(text, kind, "to") + 1);
+                }
+                yield Tokens.isAny(text, kind, "index", "trigger", "policy") ? afterOn(text) : List.of();
+            }
             case "comment", "grant", "revoke" -> afterOn(text);
             default -> List.of();
         };

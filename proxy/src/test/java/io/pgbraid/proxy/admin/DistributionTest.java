@@ -7,6 +7,7 @@ import io.pgbraid.metadata.SqlState;
 import io.pgbraid.proxy.schema.Twins;
 import io.pgbraid.proxy.server.ProxyServer;
 import io.pgbraid.proxy.testing.Eventually;
+import io.pgbraid.proxy.testing.ProxyProcess;
 import io.pgbraid.proxy.testing.Response;
 import io.pgbraid.proxy.testing.WireClient;
 import java.sql.Connection;
@@ -16,6 +17,7 @@ import java.sql.SQLException;
 import java.util.List;
 import java.util.Map;
 import java.util.stream.IntStream;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.api.extension.RegisterExtension;
@@ -39,7 +41,8 @@ class DistributionTest {
                 "SHOW DateStyle",
                 "RESET ALL",
                 "TABLE t");
-        assertThat(CLUSTER.valueOnEachNode("SELECT count(*) BETWEEN 850 AND 1150 FROM t")).containsOnly("t");
+        assertThat(CLUSTER.valueOnEachNode("SELECT count(*) BETWEEN 850 AND 1150 FROM t"))
+                .containsOnly("t");
         twins.run("SELECT undistribute_table('t')", "TABLE t", "SELECT create_reference_table('t')");
         assertThat(CLUSTER.valueOnEachNode("SELECT count(*) FROM t")).containsOnly("3000");
         twins.run("SELECT undistribute_table('t')");
@@ -48,13 +51,21 @@ class DistributionTest {
 
     @Test
     void takesNamedAndBoundArgumentsUnderAnySearchPath() {
-        twins.run("CREATE TABLE a (k int)", "CREATE TABLE \"B b\" (\"Key\" bigint)", "CREATE TABLE c (k int)", "CREATE TABLE d (k uuid)", "CREATE TABLE e ()");
+        twins.run(
+                "CREATE TABLE a (k int)",
+                "CREATE TABLE \"B b\" (\"Key\" bigint)",
+                "CREATE TABLE c (k int)",
+                "CREATE TABLE d (k uuid)",
+                "CREATE TABLE e ()");
         proxy.run("SET search_path = ''");
-        Response answer = proxy.extended("SELECT create_distributed_table($1, $2, shard_count => $3)", true, List.of("public.a", "k", "8"));
+        Response answer = proxy.extended(
+                "SELECT create_distributed_table($1, $2, shard_count => $3)", true, List.of("public.a", "k", "8"));
         assertThat(answer.columns()).extracting(Response.Column::name).containsExactly("create_distributed_table");
         assertThat(answer.tags()).containsExactly("SELECT 1");
-        proxy.run("SELECT pg_catalog.create_distributed_table(distribution_column := 'Key', table_name := 'public.\"B b\"', colocate_with := 'public.a')");
-        proxy.run("SELECT create_distributed_table(name::regclass, 'k') FROM unnest('{public.c,public.d}'::text[]) name");
+        proxy.run(
+                "SELECT pg_catalog.create_distributed_table(distribution_column := 'Key', table_name := 'public.\"B b\"', colocate_with := 'public.a')");
+        proxy.run(
+                "SELECT create_distributed_table(name::regclass, 'k') FROM unnest('{public.c,public.d}'::text[]) name");
         assertThat(proxy.run("SHOW TABLES").lines())
                 .containsExactly(
                         "public|B b|sharded|Key|8|1|postgres",
@@ -93,7 +104,9 @@ class DistributionTest {
                         "'u', 'k', shard_count => 0", "22023",
                         "'u', 's', colocate_with => 't'", "22023",
                         "'u', 'k', colocate_with => 't', shard_count => 3", "22023")
-                .forEach((arguments, state) -> assertThat(proxy.simple("SELECT create_distributed_table(" + arguments + ")").sqlState())
+                .forEach((arguments, state) -> assertThat(
+                                proxy.simple("SELECT create_distributed_table(" + arguments + ")")
+                                        .sqlState())
                         .as(arguments)
                         .isEqualTo(state));
         twins.refuse("SELECT create_distributed_table('u', 'n')", "cannot have type numeric");
@@ -133,7 +146,11 @@ class DistributionTest {
                 "CREATE POLICY few ON t USING (k < 10)",
                 "GRANT ALL ON t TO PUBLIC",
                 "SET ROLE distribution_other");
-        for (String sql : List.of("SELECT create_distributed_table('t', 'k')", "SELECT pgbraid.place_table('t', NULL, NULL)", "SELECT pgbraid.verify()", "SHOW NODES")) {
+        for (String sql : List.of(
+                "SELECT create_distributed_table('t', 'k')",
+                "SELECT pgbraid.place_table('t', NULL, NULL)",
+                "SELECT pgbraid.verify()",
+                "SHOW NODES")) {
             assertThat(proxy.simple(sql).sqlState()).as(sql).isEqualTo(SqlState.INSUFFICIENT_PRIVILEGE);
         }
         twins.run(
@@ -144,7 +161,8 @@ class DistributionTest {
                 "TABLE t",
                 "RESET ROLE",
                 "TABLE t");
-        assertThat(CLUSTER.valueOnEachNode("SELECT tgenabled FROM pg_trigger WHERE tgname = 'no'")).containsOnly("O");
+        assertThat(CLUSTER.valueOnEachNode("SELECT tgenabled FROM pg_trigger WHERE tgname = 'no'"))
+                .containsOnly("O");
         twins.run("DROP OWNED BY distribution_owner", "DROP ROLE distribution_owner, distribution_other");
     }
 
@@ -157,19 +175,27 @@ class DistributionTest {
     @Test
     void routesADeclaredFunctionToItsKey() {
         twins.shardedTable("");
-        twins.run("CREATE FUNCTION bump(step int, key bigint) RETURNS int LANGUAGE sql AS 'UPDATE t SET v = v + step WHERE k = key RETURNING v'");
+        twins.run(
+                "CREATE FUNCTION bump(step int, key bigint) RETURNS int LANGUAGE sql AS 'UPDATE t SET v = v + step WHERE k = key RETURNING v'");
         twins.refuse("SELECT bump(1, 5)", "only part of the data");
-        assertThat(proxy.simple("SELECT create_distributed_function('bump(int, bigint)', '$3')").sqlState()).isEqualTo("22023");
-        twins.run("SELECT create_distributed_function('bump(int, bigint)', 'key')", "ALTER FUNCTION bump RENAME TO raise");
+        assertThat(proxy.simple("SELECT create_distributed_function('bump(int, bigint)', '$3')")
+                        .sqlState())
+                .isEqualTo("22023");
+        twins.run(
+                "SELECT create_distributed_function('bump(int, bigint)', 'key')",
+                "ALTER FUNCTION bump RENAME TO raise");
         IntStream.rangeClosed(1, 9).forEach(key -> twins.run("SELECT raise(10, " + key + ")"));
     }
 
     @Test
     void tellsTheShardOfAKeyOnAnyNode() {
         twins.shardedTable("");
-        assertThat(proxy.value("SELECT pgbraid.shard_of('t', 5)")).isEqualTo(proxy.value("SELECT pgbraid.shard_of('t', '5')"));
-        assertThat(CLUSTER.valueOnEachNode("SELECT array_agg(DISTINCT pgbraid.shard_of('t', k) % 3) FROM t")).containsExactly("{0}", "{1}", "{2}");
-        assertThat(proxy.value("SELECT count(*) FROM t WHERE pgbraid.shard_of('t', k) < 256")).isEqualTo("60");
+        assertThat(proxy.value("SELECT pgbraid.shard_of('t', 5)"))
+                .isEqualTo(proxy.value("SELECT pgbraid.shard_of('t', '5')"));
+        assertThat(CLUSTER.valueOnEachNode("SELECT array_agg(DISTINCT pgbraid.shard_of('t', k) % 3) FROM t"))
+                .containsExactly("{0}", "{1}", "{2}");
+        assertThat(proxy.value("SELECT count(*) FROM t WHERE pgbraid.shard_of('t', k) < 256"))
+                .isEqualTo("60");
     }
 
     @Test
@@ -183,28 +209,51 @@ class DistributionTest {
             inBlock.run("BEGIN; SELECT txid_current()");
             proxy.run("BEGIN; SELECT create_distributed_table('t', 'k')");
             String insert = "INSERT INTO t SELECT generate_series(61, 90)";
-String count = "SELECT count(*) FROM t WHERE k <= 60";
-writer.query(insert).send();
-reader.query(count).send();
+            String count = "SELECT count(*) FROM t WHERE k <= 60";
+            writer.query(insert).send();
+            reader.query(count).send();
             inBlock.query("INSERT INTO t SELECT generate_series(91, 120)").send();
-            Eventually.eventually(() -> assertThat(home.value("SELECT count(*) FROM pg_locks WHERE relation = 't'::regclass AND NOT granted")).isEqualTo("3"));
+            Eventually.eventually(() -> assertThat(
+                            home.value("SELECT count(*) FROM pg_locks WHERE relation = 't'::regclass AND NOT granted"))
+                    .isEqualTo("3"));
             proxy.run("COMMIT");
-            assertThat(ResizingTest.retried(writer, insert, writer.reply()).tags()).containsExactly("INSERT 0 30");
-            assertThat(ResizingTest.retried(reader, count, reader.reply()).lines()).containsExactly("60");
+            assertThat(ResizingTest.retried(writer, insert, writer.reply()).tags())
+                    .containsExactly("INSERT 0 30");
+            assertThat(ResizingTest.retried(reader, count, reader.reply()).lines())
+                    .containsExactly("60");
             assertThat(inBlock.reply().sqlState()).isEqualTo(SqlState.SERIALIZATION_FAILURE);
         }
         assertThat(proxy.value("SELECT count(*) FROM t")).isEqualTo("90");
     }
 
     @Test
+    @Tag("long")
+    void passesAFrozenProxyWhichThenCatchesUp() {
+        twins.run("CREATE TABLE t (k int)");
+        try (ProxyProcess frozen = CLUSTER.startProxyProcess();
+                WireClient writer = WireClient.connect(frozen.port(), CLUSTER.database())) {
+            String insert = "INSERT INTO t SELECT generate_series(1, 30)";
+            writer.run(insert);
+            frozen.signal("STOP");
+            writer.query(insert).send();
+            proxy.run("SELECT create_distributed_table('t', 'k')");
+            frozen.signal("CONT");
+            assertThat(writer.reply().tags()).containsExactly("INSERT 0 30");
+        }
+        assertThat(proxy.value("SELECT count(*) FROM t WHERE k = 17")).isEqualTo("2");
+    }
+
+    @Test
     void verifiesRowsCopiesAndSchemas() {
         twins.shardedTable("");
-        twins.run("CREATE TABLE r AS SELECT 1 AS a", "SELECT create_reference_table('r')", "CREATE TABLE local (a int)");
+        twins.run(
+                "CREATE TABLE r AS SELECT 1 AS a", "SELECT create_reference_table('r')", "CREATE TABLE local (a int)");
         try (WireClient node = CLUSTER.connectToNode(1)) {
             node.run("UPDATE r SET a = 2; INSERT INTO local VALUES (1); CREATE INDEX extra ON t (v);"
                     + " INSERT INTO t SELECT n FROM generate_series(1, 60) n ON CONFLICT DO NOTHING");
         }
-        assertThat(proxy.run("SELECT problem, node, left(detail, 22) FROM pgbraid.verify()").lines())
+        assertThat(proxy.run("SELECT problem, node, left(detail, 22) FROM pgbraid.verify()")
+                        .lines())
                 .satisfiesExactly(
                         line -> assertThat(line).isEqualTo("schema drift|node2|has CREATE INDEX extra"),
                         line -> assertThat(line).matches("misplaced rows\\|node2\\|\\d\\d in public.t"),
@@ -223,13 +272,18 @@ reader.query(count).send();
                 "CREATE TABLE log (line text)",
                 "INSERT INTO tenants SELECT generate_series(1, 30)",
                 "INSERT INTO orders SELECT id, 1 FROM tenants");
-        assertThat(proxy.run("SELECT reason FROM pgbraid.advise() WHERE statement IS NULL").lines())
+        assertThat(proxy.run("SELECT reason FROM pgbraid.advise() WHERE statement IS NULL")
+                        .lines())
                 .containsExactly(
                         "constraint orders_code_key stands in the way: add tenant to it",
                         "no foreign key brings it the shard key, so it stays on the home node");
         twins.run("ALTER TABLE orders DROP code");
-        proxy.run("SELECT statement FROM pgbraid.advise() WHERE statement IS NOT NULL").lines().forEach(proxy::run);
-        assertThat(proxy.run("SHOW TABLES").rows()).extracting(row -> row.get(2)).containsExactly("reference", "sharded", "unsharded", "sharded", "sharded");
+        proxy.run("SELECT statement FROM pgbraid.advise() WHERE statement IS NOT NULL")
+                .lines()
+                .forEach(proxy::run);
+        assertThat(proxy.run("SHOW TABLES").rows())
+                .extracting(row -> row.get(2))
+                .containsExactly("reference", "sharded", "unsharded", "sharded", "sharded");
         twins.run("DELETE FROM tenants WHERE id < 10", "TABLE orders");
     }
 }

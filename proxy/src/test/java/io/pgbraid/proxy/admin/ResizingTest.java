@@ -34,8 +34,10 @@ class ResizingTest {
     /** The proxy starts on two of the three databases. */
     private final TestCluster cluster = TestCluster.start(3);
 
-    private final List<NodeUrl> firstTwo = cluster.nodeUrls().stream().limit(2).map(NodeUrl::parse).toList();
-    private final String addThird = "SELECT pgbraid.add_node('" + cluster.nodeUrls().get(2) + "')";
+    private final List<NodeUrl> firstTwo =
+            cluster.nodeUrls().stream().limit(2).map(NodeUrl::parse).toList();
+    private final String addThird =
+            "SELECT pgbraid.add_node('" + cluster.nodeUrls().get(2) + "')";
 
     @AfterEach
     void closeCluster() {
@@ -43,7 +45,8 @@ class ResizingTest {
     }
 
     private WireClient connectToNewProxy() {
-        return WireClient.connect(cluster.startProxy(cluster.config().nodes(firstTwo)).port(), cluster.database());
+        return WireClient.connect(
+                cluster.startProxy(cluster.config().nodes(firstTwo)).port(), cluster.database());
     }
 
     @Test
@@ -56,22 +59,29 @@ class ResizingTest {
         try (WireClient client = connectToNewProxy();
                 WireClient other = connectToNewProxy()) {
             Stream.of(DISTRIBUTE).forEach(client::run);
-            client.run("INSERT INTO orders (tenant, day) SELECT id, date '2019-12-31' + n FROM tenants, generate_series(0, 2) n");
-            client.run("CREATE ROLE resizing_user LOGIN PASSWORD 'secret' IN ROLE pg_monitor; ALTER ROLE resizing_user SET search_path = a, \"B\"");
+            client.run(
+                    "INSERT INTO orders (tenant, day) SELECT id, date '2019-12-31' + n FROM tenants, generate_series(0, 2) n");
+            client.run(
+                    "CREATE ROLE resizing_user LOGIN PASSWORD 'secret' IN ROLE pg_monitor; ALTER ROLE resizing_user SET search_path = a, \"B\"");
 
             assertThat(client.value(addThird)).isEqualTo("node3");
             assertThat(client.simple(addThird).error().get('M')).contains("already a node");
             String role = "SELECT rolpassword || setconfig::text || pg_has_role(oid, 'pg_monitor', 'USAGE')"
                     + " FROM pg_authid JOIN pg_db_role_setting ON setrole = oid WHERE rolname = 'resizing_user'";
             assertThat(new HashSet<>(cluster.valueOnEachNode(role))).hasSize(1);
-            List<String> plan = client.run("SELECT * FROM pgbraid.rebalance(dry_run => true)").lines();
+            List<String> plan = client.run("SELECT * FROM pgbraid.rebalance(dry_run => true)")
+                    .lines();
             assertThat(cluster.valueOnEachNode("SELECT count(*) FROM orders")).endsWith("0");
             assertThat(client.run("SELECT * FROM pgbraid.rebalance()").lines()).isEqualTo(plan);
             assertThat(client.run("SELECT * FROM pgbraid.rebalance()").lines()).isEmpty();
-            assertThat(cluster.valueOnEachNode("SELECT count(*) BETWEEN 270 AND 330 FROM orders")).containsOnly("t");
+            assertThat(cluster.valueOnEachNode("SELECT count(*) BETWEEN 270 AND 330 FROM orders"))
+                    .containsOnly("t");
             assertWhole(other);
 
-            assertThat(client.simple("SELECT pgbraid.remove_node('node3')").error().get('M')).contains("still holds shards");
+            assertThat(client.simple("SELECT pgbraid.remove_node('node3')")
+                            .error()
+                            .get('M'))
+                    .contains("still holds shards");
             client.run("SELECT pgbraid.drain_node('node3'), pgbraid.remove_node('node3')");
             assertThat(other.run("SHOW NODES").lines()).hasSize(2);
             other.run("INSERT INTO countries VALUES ('c')");
@@ -79,7 +89,8 @@ class ResizingTest {
 
             assertThat(client.value(addThird)).isEqualTo("node4");
             client.run("SELECT pgbraid.move_shard('orders', pgbraid.shard_of('tenants', 7), 'node4')");
-            assertThat(cluster.valueOnEachNode("SELECT count(*) FROM orders WHERE tenant = 7")).containsExactly("0", "0", "3");
+            assertThat(cluster.valueOnEachNode("SELECT count(*) FROM orders WHERE tenant = 7"))
+                    .containsExactly("0", "0", "3");
             assertWhole(other);
             client.run("DROP ROLE resizing_user");
         }
@@ -87,17 +98,24 @@ class ResizingTest {
 
     private static void assertWhole(WireClient client) {
         assertThat(client.run("SELECT * FROM pgbraid.verify()").lines()).isEmpty();
-        assertThat(client.value("SELECT count(*) FROM orders JOIN tenants ON tenants.id = tenant JOIN countries ON code = country")).isEqualTo("900");
-        IntStream.range(7, 17).forEach(key -> assertThat(client.value("SELECT orders_of(" + key + ")")).isEqualTo("3"));
+        assertThat(
+                        client.value(
+                                "SELECT count(*) FROM orders JOIN tenants ON tenants.id = tenant JOIN countries ON code = country"))
+                .isEqualTo("900");
+        IntStream.range(7, 17)
+                .forEach(key -> assertThat(client.value("SELECT orders_of(" + key + ")"))
+                        .isEqualTo("3"));
     }
 
     @Test
     void refusesWhatWouldLoseOrMissAnything() {
         try (WireClient client = connectToNewProxy();
                 WireClient third = cluster.connectToNode(2)) {
-            client.run("CREATE TABLE t (k int); SELECT create_distributed_table('t', 'k'); CREATE OPERATOR === (FUNCTION = int4eq, LEFTARG = int, RIGHTARG = int)");
+            client.run(
+                    "CREATE TABLE t (k int); SELECT create_distributed_table('t', 'k'); CREATE OPERATOR === (FUNCTION = int4eq, LEFTARG = int, RIGHTARG = int)");
             assertThat(client.simple(addThird).error().get('M')).contains("cannot copy operator");
-            third.run("CREATE TABLE t AS SELECT 1 AS k; CREATE OPERATOR === (FUNCTION = int4eq, LEFTARG = int, RIGHTARG = int)");
+            third.run(
+                    "CREATE TABLE t AS SELECT 1 AS k; CREATE OPERATOR === (FUNCTION = int4eq, LEFTARG = int, RIGHTARG = int)");
             assertThat(client.simple(addThird).error().get('M')).contains("has rows in public.t");
             third.run("DELETE FROM t");
             client.run(addThird);
@@ -106,7 +124,10 @@ class ResizingTest {
                             "drain_node('absent')", "does not exist",
                             "move_shard('t', 256, 'node3')", "has no shard 256",
                             "drain_node(name) FROM unnest('{node1,node2,node3}'::text[]) name", "no node would be left")
-                    .forEach((call, cause) -> assertThat(client.simple("SELECT pgbraid." + call).error().get('M')).contains(cause));
+                    .forEach((call, cause) -> assertThat(client.simple("SELECT pgbraid." + call)
+                                    .error()
+                                    .get('M'))
+                            .contains(cause));
         }
     }
 
@@ -115,16 +136,28 @@ class ResizingTest {
         try (WireClient admin = connectToNewProxy();
                 WireClient writer = connectToNewProxy();
                 WireClient reader = connectToNewProxy()) {
-            admin.run("CREATE TABLE accounts (id int PRIMARY KEY, balance int); SELECT create_distributed_table('accounts', 'id')");
+            admin.run(
+                    "CREATE TABLE accounts (id int PRIMARY KEY, balance int); SELECT create_distributed_table('accounts', 'id')");
             admin.run("INSERT INTO accounts SELECT generate_series(1, 500), 0");
             AtomicBoolean running = new AtomicBoolean(true);
             ExecutorService threads = Executors.newFixedThreadPool(2);
             CompletableFuture<Integer> deposits = CompletableFuture.supplyAsync(
-                    () -> repeat(running, round -> assertThat(retried(writer, "UPDATE accounts SET balance = balance + 1 WHERE id = " + (1 + round % 500)).tags())
-                            .containsExactly("UPDATE 1")),
+                    () -> repeat(
+                            running,
+                            round -> assertThat(retried(
+                                                    writer,
+                                                    "UPDATE accounts SET balance = balance + 1 WHERE id = "
+                                                            + (1 + round % 500))
+                                            .tags())
+                                    .containsExactly("UPDATE 1")),
                     threads);
             CompletableFuture<Integer> counts = CompletableFuture.supplyAsync(
-                    () -> repeat(running, round -> assertThat(retried(reader, "SELECT count(*) FROM accounts").lines()).containsExactly("500")), threads);
+                    () -> repeat(
+                            running,
+                            round -> assertThat(retried(reader, "SELECT count(*) FROM accounts")
+                                            .lines())
+                                    .containsExactly("500")),
+                    threads);
             try {
                 Stream.of(
                                 addThird,
@@ -146,15 +179,15 @@ class ResizingTest {
     }
 
     private static Response retried(WireClient client, String sql) {
- return retried(client, sql, client.simple(sql));
- }
+        return retried(client, sql, client.simple(sql));
+    }
 
- /** A statement that a change of placement has interrupted may ask to be sent again. */
- static Response retried(WireClient client, String sql, Response answer) {
- return SqlState.SERIALIZATION_FAILURE.equals(answer.sqlState()) ? retried(client, sql) : answer;
- }
+    /** A statement that a change of placement has interrupted may ask to be sent again. */
+    static Response retried(WireClient client, String sql, Response answer) {
+        return SqlState.SERIALIZATION_FAILURE.equals(answer.sqlState()) ? retried(client, sql) : answer;
+    }
 
- private static int repeat(AtomicBoolean running, Consumer<Integer> action) {
+    private static int repeat(AtomicBoolean running, Consumer<Integer> action) {
         int rounds = 0;
         while (running.get()) {
             action.accept(rounds++);

@@ -23,8 +23,7 @@ import org.junit.jupiter.api.io.TempDir;
 @Tag("clients")
 @Timeout(180)
 class PgDumpTest {
-    private static final String ROWS =
-            """
+    private static final String ROWS = """
             INSERT INTO countries VALUES ('a', 'b', 'Añ'), ('b', 'a', NULL);
             INSERT INTO notes (body) VALUES (E'two\\nlines');
             INSERT INTO tenants (country, p) SELECT 'a', (n, 'x')::pair FROM generate_series(1, 50) n;
@@ -38,9 +37,14 @@ class PgDumpTest {
 
     @BeforeEach
     void fillSource() {
-        Matcher version = Pattern.compile("\\d+").matcher(Command.of("pg_dump", "--version").run());
+        Matcher version = Pattern.compile("\\d+")
+                .matcher(Command.of("pg_dump", "--version").run());
         assumeTrue(version.find()
-                && Integer.parseInt(version.group()) >= Integer.parseInt(source.run("SHOW server_version_num").lines().get(0)) / 10_000);
+                && Integer.parseInt(version.group())
+                        >= Integer.parseInt(source.run("SHOW server_version_num")
+                                        .lines()
+                                        .get(0))
+                                / 10_000);
         String schema = Resources.text("schemas/varied.sql");
         source.run(
                 schema,
@@ -64,7 +68,9 @@ class PgDumpTest {
     @Test
     void dumpsWhatAPlainServerDumpsAndRestoresOnOne() {
         List<String> expected = dump(source.plainPort(), source);
-        assertThat(dump(source.port(), source)).isEqualTo(expected).contains("COPY public.recent (tenant, id, day) FROM stdin;");
+        assertThat(dump(source.port(), source))
+                .isEqualTo(expected)
+                .contains("COPY public.recent (tenant, id, day) FROM stdin;");
         restore(save("--inserts", "--clean", "--if-exists"), target.plainPort());
         assertThat(dump(target.plainPort(), target)).isEqualTo(expected);
     }
@@ -75,14 +81,20 @@ class PgDumpTest {
         source.run("SELECT * FROM pgbraid.layout_statements()").lines().forEach(target::run);
         restore(save("--section=data", "--section=post-data"), target.port());
         assertThat(dump(target.port(), target)).isEqualTo(dump(source.port(), source));
-        assertThat(target.run("SHOW TABLES").lines()).isEqualTo(source.run("SHOW TABLES").lines());
+        assertThat(target.run("SHOW TABLES").lines())
+                .isEqualTo(source.run("SHOW TABLES").lines());
         assertThat(target.run("SELECT orders_of(9)").lines()).containsExactly("1");
         assertThat(target.run("SELECT * FROM pgbraid.verify()").lines()).isEmpty();
     }
 
     @Test
     void restoresAnArchiveIntoAFreshClusterAsUnshardedTables() {
-        Command.of("pg_restore", "--exit-on-error", "--jobs=2", "--dbname=" + target.database(), save("--format=custom").toString())
+        Command.of(
+                        "pg_restore",
+                        "--exit-on-error",
+                        "--jobs=2",
+                        "--dbname=" + target.database(),
+                        save("--format=custom").toString())
                 .against(target)
                 .run();
         assertThat(dump(target.port(), target)).isEqualTo(dump(source.port(), source));
@@ -92,13 +104,18 @@ class PgDumpTest {
     void keepsTheLayoutWhenEachNodeIsDumpedAndRestored() {
         Path file = directory.resolve("node.sql");
         for (int node = 0; node < source.nodeCount(); node++) {
-            Command.of("pg_dump", "--file=" + file).against(source.node(node).port(), source.database()).run();
+            Command.of("pg_dump", "--file=" + file)
+                    .against(source.node(node).port(), source.database())
+                    .run();
             restore(file, target.node(node).port());
         }
-        List<NodeUrl> nodes = target.nodeUrls().stream().limit(2).map(NodeUrl::parse).toList();
-        try (WireClient client = WireClient.connect(target.startProxy(target.config().nodes(nodes)).port(), target.database())) {
+        List<NodeUrl> nodes =
+                target.nodeUrls().stream().limit(2).map(NodeUrl::parse).toList();
+        try (WireClient client = WireClient.connect(
+                target.startProxy(target.config().nodes(nodes)).port(), target.database())) {
             client.run("ALTER TABLE tenants RENAME id TO number; ALTER TABLE tenants RENAME number TO id");
-            assertThat(client.run("SHOW TABLES").lines()).isEqualTo(source.run("SHOW TABLES").lines());
+            assertThat(client.run("SHOW TABLES").lines())
+                    .isEqualTo(source.run("SHOW TABLES").lines());
             assertThat(client.value("SELECT orders_of(9)")).isEqualTo("1");
             assertThat(client.run("SELECT * FROM pgbraid.verify()").lines()).isEmpty();
         }
@@ -111,12 +128,17 @@ class PgDumpTest {
     }
 
     private void restore(Path file, int port) {
-        Command.of("psql", "-X", "-q", "-v", "ON_ERROR_STOP=1", "-f", file.toString()).against(port, target.database()).run();
+        Command.of("psql", "-X", "-q", "-v", "ON_ERROR_STOP=1", "-f", file.toString())
+                .against(port, target.database())
+                .run();
     }
 
     /** Sorted, since rows come in another order. The key of {@code restrict} is random. */
     private static List<String> dump(int port, TestCluster cluster) {
-        return Command.of("pg_dump").against(port, cluster.database()).run().lines()
+        return Command.of("pg_dump")
+                .against(port, cluster.database())
+                .run()
+                .lines()
                 .filter(line -> !line.matches("\\\\(un)?restrict .*"))
                 .sorted()
                 .toList();

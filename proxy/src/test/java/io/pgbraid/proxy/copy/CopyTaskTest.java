@@ -47,13 +47,20 @@ class CopyTaskTest {
         Response actual = twins.proxy().copy(sql, data, 1 + random.nextInt(data.length + 1));
         String description = sql + " of " + HexFormat.of().formatHex(data, 0, Math.min(data.length, 200));
         Answers.assertSame(description, expected, actual);
-        assertThat(actual.error().get('M')).as(description).isEqualTo(expected.error().get('M'));
-        assertThat(actual.error().get('W')).as(description).isEqualTo(expected.error().get('W'));
+        assertThat(actual.error().get('M'))
+                .as(description)
+                .isEqualTo(expected.error().get('M'));
+        assertThat(actual.error().get('W'))
+                .as(description)
+                .isEqualTo(expected.error().get('W'));
         return actual;
     }
 
     private byte[] output(WireClient client, String sql) {
-        return client.run(sql).rows(ISO_8859_1).stream().map(row -> row.get(0)).collect(Collectors.joining()).getBytes(ISO_8859_1);
+        return client.run(sql).rows(ISO_8859_1).stream()
+                .map(row -> row.get(0))
+                .collect(Collectors.joining())
+                .getBytes(ISO_8859_1);
     }
 
     private static String lines(int count, IntFunction<String> line) {
@@ -69,15 +76,41 @@ class CopyTaskTest {
                 "(FORMAT csv, DELIMITER E'\\t')",
                 "CSV DELIMITER E'\\t' ESCAPE '\\' FORCE NOT NULL k",
                 "(FORMAT csv, DELIMITER E'\\t', QUOTE 'x', NULL 'a', FORCE_NULL (k), HEADER)");
-        List<String> pieces = List.of("a", "b", "7", "é", "x", " ", "\"", "\"\"", "\"a\nb\"", "\"\r\"", "\\", "\\\\", "\\N", "\\.", ".", "\\101", "\\x4", "\\t", "\t", "\n", "\r");
+        List<String> pieces = List.of(
+                "a",
+                "b",
+                "7",
+                "é",
+                "x",
+                " ",
+                "\"",
+                "\"\"",
+                "\"a\nb\"",
+                "\"\r\"",
+                "\\",
+                "\\\\",
+                "\\N",
+                "\\.",
+                ".",
+                "\\101",
+                "\\x4",
+                "\\t",
+                "\t",
+                "\n",
+                "\r");
         int accepted = 0;
         for (int input = 0; input < RANDOM_INPUTS; input++) {
             String lineEnd = List.of("\n", "\r\n", "\r").get(random.nextInt(3));
             int variety = 5 + random.nextInt(pieces.size() - 4);
             Supplier<String> field = () -> lines(random.nextInt(3), unused -> pieces.get(random.nextInt(variety)));
             String data = lines(random.nextInt(7), unused -> field.get() + "\t" + field.get() + lineEnd)
-                    + List.of("", "", "z\tz", "\\." + lineEnd + "ignored", "\\.").get(random.nextInt(5));
-            accepted += load("COPY t FROM STDIN " + options.get(random.nextInt(options.size())), data).sqlState() == null ? 1 : 0;
+                    + List.of("", "", "z\tz", "\\." + lineEnd + "ignored", "\\.")
+                            .get(random.nextInt(5));
+            accepted += load("COPY t FROM STDIN " + options.get(random.nextInt(options.size())), data)
+                                    .sqlState()
+                            == null
+                    ? 1
+                    : 0;
         }
         assertThat(accepted).isBetween(RANDOM_INPUTS / 4, RANDOM_INPUTS * 3 / 4);
         twins.run("TABLE t");
@@ -87,8 +120,14 @@ class CopyTaskTest {
     void reportsTheUsersLineAndLoadsNothing() {
         table("k int PRIMARY KEY, v text CHECK (v <> 'bad')");
         for (String wrong : List.of("x,a", "5,a", "70001,bad", "70002", "70003,a,b", "70004,\"a", "70005,a\r")) {
-            String data = "k,v\n" + lines(12_000, n -> n == 9_000 ? wrong + "\n" : n + (n % 100 == 0 && n < 9_000 ? ",\"a\nb\"\n" : ",a\n"));
-            assertThat(load("COPY t FROM STDIN (FORMAT csv, HEADER MATCH)", data).error().get('W')).startsWith("COPY t, line ");
+            String data = "k,v\n"
+                    + lines(
+                            12_000,
+                            n -> n == 9_000 ? wrong + "\n" : n + (n % 100 == 0 && n < 9_000 ? ",\"a\nb\"\n" : ",a\n"));
+            assertThat(load("COPY t FROM STDIN (FORMAT csv, HEADER MATCH)", data)
+                            .error()
+                            .get('W'))
+                    .startsWith("COPY t, line ");
         }
         load("COPY t FROM STDIN (FORMAT csv, HEADER MATCH)", "v,k\n1,a\n");
         load("COPY t FROM STDIN (FORMAT csv)", lines(40, n -> n > 20 ? n + ",bad\n" : n + ",a\n"));
@@ -98,19 +137,32 @@ class CopyTaskTest {
     @Test
     void rejectsBadStatementsBeforeAnyData() {
         table("k int, v serial");
-        for (String rest : List.of("(absent) FROM STDIN", "(k, k) FROM STDIN", "(k) FROM STDIN (FORMAT xml)", "FROM STDIN (DELIMITER '')", "FROM STDIN (ENCODING 'none')",  "TO STDOUT (FORCE_NULL (k))", "(absent) TO STDOUT")) {
+        for (String rest : List.of(
+                "(absent) FROM STDIN",
+                "(k, k) FROM STDIN",
+                "(k) FROM STDIN (FORMAT xml)",
+                "FROM STDIN (DELIMITER '')",
+                "FROM STDIN (ENCODING 'none')",
+                "TO STDOUT (FORCE_NULL (k))",
+                "(absent) TO STDOUT")) {
             twins.fail("COPY t " + rest);
         }
-        twins.fail("COPY absent FROM STDIN", "COPY (TABLE t) TO STDOUT (FORMAT csv, FORCE_QUOTE (absent))", "COPY (DELETE FROM t) TO STDOUT");
+        twins.fail(
+                "COPY absent FROM STDIN",
+                "COPY (TABLE t) TO STDOUT (FORMAT csv, FORCE_QUOTE (absent))",
+                "COPY (DELETE FROM t) TO STDOUT");
         load("COPY t FROM STDIN (FREEZE)", "");
-twins.refuse("COPY t FROM '/dev/null'", "file or program");
+        twins.refuse("COPY t FROM '/dev/null'", "file or program");
     }
 
     @Test
     void survivesAClientThatGivesUp() {
         table("k int");
         twins.proxy().query("COPY t FROM STDIN").send().readUntil("G");
-        Response answer = twins.proxy().copyData(lines(30_000, n -> n + "\n").getBytes(UTF_8)).copyFail("no more").reply();
+        Response answer = twins.proxy()
+                .copyData(lines(30_000, n -> n + "\n").getBytes(UTF_8))
+                .copyFail("no more")
+                .reply();
         assertThat(answer.sqlState()).isEqualTo(SqlState.QUERY_CANCELED);
         twins.run("TABLE t");
     }
@@ -126,7 +178,9 @@ twins.refuse("COPY t FROM '/dev/null'", "file or program");
             twins.run("SELECT count(*) FROM t WHERE at = now()", "COMMIT");
         }
         load("COPY t (v) FROM STDIN (FORMAT csv, HEADER MATCH, DELIMITER ':')", "v\r\n\r\n\"a:b\"\r\n");
-        load("COPY t (v) FROM STDIN (FORMAT binary)", output(twins.plain(), "COPY (VALUES ('x'), (NULL), ('y')) TO STDOUT (FORMAT binary)"));
+        load(
+                "COPY t (v) FROM STDIN (FORMAT binary)",
+                output(twins.plain(), "COPY (VALUES ('x'), (NULL), ('y')) TO STDOUT (FORMAT binary)"));
         twins.run("SELECT currval('t_n_seq')", "SELECT k, n, v FROM t");
         load("COPY t (v, at) FROM STDIN", "a\t\\N\nb\n");
     }
@@ -147,12 +201,16 @@ twins.refuse("COPY t FROM '/dev/null'", "file or program");
         for (String encoding : List.of("SJIS", "EUC_JP", "GB18030")) {
             for (String format : List.of("text", "csv")) {
                 String options = " (FORMAT " + format + ", ENCODING '" + encoding + "')";
-                assertThat(load("COPY t FROM STDIN" + options, output(twins.plain(), "COPY source TO STDOUT" + options)).tags()).containsExactly("COPY 30");
+                assertThat(load("COPY t FROM STDIN" + options, output(twins.plain(), "COPY source TO STDOUT" + options))
+                                .tags())
+                        .containsExactly("COPY 30");
                 twins.run("COPY (SELECT k, min(v) FROM t GROUP BY k) TO STDOUT" + options);
             }
         }
         twins.run("SET client_encoding = WIN1252");
-        load("COPY t FROM STDIN", lines(30, n -> "\u0080é\\303\\251" + n + "       \t\\N\n").getBytes(ISO_8859_1));
+        load(
+                "COPY t FROM STDIN",
+                lines(30, n -> "\u0080é\\303\\251" + n + "       \t\\N\n").getBytes(ISO_8859_1));
         twins.run("RESET client_encoding", "TABLE t");
         load("COPY t FROM STDIN", "a\tb\n\u00ff\tb\n".getBytes(ISO_8859_1));
     }
@@ -162,14 +220,17 @@ twins.refuse("COPY t FROM '/dev/null'", "file or program");
         table("v int[], k uuid");
         String empty = "COPY t TO STDOUT (FORMAT binary)";
         assertThat(output(twins.proxy(), empty)).isEqualTo(output(twins.plain(), empty));
-        byte[] data = output(twins.plain(), "COPY (SELECT ARRAY[n], md5(nullif(n, 3)::text)::uuid FROM generate_series(1, 9) n) TO STDOUT BINARY");
+        byte[] data = output(
+                twins.plain(),
+                "COPY (SELECT ARRAY[n], md5(nullif(n, 3)::text)::uuid FROM generate_series(1, 9) n) TO STDOUT BINARY");
         for (int length = 0; length <= data.length + 1; length += length < 70 || length > data.length - 8 ? 1 : 13) {
             load("COPY BINARY t FROM STDIN", Arrays.copyOf(data, length));
         }
         for (String source : List.of("t", "(SELECT * FROM t ORDER BY k LIMIT 7)")) {
             byte[] exported = output(twins.proxy(), "COPY " + source + " TO STDOUT (FORMAT binary)");
             assertThat(exported).hasSameSizeAs(output(twins.plain(), "COPY " + source + " TO STDOUT (FORMAT binary)"));
-            assertThat(load("COPY t FROM STDIN (FORMAT binary)", exported).sqlState()).isNull();
+            assertThat(load("COPY t FROM STDIN (FORMAT binary)", exported).sqlState())
+                    .isNull();
         }
         twins.run("TABLE t");
     }
@@ -177,9 +238,17 @@ twins.refuse("COPY t FROM '/dev/null'", "file or program");
     @Test
     void writesWhatPostgresWrites() {
         table("k int, v text");
-        twins.run("INSERT INTO t SELECT n, v FROM unnest(ARRAY['', NULL, 'a,b', E'\\t\\n\\r\\b\\013', '\\.', '\\', '\"', 'nil', 'é|''']) WITH ORDINALITY u (v, n)");
-        for (String options : List.of("", "(HEADER, DELIMITER '|', NULL 'nil')", "CSV HEADER", "(FORMAT csv, NULL 'nil', QUOTE '''', ESCAPE '\\', FORCE_QUOTE (v))", "CSV FORCE QUOTE *", "ENCODING 'LATIN1'")) {
-            for (String source : List.of("t", "t (v)", "(SELECT v FROM t)", "(SELECT k + 1 AS \"a,b\", v FROM t WHERE k = 3)")) {
+        twins.run(
+                "INSERT INTO t SELECT n, v FROM unnest(ARRAY['', NULL, 'a,b', E'\\t\\n\\r\\b\\013', '\\.', '\\', '\"', 'nil', 'é|''']) WITH ORDINALITY u (v, n)");
+        for (String options : List.of(
+                "",
+                "(HEADER, DELIMITER '|', NULL 'nil')",
+                "CSV HEADER",
+                "(FORMAT csv, NULL 'nil', QUOTE '''', ESCAPE '\\', FORCE_QUOTE (v))",
+                "CSV FORCE QUOTE *",
+                "ENCODING 'LATIN1'")) {
+            for (String source :
+                    List.of("t", "t (v)", "(SELECT v FROM t)", "(SELECT k + 1 AS \"a,b\", v FROM t WHERE k = 3)")) {
                 twins.run("COPY " + source + " TO STDOUT " + options);
             }
             String ordered = "COPY (SELECT * FROM t ORDER BY k DESC) TO STDOUT " + options;
@@ -190,10 +259,13 @@ twins.refuse("COPY t FROM '/dev/null'", "file or program");
 
     @Test
     void loadsEqualCopiesOfAReferenceTable() {
-        twins.run("CREATE TABLE r (id serial, token uuid DEFAULT gen_random_uuid(), v int)", "SELECT create_reference_table('r')");
+        twins.run(
+                "CREATE TABLE r (id serial, token uuid DEFAULT gen_random_uuid(), v int)",
+                "SELECT create_reference_table('r')");
         load("COPY r (v) FROM STDIN WHERE v > 2", "1\n2\n3\n4\n");
         twins.run("COPY r (id, v) TO STDOUT");
-        assertThat(new HashSet<>(CLUSTER.valueOnEachNode("SELECT array_agg(r) FROM r"))).hasSize(1);
+        assertThat(new HashSet<>(CLUSTER.valueOnEachNode("SELECT array_agg(r) FROM r")))
+                .hasSize(1);
         twins.refuse("COPY r FROM STDIN WHERE random() < 0.5", "differently");
     }
 
@@ -204,7 +276,12 @@ twins.refuse("COPY t FROM '/dev/null'", "file or program");
         load("COPY t FROM STDIN WITH (FREEZE ON)", lines(30, n -> n + "\n"));
         load("COPY scrap FROM STDIN", "1\t2\n");
         load("COPY local FROM STDIN", "1\n");
-        twins.run("COMMIT", "COPY t TO STDOUT", "COPY scrap TO STDOUT", "COPY local TO STDOUT", "COPY (SELECT 1) TO STDOUT");
+        twins.run(
+                "COMMIT",
+                "COPY t TO STDOUT",
+                "COPY scrap TO STDOUT",
+                "COPY local TO STDOUT",
+                "COPY (SELECT 1) TO STDOUT");
         load("COPY local FROM STDIN", "1\nx\n");
     }
 }

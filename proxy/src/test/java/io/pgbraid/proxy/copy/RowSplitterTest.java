@@ -20,7 +20,8 @@ class RowSplitterTest {
         Random random = new Random(3);
         for (int round = 0; round < 20_000; round++) {
             String options = List.of("", "CSV", "CSV ESCAPE '\\'").get(round % 3);
-            CopyFormat format = CopyFormat.of(CopyStatement.parse(Lexer.tokenize("COPY t FROM STDIN " + options)), "UTF8");
+            CopyFormat format =
+                    CopyFormat.of(CopyStatement.parse(Lexer.tokenize("COPY t FROM STDIN " + options)), "UTF8");
             byte[] data = new byte[random.nextInt(24)];
             for (int i = 0; i < data.length; i++) {
                 data[i] = (byte) ALPHABET.charAt(random.nextInt(ALPHABET.length()));
@@ -45,9 +46,11 @@ class RowSplitterTest {
     private static List<String> rows(CopyFormat format, byte[] data, int pieceSize) {
         RowSplitter splitter = RowSplitter.of(format, 1, 170_000);
         List<String> rows = new ArrayList<>();
-        Consumer<Row> collect = row -> rows.add(row.line() + ":" + new String(row.data(), row.from(), row.to() - row.from(), UTF_8));
+        Consumer<Row> collect =
+                row -> rows.add(row.line() + ":" + new String(row.data(), row.from(), row.to() - row.from(), UTF_8));
         for (int at = 0; at < data.length; at += pieceSize) {
-            splitter.split(Optional.of(Arrays.copyOfRange(data, at, Math.min(data.length, at + pieceSize)))).forEach(collect);
+            splitter.split(Optional.of(Arrays.copyOfRange(data, at, Math.min(data.length, at + pieceSize))))
+                    .forEach(collect);
         }
         splitter.split(Optional.empty()).forEach(collect);
         splitter.failure().ifPresent(failure -> rows.add(splitter.currentLine() + ":" + failure.getMessage()));

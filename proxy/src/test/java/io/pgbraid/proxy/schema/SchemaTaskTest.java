@@ -35,7 +35,9 @@ class SchemaTaskTest {
                 "ANALYZE",
                 "REINDEX TABLE CONCURRENTLY t",
                 "CLUSTER t USING t_pkey");
-        assertThat(CLUSTER.valueOnEachNode("SELECT reltuples > 0 AND relallvisible >= 0 FROM pg_class WHERE relname = 't'")).containsOnly("t");
+        assertThat(CLUSTER.valueOnEachNode(
+                        "SELECT reltuples > 0 AND relallvisible >= 0 FROM pg_class WHERE relname = 't'"))
+                .containsOnly("t");
         twins.fail("CREATE TABLE t ()", "DROP TABLE t", "ALTER TABLE t ADD CHECK (k <> 17)", "LOCK t");
         twins.run("BEGIN");
         twins.fail("VACUUM t");
@@ -50,7 +52,12 @@ class SchemaTaskTest {
     @Test
     void rollsBackToASavepoint() {
         twins.shardedTable("");
-        twins.run("BEGIN", "SAVEPOINT s", "ALTER TABLE t RENAME k TO key", "SELECT undistribute_table('t')", "ROLLBACK TO s");
+        twins.run(
+                "BEGIN",
+                "SAVEPOINT s",
+                "ALTER TABLE t RENAME k TO key",
+                "SELECT undistribute_table('t')",
+                "ROLLBACK TO s");
         twins.run("INSERT INTO t VALUES (61), (62), (63)", "ALTER TABLE t ADD w int", "COMMIT", "SELECT * FROM t");
     }
 
@@ -82,7 +89,9 @@ class SchemaTaskTest {
     void refusesForeignKeysThatNodesCannotEnforce() {
         twins.shardedTable("");
         for (String table : List.of("apart", "beside", "copied", "local")) {
-            twins.run("CREATE TABLE " + table + " (k int PRIMARY KEY, v int)", "INSERT INTO " + table + " SELECT n, n FROM generate_series(1, 60) n");
+            twins.run(
+                    "CREATE TABLE " + table + " (k int PRIMARY KEY, v int)",
+                    "INSERT INTO " + table + " SELECT n, n FROM generate_series(1, 60) n");
         }
         twins.run(
                 "SELECT create_distributed_table('apart', 'k', shard_count => 7)",
@@ -135,7 +144,8 @@ class SchemaTaskTest {
     void givesExistingRowsOneTime() {
         twins.shardedTable("");
         List<@Nullable String> files = CLUSTER.valueOnEachNode("SELECT pg_relation_filenode('t')");
-        twins.run("ALTER TABLE t ADD a timestamptz DEFAULT now() NOT NULL, ADD COLUMN b text DEFAULT localtimestamp(6)");
+        twins.run(
+                "ALTER TABLE t ADD a timestamptz DEFAULT now() NOT NULL, ADD COLUMN b text DEFAULT localtimestamp(6)");
         assertThat(CLUSTER.valueOnEachNode("SELECT pg_relation_filenode('t')")).isEqualTo(files);
         twins.run("DO $$ BEGIN ALTER TABLE t ADD c timestamptz DEFAULT now(); END $$");
         twins.run("SELECT count(DISTINCT a), count(DISTINCT b), count(DISTINCT c) FROM t");
@@ -152,7 +162,8 @@ class SchemaTaskTest {
                 "ALTER TABLE r ADD token uuid DEFAULT gen_random_uuid(), ADD n serial",
                 "ALTER TABLE r ALTER x TYPE float4 USING random()",
                 "SELECT count(*) FROM t");
-        assertThat(new HashSet<>(CLUSTER.valueOnEachNode("SELECT array_agg(r ORDER BY id) FROM r"))).hasSize(1);
+        assertThat(new HashSet<>(CLUSTER.valueOnEachNode("SELECT array_agg(r ORDER BY id) FROM r")))
+                .hasSize(1);
     }
 
     @Test
@@ -186,9 +197,14 @@ class SchemaTaskTest {
             // As if a proxy had died between the nodes.
             home.run(build);
         }
-        twins.run(build, "CREATE INDEX CONCURRENTLY ON t (v)", "CREATE INDEX CONCURRENTLY IF NOT EXISTS inverse ON t (v)");
+        twins.run(
+                build,
+                "CREATE INDEX CONCURRENTLY ON t (v)",
+                "CREATE INDEX CONCURRENTLY IF NOT EXISTS inverse ON t (v)");
         twins.fail(build, "DROP INDEX CONCURRENTLY absent");
-        assertThat(CLUSTER.valueOnEachNode("SELECT count(*) FROM pg_index WHERE indrelid = 't'::regclass AND indisvalid")).containsOnly("3");
+        assertThat(CLUSTER.valueOnEachNode(
+                        "SELECT count(*) FROM pg_index WHERE indrelid = 't'::regclass AND indisvalid"))
+                .containsOnly("3");
         twins.run("DROP INDEX CONCURRENTLY inverse");
     }
 
@@ -213,6 +229,25 @@ class SchemaTaskTest {
     }
 
     @Test
+    void refusesTemporaryObjectsThatWouldSeeOneNode() {
+        twins.shardedTable("");
+        twins.run(
+                "CREATE TEMP TABLE scrap (LIKE t)",
+                "CREATE FUNCTION rows_of_t() RETURNS bigint RETURN (SELECT count(*) FROM t)",
+                "CREATE TABLE local (k int)",
+                "CREATE TEMP VIEW over_local AS TABLE local");
+        for (String definition : List.of(
+                "CREATE TEMP VIEW w AS TABLE t",
+                "CREATE VIEW w AS SELECT t.k FROM scrap, t",
+                "CREATE RULE r AS ON INSERT TO scrap DO ALSO DELETE FROM t",
+                "ALTER TABLE scrap ALTER v SET DEFAULT rows_of_t()",
+                "DO $$ BEGIN CREATE TEMP VIEW w AS TABLE t; END $$")) {
+            twins.refuse(definition, "temporary object cannot use distributed tables");
+        }
+        twins.refuse("SELECT create_distributed_table('local', 'k')", "temporary view");
+    }
+
+    @Test
     void runsBlocksThatOnlyChangeTheSchemaEverywhere() {
         twins.shardedTable("");
         twins.run(
@@ -234,15 +269,22 @@ class SchemaTaskTest {
                 "TABLE local");
         twins.refuse("DO $$ BEGIN DELETE FROM t; END $$", "only part of the data");
         twins.refuse("DO $$ BEGIN EXECUTE 'DELETE FROM ' || 't'; END $$", "only part of the data");
-        twins.refuse("DO $$ BEGIN CREATE TABLE seeded (a int); INSERT INTO seeded VALUES (1); END $$", "both change the schema and use data");
-        twins.refuse("DO $$ BEGIN IF EXISTS (SELECT FROM t WHERE k = 1) THEN DROP TABLE local; END IF; END $$", "both change the schema and use data");
+        twins.refuse(
+                "DO $$ BEGIN CREATE TABLE seeded (a int); INSERT INTO seeded VALUES (1); END $$",
+                "both change the schema and use data");
+        twins.refuse(
+                "DO $$ BEGIN IF EXISTS (SELECT FROM t WHERE k = 1) THEN DROP TABLE local; END IF; END $$",
+                "both change the schema and use data");
     }
 
     @Test
     void givesARoleOneVerifierOnAllNodes() {
         String verifier = "SELECT rolpassword FROM pg_authid WHERE rolname = 'schema_reader'";
         twins.shardedTable("");
-        twins.run("CREATE ROLE schema_reader LOGIN PASSWORD 'first'", "GRANT USAGE ON SCHEMA public TO schema_reader", "GRANT SELECT ON t TO schema_reader");
+        twins.run(
+                "CREATE ROLE schema_reader LOGIN PASSWORD 'first'",
+                "GRANT USAGE ON SCHEMA public TO schema_reader",
+                "GRANT SELECT ON t TO schema_reader");
         Set<@Nullable String> first = new HashSet<>(CLUSTER.valueOnEachNode(verifier));
         twins.run("DO $$ BEGIN ALTER USER schema_reader WITH ENCRYPTED PASSWORD 'second'; END $$");
         assertThat(first).singleElement().asString().startsWith("SCRAM-SHA-256$");

@@ -19,7 +19,8 @@ import org.junit.jupiter.api.extension.ExtensionContext;
  */
 public final class Twins implements BeforeEachCallback, AfterEachCallback {
     public static final TestCluster CLUSTER = TestCluster.start(3);
-    private static final Pattern PLACEMENT = Pattern.compile("SELECT (create_(distributed|reference)_|undistribute_).*");
+    private static final Pattern PLACEMENT =
+            Pattern.compile("SELECT (create_(distributed|reference)_|undistribute_).*");
 
     private final WireClient proxy = CLUSTER.connect();
     private final WireClient plain = CLUSTER.connectToPlain();
@@ -65,7 +66,10 @@ public final class Twins implements BeforeEachCallback, AfterEachCallback {
 
     public void refuse(String sql, String cause) {
         Map<Character, String> error = proxy.simple(sql).error();
-        assertThat(error).as(sql).containsEntry('C', SqlState.FEATURE_NOT_SUPPORTED).containsKey('H');
+        assertThat(error)
+                .as(sql)
+                .containsEntry('C', SqlState.FEATURE_NOT_SUPPORTED)
+                .containsKey('H');
         assertThat(error.get('M')).contains(cause);
     }
 

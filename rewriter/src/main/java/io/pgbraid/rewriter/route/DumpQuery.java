@@ -11,7 +11,8 @@ import io.pgbraid.rewriter.lex.SqlText;
 public final class DumpQuery {
     private static final String FORM = "SELECT n.tableoid, n.oid, %s, n.nspowner, n.nspacl,"
             + " acldefault('n', n.nspowner) AS acldefault FROM pg_namespace n";
-    private static final String FINGERPRINT = Lexer.tokenize(FORM.formatted("n.nspname")).fingerprint();
+    private static final String FINGERPRINT =
+            Lexer.tokenize(FORM.formatted("n.nspname")).fingerprint();
 
     /** What the home node runs in its place. */
     public static final String REPLACEMENT =
