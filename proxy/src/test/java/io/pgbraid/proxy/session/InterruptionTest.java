@@ -1,0 +1,156 @@
+package io.pgbraid.proxy.session;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.pgbraid.proxy.config.ConfigKeys;
+import io.pgbraid.proxy.testing.Eventually;
+import io.pgbraid.proxy.testing.Response;
+import io.pgbraid.proxy.testing.TestCluster;
+import io.pgbraid.proxy.testing.WireClient;
+import java.time.Duration;
+import java.util.concurrent.CompletableFuture;
+import java.util.stream.IntStream;
+import org.junit.jupiter.api.AfterAll;
+import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.Timeout;
+
+/** Cancel requests, disconnects, slow clients and lost connections. */
+@Timeout(60)
+class InterruptionTest {
+    private static final String SLEEPING = "SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'PgSleep' AND datname = current_database()";
+
+    private static Ledger ledger;
+    private static TestCluster cluster;
+
+    @BeforeAll
+    static void start() {
+        cluster = TestCluster.builder(2).set(ConfigKeys.POOL_SIZE, 1).set(ConfigKeys.EVENT_LOOPS, 2).set(ConfigKeys.POOL_WAIT_TIMEOUT, Duration.ofSeconds(10)).start();
+        ledger = new Ledger(cluster);
+    }
+
+    @AfterAll
+    static void stop() {
+        ledger.close();
+    }
+
+    private static void awaitSleeping(String... perNode) {
+        Eventually.eventually(() -> assertThat(cluster.valueOnEachNode(SLEEPING)).containsExactly(perNode));
+    }
+
+    private static void endBackends(int node) {
+        try (WireClient direct = cluster.connectToNode(node)) {
+            direct.run("SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE datname = current_database() AND application_name = '' AND pid <> pg_backend_pid()");
+        }
+    }
+
+    @Test
+    void cancelStopsARelayedStatement() {
+        try (WireClient client = cluster.connect()) {
+            client.query(ledger.sql("SELECT pg_sleep(50) FROM ledger WHERE id = @1")).send();
+            awaitSleeping("0", "1");
+            client.cancel();
+            assertThat(client.reply().sqlState()).isEqualTo("57014");
+            assertThat(client.value(ledger.sql("SELECT id FROM ledger WHERE id = @1"))).isEqualTo(ledger.sql("@1"));
+        }
+    }
+
+    @Test
+    void cancelStopsEveryNodeAndLeavesTheSavepointUsable() {
+        try (WireClient client = cluster.connect()) {
+            client.run("BEGIN; SAVEPOINT s");
+            client.query("SELECT count(pg_sleep(50)) FROM ledger").send();
+            awaitSleeping("1", "1");
+            client.cancel();
+            assertThat(client.reply().sqlState()).isEqualTo("57014");
+            client.run("ROLLBACK TO s");
+            assertThat(client.value("SELECT count(*) FROM ledger")).isEqualTo("40");
+        }
+    }
+
+    @Test
+    void lateCancelDoesNotHitTheNextUserOfTheConnection() {
+        try (WireClient first = cluster.connect();
+                WireClient second = cluster.connect()) {
+            first.run(ledger.sql("SELECT 1 FROM ledger WHERE id = @1"));
+            second.query(ledger.sql("SELECT pg_sleep(0.7) FROM ledger WHERE id = @1")).send();
+            first.cancel();
+            assertThat(second.reply().tags()).containsExactly("SELECT 1");
+        }
+    }
+
+    @Test
+    void disconnectStopsTheStatementAndRollsBack() {
+        try (WireClient client = cluster.connect()) {
+            client.query(ledger.sql("UPDATE ledger SET balance = 1 WHERE id = @1; SET work_mem = '9MB'; SELECT pg_sleep(50) FROM ledger WHERE id = @0")).send();
+            awaitSleeping("1", "0");
+        }
+        awaitSleeping("0", "0");
+        assertThat(cluster.run(ledger.sql("SELECT balance, current_setting('work_mem') FROM ledger WHERE id = @1")).lines()).containsExactly("100|4MB");
+    }
+
+    @Test
+    void clientThatDoesNotReadHoldsTheNodeBack() {
+        String blocked = "SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'ClientWrite' AND datname = current_database()";
+        try (WireClient client = cluster.connect()) {
+            // A hundred gigabytes: a proxy that kept reading would run out of memory before the node ever had to wait.
+            client.query(ledger.sql("SELECT repeat('x', 10000), generate_series(1, 10000000) FROM ledger WHERE id = @1")).send();
+            Eventually.eventually(() -> IntStream.range(0, 10).forEach(look -> assertThat(cluster.valueOnEachNode(blocked)).containsExactly("0", "1")));
+            for (int row = 0; row < 5000; row++) {
+                assertThat(client.read().type()).isIn('T', 'D');
+            }
+        }
+        assertThat(cluster.run(ledger.sql("SELECT balance FROM ledger WHERE id = @1")).lines()).containsExactly("100");
+    }
+
+    @Test
+    void idleConnectionThatDiedIsReplacedUnseen() {
+        try (WireClient client = cluster.connect()) {
+            client.run("SET work_mem = '9MB'");
+            String query = ledger.sql("SELECT current_setting('work_mem') FROM ledger WHERE id = @1");
+            client.run(query);
+            endBackends(1);
+            assertThat(client.value(query)).isEqualTo("9MB");
+        }
+    }
+
+    @Test
+    void connectionLostInATransactionFailsItEverywhere() {
+        try (WireClient client = cluster.connect()) {
+            client.run(ledger.sql("BEGIN; UPDATE ledger SET balance = 1 WHERE id = @0; UPDATE ledger SET balance = 1 WHERE id = @1; SAVEPOINT s"));
+            endBackends(1);
+            Response commit = client.simple("COMMIT");
+            assertThat(commit.sqlState()).isEqualTo("57P01");
+            assertThat(commit.status()).isEqualTo('I');
+            assertThat(client.value("SELECT min(balance) FROM ledger")).isEqualTo("100");
+        }
+    }
+
+    @Test
+    void sessionsThatEachHoldPartOfAnExhaustedPoolBothGoOn() {
+        try (WireClient first = cluster.connect();
+                WireClient second = cluster.connect()) {
+            first.run(ledger.sql("BEGIN; SELECT 1 FROM ledger WHERE id = @0"));
+            second.run(ledger.sql("BEGIN; SELECT 1 FROM ledger WHERE id = @1"));
+            first.query(ledger.sql("SELECT 1 FROM ledger WHERE id = @1; COMMIT")).send();
+            second.query(ledger.sql("SELECT 1 FROM ledger WHERE id = @0; COMMIT")).send();
+            assertThat(first.reply().tags()).containsExactly("SELECT 1", "COMMIT");
+            assertThat(second.reply().tags()).containsExactly("SELECT 1", "COMMIT");
+        }
+    }
+
+    @Test
+    void waitForAConnectionCanBeCancelled() {
+        try (WireClient holder = cluster.connect();
+                WireClient waiter = cluster.connect()) {
+            holder.run(ledger.sql("BEGIN; SELECT 1 FROM ledger WHERE id = @1"));
+            waiter.query(ledger.sql("SELECT 1 FROM ledger WHERE id = @1")).send();
+            CompletableFuture<Response> reply = CompletableFuture.supplyAsync(waiter::reply);
+            Eventually.eventually(() -> {
+                waiter.cancel();
+                assertThat(reply).isDone();
+            });
+            assertThat(reply.join().sqlState()).isEqualTo("57014");
+        }
+    }
+}
