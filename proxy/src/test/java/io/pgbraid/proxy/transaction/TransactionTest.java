@@ -3,7 +3,6 @@ package io.pgbraid.proxy.transaction;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.metadata.store.MetadataStore;
-import io.pgbraid.proxy.metrics.Metrics;
 import io.pgbraid.proxy.recovery.Recovery;
 import io.pgbraid.proxy.session.Ledger;
 import io.pgbraid.proxy.testing.Eventually;
@@ -169,7 +168,7 @@ class TransactionTest {
     @Test
     void decisionIsKeptWhileAPartIsPreparedAndRemovedAfterwards() {
         try (MetadataStore store = MetadataStore.open(cluster.config().build().nodes());
-                Recovery recovery = new Recovery(store, new Metrics());
+                Recovery recovery = new Recovery(store, cluster.proxy().metrics());
                 WireClient writer = cluster.connect()) {
             String decisions = "SELECT count(*) FROM pgbraid.commit_decisions";
             Trap lastStep = cluster.tap(0).holdRequest("COMMIT PREPARED");
