@@ -5,6 +5,7 @@ import com.github.benmanes.caffeine.cache.LoadingCache;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.proxy.transaction.Participant;
+import io.pgbraid.proxy.transaction.SettingChange;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
 import io.pgbraid.rewriter.route.Trait;
@@ -62,36 +63,42 @@ public final class Effects {
             }
         }
         if (traits.contains(Trait.CHANGES_SETTINGS)) {
-            watchSettings(session, participant, statement, parameters);
+            session.transaction().watchSettings(participant, settingChange(session.transaction().catalog(), statement, parameters, participant.connection().charset()));
         }
     }
 
-    private static void watchSettings(
-            SessionParts session, Participant participant, SqlText statement, List<Parameter> parameters) {
-        Set<String> names =
-                new HashSet<>(SET_BY_ROUTINES.get(session.transaction().catalog()));
-        boolean callsOthers = !names.isEmpty();
-        boolean direct = false;
+    private static SettingChange settingChange(Catalog catalog, SqlText statement, List<Parameter> parameters, Charset charset) {
+        Set<String> names = new HashSet<>();
+        Set<SettingChange.Extent> extents = EnumSet.noneOf(SettingChange.Extent.class);
+        boolean callsRoutines = false;
         for (int token = 0; token < statement.size(); token++) {
             if (statement.is(token + 1, "(") && statement.name(token).equals("set_config")) {
-                direct = true;
-                names.add(settingName(
-                        statement,
-                        token + 2,
-                        parameters,
-                        participant.connection().charset()));
+                names.add(settingName(statement, token + 2, parameters, charset));
+                extents.add(extent(statement, token + 1));
             } else if (statement.kind(token) == TokenKind.STRING && statement.is(0, "do")) {
                 customSettings(statement.text(token)).forEach(names::add);
-            } else if (statement.is(token + 1, "(")
-                    && !session.transaction()
-                            .catalog()
-                            .routinesNamed(statement.name(token))
-                            .isEmpty()) {
-                callsOthers = true;
+            } else if (statement.is(token + 1, "(")) {
+                callsRoutines |= !catalog.routinesNamed(statement.name(token)).isEmpty();
             }
         }
-        boolean builtIn = names.removeIf(name -> !name.contains(".")) || callsOthers || !direct;
-        session.transaction().watchSettings(participant, names, builtIn);
+        boolean hidden = callsRoutines || extents.isEmpty();
+        if (hidden) {
+            names.addAll(SET_BY_ROUTINES.get(catalog));
+        }
+        boolean builtIn = names.removeIf(name -> !name.contains(".")) || hidden;
+        return new SettingChange(names, builtIn, hidden || extents.size() > 1 ? SettingChange.Extent.UNKNOWN : extents.iterator().next());
+    }
+
+    /** By the last argument of the call whose parenthesis opens at this token. */
+    private static SettingChange.Extent extent(SqlText statement, int opening) {
+        int after = opening + 1;
+        for (int depth = 1; depth > 0 && after < statement.size(); after++) {
+            depth += statement.is(after, "(") ? 1 : statement.is(after, ")") ? -1 : 0;
+        }
+        if (statement.matches(after - 3, ",", "true", ")")) {
+            return SettingChange.Extent.TRANSACTION;
+        }
+        return statement.matches(after - 3, ",", "false", ")") ? SettingChange.Extent.SESSION : SettingChange.Extent.UNKNOWN;
     }
 
     /** A name that pg_settings lists need not be known, and comes back empty. */

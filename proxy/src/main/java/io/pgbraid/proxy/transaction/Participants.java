@@ -121,13 +121,8 @@ final class Participants {
             leases.acquire(context.catalog().node(node), context.baseSettings())
                     .thenApply(this::enlist)
                     .whenComplete((participant, failure) -> {
-                        // A callback may add to the list.
-                        for (int i = 0; i < waiting.size(); i++) {
-                            Futures.forward(
-                                    failure == null ? completedFuture(participant) : failedFuture(failure),
-                                    waiting.get(i));
-                        }
-                        joining.remove(node, waiting);
+                        joining.remove(node);
+                        waiting.forEach(waiter -> Futures.forward(failure == null ? completedFuture(participant) : failedFuture(failure), waiter));
                     });
         }
         return result;

@@ -1,12 +1,15 @@
 package io.pgbraid.proxy.transaction;
 
+import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import io.pgbraid.proxy.pool.Requests;
 import io.pgbraid.proxy.settings.Setting;
 import io.pgbraid.proxy.settings.Settings;
 import io.pgbraid.rewriter.lex.Quoting;
+import java.util.ArrayList;
 import java.util.Comparator;
+import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Set;
 import java.util.TreeSet;
@@ -24,39 +27,50 @@ final class SettingWatch {
                     + " WHERE source = 'session' AND name !~ '^transaction_(isolation|read_only|deferrable)$'";
 
     private final Set<String> names = new TreeSet<>();
-    private @Nullable Participant source;
-    private boolean includesBuiltIn;
-    private boolean stale;
+    /** The nodes whose changes may outlast the transaction, the latest last. */
+    private final Set<Participant> lastingSources = new LinkedHashSet<>();
 
-    /** Settings with a dot in their name are not listed in pg_settings, so they must be known by name. */
-    void watch(Participant participant, Set<String> customNames, boolean builtIn) {
-        source = participant;
-        names.addAll(customNames);
-        includesBuiltIn |= builtIn;
-        if (builtIn) {
+    private boolean includesBuiltIn;
+    private @Nullable Unread unread;
+
+    /** A statement whose changes have not been read yet. */
+    record Unread(Participant source, SettingChange.Extent extent) {}
+
+    void watch(Participant source, SettingChange change) {
+        names.addAll(change.customNames());
+        includesBuiltIn |= change.builtIn();
+        if (change.builtIn()) {
             names.add("role");
         }
-        stale = true;
+        if (change.extent() != SettingChange.Extent.TRANSACTION) {
+            lastingSources.remove(source);
+            lastingSources.add(source);
+        }
+        unread = new Unread(source, change.extent());
     }
 
-    boolean isActive() {
-        return source != null;
+    boolean mayHaveLastingChanges() {
+        return !lastingSources.isEmpty();
     }
 
-    boolean isSource(Participant participant) {
-        return participant == source;
+    boolean hasUnread() {
+        return unread != null;
     }
 
-    boolean isStale() {
-        return stale;
+    Unread takeUnread() {
+        Unread taken = requireNonNull(unread);
+        unread = null;
+        return taken;
+    }
+
+    /** After a commit, only what was set for the session is left on the nodes. */
+    CompletableFuture<Settings> lasting(Settings known) {
+        List<Setting> changes = new ArrayList<>();
+        return Futures.inTurn(lastingSources, source -> changesOn(source, known).thenAccept(changes::addAll)).thenApply(ignored -> known.withAll(changes));
     }
 
     /** The settings whose values on the node differ from these. */
-    CompletableFuture<List<Setting>> changesFrom(Settings known) {
-        stale = false;
-        if (source == null) {
-            return completedFuture(List.of());
-        }
+    CompletableFuture<List<Setting>> changesOn(Participant source, Settings known) {
         String listed = names.stream().map(Quoting::literal).collect(Collectors.joining(", "));
         String sql = "SELECT name, pg_catalog.current_setting(name, true) FROM pg_catalog.unnest(ARRAY[" + listed
                 + "]::text[]) name" + (includesBuiltIn ? BUILT_IN : "");
@@ -78,8 +92,8 @@ final class SettingWatch {
 
     void clear() {
         names.clear();
-        source = null;
+        lastingSources.clear();
         includesBuiltIn = false;
-        stale = false;
+        unread = null;
     }
 }

@@ -244,30 +244,26 @@ public final class Transaction {
     }
 
     /** The statement about to run on this node may change these settings. */
-    public void watchSettings(Participant participant, Set<String> customNames, boolean builtIn) {
-        watch.watch(participant, customNames, builtIn);
+    public void watchSettings(Participant participant, SettingChange change) {
+        watch.watch(participant, change);
     }
 
     public boolean hasUnreadSettings() {
-        return watch.isStale();
+        return watch.hasUnread();
     }
 
-    /** Passes watched settings on to the other nodes. Whether they outlast the transaction shows when it commits. */
+    /** Passes watched settings on to the other nodes. If their extent is unknown, it shows at the commit. */
     public CompletableFuture<Void> readSettings() {
         wrap();
-        return watch.changesFrom(state.effective())
-                .thenCompose(changes -> Futures.inTurn(changes, setting -> {
-                    String command = Setting.command(setting.name(), setting.value(), true);
-                    return Futures.forAll(
-                                    participants(),
-                                    other -> watch.isSource(other)
-                                            ? Futures.done()
-                                            : Requests.run(other.connection(), command))
-                            .thenRun(() -> {
-                                log.add("local " + setting.name(), command);
-                                changeSettings(settings -> settings.with(setting), true);
-                            });
-                }));
+        SettingWatch.Unread unread = watch.takeUnread();
+        boolean local = unread.extent() != SettingChange.Extent.SESSION;
+        return watch.changesOn(unread.source(), state.effective()).thenCompose(changes -> Futures.inTurn(changes, setting -> {
+            String command = Setting.command(setting.name(), setting.value(), local);
+            return Futures.forAll(participants(), other -> other == unread.source() ? Futures.done() : Requests.run(other.connection(), command)).thenRun(() -> {
+                log.add((local ? "SET LOCAL " : "SET ") + setting.name(), command);
+                changeSettings(settings -> settings.with(setting), local);
+            });
+        }));
     }
 
     public CompletableFuture<Void> savepoint(String name) {
@@ -368,7 +364,7 @@ public final class Transaction {
     /** If it fails, the transaction is over, unless it was a statement before the COMMIT that failed. */
     public CompletableFuture<Void> commit() {
         listener.ending();
-        if (failure == null && !watch.isActive() && !participants.isWrapped()) {
+        if (failure == null && !watch.mayHaveLastingChanges() && !participants.isWrapped()) {
             // The client's own Sync has committed it, if there was anything to commit.
             finish(state.lasting(), true);
             return Futures.done();
@@ -389,7 +385,7 @@ public final class Transaction {
     private CompletableFuture<Settings> lastingSettings() {
         Settings known = state.lasting();
         // The commit stands even if its node is lost before it can tell.
-        return watch.changesFrom(known).thenApply(known::withAll).exceptionally(lost -> known);
+        return watch.lasting(known).exceptionally(lost -> known);
     }
 
     /** Never fails. */
@@ -408,11 +404,11 @@ public final class Transaction {
     }
 
     private void finish(Settings lasting, boolean committed) {
-        if (watch.isActive() || state.lasting() != base.lasting()) {
+        if (watch.mayHaveLastingChanges() || state.lasting() != base.lasting()) {
             // A prepared transaction keeps its settings even if it is rolled back.
             participants()
                     .forEach(participant ->
-                            participant.connection().assumeSettings(committed && !watch.isActive() ? lasting : null));
+                            participant.connection().assumeSettings(committed && !watch.mayHaveLastingChanges() ? lasting : null));
         }
         base = lasting == base.lasting() ? base : SessionState.of(lasting);
         useState(base);

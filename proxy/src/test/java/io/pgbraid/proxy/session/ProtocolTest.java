@@ -119,9 +119,9 @@ class ProtocolTest {
                 client.parse("s", "SELECT nothing FROM ledger").sync().reply(),
                 client.parse("", "SELECT 1; SELECT 2").bind("", "").sync().reply(),
                 client.parse("", "SELECT nothing FROM ledger").bind("", "").execute("", 0).sync().reply(),
-                client.parse("s", POINT).bind("", "s", "x").sync().reply(),
+                client.parse("s", POINT + " AND balance = $2").bind("", "s", key(1), "x").sync().reply(),
                 client.bind("", "s").sync().reply(),
-                client.bind("", "s", key(1)).execute("", 0).sync().reply()));
+                client.bind("", "s", key(1), "100").execute("", 0).sync().reply()));
     }
 
     @Test
@@ -184,7 +184,7 @@ class ProtocolTest {
     @Test
     void malformedBodyIsAnErrorAndBrokenFramingEndsTheSession() {
         ledger.assertSameConversation(client -> List.of(
-                client.message('B', new byte[] {0, 0, 0}).sync().reply(),
+                client.parse("", "SELECT 1").message('B', new byte[] {0, 0, 0}).sync().reply(),
                 client.message('D', new byte[] {'X', 0}).sync().reply(),
                 client.message('Q', new byte[] {'S', (byte) 0xFF, 0}).reply(),
                 client.message('?', new byte[0]).reply()));
