@@ -24,7 +24,7 @@ import org.slf4j.LoggerFactory;
 public final class Accounts {
     private static final Logger LOG = LoggerFactory.getLogger(Accounts.class);
     private static final String LOOK_UP =
-            "SELECT rolpassword FROM pg_authid WHERE rolname = ? AND rolpassword IS NOT NULL AND coalesce(rolvaliduntil > now(), true)";
+            "SELECT rolpassword FROM pg_authid WHERE rolname = ? AND rolcanlogin AND rolpassword IS NOT NULL AND coalesce(rolvaliduntil > now(), true)";
 
     private final MetadataStore store;
     private final Supplier<Map<String, String>> configured;

@@ -26,6 +26,8 @@ public final class ConfigKeys {
             define("metrics_address", ValueType.text(), "127.0.0.1", "The address of /metrics, /healthz and /readyz.");
     public static final ConfigKey<Integer> METRICS_PORT = define(
             "metrics_port", ValueType.integer(-1, 65535), 9543, "Their port; 0 takes a free one, -1 turns them off.");
+    public static final ConfigKey<List<String>> DATABASES = define(
+            "databases", ValueType.names(), List.of(), "Further databases to serve. Each must exist on every node.");
     public static final ConfigKey<AuthMethod> AUTH = define(
             "auth", ValueType.oneOf(AuthMethod.class), AuthMethod.SCRAM, "How clients log in; trust needs loopback.");
     public static final ConfigKey<Optional<Path>> TLS_CERTIFICATE = define(

@@ -11,6 +11,7 @@ import java.util.function.Function;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import java.util.stream.Collectors;
+import java.util.stream.Stream;
 
 /**
  * How values of one type are read and shown. Sizes and times take PostgreSQL's units.
@@ -31,6 +32,16 @@ public record ValueType<T>(String expected, Function<String, Optional<T>> parser
 
     static ValueType<String> text() {
         return new ValueType<>("some text", text -> Optional.of(text).filter(value -> !value.isBlank()), text -> text);
+    }
+
+    static ValueType<List<String>> names() {
+        return new ValueType<>(
+                "names with commas between them",
+                text -> Optional.of(Stream.of(text.split(","))
+                        .map(String::strip)
+                        .filter(name -> !name.isEmpty())
+                        .toList()),
+                names -> String.join(", ", names));
     }
 
     static ValueType<Boolean> onOrOff() {

@@ -143,9 +143,8 @@ public final class Leases {
         }
     }
 
-    /** Ends every wait for a pool with this error, and cancels what nodes are running. */
-    public CompletableFuture<Void> cancel(PgException cause) {
-        withdrawRequests(cause);
+    /** Cancels what nodes are running. */
+    public CompletableFuture<Void> cancel() {
         for (NodeConnection connection : held) {
             if (connection.outstanding() > 0) {
                 cancelling =
@@ -176,6 +175,7 @@ public final class Leases {
                 .thenCompose(ignored -> cancelling);
     }
 
+    /** Ends every wait for a pool with this error. */
     public void withdrawRequests(PgException cause) {
         if (!requested.isEmpty()) {
             List.copyOf(requested).forEach(request -> request.completeExceptionally(cause));
@@ -184,7 +184,8 @@ public final class Leases {
 
     /** Closes what is still held, which the session could not put back in order. */
     public void close(PgException cause) {
-        cancel(cause);
+        withdrawRequests(cause);
+        cancel();
         nodeToPin = null;
         pinned = null;
         for (NodeConnection connection : List.copyOf(held)) {

@@ -63,11 +63,19 @@ public final class Effects {
             }
         }
         if (traits.contains(Trait.CHANGES_SETTINGS)) {
-            session.transaction().watchSettings(participant, settingChange(session.transaction().catalog(), statement, parameters, participant.connection().charset()));
+            session.transaction()
+                    .watchSettings(
+                            participant,
+                            settingChange(
+                                    session.transaction().catalog(),
+                                    statement,
+                                    parameters,
+                                    participant.connection().charset()));
         }
     }
 
-    private static SettingChange settingChange(Catalog catalog, SqlText statement, List<Parameter> parameters, Charset charset) {
+    private static SettingChange settingChange(
+            Catalog catalog, SqlText statement, List<Parameter> parameters, Charset charset) {
         Set<String> names = new HashSet<>();
         Set<SettingChange.Extent> extents = EnumSet.noneOf(SettingChange.Extent.class);
         boolean callsRoutines = false;
@@ -86,7 +94,12 @@ public final class Effects {
             names.addAll(SET_BY_ROUTINES.get(catalog));
         }
         boolean builtIn = names.removeIf(name -> !name.contains(".")) || hidden;
-        return new SettingChange(names, builtIn, hidden || extents.size() > 1 ? SettingChange.Extent.UNKNOWN : extents.iterator().next());
+        return new SettingChange(
+                names,
+                builtIn,
+                hidden || extents.size() > 1
+                        ? SettingChange.Extent.UNKNOWN
+                        : extents.iterator().next());
     }
 
     /** By the last argument of the call whose parenthesis opens at this token. */
@@ -98,7 +111,9 @@ public final class Effects {
         if (statement.matches(after - 3, ",", "true", ")")) {
             return SettingChange.Extent.TRANSACTION;
         }
-        return statement.matches(after - 3, ",", "false", ")") ? SettingChange.Extent.SESSION : SettingChange.Extent.UNKNOWN;
+        return statement.matches(after - 3, ",", "false", ")")
+                ? SettingChange.Extent.SESSION
+                : SettingChange.Extent.UNKNOWN;
     }
 
     /** A name that pg_settings lists need not be known, and comes back empty. */

@@ -15,6 +15,7 @@ import io.pgbraid.rewriter.value.ResultFormats;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.StringJoiner;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.BiFunction;
@@ -42,9 +43,26 @@ final class StatementSnapshot {
     }
 
     CompletableFuture<Void> openReads() {
-        return atOnce((participant, ofNode) -> ofNode.size() == 1
-                ? bind(participant.connection(), ofNode.get(0))
-                : declare(participant.connection(), ofNode));
+        return atOnce((participant, ofNode) -> {
+            // A STABLE function may not lock rows, and a scan that does follows each row to its newest version anyway.
+            List<PortalCursor> sharing = ofNode.stream()
+                    .filter(cursor ->
+                            ofNode.size() > 1 && !locksRows(cursor.query().sql()))
+                    .toList();
+            List<CompletableFuture<?>> opening = new ArrayList<>(
+                    sharing.isEmpty() ? List.of() : List.of(declare(participant.connection(), sharing)));
+            ofNode.stream()
+                    .filter(cursor -> !sharing.contains(cursor))
+                    .forEach(cursor -> opening.add(bind(participant.connection(), cursor)));
+            return Futures.forAll(opening, step -> step);
+        });
+    }
+
+    private static boolean locksRows(String sql) {
+        SqlText text = Lexer.tokenize(sql);
+        return IntStream.range(0, text.size())
+                .anyMatch(token -> text.is(token, "for")
+                        && Set.of("update", "share", "no", "key").contains(text.name(token + 1)));
     }
 
     /** A write takes its snapshot only as it runs, and signals when it has. */

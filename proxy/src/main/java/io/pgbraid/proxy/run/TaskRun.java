@@ -145,7 +145,8 @@ public final class TaskRun implements TaskContext {
                     .schedule(
                             () -> {
                                 if (!settled) {
-                                    session.leases().cancel(cause);
+                                    session.leases().withdrawRequests(cause);
+                                    session.leases().cancel();
                                 }
                             },
                             LINGER_MILLIS,

@@ -10,16 +10,14 @@ import io.netty.channel.ChannelInboundHandlerAdapter;
 import io.netty.handler.ssl.SslContext;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
-import io.pgbraid.metadata.catalog.BuiltIns;
 import io.pgbraid.proxy.auth.Accounts;
 import io.pgbraid.proxy.auth.NodeAuthentication;
 import io.pgbraid.proxy.auth.ScramServer;
 import io.pgbraid.proxy.config.AuthMethod;
+import io.pgbraid.proxy.config.ProxyConfig;
 import io.pgbraid.proxy.pool.Leases;
-import io.pgbraid.proxy.run.Services;
 import io.pgbraid.proxy.session.Session;
 import io.pgbraid.proxy.settings.Settings;
-import io.pgbraid.proxy.transaction.Coordination;
 import io.pgbraid.proxy.transaction.Futures;
 import io.pgbraid.proxy.wire.BackendEncoder;
 import io.pgbraid.proxy.wire.Fields;
@@ -29,9 +27,12 @@ import io.pgbraid.proxy.wire.StartupPacket;
 import java.io.IOException;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
+import java.util.TreeSet;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Executor;
 import java.util.concurrent.Future;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
@@ -43,8 +44,9 @@ import org.slf4j.LoggerFactory;
 final class ClientLogin extends ChannelInboundHandlerAdapter {
     private static final Logger LOG = LoggerFactory.getLogger(ClientLogin.class);
 
-    private final Services services;
-    private final Coordination coordination;
+    private final ProxyConfig config;
+    private final Executor workers;
+    private final Map<String, Database> databases;
     private final Sessions sessions;
     private final Accounts accounts;
     private final Encryption encryption;
@@ -56,11 +58,11 @@ final class ClientLogin extends ChannelInboundHandlerAdapter {
 
     private boolean waiting;
 
-    ClientLogin(
-            Services services, Coordination coordination, Sessions sessions, Accounts accounts, Encryption encryption) {
-        this.services = services;
-        this.coordination = coordination;
-        this.sessions = sessions;
+    ClientLogin(Database.Shared shared, Map<String, Database> databases, Accounts accounts, Encryption encryption) {
+        this.config = shared.config().get();
+        this.workers = shared.workers();
+        this.sessions = shared.sessions();
+        this.databases = databases;
         this.accounts = accounts;
         this.encryption = encryption;
     }
@@ -72,7 +74,7 @@ final class ClientLogin extends ChannelInboundHandlerAdapter {
                         () -> refuse(
                                 context,
                                 new PgException(SqlState.QUERY_CANCELED, "canceling authentication due to timeout")),
-                        services.config().loginTimeout().toMillis(),
+                        config.loginTimeout().toMillis(),
                         TimeUnit.MILLISECONDS);
     }
 
@@ -120,8 +122,8 @@ final class ClientLogin extends ChannelInboundHandlerAdapter {
         boolean wantsTls = request instanceof StartupPacket.SslRequest;
         after(
                 context,
-                wantsTls && services.config().tlsCertificate().isPresent()
-                        ? coordination.offload(encryption::forClients)
+                wantsTls && config.tlsCertificate().isPresent()
+                        ? CompletableFuture.supplyAsync(encryption::forClients, workers)
                         : completedFuture(Optional.<SslContext>empty()),
                 tls -> {
                     if (tls.isPresent() && inbox.size() > 0) {
@@ -148,11 +150,11 @@ final class ClientLogin extends ChannelInboundHandlerAdapter {
                     "no PostgreSQL user name specified in startup packet");
         }
         sessions.checkRoom();
-        if (services.config().auth() == AuthMethod.TRUST) {
+        if (config.auth() == AuthMethod.TRUST) {
             admit(context, login, new Leases.Login(role, accounts.trusted(role)));
             return;
         }
-        after(context, coordination.offload(() -> accounts.find(role)), account -> {
+        after(context, CompletableFuture.supplyAsync(() -> accounts.find(role), workers), account -> {
             ScramServer scram = new ScramServer(account.verifier());
             ask(
                     outbox,
@@ -210,17 +212,24 @@ final class ClientLogin extends ChannelInboundHandlerAdapter {
         Outbox outbox = new Outbox(context.channel());
         BackendEncoder.authentication(outbox, NodeAuthentication.OK, new byte[0]);
         outbox.flush();
-        BuiltIns served = coordination.store().current().builtIns();
-        String database = packet.parameters().getOrDefault("database", "");
-        String wanted = database.isEmpty() ? login.role() : database;
-        if (!wanted.equals(served.database())) {
+        String named = packet.parameters().getOrDefault("database", "");
+        String wanted = named.isEmpty() ? login.role() : named;
+        Database database = databases.get(wanted);
+        if (database == null) {
             throw new PgException(SqlState.INVALID_CATALOG_NAME, "database \"" + wanted + "\" does not exist")
-                    .withHint("This proxy serves the database \"" + served.database() + "\".");
+                    .withHint("This proxy serves " + String.join(", ", new TreeSet<>(databases.keySet()))
+                            + ". Its key \"databases\" adds others.");
         }
         Settings settings = StartupSettings.of(
-                packet.parameters(), served.encoding(), services.config().consistentReads());
+                packet.parameters(), database.store().current().builtIns().encoding(), config.consistentReads());
         Session session = sessions.open(
-                login, identity -> new Session(context.channel(), identity, settings, services, coordination));
+                wanted,
+                login,
+                identity -> new Session(
+                        context.channel(),
+                        identity,
+                        settings,
+                        database.on(context.channel().eventLoop())));
         ByteBuf early = inbox.bytes().retain();
         context.pipeline().replace(this, "session", session.handler());
         context.fireChannelRead(early);

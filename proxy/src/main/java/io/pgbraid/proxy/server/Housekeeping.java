@@ -2,7 +2,7 @@ package io.pgbraid.proxy.server;
 
 import io.netty.util.concurrent.DefaultThreadFactory;
 import io.pgbraid.proxy.deadlock.DeadlockDetector;
-import io.pgbraid.proxy.pool.Pools;
+import io.pgbraid.proxy.deadlock.WaitingSession;
 import io.pgbraid.proxy.recovery.Recovery;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -11,13 +11,13 @@ import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import java.util.concurrent.ScheduledExecutorService;
 import java.util.concurrent.TimeUnit;
+import java.util.function.Supplier;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /** The work that no session asks for. Each job has a thread of its own, so a node that hangs one delays no other. */
 final class Housekeeping implements AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(Housekeeping.class);
-    private static final Duration SWEEP_EVERY = Duration.ofMillis(100);
     private static final Duration DEADLOCKS_EVERY = Duration.ofMillis(250);
     private static final Duration RECOVERY_EVERY = Duration.ofSeconds(1);
     private static final Duration DECISIONS_KEPT = Duration.ofSeconds(30);
@@ -27,11 +27,10 @@ final class Housekeeping implements AutoCloseable {
     private final DeadlockDetector deadlocks;
     private final Recovery recovery;
 
-    Housekeeping(List<Pools> pools, Sessions sessions, DeadlockDetector deadlocks, Recovery recovery) {
+    Housekeeping(Supplier<List<WaitingSession>> stuck, DeadlockDetector deadlocks, Recovery recovery) {
         this.deadlocks = deadlocks;
         this.recovery = recovery;
-        repeat(newThread("pgbraid-pools"), SWEEP_EVERY, () -> pools.forEach(Pools::sweep));
-        repeat(newThread("pgbraid-deadlocks"), DEADLOCKS_EVERY, () -> deadlocks.check(sessions.stuck()));
+        repeat(newThread("pgbraid-deadlocks"), DEADLOCKS_EVERY, () -> deadlocks.check(stuck.get()));
         ScheduledExecutorService recoveryThread = newThread("pgbraid-recovery");
         repeat(recoveryThread, RECOVERY_EVERY, recovery::settleOrphans);
         repeat(recoveryThread, CLEAN_EVERY, () -> recovery.removeOldDecisions(DECISIONS_KEPT));

@@ -1,39 +1,31 @@
 package io.pgbraid.proxy.server;
 
-import static java.util.Objects.requireNonNull;
-
 import io.netty.bootstrap.ServerBootstrap;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelInitializer;
 import io.netty.channel.ChannelOption;
-import io.netty.channel.EventLoop;
 import io.netty.channel.EventLoopGroup;
 import io.netty.util.concurrent.DefaultThreadFactory;
+import io.pgbraid.executor.run.ExecutorLimits;
+import io.pgbraid.executor.run.QueryEngine;
+import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.metadata.store.NodeUrl;
 import io.pgbraid.proxy.auth.Accounts;
-import io.pgbraid.proxy.auth.Credential;
+import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.config.LiveConfig;
 import io.pgbraid.proxy.config.ProxyConfig;
 import io.pgbraid.proxy.console.NodeGauges;
-import io.pgbraid.proxy.deadlock.DeadlockDetector;
-import io.pgbraid.proxy.environment.Descriptions;
-import io.pgbraid.proxy.environment.Environments;
+import io.pgbraid.proxy.console.ProxyGauges;
 import io.pgbraid.proxy.metrics.Metrics;
 import io.pgbraid.proxy.metrics.MetricsServer;
-import io.pgbraid.proxy.oid.OidMaps;
 import io.pgbraid.proxy.pool.Connector;
-import io.pgbraid.proxy.pool.Leases;
 import io.pgbraid.proxy.pool.Pool;
 import io.pgbraid.proxy.pool.Pools;
 import io.pgbraid.proxy.pool.Transport;
-import io.pgbraid.proxy.recovery.Recovery;
-import io.pgbraid.proxy.run.Services;
-import io.pgbraid.proxy.transaction.CommitBarrier;
-import io.pgbraid.proxy.transaction.Coordination;
 import io.pgbraid.rewriter.route.Router;
 import java.io.IOException;
 import java.io.UncheckedIOException;
@@ -41,12 +33,11 @@ import java.net.InetSocketAddress;
 import java.time.Duration;
 import java.util.ArrayDeque;
 import java.util.Deque;
-import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ExecutionException;
-import java.util.concurrent.Executor;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.SynchronousQueue;
 import java.util.concurrent.ThreadPoolExecutor;
@@ -65,6 +56,7 @@ public final class ProxyServer implements AutoCloseable {
     /** Workers wait for row locks, so there must be about as many as sessions can be in such a wait. */
     private static final int MAX_WORKERS = 2048;
 
+    private static final long SWEEP_MILLIS = 100;
     private static final int BARRIER_CONNECTIONS_PER_LOOP = 4;
     private static final Duration CLOSE_TIMEOUT = Duration.ofSeconds(5);
 
@@ -76,6 +68,7 @@ public final class ProxyServer implements AutoCloseable {
     private final Deque<Runnable> closers = new ArrayDeque<>();
     private final AtomicInteger sockets = new AtomicInteger();
     private final Sessions sessions;
+    private final Map<String, Database> databases = new ConcurrentHashMap<>();
     private volatile @Nullable Channel listener;
     private int port;
     private int metricsPort = -1;
@@ -107,20 +100,51 @@ public final class ProxyServer implements AutoCloseable {
     public static void check(ProxyConfig config) {
         new Encryption(() -> config).forClients();
         MetadataStore.check(config.nodes());
+        config.get(ConfigKeys.DATABASES).forEach(name -> MetadataStore.check(urls(config, name)));
     }
 
     private void open(ProxyConfig config) {
         Encryption encryption = new Encryption(liveConfig);
         encryption.forClients();
-        MetadataStore store = MetadataStore.open(config.nodes());
-        closers.push(store::close);
+        Database.Shared shared = share(config, encryption);
+        MetadataStore first = serve(config.nodes(), shared);
+        for (String name : config.get(ConfigKeys.DATABASES)) {
+            if (!databases.containsKey(name)) {
+                serve(urls(config, name), shared);
+            }
+        }
+        closers.push(() -> await(sessions.terminateAll(), CLOSE_TIMEOUT));
+        new NodeGauges(first, shared.workers()).register(metrics.registry());
+        new ProxyGauges(sessions, shared.pools(), shared.router(), shared.engine(), liveConfig)
+                .register(metrics.registry());
+
+        Accounts accounts = new Accounts(first, () -> liveConfig.get().userPasswords());
+        listen(config, shared.loops(), channel -> new ClientLogin(shared, databases, accounts, encryption));
+        if (config.metricsPort() >= 0) {
+            MetricsServer metricsServer =
+                    MetricsServer.start(config.metricsAddress(), config.metricsPort(), metrics, this::isListening);
+            closers.push(metricsServer::close);
+            metricsPort = metricsServer.port();
+        }
+    }
+
+    private Database.Shared share(ProxyConfig config, Encryption encryption) {
         ExecutorService workers = newWorkers();
         closers.push(workers::shutdownNow);
         EventLoopGroup loops = Transport.newEventLoops(config.eventLoops());
         closers.push(() -> loops.shutdownGracefully(0, CLOSE_TIMEOUT.toSeconds(), TimeUnit.SECONDS)
                 .awaitUninterruptibly());
+        QueryEngine engine = new QueryEngine(new ExecutorLimits(
+                config.executorMemoryBytes(),
+                config.queryMemoryBytes(),
+                config.spillDirectory(),
+                config.spillLimitBytes(),
+                config.get(ConfigKeys.NODE_FINISH_LIMIT),
+                config.workerThreads(),
+                config.get(ConfigKeys.MAX_RUNNING_QUERIES)));
+        closers.push(engine::close);
 
-        Connector connector = new Connector(workers, node -> encryption.forNode(store.url(node.id())));
+        Connector connector = new Connector(workers, node -> encryption.forNode(urlOf(node)));
         Pools pools = new Pools(
                 connector,
                 () -> new Pool.Limits(
@@ -128,36 +152,35 @@ public final class ProxyServer implements AutoCloseable {
         Pools barrierPools = new Pools(
                 connector,
                 () -> new Pool.Limits(BARRIER_CONNECTIONS_PER_LOOP * config.eventLoops(), config.poolWaitTimeout()));
-        Router router = new Router();
-        TaskWiring wiring = new TaskWiring(liveConfig, store, router, metrics, pools, sessions);
-        new NodeGauges(store, workers).register(metrics.registry());
-        closers.push(wiring::close);
-        Services services = new Services(
-                router, wiring.tasks(), new Descriptions(), new Environments(pools), new OidMaps(), pools, liveConfig);
-        Recovery recovery = new Recovery(store, metrics);
-        closers.push(new Housekeeping(
-                List.of(pools, barrierPools), sessions, new DeadlockDetector(store, metrics), recovery)::close);
-        store.onFence(sessions::makeWayFor);
-        closers.push(() -> await(sessions.terminateAll(), CLOSE_TIMEOUT));
-
-        Map<Executor, Coordination> byLoop = new HashMap<>();
-        loops.forEach(executor -> {
-            EventLoop loop = (EventLoop) executor;
-            CommitBarrier barrier = new CommitBarrier(loop, barrierPools, node -> controlLogin(store.url(node)));
-            byLoop.put(loop, new Coordination(loop, workers, store, barrier, recovery, metrics));
-        });
-        Accounts accounts = new Accounts(store, () -> liveConfig.get().userPasswords());
-        listen(
-                config,
-                loops,
-                channel -> new ClientLogin(
-                        services, requireNonNull(byLoop.get(channel.eventLoop())), sessions, accounts, encryption));
-        if (config.metricsPort() >= 0) {
-            MetricsServer metricsServer =
-                    MetricsServer.start(config.metricsAddress(), config.metricsPort(), metrics, this::isListening);
-            closers.push(metricsServer::close);
-            metricsPort = metricsServer.port();
+        for (Pools swept : List.of(pools, barrierPools)) {
+            loops.scheduleWithFixedDelay(swept::sweep, SWEEP_MILLIS, SWEEP_MILLIS, TimeUnit.MILLISECONDS);
         }
+        return new Database.Shared(
+                liveConfig, loops, workers, pools, barrierPools, new Router(), engine, sessions, metrics);
+    }
+
+    private MetadataStore serve(List<NodeUrl> urls, Database.Shared shared) {
+        MetadataStore store = MetadataStore.open(urls);
+        Database database = new Database(store, shared);
+        closers.push(database::close);
+        databases.put(store.current().builtIns().database(), database);
+        return store;
+    }
+
+    /** Nodes of one database may be databases of other names on their servers. */
+    private NodeUrl urlOf(Node node) {
+        return databases.values().stream()
+                .map(Database::store)
+                .filter(store -> store.current().nodes().contains(node))
+                .map(store -> store.url(node.id()))
+                .findFirst()
+                .orElseThrow(() ->
+                        new PgException(SqlState.UNABLE_TO_CONNECT, "node " + node.name() + " has left the cluster"));
+    }
+
+    /** A further database has the same name on every node. */
+    private static List<NodeUrl> urls(ProxyConfig config, String database) {
+        return config.nodes().stream().map(url -> url.withDatabase(database)).toList();
     }
 
     private static ExecutorService newWorkers() {
@@ -174,12 +197,6 @@ public final class ProxyServer implements AutoCloseable {
                                     "too many statements are running across nodes")
                             .withHint("Try again, or add a proxy.");
                 });
-    }
-
-    private static Leases.Login controlLogin(NodeUrl url) {
-        return new Leases.Login(
-                url.user(),
-                url.password().<Credential>map(Credential.Password::new).orElseGet(Credential.None::new));
     }
 
     private void listen(ProxyConfig config, EventLoopGroup loops, Function<Channel, ClientLogin> logins) {

@@ -7,8 +7,8 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.proxy.config.ProxyConfig;
 import io.pgbraid.proxy.console.Clients;
-import io.pgbraid.proxy.deadlock.WaitingSession;
 import io.pgbraid.proxy.pool.Leases;
+import io.pgbraid.proxy.session.Peers;
 import io.pgbraid.proxy.session.Session;
 import io.pgbraid.proxy.session.SessionInfo;
 import io.pgbraid.proxy.transaction.Futures;
@@ -16,7 +16,6 @@ import java.security.SecureRandom;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
-import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
@@ -28,15 +27,12 @@ import java.util.stream.IntStream;
 import java.util.stream.Stream;
 
 /** The sessions of one proxy. Any thread may call; each session is reached on its own event loop. */
-public final class Sessions implements Clients {
-    /** Above Linux's largest process id, so a session's id is never mistaken for a node's process. */
-    private static final int FIRST_ID = 1 << 23;
+public final class Sessions implements Clients, Peers {
 
     private final Supplier<ProxyConfig> config;
     private final SecureRandom random = new SecureRandom();
     private final Map<Integer, Session> byId = new ConcurrentHashMap<>();
     private volatile boolean paused;
-    private Map<Session, Long> lastProgress = Map.of();
 
     Sessions(Supplier<ProxyConfig> config) {
         this.config = config;
@@ -54,13 +50,13 @@ public final class Sessions implements Clients {
     }
 
     /** Ids are random, so that two proxies are unlikely to give out the same. */
-    synchronized Session open(Leases.Login login, Function<Session.Identity, Session> factory) {
+    synchronized Session open(String database, Leases.Login login, Function<Session.Identity, Session> factory) {
         checkRoom();
         int id = IntStream.generate(() -> random.nextInt(FIRST_ID, Integer.MAX_VALUE))
                 .filter(candidate -> !byId.containsKey(candidate))
                 .findFirst()
                 .orElseThrow();
-        Session session = factory.apply(new Session.Identity(id, random.nextInt(), login));
+        Session session = factory.apply(new Session.Identity(id, random.nextInt(), database, login));
         byId.put(id, session);
         if (paused) {
             session.pause();
@@ -74,7 +70,13 @@ public final class Sessions implements Clients {
         return session != null && session.identity().secret() == secret ? cancel(id) : Futures.done();
     }
 
-    /** Cancels the running statement of this session, if there is one. */
+    @Override
+    public Optional<String> roleOf(int id) {
+        return Optional.ofNullable(byId.get(id))
+                .map(session -> session.identity().login().role());
+    }
+
+    @Override
     public CompletableFuture<Void> cancel(int id) {
         return on(
                 id,
@@ -125,8 +127,9 @@ public final class Sessions implements Clients {
                         .toList());
     }
 
-    CompletableFuture<Void> makeWayFor(Set<Long> relations) {
-        return tell(session -> session.makeWayFor(relations));
+    CompletableFuture<Void> makeWayFor(String database, Set<Long> relations) {
+        return tell(session ->
+                session.identity().database().equals(database) ? session.makeWayFor(relations) : Futures.done());
     }
 
     /** Completes when all that were open have ended. */
@@ -141,29 +144,12 @@ public final class Sessions implements Clients {
         return tell(Sessions::terminate);
     }
 
-    /** Those that may be in a deadlock and have handled no message since the last call. One thread calls; it blocks. */
-    List<WaitingSession> stuck() {
-        record Seen(Session session, long progress, WaitingSession waiting) {}
-        List<Seen> seen = ask(
-                        session -> session.asWaiting().map(waiting -> new Seen(session, session.progress(), waiting)))
-                .join()
-                .stream()
-                .flatMap(Optional::stream)
-                .toList();
-        Map<Session, Long> before = lastProgress;
-        lastProgress = seen.stream().collect(Collectors.toMap(Seen::session, Seen::progress));
-        return seen.stream()
-                .filter(one -> Objects.equals(before.get(one.session()), one.progress()))
-                .map(Seen::waiting)
-                .toList();
-    }
-
     private CompletableFuture<Void> tell(Function<Session, CompletableFuture<Void>> action) {
         return ask(action).thenCompose(all -> CompletableFuture.allOf(all.toArray(CompletableFuture<?>[]::new)));
     }
 
     /** One task for each event loop, however many sessions it has. */
-    private <T> CompletableFuture<List<T>> ask(Function<Session, T> question) {
+    <T> CompletableFuture<List<T>> ask(Function<Session, T> question) {
         CompletableFuture<List<T>> answers = completedFuture(List.of());
         for (Map.Entry<EventLoop, List<Session>> ofLoop : byId.values().stream()
                 .collect(Collectors.groupingBy(Session::loop))

@@ -26,6 +26,7 @@ final class Binder {
     private final Routing routing;
     private final TaskRunner runner;
     private final Portals portals;
+    private final PointReads pointReads;
 
     Binder(
             SessionParts session,
@@ -34,7 +35,9 @@ final class Binder {
             Passage passage,
             Routing routing,
             TaskRunner runner,
-            Portals portals) {
+            Portals portals,
+            PointReads pointReads) {
+        this.pointReads = pointReads;
         this.session = session;
         this.transaction = session.transaction();
         this.client = client;
@@ -56,6 +59,11 @@ final class Binder {
                                 new TaskPortal(runner, routing, relay, binding, handled.handler(), description)));
             }
             NodeId node = routing.nodeOf(route);
+            CompletableFuture<Boolean> shared =
+                    analysis.traits().isEmpty() ? pointReads.bind(environment, node, binding) : null;
+            if (shared != null) {
+                return shared.thenCompose(answered -> answered ? Futures.done() : bindRouted(binding));
+            }
             if (!analysis.traits().contains(Trait.READS_TRANSACTION_TIME)
                     || transaction.clock().isKeptBy(node)) {
                 return bindOn(node, binding, analysis.traits(), () -> bindRouted(binding));
@@ -98,9 +106,18 @@ final class Binder {
         if (traits.contains(Trait.READS_TRANSACTION_TIME)) {
             transaction.clock().share(lane.participant());
         }
+        boolean owedParseComplete = statement.owesParseComplete();
+        relay.redo().begin(transaction.countStatement() && statement.command() == null, () -> {
+            if (owedParseComplete && !relay.redo().isParseAnswered()) {
+                binding.statement().oweParseComplete();
+            }
+            return again.get();
+        });
         Effects.announce(session, lane.participant(), traits, statement.text(), parameters);
         portals.add(
-                binding.portal(), RelayedPortal.bind(passage, relay, lane, binding.with(statement, parameters)), false);
+                binding.portal(),
+                RelayedPortal.bind(passage, relay, lane, binding.with(statement, parameters), portals),
+                false);
         return Futures.done();
     }
 

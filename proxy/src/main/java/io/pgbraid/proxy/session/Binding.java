@@ -4,10 +4,13 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.proxy.wire.BackendEncoder;
 import io.pgbraid.proxy.wire.Fields;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.lex.TokenKind;
 import io.pgbraid.rewriter.value.Description;
 import io.pgbraid.rewriter.value.Parameter;
 import io.pgbraid.rewriter.value.ResultFormats;
 import java.util.List;
+import java.util.stream.IntStream;
 
 /** A request to make a portal of a statement: a Bind message, or one statement of a simple query. */
 record Binding(
@@ -44,7 +47,16 @@ record Binding(
     void checkFits(Description description) {
         int needed = description.parameterTypes().size();
         if (isSimple() && needed > parameters.size()) {
-            throw new PgException(SqlState.UNDEFINED_PARAMETER, "there is no parameter $" + needed);
+            SqlText text = statement.text();
+            int first = IntStream.range(0, text.size())
+                    .filter(token -> text.kind(token) == TokenKind.PARAMETER)
+                    .findFirst()
+                    .orElse(0);
+            PgException error =
+                    new PgException(SqlState.UNDEFINED_PARAMETER, "there is no parameter " + text.text(first));
+            throw ClientStatement.shifted(
+                    error.with('P', Integer.toString(1 + text.text().codePointCount(0, text.start(first)))),
+                    statement.textOffset());
         }
         if (parameters.size() != needed) {
             throw Fields.violation("bind message supplies " + parameters.size()

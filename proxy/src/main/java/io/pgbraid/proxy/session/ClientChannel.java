@@ -1,6 +1,10 @@
 package io.pgbraid.proxy.session;
 
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+
 import io.netty.buffer.ByteBuf;
+import io.netty.buffer.ByteBufUtil;
+import io.netty.buffer.Unpooled;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
@@ -95,6 +99,43 @@ final class ClientChannel extends ChannelInboundHandlerAdapter {
             at += 1L + Math.max(Integer.BYTES, bytes.getInt((int) at + 1));
         }
         return false;
+    }
+
+    /** Messages that run the unnamed portal to its end, and are followed by a Sync. */
+    enum Ending {
+        EXECUTE("E\0\0\0\11\0\0\0\0\0"),
+        DESCRIBE_AND_EXECUTE("D\0\0\0\6P\0E\0\0\0\11\0\0\0\0\0");
+
+        private final ByteBuf withSync;
+
+        Ending(String messages) {
+            withSync = Unpooled.wrappedBuffer((messages + "S\0\0\0\4").getBytes(ISO_8859_1));
+        }
+
+        boolean describes() {
+            return this == DESCRIBE_AND_EXECUTE;
+        }
+
+        private boolean starts(ByteBuf bytes) {
+            int size = withSync.readableBytes();
+            return bytes.readableBytes() >= size && ByteBufUtil.equals(bytes, bytes.readerIndex(), withSync, 0, size);
+        }
+    }
+
+    /** What has arrived next, if it is one of these. */
+    @Nullable
+    Ending ending() {
+        if (peeked != null) {
+            return null;
+        }
+        return Ending.DESCRIBE_AND_EXECUTE.starts(inbox.bytes())
+                ? Ending.DESCRIBE_AND_EXECUTE
+                : Ending.EXECUTE.starts(inbox.bytes()) ? Ending.EXECUTE : null;
+    }
+
+    /** The bytes are gone already if the client is. */
+    void skipToSync(Ending ending) {
+        inbox.bytes().skipBytes(Math.min(inbox.size(), ending.withSync.readableBytes() - Inbox.HEADER_BYTES));
     }
 
     /** Passes on whole messages from a node. */

@@ -108,6 +108,10 @@ final class ClientStatement {
         owesParseComplete = true;
     }
 
+    boolean owesParseComplete() {
+        return owesParseComplete;
+    }
+
     /** Whether the caller must now see to that answer. */
     boolean takeOwedParseComplete() {
         boolean owed = owesParseComplete;

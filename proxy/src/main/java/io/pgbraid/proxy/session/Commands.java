@@ -3,7 +3,6 @@ package io.pgbraid.proxy.session;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
-import io.pgbraid.executor.node.RowChunk;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.proxy.environment.Environment;
@@ -35,6 +34,7 @@ final class Commands {
     private final SettingCommands settings;
     private final CursorCommands cursors;
     private final PrepareCommands prepared;
+    private final BackendCommands backends;
 
     Commands(
             SessionParts session,
@@ -43,7 +43,9 @@ final class Commands {
             Binder binder,
             Portals portals,
             CursorCommands cursors,
-            PrepareCommands prepared) {
+            PrepareCommands prepared,
+            BackendCommands backends) {
+        this.backends = backends;
         this.session = session;
         this.transaction = session.transaction();
         this.relay = relay;
@@ -76,6 +78,8 @@ final class Commands {
             return cursors.fetch(fetch, binding);
         } else if (command instanceof SessionCommand.CloseCursor close) {
             return cursors.close(close, binding);
+        } else if (command instanceof SessionCommand.BackendCall call) {
+            return backends.bind(call, binding);
         } else if (command instanceof SessionCommand.Listen) {
             return binder.bindOn(transaction.catalog().home(), binding, LISTENING);
         } else if (command instanceof SessionCommand.Commit commit) {
@@ -93,7 +97,10 @@ final class Commands {
             return completedFuture(withoutRows(statement));
         }
         routing.checkTransactionFor(command);
-        if (command == null || command instanceof SessionCommand.Declare || command instanceof SessionCommand.Listen) {
+        if (command == null
+                || command instanceof SessionCommand.Declare
+                || command instanceof SessionCommand.Listen
+                || command instanceof SessionCommand.BackendCall) {
             return routing.describe(statement);
         } else if (command instanceof SessionCommand.Malformed) {
             return routing.describe(statement)
@@ -161,10 +168,7 @@ final class Commands {
                     .setting(show.name())
                     .orElseThrow(() -> new PgException(
                             SqlState.UNDEFINED_OBJECT, "unrecognized configuration parameter \"" + show.name() + "\""));
-            relay.outbox()
-                    .buffer()
-                    .writeBytes(RowChunk.of(List.<byte[][]>of(new byte[][] {value.getBytes(relay.charset())}))
-                            .data());
+            relay.sendRow(value.getBytes(relay.charset()));
             return completedFuture("SHOW");
         }
         String what = ((SessionCommand.Discard) command).what();

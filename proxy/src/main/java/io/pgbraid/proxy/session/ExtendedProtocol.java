@@ -50,12 +50,9 @@ final class ExtendedProtocol {
     /** Whether {@link #answerParse} must come before this message. */
     boolean owesAnswerBefore(FrontendMessage next) {
         return unanswered != null
-                && !(next instanceof FrontendMessage.Bind bind
-                        && bind.statement().isEmpty());
-    }
-
-    boolean owesAnswer() {
-        return unanswered != null;
+                && (relay.hasFailed()
+                        || !(next instanceof FrontendMessage.Bind bind
+                                && bind.statement().isEmpty()));
     }
 
     CompletableFuture<Void> answerParse() {

@@ -5,6 +5,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import io.netty.buffer.ByteBuf;
+import io.pgbraid.executor.node.RowChunk;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
@@ -35,6 +36,7 @@ final class Relay {
 
     private final ClientChannel client;
     private final SessionParts session;
+    private final Redo redo = new Redo();
     private @Nullable NodeConnection target;
     private int outstanding;
     private @Nullable CompletableFuture<Void> drained;
@@ -47,6 +49,10 @@ final class Relay {
     Relay(ClientChannel client, SessionParts session) {
         this.client = client;
         this.session = session;
+    }
+
+    Redo redo() {
+        return redo;
     }
 
     Outbox outbox() {
@@ -101,6 +107,7 @@ final class Relay {
 
     /** Passes the client's Sync on, if a node needs it. Completes when nothing is outstanding, and never fails. */
     CompletableFuture<Void> sync() {
+        redo.requestEnded();
         if (target != null && target.isUnsynced()) {
             target.sync(ending(forward(target, OidMap.HOME)));
         }
@@ -133,6 +140,7 @@ final class Relay {
      * @param undo runs instead if one of those fails, since the message would have been skipped
      */
     void inTurn(Consumer<Outbox> reply, Runnable undo) {
+        redo.ruleOut();
         if (outstanding == 0 || target == null) {
             reply.accept(outbox());
             return;
@@ -165,6 +173,19 @@ final class Relay {
         client.interject(outbox -> BackendEncoder.notice(outbox, notice, charset()));
     }
 
+    /** The session reads again when the client does. */
+    void holdBackIfClientIsSlow(NodeConnection connection) {
+        if (!client.isWritable()) {
+            connection.setReading(false);
+        }
+    }
+
+    /** A DataRow of one value. */
+    void sendRow(byte[] cell) {
+        outbox().buffer()
+                .writeBytes(RowChunk.of(List.<byte[][]>of(new byte[][] {cell})).data());
+    }
+
     void warn(String sqlState, String message) {
         notice(new PgException(sqlState, message).withSeverity("WARNING"));
     }
@@ -179,7 +200,12 @@ final class Relay {
         if (failure != null) {
             return;
         }
-        failure = interruption != null && error.sqlState().equals(SqlState.QUERY_CANCELED) ? interruption : error;
+        PgException cause =
+                interruption != null && error.sqlState().equals(SqlState.QUERY_CANCELED) ? interruption : error;
+        if (redo.absorbs(cause)) {
+            return;
+        }
+        failure = cause;
         session.transaction().fail();
         if (client.isWithinRow()) {
             client.close();
@@ -260,8 +286,9 @@ final class Relay {
                 if (binaryColumns != null) {
                     binaryColumns.translate(bytes.slice(index, size));
                 }
+                redo.ruleOut();
                 client.forward(bytes, index, size);
-                holdBackIfClientIsSlow();
+                holdBackIfClientIsSlow(connection);
             }
         }
 
@@ -273,13 +300,8 @@ final class Relay {
         @Override
         public void rowPart(ByteBuf bytes, int index, int size, boolean last) {
             client.forwardRowPart(bytes, index, size, last);
-            holdBackIfClientIsSlow();
-        }
-
-        private void holdBackIfClientIsSlow() {
-            if (!client.isWritable()) {
-                connection.setReading(false);
-            }
+            holdBackIfClientIsSlow(connection);
+            redo.ruleOut();
         }
 
         @Override
@@ -298,6 +320,7 @@ final class Relay {
                 }
             }
             if (failure == null && hiddenTypes.indexOf(type) < 0) {
+                redo.sent(type);
                 client.forward(bytes, index, size);
             }
         }

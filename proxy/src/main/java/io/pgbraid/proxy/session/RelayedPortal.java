@@ -1,5 +1,7 @@
 package io.pgbraid.proxy.session;
 
+import static java.util.Objects.requireNonNull;
+
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.proxy.oid.OidMap;
 import io.pgbraid.proxy.pool.NodeConnection;
@@ -11,6 +13,8 @@ import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.value.Description;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Function;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /** A portal or cursor that lives on one node, under the client's own name. */
@@ -20,6 +24,9 @@ final class RelayedPortal implements Portal {
     private final String name;
     private final NodeId node;
     private final @Nullable Binding binding;
+    /** The portal of this name after the statement was bound again. */
+    private @Nullable Supplier<Portal> successor;
+
     private @Nullable Participant participant;
     private @Nullable BinaryColumns binaryColumns;
 
@@ -37,10 +44,11 @@ final class RelayedPortal implements Portal {
     }
 
     /** Sends the Bind, after a Parse if the connection lacks the statement. */
-    static RelayedPortal bind(Passage passage, Relay relay, Passage.Lane lane, Binding binding) {
+    static RelayedPortal bind(Passage passage, Relay relay, Passage.Lane lane, Binding binding, Portals portals) {
         RelayedPortal portal = new RelayedPortal(
                 passage, relay, binding.portal(), lane.participant().node(), binding);
         portal.participant = lane.participant();
+        portal.successor = () -> requireNonNull(portals.find(binding.portal()));
         ClientStatement statement = binding.statement();
         NodeConnection connection = lane.connection();
         StatementKey key = statement.reusableKey();
@@ -90,6 +98,7 @@ final class RelayedPortal implements Portal {
 
     @Override
     public CompletableFuture<Void> describe() {
+        repeatIfRedone(Portal::describe);
         return passage.send(
                 node,
                 lane -> lane.connection()
@@ -101,6 +110,7 @@ final class RelayedPortal implements Portal {
 
     @Override
     public CompletableFuture<Void> execute(int rowLimit) {
+        repeatIfRedone(portal -> portal.execute(rowLimit));
         List<SqlText> counted =
                 binding == null ? List.of() : List.of(binding.statement().text());
         return passage.send(
@@ -108,8 +118,18 @@ final class RelayedPortal implements Portal {
                 lane -> lane.connection().execute(name, rowLimit, forward(lane).counting(counted)));
     }
 
+    private void repeatIfRedone(Function<Portal, CompletableFuture<Void>> message) {
+        Supplier<Portal> next = successor;
+        if (next == null) {
+            relay.redo().ruleOut();
+        } else {
+            relay.redo().then(() -> message.apply(next.get()));
+        }
+    }
+
     /** For a Close message: the node answers it, so that it is skipped if the client's own would be. */
     CompletableFuture<Void> closeOnRequest() {
+        relay.redo().ruleOut();
         return passage.send(node, lane -> lane.connection().close(Target.PORTAL, name, forward(lane)));
     }
 

@@ -36,9 +36,17 @@ final class SimpleQueries {
     private final Routing routing;
     private final Commands commands;
     private final Portals portals;
+    private final PointReads pointReads;
 
     SimpleQueries(
-            SessionParts session, Relay relay, Passage passage, Routing routing, Commands commands, Portals portals) {
+            SessionParts session,
+            Relay relay,
+            Passage passage,
+            Routing routing,
+            Commands commands,
+            Portals portals,
+            PointReads pointReads) {
+        this.pointReads = pointReads;
         this.session = session;
         this.transaction = session.transaction();
         this.relay = relay;
@@ -64,14 +72,21 @@ final class SimpleQueries {
     private CompletableFuture<Void> run(byte[] sql, String message, List<SqlText> statements) {
         Environment environment = session.environment().current();
         Target target = environment == null || Routing.isLong(sql) ? null : soleNode(statements, environment.scope());
-        if (target == null) {
+        if (environment == null || target == null) {
             return runInTurn(sql, message, statements);
+        }
+        CompletableFuture<Boolean> shared = statements.size() == 1 && !target.writes()
+                ? pointReads.query(environment, target.node(), statements.get(0))
+                : null;
+        if (shared != null) {
+            return shared.thenCompose(answered -> answered ? Futures.done() : run(sql, message, statements));
         }
         Passage.Outcome outcome = passage.to(target.node());
         Passage.Lane lane = outcome.lane();
         if (lane == null) {
             return outcome.obstacle().thenCompose(ignored -> run(sql, message, statements));
         }
+        relay.redo().begin(transaction.countStatement(), () -> run(sql, message, statements));
         if (target.writes()) {
             transaction.markWriter(lane.participant());
         }

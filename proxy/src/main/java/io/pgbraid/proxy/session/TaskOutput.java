@@ -19,6 +19,7 @@ final class TaskOutput implements ClientOutput {
     private final SessionParts session;
     private @Nullable CopyIn copyIn;
     private boolean copyingOut;
+    private boolean sentRows;
     private boolean homeNoticesOnly;
 
     TaskOutput(ClientChannel client, Relay relay, SessionParts session) {
@@ -30,6 +31,7 @@ final class TaskOutput implements ClientOutput {
     /** Writes on the event loop, where {@link TaskCursor} has brought the rows. */
     @Override
     public CompletableFuture<Void> send(RowChunk rows) {
+        sentRows = true;
         client.forward(Unpooled.wrappedBuffer(rows.data()), 0, rows.data().length);
         return client.writable();
     }
@@ -65,6 +67,11 @@ final class TaskOutput implements ClientOutput {
         homeNoticesOnly = runsOnEveryNode;
     }
 
+    /** Whether the client has seen anything of the running task but notices. */
+    boolean hasSpoken() {
+        return sentRows || copyingOut || copyIn != null;
+    }
+
     boolean wantsNoticesOf(NodeId node) {
         return !homeNoticesOnly || node.equals(session.transaction().catalog().home());
     }
@@ -77,6 +84,7 @@ final class TaskOutput implements ClientOutput {
             copyIn.end(new PgException(SqlState.QUERY_CANCELED, "the statement has ended"));
         }
         copyIn = null;
+        sentRows = false;
         copyingOut = false;
         homeNoticesOnly = false;
     }

@@ -2,6 +2,7 @@ package io.pgbraid.proxy.session;
 
 import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
+import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
@@ -54,12 +55,8 @@ final class TaskPortal implements Portal {
         long limit = rowLimit > 0 && description.returnsRows() ? rowLimit : Long.MAX_VALUE;
         executing = true;
         return relay.drain()
-                .thenCompose(ignored -> runner.supervise(
-                        handler,
-                        binding.statement().text(),
-                        () -> running,
-                        () -> rows(limit != Long.MAX_VALUE)
-                                .thenCompose(rows -> rows.transfer(limit, runner.output()::send))))
+                .thenCompose(ignored ->
+                        runner.supervise(handler, binding.statement().text(), () -> running, () -> send(limit)))
                 .whenComplete((sent, failure) -> executing = false)
                 .thenAccept(sent -> {
                     if (sent == limit) {
@@ -72,6 +69,19 @@ final class TaskPortal implements Portal {
                                 resumed ? tag.replaceFirst("\\d+$", Long.toString(sent)) : tag,
                                 binding.endsSimpleQuery());
                     }
+                });
+    }
+
+    private CompletableFuture<Long> send(long limit) {
+        boolean whole = running == null && limit == Long.MAX_VALUE;
+        return rows(limit != Long.MAX_VALUE)
+                .thenCompose(rows -> rows.transfer(limit, runner.output()::send))
+                .exceptionallyCompose(failure -> {
+                    if (!whole || !runner.canRedo(running, failure)) {
+                        return failedFuture(failure);
+                    }
+                    running = null;
+                    return runner.restartTransaction().thenCompose(ignored -> send(limit));
                 });
     }
 

@@ -32,7 +32,7 @@ final class TaskRunner {
     private final Consumer<PgException> interrupt;
 
     /** A task under way, and its rows. */
-    record Running(TaskRun run, RowSource rows, Invocation invocation) {}
+    record Running(TaskRun run, RowSource rows, Invocation invocation, boolean isFirstOfTransaction) {}
 
     TaskRunner(
             SessionParts session,
@@ -79,13 +79,26 @@ final class TaskRunner {
                             description,
                             environment,
                             standing);
+                    boolean isFirst = session.transaction().countStatement();
                     TaskCursor cursor = new TaskCursor(session, output);
                     TaskRun run = new TaskRun(session, invocation, cursor, interleaved && !invocation.mayWrite());
                     output.begin(handler == Handler.SCHEMA || handler == Handler.ADMIN);
                     cursor.follow(route instanceof Route.Handled ? run.start() : run.startOn(routing.nodeOf(route)));
                     run.onAbort(cursor::releaseWriter);
-                    return completedFuture(new Running(run, new RowSource(cursor), invocation));
+                    return completedFuture(new Running(run, new RowSource(cursor), invocation, isFirst));
                 }));
+    }
+
+    /** Whether a task that failed in this way can run again unseen, after {@link #restartTransaction}. */
+    boolean canRedo(@Nullable Running failed, Throwable failure) {
+        return failed != null
+                && failed.isFirstOfTransaction()
+                && !output.hasSpoken()
+                && PgException.from(failure) == Redo.MOVED;
+    }
+
+    CompletableFuture<Void> restartTransaction() {
+        return session.transaction().restart();
     }
 
     private Invocation.Standing standing(Binding binding, boolean interleaved) {

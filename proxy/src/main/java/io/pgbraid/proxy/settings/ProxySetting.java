@@ -12,6 +12,7 @@ import java.util.Optional;
 public enum ProxySetting {
     QUERY_MODE("query_mode", "auto", "local", "distributed"),
     CONSISTENT_READS("pgbraid.consistent_reads", "on", "off"),
+    SHARE_READS("pgbraid.share_reads", "on", "off"),
     ALLOW_SNAPSHOT_ISOLATION("pgbraid.allow_snapshot_isolation", "off", "on");
 
     private final String publicName;

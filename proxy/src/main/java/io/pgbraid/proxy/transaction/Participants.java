@@ -122,7 +122,8 @@ final class Participants {
                     .thenApply(this::enlist)
                     .whenComplete((participant, failure) -> {
                         joining.remove(node);
-                        waiting.forEach(waiter -> Futures.forward(failure == null ? completedFuture(participant) : failedFuture(failure), waiter));
+                        waiting.forEach(waiter -> Futures.forward(
+                                failure == null ? completedFuture(participant) : failedFuture(failure), waiter));
                     });
         }
         return result;

@@ -1,7 +1,6 @@
 package io.pgbraid.proxy.transaction;
 
 import static java.util.Objects.requireNonNull;
-import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import io.pgbraid.proxy.pool.Requests;
 import io.pgbraid.proxy.settings.Setting;
@@ -66,7 +65,8 @@ final class SettingWatch {
     /** After a commit, only what was set for the session is left on the nodes. */
     CompletableFuture<Settings> lasting(Settings known) {
         List<Setting> changes = new ArrayList<>();
-        return Futures.inTurn(lastingSources, source -> changesOn(source, known).thenAccept(changes::addAll)).thenApply(ignored -> known.withAll(changes));
+        return Futures.inTurn(lastingSources, source -> changesOn(source, known).thenAccept(changes::addAll))
+                .thenApply(ignored -> known.withAll(changes));
     }
 
     /** The settings whose values on the node differ from these. */

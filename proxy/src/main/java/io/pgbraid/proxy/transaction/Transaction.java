@@ -20,7 +20,6 @@ import io.pgbraid.rewriter.session.TransactionModes;
 import java.util.ArrayList;
 import java.util.Collection;
 import java.util.List;
-import java.util.Set;
 import java.util.TreeSet;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
@@ -49,6 +48,7 @@ public final class Transaction {
     private TransactionModes modes = TransactionModes.NONE;
     private @Nullable PgException failure;
     private @Nullable NodeId latestNode;
+    private boolean hasRunStatement;
     private long serial;
     private long generation;
 
@@ -257,13 +257,19 @@ public final class Transaction {
         wrap();
         SettingWatch.Unread unread = watch.takeUnread();
         boolean local = unread.extent() != SettingChange.Extent.SESSION;
-        return watch.changesOn(unread.source(), state.effective()).thenCompose(changes -> Futures.inTurn(changes, setting -> {
-            String command = Setting.command(setting.name(), setting.value(), local);
-            return Futures.forAll(participants(), other -> other == unread.source() ? Futures.done() : Requests.run(other.connection(), command)).thenRun(() -> {
-                log.add((local ? "SET LOCAL " : "SET ") + setting.name(), command);
-                changeSettings(settings -> settings.with(setting), local);
-            });
-        }));
+        return watch.changesOn(unread.source(), state.effective())
+                .thenCompose(changes -> Futures.inTurn(changes, setting -> {
+                    String command = Setting.command(setting.name(), setting.value(), local);
+                    return Futures.forAll(
+                                    participants(),
+                                    other -> other == unread.source()
+                                            ? Futures.done()
+                                            : Requests.run(other.connection(), command))
+                            .thenRun(() -> {
+                                log.add((local ? "SET LOCAL " : "SET ") + setting.name(), command);
+                                changeSettings(settings -> settings.with(setting), local);
+                            });
+                }));
     }
 
     public CompletableFuture<Void> savepoint(String name) {
@@ -397,6 +403,26 @@ public final class Transaction {
                 .thenRun(() -> finish(base.lasting(), false));
     }
 
+    /** Notes that a statement starts to use nodes, and returns whether it is the transaction's first. */
+    public boolean countStatement() {
+        boolean first = !hasRunStatement;
+        hasRunStatement = true;
+        return first;
+    }
+
+    /** Takes back the transaction's first statement, and keeps its modes, settings and savepoints. */
+    public CompletableFuture<Void> restart() {
+        listener.undoing(0);
+        return leases.cancelsDelivered()
+                .thenCompose(ignored -> Futures.forAll(participants(), Commit::rollBack))
+                .thenRun(() -> {
+                    releaseNodes();
+                    if (status == Status.BLOCK) {
+                        wrap();
+                    }
+                });
+    }
+
     /** Ends an implicit transaction that only read, without waiting for the nodes. */
     public void discard() {
         participants().forEach(Commit::rollBack);
@@ -407,8 +433,9 @@ public final class Transaction {
         if (watch.mayHaveLastingChanges() || state.lasting() != base.lasting()) {
             // A prepared transaction keeps its settings even if it is rolled back.
             participants()
-                    .forEach(participant ->
-                            participant.connection().assumeSettings(committed && !watch.mayHaveLastingChanges() ? lasting : null));
+                    .forEach(participant -> participant
+                            .connection()
+                            .assumeSettings(committed && !watch.mayHaveLastingChanges() ? lasting : null));
         }
         base = lasting == base.lasting() ? base : SessionState.of(lasting);
         useState(base);
@@ -418,17 +445,19 @@ public final class Transaction {
     }
 
     private void letGo() {
-        generation++;
-        if (!participants().isEmpty()
-                && participants().get(0).node().equals(catalog().home())) {
-            listener.releasingHome(participants().get(0).connection());
-        }
-        participants.releaseAll(ENDED);
+        releaseNodes();
         log.clear();
+        modes = TransactionModes.NONE;
+    }
+
+    private void releaseNodes() {
+        generation++;
+        participants().forEach(listener::releasing);
+        participants.releaseAll(ENDED);
         watch.clear();
         clock.reset();
-        modes = TransactionModes.NONE;
         failure = null;
+        hasRunStatement = false;
     }
 
     private final class JoinRules implements Participants.Context {

@@ -1,7 +1,6 @@
 package io.pgbraid.proxy.transaction;
 
 import io.pgbraid.metadata.PgException;
-import io.pgbraid.proxy.pool.NodeConnection;
 
 /** What a session must hear from its transaction. */
 public interface TransactionListener {
@@ -11,8 +10,8 @@ public interface TransactionListener {
     /** Comes before the nodes are told, so nothing may use them afterwards. */
     void ending();
 
-    /** The transaction is over on the home node, whose connection is about to serve others. */
-    void releasingHome(NodeConnection connection);
+    /** The transaction is over on this node, whose connection is about to serve others. */
+    void releasing(Participant participant);
 
     void ended(boolean committed);
 

@@ -8,6 +8,7 @@ import io.pgbraid.proxy.testing.Response;
 import io.pgbraid.proxy.testing.TestCluster;
 import io.pgbraid.proxy.testing.WireClient;
 import java.time.Duration;
+import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.AfterAll;
@@ -18,14 +19,19 @@ import org.junit.jupiter.api.Timeout;
 /** Cancel requests, disconnects, slow clients and lost connections. */
 @Timeout(60)
 class InterruptionTest {
-    private static final String SLEEPING = "SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'PgSleep' AND datname = current_database()";
+    private static final String SLEEPING =
+            "SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'PgSleep' AND datname = current_database()";
 
     private static Ledger ledger;
     private static TestCluster cluster;
 
     @BeforeAll
     static void start() {
-        cluster = TestCluster.builder(2).set(ConfigKeys.POOL_SIZE, 1).set(ConfigKeys.EVENT_LOOPS, 2).set(ConfigKeys.POOL_WAIT_TIMEOUT, Duration.ofSeconds(10)).start();
+        cluster = TestCluster.builder(2)
+                .set(ConfigKeys.POOL_SIZE, 1)
+                .set(ConfigKeys.EVENT_LOOPS, 2)
+                .set(ConfigKeys.POOL_WAIT_TIMEOUT, Duration.ofSeconds(10))
+                .start();
         ledger = new Ledger(cluster);
     }
 
@@ -35,23 +41,27 @@ class InterruptionTest {
     }
 
     private static void awaitSleeping(String... perNode) {
-        Eventually.eventually(() -> assertThat(cluster.valueOnEachNode(SLEEPING)).containsExactly(perNode));
+        Eventually.eventually(
+                () -> assertThat(cluster.valueOnEachNode(SLEEPING)).containsExactly(perNode));
     }
 
     private static void endBackends(int node) {
         try (WireClient direct = cluster.connectToNode(node)) {
-            direct.run("SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE datname = current_database() AND application_name = '' AND pid <> pg_backend_pid()");
+            direct.run(
+                    "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE datname = current_database() AND application_name = '' AND pid <> pg_backend_pid()");
         }
     }
 
     @Test
     void cancelStopsARelayedStatement() {
         try (WireClient client = cluster.connect()) {
-            client.query(ledger.sql("SELECT pg_sleep(50) FROM ledger WHERE id = @1")).send();
+            client.query(ledger.sql("SELECT pg_sleep(50) FROM ledger WHERE id = @1"))
+                    .send();
             awaitSleeping("0", "1");
             client.cancel();
             assertThat(client.reply().sqlState()).isEqualTo("57014");
-            assertThat(client.value(ledger.sql("SELECT id FROM ledger WHERE id = @1"))).isEqualTo(ledger.sql("@1"));
+            assertThat(client.value(ledger.sql("SELECT id FROM ledger WHERE id = @1")))
+                    .isEqualTo(ledger.sql("@1"));
         }
     }
 
@@ -59,7 +69,8 @@ class InterruptionTest {
     void cancelStopsEveryNodeAndLeavesTheSavepointUsable() {
         try (WireClient client = cluster.connect()) {
             client.run("BEGIN; SAVEPOINT s");
-            client.query("SELECT count(pg_sleep(50)) FROM ledger").send();
+            client.query("SELECT count(*) FROM ledger WHERE pg_sleep(50) IS NULL")
+                    .send();
             awaitSleeping("1", "1");
             client.cancel();
             assertThat(client.reply().sqlState()).isEqualTo("57014");
@@ -69,11 +80,36 @@ class InterruptionTest {
     }
 
     @Test
+    void backendFunctionsTakeTheIdThatAClientWasGiven() {
+        cluster.run("CREATE ROLE interruption_bystander LOGIN");
+        try (WireClient victim = cluster.connect();
+                WireClient bystander = cluster.connectAs("interruption_bystander");
+                WireClient operator = cluster.connect()) {
+            assertThat(victim.value("SELECT pg_backend_pid()")).isEqualTo(Integer.toString(victim.processId()));
+            victim.query(ledger.sql("SELECT pg_sleep(50) FROM ledger WHERE id = @1"))
+                    .send();
+            awaitSleeping("0", "1");
+            assertThat(bystander
+                            .simple("SELECT pg_cancel_backend(" + victim.processId() + ")")
+                            .sqlState())
+                    .isEqualTo("42501");
+            assertThat(operator.extended("SELECT pg_cancel_backend($1)", false, List.of(victim.processId()))
+                            .lines())
+                    .containsExactly("t");
+            assertThat(victim.reply().sqlState()).isEqualTo("57014");
+            assertThat(operator.value("SELECT pg_catalog.pg_terminate_backend(" + victim.processId() + ")"))
+                    .isEqualTo("t");
+            assertThat(victim.reply().sqlState()).isEqualTo("57P01");
+        }
+    }
+
+    @Test
     void lateCancelDoesNotHitTheNextUserOfTheConnection() {
         try (WireClient first = cluster.connect();
                 WireClient second = cluster.connect()) {
             first.run(ledger.sql("SELECT 1 FROM ledger WHERE id = @1"));
-            second.query(ledger.sql("SELECT pg_sleep(0.7) FROM ledger WHERE id = @1")).send();
+            second.query(ledger.sql("SELECT pg_sleep(0.7) FROM ledger WHERE id = @1"))
+                    .send();
             first.cancel();
             assertThat(second.reply().tags()).containsExactly("SELECT 1");
         }
@@ -82,25 +118,37 @@ class InterruptionTest {
     @Test
     void disconnectStopsTheStatementAndRollsBack() {
         try (WireClient client = cluster.connect()) {
-            client.query(ledger.sql("UPDATE ledger SET balance = 1 WHERE id = @1; SET work_mem = '9MB'; SELECT pg_sleep(50) FROM ledger WHERE id = @0")).send();
+            client.query(
+                            ledger.sql(
+                                    "UPDATE ledger SET balance = 1 WHERE id = @1; SET work_mem = '9MB'; SELECT pg_sleep(50) FROM ledger WHERE id = @0"))
+                    .send();
             awaitSleeping("1", "0");
         }
         awaitSleeping("0", "0");
-        assertThat(cluster.run(ledger.sql("SELECT balance, current_setting('work_mem') FROM ledger WHERE id = @1")).lines()).containsExactly("100|4MB");
+        assertThat(cluster.run(ledger.sql("SELECT balance, current_setting('work_mem') FROM ledger WHERE id = @1"))
+                        .lines())
+                .containsExactly("100|4MB");
     }
 
     @Test
     void clientThatDoesNotReadHoldsTheNodeBack() {
-        String blocked = "SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'ClientWrite' AND datname = current_database()";
+        String blocked =
+                "SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'ClientWrite' AND datname = current_database()";
         try (WireClient client = cluster.connect()) {
             // A hundred gigabytes: a proxy that kept reading would run out of memory before the node ever had to wait.
-            client.query(ledger.sql("SELECT repeat('x', 10000), generate_series(1, 10000000) FROM ledger WHERE id = @1")).send();
-            Eventually.eventually(() -> IntStream.range(0, 10).forEach(look -> assertThat(cluster.valueOnEachNode(blocked)).containsExactly("0", "1")));
+            client.query(ledger.sql(
+                            "SELECT repeat('x', 10000), generate_series(1, 10000000) FROM ledger WHERE id = @1"))
+                    .send();
+            Eventually.eventually(() -> IntStream.range(0, 10)
+                    .forEach(
+                            look -> assertThat(cluster.valueOnEachNode(blocked)).containsExactly("0", "1")));
             for (int row = 0; row < 5000; row++) {
                 assertThat(client.read().type()).isIn('T', 'D');
             }
         }
-        assertThat(cluster.run(ledger.sql("SELECT balance FROM ledger WHERE id = @1")).lines()).containsExactly("100");
+        assertThat(cluster.run(ledger.sql("SELECT balance FROM ledger WHERE id = @1"))
+                        .lines())
+                .containsExactly("100");
     }
 
     @Test
@@ -117,7 +165,9 @@ class InterruptionTest {
     @Test
     void connectionLostInATransactionFailsItEverywhere() {
         try (WireClient client = cluster.connect()) {
-            client.run(ledger.sql("BEGIN; UPDATE ledger SET balance = 1 WHERE id = @0; UPDATE ledger SET balance = 1 WHERE id = @1; SAVEPOINT s"));
+            client.run(
+                    ledger.sql(
+                            "BEGIN; UPDATE ledger SET balance = 1 WHERE id = @0; UPDATE ledger SET balance = 1 WHERE id = @1; SAVEPOINT s"));
             endBackends(1);
             Response commit = client.simple("COMMIT");
             assertThat(commit.sqlState()).isEqualTo("57P01");
@@ -132,8 +182,10 @@ class InterruptionTest {
                 WireClient second = cluster.connect()) {
             first.run(ledger.sql("BEGIN; SELECT 1 FROM ledger WHERE id = @0"));
             second.run(ledger.sql("BEGIN; SELECT 1 FROM ledger WHERE id = @1"));
-            first.query(ledger.sql("SELECT 1 FROM ledger WHERE id = @1; COMMIT")).send();
-            second.query(ledger.sql("SELECT 1 FROM ledger WHERE id = @0; COMMIT")).send();
+            first.query(ledger.sql("SELECT 1 FROM ledger WHERE id = @1; COMMIT"))
+                    .send();
+            second.query(ledger.sql("SELECT 1 FROM ledger WHERE id = @0; COMMIT"))
+                    .send();
             assertThat(first.reply().tags()).containsExactly("SELECT 1", "COMMIT");
             assertThat(second.reply().tags()).containsExactly("SELECT 1", "COMMIT");
         }

@@ -18,8 +18,11 @@ import java.util.stream.Stream;
 public final class Ledger implements AutoCloseable {
     public static final int ROWS = 40;
 
-    private static final String CREATE = "CREATE TABLE ledger (id int PRIMARY KEY, balance int NOT NULL CHECK (balance >= 0))";
-    private static final String FILL = IntStream.rangeClosed(1, ROWS).mapToObj(id -> "(" + id + ", 100)").collect(Collectors.joining(", ", "INSERT INTO ledger VALUES ", ""));
+    private static final String CREATE =
+            "CREATE TABLE ledger (id int PRIMARY KEY, balance int NOT NULL CHECK (balance >= 0))";
+    private static final String FILL = IntStream.rangeClosed(1, ROWS)
+            .mapToObj(id -> "(" + id + ", 100)")
+            .collect(Collectors.joining(", ", "INSERT INTO ledger VALUES ", ""));
 
     private final TestCluster cluster;
     private final List<List<Integer>> keys = new ArrayList<>();
@@ -29,7 +32,9 @@ public final class Ledger implements AutoCloseable {
         cluster.run(CREATE, "SELECT create_distributed_table('ledger', 'id')", FILL);
         for (int node = 0; node < cluster.nodeCount(); node++) {
             try (WireClient client = cluster.connectToNode(node)) {
-                keys.add(client.run("SELECT id FROM ledger ORDER BY id").lines().stream().map(Integer::valueOf).toList());
+                keys.add(client.run("SELECT id FROM ledger ORDER BY id").lines().stream()
+                        .map(Integer::valueOf)
+                        .toList());
             }
         }
         try (WireClient plain = cluster.connectToPlain()) {
@@ -51,7 +56,9 @@ public final class Ledger implements AutoCloseable {
 
     /** Replaces @0, @1 and so on with a key of that node. */
     public String sql(String template) {
-        return Pattern.compile("@(\\d)").matcher(template).replaceAll(match -> Integer.toString(key(Integer.parseInt(match.group(1)))));
+        return Pattern.compile("@(\\d)")
+                .matcher(template)
+                .replaceAll(match -> Integer.toString(key(Integer.parseInt(match.group(1)))));
     }
 
     public void reset() {
@@ -72,14 +79,24 @@ public final class Ledger implements AutoCloseable {
 
     /** Sends each template as a simple query. */
     public void assertSameAnswers(String... templates) {
-        assertSameConversation(client -> Stream.of(templates).map(template -> client.simple(sql(template))).toList());
+        assertSameConversation(client -> Stream.of(templates)
+                .map(template -> client.simple(sql(template)))
+                .toList());
     }
 
     /** One line for each reply, with everything in it but OIDs and the wording of errors. */
     public static List<String> transcript(List<Response> replies) {
         return replies.stream()
-                .map(reply -> String.join(" ", reply.types().replace("S", ""), reply.columns().toString(), reply.rows(ISO_8859_1).toString(), reply.tags().toString(),
-                        reply.notices().toString(), String.valueOf(reply.sqlState()), String.valueOf(reply.error().get('P')), String.valueOf(reply.status())))
+                .map(reply -> String.join(
+                        " ",
+                        reply.types().replace("S", ""),
+                        reply.columns().toString(),
+                        reply.rows(ISO_8859_1).toString(),
+                        reply.tags().toString(),
+                        reply.notices().toString(),
+                        String.valueOf(reply.sqlState()),
+                        String.valueOf(reply.error().get('P')),
+                        String.valueOf(reply.status())))
                 .toList();
     }
 

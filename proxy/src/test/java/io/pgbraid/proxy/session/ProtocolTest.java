@@ -45,22 +45,47 @@ class ProtocolTest {
     void namedStatementRunsOnEachNode() {
         ledger.assertSameConversation(client -> List.of(
                 client.parse("s", POINT).describeStatement("s").sync().reply(),
-                client.bind("", "s", key(0)).describePortal("").execute("", 0).bind("", "s", key(1)).execute("", 0).sync().reply(),
-                client.bind("", "s", true, List.of(ByteBuffer.allocate(4).putInt(ledger.key(1)).array())).describePortal("").execute("", 0).sync().reply(),
+                client.bind("", "s", key(0))
+                        .describePortal("")
+                        .execute("", 0)
+                        .bind("", "s", key(1))
+                        .execute("", 0)
+                        .sync()
+                        .reply(),
+                client.bind(
+                                "",
+                                "s",
+                                true,
+                                List.of(ByteBuffer.allocate(4)
+                                        .putInt(ledger.key(1))
+                                        .array()))
+                        .describePortal("")
+                        .execute("", 0)
+                        .sync()
+                        .reply(),
                 client.parse("s", ALL).sync().reply(),
-                client.closeStatement("s").closeStatement("unknown").bind("", "s", key(0)).sync().reply()));
+                client.closeStatement("s")
+                        .closeStatement("unknown")
+                        .bind("", "s", key(0))
+                        .sync()
+                        .reply()));
     }
 
     @Test
     void errorSkipsToSyncAndUndoesThePipelineOnEveryNode() {
         ledger.assertSameConversation(client -> List.of(
                 client.parse("", DEBIT)
-                        .bind("", "", key(0), "1").execute("", 0)
-                        .bind("", "", key(1), "1").execute("", 0)
-                        .bind("", "", key(1), "500").execute("", 0)
+                        .bind("", "", key(0), "1")
+                        .execute("", 0)
+                        .bind("", "", key(1), "1")
+                        .execute("", 0)
+                        .bind("", "", key(1), "500")
+                        .execute("", 0)
                         .parse("skipped", POINT)
-                        .bind("", "", key(0), "1").execute("", 0)
-                        .sync().reply(),
+                        .bind("", "", key(0), "1")
+                        .execute("", 0)
+                        .sync()
+                        .reply(),
                 client.describeStatement("skipped").sync().reply(),
                 client.simple(TOTAL)));
     }
@@ -68,16 +93,28 @@ class ProtocolTest {
     @Test
     void errorOfTheProxysOwnUndoesWhatTheNodeHasRun() {
         ledger.assertSameConversation(client -> List.of(
-                client.parse("", DEBIT).bind("", "", key(1), "1").execute("", 0).bind("", "unknown").sync().reply(),
+                client.parse("", DEBIT)
+                        .bind("", "", key(1), "1")
+                        .execute("", 0)
+                        .bind("", "unknown")
+                        .sync()
+                        .reply(),
                 client.simple(TOTAL)));
     }
 
     @Test
     void severalSyncsInOneWriteAreSeveralTransactions() {
         ledger.assertSameConversation(client -> {
-            client.parse("", DEBIT).bind("", "", key(0), "1").execute("", 0).sync()
-                    .bind("", "", key(1), "500").execute("", 0).sync()
-                    .bind("", "", key(1), "2").execute("", 0).sync()
+            client.parse("", DEBIT)
+                    .bind("", "", key(0), "1")
+                    .execute("", 0)
+                    .sync()
+                    .bind("", "", key(1), "500")
+                    .execute("", 0)
+                    .sync()
+                    .bind("", "", key(1), "2")
+                    .execute("", 0)
+                    .sync()
                     .query(TOTAL);
             return List.of(client.reply(), client.reply(), client.reply(), client.reply());
         });
@@ -89,7 +126,11 @@ class ProtocolTest {
                 client.parse("", DEBIT).flush().readUntil("1"),
                 client.bind("", "", key(1), "7").execute("", 0).flush().readUntil("C"),
                 client.parse("", TOTAL).bind("", "").execute("", 0).flush().readUntil("C"),
-                client.parse("", "SELECT 1 / (balance - 100) FROM ledger WHERE id = " + key(0)).bind("", "").execute("", 0).sync().reply(),
+                client.parse("", "SELECT 1 / (balance - 100) FROM ledger WHERE id = " + key(0))
+                        .bind("", "")
+                        .execute("", 0)
+                        .sync()
+                        .reply(),
                 client.simple(TOTAL)));
     }
 
@@ -97,10 +138,25 @@ class ProtocolTest {
     void portalsAreFetchedInPartsAndInTurn() {
         ledger.assertSameConversation(client -> List.of(
                 client.simple("BEGIN"),
-                client.parse("", ALL).bind("all", "").describePortal("all").execute("all", 3).sync().reply(),
-                client.parse("", "SELECT generate_series(1, 5) FROM ledger WHERE id = $1").bind("one", "", key(1)).execute("one", 2).sync().reply(),
+                client.parse("", ALL)
+                        .bind("all", "")
+                        .describePortal("all")
+                        .execute("all", 3)
+                        .sync()
+                        .reply(),
+                client.parse("", "SELECT generate_series(1, 5) FROM ledger WHERE id = $1")
+                        .bind("one", "", key(1))
+                        .execute("one", 2)
+                        .sync()
+                        .reply(),
                 client.simple(TOTAL),
-                client.execute("all", 30).execute("one", 2).execute("all", 7).execute("all", 7).execute("all", 0).sync().reply(),
+                client.execute("all", 30)
+                        .execute("one", 2)
+                        .execute("all", 7)
+                        .execute("all", 7)
+                        .execute("all", 0)
+                        .sync()
+                        .reply(),
                 client.closePortal("one").execute("one", 1).sync().reply(),
                 client.simple("COMMIT"),
                 client.execute("all", 1).sync().reply()));
@@ -109,7 +165,11 @@ class ProtocolTest {
     @Test
     void writeWithRowLimitIsDoneWhole() {
         ledger.assertSameConversation(client -> List.of(
-                client.parse("", "UPDATE ledger SET balance = 7 RETURNING balance").bind("", "").execute("", 1).sync().reply(),
+                client.parse("", "UPDATE ledger SET balance = 7 RETURNING balance")
+                        .bind("", "")
+                        .execute("", 1)
+                        .sync()
+                        .reply(),
                 client.simple(TOTAL)));
     }
 
@@ -118,8 +178,15 @@ class ProtocolTest {
         ledger.assertSameConversation(client -> List.of(
                 client.parse("s", "SELECT nothing FROM ledger").sync().reply(),
                 client.parse("", "SELECT 1; SELECT 2").bind("", "").sync().reply(),
-                client.parse("", "SELECT nothing FROM ledger").bind("", "").execute("", 0).sync().reply(),
-                client.parse("s", POINT + " AND balance = $2").bind("", "s", key(1), "x").sync().reply(),
+                client.parse("", "SELECT nothing FROM ledger")
+                        .bind("", "")
+                        .execute("", 0)
+                        .sync()
+                        .reply(),
+                client.parse("s", POINT + " AND balance = $2")
+                        .bind("", "s", key(1), "x")
+                        .sync()
+                        .reply(),
                 client.bind("", "s").sync().reply(),
                 client.bind("", "s", key(1), "100").execute("", 0).sync().reply()));
     }
@@ -129,14 +196,22 @@ class ProtocolTest {
         ledger.assertSameConversation(client -> List.of(
                 client.simple(""),
                 client.simple(" ; /* nothing */ ;"),
-                client.parse("", "").bind("", "").describePortal("").execute("", 0).sync().reply(),
+                client.parse("", "")
+                        .bind("", "")
+                        .describePortal("")
+                        .execute("", 0)
+                        .sync()
+                        .reply(),
                 client.sync().reply()));
     }
 
     @Test
     void preparedStatementSurvivesASchemaChangeThatKeepsItsColumns() {
         ledger.assertSameConversation(client -> List.of(
-                client.parse("some", POINT).parse("star", "SELECT * FROM ledger WHERE id = $1").sync().reply(),
+                client.parse("some", POINT)
+                        .parse("star", "SELECT * FROM ledger WHERE id = $1")
+                        .sync()
+                        .reply(),
                 client.simple("ALTER TABLE ledger ADD note text"),
                 client.bind("", "some", key(1)).execute("", 0).sync().reply(),
                 client.bind("", "star", key(1)).execute("", 0).sync().reply(),
@@ -161,18 +236,43 @@ class ProtocolTest {
 
     @Test
     void transactionCommandsWarnAndFailAlike() {
-        ledger.assertSameAnswers("COMMIT", "ROLLBACK", "SAVEPOINT s", "COMMIT AND CHAIN", "SET LOCAL work_mem = '9MB'", "BEGIN NONSENSE",
-                "START TRANSACTION READ ONLY", "BEGIN", "COMMIT AND CHAIN", "DELETE FROM ledger WHERE id = @1", "SELECT 1", "ROLLBACK TO s", "END",
-                "BEGIN", "SELECT 1", "SET TRANSACTION ISOLATION LEVEL SERIALIZABLE", "ABORT");
+        ledger.assertSameAnswers(
+                "COMMIT",
+                "ROLLBACK",
+                "SAVEPOINT s",
+                "COMMIT AND CHAIN",
+                "SET LOCAL work_mem = '9MB'",
+                "BEGIN NONSENSE",
+                "START TRANSACTION READ ONLY",
+                "BEGIN",
+                "COMMIT AND CHAIN",
+                "DELETE FROM ledger WHERE id = @1",
+                "SELECT 1",
+                "ROLLBACK TO s",
+                "END",
+                "BEGIN",
+                "SELECT 1",
+                "SET TRANSACTION ISOLATION LEVEL SERIALIZABLE",
+                "ABORT");
     }
 
     @Test
     void copyInTheExtendedProtocolIgnoresItsFirstSync() {
         ledger.assertSameConversation(client -> List.of(
-                client.parse("", "COPY ledger FROM STDIN").bind("", "").execute("", 0).sync().readUntil("G"),
-                client.copyData("101\t1\n102\t".getBytes(UTF_8)).copyData("2\n103\t3\n".getBytes(UTF_8)).copyDone().sync().reply(),
+                client.parse("", "COPY ledger FROM STDIN")
+                        .bind("", "")
+                        .execute("", 0)
+                        .sync()
+                        .readUntil("G"),
+                client.copyData("101\t1\n102\t".getBytes(UTF_8))
+                        .copyData("2\n103\t3\n".getBytes(UTF_8))
+                        .copyDone()
+                        .sync()
+                        .reply(),
                 client.query("COPY ledger FROM STDIN").readUntil("G"),
-                client.copyData("104\t1\n".getBytes(UTF_8)).copyFail("changed my mind").reply(),
+                client.copyData("104\t1\n".getBytes(UTF_8))
+                        .copyFail("changed my mind")
+                        .reply(),
                 client.simple(TOTAL)));
     }
 
@@ -184,7 +284,10 @@ class ProtocolTest {
     @Test
     void malformedBodyIsAnErrorAndBrokenFramingEndsTheSession() {
         ledger.assertSameConversation(client -> List.of(
-                client.parse("", "SELECT 1").message('B', new byte[] {0, 0, 0}).sync().reply(),
+                client.parse("", "SELECT 1")
+                        .message('B', new byte[] {0, 0, 0})
+                        .sync()
+                        .reply(),
                 client.message('D', new byte[] {'X', 0}).sync().reply(),
                 client.message('Q', new byte[] {'S', (byte) 0xFF, 0}).reply(),
                 client.message('?', new byte[0]).reply()));

@@ -19,15 +19,36 @@ import org.junit.jupiter.api.Timeout;
 class RandomConversationTest {
     private static final int REQUESTS = 40;
     private static final List<String> STATEMENTS = List.of(
-            "BEGIN", "BEGIN", "BEGIN ISOLATION LEVEL REPEATABLE READ", "COMMIT", "COMMIT", "ROLLBACK", "SAVEPOINT s", "SAVEPOINT s", "ROLLBACK TO s", "ROLLBACK TO s", "RELEASE s",
-            "SET work_mem = '#MB'", "SET LOCAL work_mem = '#MB'", "RESET work_mem", "SET work_mem = 'plenty'", "RESET ALL",
-            "SELECT set_config('work_mem', '#MB', false)", "SELECT set_config('work_mem', '#MB', true) FROM ledger WHERE id = #",
-            "SELECT current_setting('work_mem') FROM ledger WHERE id = #", "SELECT DISTINCT current_setting('work_mem') FROM ledger",
-            "SELECT balance FROM ledger WHERE id = #", "SELECT balance FROM ledger WHERE id = #",
-            "UPDATE ledger SET balance = balance + # WHERE id = #", "UPDATE ledger SET balance = balance + # WHERE id = #",
-            "UPDATE ledger SET balance = -1 WHERE id = #", "UPDATE ledger SET balance = balance + 1 WHERE id < #",
-            "SELECT sum(balance) FROM ledger", "SELECT id, balance FROM ledger ORDER BY id LIMIT #",
-            "SELECT count(*) FROM ledger a JOIN ledger b ON b.id = a.balance - 100 + #", "SELECT 1");
+            "BEGIN",
+            "BEGIN",
+            "BEGIN ISOLATION LEVEL REPEATABLE READ",
+            "COMMIT",
+            "COMMIT",
+            "ROLLBACK",
+            "SAVEPOINT s",
+            "SAVEPOINT s",
+            "ROLLBACK TO s",
+            "ROLLBACK TO s",
+            "RELEASE s",
+            "SET work_mem = '#MB'",
+            "SET LOCAL work_mem = '#MB'",
+            "RESET work_mem",
+            "SET work_mem = 'plenty'",
+            "RESET ALL",
+            "SELECT set_config('work_mem', '#MB', false)",
+            "SELECT set_config('work_mem', '#MB', true) FROM ledger WHERE id = #",
+            "SELECT current_setting('work_mem') FROM ledger WHERE id = #",
+            "SELECT DISTINCT current_setting('work_mem') FROM ledger",
+            "SELECT balance FROM ledger WHERE id = #",
+            "SELECT balance FROM ledger WHERE id = #",
+            "UPDATE ledger SET balance = balance + # WHERE id = #",
+            "UPDATE ledger SET balance = balance + # WHERE id = #",
+            "UPDATE ledger SET balance = -1 WHERE id = #",
+            "UPDATE ledger SET balance = balance + 1 WHERE id < #",
+            "SELECT sum(balance) FROM ledger",
+            "SELECT id, balance FROM ledger ORDER BY id LIMIT #",
+            "SELECT count(*) FROM ledger a JOIN ledger b ON b.id = a.balance - 100 + #",
+            "SELECT 1");
 
     @Test
     void answersAsOnePostgres() {
@@ -41,7 +62,8 @@ class RandomConversationTest {
     }
 
     private static void check(long firstSeed, int conversations) {
-        try (Ledger ledger = new Ledger(TestCluster.builder(3).set(ConfigKeys.POOL_SIZE, 2).start())) {
+        try (Ledger ledger =
+                new Ledger(TestCluster.builder(3).set(ConfigKeys.POOL_SIZE, 2).start())) {
             for (long seed = firstSeed; seed < firstSeed + conversations; seed++) {
                 try (WireClient plain = ledger.cluster().connectToPlain();
                         WireClient proxy = ledger.cluster().connect()) {
@@ -54,7 +76,9 @@ class RandomConversationTest {
     private static void converse(Random random, String name, WireClient plain, WireClient proxy) {
         StringBuilder history = new StringBuilder(name);
         for (int request = 0; request < REQUESTS; request++) {
-            List<String> statements = Stream.generate(() -> statement(random)).limit(random.nextInt(3) == 0 ? 2 + random.nextInt(3) : 1).toList();
+            List<String> statements = Stream.generate(() -> statement(random))
+                    .limit(random.nextInt(3) == 0 ? 2 + random.nextInt(3) : 1)
+                    .toList();
             int style = random.nextInt(4);
             history.append("\n").append(style).append(" ").append(statements);
             assertThat(Ledger.transcript(List.of(send(proxy, statements, style))))
@@ -66,7 +90,9 @@ class RandomConversationTest {
     }
 
     private static String statement(Random random) {
-        return Pattern.compile("#").matcher(STATEMENTS.get(random.nextInt(STATEMENTS.size()))).replaceAll(match -> Integer.toString(1 + random.nextInt(Ledger.ROWS)));
+        return Pattern.compile("#")
+                .matcher(STATEMENTS.get(random.nextInt(STATEMENTS.size())))
+                .replaceAll(match -> Integer.toString(1 + random.nextInt(Ledger.ROWS)));
     }
 
     /** The styles are a simple query, unnamed statements, named ones, and unnamed ones with a row limit. */
@@ -76,7 +102,11 @@ class RandomConversationTest {
         }
         String name = style == 2 ? "named" : "";
         for (String sql : statements) {
-            client.closeStatement(name).parse(name, sql).bind("", name).describePortal("").execute("", style == 3 ? 5 : 0);
+            client.closeStatement(name)
+                    .parse(name, sql)
+                    .bind("", name)
+                    .describePortal("")
+                    .execute("", style == 3 ? 5 : 0);
         }
         return client.sync().reply();
     }

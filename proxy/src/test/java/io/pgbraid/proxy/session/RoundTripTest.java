@@ -22,7 +22,8 @@ class RoundTripTest {
 
     @BeforeAll
     static void start() {
-        ledger = new Ledger(TestCluster.builder(2).set(ConfigKeys.POOL_SIZE, 1).tapped().start());
+        ledger = new Ledger(
+                TestCluster.builder(2).set(ConfigKeys.POOL_SIZE, 1).tapped().start());
         client = ledger.cluster().connect();
     }
 
@@ -36,7 +37,11 @@ class RoundTripTest {
     private static List<Message> received(Runnable action) {
         action.run();
         List<Message> messages = new ArrayList<>();
-        assertThat(ledger.cluster().tap(0).receivedDuring(() -> messages.addAll(ledger.cluster().tap(1).receivedDuring(action)))).isEmpty();
+        assertThat(ledger.cluster()
+                        .tap(0)
+                        .receivedDuring(
+                                () -> messages.addAll(ledger.cluster().tap(1).receivedDuring(action))))
+                .isEmpty();
         return messages;
     }
 
@@ -46,12 +51,15 @@ class RoundTripTest {
 
     /** The messages after which a node answers and waits. */
     private static long roundTrips(List<Message> messages) {
-        return messages.stream().filter(message -> "QSH".indexOf(message.type()) >= 0).count();
+        return messages.stream()
+                .filter(message -> "QSH".indexOf(message.type()) >= 0)
+                .count();
     }
 
     @Test
     void simpleQueryOnSeveralShardsOfOneNodeIsRelayedAsItIs() {
-        String sql = "select /* as typed */ sum(balance) from LEDGER where id in (" + ledger.key(1, 0) + ", " + ledger.key(1, 1) + ", " + ledger.key(1, 2) + ");";
+        String sql = "select /* as typed */ sum(balance) from LEDGER where id in (" + ledger.key(1, 0) + ", "
+                + ledger.key(1, 1) + ", " + ledger.key(1, 2) + ");";
         List<Message> messages = received(() -> assertThat(client.value(sql)).isEqualTo("300"));
         assertThat(types(messages)).isEqualTo("Q");
         assertThat(messages.get(0).strings()).containsExactly(sql);
@@ -59,13 +67,21 @@ class RoundTripTest {
 
     @Test
     void extendedQueryIsRelayedMessageForMessage() {
-        assertThat(types(received(() -> client.extended("SELECT balance FROM ledger WHERE id = $1", false, List.of(ledger.key(1)))))).isEqualTo("PBDES");
+        assertThat(types(received(() -> client.extended(
+                        "SELECT balance + 1 FROM ledger WHERE id = $1", false, List.of(ledger.key(1))))))
+                .isEqualTo("PBDES");
     }
 
     @Test
     void preparedStatementIsParsedOncePerConnection() {
-        client.parse("debit", "UPDATE ledger SET balance = balance + 0 WHERE id = $1").sync().reply();
-        assertThat(types(received(() -> client.bind("", "debit", ledger.sql("@1")).execute("", 0).sync().reply()))).isEqualTo("BES");
+        client.parse("debit", "UPDATE ledger SET balance = balance + 0 WHERE id = $1")
+                .sync()
+                .reply();
+        assertThat(types(received(() -> client.bind("", "debit", ledger.sql("@1"))
+                        .execute("", 0)
+                        .sync()
+                        .reply())))
+                .isEqualTo("BES");
     }
 
     @Test
@@ -85,20 +101,35 @@ class RoundTripTest {
 
     @Test
     void wholeTransactionInOneMessageIsOneRoundTrip() {
-        assertThat(roundTrips(received(() -> client.run(ledger.sql("BEGIN; UPDATE ledger SET balance = 100 WHERE id = @1; SELECT 1 FROM ledger WHERE id = @1; COMMIT"))))).isEqualTo(1);
+        assertThat(
+                        roundTrips(
+                                received(
+                                        () -> client.run(
+                                                ledger.sql(
+                                                        "BEGIN; UPDATE ledger SET balance = 100 WHERE id = @1; SELECT 1 FROM ledger WHERE id = @1; COMMIT")))))
+                .isEqualTo(1);
     }
 
     @Test
     void writesToTwoNodesCommitInTwoPhases() {
-        List<Message> home = ledger.cluster().tap(0).receivedDuring(() -> client.run(ledger.sql("UPDATE ledger SET balance = 100 WHERE id = @0; UPDATE ledger SET balance = 100 WHERE id = @1")));
-        assertThat(home.subList(home.size() - 2, home.size())).satisfiesExactly(
-                message -> assertThat(message.strings().get(0)).contains("PREPARE TRANSACTION"),
-                message -> assertThat(message.strings().get(0)).startsWith("COMMIT PREPARED"));
+        List<Message> home = ledger.cluster()
+                .tap(0)
+                .receivedDuring(
+                        () -> client.run(
+                                ledger.sql(
+                                        "UPDATE ledger SET balance = 100 WHERE id = @0; UPDATE ledger SET balance = 100 WHERE id = @1")));
+        assertThat(home.subList(home.size() - 2, home.size()))
+                .satisfiesExactly(
+                        message -> assertThat(message.strings().get(0)).contains("PREPARE TRANSACTION"),
+                        message -> assertThat(message.strings().get(0)).startsWith("COMMIT PREPARED"));
     }
 
     @Test
     void nodeThatOnlyReadNeedsNoSecondPhase() {
-        List<Message> home = ledger.cluster().tap(0).receivedDuring(() -> client.run(ledger.sql("SELECT 1 FROM ledger WHERE id = @0; UPDATE ledger SET balance = 100 WHERE id = @1")));
+        List<Message> home = ledger.cluster()
+                .tap(0)
+                .receivedDuring(() -> client.run(ledger.sql(
+                        "SELECT 1 FROM ledger WHERE id = @0; UPDATE ledger SET balance = 100 WHERE id = @1")));
         assertThat(home).isNotEmpty().noneMatch(message -> message.contains("PREPARE"));
     }
 }

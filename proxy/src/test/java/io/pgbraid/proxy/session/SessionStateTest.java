@@ -39,13 +39,16 @@ class SessionStateTest {
     }
 
     private static WireClient connectWith(String name, String value) {
-        return WireClient.connect(cluster.port(), Map.of("user", "postgres", "database", cluster.database(), name, value));
+        return WireClient.connect(
+                cluster.port(), Map.of("user", "postgres", "database", cluster.database(), name, value));
     }
 
     @Test
     void startupOptionsReachEveryNodeAndAreWhatResetRestores() {
-        try (WireClient client = connectWith("options", "-c work_mem=9MB --application-name=two\\ words -cTimeZone=Asia/Seoul")) {
-            String show = "SELECT DISTINCT current_setting('work_mem') || current_setting('application_name') FROM ledger";
+        try (WireClient client =
+                connectWith("options", "-c work_mem=9MB --application-name=two\\ words -cTimeZone=Asia/Seoul")) {
+            String show =
+                    "SELECT DISTINCT current_setting('work_mem') || current_setting('application_name') FROM ledger";
             assertThat(client.parameter("TimeZone")).isEqualTo("Asia/Seoul");
             client.run("SET work_mem = '5MB'; SET application_name = other");
             assertThat(client.parameter("application_name")).isEqualTo("other");
@@ -70,14 +73,27 @@ class SessionStateTest {
         String sql = ledger.sql("SELECT extract(epoch FROM '1970-01-02'::timestamptz)::int FROM ledger WHERE id = @1");
         try (WireClient seoul = connectWith("TimeZone", "Asia/Seoul");
                 WireClient utc = connectWith("TimeZone", "UTC")) {
-            assertThat(seoul.parse("s", sql).bind("", "s").execute("", 0).sync().reply().lines()).containsExactly("54000");
-            assertThat(utc.parse("s", sql).bind("", "s").execute("", 0).sync().reply().lines()).containsExactly("86400");
+            assertThat(seoul.parse("s", sql)
+                            .bind("", "s")
+                            .execute("", 0)
+                            .sync()
+                            .reply()
+                            .lines())
+                    .containsExactly("54000");
+            assertThat(utc.parse("s", sql)
+                            .bind("", "s")
+                            .execute("", 0)
+                            .sync()
+                            .reply()
+                            .lines())
+                    .containsExactly("86400");
         }
     }
 
     @Test
     void connectionIsPinnedOnlyWhileStateLivesOnIt() {
-        String backend = "SELECT pid FROM pg_stat_activity WHERE query LIKE '%find me%' AND state = 'active' AND datname = current_database()";
+        String backend =
+                "SELECT pid FROM pg_stat_activity WHERE query LIKE '%find me%' AND state = 'active' AND datname = current_database()";
         try (WireClient owner = cluster.connect();
                 WireClient other = cluster.connect()) {
             owner.run("CREATE TEMP TABLE mine (n int); SELECT pg_advisory_lock(5)");
@@ -105,8 +121,11 @@ class SessionStateTest {
         cluster.run("CREATE ROLE session_state_reader");
         try (WireClient client = cluster.connect()) {
             client.run("SET ROLE session_state_reader; RESET ALL");
-            assertThat(client.simple(ledger.sql("SELECT 1 FROM ledger WHERE id = @1")).sqlState()).isEqualTo("42501");
-            assertThat(cluster.run("SELECT DISTINCT current_user FROM ledger").lines()).containsExactly("postgres");
+            assertThat(client.simple(ledger.sql("SELECT 1 FROM ledger WHERE id = @1"))
+                            .sqlState())
+                    .isEqualTo("42501");
+            assertThat(cluster.run("SELECT DISTINCT current_user FROM ledger").lines())
+                    .containsExactly("postgres");
             assertThat(client.simple("SELECT count(*) FROM ledger").sqlState()).isEqualTo("42501");
             client.run("RESET ROLE");
             assertThat(client.value("SELECT count(*) FROM ledger")).isEqualTo("40");
@@ -134,19 +153,28 @@ class SessionStateTest {
                 WireClient client = cluster.connect()) {
             node.run("CREATE TEMP TABLE shifts_the_oid_counter (n int)");
             client.run("CREATE TYPE mood AS ENUM ('sad', 'glad'); CREATE TYPE diary AS (day int, moods mood[])");
-            assertThat(node.value("SELECT 'mood'::regtype::oid")).isNotEqualTo(home.value("SELECT 'mood'::regtype::oid"));
-            String columns = "SELECT balance, '{glad,NULL}'::mood[], ARRAY[(1, '{sad}')::diary], ROW('glad'::mood) FROM ledger WHERE id ";
+            assertThat(node.value("SELECT 'mood'::regtype::oid"))
+                    .isNotEqualTo(home.value("SELECT 'mood'::regtype::oid"));
+            String columns =
+                    "SELECT balance, '{glad,NULL}'::mood[], ARRAY[(1, '{sad}')::diary], ROW('glad'::mood) FROM ledger WHERE id ";
             for (boolean binary : List.of(false, true)) {
                 Response expected = home.extended(ledger.sql(columns + "= @0"), binary, List.of());
                 for (String filter : List.of("= @1", "IN (@0, @1)")) {
                     Response actual = client.extended(ledger.sql(columns + filter), binary, List.of());
-                    assertThat(actual.messages().get(2).body()).isEqualTo(expected.messages().get(2).body());
-                    assertThat(actual.rows(ISO_8859_1)).containsOnly(expected.rows(ISO_8859_1).get(0));
+                    assertThat(actual.messages().get(2).body())
+                            .isEqualTo(expected.messages().get(2).body());
+                    assertThat(actual.rows(ISO_8859_1))
+                            .containsOnly(expected.rows(ISO_8859_1).get(0));
                 }
             }
-            byte[] diaries = home.extended("SELECT ARRAY[(1, '{sad}')::diary]", true, List.of()).rows(ISO_8859_1).get(0).get(0).getBytes(ISO_8859_1);
+            byte[] diaries = home.extended("SELECT ARRAY[(1, '{sad}')::diary]", true, List.of())
+                    .rows(ISO_8859_1)
+                    .get(0)
+                    .get(0)
+                    .getBytes(ISO_8859_1);
             for (String filter : List.of("= @1", "IN (@0, @1)")) {
-                Response echoed = client.extended(ledger.sql("SELECT $1::diary[] FROM ledger WHERE id " + filter), false, List.of(diaries));
+                Response echoed = client.extended(
+                        ledger.sql("SELECT $1::diary[] FROM ledger WHERE id " + filter), false, List.of(diaries));
                 assertThat(echoed.lines()).as("%s", echoed.error()).containsOnly("{\"(1,{sad})\"}");
             }
         }
@@ -155,7 +183,8 @@ class SessionStateTest {
     @Test
     void pgjdbcUsesBatchesCursorsAndLargeObjects() throws SQLException {
         try (Connection connection = cluster.jdbc();
-                PreparedStatement update = connection.prepareStatement("UPDATE ledger SET balance = balance + ? WHERE id = ?");
+                PreparedStatement update =
+                        connection.prepareStatement("UPDATE ledger SET balance = balance + ? WHERE id = ?");
                 PreparedStatement scan = connection.prepareStatement("SELECT balance FROM ledger ORDER BY id")) {
             connection.setAutoCommit(false);
             for (int id = 1; id <= Ledger.ROWS; id++) {

@@ -21,7 +21,8 @@ import org.junit.jupiter.api.Timeout;
 @Timeout(60)
 class TransactionTest {
     private static final String TOTAL = "SELECT sum(balance) FROM ledger";
-    private static final String TRANSFER = "BEGIN; UPDATE ledger SET balance = balance - 10 WHERE id = @0; UPDATE ledger SET balance = balance + 10 WHERE id = @1; COMMIT";
+    private static final String TRANSFER =
+            "BEGIN; UPDATE ledger SET balance = balance - 10 WHERE id = @0; UPDATE ledger SET balance = balance + 10 WHERE id = @1; COMMIT";
 
     private static Ledger ledger;
     private static TestCluster cluster;
@@ -49,8 +50,10 @@ class TransactionTest {
     }
 
     private static void awaitLockWait(int node) {
-        String waiting = "SELECT count(*) > 0 FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND datname = current_database()";
-        Eventually.eventually(() -> assertThat(cluster.valueOnEachNode(waiting).get(node)).isEqualTo("t"));
+        String waiting =
+                "SELECT count(*) > 0 FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND datname = current_database()";
+        Eventually.eventually(
+                () -> assertThat(cluster.valueOnEachNode(waiting).get(node)).isEqualTo("t"));
     }
 
     /** Sends the request through the other proxy while a transfer is visible on node 1 and not yet on node 0. */
@@ -72,18 +75,26 @@ class TransactionTest {
     void statementWaitsForTheRestOfACommit() {
         assertThat(duringHalfACommit(TOTAL).lines()).containsExactly("4000");
         assertThat(duringHalfACommit("BEGIN; " + TOTAL).lines()).containsExactly("4000");
-        assertThat(duringHalfACommit("BEGIN; SELECT sum(a.balance) FROM ledger a JOIN ledger b ON b.id = 41 - a.id").lines()).containsExactly("4000");
-        assertThat(duringHalfACommit("UPDATE ledger SET balance = balance WHERE balance IN (60, 140)").tags()).containsExactly("UPDATE 2");
+        assertThat(duringHalfACommit("BEGIN; SELECT sum(a.balance) FROM ledger a JOIN ledger b ON b.id = 41 - a.id")
+                        .lines())
+                .containsExactly("4000");
+        assertThat(duringHalfACommit("UPDATE ledger SET balance = balance WHERE balance IN (60, 140)")
+                        .tags())
+                .containsExactly("UPDATE 2");
     }
 
     @Test
     void repeatableReadSeesOneMomentOnNodesThatItReachesLater() {
         try (WireClient reader = connectToOtherProxy()) {
             reader.run("BEGIN ISOLATION LEVEL REPEATABLE READ");
-            assertThat(reader.value(ledger.sql("SELECT balance FROM ledger WHERE id = @0"))).isEqualTo("100");
+            assertThat(reader.value(ledger.sql("SELECT balance FROM ledger WHERE id = @0")))
+                    .isEqualTo("100");
             cluster.run(ledger.sql(TRANSFER));
-            assertThat(reader.value(ledger.sql("SELECT balance FROM ledger WHERE id = @1"))).isEqualTo("100");
-            assertThat(reader.simple(ledger.sql("DELETE FROM ledger WHERE id = @1")).sqlState()).isEqualTo("40001");
+            assertThat(reader.value(ledger.sql("SELECT balance FROM ledger WHERE id = @1")))
+                    .isEqualTo("100");
+            assertThat(reader.simple(ledger.sql("DELETE FROM ledger WHERE id = @1"))
+                            .sqlState())
+                    .isEqualTo("40001");
         }
     }
 
@@ -108,13 +119,16 @@ class TransactionTest {
             older.run(ledger.sql("BEGIN; UPDATE ledger SET balance = 1 WHERE id = @1"));
             cluster.run("SELECT pg_sleep(0.01)");
             younger.run(ledger.sql("BEGIN; UPDATE ledger SET balance = 2 WHERE id = @2"));
-            older.query(ledger.sql("UPDATE ledger SET balance = 1 WHERE id = @2")).send();
-            younger.query(ledger.sql("UPDATE ledger SET balance = 2 WHERE id = @1")).send();
+            older.query(ledger.sql("UPDATE ledger SET balance = 1 WHERE id = @2"))
+                    .send();
+            younger.query(ledger.sql("UPDATE ledger SET balance = 2 WHERE id = @1"))
+                    .send();
             assertThat(younger.reply().sqlState()).isEqualTo("40P01");
             // The victim's locks are free before its client rolls back.
             assertThat(older.reply().tags()).containsExactly("UPDATE 1");
             older.run("COMMIT");
-            assertThat(older.value("SELECT count(*) FROM ledger WHERE balance = 1")).isEqualTo("2");
+            assertThat(older.value("SELECT count(*) FROM ledger WHERE balance = 1"))
+                    .isEqualTo("2");
         }
     }
 
@@ -123,7 +137,10 @@ class TransactionTest {
         try (WireClient holder = cluster.connect();
                 WireClient waiter = connectToOtherProxy()) {
             holder.run(ledger.sql("BEGIN; UPDATE ledger SET balance = 1 WHERE id IN (@0, @1)"));
-            waiter.query(ledger.sql("BEGIN; UPDATE ledger SET balance = 2 WHERE id = @2; UPDATE ledger SET balance = 2 WHERE id = @1; COMMIT")).send();
+            waiter.query(
+                            ledger.sql(
+                                    "BEGIN; UPDATE ledger SET balance = 2 WHERE id = @2; UPDATE ledger SET balance = 2 WHERE id = @1; COMMIT"))
+                    .send();
             holder.run(ledger.sql("SELECT pg_sleep(1.5) FROM ledger WHERE id = @0; COMMIT"));
             assertThat(waiter.reply().tags()).endsWith("UPDATE 1", "COMMIT");
         }
@@ -132,7 +149,8 @@ class TransactionTest {
     @Test
     void serializableIsRefusedOnASecondNodeUnlessAccepted() {
         try (WireClient client = cluster.connect()) {
-            String twoNodes = ledger.sql("BEGIN ISOLATION LEVEL SERIALIZABLE; DELETE FROM ledger WHERE id = @1; DELETE FROM ledger WHERE id = @2; COMMIT");
+            String twoNodes = ledger.sql(
+                    "BEGIN ISOLATION LEVEL SERIALIZABLE; DELETE FROM ledger WHERE id = @1; DELETE FROM ledger WHERE id = @2; COMMIT");
             Response refused = client.simple(twoNodes);
             assertThat(refused.tags()).containsExactly("BEGIN", "DELETE 1");
             assertThat(refused.sqlState()).isEqualTo("0A000");
@@ -148,9 +166,11 @@ class TransactionTest {
             client.run("BEGIN; SET DateStyle = 'German'; SET TIME ZONE 'Asia/Seoul'");
             String first = client.value(ledger.sql("SELECT now() FROM ledger WHERE id = @1"));
             client.run("SAVEPOINT s");
-            assertThat(client.value(ledger.sql("SELECT CURRENT_TIMESTAMP FROM ledger WHERE id = @2"))).isEqualTo(first);
+            assertThat(client.value(ledger.sql("SELECT CURRENT_TIMESTAMP FROM ledger WHERE id = @2")))
+                    .isEqualTo(first);
             client.run("ROLLBACK TO s");
-            assertThat(client.value(ledger.sql("SELECT now() FROM ledger WHERE id = @2"))).isEqualTo(first);
+            assertThat(client.value(ledger.sql("SELECT now() FROM ledger WHERE id = @2")))
+                    .isEqualTo(first);
             assertThat(client.run("SELECT DISTINCT now() FROM ledger").lines()).containsExactly(first);
         }
     }

@@ -41,8 +41,13 @@ class CodecPropertyTest {
             FrontendEncoder.parse(outbox, name, sql, types);
             return new FrontendMessage.Parse(name, sql, types);
         }
-        List<Parameter> values = Stream.generate(() -> new Parameter(0, random.nextBoolean(), random.nextInt(4) == 0 ? null : bytes(300))).limit(random.nextInt(5)).toList();
-        ResultFormats formats = new ResultFormats(Stream.generate(random::nextBoolean).limit(2 + random.nextInt(3)).toList());
+        List<Parameter> values = Stream.generate(
+                        () -> new Parameter(0, random.nextBoolean(), random.nextInt(4) == 0 ? null : bytes(300)))
+                .limit(random.nextInt(5))
+                .toList();
+        ResultFormats formats = new ResultFormats(Stream.generate(random::nextBoolean)
+                .limit(2 + random.nextInt(3))
+                .toList());
         FrontendMessage.Bind bind = new FrontendMessage.Bind(name, name(), values, formats);
         FrontendEncoder.bind(outbox, bind.portal(), bind.statement(), values, formats);
         return bind;
@@ -52,7 +57,8 @@ class CodecPropertyTest {
     void messagesSurviveAnyFragmentation() {
         EmbeddedChannel channel = new EmbeddedChannel();
         Outbox outbox = new Outbox(channel);
-        List<FrontendMessage> written = Stream.generate(() -> write(outbox)).limit(300).toList();
+        List<FrontendMessage> written =
+                Stream.generate(() -> write(outbox)).limit(300).toList();
         outbox.flush();
 
         Inbox inbox = new Inbox();
@@ -61,7 +67,9 @@ class CodecPropertyTest {
         for (ByteBuf sent = channel.readOutbound(); sent != null; sent = channel.readOutbound()) {
             while (sent.isReadable()) {
                 inbox.add(channel.alloc(), sent.readBytes(Math.min(sent.readableBytes(), 1 + random.nextInt(200))));
-                Stream.generate(() -> decoder.next(inbox)).takeWhile(Objects::nonNull).forEach(read::add);
+                Stream.generate(() -> decoder.next(inbox))
+                        .takeWhile(Objects::nonNull)
+                        .forEach(read::add);
                 inbox.compact();
             }
             sent.release();
@@ -76,7 +84,14 @@ class CodecPropertyTest {
             byte[] body = bytes(24);
             IntStream.range(0, body.length).filter(at -> random.nextBoolean()).forEach(at -> body[at] = 0);
             Inbox inbox = new Inbox();
-            inbox.add(ByteBufAllocator.DEFAULT, Unpooled.buffer().writeByte("QPBDECf".charAt(round % 7)).writeInt(4 + body.length).writeBytes(body).writeByte('S').writeInt(4));
+            inbox.add(
+                    ByteBufAllocator.DEFAULT,
+                    Unpooled.buffer()
+                            .writeByte("QPBDECf".charAt(round % 7))
+                            .writeInt(4 + body.length)
+                            .writeBytes(body)
+                            .writeByte('S')
+                            .writeInt(4));
             assertThat(decoder.next(inbox)).isNotNull();
             assertThat(decoder.next(inbox)).isEqualTo(FrontendMessage.SYNC);
         }
@@ -86,6 +101,8 @@ class CodecPropertyTest {
     void oversizedMessageIsRefusedByItsHeader() {
         Inbox inbox = new Inbox();
         inbox.add(ByteBufAllocator.DEFAULT, Unpooled.buffer().writeByte('Q').writeInt(Integer.MAX_VALUE));
-        assertThatThrownBy(() -> new FrontendDecoder(1 << 20).next(inbox)).isInstanceOfSatisfying(PgException.class, error -> assertThat(error.sqlState()).isEqualTo("54000"));
+        assertThatThrownBy(() -> new FrontendDecoder(1 << 20).next(inbox))
+                .isInstanceOfSatisfying(
+                        PgException.class, error -> assertThat(error.sqlState()).isEqualTo("54000"));
     }
 }

@@ -60,6 +60,16 @@ public sealed interface SessionCommand {
     /** LISTEN or UNLISTEN. */
     record Listen() implements SessionCommand {}
 
+    /** A SELECT of nothing but one such call, whose argument, if it has one, is one token. */
+    record BackendCall(BackendFunction function, int argumentToken) implements SessionCommand {}
+
+    /** pg_backend_pid, pg_cancel_backend and pg_terminate_backend. */
+    enum BackendFunction {
+        PID,
+        CANCEL,
+        TERMINATE
+    }
+
     /** One that pgbraid cannot run exactly. */
     record Unsupported(PgException error) implements SessionCommand {}
 

@@ -3,6 +3,7 @@ package io.pgbraid.rewriter.session;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
+import io.pgbraid.rewriter.session.SessionCommand.BackendFunction;
 import io.pgbraid.rewriter.session.SessionCommand.Direction;
 import java.util.List;
 import java.util.Locale;
@@ -15,7 +16,10 @@ public final class SessionCommands {
 
     /** Null for any other statement. */
     public static @Nullable SessionCommand parse(SqlText statement) {
-        if (statement.kind(0) != TokenKind.WORD || statement.is(0, "select")) {
+        if (statement.is(0, "select")) {
+            return backendCall(statement);
+        }
+        if (statement.kind(0) != TokenKind.WORD) {
             return null;
         }
         Words words = new Words(statement);
@@ -25,6 +29,25 @@ public final class SessionCommands {
         } catch (Words.Mismatch e) {
             return new SessionCommand.Malformed();
         }
+    }
+
+    private static @Nullable SessionCommand backendCall(SqlText statement) {
+        int name = statement.is(1, "pg_catalog") && statement.is(2, ".") ? 3 : 1;
+        boolean hasArgument = statement.is(name, "pg_cancel_backend") || statement.is(name, "pg_terminate_backend");
+        if (!hasArgument && !statement.is(name, "pg_backend_pid")) {
+            return null;
+        }
+        int closing = name + (hasArgument ? 3 : 2);
+        int aliasTokens = statement.is(closing + 1, "as") ? 2 : 0;
+        if (!statement.is(name + 1, "(")
+                || !statement.is(closing, ")")
+                || statement.size() != closing + 1 + aliasTokens) {
+            return null;
+        }
+        BackendFunction function = !hasArgument
+                ? BackendFunction.PID
+                : statement.is(name, "pg_cancel_backend") ? BackendFunction.CANCEL : BackendFunction.TERMINATE;
+        return new SessionCommand.BackendCall(function, name + 2);
     }
 
     /** PostgreSQL's spellings of a Boolean setting, which may be cut short. */

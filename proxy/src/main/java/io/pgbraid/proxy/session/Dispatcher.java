@@ -1,0 +1,135 @@
+package io.pgbraid.proxy.session;
+
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.proxy.oid.OidMap;
+import io.pgbraid.proxy.run.SessionParts;
+import io.pgbraid.proxy.transaction.Futures;
+import io.pgbraid.proxy.transaction.Transaction;
+import io.pgbraid.proxy.wire.FrontendMessage;
+import java.nio.ByteBuffer;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+
+/** Builds the parts that run a session's statements, and gives each message to the one that handles it. */
+final class Dispatcher {
+    private final Transaction transaction;
+    private final Relay relay;
+    private final Passage passage;
+    private final Routing routing;
+    private final Statements statements;
+    private final Portals portals;
+    private final TaskOutput taskOutput;
+    private final PointReads pointReads;
+    private final SimpleQueries simple;
+    private final ExtendedProtocol extended;
+
+    /** The last argument fails the running statement with a cause. */
+    Dispatcher(
+            SessionParts session,
+            LoopServices shared,
+            ClientChannel client,
+            Relay relay,
+            String role,
+            Consumer<PgException> interrupt) {
+        this.transaction = session.transaction();
+        this.relay = relay;
+        this.passage = new Passage(session, relay);
+        this.routing = new Routing(session, relay);
+        this.statements = new Statements(session.services().config().maxPreparedStatements());
+        this.portals = new Portals(transaction);
+        this.taskOutput = new TaskOutput(client, relay, session);
+        this.pointReads = new PointReads(session, shared.sharedReads(), client, relay, role);
+        TaskRunner runner = new TaskRunner(session, client, relay, passage, taskOutput, interrupt);
+        Binder binder = new Binder(session, client, relay, passage, routing, runner, portals, pointReads);
+        CursorCommands cursors = new CursorCommands(session, relay, passage, routing, binder, runner, portals);
+        Commands commands = new Commands(
+                session,
+                relay,
+                routing,
+                binder,
+                portals,
+                cursors,
+                new PrepareCommands(session, relay, routing, statements),
+                new BackendCommands(session, relay, routing, binder, shared.peers(), role));
+        this.simple = new SimpleQueries(session, relay, passage, routing, commands, portals, pointReads);
+        this.extended = new ExtendedProtocol(session, relay, routing, commands, cursors, statements, portals);
+    }
+
+    Portals portals() {
+        return portals;
+    }
+
+    TaskOutput taskOutput() {
+        return taskOutput;
+    }
+
+    /** Whether the message needs no Sync after it. */
+    static boolean isWholeRequest(FrontendMessage message) {
+        return message instanceof FrontendMessage.Query
+                || message instanceof FrontendMessage.FunctionCall
+                || (message instanceof FrontendMessage.Malformed malformed && "QSF".indexOf(malformed.type()) >= 0);
+    }
+
+    /** Work that must be done before this message is looked at, or null if there is none. */
+    @Nullable
+    CompletableFuture<Void> before(FrontendMessage message) {
+        return extended.owesAnswerBefore(message) ? extended.answerParse() : null;
+    }
+
+    CompletableFuture<Void> dispatch(FrontendMessage message) {
+        if (message instanceof FrontendMessage.Query query) {
+            statements.remove("");
+            return simple.run(query.sql());
+        } else if (message instanceof FrontendMessage.Bind bind) {
+            return extended.bind(bind);
+        } else if (message instanceof FrontendMessage.Execute execute) {
+            return extended.execute(execute);
+        } else if (message instanceof FrontendMessage.Describe describe) {
+            return extended.describe(describe);
+        } else if (message instanceof FrontendMessage.Parse parse) {
+            return extended.parse(parse);
+        } else if (message instanceof FrontendMessage.Close close) {
+            return extended.close(close);
+        } else if (message instanceof FrontendMessage.FunctionCall call) {
+            return callFunction(call.body());
+        } else if (message instanceof FrontendMessage.Malformed malformed) {
+            throw malformed.error();
+        }
+        relay.flush();
+        return Futures.done();
+    }
+
+    /** Clients use this for large objects, which live on the home node. */
+    private CompletableFuture<Void> callFunction(byte[] body) {
+        routing.checkTransactionFor(null);
+        if (body.length >= Integer.BYTES && OidMap.isUsers(ByteBuffer.wrap(body).getInt())) {
+            throw PgException.refusal(
+                    "only built-in functions can be called through the fast-path interface",
+                    "Call the function in a SELECT.");
+        }
+        return passage.send(transaction.catalog().home(), lane -> {
+            transaction.countStatement();
+            transaction.markWriter(lane.participant());
+            lane.connection().functionCall(body, relay.ending(relay.forward(lane.connection(), lane.oids())));
+        });
+    }
+
+    /** Whether a statement of the current request reaches one of these relations. */
+    boolean reaches(Set<Long> relations) {
+        return routing.reaches(relations);
+    }
+
+    /** Stops what the proxy itself is running. What runs on a node is the caller's to cancel. */
+    void interrupt(PgException cause) {
+        relay.explainCancel(cause);
+        pointReads.withdraw();
+        portals.interrupt(cause);
+    }
+
+    void endRequest() {
+        routing.endRequest();
+        pointReads.endRequest();
+    }
+}

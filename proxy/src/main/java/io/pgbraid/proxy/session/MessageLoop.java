@@ -1,0 +1,233 @@
+package io.pgbraid.proxy.session;
+
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.proxy.run.SessionParts;
+import io.pgbraid.proxy.transaction.Futures;
+import io.pgbraid.proxy.transaction.Transaction;
+import io.pgbraid.proxy.wire.BackendEncoder;
+import io.pgbraid.proxy.wire.FrontendMessage;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Supplier;
+
+/**
+ * Takes a client's messages one at a time, and ends each request as PostgreSQL would. A relayed message counts as handled
+ * once it has been passed on, so a pipeline reaches its node whole.
+ */
+final class MessageLoop {
+    private final SessionParts session;
+    private final Transaction transaction;
+    private final ClientChannel client;
+    private final Relay relay;
+    private final Dispatcher dispatcher;
+    private final Lifecycle lifecycle;
+    private Map<String, String> reported = Map.of();
+    private boolean busy = true;
+    private boolean pumping;
+    private boolean stopped;
+    private boolean betweenRequests = true;
+    private long messages;
+    private long transactionStart;
+
+    /** What the session decides. */
+    interface Lifecycle {
+        /** Whether this message must stay unread for now. */
+        boolean holdsBack(FrontendMessage message);
+
+        /** ReadyForQuery has been sent. */
+        void ready();
+
+        void terminate(PgException cause);
+
+        /** After {@link #stop}, once nothing is under way. */
+        void stopped();
+    }
+
+    MessageLoop(SessionParts session, ClientChannel client, Relay relay, Dispatcher dispatcher, Lifecycle lifecycle) {
+        this.session = session;
+        this.transaction = session.transaction();
+        this.client = client;
+        this.relay = relay;
+        this.dispatcher = dispatcher;
+        this.lifecycle = lifecycle;
+    }
+
+    /** Sends the first ReadyForQuery once the greeting is done. */
+    void start(CompletableFuture<Void> greeting) {
+        await(greeting.thenRun(this::ready).exceptionally(failure -> {
+            lifecycle.terminate(PgException.from(failure));
+            return null;
+        }));
+    }
+
+    /** Handles no more messages. A commit that has begun is not cut short. */
+    void stop() {
+        stopped = true;
+        if (!busy) {
+            busy = true;
+            session.coordination().loop().execute(lifecycle::stopped);
+        }
+    }
+
+    boolean isWorking() {
+        return !betweenRequests && (busy || !relay.isIdle());
+    }
+
+    boolean isBetweenTransactions() {
+        return betweenRequests && transaction.status() == Transaction.Status.IDLE;
+    }
+
+    long messages() {
+        return messages;
+    }
+
+    /** In milliseconds since the epoch. */
+    long transactionStart() {
+        return transactionStart;
+    }
+
+    void pump() {
+        if (pumping) {
+            return;
+        }
+        pumping = true;
+        try {
+            while (!busy && client.isWritable()) {
+                FrontendMessage message = client.peek();
+                if (message == null || lifecycle.holdsBack(message)) {
+                    break;
+                }
+                busy = true;
+                await(guarded(() -> next(message)));
+            }
+        } catch (PgException brokenFraming) {
+            lifecycle.terminate(brokenFraming);
+        } finally {
+            pumping = false;
+        }
+    }
+
+    private void await(CompletableFuture<?> work) {
+        if (work.isDone()) {
+            resume();
+        } else {
+            work.whenComplete((ignored, failure) -> resume());
+        }
+    }
+
+    private void resume() {
+        if (stopped) {
+            lifecycle.stopped();
+        } else {
+            busy = false;
+            pump();
+        }
+    }
+
+    /** Reports a failure in its turn, and never fails itself. */
+    private CompletableFuture<Void> guarded(Supplier<CompletableFuture<Void>> action) {
+        CompletableFuture<Void> work;
+        try {
+            work = action.get();
+        } catch (RuntimeException | StackOverflowError failure) {
+            work = failedFuture(failure);
+        }
+        if (work.isDone() && !work.isCompletedExceptionally()) {
+            return work;
+        }
+        return work.exceptionallyCompose(failure -> Futures.settled(relay.drain())
+                .thenRun(() -> {
+                    if (!relay.hasFailed()) {
+                        // The node knows nothing of this error, and must not commit at the Sync.
+                        transaction.wrap();
+                        relay.report(PgException.from(failure));
+                    }
+                }));
+    }
+
+    private CompletableFuture<Void> next(FrontendMessage message) {
+        CompletableFuture<Void> first = session.leases().cancelsDelivered().isDone()
+                ? dispatcher.before(message)
+                : session.leases().cancelsDelivered();
+        if (first != null) {
+            return first;
+        }
+        client.consume();
+        messages++;
+        if (message instanceof FrontendMessage.CopyData
+                || message instanceof FrontendMessage.CopyDone
+                || message instanceof FrontendMessage.CopyFail) {
+            // What is left of a COPY that failed.
+            return Futures.done();
+        }
+        if (isBetweenTransactions()) {
+            transactionStart = System.currentTimeMillis();
+        }
+        betweenRequests = false;
+        if (message instanceof FrontendMessage.Sync) {
+            return endRequest();
+        } else if (message instanceof FrontendMessage.Terminate) {
+            client.close();
+            return Futures.done();
+        } else if (relay.hasFailed()) {
+            return Futures.done();
+        }
+        return Dispatcher.isWholeRequest(message) ? wholeRequest(message) : dispatcher.dispatch(message);
+    }
+
+    /** It is skipped, and ends no request, if an earlier message that is still outstanding fails. */
+    private CompletableFuture<Void> wholeRequest(FrontendMessage message) {
+        return relay.isIdle()
+                ? guarded(() -> dispatcher.dispatch(message)).thenCompose(ignored -> endRequest())
+                : relay.drain().thenCompose(ignored -> wholeRequest(message));
+    }
+
+    private CompletableFuture<Void> endRequest() {
+        return relay.sync().thenCompose(ignored -> {
+            List<Supplier<CompletableFuture<Void>>> again = relay.redo().take();
+            if (again.isEmpty() || stopped) {
+                return settle();
+            }
+            return guarded(() -> transaction.restart().thenCompose(restarted -> Futures.inTurn(again, Supplier::get)))
+                    .thenCompose(redone -> endRequest());
+        });
+    }
+
+    private CompletableFuture<Void> settle() {
+        return guarded(() -> transaction.endRequest(relay.hasFailed()))
+                .thenCompose(ignored ->
+                        session.environment().hasUnreportedChanges() && !stopped ? learnSettings() : Futures.done())
+                .thenRun(this::ready);
+    }
+
+    /** Outside a block a failure here is no failure of the client's request, and is met again at its next one. */
+    private CompletableFuture<Void> learnSettings() {
+        return Futures.attempt(session.environment()::update).exceptionallyCompose(failure -> {
+            if (transaction.status() != Transaction.Status.BLOCK) {
+                return Futures.done();
+            }
+            relay.report(PgException.from(failure));
+            return transaction.endRequest(true);
+        });
+    }
+
+    private void ready() {
+        relay.endRequest();
+        dispatcher.endRequest();
+        Map<String, String> current = session.environment().latest().reported();
+        if (current != reported) {
+            current.forEach((name, value) -> {
+                if (!value.equals(reported.get(name))) {
+                    BackendEncoder.parameterStatus(client.outbox(), name, value, relay.charset());
+                }
+            });
+            reported = current;
+        }
+        BackendEncoder.readyForQuery(client.outbox(), transaction.status().code());
+        betweenRequests = true;
+        lifecycle.ready();
+    }
+}
