@@ -89,6 +89,9 @@ class NodeEvaluationTest {
         assertThatPlan(group(scan("ARRAY[ratio / 3]", "a"), List.of(0)))
                 .withSetting("extra_float_digits", "0")
                 .failsWith(SqlState.FEATURE_NOT_SUPPORTED);
+        assertThatPlan(group(scan("ARRAY[at::date]", "a"), List.of(0)))
+                .withSetting("DateStyle", "German, MDY")
+                .failsWith(SqlState.FEATURE_NOT_SUPPORTED);
     }
 
     @Test

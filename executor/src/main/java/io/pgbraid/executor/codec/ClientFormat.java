@@ -36,6 +36,9 @@ public final class ClientFormat {
     /** Arrays and multiranges of timestamptz. */
     private static final Set<Integer> HOLDS_ZONES = Set.of(1185, 3911, 4534, 6153);
 
+    /** Arrays, ranges and multiranges of date and timestamp. */
+    private static final Set<Integer> HOLDS_DATES = Set.of(1115, 1182, 3908, 3909, 3912, 3913, 4533, 4535, 6152, 6155);
+
     private final Function<String, Optional<String>> settings;
 
     public ClientFormat(Function<String, Optional<String>> settings) {
@@ -72,7 +75,9 @@ public final class ClientFormat {
         if ((unknown || HOLDS_FLOATS.contains(type.oid())) && roundsFloats()) {
             throw inexact(type, "extra_float_digits to 1 or more");
         }
-        if ((unknown || HOLDS_ZONES.contains(type.oid())) && !hasIsoDates() && !isUtc()) {
+        boolean zones = unknown || HOLDS_ZONES.contains(type.oid());
+        boolean dates = zones || HOLDS_DATES.contains(type.oid());
+        if (!hasIsoDates() && ((zones && !isUtc()) || (dates && misreadsOwnDates()))) {
             throw inexact(type, "DateStyle to ISO");
         }
     }
@@ -113,6 +118,12 @@ public final class ClientFormat {
     private boolean hasIsoDates() {
         return settings.apply("DateStyle")
                 .filter(style -> style.startsWith("ISO"))
+                .isPresent();
+    }
+
+    private boolean misreadsOwnDates() {
+        return settings.apply("DateStyle")
+                .filter(style -> style.endsWith("YMD") || style.equals("German, MDY"))
                 .isPresent();
     }
 

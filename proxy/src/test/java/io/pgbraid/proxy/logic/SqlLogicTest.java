@@ -55,7 +55,7 @@ class SqlLogicTest {
                 "index/in/10/slt_good_0",
                 "index/orderby/10/slt_good_0",
                 "index/random/10/slt_good_0",
-                "index/view/10/slt_good_0"
+                "index/view/10/slt_good_1"
             })
     @Timeout(value = 30, unit = TimeUnit.MINUTES)
     void startOfScript(String name) throws IOException {
