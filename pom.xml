@@ -233,6 +233,13 @@
         <tests.excluded>clients</tests.excluded>
       </properties>
     </profile>
+    <!-- mvn -q -Pjmh process-classes -Djmh.args=Operator: builds and runs the micro-benchmarks. -->
+    <profile>
+      <id>jmh</id>
+      <modules>
+        <module>bench/micro</module>
+      </modules>
+    </profile>
     <!-- mvn -Pclients verify: only the tests that need outside programs, which .ci/run installs. -->
     <profile>
       <id>clients</id>

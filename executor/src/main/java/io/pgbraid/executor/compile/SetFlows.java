@@ -16,6 +16,7 @@ import io.pgbraid.executor.remote.Remote;
 import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.physical.Measure;
 import io.pgbraid.rewriter.physical.PlanNode;
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.function.UnaryOperator;
@@ -31,12 +32,24 @@ record SetFlows(PlanCompiler compiler, Remote remote) {
             Operator right = compiler.compile(operation.right(), Demand.DRAINED).single();
             return compare(operation.kind(), operation.all(), left, right, node.columns());
         }
-        Demand below = demand.drained() ? Demand.DRAINED : Demand.ANY;
-        return Flow.of(
-                Sources.concat(node.inputs().stream()
-                        .map(input -> compiler.compile(input, below).single())
-                        .toList()),
-                node.columns());
+        return unionAll(node, demand);
+    }
+
+    /** Only records are asked for as the client wants them, since no node could convert them later. */
+    private Flow unionAll(PlanNode node, Demand demand) {
+        List<ColumnType> types = new ArrayList<>(node.columns());
+        Demand below = demand.reading(Rows.firstColumns(types.size()).stream()
+                .filter(column -> types.get(column).canShip())
+                .toList());
+        List<Flow> branches = node.inputs().stream()
+                .map(input -> compiler.compile(input, below))
+                .toList();
+        below.verbatim().forEach((column, rendered) -> {
+            if (branches.stream().allMatch(branch -> branch.types().get(column).equals(rendered))) {
+                types.set(column, rendered);
+            }
+        });
+        return Flow.of(Sources.concat(branches.stream().map(Flow::single).toList()), types);
     }
 
     /** Counts how often each row occurs on either side, and repeats it as often as the operation says. */

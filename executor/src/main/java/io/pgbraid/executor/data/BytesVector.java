@@ -129,6 +129,20 @@ public final class BytesVector extends Vector {
     }
 
     @Override
+    public long[] abbreviations() {
+        long[] keys = new long[size];
+        for (int row = 0; row < size; row++) {
+            int length = significantLength(row);
+            long key = 0;
+            for (int i = 0; i < Long.BYTES; i++) {
+                key = key << Byte.SIZE | (i < length ? Byte.toUnsignedLong(data[offsets[row] + i]) : 0);
+            }
+            keys[row] = key ^ Long.MIN_VALUE;
+        }
+        return keys;
+    }
+
+    @Override
     void resize(int capacity) {
         offsets = Arrays.copyOf(offsets, capacity + 1);
     }

@@ -6,6 +6,7 @@ import java.math.BigDecimal;
 import java.math.BigInteger;
 import java.nio.ByteBuffer;
 import java.util.Arrays;
+import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /** Values of type numeric: 64 bits and a scale each, with an object only for those that do not fit. */
@@ -145,6 +146,20 @@ public final class DecimalVector extends Vector {
         return left == Unscaled.OVERFLOW || right == Unscaled.OVERFLOW
                 ? get(row).compareTo(decimals.get(otherRow))
                 : Long.compare(left, right);
+    }
+
+    /** All values at the largest scale among them, if they all fit. */
+    @Override
+    public long[] abbreviations() {
+        int scale = IntStream.range(0, size).map(this::scale).max().orElse(0);
+        long[] keys = new long[size];
+        for (int row = 0; row < size; row++) {
+            keys[row] = unscaledAt(row, scale);
+            if (keys[row] == Unscaled.OVERFLOW) {
+                return new long[size];
+            }
+        }
+        return keys;
     }
 
     @Override

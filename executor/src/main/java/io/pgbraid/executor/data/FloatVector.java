@@ -29,6 +29,17 @@ public final class FloatVector extends LongVector {
         return Double.compare(withoutNegativeZero(row), ((FloatVector) other).withoutNegativeZero(otherRow));
     }
 
+    /** The bits of negative floats run backwards. */
+    @Override
+    public long[] abbreviations() {
+        long[] keys = new long[size];
+        for (int row = 0; row < size; row++) {
+            long bits = Double.doubleToLongBits(withoutNegativeZero(row));
+            keys[row] = bits < 0 ? bits ^ Long.MAX_VALUE : bits;
+        }
+        return keys;
+    }
+
     private double withoutNegativeZero(int row) {
         return getDouble(row) + 0.0;
     }

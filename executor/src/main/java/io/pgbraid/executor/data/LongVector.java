@@ -86,6 +86,11 @@ public sealed class LongVector extends Vector permits FloatVector {
     }
 
     @Override
+    public long[] abbreviations() {
+        return Arrays.copyOf(values, size);
+    }
+
+    @Override
     final void resize(int capacity) {
         values = Arrays.copyOf(values, capacity);
     }

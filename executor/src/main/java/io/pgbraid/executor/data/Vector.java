@@ -77,6 +77,9 @@ public abstract sealed class Vector permits LongVector, DecimalVector, BytesVect
     /** PostgreSQL's order for the type, with text in byte order. Not for NULL. */
     public abstract int compare(int row, Vector other, int otherRow);
 
+    /** A number for each row, such that a smaller number means a smaller value. Equal numbers say nothing. */
+    public abstract long[] abbreviations();
+
     /** As by IS NOT DISTINCT FROM. */
     public final boolean isSame(int row, Vector other, int otherRow) {
         return nulls[row] || other.nulls[otherRow]

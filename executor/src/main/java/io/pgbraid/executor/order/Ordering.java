@@ -1,13 +1,13 @@
 package io.pgbraid.executor.order;
 
 import io.pgbraid.executor.data.Batch;
-import io.pgbraid.executor.data.Rows;
 import io.pgbraid.executor.data.Vector;
 import io.pgbraid.executor.pipeline.Driver;
 import io.pgbraid.executor.remote.Ranking;
 import io.pgbraid.executor.remote.Remote;
 import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.physical.SortKey;
+import java.util.Arrays;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -89,33 +89,16 @@ public final class Ordering {
         return 0;
     }
 
-    /** The row numbers in order. It is a merge sort, so equal rows keep their order and sorted input is cheap. */
+    /** The row numbers in order. Equal rows keep their order. */
     int[] sort(Driver driver, Batch keyColumns) {
-        int[] rows = Rows.range(0, keyColumns.rows());
-        sort(driver, keyColumns, rows.clone(), rows, 0, rows.length);
-        return rows;
-    }
-
-    private void sort(Driver driver, Batch keyColumns, int[] scratch, int[] target, int from, int to) {
-        if (to - from < 2) {
-            return;
+        long[] abbreviations = new long[keyColumns.rows()];
+        if (keyColumns.width() > 0) {
+            Vector first = keyColumns.column(0);
+            long[] ascending = first.abbreviations();
+            long ofNull = nullSigns[0] < 0 ? Long.MIN_VALUE : Long.MAX_VALUE;
+            Arrays.setAll(
+                    abbreviations, row -> first.isNull(row) ? ofNull : signs[0] < 0 ? ~ascending[row] : ascending[row]);
         }
-        if (to - from > Batch.MAX_ROWS) {
-            driver.checkStopped();
-        }
-        int middle = (from + to) >>> 1;
-        sort(driver, keyColumns, target, scratch, from, middle);
-        sort(driver, keyColumns, target, scratch, middle, to);
-        if (compare(keyColumns, scratch[middle - 1], keyColumns, scratch[middle]) <= 0) {
-            System.arraycopy(scratch, from, target, from, to - from);
-            return;
-        }
-        int left = from;
-        int right = middle;
-        for (int i = from; i < to; i++) {
-            boolean takesLeft = right == to
-                    || (left < middle && compare(keyColumns, scratch[left], keyColumns, scratch[right]) <= 0);
-            target[i] = scratch[takesLeft ? left++ : right++];
-        }
+        return MergeSort.sort(abbreviations, (left, right) -> compare(keyColumns, left, keyColumns, right), driver);
     }
 }

@@ -20,7 +20,7 @@ import java.util.function.LongSupplier;
  */
 public final class Sort extends Operator {
     private static final int MERGE_WIDTH = 16;
-    private static final int BYTES_PER_ROW = 2 * Integer.BYTES;
+    private static final int BYTES_PER_ROW = 2 * (Integer.BYTES + Long.BYTES);
 
     private final Operator input;
     private final List<ColumnType> types;

@@ -13,6 +13,7 @@ import java.util.List;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
@@ -47,6 +48,16 @@ class TpchTest {
                 Answers.assertSame(sql, expected, proxy.simple(sql));
             }
         }
+    }
+
+    @Test
+    void query3JoinsOrdersOnTheNodesAndCustomersInTheExecutor() {
+        String plan =
+                String.join("\n", cluster.run("EXPLAIN " + TpchData.query(3)).lines());
+        assertThat(plan).containsSubsequence("Route: executor", "Aggregate", " Join: inner");
+        assertThat(plan.lines())
+                .anyMatch(line -> line.contains("orders") && line.contains("lineitem") && !line.contains("customer"))
+                .anyMatch(line -> line.contains("customer") && !line.contains("orders"));
     }
 
     @ParameterizedTest
