@@ -12,6 +12,8 @@
       <includes>
         <include>README.md</include>
         <include>conf/**</include>
+        <include>docker/grafana/**</include>
+        <include>docker/prometheus/**</include>
         <include>docs/**</include>
       </includes>
     </fileSet>
