@@ -2,6 +2,7 @@ package io.pgbraid.proxy.console;
 
 import io.pgbraid.proxy.session.SessionInfo;
 import java.util.List;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 
 /** The sessions of one proxy. Any thread may call. */
@@ -11,10 +12,13 @@ public interface Clients {
     /** Disconnects this session, if there is one. */
     CompletableFuture<Void> terminate(int id);
 
-    /** Lets no other session start a transaction. Completes when theirs have ended, or at {@link #resume}. */
-    CompletableFuture<Void> pauseAllBut(int id);
+    /**
+     * Lets no session of these databases but the given one start a transaction. Completes when theirs have ended, or at
+     * {@link #resume}.
+     */
+    CompletableFuture<Void> pause(Set<String> databases, int exempt);
 
-    void resume();
+    void resume(Set<String> databases);
 
-    boolean isPaused();
+    Set<String> pausedDatabases();
 }

@@ -2,7 +2,6 @@ package io.pgbraid.proxy.console;
 
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
-import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.proxy.admin.AdminTask;
 import io.pgbraid.proxy.config.ConfigException;
 import io.pgbraid.proxy.config.LiveConfig;
@@ -20,17 +19,20 @@ import java.util.stream.Stream;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** Runs PAUSE, RESUME, RELOAD and KILL. As in PgBouncer, each but RELOAD may name the database. */
+/** Runs PAUSE, RESUME, RELOAD and KILL. As in PgBouncer, each but RELOAD may name one database in place of all. */
 public final class ControlTask implements Task {
     private static final Logger LOG = LoggerFactory.getLogger(ControlTask.class);
     private static final Set<String> COMMANDS = Set.of("pause", "resume", "reload", "kill");
 
     private final Clients clients;
+    private final Set<String> served;
     private final Pools pools;
     private final LiveConfig config;
 
-    public ControlTask(Clients clients, Pools pools, LiveConfig config) {
+    /** @param served a view of the names of the proxy's databases */
+    public ControlTask(Clients clients, Set<String> served, Pools pools, LiveConfig config) {
         this.clients = clients;
+        this.served = served;
         this.pools = pools;
         this.config = config;
     }
@@ -56,43 +58,41 @@ public final class ControlTask implements Task {
         if (statement.is(0, "kill") && statement.size() == 2 && statement.kind(1) == TokenKind.INTEGER) {
             killOne(context, statement.text(1));
         } else {
-            checkDatabase(context, command);
+            Set<String> databases = databasesOf(statement, command);
             switch (command) {
-                case "PAUSE" -> pause(context);
-                case "RESUME" -> clients.resume();
+                case "PAUSE" -> pause(context, databases);
+                case "RESUME" -> clients.resume(databases);
                 case "RELOAD" -> reload(context);
-                default -> killAll(context);
+                default -> killAll(context, databases);
             }
         }
         LOG.info("client {} ran {}", context.processId(), statement.slice(0, statement.size()));
         return command;
     }
 
-    private static void checkDatabase(TaskContext context, String command) {
-        SqlText statement = context.statement();
+    private Set<String> databasesOf(SqlText statement, String command) {
         boolean namesOne = statement.size() == 2 && statement.kind(1).isName() && !command.equals("RELOAD");
         if (statement.size() > 1 && !namesOne) {
             throw new PgException(SqlState.SYNTAX_ERROR, "syntax error after " + command)
                     .withHint("Write PAUSE [database], RESUME [database], RELOAD, or KILL [database | client id].");
         }
-        Catalog catalog = context.scope().catalog();
-        if (namesOne && !statement.name(1).equals(catalog.node(catalog.home()).database())) {
+        if (namesOne && !served.contains(statement.name(1))) {
             throw new PgException(
-                    SqlState.INVALID_PARAMETER_VALUE,
-                    "this session is not connected to database \"" + statement.name(1) + "\"");
+                    SqlState.INVALID_CATALOG_NAME, "this proxy serves no database \"" + statement.name(1) + "\"");
         }
+        return namesOne ? Set.of(statement.name(1)) : Set.copyOf(served);
     }
 
     /** A PAUSE that is cancelled while it waits is taken back, lest clients hang with nobody aware of it. */
-    private void pause(TaskContext context) {
-        CompletableFuture<Void> quiet = clients.pauseAllBut(context.processId());
+    private void pause(TaskContext context, Set<String> databases) {
+        CompletableFuture<Void> quiet = clients.pause(databases, context.processId());
         context.onAbort(() -> {
             if (!quiet.isDone()) {
-                clients.resume();
+                clients.resume(databases);
             }
         });
         quiet.join();
-        if (!clients.isPaused()) {
+        if (!clients.pausedDatabases().containsAll(databases)) {
             throw new PgException(SqlState.QUERY_CANCELED, "RESUME ended the pause before it was complete");
         }
         pools.renew();
@@ -122,9 +122,13 @@ public final class ControlTask implements Task {
         clients.terminate(victim.id()).join();
     }
 
-    private void killAll(TaskContext context) {
-        clients.pauseAllBut(context.processId());
-        others(context).map(session -> clients.terminate(session.id())).toList().forEach(CompletableFuture::join);
+    private void killAll(TaskContext context, Set<String> databases) {
+        clients.pause(databases, context.processId());
+        others(context)
+                .filter(session -> databases.contains(session.database()))
+                .map(session -> clients.terminate(session.id()))
+                .toList()
+                .forEach(CompletableFuture::join);
         pools.renew();
     }
 

@@ -34,7 +34,7 @@ public final class NodeGauges extends Collector {
     /** A commit that goes well stays prepared for milliseconds. */
     private static final String IN_DOUBT = """
             SELECT count(*) FROM pg_prepared_xacts
-            WHERE database = current_database() AND starts_with(gid, 'pgbraid_') AND prepared < now() - interval '1s'""";
+            WHERE starts_with(gid, 'pgbraid_') AND prepared < now() - interval '1s'""";
 
     private static final String SIZES = """
             SELECT n.nspname, c.relname, c.relpages * current_setting('block_size')::bigint, pg_stat_get_live_tuples(c.oid)

@@ -38,7 +38,10 @@ public final class ProxyGauges extends Collector {
         return List.of(
                 clientsByState(),
                 gauge("clients_limit", "The setting max_clients.", config.get().maxClients()),
-                gauge("paused", "1 between PAUSE and RESUME.", clients.isPaused() ? 1 : 0),
+                gauge(
+                        "paused",
+                        "1 between PAUSE and RESUME.",
+                        clients.pausedDatabases().isEmpty() ? 0 : 1),
                 byNode("pool_active_connections", "Pooled connections in use.", Pool.Usage::active),
                 byNode("pool_idle_connections", "Pooled connections that are free.", Pool.Usage::idle),
                 byNode("pool_waiting_clients", "Clients that wait for a connection.", Pool.Usage::waiting),

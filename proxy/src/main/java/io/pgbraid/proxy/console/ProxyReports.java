@@ -50,6 +50,7 @@ public final class ProxyReports {
     private Report pools() {
         return new Table<Pool.Usage>()
                 .column("node", TEXT, Pool.Usage::node)
+                .column("database", TEXT, Pool.Usage::database)
                 .column("role", TEXT, Pool.Usage::role)
                 .column("active", INTEGER, Pool.Usage::active)
                 .column("idle", INTEGER, Pool.Usage::idle)
@@ -79,6 +80,7 @@ public final class ProxyReports {
     private static Table<SessionInfo> sessionColumns() {
         return new Table<SessionInfo>()
                 .column("id", INTEGER, SessionInfo::id)
+                .column("database", TEXT, SessionInfo::database)
                 .column("role", TEXT, SessionInfo::role)
                 .column("state", TEXT, SessionInfo::state);
     }

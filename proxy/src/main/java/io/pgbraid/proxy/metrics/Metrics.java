@@ -29,6 +29,8 @@ public final class Metrics {
     private final Counter poolTimeouts = counter("pool_timeouts", "Statements that gave up waiting for a connection.");
 
     private final Histogram queries = histogram("query_duration", "Planned queries and their latency.", "mode", "tier");
+    private final Counter errorsSent =
+            counter("errors", "Errors sent to clients, by the class of their SQLSTATE.", "class");
     private final StatementStatistics statements = new StatementStatistics();
     private final SlowStatementLog slowLog;
 
@@ -55,6 +57,11 @@ public final class Metrics {
         }
         statements.add(run);
         slowLog.consider(run);
+    }
+
+    /** The class is two digits or capitals, which bounds the label's values. */
+    public void error(String sqlState) {
+        errorsSent.labels(sqlState.substring(0, 2)).inc();
     }
 
     public void onePhaseCommit() {

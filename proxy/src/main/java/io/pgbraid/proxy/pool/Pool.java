@@ -43,7 +43,7 @@ public final class Pool {
 
     public record Limits(int size, Duration waitTimeout) {}
 
-    public record Usage(String node, String role, int active, int idle, int waiting) {}
+    public record Usage(String node, String database, String role, int active, int idle, int waiting) {}
 
     private record Waiter(
             EventLoop loop, Credential credential, long since, CompletableFuture<NodeConnection> result) {}
@@ -236,6 +236,11 @@ public final class Pool {
 
     synchronized Usage usage() {
         return new Usage(
-                node.name(), role, members.size() - idle.size(), idle.size(), waiters.size() + urgentWaiters.size());
+                node.name(),
+                node.database(),
+                role,
+                members.size() - idle.size(),
+                idle.size(),
+                waiters.size() + urgentWaiters.size());
     }
 }

@@ -27,6 +27,7 @@ import java.util.ArrayDeque;
 import java.util.Deque;
 import java.util.HashMap;
 import java.util.Map;
+import java.util.Set;
 import java.util.concurrent.Executor;
 import java.util.concurrent.ExecutorService;
 
@@ -46,6 +47,7 @@ final class Database implements AutoCloseable {
             Router router,
             QueryEngine engine,
             Sessions sessions,
+            Set<String> databases,
             Metrics metrics) {}
 
     /** Takes over the store. */

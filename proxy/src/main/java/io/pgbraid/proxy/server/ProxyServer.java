@@ -156,7 +156,16 @@ public final class ProxyServer implements AutoCloseable {
             loops.scheduleWithFixedDelay(swept::sweep, SWEEP_MILLIS, SWEEP_MILLIS, TimeUnit.MILLISECONDS);
         }
         return new Database.Shared(
-                liveConfig, loops, workers, pools, barrierPools, new Router(), engine, sessions, metrics);
+                liveConfig,
+                loops,
+                workers,
+                pools,
+                barrierPools,
+                new Router(),
+                engine,
+                sessions,
+                databases.keySet(),
+                metrics);
     }
 
     private MetadataStore serve(List<NodeUrl> urls, Database.Shared shared) {

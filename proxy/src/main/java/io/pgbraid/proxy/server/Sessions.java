@@ -14,6 +14,7 @@ import io.pgbraid.proxy.session.SessionInfo;
 import io.pgbraid.proxy.transaction.Futures;
 import java.security.SecureRandom;
 import java.util.Comparator;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -32,7 +33,7 @@ public final class Sessions implements Clients, Peers {
     private final Supplier<ProxyConfig> config;
     private final SecureRandom random = new SecureRandom();
     private final Map<Integer, Session> byId = new ConcurrentHashMap<>();
-    private volatile boolean paused;
+    private final Set<String> paused = new HashSet<>();
 
     Sessions(Supplier<ProxyConfig> config) {
         this.config = config;
@@ -58,7 +59,7 @@ public final class Sessions implements Clients, Peers {
                 .orElseThrow();
         Session session = factory.apply(new Session.Identity(id, random.nextInt(), database, login));
         byId.put(id, session);
-        if (paused) {
+        if (paused.contains(database)) {
             session.pause();
         }
         session.ended().thenRun(() -> byId.remove(id));
@@ -103,20 +104,25 @@ public final class Sessions implements Clients, Peers {
     }
 
     @Override
-    public synchronized CompletableFuture<Void> pauseAllBut(int id) {
-        paused = true;
-        return tell(session -> session.identity().id() == id ? Futures.done() : session.pause());
+    public synchronized CompletableFuture<Void> pause(Set<String> databases, int exempt) {
+        paused.addAll(databases);
+        return tell(session -> session.identity().id() != exempt
+                        && databases.contains(session.identity().database())
+                ? session.pause()
+                : Futures.done());
     }
 
     @Override
-    public synchronized void resume() {
-        paused = false;
-        byId.values().forEach(session -> session.loop().execute(session::unpause));
+    public synchronized void resume(Set<String> databases) {
+        paused.removeAll(databases);
+        byId.values().stream()
+                .filter(session -> databases.contains(session.identity().database()))
+                .forEach(session -> session.loop().execute(session::unpause));
     }
 
     @Override
-    public boolean isPaused() {
-        return paused;
+    public synchronized Set<String> pausedDatabases() {
+        return Set.copyOf(paused);
     }
 
     @Override

@@ -33,7 +33,7 @@ final class TaskWiring {
                 new ProxyReports(shared.sessions(), shared.pools(), shared.metrics(), shared.config()).all());
         reports.add(RunningQueries.report(shared.engine()));
         AdminTask admin = new AdminTask(store, reports);
-        ControlTask control = new ControlTask(shared.sessions(), shared.pools(), shared.config());
+        ControlTask control = new ControlTask(shared.sessions(), shared.databases(), shared.pools(), shared.config());
 
         Map<Handler, Task> byHandler = new EnumMap<>(Handler.class);
         byHandler.put(Handler.QUERY, new QueryTask(queries, shared.metrics()));

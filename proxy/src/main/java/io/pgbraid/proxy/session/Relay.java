@@ -206,6 +206,7 @@ final class Relay {
             return;
         }
         failure = cause;
+        session.coordination().metrics().error(failure.sqlState());
         session.transaction().fail();
         if (client.isWithinRow()) {
             client.close();

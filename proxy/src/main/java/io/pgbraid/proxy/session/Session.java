@@ -160,6 +160,7 @@ public final class Session {
                 : "";
         return new SessionInfo(
                 identity.id(),
+                identity.database(),
                 identity.login().role(),
                 String.valueOf(client.address()).replaceFirst("^.*/", ""),
                 application,

@@ -12,6 +12,7 @@ import org.jspecify.annotations.Nullable;
  */
 public record SessionInfo(
         int id,
+        String database,
         String role,
         String address,
         String application,

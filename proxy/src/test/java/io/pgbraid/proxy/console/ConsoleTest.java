@@ -3,6 +3,7 @@ package io.pgbraid.proxy.console;
 import static io.pgbraid.proxy.testing.Eventually.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.testing.Response;
 import io.pgbraid.proxy.testing.TestCluster;
 import io.pgbraid.proxy.testing.WireClient;
@@ -90,8 +91,8 @@ class ConsoleTest {
         try (WireClient client = CLUSTER.connect()) {
             client.run("BEGIN; UPDATE items SET secret = 'y'");
             assertThat(admin.run("SHOW TRANSACTIONS").lines())
-                    .anyMatch(line ->
-                            line.matches(client.processId() + "\\|postgres\\|idle in transaction\\|.*\\|node1, node2"));
+                    .anyMatch(line -> line.matches(
+                            client.processId() + "\\|test_\\d+\\|postgres\\|idle in transaction\\|.*\\|node1, node2"));
         }
     }
 
@@ -165,8 +166,27 @@ class ConsoleTest {
     void refusesWhatItDoesNotUnderstand() {
         assertThat(admin.simple("KILL 99999999999999999999").sqlState()).isEqualTo("42704");
         assertThat(admin.simple("KILL 'all'").sqlState()).isEqualTo("42601");
-        assertThat(admin.simple("PAUSE another").sqlState()).isEqualTo("22023");
+        assertThat(admin.simple("PAUSE another").sqlState()).isEqualTo("3D000");
+        assertThat(admin.run("SHOW STATS").lines()).contains("pgbraid_errors_total|3D|1");
         awaitPaused(admin, "0");
+    }
+
+    @Test
+    void aCommandThatNamesADatabaseLeavesTheOthersAlone() {
+        try (TestCluster first = TestCluster.start(1);
+                TestCluster second = TestCluster.start(1)) {
+            int port = first.startProxy(first.config().set(ConfigKeys.DATABASES, List.of(second.database())))
+                    .port();
+            try (WireClient operator = WireClient.connect(port, first.database());
+                    WireClient spared = WireClient.connect(port, first.database());
+                    WireClient killed = WireClient.connect(port, second.database())) {
+                operator.run("KILL " + second.database());
+                assertThat(killed.reply().sqlState()).isEqualTo("57P01");
+                assertThat(spared.value("SELECT 1")).isEqualTo("1");
+                operator.run("RESUME " + first.database());
+                awaitPaused(operator, "1");
+            }
+        }
     }
 
     private static void awaitPaused(WireClient observer, String value) {
