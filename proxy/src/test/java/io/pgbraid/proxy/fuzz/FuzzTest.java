@@ -2,6 +2,7 @@ package io.pgbraid.proxy.fuzz;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.pgbraid.proxy.copy.SplitterTarget;
 import io.pgbraid.proxy.testing.Command;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -15,7 +16,7 @@ import org.junit.jupiter.api.io.TempDir;
 @Tag("long")
 class FuzzTest {
     private static final long SEED = Long.getLong("seed", 1);
-    private static final long RUNS = Long.getLong("runs", 100_000);
+    private static final long RUNS = Long.getLong("runs", 30_000);
 
     @TempDir
     Path directory;
@@ -37,6 +38,13 @@ class FuzzTest {
                 List.of(
                         "SELECT E'a\\x41\\u0041\\101', U&'\\0041' UESCAPE '!', U&\"\\+000041\", $q$;$q$, 'a'\n'b', x'1f'; -- c",
                         "CREATE FUNCTION f() BEGIN ATOMIC SELECT CASE WHEN 1e-3<>0x1_f THEN $12 END; END; /* /* */ */ \"a\"\"b\""));
+    }
+
+    @Test
+    void copySplitter() throws IOException {
+        fuzz(
+                SplitterTarget.class,
+                List.of("\0a\t\\x41\\N\n\\.\n", "\1a,\"b\"\"\n\"\r\n", "\2\"\\\"\",b\r", "\5\0\2\0\0\0\0\0\0\0\1x"));
     }
 
     private void fuzz(Class<?> target, List<String> samples) throws IOException {

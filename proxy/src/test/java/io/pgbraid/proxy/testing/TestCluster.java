@@ -167,10 +167,14 @@ public final class TestCluster implements AutoCloseable {
 
     /** Another proxy in a process of its own, which ends with the cluster. It takes none of the builder's settings. */
     public ProxyProcess startProxyProcess(String... moreArguments) {
+        return startProxyProcess(List.of(), moreArguments);
+    }
+
+    public ProxyProcess startProxyProcess(List<String> jvmOptions, String... moreArguments) {
         List<String> arguments = new ArrayList<>(List.of("serve", "--auth=trust", "--port=0", "--metrics-port=0"));
         nodeUrls().forEach(url -> arguments.add("--node=" + url));
         arguments.addAll(List.of(moreArguments));
-        ProxyProcess process = ProxyProcess.start(List.of(), arguments);
+        ProxyProcess process = ProxyProcess.start(jvmOptions, arguments);
         synchronized (this) {
             cleanups.push(process::close);
         }
