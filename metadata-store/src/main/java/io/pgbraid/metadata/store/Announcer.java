@@ -4,6 +4,7 @@ import io.pgbraid.metadata.catalog.TextArray;
 import java.time.Duration;
 import java.util.Set;
 import java.util.concurrent.locks.LockSupport;
+import java.util.function.Supplier;
 
 /** Tells all proxies of a change, and waits until each {@link CatalogWatcher} has acted on it. */
 final class Announcer {
@@ -18,9 +19,9 @@ final class Announcer {
               AND substring(application_name FROM '^' || ? || '([0-9]{1,18})$')::bigint < ?
               AND pg_has_role(usesysid, (SELECT nspowner FROM pg_namespace WHERE nspname = 'pgbraid'), 'USAGE')""";
 
-    private final SharedConnection home;
+    private final Supplier<SharedConnection> home;
 
-    Announcer(SharedConnection home) {
+    Announcer(Supplier<SharedConnection> home) {
         this.home = home;
     }
 
@@ -35,7 +36,8 @@ final class Announcer {
     }
 
     private boolean announce(String assignments, Object... values) {
-        String number = home.query(
+        String number = home.get()
+                .query(
                         "UPDATE pgbraid.announcement SET number = number + 1" + assignments
                                 + " RETURNING number, pg_notify('" + CatalogWatcher.CHANNEL + "', ''),"
                                 + " set_config('synchronous_commit', 'off', true)",
@@ -45,7 +47,8 @@ final class Announcer {
         for (long pause = FIRST_PAUSE.toNanos(); System.nanoTime() - deadline < 0; pause += pause / 4) {
             pause = Math.min(pause, LONGEST_PAUSE.toNanos());
             LockSupport.parkNanos(pause);
-            if (home.query(LAGGING, CatalogWatcher.NAME_PREFIX, number)
+            if (home.get()
+                    .query(LAGGING, CatalogWatcher.NAME_PREFIX, number)
                     .get(0)[0]
                     .equals("0")) {
                 return true;

@@ -12,9 +12,11 @@ import java.util.List;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.locks.LockSupport;
 import java.util.function.Function;
 import java.util.function.Predicate;
+import java.util.function.Supplier;
 import java.util.stream.Collectors;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -43,7 +45,7 @@ final class CatalogWatcher implements AutoCloseable {
                 SELECT FROM pg_locks WHERE locktype = 'transactionid' AND transactionid = fenced_by AND granted)
             FROM pgbraid.announcement""";
 
-    private final NodeUrl home;
+    private final Supplier<NodeUrl> home;
     private final CatalogQuery query;
     private final Predicate<Catalog> outdatedElsewhere;
     private final Gate gate = new Gate();
@@ -51,17 +53,18 @@ final class CatalogWatcher implements AutoCloseable {
     private volatile Function<Set<Long>, CompletableFuture<?>> interrupter = relations -> completedFuture(null);
     private volatile ControlConnection connection;
     private volatile Catalog catalog;
+    private final AtomicBoolean addressesChanged = new AtomicBoolean();
     private volatile boolean closed;
     private long acknowledged;
     private boolean fenced;
     private long lastPassage = System.nanoTime();
 
     /** @param outdatedElsewhere asks the other nodes, while the home node is out of reach */
-    CatalogWatcher(NodeUrl home, CatalogQuery query, Predicate<Catalog> outdatedElsewhere) {
+    CatalogWatcher(Supplier<NodeUrl> home, CatalogQuery query, Predicate<Catalog> outdatedElsewhere) {
         this.home = home;
         this.query = query;
         this.outdatedElsewhere = outdatedElsewhere;
-        this.connection = new ControlConnection(home);
+        this.connection = new ControlConnection(home.get());
         try {
             this.catalog = query.parse(connection.query(CatalogQuery.SQL));
             subscribe();
@@ -86,6 +89,12 @@ final class CatalogWatcher implements AutoCloseable {
         interrupter = action;
     }
 
+    /** A node has another primary: the connection may lead to the old one, and the catalog has its address. */
+    void startOver() {
+        addressesChanged.set(true);
+        connection.close();
+    }
+
     private void subscribe() {
         connection.setPatience(ANSWER_LIMIT);
         connection.execute("SET lock_timeout = %d; SET idle_session_timeout = %d; LISTEN %s"
@@ -100,7 +109,7 @@ final class CatalogWatcher implements AutoCloseable {
                 if (connected) {
                     connection.awaitNotification(fenced ? FENCED_POLL : HEARTBEAT);
                 } else {
-                    connection = new ControlConnection(home);
+                    connection = new ControlConnection(home.get());
                     subscribe();
                 }
                 catchUp();
@@ -160,7 +169,8 @@ final class CatalogWatcher implements AutoCloseable {
 
     /** False if a table under a view is locked; the attempt is then repeated. */
     private boolean reload() {
-        if (Long.parseLong(connection.value("SELECT number FROM pgbraid.version")) == catalog.version()) {
+        if (Long.parseLong(connection.value("SELECT number FROM pgbraid.version")) == catalog.version()
+                && !addressesChanged.getAndSet(false)) {
             return true;
         }
         connection.setPatience(RELOAD_LIMIT);

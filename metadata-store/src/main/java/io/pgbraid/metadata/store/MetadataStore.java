@@ -26,20 +26,23 @@ public final class MetadataStore implements AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(MetadataStore.class);
 
     private final NodeDirectory directory;
+    private final Failover failover;
     private final CatalogQuery query;
     private final Announcer announcer;
     private final NodeStatistics statistics;
     private final CatalogWatcher watcher;
 
-    private MetadataStore(NodeDirectory directory) {
-        NodeUrl home = directory.home().url();
+    private MetadataStore(NodeDirectory directory, Failover failover) {
+        NodeUrl home = directory.homeUrl();
+        this.failover = failover;
         this.directory = directory;
         try (ControlConnection connection = new ControlConnection(home)) {
             this.query = new CatalogQuery(BuiltInsQuery.read(connection, directory.home()), directory::addressed);
         }
-        this.announcer = new Announcer(directory.connection(home));
+        this.announcer = new Announcer(() -> directory.connection(directory.homeUrl()));
         this.statistics = new NodeStatistics(this::current, this::query);
-        this.watcher = new CatalogWatcher(home, query, this::isOutdatedElsewhere);
+        this.watcher = new CatalogWatcher(directory::homeUrl, query, this::isOutdatedElsewhere);
+        failover.onChange(node -> watcher.startOver());
     }
 
     /**
@@ -49,15 +52,20 @@ public final class MetadataStore implements AutoCloseable {
      * @throws PgException with a line for each problem, which says how to fix it
      */
     public static MetadataStore open(List<NodeUrl> urls) {
+        Failover failover = new Failover();
         try (Bootstrap bootstrap = new Bootstrap()) {
-            return new MetadataStore(new NodeDirectory(bootstrap.run(urls)));
+            return new MetadataStore(new NodeDirectory(bootstrap.run(failover.primaries(urls)), failover), failover);
+        } catch (RuntimeException failure) {
+            failover.close();
+            throw failure;
         }
     }
 
     /** Checks the servers as {@link #open} does, and changes nothing. */
     public static void check(List<NodeUrl> urls) {
-        try (Bootstrap bootstrap = new Bootstrap()) {
-            bootstrap.check(urls);
+        try (Failover failover = new Failover();
+                Bootstrap bootstrap = new Bootstrap()) {
+            bootstrap.check(failover.primaries(urls));
         }
     }
 
@@ -117,9 +125,23 @@ public final class MetadataStore implements AutoCloseable {
         statistics.forget();
     }
 
-    /** Does not block. */
+    /** Of the node's primary; throws while it has none. Does not block. */
     public NodeUrl url(NodeId node) {
-        return directory.url(current().node(node));
+        return url(current().node(node));
+    }
+
+    /** The same, or that of a replica. */
+    public NodeUrl url(Node server) {
+        return directory.url(server);
+    }
+
+    /** For the control role and its password. Does not block. */
+    public NodeUrl configuredUrl(NodeId node) {
+        return directory.configured(current().node(node));
+    }
+
+    public Failover failover() {
+        return failover;
     }
 
     /** A new connection as the control role, with search_path pg_catalog. The caller closes it. */
@@ -139,7 +161,7 @@ public final class MetadataStore implements AutoCloseable {
      * @return the roles that got no password, because the control role may not read them
      */
     public List<String> prepareNode(NodeId id, NodeUrl url, Catalog catalog) {
-        NodeUrl homeUrl = directory.home().url();
+        NodeUrl homeUrl = directory.homeUrl();
         if (!url.user().equals(homeUrl.user())
                 || (url.password().isPresent()
                         && homeUrl.password().isPresent()

@@ -12,6 +12,7 @@ final class Migrations {
             "catalog.sql",
             "commands.sql",
             "transactions.sql",
+            "timelines.sql",
             "time.sql",
             "sequences.sql",
             "writes.sql"));

@@ -6,7 +6,9 @@ import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import java.net.URLDecoder;
+import java.util.ArrayList;
 import java.util.HashMap;
+import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
@@ -14,24 +16,47 @@ import java.util.Set;
 import java.util.TreeSet;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
 
 /**
  * Where a node is, and the credentials for control work on it. Its text never shows the password.
  *
  * @param options the URL's other parameters, such as sslmode, under libpq's names
+ * @param others the node's further servers, if the URL lists several; any of them all may be the primary
  */
 public record NodeUrl(
-        String user, Optional<String> password, String host, int port, String database, Map<String, String> options) {
+        String user,
+        Optional<String> password,
+        String host,
+        int port,
+        String database,
+        Map<String, String> options,
+        List<NodeUrl> others) {
     private static final int DEFAULT_PORT = 5432;
     private static final int MAX_PORT = 65535;
     private static final Set<String> OPTIONS = Set.of("sslmode", "sslrootcert", "sslcert", "sslkey");
     private static final Pattern FORM = Pattern.compile("postgres(?:ql)?://"
             + "(?:(?<user>[^:@/]*)(?::(?<password>[^/]*))?@)?"
-            + "(?:\\[(?<address>[0-9A-Fa-f:.]+)]|(?<host>[\\w.-]+))(?::(?<port>\\d{1,5}))?"
+            + "(?<servers>[^/?@]+)"
             + "(?:/(?<database>[^?@]*))?(?:\\?(?<query>.*))?");
+
+    private static final Pattern SERVER =
+            Pattern.compile("(?:\\[(?<address>[0-9A-Fa-f:.]+)]|(?<host>[\\w.-]+))(?::(?<port>\\d{1,5}))?");
 
     public NodeUrl {
         options = Map.copyOf(options);
+        others = List.copyOf(others);
+    }
+
+    public NodeUrl(
+            String user,
+            Optional<String> password,
+            String host,
+            int port,
+            String database,
+            Map<String, String> options) {
+        this(user, password, host, port, database, options, List.of());
     }
 
     /** The user defaults to postgres, and the database to the user's name. An error does not repeat the text. */
@@ -56,12 +81,33 @@ public record NodeUrl(
         if (!OPTIONS.containsAll(options.keySet())) {
             throw invalid("its parameters may only be user, password, " + String.join(", ", new TreeSet<>(OPTIONS)));
         }
-        int port = part(parts, "port").map(Integer::valueOf).orElse(DEFAULT_PORT);
-        if (port < 1 || port > MAX_PORT) {
-            throw invalid("its port is not between 1 and " + MAX_PORT);
+        String database = part(parts, "database").orElse(user);
+        List<NodeUrl> servers = new ArrayList<>();
+        for (String address : parts.group("servers").split(",", -1)) {
+            Matcher server = SERVER.matcher(address);
+            if (!server.matches()) {
+                throw invalid("it has another form");
+            }
+            int port = part(server, "port").map(Integer::valueOf).orElse(DEFAULT_PORT);
+            if (port < 1 || port > MAX_PORT) {
+                throw invalid("its port is not between 1 and " + MAX_PORT);
+            }
+            servers.add(new NodeUrl(
+                    user,
+                    password,
+                    part(server, "host").or(() -> part(server, "address")).orElseThrow(),
+                    port,
+                    database,
+                    options));
         }
-        String host = part(parts, "host").or(() -> part(parts, "address")).orElseThrow();
-        return new NodeUrl(user, password, host, port, part(parts, "database").orElse(user), options);
+        return new NodeUrl(
+                user,
+                password,
+                servers.get(0).host,
+                servers.get(0).port,
+                database,
+                options,
+                servers.subList(1, servers.size()));
     }
 
     private static Optional<String> part(Matcher parts, String name) {
@@ -85,7 +131,20 @@ public record NodeUrl(
     }
 
     public NodeUrl withDatabase(String other) {
-        return new NodeUrl(user, password, host, port, other, options);
+        return new NodeUrl(
+                user,
+                password,
+                host,
+                port,
+                other,
+                options,
+                others.stream().map(url -> url.withDatabase(other)).toList());
+    }
+
+    /** A URL for each server by itself. */
+    List<NodeUrl> servers() {
+        return Stream.concat(Stream.of(new NodeUrl(user, password, host, port, database, options)), others.stream())
+                .toList();
     }
 
     /** The same credentials, for another node. */
@@ -100,6 +159,7 @@ public record NodeUrl(
 
     @Override
     public String toString() {
-        return "postgresql://" + user + "@" + address() + "/" + database;
+        return "postgresql://" + user + "@"
+                + servers().stream().map(NodeUrl::address).collect(Collectors.joining(",")) + "/" + database;
     }
 }

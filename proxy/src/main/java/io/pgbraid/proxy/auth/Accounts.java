@@ -61,7 +61,7 @@ public final class Accounts {
     }
 
     private Optional<String> controlPassword(String role) {
-        NodeUrl home = store.url(store.current().home());
+        NodeUrl home = store.configuredUrl(store.current().home());
         return home.user().equals(role) ? home.password() : Optional.empty();
     }
 

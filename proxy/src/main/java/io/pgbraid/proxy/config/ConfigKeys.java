@@ -57,6 +57,11 @@ public final class ConfigKeys {
             ValueType.onOrOff(),
             true,
             "Whether reads see a multi-node commit whole or not at all.");
+    public static final ConfigKey<Duration> MAX_REPLICA_LAG = define(
+            "max_replica_lag",
+            TIMEOUT,
+            Duration.ofSeconds(5),
+            "How far behind a replica may be and still serve reads.");
     public static final ConfigKey<Integer> EVENT_LOOPS = define(
             "event_loops", ValueType.integer(1, 1024), Math.max(1, CORES / 2), "The threads that serve connections.");
     public static final ConfigKey<Integer> WORKER_THREADS = define(

@@ -1,9 +1,16 @@
 package io.pgbraid.proxy.environment;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
+import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.proxy.oid.OidMap;
+import io.pgbraid.proxy.oid.OidMaps;
 import io.pgbraid.proxy.pool.Requests;
 import io.pgbraid.proxy.pool.StatementKey;
 import io.pgbraid.proxy.transaction.Transaction;
@@ -28,6 +35,12 @@ public final class Descriptions {
             .executor(Runnable::run)
             .build();
 
+    private final OidMaps oidMaps;
+
+    public Descriptions(OidMaps oidMaps) {
+        this.oidMaps = oidMaps;
+    }
+
     public @Nullable Description find(StatementKey key) {
         return known.getIfPresent(key);
     }
@@ -45,6 +58,28 @@ public final class Descriptions {
                 .thenApply(description -> {
                     known.put(key, description);
                     return description;
-                });
+                })
+                .exceptionallyCompose(
+                        failure -> PgException.from(failure).sqlState().equals(SqlState.UNABLE_TO_CONNECT)
+                                ? describeElsewhere(transaction, key, failure)
+                                : failedFuture(failure));
+    }
+
+    /** Lets statements be prepared while the home node is down. Every node has the whole schema. */
+    private CompletableFuture<Description> describeElsewhere(
+            Transaction transaction, StatementKey key, Throwable homeFailure) {
+        Catalog catalog = transaction.catalog();
+        for (NodeId node : catalog.nodeIds().subList(1, catalog.nodes().size())) {
+            OidMap oids = oidMaps.find(catalog, node);
+            if (oids != null) {
+                return transaction
+                        .borrow(
+                                node,
+                                connection -> Requests.describe(
+                                        connection, key.sqlBytes(), oids.typesForNode(key.parameterTypes())))
+                        .thenApply(oids::toHome);
+            }
+        }
+        return failedFuture(homeFailure);
     }
 }

@@ -14,6 +14,7 @@ import io.netty.handler.ssl.SslHandler;
 import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.store.NodeUrl;
 import io.pgbraid.proxy.auth.Credential;
 import io.pgbraid.proxy.wire.FrontendEncoder;
 import java.io.IOException;
@@ -32,9 +33,13 @@ public final class Connector {
     private static final int TIMEOUT_MILLIS = 5_000;
 
     private final Executor workers;
-    private final Function<Node, Optional<NodeTls>> encryption;
+    private final Function<Node, NodeUrl> locator;
+    private final Function<NodeUrl, Optional<NodeTls>> encryption;
 
-    public Connector(Executor workers, Function<Node, Optional<NodeTls>> encryption) {
+    /** The locator says where a node is now, which after a promotion is not where a catalog says. */
+    public Connector(
+            Executor workers, Function<Node, NodeUrl> locator, Function<NodeUrl, Optional<NodeTls>> encryption) {
+        this.locator = locator;
         this.workers = workers;
         this.encryption = encryption;
     }
@@ -45,11 +50,12 @@ public final class Connector {
         // Resolving a name and reading certificates both block.
         CompletableFuture.runAsync(
                         () -> {
-                            Optional<NodeTls> tls = encryption.apply(node);
+                            NodeUrl url = locator.apply(node);
+                            Optional<NodeTls> tls = encryption.apply(url);
                             NodeLogin handler = new NodeLogin(node, role, credential, workers, login);
-                            connect(new InetSocketAddress(node.host(), node.port()), loop, login, channel -> {
+                            connect(new InetSocketAddress(url.host(), url.port()), loop, login, channel -> {
                                 if (tls.isPresent()) {
-                                    channel.pipeline().addLast(new TlsRequest(node, tls.get(), handler, login));
+                                    channel.pipeline().addLast(new TlsRequest(url, tls.get(), handler, login));
                                     channel.writeAndFlush(FrontendEncoder.sslRequest());
                                 } else {
                                     channel.pipeline().addLast(handler);
@@ -129,13 +135,13 @@ public final class Connector {
 
     /** Reads the node's one-byte answer to an SSLRequest. */
     private static final class TlsRequest extends ChannelInboundHandlerAdapter {
-        private final Node node;
+        private final NodeUrl url;
         private final NodeTls tls;
         private final NodeLogin next;
         private final CompletableFuture<NodeConnection> login;
 
-        TlsRequest(Node node, NodeTls tls, NodeLogin next, CompletableFuture<NodeConnection> login) {
-            this.node = node;
+        TlsRequest(NodeUrl url, NodeTls tls, NodeLogin next, CompletableFuture<NodeConnection> login) {
+            this.url = url;
             this.tls = tls;
             this.next = next;
             this.login = login;
@@ -148,7 +154,7 @@ public final class Connector {
             int answer = bytes.readableBytes() == 1 ? bytes.readByte() : 0;
             bytes.release();
             if (answer == 'S') {
-                SslHandler handler = tls.context().newHandler(context.alloc(), node.host(), node.port());
+                SslHandler handler = tls.context().newHandler(context.alloc(), url.host(), url.port());
                 context.pipeline().replace(this, "tls", handler).addLast(next);
             } else if (answer == 'N' && !tls.required()) {
                 context.pipeline().replace(this, "login", next);

@@ -37,7 +37,11 @@ public final class Pool {
     /** Sessions in the middle of a transaction. They go first, because others may wait for their locks. */
     private final ArrayDeque<Waiter> urgentWaiters = new ArrayDeque<>();
 
+    /** The members, and the connections that sessions keep for themselves. */
+    private final Set<NodeConnection> open = new HashSet<>();
+
     private int opening;
+    private long disconnectedAt = System.nanoTime();
     private long retiredBefore = System.nanoTime();
     private long lastExhausted = System.nanoTime();
 
@@ -126,6 +130,13 @@ public final class Pool {
         List.copyOf(idle).forEach(this::retire);
     }
 
+    /** A connection that is still logging in is closed when it has. */
+    synchronized void disconnect() {
+        disconnectedAt = System.nanoTime();
+        renew();
+        List.copyOf(open).forEach(this::retire);
+    }
+
     private void retire(NodeConnection connection) {
         members.remove(connection);
         idle.remove(connection);
@@ -133,6 +144,7 @@ public final class Pool {
     }
 
     private synchronized void closed(NodeConnection connection) {
+        open.remove(connection);
         members.remove(connection);
         idle.remove(connection);
         serveWaiters();
@@ -155,11 +167,12 @@ public final class Pool {
 
     private void open(Waiter waiter) {
         opening++;
+        long started = System.nanoTime();
         connector
                 .open(node, role, waiter.credential(), waiter.loop())
                 .whenCompleteAsync(
                         (connection, failure) -> {
-                            opened(connection);
+                            opened(connection, started);
                             if (failure == null) {
                                 deliver(connection, waiter);
                             } else {
@@ -169,10 +182,13 @@ public final class Pool {
                         waiter.loop());
     }
 
-    private synchronized void opened(@Nullable NodeConnection connection) {
+    private synchronized void opened(@Nullable NodeConnection connection, long started) {
         opening--;
-        if (connection != null) {
+        if (connection != null && started - disconnectedAt < 0) {
+            connection.close();
+        } else if (connection != null) {
             members.add(connection);
+            open.add(connection);
             connection.channel().closeFuture().addListener(ignored -> closed(connection));
         }
         serveWaiters();

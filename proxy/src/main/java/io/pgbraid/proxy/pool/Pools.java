@@ -5,6 +5,7 @@ import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.Predicate;
 import java.util.function.Supplier;
 
 /** One pool for each node and role, made on first use. Any thread may call. */
@@ -34,6 +35,15 @@ public final class Pools {
     /** Replaces every connection, for instance because the defaults that they got at log-in have changed. */
     public void renew() {
         pools.values().forEach(Pool::renew);
+    }
+
+    /** Closes every connection to these servers, in use or not. */
+    public void disconnect(Predicate<Node> servers) {
+        pools.forEach((key, pool) -> {
+            if (servers.test(key.node())) {
+                pool.disconnect();
+            }
+        });
     }
 
     public void sweep() {

@@ -3,6 +3,7 @@ package io.pgbraid.proxy.recovery;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.store.MetadataStore;
+import io.pgbraid.metadata.store.NodeUrl;
 import java.sql.Connection;
 import java.sql.PreparedStatement;
 import java.sql.ResultSet;
@@ -22,6 +23,7 @@ public final class ControlConnections implements AutoCloseable {
 
     private final MetadataStore store;
     private final Map<NodeId, Connection> open = new HashMap<>();
+    private final Map<NodeId, NodeUrl> addresses = new HashMap<>();
 
     public ControlConnections(MetadataStore store) {
         this.store = store;
@@ -37,6 +39,8 @@ public final class ControlConnections implements AutoCloseable {
         } catch (SQLException e) {
             close(node);
             throw e;
+        } catch (PgException unreachable) {
+            throw new SQLException(unreachable.getMessage(), unreachable.sqlState(), unreachable);
         }
     }
 
@@ -53,13 +57,13 @@ public final class ControlConnections implements AutoCloseable {
     }
 
     private Connection connection(NodeId node) throws SQLException {
+        NodeUrl primary = store.url(node);
+        if (!primary.equals(addresses.put(node, primary))) {
+            close(node);
+        }
         Connection connection = open.get(node);
         if (connection == null) {
-            try {
-                connection = store.connect(node);
-            } catch (PgException e) {
-                throw new SQLException(e.getMessage(), e.sqlState(), e);
-            }
+            connection = store.connect(node);
             open.put(node, connection);
             connection.setNetworkTimeout(Runnable::run, TIMEOUT_MILLIS);
             try (Statement statement = connection.createStatement()) {

@@ -45,6 +45,11 @@ public final class Effects {
         return traits.isEmpty() || HARMLESS.containsAll(traits);
     }
 
+    /** Whether a statement of these traits leaves nothing behind at all. */
+    public static boolean onlyReads(Set<Trait> traits) {
+        return traits.isEmpty() || (traits.size() == 1 && traits.contains(Trait.READS_TRANSACTION_TIME));
+    }
+
     public static void announce(
             SessionParts session,
             Participant participant,
@@ -53,6 +58,12 @@ public final class Effects {
             List<Parameter> parameters) {
         if (areNone(traits)) {
             return;
+        }
+        if (participant.connection().node().isReplica()
+                && (traits.contains(Trait.SESSION_LOCKS) || traits.contains(Trait.UNPREPARABLE))) {
+            throw PgException.refusal(
+                    "a transaction that reads from replicas cannot lock, listen or notify",
+                    "Run it with pgbraid.replica_reads off.");
         }
         if (participant.node().equals(session.transaction().catalog().home())) {
             if (traits.contains(Trait.UNPREPARABLE)) {

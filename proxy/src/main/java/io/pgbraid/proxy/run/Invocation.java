@@ -42,9 +42,7 @@ public record Invocation(
     }
 
     /** Whether its transaction exists only to read, and so may keep one snapshot and need not be committed. */
-    boolean isLoneRead() {
-        return standing == Standing.ALONE
-                && !mayWrite()
-                && traits.stream().allMatch(Trait.READS_TRANSACTION_TIME::equals);
+    public boolean isLoneRead() {
+        return standing == Standing.ALONE && !mayWrite() && Effects.onlyReads(traits);
     }
 }

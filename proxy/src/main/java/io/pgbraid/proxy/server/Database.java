@@ -5,9 +5,11 @@ import static java.util.Objects.requireNonNull;
 import io.netty.channel.EventLoop;
 import io.netty.channel.EventLoopGroup;
 import io.pgbraid.executor.run.QueryEngine;
+import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.metadata.store.NodeUrl;
 import io.pgbraid.proxy.auth.Credential;
+import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.config.LiveConfig;
 import io.pgbraid.proxy.deadlock.DeadlockDetector;
 import io.pgbraid.proxy.environment.Descriptions;
@@ -22,6 +24,7 @@ import io.pgbraid.proxy.session.LoopServices;
 import io.pgbraid.proxy.share.SharedReads;
 import io.pgbraid.proxy.transaction.CommitBarrier;
 import io.pgbraid.proxy.transaction.Coordination;
+import io.pgbraid.proxy.transaction.ReplicaChoice;
 import io.pgbraid.rewriter.route.Router;
 import java.util.ArrayDeque;
 import java.util.Deque;
@@ -30,6 +33,7 @@ import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.Executor;
 import java.util.concurrent.ExecutorService;
+import java.util.stream.Stream;
 
 /** Everything that serves one database: its catalog, its caches, its tasks and its work in the background. */
 final class Database implements AutoCloseable {
@@ -55,12 +59,13 @@ final class Database implements AutoCloseable {
         this.store = store;
         closers.push(store::close);
         String name = store.current().builtIns().database();
+        OidMaps oidMaps = new OidMaps();
         Services services = new Services(
                 shared.router(),
                 TaskWiring.tasks(store, shared),
-                new Descriptions(),
+                new Descriptions(oidMaps),
                 new Environments(shared.pools()),
-                new OidMaps(),
+                oidMaps,
                 shared.pools(),
                 shared.config());
         Recovery recovery = new Recovery(store, shared.metrics());
@@ -70,12 +75,22 @@ final class Database implements AutoCloseable {
                         new DeadlockDetector(store, shared.metrics()),
                         recovery)::close);
         store.onFence(relations -> shared.sessions().makeWayFor(name, relations));
+        store.failover()
+                .onChange(node -> Stream.of(shared.pools(), shared.barrierPools())
+                        .forEach(pools -> pools.disconnect(server -> server.id().equals(node) && serves(server))));
         shared.loops().forEach(executor -> {
             EventLoop loop = (EventLoop) executor;
             CommitBarrier barrier =
-                    new CommitBarrier(loop, shared.barrierPools(), node -> controlLogin(store.url(node)));
-            Coordination coordination =
-                    new Coordination(loop, shared.workers(), store, barrier, recovery, shared.metrics());
+                    new CommitBarrier(loop, shared.barrierPools(), node -> controlLogin(store.configuredUrl(node)));
+            Coordination coordination = new Coordination(
+                    loop,
+                    shared.workers(),
+                    store,
+                    barrier,
+                    new ReplicaChoice(
+                            store.failover(), () -> shared.config().get().get(ConfigKeys.MAX_REPLICA_LAG)),
+                    recovery,
+                    shared.metrics());
             byLoop.put(
                     loop,
                     new LoopServices(services, coordination, new SharedReads(loop, shared.pools()), shared.sessions()));
@@ -86,6 +101,13 @@ final class Database implements AutoCloseable {
         return new Leases.Login(
                 url.user(),
                 url.password().<Credential>map(Credential.Password::new).orElseGet(Credential.None::new));
+    }
+
+    /** A node's database may have another name than the home node's. */
+    boolean serves(Node server) {
+        return store.current().nodes().stream()
+                .anyMatch(
+                        node -> node.id().equals(server.id()) && node.database().equals(server.database()));
     }
 
     MetadataStore store() {

@@ -20,6 +20,7 @@ import io.pgbraid.proxy.config.LiveConfig;
 import io.pgbraid.proxy.config.ProxyConfig;
 import io.pgbraid.proxy.console.NodeGauges;
 import io.pgbraid.proxy.console.ProxyGauges;
+import io.pgbraid.proxy.console.ReplicaGauges;
 import io.pgbraid.proxy.metrics.Metrics;
 import io.pgbraid.proxy.metrics.MetricsServer;
 import io.pgbraid.proxy.pool.Connector;
@@ -115,6 +116,7 @@ public final class ProxyServer implements AutoCloseable {
         }
         closers.push(() -> await(sessions.terminateAll(), CLOSE_TIMEOUT));
         new NodeGauges(first, shared.workers()).register(metrics.registry());
+        new ReplicaGauges(first).register(metrics.registry());
         new ProxyGauges(sessions, shared.pools(), shared.router(), shared.engine(), liveConfig)
                 .register(metrics.registry());
 
@@ -144,7 +146,7 @@ public final class ProxyServer implements AutoCloseable {
                 config.get(ConfigKeys.MAX_RUNNING_QUERIES)));
         closers.push(engine::close);
 
-        Connector connector = new Connector(workers, node -> encryption.forNode(urlOf(node)));
+        Connector connector = new Connector(workers, this::urlOf, encryption::forNode);
         Pools pools = new Pools(
                 connector,
                 () -> new Pool.Limits(
@@ -176,15 +178,14 @@ public final class ProxyServer implements AutoCloseable {
         return store;
     }
 
-    /** Nodes of one database may be databases of other names on their servers. */
-    private NodeUrl urlOf(Node node) {
+    private NodeUrl urlOf(Node server) {
         return databases.values().stream()
-                .map(Database::store)
-                .filter(store -> store.current().nodes().contains(node))
-                .map(store -> store.url(node.id()))
+                .filter(database -> database.serves(server))
                 .findFirst()
                 .orElseThrow(() ->
-                        new PgException(SqlState.UNABLE_TO_CONNECT, "node " + node.name() + " has left the cluster"));
+                        new PgException(SqlState.UNABLE_TO_CONNECT, "node " + server.name() + " has left the cluster"))
+                .store()
+                .url(server);
     }
 
     /** A further database has the same name on every node. */

@@ -64,6 +64,12 @@ final class Binder {
             if (shared != null) {
                 return shared.thenCompose(answered -> answered ? Futures.done() : bindRouted(binding));
             }
+            if (Effects.onlyReads(analysis.traits())
+                    && !analysis.relations().isEmpty()
+                    && transaction.isUntouched()
+                    && isAlone(binding)) {
+                transaction.markLoneRead();
+            }
             if (!analysis.traits().contains(Trait.READS_TRANSACTION_TIME)
                     || transaction.clock().isKeptBy(node)) {
                 return bindOn(node, binding, analysis.traits(), () -> bindRouted(binding));

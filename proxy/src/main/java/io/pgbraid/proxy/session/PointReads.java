@@ -83,6 +83,9 @@ final class PointReads {
             checked = environment;
             // Under a stricter isolation level a batch's reads would share their first snapshot.
             allowed = ProxySetting.SHARE_READS.valueIn(environment.settings()).equals("on")
+                    && ProxySetting.REPLICA_READS
+                            .valueIn(environment.settings())
+                            .equals("off")
                     && Isolation.of(String.valueOf(environment.defaultModes().isolation())) == Isolation.READ_COMMITTED;
         }
         return allowed

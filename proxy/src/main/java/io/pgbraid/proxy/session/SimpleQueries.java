@@ -81,6 +81,9 @@ final class SimpleQueries {
         if (shared != null) {
             return shared.thenCompose(answered -> answered ? Futures.done() : run(sql, message, statements));
         }
+        if (target.readsTables() && transaction.isUntouched()) {
+            transaction.markLoneRead();
+        }
         Passage.Outcome outcome = passage.to(target.node());
         Passage.Lane lane = outcome.lane();
         if (lane == null) {
@@ -98,7 +101,7 @@ final class SimpleQueries {
         return Futures.done();
     }
 
-    private record Target(NodeId node, boolean writes) {}
+    private record Target(NodeId node, boolean writes, boolean readsTables) {}
 
     /** Null unless the statements need nothing of the proxy but a connection to one node. */
     private @Nullable Target soleNode(List<SqlText> statements, Scope scope) {
@@ -109,6 +112,7 @@ final class SimpleQueries {
         NodeId node = null;
         boolean writes = false;
         boolean readsTime = false;
+        boolean readsTables = true;
         for (SqlText statement : statements) {
             if (SessionCommands.parse(statement) != null) {
                 return null;
@@ -125,10 +129,12 @@ final class SimpleQueries {
             }
             writes |= analysis.traits().contains(Trait.WRITES);
             readsTime |= analysis.traits().contains(Trait.READS_TRANSACTION_TIME);
+            readsTables &= Effects.onlyReads(analysis.traits())
+                    && !analysis.relations().isEmpty();
             routing.admit(analysis, statement);
         }
         NodeId chosen = node != null ? node : transaction.anyNode();
-        return readsTime && !transaction.clock().isKeptBy(chosen) ? null : new Target(chosen, writes);
+        return readsTime && !transaction.clock().isKeptBy(chosen) ? null : new Target(chosen, writes, readsTables);
     }
 
     private CompletableFuture<Void> runInTurn(byte[] sql, String message, List<SqlText> texts) {

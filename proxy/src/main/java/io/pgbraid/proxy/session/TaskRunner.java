@@ -79,6 +79,9 @@ final class TaskRunner {
                             description,
                             environment,
                             standing);
+                    if (invocation.isLoneRead()) {
+                        session.transaction().markLoneRead();
+                    }
                     boolean isFirst = session.transaction().countStatement();
                     TaskCursor cursor = new TaskCursor(session, output);
                     TaskRun run = new TaskRun(session, invocation, cursor, interleaved && !invocation.mayWrite());

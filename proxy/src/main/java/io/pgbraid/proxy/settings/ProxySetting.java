@@ -13,14 +13,17 @@ public enum ProxySetting {
     QUERY_MODE("query_mode", "auto", "local", "distributed"),
     CONSISTENT_READS("pgbraid.consistent_reads", "on", "off"),
     SHARE_READS("pgbraid.share_reads", "on", "off"),
+    REPLICA_READS("pgbraid.replica_reads", "off", "on"),
     ALLOW_SNAPSHOT_ISOLATION("pgbraid.allow_snapshot_isolation", "off", "on");
 
     private final String publicName;
+    private final String nodeName;
     private final List<String> values;
 
     /** The first value is the default. */
     ProxySetting(String publicName, String... values) {
         this.publicName = publicName;
+        this.nodeName = publicName.contains(".") ? publicName : "pgbraid." + publicName;
         this.values = List.of(values);
     }
 
@@ -33,7 +36,7 @@ public enum ProxySetting {
 
     /** A node accepts an unknown setting only if its name has a dot. */
     public String nodeName() {
-        return publicName.contains(".") ? publicName : "pgbraid." + publicName;
+        return nodeName;
     }
 
     /** The value in its usual spelling. Throws PostgreSQL's error for a wrong one. */

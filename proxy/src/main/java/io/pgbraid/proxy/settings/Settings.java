@@ -38,9 +38,12 @@ public final class Settings {
     }
 
     public Optional<Setting> find(String name) {
-        return entries.stream()
-                .filter(entry -> entry.name().equalsIgnoreCase(name))
-                .findFirst();
+        for (Setting entry : entries) {
+            if (entry.name().equalsIgnoreCase(name)) {
+                return Optional.of(entry);
+            }
+        }
+        return Optional.empty();
     }
 
     public Settings with(Setting setting) {

@@ -14,6 +14,7 @@ public record Coordination(
         Executor workers,
         MetadataStore store,
         CommitBarrier barrier,
+        ReplicaChoice replicas,
         Recovery recovery,
         Metrics metrics) {
     /** Runs blocking work on a worker, and completes on the event loop. */

@@ -3,6 +3,7 @@ package io.pgbraid.proxy.transaction;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Catalog;
@@ -40,6 +41,9 @@ final class Participants {
     /** What joining needs to know of the transaction. */
     interface Context {
         Catalog catalog();
+
+        /** The node itself, or a replica of it. */
+        Node serverFor(NodeId node);
 
         /** The settings that the transaction began with. */
         Settings baseSettings();
@@ -104,7 +108,7 @@ final class Participants {
             context.checkMayGrow();
             wrap();
         }
-        NodeConnection connection = leases.poll(context.catalog().node(node), context.baseSettings());
+        NodeConnection connection = leases.poll(context.serverFor(node), context.baseSettings());
         return connection == null ? null : enlist(connection);
     }
 
@@ -118,7 +122,7 @@ final class Participants {
         List<CompletableFuture<Participant>> waiting = joining.computeIfAbsent(node, absent -> new ArrayList<>());
         waiting.add(result);
         if (waiting.size() == 1) {
-            leases.acquire(context.catalog().node(node), context.baseSettings())
+            leases.acquire(context.serverFor(node), context.baseSettings())
                     .thenApply(this::enlist)
                     .whenComplete((participant, failure) -> {
                         joining.remove(node);

@@ -79,7 +79,10 @@ public final class Snapshots {
      * @param nodes in node order
      */
     public CompletableFuture<Void> atOnce(List<Participant> nodes, Supplier<CompletableFuture<?>> action) {
-        if (nodes.size() < 2 || !transaction.isOn(ProxySetting.CONSISTENT_READS)) {
+        // A replica cannot be locked, and replays commits in its own time.
+        boolean anyReplica = nodes.stream()
+                .anyMatch(participant -> participant.connection().node().isReplica());
+        if (nodes.size() < 2 || anyReplica || !transaction.isOn(ProxySetting.CONSISTENT_READS)) {
             return Futures.discarding(action.get());
         }
         long generation = transaction.generation();

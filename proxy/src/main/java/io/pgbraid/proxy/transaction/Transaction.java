@@ -2,6 +2,7 @@ package io.pgbraid.proxy.transaction;
 
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
@@ -49,6 +50,7 @@ public final class Transaction {
     private @Nullable PgException failure;
     private @Nullable NodeId latestNode;
     private boolean hasRunStatement;
+    private boolean onlyReads;
     private long serial;
     private long generation;
 
@@ -187,9 +189,18 @@ public final class Transaction {
 
     /** A read-only transaction cannot have written, whatever its statement might do elsewhere. */
     public void markWriter(Participant participant) {
-        if (!Boolean.TRUE.equals(modes.readOnly() != null ? modes.readOnly() : defaultModes.readOnly())) {
+        if (!isReadOnly()) {
             participant.markWriter();
         }
+    }
+
+    private boolean isReadOnly() {
+        return Boolean.TRUE.equals(modes.readOnly() != null ? modes.readOnly() : defaultModes.readOnly());
+    }
+
+    /** Declares that the statement about to run only reads, and is the whole transaction. */
+    public void markLoneRead() {
+        onlyReads = true;
     }
 
     /** See {@link Participants#borrow}. */
@@ -447,6 +458,7 @@ public final class Transaction {
     private void letGo() {
         releaseNodes();
         log.clear();
+        onlyReads = false;
         modes = TransactionModes.NONE;
     }
 
@@ -464,6 +476,17 @@ public final class Transaction {
         @Override
         public Catalog catalog() {
             return Transaction.this.catalog();
+        }
+
+        @Override
+        public Node serverFor(NodeId node) {
+            boolean replica = (onlyReads || isReadOnly())
+                    && isOn(ProxySetting.REPLICA_READS)
+                    && isolation() != Isolation.SERIALIZABLE
+                    && !leases.isPinning();
+            return replica
+                    ? coordination.replicas().serverFor(catalog(), node)
+                    : catalog().node(node);
         }
 
         @Override
