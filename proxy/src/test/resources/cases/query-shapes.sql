@@ -41,8 +41,12 @@ SELECT * FROM (VALUES (1, (SELECT count(*) FROM orders)), (2, NULL)) v;
 SELECT * FROM generate_series(1, (SELECT max(qty) FROM orders)) WITH ORDINALITY;
 SELECT (SELECT max(p.id) FROM products p WHERE p.id < o.qty), count(*) FROM orders o GROUP BY 1;
 
+-- subqueries in the condition of an outer join
+SELECT t.id, p.id FROM tenants t LEFT JOIN products p ON p.id = (SELECT max(product_id) FROM orders o WHERE o.tenant_id = t.id) WHERE t.plan = 'pro';
+SELECT * FROM tenants t RIGHT JOIN products p ON t.id = p.id AND p.id IN (SELECT qty FROM orders) AND NOT EXISTS (SELECT FROM notes n WHERE n.tenant_id = t.id);
+
 -- a view that a node finishes
-CREATE VIEW scratch.first AS SELECT t.id, p.name FROM tenants t LEFT JOIN products p ON p.id = (SELECT min(product_id) FROM orders WHERE tenant_id = t.id);
+CREATE VIEW scratch.first AS SELECT t.id, p.name FROM tenants t LEFT JOIN products p ON EXISTS (SELECT FROM orders WHERE tenant_id = t.id AND product_id = p.id);
 SELECT count(name), max(id) FROM scratch.first;
 
 -- subqueries that read no table
@@ -87,6 +91,7 @@ SELECT id FROM tenants ORDER BY id OFFSET 2 FETCH FIRST ROW ONLY;
 SELECT 1 FROM orders HAVING true;
 SELECT 1 FROM (SELECT count(*) FROM orders WHERE false) s;
 SELECT FROM tenants;
+SELECT count(*) FROM (SELECT DISTINCT ON (plan) id FROM tenants) s, (SELECT DISTINCT ON (tenant_id) id FROM notes) n;
 SELECT status, count(*), grouping(status) FROM orders WHERE qty > 99 GROUP BY GROUPING SETS ((status), (), ());
 SELECT count(DISTINCT tenant_id), avg(DISTINCT tenant_id), stddev(DISTINCT tenant_id), variance(qty) FILTER (WHERE id = 1 AND tenant_id = 1) FROM orders;
 SELECT count(DISTINCT tenant_id), count(DISTINCT qty), every(qty > 0), min(tags), avg(qty::real), sum(qty::smallint) FROM orders;
@@ -106,6 +111,8 @@ SELECT count(DISTINCT c.v) = count(DISTINCT c.code) FROM (SELECT code, random() 
 WITH r AS (SELECT id, random() AS v FROM tenants) SELECT bool_and(a.v = b.v) FROM r a JOIN r b USING (id);
 SELECT bool_and(v = v), count(DISTINCT v) = count(*) FROM (SELECT random() AS v FROM orders) s;
 SELECT count(DISTINCT (SELECT random())) FROM orders;
+SELECT count(pg_sleep(0)), max(random()) < 1 FROM tenants;
+SELECT count(DISTINCT random()), avg(qty + 0 * floor(random())) FROM orders;
 SELECT count(*) FROM (SELECT id FROM tenants ORDER BY random() LIMIT 4) s;
 
 -- recursion
@@ -128,7 +135,7 @@ SELECT count(*) FROM tenants t JOIN products p ON p.name < t.name COLLATE "de-x-
 SELECT s.name FROM (SELECT upper(name COLLATE "de-x-icu") || 'x' AS name FROM tenants) s ORDER BY 1;
 
 -- what a node finishes
-SELECT t.id, p.id FROM tenants t LEFT JOIN products p ON p.id = (SELECT max(product_id) FROM orders o WHERE o.tenant_id = t.id) WHERE t.plan = 'pro';
+SELECT t.id, p.id FROM tenants t LEFT JOIN products p ON p.id IN (SELECT product_id FROM orders o WHERE o.tenant_id = t.id) WHERE t.plan = 'pro';
 SELECT (SELECT max(o.qty) + id FROM tenants WHERE id = 1) FROM orders o;
 SELECT id FROM tenants ORDER BY id LIMIT (SELECT count(*) FROM products WHERE id < 4);
 SELECT name FROM tenants ORDER BY name USING ~>~;
@@ -138,7 +145,7 @@ SELECT CAST(qty AS numeric(4, 1)), count(*) FROM orders GROUP BY qty::decimal(4,
 
 -- a node finishes inside read-only and writing transactions
 BEGIN READ ONLY;
-SELECT t.id, c.name FROM tenants t LEFT JOIN countries c ON c.code = (SELECT min(country) FROM tenants WHERE id > t.id);
+SELECT t.id, c.name FROM tenants t LEFT JOIN countries c ON EXISTS (SELECT FROM tenants WHERE id = t.parent_id AND country = c.code);
 COMMIT;
 BEGIN;
 UPDATE tenants SET name = 'changed' WHERE id IN (1, 2, 3, 4);
@@ -170,4 +177,5 @@ SELECT w.label, p.name FROM wanted w JOIN products p USING (id) ORDER BY 1;
 BEGIN;
 SELECT tenant_id, id FROM orders WHERE status = 'open' ORDER BY 1, 2 LIMIT 3 FOR UPDATE SKIP LOCKED;
 SELECT t.id, c.name FROM tenants t JOIN countries c ON c.code = t.country FOR NO KEY UPDATE OF t;
+SELECT count(*) FROM (SELECT p.id FROM products p JOIN orders o ON o.product_id = p.id FOR SHARE NOWAIT) s;
 COMMIT;

@@ -68,8 +68,17 @@ final class QueryGenerator {
             with = "WITH w AS (" + relation(List.of(), 1) + ") ";
             tables.addAll(List.of("w", "w", "w", "w"));
         }
-        String query = chance(6) ? statistics() : relation(List.of(), 2);
+        String query = chance(6) ? statistics() : chance(12) ? page() : relation(List.of(), 2);
         return with + query;
+    }
+
+    /** The first rows by the columns of one table, which decide the one other output. */
+    private String page() {
+        List<String> own = new ArrayList<>();
+        String from = from(own, List.of(), 1);
+        return "SELECT %s.*, %s%s ORDER BY 1%s, 2, 3, 4 LIMIT 4 OFFSET %d"
+                .formatted(
+                        own.get(0), subquery(Kind.INTEGER, own.subList(0, 1), 1), from, direction(), random.nextInt(3));
     }
 
     private String statistics() {
@@ -198,7 +207,7 @@ final class QueryGenerator {
             String on = equality(left, own.subList(left.size(), own.size()));
             if (chance(3)) {
                 on += (kind.startsWith("F") || !chance(4) ? " AND " : " OR ")
-                        + condition(new Visible(own, kind.startsWith("F") ? List.of() : outer), chance(8) ? depth : 0);
+                        + condition(new Visible(own, kind.startsWith("F") ? List.of() : outer), chance(4) ? depth : 0);
             }
             sql.append(" ")
                     .append(kind)

@@ -4,7 +4,9 @@ import static java.util.Objects.requireNonNull;
 
 import io.pgbraid.rewriter.physical.ColumnType;
 import java.util.ArrayList;
+import java.util.LinkedHashSet;
 import java.util.List;
+import java.util.Set;
 import java.util.function.IntUnaryOperator;
 import java.util.function.Predicate;
 import org.apache.calcite.plan.RelOptUtil;
@@ -175,5 +177,15 @@ public final class Expressions {
     public interface Replacement {
         @Nullable
         RexNode of(RexNode part);
+    }
+
+    /** The distinct parts that pass the test, without looking inside them. */
+    public static Set<RexNode> outermost(RexNode expression, Predicate<RexNode> test) {
+        if (test.test(expression)) {
+            return Set.of(expression);
+        }
+        Set<RexNode> parts = new LinkedHashSet<>();
+        operands(expression).forEach(operand -> parts.addAll(outermost(operand, test)));
+        return parts;
     }
 }

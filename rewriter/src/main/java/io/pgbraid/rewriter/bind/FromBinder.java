@@ -155,11 +155,13 @@ final class FromBinder {
             rows.filter(columns.condition());
             return new BoundFrom(rows.relation(), columns.names());
         }
-        if (Expressions.contains(columns.condition(), Form.Subquery.class)) {
-            throw new Declined("a subquery in the condition of an outer join");
-        }
+
         JoinKind kind = join.kind() == FromItem.JoinKind.FULL ? JoinKind.FULL : JoinKind.LEFT;
-        PgJoin joined = new PgJoin(kind, first, second, columns.condition());
-        return new BoundFrom(mirrored ? joined : applied(joined, beside, outer), columns.names());
+        OuterCondition on = new OuterCondition(first, second, columns.condition());
+        if (beside != outer && on.addsColumns()) {
+            throw new Declined("a subquery in the condition of a lateral outer join");
+        }
+        return new BoundFrom(
+                on.originalColumns(mirrored ? on.join(kind) : applied(on.join(kind), beside, outer)), columns.names());
     }
 }

@@ -32,7 +32,8 @@ final class Windows {
     }
 
     List<RexNode> extract(List<RexNode> expressions) {
-        expressions.forEach(this::collect);
+        expressions.forEach(each -> Expressions.outermost(each, part -> Expressions.form(part) instanceof Form.Over)
+                .forEach(this::collect));
         calls.forEach(this::add);
         return calls.isEmpty()
                 ? expressions
@@ -43,16 +44,13 @@ final class Windows {
 
     private void collect(RexNode expression) {
         List<RexNode> operands = Expressions.operands(expression);
-        if (Expressions.form(expression) instanceof Form.Over over) {
-            int order = operands.size() - over.order().size();
-            Specification specification = new Specification(
-                    operands.subList(order - over.partitionKeys(), order),
-                    operands.subList(order, operands.size()),
-                    over.order());
-            calls.computeIfAbsent(specification, key -> new LinkedHashSet<>()).add(expression);
-        } else {
-            operands.forEach(this::collect);
-        }
+        Form.Over over = (Form.Over) requireNonNull(Expressions.form(expression));
+        int order = operands.size() - over.order().size();
+        Specification specification = new Specification(
+                operands.subList(order - over.partitionKeys(), order),
+                operands.subList(order, operands.size()),
+                over.order());
+        calls.computeIfAbsent(specification, key -> new LinkedHashSet<>()).add(expression);
     }
 
     private void add(Specification specification, Set<RexNode> functions) {

@@ -35,12 +35,8 @@ public final class NativeExpressions {
 
     public static Expression.Sql sql(RexNode expression) {
         Map<Integer, ColumnType> types = new HashMap<>();
-        Expressions.contains(expression, part -> {
-            if (part instanceof RexInputRef column) {
-                types.put(column.getIndex(), Expressions.type(column));
-            }
-            return false;
-        });
+        Expressions.outermost(expression, RexInputRef.class::isInstance)
+                .forEach(column -> types.put(Expressions.columnIndex(column), Expressions.type(column)));
         return sql(
                 ScalarWriter.withHoles(expression),
                 column -> new Expression.Column(column, requireNonNull(types.get(column))),

@@ -164,9 +164,9 @@ public final class SqlWriter {
 
     private Block project(Project project) {
         boolean computes = !project.getProjects().stream().allMatch(RexInputRef.class::isInstance);
-        // Above a limit, a computation must not meet the rows that the limit drops.
-        Block block =
-                withSubqueriesAllowed(upTo(computes ? Stage.WINDOWED : Stage.LIMITED, project.getInput()), project);
+        // A computation must not meet the rows that a limit drops, and DISTINCT ON cannot have an empty select list.
+        Stage last = computes || project.getProjects().isEmpty() ? Stage.WINDOWED : Stage.LIMITED;
+        Block block = withSubqueriesAllowed(upTo(last, project.getInput()), project);
         if (block.stage == Stage.GROUPED
                 && block.groupBy.isEmpty()
                 && Expressions.columns(project.getProjects()).isEmpty()) {

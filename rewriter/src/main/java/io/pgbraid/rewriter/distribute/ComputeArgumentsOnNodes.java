@@ -1,6 +1,7 @@
 package io.pgbraid.rewriter.distribute;
 
 import io.pgbraid.rewriter.algebra.Expressions;
+import io.pgbraid.rewriter.algebra.Form;
 import io.pgbraid.rewriter.algebra.Gather;
 import io.pgbraid.rewriter.algebra.PgAggregate;
 import io.pgbraid.rewriter.algebra.Relations;
@@ -46,19 +47,23 @@ final class ComputeArgumentsOnNodes extends GatherRule<PgAggregate> {
     private static RexNode measure(RexNode call, List<RexNode> columns) {
         List<RexNode> operands = Expressions.operands(call);
         int last = operands.size() - 1;
-        boolean filtered = Expressions.measureOf(call).filtered();
+        Form.Measure measure = Expressions.measureOf(call);
+        boolean filtered = measure.filtered();
+        int direct = measure.withinGroup() ? measure.arguments() : 0;
         return Scalars.withOperands(
                 call,
                 IntStream.rangeClosed(0, last)
-                        .mapToObj(index -> computed(
-                                operands.get(index),
-                                filtered && index < last ? operands.get(last) : Scalars.ALWAYS,
-                                columns))
+                        .mapToObj(index -> index < direct
+                                ? operands.get(index)
+                                : computed(
+                                        operands.get(index),
+                                        filtered && index < last ? operands.get(last) : Scalars.ALWAYS,
+                                        columns))
                         .toList());
     }
 
     private static RexNode computed(RexNode expression, RexNode guard, List<RexNode> columns) {
-        if (Expressions.columns(expression).isEmpty()) {
+        if (Expressions.columns(expression).isEmpty() && !Expressions.isVolatile(expression)) {
             return expression;
         }
         // A record cannot come back from the proxy, so the columns that it is made of travel instead.

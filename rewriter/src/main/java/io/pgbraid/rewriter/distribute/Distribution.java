@@ -35,10 +35,12 @@ public final class Distribution {
             new PullGatherAboveAggregate(),
             new SplitAggregate(),
             new ComputeArgumentsOnNodes(),
+            new SplitAggregateBelowJoin(),
             new PullGatherAboveWindow(),
             new PullGatherAboveSetOperation(),
             new MergeSortedStreams(),
             new PushLimitIntoGather(),
+            new PushLimitBelowJoin(),
             new PushDistinctOnIntoGather());
 
     private final Shipping shipping;

@@ -2,7 +2,6 @@ package io.pgbraid.rewriter.distribute;
 
 import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Form;
-import io.pgbraid.rewriter.algebra.Gather;
 import io.pgbraid.rewriter.algebra.Locus;
 import io.pgbraid.rewriter.algebra.PgAggregate;
 import io.pgbraid.rewriter.algebra.PgType;
@@ -14,6 +13,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
+import java.util.function.BiFunction;
 import org.apache.calcite.rel.RelNode;
 import org.apache.calcite.rex.RexNode;
 
@@ -42,9 +42,13 @@ final class Stages {
         this.keys = new ArrayList<>(aggregate.keys());
     }
 
-    /** Empty if some measure needs all of its rows in one place. */
-    Optional<RelNode> over(RelNode fragment) {
-        if (aggregate.measures().stream().anyMatch(Expressions::isVolatile)) {
+    /**
+     * Empty if some measure needs all of its rows in one place.
+     *
+     * @param firstStage given keys and measures over the aggregate's input, yields them for each of some parts of it
+     */
+    Optional<RelNode> over(BiFunction<List<RexNode>, List<RexNode>, RelNode> firstStage) {
+        if (aggregate.measures().stream().anyMatch(call -> Expressions.isVolatile(call) && !readsOperandsOnce(call))) {
             return Optional.empty();
         }
         aggregate.measures().stream()
@@ -60,9 +64,16 @@ final class Stages {
             }
             outputs.add(Scalars.cast(result.get(), Expressions.type(measure)));
         }
-        Gather gather = new Gather(new PgAggregate(fragment, keys, List.of(), partials), locus.through(List.of()));
+        RelNode parts = firstStage.apply(keys, partials);
         return Optional.of(
-                Relations.project(new PgAggregate(gather, finalKeys, aggregate.sets(), merges).asMerging(), outputs));
+                Relations.project(new PgAggregate(parts, finalKeys, aggregate.sets(), merges).asMerging(), outputs));
+    }
+
+    private static boolean readsOperandsOnce(RexNode call) {
+        Form.Measure measure = Expressions.measureOf(call);
+        return !measure.distinct()
+                && (SELF_MERGING.contains(measure.name())
+                        || Set.of("count", "sum").contains(measure.name()));
     }
 
     /** Distinct values can be counted on each node only if no two nodes share one. */

@@ -23,6 +23,7 @@ import java.util.stream.DoubleStream;
 import org.apache.calcite.rel.RelNode;
 import org.apache.calcite.rel.core.Filter;
 import org.apache.calcite.rel.core.Project;
+import org.apache.calcite.rex.RexInputRef;
 import org.apache.calcite.rex.RexNode;
 
 /** Guesses sizes from the nodes' row counts and distinct counts. Conditions are taken to be independent. */
@@ -30,6 +31,8 @@ public final class Estimates {
     private static final double UNKNOWN_SELECTIVITY = 1.0 / 3;
     private static final double RARE = 0.05;
     private static final double ARRAY_LENGTH = 10;
+    private static final double VALUES_OF_AN_EXPRESSION = 200;
+    private static final long ROWS_OF_A_PAGE = 100;
     private static final double ROUNDS_OF_RECURSION = 10;
 
     private Estimates() {}
@@ -67,8 +70,9 @@ public final class Estimates {
             double groups = Math.min(input.rows(), keys.stream().reduce(1.0, (product, key) -> product * key));
             return padded(groups * Math.max(1, aggregate.sets().size()), keys, relation);
         } else if (relation instanceof PgLimit limit) {
+            long unknown = limit.count().equals(PgLimit.NONE) ? Long.MAX_VALUE : ROWS_OF_A_PAGE;
             return input.withRows(
-                    Math.min(input.rows(), PgLimit.constant(limit.count()).orElse(Long.MAX_VALUE)));
+                    Math.min(input.rows(), PgLimit.constant(limit.count()).orElse(unknown)));
         } else if (relation instanceof PgSetOperation union && union.operator() == QueryBody.SetOperator.UNION) {
             return input.withRows(input.rows()
                     + union.getInputs().stream()
@@ -136,7 +140,12 @@ public final class Estimates {
     }
 
     private static double predicate(RexNode condition, List<Double> distinct) {
-        double values = distinct(condition, distinct);
+        boolean computed = Expressions.operands(condition).stream()
+                .anyMatch(operand -> !(operand instanceof RexInputRef)
+                        && !Expressions.columns(operand).isEmpty());
+        boolean joins = Expressions.columns(condition).cardinality() > 1;
+        double values = Math.min(
+                distinct(condition, distinct), computed && !joins ? VALUES_OF_AN_EXPRESSION : Double.MAX_VALUE);
         return switch (Expressions.name(condition)) {
             case "always" -> 1;
             case "=", Equality.NULL_SAFE -> 1 / values;
