@@ -31,6 +31,8 @@ SELECT tenant_id, id FROM orders;
 -- a volatile subquery has one value
 UPDATE products SET weight = (SELECT random());
 SELECT count(DISTINCT weight) FROM products;
+UPDATE products SET weight = r, name = statement_timestamp() FROM random() r;
+SELECT count(DISTINCT weight), count(DISTINCT name) FROM products;
 WITH r AS (SELECT gen_random_uuid() AS u) INSERT INTO tenants (id, name) VALUES (101, (SELECT u FROM r)), (102, (SELECT u FROM r)), (103, (SELECT u FROM r)), (104, (SELECT u FROM r));
 SELECT count(DISTINCT name) FROM tenants WHERE id > 100;
 
@@ -93,3 +95,13 @@ MERGE INTO products p USING (SELECT id * 7 AS id FROM notes) s ON p.id = s.id
   WHEN NOT MATCHED BY SOURCE THEN DELETE WHEN NOT MATCHED THEN INSERT VALUES (s.id) RETURNING merge_action(), p.id;
 MERGE INTO orders o USING tenants t ON t.id = o.tenant_id AND t.plan = 'pro' WHEN NOT MATCHED BY SOURCE THEN UPDATE SET qty = 1;
 SELECT tenant_id, sum(qty) FROM orders GROUP BY 1;
+
+-- dropped columns, whole rows and qualified names
+CREATE TABLE scratch.t (x int, k int, v text COLLATE "POSIX", j json, p point);
+ALTER TABLE scratch.t DROP x;
+SELECT create_distributed_table('scratch.t', 'k');
+INSERT INTO scratch.t SELECT id, name, '{}', point(id, 1) FROM tenants;
+UPDATE scratch.t SET k = -k;
+UPDATE orders SET note = t::text FROM scratch.t WHERE t.k = orders.qty - 5;
+UPDATE public.orders SET note = note || public.products.name FROM public.products WHERE public.products.id = public.orders.product_id;
+SELECT * FROM orders;

@@ -138,3 +138,14 @@ SELECT * FROM scratch.m;
 REFRESH MATERIALIZED VIEW scratch.m;
 SELECT * FROM scratch.m;
 DROP MATERIALIZED VIEW scratch.m;
+
+-- odd names, escapes and another client encoding
+CREATE TABLE scratch."a ""b"" %s" ("k;'" text PRIMARY KEY, "select" serial, line text, pgbraid_row int, r int);
+SELECT create_distributed_table('scratch."a ""b"" %s"', 'k;''');
+SET standard_conforming_strings = off;
+SET client_encoding = 'LATIN1';
+INSERT INTO scratch."a ""b"" %s" ("k;'", line) VALUES ('é\\x', 'NULL'), ('b' || '\'', NULL), ('', '{}'), (chr(233), '') RETURNING *;
+INSERT INTO scratch."a ""b"" %s" ("k;'", line) SELECT "k;'" || 'x', line FROM scratch."a ""b"" %s" ORDER BY "select" RETURNING *;
+UPDATE scratch."a ""b"" %s" SET "k;'" = "k;'" || chr(200) RETURNING *;
+SET client_encoding = 'UTF8';
+SELECT * FROM scratch."a ""b"" %s" WHERE "k;'" = 'éÈ';

@@ -23,11 +23,13 @@ import io.pgbraid.rewriter.value.ResultFormats;
 import io.pgbraid.rewriter.value.Scope;
 import io.pgbraid.rewriter.write.Draft;
 import io.pgbraid.rewriter.write.Lines;
+import io.pgbraid.rewriter.write.PinnedTime;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CompletionException;
+import org.jspecify.annotations.Nullable;
 
 /** One run of one client statement, with every statement that it is broken into. */
 final class Execution implements AutoCloseable {
@@ -36,6 +38,7 @@ final class Execution implements AutoCloseable {
     private final Parameters parameters;
     private final Shipments shipments;
     private final Set<String> running = new HashSet<>();
+private @Nullable String statementTime;
 
     Execution(TaskContext context, LineSpool.Disk disk) {
         this.context = context;
@@ -113,10 +116,18 @@ final class Execution implements AutoCloseable {
             Draft local = new Localizer(this).forHome(draft);
             return runOn(home(), local.sql(), local.effects().has(Effect.WRITES), sink);
         }
-        if (draft.tree() instanceof Statement.Insert) {
-            return new InsertWriter(this, table).run(draft, sink);
+        Draft timed = draft.edited(PinnedTime.ofStatement(draft.text(), this::statementTime));
+        return timed.tree() instanceof Statement.Insert
+                ? new InsertWriter(this, table).run(timed, sink)
+                : new ChangeWriter(this, table).run(timed, sink);
+    }
+
+    /** JSON spells a time the same under every DateStyle. */
+    private String statementTime() {
+        if (statementTime == null) {
+            statementTime = read(home(), "SELECT pg_catalog.to_json(pg_catalog.statement_timestamp()) #>> '{}'").get(0)[0];
         }
-        return new ChangeWriter(this, table).run(draft, sink);
+        return statementTime;
     }
 
     String runOn(NodeId node, String sql, boolean writes, RowSink sink) {

@@ -24,6 +24,7 @@ import java.util.Iterator;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
@@ -70,15 +71,14 @@ final class InsertSource {
 
     /** The home node infers them, which also covers temporary tables and parts of columns. */
     private List<Integer> columnTypes() {
+if (results.stream().noneMatch(result -> result.type() == TEXT_TYPE)) { return List.of(); }
         String list = insert.columns().isEmpty()
                 ? ""
                 : insert.columns().stream().map(draft::sql).collect(Collectors.joining(", ", " (", ")"));
         String row = IntStream.rangeClosed(1, results.size())
                 .mapToObj(number -> "$" + number)
                 .collect(Collectors.joining(", "));
-        if (results.stream().noneMatch(result -> result.type() == TEXT_TYPE)) {
-            return List.of();
-        }
+        
         String probe =
                 "INSERT INTO " + draft.sql(insert.table()) + list + " " + Defaults.OVERRIDING + " VALUES (" + row + ")";
         return execution.context().nodes().describe(probe, List.of()).join().parameterTypes();
@@ -86,17 +86,16 @@ final class InsertSource {
 
     String insertByOwner(Placement.Sharded table, RowSink sink) {
         WriteTarget target = draft.target().orElseThrow();
-        List<String> given =
-                draft.insertedColumns(results.size()).stream().map(Column::name).toList();
-        List<String> values = values();
-        Map<Column, String> defaults = new LinkedHashMap<>();
+        List<Column> given = draft.insertedColumns(results.size());
+List<String> values = values();
+Map<Column, String> defaults = new LinkedHashMap<>();
         for (Column column : target.table().columns()) {
-            if (!given.contains(column.name())) {
+            if (!given.contains(column)) {
                 HomeDefaults.spelling(target, column, draft.scope())
                         .ifPresent(expression -> defaults.put(column, expression));
             }
         }
-        int keyPosition = given.indexOf(table.key().name());
+        int keyPosition = target.keyPosition(insert.columns());
         RowSorter sorter = new RowSorter(execution, table);
         if (defaults.isEmpty()
                 && KeyType.of(results.get(keyPosition).type())
@@ -106,17 +105,23 @@ final class InsertSource {
                     sql,
                     RowSink.ofText(draft.scope().charset(), row -> sorter.add(row.get(keyPosition), Lines.of(row))));
         } else {
-            sortAtHome(sorter, defaults, keyPosition < 0 ? null : values.get(keyPosition), table);
+            sortAtHome(sorter, defaults, keyPosition < 0 || keyPosition >= values.size() ? null : values.get(keyPosition), table);
         }
 
-        List<String> names =
-                new ArrayList<>(insert.columns().stream().map(draft::sql).toList());
+        return sorter.insert(readingFrom(sorter, values, defaults.keySet()), sink);
+    }
+
+    /** The INSERT with each node's own lines as its source, which end with the drawn columns. */
+    private Draft readingFrom(RowSorter sorter, List<String> given, Set<Column> drawn) {
+        WriteTarget target = draft.target().orElseThrow();
+        List<String> values = new ArrayList<>(given);
+        List<String> names = new ArrayList<>(insert.columns().stream().map(draft::sql).toList());
         if (names.isEmpty()) {
             target.named().columns().stream()
                     .limit(results.size())
                     .forEach(column -> names.add(Quoting.name(column.name())));
         }
-        for (Column column : defaults.keySet()) {
+        for (Column column : drawn) {
             names.add(Quoting.name(target.nameOf(column).orElseThrow()));
             values.add(Lines.cast(Lines.cell(values.size()), execution.typeName(column.type())));
         }
@@ -126,7 +131,7 @@ final class InsertSource {
                 "(" + String.join(", ", names) + ") " + Defaults.OVERRIDING + " " + sorter.select(values, draft);
         Draft listed = draft.edited(new Edits().replace(head, select));
         // Only now may it be known which defaults the statement uses.
-        return sorter.insert(listed.edited(PinnedTime.edits(listed.text(), listed.scope())), sink);
+        return listed.edited(PinnedTime.edits(listed.text(), listed.scope()));
     }
 
     /** Sends the rows past the home node, a batch at a time, to convert their keys and to draw their defaults. */

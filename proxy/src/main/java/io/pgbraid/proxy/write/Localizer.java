@@ -105,11 +105,13 @@ final class Localizer {
             sites.addAll(runsOften ? unrepeatableCalls() : List.of());
             sites.sort(Comparator.comparingInt(site -> site.span().from()));
             for (Syntax site : sites) {
-                if (!over
-                        && site.span().from() >= replacedUpTo
-                        && !replaceSubqueryAround(site)
-                        && required.contains(site)) {
+                if (over || site.span().from() < replacedUpTo || replaceSubqueryAround(site)) {
+                    continue;
+                }
+                if (required.contains(site)) {
                     replaceTable(site);
+                } else {
+                    nesting().functionScanAround(site).ifPresent(this::replaceFunctions);
                 }
             }
             return edits;
@@ -130,7 +132,7 @@ final class Localizer {
         private List<Syntax> unrepeatableCalls() {
             Reach reach = new Reach(draft.scope());
             return draft.tree().descendants(Expression.FunctionCall.class).stream()
-                    .filter(call -> !nesting().subqueriesAround(call).isEmpty())
+                    .filter(call -> !nesting().subqueriesAround(call).isEmpty() || nesting().functionScanAround(call).isPresent())
                     .filter(call -> reach.ofSpan(draft.text(), call.span()).hasAny(Effect.VOLATILE, Effect.NEEDS_HOME))
                     .map(Syntax.class::cast)
                     .toList();
@@ -162,6 +164,16 @@ final class Localizer {
             return false;
         }
 
+        /** One that refers to other entries runs for each of their rows, and stays. */
+        private void replaceFunctions(FromItem.Functions functions) {
+            String name = Draft.nameOf(functions)
+                    .orElse(functions.calls().get(0) instanceof Expression.FunctionCall call ? call.simpleName() : "calls");
+            nesting().withClauseFor(functions)
+                    .map(with -> with + "SELECT * FROM " + draft.sql(functions))
+                    .ifPresent(sql -> execution.tryDescribe(sql)
+                            .ifPresent(columns -> put(functions, "(" + rowsOf(sql, columns) + ") AS " + Quoting.name(name))));
+        }
+
         private void replaceTable(Syntax site) {
             if (!(site instanceof FromItem.Table table)) {
                 throw PgException.refusal(
@@ -184,9 +196,12 @@ final class Localizer {
             String alias = table.alias() == null
                     ? Quoting.name(table.simpleName())
                     : table.alias().span().text(draft.text());
-            put(
-                    parent instanceof QueryBody.WholeTable ? parent : table,
-                    parent instanceof QueryBody.WholeTable ? rows : "(" + rows + ") " + alias);
+            edits.addAll(draft.withoutSchemaOf(table));
+if (parent instanceof QueryBody.WholeTable) {
+                put(parent, rows);
+            } else {
+                put(table, "(" + rows + ") " + alias);
+            }
         }
 
         private String rowsOf(String sql, Description description) {

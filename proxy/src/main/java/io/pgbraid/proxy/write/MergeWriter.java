@@ -58,8 +58,7 @@ final class MergeWriter {
                 RowSink.ofText(
                         draft.scope().charset(), row -> sorter.add(row.get(0), Lines.of(row.subList(1, row.size())))));
 
-        Draft sorted = draft.edited(new Edits()
-                .replace(
+        Draft sorted = draft.edited(draft.withoutSchemaOf(merge.source()).replace(
                         merge.source().span(),
                         "(" + Lines.select(cells, sorter.shipped()) + ") AS " + Quoting.name(name)));
         boolean everyRow = merge.clauses().stream()

@@ -4,7 +4,7 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.proxy.task.TaskContext;
 import java.util.Set;
 
-/** Values pass between nodes as text, which two settings can make inexact. */
+/** Values pass between nodes as text, which some settings can make inexact. */
 final class TextExactness {
     private static final Set<Integer> FLOAT_TYPES = Set.of(700, 701, 1021, 1022);
     private static final Set<Integer> INSTANT_TYPES = Set.of(1184, 1185, 3910, 4534);
@@ -12,6 +12,9 @@ final class TextExactness {
     private TextExactness() {}
 
     static void require(int type, TaskContext context) {
+        if (context.setting("array_nulls").filter(value -> value.matches("(?i)\\W*(of|[fn0]).*")).isPresent()) {
+            throw refusal("rows", "array_nulls to on");
+        }
         if (FLOAT_TYPES.contains(type)
                 && context.setting("extra_float_digits")
                         .filter(digits -> digits.matches("\\W*0+\\W*|.*-.*"))

@@ -75,15 +75,8 @@ final class ValuesWriter {
                         ? keyOf(cell, draft).isEmpty()
                         : callsHome && reach.ofSpan(draft.text(), cell.span()).has(Effect.NEEDS_HOME);
                 if (needed) {
-                    boolean part = !insert.columns().isEmpty()
-                            && draft.isPartOfColumn(insert.columns().get(i));
                     cells.add(cell);
-                    rows.add(Lines.asText(
-                            part
-                                    ? draft.sql(cell)
-                                    : Lines.cast(
-                                            draft.sql(cell),
-                                            execution.typeName(columns.get(i).type()))));
+                    rows.add(Lines.asText(asStored(draft, cell, i, columns.get(i))));
                 }
             }
         }
@@ -102,6 +95,14 @@ final class ValuesWriter {
                         draft.scope().charset(),
                         value -> edits.replace(cell.next().span(), Lines.literal(value.get(0)))));
         return draft.edited(edits);
+    }
+
+    /** The cell converted to its column's type, unless it fills only a part of the column. */
+    private String asStored(Draft draft, Expression cell, int position, Column column) {
+        List<Statement.Target> targets = ((Statement.Insert) draft.tree()).columns();
+        return !targets.isEmpty() && draft.isPartOfColumn(targets.get(position))
+                ? draft.sql(cell)
+                : Lines.cast(draft.sql(cell), execution.typeName(column.type()));
     }
 
     private Optional<ShardKey> keyOf(Expression cell, Draft draft) {
@@ -123,17 +124,14 @@ final class ValuesWriter {
         }
         boolean noted = Scatter.needsPlaces(draft, places.size());
         SortedMap<NodeId, Edits> rows = new TreeMap<>();
-        places.forEach((node, own) -> rows.put(
-                node,
-                new Edits()
-                        .replace(
-                                values.span(),
-                                own.stream()
-                                        .map(place -> noted
-                                                ? notingPlace(
-                                                        draft, values.rows().get(place), keyPosition, place)
-                                                : draft.sql(values.rows().get(place)))
-                                        .collect(Collectors.joining(", ", "VALUES ", "")))));
+        places.forEach((node, own) -> {
+            StringJoiner sql = new StringJoiner(", ", "VALUES ", "");
+            for (int place : own) {
+                Expression.Row row = values.rows().get(place);
+                sql.add(noted ? notingPlace(draft, row, keyPosition, place) : draft.sql(row));
+            }
+            rows.put(node, new Edits().replace(values.span(), sql.toString()));
+        });
         Scatter scatter = new Scatter(execution);
         if (rows.size() > 1 && ((Statement.Insert) draft.tree()).onConflict() != null) {
             scatter.takeTurn(draft.target().orElseThrow().table(), shards);

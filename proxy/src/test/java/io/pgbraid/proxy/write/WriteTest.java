@@ -80,6 +80,7 @@ class WriteTest {
             INSERT INTO limited VALUES (3)                                                | needs others
             SET extra_float_digits = 0; INSERT INTO kinds VALUES (1, pi())                | exactly
             SET DateStyle = SQL; SET TimeZone = 'Asia/Kolkata'; CREATE TABLE t AS SELECT now() FROM loose | exactly
+            SET array_nulls = off; INSERT INTO loose SELECT id FROM parents               | exactly
             SELECT total()                                                                | part of the data
             SELECT query_to_xml('TABLE parents', true, true, '')                          | part of the data
             SELECT family(k) FROM loose                                                   | distributed function

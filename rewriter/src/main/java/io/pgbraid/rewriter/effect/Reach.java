@@ -28,15 +28,17 @@ public final class Reach {
     private static final Set<String> COMPILED_LANGUAGES = Set.of("c", "internal");
     private static final Set<String> READABLE_LANGUAGES = Set.of("sql", "plpgsql");
 
-    private static final int RULE_EVENT_TOKEN = 5;
+    
 
     private final Scope scope;
     private final Catalog catalog;
-    private final Map<Object, Effects> known = new HashMap<>();
+    private final TableCode tableCode;
+private final Map<Object, Effects> known = new HashMap<>();
 
     public Reach(Scope scope) {
         this.scope = scope;
         this.catalog = scope.catalog();
+this.tableCode = new TableCode(this, catalog);
     }
 
     /** A client's statement. What is learnt holds for its fingerprint, so no literal is read. */
@@ -216,6 +218,9 @@ public final class Reach {
             mention.writes().forEach(event -> effects.addAll(ofWrite(relation.get(), event)));
         } else if (RelationNames.isTemporary(name, names)) {
             effects.add("uses temporary relation " + name.get(name.size() - 1), Effect.TEMPORARY, Effect.UNSHARDED);
+            if (!mention.writes().isEmpty()) {
+                effects.add("may fill a serial column", Effect.DRAWS_SEQUENCES).add(SequenceDraws.of(Set.of()));
+            }
         } else if (name.size() > 1 || catalog.builtIns().relations().contains(name.get(0))) {
             effects.add("reads the system catalog", Effect.SYSTEM_CATALOG);
         }
@@ -236,12 +241,8 @@ public final class Reach {
             } else {
                 effects.add("uses unsharded relation " + relation, Effect.UNSHARDED);
             }
-            if (relation.rowSecurity()) {
-                relation.policies()
-                        .forEach(policy -> effects.addAll(attached(relation, "a policy", ofAttachedText(policy))));
-            }
-            return effects;
-        });
+            return effects.addAll(tableCode.ofPolicies(relation));
+});
     }
 
     /** What a write does besides changing the rows that it names and filling defaults. */
@@ -259,89 +260,9 @@ public final class Reach {
             if (named.isReference()) {
                 effects.add("writes reference table " + named, Effect.WRITES_REFERENCE);
             }
-            for (Relation member : catalog.withDescendants(named)) {
-                addAttachedCode(member, event, effects);
-                addCascades(member, event, effects);
-            }
-            return effects;
+            catalog.withDescendants(named).forEach(member -> effects.addAll(tableCode.ofWrite(member, event)));
+return effects;
         });
-    }
-
-    private void addAttachedCode(Relation table, Trigger.Event event, Effects effects) {
-        for (Trigger trigger : table.triggers()) {
-            if (trigger.events().contains(event)) {
-                catalog.routine(trigger.function())
-                        .ifPresent(function -> effects.addAll(ofTrigger(table, trigger, function)));
-            }
-        }
-        if (event == Trigger.Event.INSERT || event == Trigger.Event.UPDATE) {
-            table.checks().forEach(check -> effects.addAll(attached(table, "a check", ofAttachedText(check))));
-        }
-        table.rules().forEach(rule -> effects.addAll(ofRule(table, event, Lexer.tokenize(rule))));
-    }
-
-    /** The text is {@code CREATE RULE name AS ON event TO schema.table}, then any condition and the actions. */
-    private Effects ofRule(Relation table, Trigger.Event event, SqlText rule) {
-        if (!rule.name(RULE_EVENT_TOKEN).equalsIgnoreCase(event.name())) {
-            return new Effects();
-        }
-        return table.isUnsharded()
-                ? attached(table, "a rule", ofAttachedText(rule.slice(RULE_EVENT_TOKEN + 2, rule.size())))
-                : new Effects().add("writes " + table + ", which has a rule", Effect.UNROUTABLE);
-    }
-
-    private Effects ofTrigger(Relation table, Trigger trigger, Routine function) {
-        Effects effects = ofCall(function);
-        boolean changesKey = trigger.before()
-                && table.sharding()
-                        .filter(sharded -> TriggerBody.assigns(function, sharded.key())
-                                || (function.distribution().isEmpty() && TriggerBody.replacesRow(function)))
-                        .isPresent();
-        return attached(
-                table,
-                "trigger " + trigger.name(),
-                changesKey ? effects.add("may change the shard key", Effect.UNROUTABLE) : effects);
-    }
-
-    private Effects ofAttachedText(String definition) {
-        Effects effects = ofDefinition(definition);
-        return effects.without(Effect.KEYED_CALL, Effect.DECLARED_SHARDS)
-                .insideNode()
-                .keeping(effects, Effect.DECLARED_SHARDS);
-    }
-
-    /** Code on a table runs where the row is: on the key's node whatever else it needs, or on home whatever its key. */
-    private static Effects attached(Relation table, String code, Effects effects) {
-        Effects own = effects.through("runs " + code + " of " + table);
-        return table.isSharded()
-                ? own.counting(Effect.UNROUTABLE, Effect.NEEDS_HOME).without(Effect.DECLARED_SHARDS)
-                : own.counting(Effect.UNROUTABLE, Effect.DECLARED_SHARDS);
-    }
-
-    /** Each node follows foreign keys for itself, so a cascade matters only for the code that it runs. */
-    private void addCascades(Relation table, Trigger.Event event, Effects effects) {
-        if (event != Trigger.Event.UPDATE && event != Trigger.Event.DELETE) {
-            return;
-        }
-        for (ForeignKey key : catalog.foreignKeysTo(table)) {
-            ForeignKey.Action action = event == Trigger.Event.DELETE ? key.onDelete() : key.onUpdate();
-            Trigger.Event caused = action == ForeignKey.Action.CASCADE ? event : Trigger.Event.UPDATE;
-            if (action.changesRows()) {
-                catalog.relation(key.table()).ifPresent(child -> effects.addAll(ofCascade(child, caused)));
-            }
-        }
-    }
-
-    /** The triggers of a reference table fire on the home node alone, so they must not alter what all nodes do. */
-    private Effects ofCascade(Relation child, Trigger.Event event) {
-        Effects effects = ofWrite(child, event).through("cascades to " + child);
-        boolean altered = child.triggers().stream()
-                .anyMatch(trigger -> trigger.before()
-                        && trigger.forEachRow()
-                        && trigger.events().contains(event));
-        return child.isReference() && altered
-                ? effects.add("cascades to " + child + ", which has a BEFORE trigger", Effect.UNROUTABLE)
-                : effects;
     }
 
     private void addDefaults(

@@ -75,6 +75,11 @@ public record WriteTarget(Relation named, Relation table, Map<String, String> co
                 .isPresent();
     }
 
+    /** The statement's name for the shard key; empty if the table has none, or a view hides it. */
+    public Optional<String> keyName() {
+        return table.sharding().flatMap(sharded -> nameOf(sharded.key()));
+    }
+
     /** The place of the shard key among the values of an INSERT with this column list, or -1. */
     public int keyPosition(List<Statement.Target> columns) {
         return columnList(columns).stream().map(this::isKey).toList().indexOf(true);

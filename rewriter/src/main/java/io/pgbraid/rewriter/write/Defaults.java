@@ -134,8 +134,9 @@ public final class Defaults {
     private static void replaceKeywords(
             List<String> names, List<Expression> values, Map<String, String> spelled, Edits edits) {
         for (int i = 0; i < Math.min(names.size(), values.size()); i++) {
-            if (values.get(i) instanceof Expression.Default keyword && spelled.containsKey(names.get(i))) {
-                edits.replace(keyword.span(), spelled.get(names.get(i)));
+            String spelling = spelled.get(names.get(i));
+            if (values.get(i) instanceof Expression.Default keyword && spelling != null) {
+                edits.replace(keyword.span(), spelling);
             }
         }
     }

@@ -11,6 +11,7 @@ import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.locate.Access;
 import io.pgbraid.rewriter.locate.Footprint;
+import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.FromItem;
 import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.rewriter.syntax.Query;
@@ -113,8 +114,7 @@ public record Draft(SqlText text, Statement tree, Scope scope) {
             Span source = merge.source().span();
             return nameOf(merge.source())
                     .filter(name -> outer)
-                    .map(name -> new Edits()
-                            .insertBefore(source.from(), "(SELECT * FROM")
+                    .map(name -> withoutSchemaOf(merge.source()).insertBefore(source.from(), "(SELECT * FROM")
                             .insertBefore(source.to(), "WHERE " + condition + ") AS " + Quoting.name(name)))
                     .orElseGet(() -> conjoined(condition, merge.on(), 0));
         }
@@ -142,6 +142,21 @@ public record Draft(SqlText text, Statement tree, Scope scope) {
         return Optional.ofNullable(item.alias())
                 .map(FromItem.Alias::name)
                 .or(() -> item instanceof FromItem.Table table ? Optional.of(table.simpleName()) : Optional.empty());
+    }
+
+    /** Drops the schema from the references to a table's columns, so that a subquery of its name can stand in for it. */
+    public Edits withoutSchemaOf(FromItem item) {
+        Edits edits = new Edits();
+        String name = item instanceof FromItem.Table table && table.alias() == null ? table.simpleName() : "";
+        for (Syntax node : tree.descendants()) {
+            int qualifier = node.span().to() - 3;
+            if ((node instanceof Expression.ColumnReference || node instanceof Expression.Star)
+                    && qualifier > node.span().from()
+                    && text.name(qualifier).equals(name)) {
+                edits.replace(new Span(node.span().from(), qualifier), "");
+            }
+        }
+        return edits;
     }
 
     /** That of an UPDATE or a DELETE. */

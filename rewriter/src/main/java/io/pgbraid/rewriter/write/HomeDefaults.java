@@ -36,13 +36,13 @@ public final class HomeDefaults {
     /** The draft with these defaults written out, wherever its text leaves them to the node. */
     public static Draft spelledOut(Draft draft) {
         WriteTarget target = draft.target().orElseThrow();
+        // Only an insert uses the default of a column that a view hides.
+        boolean inserts = !(draft.write() instanceof Statement.Update);
         Edits edits = new Edits();
         Defaults defaults = new Defaults(draft, target);
         defaults.spellOut(
                 draft.write(),
-                column -> target.nameOf(column).isEmpty() && !(draft.write() instanceof Statement.Insert)
-                        ? Optional.empty()
-                        : spelling(target, column, draft.scope()),
+                column -> inserts || target.nameOf(column).isPresent() ? spelling(target, column, draft.scope()) : Optional.empty(),
                 edits);
         defaults.allowIdentityValues(draft.write(), edits);
         return draft.edited(edits);

@@ -53,6 +53,14 @@ public final class Nesting {
                 .toList();
     }
 
+    /** The innermost call in FROM that the node is part of. */
+    public Optional<FromItem.Functions> functionScanAround(Syntax node) {
+        return ancestors(node).stream()
+                .filter(FromItem.Functions.class::isInstance)
+                .map(FromItem.Functions.class::cast)
+                .reduce((outer, inner) -> inner);
+    }
+
     public boolean isCommonTable(Query query) {
         return parents.get(query) instanceof With.CommonTable;
     }

@@ -15,6 +15,7 @@ import io.pgbraid.rewriter.value.Scope;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.function.Supplier;
 
 /**
  * Makes now() one value on all nodes. Each of its spellings has a namesake in schema pgbraid that reads the setting
@@ -56,6 +57,18 @@ public final class PinnedTime {
         } catch (PgException notAQueryOrWrite) {
             return edits;
         }
+    }
+
+    /** Replaces statement_timestamp() with one value for all nodes, which is asked for only if it is needed. */
+    public static Edits ofStatement(SqlText text, Supplier<String> time) {
+        Edits edits = new Edits();
+        for (int token = 0; token < text.size(); token++) {
+            boolean qualified = text.is(token - 1, ".");
+            if (text.matches(token, "statement_timestamp", "(", ")") && (!qualified || text.is(token - 2, "pg_catalog"))) {
+                edits.replace(new Span(qualified ? token - 2 : token, token + 3), Lines.cast(Quoting.literal(time.get()), "pg_catalog.timestamptz"));
+            }
+        }
+        return edits;
     }
 
     /** An expression from the catalog, such as a default, with its uses of the time pinned. */

@@ -1,0 +1,114 @@
+package io.pgbraid.rewriter.effect;
+
+import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.ForeignKey;
+import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.metadata.catalog.Routine;
+import io.pgbraid.metadata.catalog.Trigger;
+import io.pgbraid.rewriter.lex.Lexer;
+import io.pgbraid.rewriter.lex.SqlText;
+
+/** The code that a table runs by itself: policies, triggers, checks, rules, and whatever its cascades set off. */
+final class TableCode {
+    private static final int RULE_EVENT_TOKEN = 5;
+
+    private final Reach reach;
+    private final Catalog catalog;
+
+    TableCode(Reach reach, Catalog catalog) {
+        this.reach = reach;
+        this.catalog = catalog;
+    }
+
+    Effects ofPolicies(Relation table) {
+        Effects effects = new Effects();
+        if (table.rowSecurity()) {
+            table.policies().forEach(policy -> effects.addAll(attached(table, "a policy", ofAttachedText(policy))));
+        }
+        return effects;
+    }
+
+    Effects ofWrite(Relation table, Trigger.Event event) {
+        Effects effects = new Effects();
+        addAttachedCode(table, event, effects);
+        addCascades(table, event, effects);
+        return effects;
+    }
+
+    private void addAttachedCode(Relation table, Trigger.Event event, Effects effects) {
+        for (Trigger trigger : table.triggers()) {
+            if (trigger.events().contains(event)) {
+                catalog.routine(trigger.function())
+                        .ifPresent(function -> effects.addAll(ofTrigger(table, trigger, function)));
+            }
+        }
+        if (event == Trigger.Event.INSERT || event == Trigger.Event.UPDATE) {
+            table.checks().forEach(check -> effects.addAll(attached(table, "a check", ofAttachedText(check))));
+        }
+        table.rules().forEach(rule -> effects.addAll(ofRule(table, event, Lexer.tokenize(rule))));
+    }
+
+    /** The text is {@code CREATE RULE name AS ON event TO schema.table}, then any condition and the actions. */
+    private Effects ofRule(Relation table, Trigger.Event event, SqlText rule) {
+        if (!rule.name(RULE_EVENT_TOKEN).equalsIgnoreCase(event.name())) {
+            return new Effects();
+        }
+        return table.isUnsharded()
+                ? attached(table, "a rule", ofAttachedText(rule.slice(RULE_EVENT_TOKEN + 2, rule.size())))
+                : new Effects().add("writes " + table + ", which has a rule", Effect.UNROUTABLE);
+    }
+
+    private Effects ofTrigger(Relation table, Trigger trigger, Routine function) {
+        Effects effects = reach.ofCall(function);
+        boolean changesKey = trigger.before()
+                && table.sharding()
+                        .filter(sharded -> TriggerBody.assigns(function, sharded.key())
+                                || (function.distribution().isEmpty() && TriggerBody.replacesRow(function)))
+                        .isPresent();
+        return attached(
+                table,
+                "trigger " + trigger.name(),
+                changesKey ? effects.add("may change the shard key", Effect.UNROUTABLE) : effects);
+    }
+
+    private Effects ofAttachedText(String definition) {
+        Effects effects = reach.ofDefinition(definition);
+        return effects.without(Effect.KEYED_CALL, Effect.DECLARED_SHARDS)
+                .insideNode()
+                .keeping(effects, Effect.DECLARED_SHARDS);
+    }
+
+    /** Code on a table runs where the row is: on the key's node whatever else it needs, or on home whatever its key. */
+    private static Effects attached(Relation table, String code, Effects effects) {
+        Effects own = effects.through("runs " + code + " of " + table);
+        return table.isSharded()
+                ? own.counting(Effect.UNROUTABLE, Effect.NEEDS_HOME).without(Effect.DECLARED_SHARDS)
+                : own.counting(Effect.UNROUTABLE, Effect.DECLARED_SHARDS);
+    }
+
+    /** Each node follows foreign keys for itself, so a cascade matters only for the code that it runs. */
+    private void addCascades(Relation table, Trigger.Event event, Effects effects) {
+        if (event != Trigger.Event.UPDATE && event != Trigger.Event.DELETE) {
+            return;
+        }
+        for (ForeignKey key : catalog.foreignKeysTo(table)) {
+            ForeignKey.Action action = event == Trigger.Event.DELETE ? key.onDelete() : key.onUpdate();
+            Trigger.Event caused = action == ForeignKey.Action.CASCADE ? event : Trigger.Event.UPDATE;
+            if (action.changesRows()) {
+                catalog.relation(key.table()).ifPresent(child -> effects.addAll(ofCascade(child, caused)));
+            }
+        }
+    }
+
+    /** The triggers of a reference table fire on the home node alone, so they must not alter what all nodes do. */
+    private Effects ofCascade(Relation child, Trigger.Event event) {
+        Effects effects = reach.ofWrite(child, event).through("cascades to " + child);
+        boolean altered = child.triggers().stream()
+                .anyMatch(trigger -> trigger.before()
+                        && trigger.forEachRow()
+                        && trigger.events().contains(event));
+        return child.isReference() && altered
+                ? effects.add("cascades to " + child + ", which has a BEFORE trigger", Effect.UNROUTABLE)
+                : effects;
+    }
+}
