@@ -24,6 +24,8 @@ INSERT INTO scratch.children VALUES (lastval(), 50) RETURNING *;
 SELECT * FROM scratch.parents WHERE id = currval('scratch.parents_id_seq');
 ROLLBACK;
 SELECT currval('scratch.parents_id_seq');
+INSERT INTO scratch.parents VALUES (nextval('scratch.parents_id_seq') + 10), (DEFAULT) RETURNING *;
+INSERT INTO scratch.children (id, parent) VALUES (lastval(), nextval('scratch.parents_id_seq')) RETURNING *;
 UPDATE scratch.children SET id = currval('scratch.parents_id_seq') RETURNING *;
 
 -- setval, and unsharded tables

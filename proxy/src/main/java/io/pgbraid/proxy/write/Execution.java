@@ -29,6 +29,7 @@ import java.util.List;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CompletionException;
+import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
 /** One run of one client statement, with every statement that it is broken into. */
@@ -38,7 +39,7 @@ final class Execution implements AutoCloseable {
     private final Parameters parameters;
     private final Shipments shipments;
     private final Set<String> running = new HashSet<>();
-private @Nullable String statementTime;
+    private @Nullable String statementTime;
 
     Execution(TaskContext context, LineSpool.Disk disk) {
         this.context = context;
@@ -125,7 +126,8 @@ private @Nullable String statementTime;
     /** JSON spells a time the same under every DateStyle. */
     private String statementTime() {
         if (statementTime == null) {
-            statementTime = read(home(), "SELECT pg_catalog.to_json(pg_catalog.statement_timestamp()) #>> '{}'").get(0)[0];
+            statementTime = read(home(), "SELECT pg_catalog.to_json(pg_catalog.statement_timestamp()) #>> '{}'")
+                    .get(0)[0];
         }
         return statementTime;
     }
@@ -137,6 +139,12 @@ private @Nullable String statementTime;
                         ? context.nodes().openWrite(node, query)
                         : context.nodes().open(new NodeScan(node, query, Delivery.STREAM)),
                 sink);
+    }
+
+    /** Gives the action each row as text. A draw from a sequence alone needs no part in a two-phase commit. */
+    void evaluateAtHome(String sql, Consumer<List<@Nullable String>> action) {
+        boolean writes = new Reach(scope()).ofStatement(tokenize(sql)).has(Effect.WRITES);
+        runOn(home(), sql, writes, RowSink.ofText(scope().charset(), action));
     }
 
     /** The rows of a small query, as text. */

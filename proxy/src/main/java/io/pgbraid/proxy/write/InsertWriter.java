@@ -29,7 +29,7 @@ final class InsertWriter {
                     "Change the shard key in an UPDATE of its own.");
         }
         if (insert.source() == null || Defaults.plainValues(insert).isPresent()) {
-            return new ValuesWriter(execution, table).run(draft, sink);
+            return new ValuesWriter(execution, table, draft).run(sink);
         }
         if (isColocated(draft, accesses)) {
             List<NodeId> nodes = accesses.stream()

@@ -153,7 +153,7 @@ final class KeyMover {
             boolean subquery = assignment.multiple() && !(assignment.value() instanceof Expression.Row);
             if (subquery
                     || values.size() != assignment.targets().size()
-                    || assignment.targets().stream().anyMatch(draft::isPartOfColumn)) {
+                    || assignment.targets().stream().anyMatch(Draft::isPartOfColumn)) {
                 throw refusal("while SET assigns a whole row or a part of a column");
             }
             for (int i = 0; i < values.size(); i++) {

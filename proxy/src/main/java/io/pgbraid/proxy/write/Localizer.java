@@ -132,7 +132,8 @@ final class Localizer {
         private List<Syntax> unrepeatableCalls() {
             Reach reach = new Reach(draft.scope());
             return draft.tree().descendants(Expression.FunctionCall.class).stream()
-                    .filter(call -> !nesting().subqueriesAround(call).isEmpty() || nesting().functionScanAround(call).isPresent())
+                    .filter(call -> !nesting().subqueriesAround(call).isEmpty()
+                            || nesting().functionScanAround(call).isPresent())
                     .filter(call -> reach.ofSpan(draft.text(), call.span()).hasAny(Effect.VOLATILE, Effect.NEEDS_HOME))
                     .map(Syntax.class::cast)
                     .toList();
@@ -167,11 +168,17 @@ final class Localizer {
         /** One that refers to other entries runs for each of their rows, and stays. */
         private void replaceFunctions(FromItem.Functions functions) {
             String name = Draft.nameOf(functions)
-                    .orElse(functions.calls().get(0) instanceof Expression.FunctionCall call ? call.simpleName() : "calls");
-            nesting().withClauseFor(functions)
+                    .orElse(
+                            functions.calls().get(0) instanceof Expression.FunctionCall call
+                                    ? call.simpleName()
+                                    : "calls");
+            nesting()
+                    .withClauseFor(functions)
                     .map(with -> with + "SELECT * FROM " + draft.sql(functions))
-                    .ifPresent(sql -> execution.tryDescribe(sql)
-                            .ifPresent(columns -> put(functions, "(" + rowsOf(sql, columns) + ") AS " + Quoting.name(name))));
+                    .ifPresent(sql -> execution
+                            .tryDescribe(sql)
+                            .ifPresent(columns ->
+                                    put(functions, "(" + rowsOf(sql, columns) + ") AS " + Quoting.name(name))));
         }
 
         private void replaceTable(Syntax site) {
@@ -197,7 +204,7 @@ final class Localizer {
                     ? Quoting.name(table.simpleName())
                     : table.alias().span().text(draft.text());
             edits.addAll(draft.withoutSchemaOf(table));
-if (parent instanceof QueryBody.WholeTable) {
+            if (parent instanceof QueryBody.WholeTable) {
                 put(parent, rows);
             } else {
                 put(table, "(" + rows + ") " + alias);

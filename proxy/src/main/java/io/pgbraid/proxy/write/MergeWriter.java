@@ -10,7 +10,6 @@ import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.write.Draft;
-import io.pgbraid.rewriter.write.Edits;
 import io.pgbraid.rewriter.write.Lines;
 import io.pgbraid.rewriter.write.Nesting;
 import java.util.List;
@@ -58,7 +57,8 @@ final class MergeWriter {
                 RowSink.ofText(
                         draft.scope().charset(), row -> sorter.add(row.get(0), Lines.of(row.subList(1, row.size())))));
 
-        Draft sorted = draft.edited(draft.withoutSchemaOf(merge.source()).replace(
+        Draft sorted = draft.edited(draft.withoutSchemaOf(merge.source())
+                .replace(
                         merge.source().span(),
                         "(" + Lines.select(cells, sorter.shipped()) + ") AS " + Quoting.name(name)));
         boolean everyRow = merge.clauses().stream()

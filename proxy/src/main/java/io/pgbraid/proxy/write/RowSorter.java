@@ -3,7 +3,6 @@ package io.pgbraid.proxy.write;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.ShardKey;
-import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.write.Draft;
 import io.pgbraid.rewriter.write.Edits;
 import io.pgbraid.rewriter.write.Lines;
@@ -25,10 +24,13 @@ final class RowSorter {
         this.table = table;
     }
 
-    /** @param key as a node prints a value of the key's type */
+    /** @param text as a node prints a value of the key's type */
+    static ShardKey keyOf(@Nullable String text, Placement.Sharded table) {
+        return text == null ? ShardKey.NULL : table.keyOfText(text).orElseThrow();
+    }
+
     void add(@Nullable String key, String line) {
-        NodeId node =
-                table.nodeOf(key == null ? ShardKey.NULL : table.keyOfText(key).orElseThrow());
+        NodeId node = table.nodeOf(keyOf(key, table));
         lines.computeIfAbsent(node, owner -> execution.shipments().newSpool())
                 .add(Lines.concat(line, "{" + rows++ + "}"));
     }
@@ -58,13 +60,8 @@ final class RowSorter {
 
     /** Runs an INSERT whose source was made by {@link #select}. */
     String insert(Draft insert, RowSink sink) {
-        Draft local = new Localizer(execution).forOwners(insert);
-        Scatter scatter = new Scatter(execution);
-        if (lines.size() > 1 && ((Statement.Insert) local.tree()).onConflict() != null) {
-            scatter.takeTurn(local.target().orElseThrow().table(), Set.of());
-        }
         SortedMap<NodeId, Edits> unchanged = new TreeMap<>();
         nodes().forEach(node -> unchanged.put(node, new Edits()));
-        return scatter.insert(local, unchanged, sink);
+        return new Scatter(execution).insert(new Localizer(execution).forOwners(insert), unchanged, Set.of(), sink);
     }
 }

@@ -1,6 +1,7 @@
 package io.pgbraid.proxy.write;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.Objects.requireNonNull;
 
 import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.metadata.NodeId;
@@ -9,6 +10,9 @@ import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.proxy.task.NodeTransaction;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.Effects;
+import io.pgbraid.rewriter.effect.Reach;
+import io.pgbraid.rewriter.syntax.Span;
+import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.value.NodeQuery;
 import io.pgbraid.rewriter.value.Parameter;
 import io.pgbraid.rewriter.value.ResultFormats;
@@ -20,6 +24,7 @@ import java.util.Map;
 import java.util.Set;
 import java.util.SortedMap;
 import java.util.stream.Collectors;
+import java.util.stream.Stream;
 
 /** Sends a write to the nodes that own its rows. */
 final class Scatter {
@@ -38,7 +43,7 @@ final class Scatter {
 
     /** Runs a write that reads tables, at one snapshot of the cluster. */
     String run(Draft draft, List<NodeId> targets, RowSink sink) {
-        requireNoHomeCalls(draft, targets);
+        requireNoHomeCalls(draft.effects(), targets);
         if (targets.size() == 1) {
             return execution.runOn(targets.get(0), draft.sql(), true, sink);
         }
@@ -61,9 +66,21 @@ final class Scatter {
         return nodeCount > 1 && insert.write().returning() != null;
     }
 
-    /** Runs an INSERT with each node's own rows, which the edits put in, and returns rows in the order of the input. */
-    String insert(Draft draft, SortedMap<NodeId, Edits> rows, RowSink sink) {
-        requireNoHomeCalls(draft, List.copyOf(rows.keySet()));
+    /**
+     * Runs an INSERT with each node's own rows, which the edits put in, and returns rows in the order of the input.
+     *
+     * @param shards those of the rows; empty if they are not known
+     */
+    String insert(Draft draft, SortedMap<NodeId, Edits> rows, Set<Integer> shards, RowSink sink) {
+        Statement.Insert insert = (Statement.Insert) draft.tree();
+        // The caller answers for the source.
+        Span source = requireNonNull(insert.source()).span();
+        Reach reach = new Reach(draft.scope());
+        Stream.of(new Span(0, source.from()), new Span(source.to(), draft.text().size()))
+                .forEach(span -> requireNoHomeCalls(reach.ofSpan(draft.text(), span), List.copyOf(rows.keySet())));
+        if (rows.size() > 1 && insert.onConflict() != null) {
+            takeTurn(draft.target().orElseThrow().table(), shards);
+        }
         boolean ordered = needsPlaces(draft, rows.size());
         Edits shared =
                 ordered ? draft.returningFirst("pg_catalog.current_setting(" + PLACE_SETTING + ")") : new Edits();
@@ -80,8 +97,7 @@ final class Scatter {
     }
 
     /** The last guard: away from the home node, such a call would use that node's idle copy of a sequence or table. */
-    private void requireNoHomeCalls(Draft draft, List<NodeId> targets) {
-        Effects effects = draft.effects();
+    private void requireNoHomeCalls(Effects effects, List<NodeId> targets) {
         if (effects.has(Effect.NEEDS_HOME) && !targets.equals(List.of(execution.home()))) {
             throw PgException.refusal(
                             "a write to a sharded table cannot call, for each row, what works only on the home node",

@@ -12,7 +12,9 @@ final class TextExactness {
     private TextExactness() {}
 
     static void require(int type, TaskContext context) {
-        if (context.setting("array_nulls").filter(value -> value.matches("(?i)\\W*(of|[fn0]).*")).isPresent()) {
+        if (context.setting("array_nulls")
+                .filter(value -> value.matches("(?i)\\W*(of|[fn0]).*"))
+                .isPresent()) {
             throw refusal("rows", "array_nulls to on");
         }
         if (FLOAT_TYPES.contains(type)

@@ -2,7 +2,6 @@ package io.pgbraid.rewriter.effect;
 
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Column;
-import io.pgbraid.metadata.catalog.ForeignKey;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Routine;
 import io.pgbraid.metadata.catalog.Trigger;
@@ -28,17 +27,15 @@ public final class Reach {
     private static final Set<String> COMPILED_LANGUAGES = Set.of("c", "internal");
     private static final Set<String> READABLE_LANGUAGES = Set.of("sql", "plpgsql");
 
-    
-
     private final Scope scope;
     private final Catalog catalog;
     private final TableCode tableCode;
-private final Map<Object, Effects> known = new HashMap<>();
+    private final Map<Object, Effects> known = new HashMap<>();
 
     public Reach(Scope scope) {
         this.scope = scope;
         this.catalog = scope.catalog();
-this.tableCode = new TableCode(this, catalog);
+        this.tableCode = new TableCode(this, catalog);
     }
 
     /** A client's statement. What is learnt holds for its fingerprint, so no literal is read. */
@@ -242,7 +239,7 @@ this.tableCode = new TableCode(this, catalog);
                 effects.add("uses unsharded relation " + relation, Effect.UNSHARDED);
             }
             return effects.addAll(tableCode.ofPolicies(relation));
-});
+        });
     }
 
     /** What a write does besides changing the rows that it names and filling defaults. */
@@ -261,7 +258,7 @@ this.tableCode = new TableCode(this, catalog);
                 effects.add("writes reference table " + named, Effect.WRITES_REFERENCE);
             }
             catalog.withDescendants(named).forEach(member -> effects.addAll(tableCode.ofWrite(member, event)));
-return effects;
+            return effects;
         });
     }
 

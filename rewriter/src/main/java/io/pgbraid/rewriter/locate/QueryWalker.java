@@ -69,7 +69,8 @@ final class QueryWalker {
             Context own = context;
             Supplier<Fields> fields =
                     () -> walkStatement(table.statement(), own).renamed(table.columns());
-            if (with.recursive()) { walkStatement(table.statement(), own);
+            if (with.recursive()) {
+                walkStatement(table.statement(), own);
             } else if (table.statement() instanceof Statement.Write) {
                 Fields once = fields.get();
                 context = context.withCommonTable(table.name(), () -> once.map(Field::detached));

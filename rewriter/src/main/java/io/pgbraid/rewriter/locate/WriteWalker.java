@@ -56,8 +56,10 @@ final class WriteWalker {
         target.filter(found -> found.named().kind() == Relation.Kind.VIEW
                         && !found.table().isSharded())
                 .ifPresent(found -> footprint.add(write.table(), found.table().placement(), Access.Use.WRITE, null));
-        Field key = target.flatMap(WriteTarget::keyName).flatMap(table.columns()::named).orElse(Field.OPAQUE);
-Written written = new Written(write, target, table, key);
+        Field key = target.flatMap(WriteTarget::keyName)
+                .flatMap(table.columns()::named)
+                .orElse(Field.OPAQUE);
+        Written written = new Written(write, target, table, key);
         Context context;
         if (write instanceof Statement.Update update) {
             context = filtered(table, update.from(), update.where(), outer);

@@ -2,6 +2,7 @@ package io.pgbraid.rewriter.route;
 
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.rewriter.effect.BuiltInEffects;
+import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.effect.Reach;
 import io.pgbraid.rewriter.effect.ServerCodeRule;
@@ -42,7 +43,19 @@ final class Analyzer {
 
     private Analysis data() {
         Effects effects = reach.ofStatement(text);
-        return new StatementAnalysis(effects, Set.of(), new DataRouting(text, scope, effects).decide(), scope);
+        return new StatementAnalysis(
+                effects,
+                readsTimeInView(effects) ? Set.of(Trait.READS_TIME_IN_VIEW) : Set.of(),
+                new DataRouting(text, scope, effects).decide(),
+                scope);
+    }
+
+    private boolean readsTimeInView(Effects effects) {
+        return effects.has(Effect.TRANSACTION_TIME)
+                && effects.has(Effect.SHARDED)
+                && !effects.hasAny(Effect.WRITES, Effect.NEEDS_HOME, Effect.KEYED_CALL)
+                && effects.relations().stream()
+                        .anyMatch(relation -> reach.ofRead(relation).has(Effect.TRANSACTION_TIME));
     }
 
     private Analysis fill() {

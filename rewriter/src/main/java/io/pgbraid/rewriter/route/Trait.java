@@ -6,6 +6,8 @@ public enum Trait {
     WRITES,
     /** Uses now() or its kin, in its text or through a column default. */
     READS_TRANSACTION_TIME,
+    /** A read of sharded tables through a view that uses now(). Only a task can pin the time there. */
+    READS_TIME_IN_VIEW,
     /** Calls set_config, itself or through a function. */
     CHANGES_SETTINGS,
     /** May take or release an advisory lock that outlives the transaction. */

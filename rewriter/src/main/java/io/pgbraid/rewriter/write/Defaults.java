@@ -89,17 +89,13 @@ public final class Defaults {
         }
     }
 
-    /** Lets the write give values to columns that are GENERATED ALWAYS. Call after {@link #spellOut}. */
+    /** Lets a MERGE give values to columns that are GENERATED ALWAYS. Call after {@link #spellOut}. */
     void allowIdentityValues(Statement.Write write, Edits edits) {
         if (target.table().columns().stream().noneMatch(Column::isIdentity)) {
             return;
         }
         requireGivenIdentities(text, target);
-        if (write instanceof Statement.Insert insert && insert.overriding() == null) {
-            Query source = insert.source();
-            edits.insertBefore(
-                    source == null ? insert.table().span().to() : source.span().from(), OVERRIDING);
-        } else if (write instanceof Statement.Merge merge) {
+        if (write instanceof Statement.Merge merge) {
             for (Statement.MergeClause clause : merge.clauses()) {
                 int keyword =
                         clause.values() == null ? -1 : clause.values().span().from() - 1;

@@ -1,7 +1,6 @@
 package io.pgbraid.rewriter.write;
 
 import io.pgbraid.metadata.PgException;
-import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.effect.Reach;
 import io.pgbraid.rewriter.effect.RelationNames;
@@ -25,7 +24,19 @@ import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
 /** A statement on its way from the user's text to one that nodes can run. Each step makes a new draft. */
-public record Draft(SqlText text, Statement tree, Scope scope) {
+public final class Draft {
+    private final SqlText text;
+    private final Statement tree;
+    private final Scope scope;
+    private @Nullable Effects effects;
+    private @Nullable List<Access> accesses;
+
+    private Draft(SqlText text, Statement tree, Scope scope) {
+        this.text = text;
+        this.tree = tree;
+        this.scope = scope;
+    }
+
     public static Draft of(String sql, Scope scope) {
         return of(Lexer.tokenize(sql, scope.standardStrings()), scope);
     }
@@ -45,6 +56,18 @@ public record Draft(SqlText text, Statement tree, Scope scope) {
         return edits.isEmpty() ? this : of(edits.apply(text), scope);
     }
 
+    public SqlText text() {
+        return text;
+    }
+
+    public Statement tree() {
+        return tree;
+    }
+
+    public Scope scope() {
+        return scope;
+    }
+
     public String sql() {
         return text.text();
     }
@@ -54,11 +77,17 @@ public record Draft(SqlText text, Statement tree, Scope scope) {
     }
 
     public Effects effects() {
-        return new Reach(scope).ofStatement(text);
+        if (effects == null) {
+            effects = new Reach(scope).ofStatement(text);
+        }
+        return effects;
     }
 
     public List<Access> accesses() {
-        return Footprint.of(tree, scope);
+        if (accesses == null) {
+            accesses = Footprint.of(tree, scope);
+        }
+        return accesses;
     }
 
     public Statement.Write write() {
@@ -72,19 +101,8 @@ public record Draft(SqlText text, Statement tree, Scope scope) {
                 : Optional.empty();
     }
 
-    /** The table's columns that an INSERT with this many values fills, in their order. */
-    public List<Column> insertedColumns(int width) {
-        WriteTarget target = target().orElseThrow();
-        return target.columnList(((Statement.Insert) tree).columns()).stream()
-                .limit(width)
-                .map(name -> target.table()
-                        .column(target.columnNames().getOrDefault(name, name))
-                        .orElseThrow())
-                .toList();
-    }
-
     /** Whether only a field or an element of the column is written. */
-    public boolean isPartOfColumn(Statement.Target target) {
+    public static boolean isPartOfColumn(Statement.Target target) {
         return target.span().to() - target.span().from() > 1;
     }
 
@@ -114,7 +132,8 @@ public record Draft(SqlText text, Statement tree, Scope scope) {
             Span source = merge.source().span();
             return nameOf(merge.source())
                     .filter(name -> outer)
-                    .map(name -> withoutSchemaOf(merge.source()).insertBefore(source.from(), "(SELECT * FROM")
+                    .map(name -> withoutSchemaOf(merge.source())
+                            .insertBefore(source.from(), "(SELECT * FROM")
                             .insertBefore(source.to(), "WHERE " + condition + ") AS " + Quoting.name(name)))
                     .orElseGet(() -> conjoined(condition, merge.on(), 0));
         }

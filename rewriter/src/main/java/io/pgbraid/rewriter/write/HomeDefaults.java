@@ -42,7 +42,9 @@ public final class HomeDefaults {
         Defaults defaults = new Defaults(draft, target);
         defaults.spellOut(
                 draft.write(),
-                column -> inserts || target.nameOf(column).isPresent() ? spelling(target, column, draft.scope()) : Optional.empty(),
+                column -> inserts || target.nameOf(column).isPresent()
+                        ? spelling(target, column, draft.scope())
+                        : Optional.empty(),
                 edits);
         defaults.allowIdentityValues(draft.write(), edits);
         return draft.edited(edits);

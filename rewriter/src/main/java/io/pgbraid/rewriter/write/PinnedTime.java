@@ -64,8 +64,11 @@ public final class PinnedTime {
         Edits edits = new Edits();
         for (int token = 0; token < text.size(); token++) {
             boolean qualified = text.is(token - 1, ".");
-            if (text.matches(token, "statement_timestamp", "(", ")") && (!qualified || text.is(token - 2, "pg_catalog"))) {
-                edits.replace(new Span(qualified ? token - 2 : token, token + 3), Lines.cast(Quoting.literal(time.get()), "pg_catalog.timestamptz"));
+            if (text.matches(token, "statement_timestamp", "(", ")")
+                    && (!qualified || text.is(token - 2, "pg_catalog"))) {
+                edits.replace(
+                        new Span(qualified ? token - 2 : token, token + 3),
+                        Lines.cast(Quoting.literal(time.get()), "pg_catalog.timestamptz"));
             }
         }
         return edits;
