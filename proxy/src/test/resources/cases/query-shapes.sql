@@ -52,6 +52,7 @@ SELECT count(name), max(id) FROM scratch.first;
 -- subqueries that read no table
 SELECT tenant_id, id, (SELECT count(*) FROM unnest(tags) t WHERE t <> 'x'), qty IN (VALUES (1), (2)), EXISTS (SELECT FROM jsonb_each(attrs)) FROM orders;
 SELECT status, (SELECT sum(n) FROM generate_series(1, count) n) FROM (SELECT status, count(*) FROM orders GROUP BY 1) s;
+SELECT id, (SELECT max(v) FROM (SELECT t.id + 1 AS v) s), (SELECT count(*) + sum(v) FROM (SELECT t.parent_id AS v) s) FROM tenants t;
 
 -- set-returning functions in a select list
 SELECT id, generate_series(1, id % 3), unnest(ARRAY[name, plan]) FROM tenants ORDER BY id LIMIT 20;
@@ -82,6 +83,7 @@ SELECT count, max FROM (SELECT count(*), max(qty)::text FROM orders) s;
 SELECT id FROM tenants ORDER BY id LIMIT 9223372036854775807 OFFSET 30;
 SELECT id FROM tenants ORDER BY id LIMIT NULL OFFSET NULL;
 SELECT id FROM tenants ORDER BY id LIMIT 0;
+SELECT id FROM (SELECT id, 10 / (id - 3) AS v FROM tenants WHERE id <> 3 OFFSET 0) s JOIN (SELECT unnest(ARRAY[1, 2, 4]) AS id OFFSET 0) k USING (id) WHERE v < 0;
 SELECT id FROM tenants ORDER BY id LIMIT 2.5;
 SELECT id FROM tenants ORDER BY id LIMIT -1;
 SELECT id FROM tenants ORDER BY id LIMIT 1 OFFSET -1;
@@ -119,6 +121,9 @@ SELECT count(*) FROM (SELECT id FROM tenants ORDER BY random() LIMIT 4) s;
 WITH RECURSIVE n(v) AS (VALUES (1) UNION ALL SELECT v + 1 FROM n WHERE v < 5) SELECT v, count(o.id) FROM n LEFT JOIN orders o ON o.qty = v GROUP BY 1;
 WITH RECURSIVE up AS (SELECT id, parent_id, ARRAY[id] AS path FROM tenants WHERE id > 25 UNION SELECT t.id, t.parent_id, path || t.id FROM up JOIN tenants t ON t.id = up.parent_id) SELECT path FROM up;
 WITH RECURSIVE n(v) AS (SELECT min(id) FROM products UNION ALL SELECT (SELECT min(id) FROM products WHERE id > v) FROM n WHERE v IS NOT NULL) SELECT v FROM n;
+WITH RECURSIVE n(v) AS (SELECT min(qty) FROM orders UNION ALL SELECT v + 1 FROM n WHERE v < 5) SELECT v, (SELECT id FROM products WHERE id > v ORDER BY 1 LIMIT 1) FROM n;
+WITH RECURSIVE n(v) AS (SELECT min(qty) FROM orders UNION ALL SELECT v + 1 FROM n WHERE v < 5), m AS (SELECT v FROM n ORDER BY 1 LIMIT 3) SELECT * FROM m a JOIN m b USING (v);
+SELECT t.id, (WITH RECURSIVE up AS (SELECT t.parent_id AS id UNION ALL SELECT p.parent_id FROM up JOIN tenants p USING (id)) SELECT count(id) FROM up) FROM tenants t;
 
 -- the catalog beside a sharded table
 SELECT t.id, a.attname FROM tenants t JOIN pg_attribute a ON a.attnum = t.id AND a.attrelid = 'orders'::regclass;
@@ -179,3 +184,17 @@ SELECT tenant_id, id FROM orders WHERE status = 'open' ORDER BY 1, 2 LIMIT 3 FOR
 SELECT t.id, c.name FROM tenants t JOIN countries c ON c.code = t.country FOR NO KEY UPDATE OF t;
 SELECT count(*) FROM (SELECT p.id FROM products p JOIN orders o ON o.product_id = p.id FOR SHARE NOWAIT) s;
 COMMIT;
+
+-- queries in the manner of ORMs and REST layers
+SELECT coalesce(json_agg(_t), '[]'::json), pg_catalog.count(_t) FROM (SELECT t.id, row_to_json(c.*) AS country, coalesce(o.list, '[]') AS orders FROM tenants t LEFT JOIN LATERAL (SELECT name FROM countries WHERE code = t.country) c ON true LEFT JOIN LATERAL (SELECT json_agg(x) AS list FROM (SELECT id, qty FROM orders WHERE tenant_id = t.id ORDER BY id LIMIT 2) x) o ON true ORDER BY t.name, t.id LIMIT $1 OFFSET $2) _t; -- bind ["5", "1"]
+SELECT "public"."orders"."id", COUNT(*) OVER () AS "Total" FROM "public"."orders" WHERE ("public"."orders"."status" = $1 OR $1 IS NULL) AND "public"."orders"."tenant_id" = ANY ($2) AND 1 = 1 ORDER BY "public"."orders"."id" ASC LIMIT 4; -- bind ["paid", "{1,2,3,4,5}"]
+SELECT 1 AS one FROM orders WHERE note IS NOT NULL LIMIT 1;
+SELECT EXISTS (SELECT 1 FROM orders WHERE status = 'none'), CASE WHEN (SELECT count(*) FROM events) > 0 THEN 'some' END;
+SELECT date_trunc('month', placed_at) AS month, count(*) FILTER (WHERE attrs ->> 'k' = '1') FROM orders GROUP BY date_trunc('month', placed_at) ORDER BY month;
+SELECT CASE status WHEN 'paid' THEN 1 WHEN 'open' THEN 2 END, greatest(max(qty), 3), nullif(min(qty), 1) FROM orders GROUP BY 1 ORDER BY CASE status WHEN 'paid' THEN 1 WHEN 'open' THEN 2 END;
+SELECT make_interval(days => max(qty)), concat_ws('-', VARIADIC array_agg(DISTINCT status)), trim(BOTH 'a' FROM min(status)), (array_agg(qty ORDER BY qty))[2:3] FROM orders;
+SELECT p.id, p.name ILIKE ANY (ARRAY['%1', '%2']), o.placed_at AT TIME ZONE 'UTC', (o.placed_at, interval '1 day') OVERLAPS (timestamptz '2024-02-20', interval '9 days') FROM products p JOIN orders o ON o.product_id = p.id AND o.id = 1;
+SELECT rank(5) WITHIN GROUP (ORDER BY qty), mode() WITHIN GROUP (ORDER BY status DESC), regr_count(qty, amount), xmlagg(xmlelement(NAME q, qty) ORDER BY qty)::text FROM orders;
+SELECT r.* FROM tenants t, jsonb_to_record(jsonb_build_object('a', t.id, 'b', t.name)) AS r(a int, b text);
+SELECT * FROM ROWS FROM (generate_series(1, 3), unnest(ARRAY['a'])) WITH ORDINALITY f(n, w, i) JOIN products p ON p.id = f.n;
+SELECT count(*) FROM orders TABLESAMPLE bernoulli (100) WHERE (qty, id) > ALL (SELECT 1, id FROM products WHERE id < 3);

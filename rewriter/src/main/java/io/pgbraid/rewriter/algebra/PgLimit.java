@@ -40,6 +40,11 @@ public final class PgLimit extends Operation {
         return ties;
     }
 
+    /** As OFFSET 0 does, which is written to keep conditions out of a subquery. */
+    public boolean keepsAll() {
+        return count.equals(NONE) && (offset.equals(NONE) || constant(offset).equals(OptionalLong.of(0)));
+    }
+
     /** How many rows of the input it can reach: offset plus count, without overflow. */
     public RexNode reach() {
         if (offset.equals(NONE) || count.equals(NONE)) {

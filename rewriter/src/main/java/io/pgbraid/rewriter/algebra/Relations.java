@@ -7,7 +7,9 @@ import java.util.List;
 import java.util.Set;
 import java.util.function.Predicate;
 import java.util.function.UnaryOperator;
+import java.util.stream.Collectors;
 import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import org.apache.calcite.plan.RelOptCluster;
 import org.apache.calcite.plan.hep.HepPlanner;
 import org.apache.calcite.plan.hep.HepProgram;
@@ -149,7 +151,9 @@ public final class Relations {
         if (relation instanceof PgAggregate aggregate && !aggregate.isExact()) {
             return false;
         }
-        return !(relation instanceof PgLimit || relation instanceof DistinctOn || relation instanceof PgWindow)
+        return !((relation instanceof PgLimit limit && !limit.keepsAll())
+                        || relation instanceof DistinctOn
+                        || relation instanceof PgWindow)
                 && !(relation instanceof TableRead read && !read.access().isPlain())
                 && !ownBehavior(relation).isVolatile();
     }
@@ -186,5 +190,19 @@ public final class Relations {
             throw new Declined("too many subqueries that build on each other");
         }
         return relation;
+    }
+
+    /** Whether it belongs to the step of a recursion around it, so that its rows change from round to round. */
+    public static boolean variesByRound(RelNode relation) {
+        return variesByRound(relation, Set.of());
+    }
+
+    private static boolean variesByRound(RelNode relation, Set<Integer> enclosed) {
+        Set<Integer> inside = relation instanceof Recursion recursion
+                ? Stream.concat(enclosed.stream(), Stream.of(recursion.number()))
+                        .collect(Collectors.toSet())
+                : enclosed;
+        return (relation instanceof WorkRows && !enclosed.contains(relation.getId()))
+                || relation.getInputs().stream().anyMatch(input -> variesByRound(input, inside));
     }
 }

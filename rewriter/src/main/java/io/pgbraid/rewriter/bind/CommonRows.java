@@ -82,8 +82,7 @@ final class CommonRows {
             return rows;
         }
         // Such rows differ from one run of the enclosing query to the next, so they cannot be kept.
-        boolean varies = Relations.isCorrelated(relation)
-                || (!recursive && Relations.contains(relation, WorkRows.class::isInstance));
+        boolean varies = Relations.isCorrelated(relation) || Relations.variesByRound(relation);
         if (varies && reused && !repeatable) {
             throw new Declined("a WITH query that refers to an outer query and is read twice");
         }

@@ -33,6 +33,7 @@ public record ScalarWriter(IntFunction<String> columns, IntFunction<String> argu
         boolean tight = expression instanceof RexInputRef
                 || expression instanceof RexLiteral
                 || (form != null && !(form instanceof Form.Template) && !(form instanceof Form.Placeholder))
+                || Expressions.name(expression).equals("row")
                 || Expressions.type(expression).equals(PgType.UNKNOWN);
         return tight ? write(expression) : "(" + write(expression) + ")";
     }

@@ -195,7 +195,9 @@ public final class SqlWriter {
         Block block = groupable(aggregate.input());
         // Grouping sets tell keys apart by their spelling.
         boolean ambiguous = block.computed || Set.copyOf(block.columns).size() < block.columns.size();
-        block = ambiguous && !aggregate.sets().isEmpty() ? wrap(block) : block;
+        // An aggregate whose text names only columns of an outer query would belong to that query.
+        boolean mayEscape = block.computed && Relations.isCorrelated(aggregate.input());
+        block = mayEscape || (ambiguous && !aggregate.sets().isEmpty()) ? wrap(block) : block;
         ScalarWriter writer = scalars(block.columns);
         List<String> keys = aggregate.keys().stream().map(writer::value).toList();
         block.groupBy = aggregate.sets().isEmpty() ? String.join(", ", keys) : groupingSets(aggregate.sets(), keys);

@@ -24,7 +24,7 @@ final class PushLimitIntoGather extends GatherRule<PgLimit> {
                     Relations.project(Relations.withInputs(limit, List.of(sorted)), Relations.projection(input)));
         }
         return gather(input)
-                .flatMap(gather -> gather.locus() instanceof Locus.Spread
+                .flatMap(gather -> gather.locus() instanceof Locus.Spread && !limit.keepsAll()
                         ? onEachNode(limit, gather)
                         : absorb(limit, gather, gather.sortedFragment()));
     }

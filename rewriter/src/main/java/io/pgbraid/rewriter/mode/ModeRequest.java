@@ -3,7 +3,7 @@ package io.pgbraid.rewriter.mode;
 import io.pgbraid.rewriter.distribute.Shipping;
 import io.pgbraid.rewriter.physical.PlanNode;
 import io.pgbraid.rewriter.plan.Plan;
-import io.pgbraid.rewriter.plan.TableUse;
+import io.pgbraid.rewriter.plan.ShortQueries;
 import io.pgbraid.rewriter.plan.Tier;
 import java.util.List;
 import java.util.Optional;
@@ -16,8 +16,6 @@ import java.util.stream.Stream;
  * @param setting the session's query_mode: auto, local or distributed
  */
 public record ModeRequest(String setting, Hints hints) {
-    private static final double SMALL_ROWS = 1000;
-    private static final double INDEX_ROWS = 10_000;
     private static final double ROWS_PER_THREAD = 200_000;
 
     /**
@@ -64,32 +62,7 @@ public record ModeRequest(String setting, Hints hints) {
             return ExecutorMode.MPP;
         }
         boolean mayStay = !setting.equals("distributed") && hints.parallelism().isEmpty();
-        return mayStay && isShort(plan.reads()) ? ExecutorMode.TP_LOCAL : ExecutorMode.AP_LOCAL;
-    }
-
-    private static boolean isShort(List<TableUse> reads) {
-        return switch (reads.size()) {
-            case 0 -> true;
-            case 1 -> isNarrow(reads.get(0));
-            case 2 -> isIndexJoin(reads.get(0), reads.get(1)) || isIndexJoin(reads.get(1), reads.get(0));
-            default -> false;
-        };
-    }
-
-    /** Statistics can expose a poor index. They say nothing of a range, so that is left to the budget of a local run. */
-    private static boolean isNarrow(TableUse read) {
-        return isSmall(read)
-                || read.access() == TableUse.Access.INDEX_RANGE
-                || (read.access() == TableUse.Access.INDEX_EQUALITY && read.rowsAfterFilter() <= INDEX_ROWS);
-    }
-
-    private static boolean isSmall(TableUse read) {
-        return read.access() == TableUse.Access.UNIQUE_KEY || read.limit().orElse(Long.MAX_VALUE) <= SMALL_ROWS;
-    }
-
-    private static boolean isIndexJoin(TableUse outer, TableUse inner) {
-        boolean fewRows = isSmall(outer) || (isNarrow(outer) && outer.rowsAfterFilter() <= SMALL_ROWS);
-        return fewRows && inner.access() != TableUse.Access.FULL;
+        return mayStay && ShortQueries.isShort(plan.reads()) ? ExecutorMode.TP_LOCAL : ExecutorMode.AP_LOCAL;
     }
 
     /** At most half of the workers, shared with the queries that are there, and no more than the nodes can feed. */

@@ -16,7 +16,6 @@ import io.pgbraid.rewriter.algebra.PgWindow;
 import io.pgbraid.rewriter.algebra.Relations;
 import io.pgbraid.rewriter.algebra.Scalars;
 import io.pgbraid.rewriter.algebra.SharedRows;
-import io.pgbraid.rewriter.algebra.WorkRows;
 import io.pgbraid.rewriter.deparse.NativeExpressions;
 import io.pgbraid.rewriter.physical.Collation;
 import io.pgbraid.rewriter.physical.ColumnType;
@@ -120,7 +119,7 @@ final class Domain {
         if (Relations.isRepeatable(outer)) {
             return outer;
         }
-        if (Relations.isCorrelated(outer) || Relations.contains(outer, WorkRows.class::isInstance)) {
+        if (Relations.isCorrelated(outer) || Relations.variesByRound(outer)) {
             throw new Declined("nested correlated subqueries over rows that may differ from run to run");
         }
         return new SharedRows(outer);

@@ -76,10 +76,14 @@ final class Compiler {
         RelNode bound = new Binder(types, statistics, Compiler::locate, view -> Estimates.of(optimize(view)))
                 .bind(query, text, scope);
         RelNode optimized = optimize(bound);
-        RelNode divided = ColumnPruning.apply(new Distribution(options.shipping()).apply(optimized));
+        List<TableUse> reads = TableUse.in(optimized);
+        // A lookup serves a short query as well as shipping does, and needs no worker.
+        boolean looksUp = options.shipping() == Shipping.BY_COST && ShortQueries.isShort(reads);
+        RelNode divided =
+                ColumnPruning.apply(new Distribution(looksUp ? Shipping.NEVER : options.shipping()).apply(optimized));
         Lowering lowering = new Lowering(scope, parameters, options.keepsSnapshot());
         PlanNode root = lowering.lower(divided);
-        return new Plan(root, Tier.of(root), "", lowering.rows(), TableUse.in(optimized));
+        return new Plan(root, Tier.of(root), "", lowering.rows(), reads);
     }
 
     private static RelNode optimize(RelNode query) {

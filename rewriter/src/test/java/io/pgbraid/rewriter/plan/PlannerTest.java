@@ -9,6 +9,8 @@ import io.pgbraid.metadata.catalog.CatalogBuilder;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.ShardKey;
 import io.pgbraid.metadata.statistics.Statistics;
+import io.pgbraid.metadata.statistics.TableStatistics;
+import io.pgbraid.rewriter.bind.Describer;
 import io.pgbraid.rewriter.distribute.Shipping;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.physical.NodeSource;
@@ -16,7 +18,10 @@ import io.pgbraid.rewriter.physical.PlanNode;
 import io.pgbraid.rewriter.value.Scope;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
+import java.util.function.Function;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
@@ -28,6 +33,10 @@ class PlannerTest {
             .sharded("t", "k", 1, "k int PRIMARY KEY", "v int")
             .build();
 
+    private static final Describer NO_NODE = (probe, types) -> {
+        throw new AssertionError("asked a node about " + probe);
+    };
+
     private final Planner planner = new Planner(Statistics.NONE);
 
     private static PlanRequest request(String sql, Catalog catalog) {
@@ -36,9 +45,7 @@ class PlannerTest {
     }
 
     private BoundPlan plan(String sql) {
-        return planner.plan(request(sql, CATALOG), (probe, types) -> {
-            throw new AssertionError("asked a node about " + probe);
-        });
+        return planner.plan(request(sql, CATALOG), NO_NODE);
     }
 
     private static List<NodeSource.Target> targets(BoundPlan bound) {
@@ -101,6 +108,27 @@ class PlannerTest {
             seen += list.length;
         }
         assertThat(seen).isEqualTo(50_000);
+    }
+
+    @Test
+    void looksUpForFewRowsAndShipsForMany() {
+        Planner informed = new Planner(table -> Optional.of(new TableStatistics(1_000_000, 0, Map.of())));
+        Function<String, PlanNode> root = where -> {
+            PlanRequest plain = request("SELECT b.v, a.v, b.k FROM t a JOIN t b ON b.k = a.v WHERE " + where, CATALOG);
+            PlanNode top = informed.plan(
+                            new PlanRequest(
+                                    plain.statement(),
+                                    plain.scope(),
+                                    List.of(),
+                                    new PlanOptions(true, Shipping.BY_COST)),
+                            NO_NODE)
+                    .plan()
+                    .root();
+            return top instanceof PlanNode.Project project ? project.input() : top;
+        };
+        assertThat(root.apply("a.k = 1")).isInstanceOf(PlanNode.Lookup.class);
+        assertThat(root.apply("a.v BETWEEN 1 AND 9")).isInstanceOf(PlanNode.Ship.class);
+        assertThat(root.apply("a.v <> 1")).isInstanceOf(PlanNode.Join.class);
     }
 
     @Test
