@@ -18,6 +18,7 @@ import io.pgbraid.metadata.SqlState;
 import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.physical.Expression;
 import io.pgbraid.rewriter.physical.Kernel;
+import io.pgbraid.rewriter.physical.Kernels;
 import io.pgbraid.rewriter.physical.NativeType;
 import io.pgbraid.rewriter.physical.NodeSource;
 import io.pgbraid.rewriter.physical.PlanNode;
@@ -76,6 +77,15 @@ class NodeEvaluationTest {
     }
 
     @Test
+    void onlyARowNeedsANodeToTestForNull() {
+        PlanNode documents = scan("id, doc", "a");
+        assertThatPlan(select(new PlanNode.Filter(documents, call(Kernel.IS_NULL, column(documents, 1))), 0))
+                .matches("SELECT id FROM a WHERE doc IS NULL")
+                .needsNoNode();
+        assertThat(Kernels.call(Kernel.IS_NULL, column(scan("b", "b"), 0))).isEmpty();
+    }
+
+    @Test
     void setReturningFunctionsKeepTheOrder() {
         PlanNode sorted = scan("id, small", "a", SortKey.ascending(0));
         Expression.Sql series = sql("SELECT generate_series(1, ?)", ColumnType.INTEGER, column(sorted, 1));
@@ -92,6 +102,14 @@ class NodeEvaluationTest {
         assertThatPlan(group(scan("ARRAY[at::date]", "a"), List.of(0)))
                 .withSetting("DateStyle", "German, MDY")
                 .failsWith(SqlState.FEATURE_NOT_SUPPORTED);
+    }
+
+    @Test
+    void evaluationStaysWithinTheLimitOnShippedRows() {
+        PlanNode wide = scan("repeat(md5(id::text), 3)", "a");
+        assertThatPlan(new PlanNode.Project(wide, List.of(sql("md5(?)", ColumnType.TEXT, column(wide, 0)))))
+                .within(PlanAssert.limits(1 << 26, 0, 150_000))
+                .matches("SELECT md5(repeat(md5(id::text), 3)) FROM a");
     }
 
     @Test

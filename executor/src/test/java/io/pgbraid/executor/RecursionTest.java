@@ -60,6 +60,15 @@ class RecursionTest {
     }
 
     @Test
+    void sharedRowsThatALimitAbandonsLeaveTheNodesFree() {
+        PlanNode slow = group(scan("id", "(SELECT generate_series(1, 1000000000) id) s"), List.of(0), count());
+        PlanNode both = new PlanNode.UnionAll(List.of(ONE, new PlanNode.Shared(0, select(slow, 0))));
+        PlanNode first = new PlanNode.Limit(group(both, List.of(0)), NONE, integer(1), List.of());
+        assertThatPlan(new PlanNode.Project(first, List.of(sql("to_hex(?)", ColumnType.TEXT, column(first, 0)))))
+                .matches("SELECT '1'");
+    }
+
+    @Test
     void sharedRowsAreComputedOnce() {
         PlanNode shared = new PlanNode.Shared(0, scan("gen_random_uuid()", "a"));
         PlanNode joined =

@@ -20,6 +20,7 @@ public final class ArrayWriter {
     private final List<WireForm> forms;
     private final List<ByteSink> arrays;
     private int rows;
+    private List<Parameter> parameters = List.of();
 
     public ArrayWriter(List<ColumnType> types) {
         List<ColumnType> sent = types.isEmpty() ? List.of(ColumnType.BOOLEAN) : types;
@@ -58,10 +59,14 @@ public final class ArrayWriter {
         return arrays.stream().mapToLong(ByteSink::size).sum();
     }
 
+    /** Call it after the last row. All nodes that get these rows share one copy. */
     public List<Parameter> parameters() {
-        arrays.forEach(array -> array.setInt(LENGTH_POSITION, rows));
-        return arrays.stream()
-                .map(array -> new Parameter(0, true, array.toArray()))
-                .toList();
+        if (parameters.isEmpty()) {
+            arrays.forEach(array -> array.setInt(LENGTH_POSITION, rows));
+            parameters = arrays.stream()
+                    .map(array -> new Parameter(0, true, array.toArray()))
+                    .toList();
+        }
+        return parameters;
     }
 }

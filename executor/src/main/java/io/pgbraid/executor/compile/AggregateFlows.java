@@ -26,7 +26,6 @@ import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.concurrent.atomic.AtomicReference;
 
 /** GROUP BY and DISTINCT. */
 record AggregateFlows(PlanCompiler compiler, Remote remote) {
@@ -125,8 +124,8 @@ record AggregateFlows(PlanCompiler compiler, Remote remote) {
             if (!keys.isEmpty()) {
                 return new Expand(groups, aggregate::aggregate);
             }
-            AtomicReference<Batch> only = new AtomicReference<>(new BatchBuilder(flow.types()).build());
-            return Phased.of(groups, only::set, () -> aggregate.aggregate(only.get()));
+            List<Batch> only = new ArrayList<>(List.of(new BatchBuilder(flow.types()).build()));
+            return Phased.of(groups, rows -> only.set(0, rows), () -> aggregate.aggregate(only.get(0)));
         });
     }
 }

@@ -1,6 +1,5 @@
 package io.pgbraid.executor.compile;
 
-import io.pgbraid.executor.node.Delivery;
 import io.pgbraid.rewriter.physical.ColumnType;
 import java.util.Collection;
 import java.util.HashMap;
@@ -46,9 +45,5 @@ record Demand(Map<Integer, ColumnType> verbatim, boolean drained) {
         return IntStream.range(0, types.size())
                 .mapToObj(i -> verbatim.getOrDefault(i, types.get(i)))
                 .toList();
-    }
-
-    Delivery delivery() {
-        return drained ? Delivery.STREAM : Delivery.BATCHED;
     }
 }

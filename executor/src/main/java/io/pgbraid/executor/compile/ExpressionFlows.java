@@ -4,10 +4,10 @@ import io.pgbraid.executor.data.Batch;
 import io.pgbraid.executor.data.BatchBuilder;
 import io.pgbraid.executor.data.Vector;
 import io.pgbraid.executor.expression.Projection;
-import io.pgbraid.executor.pipeline.Coalesce;
 import io.pgbraid.executor.pipeline.Sources;
 import io.pgbraid.executor.pipeline.Stage;
 import io.pgbraid.executor.pipeline.Transform;
+import io.pgbraid.executor.remote.Coalesce;
 import io.pgbraid.executor.remote.Remote;
 import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.physical.Expression;
@@ -110,6 +110,6 @@ record ExpressionFlows(PlanCompiler compiler, Remote remote) {
 
     private Flow coalesce(Flow flow) {
         return flow.each(
-                flow.types(), stream -> new Coalesce(stream, flow.types(), remote.workspace(), ROWS_PER_REQUEST));
+                flow.types(), stream -> new Coalesce(stream, flow.types(), remote, ROWS_PER_REQUEST));
     }
 }

@@ -8,11 +8,11 @@ import io.pgbraid.executor.join.HashJoin;
 import io.pgbraid.executor.join.JoinSpec;
 import io.pgbraid.executor.node.Delivery;
 import io.pgbraid.executor.node.NodeCursor;
-import io.pgbraid.executor.pipeline.Coalesce;
 import io.pgbraid.executor.pipeline.Expand;
 import io.pgbraid.executor.pipeline.Operator;
 import io.pgbraid.executor.pipeline.Sources;
 import io.pgbraid.executor.pipeline.Stage;
+import io.pgbraid.executor.remote.Coalesce;
 import io.pgbraid.executor.remote.Outbox;
 import io.pgbraid.executor.remote.Remote;
 import io.pgbraid.rewriter.physical.ColumnType;
@@ -165,9 +165,10 @@ record JoinFlows(PlanCompiler compiler, Remote remote) {
         List<NodeSource.Target> targets = node.source().bind(remote.parameters());
         compiler.scans().expect(targets);
         compiler.constants().prepare(node.condition());
-        Operator batches = new Coalesce(left.single(), left.types(), remote.workspace(), LARGEST_LOOKUP);
+        Delivery delivery = compiler.delivery(Demand.DRAINED);
+        Operator batches = new Coalesce(left.single(), left.types(), remote, LARGEST_LOOKUP);
         Operator joined = new Expand(batches, batch -> {
-            Flow right = fetch(node, targets, distinctKeys(batch, left, terms.leftKeys()), fetched);
+            Flow right = fetch(node, targets, distinctKeys(batch, left, terms.leftKeys()), fetched, delivery);
             return hashJoin(terms, Flow.of(Sources.of(batch), left.types()), right, 1)
                     .single();
         });
@@ -181,7 +182,7 @@ record JoinFlows(PlanCompiler compiler, Remote remote) {
         return keys.filter(row -> !keys.hasNull(row));
     }
 
-    private Flow fetch(PlanNode.Lookup node, List<NodeSource.Target> targets, Batch keys, List<ColumnType> types) {
+    private Flow fetch(PlanNode.Lookup node, List<NodeSource.Target> targets, Batch keys, List<ColumnType> types, Delivery delivery) {
         List<ColumnType> keyTypes = node.keys().stream()
                 .map(key -> node.input().columns().get(key.left()))
                 .toList();
@@ -189,7 +190,7 @@ record JoinFlows(PlanCompiler compiler, Remote remote) {
         outbox.add(keys);
         List<CompletableFuture<NodeCursor>> cursors = targets.stream()
                 .filter(target -> outbox.hasRowsFor(target.node()))
-                .map(target -> Outbox.send(remote, target, List.of(outbox), new RowCodec(types), Delivery.STREAM))
+                .map(target -> Outbox.send(remote, target, List.of(outbox), new RowCodec(types), delivery))
                 .toList();
         return new NodeFlows(compiler, remote).read(cursors, types, List.of(), 1);
     }

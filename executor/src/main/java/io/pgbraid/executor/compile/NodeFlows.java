@@ -4,6 +4,7 @@ import io.pgbraid.executor.codec.RowCodec;
 import io.pgbraid.executor.data.Batch;
 import io.pgbraid.executor.data.LongVector;
 import io.pgbraid.executor.data.Rows;
+import io.pgbraid.executor.node.Delivery;
 import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.executor.node.NodeScan;
 import io.pgbraid.executor.order.Merge;
@@ -50,7 +51,7 @@ record NodeFlows(PlanCompiler compiler, Remote remote) {
         List<CompletableFuture<NodeCursor>> cursors = new ArrayList<>();
         for (NodeSource.Target target : node.source().bind(remote.parameters())) {
             NodeQuery query = new NodeQuery(target.sql(), target.parameters(), formats);
-            cursors.add(compiler.scans().add(new NodeScan(target.node(), query, demand.delivery())));
+            cursors.add(compiler.scans().add(new NodeScan(target.node(), query, compiler.delivery(demand))));
         }
         return read(cursors, types, node.order(), compiler.parallelism());
     }
@@ -65,9 +66,10 @@ record NodeFlows(PlanCompiler compiler, Remote remote) {
             outboxes.add(new Outbox(remote, input.columns(), node.partitioning().get(inputs.size())));
             inputs.add(compiler.compile(input, Demand.DRAINED).single());
         }
+        Delivery delivery = compiler.delivery(demand);
         Operator ship = new Ship(remote, inputs, outboxes, filled -> {
             List<CompletableFuture<NodeCursor>> cursors = targets.stream()
-                    .map(target -> Outbox.send(remote, target, filled, new RowCodec(types), demand.delivery()))
+                    .map(target -> Outbox.send(remote, target, filled, new RowCodec(types), delivery))
                     .toList();
             return read(cursors, types, node.order(), 1).single();
         });

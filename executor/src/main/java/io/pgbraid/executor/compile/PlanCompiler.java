@@ -6,6 +6,7 @@ import io.pgbraid.executor.expression.Constants;
 import io.pgbraid.executor.memory.Meter;
 import io.pgbraid.executor.memory.Resource;
 import io.pgbraid.executor.memory.Spool;
+import io.pgbraid.executor.node.Delivery;
 import io.pgbraid.executor.pipeline.Metered;
 import io.pgbraid.executor.pipeline.Operator;
 import io.pgbraid.executor.pipeline.SharedInput;
@@ -26,6 +27,7 @@ final class PlanCompiler implements Resource {
     private final Map<Integer, SharedInput> sharedById = new HashMap<>();
     private final Map<PlanNode, SharedInput> invariants = new IdentityHashMap<>();
     private final PlanCompiler outermost;
+    private int sharingDepth;
 
     PlanCompiler(CompiledQuery query, int parallelism) {
         this.query = query;
@@ -125,8 +127,16 @@ final class PlanCompiler implements Resource {
     }
 
     private SharedInput share(PlanNode rows, PlanNode owner) {
-        return new SharedInput(
-                compile(rows, Demand.ANY).single(), remote(owner).workspace().spool());
+        sharingDepth++;
+        Operator source = compile(rows, Demand.ANY).single();
+        sharingDepth--;
+        return new SharedInput(source, remote(owner).workspace().spool());
+    }
+
+    /** A parallel reader can be stopped halfway through shared rows, which must not leave a connection occupied. */
+    Delivery delivery(Demand demand) {
+        boolean mayBeAbandoned = sharingDepth > 0 && parallelism > 1;
+        return demand.drained() && !mayBeAbandoned ? Delivery.STREAM : Delivery.BATCHED;
     }
 
     private static Set<Integer> freeWorkTables(PlanNode node) {

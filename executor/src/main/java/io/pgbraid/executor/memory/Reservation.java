@@ -7,6 +7,9 @@ import io.pgbraid.metadata.SqlState;
 public final class Reservation implements Resource {
     private static final long LARGEST_FLOOR = 1 << 20;
 
+    /** Well below what a Java array can hold, however large the heap. */
+    private static final long LARGEST_STRUCTURE = 1 << 30;
+
     private final Workspace workspace;
     private long held;
 
@@ -20,7 +23,7 @@ public final class Reservation implements Resource {
      */
     public boolean tryResize(long bytes) {
         set(bytes);
-        return bytes <= floor() || free() >= bytes / 2;
+        return bytes <= floor() || (free() >= bytes / 2 && bytes <= LARGEST_STRUCTURE);
     }
 
     /** Records the size of a structure that cannot spill, and fails the query if it does not fit. */

@@ -11,8 +11,8 @@ import java.util.List;
 
 /** Cuts sorted rows into batches that split no group, so each group must fit in memory. */
 public final class WholeGroups extends Operator {
-    /** The consumer needs about as much again for its results. */
-    private static final int COPIES = 2;
+    /** What the consumer needs to number a row and find its frame. */
+    private static final int BYTES_PER_ROW = 40;
 
     private final Operator input;
     private final GroupStarts starts;
@@ -49,10 +49,15 @@ public final class WholeGroups extends Operator {
         int cut = found.length == 0 ? batch.rows() : found[found.length - 1];
         buffer.add(batch.slice(0, cut));
         boolean isEnough = buffer.rows() >= Batch.rowsOfWidth(batch.bytesPerRow())
-                || !memory.tryResize(COPIES * (buffer.bytes() + batch.bytes()));
+                || !memory.tryResize(footprint(buffer.view()) + footprint(batch));
         Batch whole = found.length > 0 && isEnough ? buffer.build() : Batch.EMPTY;
         buffer.add(batch.slice(cut, batch.rows()));
-        memory.resize(COPIES * buffer.bytes(), "the rows of one group or window partition");
+        memory.resize(footprint(buffer.view()), "the rows of one group or window partition");
         return whole;
+    }
+
+    /** The consumer needs about as much again for its results. */
+    private static long footprint(Batch rows) {
+        return 2 * rows.bytes() + (long) BYTES_PER_ROW * rows.rows();
     }
 }

@@ -8,7 +8,6 @@ import io.pgbraid.executor.codec.ValueWriter;
 import io.pgbraid.executor.codec.WireForm;
 import io.pgbraid.executor.data.Batch;
 import io.pgbraid.executor.node.RowChunk;
-import io.pgbraid.executor.pipeline.Coalesce;
 import io.pgbraid.executor.pipeline.Driver;
 import io.pgbraid.executor.pipeline.Expand;
 import io.pgbraid.executor.pipeline.Operator;
@@ -59,7 +58,7 @@ public final class ClientWriter extends Operator {
                         .map(column -> ClientFormat.rendered(formats.isBinary(column)))
                         .toList());
         rows = own(new Expand(
-                new Coalesce(input, types, remote.workspace(), Batch.MAX_ROWS),
+                new Coalesce(input, types, remote, Batch.MAX_ROWS),
                 batch -> query.ask(batch)
                         .then(batch.rows(), rendered -> batch.beside(rendered).select(layout))));
     }

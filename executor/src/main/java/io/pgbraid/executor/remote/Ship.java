@@ -39,7 +39,7 @@ public final class Ship extends Phased {
     protected Batch accept(Batch alreadyAdded) {
         long bytes = outboxes.stream().mapToLong(Outbox::bytes).sum();
         remote.checkSize(bytes);
-        memory.resize(2 * bytes, "rows to be sent to nodes");
+        memory.resize(3 * bytes, "rows to be sent to nodes");
         return Batch.EMPTY;
     }
 

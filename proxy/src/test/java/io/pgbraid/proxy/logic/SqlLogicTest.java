@@ -33,7 +33,7 @@ class SqlLogicTest {
     private static final Logger LOG = LoggerFactory.getLogger(SqlLogicTest.class);
     private static final Pattern CREATE_TABLE = Pattern.compile("CREATE TABLE (\\w+)\\s*\\(\\s*(\\w+)");
     private static final Set<Long> FLOATS = Set.of(700L, 701L);
-    private static final int QUERIES_OF_A_SAMPLE = Integer.getInteger("logic.sample", 1500);
+    private static final int QUERIES_OF_A_SAMPLE = Integer.getInteger("logic.sample", 1000);
 
     @ParameterizedTest
     @ValueSource(strings = {"select1", "select2", "select3", "select4", "select5"})

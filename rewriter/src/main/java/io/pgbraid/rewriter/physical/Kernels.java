@@ -11,10 +11,16 @@ import java.util.function.Predicate;
  * caller needs only the types of the leaves. The caller makes sure that a name means the built-in of pg_catalog.
  */
 public final class Kernels {
+    private static final int JSON = 114;
+    private static final int JSONB = 3802;
+
     private Kernels() {}
 
     /** The typed call, with any implicit casts added, or empty if a node must evaluate it. */
     public static Optional<Expression> call(Kernel kernel, Expression... arguments) {
+        if (kernel == Kernel.IS_NULL && arguments.length == 1 && isNeverARow(arguments[0].type())) {
+            return callIf(true, kernel, List.of(arguments), ColumnType.BOOLEAN);
+        }
         List<NativeType> types = new ArrayList<>();
         for (Expression argument : arguments) {
             NativeType type = argument.type().nativeType();
@@ -24,6 +30,11 @@ public final class Kernels {
             types.add(type);
         }
         return types.size() == kernel.arity() ? resolve(kernel, List.of(arguments), types) : Optional.empty();
+    }
+
+    /** IS NULL looks inside a row, which any other type of unknown make might be. */
+    private static boolean isNeverARow(ColumnType type) {
+        return Shipment.isBinary(type) || type.oid() == JSON || type.oid() == JSONB || type.name().endsWith("[]");
     }
 
     private static Optional<Expression> resolve(Kernel kernel, List<Expression> arguments, List<NativeType> types) {

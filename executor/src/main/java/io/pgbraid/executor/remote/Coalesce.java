@@ -1,9 +1,10 @@
-package io.pgbraid.executor.pipeline;
+package io.pgbraid.executor.remote;
 
 import io.pgbraid.executor.data.Batch;
 import io.pgbraid.executor.data.BatchBuilder;
 import io.pgbraid.executor.memory.Reservation;
-import io.pgbraid.executor.memory.Workspace;
+import io.pgbraid.executor.pipeline.Driver;
+import io.pgbraid.executor.pipeline.Operator;
 import io.pgbraid.rewriter.physical.ColumnType;
 import java.util.List;
 
@@ -11,18 +12,23 @@ import java.util.List;
 public final class Coalesce extends Operator {
     private static final int GROWTH = 8;
 
+    /** A batch is copied a few times on its way to a node, and may grow as it is encoded. */
+    private static final int COPIES = 4;
+
     private final Operator input;
     private final BatchBuilder rows;
     private final Reservation memory;
     private final int largest;
+    private final long largestBytes;
     private int wanted = 1;
 
     /** The first batch passes at once and later ones grow to the largest size, so that a LIMIT wastes little. */
-    public Coalesce(Operator input, List<ColumnType> types, Workspace workspace, int largest) {
+    public Coalesce(Operator input, List<ColumnType> types, Remote remote, int largest) {
         this.input = own(input);
         this.largest = largest;
         rows = new BatchBuilder(types);
-        memory = own(workspace.reserve());
+        memory = own(remote.workspace().reserve());
+        largestBytes = remote.shipLimit() / COPIES;
     }
 
     @Override
@@ -35,8 +41,7 @@ public final class Coalesce extends Operator {
             return batch;
         }
         rows.add(batch);
-        // The batch is copied a few times on its way to a node.
-        if (memory.tryResize(4 * rows.bytes()) && rows.rows() < wanted) {
+        if (memory.tryResize(COPIES * rows.bytes()) && rows.bytes() < largestBytes && rows.rows() < wanted) {
             return Batch.EMPTY;
         }
         wanted = (int) Math.min(largest, (long) Math.max(Batch.MAX_ROWS / GROWTH, rows.rows()) * GROWTH);
