@@ -9,6 +9,7 @@ import static io.pgbraid.executor.Plans.group;
 import static io.pgbraid.executor.Plans.integer;
 import static io.pgbraid.executor.Plans.scan;
 import static io.pgbraid.executor.Plans.select;
+import static io.pgbraid.executor.Plans.sql;
 
 import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.physical.Expression;
