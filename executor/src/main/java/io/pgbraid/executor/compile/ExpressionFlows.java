@@ -109,7 +109,6 @@ record ExpressionFlows(PlanCompiler compiler, Remote remote) {
     }
 
     private Flow coalesce(Flow flow) {
-        return flow.each(
-                flow.types(), stream -> new Coalesce(stream, flow.types(), remote, ROWS_PER_REQUEST));
+        return flow.each(flow.types(), stream -> new Coalesce(stream, flow.types(), remote, ROWS_PER_REQUEST));
     }
 }

@@ -182,7 +182,12 @@ record JoinFlows(PlanCompiler compiler, Remote remote) {
         return keys.filter(row -> !keys.hasNull(row));
     }
 
-    private Flow fetch(PlanNode.Lookup node, List<NodeSource.Target> targets, Batch keys, List<ColumnType> types, Delivery delivery) {
+    private Flow fetch(
+            PlanNode.Lookup node,
+            List<NodeSource.Target> targets,
+            Batch keys,
+            List<ColumnType> types,
+            Delivery delivery) {
         List<ColumnType> keyTypes = node.keys().stream()
                 .map(key -> node.input().columns().get(key.left()))
                 .toList();

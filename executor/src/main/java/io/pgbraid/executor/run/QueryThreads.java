@@ -61,8 +61,8 @@ final class QueryThreads implements Scheduler.Threads {
         if (onLoop) {
             nanos += elapsed;
             if (rows > LOOP_ROWS || nanos > LOOP_NANOS || memory.used() > LOOP_BYTES) {
-                onLoop = false;
                 onMove.run();
+                onLoop = false;
             }
         }
     }

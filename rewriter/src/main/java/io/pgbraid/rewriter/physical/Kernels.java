@@ -34,7 +34,10 @@ public final class Kernels {
 
     /** IS NULL looks inside a row, which any other type of unknown make might be. */
     private static boolean isNeverARow(ColumnType type) {
-        return Shipment.isBinary(type) || type.oid() == JSON || type.oid() == JSONB || type.name().endsWith("[]");
+        return Shipment.isBinary(type)
+                || type.oid() == JSON
+                || type.oid() == JSONB
+                || type.name().endsWith("[]");
     }
 
     private static Optional<Expression> resolve(Kernel kernel, List<Expression> arguments, List<NativeType> types) {
