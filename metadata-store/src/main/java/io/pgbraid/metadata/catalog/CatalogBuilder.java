@@ -145,7 +145,7 @@ public final class CatalogBuilder {
         List<NodeId> owners = IntStream.range(0, ShardMap.DEFAULT_SHARD_COUNT)
                 .mapToObj(shard -> nodes.get(shard % nodes.size()).id())
                 .toList();
-        return new ShardMap(id, owners, UTF_8);
+        return new ShardMap(id, owners, new Slicing.ByHash(owners.size(), UTF_8));
     }
 
     private CatalogBuilder add(String name, Placement placement, @Nullable View view, String... specifications) {

@@ -3,31 +3,34 @@ package io.pgbraid.metadata.catalog;
 import java.nio.ByteBuffer;
 import java.nio.charset.CharacterCodingException;
 import java.nio.charset.Charset;
+import java.util.List;
 import java.util.Locale;
 import java.util.Optional;
+import java.util.UUID;
 
 /** The types that a shard key may have, and how their values are read. */
 public enum KeyType {
-    SMALLINT(21, "hashint8extended", "int8"),
-    INTEGER(23, "hashint8extended", "int8"),
-    BIGINT(20, "hashint8extended", "int8"),
-    TEXT(25, "hashtextextended", "text"),
-    VARCHAR(1043, "hashtextextended", "text"),
-    CHAR(1042, "hashbpcharextended", "bpchar"),
-    UUID(2950, "uuid_hash_extended", "uuid");
+    SMALLINT(21, "int8"),
+    INTEGER(23, "int8"),
+    BIGINT(20, "int8"),
+    TEXT(25, "text"),
+    VARCHAR(1043, "text"),
+    CHAR(1042, "bpchar"),
+    UUID(2950, "uuid"),
+    DATE(1082, "date"),
+    TIMESTAMP(1114, "timestamp"),
+    TIMESTAMPTZ(1184, "timestamptz");
 
     private static final KeyType[] ALL = values();
     private static final int LENGTH_HEADER = 4;
     private static final int UNKNOWN_OID = 705;
 
     private final int oid;
-    private final String hashFunction;
-    private final String hashedType;
+    private final String comparedType;
 
-    KeyType(int oid, String hashFunction, String hashedType) {
+    KeyType(int oid, String comparedType) {
         this.oid = oid;
-        this.hashFunction = hashFunction;
-        this.hashedType = hashedType;
+        this.comparedType = comparedType;
     }
 
     public static Optional<KeyType> of(int oid) {
@@ -56,14 +59,33 @@ public enum KeyType {
         return this == TEXT || this == VARCHAR || this == CHAR;
     }
 
-    /** Whether equal values of the two types have equal hashes. */
+    /** Such a key is sharded by range or list only, and its text may depend on the session's settings. */
+    public boolean isTime() {
+        return this == DATE || this == TIMESTAMP || this == TIMESTAMPTZ;
+    }
+
+    /** Whether equal values of the two types are equal keys. */
     public boolean hashesLike(KeyType other) {
-        return hashFunction.equals(other.hashFunction);
+        return comparedType.equals(other.comparedType);
+    }
+
+    /** The widest of the types that this one hashes like, by its name in pg_catalog. */
+    public String comparedType() {
+        return comparedType;
+    }
+
+    String comparable(String expression) {
+        return "(" + expression + ")::pg_catalog." + comparedType + (isString() ? " COLLATE pg_catalog.\"C\"" : "");
     }
 
     String hashSql(String expression) {
-        String collation = isString() ? " COLLATE pg_catalog.\"C\"" : "";
-        return "pg_catalog." + hashFunction + "((" + expression + ")::pg_catalog." + hashedType + collation + ", 0)";
+        String function = this == UUID ? "uuid_hash_extended" : "hash" + comparedType + "extended";
+        return "pg_catalog." + function + "(" + comparable(expression) + ", 0)";
+    }
+
+    String arraySql(List<String> values) {
+        String escaped = TextArray.format(values).replace("\\", "\\\\").replace("'", "''");
+        return "E'" + escaped + "'::pg_catalog." + comparedType + "[]";
     }
 
     Optional<ShardKey> fromText(String text, int typeModifier) {
@@ -75,6 +97,7 @@ public enum KeyType {
                         typeModifier < 0 ? text : KeyText.withoutSpacesBeyond(text, typeModifier - LENGTH_HEADER)));
             case CHAR -> Optional.of(new ShardKey.Text(KeyText.withoutSpacesBeyond(text, 0)));
             case UUID -> KeyText.uuid(text);
+case DATE, TIMESTAMP, TIMESTAMPTZ -> TimeText.read(text, this);
         };
     }
 
@@ -91,8 +114,8 @@ public enum KeyType {
         return Optional.ofNullable(
                 switch (given) {
                     case SMALLINT -> value.length == 2 ? new ShardKey.Whole(bytes.getShort()) : null;
-                    case INTEGER -> value.length == 4 ? new ShardKey.Whole(bytes.getInt()) : null;
-                    case BIGINT -> value.length == 8 ? new ShardKey.Whole(bytes.getLong()) : null;
+                    case INTEGER, DATE -> value.length == 4 ? new ShardKey.Whole(bytes.getInt()) : null;
+                    case BIGINT, TIMESTAMP, TIMESTAMPTZ -> value.length == 8 ? new ShardKey.Whole(bytes.getLong()) : null;
                     default ->
                         value.length == 16
                                 ? new ShardKey.Uuid(new java.util.UUID(bytes.getLong(), bytes.getLong()))

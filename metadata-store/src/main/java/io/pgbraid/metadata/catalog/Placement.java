@@ -1,6 +1,7 @@
 package io.pgbraid.metadata.catalog;
 
 import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
 import java.nio.charset.Charset;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
@@ -47,6 +48,12 @@ public sealed interface Placement {
                     ? Optional.of(ShardKey.NULL)
                     : keyType.fromWire(
                             type == 0 ? keyType.oid() : type, binary, value, clientEncoding, key.typeModifier());
+        }
+
+        /** The failure for a key that a node has printed, and that still cannot be read. */
+        public PgException unreadableKey() {
+            return PgException.refusal(
+                    "pgbraid cannot read shard key \"%s\" under this DateStyle".formatted(key.name()), "SET DateStyle = ISO.");
         }
 
         public int shardOf(ShardKey value) {

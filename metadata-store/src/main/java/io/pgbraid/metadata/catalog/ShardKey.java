@@ -9,7 +9,7 @@ public sealed interface ShardKey {
     /** SQL NULL. */
     record Null() implements ShardKey {}
 
-    /** A smallint, integer or bigint. */
+    /** A smallint, integer or bigint; or a date or time, as the number that PostgreSQL stores. */
     record Whole(long value) implements ShardKey {}
 
     /** A text or varchar, or a char without its padding. */

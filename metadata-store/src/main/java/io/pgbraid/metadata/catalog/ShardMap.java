@@ -13,17 +13,14 @@ public final class ShardMap {
     private final int id;
     private final List<NodeId> owners;
     private final List<NodeId> nodes;
-    private final Charset encoding;
+    private final Slicing slicing;
 
-    /**
-     * @param owners the node of each shard
-     * @param encoding the database's, in which text is hashed
-     */
-    public ShardMap(int id, List<NodeId> owners, Charset encoding) {
+    /** @param owners the node of each shard */
+    public ShardMap(int id, List<NodeId> owners, Slicing slicing) {
         this.id = id;
         this.owners = List.copyOf(owners);
         this.nodes = owners.stream().distinct().sorted().toList();
-        this.encoding = encoding;
+        this.slicing = slicing;
     }
 
     /** The number of the co-location group. */
@@ -56,28 +53,15 @@ public final class ShardMap {
                 .toList();
     }
 
+    public Slicing slicing() {
+        return slicing;
+    }
+
     public int shardOf(ShardKey key) {
-        return (int) ((hash(key) & Long.MAX_VALUE) % owners.size());
+        return slicing.shardOf(key);
     }
 
     String shardSql(KeyType type, String expression) {
-        return "coalesce((%s & %d) %% %d, 0)::pg_catalog.int4"
-                .formatted(type.hashSql(expression), Long.MAX_VALUE, owners.size());
-    }
-
-    private long hash(ShardKey key) {
-        if (key instanceof ShardKey.Whole whole) {
-            return ExtendedHash.of(whole.value());
-        }
-        if (key instanceof ShardKey.Text text) {
-            return ExtendedHash.of(text.value().getBytes(encoding));
-        }
-        if (key instanceof ShardKey.Uuid uuid) {
-            return ExtendedHash.of(ByteBuffer.allocate(16)
-                    .putLong(uuid.value().getMostSignificantBits())
-                    .putLong(uuid.value().getLeastSignificantBits())
-                    .array());
-        }
-        return 0;
+        return "coalesce(" + slicing.shardSql(type, expression) + ", 0)::pg_catalog.int4";
     }
 }

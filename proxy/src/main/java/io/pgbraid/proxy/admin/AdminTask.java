@@ -96,7 +96,8 @@ public final class AdminTask implements Task {
             case "drain_node" -> withoutRows(new Resizing(context, call)::drainNode);
             case "remove_node" -> withoutRows(new Resizing(context, call)::removeNode);
             case "move_shard" -> withoutRows(new Resizing(context, call)::moveShard);
-            case "rebalance" -> new Resizing(context, call).rebalance();
+            case "split_shard" -> withoutRows(new Resizing(context, call)::splitShard);
+case "rebalance" -> new Resizing(context, call).rebalance();
             case "verify" -> new Verification(store, context).run();
             case "advise" -> advise(context.scope().catalog());
             default ->

@@ -24,18 +24,20 @@ import java.util.stream.Stream;
 
 /** The functions that say where a table's rows are, or where a routine runs. {@link SchemaChange} moves the rows. */
 final class Distribution {
-    private static final int MAX_SHARD_COUNT = 65_536;
+    
 
     private final TaskContext context;
     private final Call call;
     private final SchemaChange change;
     private final Catalog catalog;
+private final ShardMaps maps;
 
     Distribution(TaskContext context, Call call) {
         this.context = context;
         this.call = call;
         this.change = SchemaChange.begin(context);
         this.catalog = change.before();
+this.maps = new ShardMaps(change);
     }
 
     void createDistributedTable() {
@@ -47,20 +49,35 @@ final class Distribution {
                 .orElseThrow(() -> new PgException(
                         SqlState.UNDEFINED_COLUMN,
                         "column \"%s\" of relation \"%s\" does not exist".formatted(name, table.name())));
-        String method = call.required(3, "distribution_type");
-        if (!method.equals("hash")) {
-            throw PgException.refusal(
-                    "distribution type \"" + method + "\" is not supported", "Use hash, which is the default.");
-        }
-        KeyType type = keyType(key.type(), key.typeName());
-        Optional<Integer> shardCount = call.optional(5).map(Integer::valueOf);
-        int map = switch (call.required(4, "colocate_with")) {
-            case "none" -> newMap(shardCount, false);
-            case "default" -> defaultMap(table, key, type, shardCount).orElseGet(() -> newMap(shardCount, true));
-            default -> mapOf(call.table(4, catalog), type, shardCount).map().id();
-        };
+        int map = mapFor(table, key, keyType(key.type(), key.typeName()));
         change.runEverywhere("SELECT pgbraid.place_table($1, $2, $3)", table.qualifiedName(), map, key.name());
         change.finish();
+    }
+
+    private int mapFor(Relation table, Column key, KeyType type) {
+        String method = call.optional(3).orElse("hash");
+        String colocation = call.required(4, "colocate_with");
+        Optional<Integer> shardCount = call.optional(5).map(Integer::valueOf);
+        Optional<String> bounds = call.optional(6);
+        if (!List.of("hash", "range", "list").contains(method)) {
+            throw Call.invalid("unknown distribution type \"" + method + "\"", "Use hash, range or list.");
+        }
+        if (!List.of("none", "default").contains(colocation)) {
+            ShardMap map = ShardMaps.colocatedWith(call.table(4, catalog), type, shardCount).map();
+            if (bounds.isPresent() || (call.optional(3).isPresent() && !method.equals(map.slicing().method()))) {
+                throw Call.invalid("a table is sharded like the one that it is co-located with", "Leave distribution_type and bounds out.");
+            }
+            return map.id();
+        }
+        if (method.equals("hash") ? bounds.isPresent() : bounds.isEmpty() || shardCount.isPresent()) {
+            throw Call.invalid("range and list take bounds, and hash takes shard_count", "Write, for instance, 'range', bounds => '{100, 200}'.");
+        }
+        if (bounds.isPresent()) {
+            return maps.addBounded(method, type, bounds.get());
+        }
+        return colocation.equals("none")
+                ? maps.addHashed(type, shardCount, false)
+                : maps.byDefault(table, key, type, shardCount).orElseGet(() -> maps.addHashed(type, shardCount, true));
     }
 
     void createReferenceTable() {
@@ -118,7 +135,7 @@ final class Distribution {
             KeyType type = keyType(oid, catalog.typeName(oid).orElseThrow());
             Placement.Sharded like = call.required(4, "colocate_with").equals("default")
                     ? tableFor(routine, type)
-                    : mapOf(call.table(4, catalog), type, Optional.empty());
+                    : ShardMaps.colocatedWith(call.table(4, catalog), type, Optional.empty());
             change.runEverywhere(
                     place, call.fields().text(2), position, like.map().id(), oid, -1);
         }
@@ -147,7 +164,7 @@ final class Distribution {
                         .flatMap(table -> table.sharding().stream())
                         .toList();
         List<Placement.Sharded> candidates =
-                named.isEmpty() ? implicitMaps(type).limit(1).toList() : named;
+                named.isEmpty() ? maps.implicit(type).limit(1).toList() : named;
         if (candidates.isEmpty()
                 || !candidates.stream()
                         .allMatch(table -> table.isColocatedWith(candidates.get(0))
@@ -192,7 +209,7 @@ final class Distribution {
         KeyType type = KeyType.of(oid)
                 .orElseThrow(() -> PgException.refusal(
                         "a shard key cannot have type " + name,
-                        "Use smallint, integer, bigint, text, varchar, char or uuid."));
+                        "Use smallint, integer, bigint, text, varchar, char, uuid, date or a timestamp."));
         if (type.isString() && catalog.builtIns().keyEncoding().isEmpty()) {
             throw PgException.refusal(
                     "a shard key cannot be text in a database with encoding "
@@ -202,68 +219,4 @@ final class Distribution {
         return type;
     }
 
-    private static Placement.Sharded mapOf(Relation other, KeyType type, Optional<Integer> shardCount) {
-        Placement.Sharded sharded = other.sharding()
-                .orElseThrow(() -> Call.invalid(
-                        "cannot co-locate with \"%s\", which is not sharded".formatted(other.name()),
-                        "Distribute that table first."));
-        if (!sharded.keyType().hashesLike(type)) {
-            throw Call.invalid(
-                    "cannot co-locate a key of type %s with \"%s\", whose key has type %s"
-                            .formatted(
-                                    type.sqlName(), other.name(), sharded.key().typeName()),
-                    "Both must be integers, both text or varchar, both char, or both uuid.");
-        }
-        if (shardCount.filter(count -> count != sharded.map().shardCount()).isPresent()) {
-            throw Call.invalid(
-                    "cannot co-locate with \"%s\", which has %d shards"
-                            .formatted(other.name(), sharded.map().shardCount()),
-                    "Leave shard_count out.");
-        }
-        return sharded;
-    }
-
-    /** A table that its key refers to decides; otherwise tables with like keys and as many shards go together. */
-    private Optional<Integer> defaultMap(Relation table, Column key, KeyType type, Optional<Integer> shardCount) {
-        Stream<Placement.Sharded> referenced = table.foreignKeys().stream()
-                .filter(foreign -> shardCount.isEmpty() && foreign.columns().contains(key.name()))
-                .flatMap(foreign -> catalog.relation(foreign.referencedTable()).flatMap(Relation::sharding).stream())
-                .filter(sharded -> sharded.keyType().hashesLike(type));
-        Stream<Placement.Sharded> alike = implicitMaps(type)
-                .filter(sharded -> sharded.map().shardCount() == shardCount.orElse(ShardMap.DEFAULT_SHARD_COUNT));
-        return Stream.concat(referenced, alike)
-                .map(sharded -> sharded.map().id())
-                .findFirst();
-    }
-
-    /** A table's placement for each map that was not made for a table alone, the oldest first. */
-    private Stream<Placement.Sharded> implicitMaps(KeyType type) {
-        List<Integer> implicit = ids("SELECT id FROM pgbraid.shard_map WHERE implicit");
-        return catalog.shardMaps().stream()
-                .filter(map -> implicit.contains(map.id()))
-                .flatMap(map -> catalog.tablesOf(map).stream().limit(1))
-                .flatMap(table -> table.sharding().stream())
-                .filter(sharded -> sharded.keyType().hashesLike(type));
-    }
-
-    private int newMap(Optional<Integer> shardCount, boolean implicit) {
-        int count = shardCount.orElse(ShardMap.DEFAULT_SHARD_COUNT);
-        if (count < 1 || count > MAX_SHARD_COUNT) {
-            throw Call.invalid(
-                    "shard_count must be between 1 and " + MAX_SHARD_COUNT, "The default of 256 suits most tables.");
-        }
-        List<Integer> nodes = ids("SELECT id FROM pgbraid.node WHERE state = 'active' ORDER BY id");
-        List<Integer> owners = IntStream.range(0, count)
-                .mapToObj(shard -> nodes.get(shard % nodes.size()))
-                .toList();
-        int id = catalog.shardMaps().stream().mapToInt(ShardMap::id).max().orElse(0) + 1;
-        change.runEverywhere("SELECT pgbraid.add_shard_map($1, $2, $3)", id, TextArray.format(owners), implicit);
-        return id;
-    }
-
-    private List<Integer> ids(String sql) {
-        return change.calls().read(catalog.home(), sql).stream()
-                .map(row -> Integer.valueOf(row[0]))
-                .toList();
-    }
 }

@@ -61,7 +61,7 @@ final class LayoutReports {
                                 INTEGER.named("colocation_group"),
                                 INTEGER.named("shard"),
                                 TEXT.named("node"),
-                                TEXT.named("tables")),
+                                TEXT.named("tables"), TEXT.named("bound")),
                         context -> shards(context.scope().catalog())));
     }
 
@@ -119,8 +119,8 @@ final class LayoutReports {
                     .sorted()
                     .collect(Collectors.joining(", "));
             for (int shard = 0; shard < map.shardCount(); shard++) {
-                rows.add(
-                        List.of(map.id(), shard, catalog.node(map.nodeOf(shard)).name(), tables));
+                Optional<String> bound = shard == 0 ? Optional.empty() : map.slicing().bounds().stream().skip(shard - 1).findFirst();
+rows.add(List.of(map.id(), shard, catalog.node(map.nodeOf(shard)).name(), tables, bound));
             }
         }
         return rows;

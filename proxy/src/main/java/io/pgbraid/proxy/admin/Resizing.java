@@ -94,10 +94,7 @@ final class Resizing {
     void moveShard() {
         SchemaChange change = SchemaChange.begin(context);
         Relation table = call.table(1, change.before());
-        ShardMap map = table.sharding()
-                .orElseThrow(
-                        () -> new PgException(SqlState.WRONG_OBJECT_TYPE, table.name() + " is not a sharded table"))
-                .map();
+ ShardMap map = sharding(table).map();
         int shard = Integer.parseInt(call.required(2, "shard"));
         if (shard < 0 || shard >= map.shardCount()) {
             throw Call.invalid(
@@ -110,6 +107,16 @@ final class Resizing {
         setState(target, "active");
         assign(change, map, owners);
         change.finish();
+    }
+
+    void splitShard() {
+        SchemaChange change = SchemaChange.begin(context);
+        new ShardMaps(change).split(sharding(call.table(1, change.before())), call.required(2, "key"));
+        change.finish();
+    }
+
+    private static Placement.Sharded sharding(Relation table) {
+        return table.sharding().orElseThrow(() -> new PgException(SqlState.WRONG_OBJECT_TYPE, table.name() + " is not a sharded table"));
     }
 
     /** Returns the moves. */

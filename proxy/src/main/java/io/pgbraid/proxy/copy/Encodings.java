@@ -30,6 +30,11 @@ final class Encodings {
         this.clientCharset = context.scope().charset();
     }
 
+    /** The server's encoding, as far as keys use it. */
+    Charset keyCharset() {
+        return server.equals("UTF8") ? UTF_8 : ISO_8859_1;
+    }
+
     String client() {
         return client;
     }

@@ -18,7 +18,8 @@ final class KeyReader {
     private final CopyFormat format;
     private final FieldReader fields;
     private final Encodings encodings;
-    private final Charset serverCharset;
+    private final TimeKeys times;
+private final Charset serverCharset;
     private final byte[] nullMarker;
     private final boolean neverNull;
     private final boolean quotedNull;
@@ -29,14 +30,14 @@ final class KeyReader {
             List<String> columns,
             CopyStatement copy,
             CopyFormat format,
-            Encodings encodings,
-            Catalog catalog) {
+            Encodings encodings, TimeKeys times) {
+ this.times = times;
         this.sharded = sharded;
         this.position = columns.indexOf(sharded.key().name());
         this.format = format;
         this.fields = new FieldReader(format);
         this.encodings = encodings;
-        this.serverCharset = catalog.builtIns().keyEncoding().orElse(ISO_8859_1);
+        this.serverCharset = encodings.keyCharset();
         this.nullMarker = encodings.toServer(format.nullMarker());
         this.neverNull = copy.forces("force_not_null", sharded.key().name());
         this.quotedNull = copy.forces("force_null", sharded.key().name());
@@ -54,7 +55,8 @@ final class KeyReader {
                 encodings.toServer(Arrays.copyOfRange(row.data(), start, fields.end(row, start)), format.encoding());
         byte[] value = fields.value(field);
         boolean isNull = Arrays.equals(field, nullMarker) ? !neverNull : quotedNull && Arrays.equals(value, nullMarker);
-        return sharded.keyOf(0, false, isNull ? null : value, serverCharset);
+        Optional<ShardKey> key = sharded.keyOf(0, false, isNull ? null : value, serverCharset);
+ return key.isEmpty() && sharded.keyType().isTime() ? times.read(new String(value, serverCharset), sharded) : key;
     }
 
     /** Binary text is in the client's encoding, whatever the ENCODING option says. */

@@ -36,7 +36,7 @@ final class Loader {
     private final Map<NodeId, NodeFeed> feeds = new LinkedHashMap<>();
     private boolean expectsHeader;
 
-    Loader(TaskContext context, CopyStatement copy, Relation table, CopyFormat format, Encodings encodings) {
+    Loader(TaskContext context, CopyStatement copy, Relation table, CopyFormat format, Encodings encodings, TimeKeys times) {
         this.context = context;
         this.copy = copy;
         this.format = format;
@@ -45,7 +45,7 @@ final class Loader {
         this.given = copy.columns(table);
         this.defaults = new DefaultFiller(context, table, given, format, encodings);
         this.keys = table.sharding()
-                .map(sharded -> new KeyReader(sharded, defaults.columns(), copy, format, encodings, catalog));
+                .map(sharded -> new KeyReader(sharded, defaults.columns(), copy, format, encodings, times));
         this.splitter = RowSplitter.of(format, given.size(), catalog.builtIns().serverVersion());
         this.expectsHeader = format.header() || format.isBinary();
     }

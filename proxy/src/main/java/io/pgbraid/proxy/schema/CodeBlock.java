@@ -115,6 +115,11 @@ final class CodeBlock {
         return !schemaStatements.isEmpty();
     }
 
+    boolean endsTransactions() {
+        return IntStream.range(0, body.size())
+                .anyMatch(token -> Tokens.isAny(body, token, "commit", "rollback") && Tokens.isAny(body, token + 1, ";", "and"));
+    }
+
     List<SqlText> schemaStatements() {
         return schemaStatements;
     }

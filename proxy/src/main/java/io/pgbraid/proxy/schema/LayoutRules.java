@@ -14,7 +14,9 @@ import java.util.stream.Stream;
 
 /** What must hold of a catalog for each node to enforce every constraint from its own rows. */
 final class LayoutRules {
-    private final Catalog catalog;
+    private static final int FULL_PRECISION = 6;
+
+private final Catalog catalog;
 
     LayoutRules(Catalog catalog) {
         this.catalog = catalog;
@@ -69,10 +71,19 @@ final class LayoutRules {
                     "the shard key of table \"%s\" cannot be a generated column".formatted(table.name()),
                     "Choose a column that statements give a value to.");
         }
-        return Optional.empty();
-    }
+        if (table.sharding().filter(LayoutRules::roundsTimes).isPresent()) {
+ return refusal(
+ "the shard key of table \"%s\" cannot be a timestamp that rounds".formatted(table.name()),
+ "Give the column the full precision of 6.");
+ }
+ return Optional.empty();
+ }
 
-    private Optional<PgException> ofParent(Relation table, long parentOid) {
+ private static boolean roundsTimes(Placement.Sharded table) {
+ return table.keyType().isTime() && table.key().typeModifier() >= 0 && table.key().typeModifier() < FULL_PRECISION;
+ }
+
+ private Optional<PgException> ofParent(Relation table, long parentOid) {
         return catalog.relation(parentOid)
                 .filter(parent -> !isPlacedAlike(table, parent))
                 .flatMap(parent -> refusal(

@@ -93,9 +93,11 @@ final class RowMover {
         }
     }
 
+    /** A split renumbers the shards, but leaves every key on its node. */
     private boolean isDisplaced(Relation table) {
         return before.relation(table.oid())
-                .filter(old -> !owners(old).equals(owners(table)) || old.isReference() != table.isReference())
+                .filter(old -> !old.placement().kind().equals(table.placement().kind())
+                        || (owners(old).size() == owners(table).size() && !owners(old).equals(owners(table))))
                 .isPresent();
     }
 

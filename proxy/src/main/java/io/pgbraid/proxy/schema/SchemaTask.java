@@ -68,9 +68,12 @@ public final class SchemaTask implements Task {
         CodeBlock block = new CodeBlock(context.statement(), context.scope());
         block.check();
         SqlText statement = block.statement();
-        return block.changesSchema()
-                ? change(context, statement, statement, block.schemaStatements())
-                : onHome(context);
+        if (block.changesSchema()) {
+ return change(context, statement, statement, block.schemaStatements());
+ }
+ return block.endsTransactions()
+ ? NodeCalls.await(context.nodes().runAlone(context.scope().catalog().home(), statement.text())).tag()
+ : onHome(context);
     }
 
     private static String onHome(TaskContext context) {

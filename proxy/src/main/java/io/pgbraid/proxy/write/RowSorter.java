@@ -26,7 +26,7 @@ final class RowSorter {
 
     /** @param text as a node prints a value of the key's type */
     static ShardKey keyOf(@Nullable String text, Placement.Sharded table) {
-        return text == null ? ShardKey.NULL : table.keyOfText(text).orElseThrow();
+        return text == null ? ShardKey.NULL : table.keyOfText(text).orElseThrow(table::unreadableKey);
     }
 
     void add(@Nullable String key, String line) {

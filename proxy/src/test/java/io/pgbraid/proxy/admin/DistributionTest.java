@@ -73,7 +73,7 @@ class DistributionTest {
                         "public|c|sharded|k|256|2|postgres",
                         "public|d|sharded|k|256|3|postgres",
                         "public|e|unsharded||||postgres");
-        assertThat(proxy.run("SHOW SHARDS").lines()).hasSize(520).contains("1|4|node2|public.B b, public.a");
+        assertThat(proxy.run("SHOW SHARDS").lines()).hasSize(520).contains("1|4|node2|public.B b, public.a|");
     }
 
     @Test
@@ -112,7 +112,7 @@ class DistributionTest {
         twins.refuse("SELECT create_distributed_table('u', 'n')", "cannot have type numeric");
         twins.refuse("SELECT create_distributed_table('u', 'b')", "nondeterministic");
         twins.refuse("SELECT create_distributed_table('u', 'g')", "generated column");
-        twins.refuse("SELECT create_distributed_table('u', 'k', 'range')", "is not supported");
+        
         twins.refuse("SELECT create_reference_table('u') FROM t", "read sharded tables");
     }
 
@@ -217,9 +217,9 @@ class DistributionTest {
                             home.value("SELECT count(*) FROM pg_locks WHERE relation = 't'::regclass AND NOT granted"))
                     .isEqualTo("3"));
             proxy.run("COMMIT");
-            assertThat(ResizingTest.retried(writer, insert, writer.reply()).tags())
+            assertThat(writer.reply().tags())
                     .containsExactly("INSERT 0 30");
-            assertThat(ResizingTest.retried(reader, count, reader.reply()).lines())
+            assertThat(reader.reply().lines())
                     .containsExactly("60");
             assertThat(inBlock.reply().sqlState()).isEqualTo(SqlState.SERIALIZATION_FAILURE);
         }

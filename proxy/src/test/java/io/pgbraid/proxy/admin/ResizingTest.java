@@ -144,9 +144,7 @@ class ResizingTest {
             CompletableFuture<Integer> deposits = CompletableFuture.supplyAsync(
                     () -> repeat(
                             running,
-                            round -> assertThat(retried(
-                                                    writer,
-                                                    "UPDATE accounts SET balance = balance + 1 WHERE id = "
+                            round -> assertThat(writer.run("UPDATE accounts SET balance = balance + 1 WHERE id = "
                                                             + (1 + round % 500))
                                             .tags())
                                     .containsExactly("UPDATE 1")),
@@ -154,7 +152,7 @@ class ResizingTest {
             CompletableFuture<Integer> counts = CompletableFuture.supplyAsync(
                     () -> repeat(
                             running,
-                            round -> assertThat(retried(reader, "SELECT count(*) FROM accounts")
+                            round -> assertThat(reader.run("SELECT count(*) FROM accounts")
                                             .lines())
                                     .containsExactly("500")),
                     threads);
@@ -176,15 +174,6 @@ class ResizingTest {
             assertThat(admin.value("SELECT sum(balance) FROM accounts")).isEqualTo(acknowledged);
             assertThat(admin.run("SELECT * FROM pgbraid.verify()").lines()).isEmpty();
         }
-    }
-
-    private static Response retried(WireClient client, String sql) {
-        return retried(client, sql, client.simple(sql));
-    }
-
-    /** A statement that a change of placement has interrupted may ask to be sent again. */
-    static Response retried(WireClient client, String sql, Response answer) {
-        return SqlState.SERIALIZATION_FAILURE.equals(answer.sqlState()) ? retried(client, sql) : answer;
     }
 
     private static int repeat(AtomicBoolean running, Consumer<Integer> action) {

@@ -264,7 +264,7 @@ class SchemaTaskTest {
                 END $$""",
                 "SELECT sum(w) FROM t",
                 "CREATE TABLE local (a int)",
-                "DO 'BEGIN INSERT INTO local VALUES (1); END' LANGUAGE plpgsql",
+                "DO 'BEGIN INSERT INTO local VALUES (1); COMMIT; END' LANGUAGE plpgsql",
                 "DO $$ BEGIN CREATE TEMP TABLE scrap (a int); INSERT INTO scrap TABLE local; DROP TABLE scrap; END $$",
                 "TABLE local");
         twins.refuse("DO $$ BEGIN DELETE FROM t; END $$", "only part of the data");

@@ -9,7 +9,7 @@ import java.util.Optional;
 import java.util.function.Consumer;
 
 /** Something in a statement that narrows the rows of a sharded table to some keys or shards. */
-public sealed interface KeyChoice permits KeyValue, ShardNumber {
+public sealed interface KeyChoice permits KeyValue, KeyRange, ShardNumber {
     /** The keys that this execution names, NULL included; empty if only a node can tell, or would reject the value. */
     Optional<List<ShardKey>> keys(Placement.Sharded table, Bindings bindings);
 

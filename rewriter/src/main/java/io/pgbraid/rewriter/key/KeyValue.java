@@ -110,6 +110,9 @@ public final class KeyValue implements KeyChoice {
                     case "varchar" -> KeyType.VARCHAR;
                     case "bpchar" -> KeyType.CHAR;
                     case "uuid" -> KeyType.UUID;
+case "date" -> KeyType.DATE;
+case "timestamp" -> KeyType.TIMESTAMP;
+case "timestamptz" -> KeyType.TIMESTAMPTZ;
                     default -> null;
                 });
     }
@@ -150,10 +153,19 @@ public final class KeyValue implements KeyChoice {
                     ? string(text).flatMap(elements -> ArrayKeys.ofText(elements, table))
                     : signed(literal(text, table));
         }
-        return parameter(text, bindings.parameters())
+        return parameter(text, bindings.parameters(), type)
                 .flatMap(parameter -> array
                         ? ArrayKeys.ofParameter(parameter, table, bindings.charset())
                         : signed(scalar(parameter, table, bindings.charset())));
+    }
+
+    /** Whether the constant may be a fraction, and its key only the nearest integer. */
+    boolean mayBeRounded(Bindings bindings) {
+        SqlText text = origin == null ? bindings.statement() : origin;
+        int number = text.parameterNumber(token);
+        return number == 0
+                ? text.kind(token) == TokenKind.NUMBER
+                : bindings.parameters().get(number - 1).type() == NumericKeys.TYPE;
     }
 
     private Optional<List<ShardKey>> signed(Optional<ShardKey> key) {
@@ -185,14 +197,14 @@ public final class KeyValue implements KeyChoice {
         return national ? Optional.empty() : text.string(token);
     }
 
-    private Optional<Parameter> parameter(SqlText text, List<Parameter> parameters) {
+    private Optional<Parameter> parameter(SqlText text, List<Parameter> parameters, KeyType type) {
         int number = text.parameterNumber(token);
         if (number < 1 || number > parameters.size()) {
             return Optional.empty();
         }
         Parameter parameter = parameters.get(number - 1);
         // Another use of an untyped parameter may give it another type, and so another meaning to its bytes.
-        return parameter.binary() && parameter.type() == 0 && isUsedElsewhere(text, number)
+        return (parameter.binary() || type.isTime()) && parameter.type() == 0 && isUsedElsewhere(text, number)
                 ? Optional.empty()
                 : Optional.of(parameter);
     }

@@ -1,9 +1,13 @@
 package io.pgbraid.rewriter.locate;
 
+import io.pgbraid.metadata.catalog.Placement;
+import io.pgbraid.metadata.catalog.Slicing;
 import io.pgbraid.rewriter.key.KeyChoice;
+import io.pgbraid.rewriter.key.KeyRange;
 import io.pgbraid.rewriter.key.KeyValue;
 import io.pgbraid.rewriter.key.ShardNumber;
 import io.pgbraid.rewriter.syntax.Expression;
+import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -31,7 +35,8 @@ final class Filter {
     /** Also walks the condition's subqueries. */
     void apply(@Nullable Expression condition) {
         if (condition instanceof Expression.And and) {
-            and.operands().forEach(this::apply);
+            ranges(and.operands()).forEach(KeyColumn::restrictTo);
+and.operands().forEach(this::apply);
         } else if (condition instanceof Expression.QuantifiedSubquery in
                 && in.operator().equals("=")
                 && !in.all()) {
@@ -74,7 +79,8 @@ final class Filter {
     private Map<KeyColumn, List<KeyChoice>> allowedValues(Expression condition) {
         Map<KeyColumn, List<KeyChoice>> allowed = new HashMap<>();
         if (condition instanceof Expression.And and) {
-            and.operands().forEach(operand -> allowedValues(operand).forEach(allowed::putIfAbsent));
+            ranges(and.operands()).forEach(allowed::put);
+ and.operands().forEach(operand -> allowedValues(operand).forEach((key, values) -> allowed.merge(key, values, KeyColumn::narrower)));
         } else if (condition instanceof Expression.Or or) {
             return union(or.operands().stream().map(this::allowedValues).toList());
         } else if (condition instanceof Expression.InList in && !in.negated()) {
@@ -87,6 +93,7 @@ final class Filter {
                 && !any.all()) {
             allow(any.operand(), KeyValue.ofArray(any.array()), allowed);
         } else {
+            allowed.putAll(ranges(List.of(condition)));
             forEachPair(condition, (left, right) -> {
                 allow(left, KeyValue.of(right).map(List::of), allowed);
                 allow(right, KeyValue.of(left).map(List::of), allowed);
@@ -111,6 +118,33 @@ final class Filter {
                     context.located(values.get().stream()
                             .map(number -> ShardNumber.of(shardOf.get(), number, context.scope()))
                             .toList()));
+        }
+    }
+
+    /** The range that these conditions together hold each key to, if its table is sharded by range. */
+    private Map<KeyColumn, List<KeyChoice>> ranges(List<Expression> conditions) {
+        Map<KeyColumn, List<KeyRange.Limit>> limits = new HashMap<>();
+        for (Expression condition : conditions) {
+            if (condition instanceof Expression.Between between && !between.negated() && !between.symmetric()) {
+                limit(between.operand(), ">=", true, between.low(), limits);
+                limit(between.operand(), "<=", true, between.high(), limits);
+            } else if (condition instanceof Expression.Operator test && test.operands().size() == 2) {
+                limit(test.operands().get(0), test.name(), true, test.operands().get(1), limits);
+                limit(test.operands().get(1), test.name(), false, test.operands().get(0), limits);
+            }
+        }
+        Map<KeyColumn, List<KeyChoice>> ranges = new HashMap<>();
+        limits.forEach((key, own) -> ranges.put(key, context.located(List.of(new KeyRange(own)))));
+        return ranges;
+    }
+
+    private void limit(Expression operand, String operator, boolean keyFirst, Expression bound, Map<KeyColumn, List<KeyRange.Limit>> limits) {
+        KeyColumn key = context.field(operand).key();
+        Placement.Sharded table = key == null || !filtered.contains(key) ? null : key.table();
+        if (key != null && table != null && table.map().slicing() instanceof Slicing.ByRange) {
+            KeyValue.of(bound)
+                    .flatMap(value -> KeyRange.Limit.of(operator, keyFirst, value))
+                    .ifPresent(limit -> limits.computeIfAbsent(key, unused -> new ArrayList<>()).add(limit));
         }
     }
 

@@ -3,6 +3,7 @@ package io.pgbraid.rewriter.locate;
 import io.pgbraid.metadata.catalog.KeyType;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.rewriter.key.KeyChoice;
+import io.pgbraid.rewriter.key.KeyRange;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Deque;
@@ -68,12 +69,19 @@ final class KeyColumn {
     /** Only these values matter. Of several such lists, each is enough, so the shortest is kept. */
     void restrictTo(List<KeyChoice> allowed) {
         spread(
-                column -> column.values == null || allowed.size() < column.values.size(),
+                column -> column.values == null || breadth(allowed) < breadth(column.values),
                 column -> column.values = allowed);
     }
 
-    @Nullable
-    List<KeyChoice> values() {
+    static List<KeyChoice> narrower(List<KeyChoice> first, List<KeyChoice> second) {
+        return breadth(second) < breadth(first) ? second : first;
+    }
+
+    private static int breadth(List<KeyChoice> choices) {
+        return choices.stream().anyMatch(KeyRange.class::isInstance) ? Integer.MAX_VALUE : choices.size();
+    }
+
+    @Nullable List<KeyChoice> values() {
         return values;
     }
 

@@ -3,6 +3,7 @@ package io.pgbraid.rewriter.lower;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.ShardKey;
+import io.pgbraid.metadata.catalog.Slicing;
 import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Locus;
 import io.pgbraid.rewriter.algebra.PgJoin;
@@ -17,6 +18,7 @@ import io.pgbraid.rewriter.deparse.SqlWriter;
 import io.pgbraid.rewriter.key.Bindings;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.locate.Pin;
 import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.physical.JoinKind;
 import io.pgbraid.rewriter.physical.NodeSource;
@@ -100,7 +102,12 @@ final class Fragments {
             List<KeyTest> tests = Expressions.conjuncts(filter.getCondition()).stream()
                     .flatMap(conjunct -> KeyTest.of(conjunct, spread).stream())
                     .toList();
-            return (node, bindings) -> tests.stream().allMatch(test -> test.mayHold(node, bindings));
+            BiPredicate<NodeId, Bindings> ownsKeys = (node, bindings) -> tests.stream().allMatch(test -> test.mayHold(node, bindings));
+ if (!(spread.placement().map().slicing() instanceof Slicing.ByRange)) {
+ return ownsKeys;
+ }
+ Pin range = new Pin(spread.placement(), List.of(KeyTest.range(Expressions.conjuncts(filter.getCondition()), spread)), false);
+ return ownsKeys.and((node, bindings) -> range.nodes(bindings).contains(node));
         }
         JoinKind kind = relation instanceof PgJoin join ? join.kind() : null;
         boolean needsAll = kind == JoinKind.INNER || kind == JoinKind.SEMI;

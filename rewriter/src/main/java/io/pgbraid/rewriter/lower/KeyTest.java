@@ -9,11 +9,13 @@ import io.pgbraid.rewriter.algebra.Scalars;
 import io.pgbraid.rewriter.deparse.Holes;
 import io.pgbraid.rewriter.deparse.ScalarWriter;
 import io.pgbraid.rewriter.key.Bindings;
+import io.pgbraid.rewriter.key.KeyRange;
 import io.pgbraid.rewriter.key.KeyValue;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.Parser;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
@@ -43,6 +45,27 @@ record KeyTest(Placement.Sharded table, List<KeyValue> values) {
         return keyFirst && Set.of("=", "in", "= any").contains(name)
                 ? union(operands.stream().skip(1).map(operand -> constant(operand, name.equals("= any"))), table)
                 : Optional.empty();
+    }
+
+    /** What the inequalities among these conditions say of the key. */
+    static KeyRange range(List<RexNode> conditions, Locus.Spread table) {
+        List<KeyRange.Limit> limits = new ArrayList<>();
+        for (RexNode condition : conditions) {
+            List<RexNode> operands = Expressions.operands(condition);
+            String name = Expressions.name(condition);
+            if (name.equals("between") && table.isKey(operands.get(0))) {
+                limit(">=", true, operands.get(1)).ifPresent(limits::add);
+                limit("<=", true, operands.get(2)).ifPresent(limits::add);
+            } else if (operands.size() == 2 && operands.stream().anyMatch(table::isKey)) {
+                boolean keyFirst = table.isKey(operands.get(0));
+                limit(name, keyFirst, operands.get(keyFirst ? 1 : 0)).ifPresent(limits::add);
+            }
+        }
+        return new KeyRange(limits);
+    }
+
+    private static Optional<KeyRange.Limit> limit(String operator, boolean keyFirst, RexNode bound) {
+        return constant(bound, false).flatMap(values -> KeyRange.Limit.of(operator, keyFirst, values.get(0)));
     }
 
     private static Optional<KeyTest> union(Stream<Optional<List<KeyValue>>> parts, Locus.Spread table) {

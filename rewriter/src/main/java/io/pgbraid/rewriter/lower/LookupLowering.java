@@ -151,7 +151,9 @@ final class LookupLowering {
             return Optional.empty();
         }
         return IntStream.range(0, keys.size())
-                .filter(index -> spread.joinKeys().get(keys.get(index).right()))
+                // The proxy cannot read every spelling of a time.
+.filter(index -> !spread.placement().keyType().isTime())
+.filter(index -> spread.joinKeys().get(keys.get(index).right()))
                 .mapToObj(index -> lowering.fragments.partitioning(spread, index))
                 .findFirst();
     }

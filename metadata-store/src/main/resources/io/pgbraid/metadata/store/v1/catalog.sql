@@ -33,7 +33,9 @@ BEGIN
     RETURN QUERY
     SELECT ARRAY['node', id::text, name, host, port::text, database] FROM pgbraid.node
     WHERE state <> 'removed' ORDER BY id;
-    RETURN QUERY SELECT ARRAY['map', id::text, owners::text] FROM pgbraid.shard_map ORDER BY id;
+    RETURN QUERY
+    SELECT ARRAY['map', id::text, owners::text, method, key_type::oid::text, bounds::text]
+    FROM pgbraid.shard_map ORDER BY id;
     RETURN QUERY
     SELECT ARRAY['placement', relation::oid::text, shard_map::text, key_name::text, key_number::text]
     FROM pgbraid.placement;

@@ -66,16 +66,38 @@ BEGIN
 END $$;
 
 -- A map that nothing uses is dropped at the end of the change.
-CREATE FUNCTION pgbraid.add_shard_map(id integer, owners integer[], implicit boolean) RETURNS void
+CREATE FUNCTION pgbraid.add_shard_map(
+    id integer, owners integer[], implicit boolean,
+    method text DEFAULT 'hash', key_type oid DEFAULT NULL, bounds text[] DEFAULT NULL) RETURNS void
 LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
-    INSERT INTO pgbraid.shard_map VALUES ($1, $2, $3)
+    INSERT INTO pgbraid.shard_map VALUES ($1, $2, $3, $4, $5, $6)
 $$;
 
-CREATE FUNCTION pgbraid.assign_shards(map integer, owners integer[]) RETURNS void
+CREATE FUNCTION pgbraid.assign_shards(map integer, owners integer[], bounds text[] DEFAULT NULL) RETURNS void
 LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
     SELECT pgbraid.require_admin();
-    UPDATE pgbraid.shard_map SET owners = $2 WHERE id = $1;
+    UPDATE pgbraid.shard_map SET owners = $2, bounds = coalesce($3, bounds) WHERE id = $1;
 $$;
+
+-- In order, each once, and in a spelling that no setting changes.
+CREATE FUNCTION pgbraid.canonical_bounds(bounds anyarray) RETURNS text[]
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET DateStyle = 'ISO' SET TimeZone = 'UTC' AS $$
+BEGIN
+    IF cardinality(bounds) = 0 OR EXISTS (SELECT FROM unnest(bounds) bound WHERE bound IS NULL) THEN
+        RAISE invalid_parameter_value USING MESSAGE = 'bounds must list at least one key, and no NULL';
+    END IF;
+    RETURN ARRAY(SELECT bound::text AS spelling FROM unnest(bounds) bound GROUP BY bound ORDER BY bound);
+END $$;
+
+-- A date or time as a session with these settings reads it, in the form that the proxy reads.
+CREATE FUNCTION pgbraid.iso_text(value text, type regtype, date_style text, time_zone text) RETURNS text
+LANGUAGE plpgsql SET DateStyle = 'ISO' SET TimeZone = 'UTC' AS $$
+BEGIN
+    PERFORM set_config('DateStyle', date_style, true), set_config('TimeZone', time_zone, true);
+    PERFORM set_config('DateStyle', 'ISO', true);
+    EXECUTE format('SELECT $1::%s::text', type) INTO value USING value;
+    RETURN value;
+END $$;
 
 CREATE FUNCTION pgbraid.enter_node(id integer, name text, host text, port integer, database text) RETURNS void
 LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$

@@ -17,13 +17,14 @@ BEGIN
 END $$;
 
 CREATE FUNCTION pgbraid.create_distributed_table(
-    table_name regclass, distribution_column text, distribution_type text DEFAULT 'hash',
-    colocate_with text DEFAULT 'default', shard_count integer DEFAULT NULL) RETURNS void LANGUAGE plpgsql AS $$
+    table_name regclass, distribution_column text, distribution_type text DEFAULT NULL,
+    colocate_with text DEFAULT 'default', shard_count integer DEFAULT NULL, bounds text[] DEFAULT NULL)
+RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
     PERFORM pgbraid.command('create_distributed_table', table_name::oid::text, distribution_column, distribution_type,
         CASE WHEN lower(colocate_with) IN ('default', 'none') THEN lower(colocate_with)
              ELSE colocate_with::regclass::oid::text END,
-        shard_count::text);
+        shard_count::text, bounds::text);
 END $$;
 
 CREATE FUNCTION pgbraid.create_reference_table(table_name regclass) RETURNS void LANGUAGE plpgsql AS $$
@@ -65,6 +66,11 @@ BEGIN
     PERFORM pgbraid.command('move_shard', table_name::oid::text, shard::text, node);
 END $$;
 
+CREATE FUNCTION pgbraid.split_shard(table_name regclass, key text) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM pgbraid.command('split_shard', table_name::oid::text, key);
+END $$;
+
 CREATE FUNCTION pgbraid.rebalance(dry_run boolean DEFAULT false)
 RETURNS TABLE (colocation_group integer, shard integer, source text, target text, bytes bigint) LANGUAGE sql AS $$
     SELECT result[1]::integer, result[2]::integer, result[3], result[4], result[5]::bigint
@@ -83,11 +89,14 @@ $$;
 CREATE FUNCTION pgbraid.shard_of(table_name regclass, key text) RETURNS integer
 LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
 DECLARE
-    key_type regtype;
-    key_length integer;
-    shards integer;
+    map record;
+    shard integer;
 BEGIN
-    SELECT atttypid, atttypmod - 4, cardinality(owners) INTO key_type, key_length, shards
+    SELECT CASE WHEN atttypid IN ('int2'::regtype, 'int4'::regtype) THEN 'int8' WHEN atttypid = 'varchar'::regtype THEN 'text'
+                ELSE (SELECT typname FROM pg_catalog.pg_type WHERE oid = atttypid) END AS type,
+        CASE WHEN atttypid = 'varchar'::regtype THEN atttypmod - 4 END AS length,
+        cardinality(owners) AS shards, method, bounds
+    INTO map
     FROM pgbraid.placement
     JOIN pgbraid.shard_map ON id = shard_map
     JOIN pg_catalog.pg_attribute ON attrelid = relation AND attname = key_name
@@ -95,13 +104,21 @@ BEGIN
     IF NOT FOUND THEN
         RAISE wrong_object_type USING MESSAGE = format('%s is not a sharded table', table_name);
     END IF;
-    RETURN coalesce((CASE
-        WHEN key_type = 'uuid'::regtype THEN uuid_hash_extended(key::uuid, 0)
-        WHEN key_type = 'bpchar'::regtype THEN hashbpcharextended(key::bpchar COLLATE "C", 0)
-        WHEN key_type = 'varchar'::regtype AND key_length > 0 AND length(rtrim(key)) <= key_length
-            THEN hashtextextended(left(key, key_length) COLLATE "C", 0)
-        WHEN key_type IN ('text'::regtype, 'varchar'::regtype) THEN hashtextextended(key COLLATE "C", 0)
-        ELSE hashint8extended(key::bigint, 0) END & 9223372036854775807) % shards, 0);
+    IF map.length > 0 AND length(rtrim(key)) <= map.length THEN
+        key := left(key, map.length);
+    END IF;
+    IF map.method = 'hash' THEN
+        shard := (CASE map.type
+            WHEN 'uuid' THEN uuid_hash_extended(key::uuid, 0)
+            WHEN 'bpchar' THEN hashbpcharextended(key::bpchar COLLATE "C", 0)
+            WHEN 'text' THEN hashtextextended(key COLLATE "C", 0)
+            ELSE hashint8extended(key::bigint, 0) END & 9223372036854775807) % map.shards;
+    ELSE
+        EXECUTE format(CASE map.method WHEN 'range' THEN 'SELECT width_bucket($1::%1$s, $2::%1$s[])'
+                                       ELSE 'SELECT array_position($2::%1$s[], $1::%1$s)' END, map.type)
+        INTO shard USING key, map.bounds;
+    END IF;
+    RETURN coalesce(shard, 0);
 END $$;
 
 CREATE FUNCTION pgbraid.shard_of(table_name regclass, key bigint) RETURNS integer LANGUAGE sql STABLE PARALLEL SAFE
@@ -109,6 +126,15 @@ RETURN pgbraid.shard_of(table_name, key::text);
 
 CREATE FUNCTION pgbraid.shard_of(table_name regclass, key uuid) RETURNS integer LANGUAGE sql STABLE PARALLEL SAFE
 RETURN pgbraid.shard_of(table_name, key::text);
+
+CREATE FUNCTION pgbraid.shard_of(table_name regclass, key date) RETURNS integer LANGUAGE sql STABLE PARALLEL SAFE
+RETURN pgbraid.shard_of(table_name, to_json(key) #>> '{}');
+
+CREATE FUNCTION pgbraid.shard_of(table_name regclass, key timestamp) RETURNS integer LANGUAGE sql STABLE PARALLEL SAFE
+RETURN pgbraid.shard_of(table_name, to_json(key) #>> '{}');
+
+CREATE FUNCTION pgbraid.shard_of(table_name regclass, key timestamptz) RETURNS integer LANGUAGE sql STABLE PARALLEL SAFE
+RETURN pgbraid.shard_of(table_name, to_json(key) #>> '{}');
 
 -- The calls that give a restored schema this layout. Tables come after those that they refer to.
 CREATE FUNCTION pgbraid.layout_statements() RETURNS SETOF text LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
@@ -124,6 +150,8 @@ CREATE FUNCTION pgbraid.layout_statements() RETURNS SETOF text LANGUAGE sql STAB
     SELECT 'SELECT ' || call || ';' FROM (
         SELECT place, CASE
             WHEN r.shard_map IS NULL THEN format('create_reference_table(%L)', r.relation)
+            WHEN r.relation = l.relation AND method <> 'hash' THEN format(
+                'create_distributed_table(%L, %L, %L, bounds => %L)', r.relation, key_name, method, bounds)
             WHEN r.relation = l.relation THEN format(
                 'create_distributed_table(%L, %L, colocate_with => %L, shard_count => %s)',
                 r.relation, key_name, CASE WHEN implicit THEN 'default' ELSE 'none' END, cardinality(owners))

@@ -18,11 +18,16 @@ CREATE TABLE pgbraid.node (
     state text NOT NULL DEFAULT 'active' CHECK (state IN ('active', 'draining', 'removed'))
 );
 
--- Shard n is on the node owners[n + 1]. New tables join the oldest implicit map that suits them.
+-- Shard n is on the node owners[n + 1]. New tables join the oldest implicit map that suits them. By range, shard n
+-- begins at bounds[n]; by list, it is that one key. Shard 0 has the rest.
 CREATE TABLE pgbraid.shard_map (
     id integer PRIMARY KEY,
     owners integer[] NOT NULL,
-    implicit boolean NOT NULL
+    implicit boolean NOT NULL,
+    method text NOT NULL CHECK (method IN ('hash', 'range', 'list')),
+    key_type regtype,
+    bounds text[],
+    CHECK (cardinality(owners) = cardinality(bounds) + 1)
 );
 
 -- A row without a map is a reference table. A regclass follows renames, and is dumped as a name. The key's name
