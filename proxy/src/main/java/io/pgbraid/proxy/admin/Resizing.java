@@ -136,12 +136,12 @@ final class Resizing {
         List<List<String>> moves = new ArrayList<>();
         for (ShardMap map : catalog.shardMaps()) {
             long[] bytes = shardSizes(catalog, map);
+String table = catalog.tablesOf(map).stream().findFirst().map(Relation::qualifiedName).orElse("");
             List<NodeId> owners =
                     strategy.apply(new Balancer(map.owners(), bytes, nodes)).owners();
             for (int shard = 0; shard < owners.size(); shard++) {
                 if (!owners.get(shard).equals(map.nodeOf(shard))) {
-                    moves.add(Stream.of(
-                                    map.id(),
+                    moves.add(Stream.of(table,
                                     shard,
                                     catalog.node(map.nodeOf(shard)).name(),
                                     catalog.node(owners.get(shard)).name(),

@@ -136,7 +136,7 @@ final class CodeBlock {
                         Effect.SHARDED,
                         Effect.UNSHARDED,
                         Effect.WRITES,
-                        Effect.HIDDEN_SHARDS,
+                        Effect.HIDDEN_SHARDS, Effect.DECLARED_SHARDS,
                         Effect.UNROUTABLE,
                         Effect.CHANGES_SCHEMA,
                         Effect.DRAWS_SEQUENCES,

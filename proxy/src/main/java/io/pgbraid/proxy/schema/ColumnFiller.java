@@ -170,6 +170,9 @@ final class ColumnFiller {
             throw refusal;
         });
         if (addition.table().isReference()) {
+if (effects.has(Effect.DECLARED_SHARDS)) {
+throw unfillable(addition.table());
+}
             if (effects.hasAny(Effect.VOLATILE, Effect.TRANSACTION_TIME, Effect.NEEDS_HOME)) {
                 unequalCopies.add(addition.table());
             }
@@ -232,7 +235,7 @@ final class ColumnFiller {
                     || before.relation(table.oid()).isEmpty()) {
                 continue;
             }
-            if (effects.has(Effect.HIDDEN_SHARDS) || (table.isSharded() && effects.has(Effect.NEEDS_HOME))) {
+            if (effects.has(table.isReference() ? Effect.DECLARED_SHARDS : Effect.NEEDS_HOME) || effects.has(Effect.HIDDEN_SHARDS)) {
                 throw unfillable(table);
             }
             if (table.isReference() && effects.hasAny(Effect.VOLATILE, Effect.TRANSACTION_TIME, Effect.NEEDS_HOME)) {

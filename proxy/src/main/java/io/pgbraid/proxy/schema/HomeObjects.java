@@ -51,7 +51,8 @@ final class HomeObjects {
                 || (targets.items().isEmpty() && isInTemporarySchema(objectName(text)))) {
             return Optional.empty();
         }
-        List<Span> shared = targets.items().stream()
+        requireNoTemporaryTemplate(text);
+List<Span> shared = targets.items().stream()
                 .filter(item -> !isTemporary(targets.name(item)))
                 .toList();
         if (shared.size() == targets.items().size()) {
@@ -72,11 +73,20 @@ final class HomeObjects {
         Effects effects = new Reach(scope).ofSpan(text, new Span(1, text.size()));
         boolean holdsQuery = Tokens.isAny(text, objectKind(text), "view", "rule", "policy");
         if (scope.catalog().nodes().size() > 1
-                && (effects.hasAny(Effect.HIDDEN_SHARDS, Effect.KEYED_CALL, Effect.UNROUTABLE)
+                && (effects.hasAny(Effect.HIDDEN_SHARDS, Effect.DECLARED_SHARDS, Effect.KEYED_CALL, Effect.UNROUTABLE)
                         || (holdsQuery && effects.hasAny(Effect.SHARDED, Effect.REFERENCE)))) {
             throw PgException.refusal(
                     "the definition of a temporary object cannot use distributed tables",
                     "Use a WITH query, a permanent view, or CREATE TEMPORARY TABLE ... AS.");
+        }
+    }
+
+    private void requireNoTemporaryTemplate(SqlText text) {
+        for (int token = 0; token < text.size() && text.is(0, "create") && scope.catalog().nodes().size() > 1; token++) {
+            if (text.is(token, "like") && Tokens.isAny(text, token - 1, "(", ",") && isTemporary(Tokens.dottedName(text, token + 1))) {
+                throw PgException.refusal(
+                        "a permanent table cannot be made LIKE a temporary one", "List its columns, or use CREATE TABLE AS.");
+            }
         }
     }
 

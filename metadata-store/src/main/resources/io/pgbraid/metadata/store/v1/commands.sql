@@ -72,8 +72,8 @@ BEGIN
 END $$;
 
 CREATE FUNCTION pgbraid.rebalance(dry_run boolean DEFAULT false)
-RETURNS TABLE (colocation_group integer, shard integer, source text, target text, bytes bigint) LANGUAGE sql AS $$
-    SELECT result[1]::integer, result[2]::integer, result[3], result[4], result[5]::bigint
+RETURNS TABLE (table_name text, shard integer, source text, target text, bytes bigint) LANGUAGE sql AS $$
+    SELECT result[1], result[2]::integer, result[3], result[4], result[5]::bigint
     FROM pgbraid.command('rebalance', dry_run::text) result
 $$;
 

@@ -1,0 +1,51 @@
+package io.pgbraid.proxy.admin;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.pgbraid.embedded.EmbeddedNode;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.store.NodeUrl;
+import io.pgbraid.proxy.testing.TestCluster;
+import io.pgbraid.proxy.testing.WireClient;
+import java.util.List;
+import java.util.Map;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.Timeout;
+
+/** As on a managed service: no superuser anywhere. The nodes are databases of one server, and so share their roles. */
+@Timeout(60)
+class ManagedServiceTest {
+    private static final List<String> DATABASES = List.of("managed_a", "managed_b", "managed_c");
+
+    @Test
+    void runsAndGrowsWithoutASuperuser() {
+        try (TestCluster cluster = TestCluster.start(1)) {
+            EmbeddedNode server = cluster.node(0);
+            server.execute("postgres", "CREATE ROLE managed LOGIN CREATEROLE");
+            DATABASES.forEach(name -> server.execute("postgres", "CREATE DATABASE " + name + " OWNER managed"));
+            List<String> urls = DATABASES.stream().map(name -> server.url(name).replace("//postgres@", "//managed@")).toList();
+            int port = cluster.startProxy(cluster.config().nodes(urls.stream().limit(2).map(NodeUrl::parse).toList())).port();
+            try (WireClient client = WireClient.connect(port, Map.of("user", "managed", "database", "managed_a"))) {
+                Stream.of(
+                                "CREATE ROLE managed_reader LOGIN PASSWORD 'secret'",
+                                "GRANT CREATE ON DATABASE managed_a TO managed_reader",
+                                "ALTER DATABASE managed_a SET work_mem = '5MB'",
+                                "CREATE TABLE r AS SELECT generate_series(1, 5) AS id",
+                                "CREATE TABLE t AS SELECT generate_series(1, 90) AS k",
+                                "GRANT SELECT ON t, r TO managed_reader",
+                                "SELECT create_reference_table('r'), create_distributed_table('t', 'k')",
+                                "CREATE INDEX CONCURRENTLY ON t (k)",
+                                "SELECT pgbraid.add_node('" + urls.get(2) + "')",
+                                "SELECT pgbraid.rebalance()")
+                        .forEach(client::run);
+                assertThat(client.run("SELECT * FROM pgbraid.verify()").lines()).isEmpty();
+                assertThat(client.run("SHOW NODES").lines()).hasSize(3);
+            }
+            try (WireClient reader = WireClient.connect(port, Map.of("user", "managed_reader", "database", "managed_a"))) {
+                assertThat(reader.value("SELECT count(*) FROM t, r")).isEqualTo("450");
+                assertThat(reader.simple("SELECT pgbraid.rebalance()").sqlState()).isEqualTo(SqlState.INSUFFICIENT_PRIVILEGE);
+            }
+        }
+    }
+}
