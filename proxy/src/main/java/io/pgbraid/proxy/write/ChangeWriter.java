@@ -6,6 +6,7 @@ import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.locate.Access;
+import io.pgbraid.rewriter.locate.Pin;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.syntax.Syntax;
@@ -15,6 +16,7 @@ import io.pgbraid.rewriter.write.Draft;
 import io.pgbraid.rewriter.write.HomeDefaults;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 import java.util.Set;
 import java.util.stream.Collectors;
 
@@ -54,9 +56,10 @@ final class ChangeWriter {
     String inPlace(Draft draft, RowSink sink) {
         Draft local = new Localizer(execution).forOwners(draft);
         Set<Integer> shards = pinnedShards(local);
-        List<NodeId> nodes = shards.isEmpty()
-                ? table.map().nodes()
-                : shards.stream().map(table.map()::nodeOf).distinct().sorted().toList();
+        List<NodeId> nodes = pinOf(local)
+ .map(pin -> pin.nodes(execution.bindings(local)))
+ .filter(pinned -> !pinned.isEmpty())
+ .orElse(table.map().nodes());
         Scatter scatter = new Scatter(execution);
         if (nodes.size() > 1) {
             scatter.takeTurn(local.target().orElseThrow().table(), shards);
@@ -65,12 +68,16 @@ final class ChangeWriter {
                 new SequencePool(execution).fill(local, nodes, node -> matchingRows(local, node)), nodes, sink);
     }
 
-    /** Empty if any shard may hold rows to change. */
-    private Set<Integer> pinnedShards(Draft draft) {
+    private static Optional<Pin> pinOf(Draft draft) {
         return draft.accesses().stream()
                 .filter(access -> access.site() == draft.write().table())
                 .findFirst()
-                .flatMap(Access::pin)
+                .flatMap(Access::pin);
+ }
+
+ /** Empty if any shard may hold rows to change. */
+    private Set<Integer> pinnedShards(Draft draft) {
+        return pinOf(draft)
                 .flatMap(pin -> pin.keys(execution.bindings(draft)))
                 .map(keys -> keys.stream().map(table::shardOf).collect(Collectors.toSet()))
                 .orElse(Set.of());

@@ -105,13 +105,14 @@ class RangeShardingTest {
                 "SELECT * FROM t WHERE at = '2024-01-01'",
                 "SELECT * FROM t WHERE at >= date '2024-01-01' AND at < timestamp '2025-01-01'",
                 "SELECT * FROM t a JOIN t b ON a.at = b.at + interval '1 year'",
-                "SELECT count(*) FROM t WHERE pgbraid.shard_of('t', at) >= 0 OR true",
+                
                 "SET DateStyle = 'SQL, DMY'");
         assertThat(otherNodesUsed("SELECT v FROM t WHERE at >= '2024-01-01 00:00+09' AND at < '2025-01-01 00:00+09'")).isEqualTo("node2");
         byte[] data = "31/12/2024 23:59\t1\n01/02/2025\t2\n2023-12-31 16:00+00\t3\n2023-12-31 16:00\t4\n".getBytes(UTF_8);
         Answers.assertSame("COPY", twins.plain().copy("COPY t FROM STDIN", data, 9), twins.proxy().copy("COPY t FROM STDIN", data, 9));
         twins.refuse("INSERT INTO t VALUES ('01/02/2025')", "DateStyle");
         twins.run("TABLE t");
+assertThat(CLUSTER.valueOnEachNode("SELECT array_agg(DISTINCT pgbraid.shard_of('t', at)) FROM t")).containsExactly("{0}", "{1}", "{2}");
         try (Connection jdbc = DriverManager.getConnection(CLUSTER.jdbcUrl() + "&prepareThreshold=-1");
                 PreparedStatement select = jdbc.prepareStatement("SELECT count(*) FROM t WHERE at = ?")) {
             select.setObject(1, OffsetDateTime.parse("2023-12-31T15:00Z"));
