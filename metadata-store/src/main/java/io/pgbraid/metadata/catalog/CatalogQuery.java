@@ -31,9 +31,9 @@ public final class CatalogQuery {
             List<NodeId> owners =
                     map.numbers(2).stream().map(id -> new NodeId(id.intValue())).toList();
             Slicing slicing = map.text(3).equals("hash")
- ? new Slicing.ByHash(owners.size(), builtIns.keyEncoding().orElse(UTF_8))
- : Slicing.of(map.text(3), KeyType.of(map.integer(4)).orElseThrow(), map.list(5));
- maps.put(map.integer(1), new ShardMap(map.integer(1), owners, slicing));
+                    ? new Slicing.ByHash(owners.size(), builtIns.keyEncoding().orElse(UTF_8))
+                    : Slicing.of(map.text(3), KeyType.of(map.integer(4)).orElseThrow(), map.list(5));
+            maps.put(map.integer(1), new ShardMap(map.integer(1), owners, slicing));
         }
         TextArray version = records.all("version").get(0);
         return new Catalog(

@@ -97,7 +97,7 @@ public enum KeyType {
                         typeModifier < 0 ? text : KeyText.withoutSpacesBeyond(text, typeModifier - LENGTH_HEADER)));
             case CHAR -> Optional.of(new ShardKey.Text(KeyText.withoutSpacesBeyond(text, 0)));
             case UUID -> KeyText.uuid(text);
-case DATE, TIMESTAMP, TIMESTAMPTZ -> TimeText.read(text, this);
+            case DATE, TIMESTAMP, TIMESTAMPTZ -> TimeText.read(text, this);
         };
     }
 
@@ -115,7 +115,8 @@ case DATE, TIMESTAMP, TIMESTAMPTZ -> TimeText.read(text, this);
                 switch (given) {
                     case SMALLINT -> value.length == 2 ? new ShardKey.Whole(bytes.getShort()) : null;
                     case INTEGER, DATE -> value.length == 4 ? new ShardKey.Whole(bytes.getInt()) : null;
-                    case BIGINT, TIMESTAMP, TIMESTAMPTZ -> value.length == 8 ? new ShardKey.Whole(bytes.getLong()) : null;
+                    case BIGINT, TIMESTAMP, TIMESTAMPTZ ->
+                        value.length == 8 ? new ShardKey.Whole(bytes.getLong()) : null;
                     default ->
                         value.length == 16
                                 ? new ShardKey.Uuid(new java.util.UUID(bytes.getLong(), bytes.getLong()))

@@ -53,7 +53,8 @@ public sealed interface Placement {
         /** The failure for a key that a node has printed, and that still cannot be read. */
         public PgException unreadableKey() {
             return PgException.refusal(
-                    "pgbraid cannot read shard key \"%s\" under this DateStyle".formatted(key.name()), "SET DateStyle = ISO.");
+                    "pgbraid cannot read shard key \"%s\" under this DateStyle".formatted(key.name()),
+                    "SET DateStyle = ISO.");
         }
 
         public int shardOf(ShardKey value) {

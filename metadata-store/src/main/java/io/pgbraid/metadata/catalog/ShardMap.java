@@ -1,8 +1,6 @@
 package io.pgbraid.metadata.catalog;
 
 import io.pgbraid.metadata.NodeId;
-import java.nio.ByteBuffer;
-import java.nio.charset.Charset;
 import java.util.List;
 import java.util.stream.IntStream;
 

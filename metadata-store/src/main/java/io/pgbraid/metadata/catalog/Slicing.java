@@ -84,10 +84,13 @@ public sealed interface Slicing {
 
         private static int compare(ShardKey first, ShardKey second) {
             if (first instanceof ShardKey.Uuid one && second instanceof ShardKey.Uuid other) {
-                int high = Long.compareUnsigned(one.value().getMostSignificantBits(), other.value().getMostSignificantBits());
+                int high = Long.compareUnsigned(
+                        one.value().getMostSignificantBits(), other.value().getMostSignificantBits());
                 return high != 0
                         ? high
-                        : Long.compareUnsigned(one.value().getLeastSignificantBits(), other.value().getLeastSignificantBits());
+                        : Long.compareUnsigned(
+                                one.value().getLeastSignificantBits(),
+                                other.value().getLeastSignificantBits());
             }
             return Long.compare(((ShardKey.Whole) first).value(), ((ShardKey.Whole) second).value());
         }
@@ -118,9 +121,15 @@ public sealed interface Slicing {
 
     /** @param bounds in order, as a node prints them under DateStyle ISO */
     static Slicing of(String method, KeyType type, List<String> bounds) {
-        List<ShardKey> keys = bounds.stream().map(bound -> type.fromText(bound, -1).orElseThrow()).toList();
+        List<ShardKey> keys = bounds.stream()
+                .map(bound -> type.fromText(bound, -1).orElseThrow())
+                .toList();
         return method.equals("range")
                 ? new ByRange(bounds, keys)
-                : new ByList(bounds, IntStream.range(0, keys.size()).boxed().collect(Collectors.toMap(keys::get, index -> index + 1)));
+                : new ByList(
+                        bounds,
+                        IntStream.range(0, keys.size())
+                                .boxed()
+                                .collect(Collectors.toMap(keys::get, index -> index + 1)));
     }
 }

@@ -35,7 +35,9 @@ final class TimeText {
         }
         try {
             int year = parts.group("era") == null ? number(parts, "year") : 1 - number(parts, "year");
-            long days = LocalDate.of(year, number(parts, "month"), number(parts, "day")).toEpochDay() - EPOCH_DAY;
+            long days = LocalDate.of(year, number(parts, "month"), number(parts, "day"))
+                            .toEpochDay()
+                    - EPOCH_DAY;
             return Optional.of(new ShardKey.Whole(type == KeyType.DATE ? days : microseconds(days, parts, type)));
         } catch (DateTimeException | ArithmeticException impossible) {
             return Optional.empty();
@@ -45,7 +47,8 @@ final class TimeText {
     private static long microseconds(long days, Matcher parts, KeyType type) {
         long seconds = TimeUnit.DAYS.toSeconds(days) + seconds(parts, "hour", "minute", "second");
         if (type == KeyType.TIMESTAMPTZ) {
-            seconds -= ("-".equals(parts.group("sign")) ? -1 : 1) * seconds(parts, "zoneHour", "zoneMinute", "zoneSecond");
+            seconds -=
+                    ("-".equals(parts.group("sign")) ? -1 : 1) * seconds(parts, "zoneHour", "zoneMinute", "zoneSecond");
         }
         String fraction = Objects.requireNonNullElse(parts.group("fraction"), "");
         return Math.addExact(
@@ -54,7 +57,10 @@ final class TimeText {
     }
 
     private static long seconds(Matcher parts, String hour, String minute, String second) {
-        return Duration.ofHours(number(parts, hour)).plusMinutes(number(parts, minute)).toSeconds() + number(parts, second);
+        return Duration.ofHours(number(parts, hour))
+                        .plusMinutes(number(parts, minute))
+                        .toSeconds()
+                + number(parts, second);
     }
 
     private static int number(Matcher parts, String name) {

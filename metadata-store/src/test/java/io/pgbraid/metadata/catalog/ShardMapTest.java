@@ -23,7 +23,8 @@ import org.junit.jupiter.params.provider.CsvSource;
 class ShardMapTest {
     private static final int SAMPLES = 2000;
     private static final int PRIME_SHARD_COUNT = 65_521;
-    private static final ShardMap MAP = new ShardMap(1, Collections.nCopies(PRIME_SHARD_COUNT, new NodeId(1)), new Slicing.ByHash(PRIME_SHARD_COUNT, UTF_8));
+    private static final ShardMap MAP = new ShardMap(
+            1, Collections.nCopies(PRIME_SHARD_COUNT, new NodeId(1)), new Slicing.ByHash(PRIME_SHARD_COUNT, UTF_8));
     private static final ControlConnection SERVER = Servers.session(Servers.newDatabase());
 
     private final Random random = new Random(7);
@@ -58,13 +59,18 @@ class ShardMapTest {
     @CsvSource({"DATE, date_send", "TIMESTAMP, timestamp_send", "TIMESTAMPTZ, timestamptz_send"})
     void readsTimesAsTheServerDoes(KeyType type, String send) {
         Placement.Sharded sharded = sharded(type, -1);
-        List<String> values = Stream.concat(Stream.of("infinity", "-infinity"), Stream.generate(this::time).limit(SAMPLES)).toList();
+        List<String> values = Stream.concat(
+                        Stream.of("infinity", "-infinity"),
+                        Stream.generate(this::time).limit(SAMPLES))
+                .toList();
         SERVER.execute("SET TimeZone = 'Europe/Amsterdam'; SET DateStyle = 'ISO, DMY'");
         List<String[]> rows = SERVER.query(
                 "SELECT given, key::text, encode(%s(key), 'hex') FROM unnest(?::text[]) given, CAST(given AS %s) key"
                         .formatted(send, type.sqlName()),
                 TextArray.format(values));
-        assertThat(rows).filteredOn(row -> sharded.keyOfText(row[0]).isPresent()).hasSizeGreaterThan(SAMPLES / 3);
+        assertThat(rows)
+                .filteredOn(row -> sharded.keyOfText(row[0]).isPresent())
+                .hasSizeGreaterThan(SAMPLES / 3);
         assertThat(rows).allSatisfy(row -> {
             Optional<ShardKey> exact = sharded.keyOf(0, true, HexFormat.of().parseHex(row[2]), UTF_8);
             assertThat(sharded.keyOfText(row[1])).as(row[1]).isPresent().isEqualTo(exact);
@@ -74,9 +80,24 @@ class ShardMapTest {
 
     private String time() {
         boolean beforeChrist = random.nextInt(8) == 0;
-        String date = "%04d-%02d-%02d".formatted(1 + random.nextInt(beforeChrist ? 4000 : 12_000), 1 + random.nextInt(12), 1 + random.nextInt(28));
-        String time = pick("", " 24:00", " 23:59:60", " 07:08", "T07:08:09", " 07:08:09.25", " 07:08:09.1234567", " 07:08:09.123456000");
-        return date + time + pick("", " +02", time.isEmpty() ? " -03" : "-03:30", time.isEmpty() ? "" : "Z") + (beforeChrist ? " BC" : "");
+        String date = "%04d-%02d-%02d"
+                .formatted(
+                        1 + random.nextInt(beforeChrist ? 4000 : 12_000),
+                        1 + random.nextInt(12),
+                        1 + random.nextInt(28));
+        String time = pick(
+                "",
+                " 24:00",
+                " 23:59:60",
+                " 07:08",
+                "T07:08:09",
+                " 07:08:09.25",
+                " 07:08:09.1234567",
+                " 07:08:09.123456000");
+        return date
+                + time
+                + pick("", " +02", time.isEmpty() ? " -03" : "-03:30", time.isEmpty() ? "" : "Z")
+                + (beforeChrist ? " BC" : "");
     }
 
     private String pick(String... choices) {
@@ -88,13 +109,17 @@ class ShardMapTest {
     void slicesByBoundsAsTheServerDoes(String method, KeyType type) {
         List<String> values = Stream.generate(() -> sample(type)).limit(SAMPLES).toList();
         List<String> bounds = TextArray.parse(SERVER.value(
-                        "SELECT array_agg(DISTINCT key ORDER BY key)::text[] FROM unnest(?::" + type.comparedType() + "[]) key",
+                        "SELECT array_agg(DISTINCT key ORDER BY key)::text[] FROM unnest(?::" + type.comparedType()
+                                + "[]) key",
                         TextArray.format(values.subList(0, 50))))
                 .all();
         Placement.Sharded sharded = new Placement.Sharded(
                 sharded(type, -1).key(), type, new ShardMap(1, MAP.owners(), Slicing.of(method, type, bounds)));
-        assertThat(SERVER.query("SELECT key, " + sharded.shardSql("key") + " FROM unnest(?::text[]) key", TextArray.format(values)))
-                .allSatisfy(row -> assertThat(sharded.keyOfText(row[0]).map(sharded::shardOf)).contains(Integer.valueOf(row[1])));
+        assertThat(SERVER.query(
+                        "SELECT key, " + sharded.shardSql("key") + " FROM unnest(?::text[]) key",
+                        TextArray.format(values)))
+                .allSatisfy(row -> assertThat(sharded.keyOfText(row[0]).map(sharded::shardOf))
+                        .contains(Integer.valueOf(row[1])));
     }
 
     @Test

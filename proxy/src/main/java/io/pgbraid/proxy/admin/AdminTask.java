@@ -97,7 +97,7 @@ public final class AdminTask implements Task {
             case "remove_node" -> withoutRows(new Resizing(context, call)::removeNode);
             case "move_shard" -> withoutRows(new Resizing(context, call)::moveShard);
             case "split_shard" -> withoutRows(new Resizing(context, call)::splitShard);
-case "rebalance" -> new Resizing(context, call).rebalance();
+            case "rebalance" -> new Resizing(context, call).rebalance();
             case "verify" -> new Verification(store, context).run();
             case "advise" -> advise(context.scope().catalog());
             default ->

@@ -89,7 +89,9 @@ final class Advisor {
                 .filter(key -> key.size() == 1)
                 .map(key -> key.get(0))
                 .filter(key -> table.column(key)
-                        .flatMap(column -> KeyType.of(column.type())).filter(type -> !type.isTime()).isPresent())
+                        .flatMap(column -> KeyType.of(column.type()))
+                        .filter(type -> !type.isTime())
+                        .isPresent())
                 .findFirst();
     }
 

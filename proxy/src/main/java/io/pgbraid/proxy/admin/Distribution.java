@@ -9,7 +9,6 @@ import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Routine;
 import io.pgbraid.metadata.catalog.ShardMap;
-import io.pgbraid.metadata.catalog.TextArray;
 import io.pgbraid.proxy.schema.SchemaChange;
 import io.pgbraid.proxy.task.TaskContext;
 import io.pgbraid.rewriter.effect.ServerCodeRule;
@@ -19,25 +18,23 @@ import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
-import java.util.stream.IntStream;
 import java.util.stream.Stream;
 
 /** The functions that say where a table's rows are, or where a routine runs. {@link SchemaChange} moves the rows. */
 final class Distribution {
-    
 
     private final TaskContext context;
     private final Call call;
     private final SchemaChange change;
     private final Catalog catalog;
-private final ShardMaps maps;
+    private final ShardMaps maps;
 
     Distribution(TaskContext context, Call call) {
         this.context = context;
         this.call = call;
         this.change = SchemaChange.begin(context);
         this.catalog = change.before();
-this.maps = new ShardMaps(change);
+        this.maps = new ShardMaps(change);
     }
 
     void createDistributedTable() {
@@ -63,14 +60,21 @@ this.maps = new ShardMaps(change);
             throw Call.invalid("unknown distribution type \"" + method + "\"", "Use hash, range or list.");
         }
         if (!List.of("none", "default").contains(colocation)) {
-            ShardMap map = ShardMaps.colocatedWith(call.table(4, catalog), type, shardCount).map();
-            if (bounds.isPresent() || (call.optional(3).isPresent() && !method.equals(map.slicing().method()))) {
-                throw Call.invalid("a table is sharded like the one that it is co-located with", "Leave distribution_type and bounds out.");
+            ShardMap map = ShardMaps.colocatedWith(call.table(4, catalog), type, shardCount)
+                    .map();
+            if (bounds.isPresent()
+                    || (call.optional(3).isPresent()
+                            && !method.equals(map.slicing().method()))) {
+                throw Call.invalid(
+                        "a table is sharded like the one that it is co-located with",
+                        "Leave distribution_type and bounds out.");
             }
             return map.id();
         }
         if (method.equals("hash") ? bounds.isPresent() : bounds.isEmpty() || shardCount.isPresent()) {
-            throw Call.invalid("range and list take bounds, and hash takes shard_count", "Write, for instance, 'range', bounds => '{100, 200}'.");
+            throw Call.invalid(
+                    "range and list take bounds, and hash takes shard_count",
+                    "Write, for instance, 'range', bounds => '{100, 200}'.");
         }
         if (bounds.isPresent()) {
             return maps.addBounded(method, type, bounds.get());
@@ -218,5 +222,4 @@ this.maps = new ShardMaps(change);
         }
         return type;
     }
-
 }

@@ -64,7 +64,12 @@ final class FunctionCalls {
         SqlText text = context.statement();
         if (new Reach(context.scope())
                 .ofStatement(text)
-                .hasAny(Effect.SHARDED, Effect.HIDDEN_SHARDS, Effect.DECLARED_SHARDS, Effect.WRITES, Effect.DRAWS_SEQUENCES)) {
+                .hasAny(
+                        Effect.SHARDED,
+                        Effect.HIDDEN_SHARDS,
+                        Effect.DECLARED_SHARDS,
+                        Effect.WRITES,
+                        Effect.DRAWS_SEQUENCES)) {
             throw PgException.refusal(
                     "a statement that calls an admin function cannot write, or read sharded tables",
                     "Call the function in a SELECT of its own.");

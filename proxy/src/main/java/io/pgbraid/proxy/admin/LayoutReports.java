@@ -61,7 +61,8 @@ final class LayoutReports {
                                 INTEGER.named("colocation_group"),
                                 INTEGER.named("shard"),
                                 TEXT.named("node"),
-                                TEXT.named("tables"), TEXT.named("bound")),
+                                TEXT.named("tables"),
+                                TEXT.named("bound")),
                         context -> shards(context.scope().catalog())));
     }
 
@@ -119,8 +120,11 @@ final class LayoutReports {
                     .sorted()
                     .collect(Collectors.joining(", "));
             for (int shard = 0; shard < map.shardCount(); shard++) {
-                Optional<String> bound = shard == 0 ? Optional.empty() : map.slicing().bounds().stream().skip(shard - 1).findFirst();
-rows.add(List.of(map.id(), shard, catalog.node(map.nodeOf(shard)).name(), tables, bound));
+                Optional<String> bound = shard == 0
+                        ? Optional.empty()
+                        : map.slicing().bounds().stream().skip(shard - 1).findFirst();
+                rows.add(
+                        List.of(map.id(), shard, catalog.node(map.nodeOf(shard)).name(), tables, bound));
             }
         }
         return rows;

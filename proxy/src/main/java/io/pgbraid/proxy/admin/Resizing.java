@@ -94,7 +94,7 @@ final class Resizing {
     void moveShard() {
         SchemaChange change = SchemaChange.begin(context);
         Relation table = call.table(1, change.before());
- ShardMap map = sharding(table).map();
+        ShardMap map = sharding(table).map();
         int shard = Integer.parseInt(call.required(2, "shard"));
         if (shard < 0 || shard >= map.shardCount()) {
             throw Call.invalid(
@@ -116,7 +116,9 @@ final class Resizing {
     }
 
     private static Placement.Sharded sharding(Relation table) {
-        return table.sharding().orElseThrow(() -> new PgException(SqlState.WRONG_OBJECT_TYPE, table.name() + " is not a sharded table"));
+        return table.sharding()
+                .orElseThrow(
+                        () -> new PgException(SqlState.WRONG_OBJECT_TYPE, table.name() + " is not a sharded table"));
     }
 
     /** Returns the moves. */
@@ -136,12 +138,16 @@ final class Resizing {
         List<List<String>> moves = new ArrayList<>();
         for (ShardMap map : catalog.shardMaps()) {
             long[] bytes = shardSizes(catalog, map);
-String table = catalog.tablesOf(map).stream().findFirst().map(Relation::qualifiedName).orElse("");
+            String table = catalog.tablesOf(map).stream()
+                    .findFirst()
+                    .map(Relation::qualifiedName)
+                    .orElse("");
             List<NodeId> owners =
                     strategy.apply(new Balancer(map.owners(), bytes, nodes)).owners();
             for (int shard = 0; shard < owners.size(); shard++) {
                 if (!owners.get(shard).equals(map.nodeOf(shard))) {
-                    moves.add(Stream.of(table,
+                    moves.add(Stream.of(
+                                    table,
                                     shard,
                                     catalog.node(map.nodeOf(shard)).name(),
                                     catalog.node(owners.get(shard)).name(),

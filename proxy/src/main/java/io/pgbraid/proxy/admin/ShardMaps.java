@@ -31,16 +31,19 @@ final class ShardMaps {
     static Placement.Sharded colocatedWith(Relation other, KeyType type, Optional<Integer> shardCount) {
         Placement.Sharded sharded = other.sharding()
                 .orElseThrow(() -> Call.invalid(
-                        "cannot co-locate with \"%s\", which is not sharded".formatted(other.name()), "Distribute that table first."));
+                        "cannot co-locate with \"%s\", which is not sharded".formatted(other.name()),
+                        "Distribute that table first."));
         if (!sharded.keyType().hashesLike(type)) {
             throw Call.invalid(
                     "cannot co-locate a key of type %s with \"%s\", whose key has type %s"
-                            .formatted(type.sqlName(), other.name(), sharded.key().typeName()),
+                            .formatted(
+                                    type.sqlName(), other.name(), sharded.key().typeName()),
                     "The keys must have one type, but for the width of an integer, and text beside varchar.");
         }
         if (shardCount.filter(count -> count != sharded.map().shardCount()).isPresent()) {
             throw Call.invalid(
-                    "cannot co-locate with \"%s\", which has %d shards".formatted(other.name(), sharded.map().shardCount()),
+                    "cannot co-locate with \"%s\", which has %d shards"
+                            .formatted(other.name(), sharded.map().shardCount()),
                     "Leave shard_count out.");
         }
         return sharded;
@@ -52,9 +55,11 @@ final class ShardMaps {
                 .filter(foreign -> shardCount.isEmpty() && foreign.columns().contains(key.name()))
                 .flatMap(foreign -> catalog.relation(foreign.referencedTable()).flatMap(Relation::sharding).stream())
                 .filter(sharded -> sharded.keyType().hashesLike(type));
-        Stream<Placement.Sharded> alike =
-                implicit(type).filter(sharded -> sharded.map().shardCount() == shardCount.orElse(ShardMap.DEFAULT_SHARD_COUNT));
-        return Stream.concat(referenced, alike).map(sharded -> sharded.map().id()).findFirst();
+        Stream<Placement.Sharded> alike = implicit(type)
+                .filter(sharded -> sharded.map().shardCount() == shardCount.orElse(ShardMap.DEFAULT_SHARD_COUNT));
+        return Stream.concat(referenced, alike)
+                .map(sharded -> sharded.map().id())
+                .findFirst();
     }
 
     /** A table's placement for each map that was not made for a table alone, the oldest first. */
@@ -75,7 +80,10 @@ final class ShardMaps {
         }
         int id = nextId();
         change.runEverywhere(
-                "SELECT pgbraid.add_shard_map($1, $2, $3)", id, inTurn(shardCount.orElse(ShardMap.DEFAULT_SHARD_COUNT)), implicit);
+                "SELECT pgbraid.add_shard_map($1, $2, $3)",
+                id,
+                inTurn(shardCount.orElse(ShardMap.DEFAULT_SHARD_COUNT)),
+                implicit);
         return id;
     }
 
@@ -83,13 +91,18 @@ final class ShardMaps {
     int addBounded(String method, KeyType type, String bounds) {
         if (method.equals("range") && type.isString()) {
             throw PgException.refusal(
-                    "a text key cannot be sharded by range, since its order depends on the collation", "Use list or hash.");
+                    "a text key cannot be sharded by range, since its order depends on the collation",
+                    "Use list or hash.");
         }
         List<String> sorted = sorted(type, bounds);
         int id = nextId();
         change.runEverywhere(
                 "SELECT pgbraid.add_shard_map($1, $2, false, $3, $4, $5)",
-                id, inTurn(sorted.size() + 1), method, type.oid(), TextArray.format(sorted));
+                id,
+                inTurn(sorted.size() + 1),
+                method,
+                type.oid(),
+                TextArray.format(sorted));
         return id;
     }
 
@@ -97,32 +110,45 @@ final class ShardMaps {
     void split(Placement.Sharded table, String key) {
         ShardMap map = table.map();
         if (map.slicing() instanceof Slicing.ByHash) {
-            throw PgException.refusal("a hash shard cannot be split", "Distribute the table again, with a higher shard_count.");
+            throw PgException.refusal(
+                    "a hash shard cannot be split", "Distribute the table again, with a higher shard_count.");
         }
         List<String> bounds = sorted(
-                table.keyType(), TextArray.format(Stream.concat(map.slicing().bounds().stream(), Stream.of(key)).toList()));
+                table.keyType(),
+                TextArray.format(Stream.concat(map.slicing().bounds().stream(), Stream.of(key))
+                        .toList()));
         requireCount(bounds.size() + 1);
-        Stream<ShardKey> firstKeys = Stream.concat(Stream.of(ShardKey.NULL), bounds.stream().map(bound -> table.keyOfText(bound).orElseThrow()));
+        Stream<ShardKey> firstKeys = Stream.concat(
+                Stream.of(ShardKey.NULL),
+                bounds.stream().map(bound -> table.keyOfText(bound).orElseThrow()));
         change.runEverywhere(
                 "SELECT pgbraid.assign_shards($1, $2, $3)",
-                map.id(), TextArray.format(firstKeys.map(first -> table.nodeOf(first).value()).toList()), TextArray.format(bounds));
+                map.id(),
+                TextArray.format(
+                        firstKeys.map(first -> table.nodeOf(first).value()).toList()),
+                TextArray.format(bounds));
     }
 
     private List<String> sorted(KeyType type, String bounds) {
         String sql = "SELECT pgbraid.canonical_bounds($1::pg_catalog." + type.comparedType() + "[])";
-        return TextArray.parse(change.calls().value(catalog.home(), sql, bounds)).all();
+        return TextArray.parse(change.calls().value(catalog.home(), sql, bounds))
+                .all();
     }
 
     /** The owners of this many shards, which the nodes take in turn. */
     private String inTurn(int count) {
         requireCount(count);
         List<Integer> nodes = ids("SELECT id FROM pgbraid.node WHERE state = 'active' ORDER BY id");
-        return TextArray.format(IntStream.range(0, count).mapToObj(shard -> nodes.get(shard % nodes.size())).toList());
+        return TextArray.format(IntStream.range(0, count)
+                .mapToObj(shard -> nodes.get(shard % nodes.size()))
+                .toList());
     }
 
     private static void requireCount(int count) {
         if (count < 1 || count > MAX_SHARD_COUNT) {
-            throw Call.invalid("a table must have between 1 and " + MAX_SHARD_COUNT + " shards", "The default of 256 suits most tables.");
+            throw Call.invalid(
+                    "a table must have between 1 and " + MAX_SHARD_COUNT + " shards",
+                    "The default of 256 suits most tables.");
         }
     }
 
@@ -131,6 +157,8 @@ final class ShardMaps {
     }
 
     private List<Integer> ids(String sql) {
-        return change.calls().read(catalog.home(), sql).stream().map(row -> Integer.valueOf(row[0])).toList();
+        return change.calls().read(catalog.home(), sql).stream()
+                .map(row -> Integer.valueOf(row[0]))
+                .toList();
     }
 }

@@ -60,7 +60,8 @@ public final class CopyTask implements Task {
         }
         requireClient(copy);
         checkDistributedLoad(copy, table.get(), condition, scope.catalog());
-        return new Loader(context, copy, table.get(), format, encodings, new TimeKeys(store, context)).run(spillDirectory, spillLimitBytes);
+        return new Loader(context, copy, table.get(), format, encodings, new TimeKeys(store, context))
+                .run(spillDirectory, spillLimitBytes);
     }
 
     private static void checkDistributedLoad(CopyStatement copy, Relation table, Effects condition, Catalog catalog) {

@@ -1,9 +1,6 @@
 package io.pgbraid.proxy.copy;
 
-import static java.nio.charset.StandardCharsets.ISO_8859_1;
-
 import io.pgbraid.metadata.NodeId;
-import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.ShardKey;
 import java.nio.charset.Charset;
@@ -19,7 +16,7 @@ final class KeyReader {
     private final FieldReader fields;
     private final Encodings encodings;
     private final TimeKeys times;
-private final Charset serverCharset;
+    private final Charset serverCharset;
     private final byte[] nullMarker;
     private final boolean neverNull;
     private final boolean quotedNull;
@@ -30,8 +27,9 @@ private final Charset serverCharset;
             List<String> columns,
             CopyStatement copy,
             CopyFormat format,
-            Encodings encodings, TimeKeys times) {
- this.times = times;
+            Encodings encodings,
+            TimeKeys times) {
+        this.times = times;
         this.sharded = sharded;
         this.position = columns.indexOf(sharded.key().name());
         this.format = format;
@@ -56,7 +54,9 @@ private final Charset serverCharset;
         byte[] value = fields.value(field);
         boolean isNull = Arrays.equals(field, nullMarker) ? !neverNull : quotedNull && Arrays.equals(value, nullMarker);
         Optional<ShardKey> key = sharded.keyOf(0, false, isNull ? null : value, serverCharset);
- return key.isEmpty() && sharded.keyType().isTime() ? times.read(new String(value, serverCharset), sharded) : key;
+        return key.isEmpty() && sharded.keyType().isTime()
+                ? times.read(new String(value, serverCharset), sharded)
+                : key;
     }
 
     /** Binary text is in the client's encoding, whatever the ENCODING option says. */

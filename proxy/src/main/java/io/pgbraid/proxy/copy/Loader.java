@@ -36,7 +36,13 @@ final class Loader {
     private final Map<NodeId, NodeFeed> feeds = new LinkedHashMap<>();
     private boolean expectsHeader;
 
-    Loader(TaskContext context, CopyStatement copy, Relation table, CopyFormat format, Encodings encodings, TimeKeys times) {
+    Loader(
+            TaskContext context,
+            CopyStatement copy,
+            Relation table,
+            CopyFormat format,
+            Encodings encodings,
+            TimeKeys times) {
         this.context = context;
         this.copy = copy;
         this.format = format;

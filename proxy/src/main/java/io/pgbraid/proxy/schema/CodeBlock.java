@@ -117,7 +117,8 @@ final class CodeBlock {
 
     boolean endsTransactions() {
         return IntStream.range(0, body.size())
-                .anyMatch(token -> Tokens.isAny(body, token, "commit", "rollback") && Tokens.isAny(body, token + 1, ";", "and"));
+                .anyMatch(token ->
+                        Tokens.isAny(body, token, "commit", "rollback") && Tokens.isAny(body, token + 1, ";", "and"));
     }
 
     List<SqlText> schemaStatements() {
@@ -136,7 +137,8 @@ final class CodeBlock {
                         Effect.SHARDED,
                         Effect.UNSHARDED,
                         Effect.WRITES,
-                        Effect.HIDDEN_SHARDS, Effect.DECLARED_SHARDS,
+                        Effect.HIDDEN_SHARDS,
+                        Effect.DECLARED_SHARDS,
                         Effect.UNROUTABLE,
                         Effect.CHANGES_SCHEMA,
                         Effect.DRAWS_SEQUENCES,

@@ -170,9 +170,9 @@ final class ColumnFiller {
             throw refusal;
         });
         if (addition.table().isReference()) {
-if (effects.has(Effect.DECLARED_SHARDS)) {
-throw unfillable(addition.table());
-}
+            if (effects.has(Effect.DECLARED_SHARDS)) {
+                throw unfillable(addition.table());
+            }
             if (effects.hasAny(Effect.VOLATILE, Effect.TRANSACTION_TIME, Effect.NEEDS_HOME)) {
                 unequalCopies.add(addition.table());
             }
@@ -235,7 +235,8 @@ throw unfillable(addition.table());
                     || before.relation(table.oid()).isEmpty()) {
                 continue;
             }
-            if (effects.has(table.isReference() ? Effect.DECLARED_SHARDS : Effect.NEEDS_HOME) || effects.has(Effect.HIDDEN_SHARDS)) {
+            if (effects.has(table.isReference() ? Effect.DECLARED_SHARDS : Effect.NEEDS_HOME)
+                    || effects.has(Effect.HIDDEN_SHARDS)) {
                 throw unfillable(table);
             }
             if (table.isReference() && effects.hasAny(Effect.VOLATILE, Effect.TRANSACTION_TIME, Effect.NEEDS_HOME)) {

@@ -52,7 +52,7 @@ final class HomeObjects {
             return Optional.empty();
         }
         requireNoTemporaryTemplate(text);
-List<Span> shared = targets.items().stream()
+        List<Span> shared = targets.items().stream()
                 .filter(item -> !isTemporary(targets.name(item)))
                 .toList();
         if (shared.size() == targets.items().size()) {
@@ -82,10 +82,17 @@ List<Span> shared = targets.items().stream()
     }
 
     private void requireNoTemporaryTemplate(SqlText text) {
-        for (int token = 0; token < text.size() && text.is(0, "create") && scope.catalog().nodes().size() > 1; token++) {
-            if (text.is(token, "like") && Tokens.isAny(text, token - 1, "(", ",") && isTemporary(Tokens.dottedName(text, token + 1))) {
+        for (int token = 0;
+                token < text.size()
+                        && text.is(0, "create")
+                        && scope.catalog().nodes().size() > 1;
+                token++) {
+            if (text.is(token, "like")
+                    && Tokens.isAny(text, token - 1, "(", ",")
+                    && isTemporary(Tokens.dottedName(text, token + 1))) {
                 throw PgException.refusal(
-                        "a permanent table cannot be made LIKE a temporary one", "List its columns, or use CREATE TABLE AS.");
+                        "a permanent table cannot be made LIKE a temporary one",
+                        "List its columns, or use CREATE TABLE AS.");
             }
         }
     }

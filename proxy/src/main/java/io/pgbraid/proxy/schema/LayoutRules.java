@@ -16,7 +16,7 @@ import java.util.stream.Stream;
 final class LayoutRules {
     private static final int FULL_PRECISION = 6;
 
-private final Catalog catalog;
+    private final Catalog catalog;
 
     LayoutRules(Catalog catalog) {
         this.catalog = catalog;
@@ -72,18 +72,20 @@ private final Catalog catalog;
                     "Choose a column that statements give a value to.");
         }
         if (table.sharding().filter(LayoutRules::roundsTimes).isPresent()) {
- return refusal(
- "the shard key of table \"%s\" cannot be a timestamp that rounds".formatted(table.name()),
- "Give the column the full precision of 6.");
- }
- return Optional.empty();
- }
+            return refusal(
+                    "the shard key of table \"%s\" cannot be a timestamp that rounds".formatted(table.name()),
+                    "Give the column the full precision of 6.");
+        }
+        return Optional.empty();
+    }
 
- private static boolean roundsTimes(Placement.Sharded table) {
- return table.keyType().isTime() && table.key().typeModifier() >= 0 && table.key().typeModifier() < FULL_PRECISION;
- }
+    private static boolean roundsTimes(Placement.Sharded table) {
+        return table.keyType().isTime()
+                && table.key().typeModifier() >= 0
+                && table.key().typeModifier() < FULL_PRECISION;
+    }
 
- private Optional<PgException> ofParent(Relation table, long parentOid) {
+    private Optional<PgException> ofParent(Relation table, long parentOid) {
         return catalog.relation(parentOid)
                 .filter(parent -> !isPlacedAlike(table, parent))
                 .flatMap(parent -> refusal(

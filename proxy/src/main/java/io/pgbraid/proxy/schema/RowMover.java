@@ -97,7 +97,8 @@ final class RowMover {
     private boolean isDisplaced(Relation table) {
         return before.relation(table.oid())
                 .filter(old -> !old.placement().kind().equals(table.placement().kind())
-                        || (owners(old).size() == owners(table).size() && !owners(old).equals(owners(table))))
+                        || (owners(old).size() == owners(table).size()
+                                && !owners(old).equals(owners(table))))
                 .isPresent();
     }
 

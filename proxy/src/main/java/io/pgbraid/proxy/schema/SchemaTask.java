@@ -69,11 +69,13 @@ public final class SchemaTask implements Task {
         block.check();
         SqlText statement = block.statement();
         if (block.changesSchema()) {
- return change(context, statement, statement, block.schemaStatements());
- }
- return block.endsTransactions()
- ? NodeCalls.await(context.nodes().runAlone(context.scope().catalog().home(), statement.text())).tag()
- : onHome(context);
+            return change(context, statement, statement, block.schemaStatements());
+        }
+        return block.endsTransactions()
+                ? NodeCalls.await(context.nodes()
+                                .runAlone(context.scope().catalog().home(), statement.text()))
+                        .tag()
+                : onHome(context);
     }
 
     private static String onHome(TaskContext context) {

@@ -57,9 +57,9 @@ final class ChangeWriter {
         Draft local = new Localizer(execution).forOwners(draft);
         Set<Integer> shards = pinnedShards(local);
         List<NodeId> nodes = pinOf(local)
- .map(pin -> pin.nodes(execution.bindings(local)))
- .filter(pinned -> !pinned.isEmpty())
- .orElse(table.map().nodes());
+                .map(pin -> pin.nodes(execution.bindings(local)))
+                .filter(pinned -> !pinned.isEmpty())
+                .orElse(table.map().nodes());
         Scatter scatter = new Scatter(execution);
         if (nodes.size() > 1) {
             scatter.takeTurn(local.target().orElseThrow().table(), shards);
@@ -73,9 +73,9 @@ final class ChangeWriter {
                 .filter(access -> access.site() == draft.write().table())
                 .findFirst()
                 .flatMap(Access::pin);
- }
+    }
 
- /** Empty if any shard may hold rows to change. */
+    /** Empty if any shard may hold rows to change. */
     private Set<Integer> pinnedShards(Draft draft) {
         return pinOf(draft)
                 .flatMap(pin -> pin.keys(execution.bindings(draft)))

@@ -112,7 +112,7 @@ class DistributionTest {
         twins.refuse("SELECT create_distributed_table('u', 'n')", "cannot have type numeric");
         twins.refuse("SELECT create_distributed_table('u', 'b')", "nondeterministic");
         twins.refuse("SELECT create_distributed_table('u', 'g')", "generated column");
-        
+
         twins.refuse("SELECT create_reference_table('u') FROM t", "read sharded tables");
     }
 
@@ -217,10 +217,8 @@ class DistributionTest {
                             home.value("SELECT count(*) FROM pg_locks WHERE relation = 't'::regclass AND NOT granted"))
                     .isEqualTo("3"));
             proxy.run("COMMIT");
-            assertThat(writer.reply().tags())
-                    .containsExactly("INSERT 0 30");
-            assertThat(reader.reply().lines())
-                    .containsExactly("60");
+            assertThat(writer.reply().tags()).containsExactly("INSERT 0 30");
+            assertThat(reader.reply().lines()).containsExactly("60");
             assertThat(inBlock.reply().sqlState()).isEqualTo(SqlState.SERIALIZATION_FAILURE);
         }
         assertThat(proxy.value("SELECT count(*) FROM t")).isEqualTo("90");

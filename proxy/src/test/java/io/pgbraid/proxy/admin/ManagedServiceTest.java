@@ -24,8 +24,12 @@ class ManagedServiceTest {
             EmbeddedNode server = cluster.node(0);
             server.execute("postgres", "CREATE ROLE managed LOGIN CREATEROLE");
             DATABASES.forEach(name -> server.execute("postgres", "CREATE DATABASE " + name + " OWNER managed"));
-            List<String> urls = DATABASES.stream().map(name -> server.url(name).replace("//postgres@", "//managed@")).toList();
-            int port = cluster.startProxy(cluster.config().nodes(urls.stream().limit(2).map(NodeUrl::parse).toList())).port();
+            List<String> urls = DATABASES.stream()
+                    .map(name -> server.url(name).replace("//postgres@", "//managed@"))
+                    .toList();
+            int port = cluster.startProxy(cluster.config()
+                            .nodes(urls.stream().limit(2).map(NodeUrl::parse).toList()))
+                    .port();
             try (WireClient client = WireClient.connect(port, Map.of("user", "managed", "database", "managed_a"))) {
                 Stream.of(
                                 "CREATE ROLE managed_reader LOGIN PASSWORD 'secret'",
@@ -42,9 +46,11 @@ class ManagedServiceTest {
                 assertThat(client.run("SELECT * FROM pgbraid.verify()").lines()).isEmpty();
                 assertThat(client.run("SHOW NODES").lines()).hasSize(3);
             }
-            try (WireClient reader = WireClient.connect(port, Map.of("user", "managed_reader", "database", "managed_a"))) {
+            try (WireClient reader =
+                    WireClient.connect(port, Map.of("user", "managed_reader", "database", "managed_a"))) {
                 assertThat(reader.value("SELECT count(*) FROM t, r")).isEqualTo("450");
-                assertThat(reader.simple("SELECT pgbraid.rebalance()").sqlState()).isEqualTo(SqlState.INSUFFICIENT_PRIVILEGE);
+                assertThat(reader.simple("SELECT pgbraid.rebalance()").sqlState())
+                        .isEqualTo(SqlState.INSUFFICIENT_PRIVILEGE);
             }
         }
     }

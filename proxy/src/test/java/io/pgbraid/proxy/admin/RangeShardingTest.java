@@ -42,7 +42,10 @@ class RangeShardingTest {
                 + " (SELECT pid FROM pg_stat_activity WHERE state = 'idle in transaction')";
         List<@Nullable String> locks = CLUSTER.valueOnEachNode(locked);
         twins.run("ROLLBACK");
-        return IntStream.of(1, 2).filter(node -> !"0".equals(locks.get(node))).mapToObj(node -> "node" + (node + 1)).collect(Collectors.joining(" "));
+        return IntStream.of(1, 2)
+                .filter(node -> !"0".equals(locks.get(node)))
+                .mapToObj(node -> "node" + (node + 1))
+                .collect(Collectors.joining(" "));
     }
 
     @Test
@@ -60,24 +63,31 @@ class RangeShardingTest {
                         "k NOT BETWEEN 100 AND 199", "node2 node3",
                         "k BETWEEN SYMMETRIC 250 AND 150", "node2 node3",
                         "k = 250", "node3")
-                .forEach((condition, nodes) ->
-                        assertThat(otherNodesUsed("SELECT count(*), sum(v) FROM t WHERE " + condition)).as(condition).isEqualTo(nodes));
+                .forEach((condition, nodes) -> assertThat(
+                                otherNodesUsed("SELECT count(*), sum(v) FROM t WHERE " + condition))
+                        .as(condition)
+                        .isEqualTo(nodes));
         assertThat(otherNodesUsed("DELETE FROM t WHERE k > 250 AND k < 350")).isEqualTo("node3");
     }
 
     @Test
     void answersRandomConditionsAsPostgresDoes() {
         rangeTable();
-        twins.run("CREATE TABLE u AS SELECT k, v FROM t WHERE v % 3 = 0", "SELECT create_distributed_table('u', 'k', colocate_with => 't')");
+        twins.run(
+                "CREATE TABLE u AS SELECT k, v FROM t WHERE v % 3 = 0",
+                "SELECT create_distributed_table('u', 'k', colocate_with => 't')");
         Random random = new Random(11);
-        Supplier<String> value = () -> 100 * random.nextInt(5) + List.of("", "", " - 1", ".4", ".6", "::bigint").get(random.nextInt(6));
+        Supplier<String> value = () -> 100 * random.nextInt(5)
+                + List.of("", "", " - 1", ".4", ".6", "::bigint").get(random.nextInt(6));
         Supplier<String> test = () -> List.of("t.k", "u.k").get(random.nextInt(2))
-                + List.of(" < ", " <= ", " > ", " >= ", " = ", " BETWEEN " + value.get() + " AND ").get(random.nextInt(6))
+                + List.of(" < ", " <= ", " > ", " >= ", " = ", " BETWEEN " + value.get() + " AND ")
+                        .get(random.nextInt(6))
                 + (random.nextInt(12) == 0 ? "NULL" : value.get());
         for (int round = 0; round < 60; round++) {
             String join = List.of("JOIN", "LEFT JOIN", "RIGHT JOIN").get(round % 3);
             twins.run("SELECT count(*), sum(t.v), sum(u.v) FROM t %s u ON t.k = u.k AND %s WHERE %s AND %s %s %s"
-                    .formatted(join, test.get(), test.get(), test.get(), random.nextBoolean() ? "AND" : "OR", test.get()));
+                    .formatted(
+                            join, test.get(), test.get(), test.get(), random.nextBoolean() ? "AND" : "OR", test.get()));
         }
     }
 
@@ -89,8 +99,12 @@ class RangeShardingTest {
         twins.proxy().run("SELECT pgbraid.move_shard('t', pgbraid.shard_of('t', 150), 'node3')");
         assertThat(CLUSTER.valueOnEachNode("SELECT count(*) FROM t")).containsExactly("220", "71", "150");
         assertThat(twins.proxy().run("SHOW SHARDS").lines()).hasSize(6).contains("1|2|node3|public.t|150");
-        twins.run("SELECT * FROM t WHERE k BETWEEN 140 AND 160", "UPDATE t SET k = k + 1000 WHERE k < 120", "SELECT * FROM t WHERE k > 400");
-        assertThat(twins.proxy().value("SELECT pgbraid.layout_statements()")).contains("'range', bounds => '{100,150,200,300,400}'");
+        twins.run(
+                "SELECT * FROM t WHERE k BETWEEN 140 AND 160",
+                "UPDATE t SET k = k + 1000 WHERE k < 120",
+                "SELECT * FROM t WHERE k > 400");
+        assertThat(twins.proxy().value("SELECT pgbraid.layout_statements()"))
+                .contains("'range', bounds => '{100,150,200,300,400}'");
     }
 
     @Test
@@ -105,14 +119,19 @@ class RangeShardingTest {
                 "SELECT * FROM t WHERE at = '2024-01-01'",
                 "SELECT * FROM t WHERE at >= date '2024-01-01' AND at < timestamp '2025-01-01'",
                 "SELECT * FROM t a JOIN t b ON a.at = b.at + interval '1 year'",
-                
                 "SET DateStyle = 'SQL, DMY'");
-        assertThat(otherNodesUsed("SELECT v FROM t WHERE at >= '2024-01-01 00:00+09' AND at < '2025-01-01 00:00+09'")).isEqualTo("node2");
-        byte[] data = "31/12/2024 23:59\t1\n01/02/2025\t2\n2023-12-31 16:00+00\t3\n2023-12-31 16:00\t4\n".getBytes(UTF_8);
-        Answers.assertSame("COPY", twins.plain().copy("COPY t FROM STDIN", data, 9), twins.proxy().copy("COPY t FROM STDIN", data, 9));
-        twins.refuse("INSERT INTO t VALUES ('01/02/2025')", "DateStyle");
+        assertThat(otherNodesUsed("SELECT v FROM t WHERE at >= '2024-01-01 00:00+09' AND at < '2025-01-01 00:00+09'"))
+                .isEqualTo("node2");
+        byte[] data =
+                "31/12/2024 23:59\t1\n01/02/2025\t2\n2023-12-31 16:00+00\t3\n2023-12-31 16:00\t4\n".getBytes(UTF_8);
+        Answers.assertSame(
+                "COPY",
+                twins.plain().copy("COPY t FROM STDIN", data, 9),
+                twins.proxy().copy("COPY t FROM STDIN", data, 9));
+        twins.refuse("INSERT INTO t VALUES ('01/02/2025')", "settings");
         twins.run("TABLE t");
-assertThat(CLUSTER.valueOnEachNode("SELECT array_agg(DISTINCT pgbraid.shard_of('t', at)) FROM t")).containsExactly("{0}", "{1}", "{2}");
+        assertThat(CLUSTER.valueOnEachNode("SELECT array_agg(DISTINCT pgbraid.shard_of('t', at)) FROM t"))
+                .containsExactly("{0}", "{1}", "{2}");
         try (Connection jdbc = DriverManager.getConnection(CLUSTER.jdbcUrl() + "&prepareThreshold=-1");
                 PreparedStatement select = jdbc.prepareStatement("SELECT count(*) FROM t WHERE at = ?")) {
             select.setObject(1, OffsetDateTime.parse("2023-12-31T15:00Z"));
@@ -127,10 +146,12 @@ assertThat(CLUSTER.valueOnEachNode("SELECT array_agg(DISTINCT pgbraid.shard_of('
                 "CREATE TABLE t (region char(4), v int)",
                 "SELECT create_distributed_table('t', 'region', 'list', bounds => '{us, \"e''u \"}')",
                 "INSERT INTO t VALUES ('us', 1), ('e''u', 2), ('asia', 3), (NULL, 4), ('us  ', 5)");
-        assertThat(CLUSTER.valueOnEachNode("SELECT array_agg(v ORDER BY v) FROM t")).containsExactly("{3,4}", "{2}", "{1,5}");
+        assertThat(CLUSTER.valueOnEachNode("SELECT array_agg(v ORDER BY v) FROM t"))
+                .containsExactly("{3,4}", "{2}", "{1,5}");
         twins.proxy().run("SELECT pgbraid.split_shard('t', 'asia')");
         twins.proxy().run("SELECT pgbraid.move_shard('t', pgbraid.shard_of('t', 'asia'), 'node2')");
-        assertThat(CLUSTER.valueOnEachNode("SELECT array_agg(v ORDER BY v) FROM t")).containsExactly("{4}", "{2,3}", "{1,5}");
+        assertThat(CLUSTER.valueOnEachNode("SELECT array_agg(v ORDER BY v) FROM t"))
+                .containsExactly("{4}", "{2,3}", "{1,5}");
         twins.run("SELECT v FROM t WHERE region = 'asia'", "SELECT v FROM t WHERE region > 'b'");
     }
 
@@ -140,8 +161,20 @@ assertThat(CLUSTER.valueOnEachNode("SELECT array_agg(DISTINCT pgbraid.shard_of('
         twins.refuse("SELECT create_distributed_table('t', 's', 'range', bounds => '{m}')", "collation");
         twins.refuse("SELECT create_distributed_table('t', 'day')", "cannot be hashed");
         twins.refuse("SELECT create_distributed_table('t', 'rounded', 'range', bounds => '{2024-01-01}')", "rounds");
-        Map.of("'range'", "22023", "bounds => '{1}'", "22023", "'range', bounds => '{x}'", "22P02", "'list', bounds => '{NULL}'", "22023", "'ring'", "22023")
-                .forEach((arguments, state) -> assertThat(twins.proxy().simple("SELECT create_distributed_table('t', 'k', " + arguments + ")").sqlState())
+        Map.of(
+                        "'range'",
+                        "22023",
+                        "bounds => '{1}'",
+                        "22023",
+                        "'range', bounds => '{x}'",
+                        "22P02",
+                        "'list', bounds => '{NULL}'",
+                        "22023",
+                        "'ring'",
+                        "22023")
+                .forEach((arguments, state) -> assertThat(twins.proxy()
+                                .simple("SELECT create_distributed_table('t', 'k', " + arguments + ")")
+                                .sqlState())
                         .as(arguments)
                         .isEqualTo(state));
     }

@@ -2,10 +2,8 @@ package io.pgbraid.proxy.admin;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.store.NodeUrl;
 import io.pgbraid.proxy.testing.Resources;
-import io.pgbraid.proxy.testing.Response;
 import io.pgbraid.proxy.testing.TestCluster;
 import io.pgbraid.proxy.testing.WireClient;
 import java.util.HashSet;
@@ -145,7 +143,7 @@ class ResizingTest {
                     () -> repeat(
                             running,
                             round -> assertThat(writer.run("UPDATE accounts SET balance = balance + 1 WHERE id = "
-                                                            + (1 + round % 500))
+                                                    + (1 + round % 500))
                                             .tags())
                                     .containsExactly("UPDATE 1")),
                     threads);

@@ -25,16 +25,21 @@ class ConstantMemoryTest {
         try (TestCluster cluster = TestCluster.start(2)) {
             List<String> arguments = new ArrayList<>(List.of("serve", "--auth=trust", "--port=0", "--metrics-port=0"));
             cluster.nodeUrls().forEach(url -> arguments.add("--node=" + url));
-            try (ProxyProcess proxy = ProxyProcess.start(List.of("-Xmx64m", "-XX:MaxDirectMemorySize=48m"), arguments).awaitReady();
+            try (ProxyProcess proxy = ProxyProcess.start(List.of("-Xmx64m", "-XX:MaxDirectMemorySize=48m"), arguments)
+                            .awaitReady();
                     WireClient client = WireClient.connect(proxy.port(), cluster.database())) {
                 client.run("CREATE UNLOGGED TABLE t (k serial, v text); SELECT create_distributed_table('t', 'k')");
-                byte[] megabyte = ("x".repeat(999) + "\n").repeat(ROWS_PER_MEGABYTE).getBytes(UTF_8);
+                byte[] megabyte =
+                        ("x".repeat(999) + "\n").repeat(ROWS_PER_MEGABYTE).getBytes(UTF_8);
                 client.query("COPY t (v) FROM STDIN").send().readUntil("G");
-                IntStream.range(0, MEGABYTES).forEach(unused -> client.copyData(megabyte).send());
+                IntStream.range(0, MEGABYTES)
+                        .forEach(unused -> client.copyData(megabyte).send());
                 assertThat(client.copyDone().reply().tags()).containsExactly("COPY " + MEGABYTES * ROWS_PER_MEGABYTE);
 
                 client.run("SELECT undistribute_table('t')");
-                assertThat(client.run("SELECT create_distributed_table('t', 'k')").tags()).containsExactly("SELECT 1");
+                assertThat(client.run("SELECT create_distributed_table('t', 'k')")
+                                .tags())
+                        .containsExactly("SELECT 1");
 
                 client.query("COPY t TO STDOUT").send();
                 int rows = 0;

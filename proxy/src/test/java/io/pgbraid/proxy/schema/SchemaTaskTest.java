@@ -245,7 +245,7 @@ class SchemaTaskTest {
             twins.refuse(definition, "temporary object cannot use distributed tables");
         }
         twins.refuse("SELECT create_distributed_table('local', 'k')", "temporary view");
-twins.refuse("CREATE TABLE kept (LIKE scrap)", "LIKE a temporary one");
+        twins.refuse("CREATE TABLE kept (LIKE scrap)", "LIKE a temporary one");
     }
 
     @Test

@@ -19,7 +19,8 @@ public record KeyRange(List<Limit> limits) implements KeyChoice {
     public record Limit(String operator, KeyValue value) {
         /** Empty unless the operator is an inequality. */
         public static Optional<Limit> of(String operator, boolean keyFirst, KeyValue value) {
-            return Optional.ofNullable(MIRRORED.get(operator)).map(mirrored -> new Limit(keyFirst ? operator : mirrored, value));
+            return Optional.ofNullable(MIRRORED.get(operator))
+                    .map(mirrored -> new Limit(keyFirst ? operator : mirrored, value));
         }
     }
 
@@ -41,17 +42,23 @@ public record KeyRange(List<Limit> limits) implements KeyChoice {
                 if (limit.operator().startsWith(">")) {
                     first = Math.max(first, ranges.shardOf(key));
                 } else {
-                    boolean excluded = limit.operator().equals("<") && !limit.value().mayBeRounded(bindings);
+                    boolean excluded =
+                            limit.operator().equals("<") && !limit.value().mayBeRounded(bindings);
                     last = Math.min(last, excluded ? ranges.shardBelow(key) : ranges.shardOf(key));
                 }
             }
         }
-        IntStream.rangeClosed(first, last).mapToObj(table.map()::nodeOf).distinct().forEach(action);
+        IntStream.rangeClosed(first, last)
+                .mapToObj(table.map()::nodeOf)
+                .distinct()
+                .forEach(action);
         return true;
     }
 
     @Override
     public KeyRange readFrom(SqlText text) {
-        return new KeyRange(limits.stream().map(limit -> new Limit(limit.operator(), limit.value().readFrom(text))).toList());
+        return new KeyRange(limits.stream()
+                .map(limit -> new Limit(limit.operator(), limit.value().readFrom(text)))
+                .toList());
     }
 }

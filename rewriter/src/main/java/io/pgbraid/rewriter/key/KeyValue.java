@@ -110,9 +110,9 @@ public final class KeyValue implements KeyChoice {
                     case "varchar" -> KeyType.VARCHAR;
                     case "bpchar" -> KeyType.CHAR;
                     case "uuid" -> KeyType.UUID;
-case "date" -> KeyType.DATE;
-case "timestamp" -> KeyType.TIMESTAMP;
-case "timestamptz" -> KeyType.TIMESTAMPTZ;
+                    case "date" -> KeyType.DATE;
+                    case "timestamp" -> KeyType.TIMESTAMP;
+                    case "timestamptz" -> KeyType.TIMESTAMPTZ;
                     default -> null;
                 });
     }

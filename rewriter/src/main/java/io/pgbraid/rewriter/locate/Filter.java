@@ -36,7 +36,7 @@ final class Filter {
     void apply(@Nullable Expression condition) {
         if (condition instanceof Expression.And and) {
             ranges(and.operands()).forEach(KeyColumn::restrictTo);
-and.operands().forEach(this::apply);
+            and.operands().forEach(this::apply);
         } else if (condition instanceof Expression.QuantifiedSubquery in
                 && in.operator().equals("=")
                 && !in.all()) {
@@ -80,7 +80,9 @@ and.operands().forEach(this::apply);
         Map<KeyColumn, List<KeyChoice>> allowed = new HashMap<>();
         if (condition instanceof Expression.And and) {
             ranges(and.operands()).forEach(allowed::put);
- and.operands().forEach(operand -> allowedValues(operand).forEach((key, values) -> allowed.merge(key, values, KeyColumn::narrower)));
+            and.operands()
+                    .forEach(operand -> allowedValues(operand)
+                            .forEach((key, values) -> allowed.merge(key, values, KeyColumn::narrower)));
         } else if (condition instanceof Expression.Or or) {
             return union(or.operands().stream().map(this::allowedValues).toList());
         } else if (condition instanceof Expression.InList in && !in.negated()) {
@@ -128,9 +130,15 @@ and.operands().forEach(this::apply);
             if (condition instanceof Expression.Between between && !between.negated() && !between.symmetric()) {
                 limit(between.operand(), ">=", true, between.low(), limits);
                 limit(between.operand(), "<=", true, between.high(), limits);
-            } else if (condition instanceof Expression.Operator test && test.operands().size() == 2) {
+            } else if (condition instanceof Expression.Operator test
+                    && test.operands().size() == 2) {
                 limit(test.operands().get(0), test.name(), true, test.operands().get(1), limits);
-                limit(test.operands().get(1), test.name(), false, test.operands().get(0), limits);
+                limit(
+                        test.operands().get(1),
+                        test.name(),
+                        false,
+                        test.operands().get(0),
+                        limits);
             }
         }
         Map<KeyColumn, List<KeyChoice>> ranges = new HashMap<>();
@@ -138,13 +146,19 @@ and.operands().forEach(this::apply);
         return ranges;
     }
 
-    private void limit(Expression operand, String operator, boolean keyFirst, Expression bound, Map<KeyColumn, List<KeyRange.Limit>> limits) {
+    private void limit(
+            Expression operand,
+            String operator,
+            boolean keyFirst,
+            Expression bound,
+            Map<KeyColumn, List<KeyRange.Limit>> limits) {
         KeyColumn key = context.field(operand).key();
         Placement.Sharded table = key == null || !filtered.contains(key) ? null : key.table();
         if (key != null && table != null && table.map().slicing() instanceof Slicing.ByRange) {
             KeyValue.of(bound)
                     .flatMap(value -> KeyRange.Limit.of(operator, keyFirst, value))
-                    .ifPresent(limit -> limits.computeIfAbsent(key, unused -> new ArrayList<>()).add(limit));
+                    .ifPresent(limit -> limits.computeIfAbsent(key, unused -> new ArrayList<>())
+                            .add(limit));
         }
     }
 

@@ -81,7 +81,8 @@ final class KeyColumn {
         return choices.stream().anyMatch(KeyRange.class::isInstance) ? Integer.MAX_VALUE : choices.size();
     }
 
-    @Nullable List<KeyChoice> values() {
+    @Nullable
+    List<KeyChoice> values() {
         return values;
     }
 

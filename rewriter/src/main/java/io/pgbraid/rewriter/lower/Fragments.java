@@ -102,12 +102,16 @@ final class Fragments {
             List<KeyTest> tests = Expressions.conjuncts(filter.getCondition()).stream()
                     .flatMap(conjunct -> KeyTest.of(conjunct, spread).stream())
                     .toList();
-            BiPredicate<NodeId, Bindings> ownsKeys = (node, bindings) -> tests.stream().allMatch(test -> test.mayHold(node, bindings));
- if (!(spread.placement().map().slicing() instanceof Slicing.ByRange)) {
- return ownsKeys;
- }
- Pin range = new Pin(spread.placement(), List.of(KeyTest.range(Expressions.conjuncts(filter.getCondition()), spread)), false);
- return ownsKeys.and((node, bindings) -> range.nodes(bindings).contains(node));
+            BiPredicate<NodeId, Bindings> ownsKeys =
+                    (node, bindings) -> tests.stream().allMatch(test -> test.mayHold(node, bindings));
+            if (!(spread.placement().map().slicing() instanceof Slicing.ByRange)) {
+                return ownsKeys;
+            }
+            Pin range = new Pin(
+                    spread.placement(),
+                    List.of(KeyTest.range(Expressions.conjuncts(filter.getCondition()), spread)),
+                    false);
+            return ownsKeys.and((node, bindings) -> range.nodes(bindings).contains(node));
         }
         JoinKind kind = relation instanceof PgJoin join ? join.kind() : null;
         boolean needsAll = kind == JoinKind.INNER || kind == JoinKind.SEMI;

@@ -152,8 +152,8 @@ final class LookupLowering {
         }
         return IntStream.range(0, keys.size())
                 // The proxy cannot read every spelling of a time.
-.filter(index -> !spread.placement().keyType().isTime())
-.filter(index -> spread.joinKeys().get(keys.get(index).right()))
+                .filter(index -> !spread.placement().keyType().isTime())
+                .filter(index -> spread.joinKeys().get(keys.get(index).right()))
                 .mapToObj(index -> lowering.fragments.partitioning(spread, index))
                 .findFirst();
     }

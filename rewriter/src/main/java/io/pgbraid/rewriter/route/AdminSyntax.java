@@ -7,8 +7,8 @@ import java.util.Set;
 final class AdminSyntax {
     private static final Set<String> UNQUALIFIED_FUNCTIONS = Set.of(
             "create_distributed_table", "create_reference_table", "undistribute_table", "create_distributed_function");
-    private static final Set<String> QUALIFIED_FUNCTIONS =
-            Set.of("add_node", "drain_node", "remove_node", "move_shard", "split_shard", "rebalance", "verify", "advise");
+    private static final Set<String> QUALIFIED_FUNCTIONS = Set.of(
+            "add_node", "drain_node", "remove_node", "move_shard", "split_shard", "rebalance", "verify", "advise");
     private static final Set<String> LISTINGS = Set.of(
             "nodes",
             "tables",

@@ -64,7 +64,8 @@ public final class TableScan {
     }
 
     private static Optional<String> filter(Pin pin, Bindings bindings) {
-        return pin.keys(bindings).filter(keys -> !pin.table().keyType().isTime())
+        return pin.keys(bindings)
+                .filter(keys -> !pin.table().keyType().isTime())
                 .map(keys -> keys.stream()
                         .map(TableScan::literal)
                         .collect(Collectors.joining(
