@@ -13,6 +13,7 @@ import java.util.concurrent.ExecutionException;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import java.util.concurrent.Future;
+import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.BiConsumer;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.AfterAll;
@@ -21,7 +22,7 @@ import org.junit.jupiter.api.Test;
 
 /** Several sessions write at once, through two proxies. */
 class ConcurrentWriteTest {
-    private static final int SESSIONS = 4;
+    private static final int SESSIONS = 8;
     private static final int ROUNDS = 15;
 
     private static TestCluster cluster;
@@ -40,8 +41,8 @@ class ConcurrentWriteTest {
 
     private static void inParallel(BiConsumer<WireClient, Random> round)
             throws InterruptedException, ExecutionException {
-        ExecutorService threads = Executors.newFixedThreadPool(SESSIONS * 2);
-        List<Callable<Boolean>> sessions = IntStream.range(0, SESSIONS * 2)
+        ExecutorService threads = Executors.newFixedThreadPool(SESSIONS);
+        List<Callable<Boolean>> sessions = IntStream.range(0, SESSIONS)
                 .<Callable<Boolean>>mapToObj(session -> () -> {
                     Random random = new Random(session);
                     try (WireClient client = WireClient.connect(ports[session % 2], cluster.database())) {
@@ -74,6 +75,25 @@ class ConcurrentWriteTest {
     }
 
     @Test
+    void aWriteNeverReadsHalfOfACommit() throws InterruptedException, ExecutionException {
+        cluster.run(
+                "CREATE TABLE accounts (id int PRIMARY KEY, balance int)",
+                "CREATE TABLE readings (id int, reading bigint, balance int)",
+                "SELECT create_distributed_table('accounts', 'id')",
+                "SELECT create_distributed_table('readings', 'id', colocate_with => 'accounts')",
+                "INSERT INTO accounts VALUES (1, 0), (3, 0)");
+        AtomicLong readings = new AtomicLong();
+        inParallel((client, random) -> {
+            client.run("UPDATE accounts SET balance = balance + id - 2");
+            client.run("INSERT INTO readings SELECT id, %d, balance FROM accounts".formatted(readings.incrementAndGet()));
+            client.run("INSERT INTO readings SELECT id + 1, %d, balance FROM accounts".formatted(readings.incrementAndGet()));
+        });
+        assertThat(cluster.run("SELECT sum(balance) FROM readings GROUP BY reading").lines())
+                .hasSize(2 * SESSIONS * ROUNDS)
+                .containsOnly("0");
+    }
+
+    @Test
     void eachSessionRecallsItsOwnDraws() throws InterruptedException, ExecutionException {
         cluster.run(
                 "CREATE TABLE sharded (id serial PRIMARY KEY)",
@@ -87,7 +107,7 @@ class ConcurrentWriteTest {
         });
         try (WireClient fresh = cluster.connect()) {
             assertThat(fresh.value("SELECT count(DISTINCT id) FROM sharded"))
-                    .isEqualTo(String.valueOf(SESSIONS * 2 * ROUNDS));
+                    .isEqualTo(String.valueOf(SESSIONS * ROUNDS));
             assertThat(fresh.simple("SELECT currval('unsharded_id_seq')").sqlState())
                     .isEqualTo("55000");
         }
@@ -101,6 +121,6 @@ class ConcurrentWriteTest {
                 "INSERT INTO counters VALUES (1, 0), (3, 0)");
         inParallel((client, random) ->
                 client.run("UPDATE counters SET n = n + 1" + (random.nextBoolean() ? "" : " WHERE id IN (3, 1)")));
-        assertThat(cluster.run("SELECT n FROM counters").lines()).containsOnly(String.valueOf(SESSIONS * 2 * ROUNDS));
+        assertThat(cluster.run("SELECT n FROM counters").lines()).containsOnly(String.valueOf(SESSIONS * ROUNDS));
     }
 }
