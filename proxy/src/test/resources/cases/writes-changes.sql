@@ -105,3 +105,12 @@ UPDATE scratch.t SET k = -k;
 UPDATE orders SET note = t::text FROM scratch.t WHERE t.k = orders.qty - 5;
 UPDATE public.orders SET note = note || public.products.name FROM public.products WHERE public.products.id = public.orders.product_id;
 SELECT * FROM orders;
+
+-- shipped rows keep their collations
+CREATE COLLATION scratch.blind (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
+CREATE TABLE scratch.t (k int, v text COLLATE scratch.blind);
+SELECT create_distributed_table('scratch.t', 'k');
+INSERT INTO scratch.t SELECT id, plan FROM tenants;
+UPDATE tenants SET name = name WHERE upper(plan) IN (SELECT v || '' FROM scratch.t);
+UPDATE tenants SET name = name WHERE name < (SELECT max(name COLLATE "en-US-x-icu") FROM products WHERE id < 4);
+WITH gone AS (DELETE FROM scratch.t RETURNING k, v, v || '' AS w) SELECT count(*) FROM gone WHERE v = 'PRO' AND w = 'Pro';

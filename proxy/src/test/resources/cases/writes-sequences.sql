@@ -79,3 +79,11 @@ UPDATE scratch.t SET c = now() WHERE c IS NULL;
 SELECT count(DISTINCT a), count(DISTINCT b), count(DISTINCT c), bool_and(a = now() AND c = now()) FROM scratch.t;
 SELECT now(), current_date, current_time(2), localtime, current_timestamp FROM tenants WHERE id = 3 AND false;
 COMMIT;
+
+-- a view reads the transaction's time on a node that joins later
+CREATE VIEW scratch.v AS SELECT id, now() AS at FROM tenants;
+BEGIN;
+SELECT count(*) FROM tenants WHERE id = 1;
+SELECT at = now() FROM scratch.v WHERE id = 3;
+SELECT count(DISTINCT at) FROM scratch.v;
+COMMIT;

@@ -49,7 +49,7 @@ public class StatementBenchmark {
     @Benchmark
     public Route routeFromTheCache() {
         SqlText statement = tokenize().get(0);
-        return router.analyze(statement, scope, List.of()).route(statement, List.of());
+        return router.analyze(statement, scope).route(statement, List.of());
     }
 
     @Benchmark

@@ -57,8 +57,7 @@ public final class ExplainTask implements Task {
 
     private String explain(TaskContext context) {
         ExplainRequest request = ExplainRequest.of(context.statement());
-        Analysis analysis = router.analyze(
-                request.statement(), context.scope(), context.description().parameterTypes());
+        Analysis analysis = router.analyze(request.statement(), context.scope());
         Route route = analysis.route(request.statement(), context.parameters());
         if (route instanceof Route.Refused refused) {
             throw refused.error();

@@ -185,12 +185,7 @@ public final class TaskRun implements TaskContext {
         TaskCursor nested = new TaskCursor(session, output);
         // Parsing is done here, where the caller may be a worker.
         SqlText text = Lexer.tokenize(query.sql(), scope().standardStrings());
-        Analysis analysis = session.services()
-                .router()
-                .analyze(
-                        text,
-                        scope(),
-                        query.parameters().stream().map(Parameter::type).toList());
+        Analysis analysis = session.services().router().analyze(text, scope());
         Route route = analysis.route(text, query.parameters());
         session.sequences().expect(analysis, text);
         session.onLoop(() -> {
@@ -227,7 +222,7 @@ public final class TaskRun implements TaskContext {
             children.add(child);
             child.onAbort(nested::releaseWriter);
             nested.onClose(() -> child.close(false));
-            Task task = route instanceof Route.Handled
+            Task task = route instanceof Route.Handled || traits.contains(Trait.READS_TIME_IN_VIEW)
                     ? session.services().tasks().of(handler)
                     : context -> child.relay(route instanceof Route.OneNode one ? one.node() : nodes.anyNode());
             return child.launch(task).whenComplete((tag, failure) -> {

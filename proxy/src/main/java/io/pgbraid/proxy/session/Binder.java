@@ -6,6 +6,7 @@ import io.pgbraid.proxy.run.SessionParts;
 import io.pgbraid.proxy.transaction.Futures;
 import io.pgbraid.proxy.transaction.Transaction;
 import io.pgbraid.proxy.wire.BackendEncoder;
+import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.route.Route;
 import io.pgbraid.rewriter.route.Trait;
 import io.pgbraid.rewriter.session.SessionCommand;
@@ -52,13 +53,13 @@ final class Binder {
     CompletableFuture<Void> bindRouted(Binding binding) {
         return routing.decide(binding, (environment, analysis, route) -> {
             if (route instanceof Route.Handled handled) {
-                return routing.describe(binding.statement())
-                        .thenAccept(description -> bindLocally(
-                                binding,
-                                description,
-                                new TaskPortal(runner, routing, relay, binding, handled.handler(), description)));
+                return bindTask(binding, handled.handler());
             }
             NodeId node = routing.nodeOf(route);
+            if (analysis.traits().contains(Trait.READS_TIME_IN_VIEW)
+                    && !transaction.clock().isKeptBy(node)) {
+                return bindTask(binding, Handler.QUERY);
+            }
             CompletableFuture<Boolean> shared =
                     analysis.traits().isEmpty() ? pointReads.bind(environment, node, binding) : null;
             if (shared != null) {
@@ -84,6 +85,12 @@ final class Binder {
             return bindOn(
                     node, binding.with(pinned, binding.parameters()), analysis.traits(), () -> bindRouted(binding));
         });
+    }
+
+    private CompletableFuture<Void> bindTask(Binding binding, Handler handler) {
+        return routing.describe(binding.statement())
+                .thenAccept(description -> bindLocally(
+                        binding, description, new TaskPortal(runner, routing, relay, binding, handler, description)));
     }
 
     /** For a statement whose node does not depend on the catalog. */

@@ -148,9 +148,7 @@ final class PrepareCommands {
 
     private boolean routesElsewhere(String sql, Binding binding) {
         SqlText text = Lexer.tokenize(sql, scope().standardStrings());
-        Analysis analysis = session.services()
-                .router()
-                .analyze(text, scope(), binding.statement().parameterTypes());
+        Analysis analysis = session.services().router().analyze(text, scope());
         return !analysis.relations().isEmpty() || analysis.route(text, binding.parameters()) instanceof Route.Refused;
     }
 

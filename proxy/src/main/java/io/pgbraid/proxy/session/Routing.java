@@ -96,7 +96,7 @@ final class Routing {
     }
 
     private Analysis analyze(ClientStatement statement, Scope scope) {
-        return session.services().router().analyze(statement.text(), scope, statement.parameterTypes());
+        return session.services().router().analyze(statement.text(), scope);
     }
 
     /** Notes that a statement of this analysis is about to run. */

@@ -117,7 +117,7 @@ final class SimpleQueries {
             if (SessionCommands.parse(statement) != null) {
                 return null;
             }
-            Analysis analysis = session.services().router().analyze(statement, scope, List.of());
+            Analysis analysis = session.services().router().analyze(statement, scope);
             Route route = analysis.route(statement, List.of());
             if (route instanceof Route.OneNode one && (node == null || node.equals(one.node()))) {
                 node = one.node();

@@ -14,6 +14,7 @@ import io.pgbraid.proxy.transaction.Futures;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.route.Route;
+import io.pgbraid.rewriter.route.Trait;
 import io.pgbraid.rewriter.value.Description;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Future;
@@ -86,7 +87,9 @@ final class TaskRunner {
                     TaskCursor cursor = new TaskCursor(session, output);
                     TaskRun run = new TaskRun(session, invocation, cursor, interleaved && !invocation.mayWrite());
                     output.begin(handler == Handler.SCHEMA || handler == Handler.ADMIN);
-                    cursor.follow(route instanceof Route.Handled ? run.start() : run.startOn(routing.nodeOf(route)));
+                    boolean relayable = !(route instanceof Route.Handled)
+                            && !analysis.traits().contains(Trait.READS_TIME_IN_VIEW);
+                    cursor.follow(relayable ? run.startOn(routing.nodeOf(route)) : run.start());
                     run.onAbort(cursor::releaseWriter);
                     return completedFuture(new Running(run, new RowSource(cursor), invocation, isFirst));
                 }));

@@ -15,7 +15,6 @@ import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.syntax.With;
 import io.pgbraid.rewriter.write.Draft;
 import io.pgbraid.rewriter.write.Edits;
-import io.pgbraid.rewriter.write.Lines;
 import io.pgbraid.rewriter.write.Nesting;
 import java.util.ArrayList;
 import java.util.Collections;
@@ -68,8 +67,7 @@ final class CommonWrites {
                     .orElseThrow(() -> PgException.refusal(
                             "a write in WITH that needs several nodes cannot read a later one",
                             "List each after those that it reads."));
-            List<Lines.Cell> cells = execution.cellsOf(execution.describe(sql));
-            String rows = Lines.select(cells, execution.shipments().toAll(execution.spool(sql)));
+            String rows = execution.shipResult(sql, execution.describe(sql));
             draft = draft.edited(new Edits().replace(write.span(), rows));
         }
         return draft;

@@ -4,7 +4,6 @@ import io.pgbraid.executor.node.Delivery;
 import io.pgbraid.executor.node.NodeScan;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
-import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.proxy.task.TaskContext;
 import io.pgbraid.rewriter.effect.Effect;
@@ -18,7 +17,6 @@ import io.pgbraid.rewriter.route.Router;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.value.Description;
 import io.pgbraid.rewriter.value.NodeQuery;
-import io.pgbraid.rewriter.value.ResultColumn;
 import io.pgbraid.rewriter.value.ResultFormats;
 import io.pgbraid.rewriter.value.Scope;
 import io.pgbraid.rewriter.write.Draft;
@@ -179,19 +177,9 @@ final class Execution implements AutoCloseable {
         }
     }
 
-    /** The columns of a result, as shipped rows must present them. */
-    List<Lines.Cell> cellsOf(Description description) {
-        return description.columns().stream()
-                .map(column -> new Lines.Cell(column.name(), typeName(column.type()), collationOf(column)))
-                .toList();
-    }
-
-    private Optional<String> collationOf(ResultColumn result) {
-        return scope().catalog().relation(Integer.toUnsignedLong(result.tableOid())).stream()
-                .flatMap(relation -> relation.columns().stream())
-                .filter(column -> column.number() == result.columnNumber())
-                .findFirst()
-                .flatMap(Column::collation);
+    /** A query that gives every node the rows of this statement, which is run now, to its end. */
+    String shipResult(String sql, Description description) {
+        return Lines.select(ResultCells.of(this, sql, description), shipments.toAll(spool(sql)));
     }
 
     /** Runs a statement to its end, and keeps its rows. */

@@ -18,7 +18,6 @@ import io.pgbraid.rewriter.value.Description;
 import io.pgbraid.rewriter.write.Defaults;
 import io.pgbraid.rewriter.write.Draft;
 import io.pgbraid.rewriter.write.Edits;
-import io.pgbraid.rewriter.write.Lines;
 import io.pgbraid.rewriter.write.Nesting;
 import io.pgbraid.rewriter.write.TableScan;
 import java.util.ArrayList;
@@ -155,7 +154,7 @@ final class Localizer {
                         nesting().isUnderExists(query) ? "SELECT 1 FROM (" + whole + ") AS found LIMIT 1" : whole);
                 Optional<Description> description = sql.flatMap(execution::tryDescribe);
                 if (description.isPresent()) {
-                    put(query, rowsOf(sql.orElseThrow(), description.get()));
+                    put(query, execution.shipResult(sql.orElseThrow(), description.get()));
                     // Later subqueries must read these rows, and not run the common table again.
                     over = nesting().isCommonTable(query);
                     return true;
@@ -177,8 +176,9 @@ final class Localizer {
                     .map(with -> with + "SELECT * FROM " + draft.sql(functions))
                     .ifPresent(sql -> execution
                             .tryDescribe(sql)
-                            .ifPresent(columns ->
-                                    put(functions, "(" + rowsOf(sql, columns) + ") AS " + Quoting.name(name))));
+                            .ifPresent(columns -> put(
+                                    functions,
+                                    "(" + execution.shipResult(sql, columns) + ") AS " + Quoting.name(name))));
         }
 
         private void replaceTable(Syntax site) {
@@ -199,7 +199,7 @@ final class Localizer {
                         "Join on the shard key, or do the steps in statements of their own.");
             }
             String sql = TableScan.sql(draft, table, accesses, execution.bindings(draft));
-            String rows = rowsOf(sql, execution.describe(sql));
+            String rows = execution.shipResult(sql, execution.describe(sql));
             String alias = table.alias() == null
                     ? Quoting.name(table.simpleName())
                     : table.alias().span().text(draft.text());
@@ -209,11 +209,6 @@ final class Localizer {
             } else {
                 put(table, "(" + rows + ") " + alias);
             }
-        }
-
-        private String rowsOf(String sql, Description description) {
-            return Lines.select(
-                    execution.cellsOf(description), execution.shipments().toAll(execution.spool(sql)));
         }
 
         private void put(Syntax node, String replacement) {

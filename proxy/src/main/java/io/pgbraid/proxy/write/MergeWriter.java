@@ -48,7 +48,8 @@ final class MergeWriter {
         String name = sourceName();
         String with = new Nesting(draft).withClauseFor(merge.source()).orElseThrow();
         String from = " FROM " + draft.sql(merge.source());
-        List<Lines.Cell> cells = execution.cellsOf(execution.describe(with + "SELECT *" + from));
+        String source = with + "SELECT *" + from;
+        List<Lines.Cell> cells = ResultCells.of(execution, source, execution.describe(source));
         RowSorter sorter = new RowSorter(execution, table);
         execution.run(
                 with + "SELECT "

@@ -11,9 +11,7 @@ import io.pgbraid.rewriter.effect.ServerCodeRule;
 import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.write.Edits;
-import io.pgbraid.rewriter.write.Lines;
 import io.pgbraid.rewriter.write.TableFill;
-import java.util.List;
 import java.util.Objects;
 import java.util.function.Supplier;
 
@@ -88,8 +86,7 @@ final class TableFiller {
         String query = fill.kind() == TableFill.Kind.SELECT_INTO
                 ? new Edits().replace(fill.head(), "").apply(text)
                 : fill.query().text(text);
-        List<Lines.Cell> cells = execution.cellsOf(execution.describe(query));
-        String rows = Lines.select(cells, execution.shipments().toAll(execution.spool(query)));
+        String rows = execution.shipResult(query, execution.describe(query));
         create(fill.createClause(text) + " AS " + query + " WITH NO DATA", this::emptyCopy);
         return "SELECT " + Cursors.countOf(onHome("INSERT INTO " + newName() + " " + rows));
     }

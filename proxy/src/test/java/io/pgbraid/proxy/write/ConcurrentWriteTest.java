@@ -85,10 +85,13 @@ class ConcurrentWriteTest {
         AtomicLong readings = new AtomicLong();
         inParallel((client, random) -> {
             client.run("UPDATE accounts SET balance = balance + id - 2");
-            client.run("INSERT INTO readings SELECT id, %d, balance FROM accounts".formatted(readings.incrementAndGet()));
-            client.run("INSERT INTO readings SELECT id + 1, %d, balance FROM accounts".formatted(readings.incrementAndGet()));
+            client.run(
+                    "INSERT INTO readings SELECT id, %d, balance FROM accounts".formatted(readings.incrementAndGet()));
+            client.run("INSERT INTO readings SELECT id + 1, %d, balance FROM accounts"
+                    .formatted(readings.incrementAndGet()));
         });
-        assertThat(cluster.run("SELECT sum(balance) FROM readings GROUP BY reading").lines())
+        assertThat(cluster.run("SELECT sum(balance) FROM readings GROUP BY reading")
+                        .lines())
                 .hasSize(2 * SESSIONS * ROUNDS)
                 .containsOnly("0");
     }

@@ -152,8 +152,12 @@ class WriteTest {
                 WireClient other = cluster.connect()) {
             holder.run("BEGIN");
             holder.run("SELECT id FROM parents WHERE id < 4 FOR UPDATE");
-            assertThat(other.run("SELECT id FROM parents WHERE id < 6 ORDER BY id FOR UPDATE SKIP LOCKED").lines()).containsExactly("4", "5");
-            assertThat(other.simple("SELECT FROM parents WHERE id = 3 FOR SHARE NOWAIT").sqlState()).isEqualTo("55P03");
+            assertThat(other.run("SELECT id FROM parents WHERE id < 6 ORDER BY id FOR UPDATE SKIP LOCKED")
+                            .lines())
+                    .containsExactly("4", "5");
+            assertThat(other.simple("SELECT FROM parents WHERE id = 3 FOR SHARE NOWAIT")
+                            .sqlState())
+                    .isEqualTo("55P03");
             holder.run("ROLLBACK");
         }
     }

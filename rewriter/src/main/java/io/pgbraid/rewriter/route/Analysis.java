@@ -5,7 +5,7 @@ import io.pgbraid.rewriter.value.Parameter;
 import java.util.List;
 import java.util.Set;
 
-/** What holds for every statement of one fingerprint, scope and list of parameter types. Immutable and shared. */
+/** What holds for every statement of one fingerprint and scope. Immutable and shared. */
 public interface Analysis {
     Set<Trait> traits();
 

@@ -19,6 +19,7 @@ import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
+import java.util.stream.IntStream;
 
 /** Decides how a query, a write or a CALL is routed. The statement is parsed only if it names a distributed table. */
 final class DataRouting {
@@ -68,6 +69,13 @@ final class DataRouting {
         return writes ? WRITE : QUERY;
     }
 
+    /** OIDs differ between nodes, and clients know the home node's. */
+    private boolean showsObjectIds() {
+        return !effects.has(Effect.KEYED_CALL)
+                && IntStream.range(0, text.size())
+                        .anyMatch(token -> text.is(token, "tableoid") || text.matches(token, "regclass", "::"));
+    }
+
     private Routing byFootprint(List<Access> accesses, boolean writes) {
         if (accesses.stream()
                 .anyMatch(access ->
@@ -77,7 +85,7 @@ final class DataRouting {
         boolean callsForHome = effects.hasAny(Effect.NEEDS_HOME, Effect.DEFAULT_NEEDS_HOME);
         Route otherwise = writes || callsForHome || effects.has(Effect.KEYED_CALL) ? WRITE : QUERY;
         Set<NodeId> required = new HashSet<>();
-        if (callsForHome || effects.has(Effect.TEMPORARY)) {
+        if (callsForHome || effects.has(Effect.TEMPORARY) || (!writes && showsObjectIds())) {
             required.add(home);
         }
         Set<Pin> pins = new LinkedHashSet<>();

@@ -58,7 +58,7 @@ public final class Router {
     }
 
     /** Never throws: a failure becomes a refusing route. */
-    public Analysis analyze(SqlText statement, Scope scope, List<Integer> parameterTypes) {
+    public Analysis analyze(SqlText statement, Scope scope) {
         return entry(statement, scope).analysis;
     }
 

@@ -62,7 +62,7 @@ class RouterTest {
 
     private String describe(String sql, Parameter... parameters) {
         SqlText text = Lexer.tokenize(sql);
-        Analysis analysis = router.analyze(text, SCOPE, List.of());
+        Analysis analysis = router.analyze(text, SCOPE);
         return describe(analysis.route(text, List.of(parameters)))
                 + (analysis.traits().isEmpty() ? "" : " " + analysis.traits());
     }
@@ -147,8 +147,8 @@ class RouterTest {
 
     @Test
     void statementsOfOneFingerprintShareAnAnalysis() {
-        Analysis first = router.analyze(Lexer.tokenize("SELECT * FROM orders WHERE tenant_id = 1"), SCOPE, List.of());
-        assertThat(router.analyze(Lexer.tokenize("select * from ORDERS /**/ where tenant_id=77"), SCOPE, List.of()))
+        Analysis first = router.analyze(Lexer.tokenize("SELECT * FROM orders WHERE tenant_id = 1"), SCOPE);
+        assertThat(router.analyze(Lexer.tokenize("select * from ORDERS /**/ where tenant_id=77"), SCOPE))
                 .isSameAs(first);
     }
 
@@ -156,7 +156,7 @@ class RouterTest {
     void theSearchPathDecidesWhichTableIsMeant() {
         SqlText text = Lexer.tokenize("SELECT * FROM orders");
         assertThat(describe(text.text())).isEqualTo("QUERY");
-        assertThat(describe(router.analyze(text, scope("pg_catalog", "scratch", "public"), List.of())
+        assertThat(describe(router.analyze(text, scope("pg_catalog", "scratch", "public"))
                         .route(text, List.of())))
                 .isEqualTo("node1");
     }
