@@ -65,7 +65,7 @@ class Servers(ExitStack):
         subprocess.run([LAUNCHER, "--version"], check=True)
         ports = [self._ports[DIRECT], *self.node_ports]
         java = str(Path(os.environ["JAVA_HOME"], "bin", "java")) if "JAVA_HOME" in os.environ else "java"
-        command = [java, "-cp", str(ROOT / "proxy/target/pgbraid.jar"), "io.pgbraid.embedded.StandaloneNodes"]
+        command = [java, "-cp", str(ROOT / "target/run/pgbraid.jar"), "io.pgbraid.embedded.StandaloneNodes"]
         process = subprocess.Popen([*command, *map(str, ports), *self._postgres_settings], stdin=subprocess.PIPE)
         self.callback(process.communicate)
         for port in ports:
@@ -75,14 +75,18 @@ class Servers(ExitStack):
         """Starts a pooler or proxy on first use."""
         if target not in self._ports:
             port = self._ports[target] = free_port()
-            command = self._pgbouncer(port) if target == PGBOUNCER else self._pgbraid(port, target == PGBRAID)
-            process = subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True)
-            self.callback(process.wait)
-            self.callback(process.terminate)
-            _await(process, port)
+            pooler = target == PGBOUNCER
+            self.start(self._pgbouncer_command(port) if pooler else self.pgbraid_command(port, target == PGBRAID), port)
         return self._ports[target]
 
-    def _pgbraid(self, port: int, consistent: bool) -> list[str]:
+    def start(self, command: list[str], port: int) -> subprocess.Popen[bytes]:
+        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True)
+        self.callback(process.wait)
+        self.callback(process.terminate)
+        _await(process, port)
+        return process
+
+    def pgbraid_command(self, port: int, consistent: bool = True) -> list[str]:
         lines = [f"port = {port}", "metrics_port = 0", "auth = trust", *self._proxy_settings]
         lines += [f"node = postgresql://postgres@127.0.0.1:{node}/postgres" for node in self.node_ports]
         lines += [] if consistent else ["consistent_reads = off"]
@@ -90,7 +94,7 @@ class Servers(ExitStack):
         config.write_text("\n".join(lines), encoding="utf-8")
         return [LAUNCHER, "serve", "--config", str(config)]
 
-    def _pgbouncer(self, port: int) -> list[str]:
+    def _pgbouncer_command(self, port: int) -> list[str]:
         # Session pooling is PgBouncer's fastest mode, and before version 1.21 its only one for prepared statements.
         config = self.directory / "pgbouncer.ini"
         config.write_text(
@@ -108,4 +112,4 @@ def _await(process: subprocess.Popen[bytes], port: int) -> None:
     while subprocess.run(probe, check=False).returncode != 0:
         if process.poll() is not None or time.monotonic() > deadline:
             raise SystemExit(f"{process.args!r} did not start")
-        time.sleep(0.2)
+        time.sleep(0.05)

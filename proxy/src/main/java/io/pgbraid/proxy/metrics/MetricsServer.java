@@ -27,6 +27,12 @@ public final class MetricsServer implements AutoCloseable {
     private final Metrics metrics;
     private final BooleanSupplier ready;
 
+    static {
+        // A request holds a thread while it arrives, and by default may take for ever. The unit is seconds.
+        System.getProperties().putIfAbsent("sun.net.httpserver.maxReqTime", "10");
+        System.getProperties().putIfAbsent("sun.net.httpserver.maxRspTime", "30");
+    }
+
     private MetricsServer(HttpServer server, Metrics metrics, BooleanSupplier ready) {
         this.server = server;
         this.metrics = metrics;
