@@ -25,11 +25,16 @@ class NodeRestartTest {
                 operator.run("RESUME");
                 assertThat(client.reply().tags()).containsExactly("INSERT 0 10");
             }
-            assertThat(client.run("SELECT count(*), min(current_setting('work_mem')) FROM items").lines()).containsExactly("20|9MB");
+            assertThat(client.run("SELECT count(*), min(current_setting('work_mem')) FROM items")
+                            .lines())
+                    .containsExactly("20|9MB");
         }
     }
 
     private static double up(TestCluster cluster, int node) {
-        return cluster.proxy().metrics().registry().getSampleValue("pgbraid_node_up", new String[] {"node"}, new String[] {"node" + (node + 1)});
+        return cluster.proxy()
+                .metrics()
+                .registry()
+                .getSampleValue("pgbraid_node_up", new String[] {"node"}, new String[] {"node" + (node + 1)});
     }
 }
