@@ -19,6 +19,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Prepared transactions hold locks on {{ $labels.node }}; the node that decides them may be down."
+      - alert: PgbraidReplicaLagging
+        expr: min by (node, replica) (pgbraid_replica_lag_seconds) > 60
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Replica {{ $labels.replica }} of {{ $labels.node }} is over a minute behind."
       - alert: PgbraidPaused
         expr: pgbraid_paused == 1
         for: 5m

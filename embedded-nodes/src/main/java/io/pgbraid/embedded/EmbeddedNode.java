@@ -135,6 +135,24 @@ public final class EmbeddedNode implements AutoCloseable {
         }
     }
 
+    /** Starts a temporary streaming replica. This server restarts, because its files are copied while it is stopped. */
+    public synchronized EmbeddedNode startReplica() {
+        NodeOptions following = new NodeOptions(null, 0, options.icuLocale(), options.settings())
+                .withSetting("primary_conninfo", "host=%s port=%d user=%s".formatted(HOST, port, SUPERUSER));
+        stop();
+        try {
+            EmbeddedNode replica = new EmbeddedNode(following, Files.createTempDirectory("pgbraid-node-"));
+            PathUtils.copyDirectory(directory, replica.directory);
+            Files.createFile(replica.directory.resolve("standby.signal"));
+            Programs.handOver(replica.directory);
+            launch();
+            replica.firstStart();
+            return replica;
+        } catch (IOException failure) {
+            throw new UncheckedIOException(failure.getMessage(), failure);
+        }
+    }
+
     /** Stops the server, and removes its directory if that is temporary. */
     @Override
     public synchronized void close() {

@@ -7,10 +7,12 @@ import io.zonky.test.db.postgres.util.LinuxUtils;
 import java.io.File;
 import java.io.IOException;
 import java.nio.file.Files;
+import java.nio.file.LinkOption;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Objects;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /** Runs PostgreSQL's programs, which refuse to run as root, and ties a server's life to this JVM's. */
@@ -34,7 +36,11 @@ final class Programs {
     /** Makes a directory usable by the user that the server runs as. */
     static void handOver(Path directory) throws IOException {
         if (CHANGES_USER) {
-            Files.setAttribute(directory, "unix:uid", NOBODY);
+            try (Stream<Path> files = Files.walk(directory)) {
+                for (Path file : files.toList()) {
+                    Files.setAttribute(file, "unix:uid", NOBODY, LinkOption.NOFOLLOW_LINKS);
+                }
+            }
         }
     }
 

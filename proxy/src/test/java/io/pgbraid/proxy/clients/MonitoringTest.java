@@ -4,13 +4,16 @@ import static io.pgbraid.proxy.testing.Eventually.eventually;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.pgbraid.embedded.EmbeddedNode;
 import io.pgbraid.embedded.Ports;
+import io.pgbraid.metadata.store.NodeUrl;
 import io.pgbraid.proxy.config.ConfigKeys;
+import io.pgbraid.proxy.server.ProxyServer;
 import io.pgbraid.proxy.testing.Command;
 import io.pgbraid.proxy.testing.Http;
 import io.pgbraid.proxy.testing.Resources;
-import io.pgbraid.proxy.testing.Shop;
 import io.pgbraid.proxy.testing.TestCluster;
+import io.pgbraid.proxy.testing.WireClient;
 import java.io.IOException;
 import java.net.URLEncoder;
 import java.nio.file.Files;
@@ -52,19 +55,22 @@ class MonitoringTest {
 
     @Test
     void everyPanelAndAlertHasData(@TempDir Path directory) throws IOException {
-        try (Shop shop =
-                Shop.open(TestCluster.builder(2).set(ConfigKeys.METRICS_PORT, 0).start(), 1)) {
+        try (TestCluster cluster = TestCluster.builder(2).ownNodes().start();
+                EmbeddedNode replica = cluster.node(1).startReplica()) {
+            String replicated = cluster.nodeUrls().get(1).replace("@", "@127.0.0.1:" + replica.port() + ",");
+            ProxyServer proxy = cluster.startProxy(cluster.config()
+                    .nodes(List.of(NodeUrl.parse(cluster.nodeUrls().get(0)), NodeUrl.parse(replicated)))
+                    .set(ConfigKeys.METRICS_PORT, 0));
             int port = Ports.free();
-            Process prometheus =
-                    startPrometheus(directory, port, shop.cluster().proxy().metricsPort());
-            try {
+            Process prometheus = startPrometheus(directory, port, proxy.metricsPort());
+            try (WireClient client = WireClient.connect(proxy.port(), cluster.database())) {
+                client.run("CREATE TABLE items (id int); SELECT create_distributed_table('items', 'id')");
                 for (String expression :
                         Stream.concat(panelQueries(), alertMetrics()).toList()) {
                     eventually(() -> {
-                        shop.cluster()
-                                .run(
-                                        "SELECT status, sum(qty) FROM orders GROUP BY 1",
-                                        "UPDATE tenants SET plan = plan");
+                        client.run("INSERT INTO items SELECT generate_series(1, 20)");
+                        client.run("SELECT count(*) FROM items");
+                        client.simple("SELECT 1 / 0");
                         String answer = Http.get(port, "/api/v1/query?query=" + URLEncoder.encode(expression, UTF_8))
                                 .body();
                         assertThat(answer).as(expression).containsPattern("\"value\":\\[[\\d.]+,\"\\d");

@@ -3,18 +3,12 @@ package io.pgbraid.proxy.server;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.embedded.EmbeddedNode;
-import io.pgbraid.embedded.NodeOptions;
 import io.pgbraid.metadata.store.NodeUrl;
 import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.session.Ledger;
 import io.pgbraid.proxy.testing.Eventually;
 import io.pgbraid.proxy.testing.TestCluster;
 import io.pgbraid.proxy.testing.WireClient;
-import java.io.IOException;
-import java.io.UncheckedIOException;
-import java.nio.file.Files;
-import java.nio.file.Path;
-import java.nio.file.StandardCopyOption;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
@@ -22,20 +16,15 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.locks.LockSupport;
-import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
-import org.junit.jupiter.api.io.TempDir;
 
 /** Nodes with a streaming replica each, and nodes that are down. */
 @Timeout(120)
 class ReplicaTest {
     private static final String ON_REPLICAS = "SELECT count(*) FROM ledger WHERE pg_is_in_recovery()";
-
-    @TempDir
-    private Path directory;
 
     private final List<EmbeddedNode> replicas = new ArrayList<>();
     private TestCluster cluster;
@@ -53,28 +42,10 @@ class ReplicaTest {
         replicas.forEach(EmbeddedNode::close);
     }
 
-    /** A copy of the stopped server, which then follows it. The URL lists the replica first. */
+    /** The URL lists the replica first. */
     private NodeUrl withReplica(int index) {
         EmbeddedNode primary = cluster.node(index);
-        Path copy = directory.resolve("replica" + index);
-        primary.stop();
-        try (Stream<Path> files = Files.walk(primary.directory())) {
-            for (Path file : files.toList()) {
-                Files.setOwner(
-                        Files.copy(
-                                file,
-                                copy.resolve(primary.directory().relativize(file)),
-                                StandardCopyOption.COPY_ATTRIBUTES),
-                        Files.getOwner(file));
-            }
-            Files.createFile(copy.resolve("standby.signal"));
-        } catch (IOException e) {
-            throw new UncheckedIOException(e);
-        }
-        primary.restart();
-        replicas.add(EmbeddedNode.start(NodeOptions.forTests()
-                .withDirectory(copy)
-                .withSetting("primary_conninfo", "host=127.0.0.1 user=postgres port=" + primary.port())));
+        replicas.add(primary.startReplica());
         return NodeUrl.parse("postgresql://postgres@127.0.0.1:"
                 + replicas.get(index).port() + ",127.0.0.1:" + primary.port() + "/" + cluster.database());
     }
