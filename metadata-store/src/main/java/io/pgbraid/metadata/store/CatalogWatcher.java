@@ -54,6 +54,7 @@ final class CatalogWatcher implements AutoCloseable {
     private volatile ControlConnection connection;
     private volatile Catalog catalog;
     private final AtomicBoolean addressesChanged = new AtomicBoolean();
+    private volatile boolean connected = true;
     private volatile boolean closed;
     private long acknowledged;
     private boolean fenced;
@@ -81,6 +82,10 @@ final class CatalogWatcher implements AutoCloseable {
         return catalog;
     }
 
+    boolean isConnected() {
+        return connected;
+    }
+
     CompletableFuture<Void> gate() {
         return gate.passage();
     }
@@ -103,7 +108,6 @@ final class CatalogWatcher implements AutoCloseable {
     }
 
     private void watch() {
-        boolean connected = true;
         while (!closed) {
             try {
                 if (connected) {

@@ -140,6 +140,11 @@ public final class MetadataStore implements AutoCloseable {
         return directory.configured(current().node(node));
     }
 
+    /** Does not block. */
+    public boolean reachesHome() {
+        return watcher.isConnected();
+    }
+
     public Failover failover() {
         return failover;
     }

@@ -64,7 +64,7 @@ public final class SessionEnvironment {
     public boolean hasUnreportedChanges() {
         return last == null
                 || stateMayHaveChanged
-                || transaction.hasUnreadSettings()
+                || transaction.settings().hasUnread()
                 || !last.settings().equals(transaction.state().effective());
     }
 
@@ -96,8 +96,8 @@ public final class SessionEnvironment {
     }
 
     public CompletableFuture<Void> update() {
-        if (transaction.hasUnreadSettings()) {
-            return transaction.readSettings().thenCompose(ignored -> update());
+        if (transaction.settings().hasUnread()) {
+            return transaction.settings().readWatched().thenCompose(ignored -> update());
         }
         Settings settings = transaction.state().effective();
         if (last != null

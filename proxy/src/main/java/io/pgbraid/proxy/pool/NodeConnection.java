@@ -43,6 +43,7 @@ public final class NodeConnection {
     private char status = 'I';
     private boolean unsynced;
     private long names;
+    private long unnamedStatement;
 
     NodeConnection(Node node, Channel channel, int processId, int secret, Map<String, String> reported) {
         this.node = node;
@@ -139,7 +140,13 @@ public final class NodeConnection {
         return "pgbraid_" + ++names;
     }
 
+    /** A number that changes whenever the node's unnamed statement is replaced or dropped. */
+    public long unnamedStatement() {
+        return unnamedStatement;
+    }
+
     public void query(byte[] sql, Reply reply) {
+        unnamedStatement++;
         if (queue.add(Request.QUERY, reply)) {
             // The query ends whatever came before it, as a Sync would, unless that failed and the query is skipped.
             unsynced = false;
@@ -155,6 +162,7 @@ public final class NodeConnection {
     }
 
     public void parse(String name, byte[] sql, List<Integer> parameterTypes, Reply reply) {
+        unnamedStatement += name.isEmpty() ? 1 : 0;
         if (expect(Request.PARSE, reply)) {
             FrontendEncoder.parse(outbox, name, sql, parameterTypes);
         }

@@ -10,16 +10,23 @@ import io.pgbraid.proxy.wire.FrontendMessage.Target;
 import io.pgbraid.rewriter.value.Description;
 import io.pgbraid.rewriter.value.NodeQuery;
 import io.pgbraid.rewriter.value.Parameter;
+import io.pgbraid.rewriter.value.ResultFormats;
 import java.nio.charset.Charset;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
 import java.util.function.Supplier;
+import java.util.function.UnaryOperator;
 
 /**
  * The proxy's own exchanges with a node. They use portals of their own, so that a client's unnamed portal survives them.
  */
 public final class Requests {
+    private static final StatementKey BEGIN = new StatementKey("BEGIN", List.of(), "");
+
+    /** It runs once in a transaction and ends with it, so it needs no Close. */
+    private static final String BEGIN_PORTAL = "pgbraid_begin";
+
     private Requests() {}
 
     /** A simple query, which may hold several statements. It ends the unnamed portal and any implicit transaction. */
@@ -50,18 +57,15 @@ public final class Requests {
      * connection is then given up, since its state is no longer the one that its borrower assumes.
      */
     public static void preamble(NodeConnection connection, String sql) {
-        Reply reply = new Reply() {
-            @Override
-            public void failed(PgException error) {
-                connection.abandon(error);
-            }
-
-            @Override
-            public boolean takeNotice(PgException notice) {
-                return true;
-            }
-        };
+        Reply reply = new PreambleReply(connection);
         send(connection, NodeQuery.of(sql), () -> reply);
+    }
+
+    /** BEGIN as a preamble. Most transactions need it, so the connection keeps it prepared. */
+    public static void begin(NodeConnection connection) {
+        Reply reply = new PreambleReply(connection);
+        connection.bind(BEGIN_PORTAL, connection.prepare(BEGIN, UnaryOperator.identity()), List.of(), ResultFormats.TEXT, reply);
+        connection.execute(BEGIN_PORTAL, 0, reply);
     }
 
     /** One statement with no Sync. Each of its requests goes to a reply from the supplier. */
@@ -112,6 +116,18 @@ public final class Requests {
                     connection.mark(replies.get());
                 })
                 .thenApply(ignored -> description.value);
+    }
+
+    private record PreambleReply(NodeConnection connection) implements Reply {
+        @Override
+        public void failed(PgException error) {
+            connection.abandon(error);
+        }
+
+        @Override
+        public boolean takeNotice(PgException notice) {
+            return true;
+        }
     }
 
     private static final class DescriptionReply implements Reply {

@@ -75,7 +75,7 @@ public final class Effects {
         }
         if (traits.contains(Trait.CHANGES_SETTINGS)) {
             session.transaction()
-                    .watchSettings(
+                    .settings().watch(
                             participant,
                             settingChange(
                                     session.transaction().catalog(),

@@ -55,6 +55,7 @@ final class PortalCursor implements NodeCursor {
     private int fetchRows = FIRST_FETCH_ROWS;
     private int gatheredRows;
     private long totalRows;
+    private long parsedAs = -1;
 
     /** The last argument hears of a node's error, and returns the one to report. */
     PortalCursor(SessionParts session, NodeQuery query, Delivery delivery, UnaryOperator<PgException> onFailure) {
@@ -97,9 +98,14 @@ final class PortalCursor implements NodeCursor {
         return new NodeQuery(query.sql(), oids.parametersForNode(query.parameters()), query.formats());
     }
 
-    /** Takes the statement's table locks, and leaves it as the unnamed statement. */
+    /** Takes the statement's table locks, and leaves it as the unnamed statement, unless it still is that. */
     void parse(Reply reply) {
-        Requests.parse(connection(), "", nodeQuery(), reply);
+        if (connection().unnamedStatement() != parsedAs) {
+            Requests.parse(connection(), "", nodeQuery(), reply);
+            parsedAs = connection().unnamedStatement();
+        } else {
+            connection().mark(reply);
+        }
     }
 
     /** Opens the portal from the unnamed statement. A SELECT takes its snapshot here. */

@@ -275,7 +275,7 @@ public final class TaskRun implements TaskContext {
                     if (outcome.isDone()) {
                         throw PortalCursor.CLOSED;
                     }
-                    transaction.useOwnCatalog(catalog);
+                    transaction.settings().useOwnCatalog(catalog);
                     return catalog;
                 });
     }

@@ -7,13 +7,17 @@ import io.pgbraid.proxy.pool.StatementKey;
 import io.pgbraid.proxy.settings.Encodings;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.lex.TokenKind;
 import io.pgbraid.rewriter.route.Analysis;
 import io.pgbraid.rewriter.route.Router;
 import io.pgbraid.rewriter.session.SessionCommand;
 import io.pgbraid.rewriter.session.SessionCommands;
 import io.pgbraid.rewriter.value.Description;
 import io.pgbraid.rewriter.value.Scope;
+import java.nio.charset.Charset;
 import java.util.List;
+import java.util.regex.Pattern;
+import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /** A statement that a client has prepared, or one statement of a simple query, with what is known of it so far. */
@@ -21,10 +25,14 @@ final class ClientStatement {
     /** The text offset of a statement that the proxy wrote, whose error positions mean nothing to the client. */
     private static final int REWRITTEN = -1;
 
-    private final byte[] sql;
+    /** A node fixes these when it parses, so its copy could be days older than the client's. */
+    private static final Pattern RELATIVE_TIME = Pattern.compile("\\b(now|today|tomorrow|yesterday)\\b", Pattern.CASE_INSENSITIVE);
+
     private final SqlText text;
     private final @Nullable SessionCommand command;
     private final int textOffset;
+    private byte[] sql;
+    private Charset charset;
     private List<Integer> parameterTypes;
     private @Nullable Description description;
     private @Nullable StatementKey key;
@@ -34,9 +42,9 @@ final class ClientStatement {
     private boolean reusable;
     private boolean owesParseComplete;
 
-    private ClientStatement(
-            byte[] sql, SqlText text, @Nullable SessionCommand command, List<Integer> parameterTypes, int textOffset) {
+    private ClientStatement(byte[] sql, Charset charset, SqlText text, @Nullable SessionCommand command, List<Integer> parameterTypes, int textOffset) {
         this.sql = sql;
+this.charset = charset;
         this.text = text;
         this.command = command;
         this.parameterTypes = parameterTypes;
@@ -57,17 +65,28 @@ final class ClientStatement {
         List<SqlText> statements = Lexer.split(Encodings.decode(sql, scope.charset()), scope.standardStrings());
         SqlText text = statements.isEmpty() ? Lexer.tokenize("") : statements.get(0);
         SessionCommand command = statements.size() > 1 ? new SessionCommand.Malformed() : SessionCommands.parse(text);
-        return new ClientStatement(sql, text, command, parameterTypes, textOffset);
+        return new ClientStatement(sql, scope.charset(), text, command, parameterTypes, textOffset);
     }
 
     /** One statement of a simple query, which starts so many characters into it. */
     static ClientStatement part(SqlText text, int textOffset, Scope scope) {
         return new ClientStatement(
-                text.text().getBytes(scope.charset()), text, SessionCommands.parse(text), List.of(), textOffset);
+                text.text().getBytes(scope.charset()), scope.charset(), text, SessionCommands.parse(text), List.of(), textOffset);
     }
 
     byte[] sql() {
         return sql;
+    }
+
+    /** Keeps the text's meaning when the session has changed how text is read since it was received. */
+    void carryInto(Scope scope) {
+        if (!charset.equals(scope.charset())) {
+            sql = new String(sql, charset).getBytes(scope.charset());
+            charset = scope.charset();
+        }
+        if (text.standardStrings() != scope.standardStrings() && text.text().contains("\\")) {
+            throw PgException.refusal("standard_conforming_strings has changed since this statement was received", "Send it again.");
+        }
     }
 
     SqlText text() {
@@ -92,9 +111,9 @@ final class ClientStatement {
         return parameterTypes;
     }
 
-    /** Marks a statement that is worth preparing on nodes under a name. */
+    /** Marks a statement that is worth preparing on nodes under a name, where other sessions will find it too. */
     void markReusable() {
-        reusable = true;
+        reusable = IntStream.range(0, text.size()).noneMatch(token -> text.kind(token) == TokenKind.STRING && RELATIVE_TIME.matcher(text.text(token)).find());
     }
 
     /** What nodes prepare it under, or null if they parse it for each use. */

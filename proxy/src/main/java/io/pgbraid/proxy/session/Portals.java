@@ -44,7 +44,7 @@ final class Portals {
     }
 
     void add(String name, Portal portal, boolean held) {
-        byName.put(name, new Entry(portal, transaction.serial(), held));
+        byName.put(name, new Entry(portal, transaction.savepoints().serial(), held));
     }
 
     /** Drops one that a statement closes on its node. */

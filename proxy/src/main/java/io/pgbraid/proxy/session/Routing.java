@@ -67,7 +67,8 @@ final class Routing {
         return inEnvironment(environment -> {
             ClientStatement statement = binding.statement();
             Scope scope = environment.scope();
-            if (statement.reusableKey() != null && !statement.isDescribedIn(environment)) {
+            statement.carryInto(scope);
+if (statement.description() != null && !statement.isDescribedIn(environment)) {
                 return describe(statement).thenCompose(ignored -> decide(binding, decision));
             }
             Analysis analysis = statement.analysisIn(scope);
@@ -127,6 +128,7 @@ final class Routing {
     /** The home node's description, or its error. */
     CompletableFuture<Description> describe(ClientStatement statement) {
         return inEnvironment(environment -> {
+            statement.carryInto(environment.scope());
             Description known = statement.description();
             if (known != null && statement.isDescribedIn(environment)) {
                 return completedFuture(known);

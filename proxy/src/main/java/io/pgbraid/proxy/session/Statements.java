@@ -41,7 +41,7 @@ final class Statements {
             throw new PgException(
                     SqlState.DUPLICATE_PREPARED_STATEMENT, "prepared statement \"" + name + "\" already exists");
         }
-        if (byName.size() - (byName.containsKey("") ? 1 : 0) >= limit || bytes + statement.sql().length > MAX_BYTES) {
+        if (byName.size() - (byName.containsKey("") ? 1 : 0) >= limit || bytes + statement.text().text().length() > MAX_BYTES) {
             throw new PgException(SqlState.CONFIGURATION_LIMIT_EXCEEDED, "too many prepared statements in one session")
                     .withHint("Close those that are no longer needed, or raise max_prepared_statements.");
         }
@@ -52,7 +52,7 @@ final class Statements {
     @Nullable
     ClientStatement remove(String name) {
         ClientStatement removed = byName.remove(name);
-        bytes -= removed == null ? 0 : removed.sql().length;
+        bytes -= removed == null ? 0 : removed.text().text().length();
         return removed;
     }
 
@@ -60,7 +60,7 @@ final class Statements {
     void restore(String name, ClientStatement statement) {
         remove(name);
         byName.put(name, statement);
-        bytes += statement.sql().length;
+        bytes += statement.text().text().length();
     }
 
     void removeNamed() {

@@ -58,12 +58,12 @@ final class TransactionCommands {
 
     CompletableFuture<String> savepoint(String name) {
         requireBlock("SAVEPOINT");
-        return transaction.savepoint(name).thenApply(ignored -> "SAVEPOINT");
+        return transaction.savepoints().create(name).thenApply(ignored -> "SAVEPOINT");
     }
 
     CompletableFuture<String> release(String name) {
         requireBlock("RELEASE SAVEPOINT");
-        return transaction.release(name).thenApply(ignored -> "RELEASE");
+        return transaction.savepoints().release(name).thenApply(ignored -> "RELEASE");
     }
 
     CompletableFuture<String> rollBackTo(String name) {
@@ -87,7 +87,7 @@ final class TransactionCommands {
         // A node must check it now, or its error would come with some later statement.
         return transaction
                 .join(transaction.anyNode())
-                .thenCompose(ignored -> transaction.runEverywhere(sql, sql))
+                .thenCompose(ignored -> transaction.settings().runEverywhere(sql, sql))
                 .thenApply(ignored -> importsSnapshot ? "SET" : "SET CONSTRAINTS");
     }
 

@@ -23,6 +23,10 @@ final class Commit {
     /** After a failure some nodes may still be in the transaction; roll those back. */
     static CompletableFuture<Void> commit(
             Coordination coordination, List<Participant> participants, Catalog catalog, Consumer<PgException> notices) {
+        if (participants.size() == 1 && participants.get(0).isBegun()) {
+            CompletableFuture<Void> committed = commitAlone(participants.get(0));
+            return participants.get(0).writes() ? committed.thenRun(coordination.metrics()::onePhaseCommit) : committed;
+        }
         Map<Boolean, List<Participant>> byWriting = participants.stream()
                 .filter(Participant::isBegun)
                 .collect(Collectors.partitioningBy(Participant::writes));

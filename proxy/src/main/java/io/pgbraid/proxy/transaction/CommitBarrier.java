@@ -10,6 +10,7 @@ import io.pgbraid.proxy.pool.NodeConnection;
 import io.pgbraid.proxy.pool.Pool;
 import io.pgbraid.proxy.pool.Pools;
 import io.pgbraid.proxy.pool.Requests;
+import io.pgbraid.proxy.settings.Setting;
 import io.pgbraid.proxy.settings.Settings;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
@@ -33,9 +34,10 @@ import org.jspecify.annotations.Nullable;
  */
 public final class CommitBarrier {
     /** The node ends a hold whose proxy has frozen. A wait is long only while a crashed commit awaits recovery. */
+    private static final Settings TIMEOUTS = Settings.NONE.with(Setting.of("lock_timeout", "15s")).with(Setting.of("idle_in_transaction_session_timeout", "20s"));
+
     private static final String LOCK =
-            "BEGIN; SET LOCAL lock_timeout = '15s'; SET LOCAL idle_in_transaction_session_timeout = '20s';"
-                    + " LOCK TABLE pgbraid.commit_barrier IN SHARE MODE";
+            "BEGIN; LOCK TABLE pgbraid.commit_barrier IN SHARE MODE";
 
     private static final long MAX_HOLD_MILLIS = 2_000;
     private static final long MAX_ROUND_NANOS = TimeUnit.SECONDS.toNanos(19);
@@ -92,11 +94,15 @@ public final class CommitBarrier {
         CompletableFuture<?> lock(Node node) {
             Leases.Login login = controlLogin.apply(node.id());
             Pool pool = pools.of(node, login.role());
-            NodeConnection atHand = pool.poll(loop, Settings.NONE);
+            NodeConnection atHand = pool.poll(loop, TIMEOUTS);
             return (atHand != null ? completedFuture(atHand) : pool.acquire(loop, login.credential(), false))
                     .thenCompose(connection -> {
                         connections.put(connection, pool);
-                        return Requests.simple(connection, LOCK);
+                        if (!TIMEOUTS.equals(connection.settings())) {
+                    connection.assumeSettings(TIMEOUTS);
+                    Requests.sync(connection, replies -> TIMEOUTS.commandsFrom(Settings.NONE).forEach(command -> Requests.preamble(connection, command)));
+                }
+                return Requests.simple(connection, LOCK);
                     });
         }
 

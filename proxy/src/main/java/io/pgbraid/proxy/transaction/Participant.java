@@ -38,7 +38,7 @@ public final class Participant {
     void begin() {
         if (!begun) {
             begun = true;
-            Requests.preamble(connection, "BEGIN");
+            Requests.begin(connection);
         }
     }
 

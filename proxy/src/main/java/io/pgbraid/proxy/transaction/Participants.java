@@ -97,6 +97,11 @@ final class Participants {
         joined.forEach(Participant::begin);
     }
 
+    CompletableFuture<Void> runOnAll(String sql) {
+        wrap();
+        return Futures.forAll(joined, participant -> Requests.run(participant.connection(), sql));
+    }
+
     /** Null if the caller must wait for {@link #join}. */
     @Nullable
     Participant tryJoin(NodeId node) {
@@ -139,7 +144,9 @@ final class Participants {
         if (wrapped || !log.isEmpty()) {
             participant.begin();
             log.replay(connection);
-            useCharset(connection, context.effectiveSettings());
+            if (context.effectiveSettings() != context.baseSettings()) {
+                useCharset(connection, context.effectiveSettings());
+            }
         }
         joined.add(participant);
         joined.sort(BY_NODE);

@@ -39,8 +39,8 @@ public final class Snapshots {
         return isolation != Isolation.READ_COMMITTED
                 && transaction.participants().stream().noneMatch(Participant::hasSnapshot)
                 && transaction.catalog().nodes().size() > 1
-                && transaction.isOn(ProxySetting.CONSISTENT_READS)
-                && (isolation == Isolation.REPEATABLE_READ || transaction.isOn(ProxySetting.ALLOW_SNAPSHOT_ISOLATION));
+                && transaction.settings().isOn(ProxySetting.CONSISTENT_READS)
+                && (isolation == Isolation.REPEATABLE_READ || transaction.settings().isOn(ProxySetting.ALLOW_SNAPSHOT_ISOLATION));
     }
 
     /** A snapshot from before a table moved would find its rows on none of the nodes that hold them now. */
@@ -82,7 +82,7 @@ public final class Snapshots {
         // A replica cannot be locked, and replays commits in its own time.
         boolean anyReplica = nodes.stream()
                 .anyMatch(participant -> participant.connection().node().isReplica());
-        if (nodes.size() < 2 || anyReplica || !transaction.isOn(ProxySetting.CONSISTENT_READS)) {
+        if (nodes.size() < 2 || anyReplica || !transaction.settings().isOn(ProxySetting.CONSISTENT_READS)) {
             return Futures.discarding(action.get());
         }
         long generation = transaction.generation();

@@ -38,20 +38,18 @@ public final class Transaction {
     private final Leases leases;
     private final TransactionListener listener;
     private final ReplayLog log = new ReplayLog();
-    private final SettingWatch watch = new SettingWatch();
     private final Participants participants;
+    private final TransactionSettings settings;
+    private final Savepoints savepoints;
     private final Snapshots snapshots;
     private final TransactionClock clock;
     private Status status = Status.IDLE;
-    private SessionState base;
-    private SessionState state;
     private TransactionModes defaultModes = TransactionModes.NONE;
     private TransactionModes modes = TransactionModes.NONE;
     private @Nullable PgException failure;
     private @Nullable NodeId latestNode;
     private boolean hasRunStatement;
     private boolean onlyReads;
-    private long serial;
     private long generation;
 
     /** As ReadyForQuery reports it. An implicit transaction counts as idle. */
@@ -71,13 +69,13 @@ public final class Transaction {
         }
     }
 
-    public Transaction(Coordination coordination, Leases leases, Settings settings, TransactionListener listener) {
+    public Transaction(Coordination coordination, Leases leases, Settings startup, TransactionListener listener) {
         this.coordination = coordination;
         this.leases = leases;
         this.listener = listener;
-        this.base = SessionState.of(settings);
-        this.state = base;
         this.participants = new Participants(leases, log, new JoinRules());
+        this.settings = new TransactionSettings(participants, log, startup);
+        this.savepoints = new Savepoints(participants, log, settings, listener);
         this.snapshots = new Snapshots(this, coordination.barrier());
         this.clock = new TransactionClock(participants);
     }
@@ -92,16 +90,20 @@ public final class Transaction {
     }
 
     public SessionState state() {
-        return state;
+        return settings.state();
     }
 
     public Catalog catalog() {
-        Catalog own = state.ownCatalog();
+        Catalog own = state().ownCatalog();
         return own != null ? own : coordination.store().current();
     }
 
-    public void useOwnCatalog(Catalog catalog) {
-        state = state.withCatalog(catalog);
+    public TransactionSettings settings() {
+        return settings;
+    }
+
+    public Savepoints savepoints() {
+        return savepoints;
     }
 
     public Snapshots snapshots() {
@@ -112,18 +114,9 @@ public final class Transaction {
         return clock;
     }
 
-    /** A number that grows with each call, to tell what came after a savepoint. */
-    public long serial() {
-        return ++serial;
-    }
-
     /** Changes whenever the nodes are let go. */
     public long generation() {
         return generation;
-    }
-
-    boolean isOn(ProxySetting setting) {
-        return setting.valueIn(state.effective()).equals("on");
     }
 
     /** The session's defaults apply from its next transaction on. */
@@ -151,10 +144,14 @@ public final class Transaction {
         return participants.includes(node);
     }
 
-    /** A node that is cheap to use. */
+    /** A node that is cheap to use, and likely to be up. */
     public NodeId anyNode() {
         Participant first = participants.first();
-        return first != null ? first.node() : catalog().home();
+        if (first != null) {
+            return first.node();
+        }
+        List<Node> nodes = catalog().nodes();
+        return nodes.get(coordination.store().reachesHome() ? 0 : nodes.size() - 1).id();
     }
 
     /** The node that was last asked for, or else the home node. */
@@ -210,8 +207,8 @@ public final class Transaction {
 
     /** Lends a connection outside the transaction, which the node must not have joined. */
     public <T> CompletableFuture<T> borrowApart(
-            NodeId node, Settings settings, Function<NodeConnection, CompletableFuture<T>> action) {
-        return Futures.attempt(() -> participants.borrowApart(node, settings, action));
+            NodeId node, Settings wanted, Function<NodeConnection, CompletableFuture<T>> action) {
+        return Futures.attempt(() -> participants.borrowApart(node, wanted, action));
     }
 
     /** Costs no round trip: nodes hear of it when they join. */
@@ -223,94 +220,19 @@ public final class Transaction {
     public CompletableFuture<Void> setModes(TransactionModes requested) {
         return Futures.inTurn(
                         requested.asSettings().entrySet(),
-                        mode -> runEverywhere(mode.getKey(), "SET " + mode.getKey() + " = '" + mode.getValue() + "'"))
+                        mode -> settings.runEverywhere(mode.getKey(), "SET " + mode.getKey() + " = '" + mode.getValue() + "'"))
                 .thenRun(() -> modes = modes.overriddenBy(requested));
     }
 
-    /**
-     * Runs a command on every node that has joined or will.
-     *
-     * @param subject equal for commands of which the later makes the earlier pointless
-     */
-    public CompletableFuture<Void> runEverywhere(String subject, String sql) {
-        return runOnParticipants(sql).thenRun(() -> log.add(subject, sql));
-    }
-
     public CompletableFuture<Void> runOnParticipants(String sql) {
-        wrap();
-        return Futures.forAll(participants(), participant -> Requests.run(participant.connection(), sql));
+        return participants.runOnAll(sql);
     }
 
-    /** Records what commands given to {@link #runEverywhere} have done. */
-    public void changeSettings(UnaryOperator<Settings> change, boolean local) {
-        useState(state.changing(change, local));
-    }
-
-    private void useState(SessionState changed) {
-        state = changed;
-        for (Participant participant : participants()) {
-            participants.useCharset(participant.connection(), state.effective());
-            participant.forgetPinnedTime();
-        }
-    }
-
-    /** The statement about to run on this node may change these settings. */
-    public void watchSettings(Participant participant, SettingChange change) {
-        watch.watch(participant, change);
-    }
-
-    public boolean hasUnreadSettings() {
-        return watch.hasUnread();
-    }
-
-    /** Passes watched settings on to the other nodes. If their extent is unknown, it shows at the commit. */
-    public CompletableFuture<Void> readSettings() {
-        wrap();
-        SettingWatch.Unread unread = watch.takeUnread();
-        boolean local = unread.extent() != SettingChange.Extent.SESSION;
-        return watch.changesOn(unread.source(), state.effective())
-                .thenCompose(changes -> Futures.inTurn(changes, setting -> {
-                    String command = Setting.command(setting.name(), setting.value(), local);
-                    return Futures.forAll(
-                                    participants(),
-                                    other -> other == unread.source()
-                                            ? Futures.done()
-                                            : Requests.run(other.connection(), command))
-                            .thenRun(() -> {
-                                log.add((local ? "SET LOCAL " : "SET ") + setting.name(), command);
-                                changeSettings(settings -> settings.with(setting), local);
-                            });
-                }));
-    }
-
-    public CompletableFuture<Void> savepoint(String name) {
-        ReplayLog.Savepoint savepoint = new ReplayLog.Savepoint(name, state, serial());
-        return runOnParticipants(savepoint.sql()).thenRun(() -> log.append(savepoint));
-    }
-
-    public CompletableFuture<Void> release(String name) {
-        ReplayLog.Savepoint savepoint = savepointNamed(name);
-        return runOnParticipants("RELEASE " + Quoting.name(name)).thenRun(() -> log.release(savepoint));
-    }
-
-    public CompletableFuture<Void> rollBackTo(String name) {
-        return rollBackTo(savepointNamed(name)).thenRun(() -> status = Status.BLOCK);
-    }
-
-    private CompletableFuture<Void> rollBackTo(ReplayLog.Savepoint savepoint) {
-        listener.undoing(savepoint.serial());
-        return runOnParticipants("ROLLBACK TO " + Quoting.name(savepoint.name()))
-                .thenRun(() -> {
-                    log.rollBackTo(savepoint);
-                    useState(savepoint.state());
-                    failure = null;
-                });
-    }
-
-    private ReplayLog.Savepoint savepointNamed(String name) {
-        return log.latest(name)
-                .orElseThrow(() -> new PgException(
-                        SqlState.INVALID_SAVEPOINT_SPECIFICATION, "savepoint \"" + name + "\" does not exist"));
+    public CompletableFuture<Void> rollBackTo(String savepoint) {
+        return savepoints.rollBackTo(savepoint).thenRun(() -> {
+            failure = null;
+            status = Status.BLOCK;
+        });
     }
 
     /** Records that a node has failed the transaction, and returns the error that started it. */
@@ -352,9 +274,11 @@ public final class Transaction {
         if (!failed) {
             return Futures.done();
         }
-        CompletableFuture<Void> contained =
-                log.latest(null).map(this::rollBackTo).orElseGet(() -> failedFuture(ENDED));
-        return contained.exceptionallyCompose(ignored -> rollBack().thenRun(() -> status = Status.FAILED));
+        TransactionModes modesToChain = modes;
+        return Futures.attempt(() -> savepoints.rollBackTo(null)).thenRun(() -> failure = null).exceptionallyCompose(none -> rollBack().thenRun(() -> {
+            status = Status.FAILED;
+            modes = modesToChain;
+        }));
     }
 
     /** Whether passing on the client's Sync or query would commit a write. */
@@ -366,7 +290,7 @@ public final class Transaction {
 
     /** Whether a commit is no more than a COMMIT on one node. */
     public boolean commitsInOneStep() {
-        return participants().size() == 1 && failure == null && state.ownCatalog() == null;
+        return participants().size() == 1 && failure == null && state().ownCatalog() == null;
     }
 
     /** For a client whose commit was sent and never answered. */
@@ -381,12 +305,11 @@ public final class Transaction {
     /** If it fails, the transaction is over, unless it was a statement before the COMMIT that failed. */
     public CompletableFuture<Void> commit() {
         listener.ending();
-        if (failure == null && !watch.mayHaveLastingChanges() && !participants.isWrapped()) {
+        if (failure == null && !participants.isWrapped()) {
             // The client's own Sync has committed it, if there was anything to commit.
-            finish(state.lasting(), true);
-            return Futures.done();
+            return settings.committed().thenRun(() -> finish(true));
         }
-        Catalog own = state.ownCatalog();
+        Catalog own = state().ownCatalog();
         MetadataStore store = coordination.store();
         CompletableFuture<Void> committed = Futures.attempt(() -> {
                     checkSound();
@@ -394,15 +317,9 @@ public final class Transaction {
                 })
                 .thenCompose(ignored -> Commit.commit(coordination, participants(), catalog(), listener::notice));
         return Futures.onFailure(committed, () -> status == Status.FAILED ? Futures.done() : rollBack())
-                .thenCompose(ignored -> lastingSettings())
-                .thenAccept(settings -> finish(settings, true))
-                .thenCompose(ignored -> own == null ? Futures.done() : coordination.offload(store::publish));
-    }
-
-    private CompletableFuture<Settings> lastingSettings() {
-        Settings known = state.lasting();
-        // The commit stands even if its node is lost before it can tell.
-        return watch.lasting(known).exceptionally(lost -> known);
+                .thenCompose(ignored -> settings.committed())
+                .thenRun(() -> finish(true))
+                .thenCompose(ignored -> own == null ? Futures.done() : Futures.settled(coordination.offload(store::publish)));
     }
 
     /** Never fails. */
@@ -411,7 +328,8 @@ public final class Transaction {
         leases.withdrawRequests(ENDED);
         return leases.cancelsDelivered()
                 .thenCompose(ignored -> Futures.forAll(participants(), Commit::rollBack))
-                .thenRun(() -> finish(base.lasting(), false));
+                .thenRun(settings::rolledBack)
+.thenRun(() -> finish(false));
     }
 
     /** Notes that a statement starts to use nodes, and returns whether it is the transaction's first. */
@@ -440,16 +358,7 @@ public final class Transaction {
         letGo();
     }
 
-    private void finish(Settings lasting, boolean committed) {
-        if (watch.mayHaveLastingChanges() || state.lasting() != base.lasting()) {
-            // A prepared transaction keeps its settings even if it is rolled back.
-            participants()
-                    .forEach(participant -> participant
-                            .connection()
-                            .assumeSettings(committed && !watch.mayHaveLastingChanges() ? lasting : null));
-        }
-        base = lasting == base.lasting() ? base : SessionState.of(lasting);
-        useState(base);
+    private void finish(boolean committed) {
         status = Status.IDLE;
         letGo();
         listener.ended(committed);
@@ -466,7 +375,7 @@ public final class Transaction {
         generation++;
         participants().forEach(listener::releasing);
         participants.releaseAll(ENDED);
-        watch.clear();
+        settings.stopWatching();
         clock.reset();
         failure = null;
         hasRunStatement = false;
@@ -481,7 +390,7 @@ public final class Transaction {
         @Override
         public Node serverFor(NodeId node) {
             boolean replica = (onlyReads || isReadOnly())
-                    && isOn(ProxySetting.REPLICA_READS)
+                    && settings.isOn(ProxySetting.REPLICA_READS)
                     && isolation() != Isolation.SERIALIZABLE
                     && !leases.isPinning();
             return replica
@@ -491,17 +400,17 @@ public final class Transaction {
 
         @Override
         public Settings baseSettings() {
-            return base.lasting();
+            return settings.base();
         }
 
         @Override
         public Settings effectiveSettings() {
-            return state.effective();
+            return state().effective();
         }
 
         @Override
         public void checkMayGrow() {
-            if (isolation() == Isolation.SERIALIZABLE && !isOn(ProxySetting.ALLOW_SNAPSHOT_ISOLATION)) {
+            if (isolation() == Isolation.SERIALIZABLE && !settings.isOn(ProxySetting.ALLOW_SNAPSHOT_ISOLATION)) {
                 throw PgException.refusal(
                         "a SERIALIZABLE transaction cannot use more than one node",
                         "Keep it to one shard key, or SET pgbraid.allow_snapshot_isolation = on to accept snapshot isolation across nodes.");

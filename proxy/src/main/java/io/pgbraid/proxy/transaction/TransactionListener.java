@@ -4,7 +4,7 @@ import io.pgbraid.metadata.PgException;
 
 /** What a session must hear from its transaction. */
 public interface TransactionListener {
-    /** Whatever was opened after this {@link Transaction#serial} is gone, or about to be. */
+    /** Whatever was opened after this {@link Savepoints#serial} is gone, or about to be. */
     void undoing(long serial);
 
     /** Comes before the nodes are told, so nothing may use them afterwards. */

@@ -143,6 +143,7 @@ class ReplicaTest {
 
     @Test
     void whileANodeIsDownOnlyStatementsThatNeedItFail() {
+        cluster.run("CREATE TABLE units AS SELECT 'kg' AS name", "SELECT create_reference_table('units')");
         String touch = "UPDATE ledger SET balance = balance + 1 WHERE id = ";
         for (int down : List.of(1, 0)) {
             try (WireClient client = cluster.connect()) {
@@ -153,6 +154,7 @@ class ReplicaTest {
                         .contains("could not connect to node node" + (down + 1)));
                 assertThat(client.simple("SELECT count(*) FROM ledger").error().get('M'))
                         .contains("node" + (down + 1));
+                Eventually.eventually(() -> assertThat(client.simple("TABLE units").lines()).containsExactly("kg"));
                 int up = ledger.key(1 - down);
                 assertThat(cluster.run("BEGIN", touch + up, "COMMIT").tags()).containsExactly("COMMIT");
                 assertThat(client.parse("new" + down, touch + "$1")

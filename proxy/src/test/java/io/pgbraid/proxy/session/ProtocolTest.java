@@ -1,11 +1,15 @@
 package io.pgbraid.proxy.session;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.testing.TestCluster;
+import io.pgbraid.proxy.testing.WireClient;
 import java.nio.ByteBuffer;
+import java.util.HashSet;
 import java.util.List;
+import java.util.Set;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.BeforeEach;
@@ -274,6 +278,32 @@ class ProtocolTest {
                         .copyFail("changed my mind")
                         .reply(),
                 client.simple(TOTAL)));
+    }
+
+    @Test
+    void textKeepsItsMeaningWhenTheEncodingChangesAfterItWasSent() {
+        String length = ledger.sql("SELECT length('é'), ascii('é') FROM ledger WHERE id = @1");
+        ledger.assertSameConversation(client -> List.of(
+                client.parse("s", length).sync().reply(),
+                client.simple("SET client_encoding = 'LATIN1'; " + length),
+                client.bind("", "s").execute("", 0).sync().reply()));
+    }
+
+    @Test
+    void literalNowIsNotTakenFromAnEarlierSessionsStatement() {
+        String sql = ledger.sql("SELECT 'now'::timestamptz FROM ledger WHERE id = @1");
+        Set<String> seen = new HashSet<>();
+        for (int session = 0; session < 3; session++) {
+            try (WireClient client = ledger.cluster().connect()) {
+                seen.addAll(client.parse("s", sql).bind("", "s").execute("", 0).sync().reply().lines());
+            }
+        }
+        assertThat(seen).hasSize(3);
+    }
+
+    @Test
+    void chainKeepsTheModesOfAFailedTransaction() {
+        ledger.assertSameAnswers("BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY", "SELECT 1 / 0", "ROLLBACK AND CHAIN", "SELECT current_setting('transaction_isolation'), current_setting('transaction_read_only')");
     }
 
     @Test
