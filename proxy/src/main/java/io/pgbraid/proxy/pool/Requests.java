@@ -64,7 +64,12 @@ public final class Requests {
     /** BEGIN as a preamble. Most transactions need it, so the connection keeps it prepared. */
     public static void begin(NodeConnection connection) {
         Reply reply = new PreambleReply(connection);
-        connection.bind(BEGIN_PORTAL, connection.prepare(BEGIN, UnaryOperator.identity()), List.of(), ResultFormats.TEXT, reply);
+        connection.bind(
+                BEGIN_PORTAL,
+                connection.prepare(BEGIN, UnaryOperator.identity()),
+                List.of(),
+                ResultFormats.TEXT,
+                reply);
         connection.execute(BEGIN_PORTAL, 0, reply);
     }
 

@@ -75,7 +75,8 @@ public final class Effects {
         }
         if (traits.contains(Trait.CHANGES_SETTINGS)) {
             session.transaction()
-                    .settings().watch(
+                    .settings()
+                    .watch(
                             participant,
                             settingChange(
                                     session.transaction().catalog(),

@@ -26,7 +26,8 @@ final class ClientStatement {
     private static final int REWRITTEN = -1;
 
     /** A node fixes these when it parses, so its copy could be days older than the client's. */
-    private static final Pattern RELATIVE_TIME = Pattern.compile("\\b(now|today|tomorrow|yesterday)\\b", Pattern.CASE_INSENSITIVE);
+    private static final Pattern RELATIVE_TIME =
+            Pattern.compile("\\b(now|today|tomorrow|yesterday)\\b", Pattern.CASE_INSENSITIVE);
 
     private final SqlText text;
     private final @Nullable SessionCommand command;
@@ -42,9 +43,15 @@ final class ClientStatement {
     private boolean reusable;
     private boolean owesParseComplete;
 
-    private ClientStatement(byte[] sql, Charset charset, SqlText text, @Nullable SessionCommand command, List<Integer> parameterTypes, int textOffset) {
+    private ClientStatement(
+            byte[] sql,
+            Charset charset,
+            SqlText text,
+            @Nullable SessionCommand command,
+            List<Integer> parameterTypes,
+            int textOffset) {
         this.sql = sql;
-this.charset = charset;
+        this.charset = charset;
         this.text = text;
         this.command = command;
         this.parameterTypes = parameterTypes;
@@ -71,7 +78,12 @@ this.charset = charset;
     /** One statement of a simple query, which starts so many characters into it. */
     static ClientStatement part(SqlText text, int textOffset, Scope scope) {
         return new ClientStatement(
-                text.text().getBytes(scope.charset()), scope.charset(), text, SessionCommands.parse(text), List.of(), textOffset);
+                text.text().getBytes(scope.charset()),
+                scope.charset(),
+                text,
+                SessionCommands.parse(text),
+                List.of(),
+                textOffset);
     }
 
     byte[] sql() {
@@ -85,7 +97,8 @@ this.charset = charset;
             charset = scope.charset();
         }
         if (text.standardStrings() != scope.standardStrings() && text.text().contains("\\")) {
-            throw PgException.refusal("standard_conforming_strings has changed since this statement was received", "Send it again.");
+            throw PgException.refusal(
+                    "standard_conforming_strings has changed since this statement was received", "Send it again.");
         }
     }
 
@@ -113,7 +126,9 @@ this.charset = charset;
 
     /** Marks a statement that is worth preparing on nodes under a name, where other sessions will find it too. */
     void markReusable() {
-        reusable = IntStream.range(0, text.size()).noneMatch(token -> text.kind(token) == TokenKind.STRING && RELATIVE_TIME.matcher(text.text(token)).find());
+        reusable = IntStream.range(0, text.size())
+                .noneMatch(token -> text.kind(token) == TokenKind.STRING
+                        && RELATIVE_TIME.matcher(text.text(token)).find());
     }
 
     /** What nodes prepare it under, or null if they parse it for each use. */

@@ -68,7 +68,7 @@ final class Routing {
             ClientStatement statement = binding.statement();
             Scope scope = environment.scope();
             statement.carryInto(scope);
-if (statement.description() != null && !statement.isDescribedIn(environment)) {
+            if (statement.description() != null && !statement.isDescribedIn(environment)) {
                 return describe(statement).thenCompose(ignored -> decide(binding, decision));
             }
             Analysis analysis = statement.analysisIn(scope);

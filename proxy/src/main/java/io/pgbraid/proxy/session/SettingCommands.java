@@ -94,7 +94,8 @@ final class SettingCommands {
         CompletableFuture<Void> valid =
                 transaction.participants().isEmpty() ? environment.validate(changed) : Futures.done();
         return valid.thenCompose(ignored -> Futures.inTurn(
-                        commands, sql -> transaction.settings().runEverywhere(commands.size() == 1 ? subject : sql, sql)))
+                        commands,
+                        sql -> transaction.settings().runEverywhere(commands.size() == 1 ? subject : sql, sql)))
                 .thenRun(() -> transaction.settings().change(change, local));
     }
 }

@@ -41,7 +41,8 @@ final class Statements {
             throw new PgException(
                     SqlState.DUPLICATE_PREPARED_STATEMENT, "prepared statement \"" + name + "\" already exists");
         }
-        if (byName.size() - (byName.containsKey("") ? 1 : 0) >= limit || bytes + statement.text().text().length() > MAX_BYTES) {
+        if (byName.size() - (byName.containsKey("") ? 1 : 0) >= limit
+                || bytes + statement.text().text().length() > MAX_BYTES) {
             throw new PgException(SqlState.CONFIGURATION_LIMIT_EXCEEDED, "too many prepared statements in one session")
                     .withHint("Close those that are no longer needed, or raise max_prepared_statements.");
         }

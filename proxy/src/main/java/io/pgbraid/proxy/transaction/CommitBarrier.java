@@ -34,10 +34,11 @@ import org.jspecify.annotations.Nullable;
  */
 public final class CommitBarrier {
     /** The node ends a hold whose proxy has frozen. A wait is long only while a crashed commit awaits recovery. */
-    private static final Settings TIMEOUTS = Settings.NONE.with(Setting.of("lock_timeout", "15s")).with(Setting.of("idle_in_transaction_session_timeout", "20s"));
+    private static final Settings TIMEOUTS = Settings.NONE
+            .with(Setting.of("lock_timeout", "15s"))
+            .with(Setting.of("idle_in_transaction_session_timeout", "20s"));
 
-    private static final String LOCK =
-            "BEGIN; LOCK TABLE pgbraid.commit_barrier IN SHARE MODE";
+    private static final String LOCK = "BEGIN; LOCK TABLE pgbraid.commit_barrier IN SHARE MODE";
 
     private static final long MAX_HOLD_MILLIS = 2_000;
     private static final long MAX_ROUND_NANOS = TimeUnit.SECONDS.toNanos(19);
@@ -99,10 +100,13 @@ public final class CommitBarrier {
                     .thenCompose(connection -> {
                         connections.put(connection, pool);
                         if (!TIMEOUTS.equals(connection.settings())) {
-                    connection.assumeSettings(TIMEOUTS);
-                    Requests.sync(connection, replies -> TIMEOUTS.commandsFrom(Settings.NONE).forEach(command -> Requests.preamble(connection, command)));
-                }
-                return Requests.simple(connection, LOCK);
+                            connection.assumeSettings(TIMEOUTS);
+                            Requests.sync(
+                                    connection,
+                                    replies -> TIMEOUTS.commandsFrom(Settings.NONE)
+                                            .forEach(command -> Requests.preamble(connection, command)));
+                        }
+                        return Requests.simple(connection, LOCK);
                     });
         }
 

@@ -40,13 +40,17 @@ public final class Savepoints {
     CompletableFuture<Void> rollBackTo(@Nullable String name) {
         ReplayLog.Savepoint savepoint = named(name);
         listener.undoing(savepoint.serial());
-        return participants.runOnAll("ROLLBACK TO " + Quoting.name(savepoint.name())).thenRun(() -> {
-            log.rollBackTo(savepoint);
-            settings.restore(savepoint.state());
-        });
+        return participants
+                .runOnAll("ROLLBACK TO " + Quoting.name(savepoint.name()))
+                .thenRun(() -> {
+                    log.rollBackTo(savepoint);
+                    settings.restore(savepoint.state());
+                });
     }
 
     private ReplayLog.Savepoint named(@Nullable String name) {
-        return log.latest(name).orElseThrow(() -> new PgException(SqlState.INVALID_SAVEPOINT_SPECIFICATION, "savepoint \"" + name + "\" does not exist"));
+        return log.latest(name)
+                .orElseThrow(() -> new PgException(
+                        SqlState.INVALID_SAVEPOINT_SPECIFICATION, "savepoint \"" + name + "\" does not exist"));
     }
 }

@@ -40,7 +40,8 @@ public final class Snapshots {
                 && transaction.participants().stream().noneMatch(Participant::hasSnapshot)
                 && transaction.catalog().nodes().size() > 1
                 && transaction.settings().isOn(ProxySetting.CONSISTENT_READS)
-                && (isolation == Isolation.REPEATABLE_READ || transaction.settings().isOn(ProxySetting.ALLOW_SNAPSHOT_ISOLATION));
+                && (isolation == Isolation.REPEATABLE_READ
+                        || transaction.settings().isOn(ProxySetting.ALLOW_SNAPSHOT_ISOLATION));
     }
 
     /** A snapshot from before a table moved would find its rows on none of the nodes that hold them now. */

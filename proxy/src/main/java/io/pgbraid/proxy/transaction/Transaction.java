@@ -1,7 +1,5 @@
 package io.pgbraid.proxy.transaction;
 
-import static java.util.concurrent.CompletableFuture.failedFuture;
-
 import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
@@ -11,11 +9,8 @@ import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.proxy.pool.Leases;
 import io.pgbraid.proxy.pool.NodeConnection;
 import io.pgbraid.proxy.pool.Reply;
-import io.pgbraid.proxy.pool.Requests;
 import io.pgbraid.proxy.settings.ProxySetting;
-import io.pgbraid.proxy.settings.Setting;
 import io.pgbraid.proxy.settings.Settings;
-import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.session.Isolation;
 import io.pgbraid.rewriter.session.TransactionModes;
 import java.util.ArrayList;
@@ -24,7 +19,6 @@ import java.util.List;
 import java.util.TreeSet;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
-import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -151,7 +145,8 @@ public final class Transaction {
             return first.node();
         }
         List<Node> nodes = catalog().nodes();
-        return nodes.get(coordination.store().reachesHome() ? 0 : nodes.size() - 1).id();
+        return nodes.get(coordination.store().reachesHome() ? 0 : nodes.size() - 1)
+                .id();
     }
 
     /** The node that was last asked for, or else the home node. */
@@ -218,9 +213,15 @@ public final class Transaction {
     }
 
     public CompletableFuture<Void> setModes(TransactionModes requested) {
-        return Futures.inTurn(
+        // Within a savepoint only some changes are allowed, and a node must say so now.
+        boolean needsJudge = !requested.equals(TransactionModes.NONE)
+                && participants.isEmpty()
+                && log.latest(null).isPresent();
+        return (needsJudge ? join(anyNode()) : Futures.done())
+                .thenCompose(ignored -> Futures.inTurn(
                         requested.asSettings().entrySet(),
-                        mode -> settings.runEverywhere(mode.getKey(), "SET " + mode.getKey() + " = '" + mode.getValue() + "'"))
+                        mode -> settings.runEverywhere(
+                                mode.getKey(), "SET " + mode.getKey() + " = '" + mode.getValue() + "'")))
                 .thenRun(() -> modes = modes.overriddenBy(requested));
     }
 
@@ -274,11 +275,9 @@ public final class Transaction {
         if (!failed) {
             return Futures.done();
         }
-        TransactionModes modesToChain = modes;
-        return Futures.attempt(() -> savepoints.rollBackTo(null)).thenRun(() -> failure = null).exceptionallyCompose(none -> rollBack().thenRun(() -> {
-            status = Status.FAILED;
-            modes = modesToChain;
-        }));
+        return Futures.attempt(() -> savepoints.rollBackTo(null))
+                .thenRun(() -> failure = null)
+                .exceptionallyCompose(none -> rollBack().thenRun(() -> status = Status.FAILED));
     }
 
     /** Whether passing on the client's Sync or query would commit a write. */
@@ -319,7 +318,8 @@ public final class Transaction {
         return Futures.onFailure(committed, () -> status == Status.FAILED ? Futures.done() : rollBack())
                 .thenCompose(ignored -> settings.committed())
                 .thenRun(() -> finish(true))
-                .thenCompose(ignored -> own == null ? Futures.done() : Futures.settled(coordination.offload(store::publish)));
+                .thenCompose(ignored ->
+                        own == null ? Futures.done() : Futures.settled(coordination.offload(store::publish)));
     }
 
     /** Never fails. */
@@ -329,7 +329,7 @@ public final class Transaction {
         return leases.cancelsDelivered()
                 .thenCompose(ignored -> Futures.forAll(participants(), Commit::rollBack))
                 .thenRun(settings::rolledBack)
-.thenRun(() -> finish(false));
+                .thenRun(() -> finish(false));
     }
 
     /** Notes that a statement starts to use nodes, and returns whether it is the transaction's first. */

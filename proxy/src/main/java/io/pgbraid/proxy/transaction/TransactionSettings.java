@@ -80,17 +80,21 @@ public final class TransactionSettings {
     public CompletableFuture<Void> readWatched() {
         participants.wrap();
         SettingWatch.Unread unread = watch.takeUnread();
-        return watch.changesOn(unread.source(), state.effective()).thenCompose(changes -> Futures.inTurn(changes, setting -> passOn(setting, unread)));
+        return watch.changesOn(unread.source(), state.effective())
+                .thenCompose(changes -> Futures.inTurn(changes, setting -> passOn(setting, unread)));
     }
 
     private CompletableFuture<Void> passOn(Setting setting, SettingWatch.Unread origin) {
         boolean local = origin.extent() != SettingChange.Extent.SESSION;
         String command = Setting.command(setting.name(), setting.value(), local);
-        List<Participant> others = participants.all().stream().filter(other -> other != origin.source()).toList();
-        return Futures.forAll(others, other -> Requests.run(other.connection(), command)).thenRun(() -> {
-            log.add((local ? "SET LOCAL " : "SET ") + setting.name(), command);
-            change(settings -> settings.with(setting), local);
-        });
+        List<Participant> others = participants.all().stream()
+                .filter(other -> other != origin.source())
+                .toList();
+        return Futures.forAll(others, other -> Requests.run(other.connection(), command))
+                .thenRun(() -> {
+                    log.add((local ? "SET LOCAL " : "SET ") + setting.name(), command);
+                    change(settings -> settings.with(setting), local);
+                });
     }
 
     /** Call once the nodes have committed, and before they are let go. */

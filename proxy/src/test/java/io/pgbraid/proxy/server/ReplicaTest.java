@@ -154,7 +154,8 @@ class ReplicaTest {
                         .contains("could not connect to node node" + (down + 1)));
                 assertThat(client.simple("SELECT count(*) FROM ledger").error().get('M'))
                         .contains("node" + (down + 1));
-                Eventually.eventually(() -> assertThat(client.simple("TABLE units").lines()).containsExactly("kg"));
+                Eventually.eventually(
+                        () -> assertThat(client.simple("TABLE units").lines()).containsExactly("kg"));
                 int up = ledger.key(1 - down);
                 assertThat(cluster.run("BEGIN", touch + up, "COMMIT").tags()).containsExactly("COMMIT");
                 assertThat(client.parse("new" + down, touch + "$1")

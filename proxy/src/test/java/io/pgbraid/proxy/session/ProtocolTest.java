@@ -295,15 +295,28 @@ class ProtocolTest {
         Set<String> seen = new HashSet<>();
         for (int session = 0; session < 3; session++) {
             try (WireClient client = ledger.cluster().connect()) {
-                seen.addAll(client.parse("s", sql).bind("", "s").execute("", 0).sync().reply().lines());
+                seen.addAll(client.parse("s", sql)
+                        .bind("", "s")
+                        .execute("", 0)
+                        .sync()
+                        .reply()
+                        .lines());
             }
         }
         assertThat(seen).hasSize(3);
     }
 
     @Test
-    void chainKeepsTheModesOfAFailedTransaction() {
-        ledger.assertSameAnswers("BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY", "SELECT 1 / 0", "ROLLBACK AND CHAIN", "SELECT current_setting('transaction_isolation'), current_setting('transaction_read_only')");
+    void modesChainAndChangeAsInPostgres() {
+        ledger.assertSameAnswers(
+                "BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY",
+                "SELECT 1 / 0",
+                "ROLLBACK AND CHAIN",
+                "SELECT current_setting('transaction_isolation'), current_setting('transaction_read_only')",
+                "COMMIT",
+                "BEGIN",
+                "SAVEPOINT s",
+                "SET TRANSACTION ISOLATION LEVEL SERIALIZABLE");
     }
 
     @Test

@@ -44,7 +44,8 @@ public final class Tap implements AutoCloseable {
     public record Passage(int connection, Map<String, String> startup, boolean toNode, Message message) {
         /** Whether the connection is one of pgjdbc's, which do the proxy's own control work. */
         public boolean isControl() {
-            return "pgbraid control".equals(startup.get("application_name"));
+            // Pooled connections name only a role and a database. pgjdbc gives its application name later.
+            return startup.containsKey("options");
         }
     }
 

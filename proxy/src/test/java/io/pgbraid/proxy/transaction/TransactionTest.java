@@ -163,9 +163,12 @@ class TransactionTest {
     @Test
     void nowIsOneValueOnEveryNode() {
         try (WireClient client = cluster.connect()) {
+            client.run("CREATE VIEW stamped AS SELECT id, now() FROM ledger");
             client.run("BEGIN; SET DateStyle = 'German'; SET TIME ZONE 'Asia/Seoul'");
             String first = client.value(ledger.sql("SELECT now() FROM ledger WHERE id = @1"));
             client.run("SAVEPOINT s");
+            assertThat(client.value(ledger.sql("SELECT now FROM stamped WHERE id = @0")))
+                    .isEqualTo(first);
             assertThat(client.value(ledger.sql("SELECT CURRENT_TIMESTAMP FROM ledger WHERE id = @2")))
                     .isEqualTo(first);
             client.run("ROLLBACK TO s");
