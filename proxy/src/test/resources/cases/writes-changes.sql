@@ -114,3 +114,9 @@ INSERT INTO scratch.t SELECT id, plan FROM tenants;
 UPDATE tenants SET name = name WHERE upper(plan) IN (SELECT v || '' FROM scratch.t);
 UPDATE tenants SET name = name WHERE name < (SELECT max(name COLLATE "en-US-x-icu") FROM products WHERE id < 4);
 WITH gone AS (DELETE FROM scratch.t RETURNING k, v, v || '' AS w) SELECT count(*) FROM gone WHERE v = 'PRO' AND w = 'Pro';
+
+-- rows that are chosen by ctid
+DELETE FROM orders WHERE ctid IN (SELECT ctid FROM orders WHERE qty > 4 ORDER BY placed_at, tenant_id, id LIMIT 25 FOR UPDATE) RETURNING tenant_id, id;
+UPDATE products p SET name = 'first' WHERE p.ctid IN (SELECT q.ctid FROM products q WHERE id < 3) RETURNING id;
+DELETE FROM orders a USING orders b WHERE a.tenant_id = b.tenant_id AND a.qty = b.qty AND a.ctid > b.ctid;
+SELECT tenant_id, qty FROM orders;

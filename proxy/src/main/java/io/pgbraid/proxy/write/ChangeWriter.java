@@ -14,6 +14,7 @@ import io.pgbraid.rewriter.value.NodeQuery;
 import io.pgbraid.rewriter.value.ResultFormats;
 import io.pgbraid.rewriter.write.Draft;
 import io.pgbraid.rewriter.write.HomeDefaults;
+import io.pgbraid.rewriter.write.RowAddresses;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
@@ -46,7 +47,7 @@ final class ChangeWriter {
                         "MERGE cannot move a row to another node", "Change the shard key in an UPDATE of its own.");
             }
             if (merge.clauses().stream().anyMatch(clause -> clause.action() == Statement.MergeAction.INSERT)) {
-                return new MergeWriter(execution, table, spelled).run(sink);
+                return new MergeWriter(execution, table, RowAddresses.withShards(spelled, table)).run(sink);
             }
         }
         return moves ? new KeyMover(execution, table, spelled).run(sink) : inPlace(spelled, sink);
@@ -54,18 +55,22 @@ final class ChangeWriter {
 
     /** For a write that leaves each row on its node. */
     String inPlace(Draft draft, RowSink sink) {
-        Draft local = new Localizer(execution).forOwners(draft);
-        Set<Integer> shards = pinnedShards(local);
-        List<NodeId> nodes = pinOf(local)
-                .map(pin -> pin.nodes(execution.bindings(local)))
-                .filter(pinned -> !pinned.isEmpty())
-                .orElse(table.map().nodes());
+        Draft addressed = nodesOf(draft).size() > 1 ? RowAddresses.withShards(draft, table) : draft;
+        Draft local = new Localizer(execution).forOwners(addressed);
+        List<NodeId> nodes = nodesOf(local);
         Scatter scatter = new Scatter(execution);
         if (nodes.size() > 1) {
-            scatter.takeTurn(local.target().orElseThrow().table(), shards);
+            scatter.takeTurn(local.target().orElseThrow().table(), pinnedShards(local));
         }
         return scatter.run(
                 new SequencePool(execution).fill(local, nodes, node -> matchingRows(local, node)), nodes, sink);
+    }
+
+    private List<NodeId> nodesOf(Draft draft) {
+        return pinOf(draft)
+                .map(pin -> pin.nodes(execution.bindings(draft)))
+                .filter(pinned -> !pinned.isEmpty())
+                .orElse(table.map().nodes());
     }
 
     private static Optional<Pin> pinOf(Draft draft) {

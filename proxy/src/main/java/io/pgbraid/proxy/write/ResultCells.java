@@ -13,9 +13,11 @@ import io.pgbraid.rewriter.value.ResultColumn;
 import io.pgbraid.rewriter.value.Scope;
 import io.pgbraid.rewriter.write.Draft;
 import io.pgbraid.rewriter.write.Lines;
+import io.pgbraid.rewriter.write.RowAddresses;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 
@@ -23,11 +25,17 @@ import java.util.stream.IntStream;
 final class ResultCells {
     private static final String DEFAULT_COLLATION = "\"default\"";
 
+    private static final Set<Integer> ADDRESS_TYPES = Set.of(27, 1010);
+
     private ResultCells() {}
 
     static List<Lines.Cell> of(Execution execution, String sql, Description description) {
         List<ResultColumn> columns = description.columns();
         SqlText text = execution.tokenize(sql);
+        if (columns.stream().anyMatch(ResultCells::isBareAddress)
+                && new Reach(execution.scope()).ofStatement(text).has(Effect.SHARDED)) {
+            throw RowAddresses.refusal();
+        }
         String[] collations = columns.isEmpty() || !mayHaveCollations(text, execution.scope())
                 ? new String[columns.size()]
                 : execution
@@ -39,6 +47,10 @@ final class ResultCells {
                         execution.typeName(columns.get(i).type()),
                         Optional.ofNullable(collations[i]).filter(collation -> !collation.equals(DEFAULT_COLLATION))))
                 .toList();
+    }
+
+    private static boolean isBareAddress(ResultColumn column) {
+        return ADDRESS_TYPES.contains(column.type()) && !column.name().equals(RowAddresses.WITH_SHARD);
     }
 
     private static boolean mayHaveCollations(SqlText text, Scope scope) {

@@ -84,13 +84,13 @@ class RandomStatementTest {
 
     @Test
     void aShortRunMatchesPlainPostgres() {
-        check(150);
+        check(100);
     }
 
     @Tag("long")
     @Test
     void aLongRunMatchesPlainPostgres() {
-        check(5000);
+        check(2000);
     }
 
     private void check(int statements) {

@@ -81,6 +81,10 @@ class WriteTest {
             SET extra_float_digits = 0; INSERT INTO kinds VALUES (1, pi())                | exactly
             SET DateStyle = SQL; SET TimeZone = 'Asia/Kolkata'; CREATE TABLE t AS SELECT now() FROM loose | exactly
             SET array_nulls = off; INSERT INTO loose SELECT id FROM parents               | exactly
+            DELETE FROM loose WHERE ctid = '(0,1)'                                        | ctid
+            DELETE FROM loose WHERE ctid NOT IN (SELECT min(ctid) FROM loose GROUP BY v)  | ctid
+            DELETE FROM loose WHERE k = 3 AND ctid = (SELECT min(ctid) FROM loose)        | ctid
+            DELETE FROM loose a USING loose b WHERE a.v = b.v AND a.ctid < b.ctid         | ctid
             SELECT total()                                                                | part of the data
             SELECT query_to_xml('TABLE parents', true, true, '')                          | part of the data
             SELECT family(k) FROM loose                                                   | distributed function

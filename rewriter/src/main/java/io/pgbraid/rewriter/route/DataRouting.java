@@ -69,6 +69,11 @@ final class DataRouting {
         return writes ? WRITE : QUERY;
     }
 
+    private boolean mentions(String word) {
+        return IntStream.range(0, text.size())
+                .anyMatch(token -> text.name(token).equals(word));
+    }
+
     /** OIDs differ between nodes, and clients know the home node's. */
     private boolean showsObjectIds() {
         return !effects.has(Effect.KEYED_CALL)
@@ -104,8 +109,10 @@ final class DataRouting {
         if (required.size() > 1) {
             return new Routing.Fixed(otherwise);
         }
-        // Locks on a reference table exclude each other only if they are taken on the same copy.
-        Route keyless = effects.has(Effect.WRITES) ? new Route.OneNode(home) : new Route.AnyNode();
+        // Locks and row versions of a reference table mean something only on the copy that writers go to first.
+        Route keyless = effects.has(Effect.WRITES) || mentions("ctid") || mentions("xmin")
+                ? new Route.OneNode(home)
+                : new Route.AnyNode();
         return new Routing.ByKeys(
                 List.copyOf(pins), required.stream().findFirst().orElse(null), keyless, otherwise);
     }

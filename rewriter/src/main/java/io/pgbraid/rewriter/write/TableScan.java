@@ -23,6 +23,7 @@ public final class TableScan {
     private TableScan() {}
 
     public static String sql(Draft draft, FromItem.Table table, List<Access> accesses, Bindings bindings) {
+        RowAddresses.requireUnused(draft, table);
         Optional<Relation> relation = RelationNames.resolve(table.name(), draft.scope());
         String columns = relation.filter(known -> !usesWholeRows(draft, table))
                 .map(known -> Defaults.quoted(namedColumns(draft.text(), known)))
