@@ -32,6 +32,7 @@ final class Loader {
     private final List<String> given;
     private final DefaultFiller defaults;
     private final Optional<KeyReader> keys;
+    private final RelativeTimeGuard relativeTimes;
     private final RowSplitter splitter;
     private final Map<NodeId, NodeFeed> feeds = new LinkedHashMap<>();
     private boolean expectsHeader;
@@ -52,6 +53,7 @@ final class Loader {
         this.defaults = new DefaultFiller(context, table, given, format, encodings);
         this.keys = table.sharding()
                 .map(sharded -> new KeyReader(sharded, defaults.columns(), copy, format, encodings, times));
+        this.relativeTimes = new RelativeTimeGuard(table, given, format, catalog);
         this.splitter = RowSplitter.of(format, given.size(), catalog.builtIns().serverVersion());
         this.expectsHeader = format.header() || format.isBinary();
     }
@@ -119,6 +121,7 @@ final class Loader {
             broadcast(defaults.fillHeader(rows.get(0)));
             data = rows.subList(1, rows.size());
         }
+        data.forEach(relativeTimes::check);
         for (Row row : defaults.fill(data)) {
             if (keys.isPresent()) {
                 requireNonNull(feeds.get(keys.get().nodeOf(row))).add(row);

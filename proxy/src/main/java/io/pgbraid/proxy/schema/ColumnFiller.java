@@ -52,12 +52,22 @@ final class ColumnFiller {
     private final Catalog after;
     private final Scope scope;
     private final List<NodeId> others;
+    private final boolean relativeTimes;
     private final List<Addition> additions = new ArrayList<>();
     private final Set<Addition> frozen = new HashSet<>();
 
-    private record Addition(Relation table, Column column, Effects effects) {
+    /** @param parsedTime whether the default may be a literal such as 'now', which each node fixed by its own clock */
+    private record Addition(Relation table, Column column, Effects effects, boolean parsedTime) {
         boolean isOneTime() {
-            return effects.has(Effect.TRANSACTION_TIME) && !effects.has(Effect.VOLATILE);
+            return (effects.has(Effect.TRANSACTION_TIME) || parsedTime || readsStatementTime())
+                    && !effects.has(Effect.VOLATILE);
+        }
+
+        /** Then not even the home node gives the same value twice. */
+        boolean readsStatementTime() {
+            return column.defaultExpression()
+                    .filter(sql -> sql.contains("statement_timestamp()"))
+                    .isPresent();
         }
 
         String alter() {
@@ -77,12 +87,44 @@ final class ColumnFiller {
         this.after = after;
         this.scope = SchemaChange.withCatalog(context.scope(), after);
         this.others = after.nodeIds().subList(1, after.nodes().size());
+        SqlText text = context.statement();
+        this.relativeTimes = IntStream.range(0, text.size())
+                .anyMatch(token ->
+                        text.string(token).filter(RelativeTimes::appearIn).isPresent());
         for (Relation table : after.relations()) {
             if (!table.isUnsharded() && !others.isEmpty()) {
                 table.columns().stream()
                         .filter(column -> !column.isComputed() && isNew(table, column) && !isInherited(table, column))
-                        .forEach(column ->
-                                additions.add(new Addition(table, column, new Reach(scope).ofDefault(column))));
+                        .forEach(column -> additions.add(new Addition(
+                                table, column, new Reach(scope).ofDefault(column), hasParsedTime(column))));
+            }
+        }
+    }
+
+    private boolean hasParsedTime(Column column) {
+        return relativeTimes
+                && !column.isComputed()
+                && column.defaultExpression().isPresent()
+                && RelativeTimes.areReadBy(column.type(), after);
+    }
+
+    /** Gives the other nodes the time that the home node stored for such a default. */
+    private void alignParsedTimes() {
+        for (Relation table : after.relations()) {
+            for (Column column : table.columns()) {
+                if (table.isTable()
+                        && hasParsedTime(column)
+                        && before.relation(table.oid())
+                                .filter(old -> old.columns().contains(column))
+                                .isEmpty()) {
+                    calls.write(
+                            others,
+                            "ALTER TABLE ONLY %s ALTER %s SET DEFAULT %s"
+                                    .formatted(
+                                            table.qualifiedName(),
+                                            Names.quoted(column.name()),
+                                            column.defaultExpression().orElseThrow()));
+                }
             }
         }
     }
@@ -102,7 +144,7 @@ final class ColumnFiller {
     /** The statement with the home node's time in place of each such default, so that no table is rewritten for it. */
     Edits freezeTimes(SqlText text, Edits edits) {
         for (Addition addition : additions) {
-            if (addition.isOneTime() && text.is(0, "alter")) {
+            if (addition.isOneTime() && !addition.readsStatementTime() && text.is(0, "alter")) {
                 defaultSpan(text, addition.column().name()).ifPresent(span -> {
                     edits.replace(span, valueOnHome(addition));
                     frozen.add(addition);
@@ -141,6 +183,7 @@ final class ColumnFiller {
 
     /** Call when the change is made on all nodes. */
     void reconcile(SqlText code) {
+        alignParsedTimes();
         Set<Relation> unequalCopies = new LinkedHashSet<>();
         for (Addition addition : additions) {
             if (frozen.contains(addition)) {
@@ -173,7 +216,7 @@ final class ColumnFiller {
             if (effects.has(Effect.DECLARED_SHARDS)) {
                 throw unfillable(addition.table());
             }
-            if (effects.hasAny(Effect.VOLATILE, Effect.TRANSACTION_TIME, Effect.NEEDS_HOME)) {
+            if (addition.isOneTime() || effects.hasAny(Effect.VOLATILE, Effect.NEEDS_HOME)) {
                 unequalCopies.add(addition.table());
             }
         } else if (column.isIdentity()
@@ -184,7 +227,9 @@ final class ColumnFiller {
         } else if (effects.has(Effect.NEEDS_HOME)) {
             throw unfillable(addition.table());
         } else if (addition.isOneTime()) {
-            calls.write(others, addition.rewriteAs(valueOnHome(addition)));
+            calls.write(
+                    addition.readsStatementTime() ? after.nodeIds() : others,
+                    addition.rewriteAs(valueOnHome(addition)));
         }
     }
 
@@ -243,7 +288,9 @@ final class ColumnFiller {
                 unequalCopies.add(table);
             }
             table.sharding()
-                    .filter(sharded -> Tokens.contains(code, "using") && isConverted(code, sharded.key()))
+                    .filter(sharded -> isConverted(code, sharded.key())
+                            && (Tokens.contains(code, "using")
+                                    || sharded.keyType().isString()))
                     .ifPresent(sharded -> requireKeysUnmoved(table, sharded));
         }
     }
@@ -268,8 +315,8 @@ final class ColumnFiller {
             String own = RowPipe.inShards(sharded, sharded.map().shardsOn(node));
             if (calls.exists(node, "SELECT FROM " + table.qualifiedName() + " WHERE NOT " + own)) {
                 throw PgException.refusal(
-                        "USING cannot change the values of the shard key of table \"%s\"".formatted(table.name()),
-                        "Change the type without USING, and the values with UPDATE.");
+                        "a new type cannot change the values of the shard key of table \"%s\"".formatted(table.name()),
+                        "Change the values with UPDATE, and then the type without USING.");
             }
         }
     }

@@ -266,6 +266,12 @@ class CopyTaskTest {
         twins.run("COPY r (id, v) TO STDOUT");
         assertThat(new HashSet<>(CLUSTER.valueOnEachNode("SELECT array_agg(r) FROM r")))
                 .hasSize(1);
+        twins.run("ALTER TABLE r ADD at timestamptz");
+        assertThat(twins.proxy()
+                        .copy("COPY r (at) FROM STDIN", "2020-01-01\nNow\n".getBytes(UTF_8), 9)
+                        .error())
+                .containsEntry('C', SqlState.FEATURE_NOT_SUPPORTED)
+                .containsEntry('W', "COPY r, line 2");
         twins.refuse("COPY r FROM STDIN WHERE random() < 0.5", "differently");
     }
 

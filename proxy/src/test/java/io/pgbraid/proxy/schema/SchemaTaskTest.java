@@ -9,6 +9,7 @@ import io.pgbraid.proxy.testing.WireClient;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
@@ -125,6 +126,11 @@ class SchemaTaskTest {
         twins.refuse("ALTER TABLE t ALTER k TYPE numeric", "cannot have type numeric");
         twins.refuse("ALTER TABLE t ALTER COLUMN k SET DATA TYPE int USING k + 100", "cannot change the values");
         twins.run("ALTER TABLE t ALTER k TYPE bigint USING k::bigint", "SELECT v FROM t WHERE k = 17");
+        twins.run(
+                "CREATE TABLE s AS SELECT (n || '   ')::varchar(9) AS k FROM generate_series(1, 9) n",
+                "SELECT create_distributed_table('s', 'k')");
+        twins.refuse("ALTER TABLE s ALTER k TYPE varchar(2)", "cannot change the values");
+        twins.run("ALTER TABLE s ALTER k TYPE text");
     }
 
     @Test
@@ -148,7 +154,10 @@ class SchemaTaskTest {
                 "ALTER TABLE t ADD a timestamptz DEFAULT now() NOT NULL, ADD COLUMN b text DEFAULT localtimestamp(6)");
         assertThat(CLUSTER.valueOnEachNode("SELECT pg_relation_filenode('t')")).isEqualTo(files);
         twins.run("DO $$ BEGIN ALTER TABLE t ADD c timestamptz DEFAULT now(); END $$");
-        twins.run("SELECT count(DISTINCT a), count(DISTINCT b), count(DISTINCT c) FROM t");
+        twins.run(
+                "ALTER TABLE t ADD d timestamp DEFAULT 'now', ADD e timestamptz DEFAULT statement_timestamp()",
+                "CREATE TABLE u (at timestamp DEFAULT 'now')");
+        Stream.of("a", "b", "c", "d", "e").forEach(column -> twins.run("SELECT count(DISTINCT " + column + ") FROM t"));
     }
 
     @Test
