@@ -198,3 +198,44 @@ SELECT rank(5) WITHIN GROUP (ORDER BY qty), mode() WITHIN GROUP (ORDER BY status
 SELECT r.* FROM tenants t, jsonb_to_record(jsonb_build_object('a', t.id, 'b', t.name)) AS r(a int, b text);
 SELECT * FROM ROWS FROM (generate_series(1, 3), unnest(ARRAY['a'])) WITH ORDINALITY f(n, w, i) JOIN products p ON p.id = f.n;
 SELECT count(*) FROM orders TABLESAMPLE bernoulli (100) WHERE (qty, id) > ALL (SELECT 1, id FROM products WHERE id < 3);
+
+-- records pass through to the client
+SELECT format('%s', (SELECT s FROM (SELECT t.id, t.name) s)) FROM tenants t;
+SELECT (o.id, p.name) FROM orders o JOIN products p ON p.id = o.product_id;
+SELECT (o.id, p.name) FROM orders o JOIN products p ON p.id = o.product_id ORDER BY o.tenant_id, o.id LIMIT 3;
+SELECT jsonb_each(to_jsonb(s)) FROM (SELECT count(*), max(qty) FROM orders) s;
+SELECT (id, name) FROM tenants UNION ALL SELECT (id, name) FROM products;
+SELECT (SELECT (min(id), max(name)) FROM products), id FROM tenants;
+SELECT array_agg((id, name) ORDER BY id), jsonb_agg(jsonb_build_object('r', t) ORDER BY id) FROM tenants t;
+
+-- grouping sets tell equal keys apart
+SELECT qty % 2, qty % 3, count(*), grouping(qty % 2) FROM orders GROUP BY DISTINCT CUBE (qty % 2, qty % 3), ROLLUP (qty % 2) HAVING grouping(qty % 3) = 0 OR count(*) > 5;
+SELECT x, y, count(*) FROM (SELECT qty x, qty y FROM orders) s GROUP BY ROLLUP (x, y);
+SELECT 'a' AS c, qty, count(*) FROM orders GROUP BY ROLLUP (1, 2);
+
+-- implicit casts above a join, and in measures
+SELECT min(country), max(country), min(country::varchar), string_agg(DISTINCT country, '') FROM tenants;
+SELECT sum(amount::money)::numeric, avg(qty::smallint), sum(placed_at - '2024-01-01'), bit_xor(id), var_samp(id), stddev_pop(amount * 1e12), stddev(amount / 1e9) FROM orders;
+SELECT lag('x'::text, qty, NULL) OVER w, nth_value(qty, 2) OVER w, first_value(tags) OVER w, lead(id, 1, 0.5) OVER w FROM orders WINDOW w AS (ORDER BY tenant_id, id);
+SELECT count(*) FROM orders a JOIN orders b ON a.attrs = b.attrs AND a.placed_at::date = b.placed_at::date::timestamp AND a.id = 1;
+SELECT p.name || o.qty, p.name || NULL, p.name LIKE o.status || '%', o.qty::text || 'x', -o.qty, o.qty / '2', round(o.amount, -1), round(p.weight), abs(o.qty - p.id), o.qty IN (p.id, 2), t.country = 'DE ', t.country || '|', t.country LIKE 'D_' FROM orders o JOIN products p ON p.id = o.product_id JOIN tenants t ON t.id = p.id;
+SELECT CASE WHEN o.qty > 3 THEN t.country ELSE p.name END, coalesce(t.country, 'xyz '), CASE WHEN o.qty > 3 THEN 1 ELSE p.weight END, coalesce(o.qty, p.price), (o.qty > p.id)::int, o.amount::int, o.qty::real / 3 FROM orders o JOIN products p ON p.id = o.product_id JOIN tenants t ON t.id = p.id;
+
+-- which level a name belongs to, and lateral aggregates
+SELECT id FROM tenants t WHERE NULL IN (SELECT qty FROM orders) IS NULL AND '3' IN (SELECT qty FROM orders) AND name NOT LIKE ALL (SELECT name FROM products);
+SELECT (SELECT count(*) FROM orders WHERE qty = t.id HAVING count(*) > 40), (SELECT t.id FROM products LIMIT 1), (SELECT id FROM products ORDER BY id LIMIT 1 OFFSET abs(t.id)) FROM tenants t;
+SELECT t.id, x.* FROM tenants t LEFT JOIN LATERAL (SELECT count(*), 5 AS five FROM orders WHERE product_id = t.id) x ON x.count > 9;
+SELECT * FROM tenants a, products b JOIN LATERAL (SELECT a.id + b.id AS s FROM notes WHERE id = 1) c ON s = 9, (SELECT 1 AS id) d;
+SELECT (SELECT max(x.v) FROM products p, (SELECT id AS v) x) FROM tenants;
+
+-- a statement has one time
+SELECT count(DISTINCT statement_timestamp()), bool_and(placed_at < pg_catalog.statement_timestamp()) FROM orders WHERE statement_timestamp() > now() - interval '1 minute';
+
+-- rows and keys find the nodes of a table that is sharded by time
+CREATE TABLE scratch.log (at timestamptz PRIMARY KEY, n int);
+SELECT create_distributed_table('scratch.log', 'at', 'range', bounds => '{2024-02-10, 2024-02-20, 2024-03-01}');
+INSERT INTO scratch.log SELECT placed_at, count(*) FROM orders WHERE placed_at IS NOT NULL GROUP BY 1;
+ANALYZE scratch.log, orders;
+SET datestyle = 'German';
+/*+ EXECUTOR_MODE=MPP */ SELECT count(*), count(l.n) FROM orders o LEFT JOIN scratch.log l ON l.at = o.placed_at;
+SELECT o.id, l.n FROM orders o JOIN scratch.log l ON l.at = o.placed_at WHERE o.tenant_id = 6;

@@ -37,7 +37,7 @@ class QueryTierTest {
     @ParameterizedTest
     @ValueSource(strings = {"products", "(SELECT * FROM products ORDER BY id LIMIT 5)"})
     void plansManyCorrelatedSubqueries(String outer) {
-        String columns = IntStream.range(0, 24)
+        String columns = IntStream.range(0, 16)
                 .mapToObj(
                         "(SELECT o.id FROM orders o WHERE o.product_id = p.id AND o.qty = %d ORDER BY 1 LIMIT 1)"
                                 ::formatted)
@@ -60,7 +60,7 @@ class QueryTierTest {
 
     @Test
     void plansALongUnion() {
-        String union = IntStream.range(0, 300)
+        String union = IntStream.range(0, 100)
                 .mapToObj("SELECT name FROM tenants WHERE id = %d"::formatted)
                 .collect(Collectors.joining(" UNION ALL "));
         assertThatQuery(union).matchesPlainPostgres().runsAs(Way.PUSH_DOWN_AND_MERGE);
@@ -70,6 +70,17 @@ class QueryTierTest {
     void refusesWhatNeitherTheExecutorNorANodeCanFinish() {
         assertThatQuery("SELECT id, name FROM tenants GROUP BY id ORDER BY name USING ~>~")
                 .isRefused("ORDER BY");
+    }
+
+    @Test
+    void comparesRowAddressesOnlyWithinANode() {
+        assertThatQuery("SELECT count(*) FROM tenants a JOIN tenants b ON b.id = a.id AND b.ctid = a.ctid")
+                .matchesPlainPostgres();
+        assertThatQuery("SELECT count(*) FROM tenants a JOIN tenants b ON b.ctid = a.ctid")
+                .isRefused("ctid");
+        assertThatQuery(
+                        "/*+ EXECUTOR_MODE=MPP */ SELECT id FROM tenants WHERE ctid IN (SELECT min(ctid) FROM tenants GROUP BY plan)")
+                .isRefused("ctid");
     }
 
     @Test

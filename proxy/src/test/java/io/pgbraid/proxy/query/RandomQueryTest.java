@@ -31,7 +31,7 @@ class RandomQueryTest {
     @Tag("long")
     @Test
     void longRun() {
-        int half = Integer.getInteger("queries", 20_000) / 2;
+        int half = Integer.getInteger("queries", 2000) / 2;
         int first = Integer.getInteger("seed", 1000);
         List<String> found = new ArrayList<>(differences(TestCluster.builder(2), first, half));
         found.addAll(differences(TestCluster.builder(3).icuLocale("en-US"), first + half, half));

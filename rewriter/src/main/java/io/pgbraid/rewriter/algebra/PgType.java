@@ -22,6 +22,8 @@ public final class PgType extends RelDataTypeImpl {
 
     public static final ColumnType RECORD = new ColumnType(2249, -1, "pg_catalog.record", null);
 
+    private static final int TID = 27;
+
     static final RelDataTypeFactory FACTORY = new SqlTypeFactoryImpl(RelDataTypeSystem.DEFAULT);
 
     /** Calcite insists on its own type for conditions. */
@@ -33,6 +35,11 @@ public final class PgType extends RelDataTypeImpl {
     private PgType(ColumnType type) {
         this.type = type;
         computeDigest();
+    }
+
+    /** Whether it is the type of ctid. */
+    public static boolean isRowAddress(ColumnType type) {
+        return type.oid() == TID;
     }
 
     static RelDataType wrap(ColumnType type) {

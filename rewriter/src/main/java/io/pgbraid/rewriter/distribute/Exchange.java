@@ -6,12 +6,12 @@ import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Gather;
 import io.pgbraid.rewriter.algebra.Locus;
 import io.pgbraid.rewriter.algebra.PgJoin;
+import io.pgbraid.rewriter.algebra.PgType;
 import io.pgbraid.rewriter.algebra.Relations;
 import io.pgbraid.rewriter.algebra.Scalars;
 import io.pgbraid.rewriter.algebra.SharedRows;
 import io.pgbraid.rewriter.algebra.Shipped;
 import io.pgbraid.rewriter.optimize.Estimates;
-import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.physical.JoinKey;
 import io.pgbraid.rewriter.physical.JoinKind;
 import java.util.ArrayList;
@@ -41,9 +41,10 @@ final class Exchange {
         return spread.placement().map().nodes().size();
     }
 
-    /** A step of a recursion would send its rows in every round. */
+    /** A ctid means another row on another node, and a step of a recursion would send its rows in every round. */
     static boolean canSend(RelNode side) {
-        return Relations.types(side).stream().allMatch(ColumnType::canShip) && !Relations.variesByRound(side);
+        return Relations.types(side).stream().allMatch(type -> type.canShip() && !PgType.isRowAddress(type))
+                && !Relations.variesByRound(side);
     }
 
     /** The join as it is, unless sending something costs less than the fetching that it spares. */

@@ -2,7 +2,6 @@ package io.pgbraid.rewriter.lower;
 
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Placement;
-import io.pgbraid.metadata.catalog.ShardKey;
 import io.pgbraid.metadata.catalog.Slicing;
 import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Locus;
@@ -127,11 +126,11 @@ final class Fragments {
     Partitioning partitioning(Locus.Spread spread, int column) {
         Placement.Sharded table = spread.placement();
         Charset charset = scope.charset();
-        // A key that the column cannot hold matches no row, on whichever node.
+
         return new Partitioning(
                 column,
                 key -> table.nodeOf(table.keyOf(key.type(), key.binary(), key.value(), charset)
-                        .orElse(ShardKey.NULL)));
+                        .orElseThrow(table::unreadableKey)));
     }
 
     private final class Gaps implements SqlWriter.Borders {

@@ -1,8 +1,10 @@
 package io.pgbraid.rewriter.lower;
 
+import io.pgbraid.metadata.PgException;
 import io.pgbraid.rewriter.algebra.Equality;
 import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.PgJoin;
+import io.pgbraid.rewriter.algebra.PgType;
 import io.pgbraid.rewriter.algebra.Relations;
 import io.pgbraid.rewriter.algebra.Scalars;
 import io.pgbraid.rewriter.deparse.NativeExpressions;
@@ -49,6 +51,12 @@ final class JoinLowering {
     }
 
     PlanNode lower() {
+        if (Relations.expressions(join).stream()
+                .anyMatch(each -> Expressions.contains(each, part -> PgType.isRowAddress(Expressions.type(part))))) {
+            throw PgException.refusal(
+                    "a ctid identifies a row only within its node, so a join of several nodes cannot compare it",
+                    "Compare the primary key, or also join on the shard key.");
+        }
         if (lowering.readsLate) {
             Optional<PlanNode> lookup = new LookupLowering(lowering, join).lower();
             if (lookup.isPresent()) {

@@ -151,8 +151,6 @@ final class LookupLowering {
             return Optional.empty();
         }
         return IntStream.range(0, keys.size())
-                // The proxy cannot read every spelling of a time.
-                .filter(index -> !spread.placement().keyType().isTime())
                 .filter(index -> spread.joinKeys().get(keys.get(index).right()))
                 .mapToObj(index -> lowering.fragments.partitioning(spread, index))
                 .findFirst();

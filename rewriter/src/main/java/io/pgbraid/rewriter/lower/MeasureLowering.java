@@ -108,6 +108,7 @@ final class MeasureLowering {
         boolean plain = Expressions.types(operands).stream().allMatch(ColumnType::canShip)
                 && (operands.isEmpty() || !Expressions.type(operands.get(0)).equals(PgType.UNKNOWN));
         if (name == null || !measure.order().isEmpty() || !plain) {
+            NativeExpressions.requireShippable(Expressions.type(call));
             RexNode moved = Expressions.replace(
                     call,
                     part -> part instanceof RexInputRef

@@ -66,7 +66,7 @@ final class Compiler {
                     ? PgException.refusal(
                                     "pgbraid cannot read this query, which needs several nodes",
                                     "Restrict it to one value of the shard key, or word it differently.")
-                            .withDetail(unreadable.getMessage())
+                            .withDetail(requireNonNull(unreadable.getMessage()))
                     : unreadable;
         }
     }

@@ -5,12 +5,15 @@ import static java.util.Objects.requireNonNull;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
 import io.pgbraid.rewriter.physical.ColumnType;
+import io.pgbraid.rewriter.physical.NativeType;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.Query;
 import io.pgbraid.rewriter.syntax.QueryBody;
 import io.pgbraid.rewriter.syntax.Syntax;
 import io.pgbraid.rewriter.value.Parameter;
 import java.nio.charset.Charset;
+import java.time.Instant;
+import java.time.temporal.ChronoUnit;
 import java.util.ArrayList;
 import java.util.BitSet;
 import java.util.List;
@@ -30,6 +33,7 @@ final class LiftedLiterals {
 
     private final String sql;
     private final List<Parameter> parameters;
+    private int timeParameter;
 
     /** @param tokens as {@link #candidates} gave them for the statement's fingerprint */
     LiftedLiterals(PlanRequest request, BitSet tokens) {
@@ -37,6 +41,14 @@ final class LiftedLiterals {
         StringBuilder lifted = new StringBuilder(text.text().length() + text.size());
         parameters = new ArrayList<>(request.parameters());
         for (int token = 0; token < text.size(); token++) {
+            int timeTokens = statementTimeAt(text, token);
+            if (timeTokens > 0) {
+                lifted.append("CAST($")
+                        .append(statementTime(request.scope().charset()))
+                        .append(" AS pg_catalog.timestamptz) ");
+                token += timeTokens - 1;
+                continue;
+            }
             Optional<Parameter> value = tokens.get(token) && parameters.size() < MAX_PARAMETERS
                     ? valueOf(text, token, request.scope().charset())
                     : Optional.empty();
@@ -49,6 +61,22 @@ final class LiftedLiterals {
             lifted.append(' ');
         }
         sql = lifted.toString();
+    }
+
+    /** The length of a call of statement_timestamp() that starts here, or zero. */
+    private static int statementTimeAt(SqlText text, int token) {
+        int name = text.matches(token, "pg_catalog", ".") ? token + 2 : token;
+        return text.matches(name, "statement_timestamp", "(", ")") && !text.is(token - 1, ".") ? name + 3 - token : 0;
+    }
+
+    /** Each node would give its own time, so all calls read one parameter. Returns its number. */
+    private int statementTime(Charset charset) {
+        if (timeParameter == 0) {
+            byte[] now = Instant.now().truncatedTo(ChronoUnit.MICROS).toString().getBytes(charset);
+            parameters.add(new Parameter(NativeType.TIMESTAMPTZ.oid(), false, now));
+            timeParameter = parameters.size();
+        }
+        return timeParameter;
     }
 
     /** The tokens that may be lifted in all statements of this one's fingerprint. */

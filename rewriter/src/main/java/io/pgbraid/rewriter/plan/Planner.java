@@ -63,14 +63,16 @@ public final class Planner {
             BitSet tokens = LiftedLiterals.candidates(Compiler.parse(statement));
             LiftedLiterals lifted = new LiftedLiterals(request, tokens);
             Optional<List<Integer>> types = parameterTypes(lifted, describer);
-            // The catalog does not describe temporary tables, so it cannot tell when one has changed.
-            if (types.isEmpty() || !request.scope().temporaryRelations().isEmpty()) {
+            if (types.isEmpty()) {
                 return planAsWritten(request, describer);
             }
             SqlText text = Lexer.tokenize(lifted.sql(), statement.standardStrings());
             Entry entry = new Entry(compiler(request, describer, types.get()).compile(text), types.get());
-            liftable.put(statement.fingerprint(), tokens);
-            plans.put(key(request, lifted), entry);
+            // The catalog does not describe temporary tables, so it cannot tell when one has changed.
+            if (request.scope().temporaryRelations().isEmpty()) {
+                liftable.put(statement.fingerprint(), tokens);
+                plans.put(key(request, lifted), entry);
+            }
             return bound(entry, lifted);
         });
     }
