@@ -12,16 +12,14 @@
       <includes>
         <include>README.md</include>
         <include>conf/**</include>
-        <include>docker/grafana/**</include>
-        <include>docker/prometheus/**</include>
+        <include>docker/**</include>
         <include>docs/**</include>
       </includes>
     </fileSet>
-  </fileSets>
-  <dependencySets>
-    <dependencySet>
+    <!-- Not a dependency set, which may resolve to other versions than the jar's manifest names. -->
+    <fileSet>
+      <directory>${project.build.directory}/lib</directory>
       <outputDirectory>lib</outputDirectory>
-      <useProjectArtifact>false</useProjectArtifact>
-    </dependencySet>
-  </dependencySets>
+    </fileSet>
+  </fileSets>
 </assembly>

@@ -28,6 +28,7 @@ import org.junit.jupiter.params.provider.ValueSource;
 class DocumentationTest {
     private static final Pattern EXAMPLE =
             Pattern.compile("```sql\n(.*?)```\n(?:\n```text\n(.*?)```)?", Pattern.DOTALL);
+    private static final Pattern LINK = Pattern.compile("]\\((?!https?:)([^)#]+)");
 
     /** A block of text after a block of SQL is what psql prints for its last statement. */
     @ParameterizedTest
@@ -89,6 +90,20 @@ class DocumentationTest {
                 .results()
                 .map(row -> row.group(1));
         assertThat(listed).containsExactlyInAnyOrderElementsOf(served.toList());
+    }
+
+    @Test
+    void everyLinkLeadsToAFile() throws IOException {
+        try (Stream<Path> docs = Files.list(Resources.inCheckout("docs"))) {
+            Stream<Path> targets = Stream.concat(Stream.of(Resources.inCheckout("README.md")), docs)
+                    .filter(page -> page.toString().endsWith(".md"))
+                    .flatMap(page -> LINK.matcher(Resources.read(page))
+                            .results()
+                            .map(link -> page.resolveSibling(link.group(1))));
+            assertThat(targets)
+                    .isNotEmpty()
+                    .allSatisfy(target -> assertThat(target).exists());
+        }
     }
 
     private static String read(String page) {
