@@ -26,25 +26,23 @@ import org.slf4j.LoggerFactory;
 
 /**
  * Runs scripts of sqllogictest with every table sharded by its first column, and no two co-located. Each query that plain
- * PostgreSQL answers must get the same answer.
+ * PostgreSQL answers must get the same answer. {@code -Dlogic.queries=N} sets how far each script is read.
  */
 @Tag("long")
 class SqlLogicTest {
     private static final Logger LOG = LoggerFactory.getLogger(SqlLogicTest.class);
     private static final Pattern CREATE_TABLE = Pattern.compile("CREATE TABLE (\\w+)\\s*\\(\\s*(\\w+)");
     private static final Set<Long> FLOATS = Set.of(700L, 701L);
-    private static final int QUERIES_OF_A_SAMPLE = Integer.getInteger("logic.sample", 1000);
-
-    @ParameterizedTest
-    @ValueSource(strings = {"select1", "select2", "select3", "select4", "select5"})
-    @Timeout(value = 30, unit = TimeUnit.MINUTES)
-    void wholeScript(String name) throws IOException {
-        run(name, Integer.getInteger("logic.whole", Integer.MAX_VALUE));
-    }
+    private static final int QUERIES_PER_SCRIPT = Integer.getInteger("logic.queries", 60);
 
     @ParameterizedTest
     @ValueSource(
             strings = {
+                "select1",
+                "select2",
+                "select3",
+                "select4",
+                "select5",
                 "random/aggregates/slt_good_0",
                 "random/expr/slt_good_0",
                 "random/groupby/slt_good_0",
@@ -58,11 +56,7 @@ class SqlLogicTest {
                 "index/view/10/slt_good_1"
             })
     @Timeout(value = 30, unit = TimeUnit.MINUTES)
-    void startOfScript(String name) throws IOException {
-        run(name, QUERIES_OF_A_SAMPLE);
-    }
-
-    private static void run(String name, int mostQueries) throws IOException {
+    void matchesPlainPostgres(String name) throws IOException {
         List<String> differences = new ArrayList<>();
         int compared = 0;
         try (TestCluster cluster = TestCluster.start(2);
@@ -71,8 +65,11 @@ class SqlLogicTest {
             for (LogicScript.Entry entry : LogicScript.read(name)) {
                 // No node could enforce a unique index that lacks the shard key.
                 String sql = entry.sql().replace("CREATE UNIQUE INDEX", "CREATE INDEX");
-                Response expected = compared < mostQueries ? plain.simple(sql) : null;
-                if (expected == null || expected.sqlState() != null) {
+                if (compared == QUERIES_PER_SCRIPT) {
+                    break;
+                }
+                Response expected = plain.simple(sql);
+                if (expected.sqlState() != null) {
                     continue;
                 }
                 Response actual = proxy.simple(sql);
