@@ -36,6 +36,7 @@ public final class NodeConnection {
     private final Map<String, String> reported;
     private final long openedAt = System.nanoTime();
     private ConnectionOwner owner = ConnectionOwner.NOBODY;
+    private boolean pausedByReader;
     private Charset charset = UTF_8;
     private @Nullable Settings settings = Settings.NONE;
     private @Nullable CompletableFuture<Void> writable;
@@ -256,7 +257,13 @@ public final class NodeConnection {
 
     /** Not reading lets TCP hold the node back. What was read already is still delivered. */
     public void setReading(boolean reading) {
-        channel.config().setAutoRead(reading);
+        pausedByReader = !reading;
+ channel.config().setAutoRead(reading);
+    }
+
+    /** A client that catches up does not resume a connection that its own reader has paused. */
+    public void setClientKeepsUp(boolean keepsUp) {
+        channel.config().setAutoRead(keepsUp && !pausedByReader);
     }
 
     /** The node rolls back whatever is open. */

@@ -176,7 +176,7 @@ final class Relay {
     /** The session reads again when the client does. */
     void holdBackIfClientIsSlow(NodeConnection connection) {
         if (!client.isWritable()) {
-            connection.setReading(false);
+            connection.setClientKeepsUp(false);
         }
     }
 

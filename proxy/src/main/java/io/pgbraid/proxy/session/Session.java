@@ -242,7 +242,7 @@ public final class Session {
 
         @Override
         public void writable() {
-            leases.held().forEach(connection -> connection.setReading(true));
+            leases.held().forEach(connection -> connection.setClientKeepsUp(true));
             messages.pump();
         }
 
