@@ -101,8 +101,6 @@ public final class CatalogBuilder {
                 List.of(),
                 language,
                 source,
-                false,
-                false,
                 Optional.empty(),
                 List.of(),
                 Optional.empty()));

@@ -55,7 +55,7 @@ final class RelationReader {
                 records.of(relation, "view")
                         .findFirst()
                         .map(view -> new View(view.text(2), view.flag(3), view.flag(4), view.flag(5))),
-                records.of(relation, "sequence").findFirst().map(RelationReader::sequence));
+                records.of(relation, "sequence").findFirst().map(sequence -> new Sequence(sequence.number(2))));
     }
 
     private List<String> texts(TextArray relation, String kind) {
@@ -152,15 +152,5 @@ final class RelationReader {
                 events,
                 (bits & BEFORE_OR_INSTEAD) != 0,
                 (bits & FOR_EACH_ROW) != 0);
-    }
-
-    private static Sequence sequence(TextArray sequence) {
-        return new Sequence(
-                sequence.integer(2),
-                sequence.number(3),
-                sequence.number(4),
-                sequence.number(5),
-                sequence.number(6),
-                sequence.flag(7));
     }
 }

@@ -23,8 +23,7 @@ public record Routine(
         List<String> argumentNames,
         String language,
         String source,
-        boolean securityDefiner,
-        boolean fromExtension,
+
         Optional<List<String>> searchPath,
         List<Long> supportFunctions,
         Optional<Distribution> distribution) {

@@ -37,10 +37,8 @@ final class RoutineReader {
                 routine.list(8),
                 routine.text(9),
                 routine.text(10),
-                routine.flag(11),
-                routine.flag(12),
-                routine.optional(13).map(RoutineReader::schemas),
-                routine.numbers(14),
+                routine.optional(11).map(RoutineReader::schemas),
+                routine.numbers(12),
                 records.of(routine, "distribution").findFirst().map(this::distribution));
     }
 

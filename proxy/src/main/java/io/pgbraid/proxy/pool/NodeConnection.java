@@ -258,7 +258,7 @@ public final class NodeConnection {
     /** Not reading lets TCP hold the node back. What was read already is still delivered. */
     public void setReading(boolean reading) {
         pausedByReader = !reading;
- channel.config().setAutoRead(reading);
+        channel.config().setAutoRead(reading);
     }
 
     /** A client that catches up does not resume a connection that its own reader has paused. */

@@ -58,10 +58,7 @@ BEGIN
         FROM pg_options_to_table(reloptions)) o
     WHERE relkind IN ('v', 'm');
 
-    RETURN QUERY
-    SELECT ARRAY['sequence', seqrelid::text, seqtypid::text, seqincrement::text, seqmin::text, seqmax::text,
-        seqcache::text, seqcycle::text]
-    FROM pg_sequence;
+    RETURN QUERY SELECT ARRAY['sequence', seqrelid::text, seqincrement::text] FROM pg_sequence;
 
     -- pg_get_expr locks the relation that it is given, and only a formula needs one.
     RETURN QUERY
@@ -142,8 +139,7 @@ BEGIN
     RETURN QUERY
     SELECT ARRAY['routine', p.oid::text, nspname::text, proname::text, prokind::text, provolatile::text,
         proretset::text, coalesce(a.types, '{}')::text, coalesce(a.names, '{}')::text, lanname::text,
-        CASE WHEN prosqlbody IS NULL THEN prosrc ELSE pg_get_function_sqlbody(p.oid) END, prosecdef::text,
-        (EXISTS (SELECT FROM pg_depend WHERE classid = 'pg_proc'::regclass AND objid = p.oid AND deptype = 'e'))::text,
+        CASE WHEN prosqlbody IS NULL THEN prosrc ELSE pg_get_function_sqlbody(p.oid) END,
         (SELECT option_value FROM pg_options_to_table(proconfig) WHERE option_name = 'search_path'),
         ARRAY(SELECT refobjid FROM pg_depend WHERE prokind = 'a'
               AND classid = 'pg_proc'::regclass AND objid = p.oid AND refclassid = 'pg_proc'::regclass)::text]
