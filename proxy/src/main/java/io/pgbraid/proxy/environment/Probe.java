@@ -32,6 +32,7 @@ record Probe(Map<String, List<String>> facts, Map<String, String> reported) {
     private static final String STATE = """
 
             UNION ALL SELECT 'temporary', relname FROM pg_catalog.pg_class WHERE relnamespace = pg_catalog.pg_my_temp_schema()
+                AND pg_catalog.pg_table_is_visible(oid)
             UNION ALL SELECT 'objects', '' WHERE EXISTS (SELECT FROM pg_catalog.pg_depend
                 WHERE refclassid = 'pg_catalog.pg_namespace'::regclass AND refobjid = pg_catalog.pg_my_temp_schema())
             UNION ALL SELECT 'state', '' WHERE EXISTS (SELECT FROM pg_catalog.pg_listening_channels())

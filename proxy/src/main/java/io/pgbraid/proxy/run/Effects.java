@@ -4,6 +4,7 @@ import com.github.benmanes.caffeine.cache.Caffeine;
 import com.github.benmanes.caffeine.cache.LoadingCache;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.Routine;
 import io.pgbraid.proxy.transaction.Participant;
 import io.pgbraid.proxy.transaction.SettingChange;
 import io.pgbraid.rewriter.lex.SqlText;
@@ -27,6 +28,8 @@ public final class Effects {
     private static final Pattern CUSTOM_SETTING = Pattern.compile(
             "(?:set_config\\s*\\(\\s*'+|\\b(?:re)?set\\s+(?:local\\s+|session\\s+)?\"?)(\\w+(?:\"?\\.\"?\\w+)+)",
             Pattern.CASE_INSENSITIVE);
+
+    private static final Pattern COMPUTED_NAME = Pattern.compile("set_config\\s*\\((?!\\s*'+[^']*'+\\s*(?:::\\s*text\\s*)?,)", Pattern.CASE_INSENSITIVE);
 
     private static final LoadingCache<Catalog, Set<String>> SET_BY_ROUTINES = Caffeine.newBuilder()
             .weakKeys()
@@ -98,8 +101,15 @@ public final class Effects {
             } else if (statement.kind(token) == TokenKind.STRING && statement.is(0, "do")) {
                 customSettings(statement.text(token)).forEach(names::add);
             } else if (statement.is(token + 1, "(")) {
-                callsRoutines |= !catalog.routinesNamed(statement.name(token)).isEmpty();
+                List<Routine> routines = catalog.routinesNamed(statement.name(token));
+                if (routines.stream().anyMatch(routine -> COMPUTED_NAME.matcher(routine.source()).find())) {
+                    throw unknownName();
+                }
+                callsRoutines |= !routines.isEmpty();
             }
+        }
+        if (names.stream().anyMatch(name -> name.matches("transaction_(isolation|read_only|deferrable)"))) {
+            throw PgException.refusal("set_config cannot change a transaction's modes on all of its nodes", "Use SET TRANSACTION.");
         }
         boolean hidden = callsRoutines || extents.isEmpty();
         if (hidden) {
@@ -141,7 +151,11 @@ public final class Effects {
         if (statement.text().contains("pg_settings")) {
             return "";
         }
-        throw PgException.refusal(
+        throw unknownName();
+    }
+
+    private static PgException unknownName() {
+        return PgException.refusal(
                 "the name in set_config must be a literal or a parameter",
                 "pgbraid has to know which setting to carry to other nodes and connections.");
     }

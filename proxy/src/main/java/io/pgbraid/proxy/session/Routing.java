@@ -15,6 +15,7 @@ import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.route.Analysis;
 import io.pgbraid.rewriter.route.Route;
 import io.pgbraid.rewriter.session.SessionCommand;
+import io.pgbraid.rewriter.session.SessionCommands;
 import io.pgbraid.rewriter.value.Description;
 import io.pgbraid.rewriter.value.Parameter;
 import io.pgbraid.rewriter.value.Scope;
@@ -26,6 +27,7 @@ import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
 import java.util.stream.Collectors;
+import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /** Routes and describes a session's statements by the catalog and the settings of the moment. */
@@ -87,9 +89,17 @@ final class Routing {
                 // PostgreSQL's own complaint, if it has one, says more than ours.
                 return describe(statement).thenCompose(ignored -> failedFuture(refused.error()));
             }
+            if (route instanceof Route.Handled && comparesWithNullLoosely(environment, statement.text())) {
+                throw PgException.refusal("transform_null_equals is not supported across nodes", "Write IS NULL, or turn the setting off.");
+            }
             admit(analysis, statement.text());
             return decision.follow(environment, analysis, route);
         });
+    }
+
+    private static boolean comparesWithNullLoosely(Environment environment, SqlText text) {
+        return environment.settings().find("transform_null_equals").flatMap(setting -> SessionCommands.flag(setting.value())).orElse(false)
+                && IntStream.range(0, text.size()).anyMatch(token -> text.matches(token, "=", "null") || text.matches(token, "null", "="));
     }
 
     static boolean isLong(byte[] sql) {

@@ -52,7 +52,7 @@ final class TransactionCommands {
         }
         TransactionModes modes = transaction.modes();
         return ending.get()
-                .thenCompose(ignored -> chain ? transaction.begin(modes) : Futures.done())
+                .thenCompose(ignored -> chain ? transaction.beginChained(modes) : Futures.done())
                 .thenApply(ignored -> tag);
     }
 

@@ -40,6 +40,7 @@ public final class Transaction {
     private Status status = Status.IDLE;
     private TransactionModes defaultModes = TransactionModes.NONE;
     private TransactionModes modes = TransactionModes.NONE;
+    private TransactionModes inheritedModes = TransactionModes.NONE;
     private @Nullable PgException failure;
     private @Nullable NodeId latestNode;
     private boolean hasRunStatement;
@@ -212,6 +213,12 @@ public final class Transaction {
         return setModes(requested).thenRun(() -> status = Status.BLOCK);
     }
 
+    /** As in PostgreSQL, a failure undoes the modes that a transaction set, but not those that it inherited. */
+    public CompletableFuture<Void> beginChained(TransactionModes inherited) {
+        inheritedModes = inherited;
+        return begin(inherited);
+    }
+
     public CompletableFuture<Void> setModes(TransactionModes requested) {
         // Within a savepoint only some changes are allowed, and a node must say so now.
         boolean needsJudge = !requested.equals(TransactionModes.NONE)
@@ -275,9 +282,13 @@ public final class Transaction {
         if (!failed) {
             return Futures.done();
         }
+        TransactionModes surviving = inheritedModes;
         return Futures.attempt(() -> savepoints.rollBackTo(null))
                 .thenRun(() -> failure = null)
-                .exceptionallyCompose(none -> rollBack().thenRun(() -> status = Status.FAILED));
+                .exceptionallyCompose(none -> rollBack().thenRun(() -> {
+status = Status.FAILED;
+modes = surviving;
+}));
     }
 
     /** Whether passing on the client's Sync or query would commit a write. */
@@ -369,6 +380,7 @@ public final class Transaction {
         log.clear();
         onlyReads = false;
         modes = TransactionModes.NONE;
+        inheritedModes = TransactionModes.NONE;
     }
 
     private void releaseNodes() {

@@ -109,6 +109,18 @@ class SessionStateTest {
     }
 
     @Test
+    void settingsThatCannotFollowTheSessionAreRefused() {
+        try (WireClient client = cluster.connect()) {
+            client.run("CREATE FUNCTION put(key text) RETURNS text LANGUAGE sql AS $$SELECT set_config('app.' || key, 'v', false)$$");
+            assertThat(client.simple("SELECT put('k')").sqlState()).isEqualTo("0A000");
+            assertThat(client.simple("SELECT set_config('app.' || 'k', 'v', false)").sqlState()).isEqualTo("0A000");
+            assertThat(client.simple("SELECT set_config('transaction_read_only', 'on', true)").sqlState()).isEqualTo("0A000");
+            client.run("SET transform_null_equals = on");
+            assertThat(client.simple("SELECT count(*) FROM ledger a, ledger b WHERE a.id + b.id = NULL").sqlState()).isEqualTo("0A000");
+        }
+    }
+
+    @Test
     void disconnectFreesSessionLocks() {
         try (WireClient owner = cluster.connect()) {
             owner.run("SELECT pg_advisory_lock(6)");

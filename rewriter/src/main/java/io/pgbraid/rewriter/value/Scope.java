@@ -11,7 +11,7 @@ import java.util.Set;
  * @param role the current role, after SET ROLE
  * @param searchPath the schemas that unqualified names are sought in, as the home node resolves them for this role,
  *     pg_catalog included
- * @param temporaryRelations the session's temporary tables and views, which live on the home node and hide others
+ * @param temporaryRelations the session's temporary tables and views, on the home node, that the search path finds first
  * @param charset the client encoding, which node connections share
  * @param standardStrings the setting standard_conforming_strings
  */
