@@ -1,15 +1,17 @@
 package io.pgbraid.proxy.deadlock;
 
 import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.proxy.deadlock.WaitingSession.Backend;
 import io.pgbraid.proxy.metrics.Metrics;
 import io.pgbraid.proxy.recovery.ControlConnections;
-import java.sql.SQLException;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Set;
 import java.util.UUID;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -55,7 +57,7 @@ public final class DeadlockDetector implements AutoCloseable {
             try {
                 publish(node, waiting);
                 read(node, graph);
-            } catch (SQLException e) {
+            } catch (PgException e) {
                 LOG.debug("could not read the lock waits of node {}", node.value(), e);
             }
         }
@@ -72,7 +74,7 @@ public final class DeadlockDetector implements AutoCloseable {
         suspects = victims;
     }
 
-    private void publish(NodeId node, List<WaitingSession> waiting) throws SQLException {
+    private void publish(NodeId node, List<WaitingSession> waiting) {
         List<WaitingSession> sessions = new ArrayList<>();
         List<Integer> pids = new ArrayList<>();
         for (WaitingSession session : waiting) {
@@ -88,12 +90,16 @@ public final class DeadlockDetector implements AutoCloseable {
                 PUBLISH,
                 proxy,
                 proxy,
-                sessions.stream().mapToInt(WaitingSession::id).toArray(),
-                sessions.stream().mapToLong(WaitingSession::startedAt).toArray(),
-                pids.stream().mapToInt(Integer::intValue).toArray());
+                array(sessions.stream().map(WaitingSession::id)),
+                array(sessions.stream().map(WaitingSession::startedAt)),
+                array(pids.stream()));
     }
 
-    private void read(NodeId node, WaitGraph graph) throws SQLException {
+    private static String array(Stream<? extends Number> numbers) {
+        return numbers.map(String::valueOf).collect(Collectors.joining(",", "{", "}"));
+    }
+
+    private void read(NodeId node, WaitGraph graph) {
         for (String[] row : connections.run(node, WAITS)) {
             graph.addWait(new Backend(node, Integer.parseInt(row[0])), new Backend(node, Integer.parseInt(row[1])));
         }

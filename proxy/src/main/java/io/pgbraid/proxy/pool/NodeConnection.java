@@ -43,6 +43,7 @@ public final class NodeConnection {
     private @Nullable PgException closeCause;
     private char status = 'I';
     private boolean unsynced;
+    private boolean spoiled;
     private long names;
     private long unnamedStatement;
 
@@ -125,6 +126,15 @@ public final class NodeConnection {
 
     public boolean isOpen() {
         return channel.isActive();
+    }
+
+    /** Keeps it from serving anyone after its current borrower. */
+    void spoil() {
+        spoiled = true;
+    }
+
+    boolean isFitToShare() {
+        return isOpen() && !spoiled && status == 'I' && !isUnsynced() && outstanding() == 0;
     }
 
     public int outstanding() {

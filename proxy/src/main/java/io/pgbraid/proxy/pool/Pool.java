@@ -94,12 +94,9 @@ public final class Pool {
     /** Takes back a connection that has nothing outstanding. One that is in no state to be shared is closed. */
     public synchronized void release(NodeConnection connection) {
         connection.lendTo(ConnectionOwner.NOBODY);
-        boolean clean = connection.isOpen()
-                && connection.status() == 'I'
-                && !connection.isUnsynced()
-                && connection.outstanding() == 0;
+
         boolean surplus = members.size() > limits.get().size() && urgentWaiters.isEmpty();
-        if (clean && !surplus && !isRetired(connection)) {
+        if (connection.isFitToShare() && !surplus && !isRetired(connection)) {
             connection.setReading(true);
             idle.addFirst(connection);
         } else {

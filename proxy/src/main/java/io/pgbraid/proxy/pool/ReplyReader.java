@@ -124,6 +124,10 @@ final class ReplyReader extends ChannelInboundHandlerAdapter {
 
     private void error(PgException error) {
         if ("ERROR".equals(error.fields().get('V'))) {
+            if (error.sqlState().equals(SqlState.INVALID_SQL_STATEMENT_NAME)) {
+                // Code on the node has deallocated statements that the connection counts on.
+                connection.spoil();
+            }
             queue.failed(error);
         } else {
             // The node is about to close the connection. That ends a transaction, but not the client's session.

@@ -1,11 +1,11 @@
 package io.pgbraid.proxy.recovery;
 
 import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.proxy.metrics.Metrics;
 import io.pgbraid.rewriter.lex.Quoting;
-import java.sql.SQLException;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.HashMap;
@@ -65,7 +65,7 @@ public final class Recovery implements AutoCloseable {
                         settleOrphan(part);
                     }
                 }
-            } catch (SQLException e) {
+            } catch (PgException e) {
                 LOG.debug("could not list the prepared transactions of node {}", node.value(), e);
             }
         }
@@ -74,7 +74,7 @@ public final class Recovery implements AutoCloseable {
     private void settleOrphan(Prepared part) {
         try {
             finish(background, part, decide(background, part.id()));
-        } catch (SQLException e) {
+        } catch (PgException e) {
             LOG.warn("prepared transaction {} is still in doubt: {}", part.name(), e.getMessage());
         }
     }
@@ -96,7 +96,7 @@ public final class Recovery implements AutoCloseable {
                     }
                     finishEverywhere(connections, id, committed);
                     return Optional.of(committed);
-                } catch (SQLException e) {
+                } catch (PgException e) {
                     LOG.debug("could not learn the outcome of {}", id, e);
                     LockSupport.parkNanos(ASK_AGAIN_AFTER.toNanos());
                 }
@@ -121,7 +121,7 @@ public final class Recovery implements AutoCloseable {
                         finish(connections, part, committed);
                     }
                 }
-            } catch (SQLException e) {
+            } catch (PgException e) {
                 LOG.debug("left {} on node {} for later", id, node.value(), e);
                 everywhere = false;
             }
@@ -147,12 +147,12 @@ public final class Recovery implements AutoCloseable {
                 background.run(
                         clock.getKey(), REMOVE_DECISIONS, clock.getValue(), retention.toSeconds(), needed.toString());
             }
-        } catch (SQLException e) {
+        } catch (PgException e) {
             LOG.debug("could not remove old commit decisions", e);
         }
     }
 
-    private static List<Prepared> prepared(ControlConnections connections, NodeId node) throws SQLException {
+    private static List<Prepared> prepared(ControlConnections connections, NodeId node) {
         List<Prepared> parts = new ArrayList<>();
         for (String[] row : connections.run(node, PREPARED, ORPHAN_AGE_SECONDS)) {
             TransactionId.parse(row[0])
@@ -162,13 +162,13 @@ public final class Recovery implements AutoCloseable {
         return parts;
     }
 
-    private static boolean decide(ControlConnections connections, TransactionId id) throws SQLException {
+    private static boolean decide(ControlConnections connections, TransactionId id) {
         String sql = "INSERT INTO pgbraid.commit_decisions AS d (id, committed) VALUES (?::uuid, false)"
                 + " ON CONFLICT (id) DO UPDATE SET committed = d.committed RETURNING committed::text";
         return Boolean.parseBoolean(connections.run(id.decider(), sql, id.id()).get(0)[0]);
     }
 
-    private void finish(ControlConnections connections, Prepared part, boolean committed) throws SQLException {
+    private void finish(ControlConnections connections, Prepared part, boolean committed) {
         try {
             if (!part.ours()) {
                 // Only its owner or a superuser may finish a prepared transaction.
@@ -179,9 +179,9 @@ public final class Recovery implements AutoCloseable {
             connections.run(part.node(), "RESET ROLE");
             metrics.recoveredTransaction(committed);
             LOG.info("{} prepared transaction {}", committed ? "committed" : "rolled back", part.name());
-        } catch (SQLException e) {
+        } catch (PgException e) {
             // Another proxy was quicker.
-            if (!SqlState.UNDEFINED_OBJECT.equals(e.getSQLState())) {
+            if (!SqlState.UNDEFINED_OBJECT.equals(e.sqlState())) {
                 throw e;
             }
         }

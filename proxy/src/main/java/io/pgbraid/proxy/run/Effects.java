@@ -29,7 +29,8 @@ public final class Effects {
             "(?:set_config\\s*\\(\\s*'+|\\b(?:re)?set\\s+(?:local\\s+|session\\s+)?\"?)(\\w+(?:\"?\\.\"?\\w+)+)",
             Pattern.CASE_INSENSITIVE);
 
-    private static final Pattern COMPUTED_NAME = Pattern.compile("set_config\\s*\\((?!\\s*'+[^']*'+\\s*(?:::\\s*text\\s*)?,)", Pattern.CASE_INSENSITIVE);
+    private static final Pattern COMPUTED_NAME =
+            Pattern.compile("set_config\\s*\\((?!\\s*'+[^']*'+\\s*(?:::\\s*text\\s*)?,)", Pattern.CASE_INSENSITIVE);
 
     private static final LoadingCache<Catalog, Set<String>> SET_BY_ROUTINES = Caffeine.newBuilder()
             .weakKeys()
@@ -102,14 +103,17 @@ public final class Effects {
                 customSettings(statement.text(token)).forEach(names::add);
             } else if (statement.is(token + 1, "(")) {
                 List<Routine> routines = catalog.routinesNamed(statement.name(token));
-                if (routines.stream().anyMatch(routine -> COMPUTED_NAME.matcher(routine.source()).find())) {
+                if (routines.stream()
+                        .anyMatch(routine ->
+                                COMPUTED_NAME.matcher(routine.source()).find())) {
                     throw unknownName();
                 }
                 callsRoutines |= !routines.isEmpty();
             }
         }
         if (names.stream().anyMatch(name -> name.matches("transaction_(isolation|read_only|deferrable)"))) {
-            throw PgException.refusal("set_config cannot change a transaction's modes on all of its nodes", "Use SET TRANSACTION.");
+            throw PgException.refusal(
+                    "set_config cannot change a transaction's modes on all of its nodes", "Use SET TRANSACTION.");
         }
         boolean hidden = callsRoutines || extents.isEmpty();
         if (hidden) {

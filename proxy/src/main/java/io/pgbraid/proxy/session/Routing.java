@@ -90,7 +90,9 @@ final class Routing {
                 return describe(statement).thenCompose(ignored -> failedFuture(refused.error()));
             }
             if (route instanceof Route.Handled && comparesWithNullLoosely(environment, statement.text())) {
-                throw PgException.refusal("transform_null_equals is not supported across nodes", "Write IS NULL, or turn the setting off.");
+                throw PgException.refusal(
+                        "transform_null_equals is not supported across nodes",
+                        "Write IS NULL, or turn the setting off.");
             }
             admit(analysis, statement.text());
             return decision.follow(environment, analysis, route);
@@ -98,8 +100,13 @@ final class Routing {
     }
 
     private static boolean comparesWithNullLoosely(Environment environment, SqlText text) {
-        return environment.settings().find("transform_null_equals").flatMap(setting -> SessionCommands.flag(setting.value())).orElse(false)
-                && IntStream.range(0, text.size()).anyMatch(token -> text.matches(token, "=", "null") || text.matches(token, "null", "="));
+        return environment
+                        .settings()
+                        .find("transform_null_equals")
+                        .flatMap(setting -> SessionCommands.flag(setting.value()))
+                        .orElse(false)
+                && IntStream.range(0, text.size())
+                        .anyMatch(token -> text.matches(token, "=", "null") || text.matches(token, "null", "="));
     }
 
     static boolean isLong(byte[] sql) {

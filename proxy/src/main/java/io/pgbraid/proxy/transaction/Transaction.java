@@ -286,9 +286,9 @@ public final class Transaction {
         return Futures.attempt(() -> savepoints.rollBackTo(null))
                 .thenRun(() -> failure = null)
                 .exceptionallyCompose(none -> rollBack().thenRun(() -> {
-status = Status.FAILED;
-modes = surviving;
-}));
+                    status = Status.FAILED;
+                    modes = surviving;
+                }));
     }
 
     /** Whether passing on the client's Sync or query would commit a write. */

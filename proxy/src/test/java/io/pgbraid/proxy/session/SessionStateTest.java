@@ -111,12 +111,30 @@ class SessionStateTest {
     @Test
     void settingsThatCannotFollowTheSessionAreRefused() {
         try (WireClient client = cluster.connect()) {
-            client.run("CREATE FUNCTION put(key text) RETURNS text LANGUAGE sql AS $$SELECT set_config('app.' || key, 'v', false)$$");
+            client.run(
+                    "CREATE FUNCTION put(key text) RETURNS text LANGUAGE sql AS $$SELECT set_config('app.' || key, 'v', false)$$");
             assertThat(client.simple("SELECT put('k')").sqlState()).isEqualTo("0A000");
-            assertThat(client.simple("SELECT set_config('app.' || 'k', 'v', false)").sqlState()).isEqualTo("0A000");
-            assertThat(client.simple("SELECT set_config('transaction_read_only', 'on', true)").sqlState()).isEqualTo("0A000");
+            assertThat(client.simple("SELECT set_config('app.' || 'k', 'v', false)")
+                            .sqlState())
+                    .isEqualTo("0A000");
+            assertThat(client.simple("SELECT set_config('transaction_read_only', 'on', true)")
+                            .sqlState())
+                    .isEqualTo("0A000");
             client.run("SET transform_null_equals = on");
-            assertThat(client.simple("SELECT count(*) FROM ledger a, ledger b WHERE a.id + b.id = NULL").sqlState()).isEqualTo("0A000");
+            assertThat(client.simple("SELECT count(*) FROM ledger a, ledger b WHERE a.id + b.id = NULL")
+                            .sqlState())
+                    .isEqualTo("0A000");
+        }
+    }
+
+    @Test
+    void connectionThatLostItsPreparedStatementsIsReplaced() {
+        try (WireClient client = cluster.connect()) {
+            client.parse("s", "SELECT 1").bind("", "s").execute("", 0).sync().reply();
+            client.run("DO $$BEGIN DEALLOCATE ALL; END$$");
+            client.bind("", "s").execute("", 0).sync().reply();
+            assertThat(client.bind("", "s").execute("", 0).sync().reply().lines())
+                    .containsExactly("1");
         }
     }
 
