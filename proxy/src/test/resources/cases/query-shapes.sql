@@ -239,3 +239,9 @@ ANALYZE scratch.log, orders;
 SET datestyle = 'German';
 /*+ EXECUTOR_MODE=MPP */ SELECT count(*), count(l.n) FROM orders o LEFT JOIN scratch.log l ON l.at = o.placed_at;
 SELECT o.id, l.n FROM orders o JOIN scratch.log l ON l.at = o.placed_at WHERE o.tenant_id = 6;
+
+-- a security barrier keeps the reader's conditions from hidden rows
+CREATE VIEW scratch.local WITH (security_barrier) AS SELECT id FROM tenants WHERE abs(abs(abs(id - 3))) > 0;
+CREATE VIEW scratch.joined WITH (security_barrier) AS SELECT t.id FROM tenants t JOIN products p ON p.id = t.id WHERE p.id + t.id <> 6;
+SELECT count(*) FROM scratch.local WHERE 9 / (id - 3) > 0;
+SELECT count(*) FROM scratch.joined WHERE 9 / (id - 3) > 0;

@@ -8,7 +8,6 @@ package io.pgbraid.rewriter.algebra;
  */
 public record Behavior(boolean isVolatile, boolean homeOnly, boolean returnsSet) {
     public static final Behavior PURE = new Behavior(false, false, false);
-    public static final Behavior HOME_ONLY = new Behavior(false, true, false);
 
     public Behavior and(Behavior other) {
         return new Behavior(isVolatile || other.isVolatile, homeOnly || other.homeOnly, returnsSet || other.returnsSet);

@@ -10,6 +10,7 @@ import io.pgbraid.rewriter.algebra.Declined;
 import io.pgbraid.rewriter.algebra.Estimate;
 import io.pgbraid.rewriter.algebra.Form;
 import io.pgbraid.rewriter.algebra.Locus;
+import io.pgbraid.rewriter.algebra.PgLimit;
 import io.pgbraid.rewriter.algebra.Relations;
 import io.pgbraid.rewriter.algebra.Scalars;
 import io.pgbraid.rewriter.algebra.TableRead;
@@ -188,7 +189,8 @@ final class TableBinder {
         RelNode rows =
                 new QueryBinder(inner).bind(query, Surroundings.none(), locks).relation();
         boolean lendsRights = !definition.securityInvoker() && !view.owner().equals(source.scope.role());
-        Optional<Locus> locus = lendsRights ? source.binder.locator.apply(rows) : Optional.empty();
+        Optional<Locus> locus =
+                lendsRights || definition.securityBarrier() ? source.binder.locator.apply(rows) : Optional.empty();
         if (locus.isPresent()) {
 
             Estimate estimate = source.binder.estimator.apply(rows);
@@ -197,6 +199,8 @@ final class TableBinder {
         } else {
             Form check = new Form.Template(List.of(ViewRights.check(view, source.scope)), "always", Behavior.PURE);
             rows = Relations.filter(rows, List.of(Scalars.call(check, ColumnType.BOOLEAN, List.of())));
+            // OFFSET 0 keeps the reader's conditions from the rows that a barrier hides, here and on the nodes.
+            rows = definition.securityBarrier() ? new PgLimit(rows, Scalars.bigint(0), PgLimit.NONE, List.of()) : rows;
         }
         return new BoundQuery(rows, namesOf(view));
     }

@@ -50,17 +50,12 @@ public sealed interface FromItem extends Syntax {
         }
     }
 
-    /**
-     * One call, or those of ROWS FROM. All may refer to earlier entries.
-     *
-     * @param definitions whether column names with types follow
-     */
+    /** One call, or those of ROWS FROM. All may refer to earlier entries. */
     record Functions(
             Span span,
             List<Expression> calls,
             boolean ordinality,
-            @Nullable Alias alias,
-            boolean definitions) implements FromItem {
+            @Nullable Alias alias) implements FromItem {
         @Override
         public List<Syntax> children() {
             return Children.of(calls);

@@ -118,17 +118,17 @@ final class FromParser {
         if (tokens.sees("as", "(")) {
             tokens.skip();
             tokens.skipParentheses();
-            return new Functions(tokens.since(start), calls, ordinality, null, true);
+            return new Functions(tokens.since(start), calls, ordinality, null);
         }
         int aliasStart = tokens.position();
         if (!tokens.accept("as") && !tokens.seesIdentifier()) {
-            return new Functions(tokens.since(start), calls, ordinality, null, false);
+            return new Functions(tokens.since(start), calls, ordinality, null);
         }
         String name = tokens.name();
-        boolean definitions = tokens.sees("(") && tokens.kind(2).isName();
+
         List<String> columns = tokens.sees("(") ? tokens.parenthesized(() -> tokens.list(this::column)) : List.of();
         Alias alias = new Alias(tokens.since(aliasStart), name, columns);
-        return new Functions(tokens.since(start), calls, ordinality, alias, definitions);
+        return new Functions(tokens.since(start), calls, ordinality, alias);
     }
 
     private Expression callWithDefinitions() {
