@@ -13,9 +13,6 @@ import java.util.concurrent.CompletionException;
 
 /** The task for {@link Handler#WRITE}. */
 public final class WriteTask implements Task {
-
-    private final Task blocking = Task.blocking(this::execute);
-
     private final LineSpool.Disk disk;
 
     /** Rows on their way to other nodes may wait in this directory, up to this many bytes for each statement and node. */
@@ -25,7 +22,7 @@ public final class WriteTask implements Task {
 
     @Override
     public CompletableFuture<String> run(TaskContext context) {
-        return blocking.run(context);
+        return Task.blocking(this::execute).run(context);
     }
 
     private String execute(TaskContext context) {

@@ -100,7 +100,7 @@ public final class Effects {
                         Effect.DEFAULT_NEEDS_HOME,
                         Effect.RECALLS_SEQUENCES,
                         Effect.CHANGES_TEMPORARY_OBJECTS)
-                .without(Effect.SYSTEM_CATALOG, Effect.TRANSACTION_TIME)
+                .without(Effect.TRANSACTION_TIME)
                 .keeping(this, Effect.CHANGES_TEMPORARY_OBJECTS);
     }
 

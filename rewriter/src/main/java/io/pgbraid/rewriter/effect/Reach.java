@@ -25,6 +25,7 @@ import java.util.function.Supplier;
  */
 public final class Reach {
     private static final Set<String> COMPILED_LANGUAGES = Set.of("c", "internal");
+    private static final Set<String> SYSTEM_SCHEMAS = Set.of("pg_catalog", "information_schema");
     private static final Set<String> READABLE_LANGUAGES = Set.of("sql", "plpgsql");
 
     private final Scope scope;
@@ -218,7 +219,8 @@ public final class Reach {
             if (!mention.writes().isEmpty()) {
                 effects.add("may fill a serial column", Effect.DRAWS_SEQUENCES).add(SequenceDraws.of(Set.of()));
             }
-        } else if (name.size() > 1 || catalog.builtIns().relations().contains(name.get(0))) {
+        } else if (SYSTEM_SCHEMAS.contains(name.get(0))
+                || catalog.builtIns().relations().contains(name.get(0))) {
             effects.add("reads the system catalog", Effect.SYSTEM_CATALOG);
         }
     }
