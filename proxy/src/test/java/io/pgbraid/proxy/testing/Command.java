@@ -30,7 +30,13 @@ public final class Command {
     /** A class of the tests' class path, in a JVM of its own. */
     public static Command java(String mainClass) {
         String java = Path.of(System.getProperty("java.home"), "bin", "java").toString();
-        return of(java, "-cp", System.getProperty("java.class.path"), mainClass);
+        return of(
+                java,
+                "-XX:TieredStopAtLevel=1",
+                "-XX:+UseSerialGC",
+                "-cp",
+                System.getProperty("java.class.path"),
+                mainClass);
     }
 
     public Command with(String... moreWords) {

@@ -25,11 +25,17 @@ public final class QueryAssert {
 
     /** The plain server must accept the query, so that a typing error cannot pass as a match. */
     public QueryAssert matchesPlainPostgres() {
-        return compare(null);
-    }
-
-    public QueryAssert failsLikePlainPostgres(String sqlState) {
-        return compare(sqlState);
+        try (WireClient plain = cluster.connectToPlain();
+                WireClient proxy = cluster.connect()) {
+            for (Protocol protocol : Protocol.values()) {
+                Response expected = protocol.send(plain, step);
+                assertThat(expected.sqlState())
+                        .as("plain server: %s", expected.error())
+                        .isNull();
+                Answers.assertSame(step.sql(), expected, protocol.send(proxy, step));
+            }
+        }
+        return this;
     }
 
     public QueryAssert runsAs(Way way) {
@@ -52,20 +58,6 @@ public final class QueryAssert {
             Map<Character, String> error = Protocol.SIMPLE.send(proxy, step).error();
             assertThat(error).as(step.sql()).containsEntry('C', "0A000").containsKey('H');
             assertThat(error.get('M')).contains(cause);
-        }
-        return this;
-    }
-
-    private QueryAssert compare(@Nullable String sqlState) {
-        try (WireClient plain = cluster.connectToPlain();
-                WireClient proxy = cluster.connect()) {
-            for (Protocol protocol : Protocol.values()) {
-                Response expected = protocol.send(plain, step);
-                assertThat(expected.sqlState())
-                        .as("plain server: %s", expected.error())
-                        .isEqualTo(sqlState);
-                Answers.assertSame(step.sql(), expected, protocol.send(proxy, step));
-            }
         }
         return this;
     }

@@ -15,7 +15,7 @@ import org.jspecify.annotations.Nullable;
 /** Everything that a server sent up to and including ReadyForQuery. */
 public record Response(List<Message> messages) {
     /** A result column, as RowDescription gives it. */
-    public record Column(String name, long type, int typeModifier, boolean binary) {}
+    public record Column(String name, long type, boolean binary) {}
 
     /** The type letters in order, such as {@code "12TDCZ"}. */
     public String types() {
@@ -86,7 +86,6 @@ public record Response(List<Message> messages) {
             columns.add(new Column(
                     new String(body.array(), start, end - start, UTF_8),
                     Integer.toUnsignedLong(body.getInt(at + 6)),
-                    body.getInt(at + 12),
                     body.getShort(at + 16) == 1));
             body.position(at + 18);
         }

@@ -38,7 +38,6 @@ public final class Tap implements AutoCloseable {
     private final List<Trap> traps = new CopyOnWriteArrayList<>();
     private final AtomicInteger linkCount = new AtomicInteger();
     private volatile @Nullable List<Passage> recording;
-    private volatile boolean refusing;
 
     /** A message on its way, with the number of its connection and that connection's start-up parameters. */
     public record Passage(int connection, Map<String, String> startup, boolean toNode, Message message) {
@@ -103,17 +102,11 @@ public final class Tap implements AutoCloseable {
         links.forEach(Link::cut);
     }
 
-    /** While refusing, new connections are closed at once. */
-    public void refuse(boolean refuse) {
-        refusing = refuse;
-    }
-
     @Override
     public void close() {
-        refusing = true;
+        closeQuietly(listener);
         traps.forEach(Trap::cut);
         cutAll();
-        closeQuietly(listener);
     }
 
     private void accept() throws IOException {
@@ -162,9 +155,6 @@ public final class Tap implements AutoCloseable {
 
         void serve() throws IOException {
             try {
-                if (refusing) {
-                    return;
-                }
                 node.connect(new InetSocketAddress(InetAddress.getLoopbackAddress(), nodePort));
                 node.setTcpNoDelay(true);
                 proxy.setTcpNoDelay(true);
