@@ -69,7 +69,7 @@ public final class TaskRun implements TaskContext {
     /** Completes on the event loop, once no node is working for the task any more. */
     public CompletableFuture<String> start() {
         return launch(session.services().tasks().of(invocation.handler()))
-                .handle((tag, failure) -> settle(tag, failure))
+                .handle((tag, failure) -> settle(failure))
                 .thenCompose(Function.identity());
     }
 
@@ -108,7 +108,7 @@ public final class TaskRun implements TaskContext {
                         .ifPresent(sql -> statement = Lexer.tokenize(sql, scope().standardStrings())));
     }
 
-    private CompletableFuture<String> settle(@Nullable String tag, @Nullable Throwable failure) {
+    private CompletableFuture<String> settle(@Nullable Throwable failure) {
         Transaction transaction = session.transaction();
         if (settled) {
             return outcome;
@@ -235,7 +235,7 @@ public final class TaskRun implements TaskContext {
     /** Runs a statement of one node as a task. */
     public CompletableFuture<String> startOn(NodeId node) {
         return launch(context -> relay(node))
-                .handle((tag, failure) -> settle(tag, failure))
+                .handle((tag, failure) -> settle(failure))
                 .thenCompose(Function.identity());
     }
 
