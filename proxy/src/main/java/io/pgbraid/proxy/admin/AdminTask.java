@@ -4,6 +4,7 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.store.MetadataStore;
+import io.pgbraid.proxy.metrics.Metrics;
 import io.pgbraid.proxy.schema.NodeCalls;
 import io.pgbraid.proxy.task.Task;
 import io.pgbraid.proxy.task.TaskContext;
@@ -20,10 +21,12 @@ import java.util.stream.Stream;
 /** Runs pgbraid's own functions and SHOW commands. */
 public final class AdminTask implements Task {
     private final MetadataStore store;
+    private final Metrics metrics;
     private final Map<String, Report> reports = new TreeMap<>();
 
     /** @param more the SHOW commands of other parts of the proxy */
-    public AdminTask(MetadataStore store, List<Report> more) {
+    public AdminTask(MetadataStore store, List<Report> more, Metrics metrics) {
+        this.metrics = metrics;
         this.store = store;
         Report help = new Report(
                 "help",
@@ -93,16 +96,20 @@ public final class AdminTask implements Task {
             case "create_distributed_function" ->
                 withoutRows(new Distribution(context, call)::createDistributedFunction);
             case "add_node" -> List.of(List.of(new Resizing(context, call).addNode(store)));
-            case "drain_node" -> withoutRows(new Resizing(context, call)::drainNode);
+            case "drain_node" -> metrics.move(() -> withoutRows(new Resizing(context, call)::drainNode));
             case "remove_node" -> withoutRows(new Resizing(context, call)::removeNode);
-            case "move_shard" -> withoutRows(new Resizing(context, call)::moveShard);
+            case "move_shard" -> metrics.move(() -> withoutRows(new Resizing(context, call)::moveShard));
             case "split_shard" -> withoutRows(new Resizing(context, call)::splitShard);
-            case "rebalance" -> new Resizing(context, call).rebalance();
+            case "rebalance" -> rebalance(new Resizing(context, call));
             case "verify" -> new Verification(store, context).run();
             case "advise" -> advise(context.scope().catalog());
             default ->
                 throw new PgException(SqlState.UNDEFINED_FUNCTION, "function " + call.function() + " does not exist");
         };
+    }
+
+    private List<List<String>> rebalance(Resizing resizing) {
+        return resizing.isDryRun() ? resizing.rebalance() : metrics.move(resizing::rebalance);
     }
 
     private static List<List<String>> withoutRows(Runnable work) {

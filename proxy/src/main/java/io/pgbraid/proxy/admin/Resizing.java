@@ -121,10 +121,14 @@ final class Resizing {
                         () -> new PgException(SqlState.WRONG_OBJECT_TYPE, table.name() + " is not a sharded table"));
     }
 
+    /** For a call of rebalance. */
+    boolean isDryRun() {
+        return call.fields().flag(1);
+    }
+
     /** Returns the moves. */
     List<List<String>> rebalance() {
-        Optional<SchemaChange> change =
-                call.fields().flag(1) ? Optional.empty() : Optional.of(SchemaChange.begin(context));
+        Optional<SchemaChange> change = isDryRun() ? Optional.empty() : Optional.of(SchemaChange.begin(context));
         return balance(
                 change.map(SchemaChange::before).orElse(context.scope().catalog()),
                 balancer -> balancer.evacuate().even(),

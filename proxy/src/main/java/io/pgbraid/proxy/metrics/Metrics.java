@@ -6,6 +6,7 @@ import io.pgbraid.proxy.config.ProxyConfig;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.prometheus.client.CollectorRegistry;
 import io.prometheus.client.Counter;
+import io.prometheus.client.Gauge;
 import io.prometheus.client.Histogram;
 import java.util.EnumMap;
 import java.util.Map;
@@ -31,6 +32,11 @@ public final class Metrics {
     private final Histogram queries = histogram("query_duration", "Planned queries and their latency.", "mode", "tier");
     private final Counter errorsSent =
             counter("errors", "Errors sent to clients, by the class of their SQLSTATE.", "class");
+    private final Counter planLookups = counter("plan_cache_lookups", "Look-ups of a query's plan.", "result");
+    private final Histogram moves =
+            histogram("move_duration", "Calls that move shards, and how long they took.", "outcome");
+    private final Gauge movesRunning = Gauge.build("pgbraid_moves_running", "Calls that are moving shards now.")
+            .register(registry);
     private final StatementStatistics statements = new StatementStatistics();
     private final SlowStatementLog slowLog;
 
@@ -80,6 +86,25 @@ public final class Metrics {
     public void query(SqlText statement, PlanSummary plan, long nanos) {
         queries.labels(plan.mode(), plan.tier()).observe(nanos / NANOS_PER_SECOND);
         statements.planned(statement, plan);
+    }
+
+    public void planLookup(boolean hit) {
+        planLookups.labels(hit ? "hit" : "miss").inc();
+    }
+
+    /** Runs a call that moves shards. */
+    public <T> T move(Supplier<T> call) {
+        long start = System.nanoTime();
+        String outcome = "failed";
+        movesRunning.inc();
+        try {
+            T result = call.get();
+            outcome = "done";
+            return result;
+        } finally {
+            movesRunning.dec();
+            moves.labels(outcome).observe((System.nanoTime() - start) / NANOS_PER_SECOND);
+        }
     }
 
     public void deadlock() {

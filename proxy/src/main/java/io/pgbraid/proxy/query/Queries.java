@@ -6,6 +6,7 @@ import io.pgbraid.executor.run.QueryEngine;
 import io.pgbraid.executor.run.RowSink;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.proxy.metrics.Metrics;
 import io.pgbraid.proxy.task.TaskContext;
 import io.pgbraid.rewriter.bind.Describer;
 import io.pgbraid.rewriter.lex.SqlText;
@@ -18,15 +19,18 @@ import io.pgbraid.rewriter.plan.PlanRequest;
 import io.pgbraid.rewriter.plan.Planner;
 import io.pgbraid.rewriter.value.ResultFormats;
 import io.pgbraid.rewriter.value.Scope;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
 
 /** Plans and starts the queries of one proxy. */
 public final class Queries {
     private final Planner planner;
+    private final Metrics metrics;
     private final QueryEngine engine;
 
-    public Queries(Planner planner, QueryEngine engine) {
+    public Queries(Planner planner, QueryEngine engine, Metrics metrics) {
+        this.metrics = metrics;
         this.planner = planner;
         this.engine = engine;
     }
@@ -34,8 +38,9 @@ public final class Queries {
     /** A cached plan is found on the calling thread. Any other is made on a worker, since that waits for nodes. */
     CompletableFuture<BoundPlan> plan(TaskContext context, ModeRequest mode) {
         PlanRequest request = request(context, context.statement(), mode);
-        return planner.cached(request)
-                .map(CompletableFuture::completedFuture)
+        Optional<BoundPlan> cached = planner.cached(request);
+        metrics.planLookup(cached.isPresent());
+        return cached.map(CompletableFuture::completedFuture)
                 .orElseGet(() -> CompletableFuture.supplyAsync(
                         () -> planner.plan(request, describer(context)), context.workers()));
     }

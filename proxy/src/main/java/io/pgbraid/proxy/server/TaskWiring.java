@@ -28,11 +28,11 @@ final class TaskWiring {
 
     static Tasks tasks(MetadataStore store, Database.Shared shared) {
         ProxyConfig config = shared.config().get();
-        Queries queries = new Queries(new Planner(store.statistics()), shared.engine());
+        Queries queries = new Queries(new Planner(store.statistics()), shared.engine(), shared.metrics());
         List<Report> reports = new ArrayList<>(
                 new ProxyReports(shared.sessions(), shared.pools(), shared.metrics(), shared.config()).all());
         reports.add(RunningQueries.report(shared.engine()));
-        AdminTask admin = new AdminTask(store, reports);
+        AdminTask admin = new AdminTask(store, reports, shared.metrics());
         ControlTask control = new ControlTask(shared.sessions(), shared.databases(), shared.pools(), shared.config());
 
         Map<Handler, Task> byHandler = new EnumMap<>(Handler.class);
