@@ -114,7 +114,8 @@ public final class TaskRun implements TaskContext {
             return outcome;
         }
         endNodes(PortalCursor.CLOSED, invocation.isLoneRead());
-        if (failure == null && invocation.isLoneRead() && !lingering) {
+        // What a task has written is committed even if its statement was taken for a read.
+        if (failure == null && invocation.isLoneRead() && !lingering && !transaction.hasWriter()) {
             settled = true;
             transaction.discard();
             return outcome;

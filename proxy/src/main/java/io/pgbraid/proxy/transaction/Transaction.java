@@ -298,6 +298,10 @@ public final class Transaction {
                 && participants().get(0).writes();
     }
 
+    public boolean hasWriter() {
+        return participants().stream().anyMatch(Participant::writes);
+    }
+
     /** Whether a commit is no more than a COMMIT on one node. */
     public boolean commitsInOneStep() {
         return participants().size() == 1 && failure == null && state().ownCatalog() == null;

@@ -14,7 +14,7 @@ import java.util.Set;
  * well as SQL. It may take a column or a variable for a relation, but never misses one.
  */
 final class Mentions {
-    private static final Set<String> BEFORE_RELATION = Set.of("into", "update", "copy", "only", "join");
+    private static final Set<String> BEFORE_RELATION = Set.of("into", "update", "only", "join");
     private static final Set<String> BEFORE_RELATION_LIST = Set.of("from", "using", "table", "truncate", "lock");
     private static final Set<String> AFTER_RELATION_LIST =
             Set.of("select", "where", "group", "order", "having", "returning");
@@ -79,7 +79,7 @@ final class Mentions {
             return listsRelations.get(depth);
         }
         String before = text.kind(token - 1) == TokenKind.WORD ? text.name(token - 1) : "";
-        return BEFORE_RELATION.contains(before) || BEFORE_RELATION_LIST.contains(before);
+        return followsCopy(token) || BEFORE_RELATION.contains(before) || BEFORE_RELATION_LIST.contains(before);
     }
 
     private Optional<Mention> mentionAt(int token) {
@@ -110,7 +110,7 @@ final class Mentions {
         if (text.matches(before - 1, "delete", "from")) {
             return Set.of(Trigger.Event.DELETE);
         }
-        if (text.matches(before - 1, "insert", "into") || (text.is(before, "copy") && isCopiedInto(token))) {
+        if (text.matches(before - 1, "insert", "into") || (followsCopy(token) && isCopiedInto(token))) {
             return isFollowedBy(token, "do", "update")
                     ? Set.of(Trigger.Event.INSERT, Trigger.Event.UPDATE)
                     : Set.of(Trigger.Event.INSERT);
@@ -118,6 +118,10 @@ final class Mentions {
         return text.matches(before - 1, "merge", "into")
                 ? Set.of(Trigger.Event.INSERT, Trigger.Event.UPDATE, Trigger.Event.DELETE)
                 : Set.of();
+    }
+
+    private boolean followsCopy(int token) {
+        return text.is(token - 1, "copy") || text.matches(token - 2, "copy", "binary");
     }
 
     private boolean isCopiedInto(int table) {
