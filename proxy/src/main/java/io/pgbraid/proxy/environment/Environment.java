@@ -12,6 +12,7 @@ import java.util.Optional;
  * A session's settings as the home node interprets them.
  *
  * @param reported the values that ParameterStatus gives
+ * @param unreported other settings that the proxy must heed, also where they are a role's or database's default
  * @param statementTimeoutMillis 0 for none
  * @param context equal for environments in which any statement means the same
  */
@@ -19,10 +20,11 @@ public record Environment(
         Settings settings,
         Scope scope,
         Map<String, String> reported,
+        Map<String, String> unreported,
         TransactionModes defaultModes,
         long statementTimeoutMillis,
         String context) {
-    /** A value that nodes report, or else one that the session has set. */
+    /** A value that the home node gave, or else one that the session has set. */
     public Optional<String> setting(String name) {
         Optional<ProxySetting> own = ProxySetting.named(name);
         if (own.isPresent()) {
@@ -32,10 +34,11 @@ public record Environment(
                 .filter(entry -> entry.getKey().equalsIgnoreCase(name))
                 .map(Map.Entry::getValue)
                 .findFirst()
+                .or(() -> Optional.ofNullable(unreported.get(name)))
                 .or(() -> settings.find(name).map(Setting::value));
     }
 
     Environment withSettings(Settings equivalent) {
-        return new Environment(equivalent, scope, reported, defaultModes, statementTimeoutMillis, context);
+        return new Environment(equivalent, scope, reported, unreported, defaultModes, statementTimeoutMillis, context);
     }
 }

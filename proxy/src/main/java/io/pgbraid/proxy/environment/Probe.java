@@ -23,6 +23,8 @@ record Probe(Map<String, List<String>> facts, Map<String, String> reported) {
             UNION ALL SELECT 'schema', name FROM pg_catalog.unnest(pg_catalog.current_schemas(true)) name WHERE name !~ '^pg_temp'
             UNION ALL SELECT 'isolation', pg_catalog.current_setting('default_transaction_isolation')
             UNION ALL SELECT 'timeout', (1000 * extract(epoch FROM pg_catalog.current_setting('statement_timeout')::interval))::bigint::text
+            UNION ALL SELECT 'unreported', name || '=' || pg_catalog.current_setting(name)
+                FROM pg_catalog.unnest('{extra_float_digits,array_nulls,transform_null_equals}'::text[]) name
             UNION ALL SELECT 'defaults', pg_catalog.md5(pg_catalog.string_agg(s::text, '' ORDER BY s::text)) FROM pg_catalog.pg_db_role_setting s
                 HAVING pg_catalog.count(*) > 0
             UNION ALL SELECT 'login', rolname FROM pg_catalog.pg_roles
@@ -80,10 +82,19 @@ record Probe(Map<String, List<String>> facts, Map<String, String> reported) {
                 !"off".equals(reported.get("standard_conforming_strings")));
         TransactionModes modes = new TransactionModes(
                 all("isolation").get(0), "on".equals(reported.get("default_transaction_read_only")), null);
+        Map<String, String> unreported = all("unreported").stream()
+                .map(pair -> pair.split("="))
+                .collect(Collectors.toMap(pair -> pair[0], pair -> pair[1]));
         String context = catalogIsShared && !facts.containsKey("objects")
                 ? String.join("\0", Long.toString(catalog.version()), login, settings.parsingKey())
                 : "private " + PRIVATE_CONTEXTS.incrementAndGet();
         return new Environment(
-                settings, scope, reported, modes, Long.parseLong(all("timeout").get(0)), context);
+                settings,
+                scope,
+                reported,
+                unreported,
+                modes,
+                Long.parseLong(all("timeout").get(0)),
+                context);
     }
 }

@@ -15,7 +15,6 @@ import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.route.Analysis;
 import io.pgbraid.rewriter.route.Route;
 import io.pgbraid.rewriter.session.SessionCommand;
-import io.pgbraid.rewriter.session.SessionCommands;
 import io.pgbraid.rewriter.value.Description;
 import io.pgbraid.rewriter.value.Parameter;
 import io.pgbraid.rewriter.value.Scope;
@@ -100,11 +99,7 @@ final class Routing {
     }
 
     private static boolean comparesWithNullLoosely(Environment environment, SqlText text) {
-        return environment
-                        .settings()
-                        .find("transform_null_equals")
-                        .flatMap(setting -> SessionCommands.flag(setting.value()))
-                        .orElse(false)
+        return "on".equals(environment.unreported().get("transform_null_equals"))
                 && IntStream.range(0, text.size())
                         .anyMatch(token -> text.matches(token, "=", "null") || text.matches(token, "null", "="));
     }

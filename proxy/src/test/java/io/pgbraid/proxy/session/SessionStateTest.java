@@ -172,6 +172,12 @@ class SessionStateTest {
                 assertThat(client.value(show)).isEqualTo(size);
             }
         }
+        cluster.run("ALTER ROLE session_state_tuned SET transform_null_equals = on");
+        try (WireClient client = cluster.connectAs("session_state_tuned")) {
+            assertThat(client.simple("SELECT count(*) FROM ledger WHERE balance = NULL")
+                            .sqlState())
+                    .isEqualTo("0A000");
+        }
         cluster.run("ALTER ROLE session_state_tuned NOLOGIN");
         assertThatThrownBy(() -> cluster.connectAs("session_state_tuned")).hasMessageContaining("28000");
     }
