@@ -2,6 +2,7 @@ package io.pgbraid.proxy.query;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.pgbraid.metadata.SqlState;
 import io.pgbraid.proxy.testing.Answers;
 import io.pgbraid.proxy.testing.Response;
 import io.pgbraid.proxy.testing.TestCluster;
@@ -44,10 +45,17 @@ class RandomQueryTest {
                 WireClient proxy = cluster.connect();
                 WireClient plain = cluster.connectToPlain()) {
             load(new QueryGenerator(firstSeed), proxy, plain);
-            for (int seed = firstSeed; seed < firstSeed + count && found.size() < MAX_SHOWN; seed++) {
+            plain.run("SET statement_timeout = '2s'");
+            int end = firstSeed + count;
+            for (int seed = firstSeed; seed < end && found.size() < MAX_SHOWN; seed++) {
                 String sql = HINTS.get(seed % HINTS.size()) + new QueryGenerator(seed).query();
                 try {
                     Response expected = send(plain, sql, seed);
+                    if (SqlState.QUERY_CANCELED.equals(expected.sqlState())) {
+                        // One server cannot answer it in time either, so another query takes its place.
+                        end++;
+                        continue;
+                    }
                     assertThat(expected.sqlState())
                             .as("%s on the plain server: %s", sql, expected.error())
                             .isNull();

@@ -320,6 +320,16 @@ class ProtocolTest {
     }
 
     @Test
+    void resetTakesNoSnapshot() {
+        ledger.assertSameAnswers(
+                "BEGIN",
+                "RESET ALL",
+                "RESET client_encoding",
+                "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ",
+                TOTAL);
+    }
+
+    @Test
     void noticesArriveOnce() {
         ledger.assertSameAnswers("DROP TABLE IF EXISTS missing", "DO $$BEGIN RAISE NOTICE 'hello'; END$$");
     }
