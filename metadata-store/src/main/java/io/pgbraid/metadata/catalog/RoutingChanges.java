@@ -46,9 +46,12 @@ final class RoutingChanges {
 
     /** PostgreSQL looks a name up again after it has waited for a lock, so relations are paired by name. */
     static Set<Long> displaced(Catalog older, Catalog newer) {
+        // A running statement may be about to ask a node that leaves, even one that holds none of its rows.
+        boolean nodeLeaves = !newer.nodeIds().containsAll(older.nodeIds());
         return older.relations().stream()
                 .filter(before -> newer.relation(before.schema(), before.name())
-                        .filter(after -> !Routing.of(after, newer).equals(Routing.of(before, older)))
+                        .filter(after -> (nodeLeaves && !before.isUnsharded())
+                                || !Routing.of(after, newer).equals(Routing.of(before, older)))
                         .isPresent())
                 .map(Relation::oid)
                 .collect(Collectors.toUnmodifiableSet());
