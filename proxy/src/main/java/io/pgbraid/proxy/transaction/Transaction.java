@@ -354,9 +354,8 @@ public final class Transaction {
         return first;
     }
 
-    /** Takes back the transaction's first statement, and keeps its modes, settings and savepoints. */
+    /** Takes back the transaction's first statement, and keeps its modes, settings, savepoints and portals. */
     public CompletableFuture<Void> restart() {
-        listener.undoing(0);
         return leases.cancelsDelivered()
                 .thenCompose(ignored -> Futures.forAll(participants(), Commit::rollBack))
                 .thenRun(() -> {
