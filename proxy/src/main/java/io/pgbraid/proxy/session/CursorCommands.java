@@ -61,7 +61,10 @@ final class CursorCommands {
     }
 
     CompletableFuture<Void> declare(SessionCommand.Declare declare, Binding binding) {
-        if (!declare.hold() && transaction.status() == Transaction.Status.IDLE && !binding.hasSiblings()) {
+        if (!declare.hold() && transaction.status() == Transaction.Status.IDLE && !relay.isInImplicitBlock(binding)) {
+            if (!relay.isIdle()) {
+                return relay.drain().thenCompose(ignored -> declare(declare, binding));
+            }
             throw TransactionCommands.outsideBlock("DECLARE CURSOR");
         }
         String name = portalName(declare.name());

@@ -81,7 +81,14 @@ final class PrepareCommands {
             throw PgException.refusal(
                     "EXECUTE cannot run a statement that is itself an EXECUTE", "Execute the inner statement.");
         }
-        return statement;
+        if (execute.before().isEmpty()) {
+            return statement;
+        }
+        // Unlike a query written out, a prepared one is counted even WITH NO DATA.
+        String rest = Lexer.tokenize(execute.after()).matches(0, "with", "no", "data")
+                ? "SELECT * FROM (" + statement.text().text() + "\n) AS prepared LIMIT 0"
+                : statement.text().text() + execute.after();
+        return ClientStatement.derived(execute.before() + rest, statement.parameterTypes(), scope());
     }
 
     /** The binding of the prepared statement itself, with the arguments as its parameters. */

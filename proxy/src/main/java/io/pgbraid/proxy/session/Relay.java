@@ -33,6 +33,7 @@ import org.jspecify.annotations.Nullable;
  */
 final class Relay {
     private static final int MAX_OUTSTANDING = 4096;
+    private static final int PIPELINES_ARE_BLOCKS = 180_000;
 
     private final ClientChannel client;
     private final SessionParts session;
@@ -44,6 +45,7 @@ final class Relay {
     private @Nullable PgException interruption;
     private @Nullable String heldTag;
     private boolean mayHaveCommitted;
+    private boolean followsStatement;
     private long statementStart;
 
     Relay(ClientChannel client, SessionParts session) {
@@ -66,6 +68,13 @@ final class Relay {
     /** Whether the client was sent an error since its last Sync, so that its messages are being skipped. */
     boolean hasFailed() {
         return failure != null;
+    }
+
+    /** Whether the statement stands among others outside a block. From version 18 on, a pipeline counts as that too. */
+    boolean isInImplicitBlock(Binding binding) {
+        return binding.hasSiblings()
+                || (followsStatement
+                        && session.transaction().catalog().builtIns().serverVersion() >= PIPELINES_ARE_BLOCKS);
     }
 
     boolean isIdle() {
@@ -162,6 +171,7 @@ final class Relay {
 
     /** As PostgreSQL does, a simple query's last tag waits for its commit, which may yet fail. */
     void complete(String tag, boolean afterCommit) {
+        followsStatement = !tag.equals("COMMIT") && !tag.equals("ROLLBACK");
         if (afterCommit) {
             heldTag = tag;
         } else {
@@ -229,6 +239,7 @@ final class Relay {
             BackendEncoder.commandComplete(outbox(), heldTag);
         }
         heldTag = null;
+        followsStatement = false;
         failure = null;
         interruption = null;
         target = null;
@@ -312,6 +323,7 @@ final class Relay {
                 return;
             }
             if (type == 'C') {
+                followsStatement = true;
                 count(BackendDecoder.taggedRows(bytes, index, size), false);
             }
             if (type == 'T' && oids != OidMap.HOME) {

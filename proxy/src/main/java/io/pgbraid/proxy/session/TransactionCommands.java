@@ -98,7 +98,7 @@ final class TransactionCommands {
     }
 
     void warnOutsideBlock(String command, Binding binding) {
-        if (transaction.status() == Status.IDLE && !binding.hasSiblings()) {
+        if (transaction.status() == Status.IDLE && !relay.isInImplicitBlock(binding)) {
             relay.notice(outsideBlock(command).withSeverity("WARNING"));
         }
     }

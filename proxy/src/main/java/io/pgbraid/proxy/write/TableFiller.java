@@ -40,10 +40,6 @@ final class TableFiller {
     }
 
     String run() {
-        if (text.is(fill.query().from(), "execute")) {
-            throw PgException.refusal(
-                    "CREATE TABLE AS EXECUTE is not supported", "Write the query in place of EXECUTE.");
-        }
         return switch (fill.kind()) {
             case REFRESH_VIEW -> refreshView();
             case CREATE_VIEW -> createView();

@@ -42,7 +42,8 @@ public sealed interface SessionCommand {
 
     record Prepare(String name, List<String> parameterTypes, String sql) implements SessionCommand {}
 
-    record Execute(String name, List<String> arguments) implements SessionCommand {}
+    /** An EXPLAIN or a CREATE TABLE AS has text before it, and may have some after it. */
+    record Execute(String name, List<String> arguments, String before, String after) implements SessionCommand {}
 
     record Deallocate(@Nullable String name) implements SessionCommand {}
 

@@ -1,6 +1,7 @@
 package io.pgbraid.rewriter.session;
 
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
 import io.pgbraid.rewriter.session.SessionCommand.BackendFunction;
@@ -8,10 +9,17 @@ import io.pgbraid.rewriter.session.SessionCommand.Direction;
 import java.util.List;
 import java.util.Locale;
 import java.util.Optional;
+import java.util.Set;
+import java.util.function.Predicate;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /** Recognizes the statements that act on a session. */
 public final class SessionCommands {
+    private static final Set<String> STARTS_QUERY =
+            Set.of("execute", "select", "insert", "update", "delete", "merge", "values");
+
     private SessionCommands() {}
 
     /** Null for any other statement. */
@@ -24,11 +32,41 @@ public final class SessionCommands {
         }
         Words words = new Words(statement);
         try {
+            if (statement.is(0, "explain") || statement.is(0, "create")) {
+                return innerExecute(statement);
+            }
             SessionCommand command = command(words.name(), words);
             return command == null || words.remaining() == 0 ? command : new SessionCommand.Malformed();
         } catch (Words.Mismatch e) {
             return new SessionCommand.Malformed();
         }
+    }
+
+    private static @Nullable SessionCommand innerExecute(SqlText statement) {
+        int at = 1;
+        while (at < statement.size() && !STARTS_QUERY.contains(statement.name(at))) {
+            at++;
+        }
+        boolean placed = statement.is(0, "explain")
+                ? Stream.of("explain", "physical", "analyze", "analyse", "verbose", ")", "as")
+                        .anyMatch(isAt(statement, at - 1))
+                : statement.is(at - 1, "as") && IntStream.range(1, at).anyMatch(token -> statement.is(token, "table"));
+        if (!statement.is(at, "execute") || !placed) {
+            return null;
+        }
+        Words words =
+                new Words(Lexer.tokenize(statement.text().substring(statement.end(at)), statement.standardStrings()));
+        String name = words.name();
+        List<String> arguments = words.list();
+        return new SessionCommand.Execute(
+                name,
+                arguments,
+                statement.text().substring(0, statement.start(at)),
+                words.remaining() == 0 ? "" : "\n" + words.takeRest());
+    }
+
+    private static Predicate<String> isAt(SqlText statement, int token) {
+        return word -> statement.is(token, word);
     }
 
     private static @Nullable SessionCommand backendCall(SqlText statement) {
@@ -87,7 +125,7 @@ public final class SessionCommands {
             case "discard" -> discard(words);
             case "prepare" ->
                 words.remaining() == 2 && words.sees("transaction") ? userTwoPhase(words) : prepare(words);
-            case "execute" -> new SessionCommand.Execute(words.name(), words.list());
+            case "execute" -> new SessionCommand.Execute(words.name(), words.list(), "", "");
             case "deallocate" ->
                 new SessionCommand.Deallocate(
                         words.take("all") || words.take("prepare", "all") ? null : nameAfter("prepare", words));
