@@ -6,6 +6,7 @@ import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.physical.Shipment;
 import io.pgbraid.rewriter.value.Parameter;
 import java.util.List;
+import java.util.stream.IntStream;
 
 /**
  * Collects rows as the parameters of a {@link Shipment}: one binary array for each column.
@@ -17,13 +18,14 @@ import java.util.List;
 public final class ArrayWriter {
     private static final int LENGTH_POSITION = 12;
 
+    private final List<ColumnType> sent;
     private final List<WireForm> forms;
     private final List<ByteSink> arrays;
     private int rows;
     private List<Parameter> parameters = List.of();
 
     public ArrayWriter(List<ColumnType> types) {
-        List<ColumnType> sent = types.isEmpty() ? List.of(ColumnType.BOOLEAN) : types;
+        sent = types.isEmpty() ? List.of(ColumnType.BOOLEAN) : types;
         forms = sent.stream().map(WireForm::of).toList();
         arrays = sent.stream().map(ArrayWriter::begin).toList();
     }
@@ -63,8 +65,9 @@ public final class ArrayWriter {
     public List<Parameter> parameters() {
         if (parameters.isEmpty()) {
             arrays.forEach(array -> array.setInt(LENGTH_POSITION, rows));
-            parameters = arrays.stream()
-                    .map(array -> new Parameter(0, true, array.toArray()))
+            parameters = IntStream.range(0, sent.size())
+                    .mapToObj(i -> new Parameter(
+                            Shipment.arrayOid(sent.get(i)), true, arrays.get(i).toArray()))
                     .toList();
         }
         return parameters;

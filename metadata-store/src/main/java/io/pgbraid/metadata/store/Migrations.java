@@ -6,16 +6,18 @@ import java.util.List;
 /** Installs schema pgbraid on a node, or brings it up to date. A released version's files never change. */
 final class Migrations {
     /** The files of version n are at index n - 1, and lie in the resource folder {@code vn}. */
-    private static final List<List<String>> VERSIONS = List.of(List.of(
-            "layout.sql", // Later files use its tables.
-            "changes.sql",
-            "catalog.sql",
-            "commands.sql",
-            "transactions.sql",
-            "timelines.sql",
-            "time.sql",
-            "sequences.sql",
-            "writes.sql"));
+    private static final List<List<String>> VERSIONS = List.of(
+            List.of(
+                    "layout.sql", // Later files use its tables.
+                    "changes.sql",
+                    "catalog.sql",
+                    "commands.sql",
+                    "transactions.sql",
+                    "timelines.sql",
+                    "time.sql",
+                    "sequences.sql",
+                    "writes.sql"),
+            List.of("snapshots.sql"));
 
     /** The key of the advisory lock under which a node is set up: "pgbraid" in ASCII. */
     static final long LOCK = 0x70676272616964L;

@@ -13,11 +13,13 @@ import java.util.Set;
 /**
  * One statement, bound and routed to a task.
  *
+ * @param relations those that it can reach, by their OIDs
  * @param standing how the statement stands within its transaction
  */
 public record Invocation(
         Handler handler,
         Set<Trait> traits,
+        Set<Long> relations,
         SqlText statement,
         List<Parameter> parameters,
         ResultFormats formats,

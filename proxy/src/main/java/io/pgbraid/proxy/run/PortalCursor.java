@@ -127,6 +127,16 @@ final class PortalCursor implements NodeCursor {
         bind(reply);
     }
 
+    /** The same, at a held snapshot if that has this node. A scan that locks rows follows them to their newest version. */
+    void openAt(@Nullable HeldSnapshot snapshot) {
+        if (snapshot == null || !snapshot.covers(connection()) || StatementSnapshot.locksRows(query.sql())) {
+            open();
+        } else {
+            snapshot.open(connection(), portal, nodeQuery(), Reply.onFailure(this::failOnNode));
+            useDeclared();
+        }
+    }
+
     private void opened() {
         open = true;
         if (chunks.hasFailed()) {

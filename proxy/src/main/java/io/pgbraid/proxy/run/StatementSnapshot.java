@@ -8,7 +8,6 @@ import io.pgbraid.proxy.transaction.Snapshots;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.lex.SqlText;
-import io.pgbraid.rewriter.lex.TokenKind;
 import io.pgbraid.rewriter.value.NodeQuery;
 import io.pgbraid.rewriter.value.Parameter;
 import io.pgbraid.rewriter.value.ResultFormats;
@@ -58,7 +57,7 @@ final class StatementSnapshot {
         });
     }
 
-    private static boolean locksRows(String sql) {
+    static boolean locksRows(String sql) {
         SqlText text = Lexer.tokenize(sql);
         return IntStream.range(0, text.size())
                 .anyMatch(token -> text.is(token, "for")
@@ -117,18 +116,6 @@ final class StatementSnapshot {
 
     /** Turns each parameter into an element of the function's one array, from which its cast takes it back. */
     private static String readingArguments(String sql, int offset) {
-        SqlText text = Lexer.tokenize(sql);
-        StringBuilder out = new StringBuilder();
-        int copied = 0;
-        for (int token = 0; token < text.size(); token++) {
-            if (text.kind(token) == TokenKind.PARAMETER) {
-                out.append(sql, copied, text.start(token))
-                        .append("($1[")
-                        .append(offset + text.parameterNumber(token))
-                        .append("])");
-                copied = text.end(token);
-            }
-        }
-        return out.append(sql, copied, sql.length()).toString();
+        return Lexer.tokenize(sql).withParameters(number -> "($1[" + (offset + number) + "])");
     }
 }

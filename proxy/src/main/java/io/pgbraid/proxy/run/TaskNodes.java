@@ -1,5 +1,6 @@
 package io.pgbraid.proxy.run;
 
+import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import io.pgbraid.executor.node.Delivery;
@@ -13,11 +14,13 @@ import io.pgbraid.proxy.oid.OidMap;
 import io.pgbraid.proxy.pool.NodeConnection;
 import io.pgbraid.proxy.pool.Requests;
 import io.pgbraid.proxy.pool.StatementKey;
+import io.pgbraid.proxy.settings.ProxySetting;
 import io.pgbraid.proxy.task.CopySink;
 import io.pgbraid.proxy.task.NodeResult;
 import io.pgbraid.proxy.task.NodeTransaction;
 import io.pgbraid.proxy.transaction.Futures;
 import io.pgbraid.proxy.transaction.Participant;
+import io.pgbraid.proxy.transaction.Snapshots;
 import io.pgbraid.proxy.transaction.Transaction;
 import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.route.Trait;
@@ -25,13 +28,14 @@ import io.pgbraid.rewriter.session.Isolation;
 import io.pgbraid.rewriter.session.TransactionModes;
 import io.pgbraid.rewriter.value.Description;
 import io.pgbraid.rewriter.value.NodeQuery;
-import io.pgbraid.rewriter.value.Parameter;
 import java.util.ArrayList;
 import java.util.Collection;
 import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Objects;
+import java.util.Optional;
 import java.util.Set;
 import java.util.SortedMap;
 import java.util.TreeMap;
@@ -58,12 +62,24 @@ final class TaskNodes implements NodeTransaction {
     private volatile boolean usedNodes;
     private volatile NodeId anyNode;
     private final boolean transactionKeepsSnapshot;
+    private final boolean mayHoldSnapshot;
+    private final boolean wantsConsistentReads;
+    private final boolean inheritsSnapshot;
+    private volatile @Nullable HeldSnapshot held;
     private volatile boolean keepsOwnSnapshot;
     private @Nullable CompletableFuture<Void> ownSnapshot;
     private @Nullable PgException ended;
 
-    /** With interleaving, other requests reach the nodes while this task's reads are open. */
-    TaskNodes(SessionParts session, Invocation invocation, boolean interleaved, Consumer<PgException> onNodeFailure) {
+    /**
+     * @param interleaved whether other requests reach the nodes while this task's reads are open
+     * @param parent that of the statement which this one is a step of
+     */
+    TaskNodes(
+            SessionParts session,
+            Invocation invocation,
+            boolean interleaved,
+            @Nullable TaskNodes parent,
+            Consumer<PgException> onNodeFailure) {
         this.session = session;
         this.transaction = session.transaction();
         this.invocation = invocation;
@@ -72,11 +88,53 @@ final class TaskNodes implements NodeTransaction {
         this.anyNode = transaction.anyNode();
         this.usedNodes = !transaction.participants().isEmpty();
         this.transactionKeepsSnapshot = transaction.isolation() != Isolation.READ_COMMITTED;
+        // A held snapshot gets parameters as text, in which a NULL in an array must stay one.
+        this.mayHoldSnapshot = !transactionKeepsSnapshot
+                && !invocation.environment().setting("array_nulls").equals(Optional.of("off"));
+        this.wantsConsistentReads = ProxySetting.CONSISTENT_READS
+                .valueIn(invocation.environment().settings())
+                .equals("on");
+        this.held = parent == null ? null : parent.held;
+        this.inheritsSnapshot = held != null;
     }
 
     @Override
     public boolean keepsSnapshot() {
+        return mayUseTransactionSnapshot() || (mayHoldSnapshot && !locksRows());
+    }
+
+    private boolean mayUseTransactionSnapshot() {
         return transactionKeepsSnapshot || keepsOwnSnapshot || (invocation.isLoneRead() && !usedNodes);
+    }
+
+    @Override
+    public boolean needsHeldSnapshot() {
+        return mayHoldSnapshot && wantsConsistentReads;
+    }
+
+    @Override
+    public CompletableFuture<Void> holdSnapshot(Set<NodeId> nodes) {
+        return whileRunning(() -> reported(joinAll(nodes).thenCompose(joined -> {
+            HeldSnapshot snapshot = Objects.requireNonNullElseGet(held, HeldSnapshot::new);
+            if (joined.stream().map(Participant::connection).allMatch(snapshot::covers)) {
+                return Futures.done();
+            }
+            held = snapshot;
+            return ReadLocks.take(joined, invocation)
+                    .thenCompose(ignored -> transaction.snapshots().atOnce(joined, () -> {
+                        checkRunning();
+                        return snapshot.take(joined);
+                    }));
+        })));
+    }
+
+    @Override
+    public CompletableFuture<String> declare(NodeId node, NodeQuery query) {
+        return holdSnapshot(Set.of(node))
+                .thenCompose(ignored -> whileRunning(() -> on(
+                        node,
+                        false,
+                        participant -> requireNonNull(held).declare(participant.connection(), forNode(node, query)))));
     }
 
     @Override
@@ -121,9 +179,12 @@ final class TaskNodes implements NodeTransaction {
     }
 
     private CompletableFuture<NodeResult> run(NodeConnection connection, NodeQuery query) {
-        List<Parameter> parameters = oids(connection.node().id()).parametersForNode(query.parameters());
-        return Requests.run(connection, new NodeQuery(query.sql(), parameters, query.formats()))
+        return Requests.run(connection, forNode(connection.node().id(), query))
                 .exceptionallyCompose(failure -> failedFuture(placed(failure, query.sql())));
+    }
+
+    private NodeQuery forNode(NodeId node, NodeQuery query) {
+        return new NodeQuery(query.sql(), oids(node).parametersForNode(query.parameters()), query.formats());
     }
 
     @Override
@@ -142,19 +203,18 @@ final class TaskNodes implements NodeTransaction {
             scans.forEach(scan -> nodes.add(scan.node()));
             List<PortalCursor> opened =
                     scans.stream().map(scan -> track(newCursor(scan))).toList();
+            List<NodeId> scanned = scans.stream().map(NodeScan::node).toList();
             boolean oneScanEach = laterNodes.isEmpty() && nodes.size() == scans.size();
-            CompletableFuture<Void> ready;
-            if (transactionKeepsSnapshot || keepsOwnSnapshot || (keepsSnapshot() && !oneScanEach)) {
-                ready = keepSnapshot(nodes)
-                        .thenCompose(ignored ->
-                                attach(scans.stream().map(NodeScan::node).toList(), opened, locksRows()))
-                        .thenAccept(ignored -> opened.forEach(PortalCursor::open));
-            } else if (laterNodes.isEmpty()) {
-                ready = attach(scans.stream().map(NodeScan::node).toList(), opened, locksRows())
-                        .thenCompose(StatementSnapshot::openReads);
-            } else {
-                throw new IllegalStateException("late reads need a transaction that keeps its snapshot");
+            CompletableFuture<Void> fixed = null;
+            if (transactionKeepsSnapshot || keepsOwnSnapshot || (mayUseTransactionSnapshot() && !oneScanEach)) {
+                fixed = keepSnapshot(nodes);
+            } else if (held != null || !laterNodes.isEmpty()) {
+                fixed = holdSnapshot(nodes);
             }
+            CompletableFuture<Void> ready = fixed == null
+                    ? attach(scanned, opened, locksRows()).thenCompose(StatementSnapshot::openReads)
+                    : fixed.thenCompose(ignored -> attach(scanned, opened, locksRows()))
+                            .thenAccept(ignored -> opened.forEach(cursor -> cursor.openAt(held)));
             return reported(ready).thenApply(ignored -> List.<NodeCursor>copyOf(opened));
         });
     }
@@ -170,6 +230,12 @@ final class TaskNodes implements NodeTransaction {
         ownSnapshot = before.thenCompose(ignored -> joinAll(nodes))
                 .thenCompose(
                         ignored -> whileRunning(() -> transaction.snapshots().take(nodes)));
+        if (keepsOwnSnapshot) {
+            ownSnapshot = ownSnapshot
+                    .thenCompose(ignored -> joinAll(nodes))
+                    .thenCompose(joined -> ReadLocks.take(joined, invocation))
+                    .thenCompose(intact -> intact ? Futures.done() : failedFuture(Snapshots.MOVED));
+        }
         return ownSnapshot;
     }
 
@@ -181,14 +247,14 @@ final class TaskNodes implements NodeTransaction {
                 keepSnapshot(transaction.catalog().nodeIds());
             }
             return (ownSnapshot == null ? Futures.done() : ownSnapshot)
-                    .thenCompose(ignored -> openOn(scan.node(), locksRows(), cursor));
+                    .thenCompose(ignored -> openOn(scan.node(), locksRows(), cursor, held));
         });
     }
 
     /** A read that needs no other to share its snapshot. */
     NodeCursor openSingle(NodeScan scan) {
         PortalCursor cursor = newCursor(scan);
-        return start(cursor, () -> openOn(scan.node(), locksRows(), cursor));
+        return start(cursor, () -> openOn(scan.node(), locksRows(), cursor, held));
     }
 
     @Override
@@ -204,7 +270,7 @@ final class TaskNodes implements NodeTransaction {
     private NodeCursor stream(NodeId node, NodeQuery query, boolean writes) {
         PortalCursor cursor = newCursor(query, Delivery.STREAM);
         cursor.runEagerly();
-        return start(cursor, () -> openOn(node, writes, cursor));
+        return start(cursor, () -> openOn(node, writes, cursor, null));
     }
 
     @Override
@@ -276,9 +342,10 @@ final class TaskNodes implements NodeTransaction {
         return cursor;
     }
 
-    private CompletableFuture<Void> openOn(NodeId node, boolean writes, PortalCursor cursor) {
+    private CompletableFuture<Void> openOn(
+            NodeId node, boolean writes, PortalCursor cursor, @Nullable HeldSnapshot snapshot) {
         return on(node, writes, participant -> {
-            cursor.attach(participant.connection(), oids(node)).open();
+            cursor.attach(participant.connection(), oids(node)).openAt(snapshot);
             return Futures.done();
         });
     }
@@ -346,8 +413,10 @@ final class TaskNodes implements NodeTransaction {
     }
 
     private <T> CompletableFuture<T> reported(CompletableFuture<T> request) {
-        return request.exceptionallyCompose(
-                failure -> failedFuture(failedOnNode(PgException.from(failure).with('P', null))));
+        return request.exceptionallyCompose(failure -> {
+            PgException error = PgException.from(failure);
+            return failedFuture(error == Snapshots.MOVED ? error : failedOnNode(error.with('P', null)));
+        });
     }
 
     /** Errors that only follow from an earlier one give way to it. */
@@ -382,6 +451,10 @@ final class TaskNodes implements NodeTransaction {
             ended = cause;
             copies.forEach(NodeCopy::abort);
             List.copyOf(cursors).forEach(cursor -> cursor.end(cause, transactionEnds));
+            HeldSnapshot snapshot = held;
+            if (snapshot != null && !inheritsSnapshot && !transactionEnds) {
+                snapshot.close();
+            }
         }
     }
 }

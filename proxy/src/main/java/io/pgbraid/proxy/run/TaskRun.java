@@ -58,12 +58,21 @@ public final class TaskRun implements TaskContext {
 
     /** With interleaving, other statements use the nodes while this one is suspended. */
     public TaskRun(SessionParts session, Invocation invocation, ClientOutput output, boolean interleaved) {
+        this(session, invocation, output, interleaved, null);
+    }
+
+    private TaskRun(
+            SessionParts session,
+            Invocation invocation,
+            ClientOutput output,
+            boolean interleaved,
+            @Nullable TaskNodes parent) {
         this.session = session;
         this.invocation = invocation;
         this.output = output;
         this.interleaved = interleaved;
         this.statement = invocation.statement();
-        this.nodes = new TaskNodes(session, invocation, interleaved, this::cancelOthersSoon);
+        this.nodes = new TaskNodes(session, invocation, interleaved, parent, this::cancelOthersSoon);
     }
 
     /** Completes on the event loop, once no node is working for the task any more. */
@@ -190,14 +199,15 @@ public final class TaskRun implements TaskContext {
         Route route = analysis.route(text, query.parameters());
         session.sequences().expect(analysis, text);
         session.onLoop(() -> {
-            nested.follow(Futures.attempt(() -> runNested(query, text, analysis.traits(), route, nested)));
+            nested.follow(Futures.attempt(() -> runNested(query, text, analysis, route, nested)));
             return Futures.done();
         });
         return nested;
     }
 
     private CompletableFuture<String> runNested(
-            NodeQuery query, SqlText text, Set<Trait> traits, Route route, TaskCursor nested) {
+            NodeQuery query, SqlText text, Analysis analysis, Route route, TaskCursor nested) {
+        Set<Trait> traits = analysis.traits();
         if (route instanceof Route.Refused refused) {
             throw refused.error();
         }
@@ -211,6 +221,7 @@ public final class TaskRun implements TaskContext {
                     new Invocation(
                             handler,
                             traits,
+                            analysis.relations(),
                             text,
                             parameters,
                             query.formats(),
@@ -218,7 +229,8 @@ public final class TaskRun implements TaskContext {
                             invocation.environment(),
                             standing),
                     nested,
-                    true);
+                    true,
+                    nodes);
             children.removeIf(other -> other.settled);
             children.add(child);
             child.onAbort(nested::releaseWriter);

@@ -1,7 +1,7 @@
 package io.pgbraid.proxy.session;
 
 import io.pgbraid.metadata.PgException;
-import io.pgbraid.metadata.SqlState;
+import io.pgbraid.proxy.transaction.Snapshots;
 import io.pgbraid.proxy.wire.BackendEncoder;
 import java.util.ArrayList;
 import java.util.List;
@@ -13,9 +13,6 @@ import java.util.function.Supplier;
  * transaction, the last of its request, and had not yet shown any result.
  */
 final class Redo {
-    static final PgException MOVED = new PgException(
-                    SqlState.SERIALIZATION_FAILURE, "a table of this statement was moved while it ran")
-            .withHint("The transaction might succeed if retried.");
 
     private final List<Supplier<CompletableFuture<Void>>> steps = new ArrayList<>(3);
     private boolean possible;
@@ -60,7 +57,7 @@ final class Redo {
 
     /** Whether the error is to be kept from the client, because the statement will run again. */
     boolean absorbs(PgException error) {
-        due |= error == MOVED && possible && requestEnded;
+        due |= error == Snapshots.MOVED && possible && requestEnded;
         return due;
     }
 

@@ -19,6 +19,7 @@ import io.pgbraid.proxy.settings.Settings;
 import io.pgbraid.proxy.transaction.Coordination;
 import io.pgbraid.proxy.transaction.Futures;
 import io.pgbraid.proxy.transaction.Participant;
+import io.pgbraid.proxy.transaction.Snapshots;
 import io.pgbraid.proxy.transaction.Transaction;
 import io.pgbraid.proxy.transaction.TransactionListener;
 import io.pgbraid.proxy.wire.BackendEncoder;
@@ -120,7 +121,7 @@ public final class Session {
         if (transaction.state().ownCatalog() != null || !messages.isWorking() || !dispatcher.reaches(relations)) {
             return Futures.done();
         }
-        dispatcher.interrupt(Redo.MOVED);
+        dispatcher.interrupt(Snapshots.MOVED);
         Future<?> cancels = loop().scheduleWithFixedDelay(
                         leases::cancel, MAKE_WAY_CANCEL_MILLIS, MAKE_WAY_CANCEL_MILLIS, TimeUnit.MILLISECONDS);
         return leases.quiet().whenComplete((ignored, failure) -> cancels.cancel(false));

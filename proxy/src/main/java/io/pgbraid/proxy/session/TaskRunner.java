@@ -11,6 +11,7 @@ import io.pgbraid.proxy.run.SessionParts;
 import io.pgbraid.proxy.run.TaskCursor;
 import io.pgbraid.proxy.run.TaskRun;
 import io.pgbraid.proxy.transaction.Futures;
+import io.pgbraid.proxy.transaction.Snapshots;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.route.Route;
@@ -74,6 +75,7 @@ final class TaskRunner {
                     Invocation invocation = new Invocation(
                             handler,
                             analysis.traits(),
+                            analysis.relations(),
                             binding.statement().text(),
                             description.typing(binding.parameters()),
                             binding.formats(),
@@ -100,7 +102,7 @@ final class TaskRunner {
         return failed != null
                 && failed.isFirstOfTransaction()
                 && !output.hasSpoken()
-                && PgException.from(failure) == Redo.MOVED;
+                && PgException.from(failure) == Snapshots.MOVED;
     }
 
     CompletableFuture<Void> restartTransaction() {

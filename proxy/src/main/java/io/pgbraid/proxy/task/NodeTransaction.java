@@ -29,6 +29,15 @@ public interface NodeTransaction extends NodeAccess {
     /** Takes connections to these nodes now and in order, which cannot deadlock with another statement's. */
     CompletableFuture<Void> join(Set<NodeId> nodes);
 
+    /** Whether the steps of a statement would each take a new snapshot, although the session wants consistent reads. */
+    boolean needsHeldSnapshot();
+
+    /** From now on, every cursor and nested query that reads these nodes does so at one snapshot of the cluster. */
+    CompletableFuture<Void> holdSnapshot(Set<NodeId> nodes);
+
+    /** Opens a cursor at the held snapshot for {@code pgbraid.rows_of}, and completes with its name. */
+    CompletableFuture<String> declare(NodeId node, NodeQuery query);
+
     /** A node that is cheap to use: one that has joined, or else the home node. */
     NodeId anyNode();
 

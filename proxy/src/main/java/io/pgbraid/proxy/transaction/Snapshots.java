@@ -20,6 +20,11 @@ import org.jspecify.annotations.Nullable;
 
 /** Gives a transaction's reads on several nodes one view of the cluster, in which no commit is half done. */
 public final class Snapshots {
+    /** A transaction's first statement that fails with this very object is run again, if the client has seen nothing. */
+    public static final PgException MOVED = new PgException(
+                    SqlState.SERIALIZATION_FAILURE, "a table of this statement was moved while it ran")
+            .withHint("The transaction might succeed if retried.");
+
     private final Transaction transaction;
     private final CommitBarrier barrier;
 

@@ -9,17 +9,16 @@ import io.pgbraid.rewriter.locate.Access;
 import io.pgbraid.rewriter.locate.Pin;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.Statement;
-import io.pgbraid.rewriter.syntax.Syntax;
 import io.pgbraid.rewriter.value.NodeQuery;
 import io.pgbraid.rewriter.value.ResultFormats;
 import io.pgbraid.rewriter.write.Draft;
 import io.pgbraid.rewriter.write.HomeDefaults;
 import io.pgbraid.rewriter.write.RowAddresses;
-import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
 import java.util.stream.Collectors;
+import java.util.stream.Stream;
 
 /** Updates, deletes from and merges into a sharded table. Each node changes its own rows in one statement. */
 final class ChangeWriter {
@@ -90,14 +89,9 @@ final class ChangeWriter {
 
     /** Locks them too, so that no other writer makes the node compute a row's new values twice. */
     private long matchingRows(Draft draft, NodeId node) {
-        Statement.Write write = draft.write();
-        List<Syntax> from = new ArrayList<>(List.of(write.table()));
-        from.addAll(draft.joined());
-        Syntax where = write instanceof Statement.Merge merge ? merge.on() : draft.where();
-        String sql = (write.with() == null ? "" : draft.sql(write.with())) + " SELECT count(*) FROM (SELECT FROM "
-                + from.stream().map(draft::sql).collect(Collectors.joining(", "))
-                + (where == null ? "" : " WHERE " + draft.sql(where))
-                + " FOR NO KEY UPDATE OF " + Quoting.name(write.table().visibleName()) + ") AS matching";
+        String sql = "SELECT count(*) FROM ("
+                + draft.choosing("", Stream.ofNullable(draft.condition()).toList()) + " FOR NO KEY UPDATE OF "
+                + Quoting.name(draft.write().table().visibleName()) + ") AS matching";
         NodeQuery count = execution.bind(node, sql, ResultFormats.TEXT);
         return Long.parseLong(
                 execution.context().nodes().write(node, count).join().rows().get(0)[0]);

@@ -36,6 +36,7 @@ final class Execution implements AutoCloseable {
 
     private final Parameters parameters;
     private final Shipments shipments;
+    private final StepSnapshot snapshot;
     private final Set<String> running = new HashSet<>();
     private @Nullable String statementTime;
 
@@ -44,6 +45,7 @@ final class Execution implements AutoCloseable {
 
         this.parameters = new Parameters(context.parameters());
         this.shipments = new Shipments(context, parameters, disk);
+        this.snapshot = new StepSnapshot(this);
     }
 
     TaskContext context() {
@@ -66,6 +68,10 @@ final class Execution implements AutoCloseable {
         return shipments;
     }
 
+    StepSnapshot snapshot() {
+        return snapshot;
+    }
+
     Bindings bindings(Draft draft) {
         return new Bindings(draft.text(), context.parameters(), scope().charset());
     }
@@ -84,7 +90,10 @@ final class Execution implements AutoCloseable {
             throw refused.error();
         }
         if (route instanceof Route.OneNode one) {
-            return runOn(one.node(), sql, new Reach(scope()).ofStatement(text).has(Effect.WRITES), sink);
+            boolean writes = new Reach(scope()).ofStatement(text).has(Effect.WRITES);
+            return writes && snapshot.isHeld()
+                    ? runOn(one.node(), new Localizer(this).confined(Draft.of(text, scope())), sink)
+                    : runOn(one.node(), sql, writes, sink);
         }
         if (route instanceof Route.Handled handled && handled.handler() == Handler.WRITE) {
             if (!running.add(sql)) {
@@ -103,6 +112,7 @@ final class Execution implements AutoCloseable {
 
     /** For a statement that cannot be relayed. */
     String runAcrossNodes(Draft draft, RowSink sink) {
+        snapshot.follow(draft);
         if (CommonWrites.occurIn(draft)) {
             return run(new CommonWrites(this).runAll(draft).sql(), sink);
         }
@@ -112,8 +122,7 @@ final class Execution implements AutoCloseable {
             return new ReferenceWriter(this).run(draft, sink);
         }
         if (!(placement instanceof Placement.Sharded table)) {
-            Draft local = new Localizer(this).forHome(draft);
-            return runOn(home(), local.sql(), local.effects().has(Effect.WRITES), sink);
+            return runOn(home(), new Localizer(this).forHome(draft), sink);
         }
         Draft timed = draft.edited(PinnedTime.ofStatement(draft.text(), this::statementTime));
         return timed.tree() instanceof Statement.Insert
@@ -128,6 +137,10 @@ final class Execution implements AutoCloseable {
                     .get(0)[0];
         }
         return statementTime;
+    }
+
+    private String runOn(NodeId node, Draft local, RowSink sink) {
+        return runOn(node, snapshot.guarded(local).sql(), local.effects().has(Effect.WRITES), sink);
     }
 
     String runOn(NodeId node, String sql, boolean writes, RowSink sink) {
@@ -179,6 +192,7 @@ final class Execution implements AutoCloseable {
 
     /** A query that gives every node the rows of this statement, which is run now, to its end. */
     String shipResult(String sql, Description description) {
+        snapshot.holdFor(sql);
         return Lines.select(ResultCells.of(this, sql, description), shipments.toAll(spool(sql)));
     }
 

@@ -40,6 +40,9 @@ final class InsertSource {
         this.source = requireNonNull(insert.source());
         this.sql = new Nesting(draft).standalone(source).orElseThrow();
         this.results = execution.describe(sql).columns();
+        if (StepSnapshot.readings(draft).stream().anyMatch(access -> !Nesting.contains(source, access.site()))) {
+            execution.snapshot().holdFor(sql);
+        }
     }
 
     /** The INSERT, reading all of the query's rows on whichever node it runs. */

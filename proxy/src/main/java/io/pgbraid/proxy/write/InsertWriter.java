@@ -31,7 +31,11 @@ final class InsertWriter {
         if (insert.source() == null || Defaults.plainValues(insert).isPresent()) {
             return new ValuesWriter(execution, table, draft).run(sink);
         }
-        if (isColocated(draft, accesses)) {
+        if (isColocated(draft, accesses) && !execution.snapshot().isHeld()) {
+            Draft local = new Localizer(execution).withOwnersTables(draft);
+            if (execution.snapshot().isHeld()) {
+                return new InsertSource(execution, local).insertByOwner(table, sink);
+            }
             List<NodeId> nodes = accesses.stream()
                     .filter(access -> access.use() == Access.Use.STORE)
                     .flatMap(access -> access.pin().stream())
@@ -39,7 +43,7 @@ final class InsertWriter {
                     .filter(pinned -> !pinned.isEmpty())
                     .findFirst()
                     .orElse(table.map().nodes());
-            return new Scatter(execution).run(new Localizer(execution).forOwners(draft), nodes, sink);
+            return new Scatter(execution).run(local, nodes, sink);
         }
         return new InsertSource(execution, draft).insertByOwner(table, sink);
     }

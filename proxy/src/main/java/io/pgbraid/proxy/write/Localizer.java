@@ -4,6 +4,7 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.Reach;
+import io.pgbraid.rewriter.effect.RelationNames;
 import io.pgbraid.rewriter.effect.WriteTarget;
 import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.locate.Access;
@@ -30,6 +31,7 @@ import java.util.Optional;
 import java.util.Set;
 import java.util.function.Function;
 import java.util.function.Predicate;
+import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -53,15 +55,45 @@ final class Localizer {
                 && draft.effects().hasAny(Effect.SHARDED, Effect.KEYED_CALL)) {
             local = new InsertSource(execution, draft).shippedWhole();
         }
-        return replace(local, current -> Access::isSharded, false);
+        return confined(replace(local, current -> Access::isSharded, false));
     }
 
     /** For a write that runs on each node that owns some of its rows. */
     Draft forOwners(Draft draft) {
+        return confined(withOwnersTables(draft));
+    }
+
+    /** The same, but co-located and reference tables always stay. */
+    Draft withOwnersTables(Draft draft) {
         return replace(
                 draft,
                 current -> access -> !access.anchored() && !(access.placement() instanceof Placement.Reference),
                 true);
+    }
+
+    /** Once a step has been run at a held snapshot, a write gets all else that it reads from that snapshot too. */
+    Draft confined(Draft draft) {
+        if (!execution.snapshot().isHeld() || !draft.effects().has(Effect.WRITES)) {
+            return draft;
+        }
+        boolean usesAddresses = IntStream.range(0, draft.text().size())
+                .anyMatch(token -> draft.text().is(token, "ctid"));
+        return usesAddresses ? draft : replace(draft, Localizer::plainReads, false);
+    }
+
+    private static Predicate<Access> plainReads(Draft draft) {
+        Nesting nesting = new Nesting(draft);
+        return access -> access.use() == Access.Use.READ
+                && access.site() instanceof FromItem.Table table
+                && RelationNames.resolve(table.name(), draft.scope()).isPresent()
+                && !isWrittenOrLocked(table, nesting.ancestors(table));
+    }
+
+    private static boolean isWrittenOrLocked(FromItem.Table table, List<Syntax> ancestors) {
+        return (ancestors.get(ancestors.size() - 1) instanceof Statement.Write write && write.table() == table)
+                || ancestors.stream()
+                        .anyMatch(above ->
+                                above instanceof Query query && !query.locking().isEmpty());
     }
 
     /**
@@ -189,10 +221,7 @@ final class Localizer {
             }
             List<Syntax> ancestors = nesting().ancestors(table);
             Syntax parent = ancestors.get(ancestors.size() - 1);
-            if ((parent instanceof Statement.Write write && write.table() == table)
-                    || ancestors.stream()
-                            .anyMatch(above -> above instanceof Query query
-                                    && !query.locking().isEmpty())) {
+            if (isWrittenOrLocked(table, ancestors)) {
                 throw PgException.refusal(
                         "the statement would have to write or lock " + table.simpleName()
                                 + " with rows of other nodes at hand",

@@ -12,6 +12,7 @@ import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.write.Draft;
 import io.pgbraid.rewriter.write.Lines;
 import io.pgbraid.rewriter.write.Nesting;
+import io.pgbraid.rewriter.write.RowGuard;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
@@ -50,6 +51,7 @@ final class MergeWriter {
         String from = " FROM " + draft.sql(merge.source());
         String source = with + "SELECT *" + from;
         List<Lines.Cell> cells = ResultCells.of(execution, source, execution.describe(source));
+        execution.snapshot().holdFor(source);
         RowSorter sorter = new RowSorter(execution, table);
         execution.run(
                 with + "SELECT "
@@ -62,8 +64,7 @@ final class MergeWriter {
                 .replace(
                         merge.source().span(),
                         "(" + Lines.select(cells, sorter.shipped()) + ") AS " + Quoting.name(name)));
-        boolean everyRow = merge.clauses().stream()
-                .anyMatch(clause -> clause.match() == Statement.MergeMatch.NOT_MATCHED_BY_SOURCE);
+        boolean everyRow = RowGuard.actsOnUnmatchedTargets(merge);
         List<NodeId> nodes = everyRow ? table.map().nodes() : sorter.nodes();
         Draft local =
                 new SequencePool(execution).fill(new Localizer(execution).forOwners(sorted), nodes, sorter::rowsOn);

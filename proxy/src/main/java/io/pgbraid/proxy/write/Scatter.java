@@ -42,8 +42,9 @@ final class Scatter {
     }
 
     /** Runs a write that reads tables, at one snapshot of the cluster. */
-    String run(Draft draft, List<NodeId> targets, RowSink sink) {
-        requireNoHomeCalls(draft.effects(), targets);
+    String run(Draft write, List<NodeId> targets, RowSink sink) {
+        requireNoHomeCalls(write.effects(), targets);
+        Draft draft = execution.snapshot().guarded(write);
         if (targets.size() == 1) {
             return execution.runOn(targets.get(0), draft.sql(), true, sink);
         }

@@ -108,10 +108,11 @@ class ExecutionModeTest {
                 .isEqualTo(cluster.run("SET query_mode = local", JOIN).lines());
     }
 
-    @Test
-    void mppSeesTheTransactionsOwnWrites() {
+    @ParameterizedTest
+    @ValueSource(strings = {"READ COMMITTED", "REPEATABLE READ"})
+    void mppSeesTheTransactionsOwnWrites(String isolation) {
         try (WireClient client = cluster.connect()) {
-            client.run("BEGIN ISOLATION LEVEL REPEATABLE READ");
+            client.run("BEGIN ISOLATION LEVEL " + isolation);
             client.run("DELETE FROM other WHERE id > 1");
             Response answer = client.run("/*+ EXECUTOR_MODE=MPP */ " + JOIN);
             assertThat(answer.rows()).containsExactly(List.of("4", "4"));
@@ -125,7 +126,8 @@ class ExecutionModeTest {
                 .singleElement()
                 .asString()
                 .contains("unknown hint \"EXECUTOR_MOOD\"");
-        assertThat(cluster.run("BEGIN", "/*+ EXECUTOR_MODE=MPP */ " + JOIN).notices())
+        assertThat(cluster.run("/*+ EXECUTOR_MODE=MPP */ SELECT w FROM other FOR SHARE")
+                        .notices())
                 .singleElement()
                 .asString()
                 .contains("runs as AP_LOCAL");

@@ -1,6 +1,7 @@
 package io.pgbraid.rewriter.lex;
 
 import java.util.Optional;
+import java.util.function.IntFunction;
 import org.jspecify.annotations.Nullable;
 
 /** One statement with its tokens, which are addressed by index. An index past either end is a token of kind END. */
@@ -140,5 +141,18 @@ public final class SqlText {
     @Override
     public String toString() {
         return text;
+    }
+
+    /** The text with each parameter replaced, by its number. */
+    public String withParameters(IntFunction<String> replacement) {
+        StringBuilder out = new StringBuilder();
+        int copied = 0;
+        for (int token = 0; token < size(); token++) {
+            if (kind(token) == TokenKind.PARAMETER) {
+                out.append(text(), copied, start(token)).append(replacement.apply(parameterNumber(token)));
+                copied = end(token);
+            }
+        }
+        return out.append(text(), copied, text().length()).toString();
     }
 }

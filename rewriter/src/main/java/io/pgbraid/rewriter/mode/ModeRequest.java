@@ -45,7 +45,7 @@ public record ModeRequest(String setting, Hints hints) {
         }
         List<String> problems = PlanNode.concat(
                 hints.problems(),
-                List.of("the query runs as AP_LOCAL, because MPP needs a statement of its own or REPEATABLE READ"));
+                List.of("the query runs as AP_LOCAL, because MPP cannot lock rows under READ COMMITTED"));
         return new ModeRequest(setting, new Hints(Optional.of(ExecutorMode.AP_LOCAL), hints.parallelism(), problems));
     }
 

@@ -7,30 +7,32 @@ import org.jspecify.annotations.Nullable;
 
 /** The built-in types whose binary form the executor understands. */
 public enum NativeType {
-    BOOLEAN(16, "boolean"),
-    SMALLINT(21, "smallint"),
-    INTEGER(23, "integer"),
-    BIGINT(20, "bigint"),
-    NUMERIC(1700, "numeric"),
-    REAL(700, "real"),
-    DOUBLE(701, "double precision"),
-    TEXT(25, "pg_catalog.text"),
-    VARCHAR(1043, "varchar"),
-    BPCHAR(1042, "pg_catalog.bpchar"),
-    BYTEA(17, "pg_catalog.bytea"),
-    UUID(2950, "pg_catalog.uuid"),
-    DATE(1082, "pg_catalog.date"),
-    TIME(1083, "time"),
-    TIMESTAMP(1114, "timestamp"),
-    TIMESTAMPTZ(1184, "pg_catalog.timestamptz");
+    BOOLEAN(16, 1000, "boolean"),
+    SMALLINT(21, 1005, "smallint"),
+    INTEGER(23, 1007, "integer"),
+    BIGINT(20, 1016, "bigint"),
+    NUMERIC(1700, 1231, "numeric"),
+    REAL(700, 1021, "real"),
+    DOUBLE(701, 1022, "double precision"),
+    TEXT(25, 1009, "pg_catalog.text"),
+    VARCHAR(1043, 1015, "varchar"),
+    BPCHAR(1042, 1014, "pg_catalog.bpchar"),
+    BYTEA(17, 1001, "pg_catalog.bytea"),
+    UUID(2950, 2951, "pg_catalog.uuid"),
+    DATE(1082, 1182, "pg_catalog.date"),
+    TIME(1083, 1183, "time"),
+    TIMESTAMP(1114, 1115, "timestamp"),
+    TIMESTAMPTZ(1184, 1185, "pg_catalog.timestamptz");
 
     private static final Map<Integer, NativeType> BY_OID =
             Stream.of(values()).collect(Collectors.toMap(NativeType::oid, type -> type));
 
     private final int oid;
+    private final int arrayOid;
     private final String sqlName;
 
-    NativeType(int oid, String sqlName) {
+    NativeType(int oid, int arrayOid, String sqlName) {
+        this.arrayOid = arrayOid;
         this.oid = oid;
         this.sqlName = sqlName;
     }
@@ -41,6 +43,10 @@ public enum NativeType {
 
     public int oid() {
         return oid;
+    }
+
+    int arrayOid() {
+        return arrayOid;
     }
 
     /** This type with no modifier and no collation. */

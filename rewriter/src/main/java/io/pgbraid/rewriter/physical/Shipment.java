@@ -3,6 +3,8 @@ package io.pgbraid.rewriter.physical;
 import java.util.List;
 import java.util.Map;
 import java.util.StringJoiner;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
 
 /**
  * Rows that travel to nodes as one array parameter for each column, so they need no scratch table and no right to write.
@@ -10,25 +12,21 @@ import java.util.StringJoiner;
  */
 public final class Shipment {
     /** Opaque types whose text would depend on settings. */
-    private static final Map<Integer, String> OPAQUE_IN_BINARY = Map.of(
-            600,
-            "point",
-            601,
-            "lseg",
-            602,
-            "path",
-            603,
-            "box",
-            604,
-            "polygon",
-            628,
-            "line",
-            718,
-            "circle",
-            1186,
-            "interval",
-            3910,
-            "tstzrange");
+    private static final Map<Integer, Element> OPAQUE_IN_BINARY = Stream.of(
+                    new Element(600, 1017, "point"),
+                    new Element(601, 1018, "lseg"),
+                    new Element(602, 1019, "path"),
+                    new Element(603, 1020, "box"),
+                    new Element(604, 1027, "polygon"),
+                    new Element(628, 629, "line"),
+                    new Element(718, 719, "circle"),
+                    new Element(1186, 1187, "interval"),
+                    new Element(3910, 3911, "tstzrange"))
+            .collect(Collectors.toMap(Element::oid, element -> element));
+
+    private static final Element TEXT = new Element(NativeType.TEXT.oid(), NativeType.TEXT.arrayOid(), "text");
+
+    private record Element(int oid, int arrayOid, String name) {}
 
     private Shipment() {}
 
@@ -60,8 +58,18 @@ public final class Shipment {
     /** The parameter that holds one column. For a {@link NativeType} it can stand in {@code key = ANY (...)}. */
     public static String array(ColumnType type, int parameter) {
         NativeType known = type.nativeType();
-        String element =
-                known != null ? known.type().name() : "pg_catalog." + OPAQUE_IN_BINARY.getOrDefault(type.oid(), "text");
+        String element = known != null
+                ? known.type().name()
+                : "pg_catalog."
+                        + OPAQUE_IN_BINARY.getOrDefault(type.oid(), TEXT).name();
         return "$" + parameter + "::" + element + "[]";
+    }
+
+    /** The type of that parameter. */
+    public static int arrayOid(ColumnType type) {
+        NativeType known = type.nativeType();
+        return known != null
+                ? known.arrayOid()
+                : OPAQUE_IN_BINARY.getOrDefault(type.oid(), TEXT).arrayOid();
     }
 }

@@ -21,6 +21,8 @@ import io.pgbraid.rewriter.syntax.Syntax;
 import io.pgbraid.rewriter.value.Scope;
 import java.util.List;
 import java.util.Optional;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /** A statement on its way from the user's text to one that nodes can run. Each step makes a new draft. */
@@ -154,6 +156,27 @@ public final class Draft {
                 condition,
                 where(),
                 returning == null ? tree.span().to() : returning.span().from());
+    }
+
+    /** Adds a condition on the written table's rows to the WHERE of an UPDATE or a DELETE, or to the ON of a MERGE. */
+    public Edits targetRestrictedBy(String condition) {
+        return tree instanceof Statement.Merge merge ? conjoined(condition, merge.on(), 0) : restrictedBy(condition);
+    }
+
+    /** The WHERE of an UPDATE or a DELETE, or the ON of a MERGE. */
+    public @Nullable Syntax condition() {
+        return tree instanceof Statement.Merge merge ? merge.on() : where();
+    }
+
+    /** A query over what an UPDATE, a DELETE or a MERGE joins. */
+    public String choosing(String columns, List<? extends Syntax> conditions) {
+        Statement.Write write = write();
+        return (write.with() == null ? "" : sql(write.with())) + " SELECT " + columns + " FROM "
+                + Stream.concat(Stream.of(write.table()), joined().stream())
+                        .map(this::sql)
+                        .collect(Collectors.joining(", "))
+                + " WHERE true"
+                + conditions.stream().map(part -> " AND (" + sql(part) + ")").collect(Collectors.joining());
     }
 
     /** The one name by which the rest of the statement knows the entry, if there is one. */
