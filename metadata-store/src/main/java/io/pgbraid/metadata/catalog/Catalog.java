@@ -18,6 +18,7 @@ import java.util.stream.Collectors;
 /** One version of the cluster's layout. Two snapshots are equal only if they are the same object. */
 public final class Catalog {
     private final long version;
+    private final long schemaVersion;
     private final long changedBy;
     private final List<Node> nodes;
     private final BuiltIns builtIns;
@@ -39,8 +40,9 @@ public final class Catalog {
             List<ShardMap> shardMaps,
             boolean deferrableConstraints) {}
 
-    Catalog(long version, long changedBy, List<Node> nodes, BuiltIns builtIns, Contents contents) {
+    Catalog(long version, long schemaVersion, long changedBy, List<Node> nodes, BuiltIns builtIns, Contents contents) {
         this.version = version;
+        this.schemaVersion = schemaVersion;
         this.changedBy = changedBy;
         this.nodes = List.copyOf(nodes);
         this.builtIns = builtIns;
@@ -62,6 +64,26 @@ public final class Catalog {
 
     public long version() {
         return version;
+    }
+
+    /** Equal for catalogs that differ only by online moves of shards. */
+    public long schemaVersion() {
+        return schemaVersion;
+    }
+
+    /** Whether a node still holds rows that have moved away. */
+    public boolean hasLeftovers() {
+        return shardMaps().stream().anyMatch(map -> map.leftovers().isPresent());
+    }
+
+    /** The OIDs of the tables with a shard on another node than in the older catalog, which has the same schema. */
+    public Set<Long> movedSince(Catalog older) {
+        return shardMaps().stream()
+                .filter(map -> older.shardMaps().stream()
+                        .noneMatch(old -> old.id() == map.id() && old.owners().equals(map.owners())))
+                .flatMap(map -> tablesOf(map).stream())
+                .map(Relation::oid)
+                .collect(Collectors.toSet());
     }
 
     /** The id, on the home node, of the transaction that made this version. */

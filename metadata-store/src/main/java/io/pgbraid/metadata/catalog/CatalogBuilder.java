@@ -119,6 +119,7 @@ public final class CatalogBuilder {
     public Catalog build() {
         return new Catalog(
                 1,
+                1,
                 0,
                 nodes,
                 new BuiltIns(

@@ -7,13 +7,20 @@ import io.pgbraid.metadata.NodeId;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
+import java.util.function.Function;
 import java.util.function.UnaryOperator;
 import java.util.stream.Collectors;
+import org.jspecify.annotations.Nullable;
 
 /** Reads the catalog as a transaction on the home node sees it. Any role may. */
 public final class CatalogQuery {
     /** Its rows have one column, of ASCII text. */
     public static final String SQL = "SELECT pgbraid.catalog_records()";
+
+    /** The same for the version, the nodes and the maps. It takes no lock, and little time however large the schema is. */
+    private static final String LAYOUT_SQL =
+            "SELECT encode(convert_to(fields::text, 'UTF8'), 'base64') FROM pgbraid.layout_records() fields WHERE fields[1] <> 'placement'";
 
     private final BuiltIns builtIns;
     private final UnaryOperator<Node> addresses;
@@ -25,7 +32,30 @@ public final class CatalogQuery {
     }
 
     public Catalog parse(List<String[]> rows) {
-        CatalogRecords records = new CatalogRecords(rows);
+        return parse(new CatalogRecords(rows));
+    }
+
+    /** Reads the catalog again and again. If only shards have moved, it reads only the maps. */
+    public final class Reader {
+        private @Nullable CatalogRecords known;
+
+        /** @param home runs a query on the home node */
+        public Catalog read(Function<String, List<String[]>> home) {
+            CatalogRecords layout = new CatalogRecords(home.apply(LAYOUT_SQL));
+            if (known != null && schemaVersion(known) == schemaVersion(layout)) {
+                known.update(layout);
+            } else {
+                known = new CatalogRecords(home.apply(SQL));
+            }
+            return parse(known);
+        }
+    }
+
+    private static long schemaVersion(CatalogRecords records) {
+        return records.all("version").get(0).number(4);
+    }
+
+    private Catalog parse(CatalogRecords records) {
         Map<Integer, ShardMap> maps = new LinkedHashMap<>();
         for (TextArray map : records.all("map")) {
             List<NodeId> owners =
@@ -33,11 +63,16 @@ public final class CatalogQuery {
             Slicing slicing = map.text(3).equals("hash")
                     ? new Slicing.ByHash(owners.size(), builtIns.keyEncoding().orElse(UTF_8))
                     : Slicing.of(map.text(3), KeyType.of(map.integer(4)).orElseThrow(), map.list(5));
-            maps.put(map.integer(1), new ShardMap(map.integer(1), owners, slicing));
+            Optional<ShardMap.Leftovers> leftovers = map.optional(6)
+                    .map(node -> new ShardMap.Leftovers(
+                            new NodeId(map.integer(6)),
+                            map.numbers(7).stream().map(Long::intValue).toList()));
+            maps.put(map.integer(1), new ShardMap(map.integer(1), owners, slicing, leftovers));
         }
         TextArray version = records.all("version").get(0);
         return new Catalog(
                 version.number(1),
+                schemaVersion(records),
                 version.number(2),
                 records.all("node").stream()
                         .map(CatalogQuery::node)

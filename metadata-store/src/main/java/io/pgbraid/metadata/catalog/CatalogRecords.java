@@ -24,6 +24,12 @@ final class CatalogRecords {
         }
     }
 
+    /** Takes over the kinds that the others have. */
+    void update(CatalogRecords newer) {
+        byKind.putAll(newer.byKind);
+        byOwner.putAll(newer.byOwner);
+    }
+
     List<TextArray> all(String kind) {
         return byKind.getOrDefault(kind, List.of());
     }

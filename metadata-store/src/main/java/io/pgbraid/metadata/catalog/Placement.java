@@ -69,5 +69,12 @@ public sealed interface Placement {
         public String shardSql(String expression) {
             return map.shardSql(keyType, expression);
         }
+
+        /** A condition for any node that leaves out the old rows of a move. Empty if there are none. */
+        public Optional<String> withoutLeftoversSql(String keyExpression) {
+            return map.leftovers()
+                    .map(old -> "((SELECT node FROM pgbraid.identity) <> %d OR %s <> ALL ('%s'::pg_catalog.int4[]))"
+                            .formatted(old.node().value(), shardSql(keyExpression), TextArray.format(old.shards())));
+        }
     }
 }

@@ -70,6 +70,17 @@ public record Relation(
         return placement instanceof Placement.Sharded;
     }
 
+    /** Whether a node still holds rows of it that have moved away. */
+    public boolean hasLeftovers() {
+        return sharding().flatMap(sharded -> sharded.map().leftovers()).isPresent();
+    }
+
+    /** Whether it is a view that the proxy leaves to the nodes if it can, to keep its owner's rights or its barrier. */
+    public boolean isReadByNodes(String role) {
+        return view.filter(known -> known.securityBarrier() || (!known.securityInvoker() && !owner.equals(role)))
+                .isPresent();
+    }
+
     public boolean isReference() {
         return placement instanceof Placement.Reference;
     }

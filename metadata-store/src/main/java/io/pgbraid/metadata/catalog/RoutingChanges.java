@@ -16,15 +16,17 @@ final class RoutingChanges {
      */
     private record Routing(
             List<NodeId> owners,
+            boolean hasLeftovers,
             int map,
             int keyPosition,
             List<String> calledDefaults,
             Optional<String> viewDefinition) {
-        static final Routing HOME = new Routing(List.of(), 0, -1, List.of(), Optional.empty());
+        static final Routing HOME = new Routing(List.of(), false, 0, -1, List.of(), Optional.empty());
 
         static Routing of(Relation relation, Catalog catalog) {
             if (relation.isUnsharded()) {
-                return new Routing(List.of(), 0, -1, List.of(), relation.view().map(View::definition));
+                return new Routing(
+                        List.of(), false, 0, -1, List.of(), relation.view().map(View::definition));
             }
             List<String> defaults = relation.columns().stream()
                     .filter(column -> !column.isComputed())
@@ -36,11 +38,12 @@ final class RoutingChanges {
             return relation.sharding()
                     .map(sharded -> new Routing(
                             sharded.map().owners(),
+                            relation.hasLeftovers(),
                             sharded.map().id(),
                             relation.columns().indexOf(sharded.key()),
                             defaults,
                             Optional.empty()))
-                    .orElseGet(() -> new Routing(catalog.nodeIds(), 0, -1, defaults, Optional.empty()));
+                    .orElseGet(() -> new Routing(catalog.nodeIds(), false, 0, -1, defaults, Optional.empty()));
         }
     }
 

@@ -2,6 +2,7 @@ package io.pgbraid.metadata.catalog;
 
 import io.pgbraid.metadata.NodeId;
 import java.util.List;
+import java.util.Optional;
 import java.util.stream.IntStream;
 
 /** Assigns keys to shards and shards to nodes. The tables that share a map are co-located. */
@@ -12,9 +13,18 @@ public final class ShardMap {
     private final List<NodeId> owners;
     private final List<NodeId> nodes;
     private final Slicing slicing;
+    private final Optional<Leftovers> leftovers;
+
+    /** Shards that have moved away from a node which still holds their old rows. */
+    public record Leftovers(NodeId node, List<Integer> shards) {}
 
     /** @param owners the node of each shard */
     public ShardMap(int id, List<NodeId> owners, Slicing slicing) {
+        this(id, owners, slicing, Optional.empty());
+    }
+
+    ShardMap(int id, List<NodeId> owners, Slicing slicing, Optional<Leftovers> leftovers) {
+        this.leftovers = leftovers;
         this.id = id;
         this.owners = List.copyOf(owners);
         this.nodes = owners.stream().distinct().sorted().toList();
@@ -49,6 +59,10 @@ public final class ShardMap {
                 .filter(shard -> owners.get(shard).equals(node))
                 .boxed()
                 .toList();
+    }
+
+    public Optional<Leftovers> leftovers() {
+        return leftovers;
     }
 
     public Slicing slicing() {

@@ -32,8 +32,15 @@ public final class TextArray {
 
     /** The text form of an array of these values. */
     public static String format(Collection<?> values) {
+        return formatOptional(
+                values.stream().map(value -> Optional.of(value.toString())).toList());
+    }
+
+    /** The same, with NULL for what is empty. */
+    public static String formatOptional(List<Optional<String>> values) {
         return values.stream()
-                .map(value -> '"' + value.toString().replace("\\", "\\\\").replace("\"", "\\\"") + '"')
+                .map(value -> value.map(text -> '"' + text.replace("\\", "\\\\").replace("\"", "\\\"") + '"')
+                        .orElse("NULL"))
                 .collect(Collectors.joining(",", "{", "}"));
     }
 

@@ -2,6 +2,8 @@ package io.pgbraid.metadata.store;
 
 import io.pgbraid.metadata.catalog.TextArray;
 import java.time.Duration;
+import java.util.List;
+import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.locks.LockSupport;
 import java.util.function.Supplier;
@@ -13,47 +15,65 @@ final class Announcer {
     private static final Duration LONGEST_PAUSE = Duration.ofMillis(20);
 
     /** Only sessions of the control role count, so no client can hold an announcement up by taking such a name. */
-    private static final String LAGGING = """
-            SELECT count(*) FROM pg_stat_activity
-            WHERE datname = current_database()
-              AND substring(application_name FROM '^' || ? || '([0-9]{1,18})$')::bigint < ?
+    private static final String ANSWERS = """
+            SELECT application_name FROM pg_stat_activity
+            WHERE datname = current_database() AND application_name LIKE 'pgbraid catalog %'
               AND pg_has_role(usesysid, (SELECT nspowner FROM pg_namespace WHERE nspname = 'pgbraid'), 'USAGE')""";
 
+    /** The clock keeps the numbers rising even if a crash of the home node loses the last few. */
+    private static final String ANNOUNCE = """
+            UPDATE pgbraid.announcement
+            SET number = greatest(number + 1, (extract(epoch FROM clock_timestamp()) * 1000)::bigint) %s
+            RETURNING number, pg_notify('%s', ''), set_config('synchronous_commit', 'off', true)""";
+
+    private static final String FENCE = ", fenced_by = ?, displaced = ?, patient = ?";
+
     private final Supplier<SharedConnection> home;
+
+    /** An announcement, and the proxies that have acted on it. */
+    record Heard(long number, List<String> proxies) {}
 
     Announcer(Supplier<SharedConnection> home) {
         this.home = home;
     }
 
-    /** False if some proxy did not answer in time. */
-    boolean fence(long transaction, Set<Long> displaced) {
-        return announce(", fenced_by = ?, displaced = ?", transaction, TextArray.format(displaced));
+    /** Empty if some proxy did not answer in time. */
+    Optional<Heard> fence(long transaction, Set<Long> displaced) {
+        return await(announce(FENCE, transaction, TextArray.format(displaced), false), LIMIT, false);
+    }
+
+    /** Empty if some proxy is busy, or did not drain in time. */
+    Optional<Heard> pause(long transaction, Set<Long> relations, Duration limit) {
+        return await(announce(FENCE, transaction, TextArray.format(relations), true), limit, true);
     }
 
     /** False if some proxy did not answer in time. */
     boolean publish() {
-        return announce("");
+        return await(announce(""), LIMIT, false).isPresent();
     }
 
-    private boolean announce(String assignments, Object... values) {
-        String number = home.get()
-                .query(
-                        "UPDATE pgbraid.announcement SET number = number + 1" + assignments
-                                + " RETURNING number, pg_notify('" + CatalogWatcher.CHANNEL + "', ''),"
-                                + " set_config('synchronous_commit', 'off', true)",
-                        values)
-                .get(0)[0];
-        long deadline = System.nanoTime() + LIMIT.toNanos();
+    private long announce(String assignments, Object... values) {
+        return Long.parseLong(home.get()
+                .query(ANNOUNCE.formatted(assignments, CatalogWatcher.CHANNEL), values)
+                .get(0)[0]);
+    }
+
+    private Optional<Heard> await(long number, Duration limit, boolean mayBeDeclined) {
+        long deadline = System.nanoTime() + limit.toNanos();
         for (long pause = FIRST_PAUSE.toNanos(); System.nanoTime() - deadline < 0; pause += pause / 4) {
             pause = Math.min(pause, LONGEST_PAUSE.toNanos());
             LockSupport.parkNanos(pause);
-            if (home.get()
-                    .query(LAGGING, CatalogWatcher.NAME_PREFIX, number)
-                    .get(0)[0]
-                    .equals("0")) {
-                return true;
+            List<Answer> answers = home.get().query(ANSWERS).stream()
+                    .flatMap(row -> Answer.parse(row[0]).stream())
+                    .toList();
+            if (mayBeDeclined && answers.stream().anyMatch(answer -> answer.busy() && answer.number() >= number)) {
+                break;
+            }
+            if (answers.stream().allMatch(answer -> answer.number() >= number)) {
+                return Optional.of(
+                        new Heard(number, answers.stream().map(Answer::proxy).toList()));
             }
         }
-        return false;
+        return Optional.empty();
     }
 }

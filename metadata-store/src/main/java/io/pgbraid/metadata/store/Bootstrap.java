@@ -46,6 +46,12 @@ final class Bootstrap implements AutoCloseable {
             form(identity.cluster(), facts);
         } else {
             rejoin(identity.cluster(), facts);
+            // A crash of the home node may have lost the announcement that another node's fence dates from.
+            connections.stream()
+                    .filter(Migrations::isCurrent)
+                    .forEach(node -> home.query(
+                            "UPDATE pgbraid.announcement SET number = greatest(number, ?)",
+                            node.value("SELECT epoch FROM pgbraid.fence")));
         }
         return members;
     }

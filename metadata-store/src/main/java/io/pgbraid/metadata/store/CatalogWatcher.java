@@ -1,20 +1,18 @@
 package io.pgbraid.metadata.store;
 
-import static java.util.concurrent.CompletableFuture.completedFuture;
-
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.CatalogQuery;
 import io.pgbraid.metadata.catalog.TextArray;
+import java.security.SecureRandom;
 import java.time.Duration;
 import java.util.List;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.concurrent.atomic.AtomicLong;
 import java.util.concurrent.locks.LockSupport;
-import java.util.function.Function;
 import java.util.function.Predicate;
 import java.util.function.Supplier;
 import java.util.stream.Collectors;
@@ -30,7 +28,6 @@ import org.slf4j.LoggerFactory;
  */
 final class CatalogWatcher implements AutoCloseable {
     static final String CHANNEL = "pgbraid_catalog";
-    static final String NAME_PREFIX = "pgbraid catalog ";
 
     private static final Logger LOG = LoggerFactory.getLogger(CatalogWatcher.class);
     private static final Duration LEASE = Duration.ofSeconds(10);
@@ -42,32 +39,35 @@ final class CatalogWatcher implements AutoCloseable {
     private static final Duration WAIT_LIMIT = Duration.ofSeconds(30);
     private static final String ANNOUNCEMENT = """
             SELECT number, displaced, fenced_by <> '0' AND EXISTS (
-                SELECT FROM pg_locks WHERE locktype = 'transactionid' AND transactionid = fenced_by AND granted)
+                SELECT FROM pg_locks WHERE locktype = 'transactionid' AND transactionid = fenced_by AND granted),
+                patient, fenced_by
             FROM pgbraid.announcement""";
 
     private final Supplier<NodeUrl> home;
-    private final CatalogQuery query;
+    private final CatalogQuery.Reader reader;
     private final Predicate<Catalog> outdatedElsewhere;
     private final Gate gate = new Gate();
     private final Thread thread = new Thread(this::watch, "pgbraid-catalog");
-    private volatile Function<Set<Long>, CompletableFuture<?>> interrupter = relations -> completedFuture(null);
+    private final FenceFollower fences = new FenceFollower();
+    private final String proxy = Long.toHexString(new SecureRandom().nextLong());
+    private final AtomicLong epoch = new AtomicLong();
     private volatile ControlConnection connection;
     private volatile Catalog catalog;
     private final AtomicBoolean addressesChanged = new AtomicBoolean();
     private volatile boolean connected = true;
     private volatile boolean closed;
-    private long acknowledged;
+    private Answer answer = new Answer(0, proxy, false);
     private boolean fenced;
     private long lastPassage = System.nanoTime();
 
     /** @param outdatedElsewhere asks the other nodes, while the home node is out of reach */
     CatalogWatcher(Supplier<NodeUrl> home, CatalogQuery query, Predicate<Catalog> outdatedElsewhere) {
         this.home = home;
-        this.query = query;
+        this.reader = query.new Reader();
         this.outdatedElsewhere = outdatedElsewhere;
         this.connection = new ControlConnection(home.get());
         try {
-            this.catalog = query.parse(connection.query(CatalogQuery.SQL));
+            this.catalog = reader.read(connection::query);
             subscribe();
             catchUp();
         } catch (RuntimeException failure) {
@@ -90,8 +90,13 @@ final class CatalogWatcher implements AutoCloseable {
         return gate.passage();
     }
 
-    void onFence(Function<Set<Long>, CompletableFuture<?>> action) {
-        interrupter = action;
+    void steer(Traffic traffic) {
+        fences.steer(traffic);
+    }
+
+    /** Who this proxy is, and the newest announcement that it has acted on. */
+    Answer standing() {
+        return new Answer(epoch.get(), proxy, false);
     }
 
     /** A node has another primary: the connection may lead to the old one, and the catalog has its address. */
@@ -104,14 +109,14 @@ final class CatalogWatcher implements AutoCloseable {
         connection.setPatience(ANSWER_LIMIT);
         connection.execute("SET lock_timeout = %d; SET idle_session_timeout = %d; LISTEN %s"
                 .formatted(HEARTBEAT.toMillis(), LEASE.toMillis(), CHANNEL));
-        acknowledge(0);
+        acknowledge(new Answer(0, proxy, false));
     }
 
     private void watch() {
         while (!closed) {
             try {
                 if (connected) {
-                    connection.awaitNotification(fenced ? FENCED_POLL : HEARTBEAT);
+                    connection.awaitNotification(fenced || fences.isPaused() ? FENCED_POLL : HEARTBEAT);
                 } else {
                     connection = new ControlConnection(home.get());
                     subscribe();
@@ -131,6 +136,7 @@ final class CatalogWatcher implements AutoCloseable {
         }
         connection.close();
         gate.turnAway(new PgException(SqlState.ADMIN_SHUTDOWN, "pgbraid is shutting down"));
+        fences.resume();
     }
 
     /** The announcement is read before the version, so the version is never the older of the two. */
@@ -138,14 +144,21 @@ final class CatalogWatcher implements AutoCloseable {
         long asked = System.nanoTime();
         String[] announcement = connection.query(ANNOUNCEMENT).get(0);
         long number = Long.parseLong(announcement[0]);
-        boolean done;
-        if (announcement[2].equals("t")) {
+        Set<Long> displaced = TextArray.parse(announcement[1]).all().stream()
+                .map(Long::valueOf)
+                .collect(Collectors.toSet());
+        boolean running = announcement[2].equals("t");
+        Traffic.Drain drain = Traffic.Drain.DRAINING;
+        if (running && announcement[3].equals("f")) {
             fenced = true;
             gate.close();
-            done = number == acknowledged || interrupt(announcement[1]);
-        } else {
-            done = reload();
-            fenced &= !done;
+            drain = number == answer.number() || fences.interrupt(displaced) ? Traffic.Drain.DRAINED : drain;
+        } else if (reload()) {
+            fenced = false;
+            if (!running) {
+                fences.resume();
+            }
+            drain = running ? fences.pause(announcement[4], displaced) : Traffic.Drain.DRAINED;
         }
         if (!fenced) {
             gate.openUntil(asked + LEASE.toNanos());
@@ -155,20 +168,10 @@ final class CatalogWatcher implements AutoCloseable {
                     new PgException(SqlState.LOCK_NOT_AVAILABLE, "a change of the cluster's layout has not finished"));
             lastPassage = asked;
         }
-        if (done && number != acknowledged) {
-            acknowledge(number);
+        Answer due = new Answer(number, proxy, drain == Traffic.Drain.BUSY);
+        if (drain != Traffic.Drain.DRAINING && !due.equals(answer)) {
+            acknowledge(due);
         }
-    }
-
-    private boolean interrupt(String relations) {
-        Set<Long> displaced =
-                TextArray.parse(relations).all().stream().map(Long::valueOf).collect(Collectors.toSet());
-        return displaced.isEmpty()
-                || interrupter
-                        .apply(displaced)
-                        .handle((result, failure) -> failure == null)
-                        .completeOnTimeout(false, HEARTBEAT.toMillis(), TimeUnit.MILLISECONDS)
-                        .join();
     }
 
     /** False if a table under a view is locked; the attempt is then repeated. */
@@ -179,7 +182,7 @@ final class CatalogWatcher implements AutoCloseable {
         }
         connection.setPatience(RELOAD_LIMIT);
         try {
-            catalog = query.parse(connection.query(CatalogQuery.SQL));
+            catalog = reader.read(connection::query);
         } catch (PgException failure) {
             if (!List.of(SqlState.LOCK_NOT_AVAILABLE, SqlState.DEADLOCK_DETECTED)
                     .contains(failure.sqlState())) {
@@ -192,9 +195,10 @@ final class CatalogWatcher implements AutoCloseable {
         return true;
     }
 
-    private void acknowledge(long number) {
-        connection.query("SELECT set_config('application_name', ?, false)", NAME_PREFIX + number);
-        acknowledged = number;
+    private void acknowledge(Answer given) {
+        epoch.accumulateAndGet(given.busy() ? 0 : given.number(), Math::max);
+        connection.query("SELECT set_config('application_name', ?, false)", given.applicationName());
+        answer = given;
     }
 
     /** No layout can change without the home node. But if only this proxy has lost it, other nodes show the change. */
@@ -202,11 +206,12 @@ final class CatalogWatcher implements AutoCloseable {
         if (closed) {
             return;
         }
-        if (fenced || outdatedElsewhere.test(catalog)) {
+        if (fenced || fences.isPaused() || outdatedElsewhere.test(catalog)) {
             fenced = true;
             gate.turnAway(new PgException(
                     SqlState.CONNECTION_FAILURE,
                     "the cluster's layout has changed, and its home node is out of reach"));
+            fences.resume();
         } else {
             gate.openUntil(System.nanoTime() + LEASE.toNanos());
         }

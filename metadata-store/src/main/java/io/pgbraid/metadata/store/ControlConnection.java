@@ -5,7 +5,9 @@ import static java.util.Objects.requireNonNull;
 
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import java.io.ByteArrayOutputStream;
 import java.net.URLEncoder;
+import java.nio.ByteBuffer;
 import java.sql.Connection;
 import java.sql.PreparedStatement;
 import java.sql.ResultSet;
@@ -14,28 +16,57 @@ import java.sql.Statement;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.Properties;
+import java.util.function.LongConsumer;
+import java.util.function.Supplier;
 import org.postgresql.Driver;
 import org.postgresql.PGConnection;
 import org.postgresql.copy.CopyIn;
 import org.postgresql.copy.CopyOut;
+import org.postgresql.replication.PGReplicationStream;
 import org.postgresql.util.PSQLException;
 import org.postgresql.util.ServerErrorMessage;
 
 /** A blocking connection for control work, on which values are text and failures are {@link PgException}s. */
 public final class ControlConnection implements AutoCloseable {
     private static final int CONNECT_SECONDS = 5;
+    private static final int COPY_BYTES = 64 * 1024;
 
     private final NodeUrl url;
     private final Connection connection;
 
     public ControlConnection(NodeUrl url) {
+        this(url, connect(url));
+    }
+
+    private ControlConnection(NodeUrl url, Connection connection) {
         this.url = url;
-        this.connection = connect(url);
+        this.connection = connection;
+    }
+
+    /** One that also takes the commands of logical replication. */
+    public static ControlConnection forReplication(NodeUrl url) {
+        return new ControlConnection(
+                url,
+                connect(
+                        url,
+                        Map.of(
+                                "replication",
+                                "database",
+                                "assumeMinServerVersion",
+                                "15",
+                                "preferQueryMode",
+                                "simple")));
     }
 
     static Connection connect(NodeUrl url) {
+        return connect(url, Map.of());
+    }
+
+    private static Connection connect(NodeUrl url, Map<String, String> overrides) {
         Properties properties = new Properties();
         properties.putAll(url.options());
         properties.setProperty("user", url.user());
@@ -53,6 +84,7 @@ public final class ControlConnection implements AutoCloseable {
                 "options",
                 "-c search_path=pg_catalog -c default_transaction_isolation=read\\ committed"
                         + " -c default_transaction_read_only=off -c statement_timeout=0 -c idle_session_timeout=0");
+        properties.putAll(overrides);
         try {
             return requireNonNull(new Driver()
                     .connect(
@@ -98,16 +130,88 @@ public final class ControlConnection implements AutoCloseable {
 
     /** Streams a table's rows into its namesake on another node. */
     void copyTo(ControlConnection target, String table) {
+        copyTo(target, "COPY " + table + " TO STDOUT", "COPY " + table + " FROM STDIN", rows -> {});
+    }
+
+    /** Feeds a COPY on another node from one on this, and tells of each further lot of rows. */
+    public void copyTo(ControlConnection target, String copyOut, String copyIn, LongConsumer progress) {
         try {
-            CopyOut out = connection.unwrap(PGConnection.class).getCopyAPI().copyOut("COPY " + table + " TO STDOUT");
-            CopyIn in =
-                    target.connection.unwrap(PGConnection.class).getCopyAPI().copyIn("COPY " + table + " FROM STDIN");
-            for (byte[] row = out.readFromCopy(); row != null; row = out.readFromCopy()) {
-                in.writeToCopy(row, 0, row.length);
+            CopyOut out = driver().getCopyAPI().copyOut(copyOut);
+            CopyIn in = target.driver().getCopyAPI().copyIn(copyIn);
+            ByteArrayOutputStream lot = new ByteArrayOutputStream();
+            for (boolean more = true; more; lot.reset()) {
+                int rows = 0;
+                for (; more && lot.size() < COPY_BYTES; rows += more ? 1 : 0) {
+                    byte[] row = out.readFromCopy();
+                    more = row != null;
+                    lot.writeBytes(row == null ? new byte[0] : row);
+                }
+                in.writeToCopy(lot.toByteArray(), 0, lot.size());
+                progress.accept(rows);
             }
             in.endCopy();
         } catch (SQLException failure) {
-            throw target.translate(failure);
+            throw (isBroken() ? this : target).translate(failure);
+        }
+    }
+
+    public void copyIn(String sql, byte[] data) {
+        try {
+            CopyIn in = driver().getCopyAPI().copyIn(sql);
+            in.writeToCopy(data, 0, data.length);
+            in.endCopy();
+        } catch (SQLException failure) {
+            throw translate(failure);
+        }
+    }
+
+    /**
+     * Starts to read a slot's changes, after which the connection serves nothing else. No position is ever confirmed, so
+     * the server cannot take this reader for a synchronous standby.
+     */
+    public Supplier<ByteBuffer> streamChanges(String slot, String publication) {
+        try {
+            PGReplicationStream stream = driver().getReplicationAPI()
+                    .replicationStream()
+                    .logical()
+                    .withSlotName(slot)
+                    .withSlotOption("proto_version", 1)
+                    .withSlotOption("publication_names", publication)
+                    .withSlotOption("messages", true)
+                    .withAutomaticFlush(false)
+                    .start();
+            return () -> next(stream);
+        } catch (SQLException failure) {
+            throw translate(failure);
+        }
+    }
+
+    private ByteBuffer next(PGReplicationStream stream) {
+        try {
+            return Optional.ofNullable(stream.read())
+                    .orElseThrow(() ->
+                            new PgException(SqlState.CONNECTION_FAILURE, url + " has ended the stream of changes"))
+                    .slice();
+        } catch (SQLException failure) {
+            throw translate(failure);
+        }
+    }
+
+    private PGConnection driver() {
+        return (PGConnection) connection;
+    }
+
+    public int processId() {
+        return driver().getBackendPID();
+    }
+
+    /** Any thread may call. Returns false if the request could not be sent. */
+    public boolean cancel() {
+        try {
+            driver().cancelQuery();
+            return true;
+        } catch (SQLException failure) {
+            return false;
         }
     }
 
@@ -130,7 +234,7 @@ public final class ControlConnection implements AutoCloseable {
 
     void awaitNotification(Duration limit) {
         try {
-            connection.unwrap(PGConnection.class).getNotifications((int) limit.toMillis());
+            driver().getNotifications((int) limit.toMillis());
         } catch (SQLException failure) {
             throw translate(failure);
         }

@@ -6,13 +6,15 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.CatalogQuery;
+import io.pgbraid.metadata.catalog.TextArray;
 import io.pgbraid.metadata.statistics.NodeStatistics;
 import io.pgbraid.metadata.statistics.Statistics;
 import java.sql.Connection;
+import java.time.Duration;
 import java.util.List;
+import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
-import java.util.function.Function;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -79,12 +81,28 @@ public final class MetadataStore implements AutoCloseable {
         return watcher.gate();
     }
 
-    /**
-     * Sets what is done, behind the closed gate, when relations are about to be displaced. The action must end every
-     * running statement that reaches one of these OIDs, and complete when they have ended. It may be repeated.
-     */
-    public void onFence(Function<Set<Long>, CompletableFuture<?>> action) {
-        watcher.onFence(action);
+    /** Gives changes of the layout their hold on this proxy's statements. */
+    public void steer(Traffic traffic) {
+        watcher.steer(traffic);
+    }
+
+    /** Does not block. The first request of a pooled connection, by which its node can later shut this proxy out. */
+    public String registration() {
+        Answer standing = watcher.standing();
+        return "BEGIN ISOLATION LEVEL READ COMMITTED READ WRITE; SELECT pgbraid.register_backend('%s', %d); COMMIT"
+                .formatted(standing.proxy(), standing.number());
+    }
+
+    /** The current catalog, once this proxy has loaded that version. */
+    public Catalog atLeast(long version) {
+        if (current().version() < version) {
+            publish();
+        }
+        Catalog catalog = current();
+        if (catalog.version() < version) {
+            throw new PgException(SqlState.LOCK_NOT_AVAILABLE, "this proxy cannot load the newest catalog");
+        }
+        return catalog;
     }
 
     /**
@@ -93,10 +111,32 @@ public final class MetadataStore implements AutoCloseable {
      */
     public void fence(Catalog uncommitted) {
         Catalog committed = current();
-        if (uncommitted.routesDifferentlyFrom(committed)
-                && !announcer.fence(uncommitted.changedBy(), uncommitted.displacedSince(committed))) {
-            throw new PgException(SqlState.LOCK_NOT_AVAILABLE, "a proxy did not make way for the change in time")
-                    .withHint("Try again.");
+        if (uncommitted.routesDifferentlyFrom(committed)) {
+            Set<Long> displaced = uncommitted.displacedSince(committed);
+            Announcer.Heard heard = announcer
+                    .fence(uncommitted.changedBy(), displaced)
+                    .orElseThrow(() -> new PgException(
+                                    SqlState.LOCK_NOT_AVAILABLE, "a proxy did not make way for the change in time")
+                            .withHint("Try again."));
+            shutOutOthers(heard, displaced.isEmpty() ? List.of() : committed.nodeIds());
+        }
+    }
+
+    /**
+     * Has all proxies hold back these relations until a transaction ends on the home node, and waits for their users to
+     * finish. Proxies that are out of reach lose these nodes.
+     *
+     * @return false if that was not done in time; the caller must then end the transaction at once
+     */
+    public boolean pause(long transaction, Set<Long> relations, List<NodeId> nodes, Duration limit) {
+        Optional<Announcer.Heard> heard = announcer.pause(transaction, relations, limit);
+        heard.ifPresent(all -> shutOutOthers(all, nodes));
+        return heard.isPresent();
+    }
+
+    private void shutOutOthers(Announcer.Heard heard, List<NodeId> nodes) {
+        for (NodeId node : nodes) {
+            query(node, "SELECT pgbraid.shut_out_others(?, ?)", TextArray.format(heard.proxies()), heard.number());
         }
     }
 

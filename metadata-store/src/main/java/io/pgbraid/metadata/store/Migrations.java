@@ -17,7 +17,7 @@ final class Migrations {
                     "time.sql",
                     "sequences.sql",
                     "writes.sql"),
-            List.of("snapshots.sql"));
+            List.of("snapshots.sql", "fencing.sql", "moves.sql"));
 
     /** The key of the advisory lock under which a node is set up: "pgbraid" in ASCII. */
     static final long LOCK = 0x70676272616964L;
@@ -25,6 +25,10 @@ final class Migrations {
     private Migrations() {}
 
     static void apply(ControlConnection node) {
+        apply(node, VERSIONS.size());
+    }
+
+    static void apply(ControlConnection node, int lastVersion) {
         node.execute("BEGIN; SELECT pg_advisory_xact_lock(" + LOCK + ")");
         if (!isInstalled(node)) {
             if (node.value("SELECT to_regnamespace('pgbraid') IS NULL").equals("t")) {
@@ -37,7 +41,7 @@ final class Migrations {
         if (installed > VERSIONS.size()) {
             NodeFacts.require(List.of(node.url() + " was set up by a newer pgbraid. Upgrade this proxy."));
         }
-        for (int version = installed + 1; version <= VERSIONS.size(); version++) {
+        for (int version = installed + 1; version <= lastVersion; version++) {
             for (String file : VERSIONS.get(version - 1)) {
                 node.execute(Resources.text(Migrations.class, "v" + version + "/" + file));
             }
@@ -52,5 +56,10 @@ final class Migrations {
         return node.value(
                         "SELECT EXISTS (SELECT FROM pg_tables WHERE (schemaname, tablename) = ('pgbraid', 'migration'))")
                 .equals("t");
+    }
+
+    static boolean isCurrent(ControlConnection node) {
+        return !node.query("SELECT FROM pgbraid.migration WHERE version = ?", VERSIONS.size())
+                .isEmpty();
     }
 }

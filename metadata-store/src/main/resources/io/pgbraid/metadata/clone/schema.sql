@@ -198,6 +198,7 @@ statement (phase, object, text) AS (
         WHERE classid::regclass::text NOT IN (
             'pg_class', 'pg_type', 'pg_proc', 'pg_collation', 'pg_extension', 'pg_statistic_ext', 'pg_default_acl')
         UNION SELECT tableoid, oid FROM pg_cast UNION SELECT tableoid, oid FROM pg_event_trigger
-        UNION SELECT tableoid, oid FROM pg_foreign_server UNION SELECT tableoid, oid FROM pg_publication) other
+        UNION SELECT tableoid, oid FROM pg_foreign_server UNION SELECT tableoid, oid FROM pg_publication
+        WHERE pubname <> 'pgbraid_move') other
     WHERE objid >= 16384 AND (classid, objid) NOT IN (TABLE part))
 SELECT text FROM statement ORDER BY phase, object, text

@@ -48,6 +48,27 @@ class MetadataStoreTest {
     }
 
     @Test
+    void opensAClusterOfTheFirstVersion() {
+        NodeUrl url = Servers.newDatabase();
+        try (ControlConnection node = new ControlConnection(url)) {
+            Migrations.apply(node, 1);
+            node.query("INSERT INTO pgbraid.node VALUES (1, 'node1', ?, ?, ?)", url.host(), url.port(), url.database());
+            node.execute("""
+                    INSERT INTO pgbraid.identity VALUES (gen_random_uuid(), 1); CREATE TABLE public.old (k int);
+                    SELECT pgbraid.begin_change(), pgbraid.add_shard_map(1, '{1,1,1}', true), pgbraid.place_table('public.old', 1, 'k')""");
+        }
+        try (MetadataStore store = MetadataStore.open(List.of(url))) {
+            assertThat(store.current().version()).isEqualTo(2);
+            assertThat(store.current().relation("public", "old").orElseThrow().sharding())
+                    .hasValueSatisfying(
+                            sharded -> assertThat(sharded.map().shardCount()).isEqualTo(3));
+            assertThat(store.query(new NodeId(1), "SELECT pgbraid.begin_change()")
+                            .get(0))
+                    .containsExactly("2");
+        }
+    }
+
+    @Test
     void findsNodesThatAreNotListed() {
         try (MetadataStore store = MetadataStore.open(NODES.subList(0, 1))) {
             assertThat(store.url(new NodeId(2))).isEqualTo(NODES.get(1));
@@ -105,7 +126,20 @@ class MetadataStoreTest {
     @Test
     void closesEveryGateUntilADisplacingTransactionEnds() {
         List<Set<Long>> interrupted = new CopyOnWriteArrayList<>();
-        second.onFence(relations -> completedFuture(interrupted.add(relations)));
+        second.steer(new Traffic() {
+            @Override
+            public CompletableFuture<?> interrupt(Set<Long> relations) {
+                return completedFuture(interrupted.add(relations));
+            }
+
+            @Override
+            public CompletableFuture<Drain> pause(Set<Long> relations) {
+                return completedFuture(Drain.DRAINED);
+            }
+
+            @Override
+            public void resume() {}
+        });
         try (ControlConnection session = Servers.session(NODES.get(0))) {
             session.execute("SELECT pgbraid.begin_change(); CREATE TABLE fenced ()");
             first.publish();

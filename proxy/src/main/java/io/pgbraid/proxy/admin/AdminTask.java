@@ -5,6 +5,7 @@ import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.proxy.metrics.Metrics;
+import io.pgbraid.proxy.move.ShardMover;
 import io.pgbraid.proxy.schema.NodeCalls;
 import io.pgbraid.proxy.task.Task;
 import io.pgbraid.proxy.task.TaskContext;
@@ -21,11 +22,13 @@ import java.util.stream.Stream;
 /** Runs pgbraid's own functions and SHOW commands. */
 public final class AdminTask implements Task {
     private final MetadataStore store;
+    private final ShardMover mover;
     private final Metrics metrics;
     private final Map<String, Report> reports = new TreeMap<>();
 
     /** @param more the SHOW commands of other parts of the proxy */
-    public AdminTask(MetadataStore store, List<Report> more, Metrics metrics) {
+    public AdminTask(MetadataStore store, ShardMover mover, List<Report> more, Metrics metrics) {
+        this.mover = mover;
         this.metrics = metrics;
         this.store = store;
         Report help = new Report(
@@ -37,7 +40,7 @@ public final class AdminTask implements Task {
                         .map(report ->
                                 List.<Object>of("SHOW " + report.name().toUpperCase(Locale.ROOT), report.summary()))
                         .toList());
-        Stream.of(LayoutReports.all(store), more, List.of(help))
+        Stream.of(LayoutReports.all(store), more, List.of(MoveReport.of(store), help))
                 .flatMap(List::stream)
                 .forEach(report -> reports.put(report.name(), report));
     }
@@ -96,11 +99,11 @@ public final class AdminTask implements Task {
             case "create_distributed_function" ->
                 withoutRows(new Distribution(context, call)::createDistributedFunction);
             case "add_node" -> List.of(List.of(new Resizing(context, call).addNode(store)));
-            case "drain_node" -> metrics.move(() -> withoutRows(new Resizing(context, call)::drainNode));
+            case "drain_node" -> metrics.move(() -> withoutRows(new Moving(context, call, store, mover)::drainNode));
             case "remove_node" -> withoutRows(new Resizing(context, call)::removeNode);
-            case "move_shard" -> metrics.move(() -> withoutRows(new Resizing(context, call)::moveShard));
+            case "move_shard" -> metrics.move(() -> withoutRows(new Moving(context, call, store, mover)::moveShard));
             case "split_shard" -> withoutRows(new Resizing(context, call)::splitShard);
-            case "rebalance" -> rebalance(new Resizing(context, call));
+            case "rebalance" -> rebalance(new Moving(context, call, store, mover));
             case "verify" -> new Verification(store, context).run();
             case "advise" -> advise(context.scope().catalog());
             default ->
@@ -108,8 +111,8 @@ public final class AdminTask implements Task {
         };
     }
 
-    private List<List<String>> rebalance(Resizing resizing) {
-        return resizing.isDryRun() ? resizing.rebalance() : metrics.move(resizing::rebalance);
+    private List<List<String>> rebalance(Moving moving) {
+        return moving.isDryRun() ? moving.rebalance() : metrics.move(moving::rebalance);
     }
 
     private static List<List<String>> withoutRows(Runnable work) {

@@ -1,8 +1,10 @@
 package io.pgbraid.proxy.admin;
 
+import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.TextArray;
 import java.util.Optional;
@@ -28,6 +30,23 @@ record Call(TextArray fields) {
                 .orElseThrow(() -> new PgException(
                                 SqlState.WRONG_OBJECT_TYPE, function() + " needs a permanent table of yours")
                         .withHint("Views, sequences, and temporary, foreign and system tables stay on the home node."));
+    }
+
+    Placement.Sharded shardedTable(int position, Catalog catalog) {
+        Relation table = table(position, catalog);
+        return table.sharding()
+                .orElseThrow(
+                        () -> new PgException(SqlState.WRONG_OBJECT_TYPE, table.name() + " is not a sharded table"));
+    }
+
+    Node node(int position, Catalog catalog) {
+        String name = required(position, "the node");
+        return catalog.nodes().stream()
+                .filter(node -> node.name().equals(name))
+                .findFirst()
+                .orElseThrow(
+                        () -> new PgException(SqlState.UNDEFINED_OBJECT, "node \"%s\" does not exist".formatted(name))
+                                .withHint("SHOW NODES lists their names."));
     }
 
     static PgException invalid(String message, String hint) {

@@ -145,7 +145,7 @@ final class Distribution {
         }
         Catalog after = change.finish();
         ServerCodeRule.checkRoutine(
-                after.routine(routine.oid()).orElseThrow(), SchemaChange.withCatalog(context.scope(), after));
+                after.routine(routine.oid()).orElseThrow(), context.scope().withCatalog(after));
     }
 
     private static int argumentPosition(Routine routine, String argument) {
@@ -162,7 +162,7 @@ final class Distribution {
 
     /** A routine goes with the sharded tables that its body names, which must then all be co-located. */
     private Placement.Sharded tableFor(Routine routine, KeyType type) {
-        Scope scope = SchemaChange.withCatalog(context.scope(), catalog);
+        Scope scope = context.scope().withCatalog(catalog);
         List<Placement.Sharded> named =
                 ServerCodeRule.ofBlock(routine.language(), routine.source(), scope).relations().stream()
                         .flatMap(table -> table.sharding().stream())

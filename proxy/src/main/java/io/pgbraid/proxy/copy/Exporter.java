@@ -4,9 +4,11 @@ import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.executor.node.RowChunk;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Names;
+import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.proxy.schema.NodeCalls;
 import io.pgbraid.proxy.task.TaskContext;
+import io.pgbraid.rewriter.syntax.Span;
 import io.pgbraid.rewriter.value.NodeQuery;
 import io.pgbraid.rewriter.value.ResultColumn;
 import io.pgbraid.rewriter.value.ResultFormats;
@@ -53,10 +55,9 @@ final class Exporter {
     /** Every node runs the user's statement, at one snapshot. The first one's header and the last one's trailer are kept. */
     String fromShards(Relation table) {
         Map<NodeId, String> statements = new HashMap<>();
-        context.scope()
-                .catalog()
-                .nodesOf(table)
-                .forEach(node -> statements.put(node, copy.text().text()));
+        String sql =
+                table.hasLeftovers() ? withoutLeftovers(table) : copy.text().text();
+        context.scope().catalog().nodesOf(table).forEach(node -> statements.put(node, sql));
         List<CopyOutput> outputs = new ArrayList<>();
         for (NodeCursor cursor : NodeCalls.await(context.nodes().copyOut(statements))) {
             outputs.add(new CopyOutput(
@@ -69,6 +70,24 @@ final class Exporter {
             rows += NodeFeed.rowCount(relayRows(output, output == outputs.get(0)));
         }
         return finish(rows);
+    }
+
+    /** Nodes refuse a partitioned table, and the old syntax COPY BINARY takes no query. */
+    private String withoutLeftovers(Relation table) {
+        if (table.kind() != Relation.Kind.TABLE || copy.subject().from() > 1) {
+            NodeCalls.await(context.withoutLeftovers());
+            return copy.text().text();
+        }
+        Placement.Sharded sharded = table.sharding().orElseThrow();
+        String query = "(SELECT %s FROM ONLY %s WHERE %s)"
+                .formatted(
+                        copy.columns(table).stream().map(Names::quoted).collect(Collectors.joining(", ")),
+                        table.qualifiedName(),
+                        sharded.withoutLeftoversSql(Names.quoted(sharded.key().name()))
+                                .orElseThrow());
+        return new Edits()
+                .replace(new Span(copy.subject().from(), copy.columnList().to()), query)
+                .apply(copy.text());
     }
 
     private String relayRows(CopyOutput output, boolean first) {

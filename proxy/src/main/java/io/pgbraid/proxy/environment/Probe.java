@@ -86,7 +86,7 @@ record Probe(Map<String, List<String>> facts, Map<String, String> reported) {
                 .map(pair -> pair.split("="))
                 .collect(Collectors.toMap(pair -> pair[0], pair -> pair[1]));
         String context = catalogIsShared && !facts.containsKey("objects")
-                ? String.join("\0", Long.toString(catalog.version()), login, settings.parsingKey())
+                ? String.join("\0", Long.toString(catalog.schemaVersion()), login, settings.parsingKey())
                 : "private " + PRIVATE_CONTEXTS.incrementAndGet();
         return new Environment(
                 settings,

@@ -34,11 +34,19 @@ public final class Connector {
 
     private final Executor workers;
     private final Function<Node, NodeUrl> locator;
+    private final Function<Node, String> registration;
     private final Function<NodeUrl, Optional<NodeTls>> encryption;
 
-    /** The locator says where a node is now, which after a promotion is not where a catalog says. */
+    /**
+     * @param locator says where a node is now, which after a promotion is not where a catalog says
+     * @param registration the first request to a primary, which fails if this proxy is shut out
+     */
     public Connector(
-            Executor workers, Function<Node, NodeUrl> locator, Function<NodeUrl, Optional<NodeTls>> encryption) {
+            Executor workers,
+            Function<Node, NodeUrl> locator,
+            Function<Node, String> registration,
+            Function<NodeUrl, Optional<NodeTls>> encryption) {
+        this.registration = registration;
         this.locator = locator;
         this.workers = workers;
         this.encryption = encryption;
@@ -67,14 +75,29 @@ public final class Connector {
                     login.completeExceptionally(failure);
                     return null;
                 });
-        return login.handleAsync(
-                (connection, failure) -> {
+        return login.thenComposeAsync(this::register, loop)
+                .handleAsync(
+                        (connection, failure) -> {
+                            if (failure != null) {
+                                throw unreachable(node, failure);
+                            }
+                            return connection;
+                        },
+                        loop);
+    }
+
+    private CompletableFuture<NodeConnection> register(NodeConnection connection) {
+        if (connection.node().isReplica()) {
+            return completedFuture(connection);
+        }
+        return completedFuture(connection.node())
+                .thenCompose(node -> Requests.simple(connection, registration.apply(node)))
+                .whenComplete((result, failure) -> {
                     if (failure != null) {
-                        throw unreachable(node, failure);
+                        connection.close();
                     }
-                    return connection;
-                },
-                loop);
+                })
+                .thenApply(result -> connection);
     }
 
     /** Completes once the node has signalled the backend, or could not be reached. */

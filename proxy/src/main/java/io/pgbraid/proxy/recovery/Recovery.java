@@ -44,6 +44,10 @@ public final class Recovery implements AutoCloseable {
             WHERE decided_at < ?::timestamptz - CASE WHEN committed THEN make_interval(secs => ?) ELSE interval '30 days' END
               AND id <> ALL (?::uuid[])""";
 
+    private static final String REMOVE_BACKENDS = """
+            DELETE FROM pgbraid.backend
+            WHERE registered_at < now() - interval '1 minute' AND pid NOT IN (SELECT pid FROM pg_stat_activity)""";
+
     private final MetadataStore store;
     private final Metrics metrics;
     private final ControlConnections background;
@@ -149,6 +153,15 @@ public final class Recovery implements AutoCloseable {
             }
         } catch (PgException e) {
             LOG.debug("could not remove old commit decisions", e);
+        }
+    }
+
+    /** Each pooled connection leaves a row on its node, by which a stale proxy could be shut out. */
+    public void forgetEndedBackends() {
+        try {
+            store.current().nodeIds().forEach(node -> background.run(node, REMOVE_BACKENDS));
+        } catch (PgException e) {
+            LOG.debug("could not remove the rows of ended connections", e);
         }
     }
 

@@ -1,6 +1,7 @@
 package io.pgbraid.proxy.run;
 
 import static java.util.Objects.requireNonNull;
+import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import io.pgbraid.executor.node.Delivery;
@@ -65,6 +66,7 @@ final class TaskNodes implements NodeTransaction {
     private final boolean mayHoldSnapshot;
     private final boolean wantsConsistentReads;
     private final boolean inheritsSnapshot;
+    private final boolean isWholeStatement;
     private volatile @Nullable HeldSnapshot held;
     private volatile boolean keepsOwnSnapshot;
     private @Nullable CompletableFuture<Void> ownSnapshot;
@@ -95,6 +97,7 @@ final class TaskNodes implements NodeTransaction {
                 .valueIn(invocation.environment().settings())
                 .equals("on");
         this.held = parent == null ? null : parent.held;
+        this.isWholeStatement = parent == null && !interleaved;
         this.inheritsSnapshot = held != null;
     }
 
@@ -135,6 +138,11 @@ final class TaskNodes implements NodeTransaction {
                         node,
                         false,
                         participant -> requireNonNull(held).declare(participant.connection(), forNode(node, query)))));
+    }
+
+    @Override
+    public boolean hasWritten() {
+        return session.onLoop(() -> completedFuture(transaction.hasWriter())).join();
     }
 
     @Override
@@ -215,8 +223,16 @@ final class TaskNodes implements NodeTransaction {
                     ? attach(scanned, opened, locksRows()).thenCompose(StatementSnapshot::openReads)
                     : fixed.thenCompose(ignored -> attach(scanned, opened, locksRows()))
                             .thenAccept(ignored -> opened.forEach(cursor -> cursor.openAt(held)));
-            return reported(ready).thenApply(ignored -> List.<NodeCursor>copyOf(opened));
+            return reported(ready).thenApply(ignored -> settled(opened));
         });
+    }
+
+    /** A read that has its snapshots holds up no move, however long it runs. */
+    private List<NodeCursor> settled(List<PortalCursor> opened) {
+        if (isWholeStatement && !invocation.mayWrite() && ended == null) {
+            transaction.tables().settle();
+        }
+        return List.copyOf(opened);
     }
 
     /** A lone read becomes REPEATABLE READ, which its client cannot tell from one statement's snapshot. */
@@ -292,7 +308,7 @@ final class TaskNodes implements NodeTransaction {
                     .toList();
             return reported(attach(List.copyOf(queries.keySet()), opened, writes)
                             .thenCompose(StatementSnapshot::startWrites))
-                    .thenApply(ignored -> List.<NodeCursor>copyOf(opened));
+                    .thenApply(ignored -> settled(opened));
         });
     }
 

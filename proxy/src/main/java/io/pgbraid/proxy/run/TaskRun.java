@@ -1,5 +1,7 @@
 package io.pgbraid.proxy.run;
 
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
 import io.pgbraid.executor.node.Delivery;
 import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.executor.node.NodeScan;
@@ -107,6 +109,9 @@ public final class TaskRun implements TaskContext {
                         ? maps.load(session.transaction(), catalog, node)
                         : Futures.done());
         mapped = mapped.thenCompose(ignored -> session.sequences().collected());
+        if (Leftovers.mayShowTo(invocation)) {
+            mapped = mapped.thenCompose(ignored -> withoutLeftovers());
+        }
         if (!invocation.traits().contains(Trait.READS_TRANSACTION_TIME)) {
             return mapped;
         }
@@ -291,6 +296,16 @@ public final class TaskRun implements TaskContext {
                     transaction.settings().useOwnCatalog(catalog);
                     return catalog;
                 });
+    }
+
+    @Override
+    public CompletableFuture<Catalog> peekCatalog() {
+        return session.onLoop(() -> completedFuture(session.transaction().catalog()));
+    }
+
+    @Override
+    public CompletableFuture<Void> withoutLeftovers() {
+        return session.onLoop(() -> Leftovers.awaitRemoval(session, outcome::isDone));
     }
 
     @Override

@@ -85,7 +85,7 @@ final class ColumnFiller {
         this.mover = new RowMover(context, before, after);
         this.before = before;
         this.after = after;
-        this.scope = SchemaChange.withCatalog(context.scope(), after);
+        this.scope = context.scope().withCatalog(after);
         this.others = after.nodeIds().subList(1, after.nodes().size());
         SqlText text = context.statement();
         this.relativeTimes = IntStream.range(0, text.size())

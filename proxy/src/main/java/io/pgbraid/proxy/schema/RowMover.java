@@ -57,6 +57,12 @@ final class RowMover {
                 tables.stream().flatMap(this::transfers).filter(this::hasWork).toList();
         carryOut(transfers);
         quieting.forEach(step -> calls.write(before.nodeIds(), step[1]));
+        // The map may show before a node's part of the commit does, and a reader there must wait for its rows.
+        transfers.stream()
+                .flatMap(transfer -> transfer.targets().stream())
+                .distinct()
+                .sorted()
+                .forEach(node -> calls.write(node, "LOCK TABLE " + names));
         transfers.stream()
                 .map(Transfer::table)
                 .distinct()

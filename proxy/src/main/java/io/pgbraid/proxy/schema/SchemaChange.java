@@ -4,7 +4,6 @@ import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.proxy.task.TaskContext;
 import io.pgbraid.rewriter.value.NodeQuery;
-import io.pgbraid.rewriter.value.Scope;
 import java.util.List;
 import java.util.Set;
 
@@ -85,16 +84,5 @@ public final class SchemaChange {
         calls.write(others(), "SELECT pgbraid.end_change()");
         new RowMover(context, before, after).moveDisplacedRows();
         calls.write(others(), "SELECT pgbraid.silence_reference_triggers()");
-    }
-
-    /** The statement's scope, with another catalog. */
-    public static Scope withCatalog(Scope scope, Catalog catalog) {
-        return new Scope(
-                catalog,
-                scope.role(),
-                scope.searchPath(),
-                scope.temporaryRelations(),
-                scope.charset(),
-                scope.standardStrings());
     }
 }

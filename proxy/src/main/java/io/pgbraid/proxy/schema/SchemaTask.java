@@ -93,7 +93,7 @@ public final class SchemaTask implements Task {
         try {
             tag = change.calls().write(before.home(), onHome.text()).tag();
         } catch (PgException failure) {
-            throw ForeignKeyErrors.explain(failure, onHome, SchemaChange.withCatalog(context.scope(), before));
+            throw ForeignKeyErrors.explain(failure, onHome, context.scope().withCatalog(before));
         }
         Catalog after = change.checkOnHome();
         ColumnFiller filler = new ColumnFiller(context, before, after);

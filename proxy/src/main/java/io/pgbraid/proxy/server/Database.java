@@ -15,6 +15,7 @@ import io.pgbraid.proxy.deadlock.DeadlockDetector;
 import io.pgbraid.proxy.environment.Descriptions;
 import io.pgbraid.proxy.environment.Environments;
 import io.pgbraid.proxy.metrics.Metrics;
+import io.pgbraid.proxy.move.ShardMover;
 import io.pgbraid.proxy.oid.OidMaps;
 import io.pgbraid.proxy.pool.Leases;
 import io.pgbraid.proxy.pool.Pools;
@@ -25,6 +26,7 @@ import io.pgbraid.proxy.share.SharedReads;
 import io.pgbraid.proxy.transaction.CommitBarrier;
 import io.pgbraid.proxy.transaction.Coordination;
 import io.pgbraid.proxy.transaction.ReplicaChoice;
+import io.pgbraid.proxy.transaction.TablePause;
 import io.pgbraid.rewriter.route.Router;
 import java.util.ArrayDeque;
 import java.util.Deque;
@@ -59,22 +61,24 @@ final class Database implements AutoCloseable {
         this.store = store;
         closers.push(store::close);
         String name = store.current().builtIns().database();
+        Recovery recovery = new Recovery(store, shared.metrics());
+        ShardMover mover = new ShardMover(store, recovery);
+        TablePause pause = new TablePause();
         OidMaps oidMaps = new OidMaps();
         Services services = new Services(
                 shared.router(),
-                TaskWiring.tasks(store, shared),
+                TaskWiring.tasks(store, mover, shared),
                 new Descriptions(oidMaps),
                 new Environments(shared.pools()),
                 oidMaps,
                 shared.pools(),
                 shared.config());
-        Recovery recovery = new Recovery(store, shared.metrics());
-        closers.push(
-                new Housekeeping(
-                        new StuckSessions(shared.sessions(), name),
-                        new DeadlockDetector(store, shared.metrics()),
-                        recovery)::close);
-        store.onFence(relations -> shared.sessions().makeWayFor(name, relations));
+        closers.push(new Housekeeping(
+                new StuckSessions(shared.sessions(), name),
+                new DeadlockDetector(store, shared.metrics()),
+                recovery,
+                mover)::close);
+        store.steer(new SessionTraffic(shared.sessions(), name, pause));
         store.failover()
                 .onChange(node -> Stream.of(shared.pools(), shared.barrierPools())
                         .forEach(pools -> pools.disconnect(server -> server.id().equals(node) && serves(server))));
@@ -87,6 +91,7 @@ final class Database implements AutoCloseable {
                     shared.workers(),
                     store,
                     barrier,
+                    pause,
                     new ReplicaChoice(
                             store.failover(), () -> shared.config().get().get(ConfigKeys.MAX_REPLICA_LAG)),
                     recovery,

@@ -3,6 +3,7 @@ package io.pgbraid.proxy.server;
 import io.netty.util.concurrent.DefaultThreadFactory;
 import io.pgbraid.proxy.deadlock.DeadlockDetector;
 import io.pgbraid.proxy.deadlock.WaitingSession;
+import io.pgbraid.proxy.move.ShardMover;
 import io.pgbraid.proxy.recovery.Recovery;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -27,13 +28,16 @@ final class Housekeeping implements AutoCloseable {
     private final DeadlockDetector deadlocks;
     private final Recovery recovery;
 
-    Housekeeping(Supplier<List<WaitingSession>> stuck, DeadlockDetector deadlocks, Recovery recovery) {
+    Housekeeping(
+            Supplier<List<WaitingSession>> stuck, DeadlockDetector deadlocks, Recovery recovery, ShardMover mover) {
         this.deadlocks = deadlocks;
         this.recovery = recovery;
         repeat(newThread("pgbraid-deadlocks"), DEADLOCKS_EVERY, () -> deadlocks.check(stuck.get()));
         ScheduledExecutorService recoveryThread = newThread("pgbraid-recovery");
         repeat(recoveryThread, RECOVERY_EVERY, recovery::settleOrphans);
         repeat(recoveryThread, CLEAN_EVERY, () -> recovery.removeOldDecisions(DECISIONS_KEPT));
+        repeat(recoveryThread, CLEAN_EVERY, recovery::forgetEndedBackends);
+        repeat(newThread("pgbraid-moves"), RECOVERY_EVERY, mover::recover);
     }
 
     private ScheduledExecutorService newThread(String name) {

@@ -146,7 +146,11 @@ public final class ProxyServer implements AutoCloseable {
                 config.get(ConfigKeys.MAX_RUNNING_QUERIES)));
         closers.push(engine::close);
 
-        Connector connector = new Connector(workers, this::urlOf, encryption::forNode);
+        Connector connector = new Connector(
+                workers,
+                server -> storeOf(server).url(server),
+                server -> storeOf(server).registration(),
+                encryption::forNode);
         Pools pools = new Pools(
                 connector,
                 () -> new Pool.Limits(
@@ -178,14 +182,13 @@ public final class ProxyServer implements AutoCloseable {
         return store;
     }
 
-    private NodeUrl urlOf(Node server) {
+    private MetadataStore storeOf(Node server) {
         return databases.values().stream()
                 .filter(database -> database.serves(server))
                 .findFirst()
                 .orElseThrow(() ->
                         new PgException(SqlState.UNABLE_TO_CONNECT, "node " + server.name() + " has left the cluster"))
-                .store()
-                .url(server);
+                .store();
     }
 
     /** A further database has the same name on every node. */

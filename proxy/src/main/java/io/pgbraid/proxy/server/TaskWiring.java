@@ -7,6 +7,7 @@ import io.pgbraid.proxy.config.ProxyConfig;
 import io.pgbraid.proxy.console.ControlTask;
 import io.pgbraid.proxy.console.ProxyReports;
 import io.pgbraid.proxy.copy.CopyTask;
+import io.pgbraid.proxy.move.ShardMover;
 import io.pgbraid.proxy.query.ExplainTask;
 import io.pgbraid.proxy.query.Queries;
 import io.pgbraid.proxy.query.QueryTask;
@@ -26,13 +27,13 @@ import java.util.Map;
 final class TaskWiring {
     private TaskWiring() {}
 
-    static Tasks tasks(MetadataStore store, Database.Shared shared) {
+    static Tasks tasks(MetadataStore store, ShardMover mover, Database.Shared shared) {
         ProxyConfig config = shared.config().get();
         Queries queries = new Queries(new Planner(store.statistics()), shared.engine(), shared.metrics());
         List<Report> reports = new ArrayList<>(
                 new ProxyReports(shared.sessions(), shared.pools(), shared.metrics(), shared.config()).all());
         reports.add(RunningQueries.report(shared.engine()));
-        AdminTask admin = new AdminTask(store, reports, shared.metrics());
+        AdminTask admin = new AdminTask(store, mover, reports, shared.metrics());
         ControlTask control = new ControlTask(shared.sessions(), shared.databases(), shared.pools(), shared.config());
 
         Map<Handler, Task> byHandler = new EnumMap<>(Handler.class);

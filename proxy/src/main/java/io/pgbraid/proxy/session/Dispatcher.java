@@ -7,7 +7,6 @@ import io.pgbraid.proxy.transaction.Futures;
 import io.pgbraid.proxy.transaction.Transaction;
 import io.pgbraid.proxy.wire.FrontendMessage;
 import java.nio.ByteBuffer;
-import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
@@ -116,20 +115,16 @@ final class Dispatcher {
         });
     }
 
-    /** Whether a statement of the current request reaches one of these relations. */
-    boolean reaches(Set<Long> relations) {
-        return routing.reaches(relations);
-    }
-
     /** Stops what the proxy itself is running. What runs on a node is the caller's to cancel. */
     void interrupt(PgException cause) {
         relay.explainCancel(cause);
+        transaction.tables().interrupt(cause);
         pointReads.withdraw();
         portals.interrupt(cause);
     }
 
     void endRequest() {
-        routing.endRequest();
+        transaction.tables().endRequest();
         pointReads.endRequest();
     }
 }

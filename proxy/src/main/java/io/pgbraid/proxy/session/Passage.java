@@ -72,6 +72,6 @@ final class Passage {
     }
 
     CompletableFuture<Void> takeSnapshots() {
-        return transaction.snapshots().take(transaction.catalog().nodeIds());
+        return transaction.snapshots().takeAll();
     }
 }

@@ -14,18 +14,15 @@ import io.pgbraid.proxy.transaction.Transaction;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.route.Analysis;
 import io.pgbraid.rewriter.route.Route;
+import io.pgbraid.rewriter.route.Trait;
 import io.pgbraid.rewriter.session.SessionCommand;
 import io.pgbraid.rewriter.value.Description;
 import io.pgbraid.rewriter.value.Parameter;
 import io.pgbraid.rewriter.value.Scope;
-import java.util.ArrayList;
-import java.util.Collections;
 import java.util.List;
 import java.util.Optional;
-import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
-import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
@@ -36,12 +33,9 @@ final class Routing {
     /** Longer statements are parsed on a worker, so that other sessions do not stall. */
     private static final int MAX_BYTES_ON_EVENT_LOOP = 32 * 1024;
 
-    private static final int MAX_RUNNING = 64;
-
     private final SessionParts session;
     private final Transaction transaction;
     private final Relay relay;
-    private final List<Set<Long>> running = new ArrayList<>(1);
 
     /** Acts on a route at once, before anything can change. */
     interface Decision<T> {
@@ -82,8 +76,11 @@ final class Routing {
                         });
             }
             analysis = analysis != null ? analysis : statement.analyzed(scope, analyze(statement, scope));
-            Route route =
-                    analysis.route(statement.text(), Parameter.typed(binding.parameters(), statement.parameterTypes()));
+            if (!mayRoute(analysis, scope)) {
+                return transaction.tables().awaitResume().thenCompose(ignored -> decide(binding, decision));
+            }
+            List<Parameter> parameters = Parameter.typed(binding.parameters(), statement.parameterTypes());
+            Route route = analysis.route(statement.text(), parameters);
             if (route instanceof Route.Refused refused) {
                 // PostgreSQL's own complaint, if it has one, says more than ours.
                 return describe(statement).thenCompose(ignored -> failedFuture(refused.error()));
@@ -93,7 +90,7 @@ final class Routing {
                         "transform_null_equals is not supported across nodes",
                         "Write IS NULL, or turn the setting off.");
             }
-            admit(analysis, statement.text());
+            admit(analysis, statement.text(), parameters, route);
             return decision.follow(environment, analysis, route);
         });
     }
@@ -112,25 +109,32 @@ final class Routing {
         return session.services().router().analyze(statement.text(), scope);
     }
 
+    /** False while its tables are paused, or if they have switched since the scope was read. */
+    boolean mayRoute(Analysis analysis, Scope scope) {
+        return !transaction.tables().mustWait(analysis.relations()) && scope.catalog() == transaction.catalog();
+    }
+
     /** Notes that a statement of this analysis is about to run. */
-    void admit(Analysis analysis, SqlText statement) {
+    void admit(Analysis analysis, SqlText statement, List<Parameter> parameters, Route route) {
         session.sequences().expect(analysis, statement);
-        transaction.snapshots().checkPlacementOf(analysis.relations());
-        if (running.size() >= MAX_RUNNING) {
-            Set<Long> union = running.stream().flatMap(Set::stream).collect(Collectors.toSet());
-            running.clear();
-            running.add(union);
-        }
-        running.add(analysis.relations());
-    }
-
-    /** Whether a statement of the current request reaches one of these relations. */
-    boolean reaches(Set<Long> relations) {
-        return running.stream().anyMatch(reached -> !Collections.disjoint(reached, relations));
-    }
-
-    void endRequest() {
-        running.clear();
+        boolean writes = analysis.traits().contains(Trait.WRITES);
+        transaction
+                .snapshots()
+                .checkPlacementOf(
+                        analysis.relations(),
+                        writes,
+                        other -> route instanceof Route.OneNode
+                                && session.services()
+                                        .router()
+                                        .analyze(
+                                                statement,
+                                                session.environment()
+                                                        .latest()
+                                                        .scope()
+                                                        .withCatalog(other))
+                                        .route(statement, parameters)
+                                        .equals(route));
+        transaction.tables().add(analysis.relations(), writes);
     }
 
     NodeId nodeOf(Route relayed) {

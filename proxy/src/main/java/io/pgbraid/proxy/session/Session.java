@@ -7,6 +7,7 @@ import io.netty.channel.ChannelHandler;
 import io.netty.channel.EventLoop;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.store.Traffic;
 import io.pgbraid.proxy.deadlock.WaitingSession;
 import io.pgbraid.proxy.environment.SessionEnvironment;
 import io.pgbraid.proxy.pool.ConnectionOwner;
@@ -118,13 +119,20 @@ public final class Session {
 
     /** Ends a running statement that was routed by a placement of these relations that is about to change. */
     public CompletableFuture<Void> makeWayFor(Set<Long> relations) {
-        if (transaction.state().ownCatalog() != null || !messages.isWorking() || !dispatcher.reaches(relations)) {
+        if (transaction.state().ownCatalog() != null
+                || !messages.isWorking()
+                || !transaction.tables().reaches(relations)) {
             return Futures.done();
         }
         dispatcher.interrupt(Snapshots.MOVED);
         Future<?> cancels = loop().scheduleWithFixedDelay(
                         leases::cancel, MAKE_WAY_CANCEL_MILLIS, MAKE_WAY_CANCEL_MILLIS, TimeUnit.MILLISECONDS);
         return leases.quiet().whenComplete((ignored, failure) -> cancels.cancel(false));
+    }
+
+    /** How far the session is from letting paused tables switch nodes. */
+    public Traffic.Drain drain() {
+        return transaction.tables().drain();
     }
 
     /** A number that changes with each message, by which a session that is stuck can be told from a busy one. */

@@ -124,14 +124,14 @@ final class SimpleQueries {
             } else if (!(route instanceof Route.AnyNode)) {
                 return null;
             }
-            if (!Effects.areNone(analysis.traits())) {
+            if (!Effects.areNone(analysis.traits()) || !routing.mayRoute(analysis, scope)) {
                 return null;
             }
             writes |= analysis.traits().contains(Trait.WRITES);
             readsTime |= analysis.traits().contains(Trait.READS_TRANSACTION_TIME);
             readsTables &= Effects.onlyReads(analysis.traits())
                     && !analysis.relations().isEmpty();
-            routing.admit(analysis, statement);
+            routing.admit(analysis, statement, List.of(), route);
         }
         NodeId chosen = node != null ? node : transaction.anyNode();
         return readsTime && !transaction.clock().isKeptBy(chosen) ? null : new Target(chosen, writes, readsTables);

@@ -62,6 +62,7 @@ final class TaskRunner {
      */
     CompletableFuture<Running> start(Binding binding, Description description, boolean interleaved, Routing routing) {
         return relay.drain()
+                .thenRun(session.transaction().tables()::settle)
                 .thenCompose(ignored -> routing.decide(binding, (environment, analysis, route) -> {
                     Handler handler = route instanceof Route.Handled handled ? handled.handler() : Handler.QUERY;
                     Invocation.Standing standing = standing(binding, interleaved);

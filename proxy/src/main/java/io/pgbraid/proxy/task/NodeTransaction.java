@@ -38,6 +38,9 @@ public interface NodeTransaction extends NodeAccess {
     /** Opens a cursor at the held snapshot for {@code pgbraid.rows_of}, and completes with its name. */
     CompletableFuture<String> declare(NodeId node, NodeQuery query);
 
+    /** Blocks. Whether the transaction may have written on some node. */
+    boolean hasWritten();
+
     /** A node that is cheap to use: one that has joined, or else the home node. */
     NodeId anyNode();
 

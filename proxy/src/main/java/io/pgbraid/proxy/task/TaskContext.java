@@ -47,6 +47,12 @@ public interface TaskContext {
      */
     CompletableFuture<Catalog> reloadCatalog();
 
+    /** The catalog that the transaction has by now, which an earlier part of the statement may have changed. */
+    CompletableFuture<Catalog> peekCatalog();
+
+    /** Completes when no node holds old rows of a move, for a statement that cannot filter them out. */
+    CompletableFuture<Void> withoutLeftovers();
+
     /** What currval and lastval answer in this session. */
     SequenceMemory sequences();
 

@@ -14,6 +14,7 @@ public record Coordination(
         Executor workers,
         MetadataStore store,
         CommitBarrier barrier,
+        TablePause pause,
         ReplicaChoice replicas,
         Recovery recovery,
         Metrics metrics) {

@@ -15,6 +15,7 @@ import java.util.Collections;
 import java.util.List;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Predicate;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
@@ -26,17 +27,19 @@ public final class Snapshots {
             .withHint("The transaction might succeed if retried.");
 
     private final Transaction transaction;
-    private final CommitBarrier barrier;
+    private final Coordination coordination;
 
     private @Nullable Catalog firstCatalog;
+    /** Present once the transaction has begun to take a snapshot of every node. */
+    private @Nullable CompletableFuture<Void> whole;
 
-    Snapshots(Transaction transaction, CommitBarrier barrier) {
+    Snapshots(Transaction transaction, Coordination coordination) {
         this.transaction = transaction;
-        this.barrier = barrier;
+        this.coordination = coordination;
     }
 
     /**
-     * Whether a statement must first {@link #take} snapshots on all nodes. A transaction that keeps one snapshot cannot
+     * Whether a statement must first {@link #takeAll} snapshots on all nodes. A transaction that keeps one snapshot cannot
      * know which nodes it will need, and a snapshot taken later would be newer.
      */
     public boolean isDue() {
@@ -49,16 +52,61 @@ public final class Snapshots {
                         || transaction.settings().isOn(ProxySetting.ALLOW_SNAPSHOT_ISOLATION));
     }
 
-    /** A snapshot from before a table moved would find its rows on none of the nodes that hold them now. */
-    public void checkPlacementOf(Set<Long> relations) {
+    /** The caller starts over afterwards, since this may only have waited for shards to switch. */
+    public CompletableFuture<Void> takeAll() {
+        if (coordination.pause().current() != null) {
+            return transaction.tables().awaitResume();
+        }
+        firstCatalog = transaction.catalog();
+        whole = take(firstCatalog.nodeIds());
+        return whole;
+    }
+
+    boolean areBeingTaken() {
+        return whole != null && !whole.isDone();
+    }
+
+    boolean areWhole() {
+        return whole != null && whole.isDone();
+    }
+
+    void reset() {
+        whole = null;
+    }
+
+    /** Snapshots of all nodes still show the rows where they were, so online moves since then do not count. */
+    Catalog catalogInForce() {
+        Catalog latest = coordination.store().current();
+        return whole != null && firstCatalog != null && firstCatalog.schemaVersion() == latest.schemaVersion()
+                ? firstCatalog
+                : latest;
+    }
+
+    /**
+     * Fails a statement that an older snapshot would give the wrong rows, or that would write where rows no longer are.
+     *
+     * @param hasSameNodeIn whether the statement needs one node only, and the same by another catalog
+     */
+    public void checkPlacementOf(Set<Long> relations, boolean writes, Predicate<Catalog> hasSameNodeIn) {
         if (transaction.isolation() == Isolation.READ_COMMITTED
                 || transaction.state().ownCatalog() != null) {
             return;
         }
-        Catalog catalog = transaction.catalog();
+        Catalog inForce = transaction.catalog();
+        Catalog latest = coordination.store().current();
         if (firstCatalog == null || transaction.participants().isEmpty()) {
-            firstCatalog = catalog;
-        } else if (firstCatalog != catalog && !Collections.disjoint(catalog.displacedSince(firstCatalog), relations)) {
+            firstCatalog = inForce;
+            return;
+        }
+        boolean astray = inForce == firstCatalog
+                ? writes
+                        && latest != inForce
+                        && !Collections.disjoint(latest.movedSince(inForce), relations)
+                        && !hasSameNodeIn.test(latest)
+                : !Collections.disjoint(inForce.displacedSince(firstCatalog), relations)
+                        && !(inForce.schemaVersion() == firstCatalog.schemaVersion()
+                                && hasSameNodeIn.test(firstCatalog));
+        if (astray) {
             throw new PgException(
                             SqlState.SERIALIZATION_FAILURE,
                             "a table of this statement has moved since the transaction began")
@@ -96,7 +144,9 @@ public final class Snapshots {
                 .map(participant -> participant.connection().node())
                 .toList();
         // If the transaction ended during the wait, its connections are another session's by now.
-        return barrier.during(
+        return coordination
+                .barrier()
+                .during(
                         addresses,
                         () -> transaction.generation() == generation ? action.get() : failedFuture(Transaction.ENDED))
                 .thenAccept(held -> {

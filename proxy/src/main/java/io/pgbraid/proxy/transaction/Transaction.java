@@ -36,6 +36,7 @@ public final class Transaction {
     private final TransactionSettings settings;
     private final Savepoints savepoints;
     private final Snapshots snapshots;
+    private final RoutedTables tables;
     private final TransactionClock clock;
     private Status status = Status.IDLE;
     private TransactionModes defaultModes = TransactionModes.NONE;
@@ -71,7 +72,8 @@ public final class Transaction {
         this.participants = new Participants(leases, log, new JoinRules());
         this.settings = new TransactionSettings(participants, log, startup);
         this.savepoints = new Savepoints(participants, log, settings, listener);
-        this.snapshots = new Snapshots(this, coordination.barrier());
+        this.snapshots = new Snapshots(this, coordination);
+        this.tables = new RoutedTables(this, coordination);
         this.clock = new TransactionClock(participants);
     }
 
@@ -90,7 +92,7 @@ public final class Transaction {
 
     public Catalog catalog() {
         Catalog own = state().ownCatalog();
-        return own != null ? own : coordination.store().current();
+        return own != null ? own : snapshots.catalogInForce();
     }
 
     public TransactionSettings settings() {
@@ -103,6 +105,10 @@ public final class Transaction {
 
     public Snapshots snapshots() {
         return snapshots;
+    }
+
+    public RoutedTables tables() {
+        return tables;
     }
 
     public TransactionClock clock() {
@@ -187,7 +193,7 @@ public final class Transaction {
         }
     }
 
-    private boolean isReadOnly() {
+    boolean isReadOnly() {
         return Boolean.TRUE.equals(modes.readOnly() != null ? modes.readOnly() : defaultModes.readOnly());
     }
 
@@ -392,6 +398,8 @@ public final class Transaction {
         participants.releaseAll(ENDED);
         settings.stopWatching();
         clock.reset();
+        snapshots.reset();
+        tables.endTransaction();
         failure = null;
         hasRunStatement = false;
     }

@@ -31,7 +31,9 @@ final class InsertWriter {
         if (insert.source() == null || Defaults.plainValues(insert).isPresent()) {
             return new ValuesWriter(execution, table, draft).run(sink);
         }
-        if (isColocated(draft, accesses) && !execution.snapshot().isHeld()) {
+        if (isColocated(draft, accesses)
+                && !execution.snapshot().isHeld()
+                && table.map().leftovers().isEmpty()) {
             Draft local = new Localizer(execution).withOwnersTables(draft);
             if (execution.snapshot().isHeld()) {
                 return new InsertSource(execution, local).insertByOwner(table, sink);

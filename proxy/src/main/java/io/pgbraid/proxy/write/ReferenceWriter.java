@@ -6,6 +6,7 @@ import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.WriteTarget;
@@ -33,7 +34,14 @@ final class ReferenceWriter {
             throw PgException.refusal(
                     "a reference table cannot be written through a view", "Write to table " + target.table() + ".");
         }
-        ReferenceLock.acquire(execution.context().nodes(), execution.scope().catalog(), target.table());
+        Catalog catalog = execution.scope().catalog();
+        if (catalog.hasLeftovers()
+                && !(draft.tree() instanceof Statement.Insert)
+                && !catalog.foreignKeysTo(target.table()).isEmpty()) {
+            // Old rows would still hold on to those that they refer to.
+            execution.context().withoutLeftovers().join();
+        }
+        ReferenceLock.acquire(execution.context().nodes(), catalog, target.table());
         if (draft.tree() instanceof Statement.Merge) {
             return replay(draft, target.table(), sink);
         }

@@ -11,6 +11,8 @@ import io.pgbraid.proxy.task.NodeTransaction;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.effect.Reach;
+import io.pgbraid.rewriter.effect.WriteTarget;
+import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.syntax.Span;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.value.NodeQuery;
@@ -18,6 +20,7 @@ import io.pgbraid.rewriter.value.Parameter;
 import io.pgbraid.rewriter.value.ResultFormats;
 import io.pgbraid.rewriter.write.Draft;
 import io.pgbraid.rewriter.write.Edits;
+import io.pgbraid.rewriter.write.RowGuard;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -44,7 +47,7 @@ final class Scatter {
     /** Runs a write that reads tables, at one snapshot of the cluster. */
     String run(Draft write, List<NodeId> targets, RowSink sink) {
         requireNoHomeCalls(write.effects(), targets);
-        Draft draft = execution.snapshot().guarded(write);
+        Draft draft = execution.snapshot().guarded(withoutLeftovers(write));
         if (targets.size() == 1) {
             return execution.runOn(targets.get(0), draft.sql(), true, sink);
         }
@@ -52,6 +55,22 @@ final class Scatter {
         Map<NodeId, NodeQuery> queries = new LinkedHashMap<>();
         targets.forEach(node -> queries.put(node, execution.bind(node, sql, sink.formats())));
         return Cursors.concatenate(nodes.openWrites(queries).join(), sink);
+    }
+
+    /** What else it reads in place is joined on the key, so a condition on the written table is enough. */
+    private Draft withoutLeftovers(Draft draft) {
+        WriteTarget target = draft.target().orElseThrow();
+        if (!target.table().hasLeftovers()) {
+            return draft;
+        }
+        if (target.keyName().isEmpty() || RowGuard.actsOnUnmatchedTargets(draft.write())) {
+            execution.context().withoutLeftovers().join();
+            return draft;
+        }
+        String key = Quoting.name(draft.write().table().visibleName()) + "."
+                + Quoting.name(target.keyName().orElseThrow());
+        return draft.edited(draft.targetRestrictedBy(
+                target.table().sharding().orElseThrow().withoutLeftoversSql(key).orElseThrow()));
     }
 
     /**

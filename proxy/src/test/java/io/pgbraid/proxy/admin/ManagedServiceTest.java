@@ -45,6 +45,26 @@ class ManagedServiceTest {
                         .forEach(client::run);
                 assertThat(client.run("SELECT * FROM pgbraid.verify()").lines()).isEmpty();
                 assertThat(client.run("SHOW NODES").lines()).hasSize(3);
+
+                client.run(
+                        "CREATE TABLE large (k int, filler text); SELECT create_distributed_table('large', 'k', shard_count => 1)");
+                client.run("INSERT INTO large SELECT n, repeat('x', 1000) FROM generate_series(1, 10000) n");
+                assertThat(client.simple("SELECT pgbraid.move_shard('large', 0, 'node2')")
+                                .error())
+                        .containsEntry('C', SqlState.FEATURE_NOT_SUPPORTED)
+                        .hasEntrySatisfying('M', cause -> assertThat(cause).contains("session_replication_role"))
+                        .hasEntrySatisfying('H', hint -> assertThat(hint).contains("block_writes => true"));
+                client.run("SELECT pgbraid.move_shard('large', 0, 'node2', block_writes => true)");
+
+                server.execute(
+                        "postgres",
+                        "ALTER ROLE managed REPLICATION; GRANT SET ON PARAMETER session_replication_role TO managed");
+                client.run("SELECT pgbraid.move_shard('large', 0, 'node3')");
+                assertThat(client.run("SHOW MOVES").lines())
+                        .singleElement()
+                        .asString()
+                        .contains("|done|", "|node2|node3|10000|");
+                assertThat(client.run("SELECT * FROM pgbraid.verify()").lines()).isEmpty();
             }
             try (WireClient reader =
                     WireClient.connect(port, Map.of("user", "managed_reader", "database", "managed_a"))) {

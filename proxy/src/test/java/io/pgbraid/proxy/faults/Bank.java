@@ -17,8 +17,10 @@ import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.atomic.AtomicInteger;
+import java.util.function.Consumer;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
+import java.util.stream.Stream;
 
 /** Sharded accounts whose total never changes, and a ledger with a row for each committed transfer. */
 final class Bank {
@@ -39,13 +41,19 @@ final class Bank {
     }
 
     Bank(TestCluster cluster) {
+        this(cluster, cluster::run);
+    }
+
+    /** @param proxy runs the statements that set the bank up */
+    Bank(TestCluster cluster, Consumer<String> proxy) {
         this.cluster = cluster;
-        cluster.run(
-                "CREATE TABLE accounts (id int PRIMARY KEY, balance int NOT NULL)",
-                "CREATE TABLE ledger (payer int, payee int, amount int, id int)",
-                "SELECT create_distributed_table('accounts', 'id')",
-                "SELECT create_distributed_table('ledger', 'payer')",
-                "INSERT INTO accounts SELECT n, 1000 FROM generate_series(1, " + ACCOUNTS + ") n");
+        Stream.of(
+                        "CREATE TABLE accounts (id int PRIMARY KEY, balance int NOT NULL)",
+                        "CREATE TABLE ledger (payer int, payee int, amount int, id int)",
+                        "SELECT create_distributed_table('accounts', 'id')",
+                        "SELECT create_distributed_table('ledger', 'payer')",
+                        "INSERT INTO accounts SELECT n, 1000 FROM generate_series(1, " + ACCOUNTS + ") n")
+                .forEach(proxy);
     }
 
     int accountOn(int node) {

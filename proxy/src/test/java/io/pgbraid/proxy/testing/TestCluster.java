@@ -171,8 +171,17 @@ public final class TestCluster implements AutoCloseable {
     }
 
     public ProxyProcess startProxyProcess(List<String> jvmOptions, String... moreArguments) {
+        return launch(nodeUrls(), jvmOptions, moreArguments);
+    }
+
+    /** The same, configured with these nodes only. */
+    public ProxyProcess startProxyProcessOn(List<String> urls) {
+        return launch(urls, List.of());
+    }
+
+    private ProxyProcess launch(List<String> urls, List<String> jvmOptions, String... moreArguments) {
         List<String> arguments = new ArrayList<>(List.of("serve", "--auth=trust", "--port=0", "--metrics-port=0"));
-        nodeUrls().forEach(url -> arguments.add("--node=" + url));
+        urls.forEach(url -> arguments.add("--node=" + url));
         arguments.addAll(List.of(moreArguments));
         ProxyProcess process = ProxyProcess.start(jvmOptions, arguments);
         synchronized (this) {

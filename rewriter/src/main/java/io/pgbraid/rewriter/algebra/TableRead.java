@@ -1,6 +1,7 @@
 package io.pgbraid.rewriter.algebra;
 
 import io.pgbraid.metadata.catalog.Index;
+import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.syntax.Query;
 import java.util.List;
@@ -22,7 +23,13 @@ public final class TableRead extends Operation {
      * @param sample a TABLESAMPLE clause, or empty
      * @param indexes those that cover all rows
      */
-    public record Access(String table, String alias, String sample, Optional<Query.Locking> lock, List<Index> indexes) {
+    public record Access(
+            String table,
+            String alias,
+            String sample,
+            Optional<Query.Locking> lock,
+            List<Index> indexes,
+            Optional<Placement.Sharded> sharding) {
         public boolean isPlain() {
             return sample.isEmpty() && lock.isEmpty();
         }

@@ -68,7 +68,8 @@ final class TableBinder {
                 table.visibleName(),
                 sample(table),
                 locks.stream().findFirst(),
-                known.map(TableBinder::indexes).orElse(List.of()));
+                known.map(TableBinder::indexes).orElse(List.of()),
+                known.flatMap(Relation::sharding));
         Optional<Supplier<ColumnType>> rowType = Optional.of(() -> source.types.of(source.types
                 .describe("SELECT COALESCE(t.*) FROM " + name + " t")
                 .get(0)
@@ -188,9 +189,8 @@ final class TableBinder {
 
         RelNode rows =
                 new QueryBinder(inner).bind(query, Surroundings.none(), locks).relation();
-        boolean lendsRights = !definition.securityInvoker() && !view.owner().equals(source.scope.role());
         Optional<Locus> locus =
-                lendsRights || definition.securityBarrier() ? source.binder.locator.apply(rows) : Optional.empty();
+                view.isReadByNodes(source.scope.role()) ? source.binder.locator.apply(rows) : Optional.empty();
         if (locus.isPresent()) {
 
             Estimate estimate = source.binder.estimator.apply(rows);

@@ -143,6 +143,10 @@ public final class SqlWriter {
                 table.names().stream()
                         .map(name -> alias + "." + Aliases.spell(name))
                         .toList());
+        access.sharding()
+                .flatMap(sharded -> sharded.withoutLeftoversSql(
+                        alias + "." + Aliases.spell(sharded.key().name())))
+                .ifPresent(block.where::add);
         access.lock()
                 .ifPresent(lock ->
                         block.locks.add(("FOR " + lock.strength() + " OF " + alias + " " + lock.waiting()).strip()));

@@ -17,6 +17,11 @@ public final class Effects {
     private SequenceDraws draws = SequenceDraws.NONE;
     private Optional<PgException> obstacle = Optional.empty();
 
+    /** Those of a command that reads whichever sharded tables there are. */
+    public static Effects ofEveryShard() {
+        return new Effects().add("reads every sharded table", Effect.DECLARED_SHARDS);
+    }
+
     public boolean has(Effect effect) {
         return causes.containsKey(effect);
     }

@@ -1,7 +1,9 @@
 package io.pgbraid.rewriter.route;
 
 import io.pgbraid.rewriter.lex.SqlText;
+import java.util.List;
 import java.util.Set;
+import java.util.stream.IntStream;
 
 /** Recognizes pgbraid's own commands. */
 final class AdminSyntax {
@@ -44,5 +46,14 @@ final class AdminSyntax {
             }
         }
         return false;
+    }
+
+    /** Beside another function, such as a move, it would keep that from switching. */
+    static boolean verifies(SqlText text) {
+        return IntStream.range(0, text.size())
+                .filter(token -> text.is(token + 1, "(") && QUALIFIED_FUNCTIONS.contains(text.name(token)))
+                .mapToObj(text::name)
+                .toList()
+                .equals(List.of("verify"));
     }
 }

@@ -33,7 +33,11 @@ final class Analyzer {
                 case COPY -> handled(Handler.COPY, reach.ofStatement(text), Set.of());
                 case FILL -> fill();
                 case SCHEMA -> handled(Handler.SCHEMA, schemaEffects(), schemaTraits());
-                case ADMIN -> handled(Handler.ADMIN, new Effects(), Set.of());
+                case ADMIN ->
+                    handled(
+                            Handler.ADMIN,
+                            AdminSyntax.verifies(text) ? Effects.ofEveryShard() : new Effects(),
+                            Set.of());
                 case OTHER -> fixed(new Route.OneNode(scope.catalog().home()), reach.ofStatement(text), Set.of());
             };
         } catch (RuntimeException | StackOverflowError failure) {

@@ -14,6 +14,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.stream.Collectors;
+import java.util.stream.Stream;
 
 /** The analysis of one fingerprint. */
 final class StatementAnalysis implements Analysis {
@@ -47,10 +48,19 @@ final class StatementAnalysis implements Analysis {
         Set<Trait> all = traitsOf(effects);
         all.addAll(further);
         this.traits = Collections.unmodifiableSet(all);
-        this.relations = effects.relations().stream().map(Relation::oid).collect(Collectors.toUnmodifiableSet());
+        this.relations = Stream.concat(effects.relations().stream(), unnamedTables(effects, scope))
+                .map(Relation::oid)
+                .collect(Collectors.toUnmodifiableSet());
         this.routing = routing;
         this.scope = scope;
         this.draws = effects.draws();
+    }
+
+    /** Declared code may build the names of its tables as it runs. */
+    private static Stream<Relation> unnamedTables(Effects effects, Scope scope) {
+        return effects.hasAny(Effect.KEYED_CALL, Effect.DECLARED_SHARDS)
+                ? scope.catalog().relations().stream().filter(Relation::isSharded)
+                : Stream.of();
     }
 
     private static Set<Trait> traitsOf(Effects effects) {

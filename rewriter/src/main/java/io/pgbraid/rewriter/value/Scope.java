@@ -21,4 +21,8 @@ public record Scope(
         List<String> searchPath,
         Set<String> temporaryRelations,
         Charset charset,
-        boolean standardStrings) {}
+        boolean standardStrings) {
+    public Scope withCatalog(Catalog other) {
+        return new Scope(other, role, searchPath, temporaryRelations, charset, standardStrings);
+    }
+}

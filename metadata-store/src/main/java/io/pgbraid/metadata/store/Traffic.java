@@ -1,0 +1,26 @@
+package io.pgbraid.metadata.store;
+
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+
+/** This proxy's statements, as a change of the layout needs to steer them. Relations are given by their OIDs. */
+public interface Traffic {
+    /** From the nearest to a switch to the farthest. */
+    enum Drain {
+        DRAINED,
+        DRAINING,
+        /** Something has been using the relations for so long that waiting for it would stall everyone else. */
+        BUSY
+    }
+
+    /**
+     * Called behind the closed gate. Ends every running statement that reaches these relations, and completes when they
+     * have ended. It may be repeated.
+     */
+    CompletableFuture<?> interrupt(Set<Long> relations);
+
+    /** Holds back what has not begun to use these relations, and tells how far the rest is. It is repeated. */
+    CompletableFuture<Drain> pause(Set<Long> relations);
+
+    void resume();
+}

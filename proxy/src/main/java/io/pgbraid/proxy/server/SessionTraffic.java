@@ -1,0 +1,28 @@
+package io.pgbraid.proxy.server;
+
+import io.pgbraid.metadata.store.Traffic;
+import io.pgbraid.proxy.transaction.TablePause;
+import java.util.Comparator;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+
+/** The sessions of one database, as changes of its layout steer them. */
+record SessionTraffic(Sessions sessions, String database, TablePause tables) implements Traffic {
+    @Override
+    public CompletableFuture<?> interrupt(Set<Long> relations) {
+        return sessions.makeWayFor(database, relations);
+    }
+
+    @Override
+    public CompletableFuture<Drain> pause(Set<Long> relations) {
+        tables.begin(relations);
+        return sessions.ask(session -> session.identity().database().equals(database) ? session.drain() : Drain.DRAINED)
+                .thenApply(
+                        drains -> drains.stream().max(Comparator.naturalOrder()).orElse(Drain.DRAINED));
+    }
+
+    @Override
+    public void resume() {
+        tables.end();
+    }
+}
