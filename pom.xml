@@ -23,6 +23,7 @@
     <postgres.version>17.5.0</postgres.version>
     <tests.included/>
     <tests.excluded>long | clients</tests.excluded>
+    <tests.jvm/>
   </properties>
 
   <dependencyManagement>
@@ -192,7 +193,7 @@
           <failIfNoSpecifiedTests>false</failIfNoSpecifiedTests>
           <groups>${tests.included}</groups>
           <excludedGroups>${tests.excluded}</excludedGroups>
-          <argLine>-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -Xmx1g</argLine>
+          <argLine>-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -Xmx1g ${tests.jvm}</argLine>
         </configuration>
       </plugin>
       <plugin>
@@ -252,6 +253,14 @@
       <properties>
         <tests.included>clients</tests.included>
         <tests.excluded/>
+      </properties>
+    </profile>
+    <!-- mvn -Pspark verify: only the test that reads a table with Apache Spark. -->
+    <profile>
+      <id>spark</id>
+      <properties>
+        <tests.included>spark</tests.included>
+        <tests.jvm>--add-opens=java.base/sun.nio.ch=ALL-UNNAMED --add-opens=java.base/java.nio=ALL-UNNAMED</tests.jvm>
       </properties>
     </profile>
     <!-- mvn -Plint compile: formatter and Checkstyle on all code, Error Prone with NullAway on the source. -->

@@ -11,7 +11,7 @@
   <description>Wire protocol, sessions, pools, transactions, admin commands and the command line.</description>
 
   <properties>
-    <tests.uncompiled>**/clients/orm/*.java</tests.uncompiled>
+    <tests.uncompiled>**/clients/*/*.java</tests.uncompiled>
   </properties>
 
   <dependencies>
@@ -162,7 +162,7 @@
     <profile>
       <id>clients</id>
       <properties>
-        <tests.uncompiled>nothing</tests.uncompiled>
+        <tests.uncompiled>**/clients/spark/*.java</tests.uncompiled>
       </properties>
       <dependencies>
         <dependency>
@@ -182,6 +182,26 @@
           <artifactId>hibernate-core</artifactId>
           <version>7.4.17.Final</version>
           <scope>test</scope>
+        </dependency>
+      </dependencies>
+    </profile>
+    <profile>
+      <id>spark</id>
+      <properties>
+        <tests.uncompiled>**/clients/orm/*.java</tests.uncompiled>
+      </properties>
+      <dependencies>
+        <dependency>
+          <groupId>org.apache.spark</groupId>
+          <artifactId>spark-sql_2.13</artifactId>
+          <version>4.3.0</version>
+          <scope>test</scope>
+          <exclusions>
+            <exclusion>
+              <groupId>org.apache.logging.log4j</groupId>
+              <artifactId>log4j-slf4j2-impl</artifactId>
+            </exclusion>
+          </exclusions>
         </dependency>
       </dependencies>
     </profile>
