@@ -149,7 +149,7 @@ class JoinTest {
                 TestNodes.IDS,
                 "SELECT id, k, small FROM b WHERE id = ANY (" + Shipment.array(ColumnType.INTEGER, 1) + ")");
         Partitioning byParity = new Partitioning(
-                0, key -> new NodeId(ByteBuffer.wrap(key.value()).getInt() % 2));
+                0, key -> new NodeId(ByteBuffer.wrap(key.value()).getInt() % 2), key -> key + " % 2");
         assertThatPlan(new PlanNode.Lookup(
                         kind,
                         left,

@@ -23,6 +23,7 @@ import java.util.HexFormat;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.OptionalInt;
 import java.util.concurrent.Executor;
 import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.ThreadPoolExecutor;
@@ -71,6 +72,7 @@ final class PlanAssert {
         return new QueryContext(
                 nodes,
                 TestNodes.IDS.get(0),
+                OptionalInt.empty(),
                 List.of(),
                 ResultFormats.TEXT,
                 UTF_8,
@@ -169,6 +171,7 @@ final class PlanAssert {
             QueryContext context = new QueryContext(
                     nodes,
                     TestNodes.IDS.get(0),
+                    OptionalInt.empty(),
                     parameters,
                     way.formats(),
                     UTF_8,

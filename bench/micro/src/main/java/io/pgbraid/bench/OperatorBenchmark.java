@@ -35,6 +35,7 @@ import java.util.ArrayList;
 import java.util.Iterator;
 import java.util.List;
 import java.util.Optional;
+import java.util.OptionalInt;
 import java.util.Random;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
@@ -105,7 +106,7 @@ public class OperatorBenchmark {
     private long run(PlanNode plan) {
         Measure count = Measure.Builtin.of(Measure.Name.COUNT, ColumnType.BIGINT);
         QueryContext context = new QueryContext(
-                nodes, NODE, List.of(), ResultFormats.BINARY, UTF_8, name -> Optional.empty(), Runnable::run, 1);
+                nodes, NODE, OptionalInt.empty(), List.of(), ResultFormats.BINARY, UTF_8, name -> Optional.empty(), Runnable::run, 1);
         return engine.start(
                         new PlanNode.Aggregate(plan, List.of(), List.of(), List.of(count)),
                         context,

@@ -11,15 +11,19 @@ import io.pgbraid.executor.order.Merge;
 import io.pgbraid.executor.order.Ordering;
 import io.pgbraid.executor.pipeline.Expand;
 import io.pgbraid.executor.pipeline.Operator;
+import io.pgbraid.executor.pipeline.Sources;
 import io.pgbraid.executor.pipeline.Transform;
 import io.pgbraid.executor.remote.Gather;
 import io.pgbraid.executor.remote.HomeQuery;
 import io.pgbraid.executor.remote.Outbox;
+import io.pgbraid.executor.remote.Parcels;
 import io.pgbraid.executor.remote.Remote;
 import io.pgbraid.executor.remote.Ship;
 import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.physical.NodeSource;
+import io.pgbraid.rewriter.physical.Partitioning;
 import io.pgbraid.rewriter.physical.PlanNode;
+import io.pgbraid.rewriter.physical.Shipment;
 import io.pgbraid.rewriter.physical.SortKey;
 import io.pgbraid.rewriter.value.NodeQuery;
 import io.pgbraid.rewriter.value.ResultFormats;
@@ -27,15 +31,25 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Function;
+import java.util.function.UnaryOperator;
+import org.jspecify.annotations.Nullable;
 
 /** The primitives whose rows come from nodes. */
 record NodeFlows(PlanCompiler compiler, Remote remote) {
+    /** How a statement's rows are read, after a last change to it. */
+    private record Reading(Demand demand, List<ColumnType> types, UnaryOperator<NodeQuery> edit) {
+        static Reading of(Demand demand, PlanNode node) {
+            return new Reading(demand, demand.apply(node.columns()), UnaryOperator.identity());
+        }
+    }
+
     Flow build(PlanNode node, Demand demand) {
         if (node instanceof PlanNode.Gather gather) {
-            return gather(gather, onNodes(demand, gather.order()));
+            return gather(gather, Reading.of(onNodes(demand, gather.order()), gather));
         }
         if (node instanceof PlanNode.Ship ship) {
-            return ship(ship, onNodes(demand, ship.order()));
+            return ship(ship, Reading.of(onNodes(demand, ship.order()), ship));
         }
         return lateral((PlanNode.Lateral) node, demand);
     }
@@ -45,35 +59,60 @@ record NodeFlows(PlanCompiler compiler, Remote remote) {
         return demand.reading(SortKey.columns(order)).drained(demand.drained() && order.isEmpty());
     }
 
-    private Flow gather(PlanNode.Gather node, Demand demand) {
-        List<ColumnType> types = demand.apply(node.columns());
-        ResultFormats formats = new RowCodec(types).formats();
+    private Flow gather(PlanNode.Gather node, Reading reading) {
+        ResultFormats formats = new RowCodec(reading.types()).formats();
         List<CompletableFuture<NodeCursor>> cursors = new ArrayList<>();
         for (NodeSource.Target target : node.source().bind(remote.parameters())) {
-            NodeQuery query = new NodeQuery(target.sql(), target.parameters(), formats);
-            cursors.add(compiler.scans().add(new NodeScan(target.node(), query, compiler.delivery(demand))));
+            NodeQuery query = reading.edit().apply(new NodeQuery(target.sql(), target.parameters(), formats));
+            cursors.add(compiler.scans().add(new NodeScan(target.node(), query, compiler.delivery(reading.demand()))));
         }
-        return read(cursors, types, node.order(), compiler.parallelism());
+        return read(cursors, reading.types(), node.order(), compiler.parallelism());
     }
 
-    private Flow ship(PlanNode.Ship node, Demand demand) {
-        List<ColumnType> types = demand.apply(node.columns());
+    private Flow ship(PlanNode.Ship node, Reading reading) {
         List<NodeSource.Target> targets = node.source().bind(remote.parameters());
         compiler.scans().expect(targets);
         List<Operator> inputs = new ArrayList<>();
         List<Outbox> outboxes = new ArrayList<>();
+        Function<NodeQuery, NodeQuery> edit = reading.edit();
+        int parameter = remote.parameters().size() + 1;
         for (PlanNode input : node.inputs()) {
-            outboxes.add(new Outbox(remote, input.columns(), node.partitioning().get(inputs.size())));
-            inputs.add(compiler.compile(input, Demand.DRAINED).single());
+            Partitioning partitioning = node.partitioning().get(inputs.size());
+            outboxes.add(new Outbox(remote, input.columns(), partitioning));
+            if (remote.links().isPresent() && Shipment.canBypassProxy(input) && !targets.isEmpty()) {
+                Parcels parcels = new Parcels(
+                        compiler.remote(input),
+                        input.columns(),
+                        targets.stream().map(NodeSource.Target::node).toList(),
+                        compiler.scans().reserveSettings(input.columns().size()));
+                int first = parameter;
+                edit = edit.compose(query -> parcels.receiving(query, first));
+                inputs.add(byLinks(input, parcels, partitioning));
+            } else {
+                inputs.add(compiler.compile(input, Demand.DRAINED).single());
+            }
+            parameter += Shipment.parameterCount(input.columns());
         }
-        Delivery delivery = compiler.delivery(demand);
+        Delivery delivery = compiler.delivery(reading.demand());
+        UnaryOperator<NodeQuery> finish = edit::apply;
         Operator ship = new Ship(remote, inputs, outboxes, filled -> {
             List<CompletableFuture<NodeCursor>> cursors = targets.stream()
-                    .map(target -> Outbox.send(remote, target, filled, new RowCodec(types), delivery))
+                    .map(target -> Outbox.send(remote, target, filled, new RowCodec(reading.types()), delivery, finish))
                     .toList();
-            return read(cursors, types, node.order(), 1).single();
+            return read(cursors, reading.types(), node.order(), 1).single();
         });
-        return Flow.of(ship, types);
+        return Flow.of(ship, reading.types());
+    }
+
+    /** Returns no rows, so the input's outbox stays empty. */
+    private Operator byLinks(PlanNode input, Parcels parcels, @Nullable Partitioning partitioning) {
+        NodeFlows senders = new NodeFlows(compiler, compiler.remote(input));
+        Reading receipts = new Reading(Demand.DRAINED, Parcels.RECEIPT, rows -> parcels.sending(rows, partitioning));
+        Flow sent = input instanceof PlanNode.Gather gather
+                ? senders.gather(gather, receipts)
+                : senders.ship((PlanNode.Ship) input, receipts);
+        Operator steps = Sources.concat(List.of(parcels.expect(), parcels.counting(sent.single()), parcels.collect()));
+        return compiler.metered(input, Flow.of(steps, input.columns())).single();
     }
 
     Flow read(List<CompletableFuture<NodeCursor>> cursors, List<ColumnType> types, List<SortKey> order, int threads) {

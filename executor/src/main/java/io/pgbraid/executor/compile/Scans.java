@@ -12,17 +12,24 @@ import java.util.List;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.atomic.AtomicInteger;
 
 /** The reads of one query, which are opened together so that they share a snapshot. */
 final class Scans {
     private final List<NodeScan> scans = new ArrayList<>();
     private final Set<NodeId> laterNodes = ConcurrentHashMap.newKeySet();
+    private final AtomicInteger settings = new AtomicInteger();
     private final CompletableFuture<List<NodeCursor>> cursors = new CompletableFuture<>();
 
     CompletableFuture<NodeCursor> add(NodeScan scan) {
         int position = scans.size();
         scans.add(scan);
         return cursors.thenApply(opened -> opened.get(position));
+    }
+
+    /** The first of so many numbers for settings in which nodes keep rows. */
+    int reserveSettings(int count) {
+        return settings.getAndAdd(count);
     }
 
     void expect(List<NodeSource.Target> targets) {

@@ -13,6 +13,7 @@ public final class Meter {
     private final AtomicLong spilled = new AtomicLong();
     private final AtomicLong received = new AtomicLong();
     private final AtomicLong sent = new AtomicLong();
+    private final AtomicLong linked = new AtomicLong();
     private final AtomicLong homeCalls = new AtomicLong();
 
     public void addRows(long count) {
@@ -30,6 +31,11 @@ public final class Meter {
 
     public void addSent(long bytes) {
         sent.addAndGet(bytes);
+    }
+
+    /** Bytes that went from node to node. */
+    public void addLinked(long bytes) {
+        linked.addAndGet(bytes);
     }
 
     public void addHomeCall() {
@@ -52,6 +58,7 @@ public final class Meter {
                 spilled.get(),
                 received.get(),
                 sent.get(),
+                linked.get(),
                 homeCalls.get());
     }
 
@@ -68,5 +75,6 @@ public final class Meter {
             long spilledBytes,
             long receivedBytes,
             long sentBytes,
+            long linkedBytes,
             long homeCalls) {}
 }

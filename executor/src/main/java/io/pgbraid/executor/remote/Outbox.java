@@ -14,6 +14,7 @@ import io.pgbraid.metadata.NodeId;
 import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.physical.NodeSource;
 import io.pgbraid.rewriter.physical.Partitioning;
+import io.pgbraid.rewriter.value.NodeQuery;
 import io.pgbraid.rewriter.value.Parameter;
 import java.util.Arrays;
 import java.util.HashMap;
@@ -21,6 +22,7 @@ import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
 
 /** Rows on their way to nodes: all to each, or each to the owner of its key. */
@@ -56,9 +58,20 @@ public final class Outbox {
     /** Starts a statement with the rows that its node is to get from each outbox. */
     public static CompletableFuture<NodeCursor> send(
             Remote remote, NodeSource.Target target, List<Outbox> outboxes, RowCodec codec, Delivery delivery) {
+        return send(remote, target, outboxes, codec, delivery, UnaryOperator.identity());
+    }
+
+    /** The same, with a last change to the statement. */
+    public static CompletableFuture<NodeCursor> send(
+            Remote remote,
+            NodeSource.Target target,
+            List<Outbox> outboxes,
+            RowCodec codec,
+            Delivery delivery,
+            UnaryOperator<NodeQuery> edit) {
         List<ArrayWriter> shipped =
                 outboxes.stream().map(outbox -> outbox.rowsFor(target.node())).toList();
-        return completedFuture(remote.open(target, shipped, codec, delivery));
+        return completedFuture(remote.open(target, shipped, codec, delivery, edit));
     }
 
     long bytes() {

@@ -18,16 +18,20 @@ import io.pgbraid.rewriter.value.NodeQuery;
 import io.pgbraid.rewriter.value.Parameter;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.OptionalInt;
+import java.util.function.UnaryOperator;
 
 /**
  * The nodes as one primitive of one query uses them.
  *
  * @param parameters the statement's own
+ * @param links the session's id, if nodes can send each other rows
  * @param shipLimit the most bytes that one request may carry
  */
 public record Remote(
         NodeAccess nodes,
         NodeId home,
+        OptionalInt links,
         List<Parameter> parameters,
         ClientFormat format,
         long shipLimit,
@@ -35,7 +39,7 @@ public record Remote(
 
     public Remote withOwnMeter() {
         Workspace own = new Workspace(workspace.query(), workspace.total(), workspace.disk(), new Meter());
-        return new Remote(nodes, home, parameters, format, shipLimit, own);
+        return new Remote(nodes, home, links, parameters, format, shipLimit, own);
     }
 
     /** A writer for rows of these types, which are refused if they would not arrive as they are. */
@@ -55,11 +59,21 @@ public record Remote(
 
     /** Starts a statement with shipped rows after its own parameters. */
     NodeCursor open(NodeSource.Target target, List<ArrayWriter> shipped, RowCodec codec, Delivery delivery) {
+        return open(target, shipped, codec, delivery, UnaryOperator.identity());
+    }
+
+    NodeCursor open(
+            NodeSource.Target target,
+            List<ArrayWriter> shipped,
+            RowCodec codec,
+            Delivery delivery,
+            UnaryOperator<NodeQuery> edit) {
         long bytes = shipped.stream().mapToLong(ArrayWriter::bytes).sum();
         checkSize(bytes);
         workspace.meter().addSent(bytes);
         List<Parameter> all = new ArrayList<>(target.parameters());
         shipped.forEach(rows -> all.addAll(rows.parameters()));
-        return nodes.open(new NodeScan(target.node(), new NodeQuery(target.sql(), all, codec.formats()), delivery));
+        return nodes.open(
+                new NodeScan(target.node(), edit.apply(new NodeQuery(target.sql(), all, codec.formats())), delivery));
     }
 }

@@ -47,6 +47,7 @@ public final class QueryEngine implements AutoCloseable {
         Remote remote = new Remote(
                 context.nodes(),
                 context.home(),
+                context.links(),
                 context.parameters(),
                 new ClientFormat(context.settings()),
                 limits.shipBytes(),

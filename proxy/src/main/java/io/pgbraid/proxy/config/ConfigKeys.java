@@ -52,6 +52,11 @@ public final class ConfigKeys {
             "The largest protocol message that a client may send.");
     public static final ConfigKey<Integer> MAX_PREPARED_STATEMENTS =
             define("max_prepared_statements", COUNT, 10_000, "The most prepared statements that a client may hold.");
+    public static final ConfigKey<Duration> MAX_PARSE_TIME = define(
+            "max_parse_time",
+            TIMEOUT,
+            Duration.ofSeconds(10),
+            "The processor time for parsing, and for planning, one statement.");
     public static final ConfigKey<Boolean> CONSISTENT_READS = define(
             "consistent_reads",
             ValueType.onOrOff(),
@@ -109,6 +114,7 @@ public final class ConfigKeys {
             LOGIN_TIMEOUT,
             MAX_MESSAGE_SIZE,
             MAX_PREPARED_STATEMENTS,
+            MAX_PARSE_TIME,
             CONSISTENT_READS,
             SHUTDOWN_TIMEOUT,
             LOG_SLOW_STATEMENTS,

@@ -13,8 +13,10 @@ import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.mode.ExecutorMode;
 import io.pgbraid.rewriter.mode.Fragment;
 import io.pgbraid.rewriter.mode.FragmentPrinter;
+import io.pgbraid.rewriter.mode.Hints;
 import io.pgbraid.rewriter.mode.ModeRequest;
 import io.pgbraid.rewriter.physical.PlanNode;
+import io.pgbraid.rewriter.physical.Shipment;
 import io.pgbraid.rewriter.plan.BoundPlan;
 import io.pgbraid.rewriter.plan.PlanPrinter;
 import io.pgbraid.rewriter.route.Analysis;
@@ -58,11 +60,16 @@ public final class ExplainTask implements Task {
     private String explain(TaskContext context) {
         ExplainRequest request = ExplainRequest.of(context.statement());
         Analysis analysis = router.analyze(request.statement(), context.scope());
-        Route route = analysis.route(request.statement(), context.parameters());
+        ModeRequest asked =
+                new ModeRequest(context.setting("query_mode").orElse("auto"), Hints.of(context.statement()));
+        Route route = asked.steer(analysis, analysis.route(request.statement(), context.parameters()));
         if (route instanceof Route.Refused refused) {
             throw refused.error();
         }
         boolean isQuery = route instanceof Route.Handled task && task.handler() == Handler.QUERY;
+        if (!isQuery) {
+            asked.hints().warnings().forEach(context.client()::notice);
+        }
         List<String> lines;
         if (route instanceof Route.Handled handled) {
             lines = isQuery ? query(context, request) : other(request, handled.handler());
@@ -106,13 +113,14 @@ public final class ExplainTask implements Task {
         ModeRequest mode = Queries.modeRequest(context);
         BoundPlan bound = queries.planAsWritten(context, request.statement(), mode);
         ModeRequest.Choice choice = queries.choose(context, mode, bound);
+        boolean linked = queries.usesLinks(context, bound, choice).join();
         Function<PlanNode, String> remark =
                 node -> request.costs() ? "  (rows=" + Math.round(bound.plan().rows(node)) + ")" : "";
         List<String> summary = List.of();
         if (request.analyze()) {
             long start = System.nanoTime();
             Execution execution =
-                    queries.start(context, bound, choice, ResultFormats.TEXT, rows -> completedFuture(rows));
+                    queries.start(context, bound, choice, linked, ResultFormats.TEXT, rows -> completedFuture(rows));
             execution.rows().join();
             RunReport report = new RunReport(execution);
             remark = report::remark;
@@ -122,6 +130,9 @@ public final class ExplainTask implements Task {
         List<String> lines = new ArrayList<>();
         if (request.physical()) {
             lines.addAll(modeLines(choice));
+            if (Shipment.inputsIn(bound.plan().root()).findAny().isPresent()) {
+                lines.add("Exchange: " + (linked ? "from node to node" : "through the proxy"));
+            }
             lines.addAll(new FragmentPrinter(printer, remark)
                     .print(Fragment.of(bound.plan().root(), choice.parallelism(), bound.parameters())));
         } else {

@@ -1,11 +1,12 @@
 package io.pgbraid.proxy.query;
 
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
 import io.pgbraid.executor.run.Execution;
 import io.pgbraid.executor.run.QueryContext;
 import io.pgbraid.executor.run.QueryEngine;
 import io.pgbraid.executor.run.RowSink;
 import io.pgbraid.metadata.PgException;
-import io.pgbraid.metadata.SqlState;
 import io.pgbraid.proxy.metrics.Metrics;
 import io.pgbraid.proxy.task.TaskContext;
 import io.pgbraid.rewriter.bind.Describer;
@@ -13,23 +14,33 @@ import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.mode.ExecutorMode;
 import io.pgbraid.rewriter.mode.Hints;
 import io.pgbraid.rewriter.mode.ModeRequest;
+import io.pgbraid.rewriter.physical.Shipment;
 import io.pgbraid.rewriter.plan.BoundPlan;
 import io.pgbraid.rewriter.plan.PlanOptions;
 import io.pgbraid.rewriter.plan.PlanRequest;
 import io.pgbraid.rewriter.plan.Planner;
 import io.pgbraid.rewriter.value.ResultFormats;
 import io.pgbraid.rewriter.value.Scope;
+import io.pgbraid.rewriter.value.WorkLimit;
+import java.time.Duration;
 import java.util.Optional;
+import java.util.OptionalInt;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
+import java.util.function.Supplier;
 
 /** Plans and starts the queries of one proxy. */
 public final class Queries {
     private final Planner planner;
     private final Metrics metrics;
     private final QueryEngine engine;
+    private final NodeLinks links;
+    private final Supplier<Duration> planningLimit;
 
-    public Queries(Planner planner, QueryEngine engine, Metrics metrics) {
+    public Queries(
+            Planner planner, QueryEngine engine, NodeLinks links, Supplier<Duration> planningLimit, Metrics metrics) {
+        this.links = links;
+        this.planningLimit = planningLimit;
         this.metrics = metrics;
         this.planner = planner;
         this.engine = engine;
@@ -42,12 +53,14 @@ public final class Queries {
         metrics.planLookup(cached.isPresent());
         return cached.map(CompletableFuture::completedFuture)
                 .orElseGet(() -> CompletableFuture.supplyAsync(
-                        () -> planner.plan(request, describer(context)), context.workers()));
+                        () -> WorkLimit.within(planningLimit.get(), () -> planner.plan(request, describer(context))),
+                        context.workers()));
     }
 
     /** Only for a worker thread. */
     BoundPlan planAsWritten(TaskContext context, SqlText query, ModeRequest mode) {
-        return planner.planAsWritten(request(context, query, mode), describer(context));
+        return WorkLimit.within(
+                planningLimit.get(), () -> planner.planAsWritten(request(context, query, mode), describer(context)));
     }
 
     private static PlanRequest request(TaskContext context, SqlText query, ModeRequest mode) {
@@ -63,11 +76,7 @@ public final class Queries {
         ModeRequest asked =
                 new ModeRequest(context.setting("query_mode").orElse("auto"), Hints.of(context.statement()));
         ModeRequest possible = context.nodes().keepsSnapshot() ? asked : asked.withoutMpp();
-        for (String problem : possible.hints().problems()) {
-            PgException warning = new PgException(SqlState.WARNING, problem).withSeverity("WARNING");
-            context.client()
-                    .notice(asked.hints().problems().contains(problem) ? warning.withHint(Hints.USAGE) : warning);
-        }
+        possible.hints().warnings().forEach(context.client()::notice);
         return possible;
     }
 
@@ -90,12 +99,26 @@ public final class Queries {
         };
     }
 
+    /** Whether rows of this plan will go from node to node. */
+    CompletableFuture<Boolean> usesLinks(TaskContext context, BoundPlan bound, ModeRequest.Choice choice) {
+        boolean wanted = choice.mode() == ExecutorMode.MPP
+                && context.nodes().suitsLinks()
+                && Shipment.inputsIn(bound.plan().root()).anyMatch(Shipment::canBypassProxy);
+        return wanted ? links.work(context.scope().catalog()) : completedFuture(false);
+    }
+
     Execution start(
-            TaskContext context, BoundPlan bound, ModeRequest.Choice choice, ResultFormats formats, RowSink sink) {
+            TaskContext context,
+            BoundPlan bound,
+            ModeRequest.Choice choice,
+            boolean linked,
+            ResultFormats formats,
+            RowSink sink) {
         Scope scope = context.scope();
         QueryContext query = new QueryContext(
                 context.nodes(),
                 scope.catalog().home(),
+                linked ? OptionalInt.of(context.processId()) : OptionalInt.empty(),
                 bound.parameters(),
                 formats,
                 scope.charset(),

@@ -26,8 +26,10 @@ public final class QueryTask implements Task {
                     ModeRequest.Choice choice = queries.choose(context, mode, bound);
                     PlanSummary plan = new PlanSummary(
                             choice.mode().name(), bound.plan().tier().label());
-                    return queries.start(context, bound, choice, context.formats(), context.client()::send)
-                            .rows()
+                    return queries.usesLinks(context, bound, choice)
+                            .thenCompose(linked -> queries.start(
+                                            context, bound, choice, linked, context.formats(), context.client()::send)
+                                    .rows())
                             .whenComplete((rows, failure) ->
                                     metrics.query(context.statement(), plan, System.nanoTime() - start));
                 })

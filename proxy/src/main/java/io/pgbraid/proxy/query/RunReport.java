@@ -6,6 +6,7 @@ import io.pgbraid.rewriter.physical.PlanNode;
 import java.time.Duration;
 import java.util.List;
 import java.util.Locale;
+import java.util.stream.Stream;
 
 /** The figures of EXPLAIN ANALYZE, as text. */
 final class RunReport {
@@ -27,15 +28,19 @@ final class RunReport {
                 + size("memory", figures.peakMemoryBytes())
                 + size("spilled", figures.spilledBytes())
                 + size("received", figures.receivedBytes())
-                + size("sent", figures.sentBytes())
+                + size("sent", figures.sentBytes()) + size("to other nodes", figures.linkedBytes())
                 + (figures.homeCalls() == 0 ? "" : " home node calls=" + figures.homeCalls()) + ")";
     }
 
     List<String> summary(Duration elapsed) {
-        return List.of(
-                "Through the proxy: " + size(execution.total(Meter.Statistics::receivedBytes)) + " in, "
-                        + size(execution.total(Meter.Statistics::sentBytes)) + " out",
-                "Execution Time: " + milliseconds(elapsed));
+        long linked = execution.total(Meter.Statistics::linkedBytes);
+        return Stream.of(
+                        linked == 0 ? "" : "From node to node: " + size(linked),
+                        "Through the proxy: " + size(execution.total(Meter.Statistics::receivedBytes)) + " in, "
+                                + size(execution.total(Meter.Statistics::sentBytes)) + " out",
+                        "Execution Time: " + milliseconds(elapsed))
+                .filter(line -> !line.isEmpty())
+                .toList();
     }
 
     private static String milliseconds(Duration time) {

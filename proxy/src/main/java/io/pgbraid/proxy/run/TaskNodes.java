@@ -146,6 +146,15 @@ final class TaskNodes implements NodeTransaction {
     }
 
     @Override
+    public boolean suitsLinks() {
+        Environment environment = invocation.environment();
+        return isWholeStatement
+                && ProxySetting.NODE_LINKS.valueIn(environment.settings()).equals("on")
+                && ProxySetting.REPLICA_READS.valueIn(environment.settings()).equals("off")
+                && !environment.setting("array_nulls").equals(Optional.of("off"));
+    }
+
+    @Override
     public NodeId anyNode() {
         return anyNode;
     }

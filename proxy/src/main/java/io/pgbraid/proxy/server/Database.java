@@ -19,6 +19,7 @@ import io.pgbraid.proxy.move.ShardMover;
 import io.pgbraid.proxy.oid.OidMaps;
 import io.pgbraid.proxy.pool.Leases;
 import io.pgbraid.proxy.pool.Pools;
+import io.pgbraid.proxy.query.NodeLinks;
 import io.pgbraid.proxy.recovery.Recovery;
 import io.pgbraid.proxy.run.Services;
 import io.pgbraid.proxy.session.LoopServices;
@@ -63,11 +64,12 @@ final class Database implements AutoCloseable {
         String name = store.current().builtIns().database();
         Recovery recovery = new Recovery(store, shared.metrics());
         ShardMover mover = new ShardMover(store, recovery);
+        NodeLinks links = new NodeLinks(store, shared.workers());
         TablePause pause = new TablePause();
         OidMaps oidMaps = new OidMaps();
         Services services = new Services(
                 shared.router(),
-                TaskWiring.tasks(store, mover, shared),
+                TaskWiring.tasks(store, mover, links, shared),
                 new Descriptions(oidMaps),
                 new Environments(shared.pools()),
                 oidMaps,
@@ -77,7 +79,8 @@ final class Database implements AutoCloseable {
                 new StuckSessions(shared.sessions(), name),
                 new DeadlockDetector(store, shared.metrics()),
                 recovery,
-                mover)::close);
+                mover,
+                links)::close);
         store.steer(new SessionTraffic(shared.sessions(), name, pause));
         store.failover()
                 .onChange(node -> Stream.of(shared.pools(), shared.barrierPools())

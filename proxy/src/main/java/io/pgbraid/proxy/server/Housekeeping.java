@@ -4,6 +4,7 @@ import io.netty.util.concurrent.DefaultThreadFactory;
 import io.pgbraid.proxy.deadlock.DeadlockDetector;
 import io.pgbraid.proxy.deadlock.WaitingSession;
 import io.pgbraid.proxy.move.ShardMover;
+import io.pgbraid.proxy.query.NodeLinks;
 import io.pgbraid.proxy.recovery.Recovery;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -29,7 +30,11 @@ final class Housekeeping implements AutoCloseable {
     private final Recovery recovery;
 
     Housekeeping(
-            Supplier<List<WaitingSession>> stuck, DeadlockDetector deadlocks, Recovery recovery, ShardMover mover) {
+            Supplier<List<WaitingSession>> stuck,
+            DeadlockDetector deadlocks,
+            Recovery recovery,
+            ShardMover mover,
+            NodeLinks links) {
         this.deadlocks = deadlocks;
         this.recovery = recovery;
         repeat(newThread("pgbraid-deadlocks"), DEADLOCKS_EVERY, () -> deadlocks.check(stuck.get()));
@@ -37,6 +42,7 @@ final class Housekeeping implements AutoCloseable {
         repeat(recoveryThread, RECOVERY_EVERY, recovery::settleOrphans);
         repeat(recoveryThread, CLEAN_EVERY, () -> recovery.removeOldDecisions(DECISIONS_KEPT));
         repeat(recoveryThread, CLEAN_EVERY, recovery::forgetEndedBackends);
+        repeat(newThread("pgbraid-parcels"), RECOVERY_EVERY, links::dropUnwantedParcels);
         repeat(newThread("pgbraid-moves"), RECOVERY_EVERY, mover::recover);
     }
 

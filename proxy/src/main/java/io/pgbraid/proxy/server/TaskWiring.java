@@ -3,12 +3,14 @@ package io.pgbraid.proxy.server;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.proxy.admin.AdminTask;
 import io.pgbraid.proxy.admin.Report;
+import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.config.ProxyConfig;
 import io.pgbraid.proxy.console.ControlTask;
 import io.pgbraid.proxy.console.ProxyReports;
 import io.pgbraid.proxy.copy.CopyTask;
 import io.pgbraid.proxy.move.ShardMover;
 import io.pgbraid.proxy.query.ExplainTask;
+import io.pgbraid.proxy.query.NodeLinks;
 import io.pgbraid.proxy.query.Queries;
 import io.pgbraid.proxy.query.QueryTask;
 import io.pgbraid.proxy.query.RunningQueries;
@@ -27,9 +29,14 @@ import java.util.Map;
 final class TaskWiring {
     private TaskWiring() {}
 
-    static Tasks tasks(MetadataStore store, ShardMover mover, Database.Shared shared) {
+    static Tasks tasks(MetadataStore store, ShardMover mover, NodeLinks links, Database.Shared shared) {
         ProxyConfig config = shared.config().get();
-        Queries queries = new Queries(new Planner(store.statistics()), shared.engine(), shared.metrics());
+        Queries queries = new Queries(
+                new Planner(store.statistics()),
+                shared.engine(),
+                links,
+                () -> shared.config().get().get(ConfigKeys.MAX_PARSE_TIME),
+                shared.metrics());
         List<Report> reports = new ArrayList<>(
                 new ProxyReports(shared.sessions(), shared.pools(), shared.metrics(), shared.config()).all());
         reports.add(RunningQueries.report(shared.engine()));

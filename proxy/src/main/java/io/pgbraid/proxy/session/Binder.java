@@ -60,8 +60,10 @@ final class Binder {
                     && !transaction.clock().isKeptBy(node)) {
                 return bindTask(binding, Handler.QUERY);
             }
-            CompletableFuture<Boolean> shared =
-                    analysis.traits().isEmpty() ? pointReads.bind(environment, node, binding) : null;
+            CompletableFuture<Boolean> shared = analysis.traits().isEmpty()
+                            && binding.statement().hints().problems().isEmpty()
+                    ? pointReads.bind(environment, node, binding)
+                    : null;
             if (shared != null) {
                 return shared.thenCompose(answered -> answered ? Futures.done() : bindRouted(binding));
             }
@@ -118,6 +120,9 @@ final class Binder {
         }
         if (traits.contains(Trait.READS_TRANSACTION_TIME)) {
             transaction.clock().share(lane.participant());
+        }
+        if (!statement.hints().problems().isEmpty()) {
+            statement.hints().warnings().forEach(relay::notice);
         }
         boolean owedParseComplete = statement.owesParseComplete();
         relay.redo().begin(transaction.countStatement() && statement.command() == null, () -> {

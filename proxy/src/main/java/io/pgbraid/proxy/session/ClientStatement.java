@@ -8,6 +8,7 @@ import io.pgbraid.proxy.settings.Encodings;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
+import io.pgbraid.rewriter.mode.Hints;
 import io.pgbraid.rewriter.route.Analysis;
 import io.pgbraid.rewriter.route.Router;
 import io.pgbraid.rewriter.session.SessionCommand;
@@ -40,6 +41,7 @@ final class ClientStatement {
     private @Nullable Scope analyzedIn;
     private @Nullable Analysis analysis;
     private @Nullable ClientStatement timePinned;
+    private @Nullable Hints hints;
     private boolean reusable;
     private boolean owesParseComplete;
 
@@ -104,6 +106,13 @@ final class ClientStatement {
 
     SqlText text() {
         return text;
+    }
+
+    Hints hints() {
+        if (hints == null) {
+            hints = Hints.of(text);
+        }
+        return hints;
     }
 
     boolean isEmpty() {

@@ -14,6 +14,7 @@ import io.pgbraid.proxy.wire.FrontendMessage.Target;
 import io.pgbraid.rewriter.session.SessionCommand;
 import io.pgbraid.rewriter.value.ResultFormats;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -72,9 +73,16 @@ final class ExtendedProtocol {
     }
 
     private CompletableFuture<Void> parseIn(Environment environment, FrontendMessage.Parse parse) {
-        ClientStatement statement = ClientStatement.parse(parse.sql(), parse.parameterTypes(), environment.scope());
-        if (!parse.name().isEmpty()) {
-            return define(parse.name(), statement);
+        Supplier<ClientStatement> reading =
+                () -> ClientStatement.parse(parse.sql(), parse.parameterTypes(), environment.scope());
+        return Routing.isLong(parse.sql())
+                ? session.coordination().offload(reading).thenCompose(statement -> accept(parse.name(), statement))
+                : accept(parse.name(), reading.get());
+    }
+
+    private CompletableFuture<Void> accept(String name, ClientStatement statement) {
+        if (!name.isEmpty()) {
+            return define(name, statement);
         }
         statements.add("", statement);
         unanswered = statement;

@@ -6,12 +6,16 @@ import static java.util.concurrent.CompletableFuture.failedFuture;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.environment.Descriptions;
 import io.pgbraid.proxy.environment.Environment;
 import io.pgbraid.proxy.pool.StatementKey;
 import io.pgbraid.proxy.run.SessionParts;
+import io.pgbraid.proxy.settings.ProxySetting;
 import io.pgbraid.proxy.transaction.Transaction;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.mode.Hints;
+import io.pgbraid.rewriter.mode.ModeRequest;
 import io.pgbraid.rewriter.route.Analysis;
 import io.pgbraid.rewriter.route.Route;
 import io.pgbraid.rewriter.route.Trait;
@@ -19,6 +23,7 @@ import io.pgbraid.rewriter.session.SessionCommand;
 import io.pgbraid.rewriter.value.Description;
 import io.pgbraid.rewriter.value.Parameter;
 import io.pgbraid.rewriter.value.Scope;
+import io.pgbraid.rewriter.value.WorkLimit;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
@@ -36,6 +41,8 @@ final class Routing {
     private final SessionParts session;
     private final Transaction transaction;
     private final Relay relay;
+    private @Nullable Environment modeReadIn;
+    private String mode = "";
 
     /** Acts on a route at once, before anything can change. */
     interface Decision<T> {
@@ -69,7 +76,9 @@ final class Routing {
             Analysis analysis = statement.analysisIn(scope);
             if (analysis == null && isLong(statement.sql())) {
                 return session.coordination()
-                        .offload(() -> analyze(statement, scope))
+                        .offload(() -> WorkLimit.within(
+                                session.services().config().get(ConfigKeys.MAX_PARSE_TIME),
+                                () -> analyze(statement, scope)))
                         .thenCompose(result -> {
                             statement.analyzed(scope, result);
                             return decide(binding, decision);
@@ -80,7 +89,7 @@ final class Routing {
                 return transaction.tables().awaitResume().thenCompose(ignored -> decide(binding, decision));
             }
             List<Parameter> parameters = Parameter.typed(binding.parameters(), statement.parameterTypes());
-            Route route = analysis.route(statement.text(), parameters);
+            Route route = steer(environment, statement.hints(), analysis, analysis.route(statement.text(), parameters));
             if (route instanceof Route.Refused refused) {
                 // PostgreSQL's own complaint, if it has one, says more than ours.
                 return describe(statement).thenCompose(ignored -> failedFuture(refused.error()));
@@ -93,6 +102,17 @@ final class Routing {
             admit(analysis, statement.text(), parameters, route);
             return decision.follow(environment, analysis, route);
         });
+    }
+
+    /** Follows query_mode and the hints. */
+    Route steer(Environment environment, Hints hints, Analysis analysis, Route route) {
+        if (environment != modeReadIn) {
+            modeReadIn = environment;
+            mode = ProxySetting.QUERY_MODE.valueIn(environment.settings());
+        }
+        return hints == Hints.NONE && !mode.equals("distributed")
+                ? route
+                : new ModeRequest(mode, hints).steer(analysis, route);
     }
 
     private static boolean comparesWithNullLoosely(Environment environment, SqlText text) {

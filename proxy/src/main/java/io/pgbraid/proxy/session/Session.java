@@ -147,14 +147,18 @@ public final class Session {
             return Optional.empty();
         }
         long stuckAt = progress();
-        PgException deadlock = new PgException(SqlState.DEADLOCK_DETECTED, "deadlock detected")
-                .withDetail("Transactions on several nodes waited for each other's locks.");
+        // A lone read can only have met a schema change on its way to its table locks. It steps back, and runs again.
+        boolean stepsBack = transaction.isLoneRead();
+        PgException deadlock = stepsBack
+                ? Snapshots.MOVED
+                : new PgException(SqlState.DEADLOCK_DETECTED, "deadlock detected")
+                        .withDetail("Transactions on several nodes waited for each other's locks.");
         List<WaitingSession.Backend> backends = held.stream()
                 .map(connection -> new WaitingSession.Backend(connection.node().id(), connection.processId()))
                 .toList();
         return Optional.of(new WaitingSession(
                 identity.id(),
-                messages.transactionStart(),
+                stepsBack ? Long.MAX_VALUE : messages.transactionStart(),
                 backends,
                 () -> loop().execute(() -> {
                     if (progress() == stuckAt) {

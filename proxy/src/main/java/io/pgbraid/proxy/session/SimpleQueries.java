@@ -14,6 +14,7 @@ import io.pgbraid.proxy.transaction.Transaction;
 import io.pgbraid.proxy.wire.BackendEncoder;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.mode.Hints;
 import io.pgbraid.rewriter.route.Analysis;
 import io.pgbraid.rewriter.route.Route;
 import io.pgbraid.rewriter.route.Trait;
@@ -60,8 +61,21 @@ final class SimpleQueries {
     CompletableFuture<Void> run(byte[] sql) {
         portals.close("");
         Scope scope = session.environment().latest().scope();
-        String message = Encodings.decode(sql, scope.charset());
-        List<SqlText> statements = Lexer.split(message, scope.standardStrings());
+        return Routing.isLong(sql)
+                ? session.coordination().offload(() -> Split.of(sql, scope)).thenCompose(split -> run(sql, split))
+                : run(sql, Split.of(sql, scope));
+    }
+
+    private record Split(String message, List<SqlText> statements) {
+        static Split of(byte[] sql, Scope scope) {
+            String message = Encodings.decode(sql, scope.charset());
+            return new Split(message, Lexer.split(message, scope.standardStrings()));
+        }
+    }
+
+    private CompletableFuture<Void> run(byte[] sql, Split split) {
+        String message = split.message();
+        List<SqlText> statements = split.statements();
         if (statements.isEmpty()) {
             relay.inTurn(BackendEncoder.EMPTY_QUERY);
             return Futures.done();
@@ -71,7 +85,7 @@ final class SimpleQueries {
 
     private CompletableFuture<Void> run(byte[] sql, String message, List<SqlText> statements) {
         Environment environment = session.environment().current();
-        Target target = environment == null || Routing.isLong(sql) ? null : soleNode(statements, environment.scope());
+        Target target = environment == null || Routing.isLong(sql) ? null : soleNode(statements, environment);
         if (environment == null || target == null) {
             return runInTurn(sql, message, statements);
         }
@@ -104,7 +118,8 @@ final class SimpleQueries {
     private record Target(NodeId node, boolean writes, boolean readsTables) {}
 
     /** Null unless the statements need nothing of the proxy but a connection to one node. */
-    private @Nullable Target soleNode(List<SqlText> statements, Scope scope) {
+    private @Nullable Target soleNode(List<SqlText> statements, Environment environment) {
+        Scope scope = environment.scope();
         boolean sound = transaction.status() != Transaction.Status.FAILED && transaction.isSound();
         if (!sound || (!transaction.isUntouched() && transaction.snapshots().isDue())) {
             return null;
@@ -114,11 +129,11 @@ final class SimpleQueries {
         boolean readsTime = false;
         boolean readsTables = true;
         for (SqlText statement : statements) {
-            if (SessionCommands.parse(statement) != null) {
+            if (SessionCommands.parse(statement) != null || Hints.of(statement) != Hints.NONE) {
                 return null;
             }
             Analysis analysis = session.services().router().analyze(statement, scope);
-            Route route = analysis.route(statement, List.of());
+            Route route = routing.steer(environment, Hints.NONE, analysis, analysis.route(statement, List.of()));
             if (route instanceof Route.OneNode one && (node == null || node.equals(one.node()))) {
                 node = one.node();
             } else if (!(route instanceof Route.AnyNode)) {

@@ -86,6 +86,9 @@ final class TaskRunner {
                     if (invocation.isLoneRead()) {
                         session.transaction().markLoneRead();
                     }
+                    if (handler != Handler.QUERY && handler != Handler.EXPLAIN) {
+                        binding.statement().hints().warnings().forEach(relay::notice);
+                    }
                     boolean isFirst = session.transaction().countStatement();
                     TaskCursor cursor = new TaskCursor(session, output);
                     TaskRun run = new TaskRun(session, invocation, cursor, interleaved && !invocation.mayWrite());

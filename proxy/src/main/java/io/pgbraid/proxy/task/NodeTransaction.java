@@ -41,6 +41,9 @@ public interface NodeTransaction extends NodeAccess {
     /** Blocks. Whether the transaction may have written on some node. */
     boolean hasWritten();
 
+    /** Whether nodes may keep rows for each other in settings of the transaction, which no other statement will touch. */
+    boolean suitsLinks();
+
     /** A node that is cheap to use: one that has joined, or else the home node. */
     NodeId anyNode();
 

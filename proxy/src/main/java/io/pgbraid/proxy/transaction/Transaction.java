@@ -202,6 +202,10 @@ public final class Transaction {
         onlyReads = true;
     }
 
+    public boolean isLoneRead() {
+        return onlyReads;
+    }
+
     /** See {@link Participants#borrow}. */
     public <T> CompletableFuture<T> borrow(NodeId node, Function<NodeConnection, CompletableFuture<T>> action) {
         return Futures.attempt(() -> participants.borrow(node, action));

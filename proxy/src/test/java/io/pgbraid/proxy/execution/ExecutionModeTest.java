@@ -76,7 +76,9 @@ class ExecutionModeTest {
                     auto        | AP_LOCAL | SELECT count(*) FROM sbtest1
                     local       | TP_LOCAL | SELECT count(*) FROM sbtest1
                     distributed | AP_LOCAL | SELECT k FROM sbtest1 WHERE k = 4
-                    local       | AP_LOCAL | /*+ EXECUTOR_MODE=AP_LOCAL */ SELECT count(*) FROM sbtest1
+                    distributed | AP_LOCAL | SELECT k FROM sbtest1 WHERE id = 4
+            auto        | MPP      | /*+ EXECUTOR_MODE=MPP */ SELECT k FROM sbtest1 WHERE id = 4
+            local       | AP_LOCAL | /*+ EXECUTOR_MODE=AP_LOCAL */ SELECT count(*) FROM sbtest1
                     distributed | TP_LOCAL | /*+TDDL: EXECUTOR_MODE=TP_LOCAL */ SELECT count(*) FROM sbtest1
                     """)
     void shapeSettingAndHintChoose(String setting, String expected, String sql) {
@@ -131,6 +133,25 @@ class ExecutionModeTest {
                 .singleElement()
                 .asString()
                 .contains("runs as AP_LOCAL");
+    }
+
+    @ParameterizedTest
+    @ValueSource(
+            strings = {
+                "SELECT k FROM sbtest1 WHERE id = 4",
+                "EXPLAIN SELECT k FROM sbtest1 WHERE id = 4",
+                "UPDATE other SET w = w WHERE id = 4",
+                "UPDATE other SET w = w WHERE id < 9"
+            })
+    void aMistypedHintWarnsOnAnyRoute(String sql) {
+        try (WireClient client = cluster.connect()) {
+            String hinted = "/*+ EXECUTOR_MODE=FAST */ " + sql;
+            assertThat(List.of(client.run(hinted), client.extended(hinted, false, List.of())))
+                    .allSatisfy(reply -> assertThat(reply.notices())
+                            .singleElement()
+                            .asString()
+                            .contains("\"FAST\""));
+        }
     }
 
     @Test

@@ -137,6 +137,29 @@ class OneSnapshotTest {
     }
 
     @Test
+    void aQueryStepsOutOfADeadlockWithATableLock() {
+        cluster.run(ROWS);
+        try (WireClient client = cluster.connect();
+                WireClient locker = cluster.connect();
+                WireClient keeper = cluster.connectToNode(0)) {
+            assertThat(client.value("SELECT count(*) FROM marks")).isEqualTo("12");
+            // The keeper holds the LOCK up on the home node, so the query gets to the other node first.
+            keeper.run("BEGIN; SELECT FROM marks");
+            locker.query("BEGIN; LOCK marks; COMMIT").send();
+            Eventually.eventually(
+                    () -> assertThat(cluster.valueOnEachNode(STALLED)).startsWith("t"));
+            client.query("SELECT count(*) FROM marks").send();
+            Eventually.eventually(() -> assertThat(
+                            cluster.valueOnEachNode(
+                                    "SELECT count(*) FROM pg_locks WHERE relation = 'marks'::regclass AND mode = 'AccessShareLock'"))
+                    .containsExactly("2", "1"));
+            keeper.run("COMMIT");
+            assertThat(locker.reply().error()).isEmpty();
+            assertThat(client.reply().lines()).containsExactly("12");
+        }
+    }
+
+    @Test
     void aQueryThatWaitedForAReloadSeesTheNewRows() {
         cluster.run(ROWS);
         try (WireClient client = cluster.connect();

@@ -1,6 +1,7 @@
 package io.pgbraid.rewriter.algebra;
 
 import io.pgbraid.rewriter.physical.ColumnType;
+import io.pgbraid.rewriter.value.WorkLimit;
 import java.util.ArrayList;
 import java.util.List;
 import org.apache.calcite.plan.RelOptCluster;
@@ -16,6 +17,7 @@ public abstract class Operation extends AbstractRelNode {
 
     Operation(RelOptCluster cluster, List<RelNode> inputs, List<ColumnType> columns) {
         super(cluster, cluster.traitSet());
+        WorkLimit.step();
         this.inputs = new ArrayList<>(inputs);
         this.rowType = PgType.row(columns);
     }

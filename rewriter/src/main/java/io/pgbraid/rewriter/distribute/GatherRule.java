@@ -3,6 +3,7 @@ package io.pgbraid.rewriter.distribute;
 import io.pgbraid.rewriter.algebra.Gather;
 import io.pgbraid.rewriter.algebra.Locus;
 import io.pgbraid.rewriter.algebra.Relations;
+import io.pgbraid.rewriter.value.WorkLimit;
 import java.util.List;
 import java.util.Optional;
 import org.apache.calcite.plan.RelOptRule;
@@ -21,6 +22,7 @@ abstract class GatherRule<R extends RelNode> extends RelOptRule {
 
     @Override
     public final void onMatch(RelOptRuleCall call) {
+        WorkLimit.step();
         rewrite(call.rel(0)).ifPresent(call::transformTo);
     }
 

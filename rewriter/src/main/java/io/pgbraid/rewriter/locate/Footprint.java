@@ -6,6 +6,7 @@ import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.syntax.Syntax;
 import io.pgbraid.rewriter.value.Scope;
+import io.pgbraid.rewriter.value.WorkLimit;
 import java.util.ArrayList;
 import java.util.IdentityHashMap;
 import java.util.List;
@@ -56,6 +57,7 @@ public final class Footprint {
 
     /** A step is about the work of visiting one node of the tree. */
     void spend(int more) {
+        WorkLimit.step();
         steps += more;
         if (steps > MAX_STEPS) {
             throw new PgException(

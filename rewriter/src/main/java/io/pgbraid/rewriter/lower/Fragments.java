@@ -3,6 +3,7 @@ package io.pgbraid.rewriter.lower;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.Slicing;
+import io.pgbraid.metadata.catalog.TextArray;
 import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Locus;
 import io.pgbraid.rewriter.algebra.PgJoin;
@@ -130,7 +131,13 @@ final class Fragments {
         return new Partitioning(
                 column,
                 key -> table.nodeOf(table.keyOf(key.type(), key.binary(), key.value(), charset)
-                        .orElseThrow(table::unreadableKey)));
+                        .orElseThrow(table::unreadableKey)),
+                key -> "('%s'::pg_catalog.int4[])[%s + 1]"
+                        .formatted(
+                                TextArray.format(table.map().owners().stream()
+                                        .map(NodeId::value)
+                                        .toList()),
+                                table.shardSql(key)));
     }
 
     private final class Gaps implements SqlWriter.Borders {

@@ -1,5 +1,7 @@
 package io.pgbraid.rewriter.mode;
 
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.physical.PlanNode;
 import java.util.List;
@@ -18,13 +20,14 @@ import java.util.stream.Stream;
  */
 public record Hints(Optional<ExecutorMode> mode, OptionalInt parallelism, List<String> problems) {
     public static final Hints NONE = new Hints(Optional.empty(), OptionalInt.empty(), List.of());
-    public static final String USAGE =
+    private static final String USAGE =
             "The hints are EXECUTOR_MODE=TP_LOCAL, AP_LOCAL or MPP, and MPP_PARALLELISM=1 to 64.";
 
     private static final int MAX_PARALLELISM = 64;
     private static final int MAX_PROBLEMS = 5;
     private static final int MAX_LENGTH = 1000;
     private static final Pattern COMMENT = Pattern.compile("--[^\\n\\r]*+|/\\*(.*?)\\*/", Pattern.DOTALL);
+    private static final Pattern OPENING = Pattern.compile("/\\*(?:\\+|\\s*+TDDL)", Pattern.CASE_INSENSITIVE);
     private static final Pattern PREFIX = Pattern.compile("^\\+?\\s*TDDL\\s*:|^\\+");
 
     /** Hints with arguments in parentheses are for pg_hint_plan. */
@@ -36,7 +39,7 @@ public record Hints(Optional<ExecutorMode> mode, OptionalInt parallelism, List<S
     public static Hints of(SqlText statement) {
         String text = statement.text();
         Hints hints = NONE;
-        if (!text.contains("/*")) {
+        if (!text.contains("/*") || !OPENING.matcher(text).find()) {
             return hints;
         }
         for (int token = 0; token <= statement.size(); token++) {
@@ -47,6 +50,15 @@ public record Hints(Optional<ExecutorMode> mode, OptionalInt parallelism, List<S
             }
         }
         return hints;
+    }
+
+    /** For the client. */
+    public List<PgException> warnings() {
+        return problems.stream()
+                .map(problem -> new PgException(SqlState.WARNING, problem)
+                        .withSeverity("WARNING")
+                        .withHint(USAGE))
+                .toList();
     }
 
     private Hints withComment(String body) {

@@ -5,6 +5,9 @@ import io.pgbraid.rewriter.physical.PlanNode;
 import io.pgbraid.rewriter.plan.Plan;
 import io.pgbraid.rewriter.plan.ShortQueries;
 import io.pgbraid.rewriter.plan.Tier;
+import io.pgbraid.rewriter.route.Analysis;
+import io.pgbraid.rewriter.route.Handler;
+import io.pgbraid.rewriter.route.Route;
 import java.util.List;
 import java.util.Optional;
 import java.util.function.Supplier;
@@ -30,6 +33,15 @@ public record ModeRequest(String setting, Hints hints) {
 
     private Optional<ExecutorMode> forced() {
         return hints.mode().or(() -> Optional.of(ExecutorMode.TP_LOCAL).filter(mode -> setting.equals("local")));
+    }
+
+    /** A read that one node could answer goes to the planner after all, if a distributed mode is asked for. */
+    public Route steer(Analysis analysis, Route route) {
+        boolean distributed =
+                hints.mode().map(mode -> mode != ExecutorMode.TP_LOCAL).orElse(setting.equals("distributed"));
+        return distributed && route instanceof Route.OneNode && analysis.canBePlanned()
+                ? new Route.Handled(Handler.QUERY)
+                : route;
     }
 
     /** Whether the planner may move joins to the nodes. */

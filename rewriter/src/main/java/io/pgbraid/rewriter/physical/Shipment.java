@@ -35,6 +35,23 @@ public final class Shipment {
         return type.nativeType() != null || OPAQUE_IN_BINARY.containsKey(type.oid());
     }
 
+    /** Whether an input's rows can go from node to node, because nodes compute them and their text loses nothing. */
+    public static boolean canBypassProxy(PlanNode input) {
+        boolean unorderedOnNodes =
+                (input instanceof PlanNode.Gather gather && gather.order().isEmpty())
+                        || (input instanceof PlanNode.Ship ship && ship.order().isEmpty());
+        return unorderedOnNodes
+                && !input.columns().isEmpty()
+                && input.columns().stream().allMatch(type -> type.nativeType() != null);
+    }
+
+    /** The inputs of all shipments in a plan. */
+    public static Stream<PlanNode> inputsIn(PlanNode plan) {
+        return Stream.concat(
+                plan instanceof PlanNode.Ship ? plan.inputs().stream() : Stream.of(),
+                plan.inputs().stream().flatMap(Shipment::inputsIn));
+    }
+
     /** How many parameters rows of these columns take. Rows of no columns still need one, to be counted. */
     public static int parameterCount(List<ColumnType> columns) {
         return Math.max(1, columns.size());

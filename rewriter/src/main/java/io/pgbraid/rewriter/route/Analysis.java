@@ -15,6 +15,9 @@ public interface Analysis {
     /** With {@link Trait#DRAWS_SEQUENCES}: the OIDs of those sequences, or an empty set if it may be any. */
     Set<Long> sequences(SqlText statement);
 
+    /** Whether it is a plain read that its keys route, so that the planner can run it for any keys. */
+    boolean canBePlanned();
+
     /** Binds the keys. Runs on the event loop for every execution, so it parses nothing. */
     Route route(SqlText statement, List<Parameter> parameters);
 }

@@ -8,6 +8,7 @@ import io.pgbraid.rewriter.effect.Reach;
 import io.pgbraid.rewriter.effect.ServerCodeRule;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.value.Scope;
+import io.pgbraid.rewriter.value.WorkLimit;
 import io.pgbraid.rewriter.write.TableFill;
 import java.util.EnumSet;
 import java.util.List;
@@ -40,6 +41,8 @@ final class Analyzer {
                             Set.of());
                 case OTHER -> fixed(new Route.OneNode(scope.catalog().home()), reach.ofStatement(text), Set.of());
             };
+        } catch (WorkLimit.Exceeded exceeded) {
+            throw exceeded;
         } catch (RuntimeException | StackOverflowError failure) {
             return fixed(new Route.Refused(PgException.from(failure)), new Effects(), Set.of());
         }

@@ -85,6 +85,14 @@ final class StatementAnalysis implements Analysis {
     }
 
     @Override
+    public boolean canBePlanned() {
+        return routing instanceof Routing.ByKeys byKeys
+                && !byKeys.pins().isEmpty()
+                && byKeys.otherwise().equals(new Route.Handled(Handler.QUERY))
+                && Set.of(Trait.READS_TRANSACTION_TIME).containsAll(traits);
+    }
+
+    @Override
     public Route route(SqlText statement, List<Parameter> parameters) {
         return routing.route(new Bindings(statement, parameters, scope.charset()));
     }

@@ -4,6 +4,7 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
+import io.pgbraid.rewriter.value.WorkLimit;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
@@ -54,6 +55,7 @@ final class Tokens {
     }
 
     Span since(int start) {
+        WorkLimit.step();
         return new Span(start, at);
     }
 

@@ -1,0 +1,109 @@
+package io.pgbraid.proxy.query;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
+import com.github.benmanes.caffeine.cache.AsyncLoadingCache;
+import com.github.benmanes.caffeine.cache.Caffeine;
+import io.pgbraid.metadata.Node;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.store.ControlConnection;
+import io.pgbraid.metadata.store.MetadataStore;
+import io.pgbraid.metadata.store.NodeUrl;
+import java.time.Duration;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Executor;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Finds out whether the nodes can reach each other through dblink, and clears away what failed queries have sent. */
+public final class NodeLinks {
+    private static final Logger LOG = LoggerFactory.getLogger(NodeLinks.class);
+
+    private final MetadataStore store;
+    private final AsyncLoadingCache<Key, Boolean> working;
+
+    private record Key(long schemaVersion, List<Node> nodes) {}
+
+    public NodeLinks(MetadataStore store, Executor workers) {
+        this.store = store;
+        this.working = Caffeine.newBuilder()
+                .maximumSize(2)
+                .refreshAfterWrite(Duration.ofMinutes(1))
+                .executor(workers)
+                .buildAsync(this::linkAll);
+    }
+
+    /** Does not block. */
+    CompletableFuture<Boolean> work(Catalog catalog) {
+        return hasDblink(catalog)
+                ? working.get(new Key(catalog.schemaVersion(), catalog.nodes()))
+                : completedFuture(false);
+    }
+
+    private static boolean hasDblink(Catalog catalog) {
+        return !catalog.routinesNamed("dblink_exec").isEmpty();
+    }
+
+    private boolean linkAll(Key key) {
+        try {
+            key.nodes().forEach(node -> link(node, key.nodes()));
+            return true;
+        } catch (PgException failure) {
+            LOG.info(
+                    "joins send their rows through the proxy, because the nodes cannot reach each other: {}",
+                    failure.getMessage());
+            return false;
+        }
+    }
+
+    private void link(Node from, List<Node> nodes) {
+        try (ControlConnection connection = new ControlConnection(store.url(from))) {
+            connection.setPatience(Duration.ofSeconds(5));
+            for (Node to : nodes) {
+                if (!"t"
+                        .equals(connection.value(
+                                "SELECT pgbraid.link_to(?, ?, ?)",
+                                to.id().value(),
+                                to.name(),
+                                address(store.url(to))))) {
+                    throw new PgException(
+                            SqlState.UNABLE_TO_CONNECT,
+                            from.name() + " reaches another database in place of " + to.name());
+                }
+            }
+        }
+    }
+
+    /** It has no password, since the node stores it. */
+    private static String address(NodeUrl url) {
+        return Stream.of(
+                        Map.entry("host", url.host()),
+                        Map.entry("port", Integer.toString(url.port())),
+                        Map.entry("dbname", url.database()),
+                        Map.entry("user", url.user()),
+                        Map.entry("sslmode", url.options().getOrDefault("sslmode", "prefer")),
+                        Map.entry("connect_timeout", "2"))
+                .map(option -> option.getKey() + "='"
+                        + option.getValue().replace("\\", "\\\\").replace("'", "\\'") + "'")
+                .collect(Collectors.joining(" "));
+    }
+
+    /** Blocks. Every proxy calls it regularly. */
+    public void dropUnwantedParcels() {
+        Catalog catalog = store.current();
+        for (NodeId node : hasDblink(catalog) ? catalog.nodeIds() : List.<NodeId>of()) {
+            try {
+                store.query(node, "SELECT pgbraid.drop_unwanted_parcels()");
+            } catch (PgException failure) {
+                LOG.debug("cannot clear the parcels of node {}: {}", node.value(), failure.getMessage());
+            }
+        }
+    }
+}
