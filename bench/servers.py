@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -42,6 +43,12 @@ def run(port: int, *command: str, stdin: str = "") -> str:
 
 def sql(port: int, script: str) -> str:
     return run(port, "psql", "-XAtq", "-v", "ON_ERROR_STOP=1", stdin=script).strip()
+
+
+def live_heap_bytes(process: subprocess.Popen[bytes]) -> int:
+    """A histogram counts only what is left after a full collection. It needs the JDK's jcmd."""
+    histogram = subprocess.check_output([program("jcmd"), str(process.pid), "GC.class_histogram"], text=True)
+    return int(re.findall(r"Total\s+\d+\s+(\d+)", histogram)[0])
 
 
 def free_port() -> int:

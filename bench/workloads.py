@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import re
+import sys
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import geometric_mean
 
 from servers import DIRECT, PGBOUNCER, PGBRAID, PGBRAID_INCONSISTENT, run, sql
+from tpch_data import QUERIES, TpchData, milliseconds
 
 SCRIPTS = Path(__file__).resolve().parent / "scripts"
 SYSBENCH_ROWS_PER_SCALE = 10_000
+TPCH_FACTOR_PER_SCALE = 0.1
 
 
 @dataclass(frozen=True)
@@ -20,7 +25,8 @@ class Workload:
     load: Callable[[int, int, bool], None]
     """Takes a port, the scale, and whether to shard."""
     measure: Callable[[int, int, int], float]
-    """Takes a port, the scale and the seconds, and returns transactions a second."""
+    """Takes a port, the scale and the seconds, and returns transactions, rows or queries a second."""
+    warms_up: bool = True
 
     @property
     def targets(self) -> tuple[str, ...]:
@@ -34,7 +40,7 @@ def _figure(pattern: str, output: str) -> float:
     return float(match[1])
 
 
-def _load_pgbench(port: int, scale: int, sharded: bool) -> None:
+def load_pgbench(port: int, scale: int, sharded: bool) -> None:
     run(port, "pgbench", "-i", "-I", "dtp")
     if sharded:
         for table, key in {"accounts": "aid", "branches": "bid", "tellers": "tid", "history": "aid"}.items():
@@ -67,16 +73,37 @@ def _measure_sysbench(port: int, scale: int, seconds: int) -> float:
     return _figure(r"transactions:.*\(([\d.]+) per sec", _sysbench(port, scale * SYSBENCH_ROWS_PER_SCALE, *options))
 
 
+def _load_tpch(port: int, scale: int, sharded: bool) -> None:
+    TpchData(scale * TPCH_FACTOR_PER_SCALE).load(port, sharded)
+    sql(port, "CREATE TABLE copied (LIKE lineitem INCLUDING ALL)")
+    if sharded:
+        sql(port, "SELECT create_distributed_table('copied', 'l_orderkey')")
+
+
+def _measure_copy(port: int, scale: int, _seconds: int) -> float:
+    start = time.monotonic()
+    sql(port, TpchData(scale * TPCH_FACTOR_PER_SCALE).copy("lineitem", "copied"))
+    seconds = time.monotonic() - start
+    return int(sql(port, "SELECT count(*) FROM copied; TRUNCATE copied; CHECKPOINT")) / seconds
+
+
+def _measure_tpch(port: int, scale: int, _seconds: int) -> float:
+    data = TpchData(scale * TPCH_FACTOR_PER_SCALE)
+    return 1000 / geometric_mean(milliseconds(port, data.query(n)) or sys.exit(f"query {n} failed") for n in QUERIES)
+
+
 POOLED = (DIRECT, PGBOUNCER)
 REPORTS = ("-btpcb-like@9", f"-f{SCRIPTS}/total-balance.sql@1")
 
 WORKLOADS = [
-    Workload("select-simple", POOLED, _load_pgbench, _pgbench(16, "simple", "-S")),
-    Workload("select-prepared", POOLED, _load_pgbench, _pgbench(16, "prepared", "-S")),
-    Workload("select-1-client", POOLED, _load_pgbench, _pgbench(1, "prepared", "-S")),
-    Workload("select-180-clients", (DIRECT,), _load_pgbench, _pgbench(180, "prepared", "-S")),
-    Workload("one-tenant", POOLED, _load_pgbench, _pgbench(16, "prepared", f"-f{SCRIPTS}/one-tenant.sql")),
-    Workload("default-script", (DIRECT, PGBRAID_INCONSISTENT), _load_pgbench, _pgbench(16, "prepared")),
-    Workload("default-and-reports", (DIRECT, PGBRAID_INCONSISTENT), _load_pgbench, _pgbench(16, "prepared", *REPORTS)),
+    Workload("select-simple", POOLED, load_pgbench, _pgbench(16, "simple", "-S")),
+    Workload("select-prepared", POOLED, load_pgbench, _pgbench(16, "prepared", "-S")),
+    Workload("select-1-client", POOLED, load_pgbench, _pgbench(1, "prepared", "-S")),
+    Workload("select-180-clients", (DIRECT,), load_pgbench, _pgbench(180, "prepared", "-S")),
+    Workload("one-tenant", POOLED, load_pgbench, _pgbench(16, "prepared", f"-f{SCRIPTS}/one-tenant.sql")),
+    Workload("default-script", (DIRECT, PGBRAID_INCONSISTENT), load_pgbench, _pgbench(16, "prepared")),
+    Workload("default-and-reports", (DIRECT, PGBRAID_INCONSISTENT), load_pgbench, _pgbench(16, "prepared", *REPORTS)),
     Workload("sysbench", POOLED, _load_sysbench, _measure_sysbench),
+    Workload("tpch", (DIRECT,), _load_tpch, _measure_tpch),
+    Workload("copy-lineitem", (DIRECT,), _load_tpch, _measure_copy, warms_up=False),
 ]

@@ -1,5 +1,7 @@
 package io.pgbraid.proxy.console;
 
+import io.netty.buffer.ByteBufAllocator;
+import io.netty.buffer.ByteBufAllocatorMetricProvider;
 import io.pgbraid.executor.run.Execution;
 import io.pgbraid.executor.run.QueryEngine;
 import io.pgbraid.proxy.config.ProxyConfig;
@@ -48,6 +50,12 @@ public final class ProxyGauges extends Collector {
                 new CounterMetricFamily("pgbraid_route_cache_lookups", "Look-ups of a fingerprint.", List.of("result"))
                         .addMetric(List.of("hit"), router.cacheHits())
                         .addMetric(List.of("miss"), router.cacheMisses()),
+                gauge(
+                        "network_buffer_bytes",
+                        "Direct memory that the buffers of connections have claimed.",
+                        ((ByteBufAllocatorMetricProvider) ByteBufAllocator.DEFAULT)
+                                .metric()
+                                .usedDirectMemory()),
                 gauge("executor_memory_bytes", "Memory that queries hold.", engine.memoryBytes()),
                 gauge(
                         "executor_memory_limit_bytes",
