@@ -11,7 +11,7 @@ from pathlib import Path
 from statistics import geometric_mean
 
 from servers import DIRECT, PGBOUNCER, PGBRAID, PGBRAID_INCONSISTENT, run, sql
-from tpch_data import QUERIES, TpchData, milliseconds
+from tpch_data import PLAIN_SCHEMA, QUERIES, SCHEMA, TpchData, milliseconds
 
 SCRIPTS = Path(__file__).resolve().parent / "scripts"
 SYSBENCH_ROWS_PER_SCALE = 10_000
@@ -75,16 +75,19 @@ def _measure_sysbench(port: int, scale: int, seconds: int) -> float:
 
 def _load_tpch(port: int, scale: int, sharded: bool) -> None:
     TpchData(scale * TPCH_FACTOR_PER_SCALE).load(port, sharded)
-    sql(port, "CREATE TABLE copied (LIKE lineitem INCLUDING ALL)")
-    if sharded:
-        sql(port, "SELECT create_distributed_table('copied', 'l_orderkey')")
+
+
+def _load_copy(port: int, _scale: int, sharded: bool) -> None:
+    """Empty tables of their own, with their indexes."""
+    sql(port, f"CREATE SCHEMA copied; SET search_path = copied; {SCHEMA if sharded else PLAIN_SCHEMA}")
 
 
 def _measure_copy(port: int, scale: int, _seconds: int) -> float:
+    copy = TpchData(scale * TPCH_FACTOR_PER_SCALE).copy("lineitem", "copied.lineitem")
     start = time.monotonic()
-    sql(port, TpchData(scale * TPCH_FACTOR_PER_SCALE).copy("lineitem", "copied"))
+    sql(port, copy)
     seconds = time.monotonic() - start
-    return int(sql(port, "SELECT count(*) FROM copied; TRUNCATE copied; CHECKPOINT")) / seconds
+    return int(sql(port, "SELECT count(*) FROM copied.lineitem; TRUNCATE copied.lineitem; CHECKPOINT")) / seconds
 
 
 def _measure_tpch(port: int, scale: int, _seconds: int) -> float:
@@ -105,5 +108,5 @@ WORKLOADS = [
     Workload("default-and-reports", (DIRECT, PGBRAID_INCONSISTENT), load_pgbench, _pgbench(16, "prepared", *REPORTS)),
     Workload("sysbench", POOLED, _load_sysbench, _measure_sysbench),
     Workload("tpch", (DIRECT,), _load_tpch, _measure_tpch),
-    Workload("copy-lineitem", (DIRECT,), _load_tpch, _measure_copy, warms_up=False),
+    Workload("copy-lineitem", (DIRECT,), _load_copy, _measure_copy, warms_up=False),
 ]

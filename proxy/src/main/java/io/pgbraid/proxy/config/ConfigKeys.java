@@ -69,6 +69,11 @@ public final class ConfigKeys {
             "How far behind a replica may be and still serve reads.");
     public static final ConfigKey<Integer> EVENT_LOOPS = define(
             "event_loops", ValueType.integer(1, 1024), Math.max(1, CORES / 2), "The threads that serve connections.");
+    public static final ConfigKey<Boolean> BUSY_POLL = define(
+            "busy_poll",
+            ValueType.onOrOff(),
+            true,
+            "Whether busy event loops spend idle processor time to answer sooner.");
     public static final ConfigKey<Integer> WORKER_THREADS = define(
             "worker_threads", ValueType.integer(1, 4096), Math.max(2, CORES), "The threads that plan and run queries.");
     public static final ConfigKey<Long> EXECUTOR_MEMORY =

@@ -13,6 +13,7 @@ import io.pgbraid.proxy.wire.Outbox;
 import io.pgbraid.rewriter.value.Parameter;
 import io.pgbraid.rewriter.value.ResultFormats;
 import java.nio.charset.Charset;
+import java.util.ArrayDeque;
 import java.util.Collections;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -33,6 +34,7 @@ public final class NodeConnection {
     private final Outbox outbox;
     private final ReplyQueue queue = new ReplyQueue();
     private final PreparedStatements statements = new PreparedStatements(this);
+    private final ArrayDeque<String> spentPortals = new ArrayDeque<>(0);
     private final Map<String, String> reported;
     private final long openedAt = System.nanoTime();
     private ConnectionOwner owner = ConnectionOwner.NOBODY;
@@ -157,6 +159,7 @@ public final class NodeConnection {
     }
 
     public void query(byte[] sql, Reply reply) {
+        closeSpentPortals();
         unnamedStatement++;
         if (queue.add(Request.QUERY, reply)) {
             // The query ends whatever came before it, as a Sync would, unless that failed and the query is skipped.
@@ -213,7 +216,22 @@ public final class NodeConnection {
         }
     }
 
+    /** Closes it together with the next request, since a Close of its own would cost a round trip. */
+    public void closeLater(String portal) {
+        spentPortals.add(portal);
+    }
+
+    private void closeSpentPortals() {
+        for (String portal = spentPortals.poll(); portal != null; portal = spentPortals.poll()) {
+            unsynced = true;
+            if (queue.add(Request.CLOSE, Reply.IGNORED)) {
+                FrontendEncoder.close(outbox, Target.PORTAL, portal);
+            }
+        }
+    }
+
     private boolean expect(Request request, Reply reply) {
+        closeSpentPortals();
         unsynced = true;
         return queue.add(request, reply);
     }

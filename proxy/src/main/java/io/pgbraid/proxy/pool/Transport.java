@@ -1,9 +1,11 @@
 package io.pgbraid.proxy.pool;
 
 import io.netty.channel.Channel;
+import io.netty.channel.DefaultSelectStrategyFactory;
 import io.netty.channel.EventLoopGroup;
 import io.netty.channel.IoHandlerFactory;
 import io.netty.channel.MultiThreadIoEventLoopGroup;
+import io.netty.channel.SelectStrategyFactory;
 import io.netty.channel.ServerChannel;
 import io.netty.channel.epoll.Epoll;
 import io.netty.channel.epoll.EpollIoHandler;
@@ -18,8 +20,10 @@ import io.netty.util.concurrent.DefaultThreadFactory;
 public final class Transport {
     private Transport() {}
 
-    public static EventLoopGroup newEventLoops(int threads) {
-        IoHandlerFactory handlers = Epoll.isAvailable() ? EpollIoHandler.newFactory() : NioIoHandler.newFactory();
+    public static EventLoopGroup newEventLoops(int threads, boolean busyPoll) {
+        SelectStrategyFactory waiting = busyPoll ? BusyPoll::new : DefaultSelectStrategyFactory.INSTANCE;
+        IoHandlerFactory handlers =
+                Epoll.isAvailable() ? EpollIoHandler.newFactory(0, waiting) : NioIoHandler.newFactory();
         return new MultiThreadIoEventLoopGroup(threads, new DefaultThreadFactory("pgbraid-loop"), handlers);
     }
 

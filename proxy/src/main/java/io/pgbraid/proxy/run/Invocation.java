@@ -15,6 +15,7 @@ import java.util.Set;
  *
  * @param relations those that it can reach, by their OIDs
  * @param standing how the statement stands within its transaction
+ * @param prepared whether the client keeps it under a name, so that nodes may keep its scans too
  */
 public record Invocation(
         Handler handler,
@@ -25,7 +26,8 @@ public record Invocation(
         ResultFormats formats,
         Description description,
         Environment environment,
-        Standing standing) {
+        Standing standing,
+        boolean prepared) {
     /** From the most bound to the least. */
     public enum Standing {
         /** In a block, or beside other statements. */

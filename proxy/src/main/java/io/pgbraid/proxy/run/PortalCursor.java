@@ -15,10 +15,12 @@ import io.pgbraid.proxy.oid.OidMap;
 import io.pgbraid.proxy.pool.NodeConnection;
 import io.pgbraid.proxy.pool.Reply;
 import io.pgbraid.proxy.pool.Requests;
+import io.pgbraid.proxy.pool.StatementKey;
 import io.pgbraid.proxy.transaction.Futures;
 import io.pgbraid.proxy.wire.BackendDecoder;
 import io.pgbraid.proxy.wire.FrontendMessage.Target;
 import io.pgbraid.rewriter.value.NodeQuery;
+import io.pgbraid.rewriter.value.Parameter;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.UnaryOperator;
@@ -47,6 +49,7 @@ final class PortalCursor implements NodeCursor {
     private OidMap oids = OidMap.HOME;
     private int @Nullable [] binaryTypes;
     private String portal = "";
+    private @Nullable StatementKey key;
     private boolean declared;
     private boolean open;
     private boolean wanted;
@@ -98,9 +101,26 @@ final class PortalCursor implements NodeCursor {
         return new NodeQuery(query.sql(), oids.parametersForNode(query.parameters()), query.formats());
     }
 
-    /** Takes the statement's table locks, and leaves it as the unnamed statement, unless it still is that. */
+    /** Has nodes keep the statement under a name, for sessions of this context. */
+    void keepPrepared(String context) {
+        key = StatementKey.of(
+                query.sql().getBytes(connection().charset()),
+                query.parameters().stream().map(Parameter::type).toList(),
+                context);
+    }
+
+    /** Takes the statement's table locks. */
+    void lock(Reply reply) {
+        if (key == null) {
+            parse(reply);
+        } else {
+            connection().describe(Target.STATEMENT, connection().prepare(key, oids::typesForNode), reply);
+        }
+    }
+
+    /** Leaves it as the unnamed statement, unless it still is that or has a name. */
     void parse(Reply reply) {
-        if (connection().unnamedStatement() != parsedAs) {
+        if (key == null && connection().unnamedStatement() != parsedAs) {
             Requests.parse(connection(), "", nodeQuery(), reply);
             parsedAs = connection().unnamedStatement();
         } else {
@@ -108,9 +128,10 @@ final class PortalCursor implements NodeCursor {
         }
     }
 
-    /** Opens the portal from the unnamed statement. A SELECT takes its snapshot here. */
+    /** Opens the portal. A SELECT takes its snapshot here. */
     void bind(Reply reply) {
-        connection().bind(portal, "", nodeQuery().parameters(), query.formats(), reply);
+        String statement = key == null ? "" : connection().prepare(key, oids::typesForNode);
+        connection().bind(portal, statement, nodeQuery().parameters(), query.formats(), reply);
         opened();
     }
 
@@ -142,6 +163,13 @@ final class PortalCursor implements NodeCursor {
         if (chunks.hasFailed()) {
             closePortal();
         } else if (wanted) {
+            fetch();
+        }
+    }
+
+    /** Asks for the first batch of an open portal now, which spares its reader a round trip. */
+    void prefetch() {
+        if (delivery == Delivery.BATCHED && open && !fetching && !chunks.hasFailed()) {
             fetch();
         }
     }
@@ -315,7 +343,10 @@ final class PortalCursor implements NodeCursor {
                 return;
             }
             if (tag != null && (!declared || limit == 0 || rows < limit)) {
-                closePortal();
+                if (open) {
+                    open = false;
+                    connection().closeLater(portal);
+                }
                 emit(declared || (limit > 0 && tag.startsWith("SELECT")) ? "SELECT " + totalRows : tag);
             } else {
                 fetchRows = (int) Math.max(1, Math.min(MAX_FETCH_ROWS, FETCH_BYTES * rows / Math.max(1, size)));

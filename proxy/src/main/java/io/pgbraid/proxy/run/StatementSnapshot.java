@@ -18,6 +18,7 @@ import java.util.Set;
 import java.util.StringJoiner;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.BiFunction;
+import java.util.function.Predicate;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 
@@ -41,8 +42,19 @@ final class StatementSnapshot {
         this.cursors = cursors;
     }
 
-    CompletableFuture<Void> openReads() {
-        return atOnce((participant, ofNode) -> {
+    CompletableFuture<Void> openReads(Invocation invocation) {
+        Set<Long> relations = invocation.relations();
+        // One scan that every node runs is sure to be read, and to lock the one table.
+        boolean oneScan = !invocation.mayWrite()
+                && cursors.values().stream().allMatch(ofNode -> ofNode.size() == 1)
+                && cursors.values().stream()
+                                .map(ofNode -> ofNode.get(0).query().sql())
+                                .distinct()
+                                .count()
+                        == 1;
+        Predicate<Participant> needsLocks =
+                participant -> !oneScan || relations.size() != 1 || participant.noteReadOf(relations);
+        return atOnce(needsLocks, (participant, ofNode) -> {
             // A STABLE function may not lock rows, and a scan that does follows each row to its newest version anyway.
             List<PortalCursor> sharing = ofNode.stream()
                     .filter(cursor ->
@@ -53,6 +65,9 @@ final class StatementSnapshot {
             ofNode.stream()
                     .filter(cursor -> !sharing.contains(cursor))
                     .forEach(cursor -> opening.add(bind(participant.connection(), cursor)));
+            if (oneScan) {
+                ofNode.forEach(PortalCursor::prefetch);
+            }
             return Futures.forAll(opening, step -> step);
         });
     }
@@ -66,22 +81,28 @@ final class StatementSnapshot {
 
     /** A write takes its snapshot only as it runs, and signals when it has. */
     CompletableFuture<Void> startWrites() {
-        return atOnce((participant, ofNode) -> Futures.forAll(ofNode, cursor -> {
-            cursor.runEagerly();
-            cursor.open();
-            return cursor.started();
-        }));
+        return atOnce(
+                participant -> true,
+                (participant, ofNode) -> Futures.forAll(ofNode, cursor -> {
+                    cursor.runEagerly();
+                    cursor.open();
+                    return cursor.started();
+                }));
     }
 
-    private CompletableFuture<Void> atOnce(BiFunction<Participant, List<PortalCursor>, CompletableFuture<?>> action) {
+    private CompletableFuture<Void> atOnce(
+            Predicate<Participant> needsLocks,
+            BiFunction<Participant, List<PortalCursor>, CompletableFuture<?>> action) {
         List<Participant> nodes = List.copyOf(cursors.keySet());
         CompletableFuture<Void> locked = nodes.size() < 2
                 ? Futures.done()
                 : Futures.forAll(
-                        cursors.entrySet(),
+                        cursors.entrySet().stream()
+                                .filter(entry -> needsLocks.test(entry.getKey()))
+                                .toList(),
                         entry -> Requests.sync(
                                 entry.getKey().connection(),
-                                replies -> entry.getValue().forEach(cursor -> cursor.parse(replies.get()))));
+                                replies -> entry.getValue().forEach(cursor -> cursor.lock(replies.get()))));
         return locked.thenCompose(ignored -> snapshots.atOnce(nodes, () -> {
             checkRunning.run();
             return Futures.forAll(cursors.entrySet(), entry -> action.apply(entry.getKey(), entry.getValue()));

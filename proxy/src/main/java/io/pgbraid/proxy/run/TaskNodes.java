@@ -229,7 +229,13 @@ final class TaskNodes implements NodeTransaction {
                 fixed = holdSnapshot(nodes);
             }
             CompletableFuture<Void> ready = fixed == null
-                    ? attach(scanned, opened, locksRows()).thenCompose(StatementSnapshot::openReads)
+                    ? attach(scanned, opened, locksRows()).thenCompose(snapshot -> {
+                        if (invocation.prepared() && oneScanEach) {
+                            opened.forEach(cursor ->
+                                    cursor.keepPrepared(invocation.environment().context()));
+                        }
+                        return snapshot.openReads(invocation);
+                    })
                     : fixed.thenCompose(ignored -> attach(scanned, opened, locksRows()))
                             .thenAccept(ignored -> opened.forEach(cursor -> cursor.openAt(held)));
             return reported(ready).thenApply(ignored -> settled(opened));

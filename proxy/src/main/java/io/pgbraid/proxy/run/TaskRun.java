@@ -232,7 +232,8 @@ public final class TaskRun implements TaskContext {
                             query.formats(),
                             description,
                             invocation.environment(),
-                            standing),
+                            standing,
+                            false),
                     nested,
                     true,
                     nodes);

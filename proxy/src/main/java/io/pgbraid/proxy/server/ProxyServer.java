@@ -133,7 +133,7 @@ public final class ProxyServer implements AutoCloseable {
     private Database.Shared share(ProxyConfig config, Encryption encryption) {
         ExecutorService workers = newWorkers();
         closers.push(workers::shutdownNow);
-        EventLoopGroup loops = Transport.newEventLoops(config.eventLoops());
+        EventLoopGroup loops = Transport.newEventLoops(config.eventLoops(), config.get(ConfigKeys.BUSY_POLL));
         closers.push(() -> loops.shutdownGracefully(0, CLOSE_TIMEOUT.toSeconds(), TimeUnit.SECONDS)
                 .awaitUninterruptibly());
         QueryEngine engine = new QueryEngine(new ExecutorLimits(

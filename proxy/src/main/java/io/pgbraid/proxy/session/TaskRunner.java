@@ -82,7 +82,8 @@ final class TaskRunner {
                             binding.formats(),
                             description,
                             environment,
-                            standing);
+                            standing,
+                            binding.statement().reusableKey() != null);
                     if (invocation.isLoneRead()) {
                         session.transaction().markLoneRead();
                     }

@@ -6,10 +6,12 @@ import io.pgbraid.proxy.pool.Reply;
 import io.pgbraid.proxy.pool.Requests;
 import io.pgbraid.proxy.wire.FrontendMessage.Target;
 import io.pgbraid.rewriter.lex.Quoting;
+import java.util.Set;
 
 /** One node's part in a transaction. */
 public final class Participant {
     private final NodeConnection connection;
+    private Set<Long> lastRead = Set.of();
     private boolean begun;
     private boolean writes;
     private boolean unpreparable;
@@ -74,8 +76,16 @@ public final class Participant {
         }
     }
 
-    /** A rollback to a savepoint may have undone the setting. */
-    void forgetPinnedTime() {
+    /** Returns false if the latest such read was of the same relations, whose locks the node then still holds. */
+    public boolean noteReadOf(Set<Long> relations) {
+        boolean isNew = !lastRead.equals(relations);
+        lastRead = relations;
+        return isNew;
+    }
+
+    /** A rollback to a savepoint may have undone the time's setting, and freed locks. */
+    void forgetWhatWasSent() {
+        lastRead = Set.of();
         hasPinnedTime = false;
     }
 

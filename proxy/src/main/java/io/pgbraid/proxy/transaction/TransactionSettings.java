@@ -60,7 +60,7 @@ public final class TransactionSettings {
         boolean differs = changed.effective() != state.effective();
         state = changed;
         for (Participant participant : participants.all()) {
-            participant.forgetPinnedTime();
+            participant.forgetWhatWasSent();
             if (differs) {
                 participants.useCharset(participant.connection(), state.effective());
             }

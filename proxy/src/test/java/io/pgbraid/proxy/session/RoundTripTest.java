@@ -132,4 +132,23 @@ class RoundTripTest {
                         "SELECT 1 FROM ledger WHERE id = @0; UPDATE ledger SET balance = 100 WHERE id = @1")));
         assertThat(home).isNotEmpty().noneMatch(message -> message.contains("PREPARE"));
     }
+
+    @Test
+    void preparedReadOfAllNodesCostsEachOneRoundTripOnceItsTableIsLocked() {
+        try (WireClient reader = ledger.cluster().connect()) {
+            reader.run("SET pgbraid.consistent_reads = off; BEGIN");
+            reader.parse("range", "SELECT id FROM ledger WHERE id BETWEEN $1 AND $2 ORDER BY id")
+                    .sync()
+                    .reply();
+            Runnable read = () -> assertThat(reader.bind("", "range", "2", "4")
+                            .execute("", 0)
+                            .sync()
+                            .reply()
+                            .lines())
+                    .containsExactly("2", "3", "4");
+            read.run();
+            assertThat(types(ledger.cluster().tap(1).receivedDuring(read))).isEqualTo("CBSDES");
+            reader.run("ROLLBACK");
+        }
+    }
 }
