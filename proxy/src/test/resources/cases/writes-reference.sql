@@ -45,3 +45,9 @@ UPDATE scratch.kinds SET id = 7 WHERE id = 1;
 DELETE FROM scratch.kinds WHERE id = 2;
 COMMIT;
 SELECT * FROM scratch.things;
+
+-- a reference table without columns
+CREATE TABLE scratch.bare ();
+SELECT create_reference_table('scratch.bare');
+INSERT INTO scratch.bare DEFAULT VALUES;
+SELECT count(*) FROM scratch.bare, tenants;

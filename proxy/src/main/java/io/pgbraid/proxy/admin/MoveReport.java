@@ -1,8 +1,13 @@
 package io.pgbraid.proxy.admin;
 
+import io.pgbraid.metadata.Node;
+import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.store.MetadataStore;
+import io.pgbraid.proxy.schema.RowPipe;
 import java.time.OffsetDateTime;
 import java.util.List;
+import java.util.Optional;
+import java.util.stream.Stream;
 
 /** SHOW MOVES. */
 final class MoveReport {
@@ -12,6 +17,13 @@ final class MoveReport {
             FROM pgbraid.move m,
             LATERAL (SELECT name FROM pgbraid.node WHERE id = source) s, LATERAL (SELECT name FROM pgbraid.node WHERE id = target) t
             ORDER BY m.id DESC""";
+
+    /** Rows that a client's own transaction moves leave no record, but the node that takes them knows. */
+    private static final String BLOCKING = """
+            SELECT relid::regclass, split_part(substr(query, length(?) + 1), ' ', 1), tuples_processed,
+                   to_json(query_start) #>> '{}', extract(epoch FROM clock_timestamp() - query_start)
+            FROM pg_stat_progress_copy p JOIN pg_stat_activity USING (pid)
+            WHERE p.datname = current_database() AND starts_with(query, ?)""";
 
     private MoveReport() {}
 
@@ -32,9 +44,31 @@ final class MoveReport {
                         Report.Type.BIGINT.named("changes_applied"),
                         Report.Type.TIMESTAMP.named("started_at"),
                         Report.Type.DOUBLE.named("seconds")),
-                context -> store.query(store.current().home(), SQL).stream()
-                        .map(MoveReport::row)
+                context -> Stream.concat(
+                                store.current().nodes().stream().flatMap(node -> blocking(store, node)),
+                                store.query(store.current().home(), SQL).stream()
+                                        .map(MoveReport::row))
                         .toList());
+    }
+
+    private static Stream<List<Object>> blocking(MetadataStore store, Node target) {
+        try {
+            return store.query(target.id(), BLOCKING, RowPipe.MARK, RowPipe.MARK).stream()
+                    .map(cells -> List.<Object>of(
+                            Optional.empty(),
+                            "copying, with writes blocked",
+                            Optional.empty(),
+                            cells[0],
+                            Optional.empty(),
+                            cells[1],
+                            target.name(),
+                            Long.valueOf(cells[2]),
+                            0,
+                            OffsetDateTime.parse(cells[3]).toInstant(),
+                            Double.valueOf(cells[4])));
+        } catch (PgException unreachable) {
+            return Stream.of();
+        }
     }
 
     private static List<Object> row(String[] cells) {

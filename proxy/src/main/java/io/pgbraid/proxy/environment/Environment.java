@@ -38,6 +38,15 @@ public record Environment(
                 .or(() -> settings.find(name).map(Setting::value));
     }
 
+    public boolean isOn(ProxySetting setting) {
+        return setting.valueIn(settings).equals("on");
+    }
+
+    /** If not, an array that holds a NULL cannot travel as text. */
+    public boolean readsNullsInArrays() {
+        return !"off".equals(unreported.get("array_nulls"));
+    }
+
     Environment withSettings(Settings equivalent) {
         return new Environment(equivalent, scope, reported, unreported, defaultModes, statementTimeoutMillis, context);
     }

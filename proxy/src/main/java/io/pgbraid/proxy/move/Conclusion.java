@@ -30,18 +30,20 @@ final class Conclusion {
     private final MetadataStore store;
     private final Recovery recovery;
     private final Journal journal;
+    private final Runnable checkWaiting;
 
-    Conclusion(MetadataStore store, Recovery recovery, Journal journal) {
+    /** @param checkWaiting throws to end a wait for a schema change */
+    Conclusion(MetadataStore store, Recovery recovery, Journal journal, Runnable checkWaiting) {
+        this.checkWaiting = checkWaiting;
         this.store = store;
         this.recovery = recovery;
         this.journal = journal;
     }
 
-    /** Returns false if a table's replica identity could not be restored yet, which keeps no other move from running. */
-    boolean run() {
+    void run() {
         List<Journal.Unfinished> moves = journal.unfinished();
         if (moves.isEmpty()) {
-            return true;
+            return;
         }
         ScheduledExecutorService heartbeat =
                 Executors.newSingleThreadScheduledExecutor(new DefaultThreadFactory("pgbraid-move", true));
@@ -50,16 +52,13 @@ final class Conclusion {
             moves.forEach(move -> Stream.of(move.source(), move.target())
                     .filter(this::isNode)
                     .forEach(node -> endStrays(node, connections)));
-            Catalog catalog = store.atLeast(journal.awaitVersion());
+            Catalog catalog = store.atLeast(journal.awaitVersion(checkWaiting));
             for (ShardMap map : catalog.shardMaps()) {
                 map.leftovers()
                         .ifPresent(leftovers -> removeLeftovers(catalog.tablesOf(map), map, leftovers, connections));
             }
             journal.recordOutcomes();
-            return moves.stream()
-                    .filter(move -> !stopCapturing(move, connections))
-                    .toList()
-                    .isEmpty();
+            moves.forEach(move -> stopCapturing(move, connections));
         } finally {
             heartbeat.shutdown();
         }
@@ -101,7 +100,8 @@ final class Conclusion {
         store.publish();
     }
 
-    private boolean stopCapturing(Journal.Unfinished move, MoveConnections connections) {
+    /** If a table's lock is not to be had, the move stays unfinished, which keeps no other from running. */
+    private void stopCapturing(Journal.Unfinished move, MoveConnections connections) {
         try {
             if (isNode(move.source())) {
                 ControlConnection source = connections.open(move.source());
@@ -112,12 +112,10 @@ final class Conclusion {
                 connections.close(source);
             }
             journal.end(move.id());
-            return true;
         } catch (PgException failure) {
             if (!MoveConnections.isAboutLocks(failure)) {
                 throw failure;
             }
-            return false;
         }
     }
 }

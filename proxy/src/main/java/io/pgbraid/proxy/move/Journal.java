@@ -36,7 +36,7 @@ final class Journal implements AutoCloseable {
         ControlConnection home = new ControlConnection(store.url(store.current().home()));
         try {
             home.setPatience(Duration.ofSeconds(15));
-            home.execute("SET idle_session_timeout = '20s'; SET lock_timeout = '10s'");
+            home.execute("SET idle_session_timeout = '20s'; SET lock_timeout = '1s'");
             if (home.value("SELECT pg_try_advisory_lock(?::bigint)", LOCK).equals("t")) {
                 return Optional.of(new Journal(home));
             }
@@ -90,18 +90,35 @@ final class Journal implements AutoCloseable {
                 .toList();
     }
 
-    /** Waits until no switch is in doubt, and returns the catalog's version then. */
-    synchronized long awaitVersion() {
+    /**
+     * Waits until no change of the layout is open or in doubt, and returns the catalog's version then.
+     *
+     * @param checkWaiting throws to end the wait
+     */
+    long awaitVersion(Runnable checkWaiting) {
+        while (true) {
+            try {
+                return version();
+            } catch (PgException failure) {
+                if (!MoveConnections.isAboutLocks(failure)) {
+                    throw failure;
+                }
+                checkWaiting.run();
+            }
+        }
+    }
+
+    private synchronized long version() {
         return Long.parseLong(home.value("SELECT number FROM pgbraid.version FOR SHARE"));
     }
 
-    /** Gives each move that has no outcome the one that the map shows. Returns how many had none. */
-    synchronized int recordOutcomes() {
-        return home.query("""
+    /** Gives each move that has no outcome the one that the map shows. */
+    synchronized void recordOutcomes() {
+        home.query("""
                 UPDATE pgbraid.move m SET state = CASE target
                     WHEN (SELECT owners[shards[1] + 1] FROM pgbraid.shard_map WHERE id = m.shard_map) THEN 'done'
                     ELSE 'rolled back' END
-                WHERE state NOT IN ('done', 'rolled back') RETURNING id""").size();
+                WHERE state NOT IN ('done', 'rolled back')""");
     }
 
     synchronized void end(long id) {

@@ -81,7 +81,7 @@ public final class ShardMover {
             return;
         }
         try (Journal journal = awaitTurn(caller)) {
-            Conclusion conclusion = new Conclusion(store, recovery, journal);
+            Conclusion conclusion = new Conclusion(store, recovery, journal, caller::checkWaiting);
             conclusion.run();
             for (Move move : Move.batched(moves)) {
                 persevere(move, journal, conclusion, caller);
@@ -111,7 +111,7 @@ public final class ShardMover {
     private void persevere(Move move, Journal journal, Conclusion conclusion, Caller caller) {
         for (int attempt = 1; ; attempt++) {
             caller.checkWaiting();
-            Catalog catalog = store.atLeast(journal.awaitVersion());
+            Catalog catalog = store.atLeast(journal.awaitVersion(caller::checkWaiting));
             try {
                 attempt(move.in(catalog), catalog, journal, caller);
                 conclusion.run();
@@ -174,7 +174,7 @@ public final class ShardMover {
             if (Journal.hasUnfinished(store)) {
                 Journal.tryOpen(store).ifPresent(journal -> {
                     try (journal) {
-                        concludeQuietly(new Conclusion(store, recovery, journal));
+                        concludeQuietly(new Conclusion(store, recovery, journal, () -> {}));
                     }
                 });
             }

@@ -7,7 +7,6 @@ import com.github.benmanes.caffeine.cache.Caffeine;
 import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
-import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.store.ControlConnection;
 import io.pgbraid.metadata.store.MetadataStore;
@@ -67,16 +66,7 @@ public final class NodeLinks {
         try (ControlConnection connection = new ControlConnection(store.url(from))) {
             connection.setPatience(Duration.ofSeconds(5));
             for (Node to : nodes) {
-                if (!"t"
-                        .equals(connection.value(
-                                "SELECT pgbraid.link_to(?, ?, ?)",
-                                to.id().value(),
-                                to.name(),
-                                address(store.url(to))))) {
-                    throw new PgException(
-                            SqlState.UNABLE_TO_CONNECT,
-                            from.name() + " reaches another database in place of " + to.name());
-                }
+                connection.query("SELECT pgbraid.link_to(?, ?, ?)", to.id().value(), to.name(), address(store.url(to)));
             }
         }
     }

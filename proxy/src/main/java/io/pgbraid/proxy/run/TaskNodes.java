@@ -25,8 +25,6 @@ import io.pgbraid.proxy.transaction.Snapshots;
 import io.pgbraid.proxy.transaction.Transaction;
 import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.route.Trait;
-import io.pgbraid.rewriter.session.Isolation;
-import io.pgbraid.rewriter.session.TransactionModes;
 import io.pgbraid.rewriter.value.Description;
 import io.pgbraid.rewriter.value.NodeQuery;
 import java.util.ArrayList;
@@ -35,8 +33,6 @@ import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.Objects;
-import java.util.Optional;
 import java.util.Set;
 import java.util.SortedMap;
 import java.util.TreeMap;
@@ -49,7 +45,7 @@ import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /** One task's use of the nodes. It keeps track of what the task opens, so that {@link #end} can close it. */
-final class TaskNodes implements NodeTransaction {
+final class TaskNodes implements NodeTransaction, LastingSnapshot.Joiner {
     private static final int MAX_SPENT_CURSORS = 64;
 
     private final SessionParts session;
@@ -62,14 +58,8 @@ final class TaskNodes implements NodeTransaction {
     private final Set<NodeId> used = new HashSet<>();
     private volatile boolean usedNodes;
     private volatile NodeId anyNode;
-    private final boolean transactionKeepsSnapshot;
-    private final boolean mayHoldSnapshot;
-    private final boolean wantsConsistentReads;
-    private final boolean inheritsSnapshot;
     private final boolean isWholeStatement;
-    private volatile @Nullable HeldSnapshot held;
-    private volatile boolean keepsOwnSnapshot;
-    private @Nullable CompletableFuture<Void> ownSnapshot;
+    private final LastingSnapshot snapshot;
     private @Nullable PgException ended;
 
     /**
@@ -89,46 +79,28 @@ final class TaskNodes implements NodeTransaction {
         this.onNodeFailure = onNodeFailure;
         this.anyNode = transaction.anyNode();
         this.usedNodes = !transaction.participants().isEmpty();
-        this.transactionKeepsSnapshot = transaction.isolation() != Isolation.READ_COMMITTED;
-        // A held snapshot gets parameters as text, in which a NULL in an array must stay one.
-        this.mayHoldSnapshot = !transactionKeepsSnapshot
-                && !invocation.environment().setting("array_nulls").equals(Optional.of("off"));
-        this.wantsConsistentReads = ProxySetting.CONSISTENT_READS
-                .valueIn(invocation.environment().settings())
-                .equals("on");
-        this.held = parent == null ? null : parent.held;
         this.isWholeStatement = parent == null && !interleaved;
-        this.inheritsSnapshot = held != null;
+        this.snapshot = new LastingSnapshot(transaction, invocation, parent == null ? null : parent.snapshot, this);
     }
 
     @Override
     public boolean keepsSnapshot() {
-        return mayUseTransactionSnapshot() || (mayHoldSnapshot && !locksRows());
+        return snapshot.canBeTransactions() || (snapshot.canBeHeld() && !locksRows());
     }
 
-    private boolean mayUseTransactionSnapshot() {
-        return transactionKeepsSnapshot || keepsOwnSnapshot || (invocation.isLoneRead() && !usedNodes);
+    @Override
+    public boolean isUnstartedLoneRead() {
+        return invocation.isLoneRead() && !usedNodes;
     }
 
     @Override
     public boolean needsHeldSnapshot() {
-        return mayHoldSnapshot && wantsConsistentReads;
+        return snapshot.canBeHeld() && invocation.environment().isOn(ProxySetting.CONSISTENT_READS);
     }
 
     @Override
     public CompletableFuture<Void> holdSnapshot(Set<NodeId> nodes) {
-        return whileRunning(() -> reported(joinAll(nodes).thenCompose(joined -> {
-            HeldSnapshot snapshot = Objects.requireNonNullElseGet(held, HeldSnapshot::new);
-            if (joined.stream().map(Participant::connection).allMatch(snapshot::covers)) {
-                return Futures.done();
-            }
-            held = snapshot;
-            return ReadLocks.take(joined, invocation)
-                    .thenCompose(ignored -> transaction.snapshots().atOnce(joined, () -> {
-                        checkRunning();
-                        return snapshot.take(joined);
-                    }));
-        })));
+        return whileRunning(() -> reported(snapshot.hold(nodes)));
     }
 
     @Override
@@ -137,7 +109,8 @@ final class TaskNodes implements NodeTransaction {
                 .thenCompose(ignored -> whileRunning(() -> on(
                         node,
                         false,
-                        participant -> requireNonNull(held).declare(participant.connection(), forNode(node, query)))));
+                        participant -> requireNonNull(snapshot.held())
+                                .declare(participant.connection(), forNode(node, query)))));
     }
 
     @Override
@@ -149,9 +122,9 @@ final class TaskNodes implements NodeTransaction {
     public boolean suitsLinks() {
         Environment environment = invocation.environment();
         return isWholeStatement
-                && ProxySetting.NODE_LINKS.valueIn(environment.settings()).equals("on")
-                && ProxySetting.REPLICA_READS.valueIn(environment.settings()).equals("off")
-                && !environment.setting("array_nulls").equals(Optional.of("off"));
+                && environment.isOn(ProxySetting.NODE_LINKS)
+                && !environment.isOn(ProxySetting.REPLICA_READS)
+                && environment.readsNullsInArrays();
     }
 
     @Override
@@ -180,8 +153,7 @@ final class TaskNodes implements NodeTransaction {
     public CompletableFuture<NodeResult> read(NodeId node, NodeQuery query) {
         return whileRunning(() -> {
             // Joining would fix the node's snapshot before the query's scans are known.
-            boolean apart = invocation.isLoneRead()
-                    && !usedNodes
+            boolean apart = isUnstartedLoneRead()
                     && invocation.handler() != Handler.COPY
                     && !transaction.clock().isPinned();
             return apart
@@ -222,22 +194,17 @@ final class TaskNodes implements NodeTransaction {
                     scans.stream().map(scan -> track(newCursor(scan))).toList();
             List<NodeId> scanned = scans.stream().map(NodeScan::node).toList();
             boolean oneScanEach = laterNodes.isEmpty() && nodes.size() == scans.size();
-            CompletableFuture<Void> fixed = null;
-            if (transactionKeepsSnapshot || keepsOwnSnapshot || (mayUseTransactionSnapshot() && !oneScanEach)) {
-                fixed = keepSnapshot(nodes);
-            } else if (held != null || !laterNodes.isEmpty()) {
-                fixed = holdSnapshot(nodes);
-            }
-            CompletableFuture<Void> ready = fixed == null
-                    ? attach(scanned, opened, locksRows()).thenCompose(snapshot -> {
+            CompletableFuture<Void> lasting = snapshot.takeFor(nodes, oneScanEach, !laterNodes.isEmpty());
+            CompletableFuture<Void> ready = lasting == null
+                    ? attach(scanned, opened, locksRows()).thenCompose(statement -> {
                         if (invocation.prepared() && oneScanEach) {
                             opened.forEach(cursor ->
                                     cursor.keepPrepared(invocation.environment().context()));
                         }
-                        return snapshot.openReads(invocation);
+                        return statement.openReads(invocation);
                     })
-                    : fixed.thenCompose(ignored -> attach(scanned, opened, locksRows()))
-                            .thenAccept(ignored -> opened.forEach(cursor -> cursor.openAt(held)));
+                    : lasting.thenCompose(ignored -> attach(scanned, opened, locksRows()))
+                            .thenAccept(ignored -> opened.forEach(cursor -> cursor.openAt(snapshot.held())));
             return reported(ready).thenApply(ignored -> settled(opened));
         });
     }
@@ -250,42 +217,19 @@ final class TaskNodes implements NodeTransaction {
         return List.copyOf(opened);
     }
 
-    /** A lone read becomes REPEATABLE READ, which its client cannot tell from one statement's snapshot. */
-    private CompletableFuture<Void> keepSnapshot(Collection<NodeId> nodes) {
-        keepsOwnSnapshot = !transactionKeepsSnapshot;
-        CompletableFuture<Void> before = ownSnapshot != null
-                ? ownSnapshot
-                : keepsOwnSnapshot
-                        ? transaction.setModes(new TransactionModes("repeatable read", null, null))
-                        : Futures.done();
-        ownSnapshot = before.thenCompose(ignored -> joinAll(nodes))
-                .thenCompose(
-                        ignored -> whileRunning(() -> transaction.snapshots().take(nodes)));
-        if (keepsOwnSnapshot) {
-            ownSnapshot = ownSnapshot
-                    .thenCompose(ignored -> joinAll(nodes))
-                    .thenCompose(joined -> ReadLocks.take(joined, invocation))
-                    .thenCompose(intact -> intact ? Futures.done() : failedFuture(Snapshots.MOVED));
-        }
-        return ownSnapshot;
-    }
-
     @Override
     public NodeCursor open(NodeScan scan) {
         PortalCursor cursor = newCursor(scan);
-        return start(cursor, () -> {
-            if (invocation.isLoneRead() && !usedNodes && ownSnapshot == null) {
-                keepSnapshot(transaction.catalog().nodeIds());
-            }
-            return (ownSnapshot == null ? Futures.done() : ownSnapshot)
-                    .thenCompose(ignored -> openOn(scan.node(), locksRows(), cursor, held));
-        });
+        return start(
+                cursor,
+                () -> snapshot.ready()
+                        .thenCompose(ignored -> openOn(scan.node(), locksRows(), cursor, snapshot.held())));
     }
 
     /** A read that needs no other to share its snapshot. */
     NodeCursor openSingle(NodeScan scan) {
         PortalCursor cursor = newCursor(scan);
-        return start(cursor, () -> openOn(scan.node(), locksRows(), cursor, held));
+        return start(cursor, () -> openOn(scan.node(), locksRows(), cursor, snapshot.held()));
     }
 
     @Override
@@ -374,9 +318,9 @@ final class TaskNodes implements NodeTransaction {
     }
 
     private CompletableFuture<Void> openOn(
-            NodeId node, boolean writes, PortalCursor cursor, @Nullable HeldSnapshot snapshot) {
+            NodeId node, boolean writes, PortalCursor cursor, @Nullable HeldSnapshot held) {
         return on(node, writes, participant -> {
-            cursor.attach(participant.connection(), oids(node)).openAt(snapshot);
+            cursor.attach(participant.connection(), oids(node)).openAt(held);
             return Futures.done();
         });
     }
@@ -399,7 +343,8 @@ final class TaskNodes implements NodeTransaction {
         });
     }
 
-    private CompletableFuture<List<Participant>> joinAll(Collection<NodeId> nodes) {
+    @Override
+    public CompletableFuture<List<Participant>> joinAll(Collection<NodeId> nodes) {
         checkRunning();
         usedNodes |= !nodes.isEmpty();
         return transaction.joinAll(nodes);
@@ -470,7 +415,8 @@ final class TaskNodes implements NodeTransaction {
         });
     }
 
-    private void checkRunning() {
+    @Override
+    public void checkRunning() {
         if (ended != null) {
             throw ended;
         }
@@ -482,8 +428,7 @@ final class TaskNodes implements NodeTransaction {
             ended = cause;
             copies.forEach(NodeCopy::abort);
             List.copyOf(cursors).forEach(cursor -> cursor.end(cause, transactionEnds));
-            HeldSnapshot snapshot = held;
-            if (snapshot != null && !inheritsSnapshot && !transactionEnds) {
+            if (!transactionEnds) {
                 snapshot.close();
             }
         }

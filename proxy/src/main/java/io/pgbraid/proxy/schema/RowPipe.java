@@ -2,6 +2,7 @@ package io.pgbraid.proxy.schema;
 
 import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.executor.node.RowChunk;
+import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Names;
@@ -22,6 +23,9 @@ import java.util.stream.Collectors;
 
 /** Streams rows of a table from one node into the same table on others, in constant memory. */
 public final class RowPipe {
+    /** Starts the statement that takes the rows in, before the name of their source. SHOW MOVES looks for it. */
+    public static final String MARK = "/* pgbraid: rows from ";
+
     private static final int MESSAGE_HEADER_BYTES = 5;
     private static final long ROWS_PER_NOTICE = 1_000_000;
     private static final String SET = "SELECT pg_catalog.set_config($1, $2, true)";
@@ -63,7 +67,8 @@ public final class RowPipe {
         String copyOut = "COPY (SELECT " + columns + " FROM " + ownRows(table) + " WHERE " + condition + ") TO STDOUT";
         return withExactText(source, () -> {
             List<CopySink> sinks = targets.stream()
-                    .map(target -> NodeCalls.await(context.nodes().copyIn(target, copyIn + options)))
+                    .map(target -> NodeCalls.await(
+                            context.nodes().copyIn(target, MARK + Node.nameOf(source) + " */ " + copyIn + options)))
                     .toList();
             long rows = stream(table, context.nodes().copyOut(source, copyOut + options), sinks);
             sinks.stream().map(CopySink::finish).toList().forEach(NodeCalls::await);

@@ -82,10 +82,8 @@ final class PointReads {
         if (environment != checked) {
             checked = environment;
             // Under a stricter isolation level a batch's reads would share their first snapshot.
-            allowed = ProxySetting.SHARE_READS.valueIn(environment.settings()).equals("on")
-                    && ProxySetting.REPLICA_READS
-                            .valueIn(environment.settings())
-                            .equals("off")
+            allowed = environment.isOn(ProxySetting.SHARE_READS)
+                    && !environment.isOn(ProxySetting.REPLICA_READS)
                     && Isolation.of(String.valueOf(environment.defaultModes().isolation())) == Isolation.READ_COMMITTED;
         }
         return allowed

@@ -143,7 +143,7 @@ class OnlineMoveTest {
         CHANGES.forEach(this::onBoth);
         onBoth("INSERT INTO days SELECT id, '2030-01-01' FROM tenants");
         onBoth("MERGE INTO days d USING tenants t ON t.id = d.tenant WHEN MATCHED THEN UPDATE SET day = day + 1000");
-        onBoth("COPY tenants (id) TO STDOUT");
+        onBoth("COPY tenants (id) TO STDOUT; COPY tenants TO STDOUT (FORMAT binary)");
         onBoth("SELECT * FROM orders FOR UPDATE");
         assertSameRows();
         try (WireClient viewer = cluster.connect();
@@ -193,6 +193,20 @@ class OnlineMoveTest {
                     .isEqualTo(SqlState.SERIALIZATION_FAILURE);
         }
         assertSameRows();
+    }
+
+    @Test
+    void showsAMoveThatBlocksWrites() {
+        Trap ending = cluster.tap(0)
+                .hold(passage -> passage.toNode() && passage.message().type() == 'c');
+        admin.query("SELECT pgbraid.drain_node('node2', block_writes => true)").send();
+        ending.awaitHit();
+        assertThat(client.run("SHOW MOVES").lines())
+                .singleElement()
+                .asString()
+                .contains("with writes blocked", "|node2|node1|");
+        ending.release();
+        assertEndsWhole();
     }
 
     @Test

@@ -90,7 +90,8 @@ final class Mentions {
         }
         boolean relation = startsRelation(token);
         Set<Trigger.Event> writes = relation ? writesAt(token) : Set.of();
-        boolean call = text.is(end, "(") && writes.isEmpty();
+        boolean call =
+                text.is(end, "(") && writes.isEmpty() && !(followsCopy(token) && text.is(direction(token), "to"));
         return relation || call ? Optional.of(new Mention(name, end, relation, call, writes)) : Optional.empty();
     }
 
@@ -125,11 +126,15 @@ final class Mentions {
     }
 
     private boolean isCopiedInto(int table) {
+        return text.is(direction(table), "from");
+    }
+
+    private int direction(int table) {
         int at = table + 1;
         while (text.is(at, ".")) {
             at += 2;
         }
-        return text.is(text.is(at, "(") ? Parentheses.after(text, at) : at, "from");
+        return text.is(at, "(") ? Parentheses.after(text, at) : at;
     }
 
     private boolean isFollowedBy(int token, String... words) {

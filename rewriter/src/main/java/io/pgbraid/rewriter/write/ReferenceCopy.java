@@ -133,8 +133,13 @@ public final class ReferenceCopy {
     public String copySql(String lines) {
         if (write instanceof Statement.Insert insert) {
             return "INSERT INTO " + table.qualifiedName() + " AS "
-                    + Quoting.name(write.table().visibleName()) + " ("
-                    + Defaults.quoted(stored.stream().map(Column::name).toList()) + ") " + Defaults.OVERRIDING
+                    + Quoting.name(write.table().visibleName())
+                    + (stored.isEmpty()
+                            ? " "
+                            : " ("
+                                    + Defaults.quoted(
+                                            stored.stream().map(Column::name).toList()) + ") ")
+                    + Defaults.OVERRIDING
                     + " SELECT "
                     + String.join(", ", cells(stored, 0)) + Lines.from(lines) + onConflict(insert.onConflict());
         }

@@ -19,13 +19,16 @@ BEGIN
 END $$;
 
 -- A foreign server named after a node takes the place of its address, and can bring a password.
-CREATE FUNCTION pgbraid.link_to(target integer, name text, plain_address text) RETURNS boolean LANGUAGE plpgsql AS $$
+CREATE FUNCTION pgbraid.link_to(target integer, name text, plain_address text) RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
     INSERT INTO pgbraid.link
     VALUES (target, coalesce((SELECT srvname::text FROM pg_foreign_server WHERE srvname = 'pgbraid_' || name), plain_address))
     ON CONFLICT (node) DO UPDATE SET address = excluded.address WHERE link.address <> excluded.address;
-    RETURN (SELECT cluster || ' ' || target FROM pgbraid.identity) IN (SELECT pgbraid.call_node(target,
-        'SELECT cluster || '' '' || node FROM pgbraid.identity WHERE has_table_privilege(''pgbraid.parcel'', ''INSERT'')'));
+    IF (SELECT cluster || ' ' || target FROM pgbraid.identity) NOT IN (SELECT pgbraid.call_node(target,
+        'SELECT cluster || '' '' || node FROM pgbraid.identity WHERE has_table_privilege(''pgbraid.parcel'', ''INSERT'')'))
+    THEN
+        RAISE EXCEPTION 'the link to % leads to another database, or logs in as another role', name;
+    END IF;
 END $$;
 
 CREATE FUNCTION pgbraid.exact_text(elements anyarray) RETURNS text LANGUAGE plpgsql STABLE PARALLEL SAFE
