@@ -122,7 +122,7 @@ final class Moving {
             List<Move> moves = plan.apply(catalog);
             Optional<String> obstacle = context.nodes().hasWritten()
                     ? Optional.of("this transaction has already written")
-                    : mover.obstacle(moves, catalog);
+                    : mover.obstacle(moves, catalog).or(() -> ownLock(moves, catalog));
             if (obstacle.isEmpty()) {
                 moveOnline(moves, states, catalog);
                 return moves;
@@ -142,6 +142,24 @@ final class Moving {
         });
         change.finish();
         return moves;
+    }
+
+    /** The move would wait for ever to change that table's replica identity. */
+    private Optional<String> ownLock(List<Move> moves, Catalog catalog) {
+        String sql = "SELECT FROM pg_catalog.pg_locks WHERE pid = pg_catalog.pg_backend_pid()"
+                + " AND relation = ANY ($1::pg_catalog.regclass[]) AND NOT (pgbraid.row_key(relation)).reported";
+        boolean held = tablesBySource(moves, catalog)
+                .anyMatch(tables ->
+                        !readAndLetGo(tables.getKey(), sql, tables.getValue()).isEmpty());
+        return held
+                ? Optional.of("this transaction has already read one of the tables, which has no key")
+                : Optional.empty();
+    }
+
+    private static Stream<Map.Entry<NodeId, String>> tablesBySource(List<Move> moves, Catalog catalog) {
+        return moves.stream()
+                .map(move -> Map.entry(move.source(), move.tableNames(catalog)))
+                .distinct();
     }
 
     private void moveOnline(List<Move> moves, List<NodeState> states, Catalog catalog) {
@@ -174,9 +192,7 @@ final class Moving {
     }
 
     private void requireSmall(List<Move> moves, Catalog catalog, String obstacle) {
-        long bytes = moves.stream()
-                .map(move -> Map.entry(move.source(), move.tableNames(catalog)))
-                .distinct()
+        long bytes = tablesBySource(moves, catalog)
                 .mapToLong(tables -> Long.parseLong(readAndLetGo(
                                 tables.getKey(),
                                 "SELECT coalesce(pg_catalog.sum(pg_catalog.pg_table_size(t)), 0) FROM pg_catalog.unnest($1::pg_catalog.regclass[]) t",

@@ -196,6 +196,19 @@ class OnlineMoveTest {
     }
 
     @Test
+    void doesNotWaitForItsOwnCaller() {
+        assertThat(admin.run("BEGIN; SELECT FROM \"Log ?\"; " + MOVE_ONE + "; COMMIT")
+                        .notices())
+                .singleElement()
+                .asString()
+                .contains("has no key");
+        assertThat(admin.run("BEGIN; SELECT FROM orders; " + DRAIN + "; COMMIT").notices())
+                .anyMatch(notice -> notice.contains("has switched"));
+        assertTidy();
+        assertSameRows();
+    }
+
+    @Test
     void showsAMoveThatBlocksWrites() {
         Trap ending = cluster.tap(0)
                 .hold(passage -> passage.toNode() && passage.message().type() == 'c');

@@ -17,7 +17,7 @@ import org.junit.jupiter.api.Test;
 class RandomQueryTest {
     private static final int MAX_SHOWN = 10;
 
-    /** A transaction block rules out lookups and shipping, and the hints force a mode. */
+    /** The hints force a mode. */
     private static final List<String> HINTS = List.of(
             "",
             "/*+ EXECUTOR_MODE=TP_LOCAL */ ",
@@ -45,10 +45,12 @@ class RandomQueryTest {
                 WireClient proxy = cluster.connect();
                 WireClient plain = cluster.connectToPlain()) {
             load(new QueryGenerator(firstSeed), proxy, plain);
+            proxy.run("CREATE EXTENSION dblink");
             plain.run("SET statement_timeout = '2s'");
             int end = firstSeed + count;
             for (int seed = firstSeed; seed < end && found.size() < MAX_SHOWN; seed++) {
                 String sql = HINTS.get(seed % HINTS.size()) + new QueryGenerator(seed).query();
+                proxy.run("SET pgbraid.node_links = " + (seed / HINTS.size() % 2 == 0));
                 try {
                     Response expected = send(plain, sql, seed);
                     if (SqlState.QUERY_CANCELED.equals(expected.sqlState())) {

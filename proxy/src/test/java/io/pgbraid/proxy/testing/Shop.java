@@ -70,7 +70,7 @@ public final class Shop implements AutoCloseable {
                         "%s [%s]: %s".formatted(checked.title(), protocol, failure.getMessage()), failure);
             } finally {
                 if (checked.writes()) {
-                    reload();
+                    reload(checked.steps().stream().anyMatch(step -> step.sql().contains("scratch")));
                 }
             }
         }
@@ -78,11 +78,16 @@ public final class Shop implements AutoCloseable {
 
     /** Empties schema {@code scratch} and restores the rows. */
     public void reload() {
+        reload(true);
+    }
+
+    private void reload(boolean withScratch) {
         try (WireClient plain = cluster.connectToPlain();
                 WireClient proxy = cluster.connect()) {
             for (WireClient client : List.of(plain, proxy)) {
-                client.run("DROP SCHEMA IF EXISTS scratch CASCADE");
-                client.run("CREATE SCHEMA scratch");
+                if (withScratch) {
+                    client.run("DROP SCHEMA IF EXISTS scratch CASCADE; CREATE SCHEMA scratch");
+                }
                 client.run("TRUNCATE " + String.join(", ", rows.keySet()));
                 rows.forEach((table, data) -> {
                     String sql = "COPY " + table + " FROM STDIN";

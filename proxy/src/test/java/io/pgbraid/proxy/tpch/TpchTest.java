@@ -25,6 +25,7 @@ class TpchTest {
     static void load(@TempDir Path scratch) throws IOException, SQLException {
         cluster = TestCluster.start(2);
         TpchLoader.load(cluster, cluster.port(), scratch, 0.01);
+        cluster.run("CREATE EXTENSION dblink");
     }
 
     @AfterAll
@@ -47,6 +48,8 @@ class TpchTest {
                 String sql = hint.isEmpty() ? query : "/*+ EXECUTOR_MODE=" + hint + " */ " + query;
                 Answers.assertSame(sql, expected, proxy.simple(sql));
             }
+            proxy.run("SET pgbraid.node_links = off");
+            Answers.assertSame(query, expected, proxy.simple("/*+ EXECUTOR_MODE=MPP */ " + query));
         }
     }
 

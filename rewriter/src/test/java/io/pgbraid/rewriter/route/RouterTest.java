@@ -92,6 +92,14 @@ class RouterTest {
     }
 
     @Test
+    void aCopyWithAColumnListReachesItsTable() {
+        assertThat(router.analyze(Lexer.tokenize("COPY orders (id) TO STDOUT"), SCOPE)
+                        .relations())
+                .containsExactly(
+                        CATALOG.relation("public", "orders").orElseThrow().oid());
+    }
+
+    @Test
     void readsParametersInEveryFormat() {
         String sql = "SELECT * FROM tenants WHERE id = $1";
         for (int key = -20; key < 20; key++) {

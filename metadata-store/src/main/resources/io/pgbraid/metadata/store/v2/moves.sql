@@ -109,11 +109,25 @@ CREATE FUNCTION pgbraid.move_obstacle(tables regclass[], as_source boolean) RETU
     WHERE problem IS NOT NULL LIMIT 1
 $$;
 
--- The first lock stops autovacuum and no client. The second stops all, so it is not waited for long.
+CREATE FUNCTION pgbraid.other_users_of(target regclass) RETURNS text[] LANGUAGE sql
+RETURN ARRAY(
+    SELECT virtualtransaction FROM pg_locks
+    WHERE relation = target AND pid IS DISTINCT FROM pg_backend_pid()
+      AND database = (SELECT oid FROM pg_database WHERE datname = current_database()));
+
+-- The first lock stops autovacuum and no client. The second stops all, so it is not waited for long, and not at all
+-- behind a long transaction.
 CREATE FUNCTION pgbraid.set_identity(relation regclass, kind text) RETURNS void
 LANGUAGE plpgsql SET lock_timeout = '3s' AS $$
+DECLARE
+    users text[];
 BEGIN
     EXECUTE format('LOCK TABLE ONLY %s IN SHARE UPDATE EXCLUSIVE MODE', relation);
+    users := pgbraid.other_users_of(relation);
+    PERFORM pg_sleep(0.2) WHERE users <> '{}';
+    IF users && pgbraid.other_users_of(relation) THEN
+        RAISE lock_not_available USING MESSAGE = format('a transaction keeps using %s', relation);
+    END IF;
     SET LOCAL lock_timeout = '200ms';
     EXECUTE format('ALTER TABLE ONLY %s REPLICA IDENTITY %s', relation, kind);
 END $$;
