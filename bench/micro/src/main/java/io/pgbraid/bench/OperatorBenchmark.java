@@ -56,7 +56,7 @@ import org.openjdk.jmh.annotations.Warmup;
 @OutputTimeUnit(TimeUnit.NANOSECONDS)
 @Warmup(iterations = 3, time = 1)
 @Measurement(iterations = 3, time = 1)
-@Fork(value = 1, jvmArgs = "-XX:+UseParallelGC")
+@Fork(value = 1, jvmArgs = {"-XX:+UseParallelGC", "-Xms512m", "-Xmx512m", "-XX:+AlwaysPreTouch"})
 @OperationsPerInvocation(OperatorBenchmark.ROWS)
 public class OperatorBenchmark {
     static final int ROWS = 1 << 19;

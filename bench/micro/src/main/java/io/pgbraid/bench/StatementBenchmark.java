@@ -27,7 +27,7 @@ import org.openjdk.jmh.annotations.Warmup;
 @OutputTimeUnit(TimeUnit.NANOSECONDS)
 @Warmup(iterations = 3, time = 1)
 @Measurement(iterations = 3, time = 1)
-@Fork(value = 1, jvmArgs = "-XX:+UseParallelGC")
+@Fork(value = 1, jvmArgs = {"-XX:+UseParallelGC", "-Xms512m", "-Xmx512m", "-XX:+AlwaysPreTouch"})
 public class StatementBenchmark {
     private final String sql = "SELECT abalance FROM pgbench_accounts WHERE aid = 734215";
     private final Catalog catalog = new CatalogBuilder(2)

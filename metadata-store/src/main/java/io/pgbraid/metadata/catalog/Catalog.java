@@ -38,7 +38,8 @@ public final class Catalog {
             List<UserType> types,
             Map<String, List<Long>> operators,
             List<ShardMap> shardMaps,
-            boolean deferrableConstraints) {}
+            boolean deferrableConstraints,
+            Object schemaKey) {}
 
     Catalog(long version, long schemaVersion, long changedBy, List<Node> nodes, BuiltIns builtIns, Contents contents) {
         this.version = version;
@@ -69,6 +70,11 @@ public final class Catalog {
     /** Equal for catalogs that differ only by online moves of shards. */
     public long schemaVersion() {
         return schemaVersion;
+    }
+
+    /** For caches of what moves do not change. Unlike the version, it tells an uncommitted schema from all others. */
+    public Object schemaKey() {
+        return contents.schemaKey();
     }
 
     /** Whether a node still holds rows that have moved away. */

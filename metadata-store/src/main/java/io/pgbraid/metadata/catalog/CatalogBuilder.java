@@ -130,7 +130,8 @@ public final class CatalogBuilder {
                         List.of(),
                         Map.of(),
                         List.copyOf(maps.values()),
-                        false));
+                        false,
+                        new Object()));
     }
 
     private static Map<Integer, String> typeNames() {

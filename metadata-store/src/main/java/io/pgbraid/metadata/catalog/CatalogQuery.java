@@ -88,7 +88,8 @@ public final class CatalogQuery {
                                         operator -> operator.text(1),
                                         Collectors.mapping(operator -> operator.number(2), Collectors.toList()))),
                         List.copyOf(maps.values()),
-                        version.flag(3)));
+                        version.flag(3),
+                        records.schemaKey()));
     }
 
     private static Node node(TextArray node) {

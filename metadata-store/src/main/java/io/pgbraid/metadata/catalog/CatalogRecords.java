@@ -14,6 +14,8 @@ final class CatalogRecords {
     private final Map<String, List<TextArray>> byKind = new HashMap<>();
     private final Map<List<String>, List<TextArray>> byOwner = new HashMap<>();
 
+    private final Object schemaKey = new Object();
+
     CatalogRecords(List<String[]> rows) {
         for (String[] row : rows) {
             TextArray record =
@@ -28,6 +30,11 @@ final class CatalogRecords {
     void update(CatalogRecords newer) {
         byKind.putAll(newer.byKind);
         byOwner.putAll(newer.byOwner);
+    }
+
+    /** An update keeps it. */
+    Object schemaKey() {
+        return schemaKey;
     }
 
     List<TextArray> all(String kind) {

@@ -1,5 +1,6 @@
 package io.pgbraid.proxy.environment;
 
+import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.proxy.settings.ProxySetting;
 import io.pgbraid.proxy.settings.Setting;
 import io.pgbraid.proxy.settings.Settings;
@@ -47,7 +48,15 @@ public record Environment(
         return !"off".equals(unreported.get("array_nulls"));
     }
 
-    Environment withSettings(Settings equivalent) {
-        return new Environment(equivalent, scope, reported, unreported, defaultModes, statementTimeoutMillis, context);
+    /** With settings and a catalog that the home node would interpret no differently. */
+    Environment with(Settings equivalent, Catalog sameSchema) {
+        return new Environment(
+                equivalent,
+                sameSchema == scope.catalog() ? scope : scope.withCatalog(sameSchema),
+                reported,
+                unreported,
+                defaultModes,
+                statementTimeoutMillis,
+                context);
     }
 }

@@ -100,11 +100,12 @@ public final class SessionEnvironment {
             return transaction.settings().readWatched().thenCompose(ignored -> update());
         }
         Settings settings = transaction.state().effective();
+        Catalog catalog = transaction.catalog();
         if (last != null
                 && !stateMayHaveChanged
-                && last.scope().catalog() == transaction.catalog()
+                && last.scope().catalog().schemaKey() == catalog.schemaKey()
                 && last.settings().differsOnlyInPlaceholders(settings)) {
-            last = last.withSettings(settings);
+            last = last.with(settings, catalog);
             return Futures.done();
         }
         return resolve(settings, false).thenAccept(environment -> {

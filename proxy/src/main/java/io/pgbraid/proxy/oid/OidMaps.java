@@ -16,7 +16,7 @@ import java.util.concurrent.TimeUnit;
 import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 
-/** Reads each node's {@link OidMap} once for each catalog. Any event loop may call. */
+/** Reads each node's {@link OidMap} once for each schema. Any event loop may call. */
 public final class OidMaps {
     private static final String LIST_OBJECTS = """
             SELECT pg_catalog.encode(pg_catalog.sha256(pg_catalog.convert_to(kind || nspname || '"."' || name, pg_catalog.getdatabaseencoding())), 'base64'), o.oid::int
@@ -30,7 +30,7 @@ public final class OidMaps {
 
     private static final int MAX_CATALOGS = 16;
 
-    private final Cache<Catalog, Map<NodeId, Entry>> entries = Caffeine.newBuilder()
+    private final Cache<Object, Map<NodeId, Entry>> entries = Caffeine.newBuilder()
             .maximumSize(MAX_CATALOGS)
             .expireAfterAccess(Duration.ofMinutes(10))
             .executor(Runnable::run)
@@ -70,7 +70,7 @@ public final class OidMaps {
     private Map<NodeId, Entry> entriesOf(Catalog catalog) {
         Recent last = recent;
         if (last == null || last.catalog() != catalog) {
-            last = new Recent(catalog, entries.get(catalog, absent -> new ConcurrentHashMap<>()));
+            last = new Recent(catalog, entries.get(catalog.schemaKey(), absent -> new ConcurrentHashMap<>()));
             recent = last;
         }
         return last.entries();
