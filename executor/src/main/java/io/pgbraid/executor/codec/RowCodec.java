@@ -13,7 +13,6 @@ import java.util.List;
 
 /** Reads and writes the DataRow messages of a {@link RowChunk}. */
 public final class RowCodec {
-    private static final int HEADER_BYTES = 5;
 
     private final List<ColumnType> types;
     private final WireForm[] forms;
@@ -37,7 +36,7 @@ public final class RowCodec {
             ByteBuffer in = ByteBuffer.wrap(chunk.data());
             int position = 0;
             for (int row = 0; row < chunk.rows(); row++) {
-                decodeRow(in, position + HEADER_BYTES, columns);
+                decodeRow(in, position + RowChunk.HEADER_BYTES, columns);
                 position += 1 + in.getInt(position + 1);
             }
         }

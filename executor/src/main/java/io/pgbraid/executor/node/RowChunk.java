@@ -15,7 +15,7 @@ import org.jspecify.annotations.Nullable;
  * @param tag the command tag, on the last chunk only; that chunk may hold rows too
  */
 public record RowChunk(byte[] data, int rows, @Nullable String tag) {
-    private static final int HEADER_BYTES = 5;
+    public static final int HEADER_BYTES = 5;
 
     public boolean isLast() {
         return tag != null;

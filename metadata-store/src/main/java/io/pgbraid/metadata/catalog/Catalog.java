@@ -116,6 +116,11 @@ public final class Catalog {
         return nodes.stream().map(Node::id).toList();
     }
 
+    /** All but the home node. */
+    public List<NodeId> otherNodeIds() {
+        return nodeIds().subList(1, nodes.size());
+    }
+
     public NodeId home() {
         return nodes.get(0).id();
     }

@@ -68,7 +68,7 @@ final class Verification {
     private Set<NodeId> compareSchemas() {
         Set<NodeId> drifted = new HashSet<>();
         SchemaScript wanted = script(catalog.home());
-        for (NodeId node : catalog.nodeIds().subList(1, catalog.nodes().size())) {
+        for (NodeId node : catalog.otherNodeIds()) {
             SchemaScript found = script(node);
             List<String> missing = wanted.without(found);
             missing.forEach(statement -> report("schema drift", node, "lacks " + SchemaScript.summary(statement)));

@@ -75,7 +75,10 @@ public final class ConfigKeys {
             true,
             "Whether busy event loops spend idle processor time to answer sooner.");
     public static final ConfigKey<Integer> WORKER_THREADS = define(
-            "worker_threads", ValueType.integer(1, 4096), Math.max(2, CORES), "The threads that plan and run queries.");
+            "worker_threads",
+            ValueType.integer(1, 4096),
+            Math.max(2, CORES),
+            "The threads that run distributed queries.");
     public static final ConfigKey<Long> EXECUTOR_MEMORY =
             define("executor_memory", SIZE, shareOfHeap(0.4), "The memory that all queries may hold together.");
     public static final ConfigKey<Long> QUERY_MEMORY =

@@ -10,7 +10,6 @@ import java.util.function.Consumer;
 
 /** The data of a COPY TO on one node, which sends a message for each row. */
 final class CopyOutput {
-    private static final int MESSAGE_HEADER_BYTES = 5;
 
     private final NodeCursor cursor;
     private CompletableFuture<RowChunk> next;
@@ -48,7 +47,7 @@ final class CopyOutput {
             ByteBuffer messages = ByteBuffer.wrap(chunk.data());
             for (int at = 0; at < messages.limit(); ) {
                 int end = at + 1 + messages.getInt(at + 1);
-                action.accept(Arrays.copyOfRange(chunk.data(), at + MESSAGE_HEADER_BYTES + unwantedBytes, end));
+                action.accept(Arrays.copyOfRange(chunk.data(), at + RowChunk.HEADER_BYTES + unwantedBytes, end));
                 unwantedBytes = 0;
                 at = end;
             }

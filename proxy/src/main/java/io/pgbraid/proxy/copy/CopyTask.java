@@ -162,9 +162,7 @@ public final class CopyTask implements Task {
     }
 
     private static Effects check(Effects effects, Scope scope) {
-        ServerCodeRule.violation(effects, scope.catalog()).ifPresent(refusal -> {
-            throw refusal;
-        });
+        ServerCodeRule.check(effects, scope.catalog());
         return effects;
     }
 }

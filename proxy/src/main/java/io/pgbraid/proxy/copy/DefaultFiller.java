@@ -57,9 +57,7 @@ final class DefaultFiller {
             return false;
         }
         Effects effects = new Reach(scope).ofDefault(column);
-        ServerCodeRule.violation(effects, scope.catalog()).ifPresent(refusal -> {
-            throw refusal;
-        });
+        ServerCodeRule.check(effects, scope.catalog());
         return effects.hasAny(Effect.NEEDS_HOME, Effect.RECALLS_SEQUENCES, Effect.TRANSACTION_TIME)
                 || table.sharding().map(sharded -> sharded.key().equals(column)).orElse(effects.has(Effect.VOLATILE));
     }

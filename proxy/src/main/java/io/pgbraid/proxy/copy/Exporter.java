@@ -27,7 +27,6 @@ import java.util.stream.Collectors;
 /** One COPY TO STDOUT. It blocks. */
 final class Exporter {
     private static final int CHUNK_BYTES = 64 * 1024;
-    private static final int MESSAGE_HEADER_BYTES = 5;
 
     private final TaskContext context;
     private final CopyStatement copy;
@@ -151,7 +150,7 @@ final class Exporter {
             flush();
         }
         if (data.length > 0) {
-            messages.writeBytes(ByteBuffer.allocate(MESSAGE_HEADER_BYTES)
+            messages.writeBytes(ByteBuffer.allocate(RowChunk.HEADER_BYTES)
                     .put((byte) 'd')
                     .putInt(Integer.BYTES + data.length)
                     .array());

@@ -2,6 +2,7 @@ package io.pgbraid.proxy.deadlock;
 
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.catalog.TextArray;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.proxy.deadlock.WaitingSession.Backend;
 import io.pgbraid.proxy.metrics.Metrics;
@@ -10,8 +11,6 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Set;
 import java.util.UUID;
-import java.util.stream.Collectors;
-import java.util.stream.Stream;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -90,13 +89,10 @@ public final class DeadlockDetector implements AutoCloseable {
                 PUBLISH,
                 proxy,
                 proxy,
-                array(sessions.stream().map(WaitingSession::id)),
-                array(sessions.stream().map(WaitingSession::startedAt)),
-                array(pids.stream()));
-    }
-
-    private static String array(Stream<? extends Number> numbers) {
-        return numbers.map(String::valueOf).collect(Collectors.joining(",", "{", "}"));
+                TextArray.format(sessions.stream().map(WaitingSession::id).toList()),
+                TextArray.format(
+                        sessions.stream().map(WaitingSession::startedAt).toList()),
+                TextArray.format(pids));
     }
 
     private void read(NodeId node, WaitGraph graph) {

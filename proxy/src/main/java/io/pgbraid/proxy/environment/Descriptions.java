@@ -69,7 +69,7 @@ public final class Descriptions {
     private CompletableFuture<Description> describeElsewhere(
             Transaction transaction, StatementKey key, Throwable homeFailure) {
         Catalog catalog = transaction.catalog();
-        for (NodeId node : catalog.nodeIds().subList(1, catalog.nodes().size())) {
+        for (NodeId node : catalog.otherNodeIds()) {
             OidMap oids = oidMaps.find(catalog, node);
             if (oids != null) {
                 return transaction

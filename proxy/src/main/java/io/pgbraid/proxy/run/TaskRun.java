@@ -109,9 +109,6 @@ public final class TaskRun implements TaskContext {
                         ? maps.load(session.transaction(), catalog, node)
                         : Futures.done());
         mapped = mapped.thenCompose(ignored -> session.sequences().collected());
-        if (Leftovers.mayShowTo(invocation)) {
-            mapped = mapped.thenCompose(ignored -> withoutLeftovers());
-        }
         if (!invocation.traits().contains(Trait.READS_TRANSACTION_TIME)) {
             return mapped;
         }

@@ -132,6 +132,9 @@ final class CodeBlock {
             ServerCodeRule.checkBlockOnHome(language, rest, scope);
             return;
         }
+        schemaStatements.stream()
+                .filter(text -> text.is(0, "truncate"))
+                .forEach(text -> TableCommands.checkTruncation(text, scope, true));
         Effects effects = ServerCodeRule.ofBlock(language, rest, scope);
         Optional<String> cause = Stream.of(
                         Effect.SHARDED,

@@ -86,7 +86,7 @@ final class ColumnFiller {
         this.before = before;
         this.after = after;
         this.scope = context.scope().withCatalog(after);
-        this.others = after.nodeIds().subList(1, after.nodes().size());
+        this.others = after.otherNodeIds();
         SqlText text = context.statement();
         this.relativeTimes = IntStream.range(0, text.size())
                 .anyMatch(token ->
@@ -209,9 +209,7 @@ final class ColumnFiller {
     private void reconcile(Addition addition, Set<Relation> unequalCopies) {
         Effects effects = addition.effects();
         Column column = addition.column();
-        ServerCodeRule.violation(effects, after).ifPresent(refusal -> {
-            throw refusal;
-        });
+        ServerCodeRule.check(effects, after);
         if (addition.table().isReference()) {
             if (effects.has(Effect.DECLARED_SHARDS)) {
                 throw unfillable(addition.table());

@@ -44,7 +44,7 @@ final class ConcurrentIndexes {
         this.context = context;
         this.text = context.statement();
         this.catalog = context.scope().catalog();
-        this.others = catalog.nodeIds().subList(1, catalog.nodes().size());
+        this.others = catalog.otherNodeIds();
     }
 
     static boolean handles(SqlText text) {

@@ -217,7 +217,7 @@ final class RowMover {
 
     /** Makes the other copies of a reference table equal to the home node's, which the caller has locked. */
     void copyAgain(Relation table) {
-        List<NodeId> others = after.nodeIds().subList(1, after.nodes().size());
+        List<NodeId> others = after.otherNodeIds();
         requireFreshSnapshots(calls, after.home());
         List<String[]> steps = calls.read(after.home(), """
                 SELECT pg_catalog.format('ALTER TABLE %s DROP CONSTRAINT %I', conrelid::pg_catalog.regclass, conname),

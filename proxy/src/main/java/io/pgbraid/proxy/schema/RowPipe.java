@@ -26,7 +26,6 @@ public final class RowPipe {
     /** Starts the statement that takes the rows in, before the name of their source. SHOW MOVES looks for it. */
     public static final String MARK = "/* pgbraid: rows from ";
 
-    private static final int MESSAGE_HEADER_BYTES = 5;
     private static final long ROWS_PER_NOTICE = 1_000_000;
     private static final String SET = "SELECT pg_catalog.set_config($1, $2, true)";
 
@@ -108,7 +107,7 @@ public final class RowPipe {
         ByteBuffer messages = ByteBuffer.wrap(chunk.data());
         ByteArrayOutputStream data = new ByteArrayOutputStream(chunk.data().length);
         for (int at = 0; at < messages.limit(); at += 1 + messages.getInt(at + 1)) {
-            data.write(chunk.data(), at + MESSAGE_HEADER_BYTES, messages.getInt(at + 1) - Integer.BYTES);
+            data.write(chunk.data(), at + RowChunk.HEADER_BYTES, messages.getInt(at + 1) - Integer.BYTES);
         }
         return data.toByteArray();
     }

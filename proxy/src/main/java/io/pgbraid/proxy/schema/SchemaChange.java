@@ -49,7 +49,7 @@ public final class SchemaChange {
 
     /** All nodes but the home node. */
     public List<NodeId> others() {
-        return before.nodeIds().subList(1, before.nodes().size());
+        return before.otherNodeIds();
     }
 
     /** Returns the home node's command tag. */

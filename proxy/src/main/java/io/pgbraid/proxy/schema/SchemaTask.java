@@ -37,7 +37,7 @@ public final class SchemaTask implements Task {
         if (text.is(0, "do")) {
             return runBlock(context);
         }
-        if (text.is(1, "subscription") && !text.is(0, "drop")) {
+        if (text.is(1, "subscription") && Tokens.isAny(text, 0, "create", "alter")) {
             throw PgException.refusal(
                     "subscriptions are not supported, since they would write rows past the proxy",
                     "Load the rows through pgbraid, for instance with COPY.");

@@ -36,8 +36,10 @@ final class ServerObjects {
     /** Whether it must run once on a server that holds several nodes. */
     static boolean isServerWide(SqlText text, Catalog catalog) {
         int object = Tokens.isAny(text, 0, "grant", "revoke", "comment") ? Tokens.find(text, 1, "on") + 1 : 1;
+        boolean isTableName = object > 1 && Tokens.isAny(text, object + 1, "to", "from", ",", ".");
         return (isAboutRole(text)
-                        || Tokens.isAny(text, object, "database", "tablespace", "parameter", "role", "system"))
+                        || (Tokens.isAny(text, object, "database", "tablespace", "parameter", "role", "system")
+                                && !isTableName))
                 && ownDatabase(text, catalog).isEmpty();
     }
 

@@ -39,7 +39,7 @@ final class TableCommands {
         boolean everywhere =
                 tables.stream().anyMatch(table -> !table.isUnsharded() || table.kind() == Relation.Kind.VIEW);
         if (truncating) {
-            emptied().forEach(table -> checkTriggers(table, everywhere));
+            checkTruncation(text, scope, everywhere);
         }
         List<NodeId> nodes = everywhere && forOthers.isPresent() ? catalog.nodeIds() : List.of(catalog.home());
         if (truncating) {
@@ -58,20 +58,25 @@ final class TableCommands {
         return tag;
     }
 
-    private Set<Relation> emptied() {
+    /** Throws if a TRUNCATE would fire a trigger wrongly. */
+    static void checkTruncation(SqlText truncate, Scope scope, boolean everywhere) {
+        Catalog catalog = scope.catalog();
         Set<Relation> emptied = new LinkedHashSet<>();
-        Deque<Relation> pending = new ArrayDeque<>(tables);
+        Deque<Relation> pending = new ArrayDeque<>(Targets.of(truncate).relations(scope));
         while (!pending.isEmpty()) {
             Relation table = pending.remove();
-            if (emptied.add(table) && text.is(text.size() - 1, "cascade")) {
-                catalog.foreignKeysTo(table)
-                        .forEach(key -> catalog.relation(key.table()).ifPresent(pending::add));
+            if (emptied.add(table)) {
+                pending.addAll(catalog.children(table));
+                if (truncate.is(truncate.size() - 1, "cascade")) {
+                    catalog.foreignKeysTo(table)
+                            .forEach(key -> catalog.relation(key.table()).ifPresent(pending::add));
+                }
             }
         }
-        return emptied;
+        emptied.forEach(table -> checkTriggers(table, scope, everywhere));
     }
 
-    private void checkTriggers(Relation table, boolean everywhere) {
+    private static void checkTriggers(Relation table, Scope scope, boolean everywhere) {
         if (table.triggers().stream().noneMatch(trigger -> trigger.events().contains(Trigger.Event.TRUNCATE))) {
             return;
         }

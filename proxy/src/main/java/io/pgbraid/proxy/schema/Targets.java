@@ -70,7 +70,10 @@ record Targets(SqlText text, List<Span> items) {
         if (text.is(0, "comment") && Tokens.isAny(text, object, "constraint", "trigger", "policy", "rule")) {
             object = Tokens.find(text, object, "on") + 1;
         }
-        return one(Tokens.skip(text, object, "table", "view", "sequence", "index", "column"));
+        int first = Tokens.skip(text, object, "table", "view", "sequence", "index", "column");
+        return Tokens.isAny(text, 0, "grant", "revoke") && first < text.size()
+                ? list(text, first, "to", "from")
+                : one(first);
     }
 
     List<String> name(Span item) {

@@ -17,6 +17,7 @@ import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.mode.Hints;
 import io.pgbraid.rewriter.mode.ModeRequest;
 import io.pgbraid.rewriter.route.Analysis;
+import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.route.Route;
 import io.pgbraid.rewriter.route.Trait;
 import io.pgbraid.rewriter.session.SessionCommand;
@@ -155,6 +156,11 @@ final class Routing {
                                         .route(statement, parameters)
                                         .equals(route));
         transaction.tables().add(analysis.relations(), writes);
+        if (route instanceof Route.Handled handled
+                && handled.handler() == Handler.SCHEMA
+                && !analysis.relations().isEmpty()) {
+            transaction.tables().noteTableLocks();
+        }
     }
 
     NodeId nodeOf(Route relayed) {

@@ -7,6 +7,7 @@ import io.pgbraid.metadata.SqlState;
 import io.pgbraid.proxy.metrics.RouteKind;
 import io.pgbraid.proxy.metrics.StatementRun;
 import io.pgbraid.proxy.run.Invocation;
+import io.pgbraid.proxy.run.Leftovers;
 import io.pgbraid.proxy.run.SessionParts;
 import io.pgbraid.proxy.run.TaskCursor;
 import io.pgbraid.proxy.run.TaskRun;
@@ -84,22 +85,30 @@ final class TaskRunner {
                             environment,
                             standing,
                             binding.statement().reusableKey() != null);
-                    if (invocation.isLoneRead()) {
-                        session.transaction().markLoneRead();
-                    }
-                    if (handler != Handler.QUERY && handler != Handler.EXPLAIN) {
-                        binding.statement().hints().warnings().forEach(relay::notice);
-                    }
-                    boolean isFirst = session.transaction().countStatement();
-                    TaskCursor cursor = new TaskCursor(session, output);
-                    TaskRun run = new TaskRun(session, invocation, cursor, interleaved && !invocation.mayWrite());
-                    output.begin(handler == Handler.SCHEMA || handler == Handler.ADMIN);
-                    boolean relayable = !(route instanceof Route.Handled)
-                            && !analysis.traits().contains(Trait.READS_TIME_IN_VIEW);
-                    cursor.follow(relayable ? run.startOn(routing.nodeOf(route)) : run.start());
-                    run.onAbort(cursor::releaseWriter);
-                    return completedFuture(new Running(run, new RowSource(cursor), invocation, isFirst));
+                    return Leftovers.clearWayFor(invocation, session)
+                            .thenCompose(waited -> waited
+                                    ? start(binding, description, interleaved, routing)
+                                    : completedFuture(launch(invocation, binding, route, interleaved, routing)));
                 }));
+    }
+
+    private Running launch(Invocation invocation, Binding binding, Route route, boolean interleaved, Routing routing) {
+        Handler handler = invocation.handler();
+        if (invocation.isLoneRead()) {
+            session.transaction().markLoneRead();
+        }
+        if (handler != Handler.QUERY && handler != Handler.EXPLAIN) {
+            binding.statement().hints().warnings().forEach(relay::notice);
+        }
+        boolean isFirst = session.transaction().countStatement();
+        TaskCursor cursor = new TaskCursor(session, output);
+        TaskRun run = new TaskRun(session, invocation, cursor, interleaved && !invocation.mayWrite());
+        output.begin(handler == Handler.SCHEMA || handler == Handler.ADMIN);
+        boolean relayable =
+                !(route instanceof Route.Handled) && !invocation.traits().contains(Trait.READS_TIME_IN_VIEW);
+        cursor.follow(relayable ? run.startOn(routing.nodeOf(route)) : run.start());
+        run.onAbort(cursor::releaseWriter);
+        return new Running(run, new RowSource(cursor), invocation, isFirst);
     }
 
     /** Whether a task that failed in this way can run again unseen, after {@link #restartTransaction}. */

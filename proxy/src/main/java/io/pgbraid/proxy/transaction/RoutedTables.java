@@ -32,6 +32,8 @@ public final class RoutedTables {
     private long runningSince;
     private long transactionSince;
     private boolean inTransaction;
+    private boolean lockedTables;
+    private TablePause.@Nullable Pause drainedFor;
     private @Nullable CompletableFuture<Void> waiting;
 
     RoutedTables(Transaction transaction, Coordination coordination) {
@@ -72,6 +74,15 @@ public final class RoutedTables {
         settled = running.size();
     }
 
+    /** The transaction runs a LOCK or a TRUNCATE. */
+    public void noteTableLocks() {
+        lockedTables = true;
+    }
+
+    public boolean hasTableLocks() {
+        return lockedTables;
+    }
+
     public void endRequest() {
         running.clear();
         settled = 0;
@@ -80,6 +91,7 @@ public final class RoutedTables {
     void endTransaction() {
         written.clear();
         inTransaction = false;
+        lockedTables = false;
     }
 
     /** Whether a statement that has yet to take a snapshot reaches one of these relations. */
@@ -91,12 +103,18 @@ public final class RoutedTables {
         return sets.stream().anyMatch(reached -> !Collections.disjoint(reached, relations));
     }
 
-    /** How far this session is from letting the paused relations switch. */
+    /** How far this session is from letting the paused relations switch. Once it has, the move counts on that. */
     public Traffic.Drain drain() {
         TablePause.Pause pause = coordination.pause().current();
-        if (pause == null) {
+        if (pause == null || pause == drainedFor) {
             return Traffic.Drain.DRAINED;
         }
+        Traffic.Drain drain = drain(pause);
+        drainedFor = drain == Traffic.Drain.DRAINED ? pause : null;
+        return drain;
+    }
+
+    private Traffic.Drain drain(TablePause.Pause pause) {
         Snapshots snapshots = transaction.snapshots();
         if (meet(written, pause.relations()) || snapshots.areBeingTaken()) {
             return draining(transactionSince);
@@ -128,8 +146,13 @@ public final class RoutedTables {
         if (pause == null) {
             return Futures.done();
         }
-        waiting = coordination.back(pause.over());
-        return waiting;
+        return interruptible(coordination.back(pause.over()));
+    }
+
+    /** Makes it the wait that {@link #interrupt} ends. */
+    public CompletableFuture<Void> interruptible(CompletableFuture<Void> wait) {
+        waiting = wait;
+        return wait;
     }
 
     /** Ends that wait with this error. */

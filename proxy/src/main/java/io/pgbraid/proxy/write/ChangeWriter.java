@@ -7,7 +7,6 @@ import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.locate.Access;
 import io.pgbraid.rewriter.locate.Pin;
-import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.value.NodeQuery;
 import io.pgbraid.rewriter.value.ResultFormats;
@@ -31,8 +30,7 @@ final class ChangeWriter {
     }
 
     String run(Draft draft, RowSink sink) {
-        if (draft.where() instanceof Expression.Special special
-                && special.name().equals("current of")) {
+        if (draft.namesRowByCursor()) {
             throw PgException.refusal(
                     "WHERE CURRENT OF is not supported on sharded tables", "Name the row by its primary key.");
         }

@@ -36,7 +36,9 @@ final class ReferenceWriter {
         }
         Catalog catalog = execution.scope().catalog();
         if (catalog.hasLeftovers()
-                && !(draft.tree() instanceof Statement.Insert)
+                && !(draft.tree() instanceof Statement.Insert insert
+                        && (insert.onConflict() == null
+                                || insert.onConflict().assignments().isEmpty()))
                 && !catalog.foreignKeysTo(target.table()).isEmpty()) {
             // Old rows would still hold on to those that they refer to.
             execution.context().withoutLeftovers().join();

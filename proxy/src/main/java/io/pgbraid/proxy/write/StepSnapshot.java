@@ -21,6 +21,7 @@ import io.pgbraid.rewriter.write.RowGuard;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
+import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -35,6 +36,9 @@ final class StepSnapshot {
     private final NodeTransaction nodes;
     /** Tables that no other transaction can write, so that their rows need no guard. */
     private final Set<Relation> locked = new HashSet<>();
+
+    /** Tables of which the role may read the key, but not the system columns. */
+    private final Set<Relation> keyOnly = new HashSet<>();
 
     private @Nullable Draft whole;
     private boolean held;
@@ -102,9 +106,11 @@ final class StepSnapshot {
         if (target.table().isReference()) {
             ReferenceLock.acquire(nodes, catalog, target.table());
             locked.add(target.table());
-        } else if (!(write instanceof Statement.Insert)
-                && target.table().isTable()
-                && !(RowGuard.suits(write, target) && mayReadAllColumns(target.named()))) {
+        } else if (!(write instanceof Statement.Insert) && target.table().isTable() && !canGuard(write, target)) {
+            if (catalog.hasLeftovers()) {
+                // The lock would keep them from being deleted.
+                execution.context().withoutLeftovers().join();
+            }
             NodeQuery lock =
                     NodeQuery.of("LOCK TABLE " + target.named().qualifiedName() + " IN SHARE ROW EXCLUSIVE MODE");
             catalog.nodesOf(target.table())
@@ -113,25 +119,40 @@ final class StepSnapshot {
         }
     }
 
-    private boolean mayReadAllColumns(Relation table) {
-        return table.owner().equals(execution.scope().role())
-                || execution
-                        .read(
-                                nodes.anyNode(),
-                                "SELECT pg_catalog.has_table_privilege(" + Quoting.literal(table.qualifiedName())
-                                        + ", 'SELECT')")
-                        .get(0)[0]
-                        .equals("t");
+    private boolean canGuard(Statement.Write write, WriteTarget target) {
+        if (!RowGuard.suits(write, target)) {
+            return false;
+        }
+        String table = Quoting.literal(target.named().qualifiedName());
+        if (target.named().owner().equals(execution.scope().role())
+                || holds("pg_catalog.has_table_privilege(" + table + ", 'SELECT')")) {
+            return true;
+        }
+        keyOnly.add(target.table());
+        return RowGuard.key(target)
+                .filter(key -> holds(key.stream()
+                        .map(column -> "pg_catalog.has_column_privilege(" + table + ", " + Quoting.literal(column)
+                                + ", 'SELECT')")
+                        .collect(Collectors.joining(" AND "))))
+                .isPresent();
+    }
+
+    private boolean holds(String condition) {
+        return execution.read(nodes.anyNode(), "SELECT " + condition).get(0)[0].equals("t");
     }
 
     /** The write, kept to the rows that it would have chosen at the held snapshot, if there is one. */
     Draft guarded(Draft draft) {
-        if (!held || !(draft.tree() instanceof Statement.Write) || draft.tree() instanceof Statement.Insert) {
+        if (!held
+                || !(draft.tree() instanceof Statement.Write)
+                || draft.tree() instanceof Statement.Insert
+                || draft.namesRowByCursor()) {
             return draft;
         }
         return draft.target()
                 .filter(target -> target.table().isTable() && !locked.contains(target.table()))
-                .map(target -> draft.edited(draft.targetRestrictedBy(new RowGuard(draft, target).sql(this::cursor))))
+                .map(target -> draft.edited(draft.targetRestrictedBy(new RowGuard(draft, target)
+                        .sql(this::cursor, !target.isView() && !keyOnly.contains(target.table())))))
                 .orElse(draft);
     }
 

@@ -62,9 +62,7 @@ final class TableFiller {
 
     /** Only a node can fill a materialized view, and from its own rows alone. */
     private void requireHomeAlone(Effects query) {
-        ServerCodeRule.violation(query, execution.scope().catalog()).ifPresent(refusal -> {
-            throw refusal;
-        });
+        ServerCodeRule.check(query, execution.scope().catalog());
         if (query.hasAny(Effect.SHARDED, Effect.KEYED_CALL)) {
             throw PgException.refusal(
                     "a materialized view cannot read sharded tables",

@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.store.NodeUrl;
 import io.pgbraid.proxy.testing.Eventually;
+import io.pgbraid.proxy.testing.Response;
 import io.pgbraid.proxy.testing.Tap;
 import io.pgbraid.proxy.testing.TestCluster;
 import io.pgbraid.proxy.testing.Trap;
@@ -158,6 +159,51 @@ class OnlineMoveTest {
             deleting.release();
             assertThat(viewer.reply().lines()).containsExactly("52");
             assertThat(migrator.reply().error()).isEmpty();
+        }
+        assertEndsWhole();
+    }
+
+    @Test
+    void oldRowsChangeNoOutcomeOfALimitedRoleAndHangNoLocker() {
+        onBoth(
+                "CREATE ROLE move_clerk; GRANT SELECT (color) ON tenants TO move_clerk; GRANT DELETE, SELECT ON days TO move_clerk;"
+                        + " ALTER TABLE days ENABLE ROW LEVEL SECURITY; CREATE POLICY any_row ON days FOR DELETE USING (true)");
+        Trap deleting = startAndHold(MOVE_ONE, 1, "DELETE FROM ONLY");
+        try (WireClient reader = cluster.connect();
+                WireClient remover = cluster.connect()) {
+            reader.run("SET ROLE move_clerk");
+            remover.run("SET ROLE move_clerk");
+            reader.query("SELECT count(color) FROM tenants").send();
+            remover.query("DELETE FROM days").send();
+            assertThat(client.simple("BEGIN; LOCK tenants IN SHARE MODE; TABLE guarded")
+                            .sqlState())
+                    .isEqualTo(SqlState.SERIALIZATION_FAILURE);
+            client.run("ROLLBACK");
+            deleting.release();
+            Response counted = reader.reply();
+            assertThat(counted.lines()).as("%s", counted.error()).containsExactly("40");
+            assertThat(remover.reply().tags())
+                    .isEqualTo(plain.run("DELETE FROM days").tags());
+        }
+        assertEndsWhole();
+    }
+
+    @Test
+    void holdsBackARequestThatGoesOnAfterItsSnapshot() {
+        int moving = tenantInShard(1);
+        String update = "UPDATE tenants SET weight = 9 WHERE id = " + moving;
+        try (WireClient keeper = cluster.connectToNode(0)) {
+            keeper.run("SELECT pg_advisory_lock(1)");
+            client.query("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SELECT FROM tenants WHERE id = " + moving
+                            + "; SELECT pg_advisory_xact_lock(1); COMMIT; " + update)
+                    .send();
+            Trap committing = startAndHold(MOVE_ONE, 0, "decide_commit");
+            keeper.run("SELECT pg_advisory_unlock(1)");
+            Eventually.eventually(() -> assertThat(
+                            cluster.run("SHOW TRANSACTIONS").lines())
+                    .noneMatch(line -> line.endsWith("node1, node2") && line.startsWith(client.processId() + "|")));
+            committing.release();
+            assertThat(client.reply().tags()).endsWith(plain.run(update).tags().get(0));
         }
         assertEndsWhole();
     }

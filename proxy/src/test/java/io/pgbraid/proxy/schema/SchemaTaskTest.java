@@ -313,4 +313,34 @@ class SchemaTaskTest {
         twins.proxy().run("DROP DATABASE schema_extra");
         assertThat(CLUSTER.valueOnEachNode(exists)).containsOnly("0");
     }
+
+    @Test
+    void tablesMayHaveTheNamesOfOtherKindsOfObject() {
+        twins.run("CREATE TABLE subscription (a int)", "TRUNCATE subscription", "ANALYZE subscription");
+    }
+
+    @Test
+    void aGrantOnTemporaryAndOtherTablesReachesEveryNode() {
+        twins.shardedTable("");
+        twins.run(
+                "CREATE TEMP TABLE scrap ()",
+                "GRANT SELECT ON t, scrap TO PUBLIC",
+                "REVOKE SELECT ON scrap, t FROM PUBLIC",
+                "DROP TABLE scrap");
+        assertThat(Twins.CLUSTER.valueOnEachNode("SELECT has_table_privilege('public', 't', 'SELECT')"))
+                .containsOnly("f");
+    }
+
+    @Test
+    void truncationChecksTheTriggersOfChildrenAndInBlocks() {
+        twins.shardedTable("");
+        twins.run(
+                "CREATE TABLE parent (a int)",
+                "CREATE TABLE child () INHERITS (parent)",
+                "CREATE FUNCTION noted() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NULL; END'",
+                "CREATE TRIGGER noted AFTER TRUNCATE ON child EXECUTE FUNCTION noted()",
+                "TRUNCATE parent");
+        twins.refuse("TRUNCATE parent, t", "would fire on every node");
+        twins.refuse("DO 'BEGIN TRUNCATE child; END'", "would fire on every node");
+    }
 }

@@ -80,7 +80,8 @@ class ReplicaTest {
 
             replicas.forEach(replica -> replica.execute("postgres", "SELECT pg_wal_replay_pause()"));
             client.run("UPDATE ledger SET balance = 7");
-            Eventually.eventually(() -> assertThat(client.value(ON_REPLICAS)).isEqualTo("0"));
+            client.run("SELECT pg_sleep(2)");
+            assertThat(client.value(ON_REPLICAS)).isEqualTo("0");
             assertThat(client.value("SELECT sum(balance) FROM ledger")).isEqualTo("280");
         }
     }

@@ -129,6 +129,23 @@ class OneSnapshotTest {
     }
 
     @Test
+    void worksWithColumnGrantsAndWithACursor() {
+        cluster.run(
+                ROWS,
+                "CREATE ROLE snapshot_clerk",
+                "GRANT SELECT ON parents TO snapshot_clerk",
+                "GRANT SELECT (id), UPDATE (n) ON children TO snapshot_clerk");
+        assertThat(cluster.run("SET ROLE snapshot_clerk", "UPDATE children SET n = (SELECT count(*) FROM parents)")
+                        .tags())
+                .containsExactly("UPDATE 12");
+        assertThat(cluster.run(
+                                "BEGIN; DECLARE c CURSOR FOR SELECT FROM plain FOR UPDATE; MOVE c",
+                                "UPDATE plain SET n = (SELECT count(*) FROM parents) WHERE CURRENT OF c RETURNING n")
+                        .lines())
+                .containsExactly("8");
+    }
+
+    @Test
     void failsWhereARowWithoutAKeyCannotBeTraced() {
         assertThat(throughProxy(
                         "UPDATE keyless c SET n = n + p.weight FROM @parents p WHERE p.id = c.parent",

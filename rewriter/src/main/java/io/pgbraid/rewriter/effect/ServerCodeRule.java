@@ -32,6 +32,13 @@ public final class ServerCodeRule {
                 catalog);
     }
 
+    /** Throws that refusal, if there is one. */
+    public static void check(Effects effects, Catalog catalog) {
+        violation(effects, catalog).ifPresent(refusal -> {
+            throw refusal;
+        });
+    }
+
     private static Optional<PgException> violation(String subject, Effects effects, Catalog catalog) {
         boolean partial = effects.has(Effect.HIDDEN_SHARDS)
                 && catalog.relations().stream().anyMatch(relation -> !relation.isUnsharded());

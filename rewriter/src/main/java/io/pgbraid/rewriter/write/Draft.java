@@ -201,6 +201,10 @@ public final class Draft {
         return edits;
     }
 
+    public boolean namesRowByCursor() {
+        return where() instanceof Expression.Special special && special.name().equals("current of");
+    }
+
     /** That of an UPDATE or a DELETE. */
     public @Nullable Syntax where() {
         return tree instanceof Statement.Update update

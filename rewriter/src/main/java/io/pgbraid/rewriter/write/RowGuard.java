@@ -57,7 +57,7 @@ public final class RowGuard {
     }
 
     /** Columns that tell the rows apart, by the names that the statement has for them. */
-    private static Optional<List<String>> key(WriteTarget target) {
+    public static Optional<List<String>> key(WriteTarget target) {
         return target.table().uniqueKeys().stream()
                 .map(names -> names.stream()
                         .map(name -> target.table()
@@ -70,15 +70,18 @@ public final class RowGuard {
                 .findFirst();
     }
 
-    /** @param cursors gives SQL for the name of a cursor that runs a query at the earlier snapshot */
-    public String sql(UnaryOperator<String> cursors) {
+    /**
+     * @param cursors gives SQL for the name of a cursor that runs a query at the earlier snapshot
+     * @param readsSystemColumns whether the statement may; if not, the table must have a {@link #key}
+     */
+    public String sql(UnaryOperator<String> cursors, boolean readsSystemColumns) {
         Optional<List<String>> key = key(target);
         String identity = key.map(names -> names.stream()
                         .map(name -> row + "." + Quoting.name(name))
                         .collect(Collectors.joining(", ", "ROW(", ")::pg_catalog.text")))
                 .orElse("pg_catalog.concat(%1$s.tableoid, ' ', %1$s.ctid)".formatted(row));
         String chosen = cursors.apply(draft.choosing(identity, repeatableConditions()));
-        String isOld = target.isView()
+        String isOld = !readsSystemColumns
                 ? "false"
                 : "pg_catalog.age(%s.xmin) > (SELECT pg_catalog.age(horizon::pg_catalog.xid) FROM pgbraid.rows_of(%s) horizon)"
                         .formatted(row, cursors.apply(HORIZON));

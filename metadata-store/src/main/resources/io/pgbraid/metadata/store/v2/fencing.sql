@@ -22,7 +22,9 @@ BEGIN
         RAISE cannot_connect_now USING MESSAGE = 'this proxy has missed a change of the cluster''s layout',
             HINT = 'It serves again once it reaches the home node.';
     END IF;
-    DELETE FROM pgbraid.backend WHERE pid = pg_backend_pid();
+    -- Only the row of an earlier process goes, so a client cannot register its connection anew.
+    DELETE FROM pgbraid.backend WHERE pid = pg_backend_pid()
+      AND registered_at < (SELECT coalesce(backend_start, 'infinity') FROM pg_stat_get_activity(pg_backend_pid()));
     INSERT INTO pgbraid.backend VALUES (pg_backend_pid(), left(proxy_id, 64), proxy_epoch, session_user, clock_timestamp());
 END $$;
 
