@@ -117,6 +117,23 @@ SELECT count(pg_sleep(0)), max(random()) < 1 FROM tenants;
 SELECT count(DISTINCT random()), avg(qty + 0 * floor(random())) FROM orders;
 SELECT count(*) FROM (SELECT id FROM tenants ORDER BY random() LIMIT 4) s;
 
+-- volatile values are computed for each row and each mention
+SELECT count(DISTINCT (SELECT sum(random()) FROM products p WHERE p.name <> o.status)) = count(*) FROM orders o;
+SELECT count(DISTINCT (SELECT v + length(o.status) FROM (SELECT sum(random()) AS v FROM products) s)) > 0 FROM orders o;
+SELECT count(DISTINCT (SELECT count(*) + length(o.status) FROM products WHERE random() < 0.5)) > count(DISTINCT status) FROM orders o;
+SELECT count(DISTINCT (SELECT random() + t.id FROM tenants t WHERE t.id = o.tenant_id)) = count(*) FROM orders o;
+SELECT count(DISTINCT (SELECT (SELECT random()) + t.id FROM tenants t WHERE t.id = o.tenant_id)) = count(DISTINCT tenant_id) FROM orders o;
+SELECT count(DISTINCT l.v) = count(*) FROM orders o, LATERAL (SELECT random() AS v FROM tenants t WHERE t.plan <> o.status LIMIT 2) l;
+SELECT count(*) FROM orders o WHERE EXISTS (SELECT FROM products p WHERE p.id = o.product_id AND random() < 2);
+SELECT count(*) FROM orders o WHERE o.product_id IN (SELECT p.id FROM products p WHERE p.name <> o.status ORDER BY random() LIMIT 1000);
+SELECT count(*), count(DISTINCT v) = count(*) FROM (SELECT (SELECT max(random()) FROM products p WHERE p.name <> t.plan) AS v FROM tenants t ORDER BY id LIMIT 7) s;
+SELECT status, sum(random()) = sum(random()), avg(random()) = avg(random()), count(DISTINCT random()) = count(DISTINCT random()) FROM orders GROUP BY 1 HAVING sum(random()) <> sum(random());
+SELECT array_agg(v) = array_agg(v ORDER BY v) FROM (SELECT sum(random()) AS v FROM orders GROUP BY product_id ORDER BY sum(random())) s;
+SELECT bool_or(a = b) FROM (SELECT sum(random()) OVER () AS a, sum(random()) OVER () AS b FROM orders) s;
+SELECT bool_and(a = b) FROM (SELECT row_number() OVER w AS a, row_number() OVER w AS b FROM orders WINDOW w AS (ORDER BY random())) s;
+SELECT bool_or(a = b) FROM (SELECT (SELECT sum(random()) FROM products) AS a, (SELECT sum(random()) FROM products) AS b FROM tenants) s;
+SELECT bool_or(a = b) FROM (SELECT random() AS a, random() AS b FROM orders o JOIN products p ON p.id = o.product_id) s;
+
 -- recursion
 WITH RECURSIVE n(v) AS (VALUES (1) UNION ALL SELECT v + 1 FROM n WHERE v < 5) SELECT v, count(o.id) FROM n LEFT JOIN orders o ON o.qty = v GROUP BY 1;
 WITH RECURSIVE up AS (SELECT id, parent_id, ARRAY[id] AS path FROM tenants WHERE id > 25 UNION SELECT t.id, t.parent_id, path || t.id FROM up JOIN tenants t ON t.id = up.parent_id) SELECT path FROM up;

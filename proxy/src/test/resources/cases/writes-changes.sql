@@ -120,3 +120,9 @@ DELETE FROM orders WHERE ctid IN (SELECT ctid FROM orders WHERE qty > 4 ORDER BY
 UPDATE products p SET name = 'first' WHERE p.ctid IN (SELECT q.ctid FROM products q WHERE id < 3) RETURNING id;
 DELETE FROM orders a USING orders b WHERE a.tenant_id = b.tenant_id AND a.qty = b.qty AND a.ctid > b.ctid;
 SELECT tenant_id, qty FROM orders;
+
+-- a volatile subquery gives each changed row a value of its own
+UPDATE orders o SET note = (SELECT random()::text FROM products p WHERE p.name <> o.status LIMIT 1);
+SELECT count(DISTINCT note) = count(*) FROM orders;
+UPDATE orders o SET product_id = (SELECT p.id FROM products p WHERE p.name <> o.status ORDER BY random() LIMIT 1);
+SELECT count(DISTINCT product_id) > count(DISTINCT status) FROM orders;

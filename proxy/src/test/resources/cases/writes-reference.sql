@@ -51,3 +51,12 @@ CREATE TABLE scratch.bare ();
 SELECT create_reference_table('scratch.bare');
 INSERT INTO scratch.bare DEFAULT VALUES;
 SELECT count(*) FROM scratch.bare, tenants;
+
+-- a trigger changes the primary key
+CREATE TABLE scratch.r (code text PRIMARY KEY, name text);
+SELECT create_reference_table('scratch.r');
+CREATE FUNCTION scratch.rekey() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN NEW.code := upper(NEW.name); RETURN NEW; END';
+CREATE TRIGGER rekey BEFORE INSERT OR UPDATE ON scratch.r FOR EACH ROW EXECUTE FUNCTION scratch.rekey();
+INSERT INTO scratch.r (name) VALUES ('a'), ('b');
+UPDATE scratch.r SET name = 'x' WHERE code = 'A' RETURNING *;
+SELECT t.id, r.* FROM tenants t, scratch.r r;

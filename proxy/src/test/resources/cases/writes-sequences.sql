@@ -80,6 +80,17 @@ SELECT count(DISTINCT a), count(DISTINCT b), count(DISTINCT c), bool_and(a = now
 SELECT now(), current_date, current_time(2), localtime, current_timestamp FROM tenants WHERE id = 3 AND false;
 COMMIT;
 
+-- a default that reads the time stays outside the source's DISTINCT
+CREATE TABLE scratch.t (k int, due timestamptz DEFAULT now() + random() * interval '1h', doc json DEFAULT json_build_object('at', now()));
+SELECT create_distributed_table('scratch.t', 'k', colocate_with => 'tenants');
+BEGIN;
+SELECT count(*) FROM tenants WHERE id = 1;
+INSERT INTO scratch.t (k) SELECT DISTINCT tenant_id FROM orders WHERE tenant_id = 3;
+INSERT INTO scratch.t (k) SELECT DISTINCT tenant_id FROM orders;
+INSERT INTO scratch.t (k) SELECT DISTINCT product_id FROM orders;
+COMMIT;
+SELECT k FROM scratch.t;
+
 -- a view reads the transaction's time on a node that joins later
 CREATE VIEW scratch.v AS SELECT id, now() AS at FROM tenants;
 BEGIN;

@@ -20,6 +20,8 @@ public final class PgType extends RelDataTypeImpl {
     /** The type of a quoted literal or NULL until its context gives it one. No column has it. */
     public static final ColumnType UNKNOWN = new ColumnType(705, -1, "pg_catalog.unknown", null);
 
+    public static final int INTERVAL_OID = 1186;
+
     public static final ColumnType RECORD = new ColumnType(2249, -1, "pg_catalog.record", null);
 
     private static final int TID = 27;

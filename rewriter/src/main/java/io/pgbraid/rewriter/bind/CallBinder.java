@@ -143,6 +143,6 @@ final class CallBinder {
         NativeType known = key.nativeType();
         return known != null && known.isNumber()
                 ? (known.isFloat() ? ColumnType.DOUBLE : key)
-                : source.types.of(Types.INTERVAL);
+                : source.types.of(PgType.INTERVAL_OID);
     }
 }

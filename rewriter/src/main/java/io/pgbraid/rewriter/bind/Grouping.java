@@ -7,6 +7,7 @@ import io.pgbraid.rewriter.algebra.Ordered;
 import io.pgbraid.rewriter.algebra.PgAggregate;
 import io.pgbraid.rewriter.algebra.Scalars;
 import java.util.ArrayList;
+import java.util.BitSet;
 import java.util.List;
 import org.apache.calcite.rel.RelNode;
 import org.apache.calcite.rex.RexInputRef;
@@ -18,6 +19,7 @@ final class Grouping {
     private final Names names;
     private final List<RexNode> keys;
     private final List<RexNode> measures = new ArrayList<>();
+    private final BitSet taken = new BitSet();
 
     /** @param clauses every expression that is evaluated after grouping */
     Grouping(GroupingSets grouping, Names names, List<RexNode> clauses) {
@@ -28,7 +30,7 @@ final class Grouping {
     }
 
     private void collect(RexNode expression) {
-        if (keys.contains(expression) || measures.contains(expression)) {
+        if (keys.contains(expression) || (measures.contains(expression) && !Expressions.isVolatile(expression))) {
             return;
         }
         if (Expressions.form(expression) instanceof Form.Measure) {
@@ -88,6 +90,18 @@ final class Grouping {
                         .toList());
     }
 
+    /** The position of a measure, or -1. Each mention of a volatile one has its own. */
+    private int take(RexNode measure) {
+        for (int at = taken.nextClearBit(0); at < measures.size(); at = taken.nextClearBit(at + 1)) {
+            if (measures.get(at).equals(measure)) {
+                taken.set(at, Expressions.isVolatile(measure));
+                return at;
+            }
+        }
+        return -1;
+    }
+
+    /** Call it once for each of the clauses. */
     RexNode above(RexNode expression) {
         return Expressions.replace(expression, part -> {
             // A literal inside an expression is never the key that is spelled like it.
@@ -95,7 +109,7 @@ final class Grouping {
             if (mayBeKey && keys.contains(part)) {
                 return Scalars.column(keys.indexOf(part), Expressions.type(part));
             }
-            int measure = measures.indexOf(part instanceof RexInputRef ? anyValue(part) : part);
+            int measure = take(part instanceof RexInputRef ? anyValue(part) : part);
             return measure < 0 ? null : Scalars.column(keys.size() + measure, Expressions.type(part));
         });
     }

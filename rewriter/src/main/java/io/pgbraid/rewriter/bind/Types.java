@@ -11,9 +11,8 @@ import io.pgbraid.rewriter.algebra.PgType;
 import io.pgbraid.rewriter.algebra.Scalars;
 import io.pgbraid.rewriter.deparse.Holes;
 import io.pgbraid.rewriter.deparse.ScalarWriter;
-import io.pgbraid.rewriter.lex.Lexer;
+import io.pgbraid.rewriter.effect.RelationNames;
 import io.pgbraid.rewriter.lex.Quoting;
-import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.physical.Collation;
 import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.physical.Expression;
@@ -33,7 +32,6 @@ import org.apache.calcite.rex.RexNode;
 
 /** Finds the types of columns and expressions. What is not plain from the catalog is asked of the home node. */
 public final class Types {
-    static final int INTERVAL = 1186;
 
     private static final int NAME = 19;
     private static final int NAME_ARRAY = 1003;
@@ -75,7 +73,7 @@ public final class Types {
         }
         ColumnType type = of(oid);
         return column.collation()
-                .map(name -> type.withCollation(collation(partsOf(name))))
+                .map(name -> type.withCollation(collation(RelationNames.parse(name))))
                 .orElse(type);
     }
 
@@ -90,11 +88,6 @@ public final class Types {
     /** The value with the type that PostgreSQL gives an untyped literal when nothing else does. */
     RexNode resolved(RexNode value) {
         return Expressions.type(value).equals(PgType.UNKNOWN) ? Scalars.cast(value, text()) : value;
-    }
-
-    private static List<String> partsOf(String qualifiedName) {
-        SqlText text = Lexer.tokenize(qualifiedName);
-        return text.size() == 1 ? List.of(text.name(0)) : List.of(text.name(0), text.name(2));
     }
 
     private Collation defaultCollation() {

@@ -8,24 +8,27 @@ import io.pgbraid.rewriter.algebra.Form;
 import io.pgbraid.rewriter.algebra.PgWindow;
 import io.pgbraid.rewriter.algebra.Scalars;
 import io.pgbraid.rewriter.physical.SortKey;
+import java.util.ArrayDeque;
 import java.util.ArrayList;
+import java.util.Deque;
 import java.util.HashMap;
 import java.util.Iterator;
 import java.util.LinkedHashMap;
-import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
-import java.util.Set;
 import java.util.stream.IntStream;
 import org.apache.calcite.rex.RexNode;
+import org.jspecify.annotations.Nullable;
 
 /** Moves window functions out of expressions and into operators, one for each partitioning and order. */
 final class Windows {
     private record Specification(List<RexNode> partition, List<RexNode> order, List<Direction> directions) {}
 
     private final Rows rows;
-    private final Map<Specification, Set<RexNode>> calls = new LinkedHashMap<>();
-    private final Map<RexNode, RexNode> columns = new HashMap<>();
+    private final Map<Specification, List<RexNode>> calls = new LinkedHashMap<>();
+
+    /** Each mention of a volatile call has a column of its own. */
+    private final Map<RexNode, Deque<RexNode>> columns = new HashMap<>();
 
     Windows(Rows rows) {
         this.rows = rows;
@@ -38,8 +41,16 @@ final class Windows {
         return calls.isEmpty()
                 ? expressions
                 : expressions.stream()
-                        .map(each -> Expressions.replace(each, columns::get))
+                        .map(each -> Expressions.replace(each, this::take))
                         .toList();
+    }
+
+    private @Nullable RexNode take(RexNode call) {
+        Deque<RexNode> results = columns.get(call);
+        if (results == null) {
+            return null;
+        }
+        return Expressions.isVolatile(call) ? results.removeFirst() : results.getFirst();
     }
 
     private void collect(RexNode expression) {
@@ -50,10 +61,10 @@ final class Windows {
                 operands.subList(order - over.partitionKeys(), order),
                 operands.subList(order, operands.size()),
                 over.order());
-        calls.computeIfAbsent(specification, key -> new LinkedHashSet<>()).add(expression);
+        Expressions.intern(calls.computeIfAbsent(specification, key -> new ArrayList<>()), expression);
     }
 
-    private void add(Specification specification, Set<RexNode> functions) {
+    private void add(Specification specification, List<RexNode> functions) {
         List<Integer> partition =
                 specification.partition().stream().map(rows::asColumn).toList();
         List<SortKey> order = IntStream.range(0, specification.order().size())
@@ -74,6 +85,7 @@ final class Windows {
         }
         Iterator<RexNode> added = rows.extend(input -> new PgWindow(input, partition, order, plain))
                 .iterator();
-        functions.forEach(call -> columns.put(call, added.next()));
+        functions.forEach(
+                call -> columns.computeIfAbsent(call, key -> new ArrayDeque<>()).add(added.next()));
     }
 }

@@ -19,7 +19,6 @@ import org.apache.calcite.rex.RexNode;
 
 /** The two stages of one aggregate, built so that every result has the type and the scale that PostgreSQL gives it. */
 final class Stages {
-    private static final int INTERVAL = 1186;
     private static final Set<String> SELF_MERGING = Set.of(
             "min", "max", "bool_and", "bool_or", "every", "bit_and", "bit_or", "bit_xor", Form.Measure.ANY_VALUE);
 
@@ -178,7 +177,8 @@ final class Stages {
         ColumnType type = Expressions.type(call);
         RexNode value = Expressions.operands(call).get(0);
         RexNode sum = sum(call, type.equals(ColumnType.NUMERIC) ? value : Scalars.cast(value, type));
-        return arithmetic(sum, "/", Scalars.cast(count(call), type.oid() == INTERVAL ? ColumnType.DOUBLE : type));
+        return arithmetic(
+                sum, "/", Scalars.cast(count(call), type.oid() == PgType.INTERVAL_OID ? ColumnType.DOUBLE : type));
     }
 
     /** Variance and standard deviation of exact numbers, by the formula and the rounding that PostgreSQL uses. */

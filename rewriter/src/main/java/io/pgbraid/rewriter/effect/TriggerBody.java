@@ -7,8 +7,12 @@ import io.pgbraid.rewriter.lex.SqlText;
 import java.util.stream.IntStream;
 
 /** Looks for what a trigger function does to the new row. */
-final class TriggerBody {
+public final class TriggerBody {
     private TriggerBody() {}
+
+    public static boolean mayChange(Routine function, Column column) {
+        return assigns(function, column) || replacesRow(function);
+    }
 
     static boolean assigns(Routine function, Column column) {
         SqlText text = Lexer.tokenize(function.source());

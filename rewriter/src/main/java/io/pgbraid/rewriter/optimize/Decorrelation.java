@@ -29,6 +29,12 @@ public final class Decorrelation {
         if (Relations.isTableFree(apply.right()) && (kind == JoinKind.INNER || kind == JoinKind.LEFT)) {
             return apply;
         }
+        if (Relations.behavior(apply.right()).isVolatile()) {
+            return Lifted.of(apply.right())
+                    .filter(lifted -> !Relations.behavior(lifted.relation()).isVolatile())
+                    .map(lifted -> join(apply, lifted))
+                    .orElseGet(() -> Domain.joinEachRow(apply));
+        }
         return Lifted.of(apply.right())
                 .map(lifted -> join(apply, lifted))
                 .or(() -> GroupedSubquery.join(apply))

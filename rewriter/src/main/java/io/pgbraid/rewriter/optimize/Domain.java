@@ -73,6 +73,33 @@ final class Domain {
                 joined, Relations.columns(join).stream().map(move).toList()));
     }
 
+    /** A volatile subquery may answer equal arguments differently, so each outer row's number is one more argument. */
+    static RelNode joinEachRow(Apply apply) {
+        int width = Relations.width(apply.left());
+        PgWindow.Call number = new PgWindow.Call(Scalars.measure("row_number", ColumnType.BIGINT), Frame.DEFAULT);
+        RelNode left = new PgWindow(apply.left(), List.of(), List.of(), List.of(number));
+        UnaryOperator<RexNode> move =
+                each -> Expressions.renumber(each, column -> column < width ? column : column + 1);
+        Apply numbered = new Apply(
+                apply.join().with(left, apply.right(), move),
+                PlanNode.concat(apply.arguments(), List.of(Relations.column(left, width))));
+        return Relations.project(
+                join(numbered), Relations.columns(apply).stream().map(move).toList());
+    }
+
+    /** Whether it must run for each value. An uncorrelated subquery or common table runs once, as in PostgreSQL. */
+    private static boolean depends(RelNode relation) {
+        return Relations.isCorrelated(relation) || runsVolatileCode(relation);
+    }
+
+    private static boolean runsVolatileCode(RelNode relation) {
+        if (relation instanceof SharedRows) {
+            return false;
+        }
+        List<RelNode> inputs = relation instanceof PgJoin join ? List.of(join.left()) : relation.getInputs();
+        return Relations.ownBehavior(relation).isVolatile() || inputs.stream().anyMatch(Domain::runsVolatileCode);
+    }
+
     /** Equal is not enough: 1.0 and 1.00 may give different results, and some types have no equality at all. */
     private static RexNode addKeys(RexNode argument, List<RexNode> keys) {
         ColumnType type = Expressions.type(argument);
@@ -140,7 +167,7 @@ final class Domain {
 
     /** The relation's rows for every value of the domain, whose columns come last. */
     private RelNode dependent(RelNode relation) {
-        if (!Relations.isCorrelated(relation)) {
+        if (!depends(relation) || (Relations.isTableFree(relation) && !Relations.isCorrelated(relation))) {
             return new PgJoin(JoinKind.INNER, relation, values, Scalars.ALWAYS);
         } else if (Relations.isTableFree(relation)) {
             return domainLast(new Apply(new PgJoin(JoinKind.INNER, values, relation, Scalars.ALWAYS), arguments), 0);

@@ -27,7 +27,7 @@ import org.apache.calcite.util.ImmutableBitSet;
  *
  * @param limit that of a LIMIT directly above it, with its OFFSET
  */
-public record TableUse(String name, double tableRows, double rowsAfterFilter, Access access, OptionalLong limit) {
+public record TableUse(String name, double rowsAfterFilter, Access access, OptionalLong limit) {
     /** From the narrowest to the widest. */
     public enum Access {
         UNIQUE_KEY,
@@ -53,8 +53,7 @@ public record TableUse(String name, double tableRows, double rowsAfterFilter, Ac
             Access access = access(table, Expressions.conjuncts(condition));
             access =
                     access == Access.FULL && joined.stream().anyMatch(table::leadsAnIndex) ? Access.INDEX_JOIN : access;
-            uses.add(new TableUse(
-                    table.access().table(), table.estimate().rows(), Estimates.rows(relation), access, limit));
+            uses.add(new TableUse(table.access().table(), Estimates.rows(relation), access, limit));
         } else if (relation instanceof PgJoin join) {
             List<Equality> keys = Equality.in(join);
             collect(join.left(), plainColumns(keys.stream().map(Equality::left)), OptionalLong.empty(), uses);

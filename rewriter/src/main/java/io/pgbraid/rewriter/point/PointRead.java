@@ -2,6 +2,7 @@ package io.pgbraid.rewriter.point;
 
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
+import io.pgbraid.rewriter.physical.NativeType;
 import io.pgbraid.rewriter.value.Parameter;
 import io.pgbraid.rewriter.value.Scope;
 import java.nio.ByteBuffer;
@@ -21,8 +22,6 @@ import org.jspecify.annotations.Nullable;
  * @param resultTypes the OIDs of the selected columns' types
  */
 public record PointRead(String sql, int parameterCount, List<Integer> literals, List<Integer> resultTypes) {
-    private static final int BIGINT = 20;
-    private static final int INTEGER = 23;
     private static final int MAX_BIGINT_DIGITS = 18;
 
     public static Optional<PointRead> of(SqlText statement, Scope scope) {
@@ -65,11 +64,11 @@ public record PointRead(String sql, int parameterCount, List<Integer> literals, 
         long value = statement.is(token - 1, "-") ? -magnitude : magnitude;
         return value == (int) value
                 ? new Parameter(
-                        INTEGER,
+                        NativeType.INTEGER.oid(),
                         true,
                         ByteBuffer.allocate(Integer.BYTES).putInt((int) value).array())
                 : new Parameter(
-                        BIGINT,
+                        NativeType.BIGINT.oid(),
                         true,
                         ByteBuffer.allocate(Long.BYTES).putLong(value).array());
     }

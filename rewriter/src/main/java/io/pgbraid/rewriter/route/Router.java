@@ -6,6 +6,7 @@ import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.value.Parameter;
 import io.pgbraid.rewriter.value.Scope;
+import io.pgbraid.rewriter.value.WorkLimit;
 import io.pgbraid.rewriter.write.Edits;
 import io.pgbraid.rewriter.write.PinnedTime;
 import java.util.ArrayDeque;
@@ -16,7 +17,7 @@ import org.jspecify.annotations.Nullable;
 
 /** The first tiers of a statement's way: it decides what can be relayed, and who takes the rest. Thread-safe. */
 public final class Router {
-    private static final long DEFAULT_CACHE_BYTES = 32L << 20;
+    private static final long CACHE_BYTES = 32L << 20;
     private static final int ENTRY_BYTES = 1024;
     private static final int BYTES_PER_CHARACTER = 16;
 
@@ -40,12 +41,8 @@ public final class Router {
     private final Deque<Catalog> catalogs = new ArrayDeque<>();
 
     public Router() {
-        this(DEFAULT_CACHE_BYTES);
-    }
-
-    public Router(long cacheBytes) {
         cache = Caffeine.newBuilder()
-                .maximumWeight(cacheBytes)
+                .maximumWeight(CACHE_BYTES)
                 .weigher((Key key, Entry entry) -> weight(key))
                 // Upkeep on the caller's thread is cheaper than waking another.
                 .executor(Runnable::run)
@@ -57,7 +54,7 @@ public final class Router {
         return (int) Math.min(Integer.MAX_VALUE, ENTRY_BYTES + (long) BYTES_PER_CHARACTER * key.fingerprint.length());
     }
 
-    /** Never throws: a failure becomes a refusing route. */
+    /** A failure becomes a refusing route. Only {@link WorkLimit.Exceeded} is thrown. */
     public Analysis analyze(SqlText statement, Scope scope) {
         return entry(statement, scope).analysis;
     }

@@ -18,12 +18,10 @@ public sealed interface FromItem extends Syntax {
      */
     record Table(
             Span span,
-            Span nameSpan,
             List<String> name,
             boolean only,
             @Nullable Alias alias,
-            Expression.@Nullable Special sample)
-            implements FromItem {
+            Expression.@Nullable Special sample) implements FromItem {
         public String simpleName() {
             return name.get(name.size() - 1);
         }
@@ -52,10 +50,7 @@ public sealed interface FromItem extends Syntax {
 
     /** One call, or those of ROWS FROM. All may refer to earlier entries. */
     record Functions(
-            Span span,
-            List<Expression> calls,
-            boolean ordinality,
-            @Nullable Alias alias) implements FromItem {
+            Span span, List<Expression> calls, @Nullable Alias alias) implements FromItem {
         @Override
         public List<Syntax> children() {
             return Children.of(calls);

@@ -114,21 +114,21 @@ final class FromParser {
         List<Expression> calls = tokens.accept("rows", "from")
                 ? tokens.parenthesized(() -> tokens.list(this::callWithDefinitions))
                 : List.of(parser.operands.operand());
-        boolean ordinality = tokens.accept("with", "ordinality");
+        tokens.accept("with", "ordinality");
         if (tokens.sees("as", "(")) {
             tokens.skip();
             tokens.skipParentheses();
-            return new Functions(tokens.since(start), calls, ordinality, null);
+            return new Functions(tokens.since(start), calls, null);
         }
         int aliasStart = tokens.position();
         if (!tokens.accept("as") && !tokens.seesIdentifier()) {
-            return new Functions(tokens.since(start), calls, ordinality, null);
+            return new Functions(tokens.since(start), calls, null);
         }
         String name = tokens.name();
 
         List<String> columns = tokens.sees("(") ? tokens.parenthesized(() -> tokens.list(this::column)) : List.of();
         Alias alias = new Alias(tokens.since(aliasStart), name, columns);
-        return new Functions(tokens.since(start), calls, ordinality, alias);
+        return new Functions(tokens.since(start), calls, alias);
     }
 
     private Expression callWithDefinitions() {
@@ -154,16 +154,14 @@ final class FromParser {
         int start = tokens.position();
         boolean only = tokens.accept("only");
         boolean parenthesized = only && tokens.accept("(");
-        int nameStart = tokens.position();
         if (!tokens.seesIdentifier()) {
             throw tokens.error();
         }
         List<String> name = tokens.qualifiedName();
-        Span nameSpan = tokens.since(nameStart);
         tokens.accept(parenthesized ? ")" : "*");
         Alias alias = aliasRule.read();
         Special sample = sample();
-        return new Table(tokens.since(start), nameSpan, name, only, alias, sample);
+        return new Table(tokens.since(start), name, only, alias, sample);
     }
 
     private @Nullable Special sample() {

@@ -15,8 +15,8 @@ public final class Parser {
     final FromParser from;
     final WriteParser writes;
 
-    private Parser(SqlText text, int start, int end) {
-        tokens = new Tokens(text, start, end);
+    private Parser(SqlText text) {
+        tokens = new Tokens(text);
         expressions = new ExpressionParser(this);
         operands = new OperandParser(this);
         calls = new CallParser(this);
@@ -25,13 +25,9 @@ public final class Parser {
         writes = new WriteParser(this);
     }
 
+    /** A semicolon may end it. */
     public static Statement parse(SqlText text) {
-        return parse(text, 0, text.size());
-    }
-
-    /** The statement that fills these tokens, as inside EXPLAIN or CREATE TABLE AS. A semicolon may end it. */
-    public static Statement parse(SqlText text, int from, int to) {
-        Parser parser = new Parser(text, from, to);
+        Parser parser = new Parser(text);
         Statement statement = parser.statement();
         parser.tokens.accept(";");
         parser.tokens.expectEnd();
@@ -39,11 +35,7 @@ public final class Parser {
     }
 
     public static Expression parseExpression(SqlText text) {
-        return parseExpression(text, 0, text.size());
-    }
-
-    public static Expression parseExpression(SqlText text, int from, int to) {
-        Parser parser = new Parser(text, from, to);
+        Parser parser = new Parser(text);
         Expression expression = parser.expressions.expression();
         parser.tokens.expectEnd();
         return expression;

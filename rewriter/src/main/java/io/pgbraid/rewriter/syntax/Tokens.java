@@ -24,20 +24,19 @@ final class Tokens {
     private int at;
     private int depth;
 
-    Tokens(SqlText text, int from, int to) {
+    Tokens(SqlText text) {
         this.text = text;
-        this.at = from;
-        this.end = to;
-        this.closers = matchParentheses(text, from, to);
+        this.end = text.size();
+        this.closers = matchParentheses(text);
     }
 
-    private static int[] matchParentheses(SqlText text, int from, int to) {
-        int[] closers = new int[to];
-        int[] open = new int[to - from];
+    private static int[] matchParentheses(SqlText text) {
+        int[] closers = new int[text.size()];
+        int[] open = new int[text.size()];
         int unclosed = 0;
-        for (int token = from; token < to; token++) {
+        for (int token = 0; token < text.size(); token++) {
             if (text.is(token, "(")) {
-                closers[token] = to;
+                closers[token] = text.size();
                 open[unclosed++] = token;
             } else if (unclosed > 0 && text.is(token, ")")) {
                 closers[open[--unclosed]] = token;

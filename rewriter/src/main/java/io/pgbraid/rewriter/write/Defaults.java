@@ -193,7 +193,8 @@ public final class Defaults {
         if (source.body() instanceof Query inner) {
             appendToQuery(inner, added, edits);
         } else if (source.body() instanceof QueryBody.Select select
-                && !select.items().isEmpty()) {
+                && !select.items().isEmpty()
+                && (!select.distinct() || !select.distinctOn().isEmpty())) {
             edits.insertBefore(
                     select.items().get(select.items().size() - 1).span().to(), ", " + added);
         } else {

@@ -5,6 +5,7 @@ import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.Index;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Trigger;
+import io.pgbraid.rewriter.effect.TriggerBody;
 import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.SelectItem;
@@ -48,8 +49,11 @@ public final class ReferenceCopy {
                 .map(Statement.Target::column)
                 .collect(Collectors.toSet());
         List<Relation> family = draft.scope().catalog().withDescendants(table);
-        boolean triggered =
-                family.stream().flatMap(member -> member.triggers().stream()).anyMatch(Trigger::before);
+        List<Trigger> before = family.stream()
+                .flatMap(member -> member.triggers().stream())
+                .filter(Trigger::before)
+                .toList();
+        boolean triggered = !before.isEmpty();
         this.changed = write instanceof Statement.Delete
                 ? List.of()
                 : stored.stream()
@@ -61,10 +65,19 @@ public final class ReferenceCopy {
                 .flatMap(index -> index.columns().stream())
                 .map(name -> table.column(name).orElseThrow())
                 .toList();
-        boolean identifies =
-                primary.stream().noneMatch(column -> assigned.contains(column.name()) || column.isComputed())
-                        && (family.size() == 1 || table.kind() == Relation.Kind.PARTITIONED_TABLE);
+        boolean identifies = primary.stream()
+                        .noneMatch(column ->
+                                assigned.contains(column.name()) || column.isComputed() || isSetBy(before, column))
+                && (family.size() == 1 || table.kind() == Relation.Kind.PARTITIONED_TABLE);
         this.key = identifies ? primary : List.of();
+    }
+
+    private boolean isSetBy(List<Trigger> triggers, Column column) {
+        return write instanceof Statement.Update
+                && triggers.stream()
+                        .filter(trigger -> trigger.events().contains(Trigger.Event.UPDATE))
+                        .flatMap(trigger -> draft.scope().catalog().routine(trigger.function()).stream())
+                        .anyMatch(function -> TriggerBody.mayChange(function, column));
     }
 
     private List<Statement.Assignment> assignments() {
