@@ -190,6 +190,25 @@ SELECT word, max(mood), sum(size) FROM scratch.t WHERE mood > 'sad' GROUP BY 1 O
 SELECT p.id, t.size + 1, upper(t.word) FROM products p LEFT JOIN scratch.t t ON t.size = p.id ORDER BY 3, 1;
 SELECT count(*) FROM scratch.t a JOIN scratch.t b USING (mood);
 
+-- a domain is told from its base type above a join
+CREATE DOMAIN scratch.positive AS int NOT NULL CHECK (VALUE > 0);
+CREATE DOMAIN scratch.german AS text COLLATE "de-x-icu";
+CREATE DOMAIN scratch.label AS text;
+CREATE FUNCTION scratch.kind(int) RETURNS text LANGUAGE sql IMMUTABLE RETURN 'integer';
+CREATE FUNCTION scratch.kind(scratch.positive) RETURNS text LANGUAGE sql IMMUTABLE RETURN 'positive';
+CREATE TABLE scratch.t (k int, size scratch.positive, word text, name scratch.german);
+SELECT create_distributed_table('scratch.t', 'k');
+INSERT INTO scratch.t SELECT n, n, w, w FROM generate_series(1, 12) n, LATERAL (SELECT (ARRAY['a', 'B', 'ä', 'Z'])[n % 4 + 1]) s(w);
+CREATE VIEW scratch.v AS SELECT p.id, t.size FROM products p LEFT JOIN scratch.t t ON t.size = p.id;
+SELECT p.id, pg_typeof(t.size)::text, scratch.kind(t.size), scratch.kind(p.id) FROM products p LEFT JOIN scratch.t t ON t.size = p.id;
+SELECT scratch.kind(size), count(*) FROM scratch.t GROUP BY size;
+SELECT id, size, scratch.kind(size) FROM scratch.v;
+SELECT name, scratch.kind(size) FROM scratch.t ORDER BY 1;
+SELECT word::scratch.german FROM scratch.t ORDER BY 1;
+SELECT word::scratch.label FROM scratch.t ORDER BY 1;
+SELECT max(word::scratch.german), min(upper(name)) FROM scratch.t;
+SELECT array_agg(size ORDER BY size)::text, array_agg(name ORDER BY name)::text FROM scratch.t;
+
 -- a temporary table beside a sharded one
 CREATE TEMPORARY TABLE wanted (id int, label text COLLATE "de-x-icu");
 INSERT INTO wanted VALUES (1, 'a'), (2, 'B'), (3, 'c'), (4, 'D');

@@ -56,7 +56,7 @@ public final class CopyTask implements Task {
             table.ifPresent(target -> target.columns().stream()
                     .filter(column -> !copy.columns(target).contains(column.name()))
                     .forEach(column -> check(new Reach(scope).ofDefault(column), scope)));
-            return copy.usesClient() ? loadOnHome(context, copy, format) : runOnHome(context);
+            return copy.usesClient() ? loadOnHome(context, copy, format) : new NodeCalls(context).runOnHome();
         }
         requireClient(copy);
         checkDistributedLoad(copy, table.get(), condition, scope.catalog());
@@ -122,7 +122,7 @@ public final class CopyTask implements Task {
             }
             return exporter.fromQuery(query.columns());
         }
-        return copy.usesClient() ? exporter.fromHome(columnCount(context, copy)) : runOnHome(context);
+        return copy.usesClient() ? exporter.fromHome(columnCount(context, copy)) : new NodeCalls(context).runOnHome();
     }
 
     /** The catalog does not know temporary and system tables. */
@@ -145,12 +145,6 @@ public final class CopyTask implements Task {
 
     private static Description describe(TaskContext context, String query) {
         return NodeCalls.await(context.nodes().describe(query, List.of()));
-    }
-
-    private static String runOnHome(TaskContext context) {
-        return new NodeCalls(context)
-                .write(context.scope().catalog().home(), context.statement().text())
-                .tag();
     }
 
     private static void requireClient(CopyStatement copy) {

@@ -21,6 +21,7 @@ public final class QueryTask implements Task {
     public CompletableFuture<String> run(TaskContext context) {
         long start = System.nanoTime();
         ModeRequest mode = Queries.modeRequest(context);
+        DomainArrays arrays = new DomainArrays(context);
         return queries.plan(context, mode)
                 .thenCompose(bound -> {
                     ModeRequest.Choice choice = queries.choose(context, mode, bound);
@@ -28,7 +29,12 @@ public final class QueryTask implements Task {
                             choice.mode().name(), bound.plan().tier().label());
                     return queries.usesLinks(context, bound, choice)
                             .thenCompose(linked -> queries.start(
-                                            context, bound, choice, linked, context.formats(), context.client()::send)
+                                            context,
+                                            bound,
+                                            choice,
+                                            linked,
+                                            context.formats(),
+                                            chunk -> context.client().send(arrays.labelled(chunk)))
                                     .rows())
                             .whenComplete((rows, failure) ->
                                     metrics.query(context.statement(), plan, System.nanoTime() - start));

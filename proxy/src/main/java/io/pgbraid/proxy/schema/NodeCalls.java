@@ -61,6 +61,12 @@ public final class NodeCalls {
         inParallel(nodes, node -> context.nodes().write(node, query));
     }
 
+    /** Runs the statement as it is. Returns the command tag. */
+    public String runOnHome() {
+        return write(context.scope().catalog().home(), context.statement().text())
+                .tag();
+    }
+
     /** Answers the client with a query that has the statement's parameters and columns. Returns the command tag. */
     public String relayFromHome(String sql) {
         NodeQuery query = new NodeQuery(sql, context.parameters(), context.formats());

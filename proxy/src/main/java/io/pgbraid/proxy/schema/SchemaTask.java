@@ -52,7 +52,7 @@ public final class SchemaTask implements Task {
         }
         if (forOthers.isEmpty()) {
             homeObjects.checkDefinition(text);
-            return onHome(context);
+            return new NodeCalls(context).runOnHome();
         }
         if (ConcurrentIndexes.handles(text)) {
             return new ConcurrentIndexes(store, context).run();
@@ -75,13 +75,7 @@ public final class SchemaTask implements Task {
                 ? NodeCalls.await(context.nodes()
                                 .runAlone(context.scope().catalog().home(), statement.text()))
                         .tag()
-                : onHome(context);
-    }
-
-    private static String onHome(TaskContext context) {
-        return new NodeCalls(context)
-                .write(context.scope().catalog().home(), context.statement().text())
-                .tag();
+                : new NodeCalls(context).runOnHome();
     }
 
     /** @param parts the statements that do the work, which for a DO block are those inside it */

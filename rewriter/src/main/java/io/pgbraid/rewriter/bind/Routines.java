@@ -43,6 +43,11 @@ final class Routines {
         Optional<BuiltIns.BuiltInFunction> own =
                 scope.catalog().builtInFunction(simple).filter(function -> mayBeBuiltIn);
         List<Routine> all = Reach.candidates(name, scope);
+        if (simple.equals("pg_typeof")) {
+            Domains.requireNone(arguments, scope.catalog());
+        } else if (own.isPresent() || all.size() > 1) {
+            Domains.requireNoOverload(all, arguments, scope.catalog());
+        }
         List<Routine> users = own.isPresent() ? competing(all, arguments) : all;
         Set<RoutineKind> kinds = users.stream().map(Routine::kind).collect(Collectors.toCollection(HashSet::new));
         own.ifPresent(function -> kinds.addAll(function.kinds()));
@@ -62,7 +67,9 @@ final class Routines {
 
     Meaning operator(String name, List<ColumnType> operands) {
         String symbol = name.substring(name.lastIndexOf('.') + 1);
-        List<Routine> users = competing(scope.catalog().operatorRoutines(symbol), operands);
+        List<Routine> all = scope.catalog().operatorRoutines(symbol);
+        Domains.requireNoOverload(all, operands, scope.catalog());
+        List<Routine> users = competing(all, operands);
         return new Meaning(users.isEmpty() && symbol.equals(name), false, behaviorOf(users));
     }
 

@@ -3,7 +3,6 @@ package io.pgbraid.rewriter.bind;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Column;
-import io.pgbraid.metadata.catalog.UserType;
 import io.pgbraid.rewriter.algebra.Declined;
 import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Form;
@@ -65,13 +64,7 @@ public final class Types {
     }
 
     public ColumnType of(Column column) {
-        int oid = column.type();
-        for (UserType type = catalog.type(oid).orElse(null);
-                type != null && type.kind() == UserType.Kind.DOMAIN;
-                type = catalog.type(oid).orElse(null)) {
-            oid = type.underlyingType();
-        }
-        ColumnType type = of(oid);
+        ColumnType type = of(Domains.base(column.type(), catalog));
         return column.collation()
                 .map(name -> type.withCollation(collation(RelationNames.parse(name))))
                 .orElse(type);
@@ -139,13 +132,26 @@ public final class Types {
         // A modifier, a subscript or a JSON path may have to be a literal.
         boolean keepLiterals =
                 form instanceof Form.Template template && template.name().isEmpty();
-        int oid = describe("SELECT " + sample(form, operands, keepLiterals) + suffix)
-                .get(0)
-                .type();
+        String probe = "SELECT " + sample(form, operands, keepLiterals) + suffix;
+        int oid = describe(probe).get(0).type();
+        if (keepLiterals
+                && COLLATABLE.contains(oid)
+                && Domains.existsOver(oid, catalog)
+                && bringsCollation(probe, oid)) {
+            throw new Declined("a domain with a collation of its own, as the type of an expression");
+        }
         List<RexNode> arguments = form instanceof Form.Measure measure && !measure.withinGroup()
                 ? operands.subList(0, measure.arguments())
                 : operands;
         return Scalars.call(form, derived(oid, arguments), operands);
+    }
+
+    /** Describe reports no collation, but it rejects a union of two that differ, unless one is the default. */
+    private boolean bringsCollation(String query, int oid) {
+        return Stream.of("C", "POSIX")
+                .anyMatch(
+                        other -> !accepts("%s UNION SELECT v FROM (SELECT CAST(NULL AS %s) COLLATE pg_catalog.%s) s(v)"
+                                .formatted(query, of(oid).name(), Quoting.name(other))));
     }
 
     /** The call with NULLs for operands, which PostgreSQL resolves as it does the real one. */

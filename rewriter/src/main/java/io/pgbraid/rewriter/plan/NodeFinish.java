@@ -4,6 +4,7 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.rewriter.algebra.Declined;
+import io.pgbraid.rewriter.bind.Domains;
 import io.pgbraid.rewriter.bind.Types;
 import io.pgbraid.rewriter.bind.ViewRights;
 import io.pgbraid.rewriter.effect.Effect;
@@ -131,8 +132,16 @@ final class NodeFinish {
         String rows = Shipment.select(columns, nextParameter);
         nextParameter += Shipment.parameterCount(columns);
         return table.columns().stream()
-                .map(column -> (needed.contains(column) ? "c" + needed.indexOf(column) : "NULL") + " AS "
-                        + Quoting.name(column.name()))
+                .map(column -> (needed.contains(column) ? declared("c" + needed.indexOf(column), column) : "NULL")
+                        + " AS " + Quoting.name(column.name()))
                 .collect(Collectors.joining(", ", "SELECT ", " FROM (" + rows + ") s"));
+    }
+
+    /** A domain travels as its base type. A view may pad it with NULL, which a plain cast could reject. */
+    private String declared(String value, Column column) {
+        return Domains.isDomain(column.type(), scope.catalog())
+                ? "(SELECT CAST(%1$s AS %2$s) WHERE %1$s IS DISTINCT FROM NULL)"
+                        .formatted(value, types.of(column.type()).name())
+                : value;
     }
 }

@@ -1,0 +1,48 @@
+package io.pgbraid.rewriter.bind;
+
+import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.Routine;
+import io.pgbraid.metadata.catalog.UserType;
+import io.pgbraid.rewriter.algebra.Declined;
+import io.pgbraid.rewriter.physical.ColumnType;
+import java.util.List;
+
+/**
+ * The algebra gives a value of a domain the base type, so that it can be padded with NULL and computed on. The few calls
+ * that would notice are declined.
+ */
+public final class Domains {
+    private Domains() {}
+
+    public static boolean isDomain(int oid, Catalog catalog) {
+        return catalog.type(oid)
+                .filter(type -> type.kind() == UserType.Kind.DOMAIN)
+                .isPresent();
+    }
+
+    static int base(int oid, Catalog catalog) {
+        return isDomain(oid, catalog) ? base(catalog.type(oid).orElseThrow().underlyingType(), catalog) : oid;
+    }
+
+    static boolean existsOver(int base, Catalog catalog) {
+        return catalog.types().stream()
+                .anyMatch(type -> type.kind() == UserType.Kind.DOMAIN && type.underlyingType() == base);
+    }
+
+    /** For a function that reports the type of its argument. */
+    static void requireNone(List<ColumnType> arguments, Catalog catalog) {
+        if (arguments.stream().anyMatch(type -> existsOver(type.oid(), catalog))) {
+            throw new Declined("pg_typeof of what may be a domain");
+        }
+    }
+
+    static void requireNoOverload(List<Routine> overloads, List<ColumnType> arguments, Catalog catalog) {
+        boolean decides = overloads.stream()
+                .flatMap(routine -> routine.argumentTypes().stream())
+                .filter(oid -> isDomain(oid, catalog))
+                .anyMatch(domain -> arguments.stream().anyMatch(type -> type.oid() == base(domain, catalog)));
+        if (decides) {
+            throw new Declined("a function or operator that is overloaded on a domain");
+        }
+    }
+}
