@@ -123,7 +123,7 @@ SELECT count(DISTINCT (SELECT v + length(o.status) FROM (SELECT sum(random()) AS
 SELECT count(DISTINCT (SELECT count(*) + length(o.status) FROM products WHERE random() < 0.5)) > count(DISTINCT status) FROM orders o;
 SELECT count(DISTINCT (SELECT random() + t.id FROM tenants t WHERE t.id = o.tenant_id)) = count(*) FROM orders o;
 SELECT count(DISTINCT (SELECT (SELECT random()) + t.id FROM tenants t WHERE t.id = o.tenant_id)) = count(DISTINCT tenant_id) FROM orders o;
-SELECT count(DISTINCT l.v) = count(*) FROM orders o, LATERAL (SELECT random() AS v FROM tenants t WHERE t.plan <> o.status LIMIT 2) l;
+SELECT count(DISTINCT l.v) = count(*) FROM orders o, LATERAL (SELECT random() AS v FROM tenants t WHERE t.id NOT IN (o.tenant_id, o.id) LIMIT 2) l;
 SELECT count(*) FROM orders o WHERE EXISTS (SELECT FROM products p WHERE p.id = o.product_id AND random() < 2);
 SELECT count(*) FROM orders o WHERE o.product_id IN (SELECT p.id FROM products p WHERE p.name <> o.status ORDER BY random() LIMIT 1000);
 SELECT count(*), count(DISTINCT v) = count(*) FROM (SELECT (SELECT max(random()) FROM products p WHERE p.name <> t.plan) AS v FROM tenants t ORDER BY id LIMIT 7) s;
