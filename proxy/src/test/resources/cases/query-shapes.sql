@@ -209,6 +209,25 @@ SELECT word::scratch.label FROM scratch.t ORDER BY 1;
 SELECT max(word::scratch.german), min(upper(name)) FROM scratch.t;
 SELECT array_agg(size ORDER BY size)::text, array_agg(name ORDER BY name)::text FROM scratch.t;
 
+-- tableoid and other object ids are the home node's
+CREATE TABLE scratch.t (k int, part int) PARTITION BY LIST (part);
+CREATE TABLE scratch.even PARTITION OF scratch.t FOR VALUES IN (0);
+CREATE TABLE scratch.odd PARTITION OF scratch.t FOR VALUES IN (1);
+SELECT create_distributed_table('scratch.t', 'k');
+INSERT INTO scratch.t SELECT n, n % 2 FROM generate_series(1, 25) n;
+SELECT c.relname, count(*) FROM scratch.t JOIN pg_class c ON c.oid = t.tableoid GROUP BY 1;
+SELECT tableoid::regclass::text, count(*) FROM scratch.t GROUP BY tableoid;
+SELECT count(DISTINCT tableoid), count(*) FILTER (WHERE tableoid = 'scratch.odd'::regclass) FROM scratch.t;
+SELECT k FROM scratch.t WHERE tableoid = 'scratch.even'::regclass ORDER BY k;
+SELECT p.id, t.tableoid::regclass || p.category, pg_typeof(t.tableoid)::text FROM products p LEFT JOIN scratch.t t ON t.k = p.id;
+SELECT k, (SELECT relname FROM pg_class WHERE oid = t.tableoid) FROM scratch.t;
+SELECT a.k FROM scratch.t a JOIN scratch.t b ON b.k = a.k + 2 AND b.tableoid = a.tableoid;
+SELECT count(DISTINCT v) FROM (SELECT 'orders'::regclass::oid AS v, k FROM scratch.t) s;
+SELECT count(DISTINCT pg_typeof(t)::oid), count(DISTINCT tableoid::regclass::int) FROM scratch.t;
+SELECT c.oid::regclass::text || t.k FROM scratch.t JOIN pg_class c ON c.relname = 'orders' AND c.relnatts > t.k;
+DELETE FROM scratch.t WHERE tableoid = 'scratch.even'::regclass AND k IN (SELECT id FROM products) RETURNING k;
+DELETE FROM scratch.t WHERE tableoid = 'scratch.odd'::regclass RETURNING k, tableoid::regclass::text;
+
 -- a temporary table beside a sharded one
 CREATE TEMPORARY TABLE wanted (id int, label text COLLATE "de-x-icu");
 INSERT INTO wanted VALUES (1, 'a'), (2, 'B'), (3, 'c'), (4, 'D');

@@ -21,6 +21,7 @@ public final class PgType extends RelDataTypeImpl {
     public static final ColumnType UNKNOWN = new ColumnType(705, -1, "pg_catalog.unknown", null);
 
     public static final int INTERVAL_OID = 1186;
+    public static final int REGCLASS_OID = 2205;
 
     public static final ColumnType RECORD = new ColumnType(2249, -1, "pg_catalog.record", null);
 

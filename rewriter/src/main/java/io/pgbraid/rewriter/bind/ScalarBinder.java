@@ -251,19 +251,23 @@ final class ScalarBinder {
     private RexNode cast(Cast cast) {
         RexNode operand = bind(cast.operand());
         TypeName type = cast.type();
+        if (type.simpleName().equals("regclass") && ObjectIds.byName(operand) != operand) {
+            return ObjectIds.byName(operand);
+        }
+        Behavior behavior = ObjectIds.ofCast(Expressions.type(operand), type, source);
         boolean prefixed = cast.span().to() == cast.operand().span().to();
         boolean plain = !type.modified()
                 && !type.array()
                 && (type.name().size() == 1 || type.name().get(0).equals("pg_catalog"));
         NativeType known = plain ? PLAIN_TYPES.get(type.simpleName()) : null;
-        if (known != null) {
+        if (known != null && !behavior.homeOnly()) {
             return Scalars.cast(operand, source.types.derived(known.oid(), List.of(operand)));
         }
         // A typed literal has no default length, so it differs from the cast.
         List<String> fragments = prefixed
                 ? source.fragments(cast.span(), List.of(cast.operand().span()))
                 : List.of("CAST(", " AS " + source.spelling(type.span()) + ")");
-        return source.types.typed(new Form.Template(fragments, "", Behavior.PURE), List.of(operand));
+        return source.types.typed(new Form.Template(fragments, "", behavior), List.of(operand));
     }
 
     private RexNode choice(Case choice) {

@@ -93,8 +93,9 @@ final class SelectBinder {
         boolean isInput = key instanceof Expression.ColumnReference column
                 && level.names().column(column.names().get(0)).isPresent();
         int output = isInput ? -1 : Outputs.named(key, outputs, source.text);
-        return output < 0
-                ? source.types.resolved(scalars.bind(key))
-                : outputs.get(output).value();
+        return ObjectIds.byName(
+                output < 0
+                        ? source.types.resolved(scalars.bind(key))
+                        : outputs.get(output).value());
     }
 }

@@ -11,6 +11,7 @@ import io.pgbraid.rewriter.algebra.Estimate;
 import io.pgbraid.rewriter.algebra.Form;
 import io.pgbraid.rewriter.algebra.Locus;
 import io.pgbraid.rewriter.algebra.PgLimit;
+import io.pgbraid.rewriter.algebra.PgType;
 import io.pgbraid.rewriter.algebra.Relations;
 import io.pgbraid.rewriter.algebra.Scalars;
 import io.pgbraid.rewriter.algebra.TableRead;
@@ -42,8 +43,8 @@ import org.apache.calcite.rex.RexNode;
 final class TableBinder {
     private static final double UNKNOWN_ROWS = 1000;
     private static final double UNKNOWN_DISTINCT = 200;
-    private static final Map<String, Integer> SYSTEM_COLUMNS =
-            new TreeMap<>(Map.of("tableoid", 26, "ctid", 27, "xmin", 28, "xmax", 28, "cmin", 29, "cmax", 29));
+    private static final Map<String, Integer> SYSTEM_COLUMNS = new TreeMap<>(
+            Map.of("tableoid", ObjectIds.OID, "ctid", 27, "xmin", 28, "xmax", 28, "cmin", 29, "cmax", 29));
 
     private final Source source;
 
@@ -133,10 +134,11 @@ final class TableBinder {
         List<String> names = new ArrayList<>(namesOf(relation));
         List<ColumnType> types = new ArrayList<>(
                 relation.columns().stream().map(source.types::of).toList());
+        boolean namesTable = relation.isSharded() && ObjectIds.areHomes(source);
         SYSTEM_COLUMNS.forEach((name, oid) -> {
             if (source.mentions(name)) {
                 names.add(name);
-                types.add(source.types.of(oid));
+                types.add(source.types.of(namesTable && oid == ObjectIds.OID ? PgType.REGCLASS_OID : oid));
             }
         });
         // Locks on a reference table exclude each other only if they are taken on the same copy.
@@ -155,8 +157,12 @@ final class TableBinder {
                 .flatMap(column -> Field.find(fields, column).stream())
                 .toList();
         int visible = relation.columns().size();
-        return entry.ofTable(
-                read, fields.subList(0, visible), fields.subList(visible, fields.size()), primaryKey, rowType);
+        List<Field> hidden = fields.subList(visible, fields.size()).stream()
+                .map(field -> namesTable && field.name().equals("tableoid")
+                        ? field.map(table -> ObjectIds.numberOf(table, source.types))
+                        : field)
+                .toList();
+        return entry.ofTable(read, fields.subList(0, visible), hidden, primaryKey, rowType);
     }
 
     private static List<String> namesOf(Relation relation) {

@@ -9,6 +9,7 @@ import io.pgbraid.rewriter.algebra.PgJoin;
 import io.pgbraid.rewriter.algebra.PgLimit;
 import io.pgbraid.rewriter.algebra.PgSetOperation;
 import io.pgbraid.rewriter.algebra.PgSort;
+import io.pgbraid.rewriter.algebra.PgType;
 import io.pgbraid.rewriter.algebra.PgWindow;
 import io.pgbraid.rewriter.algebra.Relations;
 import io.pgbraid.rewriter.algebra.RowSource;
@@ -135,13 +136,20 @@ public final class SqlWriter {
                 names.stream().map(name -> alias + "." + name).toList());
     }
 
+    private static String column(TableRead table, int index, String alias) {
+        String name = table.names().get(index);
+        boolean byName =
+                name.equals("tableoid") && Relations.types(table).get(index).oid() == PgType.REGCLASS_OID;
+        return (byName ? "CAST(%s.%s AS pg_catalog.regclass)" : "%s.%s").formatted(alias, Aliases.spell(name));
+    }
+
     private Block table(TableRead table) {
         TableRead.Access access = table.access();
         String alias = aliases.like(access.alias());
         Block block = new Block(
                 (access.table() + " " + alias + " " + access.sample()).strip(),
-                table.names().stream()
-                        .map(name -> alias + "." + Aliases.spell(name))
+                IntStream.range(0, table.names().size())
+                        .mapToObj(index -> column(table, index, alias))
                         .toList());
         access.sharding()
                 .flatMap(sharded -> sharded.withoutLeftoversSql(
