@@ -11,6 +11,7 @@ import io.pgbraid.rewriter.locate.Access;
 import io.pgbraid.rewriter.locate.Footprint;
 import io.pgbraid.rewriter.locate.Pin;
 import io.pgbraid.rewriter.locate.RoutineCalls;
+import io.pgbraid.rewriter.physical.NativeType;
 import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.value.Scope;
@@ -20,6 +21,7 @@ import java.util.List;
 import java.util.Optional;
 import java.util.Set;
 import java.util.stream.IntStream;
+import java.util.stream.Stream;
 
 /** Decides how a query, a write or a CALL is routed. The statement is parsed only if it names a distributed table. */
 final class DataRouting {
@@ -50,6 +52,11 @@ final class DataRouting {
                 || !effects.hasAny(Effect.SHARDED, Effect.REFERENCE, Effect.KEYED_CALL)) {
             return new Routing.Fixed(new Route.OneNode(home));
         }
+        if (effects.has(Effect.SHARDED) && mayShadowComparisons()) {
+            return new Routing.Fixed(new Route.Refused(PgException.refusal(
+                    "an operator on the search path may hide the built-in comparison of shard keys",
+                    "Put pg_catalog first in search_path, or leave it out.")));
+        }
         try {
             Statement statement = Parser.parse(RoutineCalls.asQuery(text));
             return byFootprint(
@@ -58,6 +65,15 @@ final class DataRouting {
         } catch (PgException | StackOverflowError unreadable) {
             return new Routing.Fixed(unparsed());
         }
+    }
+
+    private boolean mayShadowComparisons() {
+        return scope.searchPath().indexOf("pg_catalog") > 0
+                && Stream.of("=", "<", "<=", ">", ">=")
+                        .flatMap(symbol -> scope.catalog().operatorRoutines(symbol).stream())
+                        .map(routine -> Set.copyOf(routine.argumentTypes()))
+                        .anyMatch(types -> types.size() == 1
+                                && NativeType.of(types.iterator().next()) != null);
     }
 
     /** A task has the home node check the statement first, so a syntax error is PostgreSQL's own. */
