@@ -252,6 +252,11 @@ public final class Catalog {
                 .toList();
     }
 
+    /** Those that a cast to a type of this name may call: cast functions, and what its domains' constraints call. */
+    public List<Routine> conversionRoutines(String typeName) {
+        return operatorRoutines("::" + typeName);
+    }
+
     public Collection<UserType> types() {
         return contents.types();
     }

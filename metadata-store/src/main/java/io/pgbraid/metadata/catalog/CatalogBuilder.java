@@ -99,6 +99,7 @@ public final class CatalogBuilder {
                 false,
                 List.of(),
                 List.of(),
+                Optional.empty(),
                 language,
                 source,
                 Optional.empty(),

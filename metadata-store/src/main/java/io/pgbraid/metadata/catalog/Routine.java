@@ -7,6 +7,7 @@ import java.util.Optional;
  * A function, procedure or aggregate outside pg_catalog.
  *
  * @param argumentNames of the arguments that a call passes; empty strings for those without a name
+ * @param argumentDefaults their expressions, separated by commas
  * @param source the body; a symbol for the languages c and internal
  * @param searchPath the schemas of its own SET search_path, if it has one
  * @param supportFunctions the OIDs of the user's functions that an aggregate is made of
@@ -21,6 +22,7 @@ public record Routine(
         boolean returnsSet,
         List<Integer> argumentTypes,
         List<String> argumentNames,
+        Optional<String> argumentDefaults,
         String language,
         String source,
 

@@ -35,6 +35,7 @@ final class RoutineReader {
                 routine.flag(6),
                 routine.numbers(7).stream().map(Long::intValue).toList(),
                 routine.list(8),
+                records.of(routine, "defaults").findFirst().map(defaults -> defaults.text(2)),
                 routine.text(9),
                 routine.text(10),
                 routine.optional(11).map(RoutineReader::schemas),

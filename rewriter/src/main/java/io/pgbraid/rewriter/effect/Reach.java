@@ -114,6 +114,10 @@ public final class Reach {
                 addDefaults(text, mention, namesDefault, names, effects);
             }
         }
+        for (int token = span.from(); token < span.to(); token++) {
+            UnnamedCalls.at(text, token, effects.relations(), names)
+                    .forEach(routine -> effects.addAll(ofCall(routine)));
+        }
         return effects;
     }
 
@@ -171,6 +175,10 @@ public final class Reach {
                 effects = ofBody(routine.language(), routine.source(), namesOf(routine))
                         .insideNode();
             }
+            effects.addAll(routine.argumentDefaults()
+                    .map(this::ofDefinition)
+                    .orElseGet(Effects::new)
+                    .insideNode());
             for (long support : routine.supportFunctions()) {
                 effects.addAll(catalog.routine(support).map(this::ofCall).orElseGet(Effects::new));
             }

@@ -1,0 +1,82 @@
+package io.pgbraid.proxy.write;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.pgbraid.proxy.testing.Response;
+import io.pgbraid.proxy.testing.TestCluster;
+import io.pgbraid.proxy.testing.WireClient;
+import org.junit.jupiter.api.AfterAll;
+import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
+
+/** Functions that PostgreSQL calls by itself follow the same rule as those that a statement calls. */
+class UnnamedCodeTest {
+    private static TestCluster cluster;
+
+    @BeforeAll
+    static void start() {
+        cluster = TestCluster.builder(2).start();
+        """
+        CREATE TABLE t (k int, size int)
+        SELECT create_distributed_table('t', 'k')
+        INSERT INTO t SELECT n, n FROM generate_series(1, 12) n
+        CREATE FUNCTION all_rows() RETURNS bigint LANGUAGE sql STABLE AS 'SELECT count(*) FROM public.t'
+        CREATE FUNCTION total(t) RETURNS bigint STABLE RETURN all_rows()
+        CREATE FUNCTION size(t) RETURNS bigint STABLE RETURN all_rows()
+        CREATE FUNCTION echo(n bigint DEFAULT all_rows()) RETURNS bigint RETURN n
+        CREATE TYPE counted AS (n bigint)
+        CREATE FUNCTION to_counted(int) RETURNS counted LANGUAGE sql STABLE AS 'SELECT public.all_rows()'
+        CREATE CAST (int AS counted) WITH FUNCTION to_counted
+        CREATE DOMAIN place AS int CHECK (VALUE <= all_rows())
+        CREATE DOMAIN places AS place[]
+        CREATE TABLE ranked (p places)
+        CREATE TABLE watched (a int)
+        CREATE FUNCTION keep() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NEW; END'
+        CREATE TRIGGER keep BEFORE INSERT ON watched FOR EACH ROW WHEN (all_rows() > 9) EXECUTE FUNCTION keep()
+        """.lines().forEach(cluster::run);
+    }
+
+    @AfterAll
+    static void stop() {
+        cluster.close();
+    }
+
+    @ParameterizedTest
+    @ValueSource(
+            strings = {
+                "SELECT t.total FROM t WHERE k = 3",
+                "SELECT echo()",
+                "SELECT 1::counted",
+                "SELECT CAST(1 AS public.counted)",
+                "SELECT 12::place",
+                "SELECT place '12'",
+                "SELECT '{1}'::places",
+                "INSERT INTO ranked VALUES ('{1}')",
+                "INSERT INTO watched VALUES (1)"
+            })
+    void refusesWhatWouldSeePartOfATable(String sql) {
+        try (WireClient client = cluster.connect()) {
+            Response response = client.simple(sql);
+            assertThat(response.sqlState()).isEqualTo("0A000");
+            assertThat(response.error().get('D')).contains("all_rows");
+        }
+    }
+
+    @Test
+    void aColumnComesBeforeAFunctionOfItsName() {
+        assertThat(cluster.run("SELECT t.size FROM t WHERE k = 3").lines()).containsExactly("3");
+    }
+
+    @Test
+    void suchCodeCanBeRemoved() {
+        try (WireClient client = cluster.connect()) {
+            client.run("BEGIN");
+            client.run("DROP CAST (int AS counted)");
+            client.run("ALTER DOMAIN place DROP CONSTRAINT place_check");
+            assertThat(client.run("INSERT INTO ranked VALUES ('{13}')").tags()).containsExactly("INSERT 0 1");
+            client.run("ROLLBACK");
+        }
+    }
+}

@@ -1,0 +1,55 @@
+package io.pgbraid.rewriter.effect;
+
+import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.metadata.catalog.Routine;
+import io.pgbraid.metadata.catalog.UserType;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.lex.TokenKind;
+import io.pgbraid.rewriter.value.Scope;
+import java.util.Collection;
+import java.util.List;
+import java.util.Set;
+
+/** Finds the routines that a name may call with no parenthesis after it. */
+final class UnnamedCalls {
+    /** The types record, anyelement and anycompatible. */
+    private static final Set<Integer> ANY_ROW = Set.of(2249, 2283, 5077);
+
+    private UnnamedCalls() {}
+
+    /** @param relations those that the text reaches */
+    static List<Routine> at(SqlText text, int token, Collection<Relation> relations, Scope names) {
+        if (!text.kind(token).isName() || text.is(token + 1, ".")) {
+            return List.of();
+        }
+        int before = text.is(token - 1, ".") ? token - 3 : token - 1;
+        boolean endsCast = text.is(before, "as") && (text.is(token + 1, ")") || text.is(token + 1, "["));
+        if (endsCast || text.is(before, "::") || text.kind(token + 1) == TokenKind.STRING) {
+            return names.catalog().conversionRoutines(text.name(token));
+        }
+        return text.is(token - 1, ".") && !text.is(token + 1, "(")
+                ? asField(text.name(token), relations, names)
+                : List.of();
+    }
+
+    /** {@code t.f} means {@code f(t)}, unless there is such a column. */
+    private static List<Routine> asField(String name, Collection<Relation> relations, Scope names) {
+        List<Routine> routines = Reach.candidates(List.of(name), names);
+        return routines.isEmpty()
+                        || relations.stream()
+                                .anyMatch(relation -> relation.name().equals(name)
+                                        || relation.column(name).isPresent())
+                ? List.of()
+                : routines.stream().filter(routine -> takesRow(routine, names)).toList();
+    }
+
+    private static boolean takesRow(Routine routine, Scope names) {
+        return routine.argumentTypes().stream()
+                .limit(1)
+                .anyMatch(type -> names.catalog()
+                                .type(type)
+                                .filter(own -> own.kind() == UserType.Kind.COMPOSITE)
+                                .isPresent()
+                        || ANY_ROW.contains(type));
+    }
+}
