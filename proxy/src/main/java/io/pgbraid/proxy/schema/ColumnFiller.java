@@ -92,7 +92,7 @@ final class ColumnFiller {
                 .anyMatch(token ->
                         text.string(token).filter(RelativeTimes::appearIn).isPresent());
         for (Relation table : after.relations()) {
-            if (!table.isUnsharded() && !others.isEmpty()) {
+            if (table.isTable() && !others.isEmpty()) {
                 table.columns().stream()
                         .filter(column -> !column.isComputed() && isNew(table, column) && !isInherited(table, column))
                         .forEach(column -> additions.add(new Addition(
@@ -144,7 +144,10 @@ final class ColumnFiller {
     /** The statement with the home node's time in place of each such default, so that no table is rewritten for it. */
     Edits freezeTimes(SqlText text, Edits edits) {
         for (Addition addition : additions) {
-            if (addition.isOneTime() && !addition.readsStatementTime() && text.is(0, "alter")) {
+            if (addition.isOneTime()
+                    && !addition.readsStatementTime()
+                    && !addition.table().isUnsharded()
+                    && text.is(0, "alter")) {
                 defaultSpan(text, addition.column().name()).ifPresent(span -> {
                     edits.replace(span, valueOnHome(addition));
                     frozen.add(addition);
@@ -210,6 +213,9 @@ final class ColumnFiller {
         Effects effects = addition.effects();
         Column column = addition.column();
         ServerCodeRule.check(effects, after);
+        if (addition.table().isUnsharded()) {
+            return;
+        }
         if (addition.table().isReference()) {
             if (effects.has(Effect.DECLARED_SHARDS)) {
                 throw unfillable(addition.table());
@@ -269,17 +275,15 @@ final class ColumnFiller {
         }
     }
 
-    /** The catalog does not show what USING did, so every distributed table that the text names is suspect. */
+    /** The catalog does not show what USING did, so every table that the text names is suspect. */
     private void reconcileConversions(SqlText code, Set<Relation> unequalCopies) {
         Effects effects = new Reach(scope).ofSpan(code, conversions(code));
         for (Relation table : after.relations()) {
-            if (table.isUnsharded()
-                    || !Tokens.names(code, table.name())
+            if (!Tokens.names(code, table.name())
                     || before.relation(table.oid()).isEmpty()) {
                 continue;
             }
-            if (effects.has(table.isReference() ? Effect.DECLARED_SHARDS : Effect.NEEDS_HOME)
-                    || effects.has(Effect.HIDDEN_SHARDS)) {
+            if (effects.hasAny(Effect.HIDDEN_SHARDS, table.isSharded() ? Effect.NEEDS_HOME : Effect.DECLARED_SHARDS)) {
                 throw unfillable(table);
             }
             if (table.isReference() && effects.hasAny(Effect.VOLATILE, Effect.TRANSACTION_TIME, Effect.NEEDS_HOME)) {

@@ -35,6 +35,19 @@ class UnnamedCodeTest {
         CREATE TABLE watched (a int)
         CREATE FUNCTION keep() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NEW; END'
         CREATE TRIGGER keep BEFORE INSERT ON watched FOR EACH ROW WHEN (all_rows() > 9) EXECUTE FUNCTION keep()
+        CREATE TABLE parted (a int) PARTITION BY LIST (a)
+        CREATE TABLE first_part PARTITION OF parted FOR VALUES IN (1)
+        CREATE TRIGGER keep BEFORE INSERT ON first_part FOR EACH ROW WHEN (all_rows() > 9) EXECUTE FUNCTION keep()
+        CREATE TABLE parent (a bigint PRIMARY KEY)
+        INSERT INTO parent VALUES (1)
+        CREATE TABLE child (a bigint DEFAULT all_rows() REFERENCES parent ON DELETE SET DEFAULT)
+        CREATE FUNCTION is_large(int, text) RETURNS boolean STABLE RETURN all_rows() > 9
+        CREATE SCHEMA other
+        CREATE FUNCTION other.counter() RETURNS bigint STABLE RETURN all_rows()
+        CREATE FUNCTION unqualified() RETURNS bigint LANGUAGE plpgsql AS 'BEGIN RETURN counter(); END'
+        CREATE FUNCTION with_path() RETURNS bigint LANGUAGE sql SET search_path = other AS 'SELECT public.unqualified()'
+        CREATE FUNCTION sets_path() RETURNS bigint LANGUAGE plpgsql AS 'BEGIN SET LOCAL search_path = other; RETURN counter(); END'
+        CREATE OPERATOR ~~ (leftarg = int, rightarg = text, function = is_large)
         """.lines().forEach(cluster::run);
     }
 
@@ -54,13 +67,29 @@ class UnnamedCodeTest {
                 "SELECT place '12'",
                 "SELECT '{1}'::places",
                 "INSERT INTO ranked VALUES ('{1}')",
-                "INSERT INTO watched VALUES (1)"
+                "INSERT INTO watched VALUES (1)",
+                "UPDATE parted SET a = 1",
+                "DELETE FROM parent",
+                "SELECT 1 LIKE 'a'::text",
+                "SELECT with_path()",
+                "SELECT sets_path()",
+                "DO 'BEGIN SET LOCAL search_path = other; PERFORM counter(); END'",
+                "ALTER TABLE parent ADD n bigint DEFAULT all_rows()"
             })
     void refusesWhatWouldSeePartOfATable(String sql) {
         try (WireClient client = cluster.connect()) {
             Response response = client.simple(sql);
             assertThat(response.sqlState()).isEqualTo("0A000");
             assertThat(response.error().get('D')).contains("all_rows");
+        }
+    }
+
+    @Test
+    void refusesToConvertAColumnByPartOfATable() {
+        try (WireClient client = cluster.connect()) {
+            assertThat(client.simple("ALTER TABLE parent ALTER a TYPE bigint USING all_rows()")
+                            .sqlState())
+                    .isEqualTo("0A000");
         }
     }
 

@@ -18,6 +18,8 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.function.Supplier;
+import java.util.regex.Pattern;
+import java.util.stream.Stream;
 
 /**
  * Follows a piece of SQL through views, functions, triggers, rules, policies, defaults and cascades, and sums up what
@@ -28,12 +30,23 @@ public final class Reach {
     private static final Set<String> SYSTEM_SCHEMAS = Set.of("pg_catalog", "information_schema");
     private static final Set<String> READABLE_LANGUAGES = Set.of("sql", "plpgsql");
 
+    private static final Pattern SEARCH_PATH =
+            Pattern.compile("search_path|set\\s+(local\\s+|session\\s+)?schema\\s+'", Pattern.CASE_INSENSITIVE);
+
     private final Scope scope;
     private final Catalog catalog;
     private final TableCode tableCode;
     private final Map<Object, Effects> known = new HashMap<>();
 
+    /** A routine's own search path also holds for all that it calls. */
+    private final Map<List<String>, Reach> bySearchPath;
+
     public Reach(Scope scope) {
+        this(scope, new HashMap<>());
+    }
+
+    private Reach(Scope scope, Map<List<String>, Reach> bySearchPath) {
+        this.bySearchPath = bySearchPath;
         this.scope = scope;
         this.catalog = scope.catalog();
         this.tableCode = new TableCode(this, catalog);
@@ -49,7 +62,21 @@ public final class Reach {
     }
 
     /** The body of a DO block or a routine, as the proxy would see it if the client had sent its statements. */
-    Effects ofBody(String language, String source, Scope names) {
+    Effects ofBody(String language, String source) {
+        Effects effects = underOwnPath(language, source);
+        if (SEARCH_PATH.matcher(source).find()) {
+            // The body may put any schema first.
+            Stream.concat(
+                            catalog.relations().stream().map(Relation::schema),
+                            catalog.routines().stream().map(Routine::schema))
+                    .distinct()
+                    .forEach(schema ->
+                            effects.addAll(under(List.of("pg_catalog", schema)).underOwnPath(language, source)));
+        }
+        return effects;
+    }
+
+    private Effects underOwnPath(String language, String source) {
         if (!READABLE_LANGUAGES.contains(language)) {
             return new Effects()
                     .add(
@@ -58,14 +85,14 @@ public final class Reach {
                             Effect.WRITES);
         }
         SqlText text = Lexer.tokenize(source, scope.standardStrings());
-        Effects effects = scan(text, new Span(0, text.size()), names, true);
+        Effects effects = scan(text, new Span(0, text.size()), scope, true);
         for (int token = 0; token < text.size(); token++) {
             if (text.matches(token, "pgbraid", ".", "now")) {
                 effects.add("reads the time", Effect.PINNED_TIME);
             }
             if (DynamicSql.startsAt(text, token)) {
                 effects.addAll(DynamicSql.textAfter(text, token)
-                        .map(sql -> ofBody(language, sql, names))
+                        .map(sql -> underOwnPath(language, sql))
                         .orElseGet(() -> new Effects().add("runs dynamic SQL", Effect.HIDDEN_SHARDS, Effect.WRITES)));
             }
         }
@@ -101,8 +128,6 @@ public final class Reach {
                 BuiltInEffects.addKeyword(text, token, effects);
                 Commands.add(text, token, names, effects);
                 namesDefault |= text.is(token, "default") || text.matches(token, "overriding", "user");
-            } else if (text.kind(token) == TokenKind.OPERATOR) {
-                catalog.operatorRoutines(text.text(token)).forEach(routine -> effects.addAll(ofCall(routine)));
             }
         }
         for (Mentions.Mention mention : Mentions.in(text, span.from(), span.to())) {
@@ -172,7 +197,10 @@ public final class Reach {
         return once(routine.oid(), () -> {
             Effects effects = new Effects();
             if (!COMPILED_LANGUAGES.contains(routine.language())) {
-                effects = ofBody(routine.language(), routine.source(), namesOf(routine))
+                effects = routine.searchPath()
+                        .map(this::under)
+                        .orElse(this)
+                        .ofBody(routine.language(), routine.source())
                         .insideNode();
             }
             effects.addAll(routine.argumentDefaults()
@@ -197,10 +225,12 @@ public final class Reach {
                         .add("is distributed by an argument", Effect.KEYED_CALL);
     }
 
-    private Scope namesOf(Routine routine) {
-        return routine.searchPath()
-                .map(path -> new Scope(catalog, scope.role(), path, Set.of(), scope.charset(), scope.standardStrings()))
-                .orElse(scope);
+    private Reach under(List<String> path) {
+        return bySearchPath.computeIfAbsent(
+                path,
+                absent -> new Reach(
+                        new Scope(catalog, scope.role(), path, Set.of(), scope.charset(), scope.standardStrings()),
+                        bySearchPath));
     }
 
     /** Ends recursion: what a cycle does is counted where it was entered. */

@@ -74,7 +74,7 @@ public final class ServerCodeRule {
 
     /** The effects of a DO block's statements, as if the client had sent them. */
     public static Effects ofBlock(String language, String body, Scope scope) {
-        return new Reach(scope).ofBody(language, body, scope);
+        return new Reach(scope).ofBody(language, body);
     }
 
     /** Throws unless the block is right when it runs on the home node alone. */

@@ -7,6 +7,7 @@ import io.pgbraid.metadata.catalog.Routine;
 import io.pgbraid.metadata.catalog.Trigger;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
+import java.util.List;
 
 /** The code that a table runs by itself: policies, triggers, checks, rules, and whatever its cascades set off. */
 final class TableCode {
@@ -32,7 +33,18 @@ final class TableCode {
         Effects effects = new Effects();
         addAttachedCode(table, event, effects);
         addCascades(table, event, effects);
+        if (event == Trigger.Event.UPDATE && isPartition(table)) {
+            // A row that changes its partition is deleted and inserted.
+            addAttachedCode(table, Trigger.Event.DELETE, effects);
+            addAttachedCode(table, Trigger.Event.INSERT, effects);
+        }
         return effects;
+    }
+
+    private boolean isPartition(Relation table) {
+        return table.parents().stream()
+                .flatMap(parent -> catalog.relation(parent).stream())
+                .anyMatch(parent -> parent.kind() == Relation.Kind.PARTITIONED_TABLE);
     }
 
     private void addAttachedCode(Relation table, Trigger.Event event, Effects effects) {
@@ -97,7 +109,18 @@ final class TableCode {
             if (action.changesRows()) {
                 catalog.relation(key.table()).ifPresent(child -> effects.addAll(ofCascade(child, caused)));
             }
+            if (action == ForeignKey.Action.SET_DEFAULT) {
+                catalog.relation(key.table()).ifPresent(child -> effects.addAll(ofDefaults(child, key.columns())));
+            }
         }
+    }
+
+    private Effects ofDefaults(Relation child, List<String> columns) {
+        Effects effects = new Effects();
+        columns.stream()
+                .flatMap(name -> child.column(name).stream())
+                .forEach(column -> effects.addAll(reach.ofDefault(column).insideNode()));
+        return attached(child, "a default", effects);
     }
 
     /** The triggers of a reference table fire on the home node alone, so they must not alter what all nodes do. */

@@ -8,17 +8,36 @@ import io.pgbraid.rewriter.lex.TokenKind;
 import io.pgbraid.rewriter.value.Scope;
 import java.util.Collection;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
 
-/** Finds the routines that a name may call with no parenthesis after it. */
+/** Finds the routines that a token may call although it is no function call: an operator, a type or a field. */
 final class UnnamedCalls {
     /** The types record, anyelement and anycompatible. */
     private static final Set<Integer> ANY_ROW = Set.of(2249, 2283, 5077);
+
+    private static final Map<String, List<String>> KEYWORD_OPERATORS = Map.of(
+            "like", List.of("~~", "!~~"),
+            "ilike", List.of("~~*", "!~~*"),
+            "similar", List.of("~", "!~"),
+            "between", List.of("<", "<=", ">", ">="),
+            "in", List.of("=", "<>"),
+            "case", List.of("="),
+            "nullif", List.of("="),
+            "distinct", List.of("="));
 
     private UnnamedCalls() {}
 
     /** @param relations those that the text reaches */
     static List<Routine> at(SqlText text, int token, Collection<Relation> relations, Scope names) {
+        if (text.kind(token) == TokenKind.OPERATOR) {
+            return names.catalog().operatorRoutines(text.is(token, "!=") ? "<>" : text.text(token));
+        }
+        if (text.kind(token) == TokenKind.WORD && KEYWORD_OPERATORS.containsKey(text.name(token))) {
+            return KEYWORD_OPERATORS.getOrDefault(text.name(token), List.of()).stream()
+                    .flatMap(symbol -> names.catalog().operatorRoutines(symbol).stream())
+                    .toList();
+        }
         if (!text.kind(token).isName() || text.is(token + 1, ".")) {
             return List.of();
         }
