@@ -19,6 +19,7 @@ import io.pgbraid.rewriter.plan.BoundPlan;
 import io.pgbraid.rewriter.plan.PlanOptions;
 import io.pgbraid.rewriter.plan.PlanRequest;
 import io.pgbraid.rewriter.plan.Planner;
+import io.pgbraid.rewriter.route.Router;
 import io.pgbraid.rewriter.value.ResultFormats;
 import io.pgbraid.rewriter.value.Scope;
 import io.pgbraid.rewriter.value.WorkLimit;
@@ -27,18 +28,26 @@ import java.util.Optional;
 import java.util.OptionalInt;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
+import java.util.function.BiFunction;
 import java.util.function.Supplier;
 
 /** Plans and starts the queries of one proxy. */
 public final class Queries {
     private final Planner planner;
+    private final ReadRights rights;
     private final Metrics metrics;
     private final QueryEngine engine;
     private final NodeLinks links;
     private final Supplier<Duration> planningLimit;
 
     public Queries(
-            Planner planner, QueryEngine engine, NodeLinks links, Supplier<Duration> planningLimit, Metrics metrics) {
+            Router router,
+            Planner planner,
+            QueryEngine engine,
+            NodeLinks links,
+            Supplier<Duration> planningLimit,
+            Metrics metrics) {
+        this.rights = new ReadRights(router);
         this.links = links;
         this.planningLimit = planningLimit;
         this.metrics = metrics;
@@ -53,14 +62,19 @@ public final class Queries {
         metrics.planLookup(cached.isPresent());
         return cached.map(CompletableFuture::completedFuture)
                 .orElseGet(() -> CompletableFuture.supplyAsync(
-                        () -> WorkLimit.within(planningLimit.get(), () -> planner.plan(request, describer(context))),
-                        context.workers()));
+                        () -> planChecked(context, request, planner::plan), context.workers()));
     }
 
     /** Only for a worker thread. */
     BoundPlan planAsWritten(TaskContext context, SqlText query, ModeRequest mode) {
-        return WorkLimit.within(
-                planningLimit.get(), () -> planner.planAsWritten(request(context, query, mode), describer(context)));
+        return planChecked(context, request(context, query, mode), planner::planAsWritten);
+    }
+
+    /** The check comes first, so that only a role which has passed it finds the plan in the cache. */
+    private BoundPlan planChecked(
+            TaskContext context, PlanRequest request, BiFunction<PlanRequest, Describer, BoundPlan> planning) {
+        rights.require(context, request.statement());
+        return WorkLimit.within(planningLimit.get(), () -> planning.apply(request, describer(context)));
     }
 
     private static PlanRequest request(TaskContext context, SqlText query, ModeRequest mode) {

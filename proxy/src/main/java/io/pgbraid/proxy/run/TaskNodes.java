@@ -145,6 +145,12 @@ final class TaskNodes implements NodeTransaction, LastingSnapshot.Joiner {
     }
 
     @Override
+    public CompletableFuture<NodeResult> probe(NodeQuery query) {
+        return whileRunning(
+                () -> transaction.borrow(transaction.catalog().home(), connection -> run(connection, query)));
+    }
+
+    @Override
     public CompletableFuture<Void> join(Set<NodeId> nodes) {
         return Futures.discarding(whileRunning(() -> joinAll(nodes)));
     }

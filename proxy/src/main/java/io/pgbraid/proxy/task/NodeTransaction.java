@@ -18,6 +18,9 @@ public interface NodeTransaction extends NodeAccess {
     /** Parse and Describe on the home node. Unlike other errors, one from here leaves the transaction usable. */
     CompletableFuture<Description> describe(String sql, List<Integer> parameterTypes);
 
+    /** Runs a statement that reads no rows on the home node, which need not join. An error leaves the transaction usable. */
+    CompletableFuture<NodeResult> probe(NodeQuery query);
+
     /** Runs a statement that changes nothing, so its node needs no part in a two-phase commit. */
     CompletableFuture<NodeResult> read(NodeId node, NodeQuery query);
 

@@ -9,6 +9,8 @@ import io.pgbraid.proxy.testing.WireClient;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /** Privileges, policies and locks hold when a query is taken apart. */
 class QueryRightsTest {
@@ -58,6 +60,34 @@ class QueryRightsTest {
         assertThat(asReader("SELECT hidden FROM secrets WHERE k = 1 AND k = 2 UNION SELECT 'y' FROM guarded")
                         .sqlState())
                 .isEqualTo("42501");
+    }
+
+    @ParameterizedTest
+    @ValueSource(
+            strings = {
+                "SELECT count(*) FROM (SELECT k, hidden FROM secrets) s JOIN guarded g ON g.k = s.k + 1",
+                "SELECT count(*) FROM (SELECT * FROM secrets ORDER BY k LIMIT 3) s",
+                "SELECT count(*) FROM guarded g WHERE EXISTS (SELECT hidden FROM secrets WHERE k = g.k + 1)",
+                "EXPLAIN SELECT max(hidden) FROM secrets"
+            })
+    void demandsTheRightToAColumnThatNoNodeReads(String sql) {
+        assertThat(asReader(sql).sqlState()).isEqualTo("42501");
+        assertThat(asReader("BEGIN; " + sql).sqlState()).isEqualTo("42501");
+    }
+
+    @Test
+    void dropsACachedPlanWhenTheRightToAnUnreadColumnIsRevoked() {
+        String sql = "SELECT count(*) FROM (SELECT k, note FROM notes ORDER BY k LIMIT 3) n";
+        cluster.run(
+                "CREATE TABLE notes (k int PRIMARY KEY, note text)",
+                "SELECT create_distributed_table('notes', 'k')",
+                "INSERT INTO notes SELECT generate_series(1, 20)",
+                "GRANT SELECT (k, note) ON notes TO " + READER);
+        try (WireClient reader = cluster.connectAs(READER)) {
+            assertThat(reader.value(sql)).isEqualTo("3");
+            cluster.run("REVOKE SELECT (note) ON notes FROM " + READER);
+            assertThat(reader.simple(sql).sqlState()).isEqualTo("42501");
+        }
     }
 
     @Test
