@@ -219,6 +219,7 @@ final class ClientChannel extends ChannelInboundHandlerAdapter {
         listener.closed();
         resumeWriters();
         inbox.release();
+        outbox.flush();
     }
 
     @Override

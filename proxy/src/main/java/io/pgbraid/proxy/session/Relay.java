@@ -108,7 +108,9 @@ final class Relay {
         return drained;
     }
 
+    /** The client's Flush. */
     void flush() {
+        outbox().flushAfterTurn();
         if (target != null) {
             target.flush();
         }
@@ -144,14 +146,15 @@ final class Relay {
     }
 
     /**
-     * Sends a reply of the proxy's own, after those of the requests before it.
+     * Sends a reply of the proxy's own, after those of the requests before it. As in PostgreSQL it may wait for a Sync or a
+     * Flush, so that the client is not woken for a mere acknowledgement.
      *
      * @param undo runs instead if one of those fails, since the message would have been skipped
      */
     void inTurn(Consumer<Outbox> reply, Runnable undo) {
         redo.ruleOut();
         if (outstanding == 0 || target == null) {
-            reply.accept(outbox());
+            outbox().hold(reply);
             return;
         }
         outstanding++;

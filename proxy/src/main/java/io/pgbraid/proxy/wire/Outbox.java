@@ -4,11 +4,11 @@ import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelFutureListener;
+import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Collects what is written to a channel during one turn of its event loop, and sends it with one system call. Callers
- * never flush.
+ * Collects what is written to a channel during one turn of its event loop, and sends it with one system call.
  */
 public final class Outbox {
     private static final int INITIAL_BYTES = 512;
@@ -18,6 +18,7 @@ public final class Outbox {
     private final Runnable flushTask = this::flushAsScheduled;
     private @Nullable ByteBuf pending;
     private boolean scheduled;
+    private boolean holding;
     private int lengthIndex;
 
     public Outbox(Channel channel) {
@@ -29,11 +30,30 @@ public final class Outbox {
         if (pending == null) {
             pending = channel.alloc().ioBuffer(INITIAL_BYTES);
         }
+        if (!holding) {
+            flushAfterTurn();
+        }
+        return pending;
+    }
+
+    /**
+     * Writes messages that can wait for the next ones, or for {@link #flushAfterTurn}. The owner must flush once the
+     * channel has closed, which frees them.
+     */
+    public void hold(Consumer<Outbox> messages) {
+        holding = channel.isActive();
+        try {
+            messages.accept(this);
+        } finally {
+            holding = false;
+        }
+    }
+
+    public void flushAfterTurn() {
         if (!scheduled) {
             scheduled = true;
             channel.eventLoop().execute(flushTask);
         }
-        return pending;
     }
 
     /** Lets a long reply count against the channel's writability before the turn ends. */

@@ -139,6 +139,23 @@ class ProtocolTest {
     }
 
     @Test
+    void flushDeliversEachAcknowledgementOfTheProxy() {
+        ledger.assertSameConversation(client -> List.of(
+                client.parse("total", TOTAL).flush().readUntil("1"),
+                client.describeStatement("total").flush().readUntil("T"),
+                client.bind("p", "total").flush().readUntil("2"),
+                client.describePortal("p").flush().readUntil("T"),
+                client.closePortal("p").flush().readUntil("3"),
+                client.parse("", "BEGIN")
+                        .bind("", "")
+                        .describePortal("")
+                        .flush()
+                        .readUntil("n"),
+                client.closeStatement("total").flush().readUntil("3"),
+                client.sync().reply()));
+    }
+
+    @Test
     void portalsAreFetchedInPartsAndInTurn() {
         ledger.assertSameConversation(client -> List.of(
                 client.simple("BEGIN"),
