@@ -73,10 +73,12 @@ public final class Parcels {
         String all = receivers.stream()
                 .map(node -> Integer.toString(node.value()))
                 .collect(Collectors.joining(", ", "ARRAY[", "]"));
+        // CASE keeps the test of the nodes above the aggregate. Pushed down to a scan, it would spoil the row
+        // estimates.
         String sql = """
                 SELECT size, pgbraid.send_parcel($%d, %d, nodes, columns), pg_catalog.cardinality(nodes)::pg_catalog.int8 FROM (
                 SELECT %s AS nodes, pg_catalog.count(*) AS size, ARRAY[%s] AS columns FROM (%s
-                ) pgbraid_rows (%s) GROUP BY %s) pgbraid_parcels WHERE size > 0 AND nodes <@ %s""".formatted(
+                ) pgbraid_rows (%s) GROUP BY %s) pgbraid_parcels WHERE CASE WHEN size > 0 THEN nodes <@ %s END""".formatted(
                 rows.parameters().size() + 1,
                 remote.links().orElseThrow(),
                 partitioning == null

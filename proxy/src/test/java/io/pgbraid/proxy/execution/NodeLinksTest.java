@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.proxy.testing.Eventually;
+import io.pgbraid.proxy.testing.Response;
 import io.pgbraid.proxy.testing.TestCluster;
 import io.pgbraid.proxy.testing.WireClient;
 import java.util.List;
@@ -95,6 +96,21 @@ class NodeLinksTest {
             for (String sql : List.of("TABLE pgbraid.parcel", "SELECT pgbraid.call_node(1, 'SELECT 1')")) {
                 assertThat(reader.simple(sql).sqlState()).isEqualTo(SqlState.INSUFFICIENT_PRIVILEGE);
             }
+        }
+    }
+
+    @Test
+    void choosesTheReceiversOfWholeParcelsAndNotOfEachScannedRow() {
+        cluster.run(
+                "CREATE ROLE links_planner SUPERUSER LOGIN",
+                "ALTER ROLE links_planner SET session_preload_libraries = auto_explain");
+        try (WireClient client = cluster.connectAs("links_planner")) {
+            client.run("SET auto_explain.log_level = notice; SET auto_explain.log_min_duration = 0");
+            Response answer = client.run(MPP + "SELECT max(o.label), max(b.k) FROM big b JOIN other o ON o.ref = b.id");
+            assertThat(answer.notices().stream().flatMap(String::lines))
+                    .filteredOn(line -> line.contains("Filter:") && line.contains("<@"))
+                    .isNotEmpty()
+                    .allMatch(line -> line.contains("count(*)"));
         }
     }
 
