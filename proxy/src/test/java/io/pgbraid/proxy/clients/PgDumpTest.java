@@ -9,9 +9,13 @@ import io.pgbraid.proxy.testing.Resources;
 import io.pgbraid.proxy.testing.TestCluster;
 import io.pgbraid.proxy.testing.WireClient;
 import java.nio.file.Path;
+import java.util.IntSummaryStatistics;
 import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
+import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Tag;
@@ -73,6 +77,43 @@ class PgDumpTest {
                 .contains("COPY public.recent (tenant, id, day) FROM stdin;");
         restore(save("--inserts", "--clean", "--if-exists"), target.plainPort());
         assertThat(dump(target.plainPort(), target)).isEqualTo(expected);
+    }
+
+    @Test
+    void showsNoHalfOfATransferBetweenTablesAndNodes() {
+        for (String table : List.of("paid", "owed")) {
+            source.run(
+                    "CREATE TABLE " + table + " AS SELECT n AS id, 0 AS amount FROM generate_series(0, 19) n",
+                    "SELECT create_distributed_table('" + table + "', 'id')");
+        }
+        AtomicBoolean dumping = new AtomicBoolean(true);
+        CompletableFuture<Void> transfers = CompletableFuture.runAsync(() -> {
+            try (WireClient client = source.connect()) {
+                for (int n = 0; dumping.get(); n++) {
+                    client.run("UPDATE paid SET amount = amount + 1 WHERE id = " + n % 20
+                            + "; UPDATE owed SET amount = amount - 1 WHERE id = " + n % 19);
+                }
+            }
+        });
+        List<IntSummaryStatistics> dumps;
+        try {
+            dumps = Stream.generate(this::dumpedAmounts).limit(10).toList();
+        } finally {
+            dumping.set(false);
+            transfers.join();
+        }
+        assertThat(dumps).allMatch(amounts -> amounts.getCount() == 40 && amounts.getSum() == 0);
+        assertThat(dumps.get(9).getMax()).isGreaterThan(dumps.get(0).getMax());
+    }
+
+    private IntSummaryStatistics dumpedAmounts() {
+        return Command.of("pg_dump", "--data-only", "--table=paid", "--table=owed")
+                .against(source)
+                .run()
+                .lines()
+                .filter(line -> line.matches("\\d+\t-?\\d+"))
+                .mapToInt(line -> Integer.parseInt(line.split("\t")[1]))
+                .summaryStatistics();
     }
 
     @Test

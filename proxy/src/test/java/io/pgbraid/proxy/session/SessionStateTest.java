@@ -139,6 +139,20 @@ class SessionStateTest {
     }
 
     @Test
+    void preparedStatementsPastTheLimitAreRefusedUntilOneIsClosed() {
+        try (TestCluster limited = TestCluster.builder(2)
+                        .set(ConfigKeys.MAX_PREPARED_STATEMENTS, 2)
+                        .start();
+                WireClient client = limited.connect()) {
+            client.run("PREPARE a AS SELECT 1; PREPARE b AS SELECT 2");
+            assertThat(client.simple("PREPARE c AS SELECT 3").sqlState()).isEqualTo("53400");
+            assertThat(client.parse("c", "SELECT 3").sync().reply().sqlState()).isEqualTo("53400");
+            client.run("DEALLOCATE a; PREPARE c AS SELECT 3");
+            assertThat(client.value("EXECUTE c")).isEqualTo("3");
+        }
+    }
+
+    @Test
     void disconnectFreesSessionLocks() {
         try (WireClient owner = cluster.connect()) {
             owner.run("SELECT pg_advisory_lock(6)");
