@@ -73,8 +73,7 @@ public final class Parcels {
         String all = receivers.stream()
                 .map(node -> Integer.toString(node.value()))
                 .collect(Collectors.joining(", ", "ARRAY[", "]"));
-        // CASE keeps the test of the nodes above the aggregate. Pushed down to a scan, it would spoil the row
-        // estimates.
+        // CASE keeps the test of the nodes above the aggregate. At a scan it would spoil the row estimates.
         String sql = """
                 SELECT size, pgbraid.send_parcel($%d, %d, nodes, columns), pg_catalog.cardinality(nodes)::pg_catalog.int8 FROM (
                 SELECT %s AS nodes, pg_catalog.count(*) AS size, ARRAY[%s] AS columns FROM (%s

@@ -72,7 +72,7 @@ public final class ExplainTask implements Task {
         }
         List<String> lines;
         if (route instanceof Route.Handled handled) {
-            lines = isQuery ? query(context, request) : other(request, handled.handler());
+            lines = isQuery ? query(context, request, analysis) : other(request, handled.handler());
         } else {
             NodeId node = route instanceof Route.OneNode one
                     ? one.node()
@@ -108,10 +108,10 @@ public final class ExplainTask implements Task {
         return lines;
     }
 
-    private List<String> query(TaskContext context, ExplainRequest request) {
+    private List<String> query(TaskContext context, ExplainRequest request, Analysis analysis) {
         requireText(request);
         ModeRequest mode = Queries.modeRequest(context);
-        BoundPlan bound = queries.planAsWritten(context, request.statement(), mode);
+        BoundPlan bound = queries.planAsWritten(context, request.statement(), analysis.relations(), mode);
         ModeRequest.Choice choice = queries.choose(context, mode, bound);
         boolean linked = queries.usesLinks(context, bound, choice).join();
         Function<PlanNode, String> remark =

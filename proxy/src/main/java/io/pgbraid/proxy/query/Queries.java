@@ -6,8 +6,8 @@ import io.pgbraid.executor.run.Execution;
 import io.pgbraid.executor.run.QueryContext;
 import io.pgbraid.executor.run.QueryEngine;
 import io.pgbraid.executor.run.RowSink;
-import io.pgbraid.metadata.PgException;
 import io.pgbraid.proxy.metrics.Metrics;
+import io.pgbraid.proxy.schema.NodeCalls;
 import io.pgbraid.proxy.task.TaskContext;
 import io.pgbraid.rewriter.bind.Describer;
 import io.pgbraid.rewriter.lex.SqlText;
@@ -19,35 +19,27 @@ import io.pgbraid.rewriter.plan.BoundPlan;
 import io.pgbraid.rewriter.plan.PlanOptions;
 import io.pgbraid.rewriter.plan.PlanRequest;
 import io.pgbraid.rewriter.plan.Planner;
-import io.pgbraid.rewriter.route.Router;
 import io.pgbraid.rewriter.value.ResultFormats;
 import io.pgbraid.rewriter.value.Scope;
 import io.pgbraid.rewriter.value.WorkLimit;
 import java.time.Duration;
 import java.util.Optional;
 import java.util.OptionalInt;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.CompletionException;
 import java.util.function.BiFunction;
 import java.util.function.Supplier;
 
 /** Plans and starts the queries of one proxy. */
 public final class Queries {
     private final Planner planner;
-    private final ReadRights rights;
     private final Metrics metrics;
     private final QueryEngine engine;
     private final NodeLinks links;
     private final Supplier<Duration> planningLimit;
 
     public Queries(
-            Router router,
-            Planner planner,
-            QueryEngine engine,
-            NodeLinks links,
-            Supplier<Duration> planningLimit,
-            Metrics metrics) {
-        this.rights = new ReadRights(router);
+            Planner planner, QueryEngine engine, NodeLinks links, Supplier<Duration> planningLimit, Metrics metrics) {
         this.links = links;
         this.planningLimit = planningLimit;
         this.metrics = metrics;
@@ -62,18 +54,21 @@ public final class Queries {
         metrics.planLookup(cached.isPresent());
         return cached.map(CompletableFuture::completedFuture)
                 .orElseGet(() -> CompletableFuture.supplyAsync(
-                        () -> planChecked(context, request, planner::plan), context.workers()));
+                        () -> planChecked(context, request, context.relations(), planner::plan), context.workers()));
     }
 
     /** Only for a worker thread. */
-    BoundPlan planAsWritten(TaskContext context, SqlText query, ModeRequest mode) {
-        return planChecked(context, request(context, query, mode), planner::planAsWritten);
+    BoundPlan planAsWritten(TaskContext context, SqlText query, Set<Long> relations, ModeRequest mode) {
+        return planChecked(context, request(context, query, mode), relations, planner::planAsWritten);
     }
 
     /** The check comes first, so that only a role which has passed it finds the plan in the cache. */
     private BoundPlan planChecked(
-            TaskContext context, PlanRequest request, BiFunction<PlanRequest, Describer, BoundPlan> planning) {
-        rights.require(context, request.statement());
+            TaskContext context,
+            PlanRequest request,
+            Set<Long> relations,
+            BiFunction<PlanRequest, Describer, BoundPlan> planning) {
+        ReadRights.require(context, request.statement(), relations);
         return WorkLimit.within(planningLimit.get(), () -> planning.apply(request, describer(context)));
     }
 
@@ -104,13 +99,7 @@ public final class Queries {
     }
 
     private static Describer describer(TaskContext context) {
-        return (sql, parameterTypes) -> {
-            try {
-                return context.nodes().describe(sql, parameterTypes).join();
-            } catch (CompletionException failure) {
-                throw PgException.from(failure);
-            }
-        };
+        return (sql, parameterTypes) -> NodeCalls.await(context.nodes().describe(sql, parameterTypes));
     }
 
     /** Whether rows of this plan will go from node to node. */

@@ -329,6 +329,11 @@ public final class TaskRun implements TaskContext {
     }
 
     @Override
+    public Set<Long> relations() {
+        return invocation.relations();
+    }
+
+    @Override
     public List<Parameter> parameters() {
         return invocation.parameters();
     }

@@ -32,7 +32,6 @@ final class TaskWiring {
     static Tasks tasks(MetadataStore store, ShardMover mover, NodeLinks links, Database.Shared shared) {
         ProxyConfig config = shared.config().get();
         Queries queries = new Queries(
-                shared.router(),
                 new Planner(store.statistics()),
                 shared.engine(),
                 links,

@@ -15,7 +15,7 @@ import java.util.concurrent.CompletableFuture;
  * in the order of the calls, and requests to different nodes run in parallel.
  */
 public interface NodeTransaction extends NodeAccess {
-    /** Parse and Describe on the home node. Unlike other errors, one from here leaves the transaction usable. */
+    /** Parse and Describe on the home node. An error leaves the transaction usable. */
     CompletableFuture<Description> describe(String sql, List<Integer> parameterTypes);
 
     /** Runs a statement that reads no rows on the home node, which need not join. An error leaves the transaction usable. */

@@ -10,6 +10,7 @@ import io.pgbraid.rewriter.value.ResultFormats;
 import io.pgbraid.rewriter.value.Scope;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Executor;
 
@@ -19,6 +20,9 @@ public interface TaskContext {
     int processId();
 
     SqlText statement();
+
+    /** The relations that the statement can reach, by their OIDs on the home node. */
+    Set<Long> relations();
 
     /** With the types that the home node inferred, where the client declared none. */
     List<Parameter> parameters();
