@@ -12,6 +12,7 @@ import java.sql.Connection;
 import java.sql.PreparedStatement;
 import java.sql.ResultSet;
 import java.sql.SQLException;
+import java.sql.SQLWarning;
 import java.sql.Statement;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -28,10 +29,14 @@ import org.postgresql.copy.CopyIn;
 import org.postgresql.copy.CopyOut;
 import org.postgresql.replication.PGReplicationStream;
 import org.postgresql.util.PSQLException;
+import org.postgresql.util.PSQLWarning;
 import org.postgresql.util.ServerErrorMessage;
 
 /** A blocking connection for control work, on which values are text and failures are {@link PgException}s. */
 public final class ControlConnection implements AutoCloseable {
+    /** The routine that warns of a commit whose wait for a synchronous standby was cancelled. */
+    public static final String STANDBY_WAIT = "SyncRepWaitForLSN";
+
     private static final int CONNECT_SECONDS = 5;
     private static final int COPY_BYTES = 64 * 1024;
 
@@ -107,7 +112,9 @@ public final class ControlConnection implements AutoCloseable {
             for (int i = 0; i < parameters.length; i++) {
                 statement.setString(i + 1, parameters[i].toString());
             }
-            return statement.execute() ? rows(statement.getResultSet()) : List.of();
+            boolean hasRows = statement.execute();
+            requireReplicated(statement);
+            return hasRows ? rows(statement.getResultSet()) : List.of();
         } catch (SQLException failure) {
             throw translate(failure);
         }
@@ -123,8 +130,19 @@ public final class ControlConnection implements AutoCloseable {
         try (Statement statement = connection.createStatement()) {
             statement.setEscapeProcessing(false);
             statement.execute(sql);
+            requireReplicated(statement);
         } catch (SQLException failure) {
             throw translate(failure);
+        }
+    }
+
+    /** A promotion may undo such a commit, so nothing may build on it. */
+    private void requireReplicated(Statement statement) throws SQLException {
+        for (SQLWarning warning = statement.getWarnings(); warning != null; warning = warning.getNextWarning()) {
+            if (warning instanceof PSQLWarning known
+                    && STANDBY_WAIT.equals(known.getServerErrorMessage().getRoutine())) {
+                throw new PgException(SqlState.TRANSACTION_RESOLUTION_UNKNOWN, url + ": " + warning.getMessage());
+            }
         }
     }
 

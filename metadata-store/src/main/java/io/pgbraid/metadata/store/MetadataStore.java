@@ -86,11 +86,20 @@ public final class MetadataStore implements AutoCloseable {
         watcher.steer(traffic);
     }
 
-    /** Does not block. The first request of a pooled connection, by which its node can later shut this proxy out. */
+    /**
+     * Does not block. The first request of a pooled connection, by which its node can later shut this proxy out. It is
+     * answered once no other proxy counts on having that node to itself.
+     */
     public String registration() {
         Answer standing = watcher.standing();
-        return "BEGIN ISOLATION LEVEL READ COMMITTED READ WRITE; SELECT pgbraid.register_backend('%s', %d); COMMIT"
-                .formatted(standing.proxy(), standing.number());
+        return """
+                BEGIN ISOLATION LEVEL READ COMMITTED READ WRITE; SELECT pgbraid.register_backend('%s', %d, %d); COMMIT AND CHAIN;
+                SET LOCAL statement_timeout = 0; SELECT pgbraid.outwait_claims(); COMMIT""".formatted(standing.proxy(), standing.number(), Migrations.latest());
+    }
+
+    /** Does not block. The name under which this proxy registers its connections. */
+    public String proxyId() {
+        return watcher.standing().proxy();
     }
 
     /** The current catalog, once this proxy has loaded that version. */

@@ -18,12 +18,17 @@ final class Migrations {
                     "sequences.sql",
                     "writes.sql"),
             List.of("snapshots.sql", "fencing.sql", "moves.sql", "links.sql", "code.sql"),
-            List.of("commits.sql"));
+            List.of("commits.sql", "proxies.sql"));
 
     /** The key of the advisory lock under which a node is set up: "pgbraid" in ASCII. */
     static final long LOCK = 0x70676272616964L;
 
     private Migrations() {}
+
+    /** The format version that this proxy writes. */
+    static int latest() {
+        return VERSIONS.size();
+    }
 
     static void apply(ControlConnection node) {
         apply(node, VERSIONS.size());

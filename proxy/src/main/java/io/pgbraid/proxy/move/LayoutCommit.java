@@ -71,8 +71,9 @@ final class LayoutCommit implements AutoCloseable {
         RANDOM.nextBytes(secret);
         TransactionId id = TransactionId.of(node, secret);
         try {
-            parts.forEach(
-                    (part, connection) -> connection.execute("PREPARE TRANSACTION '" + id.preparedName(part) + "'"));
+            parts.forEach((part, connection) ->
+                    connection.execute("SELECT pgbraid.mark_part('%1$s', '{}'); PREPARE TRANSACTION '%1$s'"
+                            .formatted(id.preparedName(part))));
         } catch (PgException failure) {
             recovery.settle(id);
             return false;

@@ -97,7 +97,7 @@ public final class Connector {
                         connection.close();
                     }
                 })
-                .thenApply(result -> connection);
+                .thenApply(result -> connection.registered());
     }
 
     /** Completes once the node has signalled the backend, or could not be reached. */

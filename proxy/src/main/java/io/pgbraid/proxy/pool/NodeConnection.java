@@ -37,6 +37,7 @@ public final class NodeConnection {
     private final ArrayDeque<String> spentPortals = new ArrayDeque<>(0);
     private final Map<String, String> reported;
     private final long openedAt = System.nanoTime();
+    private long registeredAt = openedAt;
     private ConnectionOwner owner = ConnectionOwner.NOBODY;
     private boolean pausedByReader;
     private Charset charset = UTF_8;
@@ -80,6 +81,16 @@ public final class NodeConnection {
 
     long openedAt() {
         return openedAt;
+    }
+
+    /** By {@link System#nanoTime}, a moment at which its node knew it for this proxy's. */
+    public long registeredAt() {
+        return registeredAt;
+    }
+
+    NodeConnection registered() {
+        registeredAt = System.nanoTime();
+        return this;
     }
 
     ConnectionOwner owner() {

@@ -8,11 +8,13 @@ import java.nio.charset.Charset;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
 /** Collects the small result of one or more requests, up to the ReadyForQuery that ends them. */
 final class NodeResults implements Reply {
     private final Charset charset;
+    private final Predicate<PgException> noticeTaker;
     private final CompletableFuture<NodeResult> result = new CompletableFuture<>();
     private final List<String[]> rows = new ArrayList<>();
     private String tag = "";
@@ -20,7 +22,12 @@ final class NodeResults implements Reply {
     private int unfinished = 1;
 
     NodeResults(Charset charset) {
+        this(charset, notice -> false);
+    }
+
+    NodeResults(Charset charset, Predicate<PgException> noticeTaker) {
         this.charset = charset;
+        this.noticeTaker = noticeTaker;
     }
 
     /** Counts one more request, besides the last, that this reply is given to. */
@@ -47,6 +54,11 @@ final class NodeResults implements Reply {
         if (type == 'C') {
             tag = BackendDecoder.tag(BackendDecoder.body(bytes, index, size));
         }
+    }
+
+    @Override
+    public boolean takeNotice(PgException notice) {
+        return noticeTaker.test(notice);
     }
 
     @Override

@@ -15,6 +15,7 @@ import java.nio.charset.Charset;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
+import java.util.function.Predicate;
 import java.util.function.Supplier;
 import java.util.function.UnaryOperator;
 
@@ -31,11 +32,17 @@ public final class Requests {
 
     /** A simple query, which may hold several statements. It ends the unnamed portal and any implicit transaction. */
     public static CompletableFuture<NodeResult> simple(NodeConnection connection, String sql) {
+        return simple(connection, sql, notice -> false);
+    }
+
+    /** @param noticeTaker as {@link Reply#takeNotice} */
+    public static CompletableFuture<NodeResult> simple(
+            NodeConnection connection, String sql, Predicate<PgException> noticeTaker) {
         if (connection.isUnsynced()) {
             // A node that is skipping after an error would ignore the query.
             connection.sync(Reply.IGNORED);
         }
-        NodeResults results = new NodeResults(connection.charset());
+        NodeResults results = new NodeResults(connection.charset(), noticeTaker);
         connection.query(sql.getBytes(connection.charset()), results);
         return results.result();
     }
@@ -71,6 +78,19 @@ public final class Requests {
                 ResultFormats.TEXT,
                 reply);
         connection.execute(BEGIN_PORTAL, 0, reply);
+    }
+
+    /** A statement that the connection keeps prepared, with no Sync. Its failure is that of the requests that follow. */
+    public static void ahead(NodeConnection connection, StatementKey statement, List<Parameter> parameters) {
+        String portal = connection.newName();
+        connection.bind(
+                portal,
+                connection.prepare(statement, UnaryOperator.identity()),
+                parameters,
+                ResultFormats.TEXT,
+                Reply.IGNORED);
+        connection.execute(portal, 0, Reply.IGNORED);
+        connection.close(Target.PORTAL, portal, Reply.IGNORED);
     }
 
     /** One statement with no Sync. Each of its requests goes to a reply from the supplier. */

@@ -13,8 +13,9 @@ import java.util.Map;
 /** One thread's control connections to the nodes' primaries. One that fails is opened anew, in a known state. */
 public final class ControlConnections implements AutoCloseable {
     private static final Duration ANSWER_LIMIT = Duration.ofSeconds(5);
-    private static final String SET_UP =
-            "SET lock_timeout = '1s'; SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'";
+
+    /** A standby that is cut off holds up only the statements that ask to be durable. */
+    private static final String SET_UP = "SET lock_timeout = '1s'; SET synchronous_commit = local";
 
     private final MetadataStore store;
     private final Map<NodeId, ControlConnection> open = new HashMap<>();

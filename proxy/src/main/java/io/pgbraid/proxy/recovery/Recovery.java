@@ -9,10 +9,14 @@ import io.pgbraid.rewriter.lex.Quoting;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.Set;
 import java.util.StringJoiner;
+import java.util.concurrent.ArrayBlockingQueue;
+import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.locks.LockSupport;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -48,9 +52,16 @@ public final class Recovery implements AutoCloseable {
             DELETE FROM pgbraid.backend
             WHERE registered_at < now() - interval '1 minute' AND pid NOT IN (SELECT pid FROM pg_stat_activity)""";
 
+    /** A flush that waits for a standby outlives its connection. The lock keeps a second from joining it. */
+    private static final String FLUSH =
+            "SELECT pgbraid.flush_log() WHERE pg_try_advisory_xact_lock(hashtextextended('pgbraid.flush_log', 0))";
+
+    private static final int MAX_HURRIED = 1024;
+
     private final MetadataStore store;
     private final Metrics metrics;
     private final ControlConnections background;
+    private final BlockingQueue<TransactionId> hurried = new ArrayBlockingQueue<>(MAX_HURRIED);
 
     private record Prepared(NodeId node, TransactionId id, String name, String owner, boolean orphaned, boolean ours) {}
 
@@ -62,16 +73,25 @@ public final class Recovery implements AutoCloseable {
 
     /** Settles every orphan that can be reached. One thread calls this and {@link #removeOldDecisions}. */
     public void settleOrphans() {
+        Set<TransactionId> given = new HashSet<>();
+        hurried.drainTo(given);
         for (NodeId node : store.current().nodeIds()) {
             try {
                 for (Prepared part : prepared(background, node)) {
-                    if (part.orphaned()) {
+                    if (part.orphaned() || given.contains(part.id())) {
                         settleOrphan(part);
                     }
                 }
             } catch (PgException e) {
                 LOG.debug("could not list the prepared transactions of node {}", node.value(), e);
             }
+        }
+    }
+
+    /** Does not block. Has the next round settle a commit whose session has given it up, however young it is. */
+    public void hurry(TransactionId id) {
+        if (!hurried.offer(id)) {
+            LOG.debug("{} waits until it counts as an orphan", id);
         }
     }
 
@@ -147,6 +167,10 @@ public final class Recovery implements AutoCloseable {
             for (NodeId node : nodes) {
                 prepared(background, node).forEach(part -> needed.add(part.id().id()));
             }
+            // A part whose end has not reached a standby would come back with its promotion, and need the decision.
+            if (nodes.stream().anyMatch(node -> background.run(node, FLUSH).isEmpty())) {
+                return;
+            }
             for (Map.Entry<NodeId, String> clock : clocks.entrySet()) {
                 background.run(
                         clock.getKey(), REMOVE_DECISIONS, clock.getValue(), retention.toSeconds(), needed.toString());
@@ -175,9 +199,10 @@ public final class Recovery implements AutoCloseable {
         return parts;
     }
 
+    /** It writes even if there is a decision, so that its own commit waits until that decision is durable. */
     private static boolean decide(ControlConnections connections, TransactionId id) {
         String sql = "INSERT INTO pgbraid.commit_decisions AS d (id, committed) VALUES (?::uuid, false)"
-                + " ON CONFLICT (id) DO UPDATE SET committed = d.committed RETURNING committed::text";
+                + " ON CONFLICT (id) DO UPDATE SET committed = d.committed RETURNING committed::text, pgbraid.commit_durably()";
         return Boolean.parseBoolean(connections.run(id.decider(), sql, id.id()).get(0)[0]);
     }
 
@@ -185,7 +210,7 @@ public final class Recovery implements AutoCloseable {
         try {
             if (!part.ours()) {
                 // Only its owner or a superuser may finish a prepared transaction.
-                connections.run(part.node(), "SELECT set_config('role', ?, false)", part.owner());
+                connections.run(part.node(), "SELECT pgbraid.act_as(?)", part.owner());
             }
             connections.run(
                     part.node(), (committed ? "COMMIT" : "ROLLBACK") + " PREPARED " + Quoting.literal(part.name()));

@@ -20,12 +20,16 @@ import io.pgbraid.proxy.oid.OidMaps;
 import io.pgbraid.proxy.pool.Leases;
 import io.pgbraid.proxy.pool.Pools;
 import io.pgbraid.proxy.query.NodeLinks;
+import io.pgbraid.proxy.recovery.Claims;
+import io.pgbraid.proxy.recovery.Doubts;
 import io.pgbraid.proxy.recovery.Recovery;
 import io.pgbraid.proxy.run.Services;
 import io.pgbraid.proxy.session.LoopServices;
 import io.pgbraid.proxy.share.SharedReads;
 import io.pgbraid.proxy.transaction.CommitBarrier;
 import io.pgbraid.proxy.transaction.Coordination;
+import io.pgbraid.proxy.transaction.LogFlusher;
+import io.pgbraid.proxy.transaction.OwnConnections;
 import io.pgbraid.proxy.transaction.ReplicaChoice;
 import io.pgbraid.proxy.transaction.TablePause;
 import io.pgbraid.rewriter.route.Router;
@@ -66,6 +70,7 @@ final class Database implements AutoCloseable {
         ShardMover mover = new ShardMover(store, recovery);
         NodeLinks links = new NodeLinks(store, shared.workers());
         TablePause pause = new TablePause();
+        Doubts doubts = new Doubts();
         OidMaps oidMaps = new OidMaps();
         Services services = new Services(
                 shared.router(),
@@ -79,6 +84,7 @@ final class Database implements AutoCloseable {
                 new StuckSessions(shared.sessions(), name),
                 new DeadlockDetector(store, shared.metrics()),
                 recovery,
+                new Claims(store, doubts),
                 mover,
                 links)::close);
         store.steer(new SessionTraffic(shared.sessions(), name, pause));
@@ -87,13 +93,17 @@ final class Database implements AutoCloseable {
                         .forEach(pools -> pools.disconnect(server -> server.id().equals(node) && serves(server))));
         shared.loops().forEach(executor -> {
             EventLoop loop = (EventLoop) executor;
-            CommitBarrier barrier =
-                    new CommitBarrier(loop, shared.barrierPools(), node -> controlLogin(store.configuredUrl(node)));
+            OwnConnections own =
+                    new OwnConnections(loop, shared.barrierPools(), node -> controlLogin(store.configuredUrl(node)));
             Coordination coordination = new Coordination(
                     loop,
                     shared.workers(),
                     store,
-                    barrier,
+                    own,
+                    new CommitBarrier(loop, own),
+                    new LogFlusher(
+                            own, () -> store.current().node(store.current().home())),
+                    doubts,
                     pause,
                     new ReplicaChoice(
                             store.failover(), () -> shared.config().get().get(ConfigKeys.MAX_REPLICA_LAG)),
@@ -101,7 +111,8 @@ final class Database implements AutoCloseable {
                     shared.metrics());
             byLoop.put(
                     loop,
-                    new LoopServices(services, coordination, new SharedReads(loop, shared.pools()), shared.sessions()));
+                    new LoopServices(
+                            services, coordination, new SharedReads(loop, shared.pools(), doubts), shared.sessions()));
         });
     }
 

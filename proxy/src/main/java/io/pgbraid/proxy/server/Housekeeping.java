@@ -5,6 +5,7 @@ import io.pgbraid.proxy.deadlock.DeadlockDetector;
 import io.pgbraid.proxy.deadlock.WaitingSession;
 import io.pgbraid.proxy.move.ShardMover;
 import io.pgbraid.proxy.query.NodeLinks;
+import io.pgbraid.proxy.recovery.Claims;
 import io.pgbraid.proxy.recovery.Recovery;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -21,6 +22,7 @@ import org.slf4j.LoggerFactory;
 final class Housekeeping implements AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(Housekeeping.class);
     private static final Duration DEADLOCKS_EVERY = Duration.ofMillis(250);
+    private static final Duration CLAIMS_EVERY = Duration.ofMillis(100);
     private static final Duration RECOVERY_EVERY = Duration.ofSeconds(1);
     private static final Duration DECISIONS_KEPT = Duration.ofSeconds(30);
     private static final Duration CLEAN_EVERY = Duration.ofSeconds(10);
@@ -28,20 +30,24 @@ final class Housekeeping implements AutoCloseable {
     private final List<ScheduledExecutorService> threads = new ArrayList<>();
     private final DeadlockDetector deadlocks;
     private final Recovery recovery;
+    private final Claims claims;
 
     Housekeeping(
             Supplier<List<WaitingSession>> stuck,
             DeadlockDetector deadlocks,
             Recovery recovery,
+            Claims claims,
             ShardMover mover,
             NodeLinks links) {
         this.deadlocks = deadlocks;
         this.recovery = recovery;
+        this.claims = claims;
         repeat(newThread("pgbraid-deadlocks"), DEADLOCKS_EVERY, () -> deadlocks.check(stuck.get()));
         ScheduledExecutorService recoveryThread = newThread("pgbraid-recovery");
         repeat(recoveryThread, RECOVERY_EVERY, recovery::settleOrphans);
         repeat(recoveryThread, CLEAN_EVERY, () -> recovery.removeOldDecisions(DECISIONS_KEPT));
         repeat(recoveryThread, CLEAN_EVERY, recovery::forgetEndedBackends);
+        repeat(newThread("pgbraid-claims"), CLAIMS_EVERY, claims::renew);
         repeat(newThread("pgbraid-parcels"), RECOVERY_EVERY, links::dropUnwantedParcels);
         repeat(newThread("pgbraid-moves"), RECOVERY_EVERY, mover::recover);
     }
@@ -80,6 +86,7 @@ final class Housekeeping implements AutoCloseable {
             }
             deadlocks.close();
             recovery.close();
+            claims.close();
         } catch (InterruptedException e) {
             Thread.currentThread().interrupt();
         }

@@ -75,6 +75,7 @@ final class CursorCommands {
                 session.environment().latest().scope());
         Binding inner = new Binding(name, query, binding.parameters(), ResultFormats.TEXT, Binding.Origin.EARLIER);
         return routing.decide(inner, (environment, analysis, route) -> {
+            transaction.draws().expectLater();
             NodeId node = declare.hold() && route instanceof Route.AnyNode
                     ? transaction.catalog().home()
                     : routing.nodeOf(route);

@@ -8,6 +8,7 @@ import io.pgbraid.proxy.transaction.Futures;
 import io.pgbraid.proxy.transaction.Transaction;
 import io.pgbraid.proxy.wire.BackendEncoder;
 import io.pgbraid.proxy.wire.FrontendMessage;
+import io.pgbraid.rewriter.route.Region;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
@@ -167,6 +168,10 @@ final class MessageLoop {
             transactionStart = System.currentTimeMillis();
         }
         betweenRequests = false;
+        transaction.waits().nextTurn();
+        if (message instanceof FrontendMessage.FunctionCall) {
+            transaction.waits().expect(() -> Region.UNSHARDED);
+        }
         if (message instanceof FrontendMessage.Sync) {
             return endRequest();
         } else if (message instanceof FrontendMessage.Terminate) {

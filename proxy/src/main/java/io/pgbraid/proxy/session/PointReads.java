@@ -102,6 +102,7 @@ final class PointReads {
         }
         long start = System.nanoTime();
         pending = read;
+        read.reads(session.transaction().waits()::region);
         shared.submit(read, new SharedReads.Destination(catalog.node(node), oids, role), environment.settings());
         return read.answer().thenApply(answer -> {
             pending = null;

@@ -12,6 +12,7 @@ import io.pgbraid.proxy.environment.Environment;
 import io.pgbraid.proxy.pool.StatementKey;
 import io.pgbraid.proxy.run.SessionParts;
 import io.pgbraid.proxy.settings.ProxySetting;
+import io.pgbraid.proxy.transaction.CommitWaits;
 import io.pgbraid.proxy.transaction.Transaction;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.mode.Hints;
@@ -100,6 +101,11 @@ final class Routing {
                         "transform_null_equals is not supported across nodes",
                         "Write IS NULL, or turn the setting off.");
             }
+            if (transaction.waits().mustWaitAside(statement.text())) {
+                return relay.drain()
+                        .thenCompose(ignored -> transaction.waits().waitAside())
+                        .thenCompose(ignored -> decide(binding, decision));
+            }
             admit(analysis, statement.text(), parameters, route);
             return decision.follow(environment, analysis, route);
         });
@@ -138,6 +144,15 @@ final class Routing {
     /** Notes that a statement of this analysis is about to run. */
     void admit(Analysis analysis, SqlText statement, List<Parameter> parameters, Route route) {
         session.sequences().expect(analysis, statement);
+        boolean mayBeTorn = route instanceof Route.Handled
+                && !analysis.traits().contains(Trait.WRITES)
+                && !session.environment().latest().isOn(ProxySetting.CONSISTENT_READS);
+        if (CommitWaits.areNeededBy(statement) && !mayBeTorn) {
+            transaction.waits().expect(() -> analysis.region(statement, parameters));
+        }
+        if (analysis.traits().contains(Trait.DRAWS_SEQUENCES)) {
+            transaction.draws().expect(statement);
+        }
         boolean writes = analysis.traits().contains(Trait.WRITES);
         transaction
                 .snapshots()

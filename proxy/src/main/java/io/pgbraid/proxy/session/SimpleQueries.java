@@ -129,7 +129,9 @@ final class SimpleQueries {
         boolean readsTime = false;
         boolean readsTables = true;
         for (SqlText statement : statements) {
-            if (SessionCommands.parse(statement) != null || Hints.of(statement) != Hints.NONE) {
+            if (SessionCommands.parse(statement) != null
+                    || Hints.of(statement) != Hints.NONE
+                    || transaction.waits().mustWaitAside(statement)) {
                 return null;
             }
             Analysis analysis = session.services().router().analyze(statement, scope);
@@ -194,6 +196,7 @@ final class SimpleQueries {
             return relay.drain();
         }
         portals.close("");
+        transaction.waits().nextTurn();
         return commands.bind(binding).thenCompose(ignored -> {
             Portal portal = requireNonNull(portals.find(""));
             return portal.describe().thenCompose(described -> portal.execute(0));

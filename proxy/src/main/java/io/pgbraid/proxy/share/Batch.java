@@ -7,7 +7,9 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.proxy.oid.OidMap;
 import io.pgbraid.proxy.pool.NodeConnection;
 import io.pgbraid.proxy.pool.Reply;
+import io.pgbraid.proxy.recovery.Doubts;
 import io.pgbraid.proxy.wire.BackendDecoder;
+import io.pgbraid.rewriter.route.Region;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
@@ -35,7 +37,10 @@ final class Batch {
     }
 
     /** Completes when the connection has nothing outstanding. */
-    CompletableFuture<Void> send() {
+    CompletableFuture<Void> send(Doubts doubts) {
+        if (!doubts.areNoneFor(connection)) {
+            Doubts.await(connection, reads.stream().map(SharedRead::region).reduce(Region.NOTHING, Region::and));
+        }
         reads.forEach(read -> read.send(connection, oids, new Collector(read)));
         connection.sync(Reply.onFinish(() -> finished.complete(null)));
         return finished;

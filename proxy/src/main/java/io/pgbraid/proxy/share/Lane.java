@@ -6,6 +6,7 @@ import io.pgbraid.proxy.pool.Connector;
 import io.pgbraid.proxy.pool.NodeConnection;
 import io.pgbraid.proxy.pool.Pool;
 import io.pgbraid.proxy.pool.Reply;
+import io.pgbraid.proxy.recovery.Doubts;
 import io.pgbraid.proxy.settings.Settings;
 import java.util.ArrayList;
 import java.util.HashSet;
@@ -23,6 +24,7 @@ final class Lane {
     private final EventLoop loop;
     private final Pool pool;
     private final Connector connector;
+    private final Doubts doubts;
     private final Settings settings;
     private final Runnable dispatch = this::dispatchAsScheduled;
     private final Set<Batch> out = new HashSet<>();
@@ -32,7 +34,8 @@ final class Lane {
     private boolean scheduled;
     private boolean used;
 
-    Lane(EventLoop loop, Pool pool, Connector connector, Settings settings) {
+    Lane(EventLoop loop, Pool pool, Connector connector, Doubts doubts, Settings settings) {
+        this.doubts = doubts;
         this.loop = loop;
         this.pool = pool;
         this.connector = connector;
@@ -70,7 +73,7 @@ final class Lane {
         }
         Batch batch = new Batch(connection, oids, reads);
         out.add(batch);
-        batch.send().thenRun(() -> {
+        batch.send(doubts).thenRun(() -> {
             if (out.remove(batch)) {
                 pool.release(connection);
                 dispatchSoon();

@@ -5,11 +5,13 @@ import io.pgbraid.proxy.pool.NodeConnection;
 import io.pgbraid.proxy.pool.Reply;
 import io.pgbraid.proxy.pool.StatementKey;
 import io.pgbraid.proxy.wire.FrontendMessage;
+import io.pgbraid.rewriter.route.Region;
 import io.pgbraid.rewriter.value.Parameter;
 import io.pgbraid.rewriter.value.ResultFormats;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Supplier;
 
 /**
  * One client's point read on its way through a batch. It has no effect, so whenever anything is amiss it is simply handed
@@ -22,6 +24,7 @@ public final class SharedRead {
     private final ResultFormats formats;
     private final boolean described;
     private final CompletableFuture<Optional<byte[]>> answer = new CompletableFuture<>();
+    private Supplier<Region> region = () -> Region.EVERYTHING;
 
     SharedRead(Shape shape, StatementKey key, List<Parameter> parameters, ResultFormats formats, boolean described) {
         this.shape = shape;
@@ -34,6 +37,15 @@ public final class SharedRead {
     /** The RowDescription if it was asked for, the row and the CommandComplete; or empty if it was handed back. */
     public CompletableFuture<Optional<byte[]>> answer() {
         return answer;
+    }
+
+    /** Narrows the commits in doubt that its batch waits for. The supplier is asked only if there may be any. */
+    public void reads(Supplier<Region> narrower) {
+        region = narrower;
+    }
+
+    Region region() {
+        return answer.isDone() ? Region.NOTHING : region.get();
     }
 
     /** Whatever the node says of it later is dropped. */

@@ -6,6 +6,7 @@ import io.pgbraid.proxy.environment.Environment;
 import io.pgbraid.proxy.oid.OidMap;
 import io.pgbraid.proxy.pool.Pool;
 import io.pgbraid.proxy.pool.Pools;
+import io.pgbraid.proxy.recovery.Doubts;
 import io.pgbraid.proxy.settings.Settings;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.point.PointRead;
@@ -31,6 +32,7 @@ public final class SharedReads {
 
     private final EventLoop loop;
     private final Pools pools;
+    private final Doubts doubts;
     private final Map<ShapeKey, Optional<Shape>> shapes = new HashMap<>();
     private final Map<LaneKey, Lane> lanes = new HashMap<>();
     private long shapeCharacters;
@@ -43,7 +45,8 @@ public final class SharedReads {
     /** Where a read goes, and as whom. */
     public record Destination(Node node, OidMap oids, String role) {}
 
-    public SharedReads(EventLoop loop, Pools pools) {
+    public SharedReads(EventLoop loop, Pools pools, Doubts doubts) {
+        this.doubts = doubts;
         this.loop = loop;
         this.pools = pools;
     }
@@ -78,7 +81,7 @@ public final class SharedReads {
         keepTicking();
         lanes.computeIfAbsent(
                         new LaneKey(pools.of(destination.node(), destination.role()), settings),
-                        key -> new Lane(loop, key.pool(), pools.connector(), settings))
+                        key -> new Lane(loop, key.pool(), pools.connector(), doubts, settings))
                 .add(read, destination.oids());
     }
 

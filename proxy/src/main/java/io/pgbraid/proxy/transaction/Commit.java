@@ -58,8 +58,8 @@ final class Commit {
                 });
     }
 
-    /** A node answers COMMIT and PREPARE of a failed transaction with the tag ROLLBACK, and no error. */
-    static void checkNotRolledBack(NodeResult result, Participant participant) {
+    /** A node answers the COMMIT of a failed transaction with the tag ROLLBACK, and no error. */
+    private static void checkNotRolledBack(NodeResult result, Participant participant) {
         if (result.tag().equals("ROLLBACK")) {
             throw new PgException(
                     SqlState.IN_FAILED_SQL_TRANSACTION,

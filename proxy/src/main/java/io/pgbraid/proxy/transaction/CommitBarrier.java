@@ -1,25 +1,16 @@
 package io.pgbraid.proxy.transaction;
 
-import static java.util.concurrent.CompletableFuture.completedFuture;
-
 import io.netty.channel.EventLoop;
 import io.pgbraid.metadata.Node;
-import io.pgbraid.metadata.NodeId;
-import io.pgbraid.proxy.pool.Leases;
 import io.pgbraid.proxy.pool.NodeConnection;
-import io.pgbraid.proxy.pool.Pool;
-import io.pgbraid.proxy.pool.Pools;
 import io.pgbraid.proxy.pool.Requests;
-import io.pgbraid.proxy.settings.Setting;
-import io.pgbraid.proxy.settings.Settings;
+import java.util.ArrayList;
 import java.util.HashMap;
-import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Future;
 import java.util.concurrent.TimeUnit;
-import java.util.function.Function;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
@@ -33,10 +24,6 @@ import org.jspecify.annotations.Nullable;
  * <p>Each event loop has its own.
  */
 public final class CommitBarrier {
-    /** The node ends a hold whose proxy has frozen. A wait is long only while a crashed commit awaits recovery. */
-    private static final Settings TIMEOUTS = Settings.NONE
-            .with(Setting.of("lock_timeout", "15s"))
-            .with(Setting.of("idle_in_transaction_session_timeout", "20s"));
 
     private static final String LOCK = "BEGIN; LOCK TABLE pgbraid.commit_barrier IN SHARE MODE";
 
@@ -44,15 +31,12 @@ public final class CommitBarrier {
     private static final long MAX_ROUND_NANOS = TimeUnit.SECONDS.toNanos(19);
 
     private final EventLoop loop;
-    private final Pools pools;
-    private final Function<NodeId, Leases.Login> controlLogin;
+    private final OwnConnections own;
     private final Map<List<Node>, Round> gathering = new HashMap<>();
 
-    /** The pools must be the barrier's alone, or it could wait for sessions that wait for it. */
-    public CommitBarrier(EventLoop loop, Pools pools, Function<NodeId, Leases.Login> controlLogin) {
+    public CommitBarrier(EventLoop loop, OwnConnections own) {
         this.loop = loop;
-        this.pools = pools;
-        this.controlLogin = controlLogin;
+        this.own = own;
     }
 
     /**
@@ -87,32 +71,21 @@ public final class CommitBarrier {
 
     private final class Round {
         private final CompletableFuture<Void> locked = new CompletableFuture<>();
-        private final Map<NodeConnection, Pool> connections = new LinkedHashMap<>();
+        private final List<NodeConnection> connections = new ArrayList<>();
         private final long startedAt = System.nanoTime();
         private @Nullable Future<?> expiry;
         private int users;
 
         CompletableFuture<?> lock(Node node) {
-            Leases.Login login = controlLogin.apply(node.id());
-            Pool pool = pools.of(node, login.role());
-            NodeConnection atHand = pool.poll(loop, TIMEOUTS);
-            return (atHand != null ? completedFuture(atHand) : pool.acquire(loop, login.credential(), false))
-                    .thenCompose(connection -> {
-                        connections.put(connection, pool);
-                        if (!TIMEOUTS.equals(connection.settings())) {
-                            connection.assumeSettings(TIMEOUTS);
-                            Requests.sync(
-                                    connection,
-                                    replies -> TIMEOUTS.commandsFrom(Settings.NONE)
-                                            .forEach(command -> Requests.preamble(connection, command)));
-                        }
-                        return Requests.simple(connection, LOCK);
-                    });
+            return own.acquire(node).thenCompose(connection -> {
+                connections.add(connection);
+                return Requests.simple(connection, LOCK);
+            });
         }
 
         boolean holds() {
             return !connections.isEmpty()
-                    && connections.keySet().stream().allMatch(NodeConnection::isOpen)
+                    && connections.stream().allMatch(NodeConnection::isOpen)
                     && System.nanoTime() - startedAt < MAX_ROUND_NANOS;
         }
 
@@ -120,8 +93,8 @@ public final class CommitBarrier {
             if (expiry != null) {
                 expiry.cancel(false);
             }
-            connections.forEach((connection, pool) -> Requests.simple(connection, "ROLLBACK")
-                    .whenComplete((ignored, failure) -> pool.release(connection)));
+            connections.forEach(connection -> Requests.simple(connection, "ROLLBACK")
+                    .whenComplete((ignored, failure) -> own.release(connection)));
             connections.clear();
         }
     }

@@ -3,6 +3,7 @@ package io.pgbraid.proxy.transaction;
 import io.netty.channel.EventLoop;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.proxy.metrics.Metrics;
+import io.pgbraid.proxy.recovery.Doubts;
 import io.pgbraid.proxy.recovery.Recovery;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Executor;
@@ -13,7 +14,10 @@ public record Coordination(
         EventLoop loop,
         Executor workers,
         MetadataStore store,
+        OwnConnections own,
         CommitBarrier barrier,
+        LogFlusher homeLog,
+        Doubts doubts,
         TablePause pause,
         ReplicaChoice replicas,
         Recovery recovery,

@@ -6,12 +6,17 @@ import io.pgbraid.proxy.pool.Reply;
 import io.pgbraid.proxy.pool.Requests;
 import io.pgbraid.proxy.wire.FrontendMessage.Target;
 import io.pgbraid.rewriter.lex.Quoting;
+import io.pgbraid.rewriter.route.Region;
 import java.util.Set;
+import org.jspecify.annotations.Nullable;
 
 /** One node's part in a transaction. */
 public final class Participant {
     private final NodeConnection connection;
     private Set<Long> lastRead = Set.of();
+    private Region written = Region.NOTHING;
+    private CommitWaits.@Nullable Sent lastWait;
+    private boolean queried;
     private boolean begun;
     private boolean writes;
     private boolean unpreparable;
@@ -48,8 +53,30 @@ public final class Participant {
         return writes;
     }
 
-    void markWriter() {
+    void markWriter(Region region) {
         writes = true;
+        written = written.and(region);
+    }
+
+    Region written() {
+        return written;
+    }
+
+    CommitWaits.@Nullable Sent lastWait() {
+        return lastWait;
+    }
+
+    void noteWait(CommitWaits.Sent wait) {
+        lastWait = wait;
+    }
+
+    /** Whether it was given a statement that takes a snapshot. */
+    boolean isQueried() {
+        return queried;
+    }
+
+    void markQueried() {
+        queried = true;
     }
 
     boolean isUnpreparable() {

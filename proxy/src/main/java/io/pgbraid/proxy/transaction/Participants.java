@@ -32,6 +32,7 @@ final class Participants {
 
     private final Leases leases;
     private final ReplayLog log;
+    private final CommitWaits waits;
     private final Context context;
     private final List<Participant> joined = new ArrayList<>(2);
     private final Map<NodeId, List<CompletableFuture<Participant>>> joining = new HashMap<>();
@@ -54,7 +55,8 @@ final class Participants {
         void checkMayGrow();
     }
 
-    Participants(Leases leases, ReplayLog log, Context context) {
+    Participants(Leases leases, ReplayLog log, CommitWaits waits, Context context) {
+        this.waits = waits;
         this.leases = leases;
         this.log = log;
         this.context = context;
@@ -106,8 +108,12 @@ final class Participants {
     @Nullable
     Participant tryJoin(NodeId node) {
         Participant known = find(node);
-        if (known != null || (!joining.isEmpty() && joining.containsKey(node))) {
+        if (known != null) {
+            waits.using(known);
             return known;
+        }
+        if (!joining.isEmpty() && joining.containsKey(node)) {
+            return null;
         }
         if (!isEmpty()) {
             context.checkMayGrow();
@@ -141,6 +147,7 @@ final class Participants {
     private Participant enlist(NodeConnection connection) {
         adopt(connection, context.baseSettings(), command -> Requests.preamble(connection, command));
         Participant participant = new Participant(connection);
+        waits.joining(participant);
         if (wrapped || !log.isEmpty()) {
             participant.begin();
             log.replay(connection);
@@ -148,6 +155,7 @@ final class Participants {
                 useCharset(connection, context.effectiveSettings());
             }
         }
+        waits.using(participant);
         joined.add(participant);
         joined.sort(BY_NODE);
         first = first == null ? participant : first;
@@ -186,6 +194,7 @@ final class Participants {
                         connection,
                         settings,
                         command -> Requests.send(connection, NodeQuery.of(command), () -> rejected));
+                waits.borrowing(connection);
                 return action.apply(connection);
             });
             return Futures.onFailure(result, () -> Commit.rollBack(new Participant(connection)))

@@ -1,5 +1,7 @@
 package io.pgbraid.proxy.transaction;
 
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
 import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
@@ -38,6 +40,8 @@ public final class Transaction {
     private final Snapshots snapshots;
     private final RoutedTables tables;
     private final TransactionClock clock;
+    private final CommitWaits waits;
+    private final Draws draws;
     private Status status = Status.IDLE;
     private TransactionModes defaultModes = TransactionModes.NONE;
     private TransactionModes modes = TransactionModes.NONE;
@@ -69,7 +73,9 @@ public final class Transaction {
         this.coordination = coordination;
         this.leases = leases;
         this.listener = listener;
-        this.participants = new Participants(leases, log, new JoinRules());
+        this.waits = new CommitWaits(this, coordination);
+        this.draws = new Draws(this, coordination.homeLog());
+        this.participants = new Participants(leases, log, waits, new JoinRules());
         this.settings = new TransactionSettings(participants, log, startup);
         this.savepoints = new Savepoints(participants, log, settings, listener);
         this.snapshots = new Snapshots(this, coordination);
@@ -113,6 +119,14 @@ public final class Transaction {
 
     public TransactionClock clock() {
         return clock;
+    }
+
+    public CommitWaits waits() {
+        return waits;
+    }
+
+    public Draws draws() {
+        return draws;
     }
 
     /** Changes whenever the nodes are let go. */
@@ -189,7 +203,7 @@ public final class Transaction {
     /** A read-only transaction cannot have written, whatever its statement might do elsewhere. */
     public void markWriter(Participant participant) {
         if (!isReadOnly()) {
-            participant.markWriter();
+            participant.markWriter(waits.region());
         }
     }
 
@@ -281,6 +295,21 @@ public final class Transaction {
 
     /** What a Sync does: it ends an implicit transaction, and after an error frees what the failed part holds. */
     public CompletableFuture<Void> endRequest(boolean failed) {
+        if (failed || !draws.areShown()) {
+            return endOnNodes(failed);
+        }
+        boolean committed = commitsAtSync();
+        CompletableFuture<Void> flushed = draws.flush()
+                .exceptionallyCompose(
+                        failure -> failedFuture(committed ? unknownOutcome(PgException.from(failure)) : failure));
+        return Futures.onFailure(flushed, () -> {
+                    fail();
+                    return endOnNodes(true);
+                })
+                .thenCompose(ignored -> endOnNodes(false));
+    }
+
+    private CompletableFuture<Void> endOnNodes(boolean failed) {
         if (status == Status.IDLE) {
             return failed ? rollBack() : commit();
         }
@@ -337,8 +366,9 @@ public final class Transaction {
         MetadataStore store = coordination.store();
         CompletableFuture<Void> committed = Futures.attempt(() -> {
                     checkSound();
-                    return own == null ? Futures.done() : coordination.offload(() -> store.fence(own));
+                    return draws.beforeCommit();
                 })
+                .thenCompose(ignored -> own == null ? Futures.done() : coordination.offload(() -> store.fence(own)))
                 .thenCompose(ignored -> Commit.commit(coordination, participants(), catalog(), listener::notice));
         return Futures.onFailure(committed, () -> status == Status.FAILED ? Futures.done() : rollBack())
                 .thenCompose(ignored -> settings.committed())
@@ -362,6 +392,10 @@ public final class Transaction {
         boolean first = !hasRunStatement;
         hasRunStatement = true;
         return first;
+    }
+
+    boolean hasRunStatement() {
+        return hasRunStatement;
     }
 
     /** Takes back the transaction's first statement, and keeps its modes, settings, savepoints and portals. */
@@ -404,6 +438,7 @@ public final class Transaction {
         clock.reset();
         snapshots.reset();
         tables.endTransaction();
+        draws.endTransaction();
         failure = null;
         hasRunStatement = false;
     }

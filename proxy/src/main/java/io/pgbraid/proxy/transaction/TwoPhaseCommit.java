@@ -7,13 +7,11 @@ import io.pgbraid.metadata.SqlState;
 import io.pgbraid.proxy.pool.Requests;
 import io.pgbraid.proxy.recovery.TransactionId;
 import io.pgbraid.proxy.task.NodeResult;
-import io.pgbraid.rewriter.lex.Quoting;
 import java.security.SecureRandom;
 import java.util.HexFormat;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
 
@@ -24,10 +22,7 @@ import java.util.function.Consumer;
 final class TwoPhaseCommit {
     private static final String ENTER_BARRIER = "LOCK TABLE pgbraid.commit_barrier IN ROW EXCLUSIVE MODE";
 
-    /** The decision must be durable before any other node commits, whatever the session prefers. */
-    private static final String DECIDE =
-            "SELECT pgbraid.decide_commit(pg_catalog.decode('%s', 'hex')), CASE pg_catalog.current_setting('synchronous_commit')"
-                    + " WHEN 'off' THEN pg_catalog.set_config('synchronous_commit', 'on', true) END; COMMIT";
+    private static final String DECIDE = "SELECT pgbraid.decide_commit(pg_catalog.decode('%s', 'hex')); COMMIT";
 
     private static final SecureRandom RANDOM = new SecureRandom();
 
@@ -37,7 +32,7 @@ final class TwoPhaseCommit {
     private final Participant decider;
     private final byte[] secret = new byte[16];
     private final TransactionId id;
-    private final Map<Participant, CompletableFuture<Void>> prepares = new LinkedHashMap<>();
+    private final Map<PreparedPart, CompletableFuture<Void>> prepares = new LinkedHashMap<>();
 
     /** The writers are in node order. */
     TwoPhaseCommit(Coordination coordination, List<Participant> writers, Consumer<PgException> notices) {
@@ -60,11 +55,29 @@ final class TwoPhaseCommit {
         CompletableFuture<Void> prepared = checked.thenCompose(ignored -> Futures.inTurn(writers, this::enterBarrier))
                 .thenCompose(ignored -> Futures.forAll(prepares.values(), prepare -> prepare));
         return Futures.onFailure(prepared, this::rollBackPrepared)
-                .thenCompose(ignored -> send(
-                                decider, DECIDE.replace("%s", HexFormat.of().formatHex(secret)))
-                        .handle((result, failure) -> Optional.ofNullable(failure)))
-                .thenCompose(
-                        failure -> failure.isEmpty() ? commitPrepared() : undecided(PgException.from(failure.get())));
+                .thenCompose(ignored -> decide())
+                .whenComplete((ignored, failure) -> prepares.keySet().forEach(PreparedPart::release));
+    }
+
+    private CompletableFuture<Void> decide() {
+        return DurableRequest.send(
+                        decider.connection(),
+                        DECIDE.replace("%s", HexFormat.of().formatHex(secret)))
+                .handle((answer, failure) -> failure != null
+                        ? undecided(PgException.from(failure))
+                        : answer.cutShort().map(this::unconfirmed).orElseGet(this::commitPrepared))
+                .thenCompose(ending -> ending);
+    }
+
+    /**
+     * The decider has committed, but its standby may not know, and a promotion would then undo that. The other parts stay
+     * prepared until recovery finds the decision durable or gone. The client gets PostgreSQL's own warning.
+     */
+    private CompletableFuture<Void> unconfirmed(PgException warning) {
+        coordination.metrics().twoPhaseCommit();
+        notices.accept(warning);
+        coordination.recovery().hurry(id);
+        return Futures.done();
     }
 
     /** Nodes enter one at a time, in order, and each prepares while the next enters. */
@@ -73,11 +86,12 @@ final class TwoPhaseCommit {
             // The last in order enters as it decides.
             return writer == writers.get(writers.size() - 1) ? Futures.done() : send(writer, ENTER_BARRIER);
         }
-        String prepare = "PREPARE TRANSACTION " + preparedName(writer);
-        CompletableFuture<NodeResult> entered =
-                send(writer, writers.size() == 2 ? ENTER_BARRIER + "; " + prepare : ENTER_BARRIER);
-        CompletableFuture<NodeResult> prepared = writers.size() == 2 ? entered : send(writer, prepare);
-        prepares.put(writer, prepared.thenAccept(result -> Commit.checkNotRolledBack(result, writer)));
+        PreparedPart part = new PreparedPart(writer, id, coordination.doubts());
+        if (writers.size() == 2) {
+            return prepares.computeIfAbsent(part, absent -> part.prepare(ENTER_BARRIER + "; "));
+        }
+        CompletableFuture<NodeResult> entered = send(writer, ENTER_BARRIER);
+        prepares.put(part, part.prepare(""));
         return entered;
     }
 
@@ -104,15 +118,14 @@ final class TwoPhaseCommit {
     private CompletableFuture<Void> rollBackPrepared() {
         return Futures.settled(Futures.forAll(
                 prepares.entrySet(),
-                prepare -> prepare.getValue()
-                        .thenCompose(ignored ->
-                                send(prepare.getKey(), "ROLLBACK PREPARED " + preparedName(prepare.getKey())))));
+                prepare -> Futures.settled(prepare.getValue())
+                        .thenCompose(ignored -> prepare.getKey().rollBack())));
     }
 
     /** The transaction has committed, so nothing that goes wrong here is an error to the client. */
     private CompletableFuture<Void> commitPrepared() {
         coordination.metrics().twoPhaseCommit();
-        return Futures.forAll(prepares.keySet(), writer -> send(writer, "COMMIT PREPARED " + preparedName(writer)))
+        return Futures.forAll(prepares.keySet(), PreparedPart::commit)
                 .exceptionallyCompose(failure -> coordination
                         .offload(() -> coordination.recovery().complete(id))
                         .exceptionally(ignored -> false)
@@ -126,10 +139,6 @@ final class TwoPhaseCommit {
                                         .withSeverity("WARNING"));
                             }
                         }));
-    }
-
-    private String preparedName(Participant writer) {
-        return Quoting.literal(id.preparedName(writer.node()));
     }
 
     private static CompletableFuture<NodeResult> send(Participant participant, String sql) {

@@ -3,6 +3,7 @@ package io.pgbraid.proxy.session;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.proxy.config.ConfigKeys;
+import io.pgbraid.proxy.testing.Eventually;
 import io.pgbraid.proxy.testing.Message;
 import io.pgbraid.proxy.testing.TestCluster;
 import io.pgbraid.proxy.testing.WireClient;
@@ -25,6 +26,10 @@ class RoundTripTest {
         ledger = new Ledger(
                 TestCluster.builder(2).set(ConfigKeys.POOL_SIZE, 1).tapped().start());
         client = ledger.cluster().connect();
+        // A proxy asks for commits in doubt until it has found that it has the node to itself.
+        String write = ledger.sql("UPDATE ledger SET balance = 100 WHERE id = @1");
+        Eventually.eventually(
+                () -> assertThat(received(() -> client.run(write))).hasSize(1));
     }
 
     @AfterAll

@@ -20,4 +20,7 @@ public interface Analysis {
 
     /** Binds the keys. Runs on the event loop for every execution, so it parses nothing. */
     Route route(SqlText statement, List<Parameter> parameters);
+
+    /** Binds the keys too. */
+    Region region(SqlText statement, List<Parameter> parameters);
 }

@@ -43,6 +43,7 @@ final class StatementAnalysis implements Analysis {
     private final Routing routing;
     private final Scope scope;
     private final SequenceDraws draws;
+    private final RegionRule regions;
 
     StatementAnalysis(Effects effects, Set<Trait> further, Routing routing, Scope scope) {
         Set<Trait> all = traitsOf(effects);
@@ -54,6 +55,7 @@ final class StatementAnalysis implements Analysis {
         this.routing = routing;
         this.scope = scope;
         this.draws = effects.draws();
+        this.regions = RegionRule.of(effects, routing, further.contains(Trait.WRITES));
     }
 
     /** Declared code may build the names of its tables as it runs. */
@@ -95,5 +97,10 @@ final class StatementAnalysis implements Analysis {
     @Override
     public Route route(SqlText statement, List<Parameter> parameters) {
         return routing.route(new Bindings(statement, parameters, scope.charset()));
+    }
+
+    @Override
+    public Region region(SqlText statement, List<Parameter> parameters) {
+        return regions.bind(new Bindings(statement, parameters, scope.charset()));
     }
 }

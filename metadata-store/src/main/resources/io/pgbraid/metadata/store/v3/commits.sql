@@ -1,2 +1,96 @@
--- A prepared part keeps its locks through a crash, and recovery looks for it by this name.
-COMMENT ON TABLE pgbraid.commit_decisions IS 'The outcome of each two-phase commit that this node decided.';
+-- Keeps a two-phase commit whole for every reader, and through the promotion of a standby.
+
+-- Makes this transaction's commit or PREPARE wait for the disk and for a synchronous standby, whatever the session
+-- prefers. Only a warning tells that the wait for the standby was cut short, so warnings must get through.
+CREATE FUNCTION pgbraid.commit_durably() RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF current_setting('synchronous_commit') NOT IN ('on', 'remote_apply') THEN
+        PERFORM set_config('synchronous_commit', 'on', true);
+    END IF;
+    IF current_setting('client_min_messages') = 'error' THEN
+        PERFORM set_config('client_min_messages', 'warning', true);
+    END IF;
+END $$;
+
+CREATE OR REPLACE FUNCTION pgbraid.decide_commit(secret bytea) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    LOCK TABLE pgbraid.commit_barrier IN ROW EXCLUSIVE MODE;
+    INSERT INTO pgbraid.commit_decisions (id, committed) VALUES (left(encode(sha256(secret), 'hex'), 32)::uuid, true);
+    PERFORM pgbraid.commit_durably();
+END $$;
+
+-- Comes before PREPARE TRANSACTION. The part keeps an advisory lock for each mark that it is given, and one for mark 0,
+-- through any crash. Returns the setting "role", which decides who owns the part.
+CREATE FUNCTION pgbraid.mark_part(part text, marks bigint[]) RETURNS text
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    PERFORM pg_advisory_xact_lock(hashtextextended(part, mark)) FROM unnest(marks || 0::bigint) mark;
+    PERFORM pgbraid.commit_durably();
+    RETURN current_setting('role');
+END $$;
+
+CREATE VIEW pgbraid.prepared_part AS
+SELECT gid AS name FROM pg_catalog.pg_prepared_xact()
+WHERE gid ~ '^pgbraid_[0-9]{1,9}_[0-9a-f]{32}_[0-9]{1,9}$'
+  AND dbid = (SELECT oid FROM pg_catalog.pg_database WHERE datname = pg_catalog.current_database());
+
+-- Waits for the prepared parts that bear one of these marks. It must be a statement of its own, before the one that it
+-- serves takes a snapshot.
+CREATE FUNCTION pgbraid.await_parts(marks bigint[]) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET lock_timeout = '15s' AS $$
+DECLARE
+    part text;
+BEGIN
+    FOR part IN SELECT name FROM pgbraid.prepared_part LOOP
+        IF NOT pg_try_advisory_xact_lock_shared(hashtextextended(part, 0)) THEN
+            PERFORM pg_advisory_xact_lock_shared(hashtextextended(part, mark)) FROM unnest(marks) mark;
+            CONTINUE;
+        END IF;
+        -- It has just ended, or it dates from format 2 and has no marks.
+        FOR attempt IN 0 .. 1500 LOOP
+            EXIT WHEN NOT EXISTS (SELECT FROM pgbraid.prepared_part WHERE name = part);
+            IF attempt = 1500 THEN
+                RAISE lock_not_available;
+            END IF;
+            PERFORM pg_sleep(0.01);
+        END LOOP;
+    END LOOP;
+    -- Leaving the block by an error frees its locks.
+    RAISE SQLSTATE 'PB002';
+EXCEPTION
+    WHEN SQLSTATE 'PB002' THEN
+        RETURN;
+    WHEN lock_not_available THEN
+        RAISE lock_not_available USING MESSAGE = 'a commit that wrote to this statement''s shards is still in doubt',
+            DETAIL = format('Prepared transaction %s awaits its outcome.', part),
+            HINT = 'It is settled once the deciding node, and any synchronous standby of that node, can be reached.';
+END $$;
+
+-- Setting it writes a record to the log, and leaves no dead row behind.
+CREATE SEQUENCE pgbraid.log_mark;
+
+-- Once the calling transaction has committed, all that this node had logged before is durable.
+CREATE FUNCTION pgbraid.flush_log() RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF current_setting('synchronous_standby_names') <> '' OR pg_current_wal_flush_lsn() < pg_current_wal_insert_lsn() THEN
+        PERFORM pgbraid.commit_durably(), setval('pgbraid.log_mark', 1);
+    END IF;
+END $$;
+
+-- SET ROLE for recovery, since only its owner may finish a prepared transaction. A caller that may grant the role
+-- is its member within this transaction only.
+CREATE FUNCTION pgbraid.act_as(owner name) RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+    has_options boolean := pg_catalog.current_setting('server_version_num')::integer >= 160000;
+    was_granted boolean;
+BEGIN
+    PERFORM pg_catalog.set_config('role', owner, false);
+EXCEPTION WHEN insufficient_privilege THEN
+    was_granted := EXISTS (SELECT FROM pg_catalog.pg_auth_members
+        WHERE pg_catalog.pg_get_userbyid(roleid) = owner AND pg_catalog.pg_get_userbyid(member) = session_user AND grantor = member);
+    EXECUTE pg_catalog.format('GRANT %I TO SESSION_USER %s', owner, CASE WHEN has_options THEN 'WITH SET TRUE' END);
+    PERFORM pg_catalog.set_config('role', owner, false);
+    PERFORM pg_catalog.set_config('role', 'none', true);
+    EXECUTE pg_catalog.format('REVOKE %s %I FROM SESSION_USER', CASE WHEN was_granted THEN 'SET OPTION FOR' END, owner);
+END $$;

@@ -1,0 +1,139 @@
+package io.pgbraid.proxy.transaction;
+
+import io.pgbraid.proxy.pool.NodeConnection;
+import io.pgbraid.proxy.recovery.Doubts;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.route.Region;
+import io.pgbraid.rewriter.session.Isolation;
+import java.util.List;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Lets a session that has seen any effect of a commit see all of it. Before a statement takes its snapshot on a node, it
+ * waits there for the prepared parts that wrote to its region. The wait rides in the same write as the statement.
+ */
+public final class CommitWaits {
+    /** A wait would take the snapshot that these leave to a later statement. */
+    private static final Set<String> WITHOUT_SNAPSHOT =
+            Set.of("lock", "show", "listen", "unlisten", "notify", "checkpoint");
+
+    private final Transaction transaction;
+    private final Coordination coordination;
+
+    /** Null until a statement of this turn is routed. Most statements never need it worked out. */
+    private @Nullable Supplier<Region> region;
+
+    private long turn;
+    private boolean hasWaitedAside;
+
+    /** A wait that was sent to a node. */
+    record Sent(long turn, Region region) {}
+
+    CommitWaits(Transaction transaction, Coordination coordination) {
+        this.transaction = transaction;
+        this.coordination = coordination;
+    }
+
+    /** The session may have seen something since its last statement, so no earlier wait counts. */
+    public void nextTurn() {
+        turn++;
+        region = null;
+        hasWaitedAside = false;
+    }
+
+    public static boolean areNeededBy(SqlText statement) {
+        return !WITHOUT_SNAPSHOT.contains(statement.name(0));
+    }
+
+    /** A statement of this turn is about to run. */
+    public void expect(Supplier<Region> used) {
+        Region earlier = region == null ? null : region.get();
+        region = earlier == null ? used : () -> earlier.and(used.get());
+    }
+
+    /** That of this turn's statements, or everything if none was announced. */
+    public Region region() {
+        return region == null ? Region.EVERYTHING : region.get();
+    }
+
+    private boolean keepsSnapshot() {
+        return transaction.isolation() != Isolation.READ_COMMITTED;
+    }
+
+    private boolean isSure(NodeConnection connection) {
+        return coordination.doubts().areNoneFor(connection);
+    }
+
+    /** Comes before BEGIN. A snapshot that is kept serves statements that are not known yet. */
+    void joining(Participant participant) {
+        if (keepsSnapshot()) {
+            if (!isSure(participant.connection())) {
+                Doubts.awaitApart(participant.connection(), Region.EVERYTHING);
+            }
+            participant.noteWait(new Sent(turn, Region.EVERYTHING));
+        }
+    }
+
+    /** Comes before a statement's requests. */
+    void using(Participant participant) {
+        if (region == null) {
+            return;
+        }
+        participant.markQueried();
+        if (keepsSnapshot() || isSure(participant.connection())) {
+            return;
+        }
+        Sent last = participant.lastWait();
+        Region used = region.get();
+        if (last != null && last.turn() == turn && last.region().covers(used)) {
+            return;
+        }
+        participant.noteWait(new Sent(turn, used));
+        if (participant.isBegun() || transaction.hasRunStatement()) {
+            Doubts.await(participant.connection(), used);
+        } else {
+            // A CALL that commits must begin its transaction, and so must a simple query from version 18 on.
+            Doubts.awaitApart(participant.connection(), used);
+        }
+    }
+
+    /** For a connection outside the transaction. */
+    void borrowing(NodeConnection connection) {
+        if (region != null && !isSure(connection)) {
+            Doubts.awaitApart(connection, region.get());
+        }
+    }
+
+    /** Whether the statement must first {@link #waitAside}. */
+    public boolean mustWaitAside(SqlText statement) {
+        return !hasWaitedAside
+                && keepsSnapshot()
+                && areNeededBy(statement)
+                && !joinedEarly().isEmpty();
+    }
+
+    /** Nodes that are in the transaction, as after a LOCK, and have yet to take the snapshot that it will keep. */
+    private List<Participant> joinedEarly() {
+        return transaction.participants().stream()
+                .filter(participant -> !participant.isQueried() && !participant.hasSnapshot())
+                .filter(participant ->
+                        participant.lastWait() == null || participant.lastWait().turn() != turn)
+                .filter(participant -> !isSure(participant.connection()))
+                .toList();
+    }
+
+    /** Waits on connections of the proxy's own, because a wait in the transaction would fix its snapshot too early. */
+    public CompletableFuture<Void> waitAside() {
+        hasWaitedAside = true;
+        return transaction
+                .tables()
+                .interruptible(Futures.forAll(
+                        joinedEarly(),
+                        participant -> coordination
+                                .own()
+                                .awaitCommits(participant.connection().node())));
+    }
+}

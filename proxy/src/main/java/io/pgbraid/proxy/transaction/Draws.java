@@ -1,0 +1,71 @@
+package io.pgbraid.proxy.transaction;
+
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.rewriter.lex.SqlText;
+import java.util.List;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+
+/**
+ * Keeps a crash or promotion of the home node from giving out a sequence value twice. A draw may rest on a log record
+ * that another open transaction wrote. On one server the commit that stores the value flushes that record too; a commit
+ * on another node does not.
+ */
+public final class Draws {
+    private static final Set<String> STORING = Set.of("insert", "update", "merge", "copy");
+
+    private final Transaction transaction;
+    private final LogFlusher homeLog;
+
+    /** The transaction may have put drawn values into rows. */
+    private boolean stored;
+
+    /** The client may have been given values, which any session of any proxy could store next. */
+    private boolean shown;
+
+    Draws(Transaction transaction, LogFlusher homeLog) {
+        this.transaction = transaction;
+        this.homeLog = homeLog;
+    }
+
+    /** This statement may draw on the home node. */
+    public void expect(SqlText statement) {
+        if (transaction.catalog().nodes().size() > 1) {
+            boolean stores = STORING.contains(statement.name(0));
+            stored |= stores;
+            shown |= !stores;
+        }
+    }
+
+    /** A cursor draws as it is fetched from, long after its statement. */
+    public void expectLater() {
+        stored |= shown;
+    }
+
+    /** A home node that writes makes its log durable with its own part of the commit. */
+    CompletableFuture<Void> beforeCommit() {
+        if (!stored && !shown) {
+            return Futures.done();
+        }
+        NodeId home = transaction.catalog().home();
+        List<NodeId> writers = transaction.participants().stream()
+                .filter(Participant::writes)
+                .map(Participant::node)
+                .toList();
+        return writers.isEmpty() || writers.contains(home) ? Futures.done() : flush();
+    }
+
+    /** Whether a {@link #flush} must come before the client is told that its request is done. */
+    boolean areShown() {
+        return shown;
+    }
+
+    CompletableFuture<Void> flush() {
+        shown = false;
+        return transaction.tables().interruptible(homeLog.flush());
+    }
+
+    void endTransaction() {
+        stored = false;
+    }
+}
