@@ -9,7 +9,8 @@ import socket
 import subprocess
 import tempfile
 import time
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -83,8 +84,23 @@ class Servers(ExitStack):
         if target not in self._ports:
             port = self._ports[target] = free_port()
             pooler = target == PGBOUNCER
-            self.start(self._pgbouncer_command(port) if pooler else self.pgbraid_command(port, target == PGBRAID), port)
+            self.start(self._pgbouncer_command(port) if pooler else self.pgbraid_command(port), port)
         return self._ports[target]
+
+    @contextmanager
+    def ports(self, target: str, groups: int) -> Iterator[list[int]]:
+        """A port for each group of clients. Further proxies end afterwards, since they change what the first must do."""
+        with ExitStack() as spares:
+            if target in (DIRECT, PGBOUNCER):
+                yield [self.port(target)] * groups
+                return
+            ports = [self.port(PGBRAID)] if target == PGBRAID else []
+            while len(ports) < groups:
+                ports.append(free_port())
+                process = self.start(self.pgbraid_command(ports[-1], target == PGBRAID), ports[-1])
+                spares.callback(process.wait)
+                spares.callback(process.terminate)
+            yield ports
 
     def start(self, command: list[str], port: int) -> subprocess.Popen[bytes]:
         process = subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True)

@@ -27,6 +27,8 @@ class Workload:
     measure: Callable[[int, int, int], float]
     """Takes a port, the scale and the seconds, and returns transactions, rows or queries a second."""
     warms_up: bool = True
+    groups: int = 1
+    """How many groups of clients run at once. Each has a proxy of its own, and all share a peer."""
 
     @property
     def targets(self) -> tuple[str, ...]:
@@ -46,6 +48,12 @@ def load_pgbench(port: int, scale: int, sharded: bool) -> None:
         for table, key in {"accounts": "aid", "branches": "bid", "tellers": "tid", "history": "aid"}.items():
             sql(port, f"SELECT create_distributed_table('pgbench_{table}', '{key}')")
     run(port, "pgbench", "-i", "-q", "-I", "gv", "-s", str(scale))
+
+
+def _load_posts(port: int, _scale: int, sharded: bool) -> None:
+    sql(port, "CREATE TABLE posts (aid int, id bigserial, body text, PRIMARY KEY (aid, id))")
+    if sharded:
+        sql(port, "SELECT create_distributed_table('posts', 'aid')")
 
 
 def _pgbench(clients: int, mode: str, *scripts: str) -> Callable[[int, int, int], float]:
@@ -96,16 +104,20 @@ def _measure_tpch(port: int, scale: int, _seconds: int) -> float:
 
 
 POOLED = (DIRECT, PGBOUNCER)
+ONE_TENANT = f"-f{SCRIPTS}/one-tenant.sql"
 REPORTS = ("-btpcb-like@9", f"-f{SCRIPTS}/total-balance.sql@1")
 
 WORKLOADS = [
     Workload("select-simple", POOLED, load_pgbench, _pgbench(16, "simple", "-S")),
     Workload("select-prepared", POOLED, load_pgbench, _pgbench(16, "prepared", "-S")),
+    Workload("select-2-proxies", (PGBOUNCER,), load_pgbench, _pgbench(8, "prepared", "-S"), groups=2),
     Workload("select-1-client", POOLED, load_pgbench, _pgbench(1, "prepared", "-S")),
     Workload("select-180-clients", (DIRECT,), load_pgbench, _pgbench(180, "prepared", "-S")),
-    Workload("one-tenant", POOLED, load_pgbench, _pgbench(16, "prepared", f"-f{SCRIPTS}/one-tenant.sql")),
-    Workload("default-script", (DIRECT, PGBRAID_INCONSISTENT), load_pgbench, _pgbench(16, "prepared")),
+    Workload("one-tenant", POOLED, load_pgbench, _pgbench(16, "prepared", ONE_TENANT)),
+    Workload("one-tenant-2-proxies", (PGBOUNCER,), load_pgbench, _pgbench(8, "prepared", ONE_TENANT), groups=2),
+    Workload("default-script", (DIRECT,), load_pgbench, _pgbench(16, "prepared")),
     Workload("default-and-reports", (DIRECT, PGBRAID_INCONSISTENT), load_pgbench, _pgbench(16, "prepared", *REPORTS)),
+    Workload("insert-serial", (PGBOUNCER,), _load_posts, _pgbench(16, "prepared", f"-f{SCRIPTS}/insert-serial.sql")),
     Workload("sysbench", POOLED, _load_sysbench, _measure_sysbench),
     Workload("tpch", (DIRECT,), _load_tpch, _measure_tpch),
     Workload("copy-lineitem", (DIRECT,), _load_copy, _measure_copy, warms_up=False),
