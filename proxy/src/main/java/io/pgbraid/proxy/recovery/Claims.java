@@ -16,10 +16,14 @@ import org.slf4j.LoggerFactory;
 public final class Claims implements AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(Claims.class);
 
+    /** Where proxies run side by side, every attempt is in vain. */
+    private static final int ROUNDS_BETWEEN_ATTEMPTS = 10;
+
     private final MetadataStore store;
     private final Doubts doubts;
     private final ControlConnections connections;
     private final Set<NodeId> staked = new HashSet<>();
+    private long round;
 
     public Claims(MetadataStore store, Doubts doubts) {
         this.store = store;
@@ -29,9 +33,10 @@ public final class Claims implements AutoCloseable {
 
     /** Call it several times a second. */
     public void renew() {
+        boolean attempts = round++ % ROUNDS_BETWEEN_ATTEMPTS == 0;
         for (NodeId node : store.current().nodeIds()) {
             try {
-                if (staked.contains(node) || stake(node)) {
+                if (staked.contains(node) || (attempts && stake(node))) {
                     renew(node);
                 }
             } catch (PgException e) {

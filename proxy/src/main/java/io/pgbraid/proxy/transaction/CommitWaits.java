@@ -29,8 +29,12 @@ public final class CommitWaits {
     private long turn;
     private boolean hasWaitedAside;
 
-    /** A wait that was sent to a node. */
-    record Sent(long turn, Region region) {}
+    /** A wait that was sent to a node, or that was known to be over. */
+    record Sent(long turn, Region region) {
+        boolean covers(Supplier<Region> used) {
+            return region.equals(Region.EVERYTHING) || region.covers(used.get());
+        }
+    }
 
     CommitWaits(Transaction transaction, Coordination coordination) {
         this.transaction = transaction;
@@ -83,14 +87,15 @@ public final class CommitWaits {
             return;
         }
         participant.markQueried();
-        if (keepsSnapshot() || isSure(participant.connection())) {
-            return;
-        }
         Sent last = participant.lastWait();
-        Region used = region.get();
-        if (last != null && last.turn() == turn && last.region().covers(used)) {
+        if (keepsSnapshot() || (last != null && last.turn() == turn && last.covers(region))) {
             return;
         }
+        if (isSure(participant.connection())) {
+            participant.noteWait(new Sent(turn, Region.EVERYTHING));
+            return;
+        }
+        Region used = region.get();
         participant.noteWait(new Sent(turn, used));
         if (participant.isBegun() || transaction.hasRunStatement()) {
             Doubts.await(participant.connection(), used);

@@ -1,6 +1,7 @@
 package io.pgbraid.proxy.faults;
 
 import static io.pgbraid.proxy.testing.Eventually.eventually;
+import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.embedded.EmbeddedNode;
@@ -183,6 +184,8 @@ class DurabilityTest {
             strings = {
                 INSERT,
                 "BEGIN; " + INSERT + "; COMMIT",
+                "WITH added AS (" + INSERT + ") TABLE added",
+                "UPDATE ledger SET balance = nextval('orders_id_seq') WHERE id = @1 RETURNING balance",
                 "SELECT nextval('orders_id_seq')",
                 "BEGIN; SELECT nextval('orders_id_seq')",
                 "BEGIN; SELECT nextval('orders_id_seq'); ROLLBACK"
@@ -202,14 +205,20 @@ class DurabilityTest {
         }
     }
 
-    @Test
-    void noValueIsStoredBeforeTheHomeNodesStandbyHasItsRecord() {
+    @ParameterizedTest
+    @ValueSource(booleans = {false, true})
+    void noValueIsStoredBeforeTheHomeNodesStandbyHasItsRecord(boolean copies) {
         addSynchronousStandby(0);
         try (WireClient first = cluster.connectToNode(0);
                 WireClient client = connect()) {
             standby.stop();
             first.run("BEGIN; SELECT nextval('orders_id_seq')");
-            CompletableFuture<Response> answer = sendUntilStuck(client, INSERT);
+            if (copies) {
+                client.query("BEGIN").send().reply();
+                client.copy(
+                        "COPY orders (tenant) FROM STDIN", ledger.sql("@1\n").getBytes(UTF_8), 100);
+            }
+            CompletableFuture<Response> answer = sendUntilStuck(client, copies ? "COMMIT" : INSERT);
             client.cancel();
             assertThat(answer.join().sqlState()).isEqualTo(SqlState.QUERY_CANCELED);
         }
