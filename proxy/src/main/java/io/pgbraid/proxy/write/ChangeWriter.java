@@ -35,32 +35,27 @@ final class ChangeWriter {
                     "WHERE CURRENT OF is not supported on sharded tables", "Name the row by its primary key.");
         }
         Draft spelled = draft.effects().has(Effect.DEFAULT_NEEDS_HOME) ? HomeDefaults.spelledOut(draft) : draft;
-        List<Access> accesses = spelled.accesses();
-        boolean moves = accesses.stream()
-                .anyMatch(access -> access.site() instanceof Statement.Assignment && !access.anchored());
-        if (spelled.tree() instanceof Statement.Merge merge) {
-            if (moves) {
-                throw PgException.refusal(
-                        "MERGE cannot move a row to another node", "Change the shard key in an UPDATE of its own.");
-            }
-            if (merge.clauses().stream().anyMatch(clause -> clause.action() == Statement.MergeAction.INSERT)) {
-                return new MergeWriter(execution, table, RowAddresses.withShards(spelled, table)).run(sink);
-            }
+        if (spelled.tree() instanceof Statement.Merge merge
+                && merge.clauses().stream().anyMatch(clause -> clause.action() == Statement.MergeAction.INSERT)) {
+            return new MergeWriter(execution, table, RowAddresses.withShards(spelled, table)).run(sink);
         }
-        return moves ? new KeyMover(execution, table, spelled).run(sink) : inPlace(spelled, sink);
-    }
-
-    /** For a write that leaves each row on its node. */
-    String inPlace(Draft draft, RowSink sink) {
-        Draft addressed = nodesOf(draft).size() > 1 ? RowAddresses.withShards(draft, table) : draft;
+        Draft addressed = nodesOf(spelled).size() > 1 ? RowAddresses.withShards(spelled, table) : spelled;
         Draft local = new Localizer(execution).forOwners(addressed);
         List<NodeId> nodes = nodesOf(local);
         Scatter scatter = new Scatter(execution);
         if (nodes.size() > 1) {
             scatter.takeTurn(local.target().orElseThrow().table(), pinnedShards(local));
         }
-        return scatter.run(
-                new SequencePool(execution).fill(local, nodes, node -> matchingRows(local, node)), nodes, sink);
+        Draft filled = new SequencePool(execution).fill(local, nodes, node -> matchingRows(local, node));
+        return mayMoveRows(spelled)
+                ? new KeyMover(execution, table, spelled).run(filled, nodes, sink)
+                : scatter.run(filled, nodes, sink);
+    }
+
+    private static boolean mayMoveRows(Draft draft) {
+        return draft.tree() instanceof Statement.Update
+                && draft.accesses().stream()
+                        .anyMatch(access -> access.site() instanceof Statement.Assignment && !access.anchored());
     }
 
     private List<NodeId> nodesOf(Draft draft) {

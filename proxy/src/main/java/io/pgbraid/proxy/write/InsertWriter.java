@@ -1,7 +1,6 @@
 package io.pgbraid.proxy.write;
 
 import io.pgbraid.metadata.NodeId;
-import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.locate.Access;
@@ -23,11 +22,6 @@ final class InsertWriter {
     String run(Draft draft, RowSink sink) {
         Statement.Insert insert = (Statement.Insert) draft.tree();
         List<Access> accesses = draft.accesses();
-        if (accesses.stream().anyMatch(access -> access.site() instanceof Statement.Assignment)) {
-            throw PgException.refusal(
-                    "ON CONFLICT DO UPDATE cannot move a row to another node",
-                    "Change the shard key in an UPDATE of its own.");
-        }
         if (insert.source() == null || Defaults.plainValues(insert).isPresent()) {
             return new ValuesWriter(execution, table, draft).run(sink);
         }
@@ -39,7 +33,7 @@ final class InsertWriter {
                 return new InsertSource(execution, local).insertByOwner(table, sink);
             }
             List<NodeId> nodes = accesses.stream()
-                    .filter(access -> access.use() == Access.Use.STORE)
+                    .filter(access -> access.use() == Access.Use.STORE && access.site() == insert.table())
                     .flatMap(access -> access.pin().stream())
                     .map(pin -> pin.nodes(execution.bindings(draft)))
                     .filter(pinned -> !pinned.isEmpty())

@@ -7,6 +7,8 @@ import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.metadata.catalog.ShardMap;
+import io.pgbraid.metadata.catalog.TextArray;
 import io.pgbraid.proxy.task.NodeTransaction;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.Effects;
@@ -20,6 +22,7 @@ import io.pgbraid.rewriter.value.Parameter;
 import io.pgbraid.rewriter.value.ResultFormats;
 import io.pgbraid.rewriter.write.Draft;
 import io.pgbraid.rewriter.write.Edits;
+import io.pgbraid.rewriter.write.KeyGuard;
 import io.pgbraid.rewriter.write.RowGuard;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -35,6 +38,7 @@ final class Scatter {
     private static final String SNAPSHOT_TAKEN = "(SELECT pgbraid.snapshot_taken())";
     private static final int TURN_LOCK_CLASS = 0x70680000;
     private static final int MAX_LOCKED_SHARDS = 16;
+    private static final int INTEGER_ARRAY_TYPE = 1007;
 
     private final Execution execution;
     private final NodeTransaction nodes;
@@ -46,15 +50,58 @@ final class Scatter {
 
     /** Runs a write that reads tables, at one snapshot of the cluster. */
     String run(Draft write, List<NodeId> targets, RowSink sink) {
-        requireNoHomeCalls(write.effects(), targets);
-        Draft draft = execution.snapshot().guarded(withoutLeftovers(write));
-        if (targets.size() == 1) {
-            return execution.runOn(targets.get(0), draft.sql(), true, sink);
-        }
-        String sql = draft.restrictedBy(SNAPSHOT_TAKEN).apply(draft.text());
+        return run(write, targets, sink, MoveObstacles.ofClause(write.write()));
+    }
+
+    /** @param ifRowMoves the error if it gives a row the key of another node */
+    String run(Draft write, List<NodeId> targets, RowSink sink, PgException ifRowMoves) {
+        Draft draft = atOneSnapshot(write, targets);
+        String sql = keyChecks(draft, ifRowMoves).apply(draft.text());
         Map<NodeId, NodeQuery> queries = new LinkedHashMap<>();
         targets.forEach(node -> queries.put(node, execution.bind(node, sql, sink.formats())));
-        return Cursors.concatenate(nodes.openWrites(queries).join(), sink);
+        return Cursors.concatenate(open(queries), sink);
+    }
+
+    /** The write with the conditions that {@link #open} relies on. */
+    Draft atOneSnapshot(Draft write, List<NodeId> targets) {
+        requireNoHomeCalls(write.effects(), targets);
+        Draft draft = execution.snapshot().guarded(withoutLeftovers(write));
+        return targets.size() == 1 ? draft : draft.edited(draft.restrictedBy(SNAPSHOT_TAKEN));
+    }
+
+    /** Starts statements made from a draft of {@link #atOneSnapshot}, and returns their cursors in node order. */
+    List<NodeCursor> open(Map<NodeId, NodeQuery> queries) {
+        return queries.size() == 1
+                ? queries.entrySet().stream()
+                        .map(only -> nodes.openWrite(only.getKey(), only.getValue()))
+                        .toList()
+                : nodes.openWrites(queries).join();
+    }
+
+    /** The text of a write that is expected to leave each row on its node, and that fails if it does not. */
+    String keepingRows(Draft write) {
+        return keyChecks(write, MoveObstacles.ofClause(write.write())).apply(write.text());
+    }
+
+    private Edits keyChecks(Draft write, PgException ifRowMoves) {
+        return KeyGuard.assignmentsIn(write).isEmpty()
+                ? new Edits()
+                : keyGuard(write).edits(ifRowMoves);
+    }
+
+    KeyGuard keyGuard(Draft write) {
+        ShardMap map =
+                write.target().orElseThrow().table().sharding().orElseThrow().map();
+        return new KeyGuard(
+                write,
+                execution
+                        .parameters()
+                        .add(
+                                INTEGER_ARRAY_TYPE,
+                                node -> new Parameter(
+                                        INTEGER_ARRAY_TYPE,
+                                        false,
+                                        TextArray.format(map.shardsOn(node)).getBytes(UTF_8))));
     }
 
     /** What else it reads in place is joined on the key, so a condition on the written table is enough. */
@@ -104,6 +151,7 @@ final class Scatter {
         boolean ordered = needsPlaces(draft, rows.size());
         Edits shared =
                 ordered ? draft.returningFirst("pg_catalog.current_setting(" + PLACE_SETTING + ")") : new Edits();
+        shared.addAll(keyChecks(draft, MoveObstacles.ofClause(insert)));
         ResultFormats formats = sink.formatsAfter(ordered ? 1 : 0);
         Map<NodeId, NodeQuery> queries = new LinkedHashMap<>();
         rows.forEach((node, own) -> queries.put(

@@ -36,6 +36,7 @@ class WriteTest {
                 "SELECT create_distributed_table('children', 'parent', colocate_with => 'parents')",
                 "SELECT create_distributed_table('loose', 'k', colocate_with => 'none')",
                 "SELECT create_distributed_table('audited', 'k')",
+                "INSERT INTO audited VALUES (1)",
                 "SELECT create_distributed_table('rekeyed', 'k')",
                 "SELECT create_reference_table('kinds')",
                 "ALTER TABLE children ADD FOREIGN KEY (parent) REFERENCES parents ON DELETE CASCADE",
@@ -65,9 +66,9 @@ class WriteTest {
     @ParameterizedTest
     @CsvSource(delimiter = '|', quoteCharacter = '`', textBlock = """
             UPDATE parents SET id = id + 100                                              | cascades
-            UPDATE audited SET k = k + 1                                                  | has triggers
-            UPDATE loose SET k = k + 1 FROM parents p RETURNING p.name                    | RETURNING
-            INSERT INTO loose VALUES (1) ON CONFLICT (k) DO UPDATE SET k = 3              | cannot move a row
+            UPDATE audited SET k = k + 2                                                  | has triggers
+            INSERT INTO loose VALUES (1); UPDATE loose SET k = 3 FROM parents p RETURNING p.name | RETURNING
+            INSERT INTO loose VALUES (1); INSERT INTO loose VALUES (1) ON CONFLICT (k) DO UPDATE SET k = 3 | cannot move a row
             MERGE INTO loose USING parents ON v = name WHEN NOT MATCHED THEN INSERT VALUES (id) | must match on the shard key
             MERGE INTO kinds k USING log ON true WHEN MATCHED THEN UPDATE SET v = random() | volatile
             WITH a AS (UPDATE loose SET v = 'a') UPDATE loose SET v = 'b'                 | twice

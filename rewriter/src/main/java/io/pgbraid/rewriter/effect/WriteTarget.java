@@ -1,5 +1,6 @@
 package io.pgbraid.rewriter.effect;
 
+import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Trigger;
@@ -73,6 +74,14 @@ public record WriteTarget(Relation named, Relation table, Map<String, String> co
         return table.sharding()
                 .filter(sharded -> sharded.key().name().equals(columnNames.get(column)))
                 .isPresent();
+    }
+
+    /** Whether no row of the table, or of one below it, can have a NULL shard key. */
+    public boolean rejectsNullKey(Catalog catalog) {
+        return catalog.withDescendants(table).stream()
+                .allMatch(member -> member.sharding()
+                        .filter(sharded -> sharded.key().notNull())
+                        .isPresent());
     }
 
     /** The statement's name for the shard key; empty if the table has none, or a view hides it. */

@@ -23,7 +23,8 @@ public final class Footprint {
             Syntax site,
             Placement placement,
             Access.Use use,
-            @Nullable KeyColumn key) {}
+            @Nullable KeyColumn key,
+            boolean placesNull) {}
 
     private final List<Use> uses = new ArrayList<>();
     private Placement.@Nullable Sharded anchoredTable;
@@ -66,7 +67,12 @@ public final class Footprint {
     }
 
     void add(Syntax site, Placement placement, Access.Use use, @Nullable KeyColumn key) {
-        uses.add(new Use(site, placement, use, key));
+        uses.add(new Use(site, placement, use, key, use == Access.Use.STORE || use == Access.Use.CALL));
+    }
+
+    /** A new key for existing rows. A NULL that the column rejects fails on any node, and so needs none. */
+    void addAssigned(Syntax site, Placement.Sharded table, @Nullable KeyColumn key, boolean rejectsNull) {
+        uses.add(new Use(site, table, Access.Use.STORE, key, !rejectsNull));
     }
 
     void anchor(KeyColumn column, Placement.Sharded table) {
@@ -79,12 +85,11 @@ public final class Footprint {
         if (key == null || !(use.placement instanceof Placement.Sharded table)) {
             return new Access(use.site, use.placement, use.use, Optional.empty(), false);
         }
-        boolean stored = use.use == Access.Use.STORE || use.use == Access.Use.CALL;
         return new Access(
                 use.site,
                 table,
                 use.use,
-                Optional.ofNullable(key.values()).map(values -> new Pin(table, values, stored)),
+                Optional.ofNullable(key.values()).map(values -> new Pin(table, values, use.placesNull)),
                 key.isAnchored() && anchoredTable != null && anchoredTable.isColocatedWith(table));
     }
 }

@@ -129,13 +129,14 @@ final class WriteWalker {
         Written written = new Written(insert, target, table, stored == null ? Field.OPAQUE : key);
         insert.columns().forEach(column -> queries.walkInside(column, outer));
         Statement.OnConflict conflict = insert.onConflict();
+        boolean moves = false;
         if (conflict != null) {
             // Every unique index holds the key, so the conflicting row has the new row's.
             Context both = outer.inside(table.plus(Sources.of("excluded", null, row)));
-            walkAssignments(written, conflict.assignments(), both);
+            moves = walkAssignments(written, conflict.assignments(), both);
             Stream.ofNullable(conflict.where()).forEach(where -> queries.walkInside(where, both));
         }
-        return finish(written, outer.inside(table));
+        return finish(written, outer.inside(moves ? Sources.unknown() : table));
     }
 
     private static boolean checksWithSubquery(View view) {
@@ -161,16 +162,25 @@ final class WriteWalker {
             for (int i = 0; i < assignment.targets().size(); i++) {
                 String column = assignment.targets().get(i).column();
                 if (written.isKey(column)) {
-                    Field value =
-                            values.size() == assignment.targets().size() ? context.field(values.get(i)) : Field.OPAQUE;
+                    WriteTarget target = written.target.orElseThrow();
+                    Placement.Sharded table = written.sharding().orElseThrow();
+                    List<Field> outcomes = values.size() == assignment.targets().size()
+                            ? new KeyOutcomes(target, context).of(values.get(i))
+                            : List.of(Field.OPAQUE);
                     KeyColumn current = written.sources
                             .columns()
                             .named(column)
                             .map(Field::key)
                             .orElse(null);
-                    if (current == null || value.key() != current) {
-                        moves = true;
-                        store(written, assignment, value);
+                    for (Field value : outcomes) {
+                        if (current == null || value.key() != current) {
+                            moves = true;
+                            footprint.addAssigned(
+                                    assignment,
+                                    table,
+                                    value.storedAs(table),
+                                    target.rejectsNullKey(context.scope().catalog()));
+                        }
                     }
                 }
             }

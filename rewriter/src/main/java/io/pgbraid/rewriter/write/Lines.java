@@ -87,6 +87,11 @@ public final class Lines {
         return ROW + "[" + (position + 1) + "]";
     }
 
+    /** The same for a {@link #source} that is joined with a table, whose columns may have any name. */
+    public static String joinedCell(int position) {
+        return "pgbraid_lines." + cell(position);
+    }
+
     /** @param lines a call that returns the lines */
     public static String select(List<Cell> cells, String lines) {
         List<String> items = new ArrayList<>();
@@ -98,9 +103,13 @@ public final class Lines {
         return "SELECT " + String.join(", ", items) + from(lines);
     }
 
-    /** OFFSET keeps the planner from parsing a line once for each of its cells. */
     public static String from(String lines) {
-        return " FROM (SELECT CAST(line AS pg_catalog.text[]) AS " + ROW + " FROM " + lines
+        return " FROM " + source(lines);
+    }
+
+    /** An entry for FROM or USING. OFFSET keeps the planner from parsing a line once for each of its cells. */
+    public static String source(String lines) {
+        return "(SELECT CAST(line AS pg_catalog.text[]) AS " + ROW + " FROM " + lines
                 + " AS line OFFSET 0) AS pgbraid_lines";
     }
 }
