@@ -30,6 +30,8 @@ public final class Catalog {
     private final Map<Long, Routine> routinesByOid = new HashMap<>();
     private final Map<String, List<Routine>> routinesByName;
     private final Map<Integer, UserType> types = new HashMap<>();
+    /** Unlogged tables and sequences, and the tables above them. */
+    private final Map<Long, Relation> withUnloggedRows = new HashMap<>();
 
     /** The user's objects. Operators map their symbols to the OIDs of their functions. */
     record Contents(
@@ -38,6 +40,7 @@ public final class Catalog {
             List<UserType> types,
             Map<String, List<Long>> operators,
             List<ShardMap> shardMaps,
+            Set<Long> unlogged,
             boolean deferrableConstraints,
             Object schemaKey) {}
 
@@ -61,6 +64,30 @@ public final class Catalog {
         contents.routines().forEach(routine -> routinesByOid.put(routine.oid(), routine));
         routinesByName = contents.routines().stream().collect(Collectors.groupingBy(Routine::name));
         contents.types().forEach(type -> types.put(type.oid(), type));
+        contents.unlogged().forEach(this::noteUnloggedRows);
+    }
+
+    private void noteUnloggedRows(long oid) {
+        Relation relation = relationsByOid.get(oid);
+        if (relation != null && withUnloggedRows.put(oid, relation) == null) {
+            relation.parents().forEach(this::noteUnloggedRows);
+        }
+    }
+
+    public boolean hasUnlogged() {
+        return !withUnloggedRows.isEmpty();
+    }
+
+    /** One of these relations that a replica cannot read, because it or a table below it is unlogged. */
+    public Optional<Relation> unloggedAmong(Set<Long> relations) {
+        if (hasUnlogged()) {
+            for (Long oid : relations) {
+                if (withUnloggedRows.containsKey(oid)) {
+                    return relation(oid);
+                }
+            }
+        }
+        return Optional.empty();
     }
 
     public long version() {

@@ -131,6 +131,7 @@ public final class CatalogBuilder {
                         List.of(),
                         Map.of(),
                         List.copyOf(maps.values()),
+                        Set.of(),
                         false,
                         new Object()));
     }

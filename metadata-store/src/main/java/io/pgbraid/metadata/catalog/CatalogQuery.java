@@ -88,6 +88,9 @@ public final class CatalogQuery {
                                         operator -> operator.text(1),
                                         Collectors.mapping(operator -> operator.number(2), Collectors.toList()))),
                         List.copyOf(maps.values()),
+                        records.all("unlogged").stream()
+                                .map(relation -> relation.number(1))
+                                .collect(Collectors.toSet()),
                         version.flag(3),
                         records.schemaKey()));
     }

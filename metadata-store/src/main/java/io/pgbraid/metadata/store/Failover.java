@@ -13,6 +13,7 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.function.Consumer;
 import java.util.function.Function;
+import java.util.function.Predicate;
 
 /** The primary and the replicas of each node whose URL lists several servers. Unless they say so, methods do not block. */
 public final class Failover implements AutoCloseable {
@@ -20,14 +21,16 @@ public final class Failover implements AutoCloseable {
     private final Map<NodeUrl, ServerGroup> byFirstPrimary = new HashMap<>();
     private final Map<NodeId, ServerGroup> byNode = new ConcurrentHashMap<>();
     private final List<Consumer<NodeId>> listeners = new CopyOnWriteArrayList<>();
+    private final List<Consumer<Predicate<Node>>> silenceListeners = new CopyOnWriteArrayList<>();
 
     /**
      * A streaming replica.
      *
      * @param address the node's id, with the replica's own name, host and port
      * @param currentAsOf by System.nanoTime: it has every commit that was acknowledged before then
+     * @param version that of the newest catalog which it has replayed
      */
-    public record Replica(Node address, long currentAsOf) {}
+    public record Replica(Node address, long currentAsOf, long version) {}
 
     /** Replaces each URL of several servers with that of its primary. It blocks. */
     List<NodeUrl> primaries(List<NodeUrl> urls) {
@@ -53,8 +56,26 @@ public final class Failover implements AutoCloseable {
     void watch(Map<NodeId, NodeFacts> members, Function<NodeId, Optional<SharedConnection>> witnessFor) {
         members.forEach((node, facts) ->
                 Optional.ofNullable(byFirstPrimary.get(facts.url())).ifPresent(group -> byNode.put(node, group)));
-        byNode.forEach((node, group) ->
-                group.watch(() -> witnessFor.apply(node), () -> listeners.forEach(listener -> listener.accept(node))));
+        byNode.forEach((node, group) -> group.watch(
+                () -> witnessFor.apply(node),
+                () -> listeners.forEach(listener -> listener.accept(node)),
+                server -> silenceListeners.forEach(
+                        listener -> listener.accept(other -> other.id().equals(node) && isReplicaAt(other, server)))));
+    }
+
+    private static boolean isReplicaAt(Node node, NodeUrl server) {
+        return node.isReplica() && node.host().equals(server.host()) && node.port() == server.port();
+    }
+
+    /** The listener is given a test for each replica that has stopped answering, and must drop its connections to it. */
+    public void onSilence(Consumer<Predicate<Node>> listener) {
+        silenceListeners.add(listener);
+    }
+
+    /** Leaves this replica out of {@link #replicas} until it has answered on a new connection. */
+    public void doubt(Node replica) {
+        Optional.ofNullable(byNode.get(replica.id()))
+                .ifPresent(group -> group.doubt(server -> isReplicaAt(replica, server)));
     }
 
     /** The listener hears of each node whose primary has changed, and must drop its connections to that node. */
@@ -71,16 +92,17 @@ public final class Failover implements AutoCloseable {
                 .flatMap(group -> group.roles().primary());
     }
 
-    /** Those that answer, and whose lag is known. */
+    /** Those that answer and follow the primary, and whose lag is known. */
     public List<Replica> replicas(Node node) {
         ServerGroup group = byNode.get(node.id());
         return group == null
                 ? List.of()
-                : group.roles().replicas().stream()
+                : group.followers().stream()
                         .map(replica -> new Replica(
                                 node.replicaAt(
                                         replica.url().host(), replica.url().port()),
-                                replica.currentAsOf()))
+                                replica.currentAsOf(),
+                                replica.version()))
                         .toList();
     }
 

@@ -5,9 +5,15 @@ import static java.util.Objects.requireNonNull;
 import io.pgbraid.metadata.PgException;
 import java.time.Duration;
 import java.util.LinkedHashMap;
+import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.locks.LockSupport;
+import java.util.function.Consumer;
+import java.util.function.Predicate;
 import java.util.function.Supplier;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -16,6 +22,11 @@ import org.slf4j.LoggerFactory;
 final class ServerGroup implements AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(ServerGroup.class);
     private static final Duration POLL = Duration.ofMillis(200);
+    /** A replica that has missed this many polls gets no new reads. */
+    private static final int POLLS_UNTIL_SHUNNED = 5;
+    /** After this many, the reads that it is running are given up. */
+    private static final int POLLS_UNTIL_LOST = 25;
+
     private static final String WITNESS = """
             WITH newer AS (
                 INSERT INTO pgbraid.timeline SELECT system, seen FROM (VALUES (?::bigint, ?::bigint)) given (system, seen)
@@ -24,9 +35,17 @@ final class ServerGroup implements AutoCloseable {
             SELECT system_identifier, timeline FROM pgbraid.timeline""";
 
     private final ServerRoles roles = new ServerRoles();
+    private final Heartbeats heartbeats = new Heartbeats();
     private final Map<NodeUrl, SharedConnection> connections = new LinkedHashMap<>();
+    /** Counted, and not timed, so that a pause of the proxy itself condemns no server. */
+    private final Map<NodeUrl, Integer> missedPolls = new ConcurrentHashMap<>();
+
+    private final Set<NodeUrl> doubted = ConcurrentHashMap.newKeySet();
     private Optional<NodeUrl> announced;
     private volatile boolean closed;
+
+    /** A replica that answers and follows the primary. See {@link Failover.Replica}. */
+    record Follower(NodeUrl url, long currentAsOf, long version) {}
 
     /** Asks each server once. */
     ServerGroup(NodeUrl url) {
@@ -39,15 +58,47 @@ final class ServerGroup implements AutoCloseable {
         return roles;
     }
 
+    List<Follower> followers() {
+        Optional<NodeUrl> primary = roles.primary();
+        return roles.replicas().stream()
+                .filter(replica -> missedPolls.getOrDefault(replica.url(), 0) < POLLS_UNTIL_SHUNNED
+                        && !doubted.contains(replica.url()))
+                .flatMap(replica -> primary
+                        .flatMap(source -> heartbeats.proofOf(replica.url(), source))
+                        .map(proof -> new Follower(
+                                replica.url(),
+                                proof.asOf() - replica.currentAsOf() < 0 ? proof.asOf() : replica.currentAsOf(),
+                                proof.version()))
+                        .stream())
+                .toList();
+    }
+
+    /** These servers count again once they have answered on a new connection. */
+    void doubt(Predicate<NodeUrl> servers) {
+        connections.keySet().stream().filter(servers).forEach(doubted::add);
+    }
+
     /**
      * @param witness another node, through which proxies share the newest timeline
      * @param onChange runs when the primary is another server than before, or none
+     * @param onSilence hears of each server that has stopped answering
      */
-    void watch(Supplier<Optional<SharedConnection>> witness, Runnable onChange) {
+    void watch(Supplier<Optional<SharedConnection>> witness, Runnable onChange, Consumer<NodeUrl> onSilence) {
         Runnable consult = () -> witness.get().ifPresent(this::consult);
         consult.run();
         repeat(consult, onChange);
-        connections.keySet().forEach(server -> repeat(() -> poll(server), onChange));
+        connections.keySet().forEach(server -> repeat(() -> follow(server), onChange));
+        repeat(() -> countMissedPolls(onSilence), onChange);
+    }
+
+    private void countMissedPolls(Consumer<NodeUrl> onSilence) {
+        for (NodeUrl server : connections.keySet()) {
+            if (missedPolls.merge(server, 1, (missed, one) -> Math.min(missed + one, POLLS_UNTIL_LOST + 1))
+                    == POLLS_UNTIL_LOST) {
+                LOG.warn("server {} does not answer", server.address());
+                onSilence.accept(server);
+            }
+        }
     }
 
     private void repeat(Runnable job, Runnable onChange) {
@@ -77,20 +128,55 @@ final class ServerGroup implements AutoCloseable {
         }
     }
 
-    private void poll(NodeUrl server) {
+    private Optional<ServerState> poll(NodeUrl server) {
         try {
             long askedAt = System.nanoTime();
-            roles.observe(
-                    server,
-                    ServerState.of(
-                            askedAt,
-                            requireNonNull(connections.get(server))
-                                    .query(ServerState.SQL)
-                                    .get(0)));
+            ServerState state = ServerState.of(
+                    askedAt, connection(server).query(ServerState.SQL).get(0));
+            roles.observe(server, state);
+            return Optional.of(state);
         } catch (PgException unreachable) {
             LOG.debug("cannot ask {} for its role: {}", server, unreachable.getMessage());
             roles.unreachable(server);
+            return Optional.empty();
         }
+    }
+
+    private void follow(NodeUrl server) {
+        boolean wasDoubted = doubted.contains(server);
+        if (wasDoubted) {
+            connection(server).close();
+        }
+        poll(server).ifPresent(state -> {
+            try {
+                exchangeBeats(server, state);
+                missedPolls.remove(server);
+                if (wasDoubted) {
+                    doubted.remove(server);
+                }
+            } catch (PgException failure) {
+                LOG.debug("cannot use the heartbeat of {}: {}", server, failure.getMessage());
+            }
+        });
+    }
+
+    private void exchangeBeats(NodeUrl server, ServerState state) {
+        SharedConnection connection = connection(server);
+        Heartbeats.Reading reading = Heartbeats.Reading.of(
+                state, connection.query(Heartbeats.Reading.SQL).get(0));
+        if (!state.isPrimary()) {
+            heartbeats.readOnReplica(server, reading);
+        } else if (roles.primary().equals(Optional.of(server))) {
+            heartbeats.readOnPrimary(server, reading);
+            if (heartbeats.isDue() && !roles.replicas().isEmpty()) {
+                connection.query(
+                        Heartbeats.WRITE_SQL, ThreadLocalRandom.current().nextLong(Long.MAX_VALUE));
+            }
+        }
+    }
+
+    private SharedConnection connection(NodeUrl server) {
+        return requireNonNull(connections.get(server));
     }
 
     private void consult(SharedConnection witness) {

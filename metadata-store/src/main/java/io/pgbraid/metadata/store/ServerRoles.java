@@ -23,7 +23,7 @@ final class ServerRoles {
     private volatile Optional<NodeUrl> primary = Optional.empty();
     private volatile List<Replica> replicas = List.of();
 
-    /** It has every commit that was acknowledged before that moment, by System.nanoTime. */
+    /** If it follows the primary, it has every commit that was acknowledged before that moment, by System.nanoTime. */
     record Replica(NodeUrl url, long currentAsOf) {}
 
     /** Empty while no server may be written to. One that is out of reach stays the primary until another replaces it. */

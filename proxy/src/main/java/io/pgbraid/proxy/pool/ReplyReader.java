@@ -143,9 +143,7 @@ final class ReplyReader extends ChannelInboundHandlerAdapter {
 
     @Override
     public void channelInactive(ChannelHandlerContext context) {
-        PgException error = new PgException(
-                SqlState.CONNECTION_FAILURE,
-                "lost the connection to node " + connection.node().name());
+        PgException error = LostConnection.to(connection.node());
         connection.lost(
                 fatal == null
                         ? error

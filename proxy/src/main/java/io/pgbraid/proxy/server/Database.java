@@ -91,6 +91,7 @@ final class Database implements AutoCloseable {
         store.failover()
                 .onChange(node -> Stream.of(shared.pools(), shared.barrierPools())
                         .forEach(pools -> pools.disconnect(server -> server.id().equals(node) && serves(server))));
+        store.failover().onSilence(silent -> shared.pools().disconnect(silent.and(this::serves)));
         shared.loops().forEach(executor -> {
             EventLoop loop = (EventLoop) executor;
             OwnConnections own =

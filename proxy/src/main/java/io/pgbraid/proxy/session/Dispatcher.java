@@ -35,9 +35,9 @@ final class Dispatcher {
         this.transaction = session.transaction();
         this.relay = relay;
         this.passage = new Passage(session, relay);
-        this.routing = new Routing(session, relay);
         this.statements = new Statements(session.services().config().maxPreparedStatements());
         this.portals = new Portals(transaction);
+        this.routing = new Routing(session, relay, portals);
         this.taskOutput = new TaskOutput(client, relay, session);
         this.pointReads = new PointReads(session, shared.sharedReads(), client, relay, role);
         TaskRunner runner = new TaskRunner(session, client, relay, passage, taskOutput, interrupt);

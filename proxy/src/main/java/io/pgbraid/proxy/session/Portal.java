@@ -13,6 +13,11 @@ interface Portal {
     /** Frees it without answering the client. Nodes need not be told if the transaction, or its subtransaction, ends. */
     default void close(boolean transactionEnds) {}
 
+    /** Whether a later fetch may need the very connections that it has used so far. */
+    default boolean holdsNodes() {
+        return false;
+    }
+
     /** Fails the statement that it is running, if the proxy itself does the running. */
     default void interrupt(PgException cause) {}
 }

@@ -30,6 +30,14 @@ final class Portals {
         return entry == null ? null : entry.portal();
     }
 
+    /** Whether the client may still fetch from nodes. The unnamed relayed portal stays on record after its last row. */
+    boolean holdNodes() {
+        return byName.entrySet().stream()
+                .anyMatch(named -> named.getValue().portal() instanceof RelayedPortal
+                        ? !named.getKey().isEmpty()
+                        : named.getValue().portal().holdsNodes());
+    }
+
     /** Only the unnamed portal is replaced silently. */
     void makeRoomFor(String name) {
         if (name.isEmpty()) {

@@ -9,7 +9,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
 
 /**
- * Runs a relayed statement again after its table has moved from under it. That is unseen only if it was the first of its
+ * Runs a relayed statement again after its table has moved from under it, or its replica was lost. That is unseen only if it was the first of its
  * transaction, the last of its request, and had not yet shown any result.
  */
 final class Redo {
@@ -57,7 +57,7 @@ final class Redo {
 
     /** Whether the error is to be kept from the client, because the statement will run again. */
     boolean absorbs(PgException error) {
-        due |= error == Snapshots.MOVED && possible && requestEnded;
+        due |= Snapshots.allowsRedo(error) && possible && requestEnded;
         return due;
     }
 

@@ -43,6 +43,7 @@ final class Routing {
     private final SessionParts session;
     private final Transaction transaction;
     private final Relay relay;
+    private final Portals portals;
     private @Nullable Environment modeReadIn;
     private String mode = "";
 
@@ -51,10 +52,11 @@ final class Routing {
         CompletableFuture<T> follow(Environment environment, Analysis analysis, Route route);
     }
 
-    Routing(SessionParts session, Relay relay) {
+    Routing(SessionParts session, Relay relay, Portals portals) {
         this.session = session;
         this.transaction = session.transaction();
         this.relay = relay;
+        this.portals = portals;
     }
 
     <T> CompletableFuture<T> inEnvironment(Function<Environment, CompletableFuture<T>> action) {
@@ -88,7 +90,7 @@ final class Routing {
             }
             analysis = analysis != null ? analysis : statement.analyzed(scope, analyze(statement, scope));
             if (!mayRoute(analysis, scope)) {
-                return transaction.tables().awaitResume().thenCompose(ignored -> decide(binding, decision));
+                return awaitWayFor(analysis).thenCompose(ignored -> decide(binding, decision));
             }
             List<Parameter> parameters = Parameter.typed(binding.parameters(), statement.parameterTypes());
             Route route = steer(environment, statement.hints(), analysis, analysis.route(statement.text(), parameters));
@@ -136,9 +138,19 @@ final class Routing {
         return session.services().router().analyze(statement.text(), scope);
     }
 
-    /** False while its tables are paused, or if they have switched since the scope was read. */
+    private CompletableFuture<Void> awaitWayFor(Analysis analysis) {
+        return transaction.replicas().admit(analysis.relations())
+                ? transaction.tables().awaitResume()
+                : relay.drain()
+                        .thenCompose(ignored ->
+                                transaction.replicas().makeWayFor(analysis.relations(), portals.holdNodes()));
+    }
+
+    /** False while its tables are paused, if they have switched since the scope was read, or if a replica lacks them. */
     boolean mayRoute(Analysis analysis, Scope scope) {
-        return !transaction.tables().mustWait(analysis.relations()) && scope.catalog() == transaction.catalog();
+        return !transaction.tables().mustWait(analysis.relations())
+                && scope.catalog() == transaction.catalog()
+                && transaction.replicas().admit(analysis.relations());
     }
 
     /** Notes that a statement of this analysis is about to run. */

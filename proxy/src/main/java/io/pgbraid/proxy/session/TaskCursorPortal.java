@@ -125,6 +125,11 @@ final class TaskCursorPortal implements Portal {
     }
 
     @Override
+    public boolean holdsNodes() {
+        return running.rows().tag() == null;
+    }
+
+    @Override
     public void close(boolean transactionEnds) {
         running.run().close(transactionEnds);
     }

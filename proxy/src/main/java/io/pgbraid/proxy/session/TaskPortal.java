@@ -102,6 +102,11 @@ final class TaskPortal implements Portal {
     }
 
     @Override
+    public boolean holdsNodes() {
+        return running != null && running.rows().tag() == null;
+    }
+
+    @Override
     public void close(boolean transactionEnds) {
         if (running != null) {
             running.run().close(transactionEnds);

@@ -116,7 +116,7 @@ final class TaskRunner {
         return failed != null
                 && failed.isFirstOfTransaction()
                 && !output.hasSpoken()
-                && PgException.from(failure) == Snapshots.MOVED;
+                && Snapshots.allowsRedo(PgException.from(failure));
     }
 
     CompletableFuture<Void> restartTransaction() {

@@ -23,6 +23,7 @@ public final class Participant {
     private boolean hasSnapshot;
     private boolean hasPinnedTime;
     private boolean hasAbandonedPortal;
+    private boolean superseded;
 
     Participant(NodeConnection connection) {
         this.connection = connection;
@@ -86,6 +87,15 @@ public final class Participant {
     public void markUnpreparable() {
         writes = true;
         unpreparable = true;
+    }
+
+    /** Whether it is a replica that ends with the transaction, but whose node's statements now go to the primary. */
+    boolean isSuperseded() {
+        return superseded;
+    }
+
+    void supersede() {
+        superseded = true;
     }
 
     boolean hasSnapshot() {

@@ -46,6 +46,9 @@ final class Participants {
         /** The node itself, or a replica of it. */
         Node serverFor(NodeId node);
 
+        /** Whether the node itself should be asked, now that this server has given no connection. */
+        boolean givesUpOn(Node server, PgException failure);
+
         /** The settings that the transaction began with. */
         Settings baseSettings();
 
@@ -82,7 +85,7 @@ final class Participants {
 
     private @Nullable Participant find(NodeId node) {
         for (Participant participant : joined) {
-            if (participant.node().equals(node)) {
+            if (participant.node().equals(node) && !participant.isSuperseded()) {
                 return participant;
             }
         }
@@ -133,7 +136,11 @@ final class Participants {
         List<CompletableFuture<Participant>> waiting = joining.computeIfAbsent(node, absent -> new ArrayList<>());
         waiting.add(result);
         if (waiting.size() == 1) {
-            leases.acquire(context.serverFor(node), context.baseSettings())
+            Node server = context.serverFor(node);
+            leases.acquire(server, context.baseSettings())
+                    .exceptionallyCompose(failure -> context.givesUpOn(server, PgException.from(failure))
+                            ? leases.acquire(context.catalog().node(node), context.baseSettings())
+                            : failedFuture(failure))
                     .thenApply(this::enlist)
                     .whenComplete((participant, failure) -> {
                         joining.remove(node);

@@ -8,14 +8,11 @@ import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.ThreadLocalRandom;
 import java.util.function.Supplier;
-import org.jspecify.annotations.Nullable;
 
-/** Picks the server that a transaction which only reads uses for each node. One event loop calls. */
+/** Picks the server that a transaction which only reads uses for each node. */
 public final class ReplicaChoice {
     private final Failover failover;
     private final Supplier<Duration> maxLag;
-    private @Nullable Catalog catalog;
-    private long catalogSeenAt;
 
     public ReplicaChoice(Failover failover, Supplier<Duration> maxLag) {
         this.failover = failover;
@@ -23,22 +20,36 @@ public final class ReplicaChoice {
     }
 
     /**
-     * Any replica within the lag bound, or else the node itself. The replica must also be newer than the catalog: before
-     * a table was moved, its rows were not where the catalog says.
+     * Any replica within the lag bound, or else the node itself. The replica must also have the catalog's version:
+     * under another, rows may not be where the catalog says.
      */
     Node serverFor(Catalog current, NodeId id) {
         long now = System.nanoTime();
-        if (current != catalog) {
-            catalog = current;
-            catalogSeenAt = now;
-        }
         Node node = current.node(id);
         List<Failover.Replica> fresh = failover.replicas(node).stream()
-                .filter(replica -> now - replica.currentAsOf() <= maxLag.get().toNanos()
-                        && replica.currentAsOf() - catalogSeenAt > 0)
+                .filter(replica ->
+                        now - replica.currentAsOf() <= maxLag().toNanos() && replica.version() == current.version())
                 .toList();
         return fresh.isEmpty()
                 ? node
                 : fresh.get(ThreadLocalRandom.current().nextInt(fresh.size())).address();
+    }
+
+    /** Whether this replica is known to have replayed the change that made the catalog. */
+    boolean hasReplayed(Node server, Catalog catalog) {
+        return catalog.nodes().stream()
+                .filter(node -> node.id().equals(server.id()))
+                .allMatch(node -> failover.replicas(node).stream()
+                        .anyMatch(
+                                replica -> replica.address().equals(server) && replica.version() >= catalog.version()));
+    }
+
+    /** Takes a replica that would not let a client in out of the choice, until it lets the proxy in again. */
+    void doubt(Node server) {
+        failover.doubt(server);
+    }
+
+    Duration maxLag() {
+        return maxLag.get();
     }
 }

@@ -7,6 +7,7 @@ import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.proxy.pool.LostConnection;
 import io.pgbraid.proxy.pool.Requests;
 import io.pgbraid.proxy.settings.ProxySetting;
 import io.pgbraid.rewriter.session.Isolation;
@@ -21,7 +22,7 @@ import org.jspecify.annotations.Nullable;
 
 /** Gives a transaction's reads on several nodes one view of the cluster, in which no commit is half done. */
 public final class Snapshots {
-    /** A transaction's first statement that fails with this very object is run again, if the client has seen nothing. */
+    /** See {@link #allowsRedo}, which knows this very object. */
     public static final PgException MOVED = new PgException(
                     SqlState.SERIALIZATION_FAILURE, "a table of this statement was moved while it ran")
             .withHint("The transaction might succeed if retried.");
@@ -57,9 +58,20 @@ public final class Snapshots {
         if (coordination.pause().current() != null) {
             return transaction.tables().awaitResume();
         }
+        transaction.replicas().leaveIfUnfit();
         firstCatalog = transaction.catalog();
         whole = take(firstCatalog.nodeIds());
         return whole;
+    }
+
+    /** Whether the transaction reads at snapshots that it already has, which {@link #checkPlacementOf} answers for. */
+    boolean areFixed() {
+        return transaction.isolation() != Isolation.READ_COMMITTED && firstCatalog != null && !isDue();
+    }
+
+    /** Whether a transaction's first statement that fails with this error is run again, if the client has seen nothing. */
+    public static boolean allowsRedo(PgException error) {
+        return error == MOVED || LostConnection.wasToReplica(error);
     }
 
     boolean areBeingTaken() {

@@ -39,6 +39,7 @@ public final class Transaction {
     private final Savepoints savepoints;
     private final Snapshots snapshots;
     private final RoutedTables tables;
+    private final ReplicaReads replicas;
     private final TransactionClock clock;
     private final CommitWaits waits;
     private final Draws draws;
@@ -80,6 +81,7 @@ public final class Transaction {
         this.savepoints = new Savepoints(participants, log, settings, listener);
         this.snapshots = new Snapshots(this, coordination);
         this.tables = new RoutedTables(this, coordination);
+        this.replicas = new ReplicaReads(this, coordination);
         this.clock = new TransactionClock(participants);
     }
 
@@ -115,6 +117,10 @@ public final class Transaction {
 
     public RoutedTables tables() {
         return tables;
+    }
+
+    public ReplicaReads replicas() {
+        return replicas;
     }
 
     public TransactionClock clock() {
@@ -404,6 +410,7 @@ public final class Transaction {
                 .thenCompose(ignored -> Futures.forAll(participants(), Commit::rollBack))
                 .thenRun(() -> {
                     releaseNodes();
+                    replicas.restart();
                     if (status == Status.BLOCK) {
                         wrap();
                     }
@@ -425,6 +432,7 @@ public final class Transaction {
     private void letGo() {
         releaseNodes();
         log.clear();
+        replicas.reset();
         onlyReads = false;
         modes = TransactionModes.NONE;
         inheritedModes = TransactionModes.NONE;
@@ -455,9 +463,12 @@ public final class Transaction {
                     && settings.isOn(ProxySetting.REPLICA_READS)
                     && isolation() != Isolation.SERIALIZABLE
                     && !leases.isPinning();
-            return replica
-                    ? coordination.replicas().serverFor(catalog(), node)
-                    : catalog().node(node);
+            return replica ? replicas.serverFor(node) : catalog().node(node);
+        }
+
+        @Override
+        public boolean givesUpOn(Node server, PgException failure) {
+            return replicas.givesUpOn(server, failure);
         }
 
         @Override

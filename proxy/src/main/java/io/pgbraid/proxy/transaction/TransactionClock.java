@@ -23,7 +23,7 @@ public final class TransactionClock {
     /** Whether plain now() on this node is the transaction's time. */
     public boolean isKeptBy(NodeId node) {
         Participant first = participants.first();
-        return !ownTime && (first == null || first.node().equals(node));
+        return !ownTime && (first == null || (first.node().equals(node) && !first.isSuperseded()));
     }
 
     public boolean isPinned() {
