@@ -6,6 +6,7 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.clone.SchemaCloner;
 import io.pgbraid.metadata.clone.SchemaScript;
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
@@ -13,6 +14,7 @@ import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
 import java.util.UUID;
+import java.util.stream.Stream;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -27,12 +29,22 @@ final class Bootstrap implements AutoCloseable {
             SELECT FROM pgbraid.user_schema
             WHERE nspname <> 'public' OR oid IN (SELECT refobjid FROM pg_depend WHERE refclassid = 'pg_namespace'::regclass)""";
 
+    private final List<NodeUrl> configured;
+
+    /** To the primary of each configured node, in the same order. */
     private final List<ControlConnection> connections = new ArrayList<>();
+
+    private final List<ControlConnection> unlistedConnections = new ArrayList<>();
     private final Map<NodeId, NodeFacts> members = new TreeMap<>();
 
-    /** Returns the configured nodes that are members. */
+    /** @param configured the nodes with all their servers; each method takes their primaries */
+    Bootstrap(List<NodeUrl> configured) {
+        this.configured = configured;
+    }
+
+    /** Returns the nodes that are members. */
     Map<NodeId, NodeFacts> run(List<NodeUrl> urls) {
-        List<NodeFacts> facts = check(urls);
+        List<NodeFacts> facts = connect(urls);
         ControlConnection home = connections.get(0);
         home.query("SELECT pg_advisory_lock(?::bigint)", Migrations.LOCK);
         Identity identity = Identity.read(home)
@@ -41,11 +53,11 @@ final class Bootstrap implements AutoCloseable {
             throw Identity.misfit(
                     home, "is listed first, but is not the home node of its cluster. List that one first.");
         }
-        if (!Migrations.isInstalled(home)
-                || home.query("SELECT FROM pgbraid.node").isEmpty()) {
+        StoredAddresses stored = StoredAddresses.read(home);
+        if (stored.nodes().isEmpty()) {
             form(identity.cluster(), facts);
         } else {
-            rejoin(identity.cluster(), facts);
+            rejoin(identity.cluster(), facts, stored);
             // A crash of the home node may have lost the announcement that another node's fence dates from.
             connections.stream()
                     .filter(Migrations::isCurrent)
@@ -53,11 +65,27 @@ final class Bootstrap implements AutoCloseable {
                             "UPDATE pgbraid.announcement SET number = greatest(number, ?)",
                             node.value("SELECT epoch FROM pgbraid.fence")));
         }
+        // An update of one server's libraries must not keep the whole cluster from starting.
+        differencesOfPrimaries(CollationVersions.read(home)).forEach(LOG::warn);
         return members;
     }
 
+    /** Checks the listed nodes and their addresses, and returns the others without asking them. Changes nothing. */
+    List<Node> survey(List<NodeUrl> urls) {
+        connect(urls);
+        return unlisted(StoredAddresses.read(connections.get(0)));
+    }
+
+    /** Checks all nodes. Changes nothing. */
+    void check(List<NodeUrl> urls) {
+        survey(urls).forEach(this::reach);
+        CollationVersions home = CollationVersions.read(connections.get(0));
+        NodeFacts.require(Stream.concat(differencesOfPrimaries(home).stream(), differencesOfReplicas(home).stream())
+                .toList());
+    }
+
     /** Reports everything that is wrong at once, before anything is changed. */
-    List<NodeFacts> check(List<NodeUrl> urls) {
+    private List<NodeFacts> connect(List<NodeUrl> urls) {
         List<String> problems = new ArrayList<>();
         if (urls.isEmpty()) {
             problems.add("No node is configured. Give at least one as postgresql://user@host:port/database.");
@@ -126,8 +154,9 @@ final class Bootstrap implements AutoCloseable {
         }
     }
 
-    private void rejoin(String cluster, List<NodeFacts> facts) {
-        ControlConnection home = connections.get(0);
+    /** Nothing is written, and no unlisted node is asked, until every listed one is known to fit. */
+    private void rejoin(String cluster, List<NodeFacts> facts, StoredAddresses stored) {
+        List<ControlConnection> joined = new ArrayList<>();
         for (int i = 0; i < connections.size(); i++) {
             ControlConnection node = connections.get(i);
             Identity identity = Identity.read(node)
@@ -136,42 +165,79 @@ final class Bootstrap implements AutoCloseable {
             if (!identity.cluster().equals(cluster)) {
                 throw Identity.foreign(node);
             }
-            if (home.query(
-                            "SELECT FROM pgbraid.node WHERE id = ? AND state <> 'removed'",
-                            identity.node().value())
-                    .isEmpty()) {
+            if (!stored.includes(identity.node())) {
                 LOG.warn("{} was removed from the cluster, and is ignored", node.url());
             } else if (members.putIfAbsent(identity.node(), facts.get(i)) == null) {
-                Migrations.apply(node);
+                joined.add(node);
             } else {
                 throw Identity.misfit(node, "is a copy of another listed node. List only the one that is in use.");
             }
         }
-        for (String[] row :
-                home.query("SELECT id, name, host, port, database FROM pgbraid.node WHERE state <> 'removed'")) {
-            Node node =
-                    new Node(new NodeId(Integer.parseInt(row[0])), row[1], row[2], Integer.parseInt(row[3]), row[4]);
-            if (!members.containsKey(node.id())) {
-                reachUnlisted(new Identity(cluster, node.id()), home.url().at(node));
-            }
+        for (Node unlisted : unlisted(stored)) {
+            ControlConnection node = reach(unlisted);
+            joined.add(node);
+            members.put(unlisted.id(), NodeFacts.read(node));
         }
+        joined.forEach(Migrations::apply);
     }
 
-    private void reachUnlisted(Identity expected, NodeUrl url) {
-        try (ControlConnection node = new ControlConnection(url)) {
-            if (!Identity.read(node).equals(Optional.of(expected))) {
-                throw Identity.misfit(
-                        node,
-                        "is no longer node %d. List that node's new address."
-                                .formatted(expected.node().value()));
-            }
-            Migrations.apply(node);
-            members.put(expected.node(), NodeFacts.read(node));
+    /** Throws if their stored addresses cannot be trusted. */
+    private List<Node> unlisted(StoredAddresses stored) {
+        Optional<String> cluster = Identity.read(connections.get(0)).map(Identity::cluster);
+        Map<NodeId, NodeUrl> listed = new HashMap<>();
+        for (int i = 0; i < connections.size(); i++) {
+            NodeUrl url = configured.get(i);
+            Identity.read(connections.get(i))
+                    .filter(identity -> cluster.equals(Optional.of(identity.cluster())))
+                    .ifPresent(identity -> listed.put(identity.node(), url));
         }
+        return stored.unlisted(listed);
+    }
+
+    private ControlConnection reach(Node unlisted) {
+        ControlConnection home = connections.get(0);
+        ControlConnection node = new ControlConnection(home.url().at(unlisted));
+        unlistedConnections.add(node);
+        Optional<Identity> expected = Identity.read(home).map(own -> new Identity(own.cluster(), unlisted.id()));
+        if (!Identity.read(node).equals(expected)) {
+            throw Identity.misfit(
+                    node,
+                    "is no longer node %d. List that node's new address."
+                            .formatted(unlisted.id().value()));
+        }
+        return node;
+    }
+
+    private Stream<ControlConnection> primaries() {
+        return Stream.concat(connections.stream(), unlistedConnections.stream());
+    }
+
+    private List<String> differencesOfPrimaries(CollationVersions home) {
+        return primaries()
+                .skip(1)
+                .flatMap(node -> home.differences(node).stream())
+                .toList();
+    }
+
+    /** A replica answers reads, and may be promoted. It is no fault that one is down. */
+    private List<String> differencesOfReplicas(CollationVersions home) {
+        List<NodeUrl> asked = primaries().map(ControlConnection::url).toList();
+        List<String> problems = new ArrayList<>();
+        configured.stream()
+                .flatMap(url -> url.servers().stream())
+                .filter(server -> !asked.contains(server))
+                .forEach(server -> {
+                    try (ControlConnection replica = new ControlConnection(server)) {
+                        problems.addAll(home.differences(replica));
+                    } catch (PgException unreachable) {
+                        LOG.warn("cannot compare the collations of {}: {}", server, unreachable.getMessage());
+                    }
+                });
+        return problems;
     }
 
     @Override
     public void close() {
-        connections.forEach(ControlConnection::close);
+        primaries().forEach(ControlConnection::close);
     }
 }

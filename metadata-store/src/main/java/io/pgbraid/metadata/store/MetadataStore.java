@@ -55,7 +55,7 @@ public final class MetadataStore implements AutoCloseable {
      */
     public static MetadataStore open(List<NodeUrl> urls) {
         Failover failover = new Failover();
-        try (Bootstrap bootstrap = new Bootstrap()) {
+        try (Bootstrap bootstrap = new Bootstrap(urls)) {
             return new MetadataStore(new NodeDirectory(bootstrap.run(failover.primaries(urls)), failover), failover);
         } catch (RuntimeException failure) {
             failover.close();
@@ -63,10 +63,18 @@ public final class MetadataStore implements AutoCloseable {
         }
     }
 
-    /** Checks the servers as {@link #open} does, and changes nothing. */
+    /** Throws if {@link #open} would refuse the listed servers or their addresses. It asks no other, and changes nothing. */
+    public static void survey(List<NodeUrl> urls) {
+        try (Failover failover = new Failover();
+                Bootstrap bootstrap = new Bootstrap(urls)) {
+            bootstrap.survey(failover.primaries(urls));
+        }
+    }
+
+    /** Checks the servers as {@link #open} does, compares their collations, and changes nothing. */
     public static void check(List<NodeUrl> urls) {
         try (Failover failover = new Failover();
-                Bootstrap bootstrap = new Bootstrap()) {
+                Bootstrap bootstrap = new Bootstrap(urls)) {
             bootstrap.check(failover.primaries(urls));
         }
     }

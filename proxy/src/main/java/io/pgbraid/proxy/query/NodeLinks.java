@@ -7,6 +7,7 @@ import com.github.benmanes.caffeine.cache.Caffeine;
 import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.store.ControlConnection;
 import io.pgbraid.metadata.store.MetadataStore;
@@ -24,6 +25,8 @@ import org.slf4j.LoggerFactory;
 /** Finds out whether the nodes can reach each other through dblink, and clears away what failed queries have sent. */
 public final class NodeLinks {
     private static final Logger LOG = LoggerFactory.getLogger(NodeLinks.class);
+    private static final String WHICH_SERVER =
+            "SELECT extract(epoch FROM pg_postmaster_start_time()) || ' ' || current_database()";
 
     private final MetadataStore store;
     private final AsyncLoadingCache<Key, Boolean> working;
@@ -67,7 +70,17 @@ public final class NodeLinks {
             connection.setPatience(Duration.ofSeconds(5));
             for (Node to : nodes) {
                 connection.query("SELECT pgbraid.link_to(?, ?, ?)", to.id().value(), to.name(), address(store.url(to)));
+                requireSameServer(connection, to);
             }
+        }
+    }
+
+    /** A restored node has its original's identity, and foreign servers that still lead to the original cluster. */
+    private void requireSameServer(ControlConnection from, Node to) {
+        String reached = from.value("SELECT pgbraid.call_node(?, ?)", to.id().value(), WHICH_SERVER);
+        if (!reached.equals(store.query(to.id(), WHICH_SERVER).get(0)[0])) {
+            throw new PgException(
+                    SqlState.OBJECT_NOT_IN_PREREQUISITE_STATE, "the link to " + to.name() + " leads to a copy of it");
         }
     }
 

@@ -107,6 +107,8 @@ public final class ProxyServer implements AutoCloseable {
     private void open(ProxyConfig config) {
         Encryption encryption = new Encryption(liveConfig);
         encryption.forClients();
+        // Opening a database writes to it, so a refusal of a later one must come first.
+        config.get(ConfigKeys.DATABASES).forEach(name -> MetadataStore.survey(urls(config, name)));
         Database.Shared shared = share(config, encryption);
         MetadataStore first = serve(config.nodes(), shared);
         for (String name : config.get(ConfigKeys.DATABASES)) {
