@@ -11,6 +11,7 @@ import java.util.Set;
 /**
  * What pg_catalog holds and how the database was created. Neither changes while a proxy runs.
  *
+ * @param functionNames by the OIDs that a fast-path call gives
  * @param relations the names of pg_catalog's tables and views
  * @param types the quoted and qualified name of each built-in type
  * @param encoding under PostgreSQL's name, such as UTF8
@@ -20,6 +21,7 @@ import java.util.Set;
  */
 public record BuiltIns(
         Map<String, BuiltInFunction> functions,
+        Map<Integer, String> functionNames,
         Set<String> relations,
         Map<Integer, String> types,
         String database,

@@ -104,6 +104,7 @@ public final class CatalogBuilder {
                 source,
                 Optional.empty(),
                 List.of(),
+                Optional.empty(),
                 Optional.empty()));
     }
 
@@ -124,7 +125,15 @@ public final class CatalogBuilder {
                 0,
                 nodes,
                 new BuiltIns(
-                        Map.copyOf(functions), Set.of("pg_class"), typeNames(), "postgres", "UTF8", "C", true, 170000),
+                        Map.copyOf(functions),
+                        Map.of(),
+                        Set.of("pg_class"),
+                        typeNames(),
+                        "postgres",
+                        "UTF8",
+                        "C",
+                        true,
+                        170000),
                 new Catalog.Contents(
                         List.copyOf(relations),
                         List.copyOf(routines),

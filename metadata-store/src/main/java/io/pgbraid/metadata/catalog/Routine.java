@@ -11,6 +11,7 @@ import java.util.Optional;
  * @param source the body; a symbol for the languages c and internal
  * @param searchPath the schemas of its own SET search_path, if it has one
  * @param supportFunctions the OIDs of the user's functions that an aggregate is made of
+ * @param linkage present for the languages c and internal
  * @param distribution present if it was declared with create_distributed_function
  */
 public record Routine(
@@ -28,7 +29,17 @@ public record Routine(
 
         Optional<List<String>> searchPath,
         List<Long> supportFunctions,
+        Optional<Linkage> linkage,
         Optional<Distribution> distribution) {
+    /**
+     * Where a compiled function comes from, and what its author says of it.
+     *
+     * @param library the file's name without its folder and suffix; empty for the server's own code
+     * @param libraryIsLabelled whether any function of the library is PARALLEL SAFE, so that the others are not merely
+     *     left at the default
+     */
+    public record Linkage(String library, boolean parallelSafe, boolean libraryIsLabelled) {}
+
     /**
      * The user's word that a routine needs only the rows of the node that it runs on.
      *

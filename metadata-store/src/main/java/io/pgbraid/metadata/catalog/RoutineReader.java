@@ -40,6 +40,9 @@ final class RoutineReader {
                 routine.text(10),
                 routine.optional(11).map(RoutineReader::schemas),
                 routine.numbers(12),
+                records.of(routine, "linkage")
+                        .findFirst()
+                        .map(linkage -> new Routine.Linkage(linkage.text(2), linkage.flag(3), linkage.flag(4))),
                 records.of(routine, "distribution").findFirst().map(this::distribution));
     }
 

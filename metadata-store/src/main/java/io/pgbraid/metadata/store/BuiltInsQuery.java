@@ -23,6 +23,11 @@ final class BuiltInsQuery {
                     Arrays.stream(row[1].split(",")).map(RoutineKind::of).collect(Collectors.toUnmodifiableSet());
             functions.put(row[0], new BuiltIns.BuiltInFunction(kinds, Volatility.of(row[2]), row[3].equals("t")));
         }
+        Map<Integer, String> functionNames = home
+                .query(
+                        "SELECT oid, proname FROM pg_proc WHERE pronamespace = 'pg_catalog'::regnamespace AND oid < 16384")
+                .stream()
+                .collect(Collectors.toUnmodifiableMap(row -> Integer.valueOf(row[0]), row -> row[1]));
         Set<String> relations =
                 home.query("SELECT relname FROM pg_class WHERE relnamespace = 'pg_catalog'::regnamespace").stream()
                         .map(row -> row[0])
@@ -33,6 +38,7 @@ final class BuiltInsQuery {
                                 row -> Integer.valueOf(row[0]), row -> row[1] + "." + Names.quoted(row[2])));
         return new BuiltIns(
                 Map.copyOf(functions),
+                functionNames,
                 relations,
                 types,
                 facts.url().database(),

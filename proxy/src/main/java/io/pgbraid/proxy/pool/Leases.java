@@ -32,6 +32,10 @@ public final class Leases {
     private final Metrics metrics;
     private final List<NodeConnection> held = new ArrayList<>(2);
     private final List<CompletableFuture<NodeConnection>> requested = new ArrayList<>(0);
+
+    /** Those of the held ones that serve this session until it ends, and nobody after it. */
+    private final List<NodeConnection> kept = new ArrayList<>(0);
+
     private CompletableFuture<Void> cancelling = completedFuture(null);
     private @Nullable NodeId nodeToPin;
     private @Nullable NodeConnection pinned;
@@ -54,6 +58,11 @@ public final class Leases {
     public @Nullable NodeConnection poll(Node node, Settings wanted) {
         if (pinned != null && pinned.node().id().equals(node.id())) {
             return pinned;
+        }
+        for (int i = 0; i < kept.size(); i++) {
+            if (kept.get(i).node().id().equals(node.id())) {
+                return kept.get(i);
+            }
         }
         NodeConnection connection = pools.of(node, login.role()).poll(loop, wanted);
         return connection == null ? null : hold(connection);
@@ -88,6 +97,9 @@ public final class Leases {
     /** The pool gets the connection once it has answered everything, and no cancel request can still reach it. */
     public void release(NodeConnection connection) {
         connection.setReading(true);
+        if (kept.contains(connection)) {
+            return;
+        }
         if (pinned == null && connection.node().id().equals(nodeToPin)) {
             pinned = connection;
             poolOf(connection).detach(connection);
@@ -124,12 +136,22 @@ public final class Leases {
         nodeToPin = node;
     }
 
+    /** State that nothing can read or clear is about to live on this held connection. A replica's is only closed. */
+    public void keep(NodeConnection connection) {
+        connection.spoil();
+        if (!connection.node().isReplica() && !kept.contains(connection)) {
+            kept.add(connection);
+            pinned = connection == pinned ? null : pinned;
+            poolOf(connection).detach(connection);
+        }
+    }
+
     public boolean isPinning() {
-        return nodeToPin != null;
+        return nodeToPin != null || !kept.isEmpty();
     }
 
     public boolean isPinned(NodeConnection connection) {
-        return connection == pinned;
+        return connection == pinned || kept.contains(connection);
     }
 
     /** Call between transactions only. */
@@ -193,6 +215,7 @@ public final class Leases {
             connection.abandon(cause);
         }
         held.clear();
+        kept.clear();
     }
 
     private Pool poolOf(NodeConnection connection) {

@@ -1,6 +1,7 @@
 package io.pgbraid.proxy.recovery;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.Objects.requireNonNull;
 
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.proxy.pool.NodeConnection;
@@ -61,7 +62,7 @@ public final class Doubts {
         if (!node.ownParts().isEmpty()) {
             return connection.node().isReplica();
         }
-        Knowledge knowledge = node.knowledge().get();
+        Knowledge knowledge = requireNonNull(node.knowledge().get());
         return connection.node().isReplica()
                 || (knowledge.complete()
                         && System.nanoTime() - knowledge.asOf() < TRUST_NANOS

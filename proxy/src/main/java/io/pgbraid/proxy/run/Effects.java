@@ -4,9 +4,15 @@ import com.github.benmanes.caffeine.cache.Caffeine;
 import com.github.benmanes.caffeine.cache.LoadingCache;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Routine;
+import io.pgbraid.metadata.catalog.View;
+import io.pgbraid.proxy.pool.NodeConnection;
+import io.pgbraid.proxy.pool.Requests;
+import io.pgbraid.proxy.task.NodeResult;
 import io.pgbraid.proxy.transaction.Participant;
 import io.pgbraid.proxy.transaction.SettingChange;
+import io.pgbraid.proxy.transaction.TransactionSettings;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
 import io.pgbraid.rewriter.route.Trait;
@@ -18,6 +24,8 @@ import java.util.List;
 import java.util.Locale;
 import java.util.Optional;
 import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Function;
 import java.util.regex.Pattern;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
@@ -32,21 +40,33 @@ public final class Effects {
     private static final Pattern COMPUTED_NAME =
             Pattern.compile("set_config\\s*\\((?!\\s*'+[^']*'+\\s*(?:::\\s*text\\s*)?,)", Pattern.CASE_INSENSITIVE);
 
-    private static final LoadingCache<Catalog, Set<String>> SET_BY_ROUTINES = Caffeine.newBuilder()
+    private static final LoadingCache<Catalog, Set<String>> SET_BY_CODE = Caffeine.newBuilder()
             .weakKeys()
             .executor(Runnable::run)
-            .build(catalog -> catalog.routines().stream()
-                    .flatMap(routine -> customSettings(routine.source()))
+            .build(catalog -> Stream.concat(
+                            catalog.routines().stream().map(Routine::source),
+                            catalog.relations().stream().flatMap(Effects::codeOf))
+                    .flatMap(Effects::customSettings)
                     .collect(Collectors.toUnmodifiableSet()));
 
     private static final Set<Trait> HARMLESS =
             EnumSet.of(Trait.WRITES, Trait.READS_TRANSACTION_TIME, Trait.DRAWS_SEQUENCES);
+
+    private static final String REPLICA_HINT = "Run it with pgbraid.replica_reads off.";
 
     private Effects() {}
 
     /** Whether a statement of these traits leaves nothing behind but rows. */
     public static boolean areNone(Set<Trait> traits) {
         return traits.isEmpty() || HARMLESS.containsAll(traits);
+    }
+
+    /** Whether it leaves nothing behind but rows and settings. */
+    public static boolean onlyChangesSettings(Set<Trait> traits) {
+        return traits.stream()
+                .allMatch(trait -> HARMLESS.contains(trait)
+                        || trait == Trait.CHANGES_SETTINGS
+                        || trait == Trait.CHANGES_HIDDEN_SETTINGS);
     }
 
     /** Whether a statement of these traits leaves nothing behind at all. */
@@ -63,35 +83,90 @@ public final class Effects {
         if (areNone(traits)) {
             return;
         }
-        if (participant.connection().node().isReplica()
-                && (traits.contains(Trait.SESSION_LOCKS) || traits.contains(Trait.UNPREPARABLE))) {
-            throw PgException.refusal(
-                    "a transaction that reads from replicas cannot lock, listen or notify",
-                    "Run it with pgbraid.replica_reads off.");
+        if (participant.node().equals(session.transaction().catalog().home()) && traits.contains(Trait.UNPREPARABLE)) {
+            participant.markUnpreparable();
         }
-        if (participant.node().equals(session.transaction().catalog().home())) {
-            if (traits.contains(Trait.UNPREPARABLE)) {
-                participant.markUnpreparable();
-            }
-            if (traits.contains(Trait.SESSION_LOCKS) || traits.contains(Trait.CHANGES_TEMPORARY_OBJECTS)) {
-                session.environment().willChangeState();
-            }
+        reserve(session, participant.connection(), traits);
+        settingChange(session, participant.connection(), traits, statement, parameters)
+                .ifPresent(change -> session.transaction().settings().watch(participant, change));
+    }
+
+    /** Runs a task's statement on a connection that is no part of the transaction, as a DO block that commits needs. */
+    static CompletableFuture<NodeResult> runApart(
+            SessionParts session, NodeConnection connection, Invocation invocation, String sql) {
+        reserve(session, connection, invocation.traits());
+        Optional<SettingChange> change = settingChange(
+                session, connection, invocation.traits(), invocation.statement(), invocation.parameters());
+        change.ifPresent(unused -> connection.assumeSettings(null));
+        CompletableFuture<NodeResult> result = Requests.run(connection, sql);
+        return change.isEmpty() || !isHome(session, connection)
+                ? result
+                : result.thenCompose(done -> session.transaction().settings().adoptFrom(connection, change.get()))
+                        .thenCompose(adopted -> result);
+    }
+
+    /** A node that only plans a statement still calls its immutable and stable functions. */
+    static void beforePlanning(SessionParts session, NodeConnection connection, Set<Trait> traits) {
+        if (traits.contains(Trait.LEAVES_STATE)) {
+            session.leases().keep(connection);
         }
         if (traits.contains(Trait.CHANGES_SETTINGS)) {
-            session.transaction()
-                    .settings()
-                    .watch(
-                            participant,
-                            settingChange(
-                                    session.transaction().catalog(),
-                                    statement,
-                                    parameters,
-                                    participant.connection().charset()));
+            connection.assumeSettings(null);
         }
     }
 
+    private static boolean isHome(SessionParts session, NodeConnection connection) {
+        return connection.node().id().equals(session.transaction().catalog().home());
+    }
+
+    /** Keeps the connection from other sessions for as long as the statement's state may live on it. */
+    private static void reserve(SessionParts session, NodeConnection connection, Set<Trait> traits) {
+        boolean replica = connection.node().isReplica();
+        boolean unseen = traits.contains(Trait.RUNS_UNSEEN_CODE);
+        if (replica && (traits.contains(Trait.SESSION_LOCKS) || traits.contains(Trait.UNPREPARABLE))) {
+            throw PgException.refusal(
+                    "a transaction that reads from replicas cannot lock, listen or notify", REPLICA_HINT);
+        }
+        if (replica && (traits.contains(Trait.RELOADS) || (traits.contains(Trait.LEAVES_STATE) && !unseen))) {
+            throw PgException.refusal(
+                    "a transaction that reads from replicas cannot change the state of a server or an extension",
+                    REPLICA_HINT);
+        }
+        if (traits.contains(Trait.LEAVES_STATE)) {
+            session.leases().keep(connection);
+        }
+        if (!replica
+                && isHome(session, connection)
+                && (unseen
+                        || traits.contains(Trait.SESSION_LOCKS)
+                        || traits.contains(Trait.CHANGES_TEMPORARY_OBJECTS))) {
+            session.environment().willChangeState();
+        }
+    }
+
+    private static Optional<SettingChange> settingChange(
+            SessionParts session,
+            NodeConnection connection,
+            Set<Trait> traits,
+            SqlText statement,
+            List<Parameter> parameters) {
+        TransactionSettings settings = session.transaction().settings();
+        Optional<SettingChange> own = traits.contains(Trait.CHANGES_SETTINGS)
+                ? Optional.of(settingChange(
+                        session.transaction().catalog(),
+                        traits.contains(Trait.CHANGES_HIDDEN_SETTINGS),
+                        statement,
+                        parameters,
+                        connection.charset()))
+                : Optional.empty();
+        if (traits.contains(Trait.CHANGES_TEMPORARY_OBJECTS)) {
+            own.ifPresent(settings::expectOfTemporaryCode);
+        }
+        return traits.contains(Trait.UNPREPARABLE) ? settings.withTemporaryCode(own) : own;
+    }
+
     private static SettingChange settingChange(
-            Catalog catalog, SqlText statement, List<Parameter> parameters, Charset charset) {
+            Catalog catalog, boolean indirect, SqlText statement, List<Parameter> parameters, Charset charset) {
         Set<String> names = new HashSet<>();
         Set<SettingChange.Extent> extents = EnumSet.noneOf(SettingChange.Extent.class);
         boolean callsRoutines = false;
@@ -115,9 +190,9 @@ public final class Effects {
             throw PgException.refusal(
                     "set_config cannot change a transaction's modes on all of its nodes", "Use SET TRANSACTION.");
         }
-        boolean hidden = callsRoutines || extents.isEmpty();
+        boolean hidden = indirect || callsRoutines || extents.isEmpty();
         if (hidden) {
-            names.addAll(SET_BY_ROUTINES.get(catalog));
+            names.addAll(SET_BY_CODE.get(catalog));
         }
         boolean builtIn = names.removeIf(name -> !name.contains(".")) || hidden;
         return new SettingChange(
@@ -162,6 +237,16 @@ public final class Effects {
         return PgException.refusal(
                 "the name in set_config must be a literal or a parameter",
                 "pgbraid has to know which setting to carry to other nodes and connections.");
+    }
+
+    private static Stream<String> codeOf(Relation relation) {
+        return Stream.of(
+                        relation.view().map(View::definition).stream(),
+                        relation.columns().stream().flatMap(column -> column.defaultExpression().stream()),
+                        relation.checks().stream(),
+                        relation.policies().stream(),
+                        relation.rules().stream())
+                .flatMap(Function.identity());
     }
 
     private static Stream<String> customSettings(String source) {

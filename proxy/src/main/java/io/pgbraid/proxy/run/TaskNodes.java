@@ -146,8 +146,10 @@ final class TaskNodes implements NodeTransaction, LastingSnapshot.Joiner {
 
     @Override
     public CompletableFuture<NodeResult> probe(NodeQuery query) {
-        return whileRunning(
-                () -> transaction.borrow(transaction.catalog().home(), connection -> run(connection, query)));
+        return whileRunning(() -> transaction.borrow(transaction.catalog().home(), connection -> {
+            Effects.beforePlanning(session, connection, invocation.traits());
+            return run(connection, query);
+        }));
     }
 
     @Override
@@ -188,7 +190,9 @@ final class TaskNodes implements NodeTransaction, LastingSnapshot.Joiner {
             return write(node, NodeQuery.of(sql));
         }
         return whileRunning(() -> transaction.borrowApart(
-                node, invocation.environment().settings(), connection -> Requests.run(connection, sql)));
+                node,
+                invocation.environment().settings(),
+                connection -> Effects.runApart(session, connection, invocation, sql)));
     }
 
     @Override

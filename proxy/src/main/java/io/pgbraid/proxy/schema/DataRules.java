@@ -25,6 +25,9 @@ final class DataRules {
     }
 
     void checkOnHome() {
+        if (before.relations().stream().noneMatch(Relation::isSharded)) {
+            after.relations().stream().filter(Relation::isSharded).findFirst().ifPresent(this::requireNoLogicalSlot);
+        }
         for (Relation table : after.relations()) {
             Optional<Relation> old = before.relation(table.oid());
             table.sharding()
@@ -40,6 +43,19 @@ final class DataRules {
                     && old.flatMap(before::writeObstacle).isEmpty()) {
                 requireEmpty(table);
             }
+        }
+    }
+
+    /** Its reader would see most rows deleted, and none of their changes from then on. */
+    private void requireNoLogicalSlot(Relation firstSharded) {
+        String sql = "SELECT slot_name FROM pg_catalog.pg_replication_slots"
+                + " WHERE database = pg_catalog.current_database() AND NOT (temporary AND slot_name ~ '^pgbraid_move_')";
+        for (String[] slot : calls.read(after.home(), sql)) {
+            throw PgException.refusal(
+                    "cannot shard table \"%s\" while logical replication slot \"%s\" exists"
+                            .formatted(firstSharded.name(), slot[0]),
+                    "The slot would have only the home node's changes. Stop its reader, and drop it with"
+                            + " pg_drop_replication_slot.");
         }
     }
 

@@ -2,6 +2,7 @@ package io.pgbraid.proxy.server;
 
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.proxy.admin.AdminTask;
+import io.pgbraid.proxy.admin.EveryNodeTask;
 import io.pgbraid.proxy.admin.Report;
 import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.config.ProxyConfig;
@@ -48,6 +49,7 @@ final class TaskWiring {
         byHandler.put(Handler.EXPLAIN, new ExplainTask(shared.router(), queries));
         byHandler.put(Handler.WRITE, new WriteTask(config.spillDirectory(), config.spillLimitBytes()));
         byHandler.put(Handler.SCHEMA, new SchemaTask(store));
+        byHandler.put(Handler.EVERY_NODE, new EveryNodeTask());
         byHandler.put(Handler.COPY, new CopyTask(store, config.spillDirectory(), config.spillLimitBytes()));
         byHandler.put(
                 Handler.ADMIN, context -> (ControlTask.takes(context.statement()) ? control : admin).run(context));

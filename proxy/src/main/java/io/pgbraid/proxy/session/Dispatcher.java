@@ -1,12 +1,10 @@
 package io.pgbraid.proxy.session;
 
 import io.pgbraid.metadata.PgException;
-import io.pgbraid.proxy.oid.OidMap;
 import io.pgbraid.proxy.run.SessionParts;
 import io.pgbraid.proxy.transaction.Futures;
 import io.pgbraid.proxy.transaction.Transaction;
 import io.pgbraid.proxy.wire.FrontendMessage;
-import java.nio.ByteBuffer;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
@@ -15,14 +13,13 @@ import org.jspecify.annotations.Nullable;
 final class Dispatcher {
     private final Transaction transaction;
     private final Relay relay;
-    private final Passage passage;
-    private final Routing routing;
     private final Statements statements;
     private final Portals portals;
     private final TaskOutput taskOutput;
     private final PointReads pointReads;
     private final SimpleQueries simple;
     private final ExtendedProtocol extended;
+    private final FastPathCalls fastPath;
 
     /** The last argument fails the running statement with a cause. */
     Dispatcher(
@@ -34,10 +31,10 @@ final class Dispatcher {
             Consumer<PgException> interrupt) {
         this.transaction = session.transaction();
         this.relay = relay;
-        this.passage = new Passage(session, relay);
+        Passage passage = new Passage(session, relay);
         this.statements = new Statements(session.services().config().maxPreparedStatements());
         this.portals = new Portals(transaction);
-        this.routing = new Routing(session, relay, portals);
+        Routing routing = new Routing(session, relay, portals);
         this.taskOutput = new TaskOutput(client, relay, session);
         this.pointReads = new PointReads(session, shared.sharedReads(), client, relay, role);
         TaskRunner runner = new TaskRunner(session, client, relay, passage, taskOutput, interrupt);
@@ -53,6 +50,7 @@ final class Dispatcher {
                 new PrepareCommands(session, relay, routing, statements),
                 new BackendCommands(session, relay, routing, binder, shared.peers(), role));
         this.simple = new SimpleQueries(session, relay, passage, routing, commands, portals, pointReads);
+        this.fastPath = new FastPathCalls(session, relay, passage, routing);
         this.extended = new ExtendedProtocol(session, relay, routing, commands, cursors, statements, portals);
     }
 
@@ -92,27 +90,12 @@ final class Dispatcher {
         } else if (message instanceof FrontendMessage.Close close) {
             return extended.close(close);
         } else if (message instanceof FrontendMessage.FunctionCall call) {
-            return callFunction(call.body());
+            return fastPath.call(call.body());
         } else if (message instanceof FrontendMessage.Malformed malformed) {
             throw malformed.error();
         }
         relay.flush();
         return Futures.done();
-    }
-
-    /** Clients use this for large objects, which live on the home node. */
-    private CompletableFuture<Void> callFunction(byte[] body) {
-        routing.checkTransactionFor(null);
-        if (body.length >= Integer.BYTES && OidMap.isUsers(ByteBuffer.wrap(body).getInt())) {
-            throw PgException.refusal(
-                    "only built-in functions can be called through the fast-path interface",
-                    "Call the function in a SELECT.");
-        }
-        return passage.send(transaction.catalog().home(), lane -> {
-            transaction.countStatement();
-            transaction.markWriter(lane.participant());
-            lane.connection().functionCall(body, relay.ending(relay.forward(lane.connection(), lane.oids())));
-        });
     }
 
     /** Stops what the proxy itself is running. What runs on a node is the caller's to cancel. */

@@ -8,7 +8,6 @@ import io.pgbraid.proxy.transaction.Futures;
 import io.pgbraid.proxy.transaction.Transaction;
 import io.pgbraid.proxy.wire.BackendEncoder;
 import io.pgbraid.proxy.wire.FrontendMessage;
-import io.pgbraid.rewriter.route.Region;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
@@ -169,9 +168,7 @@ final class MessageLoop {
         }
         betweenRequests = false;
         transaction.waits().nextTurn();
-        if (message instanceof FrontendMessage.FunctionCall) {
-            transaction.waits().expect(() -> Region.UNSHARDED);
-        }
+
         if (message instanceof FrontendMessage.Sync) {
             return endRequest();
         } else if (message instanceof FrontendMessage.Terminate) {

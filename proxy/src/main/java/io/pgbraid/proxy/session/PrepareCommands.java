@@ -14,6 +14,7 @@ import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
 import io.pgbraid.rewriter.route.Analysis;
 import io.pgbraid.rewriter.route.Route;
+import io.pgbraid.rewriter.route.Trait;
 import io.pgbraid.rewriter.session.SessionCommand;
 import io.pgbraid.rewriter.value.NodeQuery;
 import io.pgbraid.rewriter.value.Parameter;
@@ -26,6 +27,7 @@ import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /** PREPARE, EXECUTE and DEALLOCATE. The statements live in the proxy, like those of the protocol. */
@@ -129,10 +131,7 @@ final class PrepareCommands {
 
     private CompletableFuture<List<String>> evaluate(List<String> arguments, List<Integer> types, Binding binding) {
         Transaction transaction = session.transaction();
-        if (arguments.stream().anyMatch(argument -> routesElsewhere("SELECT " + argument, binding))) {
-            throw PgException.refusal(
-                    "an argument of EXECUTE cannot read tables", "Compute it in a statement of its own.");
-        }
+        arguments.forEach(argument -> checkArgument("SELECT " + argument, binding));
         return RowValues.typeNames(
                         transaction,
                         types.stream()
@@ -153,10 +152,19 @@ final class PrepareCommands {
                 .thenApply(result -> Arrays.asList(result.rows().get(0)));
     }
 
-    private boolean routesElsewhere(String sql, Binding binding) {
+    /** Arguments are computed on a borrowed connection, where they must leave no trace. */
+    private void checkArgument(String sql, Binding binding) {
         SqlText text = Lexer.tokenize(sql, scope().standardStrings());
         Analysis analysis = session.services().router().analyze(text, scope());
-        return !analysis.relations().isEmpty() || analysis.route(text, binding.parameters()) instanceof Route.Refused;
+        String hint = "Compute it in a statement of its own.";
+        if (!analysis.relations().isEmpty() || analysis.route(text, binding.parameters()) instanceof Route.Refused) {
+            throw PgException.refusal("an argument of EXECUTE cannot read tables", hint);
+        }
+        if (Stream.of(Trait.CHANGES_SETTINGS, Trait.LEAVES_STATE, Trait.SESSION_LOCKS, Trait.RELOADS)
+                .anyMatch(analysis.traits()::contains)) {
+            throw PgException.refusal(
+                    "an argument of EXECUTE cannot change the state of the session or the server", hint);
+        }
     }
 
     String deallocate(@Nullable String name) {

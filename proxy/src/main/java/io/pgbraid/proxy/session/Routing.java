@@ -44,6 +44,7 @@ final class Routing {
     private final Transaction transaction;
     private final Relay relay;
     private final Portals portals;
+    private final LibraryStates libraries = new LibraryStates();
     private @Nullable Environment modeReadIn;
     private String mode = "";
 
@@ -155,6 +156,10 @@ final class Routing {
 
     /** Notes that a statement of this analysis is about to run. */
     void admit(Analysis analysis, SqlText statement, List<Parameter> parameters, Route route) {
+        if (!analysis.compiledCalls().isEmpty()) {
+            libraries.admit(
+                    analysis, statement, route, session.environment().latest().scope(), this::nodeOf);
+        }
         session.sequences().expect(analysis, statement);
         boolean mayBeTorn = route instanceof Route.Handled
                 && !analysis.traits().contains(Trait.WRITES)

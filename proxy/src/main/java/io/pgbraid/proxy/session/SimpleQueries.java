@@ -25,6 +25,7 @@ import io.pgbraid.rewriter.value.Scope;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
 
@@ -107,6 +108,8 @@ final class SimpleQueries {
         if (target.writes()) {
             transaction.markWriter(lane.participant());
         }
+        Effects.announce(
+                session, lane.participant(), target.lastTraits(), statements.get(statements.size() - 1), List.of());
         lane.connection()
                 .query(
                         sql,
@@ -115,7 +118,7 @@ final class SimpleQueries {
         return Futures.done();
     }
 
-    private record Target(NodeId node, boolean writes, boolean readsTables) {}
+    private record Target(NodeId node, boolean writes, boolean readsTables, Set<Trait> lastTraits) {}
 
     /** Null unless the statements need nothing of the proxy but a connection to one node. */
     private @Nullable Target soleNode(List<SqlText> statements, Environment environment) {
@@ -128,6 +131,7 @@ final class SimpleQueries {
         boolean writes = false;
         boolean readsTime = false;
         boolean readsTables = true;
+        Set<Trait> lastTraits = Set.of();
         for (SqlText statement : statements) {
             if (SessionCommands.parse(statement) != null
                     || Hints.of(statement) != Hints.NONE
@@ -141,9 +145,13 @@ final class SimpleQueries {
             } else if (!(route instanceof Route.AnyNode)) {
                 return null;
             }
-            if (!Effects.areNone(analysis.traits()) || !routing.mayRoute(analysis, scope)) {
+            // Only a Query message gets the rows of the rule on pg_settings. What follows might need the new settings.
+            boolean fits = Effects.areNone(analysis.traits())
+                    || (statement.is(0, "update") && Effects.onlyChangesSettings(analysis.traits()));
+            if (!fits || !Effects.areNone(lastTraits) || !routing.mayRoute(analysis, scope)) {
                 return null;
             }
+            lastTraits = analysis.traits();
             writes |= analysis.traits().contains(Trait.WRITES);
             readsTime |= analysis.traits().contains(Trait.READS_TRANSACTION_TIME);
             readsTables &= Effects.onlyReads(analysis.traits())
@@ -151,7 +159,9 @@ final class SimpleQueries {
             routing.admit(analysis, statement, List.of(), route);
         }
         NodeId chosen = node != null ? node : transaction.anyNode();
-        return readsTime && !transaction.clock().isKeptBy(chosen) ? null : new Target(chosen, writes, readsTables);
+        return readsTime && !transaction.clock().isKeptBy(chosen)
+                ? null
+                : new Target(chosen, writes, readsTables, lastTraits);
     }
 
     private CompletableFuture<Void> runInTurn(byte[] sql, String message, List<SqlText> texts) {

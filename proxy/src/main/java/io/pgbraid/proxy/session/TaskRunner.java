@@ -67,8 +67,8 @@ final class TaskRunner {
                 .thenCompose(ignored -> routing.decide(binding, (environment, analysis, route) -> {
                     Handler handler = route instanceof Route.Handled handled ? handled.handler() : Handler.QUERY;
                     Invocation.Standing standing = standing(binding, interleaved);
-                    boolean mayRunOutsideTransaction = standing != Invocation.Standing.INSIDE
-                            && (handler == Handler.SCHEMA || handler == Handler.ADMIN);
+                    boolean mayRunOutsideTransaction =
+                            standing != Invocation.Standing.INSIDE && handler.repeatsOnNodes();
                     if (!mayRunOutsideTransaction
                             && passage.needsSnapshots(binding.statement().text())) {
                         return passage.takeSnapshots()
@@ -103,7 +103,7 @@ final class TaskRunner {
         boolean isFirst = session.transaction().countStatement();
         TaskCursor cursor = new TaskCursor(session, output);
         TaskRun run = new TaskRun(session, invocation, cursor, interleaved && !invocation.mayWrite());
-        output.begin(handler == Handler.SCHEMA || handler == Handler.ADMIN);
+        output.begin(handler.repeatsOnNodes());
         boolean relayable =
                 !(route instanceof Route.Handled) && !invocation.traits().contains(Trait.READS_TIME_IN_VIEW);
         cursor.follow(relayable ? run.startOn(routing.nodeOf(route)) : run.start());
@@ -175,7 +175,7 @@ final class TaskRunner {
             case WRITE -> RouteKind.WRITE;
             case COPY -> RouteKind.COPY;
             case SCHEMA -> RouteKind.SCHEMA;
-            case ADMIN -> RouteKind.ADMIN;
+            case ADMIN, EVERY_NODE -> RouteKind.ADMIN;
         };
     }
 }

@@ -1,20 +1,28 @@
 package io.pgbraid.proxy.transaction;
 
 import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.proxy.pool.NodeConnection;
 import io.pgbraid.proxy.pool.Requests;
 import io.pgbraid.proxy.settings.ProxySetting;
 import io.pgbraid.proxy.settings.Setting;
 import io.pgbraid.proxy.settings.Settings;
+import java.util.HashSet;
 import java.util.List;
+import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
 
 /** A session's settings and its own catalog as they change within a transaction, on every node of it. */
 public final class TransactionSettings {
+    private static final int MAX_TEMPORARY_NAMES = 1000;
+
     private final Participants participants;
     private final ReplayLog log;
     private final SettingWatch watch = new SettingWatch();
+    private final Set<String> setByTemporaryCode = new HashSet<>();
+    private boolean hasTemporaryCode;
     private SessionState base;
     private SessionState state;
 
@@ -79,12 +87,39 @@ public final class TransactionSettings {
     /** Passes watched settings on to the other nodes. If their extent is unknown, it shows at the commit. */
     public CompletableFuture<Void> readWatched() {
         participants.wrap();
-        SettingWatch.Unread unread = watch.takeUnread();
-        return watch.changesOn(unread.source(), state.effective())
-                .thenCompose(changes -> Futures.inTurn(changes, setting -> passOn(setting, unread)));
+        return watch.read(state.effective()).thenCompose(changes -> Futures.inTurn(changes, this::passOn));
     }
 
-    private CompletableFuture<Void> passOn(Setting setting, SettingWatch.Unread origin) {
+    /** Takes over what a statement has committed on a connection that is no part of the transaction. */
+    public CompletableFuture<Void> adoptFrom(NodeConnection connection, SettingChange change) {
+        watch.expect(change);
+        return watch.changesOn(connection, state.effective())
+                .thenCompose(changes -> Futures.inTurn(
+                        changes,
+                        setting -> runEverywhere("SET " + setting.name(), setting.command())
+                                .thenRun(() -> change(settings -> settings.with(setting), false))));
+    }
+
+    /** The definition of a temporary object may change these settings, whenever the object is used. */
+    public void expectOfTemporaryCode(SettingChange change) {
+        hasTemporaryCode = true;
+        change.customNames().stream()
+                .takeWhile(name -> setByTemporaryCode.size() < MAX_TEMPORARY_NAMES)
+                .forEach(setByTemporaryCode::add);
+    }
+
+    /** What a statement may change that uses temporary objects, besides making its own change. */
+    public Optional<SettingChange> withTemporaryCode(Optional<SettingChange> own) {
+        if (!hasTemporaryCode) {
+            return own;
+        }
+        Set<String> names = new HashSet<>(setByTemporaryCode);
+        own.ifPresent(change -> names.addAll(change.customNames()));
+        return Optional.of(new SettingChange(names, true, SettingChange.Extent.UNKNOWN));
+    }
+
+    private CompletableFuture<Void> passOn(SettingWatch.Found origin) {
+        Setting setting = origin.setting();
         boolean local = origin.extent() != SettingChange.Extent.SESSION;
         String command = Setting.command(setting.name(), setting.value(), local);
         List<Participant> others = participants.all().stream()

@@ -6,7 +6,9 @@ import io.pgbraid.metadata.catalog.RoutineKind;
 import io.pgbraid.metadata.catalog.Volatility;
 import io.pgbraid.rewriter.algebra.Behavior;
 import io.pgbraid.rewriter.algebra.Declined;
+import io.pgbraid.rewriter.effect.CompiledCode;
 import io.pgbraid.rewriter.effect.Effect;
+import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.effect.Reach;
 import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.value.Scope;
@@ -86,11 +88,15 @@ final class Routines {
         return oid > 0 && oid < FIRST_USER_OID;
     }
 
+    private static boolean isHomeOnly(Effects call) {
+        return call.hasAny(Effect.NEEDS_HOME, Effect.SYSTEM_CATALOG) || CompiledCode.belongsOnHome(call);
+    }
+
     private Behavior behaviorOf(List<Routine> routines) {
         return routines.stream()
                 .map(routine -> new Behavior(
                         routine.volatility() == Volatility.VOLATILE && routine.kind() != RoutineKind.AGGREGATE,
-                        reach.ofCall(routine).hasAny(Effect.NEEDS_HOME, Effect.SYSTEM_CATALOG),
+                        isHomeOnly(reach.ofCall(routine)),
                         routine.returnsSet()))
                 .reduce(Behavior.PURE, Behavior::and);
     }

@@ -28,7 +28,25 @@ public enum Effect {
     TRANSACTION_TIME,
     /** Runs code that calls pgbraid.now() by name. */
     PINNED_TIME,
+    /** Calls a volatile function that no other node may call in its place. */
+    UNREPEATABLE,
     CHANGES_SETTINGS,
+    /** Changes settings other than by a set_config in the statement's own text. */
+    HIDDEN_SETTINGS,
+    /** Names pg_settings, an update of which calls set_config. */
+    SETTINGS_VIEW,
+    /** May leave something in its backend that the proxy can neither read nor clear. */
+    LEAVES_STATE,
+    /** Leaves such state by a call that has no other effect, and so can be made on every node. */
+    SETS_OPTION,
+    /** Calls a function in C whose answer may depend on such state. */
+    USES_STATE,
+    /** Runs dynamic SQL, or code that the proxy cannot read. */
+    UNSEEN_CODE,
+    /** Has its server read the configuration files again. */
+    RELOADS,
+    /** Makes or reads a logical replication slot. */
+    LOGICAL_SLOT,
     SESSION_LOCKS,
     NOTIFIES,
     DRAWS_SEQUENCES,

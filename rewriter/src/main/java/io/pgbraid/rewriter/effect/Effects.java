@@ -2,6 +2,7 @@ package io.pgbraid.rewriter.effect;
 
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.metadata.catalog.Routine;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.EnumMap;
@@ -14,6 +15,7 @@ import java.util.Set;
 public final class Effects {
     private final Map<Effect, String> causes = new EnumMap<>(Effect.class);
     private final Set<Relation> relations = new LinkedHashSet<>();
+    private final Set<Routine> compiledCalls = new LinkedHashSet<>();
     private SequenceDraws draws = SequenceDraws.NONE;
     private Optional<PgException> obstacle = Optional.empty();
 
@@ -37,6 +39,10 @@ public final class Effects {
 
     public Set<Relation> relations() {
         return Collections.unmodifiableSet(relations);
+    }
+
+    public Set<Routine> compiledCalls() {
+        return Collections.unmodifiableSet(compiledCalls);
     }
 
     public SequenceDraws draws() {
@@ -67,9 +73,14 @@ public final class Effects {
         relations.add(relation);
     }
 
+    void add(Routine compiled) {
+        compiledCalls.add(compiled);
+    }
+
     Effects addAll(Effects other) {
         other.causes.forEach(causes::putIfAbsent);
         relations.addAll(other.relations);
+        compiledCalls.addAll(other.compiledCalls);
         add(other.draws);
         other.obstacle.ifPresent(this::add);
         return this;

@@ -19,6 +19,7 @@ import java.util.Optional;
 import java.util.Set;
 import java.util.function.Supplier;
 import java.util.regex.Pattern;
+import java.util.stream.IntStream;
 import java.util.stream.Stream;
 
 /**
@@ -61,6 +62,41 @@ public final class Reach {
         return scan(text, span, scope, false);
     }
 
+    /**
+     * What the code in a schema change may do to the session. ALTER TABLE runs that code. So does any later
+     * use of a temporary object, whose definition the catalog lacks.
+     */
+    public Effects ofSchemaChange(SqlText text) {
+        if (!Stream.of("create", "alter").anyMatch(word -> text.is(0, word))) {
+            return new Effects();
+        }
+        boolean temporary = BuiltInEffects.createsTemporary(text, 0)
+                || IntStream.range(0, text.size())
+                        .mapToObj(text::name)
+                        .anyMatch(name -> name.equals("pg_temp")
+                                || scope.temporaryRelations().contains(name));
+        if (!temporary && !text.matches(0, "alter", "table")) {
+            return new Effects();
+        }
+        Effects code = ofSpan(text, new Span(1, text.size()));
+        if (code.has(Effect.SETTINGS_VIEW)) {
+            code.add(code.cause(Effect.SETTINGS_VIEW), Effect.CHANGES_SETTINGS, Effect.HIDDEN_SETTINGS);
+        }
+        return onSession(code).add("changes the schema", Effect.WRITES);
+    }
+
+    private static Effects onSession(Effects code) {
+        Effects effects = new Effects();
+        Stream.of(
+                        Effect.CHANGES_SETTINGS,
+                        Effect.HIDDEN_SETTINGS,
+                        Effect.LEAVES_STATE,
+                        Effect.RELOADS,
+                        Effect.LOGICAL_SLOT)
+                .forEach(effect -> effects.keeping(code, effect));
+        return effects;
+    }
+
     /** The body of a DO block or a routine, as the proxy would see it if the client had sent its statements. */
     Effects ofBody(String language, String source) {
         Effects effects = underOwnPath(language, source);
@@ -82,7 +118,9 @@ public final class Reach {
                     .add(
                             "is written in " + language + ", a language that pgbraid cannot read",
                             Effect.HIDDEN_SHARDS,
-                            Effect.WRITES);
+                            Effect.WRITES,
+                            Effect.LEAVES_STATE)
+                    .addAll(ofUnseenCode(source));
         }
         SqlText text = Lexer.tokenize(source, scope.standardStrings());
         Effects effects = scan(text, new Span(0, text.size()), scope, true);
@@ -93,10 +131,21 @@ public final class Reach {
             if (DynamicSql.startsAt(text, token)) {
                 effects.addAll(DynamicSql.textAfter(text, token)
                         .map(sql -> underOwnPath(language, sql))
-                        .orElseGet(() -> new Effects().add("runs dynamic SQL", Effect.HIDDEN_SHARDS, Effect.WRITES)));
+                        .orElseGet(() ->
+                                ofUnseenCode(source).add("runs dynamic SQL", Effect.HIDDEN_SHARDS, Effect.WRITES)));
             }
         }
         return effects;
+    }
+
+    /** It may call any function that the database has. */
+    private Effects ofUnseenCode(String source) {
+        String cause = "runs code that pgbraid cannot read";
+        Effects effects = BuiltInEffects.ofServerCallsIn(source)
+                .add(cause, Effect.UNSEEN_CODE, Effect.CHANGES_SETTINGS, Effect.HIDDEN_SETTINGS);
+        return catalog.routines().stream().anyMatch(CompiledCode::leavesState)
+                ? effects.add(cause, Effect.LEAVES_STATE)
+                : effects;
     }
 
     /** What filling the column with its default does. */
@@ -131,19 +180,55 @@ public final class Reach {
             }
         }
         for (Mentions.Mention mention : Mentions.in(text, span.from(), span.to())) {
-            if (mention.call()) {
-                addCall(mention.name(), names, effects);
-                effects.add(drawsOf(text, mention, names, fixedLiterals));
-            } else {
+            if (!mention.call()) {
                 addRelation(mention, names, effects);
                 addDefaults(text, mention, namesDefault, names, effects);
+            } else if (!namesRoutine(text, mention)) {
+                addCall(mention.name(), !text.is(mention.end() + 1, ")"), names, effects);
+                effects.add(drawsOf(text, mention, names, fixedLiterals));
             }
         }
         for (int token = span.from(); token < span.to(); token++) {
-            UnnamedCalls.at(text, token, effects.relations(), names)
-                    .forEach(routine -> effects.addAll(ofCall(routine)));
+            for (Routine routine : UnnamedCalls.at(text, token, effects.relations(), names)) {
+                if (!isPlainOperator(routine, text, token)) {
+                    effects.addAll(ofCall(routine));
+                }
+            }
         }
-        return effects;
+        if (text.matches(span.from(), "refresh", "materialized", "view")) {
+            effects.addAll(ofRefresh(text, span));
+        }
+        if (effects.has(Effect.UNSEEN_CODE)) {
+            effects.addAll(ofUnseenCode(""));
+        }
+        return fixedLiterals && effects.has(Effect.CHANGES_SETTINGS)
+                ? effects.add(effects.cause(Effect.CHANGES_SETTINGS), Effect.HIDDEN_SETTINGS)
+                : effects;
+    }
+
+    private Effects ofRefresh(SqlText text, Span span) {
+        Effects code = new Effects();
+        IntStream.range(span.from(), span.to())
+                .mapToObj(token -> catalog.relationsNamed(text.name(token)))
+                .flatMap(List::stream)
+                .filter(relation -> relation.kind() == Relation.Kind.MATERIALIZED_VIEW)
+                .forEach(view ->
+                        code.addAll(ofDefinition(view.view().orElseThrow().definition())));
+        return onSession(code);
+    }
+
+    /** As in GRANT EXECUTE ON FUNCTION f(), which does not call it. */
+    private static boolean namesRoutine(SqlText text, Mentions.Mention call) {
+        int before = call.end() - 2 * call.name().size();
+        return text.matches(before - 1, "on", "function");
+    }
+
+    /** An extension's = is a candidate wherever that symbol stands, so it must not count as a use of the extension. */
+    private boolean isPlainOperator(Routine routine, SqlText text, int token) {
+        return routine.linkage().isPresent()
+                && !CompiledCode.isVolatile(routine)
+                && routine.distribution().isEmpty()
+                && !catalog.conversionRoutines(text.name(token)).contains(routine);
     }
 
     private static SequenceDraws drawsOf(SqlText text, Mentions.Mention call, Scope names, boolean fixedLiterals) {
@@ -155,7 +240,7 @@ public final class Reach {
         return fixedLiterals ? SequenceDraws.of(draws.resolve(text, names)) : draws;
     }
 
-    private void addCall(List<String> name, Scope names, Effects effects) {
+    private void addCall(List<String> name, boolean hasArguments, Scope names, Effects effects) {
         String simple = name.get(name.size() - 1);
         boolean builtIn = name.size() == 1 || name.get(name.size() - 2).equals("pg_catalog");
         List<Routine> routines = candidates(name, names);
@@ -167,17 +252,23 @@ public final class Reach {
                         .filter(function -> function.volatility() == Volatility.VOLATILE)
                         .isPresent()) {
             effects.add("calls " + simple, Effect.VOLATILE);
+            if (!BuiltInEffects.isRepeatable(simple)) {
+                effects.add("calls " + simple, Effect.UNREPEATABLE);
+            }
         }
         if (name.size() > 1 && RelationNames.isTemporary(name, names)) {
             effects.add(
                     "calls temporary function " + simple + ", which pgbraid cannot read",
                     Effect.HIDDEN_SHARDS,
+                    Effect.UNSEEN_CODE,
                     Effect.TEMPORARY);
         }
         if (name.size() == 2 && name.get(0).equals("pgbraid")) {
             effects.addAll(BuiltInEffects.ofOwnFunction(simple));
         }
-        routines.forEach(routine -> effects.addAll(ofCall(routine)));
+        routines.stream()
+                .filter(routine -> !CompiledCode.isOtherOverload(routine, hasArguments))
+                .forEach(routine -> effects.addAll(ofCall(routine)));
     }
 
     /** Every overload that the name could mean. */
@@ -195,7 +286,7 @@ public final class Reach {
 
     Effects ofRoutine(Routine routine) {
         return once(routine.oid(), () -> {
-            Effects effects = new Effects();
+            Effects effects = routine.linkage().isPresent() ? CompiledCode.effectsOf(routine) : new Effects();
             if (!COMPILED_LANGUAGES.contains(routine.language())) {
                 effects = routine.searchPath()
                         .map(this::under)
@@ -260,7 +351,15 @@ public final class Reach {
         } else if (SYSTEM_SCHEMAS.contains(name.get(0))
                 || catalog.builtIns().relations().contains(name.get(0))) {
             effects.add("reads the system catalog", Effect.SYSTEM_CATALOG);
+            if (name.get(name.size() - 1).equals("pg_settings")) {
+                effects.addAll(ofSettingsView(!mention.writes().isEmpty()));
+            }
         }
+    }
+
+    private static Effects ofSettingsView(boolean writes) {
+        Effects effects = new Effects().add("reads pg_settings", Effect.SETTINGS_VIEW);
+        return writes ? effects.add("updates pg_settings", Effect.CHANGES_SETTINGS, Effect.HIDDEN_SETTINGS) : effects;
     }
 
     public Effects ofRead(Relation relation) {
@@ -290,6 +389,9 @@ public final class Reach {
             Relation table = WriteTarget.of(named, scope).table();
             if (table != named) {
                 effects.addAll(ofWrite(table, event));
+            }
+            if (named.kind() == Relation.Kind.VIEW && ofRead(named).has(Effect.SETTINGS_VIEW)) {
+                effects.addAll(ofSettingsView(true));
             }
             if (event == Trigger.Event.INSERT) {
                 catalog.writeObstacle(named).ifPresent(effects::add);

@@ -1,5 +1,6 @@
 package io.pgbraid.rewriter.route;
 
+import io.pgbraid.metadata.catalog.Routine;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.value.Parameter;
 import java.util.List;
@@ -11,6 +12,9 @@ public interface Analysis {
 
     /** The relations that the statement can reach, views expanded, by their OIDs on the home node. */
     Set<Long> relations();
+
+    /** The functions in C that the statement can reach, other than through operators. */
+    Set<Routine> compiledCalls();
 
     /** With {@link Trait#DRAWS_SEQUENCES}: the OIDs of those sequences, or an empty set if it may be any. */
     Set<Long> sequences(SqlText statement);

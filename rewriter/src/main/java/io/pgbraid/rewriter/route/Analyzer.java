@@ -90,7 +90,7 @@ final class Analyzer {
         return text.string(body)
                 .filter(unused -> text.is(0, "do"))
                 .map(code -> ServerCodeRule.ofBlock("plpgsql", code, scope))
-                .orElseGet(Effects::new);
+                .orElseGet(() -> reach.ofSchemaChange(text));
     }
 
     private Set<Trait> schemaTraits() {

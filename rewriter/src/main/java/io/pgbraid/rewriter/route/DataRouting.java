@@ -3,6 +3,7 @@ package io.pgbraid.rewriter.route;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Placement;
+import io.pgbraid.rewriter.effect.CompiledCode;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.effect.ServerCodeRule;
@@ -106,7 +107,8 @@ final class DataRouting {
         boolean callsForHome = effects.hasAny(Effect.NEEDS_HOME, Effect.DEFAULT_NEEDS_HOME);
         Route otherwise = writes || callsForHome || effects.has(Effect.KEYED_CALL) ? WRITE : QUERY;
         Set<NodeId> required = new HashSet<>();
-        if (callsForHome || effects.has(Effect.TEMPORARY) || (!writes && showsObjectIds())) {
+        boolean readsHomeState = !writes && CompiledCode.belongsOnHome(effects);
+        if (callsForHome || readsHomeState || effects.has(Effect.TEMPORARY) || (!writes && showsObjectIds())) {
             required.add(home);
         }
         Set<Pin> pins = new LinkedHashSet<>();

@@ -1,6 +1,7 @@
 package io.pgbraid.rewriter.route;
 
 import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.metadata.catalog.Routine;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.effect.SequenceDraws;
@@ -18,28 +19,24 @@ import java.util.stream.Stream;
 
 /** The analysis of one fingerprint. */
 final class StatementAnalysis implements Analysis {
-    private static final Map<Effect, Set<Trait>> TRAITS = Map.of(
-            Effect.WRITES,
-            Set.of(Trait.WRITES),
-            Effect.TRANSACTION_TIME,
-            Set.of(Trait.READS_TRANSACTION_TIME),
-            Effect.PINNED_TIME,
-            Set.of(Trait.READS_TRANSACTION_TIME),
-            Effect.CHANGES_SETTINGS,
-            Set.of(Trait.CHANGES_SETTINGS),
-            Effect.SESSION_LOCKS,
-            Set.of(Trait.SESSION_LOCKS),
-            Effect.NOTIFIES,
-            Set.of(Trait.UNPREPARABLE),
-            Effect.TEMPORARY,
-            Set.of(Trait.UNPREPARABLE),
-            Effect.CHANGES_TEMPORARY_OBJECTS,
-            Set.of(Trait.CHANGES_TEMPORARY_OBJECTS, Trait.UNPREPARABLE),
-            Effect.DRAWS_SEQUENCES,
-            Set.of(Trait.DRAWS_SEQUENCES));
+    private static final Map<Effect, Set<Trait>> TRAITS = Map.ofEntries(
+            Map.entry(Effect.WRITES, Set.of(Trait.WRITES)),
+            Map.entry(Effect.TRANSACTION_TIME, Set.of(Trait.READS_TRANSACTION_TIME)),
+            Map.entry(Effect.PINNED_TIME, Set.of(Trait.READS_TRANSACTION_TIME)),
+            Map.entry(Effect.CHANGES_SETTINGS, Set.of(Trait.CHANGES_SETTINGS)),
+            Map.entry(Effect.HIDDEN_SETTINGS, Set.of(Trait.CHANGES_HIDDEN_SETTINGS)),
+            Map.entry(Effect.LEAVES_STATE, Set.of(Trait.LEAVES_STATE)),
+            Map.entry(Effect.UNSEEN_CODE, Set.of(Trait.RUNS_UNSEEN_CODE)),
+            Map.entry(Effect.RELOADS, Set.of(Trait.RELOADS)),
+            Map.entry(Effect.SESSION_LOCKS, Set.of(Trait.SESSION_LOCKS)),
+            Map.entry(Effect.NOTIFIES, Set.of(Trait.UNPREPARABLE)),
+            Map.entry(Effect.TEMPORARY, Set.of(Trait.UNPREPARABLE)),
+            Map.entry(Effect.CHANGES_TEMPORARY_OBJECTS, Set.of(Trait.CHANGES_TEMPORARY_OBJECTS, Trait.UNPREPARABLE)),
+            Map.entry(Effect.DRAWS_SEQUENCES, Set.of(Trait.DRAWS_SEQUENCES)));
 
     private final Set<Trait> traits;
     private final Set<Long> relations;
+    private final Set<Routine> compiledCalls;
     private final Routing routing;
     private final Scope scope;
     private final SequenceDraws draws;
@@ -52,7 +49,8 @@ final class StatementAnalysis implements Analysis {
         this.relations = Stream.concat(effects.relations().stream(), unnamedTables(effects, scope))
                 .map(Relation::oid)
                 .collect(Collectors.toUnmodifiableSet());
-        this.routing = routing;
+        this.compiledCalls = Set.copyOf(effects.compiledCalls());
+        this.routing = ServerFunctions.steer(routing, effects, scope.catalog());
         this.scope = scope;
         this.draws = effects.draws();
         this.regions = RegionRule.of(effects, routing, further.contains(Trait.WRITES));
@@ -79,6 +77,11 @@ final class StatementAnalysis implements Analysis {
     @Override
     public Set<Long> relations() {
         return relations;
+    }
+
+    @Override
+    public Set<Routine> compiledCalls() {
+        return compiledCalls;
     }
 
     @Override

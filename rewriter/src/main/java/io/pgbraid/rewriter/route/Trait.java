@@ -8,8 +8,16 @@ public enum Trait {
     READS_TRANSACTION_TIME,
     /** A read of sharded tables through a view that uses now(). Only a task can pin the time there. */
     READS_TIME_IN_VIEW,
-    /** Calls set_config, itself or through a function. */
+    /** May change settings other than by being a SET. */
     CHANGES_SETTINGS,
+    /** With the former: its own calls of set_config do not tell all that it changes. */
+    CHANGES_HIDDEN_SETTINGS,
+    /** May leave something on its connection that the proxy can neither read nor clear, such as a named dblink. */
+    LEAVES_STATE,
+    /** Runs code that the proxy cannot read, which may also lock, listen or make temporary objects. */
+    RUNS_UNSEEN_CODE,
+    /** Calls pg_reload_conf. */
+    RELOADS,
     /** May take or release an advisory lock that outlives the transaction. */
     SESSION_LOCKS,
     /** Uses NOTIFY or a temporary relation, so the home node cannot prepare the transaction. */

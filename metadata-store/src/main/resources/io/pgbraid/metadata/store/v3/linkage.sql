@@ -1,0 +1,22 @@
+-- Records of compiled functions, from which the proxy tells those that may keep state in a backend.
+
+ALTER FUNCTION pgbraid.code_records() RENAME TO called_code_records;
+
+CREATE FUNCTION pgbraid.code_records() RETURNS SETOF text[] LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN QUERY SELECT pgbraid.called_code_records();
+
+    RETURN QUERY
+    SELECT ARRAY['linkage', p.oid::text, library, (proparallel = 's')::text,
+        (library <> '' AND bool_or(proparallel = 's') OVER (PARTITION BY library))::text]
+    FROM pg_proc p JOIN pg_language l ON l.oid = prolang,
+        regexp_replace(coalesce(probin, ''), '^.*/|\.(so|dylib|dll)$', '', 'g') library
+    WHERE p.oid >= 16384 AND lanname IN ('c', 'internal') AND prokind <> 'a';
+
+    -- An extension may be installed in pg_catalog, where its functions would pass for PostgreSQL's own.
+    RETURN QUERY
+    SELECT ARRAY['routine', p.oid::text, 'pg_catalog', proname::text, prokind::text, provolatile::text, proretset::text,
+        ARRAY(SELECT unnest(proargtypes))::text, array_fill(''::text, ARRAY[pronargs])::text, 'c', prosrc, NULL, '{}']
+    FROM pg_proc p JOIN pg_language l ON l.oid = prolang
+    WHERE p.oid >= 16384 AND pronamespace = 'pg_catalog'::regnamespace AND lanname = 'c' AND proparallel <> 's';
+END $$;
