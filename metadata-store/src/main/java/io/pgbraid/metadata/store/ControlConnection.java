@@ -1,7 +1,6 @@
 package io.pgbraid.metadata.store;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
-import static java.util.Objects.requireNonNull;
 
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
@@ -23,7 +22,6 @@ import java.util.Optional;
 import java.util.Properties;
 import java.util.function.LongConsumer;
 import java.util.function.Supplier;
-import org.postgresql.Driver;
 import org.postgresql.PGConnection;
 import org.postgresql.copy.CopyIn;
 import org.postgresql.copy.CopyOut;
@@ -88,13 +86,14 @@ public final class ControlConnection implements AutoCloseable {
         properties.setProperty(
                 "options",
                 "-c search_path=pg_catalog -c default_transaction_isolation=read\\ committed"
-                        + " -c default_transaction_read_only=off -c statement_timeout=0 -c idle_session_timeout=0");
+                        + " -c default_transaction_read_only=off -c statement_timeout=0 -c idle_session_timeout=0"
+                        + " -c array_nulls=on -c xmloption=content");
         properties.putAll(overrides);
         try {
-            return requireNonNull(new Driver()
-                    .connect(
-                            "jdbc:postgresql://" + url.address() + "/" + URLEncoder.encode(url.database(), UTF_8),
-                            properties));
+            return DriverTls.connect(
+                    url,
+                    "jdbc:postgresql://" + url.address() + "/" + URLEncoder.encode(url.database(), UTF_8),
+                    properties);
         } catch (SQLException failure) {
             throw new PgException(SqlState.UNABLE_TO_CONNECT, "cannot connect to " + url + ": " + failure.getMessage())
                     .withHint("Check that the server runs, that the database and the role exist, and that"
@@ -225,6 +224,17 @@ public final class ControlConnection implements AutoCloseable {
 
     /** Any thread may call. Returns false if the request could not be sent. */
     public boolean cancel() {
+        if (!DriverTls.policy(url).allowsClear()) {
+            // The driver would send the connection's secret key in the clear.
+            try (ControlConnection other = new ControlConnection(url)) {
+                other.setPatience(Duration.ofSeconds(CONNECT_SECONDS));
+                return !isBroken()
+                        && other.value("SELECT pg_cancel_backend(?)", processId())
+                                .equals("t");
+            } catch (PgException failure) {
+                return false;
+            }
+        }
         try {
             driver().cancelQuery();
             return true;

@@ -18,7 +18,7 @@ final class Migrations {
                     "sequences.sql",
                     "writes.sql"),
             List.of("snapshots.sql", "fencing.sql", "moves.sql", "links.sql", "code.sql"),
-            List.of("commits.sql", "proxies.sql", "keys.sql", "replicas.sql", "linkage.sql"));
+            List.of("commits.sql", "proxies.sql", "keys.sql", "replicas.sql", "linkage.sql", "logins.sql"));
 
     /** The key of the advisory lock under which a node is set up: "pgbraid" in ASCII. */
     static final long LOCK = 0x70676272616964L;

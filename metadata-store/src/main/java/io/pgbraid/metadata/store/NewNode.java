@@ -38,8 +38,9 @@ final class NewNode {
         boolean wasOurs = checkIdentity(cluster);
         Migrations.apply(target);
         Stream.of(home, target)
-                .forEach(node -> node.execute(
-                        "SET row_security = off; SET IntervalStyle = postgres; SET extra_float_digits = 3"));
+                .forEach(
+                        node -> node.execute(
+                                "SET row_security = off; SET IntervalStyle = postgres; SET extra_float_digits = 3; SET lc_monetary = 'C'"));
         target.execute("BEGIN");
         clear(wasOurs);
         SchemaCloner cloner = new SchemaCloner(home, target);

@@ -81,6 +81,7 @@ public record NodeUrl(
         if (!OPTIONS.containsAll(options.keySet())) {
             throw invalid("its parameters may only be user, password, " + String.join(", ", new TreeSet<>(OPTIONS)));
         }
+        checkTls(options);
         String database = part(parts, "database").orElse(user);
         List<NodeUrl> servers = new ArrayList<>();
         for (String address : parts.group("servers").split(",", -1)) {
@@ -108,6 +109,16 @@ public record NodeUrl(
                 database,
                 options,
                 servers.subList(1, servers.size()));
+    }
+
+    private static void checkTls(Map<String, String> options) {
+        String mode = options.getOrDefault("sslmode", "verify-full");
+        if (!TlsPolicy.MODES.contains(mode)) {
+            throw invalid("its sslmode is none of " + String.join(", ", TlsPolicy.MODES));
+        }
+        if (TlsPolicy.SYSTEM.equals(options.get("sslrootcert")) && !mode.equals("verify-full")) {
+            throw invalid("sslrootcert=system needs sslmode=verify-full");
+        }
     }
 
     private static Optional<String> part(Matcher parts, String name) {

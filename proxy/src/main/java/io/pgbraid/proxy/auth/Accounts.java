@@ -3,6 +3,8 @@ package io.pgbraid.proxy.auth;
 import static com.ongres.scram.common.ScramMechanism.SCRAM_SHA_256;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import com.github.benmanes.caffeine.cache.Cache;
+import com.github.benmanes.caffeine.cache.Caffeine;
 import com.ongres.scram.common.ScramFunctions;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
@@ -12,43 +14,64 @@ import java.security.SecureRandom;
 import java.util.Arrays;
 import java.util.Map;
 import java.util.Optional;
-import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Supplier;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Finds what a role's password is checked against: the configuration first, then the home node's pg_authid, then the
- * control role's own URL. Thread-safe; {@link #find} blocks.
+ * Finds what a role's password is checked against: the home node's pg_authid first, then the configuration, then the
+ * control role's own URL. Thread-safe; {@link #find} may hash a password, so keep it off event loops.
  */
 public final class Accounts {
     private static final Logger LOG = LoggerFactory.getLogger(Accounts.class);
-    private static final String LOOK_UP =
-            "SELECT rolpassword FROM pg_authid WHERE rolname = ? AND rolcanlogin AND rolpassword IS NOT NULL AND coalesce(rolvaliduntil > now(), true)";
+    private static final int MAX_SECRETS = 10_000;
 
     private final MetadataStore store;
     private final Supplier<Map<String, String>> configured;
-    private final Map<String, Account> fromPasswords = new ConcurrentHashMap<>();
-    /** Lets known roles log in while the home node is down. It holds real roles only, which bounds it. */
-    private final Map<String, Account> lastSeen = new ConcurrentHashMap<>();
-
+    private final Cache<Secrets, Account> known = Caffeine.newBuilder()
+            .maximumSize(MAX_SECRETS)
+            .executor(Runnable::run)
+            .build();
     private final byte[] decoyKey = ScramFunctions.salt(32, new SecureRandom());
 
-    /** If the password itself is known, it logs in to nodes whatever verifier they store. */
-    public record Account(ScramVerifier verifier, Optional<Credential> password) {}
+    /**
+     * @param password if it is known, it logs in to nodes whatever verifier they store
+     * @param stored whether the verifier is the home node's own; one from the configuration may be out of date
+     */
+    public record Account(ScramVerifier verifier, Optional<Credential> password, boolean stored) {}
+
+    private record Secrets(String configured, Optional<String> stored) {}
 
     public Accounts(MetadataStore store, Supplier<Map<String, String>> configured) {
         this.store = store;
         this.configured = configured;
     }
 
-    /** An unknown role gets a verifier that no password fits, so that a client cannot tell it from a known one. */
-    public Account find(String role) {
-        return Optional.ofNullable(configured.get().get(role))
-                .map(this::fromSecret)
-                .or(() -> fromHomeNode(role))
-                .or(() -> controlPassword(role).map(this::fromSecret))
-                .orElseGet(() -> decoy(role));
+    /**
+     * @param stored what pg_authid holds for the role
+     * @param readable whether pg_authid can be read at all
+     */
+    public Account find(String role, Optional<String> stored, boolean readable) {
+        Optional<ScramVerifier> verifier = stored.flatMap(ScramVerifier::parse);
+        Optional<String> secret = Optional.ofNullable(configured.get().get(role))
+                .or(() -> verifier.isPresent() ? Optional.empty() : controlPassword(role));
+        if (secret.isPresent()) {
+            return known.get(new Secrets(secret.get(), stored), Accounts::fromSecrets);
+        }
+        if (verifier.isPresent()) {
+            return new Account(verifier.get(), Optional.empty(), true);
+        }
+        if (stored.isPresent()) {
+            LOG.warn("a role cannot log in, because its password is stored as MD5; set it again through pgbraid");
+        } else if (!readable) {
+            LOG.warn(
+                    "a role cannot log in, because pg_authid cannot be read; list it in the configuration as password.ROLE");
+        }
+        return decoy(role);
+    }
+
+    public static PgException wrongPassword(String role) {
+        return new PgException(SqlState.INVALID_PASSWORD, "password authentication failed for user \"" + role + "\"");
     }
 
     /** For a role that the proxy trusts, and that a node may not. */
@@ -65,46 +88,24 @@ public final class Accounts {
         return home.user().equals(role) ? home.password() : Optional.empty();
     }
 
-    private Account fromSecret(String secret) {
-        return fromPasswords.computeIfAbsent(
-                secret,
-                absent -> ScramVerifier.parse(secret)
-                        .map(verifier -> new Account(verifier, Optional.empty()))
-                        .orElseGet(() -> new Account(
-                                ScramVerifier.create(secret), Optional.of(new Credential.Password(secret)))));
+    private static Account fromSecrets(Secrets secrets) {
+        String secret = secrets.configured();
+        Optional<ScramVerifier> given = ScramVerifier.parse(secret);
+        Optional<Credential> password =
+                given.isPresent() ? Optional.empty() : Optional.of(new Credential.Password(secret));
+        return secrets.stored()
+                .flatMap(ScramVerifier::parse)
+                .map(stored -> new Account(stored, password.filter(unused -> stored.fits(secret)), true))
+                .orElseGet(() -> new Account(given.orElseGet(() -> ScramVerifier.create(secret)), password, false));
     }
 
-    private Optional<Account> fromHomeNode(String role) {
-        try {
-            Optional<String> stored = store.query(store.current().home(), LOOK_UP, role).stream()
-                    .map(row -> row[0])
-                    .findFirst();
-            Optional<Account> account =
-                    stored.flatMap(ScramVerifier::parse).map(verifier -> new Account(verifier, Optional.empty()));
-            if (stored.isPresent() && account.isEmpty()) {
-                LOG.warn("a role cannot log in, because its password is stored as MD5; set it again through pgbraid");
-            }
-            lastSeen.compute(role, (name, old) -> account.orElse(null));
-            return account;
-        } catch (PgException failure) {
-            if (failure.sqlState().equals(SqlState.INSUFFICIENT_PRIVILEGE)) {
-                if (controlPassword(role).isEmpty()) {
-                    LOG.warn(
-                            "a role cannot log in, because pg_authid cannot be read; list it in the configuration as password.ROLE");
-                }
-                return Optional.empty();
-            }
-            return Optional.of(Optional.ofNullable(lastSeen.get(role))
-                    .orElseThrow(() -> new PgException(
-                            SqlState.CANNOT_CONNECT_NOW, "the home node cannot be reached to check the password")));
-        }
-    }
-
-    private Account decoy(String role) {
+    /** A verifier that no password fits, so that a client cannot tell an unknown role from a known one. */
+    public Account decoy(String role) {
         byte[] derived = ScramFunctions.hmac(SCRAM_SHA_256, decoyKey, role.getBytes(UTF_8));
         return new Account(
                 new ScramVerifier(
                         ScramVerifier.ITERATIONS, Arrays.copyOf(derived, ScramVerifier.SALT_BYTES), decoyKey, decoyKey),
-                Optional.empty());
+                Optional.empty(),
+                true);
     }
 }

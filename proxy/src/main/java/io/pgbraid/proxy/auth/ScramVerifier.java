@@ -4,6 +4,7 @@ import static com.ongres.scram.common.ScramMechanism.SCRAM_SHA_256;
 
 import com.ongres.scram.common.ScramFunctions;
 import com.ongres.scram.common.StringPreparation;
+import java.security.MessageDigest;
 import java.security.SecureRandom;
 import java.util.Base64;
 import java.util.Optional;
@@ -26,10 +27,19 @@ public record ScramVerifier(int iterations, byte[] salt, byte[] storedKey, byte[
     }
 
     static ScramVerifier create(String password, byte[] salt) {
+        return create(password, salt, ITERATIONS);
+    }
+
+    /** As slow as {@link #create}. */
+    boolean fits(String password) {
+        return MessageDigest.isEqual(create(password, salt, iterations).storedKey, storedKey);
+    }
+
+    private static ScramVerifier create(String password, byte[] salt, int iterations) {
         byte[] salted = ScramFunctions.saltedPassword(
-                SCRAM_SHA_256, StringPreparation.POSTGRESQL_PREPARATION, password.toCharArray(), salt, ITERATIONS);
+                SCRAM_SHA_256, StringPreparation.POSTGRESQL_PREPARATION, password.toCharArray(), salt, iterations);
         byte[] storedKey = ScramFunctions.storedKey(SCRAM_SHA_256, ScramFunctions.clientKey(SCRAM_SHA_256, salted));
-        return new ScramVerifier(ITERATIONS, salt, storedKey, ScramFunctions.serverKey(SCRAM_SHA_256, salted));
+        return new ScramVerifier(iterations, salt, storedKey, ScramFunctions.serverKey(SCRAM_SHA_256, salted));
     }
 
     /** Empty if the text is no verifier, and so perhaps a password or an MD5 hash. */

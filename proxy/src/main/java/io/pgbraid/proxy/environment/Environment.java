@@ -14,6 +14,7 @@ import java.util.Optional;
  *
  * @param reported the values that ParameterStatus gives
  * @param unreported other settings that the proxy must heed, also where they are a role's or database's default
+ * @param superuser whether the current role is one now; a connection reports what it was at log-in
  * @param statementTimeoutMillis 0 for none
  * @param context equal for environments in which any statement means the same
  */
@@ -22,6 +23,7 @@ public record Environment(
         Scope scope,
         Map<String, String> reported,
         Map<String, String> unreported,
+        boolean superuser,
         TransactionModes defaultModes,
         long statementTimeoutMillis,
         String context) {
@@ -30,6 +32,9 @@ public record Environment(
         Optional<ProxySetting> own = ProxySetting.named(name);
         if (own.isPresent()) {
             return Optional.of(own.get().valueIn(settings));
+        }
+        if (name.equals("is_superuser")) {
+            return Optional.of(superuser ? "on" : "off");
         }
         return reported.entrySet().stream()
                 .filter(entry -> entry.getKey().equalsIgnoreCase(name))
@@ -50,11 +55,21 @@ public record Environment(
 
     /** With settings and a catalog that the home node would interpret no differently. */
     Environment with(Settings equivalent, Catalog sameSchema) {
+        return copy(equivalent, sameSchema, superuser);
+    }
+
+    /** For a session whose role the home node no longer accepts. */
+    Environment withoutRights(Catalog current) {
+        return copy(settings, current, false);
+    }
+
+    private Environment copy(Settings newSettings, Catalog catalog, boolean isSuperuser) {
         return new Environment(
-                equivalent,
-                sameSchema == scope.catalog() ? scope : scope.withCatalog(sameSchema),
+                newSettings,
+                catalog == scope.catalog() ? scope : scope.withCatalog(catalog),
                 reported,
                 unreported,
+                isSuperuser,
                 defaultModes,
                 statementTimeoutMillis,
                 context);

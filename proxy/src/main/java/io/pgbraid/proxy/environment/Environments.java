@@ -3,7 +3,6 @@ package io.pgbraid.proxy.environment;
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import io.pgbraid.metadata.catalog.Catalog;
-import io.pgbraid.proxy.pool.Pools;
 import io.pgbraid.proxy.settings.Settings;
 import org.jspecify.annotations.Nullable;
 
@@ -12,7 +11,6 @@ public final class Environments {
     private static final long MAX_BYTES = 8L << 20;
     private static final int ENTRY_BYTES = 2048;
 
-    private final Pools pools;
     private final Cache<Key, Environment> known = Caffeine.newBuilder()
             .maximumWeight(MAX_BYTES)
             .<Key, Environment>weigher(
@@ -20,35 +18,20 @@ public final class Environments {
             .executor(Runnable::run)
             .build();
     private @Nullable Catalog catalog;
-    private @Nullable String loginDefaults;
 
-    private record Key(String login, Settings settings, Catalog catalog) {}
-
-    public Environments(Pools pools) {
-        this.pools = pools;
-    }
+    /** A revision belongs to one profile, and so stands for the role as well. */
+    private record Key(long revision, Settings settings, Catalog catalog) {}
 
     @Nullable
-    Environment find(String login, Settings settings, Catalog current) {
-        return known.getIfPresent(new Key(login, settings, current));
+    Environment find(long revision, Settings settings, Catalog current) {
+        return known.getIfPresent(new Key(revision, settings, current));
     }
 
-    synchronized void add(String login, Environment environment) {
+    synchronized void add(long revision, Environment environment) {
         if (catalog != environment.scope().catalog()) {
             catalog = environment.scope().catalog();
             known.invalidateAll();
         }
-        known.put(new Key(login, environment.settings(), catalog), environment);
-    }
-
-    /** Returns false if pooled connections logged in under other defaults. They are then replaced; ask again. */
-    synchronized boolean confirmLoginDefaults(String current) {
-        boolean same = loginDefaults == null || loginDefaults.equals(current);
-        loginDefaults = current;
-        if (!same) {
-            known.invalidateAll();
-            pools.renew();
-        }
-        return same;
+        known.put(new Key(revision, environment.settings(), catalog), environment);
     }
 }

@@ -1,12 +1,13 @@
 package io.pgbraid.proxy.environment;
 
+import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.proxy.pool.NodeConnection;
+import io.pgbraid.proxy.pool.Reply;
 import io.pgbraid.proxy.pool.Requests;
 import io.pgbraid.proxy.settings.Settings;
 import io.pgbraid.rewriter.session.TransactionModes;
 import io.pgbraid.rewriter.value.NodeQuery;
-import io.pgbraid.rewriter.value.Parameter;
 import io.pgbraid.rewriter.value.Scope;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -25,10 +26,8 @@ record Probe(Map<String, List<String>> facts, Map<String, String> reported) {
             UNION ALL SELECT 'timeout', (1000 * extract(epoch FROM pg_catalog.current_setting('statement_timeout')::interval))::bigint::text
             UNION ALL SELECT 'unreported', name || '=' || pg_catalog.current_setting(name)
                 FROM pg_catalog.unnest('{extra_float_digits,array_nulls,transform_null_equals}'::text[]) name
-            UNION ALL SELECT 'defaults', pg_catalog.md5(pg_catalog.string_agg(s::text, '' ORDER BY s::text)) FROM pg_catalog.pg_db_role_setting s
-                HAVING pg_catalog.count(*) > 0
-            UNION ALL SELECT 'login', rolname FROM pg_catalog.pg_roles
-                WHERE rolcanlogin AND pg_catalog.has_database_privilege(oid, pg_catalog.current_database(), 'CONNECT') AND rolname = $1""";
+            UNION ALL SELECT 'superuser', '' FROM pg_catalog.pg_roles WHERE rolname = current_user AND rolsuper
+            """;
 
     /** What lives on the connection itself. */
     private static final String STATE = """
@@ -43,9 +42,17 @@ record Probe(Map<String, List<String>> facts, Map<String, String> reported) {
 
     private static final AtomicLong PRIVATE_CONTEXTS = new AtomicLong();
 
-    static CompletableFuture<Probe> read(NodeConnection connection, String login, boolean withState) {
-        NodeQuery query = NodeQuery.of(withState ? FACTS + STATE : FACTS, Parameter.text(login, connection.charset()));
-        return Requests.run(connection, query)
+    /** @param commands run first, to see whether the node still accepts them */
+    static CompletableFuture<Probe> read(NodeConnection connection, List<String> commands, boolean withState) {
+        Reply unheard = new Reply() {
+            @Override
+            public boolean takeNotice(PgException notice) {
+                return true;
+            }
+        };
+        // If one of them fails, the query is skipped and fails with the same error.
+        commands.forEach(command -> Requests.send(connection, NodeQuery.of(command), () -> unheard));
+        return Requests.run(connection, withState ? FACTS + STATE : FACTS)
                 .thenApply(result -> new Probe(
                         result.rows().stream()
                                 .collect(Collectors.groupingBy(
@@ -57,21 +64,12 @@ record Probe(Map<String, List<String>> facts, Map<String, String> reported) {
         return facts.getOrDefault(fact, List.of());
     }
 
-    boolean mayLogIn() {
-        return facts.containsKey("login");
-    }
-
-    /** Changes when ALTER ROLE or ALTER DATABASE changes what a new connection starts with. */
-    String loginDefaults() {
-        return String.join("", all("defaults"));
-    }
-
     boolean holdsState() {
         return facts.containsKey("state") || facts.containsKey("objects");
     }
 
-    /** The login role is part of the context, since its defaults underlie the settings. */
-    Environment environment(String login, Settings settings, Catalog catalog, boolean catalogIsShared) {
+    /** The revision of the login role is part of the context, since its defaults underlie the settings. */
+    Environment environment(long revision, Settings settings, Catalog catalog, boolean catalogIsShared) {
         String role = all("role").get(0);
         Scope scope = new Scope(
                 catalog,
@@ -86,13 +84,15 @@ record Probe(Map<String, List<String>> facts, Map<String, String> reported) {
                 .map(pair -> pair.split("="))
                 .collect(Collectors.toMap(pair -> pair[0], pair -> pair[1]));
         String context = catalogIsShared && !facts.containsKey("objects")
-                ? String.join("\0", Long.toString(catalog.schemaVersion()), login, settings.parsingKey())
+                ? String.join(
+                        "\0", Long.toString(catalog.schemaVersion()), Long.toString(revision), settings.parsingKey())
                 : "private " + PRIVATE_CONTEXTS.incrementAndGet();
         return new Environment(
                 settings,
                 scope,
                 reported,
                 unreported,
+                facts.containsKey("superuser"),
                 modes,
                 Long.parseLong(all("timeout").get(0)),
                 context);

@@ -8,31 +8,43 @@ import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.proxy.pool.Leases;
 import io.pgbraid.proxy.pool.NodeConnection;
+import io.pgbraid.proxy.role.Profile;
+import io.pgbraid.proxy.role.SessionDefaults;
+import io.pgbraid.proxy.settings.Setting;
 import io.pgbraid.proxy.settings.Settings;
 import io.pgbraid.proxy.transaction.Coordination;
 import io.pgbraid.proxy.transaction.Futures;
 import io.pgbraid.proxy.transaction.Transaction;
+import java.util.List;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Keeps one session's {@link Environment} in step with its settings, its temporary objects and the catalog. It also keeps
- * the home node's connection for the session, for as long as state of the session lives on it.
+ * Keeps one session's {@link Environment} in step with its settings, its role, its temporary objects and the catalog. It also
+ * keeps the home node's connection for the session, for as long as state of the session lives on it.
  */
 public final class SessionEnvironment {
-    private final String login;
+    /** How the home node rejects a role that was dropped or revoked, or a setting that took a right since lost. */
+    private static final Set<String> LOST_RIGHTS =
+            Set.of(SqlState.INSUFFICIENT_PRIVILEGE, SqlState.INVALID_PARAMETER_VALUE, SqlState.UNDEFINED_OBJECT);
+
+    private final Profile login;
     private final Transaction transaction;
     private final Leases leases;
     private final Environments shared;
     private final Coordination coordination;
     private @Nullable Environment last;
+    private long revision;
+    private SessionDefaults defaults;
     private boolean stateMayHaveChanged;
     private boolean transactionTouchedState;
 
     public SessionEnvironment(
-            String login, Transaction transaction, Leases leases, Environments shared, Coordination coordination) {
+            Profile login, Transaction transaction, Leases leases, Environments shared, Coordination coordination) {
         this.login = login;
+        this.defaults = login.defaults();
         this.transaction = transaction;
         this.leases = leases;
         this.shared = shared;
@@ -43,6 +55,7 @@ public final class SessionEnvironment {
     public @Nullable Environment current() {
         if (last == null
                 || !gate().isDone()
+                || revision != login.revision()
                 || hasUnreportedChanges()
                 || last.scope().catalog() != transaction.catalog()) {
             return null;
@@ -103,57 +116,106 @@ public final class SessionEnvironment {
         Catalog catalog = transaction.catalog();
         if (last != null
                 && !stateMayHaveChanged
+                && revision == login.revision()
                 && last.scope().catalog().schemaKey() == catalog.schemaKey()
                 && last.settings().differsOnlyInPlaceholders(settings)) {
             last = last.with(settings, catalog);
             return Futures.done();
         }
-        return resolve(settings, false).thenAccept(environment -> {
-            last = environment;
-            stateMayHaveChanged = false;
-            transactionTouchedState &= !transaction.isUntouched();
+        return catchUp(catalog).thenCompose(ignored -> {
+            long asked = login.revision();
+            return followDefaults()
+                    .thenCompose(followed -> resolve(settings))
+                    .exceptionally(failure -> despiteLostRights(PgException.from(failure), settings))
+                    .thenAccept(environment -> {
+                        last = environment;
+                        revision = asked;
+                        stateMayHaveChanged = false;
+                        transactionTouchedState &= !transaction.isUntouched();
+                    });
         });
+    }
+
+    /** A new catalog may have come with a change of roles, or with an extension that has settings. */
+    private CompletableFuture<Void> catchUp(Catalog catalog) {
+        if (transaction.state().ownCatalog() != null
+                || (last != null && last.scope().catalog() == catalog)) {
+            return Futures.done();
+        }
+        CompletableFuture<Void> known = login.catchUp(catalog.version());
+        if (leases.held().isEmpty()) {
+            // Reading the defaults takes a connection, which must not be one that this session holds.
+            known = known.thenCompose(ignored -> login.defaultsKnown());
+        }
+        return known.isDone() ? known : coordination.back(known);
+    }
+
+    /** After a reload, the connections of an open transaction still have the values that they started with. */
+    private CompletableFuture<Void> followDefaults() {
+        SessionDefaults now = login.defaults();
+        Settings own = transaction.state().effective();
+        List<SessionDefaults.Value> changed =
+                now == defaults || transaction.participants().isEmpty()
+                        ? List.of()
+                        : now.changedSince(defaults).stream()
+                                .filter(value -> own.find(value.name()).isEmpty())
+                                .toList();
+        return Futures.inTurn(
+                        changed,
+                        value -> transaction
+                                .settings()
+                                .runEverywhere(
+                                        "SET LOCAL " + value.name(),
+                                        Setting.command(value.name(), value.value(), true)))
+                .thenRun(() -> defaults = now);
+    }
+
+    /** Nodes refuse such a session's statements by themselves. It must still be able to run RESET ROLE. */
+    private Environment despiteLostRights(PgException error, Settings settings) {
+        if (last == null
+                || !last.settings().equals(settings)
+                || !LOST_RIGHTS.contains(error.sqlState())
+                || leases.isPinning()) {
+            throw error;
+        }
+        return last.withoutRights(transaction.catalog());
     }
 
     /** Fails as the node would if it rejects these settings. No node may have joined the transaction. */
     public CompletableFuture<Void> validate(Settings settings) {
-        return Futures.discarding(resolve(settings, false));
+        return Futures.discarding(resolve(settings));
     }
 
-    /** Also fails if the role may not connect, which a pooled connection would not notice. */
+    /** Fails if the home node rejects the settings of the start-up packet. */
     public CompletableFuture<Void> start() {
-        return resolve(transaction.state().effective(), true).thenAccept(environment -> last = environment);
+        revision = login.revision();
+        return resolve(transaction.state().effective()).thenAccept(environment -> last = environment);
     }
 
-    private CompletableFuture<Environment> resolve(Settings settings, boolean loggingIn) {
+    private CompletableFuture<Environment> resolve(Settings settings) {
+        long asked = login.revision();
         Catalog catalog = transaction.catalog();
         boolean catalogIsShared = transaction.state().ownCatalog() == null;
         boolean pinning = leases.isPinning();
-        Environment known = catalogIsShared && !pinning ? shared.find(login, settings, catalog) : null;
+        Environment known = catalogIsShared && !pinning ? shared.find(asked, settings, catalog) : null;
         if (known != null) {
             return completedFuture(known);
         }
         boolean apart = !transaction.includes(catalog.home());
-        Function<NodeConnection, CompletableFuture<Probe>> read = connection -> Probe.read(connection, login, pinning);
+        // A pooled connection may have got these settings under rights that the role has since lost.
+        List<String> again = apart && !pinning ? settings.commandsFrom(null) : List.of();
+        Function<NodeConnection, CompletableFuture<Probe>> read = connection -> Probe.read(connection, again, pinning);
         return (apart
                         ? transaction.borrowApart(catalog.home(), settings, read)
                         : transaction.borrow(catalog.home(), read))
-                .thenCompose(probe -> {
-                    if (apart && !shared.confirmLoginDefaults(probe.loginDefaults())) {
-                        return resolve(settings, loggingIn);
-                    }
-                    if (loggingIn && !probe.mayLogIn()) {
-                        throw new PgException(
-                                SqlState.INVALID_AUTHORIZATION_SPECIFICATION,
-                                "role \"" + login + "\" is not permitted to log in");
-                    }
-                    Environment environment = probe.environment(login, settings, catalog, catalogIsShared);
+                .thenApply(probe -> {
+                    Environment environment = probe.environment(asked, settings, catalog, catalogIsShared);
                     if (pinning && transaction.isUntouched() && !probe.holdsState()) {
                         leases.unpin();
-                    } else if (!pinning && apart && probe.mayLogIn()) {
-                        shared.add(login, environment);
+                    } else if (!pinning && apart) {
+                        shared.add(asked, environment);
                     }
-                    return completedFuture(environment);
+                    return environment;
                 });
     }
 }

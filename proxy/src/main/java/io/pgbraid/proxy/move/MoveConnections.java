@@ -21,6 +21,7 @@ final class MoveConnections implements AutoCloseable {
     private static final String SET_UP = "SET application_name = '%s'; SET extra_float_digits = 3;"
             + " SET IntervalStyle = postgres; SET array_nulls = on; SET xmloption = content; SET row_security = off;"
             + " SET lock_timeout = '3s'; SET idle_in_transaction_session_timeout = 0; SET wal_sender_timeout = 0;"
+            + " SET lc_monetary = 'C';"
             + " SET jit = off; SELECT set_config(name, '0', false) FROM pg_settings WHERE name = 'transaction_timeout';"
             + " SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'";
 

@@ -1,6 +1,7 @@
 package io.pgbraid.proxy.pool;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
+import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import io.netty.bootstrap.Bootstrap;
 import io.netty.buffer.ByteBuf;
@@ -10,16 +11,18 @@ import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
 import io.netty.channel.ChannelOption;
 import io.netty.channel.EventLoop;
+import io.netty.handler.ssl.SslContext;
 import io.netty.handler.ssl.SslHandler;
+import io.netty.util.AttributeKey;
 import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.store.NodeUrl;
-import io.pgbraid.proxy.auth.Credential;
 import io.pgbraid.proxy.wire.FrontendEncoder;
 import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.net.SocketAddress;
+import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Executor;
@@ -27,15 +30,24 @@ import java.util.concurrent.Future;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
 import java.util.function.Function;
+import javax.net.ssl.SSLException;
 
 /** Opens connections to nodes, and sends them cancel requests. */
 public final class Connector {
     private static final int TIMEOUT_MILLIS = 5_000;
+    /** On a channel that is encrypted: how it got to be. */
+    private static final AttributeKey<Tunnel> TUNNEL = AttributeKey.valueOf("pgbraid.tunnel");
 
     private final Executor workers;
     private final Function<Node, NodeUrl> locator;
     private final Function<Node, String> registration;
     private final Function<NodeUrl, Optional<NodeTls>> encryption;
+
+    /** @param optional whether a node that offers no TLS may be used in the clear */
+    private record Tunnel(SslContext context, String host, int port, boolean optional) {}
+
+    /** @param ways to be tried in turn, with TLS or without */
+    private record Route(InetSocketAddress address, List<Optional<Tunnel>> ways) {}
 
     /**
      * @param locator says where a node is now, which after a promotion is not where a catalog says
@@ -53,37 +65,83 @@ public final class Connector {
     }
 
     /** Completes on the event loop, or fails with a PgException that names the node. */
-    CompletableFuture<NodeConnection> open(Node node, String role, Credential credential, EventLoop loop) {
-        CompletableFuture<NodeConnection> login = new CompletableFuture<>();
-        // Resolving a name and reading certificates both block.
-        CompletableFuture.runAsync(
-                        () -> {
-                            NodeUrl url = locator.apply(node);
-                            Optional<NodeTls> tls = encryption.apply(url);
-                            NodeLogin handler = new NodeLogin(node, role, credential, workers, login);
-                            connect(new InetSocketAddress(url.host(), url.port()), loop, login, channel -> {
-                                if (tls.isPresent()) {
-                                    channel.pipeline().addLast(new TlsRequest(url, tls.get(), handler, login));
-                                    channel.writeAndFlush(FrontendEncoder.sslRequest());
-                                } else {
-                                    channel.pipeline().addLast(handler);
-                                }
-                            });
-                        },
-                        workers)
+    public CompletableFuture<NodeConnection> open(Node node, Startup startup, EventLoop loop) {
+        return naming(node, logIn(node, startup, loop, () -> {}).thenComposeAsync(this::register, loop), loop);
+    }
+
+    /** Completes if the node accepts the credential, whether or not it then has room for the connection. */
+    public CompletableFuture<Void> authenticate(Node node, Startup startup, EventLoop loop) {
+        CompletableFuture<Void> accepted = new CompletableFuture<>();
+        logIn(node, startup, loop, () -> accepted.complete(null))
+                .thenAcceptAsync(NodeConnection::close, loop)
                 .exceptionally(failure -> {
-                    login.completeExceptionally(failure);
+                    accepted.completeExceptionally(failure);
                     return null;
                 });
-        return login.thenComposeAsync(this::register, loop)
-                .handleAsync(
-                        (connection, failure) -> {
-                            if (failure != null) {
-                                throw unreachable(node, failure);
-                            }
-                            return connection;
-                        },
-                        loop);
+        return naming(node, accepted, loop);
+    }
+
+    private static <T> CompletableFuture<T> naming(Node node, CompletableFuture<T> work, EventLoop loop) {
+        return work.handleAsync(
+                (result, failure) -> {
+                    if (failure != null) {
+                        throw unreachable(node, failure);
+                    }
+                    return result;
+                },
+                loop);
+    }
+
+    private CompletableFuture<NodeConnection> logIn(
+            Node node, Startup startup, EventLoop loop, Runnable authenticated) {
+        // Resolving a name and reading certificates both block.
+        return completedFuture(node).thenApplyAsync(this::route, workers).thenCompose(route -> {
+            Function<Optional<Tunnel>, CompletableFuture<NodeConnection>> attempt = way -> {
+                CompletableFuture<NodeConnection> login = new CompletableFuture<>();
+                NodeLogin handler = new NodeLogin(node, startup, workers, authenticated, login);
+                connect(
+                        route.address(),
+                        way,
+                        loop,
+                        login,
+                        channel -> channel.pipeline().addLast(handler));
+                return login;
+            };
+            CompletableFuture<NodeConnection> first = attempt.apply(route.ways().get(0));
+            return route.ways().size() == 1
+                    ? first
+                    : first.exceptionallyCompose(failure -> mayPassAnotherWay(failure)
+                            ? attempt.apply(route.ways().get(1))
+                            : failedFuture(failure));
+        });
+    }
+
+    private Route route(Node node) {
+        NodeUrl url = locator.apply(node);
+        InetSocketAddress address = new InetSocketAddress(url.host(), url.port());
+        Optional<NodeTls> tls = encryption.apply(url);
+        NodeTls.Order order = tls.map(NodeTls::order).orElse(NodeTls.Order.TLS_ONLY);
+        Optional<Tunnel> tunnel = tls.map(
+                offered -> new Tunnel(offered.context(), url.host(), url.port(), order != NodeTls.Order.TLS_ONLY));
+        return new Route(
+                address,
+                switch (order) {
+                    case TLS_ONLY -> List.of(tunnel);
+                    case TLS_THEN_CLEAR -> List.of(tunnel, Optional.empty());
+                    case CLEAR_THEN_TLS -> List.of(Optional.empty(), tunnel);
+                });
+    }
+
+    /** The handshake failed, or pg_hba.conf has no line for this kind of connection. */
+    private static boolean mayPassAnotherWay(Throwable failure) {
+        for (Throwable cause = failure; cause != null; cause = cause.getCause()) {
+            if (cause instanceof SSLException
+                    || (cause instanceof PgException error
+                            && error.sqlState().equals(SqlState.INVALID_AUTHORIZATION_SPECIFICATION))) {
+                return true;
+            }
+        }
+        return false;
     }
 
     private CompletableFuture<NodeConnection> register(NodeConnection connection) {
@@ -100,7 +158,7 @@ public final class Connector {
                 .thenApply(result -> connection.registered());
     }
 
-    /** Completes once the node has signalled the backend, or could not be reached. */
+    /** Completes once the node has signalled the backend, or could not be reached. It is encrypted as the connection is. */
     public CompletableFuture<Void> cancel(NodeConnection connection) {
         CompletableFuture<Void> done = new CompletableFuture<>();
         Channel target = connection.channel();
@@ -108,7 +166,14 @@ public final class Connector {
         if (address == null) {
             return completedFuture(null);
         }
-        connect(address, target.eventLoop(), done, channel -> {
+        Optional<Tunnel> way = Optional.ofNullable(target.attr(TUNNEL).get());
+        connect(address, way, target.eventLoop(), done, channel -> {
+            channel.pipeline().addLast(new ChannelInboundHandlerAdapter() {
+                @Override
+                public void exceptionCaught(ChannelHandlerContext context, Throwable cause) {
+                    context.close();
+                }
+            });
             channel.closeFuture().addListener(closed -> done.complete(null));
             channel.writeAndFlush(FrontendEncoder.cancelRequest(connection.processId(), connection.secret()));
         });
@@ -117,7 +182,11 @@ public final class Connector {
 
     /** Fails the outcome if it takes too long, and closes the channel whenever it fails. */
     private static void connect(
-            SocketAddress address, EventLoop loop, CompletableFuture<?> outcome, Consumer<Channel> connected) {
+            SocketAddress address,
+            Optional<Tunnel> way,
+            EventLoop loop,
+            CompletableFuture<?> outcome,
+            Consumer<Channel> connected) {
         ChannelFuture connecting = new Bootstrap()
                 .group(loop)
                 .channel(Transport.channel())
@@ -135,11 +204,17 @@ public final class Connector {
             }
         });
         connecting.addListener(result -> {
-            if (result.isSuccess()) {
-                connecting.channel().pipeline().removeFirst();
-                connected.accept(connecting.channel());
-            } else {
+            Channel channel = connecting.channel();
+            if (!result.isSuccess()) {
                 outcome.completeExceptionally(result.cause());
+                return;
+            }
+            channel.pipeline().removeFirst();
+            if (way.isPresent()) {
+                channel.pipeline().addLast(new TlsRequest(way.get(), connected, outcome));
+                channel.writeAndFlush(FrontendEncoder.sslRequest());
+            } else {
+                connected.accept(channel);
             }
         });
     }
@@ -158,16 +233,14 @@ public final class Connector {
 
     /** Reads the node's one-byte answer to an SSLRequest. */
     private static final class TlsRequest extends ChannelInboundHandlerAdapter {
-        private final NodeUrl url;
-        private final NodeTls tls;
-        private final NodeLogin next;
-        private final CompletableFuture<NodeConnection> login;
+        private final Tunnel tunnel;
+        private final Consumer<Channel> next;
+        private final CompletableFuture<?> outcome;
 
-        TlsRequest(NodeUrl url, NodeTls tls, NodeLogin next, CompletableFuture<NodeConnection> login) {
-            this.url = url;
-            this.tls = tls;
+        TlsRequest(Tunnel tunnel, Consumer<Channel> next, CompletableFuture<?> outcome) {
+            this.tunnel = tunnel;
             this.next = next;
-            this.login = login;
+            this.outcome = outcome;
         }
 
         @Override
@@ -177,18 +250,26 @@ public final class Connector {
             int answer = bytes.readableBytes() == 1 ? bytes.readByte() : 0;
             bytes.release();
             if (answer == 'S') {
-                SslHandler handler = tls.context().newHandler(context.alloc(), url.host(), url.port());
-                context.pipeline().replace(this, "tls", handler).addLast(next);
-            } else if (answer == 'N' && !tls.required()) {
-                context.pipeline().replace(this, "login", next);
+                SslHandler handler = tunnel.context().newHandler(context.alloc(), tunnel.host(), tunnel.port());
+                handler.handshakeFuture().addListener(handshake -> {
+                    if (!handshake.isSuccess()) {
+                        outcome.completeExceptionally(handshake.cause());
+                    }
+                });
+                context.channel().attr(TUNNEL).set(tunnel);
+                context.pipeline().replace(this, "tls", handler);
+                next.accept(context.channel());
+            } else if (answer == 'N' && tunnel.optional()) {
+                context.pipeline().remove(this);
+                next.accept(context.channel());
             } else {
-                login.completeExceptionally(new IOException("the server does not offer TLS"));
+                outcome.completeExceptionally(new IOException("the server does not offer TLS"));
             }
         }
 
         @Override
         public void exceptionCaught(ChannelHandlerContext context, Throwable cause) {
-            login.completeExceptionally(cause);
+            outcome.completeExceptionally(cause);
         }
     }
 }

@@ -27,7 +27,7 @@ public final class Leases {
 
     private final Pools pools;
     private final EventLoop loop;
-    private final Login login;
+    private final Principal login;
     private final ConnectionOwner owner;
     private final Metrics metrics;
     private final List<NodeConnection> held = new ArrayList<>(2);
@@ -40,9 +40,15 @@ public final class Leases {
     private @Nullable NodeId nodeToPin;
     private @Nullable NodeConnection pinned;
 
-    public record Login(String role, Credential credential) {}
+    /** A role that is taken as the node has it, with the node's own defaults: the control role. */
+    public record Login(String role, Credential credential) implements Principal {
+        @Override
+        public CompletableFuture<NodeConnection> connect(Connector connector, Node node, EventLoop loop) {
+            return connector.open(node, new Startup(role, credential), loop);
+        }
+    }
 
-    public Leases(Pools pools, EventLoop loop, Login login, ConnectionOwner owner, Metrics metrics) {
+    public Leases(Pools pools, EventLoop loop, Principal login, ConnectionOwner owner, Metrics metrics) {
         this.pools = pools;
         this.loop = loop;
         this.login = login;
@@ -59,12 +65,15 @@ public final class Leases {
         if (pinned != null && pinned.node().id().equals(node.id())) {
             return pinned;
         }
+
         for (int i = 0; i < kept.size(); i++) {
             if (kept.get(i).node().id().equals(node.id())) {
                 return kept.get(i);
             }
         }
-        NodeConnection connection = pools.of(node, login.role()).poll(loop, wanted);
+
+        NodeConnection connection = pools.of(node, login).poll(loop, wanted);
+
         return connection == null ? null : hold(connection);
     }
 
@@ -74,8 +83,7 @@ public final class Leases {
             return completedFuture(atHand);
         }
         long start = System.nanoTime();
-        CompletableFuture<NodeConnection> request =
-                pools.of(node, login.role()).acquire(loop, login.credential(), !held.isEmpty());
+        CompletableFuture<NodeConnection> request = pools.of(node, login).acquire(loop, !held.isEmpty());
         requested.add(request);
         return request.whenComplete((connection, failure) -> {
             requested.remove(request);
@@ -219,6 +227,6 @@ public final class Leases {
     }
 
     private Pool poolOf(NodeConnection connection) {
-        return pools.of(connection.node(), login.role());
+        return pools.of(connection.node(), login);
     }
 }

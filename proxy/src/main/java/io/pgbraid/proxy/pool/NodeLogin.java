@@ -9,7 +9,6 @@ import io.netty.channel.ChannelInboundHandlerAdapter;
 import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
-import io.pgbraid.proxy.auth.Credential;
 import io.pgbraid.proxy.auth.NodeAuthentication;
 import io.pgbraid.proxy.wire.BackendDecoder;
 import io.pgbraid.proxy.wire.Fields;
@@ -27,9 +26,10 @@ final class NodeLogin extends ChannelInboundHandlerAdapter {
     private static final int MAX_MESSAGE_BYTES = 64 * 1024;
 
     private final Node node;
-    private final String role;
+    private final Startup startup;
     private final NodeAuthentication authentication;
     private final Executor workers;
+    private final Runnable authenticated;
     private final CompletableFuture<NodeConnection> result;
     private final Inbox inbox = new Inbox();
     private final Map<String, String> reported = new LinkedHashMap<>();
@@ -37,18 +37,28 @@ final class NodeLogin extends ChannelInboundHandlerAdapter {
     private int processId;
     private int secret;
 
+    /** @param authenticated runs once the node has accepted the credential; it may still turn the connection away */
     NodeLogin(
-            Node node, String role, Credential credential, Executor workers, CompletableFuture<NodeConnection> result) {
+            Node node,
+            Startup startup,
+            Executor workers,
+            Runnable authenticated,
+            CompletableFuture<NodeConnection> result) {
         this.node = node;
-        this.role = role;
-        this.authentication = new NodeAuthentication(node.name(), role, credential);
+        this.startup = startup;
+        this.authentication = new NodeAuthentication(node.name(), startup.role(), startup.credential());
         this.workers = workers;
+        this.authenticated = authenticated;
         this.result = result;
     }
 
     @Override
     public void handlerAdded(ChannelHandlerContext context) {
-        FrontendEncoder.startup(new Outbox(context.channel()), Map.of("user", role, "database", node.database()));
+        FrontendEncoder.startup(
+                new Outbox(context.channel()),
+                Map.of("user", startup.role(), "database", node.database()),
+                startup.settings(),
+                startup.charset());
     }
 
     @Override
@@ -94,6 +104,9 @@ final class NodeLogin extends ChannelInboundHandlerAdapter {
     }
 
     private void authenticate(ChannelHandlerContext context, int request, byte[] data) {
+        if (request == NodeAuthentication.OK) {
+            authenticated.run();
+        }
         answering = true;
         CompletableFuture.supplyAsync(() -> authentication.answer(request, data), workers)
                 .thenAcceptAsync(

@@ -2,9 +2,12 @@ package io.pgbraid.proxy.pool;
 
 import io.netty.handler.ssl.SslContext;
 
-/**
- * How connections to one node are encrypted.
- *
- * @param required false lets a node without TLS be used in the clear
- */
-public record NodeTls(SslContext context, boolean required) {}
+/** How connections to one node are encrypted. */
+public record NodeTls(SslContext context, Order order) {
+    /** What is tried. A second attempt follows if the node refuses the first, or its handshake fails. */
+    public enum Order {
+        TLS_ONLY,
+        TLS_THEN_CLEAR,
+        CLEAR_THEN_TLS
+    }
+}

@@ -5,7 +5,6 @@ import io.netty.channel.EventLoop;
 import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
-import io.pgbraid.proxy.auth.Credential;
 import io.pgbraid.proxy.settings.Settings;
 import java.time.Duration;
 import java.util.ArrayDeque;
@@ -17,17 +16,31 @@ import java.util.concurrent.TimeUnit;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
-/** The connections of one role to one node. Any thread may call. */
+/** The connections of one principal to one node. Any thread may call. */
 public final class Pool {
     /** How long a session that holds other connections waits before the pool grows past its size for it. */
     private static final long RESERVE_AFTER_NANOS = TimeUnit.MILLISECONDS.toNanos(200);
 
     private static final long MAX_IDLE_NANOS = TimeUnit.MINUTES.toNanos(10);
     private static final int MATCH_ATTEMPTS = 8;
+    /** How long a pool without connections waits for a node that has too many. Other pools and proxies give some up. */
+    private static final long ROOM_WAIT_NANOS = TimeUnit.SECONDS.toNanos(2);
+
+    private static final long RETRY_FULL_NANOS = TimeUnit.MILLISECONDS.toNanos(50);
+    private static final long RETRY_REFUSED_NANOS = TimeUnit.SECONDS.toNanos(1);
+    /** How a node turns a role away that has open sessions, after NOLOGIN, a new password or REVOKE CONNECT. */
+    private static final Set<String> REFUSALS = Set.of(
+            SqlState.INVALID_AUTHORIZATION_SPECIFICATION,
+            SqlState.INVALID_PASSWORD,
+            SqlState.INSUFFICIENT_PRIVILEGE,
+            SqlState.OBJECT_NOT_IN_PREREQUISITE_STATE);
+
+    private static final String FULL_HINT =
+            "The node's limits also count the pooled and the control connections of every proxy.";
 
     private final Node node;
-    private final String role;
-    private final Connector connector;
+    private final Principal principal;
+    private final Pools siblings;
     private final Supplier<Limits> limits;
     private final Set<NodeConnection> members = new HashSet<>();
     /** The most recently used first, which keeps few backends busy and their caches warm. */
@@ -40,22 +53,30 @@ public final class Pool {
     /** The members, and the connections that sessions keep for themselves. */
     private final Set<NodeConnection> open = new HashSet<>();
 
+    /** Those that were lent out when roles last changed. */
+    private final Set<NodeConnection> doubted = new HashSet<>();
+
     private int opening;
+    private long opensFrom = System.nanoTime();
+    private @Nullable PgException lastRefusal;
     private long disconnectedAt = System.nanoTime();
     private long retiredBefore = System.nanoTime();
     private long lastExhausted = System.nanoTime();
 
     public record Limits(int size, Duration waitTimeout) {}
 
-    public record Usage(String node, String database, String role, int active, int idle, int waiting) {}
+    public record Usage(String node, String database, String role, int active, int idle, int waiting) {
+        Usage plus(Usage other) {
+            return new Usage(node, database, role, active + other.active, idle + other.idle, waiting + other.waiting);
+        }
+    }
 
-    private record Waiter(
-            EventLoop loop, Credential credential, long since, CompletableFuture<NodeConnection> result) {}
+    private record Waiter(EventLoop loop, long since, CompletableFuture<NodeConnection> result) {}
 
-    Pool(Node node, String role, Connector connector, Supplier<Limits> limits) {
+    Pool(Node node, Principal principal, Pools siblings, Supplier<Limits> limits) {
         this.node = node;
-        this.role = role;
-        this.connector = connector;
+        this.principal = principal;
+        this.siblings = siblings;
         this.limits = limits;
     }
 
@@ -82,9 +103,8 @@ public final class Pool {
     }
 
     /** Completes on the event loop. Failing the future withdraws the request. */
-    public synchronized CompletableFuture<NodeConnection> acquire(
-            EventLoop loop, Credential credential, boolean urgent) {
-        Waiter waiter = new Waiter(loop, credential, System.nanoTime(), new CompletableFuture<>());
+    public synchronized CompletableFuture<NodeConnection> acquire(EventLoop loop, boolean urgent) {
+        Waiter waiter = new Waiter(loop, System.nanoTime(), new CompletableFuture<>());
         (urgent ? urgentWaiters : waiters).add(waiter);
         lastExhausted = waiter.since();
         serveWaiters();
@@ -95,7 +115,10 @@ public final class Pool {
     public synchronized void release(NodeConnection connection) {
         connection.lendTo(ConnectionOwner.NOBODY);
 
-        boolean surplus = members.size() > limits.get().size() && urgentWaiters.isEmpty();
+        if (!doubted.isEmpty() && doubted.remove(connection)) {
+            forgetRole(connection);
+        }
+        boolean surplus = (members.size() > limits.get().size() && urgentWaiters.isEmpty()) || principal.isGone();
         if (connection.isFitToShare() && !surplus && !isRetired(connection)) {
             connection.setReading(true);
             idle.addFirst(connection);
@@ -122,9 +145,40 @@ public final class Pool {
     }
 
     /** Replaces every connection, each as soon as it is free. */
-    synchronized void renew() {
+    public synchronized void renew() {
         retiredBefore = System.nanoTime();
         List.copyOf(idle).forEach(this::retire);
+    }
+
+    /** Roles have changed, so a SET ROLE that a connection has run may now fail, or mean another role. */
+    public synchronized void doubtRoles() {
+        doubted.addAll(open);
+        for (NodeConnection connection : idle) {
+            doubted.remove(connection);
+            forgetRole(connection);
+        }
+    }
+
+    private static void forgetRole(NodeConnection connection) {
+        Settings settings = connection.settings();
+        if (settings != null
+                && (settings.find("role").isPresent()
+                        || settings.find("session_authorization").isPresent())) {
+            connection.assumeSettings(null);
+        }
+    }
+
+    /** Returns false if there is none to spare. */
+    synchronized boolean closeOneIdle(boolean evenTheLast) {
+        boolean spare = !idle.isEmpty() && (evenTheLast || members.size() > 1 || !principal.hasClients());
+        if (spare) {
+            retire(idle.getLast());
+        }
+        return spare;
+    }
+
+    synchronized boolean isFinished() {
+        return principal.isGone() && open.isEmpty() && opening == 0 && waiters.isEmpty() && urgentWaiters.isEmpty();
     }
 
     /** A connection that is still logging in is closed when it has. */
@@ -142,6 +196,7 @@ public final class Pool {
 
     private synchronized void closed(NodeConnection connection) {
         open.remove(connection);
+        doubted.remove(connection);
         members.remove(connection);
         idle.remove(connection);
         serveWaiters();
@@ -149,7 +204,7 @@ public final class Pool {
 
     private void serveWaiters() {
         while (!(waiters.isEmpty() && urgentWaiters.isEmpty())
-                && (!idle.isEmpty() || members.size() + opening < limits.get().size())) {
+                && (!idle.isEmpty() || mayOpen(limits.get().size()))) {
             Waiter waiter = (urgentWaiters.isEmpty() ? waiters : urgentWaiters).remove();
             if (waiter.result().isDone()) {
                 continue;
@@ -162,28 +217,62 @@ public final class Pool {
         }
     }
 
+    private boolean mayOpen(int size) {
+        return members.size() + opening < size && System.nanoTime() - opensFrom >= 0;
+    }
+
     private void open(Waiter waiter) {
         opening++;
         long started = System.nanoTime();
-        connector
-                .open(node, role, waiter.credential(), waiter.loop())
+        CompletableFuture.completedFuture(node)
+                .thenCompose(target -> principal.connect(siblings.connector(), target, waiter.loop()))
                 .whenCompleteAsync(
                         (connection, failure) -> {
-                            opened(connection, started);
                             if (failure == null) {
+                                opened(connection, started);
                                 deliver(connection, waiter);
                             } else {
-                                waiter.result().completeExceptionally(PgException.from(failure));
+                                failed(waiter, PgException.from(failure));
                             }
                         },
                         waiter.loop());
     }
 
-    private synchronized void opened(@Nullable NodeConnection connection, long started) {
+    private void failed(Waiter waiter, PgException error) {
+        boolean full = error.sqlState().equals(SqlState.TOO_MANY_CONNECTIONS);
+        if (!keepWaiting(waiter, error, full)) {
+            waiter.result().completeExceptionally(full ? error.withHint(FULL_HINT) : error);
+        } else if (full && isEmpty()) {
+            siblings.makeRoom(node, principal);
+        }
+    }
+
+    private synchronized boolean isEmpty() {
+        return members.isEmpty();
+    }
+
+    /** If the node gives the role no further connection, its sessions take turns on those that it has. */
+    private synchronized boolean keepWaiting(Waiter waiter, PgException error, boolean full) {
         opening--;
-        if (connection != null && started - disconnectedAt < 0) {
+        long now = System.nanoTime();
+        boolean waits = members.isEmpty()
+                ? full && now - waiter.since() < ROOM_WAIT_NANOS
+                : full || REFUSALS.contains(error.sqlState());
+        if (waits) {
+            lastRefusal = error;
+            opensFrom = now + (full ? RETRY_FULL_NANOS : RETRY_REFUSED_NANOS);
+            urgentWaiters.addFirst(waiter);
+        }
+        serveWaiters();
+        return waits;
+    }
+
+    private synchronized void opened(NodeConnection connection, long started) {
+        opening--;
+        lastRefusal = null;
+        if (started - disconnectedAt < 0) {
             connection.close();
-        } else if (connection != null) {
+        } else {
             members.add(connection);
             open.add(connection);
             connection.channel().closeFuture().addListener(ignored -> closed(connection));
@@ -221,8 +310,9 @@ public final class Pool {
     /** Ends waits that took too long and closes connections that nobody needs. Call it several times a second. */
     synchronized void sweep() {
         long now = System.nanoTime();
+        serveWaiters();
         while (hasWaited(urgentWaiters, now - RESERVE_AFTER_NANOS)
-                && members.size() + opening < 2 * limits.get().size()) {
+                && mayOpen(2 * limits.get().size())) {
             open(urgentWaiters.remove());
         }
         for (ArrayDeque<Waiter> queue : List.of(urgentWaiters, waiters)) {
@@ -231,7 +321,10 @@ public final class Pool {
                 waiter.loop().execute(() -> waiter.result().completeExceptionally(timedOut()));
             }
         }
-        if (!idle.isEmpty() && now - lastExhausted > MAX_IDLE_NANOS) {
+        if (now - lastExhausted > MAX_IDLE_NANOS) {
+            closeOneIdle(false);
+        }
+        for (int extra = open.size() - principal.connectionsToKeep(); extra > 0 && !idle.isEmpty(); extra--) {
             retire(idle.getLast());
         }
     }
@@ -240,10 +333,15 @@ public final class Pool {
         return !queue.isEmpty() && queue.getFirst().since() - sinceBefore < 0;
     }
 
-    private PgException timedOut() {
+    private synchronized PgException timedOut() {
+        if (lastRefusal != null) {
+            return lastRefusal.withDetail("Node " + node.name()
+                    + " gives the role no further connection, and those that it has stayed in use.");
+        }
         return new PgException(
                         SqlState.TOO_MANY_CONNECTIONS, "timed out waiting for a connection to node " + node.name())
-                .withDetail("All " + limits.get().size() + " connections of role \"" + role + "\" stayed in use.")
+                .withDetail("All " + limits.get().size() + " connections of role \"" + principal.role()
+                        + "\" stayed in use.")
                 .withHint("Keep transactions short, or raise pool_size.");
     }
 
@@ -251,7 +349,7 @@ public final class Pool {
         return new Usage(
                 node.name(),
                 node.database(),
-                role,
+                principal.role(),
                 members.size() - idle.size(),
                 idle.size(),
                 waiters.size() + urgentWaiters.size());

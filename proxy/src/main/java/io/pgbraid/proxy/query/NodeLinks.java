@@ -12,6 +12,7 @@ import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.store.ControlConnection;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.metadata.store.NodeUrl;
+import io.pgbraid.metadata.store.TlsPolicy;
 import java.time.Duration;
 import java.util.List;
 import java.util.Map;
@@ -91,11 +92,22 @@ public final class NodeLinks {
                         Map.entry("port", Integer.toString(url.port())),
                         Map.entry("dbname", url.database()),
                         Map.entry("user", url.user()),
-                        Map.entry("sslmode", url.options().getOrDefault("sslmode", "prefer")),
+                        Map.entry("sslmode", sslMode(url)),
                         Map.entry("connect_timeout", "2"))
                 .map(option -> option.getKey() + "='"
                         + option.getValue().replace("\\", "\\\\").replace("'", "\\'") + "'")
                 .collect(Collectors.joining(" "));
+    }
+
+    /** The root certificate's file is the proxy's, so a node must verify its peers with one of its own. */
+    private static String sslMode(NodeUrl url) {
+        List<TlsPolicy.Attempt> attempts = TlsPolicy.of(url, "prefer").attempts();
+        if (attempts.equals(List.of(TlsPolicy.Attempt.VERIFY_HOST))) {
+            return "verify-full";
+        }
+        return attempts.equals(List.of(TlsPolicy.Attempt.VERIFY_AUTHORITY))
+                ? "verify-ca"
+                : url.options().getOrDefault("sslmode", "prefer");
     }
 
     /** Blocks. Every proxy calls it regularly. */

@@ -1,6 +1,7 @@
 package io.pgbraid.proxy.server;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import io.netty.buffer.ByteBuf;
@@ -15,7 +16,7 @@ import io.pgbraid.proxy.auth.NodeAuthentication;
 import io.pgbraid.proxy.auth.ScramServer;
 import io.pgbraid.proxy.config.AuthMethod;
 import io.pgbraid.proxy.config.ProxyConfig;
-import io.pgbraid.proxy.pool.Leases;
+import io.pgbraid.proxy.role.Profile;
 import io.pgbraid.proxy.session.Session;
 import io.pgbraid.proxy.settings.Settings;
 import io.pgbraid.proxy.transaction.Futures;
@@ -30,7 +31,6 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
-import java.util.TreeSet;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Executor;
 import java.util.concurrent.Future;
@@ -48,7 +48,7 @@ final class ClientLogin extends ChannelInboundHandlerAdapter {
     private final Executor workers;
     private final Map<String, Database> databases;
     private final Sessions sessions;
-    private final Accounts accounts;
+    private final Admission admission;
     private final Encryption encryption;
     private final Inbox inbox = new Inbox();
     private final Set<Class<?>> negotiated = new HashSet<>();
@@ -58,12 +58,12 @@ final class ClientLogin extends ChannelInboundHandlerAdapter {
 
     private boolean waiting;
 
-    ClientLogin(Database.Shared shared, Map<String, Database> databases, Accounts accounts, Encryption encryption) {
+    ClientLogin(Database.Shared shared, Map<String, Database> databases, Admission admission, Encryption encryption) {
         this.config = shared.config().get();
         this.workers = shared.workers();
         this.sessions = shared.sessions();
         this.databases = databases;
-        this.accounts = accounts;
+        this.admission = admission;
         this.encryption = encryption;
     }
 
@@ -150,33 +150,36 @@ final class ClientLogin extends ChannelInboundHandlerAdapter {
                     "no PostgreSQL user name specified in startup packet");
         }
         sessions.checkRoom();
+        String named = login.parameters().getOrDefault("database", "");
+        String database = named.isEmpty() ? role : named;
+        Consumer<Admission.Authenticated> admit = known -> admit(context, login, database, known);
         if (config.auth() == AuthMethod.TRUST) {
-            admit(context, login, new Leases.Login(role, accounts.trusted(role)));
+            after(context, admission.trust(role, database), admit);
             return;
         }
-        after(context, CompletableFuture.supplyAsync(() -> accounts.find(role), workers), account -> {
-            ScramServer scram = new ScramServer(account.verifier());
+        after(context, admission.challenge(role, database), challenge -> {
+            ScramServer scram = new ScramServer(challenge.account().verifier());
+            Consumer<ByteBuf> verify = last -> {
+                ScramServer.Success success =
+                        scram.verify(last.toString(UTF_8)).orElseThrow(() -> Accounts.wrongPassword(role));
+                after(
+                        context,
+                        admission.confirm(role, database, challenge, success.key(), context.channel()),
+                        known -> {
+                            BackendEncoder.authentication(
+                                    outbox,
+                                    NodeAuthentication.SASL_FINAL,
+                                    success.serverFinal().getBytes(UTF_8));
+                            outbox.flush();
+                            admit.accept(known);
+                        });
+            };
             ask(
                     outbox,
                     NodeAuthentication.SASL,
                     ScramServer.MECHANISM + "\0\0",
                     first -> ask(
-                            outbox, NodeAuthentication.SASL_CONTINUE, scram.challenge(initialResponse(first)), last -> {
-                                ScramServer.Success success = scram.verify(last.toString(UTF_8))
-                                        .orElseThrow(() -> new PgException(
-                                                SqlState.INVALID_PASSWORD,
-                                                "password authentication failed for user \"" + role + "\""));
-                                BackendEncoder.authentication(
-                                        outbox,
-                                        NodeAuthentication.SASL_FINAL,
-                                        success.serverFinal().getBytes(UTF_8));
-                                outbox.flush();
-                                admit(
-                                        context,
-                                        login,
-                                        new Leases.Login(
-                                                role, account.password().orElse(success.key())));
-                            }));
+                            outbox, NodeAuthentication.SASL_CONTINUE, scram.challenge(initialResponse(first)), verify));
         });
     }
 
@@ -208,18 +211,19 @@ final class ClientLogin extends ChannelInboundHandlerAdapter {
         return true;
     }
 
-    private void admit(ChannelHandlerContext context, StartupPacket.Login packet, Leases.Login login) {
+    private void admit(
+            ChannelHandlerContext context, StartupPacket.Login packet, String database, Admission.Authenticated login) {
         Outbox outbox = new Outbox(context.channel());
         BackendEncoder.authentication(outbox, NodeAuthentication.OK, new byte[0]);
         outbox.flush();
-        String named = packet.parameters().getOrDefault("database", "");
-        String wanted = named.isEmpty() ? login.role() : named;
-        Database database = databases.get(wanted);
-        if (database == null) {
-            throw new PgException(SqlState.INVALID_CATALOG_NAME, "database \"" + wanted + "\" does not exist")
-                    .withHint("This proxy serves " + String.join(", ", new TreeSet<>(databases.keySet()))
-                            + ". Its key \"databases\" adds others.");
-        }
+        after(
+                context,
+                admission.admit(login, database, context.channel()),
+                profile -> open(context, packet, database, profile));
+    }
+
+    private void open(ChannelHandlerContext context, StartupPacket.Login packet, String wanted, Profile login) {
+        Database database = requireNonNull(databases.get(wanted));
         Settings settings = StartupSettings.of(
                 packet.parameters(), database.store().current().builtIns().encoding(), config.consistentReads());
         Session session = sessions.open(
@@ -248,10 +252,12 @@ final class ClientLogin extends ChannelInboundHandlerAdapter {
                             }
                         },
                         context.executor())
-                .exceptionally(failure -> {
-                    refuse(context, PgException.from(failure));
-                    return null;
-                });
+                .exceptionallyAsync(
+                        failure -> {
+                            refuse(context, PgException.from(failure));
+                            return null;
+                        },
+                        context.executor());
     }
 
     private void refuse(ChannelHandlerContext context, PgException error) {

@@ -76,7 +76,7 @@ final class Database implements AutoCloseable {
                 shared.router(),
                 TaskWiring.tasks(store, mover, links, shared),
                 new Descriptions(oidMaps),
-                new Environments(shared.pools()),
+                new Environments(),
                 oidMaps,
                 shared.pools(),
                 shared.config());

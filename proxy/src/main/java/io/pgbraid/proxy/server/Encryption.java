@@ -6,6 +6,8 @@ import io.netty.handler.ssl.util.InsecureTrustManagerFactory;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.store.NodeUrl;
+import io.pgbraid.metadata.store.TlsPolicy;
+import io.pgbraid.metadata.store.TlsPolicy.Attempt;
 import io.pgbraid.proxy.config.ProxyConfig;
 import io.pgbraid.proxy.pool.NodeTls;
 import java.io.IOException;
@@ -56,23 +58,24 @@ final class Encryption {
     /** The modes mean what they do in libpq. Its default is prefer, which we skip on loopback. */
     Optional<NodeTls> forNode(NodeUrl url) {
         Map<String, String> options = url.options();
-        String mode = options.getOrDefault("sslmode", isLoopback(url) ? "disable" : "prefer");
-        if (mode.equals("disable")) {
+        TlsPolicy policy = TlsPolicy.of(url, isLoopback(url) ? "disable" : "prefer");
+        List<Attempt> attempts = policy.attempts();
+        if (attempts.equals(List.of(Attempt.CLEAR))) {
             return Optional.empty();
         }
-        List<Path> files = Stream.of("sslrootcert", "sslcert", "sslkey")
-                .filter(options::containsKey)
-                .map(option -> Path.of(options.get(option)))
+        List<Path> files = Stream.concat(
+                        policy.authority().stream(),
+                        Stream.of("sslcert", "sslkey")
+                                .filter(options::containsKey)
+                                .map(option -> Path.of(options.get(option))))
                 .toList();
-        SslContext context = context(List.of(mode, options), files, () -> {
+        SslContext context = context(List.of(policy, options), files, () -> {
             SslContextBuilder builder = SslContextBuilder.forClient()
-                    .endpointIdentificationAlgorithm(mode.equals("verify-full") ? "HTTPS" : null);
-            String authority = options.get("sslrootcert");
-            if (authority == null && !mode.startsWith("verify")) {
+                    .endpointIdentificationAlgorithm(attempts.contains(Attempt.VERIFY_HOST) ? "HTTPS" : null);
+            if (attempts.contains(Attempt.ENCRYPTED)) {
                 builder.trustManager(InsecureTrustManagerFactory.INSTANCE);
-            } else if (authority != null) {
-                builder.trustManager(Path.of(authority).toFile());
             }
+            policy.authority().ifPresent(file -> builder.trustManager(file.toFile()));
             if (options.containsKey("sslcert") && options.containsKey("sslkey")) {
                 builder.keyManager(
                         Path.of(options.get("sslcert")).toFile(),
@@ -80,7 +83,9 @@ final class Encryption {
             }
             return builder.build();
         });
-        return Optional.of(new NodeTls(context, !mode.equals("prefer") && !mode.equals("allow")));
+        NodeTls.Order fallback =
+                attempts.get(0) == Attempt.CLEAR ? NodeTls.Order.CLEAR_THEN_TLS : NodeTls.Order.TLS_THEN_CLEAR;
+        return Optional.of(new NodeTls(context, policy.allowsClear() ? fallback : NodeTls.Order.TLS_ONLY));
     }
 
     private static boolean isLoopback(NodeUrl url) {

@@ -1,5 +1,7 @@
 package io.pgbraid.proxy.server;
 
+import static java.util.Objects.requireNonNull;
+
 import io.netty.bootstrap.ServerBootstrap;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelFuture;
@@ -27,6 +29,9 @@ import io.pgbraid.proxy.pool.Connector;
 import io.pgbraid.proxy.pool.Pool;
 import io.pgbraid.proxy.pool.Pools;
 import io.pgbraid.proxy.pool.Transport;
+import io.pgbraid.proxy.role.ClientCounts;
+import io.pgbraid.proxy.role.PasswordProofs;
+import io.pgbraid.proxy.role.Profiles;
 import io.pgbraid.rewriter.route.Router;
 import java.io.IOException;
 import java.io.UncheckedIOException;
@@ -70,6 +75,7 @@ public final class ProxyServer implements AutoCloseable {
     private final AtomicInteger sockets = new AtomicInteger();
     private final Sessions sessions;
     private final Map<String, Database> databases = new ConcurrentHashMap<>();
+    private final Map<String, Profiles> profiles = new ConcurrentHashMap<>();
     private volatile @Nullable Channel listener;
     private int port;
     private int metricsPort = -1;
@@ -122,14 +128,28 @@ public final class ProxyServer implements AutoCloseable {
         new ProxyGauges(sessions, shared.pools(), shared.router(), shared.engine(), liveConfig)
                 .register(metrics.registry());
 
-        Accounts accounts = new Accounts(first, () -> liveConfig.get().userPasswords());
-        listen(config, shared.loops(), channel -> new ClientLogin(shared, databases, accounts, encryption));
+        Admission admission = admission(first, shared);
+        listen(config, shared.loops(), channel -> new ClientLogin(shared, databases, admission, encryption));
         if (config.metricsPort() >= 0) {
             MetricsServer metricsServer =
                     MetricsServer.start(config.metricsAddress(), config.metricsPort(), metrics, this::isListening);
             closers.push(metricsServer::close);
             metricsPort = metricsServer.port();
         }
+    }
+
+    private Admission admission(MetadataStore first, Database.Shared shared) {
+        ClientCounts counts =
+                new ClientCounts(first, () -> profiles.values().stream().anyMatch(Profiles::hasLimits));
+        closers.push(counts::close);
+        counts.start();
+        return new Admission(
+                profiles,
+                requireNonNull(profiles.get(first.current().builtIns().database())),
+                new Accounts(first, () -> liveConfig.get().userPasswords()),
+                new PasswordProofs(shared.pools().connector()),
+                counts,
+                shared.workers());
     }
 
     private Database.Shared share(ProxyConfig config, Encryption encryption) {
@@ -180,7 +200,12 @@ public final class ProxyServer implements AutoCloseable {
         MetadataStore store = MetadataStore.open(urls);
         Database database = new Database(store, shared);
         closers.push(database::close);
-        databases.put(store.current().builtIns().database(), database);
+        String name = store.current().builtIns().database();
+        databases.put(name, database);
+        Profiles roles = new Profiles(store, shared.pools(), shared.loops());
+        closers.push(roles::close);
+        roles.start();
+        profiles.put(name, roles);
         return store;
     }
 

@@ -7,7 +7,7 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.proxy.config.ProxyConfig;
 import io.pgbraid.proxy.console.Clients;
-import io.pgbraid.proxy.pool.Leases;
+import io.pgbraid.proxy.role.Profile;
 import io.pgbraid.proxy.session.Peers;
 import io.pgbraid.proxy.session.Session;
 import io.pgbraid.proxy.session.SessionInfo;
@@ -51,7 +51,7 @@ public final class Sessions implements Clients, Peers {
     }
 
     /** Ids are random, so that two proxies are unlikely to give out the same. */
-    synchronized Session open(String database, Leases.Login login, Function<Session.Identity, Session> factory) {
+    synchronized Session open(String database, Profile login, Function<Session.Identity, Session> factory) {
         checkRoom();
         int id = IntStream.generate(() -> random.nextInt(FIRST_ID, Integer.MAX_VALUE))
                 .filter(candidate -> !byId.containsKey(candidate))

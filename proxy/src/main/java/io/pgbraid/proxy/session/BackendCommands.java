@@ -6,6 +6,7 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.proxy.environment.Environment;
+import io.pgbraid.proxy.pool.Principal;
 import io.pgbraid.proxy.run.SessionParts;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.session.SessionCommand;
@@ -22,15 +23,15 @@ final class BackendCommands {
     private final Routing routing;
     private final Binder binder;
     private final Peers peers;
-    private final String role;
+    private final Principal login;
 
-    BackendCommands(SessionParts session, Relay relay, Routing routing, Binder binder, Peers peers, String role) {
+    BackendCommands(SessionParts session, Relay relay, Routing routing, Binder binder, Peers peers, Principal login) {
         this.session = session;
         this.relay = relay;
         this.routing = routing;
         this.binder = binder;
         this.peers = peers;
-        this.role = role;
+        this.login = login;
     }
 
     CompletableFuture<Void> bind(SessionCommand.BackendCall call, Binding binding) {
@@ -88,8 +89,9 @@ final class BackendCommands {
             return completedFuture(false);
         }
         Environment environment = session.environment().latest();
+        String role = login.role();
         boolean own = owner.get().equals(role) && environment.scope().role().equals(role);
-        if (!own && !"on".equals(environment.reported().get("is_superuser"))) {
+        if (!own && !environment.superuser()) {
             throw new PgException(
                     SqlState.INSUFFICIENT_PRIVILEGE, "permission denied to signal a session of another role");
         }

@@ -1,6 +1,7 @@
 package io.pgbraid.proxy.session;
 
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.proxy.pool.Principal;
 import io.pgbraid.proxy.run.SessionParts;
 import io.pgbraid.proxy.transaction.Futures;
 import io.pgbraid.proxy.transaction.Transaction;
@@ -27,7 +28,7 @@ final class Dispatcher {
             LoopServices shared,
             ClientChannel client,
             Relay relay,
-            String role,
+            Principal role,
             Consumer<PgException> interrupt) {
         this.transaction = session.transaction();
         this.relay = relay;

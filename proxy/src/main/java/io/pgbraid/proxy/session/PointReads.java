@@ -6,6 +6,7 @@ import io.pgbraid.proxy.environment.Environment;
 import io.pgbraid.proxy.metrics.RouteKind;
 import io.pgbraid.proxy.metrics.StatementRun;
 import io.pgbraid.proxy.oid.OidMap;
+import io.pgbraid.proxy.pool.Principal;
 import io.pgbraid.proxy.run.SessionParts;
 import io.pgbraid.proxy.settings.ProxySetting;
 import io.pgbraid.proxy.share.SharedRead;
@@ -25,13 +26,13 @@ final class PointReads {
     private final SharedReads shared;
     private final ClientChannel client;
     private final Relay relay;
-    private final String role;
+    private final Principal role;
     private @Nullable Environment checked;
     private boolean allowed;
     private @Nullable SharedRead pending;
     private boolean handedBack;
 
-    PointReads(SessionParts session, SharedReads shared, ClientChannel client, Relay relay, String role) {
+    PointReads(SessionParts session, SharedReads shared, ClientChannel client, Relay relay, Principal role) {
         this.session = session;
         this.shared = shared;
         this.client = client;

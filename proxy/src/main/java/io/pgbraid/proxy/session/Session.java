@@ -13,6 +13,7 @@ import io.pgbraid.proxy.environment.SessionEnvironment;
 import io.pgbraid.proxy.pool.ConnectionOwner;
 import io.pgbraid.proxy.pool.Leases;
 import io.pgbraid.proxy.pool.NodeConnection;
+import io.pgbraid.proxy.role.Profile;
 import io.pgbraid.proxy.run.Services;
 import io.pgbraid.proxy.run.SessionParts;
 import io.pgbraid.proxy.run.SessionSequences;
@@ -62,13 +63,13 @@ public final class Session {
     private boolean closeWhenIdle;
 
     /** The id and the secret are what a cancel request must quote. */
-    public record Identity(int id, int secret, String database, Leases.Login login) {}
+    public record Identity(int id, int secret, String database, Profile login) {}
 
     public Session(Channel channel, Identity identity, Settings startup, LoopServices shared) {
         Services services = shared.services();
         Coordination coordination = shared.coordination();
         Events events = new Events();
-        String role = identity.login().role();
+        Profile role = identity.login();
         this.identity = identity;
         this.leases =
                 new Leases(services.pools(), coordination.loop(), identity.login(), events, coordination.metrics());

@@ -6,6 +6,7 @@ import io.pgbraid.proxy.environment.Environment;
 import io.pgbraid.proxy.oid.OidMap;
 import io.pgbraid.proxy.pool.Pool;
 import io.pgbraid.proxy.pool.Pools;
+import io.pgbraid.proxy.pool.Principal;
 import io.pgbraid.proxy.recovery.Doubts;
 import io.pgbraid.proxy.settings.Settings;
 import io.pgbraid.rewriter.lex.SqlText;
@@ -43,7 +44,7 @@ public final class SharedReads {
     private record LaneKey(Pool pool, Settings settings) {}
 
     /** Where a read goes, and as whom. */
-    public record Destination(Node node, OidMap oids, String role) {}
+    public record Destination(Node node, OidMap oids, Principal role) {}
 
     public SharedReads(EventLoop loop, Pools pools, Doubts doubts) {
         this.doubts = doubts;

@@ -37,9 +37,9 @@ public final class OwnConnections {
 
     CompletableFuture<NodeConnection> acquire(Node node) {
         Leases.Login login = controlLogin.apply(node.id());
-        Pool pool = pools.of(node, login.role());
+        Pool pool = pools.of(node, login);
         NodeConnection atHand = pool.poll(loop, TIMEOUTS);
-        return (atHand != null ? completedFuture(atHand) : pool.acquire(loop, login.credential(), false))
+        return (atHand != null ? completedFuture(atHand) : pool.acquire(loop, false))
                 .thenApply(OwnConnections::limited);
     }
 
@@ -56,8 +56,7 @@ public final class OwnConnections {
 
     /** It must have nothing outstanding. */
     void release(NodeConnection connection) {
-        pools.of(connection.node(), controlLogin.apply(connection.node().id()).role())
-                .release(connection);
+        pools.of(connection.node(), controlLogin.apply(connection.node().id())).release(connection);
     }
 
     /** Completes when every part that is prepared on the node now has ended. */

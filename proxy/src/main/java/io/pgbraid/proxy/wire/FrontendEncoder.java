@@ -8,6 +8,7 @@ import io.netty.buffer.Unpooled;
 import io.pgbraid.proxy.wire.FrontendMessage.Target;
 import io.pgbraid.rewriter.value.Parameter;
 import io.pgbraid.rewriter.value.ResultFormats;
+import java.nio.charset.Charset;
 import java.util.List;
 import java.util.Map;
 
@@ -15,13 +16,18 @@ import java.util.Map;
 public final class FrontendEncoder {
     private FrontendEncoder() {}
 
-    public static void startup(Outbox outbox, Map<String, String> parameters) {
+    public static void startup(
+            Outbox outbox, Map<String, String> parameters, Map<String, String> settings, Charset serverCharset) {
         ByteBuf out = outbox.buffer();
         int start = out.writerIndex();
         out.writeInt(0).writeInt(StartupPacket.PROTOCOL_3_0);
         parameters.forEach((name, value) -> {
             Fields.writeString(out, name, UTF_8);
             Fields.writeString(out, value, UTF_8);
+        });
+        settings.forEach((name, value) -> {
+            Fields.writeString(out, name, serverCharset);
+            Fields.writeString(out, value, serverCharset);
         });
         out.writeByte(0).setInt(start, out.writerIndex() - start);
     }
