@@ -5,6 +5,7 @@ import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.clone.SchemaCloner;
 import io.pgbraid.metadata.clone.SchemaScript;
+import io.pgbraid.metadata.clone.StrayObjects;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.HashSet;
@@ -67,6 +68,8 @@ final class Bootstrap implements AutoCloseable {
         }
         // An update of one server's libraries must not keep the whole cluster from starting.
         differencesOfPrimaries(CollationVersions.read(home)).forEach(LOG::warn);
+        StrayObjects.attendTo(
+                home, members.values().stream().map(NodeFacts::url).toList());
         return members;
     }
 

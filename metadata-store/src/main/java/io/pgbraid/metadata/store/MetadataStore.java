@@ -79,6 +79,15 @@ public final class MetadataStore implements AutoCloseable {
         }
     }
 
+    /** A warning for each object that clients have left in schema pgbraid. Changes nothing. */
+    public static List<String> strayObjects(NodeUrl homeUrl) {
+        try (Failover failover = new Failover();
+                ControlConnection home = new ControlConnection(
+                        failover.primaries(List.of(homeUrl)).get(0))) {
+            return Migrations.strayObjects(home);
+        }
+    }
+
     /** Does not block. */
     public Catalog current() {
         return watcher.catalog();
@@ -220,7 +229,7 @@ public final class MetadataStore implements AutoCloseable {
      * Copies the roles, the schema, the layout and the reference tables to a database that is about to join. Every
      * proxy must be able to reach it, so the control role must have the home node's credentials there.
      *
-     * @return the roles that got no password, because the control role may not read them
+     * @return notices of what the control role could not copy
      */
     public List<String> prepareNode(NodeId id, NodeUrl url, Catalog catalog) {
         NodeUrl homeUrl = directory.homeUrl();

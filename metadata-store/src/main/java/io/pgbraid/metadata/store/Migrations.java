@@ -1,6 +1,7 @@
 package io.pgbraid.metadata.store;
 
 import io.pgbraid.metadata.Resources;
+import io.pgbraid.metadata.clone.StrayObjects;
 import java.util.List;
 
 /** Installs schema pgbraid on a node, or brings it up to date. A released version's files never change. */
@@ -18,10 +19,21 @@ final class Migrations {
                     "sequences.sql",
                     "writes.sql"),
             List.of("snapshots.sql", "fencing.sql", "moves.sql", "links.sql", "code.sql"),
-            List.of("commits.sql", "proxies.sql", "keys.sql", "replicas.sql", "linkage.sql", "logins.sql"));
+            List.of(
+                    "commits.sql",
+                    "proxies.sql",
+                    "keys.sql",
+                    "replicas.sql",
+                    "linkage.sql",
+                    "logins.sql",
+                    "objects.sql",
+                    "schemas.sql"));
 
     /** The key of the advisory lock under which a node is set up: "pgbraid" in ASCII. */
     static final long LOCK = 0x70676272616964L;
+
+    /** The first version that tells its own objects from those of clients. */
+    private static final int LISTS_OWN_OBJECTS = 3;
 
     private Migrations() {}
 
@@ -51,11 +63,33 @@ final class Migrations {
             for (String file : VERSIONS.get(version - 1)) {
                 node.execute(Resources.text(Migrations.class, "v" + version + "/" + file));
             }
-            // A database's default privileges may withhold this.
-            node.execute("GRANT EXECUTE ON ALL FUNCTIONS IN SCHEMA pgbraid TO PUBLIC");
+            // A database's default privileges may withhold EXECUTE. Clients' functions in the schema must not get it.
+            node.execute(
+                    version < LISTS_OWN_OBJECTS
+                            ? "GRANT EXECUTE ON ALL FUNCTIONS IN SCHEMA pgbraid TO PUBLIC"
+                            : "SELECT pgbraid.claim_new_objects()");
             node.query("INSERT INTO pgbraid.migration VALUES (?)", version);
         }
         node.execute("COMMIT");
+    }
+
+    /** What {@link StrayObjects#on} says, also of a node in an older format, which is left as it is. */
+    static List<String> strayObjects(ControlConnection node) {
+        if (!isInstalled(node)) {
+            return List.of();
+        }
+        node.execute("BEGIN; SELECT pg_advisory_xact_lock(" + LOCK + ")");
+        try {
+            if (node.value("SELECT to_regclass('pgbraid.installed_object') IS NULL")
+                    .equals("t")) {
+                node.execute(Resources.text(Migrations.class, "v3/objects.sql"));
+                node.execute("INSERT INTO pgbraid.installed_object SELECT pgbraid.object_address(classid, objid)"
+                        + " FROM pgbraid.schema_members() WHERE is_new");
+            }
+            return StrayObjects.on(node);
+        } finally {
+            node.execute("ROLLBACK");
+        }
     }
 
     static boolean isInstalled(ControlConnection node) {

@@ -1,10 +1,12 @@
 package io.pgbraid.metadata.store;
 
+import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.TextArray;
 import io.pgbraid.metadata.clone.SchemaCloner;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.stream.Stream;
@@ -14,6 +16,7 @@ import java.util.stream.Stream;
  * so after a failure the work is simply done again. The caller keeps the schema and the reference tables still.
  */
 final class NewNode {
+    private static final int MAX_DIFFERENCES = 20;
     private static final String FOREIGN_KEYS = """
             SELECT format('ALTER TABLE %s DROP CONSTRAINT %I', conrelid::regclass, conname),
                 format('ALTER TABLE %s ADD CONSTRAINT %I %s', conrelid::regclass, conname, pg_get_constraintdef(oid))
@@ -29,7 +32,7 @@ final class NewNode {
         this.catalog = catalog;
     }
 
-    /** Returns the roles that got no password. */
+    /** Returns what the admin must know: roles that got no password, and differences that remain. */
     List<String> prepare(NodeId id) {
         NodeFacts homeFacts = NodeFacts.read(home);
         NodeFacts.require(homeFacts.problems(homeFacts, false));
@@ -44,13 +47,19 @@ final class NewNode {
         target.execute("BEGIN");
         clear(wasOurs);
         SchemaCloner cloner = new SchemaCloner(home, target);
-        List<String> withoutPassword = cloner.copyRoles();
-        cloner.copySchema();
+        String name = Node.nameOf(id);
+        List<String> notices = new ArrayList<>();
+        cloner.copyRoles()
+                .forEach(role -> notices.add(
+                        "role \"%s\" has no password on %s yet: set it again with ALTER ROLE".formatted(role, name)));
+        cloner.copySchema().stream()
+                .limit(MAX_DIFFERENCES)
+                .forEach(difference -> notices.add("unlike the home node, " + name + " " + difference));
         copyLayout();
         copyReferenceTables();
         target.query("INSERT INTO pgbraid.identity VALUES (?, ?)", cluster, id.value());
         target.execute("COMMIT");
-        return withoutPassword;
+        return notices;
     }
 
     /** Whether the database was removed from this cluster, or failed to join it. */

@@ -10,7 +10,6 @@ import io.pgbraid.proxy.schema.NodeCalls;
 import io.pgbraid.proxy.task.Task;
 import io.pgbraid.proxy.task.TaskContext;
 import io.pgbraid.rewriter.lex.SqlText;
-import io.pgbraid.rewriter.route.DumpQuery;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
@@ -60,8 +59,9 @@ public final class AdminTask implements Task {
     }
 
     private String dispatch(TaskContext context) {
-        if (DumpQuery.matches(context.statement())) {
-            return new NodeCalls(context).relayFromHome(DumpQuery.REPLACEMENT);
+        Optional<String> answered = OwnSchema.answer(context);
+        if (answered.isPresent()) {
+            return answered.get();
         }
         if (!context.statement().is(0, "show")) {
             return new FunctionCalls(context).run(call -> perform(context, call));

@@ -43,9 +43,7 @@ final class Resizing {
                 .forEach(table -> calls.write(home, "LOCK TABLE " + table.qualifiedName() + " IN SHARE MODE"));
         NodeId id = new NodeId(Integer.parseInt(calls.value(home, "SELECT pg_catalog.max(id) + 1 FROM pgbraid.node")));
         Node node = new Node(id, Node.nameOf(id), url.host(), url.port(), url.database());
-        store.prepareNode(id, url, catalog)
-                .forEach(role -> calls.notice("role \"%s\" has no password on %s yet: set it again with ALTER ROLE"
-                        .formatted(role, node.name())));
+        store.prepareNode(id, url, catalog).forEach(calls::notice);
         calls.write(
                 home,
                 "SELECT pgbraid.enter_node($1, $2, $3, $4, $5)",

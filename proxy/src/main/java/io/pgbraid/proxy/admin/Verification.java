@@ -10,6 +10,7 @@ import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.clone.SchemaScript;
+import io.pgbraid.metadata.clone.StrayObjects;
 import io.pgbraid.metadata.store.ControlConnection;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.proxy.schema.NodeCalls;
@@ -28,6 +29,9 @@ import java.util.stream.Collectors;
 
 /** {@code pgbraid.verify()}: a row of problem, node and detail for all that is not as the catalog says. */
 final class Verification {
+    private static final String PARTIAL_PUBLICATIONS = "SELECT DISTINCT pg_catalog.format('publication %I has only this"
+            + " node''s changes of sharded table %s', publication, relation) FROM pgbraid.partial_publication ORDER BY 1";
+
     private final MetadataStore store;
     private final TaskContext context;
     private final NodeCalls calls;
@@ -43,6 +47,9 @@ final class Verification {
 
     List<List<String>> run() {
         Set<NodeId> drifted = compareSchemas();
+        calls.read(catalog.home(), StrayObjects.SQL).forEach(row -> report("stray object", catalog.home(), row[0]));
+        calls.read(catalog.home(), PARTIAL_PUBLICATIONS)
+                .forEach(row -> report("partial publication", catalog.home(), row[0]));
         List<NodeId> nodes = catalog.nodeIds().stream()
                 .filter(node -> !drifted.contains(node))
                 .toList();
@@ -70,11 +77,8 @@ final class Verification {
         SchemaScript wanted = script(catalog.home());
         for (NodeId node : catalog.otherNodeIds()) {
             SchemaScript found = script(node);
-            List<String> missing = wanted.without(found);
-            missing.forEach(statement -> report("schema drift", node, "lacks " + SchemaScript.summary(statement)));
-            found.without(wanted)
-                    .forEach(statement -> report("schema drift", node, "has " + SchemaScript.summary(statement)));
-            if (missing.stream().anyMatch(statement -> statement.matches("(?s)CREATE (UNLOGGED )?TABLE .*"))) {
+            wanted.differencesOf(found).forEach(difference -> report("schema drift", node, difference));
+            if (wanted.without(found).stream().anyMatch(text -> text.matches("(?s)CREATE (UNLOGGED )?TABLE .*"))) {
                 drifted.add(node);
             }
         }

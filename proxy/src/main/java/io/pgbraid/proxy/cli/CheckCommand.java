@@ -1,8 +1,12 @@
 package io.pgbraid.proxy.cli;
 
+import io.pgbraid.metadata.store.MetadataStore;
+import io.pgbraid.metadata.store.NodeUrl;
+import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.config.ProxyConfig;
 import io.pgbraid.proxy.server.ProxyServer;
 import java.io.PrintWriter;
+import java.util.stream.Stream;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Model.CommandSpec;
@@ -24,5 +28,10 @@ final class CheckCommand implements Runnable {
         ProxyServer.check(config);
         out.println("The configuration is valid.");
         config.nodes().forEach(node -> out.println("Node " + node + " is ready."));
+        NodeUrl home = config.nodes().get(0);
+        Stream.concat(Stream.of(home.database()), config.get(ConfigKeys.DATABASES).stream())
+                .distinct()
+                .forEach(database -> MetadataStore.strayObjects(home.withDatabase(database))
+                        .forEach(stray -> out.println("Warning: in database " + database + ", " + stray)));
     }
 }

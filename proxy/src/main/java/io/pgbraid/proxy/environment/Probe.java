@@ -26,6 +26,8 @@ record Probe(Map<String, List<String>> facts, Map<String, String> reported) {
             UNION ALL SELECT 'timeout', (1000 * extract(epoch FROM pg_catalog.current_setting('statement_timeout')::interval))::bigint::text
             UNION ALL SELECT 'unreported', name || '=' || pg_catalog.current_setting(name)
                 FROM pg_catalog.unnest('{extra_float_digits,array_nulls,transform_null_equals}'::text[]) name
+            UNION ALL SELECT 'unreported', 'pgbraid.corrected_search_path=' || path
+                FROM pgbraid.corrected_search_path(pg_catalog.current_setting('search_path')) path WHERE path IS NOT NULL
             UNION ALL SELECT 'superuser', '' FROM pg_catalog.pg_roles WHERE rolname = current_user AND rolsuper
             """;
 
@@ -81,7 +83,7 @@ record Probe(Map<String, List<String>> facts, Map<String, String> reported) {
         TransactionModes modes = new TransactionModes(
                 all("isolation").get(0), "on".equals(reported.get("default_transaction_read_only")), null);
         Map<String, String> unreported = all("unreported").stream()
-                .map(pair -> pair.split("="))
+                .map(pair -> pair.split("=", 2))
                 .collect(Collectors.toMap(pair -> pair[0], pair -> pair[1]));
         String context = catalogIsShared && !facts.containsKey("objects")
                 ? String.join(

@@ -127,11 +127,12 @@ public final class SessionEnvironment {
             return followDefaults()
                     .thenCompose(followed -> resolve(settings))
                     .exceptionally(failure -> despiteLostRights(PgException.from(failure), settings))
-                    .thenAccept(environment -> {
+                    .thenCompose(environment -> {
                         last = environment;
                         revision = asked;
                         stateMayHaveChanged = false;
                         transactionTouchedState &= !transaction.isUntouched();
+                        return correctSearchPath(environment);
                     });
         });
     }
@@ -181,6 +182,18 @@ public final class SessionEnvironment {
         return last.withoutRights(transaction.catalog());
     }
 
+    /** Keeps "$user" from meaning schema pgbraid while the session's role has that name. The home node says how. */
+    private CompletableFuture<Void> correctSearchPath(Environment environment) {
+        String path = environment.unreported().get("pgbraid.corrected_search_path");
+        if (path == null) {
+            return Futures.done();
+        }
+        return transaction
+                .settings()
+                .impose(new Setting("search_path", path, "SET search_path = " + path), transaction.isUntouched())
+                .thenCompose(ignored -> update());
+    }
+
     /** Fails as the node would if it rejects these settings. No node may have joined the transaction. */
     public CompletableFuture<Void> validate(Settings settings) {
         return Futures.discarding(resolve(settings));
@@ -189,7 +202,10 @@ public final class SessionEnvironment {
     /** Fails if the home node rejects the settings of the start-up packet. */
     public CompletableFuture<Void> start() {
         revision = login.revision();
-        return resolve(transaction.state().effective()).thenAccept(environment -> last = environment);
+        return resolve(transaction.state().effective()).thenCompose(environment -> {
+            last = environment;
+            return correctSearchPath(environment);
+        });
     }
 
     private CompletableFuture<Environment> resolve(Settings settings) {

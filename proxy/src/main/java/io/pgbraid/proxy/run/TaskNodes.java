@@ -15,6 +15,7 @@ import io.pgbraid.proxy.oid.OidMap;
 import io.pgbraid.proxy.pool.NodeConnection;
 import io.pgbraid.proxy.pool.Requests;
 import io.pgbraid.proxy.pool.StatementKey;
+import io.pgbraid.proxy.schema.SchemaWatch;
 import io.pgbraid.proxy.settings.ProxySetting;
 import io.pgbraid.proxy.task.CopySink;
 import io.pgbraid.proxy.task.NodeResult;
@@ -371,7 +372,9 @@ final class TaskNodes implements NodeTransaction, LastingSnapshot.Joiner {
     private Participant use(Participant participant, boolean writes) {
         checkRunning();
         anyNode = transaction.anyNode();
-        used.add(participant.node());
+        if (used.add(participant.node()) && invocation.traits().contains(Trait.MAY_CHANGE_SCHEMA)) {
+            Requests.preamble(participant.connection(), SchemaWatch.START);
+        }
         participant.closeAbandonedPortal();
         transaction.clock().share(participant);
         if (writes) {

@@ -11,6 +11,7 @@ import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.CatalogQuery;
 import io.pgbraid.proxy.oid.OidMap;
 import io.pgbraid.proxy.oid.OidMaps;
+import io.pgbraid.proxy.schema.SchemaWatch;
 import io.pgbraid.proxy.task.ClientOutput;
 import io.pgbraid.proxy.task.NodeTransaction;
 import io.pgbraid.proxy.task.SequenceMemory;
@@ -54,6 +55,7 @@ public final class TaskRun implements TaskContext {
     private final List<Runnable> abortActions = new ArrayList<>();
     private final List<TaskRun> children = new ArrayList<>();
     private volatile SqlText statement;
+    private volatile boolean watchesSchema;
     private boolean aborted;
     private boolean lingering;
     private boolean settled;
@@ -73,6 +75,8 @@ public final class TaskRun implements TaskContext {
         this.invocation = invocation;
         this.output = output;
         this.interleaved = interleaved;
+        // The steps of a statement are watched as part of it.
+        this.watchesSchema = parent == null && invocation.traits().contains(Trait.MAY_CHANGE_SCHEMA);
         this.statement = invocation.statement();
         this.nodes = new TaskNodes(session, invocation, interleaved, parent, this::cancelOthersSoon);
     }
@@ -87,6 +91,7 @@ public final class TaskRun implements TaskContext {
     private CompletableFuture<String> launch(Task task) {
         Futures.attempt(this::prepare)
                 .thenCompose(ignored -> outcome.isDone() ? outcome : task.run(this))
+                .thenCompose(tag -> checkSchema(false).thenApply(ignored -> tag))
                 .whenComplete((tag, failure) -> session.onLoop(() -> {
                     if (failure == null) {
                         outcome.complete(tag);
@@ -96,6 +101,27 @@ public final class TaskRun implements TaskContext {
                     return Futures.done();
                 }));
         return outcome;
+    }
+
+    private CompletableFuture<Void> checkSchema(boolean goesOn) {
+        if (!watchesSchema) {
+            return Futures.done();
+        }
+        return session.onLoop(() -> {
+                    if (!goesOn && invocation.standing() == Invocation.Standing.ALONE) {
+                        SchemaWatch.fireDeferredTriggers(this, nodes.used());
+                    }
+                    return SchemaWatch.check(this, nodes.used(), goesOn);
+                })
+                .whenCompleteAsync(
+                        (ignored, failure) -> {
+                            watchesSchema &= goesOn;
+                            // A cursor reads ahead, so the client may never fetch the refusal.
+                            if (failure != null && !settled) {
+                                session.transaction().failedOnNode(PgException.from(failure));
+                            }
+                        },
+                        eventLoop());
     }
 
     private CompletableFuture<Void> prepare() {
@@ -187,6 +213,10 @@ public final class TaskRun implements TaskContext {
     }
 
     private void close(PgException cause, boolean transactionEnds) {
+        if (watchesSchema) {
+            watchesSchema = false;
+            SchemaWatch.abandon(this, nodes.used());
+        }
         settled = true;
         endNodes(cause, transactionEnds);
         abort(cause);
@@ -266,7 +296,10 @@ public final class TaskRun implements TaskContext {
 
     private void pump(NodeCursor cursor, CompletableFuture<String> tag) {
         cursor.next()
-                .thenCompose(chunk -> output.send(chunk).thenApply(ignored -> chunk))
+                // The client may commit without having fetched the last row.
+                .thenCompose(chunk -> checkSchema(!chunk.isLast())
+                        .thenCompose(ignored -> output.send(chunk))
+                        .thenApply(ignored -> chunk))
                 .whenCompleteAsync(
                         (chunk, failure) -> {
                             if (failure != null) {

@@ -14,7 +14,9 @@ import io.pgbraid.rewriter.value.Parameter;
 import java.nio.charset.Charset;
 import java.util.Arrays;
 import java.util.Collection;
+import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
@@ -40,6 +42,16 @@ public final class NodeCalls {
 
     public List<String[]> read(NodeId node, String sql, Object... arguments) {
         return await(context.nodes().read(node, query(sql, arguments))).rows();
+    }
+
+    /** On all these nodes at once. The result has their order. */
+    Map<NodeId, List<String[]>> readEach(Collection<NodeId> nodes, String sql, Object... arguments) {
+        NodeQuery query = query(sql, arguments);
+        Map<NodeId, CompletableFuture<NodeResult>> asked = new LinkedHashMap<>();
+        nodes.forEach(node -> asked.put(node, context.nodes().read(node, query)));
+        Map<NodeId, List<String[]>> rows = new LinkedHashMap<>();
+        asked.forEach((node, answer) -> rows.put(node, await(answer).rows()));
+        return rows;
     }
 
     /** The first cell of a query that returns a row. */

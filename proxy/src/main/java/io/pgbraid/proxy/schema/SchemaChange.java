@@ -2,10 +2,13 @@ package io.pgbraid.proxy.schema;
 
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.Routine;
+import io.pgbraid.metadata.catalog.TextArray;
 import io.pgbraid.proxy.task.TaskContext;
 import io.pgbraid.rewriter.value.NodeQuery;
 import java.util.List;
 import java.util.Set;
+import java.util.stream.Stream;
 
 /**
  * One change of schema or placement, in the client's transaction. Call {@link #begin}, make the change with {@link #run}
@@ -15,11 +18,21 @@ import java.util.Set;
  * that results there, however the statement was spelled.
  */
 public final class SchemaChange {
+    /** The rules that the home node judges itself, by the catalog rows that the transaction has written. */
+    static final String RULES =
+            "pgbraid.check_own_schema(), pgbraid.check_replication(), pgbraid.check_deferred_code()";
+
+    private static final String BEGIN = "SELECT pgbraid.begin_change()";
+    private static final String EVENT_CODE =
+            "ARRAY(SELECT evtfoid FROM pg_catalog.pg_event_trigger WHERE evtenabled <> 'D')";
+
     private final TaskContext context;
     private final NodeCalls calls;
     private final Catalog before;
+    private final List<String> eventFunctions;
 
-    private SchemaChange(TaskContext context, Catalog before) {
+    private SchemaChange(TaskContext context, Catalog before, List<String> eventFunctions) {
+        this.eventFunctions = eventFunctions;
         this.context = context;
         this.calls = new NodeCalls(context);
         this.before = before;
@@ -29,12 +42,14 @@ public final class SchemaChange {
     public static SchemaChange begin(TaskContext context) {
         NodeCalls calls = new NodeCalls(context);
         Catalog known = context.scope().catalog();
-        String begin = "SELECT pgbraid.begin_change()";
-        long version = Long.parseLong(calls.write(known.home(), begin).rows().get(0)[0]);
+        String[] row =
+                calls.write(known.home(), BEGIN + ", " + EVENT_CODE).rows().get(0);
         SchemaChange change = new SchemaChange(
-                context, version == known.version() ? known : NodeCalls.await(context.reloadCatalog()));
+                context,
+                Long.parseLong(row[0]) == known.version() ? known : NodeCalls.await(context.reloadCatalog()),
+                TextArray.parse(row[1]).all());
         NodeCalls.await(context.nodes().join(Set.copyOf(change.before.nodeIds())));
-        calls.write(change.others(), begin);
+        calls.write(change.others(), BEGIN);
         return change;
     }
 
@@ -45,6 +60,11 @@ public final class SchemaChange {
 
     public NodeCalls calls() {
         return calls;
+    }
+
+    /** The functions of the event triggers, which each node runs for itself. */
+    Stream<Routine> eventFunctions() {
+        return eventFunctions.stream().flatMap(oid -> before.routine(Long.parseLong(oid)).stream());
     }
 
     /** All nodes but the home node. */
@@ -73,7 +93,7 @@ public final class SchemaChange {
     }
 
     Catalog checkOnHome() {
-        calls.write(before.home(), "SELECT pgbraid.end_change()");
+        calls.write(before.home(), "SELECT pgbraid.check_no_publication_of_all(), pgbraid.end_change(), " + RULES);
         Catalog after = NodeCalls.await(context.reloadCatalog());
         LayoutRules.check(before, after);
         new DataRules(context, before, after).checkOnHome();

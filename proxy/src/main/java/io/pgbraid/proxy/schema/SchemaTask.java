@@ -9,15 +9,20 @@ import io.pgbraid.proxy.task.NodeResult;
 import io.pgbraid.proxy.task.NodeTransaction;
 import io.pgbraid.proxy.task.Task;
 import io.pgbraid.proxy.task.TaskContext;
+import io.pgbraid.rewriter.effect.Effect;
+import io.pgbraid.rewriter.effect.Effects;
+import io.pgbraid.rewriter.effect.Reach;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.syntax.Span;
 import io.pgbraid.rewriter.value.NodeQuery;
+import io.pgbraid.rewriter.value.Scope;
 import io.pgbraid.rewriter.write.Edits;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.stream.Collectors;
+import java.util.stream.Stream;
 
 /** Runs DDL, TRUNCATE, LOCK, DO and maintenance on the nodes that they concern. */
 public final class SchemaTask implements Task {
@@ -71,11 +76,16 @@ public final class SchemaTask implements Task {
         if (block.changesSchema()) {
             return change(context, statement, statement, block.schemaStatements());
         }
-        return block.endsTransactions()
-                ? NodeCalls.await(context.nodes()
-                                .runAlone(context.scope().catalog().home(), statement.text()))
-                        .tag()
-                : new NodeCalls(context).runOnHome();
+        NodeId home = context.scope().catalog().home();
+        if (block.endsTransactions()) {
+            return NodeCalls.await(context.nodes().runAlone(home, statement.text()))
+                    .tag();
+        }
+        NodeCalls calls = new NodeCalls(context);
+        calls.write(home, SchemaWatch.START);
+        String tag = calls.runOnHome();
+        NodeCalls.await(SchemaWatch.check(context, List.of(home), false));
+        return tag;
     }
 
     /** @param parts the statements that do the work, which for a DO block are those inside it */
@@ -83,6 +93,9 @@ public final class SchemaTask implements Task {
         SchemaChange change = SchemaChange.begin(context);
         Catalog before = change.before();
         List<NodeId> others = otherNodes(parts, change);
+        Optional<EqualOutcome> outcome = runsCode(onHome, change, context.scope())
+                ? EqualOutcome.expect(change, others, parts)
+                : Optional.empty();
         String tag;
         try {
             tag = change.calls().write(before.home(), onHome.text()).tag();
@@ -94,6 +107,7 @@ public final class SchemaTask implements Task {
         SqlText frozen =
                 Lexer.tokenize(filler.freezeTimes(onOthers, new Edits()).apply(onOthers), onOthers.standardStrings());
         NodeCalls.inParallel(others, node -> context.nodes().write(node, NodeQuery.of(adapted(frozen, before, node))));
+        outcome.ifPresent(EqualOutcome::checkRows);
         change.finishOnOthers(after);
         filler.reconcile(Lexer.tokenize(
                 parts.stream()
@@ -101,7 +115,19 @@ public final class SchemaTask implements Task {
                         .map(SqlText::text)
                         .collect(Collectors.joining("\n;")),
                 onHome.standardStrings()));
+        outcome.ifPresent(EqualOutcome::checkSchemas);
         return tag;
+    }
+
+    /** Whether the statement runs code that may change the schema: its own, an event trigger, or one for each row. */
+    private static boolean runsCode(SqlText text, SchemaChange change, Scope scope) {
+        Reach reach = new Reach(scope.withCatalog(change.before()));
+        Stream<Effects> forRows = text.is(0, "alter") && Tokens.isAny(text, 1, "table", "domain")
+                ? Stream.of(reach.ofSpan(text, new Span(1, text.size())))
+                : Stream.of();
+        return text.is(0, "do")
+                || Stream.concat(forRows, change.eventFunctions().map(reach::ofCall))
+                        .anyMatch(effects -> effects.hasAny(Effect.MAY_CHANGE_SCHEMA, Effect.UNROUTABLE));
     }
 
     private List<NodeId> otherNodes(List<SqlText> parts, SchemaChange change) {

@@ -56,6 +56,9 @@ final class Binder {
                 return bindTask(binding, handled.handler());
             }
             NodeId node = routing.nodeOf(route);
+            if (analysis.traits().contains(Trait.MAY_CHANGE_SCHEMA)) {
+                return bindTask(binding, Handler.QUERY);
+            }
             if (analysis.traits().contains(Trait.READS_TIME_IN_VIEW)
                     && !transaction.clock().isKeptBy(node)) {
                 return bindTask(binding, Handler.QUERY);

@@ -80,6 +80,7 @@ final class CursorCommands {
                     ? transaction.catalog().home()
                     : routing.nodeOf(route);
             boolean relayed = !(route instanceof Route.Handled)
+                    && !analysis.traits().contains(Trait.MAY_CHANGE_SCHEMA)
                     && (!declare.hold() || node.equals(transaction.catalog().home()))
                     && (!analysis.traits().contains(Trait.READS_TRANSACTION_TIME)
                             || transaction.clock().isKeptBy(node));

@@ -64,6 +64,17 @@ public final class TransactionSettings {
         restore(state.changing(change, local));
     }
 
+    /** A setting that the proxy makes for the session: for good between transactions, and otherwise until this one ends. */
+    public CompletableFuture<Void> impose(Setting setting, boolean betweenTransactions) {
+        if (betweenTransactions) {
+            base = SessionState.of(base.lasting().with(setting));
+            restore(base);
+            return Futures.done();
+        }
+        return runEverywhere("SET LOCAL " + setting.name(), setting.command().replaceFirst("^SET ", "SET LOCAL "))
+                .thenRun(() -> change(settings -> settings.with(setting), true));
+    }
+
     void restore(SessionState changed) {
         boolean differs = changed.effective() != state.effective();
         state = changed;

@@ -10,6 +10,11 @@ import java.util.stream.Stream;
 final class DynamicSql {
     private static final Pattern QUOTED_VALUE = Pattern.compile("%(\\d+\\$)?L");
 
+    private static final Pattern NO_DDL = Pattern.compile(
+            "[\\s(]*(select|with|values|table|insert|update|delete|merge|copy|truncate|analyze|refresh|lock|set|reset|notify"
+                    + "|comment|create\\s+temp(orary)?)\\s[^;]*;?\\s*",
+            Pattern.CASE_INSENSITIVE);
+
     private DynamicSql() {}
 
     /** EXECUTE is also a privilege, and part of CREATE TRIGGER. */
@@ -32,6 +37,39 @@ final class DynamicSql {
         return text.string(execute + 3)
                 .map(format -> QUOTED_VALUE.matcher(format).replaceAll("NULL"))
                 .filter(sql -> sql.indexOf('%') < 0);
+    }
+
+    /** Whether the text begins with a literal command that is no DDL, or is a variable that is only given such texts. */
+    static boolean isEvidentlyNoDdl(SqlText text, int execute) {
+        if (!text.kind(execute + 1).isName() || !endsAt(text, execute + 2)) {
+            return beginsNoDdl(text, execute + 1);
+        }
+        String variable = text.name(execute + 1);
+        boolean assigned = false;
+        for (int token = 0; token < text.size(); token++) {
+            if (!text.name(token).equals(variable)) {
+                continue;
+            }
+            if (text.is(token - 1, "into") || text.is(token - 1, "for") || text.is(token - 1, "foreach")) {
+                return false;
+            }
+            // A declaration has a type in between.
+            int sign = text.kind(token + 1).isName() ? token + 2 : token + 1;
+            boolean appends = text.name(sign + 1).equals(variable) && text.is(sign + 2, "||");
+            if ((text.is(sign, ":=") || text.is(sign, "=")) && !appends) {
+                if (!beginsNoDdl(text, sign + 1)) {
+                    return false;
+                }
+                assigned = true;
+            }
+        }
+        return assigned;
+    }
+
+    private static boolean beginsNoDdl(SqlText text, int expression) {
+        return text.string(text.matches(expression, "format", "(") ? expression + 2 : expression)
+                .filter(start -> NO_DDL.matcher(start).matches())
+                .isPresent();
     }
 
     private static boolean endsAt(SqlText text, int token) {

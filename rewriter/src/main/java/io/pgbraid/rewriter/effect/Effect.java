@@ -22,6 +22,12 @@ public enum Effect {
     /** Runs code inside a node whose work no route can make right, declared or not. */
     UNROUTABLE,
     CHANGES_SCHEMA,
+    /** Runs code that cannot be read, so only the catalog can tell afterwards whether it changed the schema. */
+    MAY_CHANGE_SCHEMA,
+    /** Runs a command that may itself be DDL, and not only call or fire some. */
+    UNKNOWN_COMMAND,
+    /** Runs code that commits or rolls back. */
+    ENDS_TRANSACTIONS,
     CHANGES_TEMPORARY_OBJECTS,
     WRITES,
     VOLATILE,

@@ -118,12 +118,14 @@ public final class Reach {
                     .add(
                             "is written in " + language + ", a language that pgbraid cannot read",
                             Effect.HIDDEN_SHARDS,
+                            Effect.MAY_CHANGE_SCHEMA,
                             Effect.WRITES,
                             Effect.LEAVES_STATE)
                     .addAll(ofUnseenCode(source));
         }
         SqlText text = Lexer.tokenize(source, scope.standardStrings());
         Effects effects = scan(text, new Span(0, text.size()), scope, true);
+        effects.addAll(Commands.ofBody(language, text, this::underOwnPath));
         for (int token = 0; token < text.size(); token++) {
             if (text.matches(token, "pgbraid", ".", "now")) {
                 effects.add("reads the time", Effect.PINNED_TIME);
@@ -261,6 +263,9 @@ public final class Reach {
                     "calls temporary function " + simple + ", which pgbraid cannot read",
                     Effect.HIDDEN_SHARDS,
                     Effect.UNSEEN_CODE,
+                    Effect.MAY_CHANGE_SCHEMA,
+                    Effect.VOLATILE,
+                    Effect.WRITES,
                     Effect.TEMPORARY);
         }
         if (name.size() == 2 && name.get(0).equals("pgbraid")) {

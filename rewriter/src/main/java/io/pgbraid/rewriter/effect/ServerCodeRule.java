@@ -43,7 +43,7 @@ public final class ServerCodeRule {
         boolean partial = effects.has(Effect.HIDDEN_SHARDS)
                 && catalog.relations().stream().anyMatch(relation -> !relation.isUnsharded());
         if (!partial && !effects.has(Effect.UNROUTABLE)) {
-            return effects.obstacle();
+            return uncheckedCommit(subject, effects, catalog).or(effects::obstacle);
         }
         Effect broken = partial ? Effect.HIDDEN_SHARDS : Effect.UNROUTABLE;
         return Optional.of(PgException.refusal(
@@ -51,8 +51,24 @@ public final class ServerCodeRule {
                                 ? "server-side code would see only part of the data"
                                 : "server-side code would do on one node what needs others",
                         partial ? DECLARE_HINT : CLIENT_HINT)
-                .withDetail(Character.toUpperCase(subject.charAt(0)) + subject.substring(1) + " "
-                        + effects.cause(broken) + "."));
+                .withDetail(sentence(subject, effects.cause(broken))));
+    }
+
+    /** Other DDL in code is judged by its result, and rolled back if need be. What is committed cannot be. */
+    private static Optional<PgException> uncheckedCommit(String subject, Effects effects, Catalog catalog) {
+        if (!effects.has(Effect.ENDS_TRANSACTIONS)
+                || !effects.has(Effect.UNKNOWN_COMMAND)
+                || catalog.nodes().size() == 1) {
+            return Optional.empty();
+        }
+        return Optional.of(PgException.refusal(
+                        "server-side code could commit a change of the schema on one node",
+                        "Leave out its COMMIT, or begin its dynamic SQL with a literal command that is no DDL.")
+                .withDetail(sentence(subject, effects.cause(Effect.UNKNOWN_COMMAND))));
+    }
+
+    private static String sentence(String subject, String cause) {
+        return Character.toUpperCase(subject.charAt(0)) + subject.substring(1) + " " + cause + ".";
     }
 
     /** Throws if a write of this kind would run code that breaks the rule. */

@@ -1,16 +1,19 @@
 package io.pgbraid.rewriter.route;
 
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.rewriter.effect.BuiltInEffects;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.effect.Reach;
+import io.pgbraid.rewriter.effect.RelationNames;
 import io.pgbraid.rewriter.effect.ServerCodeRule;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.value.Scope;
 import io.pgbraid.rewriter.value.WorkLimit;
 import io.pgbraid.rewriter.write.TableFill;
 import java.util.EnumSet;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
 
@@ -39,7 +42,10 @@ final class Analyzer {
                             Handler.ADMIN,
                             AdminSyntax.verifies(text) ? Effects.ofEveryShard() : new Effects(),
                             Set.of());
-                case OTHER -> fixed(new Route.OneNode(scope.catalog().home()), reach.ofStatement(text), Set.of());
+                case OTHER ->
+                    SearchPathQuery.matches(text, scope)
+                            ? handled(Handler.ADMIN, new Effects(), Set.of())
+                            : fixed(new Route.OneNode(scope.catalog().home()), reach.ofStatement(text), Set.of());
             };
         } catch (WorkLimit.Exceeded exceeded) {
             throw exceeded;
@@ -50,11 +56,10 @@ final class Analyzer {
 
     private Analysis data() {
         Effects effects = reach.ofStatement(text);
-        return new StatementAnalysis(
-                effects,
-                readsTimeInView(effects) ? Set.of(Trait.READS_TIME_IN_VIEW) : Set.of(),
+        return analysis(
                 new DataRouting(text, scope, effects).decide(),
-                scope);
+                effects,
+                readsTimeInView(effects) ? Set.of(Trait.READS_TIME_IN_VIEW) : Set.of());
     }
 
     private boolean readsTimeInView(Effects effects) {
@@ -66,12 +71,18 @@ final class Analyzer {
     }
 
     private Analysis fill() {
-        boolean temporary = TableFill.of(text).filter(TableFill::temporary).isPresent();
-        return guarded(
-                Handler.WRITE,
-                temporary
-                        ? Set.of(Trait.WRITES, Trait.CHANGES_TEMPORARY_OBJECTS, Trait.UNPREPARABLE)
-                        : Set.of(Trait.WRITES));
+        TableFill fill = TableFill.of(text).orElseThrow();
+        Set<Trait> traits = EnumSet.of(Trait.WRITES);
+        if (fill.temporary()) {
+            traits.addAll(List.of(Trait.CHANGES_TEMPORARY_OBJECTS, Trait.UNPREPARABLE));
+        }
+        if (fill.kind() == TableFill.Kind.REFRESH_VIEW) {
+            RelationNames.resolve(RelationNames.parse(fill.name().text(text)), scope)
+                    .flatMap(Relation::view)
+                    .filter(view -> needsSchemaWatch(reach.ofDefinition(view.definition())))
+                    .ifPresent(view -> traits.add(Trait.MAY_CHANGE_SCHEMA));
+        }
+        return guarded(Handler.WRITE, traits);
     }
 
     private Analysis guarded(Handler handler, Set<Trait> traits) {
@@ -111,6 +122,26 @@ final class Analyzer {
     }
 
     private Analysis fixed(Route route, Effects effects, Set<Trait> traits) {
-        return new StatementAnalysis(effects, traits, new Routing.Fixed(route), scope);
+        return analysis(new Routing.Fixed(route), effects, traits);
+    }
+
+    private Analysis analysis(Routing routing, Effects effects, Set<Trait> traits) {
+        Set<Trait> all = new HashSet<>(traits);
+        boolean refused = routing instanceof Routing.Fixed fixed && fixed.route() instanceof Route.Refused;
+        if (!refused && needsSchemaWatch(effects)) {
+            all.add(Trait.MAY_CHANGE_SCHEMA);
+        }
+        return new StatementAnalysis(effects, all, routing, scope);
+    }
+
+    /**
+     * PostgreSQL lets only volatile code run DDL. The task of a DO block watches it itself, and a procedure that commits
+     * cannot run within the transaction that a watch needs.
+     */
+    private boolean needsSchemaWatch(Effects effects) {
+        return effects.has(Effect.MAY_CHANGE_SCHEMA)
+                && effects.has(Effect.VOLATILE)
+                && !text.is(0, "do")
+                && !(text.is(0, "call") && effects.has(Effect.ENDS_TRANSACTIONS));
     }
 }

@@ -22,6 +22,8 @@ public enum Trait {
     SESSION_LOCKS,
     /** Uses NOTIFY or a temporary relation, so the home node cannot prepare the transaction. */
     UNPREPARABLE,
+    /** Runs code that cannot be read. Only a task can watch whether it changes the schema. */
+    MAY_CHANGE_SCHEMA,
     /** May create or drop a temporary object. */
     CHANGES_TEMPORARY_OBJECTS,
     /** May call nextval or setval, which always happens on the home node. */
