@@ -81,8 +81,8 @@ public final class Requests {
     }
 
     /** A statement that the connection keeps prepared, with no Sync. Its failure is that of the requests that follow. */
-    public static void ahead(NodeConnection connection, StatementKey statement, List<Parameter> parameters) {
-        String portal = connection.newName();
+    public static void ahead(
+            NodeConnection connection, String portal, StatementKey statement, List<Parameter> parameters) {
         connection.bind(
                 portal,
                 connection.prepare(statement, UnaryOperator.identity()),
@@ -90,7 +90,6 @@ public final class Requests {
                 ResultFormats.TEXT,
                 Reply.IGNORED);
         connection.execute(portal, 0, Reply.IGNORED);
-        connection.close(Target.PORTAL, portal, Reply.IGNORED);
     }
 
     /** One statement with no Sync. Each of its requests goes to a reply from the supplier. */

@@ -5,8 +5,10 @@ import static java.util.Objects.requireNonNull;
 
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.proxy.pool.NodeConnection;
+import io.pgbraid.proxy.pool.Reply;
 import io.pgbraid.proxy.pool.Requests;
 import io.pgbraid.proxy.pool.StatementKey;
+import io.pgbraid.proxy.wire.FrontendMessage.Target;
 import io.pgbraid.rewriter.route.Region;
 import io.pgbraid.rewriter.value.Parameter;
 import java.time.Duration;
@@ -15,6 +17,7 @@ import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.atomic.AtomicReference;
+import java.util.function.Supplier;
 
 /**
  * What this proxy knows of the commits in doubt on each node: parts that are prepared there, while another node may
@@ -24,16 +27,16 @@ public final class Doubts {
     /** A second less than the nodes' {@code pgbraid.outwait_claims} waits. */
     private static final long TRUST_NANOS = Duration.ofSeconds(2).toNanos();
 
-    /** The function is called only if something is prepared. */
-    private static final StatementKey AWAIT =
-            own("SELECT pgbraid.await_parts($1) FROM pg_catalog.pg_prepared_xact() LIMIT 1");
+    private static final StatementKey AWAIT = own(
+            "SELECT pgbraid.await_parts($1) FROM pg_catalog.pg_prepared_xact() WHERE pgbraid.may_bear(gid, $1) LIMIT 1");
 
     private static final StatementKey BEGIN = own("BEGIN ISOLATION LEVEL READ COMMITTED");
     private static final StatementKey COMMIT = own("COMMIT");
 
     private final Map<NodeId, OnNode> nodes = new ConcurrentHashMap<>();
 
-    private record OnNode(Set<String> ownParts, AtomicReference<Knowledge> knowledge) {}
+    /** @param deciding what those own parts wrote whose commit may already show elsewhere */
+    private record OnNode(Set<String> ownParts, Map<String, Region> deciding, AtomicReference<Knowledge> knowledge) {}
 
     /** From that moment on this proxy either had the node to itself and knew of all its parts, or could not be sure. */
     private record Knowledge(boolean complete, long asOf) {}
@@ -50,23 +53,29 @@ public final class Doubts {
                         node,
                         absent -> new OnNode(
                                 ConcurrentHashMap.newKeySet(),
+                                new ConcurrentHashMap<>(),
                                 new AtomicReference<>(new Knowledge(false, System.nanoTime()))));
     }
 
     /**
      * Whether a statement on this connection has nothing to wait for. A replica shows commits in its own time anyway. A
      * connection that is newer than the knowledge may lead to a server that has since restarted or been promoted.
+     *
+     * @param used asked only while one of this proxy's commits is between its decision and its end
      */
-    public boolean areNoneFor(NodeConnection connection) {
+    public boolean areNoneFor(NodeConnection connection, Supplier<Region> used) {
+        if (connection.node().isReplica()) {
+            return true;
+        }
         OnNode node = on(connection.node().id());
-        if (!node.ownParts().isEmpty()) {
-            return connection.node().isReplica();
+        // The parts are read first, since one that is left to recovery ends the knowledge before it is removed.
+        if (!node.deciding().isEmpty() && node.deciding().values().stream().anyMatch(used.get()::isAffectedBy)) {
+            return false;
         }
         Knowledge knowledge = requireNonNull(node.knowledge().get());
-        return connection.node().isReplica()
-                || (knowledge.complete()
-                        && System.nanoTime() - knowledge.asOf() < TRUST_NANOS
-                        && connection.registeredAt() - knowledge.asOf() < 0);
+        return knowledge.complete()
+                && System.nanoTime() - knowledge.asOf() < TRUST_NANOS
+                && connection.registeredAt() - knowledge.asOf() < 0;
     }
 
     /**
@@ -74,15 +83,25 @@ public final class Doubts {
      * skipped if the wait fails. It takes a snapshot, so the transaction must not be one that keeps its first.
      */
     public static void await(NodeConnection connection, Region region) {
-        byte[] marks = PartMarks.awaitedBy(region).getBytes(UTF_8);
-        Requests.ahead(connection, AWAIT, List.of(new Parameter(0, false, marks)));
+        String portal = connection.newName();
+        Requests.ahead(connection, portal, AWAIT, marks(region));
+        connection.close(Target.PORTAL, portal, Reply.IGNORED);
+    }
+
+    /** The same as the first request of a transaction, which has no portal to lose yet. */
+    public static void awaitFirst(NodeConnection connection, Region region) {
+        Requests.ahead(connection, "", AWAIT, marks(region));
     }
 
     /** The same in a transaction of its own, for a connection that is in none. */
     public static void awaitApart(NodeConnection connection, Region region) {
-        Requests.ahead(connection, BEGIN, List.of());
-        await(connection, region);
-        Requests.ahead(connection, COMMIT, List.of());
+        Requests.ahead(connection, "", BEGIN, List.of());
+        awaitFirst(connection, region);
+        Requests.ahead(connection, "", COMMIT, List.of());
+    }
+
+    private static List<Parameter> marks(Region region) {
+        return List.of(new Parameter(0, false, PartMarks.awaitedBy(region).getBytes(UTF_8)));
     }
 
     /** Call before the part is prepared. */
@@ -90,11 +109,17 @@ public final class Doubts {
         on(node).ownParts().add(part);
     }
 
+    /** Call before the commit is decided. Until then nobody can have seen any of it. */
+    public void deciding(NodeId node, String part, Region written) {
+        on(node).deciding().put(part, written);
+    }
+
     /** @param finished false if the part may still be prepared, and is left to recovery */
     public void released(NodeId node, String part, boolean finished) {
         if (!finished) {
             distrust(node);
         }
+        on(node).deciding().remove(part);
         on(node).ownParts().remove(part);
     }
 

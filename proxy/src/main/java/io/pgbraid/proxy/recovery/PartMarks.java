@@ -28,7 +28,7 @@ public final class PartMarks {
         if (written.has(Area.ANY_SHARD)) {
             marks.add(UNNAMED_SHARDS);
         }
-        if (written.has(Area.ANY_SHARD) || !written.shards().isEmpty()) {
+        if (written.hasShards()) {
             marks.add(SOME_SHARD);
         }
         return marks.toString();

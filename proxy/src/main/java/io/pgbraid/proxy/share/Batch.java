@@ -38,12 +38,16 @@ final class Batch {
 
     /** Completes when the connection has nothing outstanding. */
     CompletableFuture<Void> send(Doubts doubts) {
-        if (!doubts.areNoneFor(connection)) {
-            Doubts.await(connection, reads.stream().map(SharedRead::region).reduce(Region.NOTHING, Region::and));
+        if (!doubts.areNoneFor(connection, this::region)) {
+            Doubts.awaitFirst(connection, region());
         }
         reads.forEach(read -> read.send(connection, oids, new Collector(read)));
         connection.sync(Reply.onFinish(() -> finished.complete(null)));
         return finished;
+    }
+
+    private Region region() {
+        return reads.stream().map(SharedRead::region).reduce(Region.NOTHING, Region::and);
     }
 
     void giveUp() {

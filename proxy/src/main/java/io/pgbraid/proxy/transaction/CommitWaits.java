@@ -29,13 +29,6 @@ public final class CommitWaits {
     private long turn;
     private boolean hasWaitedAside;
 
-    /** A wait that was sent to a node, or that was known to be over. */
-    record Sent(long turn, Region region) {
-        boolean covers(Supplier<Region> used) {
-            return region.equals(Region.EVERYTHING) || region.covers(used.get());
-        }
-    }
-
     CommitWaits(Transaction transaction, Coordination coordination) {
         this.transaction = transaction;
         this.coordination = coordination;
@@ -52,7 +45,7 @@ public final class CommitWaits {
         return !WITHOUT_SNAPSHOT.contains(statement.name(0));
     }
 
-    /** A statement of this turn is about to run. */
+    /** A statement is about to run. Several may be announced before a node is used, and then share its wait. */
     public void expect(Supplier<Region> used) {
         Region earlier = region == null ? null : region.get();
         region = earlier == null ? used : () -> earlier.and(used.get());
@@ -68,7 +61,7 @@ public final class CommitWaits {
     }
 
     private boolean isSure(NodeConnection connection) {
-        return coordination.doubts().areNoneFor(connection);
+        return coordination.doubts().areNoneFor(connection, keepsSnapshot() ? () -> Region.EVERYTHING : this::region);
     }
 
     /** Comes before BEGIN. A snapshot that is kept serves statements that are not known yet. */
@@ -77,7 +70,7 @@ public final class CommitWaits {
             if (!isSure(participant.connection())) {
                 Doubts.awaitApart(participant.connection(), Region.EVERYTHING);
             }
-            participant.noteWait(new Sent(turn, Region.EVERYTHING));
+            participant.noteWait(turn);
         }
     }
 
@@ -87,16 +80,14 @@ public final class CommitWaits {
             return;
         }
         participant.markQueried();
-        Sent last = participant.lastWait();
-        if (keepsSnapshot() || (last != null && last.turn() == turn && last.covers(region))) {
+        if (keepsSnapshot() || participant.hasWaitedIn(turn)) {
             return;
         }
+        participant.noteWait(turn);
         if (isSure(participant.connection())) {
-            participant.noteWait(new Sent(turn, Region.EVERYTHING));
             return;
         }
         Region used = region.get();
-        participant.noteWait(new Sent(turn, used));
         if (participant.isBegun() || transaction.hasRunStatement()) {
             Doubts.await(participant.connection(), used);
         } else {
@@ -124,8 +115,7 @@ public final class CommitWaits {
     private List<Participant> joinedEarly() {
         return transaction.participants().stream()
                 .filter(participant -> !participant.isQueried() && !participant.hasSnapshot())
-                .filter(participant ->
-                        participant.lastWait() == null || participant.lastWait().turn() != turn)
+                .filter(participant -> !participant.hasWaitedIn(turn))
                 .filter(participant -> !isSure(participant.connection()))
                 .toList();
     }

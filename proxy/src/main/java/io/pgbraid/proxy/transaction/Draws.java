@@ -1,6 +1,9 @@
 package io.pgbraid.proxy.transaction;
 
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
 import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
 import io.pgbraid.rewriter.lex.SqlText;
 import java.util.List;
 import java.util.Set;
@@ -55,12 +58,20 @@ public final class Draws {
         return writers.isEmpty() || writers.contains(home) ? Futures.done() : flush();
     }
 
-    /** Whether a {@link #flush} must come before the client is told that its request is done. */
+    /** Whether the request must end with {@link #beforeAnswer}. */
     boolean areShown() {
         return shown;
     }
 
-    CompletableFuture<Void> flush() {
+    /** A relayed request has committed by now, so a failure does not mean that it was undone. */
+    CompletableFuture<Void> beforeAnswer() {
+        return transaction.commitsAtSync()
+                ? flush().exceptionallyCompose(
+                                failure -> failedFuture(Transaction.unknownOutcome(PgException.from(failure))))
+                : flush();
+    }
+
+    private CompletableFuture<Void> flush() {
         shown = false;
         return transaction.tables().interruptible(homeLog.flush());
     }

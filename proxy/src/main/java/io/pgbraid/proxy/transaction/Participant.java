@@ -8,14 +8,13 @@ import io.pgbraid.proxy.wire.FrontendMessage.Target;
 import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.route.Region;
 import java.util.Set;
-import org.jspecify.annotations.Nullable;
 
 /** One node's part in a transaction. */
 public final class Participant {
     private final NodeConnection connection;
     private Set<Long> lastRead = Set.of();
     private Region written = Region.NOTHING;
-    private CommitWaits.@Nullable Sent lastWait;
+    private long waitedIn = -1;
     private boolean queried;
     private boolean begun;
     private boolean writes;
@@ -63,12 +62,13 @@ public final class Participant {
         return written;
     }
 
-    CommitWaits.@Nullable Sent lastWait() {
-        return lastWait;
+    boolean hasWaitedIn(long turn) {
+        return waitedIn == turn;
     }
 
-    void noteWait(CommitWaits.Sent wait) {
-        lastWait = wait;
+    /** It was sent a wait for commits in doubt, or had none to wait for. */
+    void noteWait(long turn) {
+        waitedIn = turn;
     }
 
     /** Whether it was given a statement that takes a snapshot. */

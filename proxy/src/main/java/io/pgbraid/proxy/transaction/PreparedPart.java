@@ -48,6 +48,10 @@ final class PreparedPart {
         });
     }
 
+    void aboutToBeDecided() {
+        doubts.deciding(writer.node(), name, writer.written());
+    }
+
     CompletableFuture<Void> commit() {
         return finish("COMMIT");
     }

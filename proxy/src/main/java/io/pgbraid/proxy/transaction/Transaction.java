@@ -1,7 +1,5 @@
 package io.pgbraid.proxy.transaction;
 
-import static java.util.concurrent.CompletableFuture.failedFuture;
-
 import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
@@ -11,7 +9,6 @@ import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.proxy.pool.Leases;
 import io.pgbraid.proxy.pool.NodeConnection;
 import io.pgbraid.proxy.pool.Reply;
-import io.pgbraid.proxy.settings.ProxySetting;
 import io.pgbraid.proxy.settings.Settings;
 import io.pgbraid.rewriter.session.Isolation;
 import io.pgbraid.rewriter.session.TransactionModes;
@@ -76,7 +73,7 @@ public final class Transaction {
         this.listener = listener;
         this.waits = new CommitWaits(this, coordination);
         this.draws = new Draws(this, coordination.homeLog());
-        this.participants = new Participants(leases, log, waits, new JoinRules());
+        this.participants = new Participants(leases, log, waits, new JoinRules(this, leases));
         this.settings = new TransactionSettings(participants, log, startup);
         this.savepoints = new Savepoints(participants, log, settings, listener);
         this.snapshots = new Snapshots(this, coordination);
@@ -304,11 +301,7 @@ public final class Transaction {
         if (failed || !draws.areShown()) {
             return endOnNodes(failed);
         }
-        boolean committed = commitsAtSync();
-        CompletableFuture<Void> flushed = draws.flush()
-                .exceptionallyCompose(
-                        failure -> failedFuture(committed ? unknownOutcome(PgException.from(failure)) : failure));
-        return Futures.onFailure(flushed, () -> {
+        return Futures.onFailure(draws.beforeAnswer(), () -> {
                     fail();
                     return endOnNodes(true);
                 })
@@ -449,45 +442,5 @@ public final class Transaction {
         draws.endTransaction();
         failure = null;
         hasRunStatement = false;
-    }
-
-    private final class JoinRules implements Participants.Context {
-        @Override
-        public Catalog catalog() {
-            return Transaction.this.catalog();
-        }
-
-        @Override
-        public Node serverFor(NodeId node) {
-            boolean replica = (onlyReads || isReadOnly())
-                    && settings.isOn(ProxySetting.REPLICA_READS)
-                    && isolation() != Isolation.SERIALIZABLE
-                    && !leases.isPinning();
-            return replica ? replicas.serverFor(node) : catalog().node(node);
-        }
-
-        @Override
-        public boolean givesUpOn(Node server, PgException failure) {
-            return replicas.givesUpOn(server, failure);
-        }
-
-        @Override
-        public Settings baseSettings() {
-            return settings.base();
-        }
-
-        @Override
-        public Settings effectiveSettings() {
-            return state().effective();
-        }
-
-        @Override
-        public void checkMayGrow() {
-            if (isolation() == Isolation.SERIALIZABLE && !settings.isOn(ProxySetting.ALLOW_SNAPSHOT_ISOLATION)) {
-                throw PgException.refusal(
-                        "a SERIALIZABLE transaction cannot use more than one node",
-                        "Keep it to one shard key, or SET pgbraid.allow_snapshot_isolation = on to accept snapshot isolation across nodes.");
-            }
-        }
     }
 }

@@ -60,6 +60,7 @@ final class TwoPhaseCommit {
     }
 
     private CompletableFuture<Void> decide() {
+        prepares.keySet().forEach(PreparedPart::aboutToBeDecided);
         return DurableRequest.send(
                         decider.connection(),
                         DECIDE.replace("%s", HexFormat.of().formatHex(secret)))

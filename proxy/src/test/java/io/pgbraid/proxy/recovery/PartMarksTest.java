@@ -22,26 +22,18 @@ class PartMarksTest {
         return new Region(areas, shards);
     }
 
-    private static boolean hasShards(Region region) {
-        return region.has(Area.ANY_SHARD) || !region.shards().isEmpty();
-    }
-
     @Test
     void aStatementWaitsForExactlyThePartsThatWroteWhereItLooks() {
         Random random = new Random(1);
         for (int round = 0; round < 5_000; round++) {
             Region written = anyRegion(random).and(anyRegion(random));
             Region used = anyRegion(random);
-            boolean meet = written.has(Area.COMMON)
-                    || (written.has(Area.UNSHARDED) && used.has(Area.UNSHARDED))
-                    || (written.has(Area.ANY_SHARD) && hasShards(used))
-                    || (used.has(Area.ANY_SHARD) && hasShards(written))
-                    || !Collections.disjoint(written.shards(), used.shards());
+
             assertThat(!Collections.disjoint(
                             TextArray.parse(PartMarks.borneBy(written)).all(),
                             TextArray.parse(PartMarks.awaitedBy(used)).all()))
                     .as("%s and %s", written, used)
-                    .isEqualTo(meet);
+                    .isEqualTo(used.isAffectedBy(written));
         }
     }
 

@@ -1,8 +1,8 @@
 package io.pgbraid.rewriter.route;
 
+import java.util.Collections;
+import java.util.HashSet;
 import java.util.Set;
-import java.util.stream.Collectors;
-import java.util.stream.Stream;
 
 /**
  * The data that one execution of a statement may read or write. It may be claimed too large, but never too small.
@@ -42,6 +42,19 @@ public record Region(Set<Area> areas, Set<Shard> shards) {
         return areas.containsAll(other.areas) && (has(Area.ANY_SHARD) || shards.containsAll(other.shards));
     }
 
+    /** Whether a statement that uses this region may read what a transaction has written to that one. */
+    public boolean isAffectedBy(Region written) {
+        return written.has(Area.COMMON)
+                || (has(Area.UNSHARDED) && written.has(Area.UNSHARDED))
+                || (has(Area.ANY_SHARD) && written.hasShards())
+                || (written.has(Area.ANY_SHARD) && hasShards())
+                || !Collections.disjoint(shards, written.shards);
+    }
+
+    public boolean hasShards() {
+        return has(Area.ANY_SHARD) || !shards.isEmpty();
+    }
+
     public Region and(Region other) {
         if (covers(other)) {
             return this;
@@ -50,6 +63,8 @@ public record Region(Set<Area> areas, Set<Shard> shards) {
     }
 
     private static <T> Set<T> union(Set<T> some, Set<T> more) {
-        return Stream.concat(some.stream(), more.stream()).collect(Collectors.toUnmodifiableSet());
+        Set<T> both = new HashSet<>(some);
+        both.addAll(more);
+        return Collections.unmodifiableSet(both);
     }
 }

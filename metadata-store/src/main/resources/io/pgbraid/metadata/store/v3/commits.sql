@@ -2,31 +2,36 @@
 
 -- Makes this transaction's commit or PREPARE wait for the disk and for a synchronous standby, whatever the session
 -- prefers. Only a warning tells that the wait for the standby was cut short, so warnings must get through.
-CREATE FUNCTION pgbraid.commit_durably() RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
-BEGIN
-    IF current_setting('synchronous_commit') NOT IN ('on', 'remote_apply') THEN
-        PERFORM set_config('synchronous_commit', 'on', true);
-    END IF;
-    IF current_setting('client_min_messages') = 'error' THEN
-        PERFORM set_config('client_min_messages', 'warning', true);
-    END IF;
-END $$;
+-- Returns whether it had to change a setting.
+CREATE FUNCTION pgbraid.commit_durably() RETURNS boolean LANGUAGE sql
+RETURN pg_catalog.num_nonnulls(
+    CASE WHEN pg_catalog.current_setting('synchronous_commit') NOT IN ('on', 'remote_apply')
+        THEN pg_catalog.set_config('synchronous_commit', 'on', true) END,
+    CASE WHEN pg_catalog.current_setting('client_min_messages') = 'error'
+        THEN pg_catalog.set_config('client_min_messages', 'warning', true) END) > 0;
 
 CREATE OR REPLACE FUNCTION pgbraid.decide_commit(secret bytea) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    raised boolean := pgbraid.commit_durably();
 BEGIN
     LOCK TABLE pgbraid.commit_barrier IN ROW EXCLUSIVE MODE;
     INSERT INTO pgbraid.commit_decisions (id, committed) VALUES (left(encode(sha256(secret), 'hex'), 32)::uuid, true);
-    PERFORM pgbraid.commit_durably();
 END $$;
 
 -- Comes before PREPARE TRANSACTION. The part keeps an advisory lock for each mark that it is given, and one for mark 0,
 -- through any crash. Returns the setting "role", which decides who owns the part.
 CREATE FUNCTION pgbraid.mark_part(part text, marks bigint[]) RETURNS text
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    raised boolean := pgbraid.commit_durably();
+    locked text;
+    mark bigint;
 BEGIN
-    PERFORM pg_advisory_xact_lock(hashtextextended(part, mark)) FROM unnest(marks || 0::bigint) mark;
-    PERFORM pgbraid.commit_durably();
+    -- An assignment, unlike PERFORM, starts no executor.
+    FOREACH mark IN ARRAY marks || 0::bigint LOOP
+        locked := pg_advisory_xact_lock(hashtextextended(part, mark))::text;
+    END LOOP;
     RETURN current_setting('role');
 END $$;
 
@@ -34,6 +39,25 @@ CREATE VIEW pgbraid.prepared_part AS
 SELECT gid AS name FROM pg_catalog.pg_prepared_xact()
 WHERE gid ~ '^pgbraid_[0-9]{1,9}_[0-9a-f]{32}_[0-9]{1,9}$'
   AND dbid = (SELECT oid FROM pg_catalog.pg_database WHERE datname = pg_catalog.current_database());
+
+-- False only if the prepared transaction bears none of these marks. Every statement may ask, so it takes no setting, runs
+-- no query and keeps no lock: nothing can interrupt an expression between its two calls.
+CREATE FUNCTION pgbraid.may_bear(part text, marks bigint[]) RETURNS boolean LANGUAGE plpgsql SECURITY DEFINER AS $$
+DECLARE
+    key bigint := pg_catalog.hashtextextended(part, 0::bigint);
+    mark bigint;
+BEGIN
+    IF pg_catalog.pg_try_advisory_lock_shared(key) AND pg_catalog.pg_advisory_unlock_shared(key) THEN
+        RETURN pg_catalog.starts_with(part, 'pgbraid_');
+    END IF;
+    FOREACH mark IN ARRAY marks LOOP
+        key := pg_catalog.hashtextextended(part, mark);
+        IF NOT (pg_catalog.pg_try_advisory_lock_shared(key) AND pg_catalog.pg_advisory_unlock_shared(key)) THEN
+            RETURN true;
+        END IF;
+    END LOOP;
+    RETURN false;
+END $$;
 
 -- Waits for the prepared parts that bear one of these marks. It must be a statement of its own, before the one that it
 -- serves takes a snapshot.
