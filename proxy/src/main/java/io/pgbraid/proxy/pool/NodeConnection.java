@@ -36,6 +36,7 @@ public final class NodeConnection {
     private final PreparedStatements statements = new PreparedStatements(this);
     private final ArrayDeque<String> spentPortals = new ArrayDeque<>(0);
     private final Map<String, String> reported;
+    private final String loginUser;
     private final long openedAt = System.nanoTime();
     private long registeredAt = openedAt;
     private ConnectionOwner owner = ConnectionOwner.NOBODY;
@@ -56,6 +57,7 @@ public final class NodeConnection {
         this.processId = processId;
         this.secret = secret;
         this.reported = new LinkedHashMap<>(reported);
+        this.loginUser = reported.getOrDefault(Settings.SESSION_USER, "");
         this.outbox = new Outbox(channel);
     }
 
@@ -122,6 +124,15 @@ public final class NodeConnection {
     /** The latest ParameterStatus values. */
     public Map<String, String> reported() {
         return Collections.unmodifiableMap(reported);
+    }
+
+    /** As of the latest ReadyForQuery. */
+    public String sessionUser() {
+        return reported.getOrDefault(Settings.SESSION_USER, "");
+    }
+
+    public String loginUser() {
+        return loginUser;
     }
 
     void reported(String name, String value) {

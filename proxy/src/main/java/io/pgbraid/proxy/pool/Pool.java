@@ -163,7 +163,7 @@ public final class Pool {
         Settings settings = connection.settings();
         if (settings != null
                 && (settings.find("role").isPresent()
-                        || settings.find("session_authorization").isPresent())) {
+                        || settings.find(Settings.SESSION_USER).isPresent())) {
             connection.assumeSettings(null);
         }
     }

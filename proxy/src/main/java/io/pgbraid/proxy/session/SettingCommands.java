@@ -18,7 +18,7 @@ import java.util.function.UnaryOperator;
 
 /** SET and RESET. They reach the nodes that have joined at once, and all others when they next serve the session. */
 final class SettingCommands {
-    private static final Set<String> IDENTITY = Set.of("role", "session_authorization");
+    private static final Set<String> IDENTITY = Set.of("role", Settings.SESSION_USER);
 
     private final Transaction transaction;
     private final SessionEnvironment environment;
@@ -58,7 +58,7 @@ final class SettingCommands {
 
     /** A new session user also ends SET ROLE. */
     private static Settings without(Settings settings, String name) {
-        return (name.equals("session_authorization") ? settings.without("role") : settings).without(name);
+        return (name.equals(Settings.SESSION_USER) ? settings.without("role") : settings).without(name);
     }
 
     CompletableFuture<Void> setDefaultModes(TransactionModes modes) {

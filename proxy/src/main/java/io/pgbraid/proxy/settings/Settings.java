@@ -18,6 +18,7 @@ import org.jspecify.annotations.Nullable;
 public final class Settings {
     public static final Settings NONE = new Settings(List.of());
     public static final String CLIENT_ENCODING = "client_encoding";
+    public static final String SESSION_USER = "session_authorization";
 
     private static final int MAX_SETTINGS = 1000;
 

@@ -11,6 +11,7 @@ import java.util.LinkedHashMap;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
 import java.util.TreeSet;
 import java.util.concurrent.CompletableFuture;
@@ -29,9 +30,9 @@ final class SettingWatch {
                     + " WHERE (source = 'session' OR pg_catalog.lower(name) = ANY (%s))"
                     + " AND name !~ '^transaction_(isolation|read_only|deferrable)$'";
 
-    /** The new role may lack the right to change the others. */
-    private static final Comparator<Setting> ROLE_LAST =
-            Comparator.comparing(setting -> setting.name().equals("role"));
+    /** The new user or role may lack the right to change the others, and a new user ends SET ROLE. */
+    private static final Comparator<Setting> ROLE_LAST = Comparator.comparing(
+            setting -> List.of(Settings.SESSION_USER, "role").indexOf(setting.name()));
 
     private final Set<String> names = new TreeSet<>();
     /** The nodes whose changes may outlast the transaction, the latest last. */
@@ -103,13 +104,24 @@ final class SettingWatch {
                 + array(Stream.concat(names.stream(), custom).distinct()) + ") name"
                 + (includesBuiltIn ? BUILT_IN.formatted(array(changed.stream())) : "");
         return Requests.run(source, sql)
-                .thenApply(result -> result.rows().stream()
-                        .filter(row -> row[1] != null
-                                && !row[1].equals(
-                                        known.find(row[0]).map(Setting::value).orElse(unset(row[0]))))
-                        .map(row -> Setting.of(row[0], row[1]))
+                .thenApply(result -> Stream.concat(
+                                result.rows().stream()
+                                        .filter(row -> row[1] != null
+                                                && !row[1].equals(known.find(row[0])
+                                                        .map(Setting::value)
+                                                        .orElse(unset(row[0]))))
+                                        .map(row -> Setting.of(row[0], row[1])),
+                                changedUser(source, known).stream())
                         .sorted(ROLE_LAST)
                         .toList());
+    }
+
+    /** pg_settings does not list it, but the node reports it. */
+    private static Optional<Setting> changedUser(NodeConnection source, Settings known) {
+        String expected = known.find(Settings.SESSION_USER).map(Setting::value).orElse(source.loginUser());
+        return Optional.of(source.sessionUser())
+                .filter(user -> !user.equals(expected))
+                .map(user -> Setting.of(Settings.SESSION_USER, user));
     }
 
     private static String array(Stream<String> elements) {

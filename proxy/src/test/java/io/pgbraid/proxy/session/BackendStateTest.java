@@ -167,6 +167,23 @@ class BackendStateTest {
         assertThat(answers.get(3)).isEqualTo(answers.get(0));
     }
 
+    @ParameterizedTest
+    @ValueSource(
+            strings = {
+                "SELECT set_config('session_authorization', 'state_user', false)",
+                "SELECT set_config('session_authorization', 'state_user', true)",
+                "SET ROLE pg_monitor; DO 'BEGIN SET SESSION AUTHORIZATION state_user; END'",
+                "SET SESSION AUTHORIZATION state_user; DO 'BEGIN RESET SESSION AUTHORIZATION; END'"
+            })
+    void sessionUserFollowsItsSessionAndNoOther(String change) {
+        String users = "SELECT session_user, current_user";
+        assertLikeOneServer(
+                "postgres",
+                client -> Stream.of(change.split("; (?!END)")).forEach(client::run),
+                users,
+                users + " FROM ledger WHERE id = @1");
+    }
+
     private static Response call(WireClient client, String function, String... arguments) {
         ByteBuffer body = ByteBuffer.allocate(256)
                 .putInt(Integer.parseInt(String.valueOf(client.value("SELECT '" + function + "'::regprocedure::oid"))))
