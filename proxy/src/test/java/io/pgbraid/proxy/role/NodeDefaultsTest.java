@@ -74,6 +74,8 @@ class NodeDefaultsTest {
             admin.run("SELECT pg_reload_conf()");
             eventually(() -> assertThat(admin.value("SHOW " + name)).isEqualTo(value));
         }
+        // The server takes a new connection only once it has told all of its processes.
+        cluster.connectToNode(node).close();
     }
 
     private static Set<String> onEveryNode(WireClient client, String expressions) {
