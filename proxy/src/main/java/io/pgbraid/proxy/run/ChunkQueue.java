@@ -19,6 +19,10 @@ final class ChunkQueue {
         return chunks.isEmpty();
     }
 
+    int size() {
+        return chunks.size();
+    }
+
     void add(RowChunk chunk) {
         CompletableFuture<RowChunk> waiting = reader;
         if (waiting != null) {

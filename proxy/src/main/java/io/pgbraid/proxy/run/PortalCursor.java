@@ -185,7 +185,9 @@ final class PortalCursor implements NodeCursor {
             CompletableFuture<RowChunk> chunk = chunks.take();
             wanted = true;
             // A batch is fetched ahead only once the reader has come back for a second, since many want just one.
-            if (open && !fetching && !chunks.hasFailed() && (!chunk.isDone() || totalRows > FIRST_FETCH_ROWS)) {
+            // A batch is several chunks, so fetching one for each chunk that is taken would outrun a slow reader.
+            boolean runsLow = totalRows > FIRST_FETCH_ROWS && chunks.size() <= FETCH_BYTES / CHUNK_BYTES;
+            if (open && !fetching && !chunks.hasFailed() && (!chunk.isDone() || runsLow)) {
                 fetch();
             }
             setPaused(paused && !chunks.isEmpty());
