@@ -165,6 +165,11 @@ final class PrepareCommands {
             throw PgException.refusal(
                     "an argument of EXECUTE cannot change the state of the session or the server", hint);
         }
+        if (analysis.traits().contains(Trait.DRAWS_SEQUENCES)) {
+            // A relayed statement would otherwise commit the value before its draw is durable.
+            session.transaction().wrap();
+            session.transaction().draws().expect(text);
+        }
     }
 
     String deallocate(@Nullable String name) {

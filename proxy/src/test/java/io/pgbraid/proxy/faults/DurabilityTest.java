@@ -186,6 +186,7 @@ class DurabilityTest {
                 "BEGIN; " + INSERT + "; COMMIT",
                 "WITH added AS (" + INSERT + ") TABLE added",
                 "UPDATE ledger SET balance = nextval('orders_id_seq') WHERE id = @1 RETURNING balance",
+                "PREPARE add (bigint) AS INSERT INTO orders VALUES (@1, $1) RETURNING id; EXECUTE add(nextval('orders_id_seq'))",
                 "SELECT nextval('orders_id_seq')",
                 "BEGIN; SELECT nextval('orders_id_seq')",
                 "BEGIN; SELECT nextval('orders_id_seq'); ROLLBACK"
