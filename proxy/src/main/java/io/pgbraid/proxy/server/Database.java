@@ -54,7 +54,7 @@ final class Database implements AutoCloseable {
             EventLoopGroup loops,
             ExecutorService workers,
             Pools pools,
-            Pools barrierPools,
+            Pools ownPools,
             Router router,
             QueryEngine engine,
             Sessions sessions,
@@ -89,13 +89,13 @@ final class Database implements AutoCloseable {
                 links)::close);
         store.steer(new SessionTraffic(shared.sessions(), name, pause));
         store.failover()
-                .onChange(node -> Stream.of(shared.pools(), shared.barrierPools())
+                .onChange(node -> Stream.of(shared.pools(), shared.ownPools())
                         .forEach(pools -> pools.disconnect(server -> server.id().equals(node) && serves(server))));
         store.failover().onSilence(silent -> shared.pools().disconnect(silent.and(this::serves)));
         shared.loops().forEach(executor -> {
             EventLoop loop = (EventLoop) executor;
             OwnConnections own =
-                    new OwnConnections(loop, shared.barrierPools(), node -> controlLogin(store.configuredUrl(node)));
+                    new OwnConnections(loop, shared.ownPools(), node -> controlLogin(store.configuredUrl(node)));
             Coordination coordination = new Coordination(
                     loop,
                     shared.workers(),

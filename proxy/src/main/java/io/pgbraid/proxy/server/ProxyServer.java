@@ -63,7 +63,7 @@ public final class ProxyServer implements AutoCloseable {
     private static final int MAX_WORKERS = 2048;
 
     private static final long SWEEP_MILLIS = 100;
-    private static final int BARRIER_CONNECTIONS_PER_LOOP = 4;
+    private static final int OWN_CONNECTIONS_PER_LOOP = 4;
     private static final Duration CLOSE_TIMEOUT = Duration.ofSeconds(5);
 
     /** Sockets that have not logged in yet, beyond the most clients. Cancel requests need some. */
@@ -177,10 +177,10 @@ public final class ProxyServer implements AutoCloseable {
                 connector,
                 () -> new Pool.Limits(
                         liveConfig.get().poolSize(), liveConfig.get().poolWaitTimeout()));
-        Pools barrierPools = new Pools(
+        Pools ownPools = new Pools(
                 connector,
-                () -> new Pool.Limits(BARRIER_CONNECTIONS_PER_LOOP * config.eventLoops(), config.poolWaitTimeout()));
-        for (Pools swept : List.of(pools, barrierPools)) {
+                () -> new Pool.Limits(OWN_CONNECTIONS_PER_LOOP * config.eventLoops(), config.poolWaitTimeout()));
+        for (Pools swept : List.of(pools, ownPools)) {
             loops.scheduleWithFixedDelay(swept::sweep, SWEEP_MILLIS, SWEEP_MILLIS, TimeUnit.MILLISECONDS);
         }
         return new Database.Shared(
@@ -188,7 +188,7 @@ public final class ProxyServer implements AutoCloseable {
                 loops,
                 workers,
                 pools,
-                barrierPools,
+                ownPools,
                 new Router(),
                 engine,
                 sessions,

@@ -28,7 +28,10 @@ record DurableRequest(NodeResult result, Optional<PgException> cutShort) {
                         result -> new DurableRequest(result, warnings.stream().findFirst()));
     }
 
-    static PgException cancelled(PgException warning) {
-        return new PgException(SqlState.QUERY_CANCELED, String.valueOf(warning.getMessage()));
+    /** Throws if the wait for the standby was cut short. */
+    void requireConfirmed() {
+        cutShort.ifPresent(warning -> {
+            throw new PgException(SqlState.QUERY_CANCELED, String.valueOf(warning.getMessage()));
+        });
     }
 }

@@ -74,9 +74,7 @@ public final class OwnConnections {
         return with(
                 node,
                 connection -> DurableRequest.send(connection, "BEGIN READ WRITE; SELECT pgbraid.flush_log(); COMMIT")
-                        .thenAccept(answer -> answer.cutShort().ifPresent(warning -> {
-                            throw DurableRequest.cancelled(warning);
-                        })));
+                        .thenAccept(DurableRequest::requireConfirmed));
     }
 
     private CompletableFuture<Void> with(Node node, Function<NodeConnection, CompletableFuture<?>> action) {

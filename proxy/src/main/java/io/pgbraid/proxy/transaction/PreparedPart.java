@@ -42,9 +42,7 @@ final class PreparedPart {
         return DurableRequest.send(connection, sql).thenAccept(answer -> {
             List<String[]> rows = answer.result().rows();
             roles = new Roles(rows.get(0)[0], rows.get(1)[0]);
-            answer.cutShort().ifPresent(warning -> {
-                throw DurableRequest.cancelled(warning);
-            });
+            answer.requireConfirmed();
         });
     }
 
