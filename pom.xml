@@ -10,9 +10,14 @@
 
   <modules>
     <module>embedded-nodes</module>
+    <module>test-fixtures</module>
     <module>metadata-store</module>
     <module>rewriter</module>
     <module>executor</module>
+    <module>wire</module>
+    <module>cluster</module>
+    <module>coordinator</module>
+    <module>operations</module>
     <module>proxy</module>
   </modules>
 
@@ -75,6 +80,36 @@
         <groupId>io.pgbraid</groupId>
         <artifactId>pgbraid-executor</artifactId>
         <version>${project.version}</version>
+      </dependency>
+      <dependency>
+        <groupId>io.pgbraid</groupId>
+        <artifactId>pgbraid-wire</artifactId>
+        <version>${project.version}</version>
+      </dependency>
+      <dependency>
+        <groupId>io.pgbraid</groupId>
+        <artifactId>pgbraid-cluster</artifactId>
+        <version>${project.version}</version>
+      </dependency>
+      <dependency>
+        <groupId>io.pgbraid</groupId>
+        <artifactId>pgbraid-coordinator</artifactId>
+        <version>${project.version}</version>
+      </dependency>
+      <dependency>
+        <groupId>io.pgbraid</groupId>
+        <artifactId>pgbraid-operations</artifactId>
+        <version>${project.version}</version>
+      </dependency>
+      <dependency>
+        <groupId>io.pgbraid</groupId>
+        <artifactId>pgbraid-test-fixtures</artifactId>
+        <version>${project.version}</version>
+      </dependency>
+      <dependency>
+        <groupId>org.assertj</groupId>
+        <artifactId>assertj-core</artifactId>
+        <version>3.27.7</version>
       </dependency>
       <dependency>
         <groupId>org.postgresql</groupId>
@@ -164,7 +199,6 @@
     <dependency>
       <groupId>org.assertj</groupId>
       <artifactId>assertj-core</artifactId>
-      <version>3.27.7</version>
       <scope>test</scope>
     </dependency>
   </dependencies>

@@ -17,7 +17,7 @@
     </dependency>
     <dependency>
       <groupId>io.pgbraid</groupId>
-      <artifactId>pgbraid-embedded-nodes</artifactId>
+      <artifactId>pgbraid-test-fixtures</artifactId>
       <scope>test</scope>
     </dependency>
     <dependency>

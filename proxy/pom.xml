@@ -8,7 +8,7 @@
     <version>0.1.0-SNAPSHOT</version>
   </parent>
   <artifactId>pgbraid-proxy</artifactId>
-  <description>Wire protocol, sessions, pools, transactions, admin commands and the command line.</description>
+  <description>The listener, log-in, sessions, the relay, configuration, metrics and the command line.</description>
 
   <properties>
     <tests.uncompiled>**/clients/*/*.java</tests.uncompiled>
@@ -17,28 +17,11 @@
   <dependencies>
     <dependency>
       <groupId>io.pgbraid</groupId>
-      <artifactId>pgbraid-executor</artifactId>
+      <artifactId>pgbraid-operations</artifactId>
     </dependency>
     <dependency>
       <groupId>io.pgbraid</groupId>
       <artifactId>pgbraid-embedded-nodes</artifactId>
-    </dependency>
-    <dependency>
-      <groupId>io.netty</groupId>
-      <artifactId>netty-handler</artifactId>
-    </dependency>
-    <dependency>
-      <groupId>io.netty</groupId>
-      <artifactId>netty-transport-classes-epoll</artifactId>
-    </dependency>
-    <dependency>
-      <groupId>io.netty</groupId>
-      <artifactId>netty-transport-native-epoll</artifactId>
-      <classifier>linux-x86_64</classifier>
-    </dependency>
-    <dependency>
-      <groupId>com.ongres.scram</groupId>
-      <artifactId>scram-client</artifactId>
     </dependency>
     <dependency>
       <groupId>io.prometheus</groupId>
@@ -63,6 +46,11 @@
     <dependency>
       <groupId>ch.qos.logback</groupId>
       <artifactId>logback-classic</artifactId>
+    </dependency>
+    <dependency>
+      <groupId>io.pgbraid</groupId>
+      <artifactId>pgbraid-test-fixtures</artifactId>
+      <scope>test</scope>
     </dependency>
     <dependency>
       <groupId>com.tngtech.archunit</groupId>

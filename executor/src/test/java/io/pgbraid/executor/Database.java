@@ -12,8 +12,8 @@ import java.util.stream.Stream;
 final class Database {
     private static final EmbeddedNode SERVER = EmbeddedNode.start();
 
-    static final WireClient PLAIN = connect();
-    static final List<WireClient> NODES = List.of(connect(), connect());
+    static final ChunkClient PLAIN = connect();
+    static final List<ChunkClient> NODES = List.of(connect(), connect());
 
     static {
         SERVER.execute("postgres", """
@@ -38,8 +38,8 @@ final class Database {
 
     private Database() {}
 
-    static WireClient connect() {
-        return new WireClient(SERVER.port());
+    static ChunkClient connect() {
+        return new ChunkClient(SERVER.port());
     }
 
     static List<List<String>> rows(String sql) {

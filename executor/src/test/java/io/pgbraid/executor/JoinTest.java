@@ -11,13 +11,13 @@ import static io.pgbraid.executor.Plans.sql;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.rewriter.physical.ColumnType;
-import io.pgbraid.rewriter.physical.Expression;
 import io.pgbraid.rewriter.physical.JoinKey;
 import io.pgbraid.rewriter.physical.JoinKind;
 import io.pgbraid.rewriter.physical.Kernel;
 import io.pgbraid.rewriter.physical.NodeSource;
 import io.pgbraid.rewriter.physical.Partitioning;
 import io.pgbraid.rewriter.physical.PlanNode;
+import io.pgbraid.rewriter.physical.Scalar;
 import io.pgbraid.rewriter.physical.Shipment;
 import java.nio.ByteBuffer;
 import java.util.List;
@@ -34,9 +34,9 @@ class JoinTest {
 
     private final PlanNode left = scan("id, k, small", "a");
     private final PlanNode right = scan("id, k, small", "b");
-    private final Expression leftSmall = column(left, 2);
-    private final Expression rightId = new Expression.Column(3, ColumnType.INTEGER);
-    private final Expression rightSmall = new Expression.Column(5, ColumnType.INTEGER);
+    private final Scalar leftSmall = column(left, 2);
+    private final Scalar rightId = new Scalar.Column(3, ColumnType.INTEGER);
+    private final Scalar rightSmall = new Scalar.Column(5, ColumnType.INTEGER);
 
     /** The join in SQL, for a condition that is never NULL where the kind would notice. */
     private static String reference(JoinKind kind, String columns, String leftTable, String on) {
@@ -59,11 +59,11 @@ class JoinTest {
     @ParameterizedTest
     @EnumSource(names = "SINGLE", mode = EnumSource.Mode.EXCLUDE)
     void hashJoin(JoinKind kind) {
-        assertThatPlan(new PlanNode.Join(kind, left, right, ON_KEY, Expression.Constant.TRUE))
+        assertThatPlan(new PlanNode.Join(kind, left, right, ON_KEY, Scalar.Constant.TRUE))
                 .matches(reference(kind, "id, k, small", "a", "a.k = b.k"))
                 .needsNoNode()
                 .spillsWhenCramped();
-        Expression less = call(Kernel.IS_TRUE, call(Kernel.LESS, leftSmall, rightSmall));
+        Scalar less = call(Kernel.IS_TRUE, call(Kernel.LESS, leftSmall, rightSmall));
         assertThatPlan(new PlanNode.Join(kind, left, right, ON_KEY, less))
                 .matches(reference(kind, "id, k, small", "a", "a.k = b.k AND a.small < b.small"))
                 .needsNoNode();
@@ -74,7 +74,7 @@ class JoinTest {
             names = {"SINGLE", "FULL"},
             mode = EnumSource.Mode.EXCLUDE)
     void nestedLoopTakesALargeSideInBlocks(JoinKind kind) {
-        Expression near = call(
+        Scalar near = call(
                 Kernel.IS_TRUE, call(Kernel.GREATER, call(Kernel.SUBTRACT, column(left, 1), rightId), integer(700)));
         assertThatPlan(new PlanNode.Join(kind, scan("id, k, small", FEW), right, List.of(), near))
                 .matches(reference(kind, "id, k, small", FEW, "a.k - b.id > 700"))
@@ -83,7 +83,7 @@ class JoinTest {
 
     @Test
     void oneHeavyKeyCannotExhaustMemory() {
-        Expression same = call(Kernel.EQUAL, column(left, 0), rightId);
+        Scalar same = call(Kernel.EQUAL, column(left, 0), rightId);
         String columns = "id, 1 k, small";
         assertThatPlan(new PlanNode.Join(JoinKind.FULL, scan(columns, FEW), scan(columns, "b"), ON_KEY, same))
                 .matches(reference(JoinKind.FULL, columns, FEW, "a.k = b.k AND a.id = b.id"))
@@ -92,7 +92,7 @@ class JoinTest {
 
     @Test
     void aConditionWithNoKernelRunsOnTheNode() {
-        Expression condition = sql("gcd(?, ?) = 2", ColumnType.BOOLEAN, leftSmall, rightId);
+        Scalar condition = sql("gcd(?, ?) = 2", ColumnType.BOOLEAN, leftSmall, rightId);
         assertThatPlan(new PlanNode.Join(JoinKind.FULL, left, right, ON_KEY, condition))
                 .matches(reference(JoinKind.FULL, "id, k, small", "a", "a.k = b.k AND gcd(a.small, b.id) = 2"));
     }
@@ -101,7 +101,7 @@ class JoinTest {
     @ValueSource(strings = {"amount", "name", "caseless", "padded", "mood", "doc", "list"})
     void keysOfAnyType(String key) {
         String columns = "id, " + key + ", small";
-        Expression condition = call(Kernel.EQUAL, leftSmall, rightSmall);
+        Scalar condition = call(Kernel.EQUAL, leftSmall, rightSmall);
         assertThatPlan(new PlanNode.Join(JoinKind.FULL, scan(columns, FEW), scan(columns, "b"), ON_KEY, condition))
                 .withRoom()
                 .matches(reference(
@@ -111,7 +111,7 @@ class JoinTest {
     @Test
     void nullsCanMatch() {
         List<JoinKey> keys = List.of(JoinKey.of(1, 1), new JoinKey(2, 2, JoinKey.Nulls.MATCH));
-        assertThatPlan(new PlanNode.Join(JoinKind.LEFT, left, right, keys, Expression.Constant.TRUE))
+        assertThatPlan(new PlanNode.Join(JoinKind.LEFT, left, right, keys, Scalar.Constant.TRUE))
                 .matches(reference(
                         JoinKind.LEFT, "id, k, small", "a", "a.k = b.k AND a.small IS NOT DISTINCT FROM b.small"));
     }
@@ -122,22 +122,21 @@ class JoinTest {
         String rows = "(SELECT * FROM b WHERE " + filter + ") b";
         PlanNode values = scan("id, k, small", rows);
         JoinKey operand = new JoinKey(1, 1, JoinKey.Nulls.UNKNOWN);
-        assertThatPlan(new PlanNode.Join(JoinKind.MARK, left, values, List.of(operand), Expression.Constant.TRUE))
+        assertThatPlan(new PlanNode.Join(JoinKind.MARK, left, values, List.of(operand), Scalar.Constant.TRUE))
                 .matches("SELECT id, k, small, k IN (SELECT k FROM " + rows + ") FROM a");
         assertThatPlan(new PlanNode.Join(
-                        JoinKind.NULL_AWARE_ANTI, left, values, List.of(operand), Expression.Constant.TRUE))
+                        JoinKind.NULL_AWARE_ANTI, left, values, List.of(operand), Scalar.Constant.TRUE))
                 .matches("SELECT id, k, small FROM a WHERE k NOT IN (SELECT k FROM " + rows + ")");
         List<JoinKey> correlated = List.of(new JoinKey(2, 2, JoinKey.Nulls.UNKNOWN), JoinKey.of(1, 1));
-        assertThatPlan(new PlanNode.Join(JoinKind.MARK, left, values, correlated, Expression.Constant.TRUE))
+        assertThatPlan(new PlanNode.Join(JoinKind.MARK, left, values, correlated, Scalar.Constant.TRUE))
                 .matches("SELECT id, k, small, small IN (SELECT small FROM " + rows + " WHERE b.k = a.k) FROM a");
     }
 
     @Test
     void aScalarSubqueryHasAtMostOneRow() {
-        assertThatPlan(new PlanNode.Join(
-                        JoinKind.SINGLE, left, right, List.of(JoinKey.of(1, 0)), Expression.Constant.TRUE))
+        assertThatPlan(new PlanNode.Join(JoinKind.SINGLE, left, right, List.of(JoinKey.of(1, 0)), Scalar.Constant.TRUE))
                 .matches(reference(JoinKind.SINGLE, "id, k, small", "a", "a.k = b.id"));
-        assertThatPlan(new PlanNode.Join(JoinKind.SINGLE, left, right, ON_KEY, Expression.Constant.TRUE))
+        assertThatPlan(new PlanNode.Join(JoinKind.SINGLE, left, right, ON_KEY, Scalar.Constant.TRUE))
                 .failsWith(SqlState.CARDINALITY_VIOLATION);
     }
 
@@ -156,7 +155,7 @@ class JoinTest {
                         source,
                         right.columns(),
                         List.of(JoinKey.of(1, 0)),
-                        Expression.Constant.TRUE,
+                        Scalar.Constant.TRUE,
                         Optional.of(byParity)))
                 .matches(reference(kind, "id, k, small", "a", "a.k = b.id"));
     }

@@ -12,12 +12,12 @@ import static io.pgbraid.executor.Plans.sharded;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.rewriter.physical.ColumnType;
-import io.pgbraid.rewriter.physical.Expression;
 import io.pgbraid.rewriter.physical.Kernel;
 import io.pgbraid.rewriter.physical.Kernels;
 import io.pgbraid.rewriter.physical.NativeType;
 import io.pgbraid.rewriter.physical.NodeSource;
 import io.pgbraid.rewriter.physical.PlanNode;
+import io.pgbraid.rewriter.physical.Scalar;
 import io.pgbraid.rewriter.physical.SortKey;
 import java.util.EnumSet;
 import java.util.List;
@@ -100,7 +100,7 @@ class KernelTest {
         check(Kernel.NOT, NativeType.BOOLEAN, NativeType.BOOLEAN);
         check(Kernel.IS_TRUE, NativeType.BOOLEAN, NativeType.BOOLEAN);
         check(Kernel.IS_NULL, NativeType.UUID, NativeType.BOOLEAN);
-        Expression scale = call(Kernel.MODULO, new Expression.Column(1, ColumnType.INTEGER), integer(30));
+        Scalar scale = call(Kernel.MODULO, new Scalar.Column(1, ColumnType.INTEGER), integer(30));
         check(
                 NativeType.NUMERIC,
                 NativeType.INTEGER,
@@ -117,15 +117,15 @@ class KernelTest {
                         from,
                         NativeType.BOOLEAN,
                         "c0::" + to.type().name(),
-                        (value, ignored) -> new Expression.Cast(value, to.type()));
+                        (value, ignored) -> new Scalar.Cast(value, to.type()));
             }
         }
     }
 
     @Test
     void logicHasThreeValues() {
-        check(NativeType.BOOLEAN, NativeType.BOOLEAN, "c0 AND c1", (a, b) -> new Expression.And(List.of(a, b)));
-        check(NativeType.BOOLEAN, NativeType.BOOLEAN, "c0 OR c1", (a, b) -> new Expression.Or(List.of(a, b)));
+        check(NativeType.BOOLEAN, NativeType.BOOLEAN, "c0 AND c1", (a, b) -> new Scalar.And(List.of(a, b)));
+        check(NativeType.BOOLEAN, NativeType.BOOLEAN, "c0 OR c1", (a, b) -> new Scalar.Or(List.of(a, b)));
     }
 
     @Test
@@ -134,7 +134,7 @@ class KernelTest {
                 NativeType.SMALLINT,
                 NativeType.INTEGER,
                 "CASE WHEN c1 = 0 THEN 0 WHEN c0 > 0 THEN c0 / c1 ELSE c1 END",
-                (a, b) -> new Expression.Case(
+                (a, b) -> new Scalar.Case(
                         List.of(
                                 call(Kernel.EQUAL, b, integer(0)),
                                 integer(0),
@@ -146,22 +146,19 @@ class KernelTest {
                 NativeType.INTEGER,
                 NativeType.INTEGER,
                 "coalesce(c0, 1 / c1)",
-                (a, b) -> new Expression.Coalesce(List.of(a, call(Kernel.DIVIDE, integer(1), b)), ColumnType.INTEGER));
+                (a, b) -> new Scalar.Coalesce(List.of(a, call(Kernel.DIVIDE, integer(1), b)), ColumnType.INTEGER));
     }
 
     private static void check(Kernel kernel, NativeType left, NativeType right) {
-        boolean unary =
-                Kernels.call(kernel, new Expression.Column(0, left.type())).isPresent();
-        List<Expression> untyped =
-                List.of(new Expression.Column(0, left.type()), new Expression.Column(1, right.type()));
-        String sql = new Expression.Call(kernel, untyped.subList(0, unary ? 1 : 2), ColumnType.BOOLEAN)
+        boolean unary = Kernels.call(kernel, new Scalar.Column(0, left.type())).isPresent();
+        List<Scalar> untyped = List.of(new Scalar.Column(0, left.type()), new Scalar.Column(1, right.type()));
+        String sql = new Scalar.Call(kernel, untyped.subList(0, unary ? 1 : 2), ColumnType.BOOLEAN)
                 .print(column -> "c" + column);
         check(left, right, sql, (a, b) -> unary ? call(kernel, a) : call(kernel, a, b));
     }
 
     /** The server decides the casts and the result type for the SQL; the executor's rules must arrive at the same. */
-    private static void check(
-            NativeType left, NativeType right, String sql, BiFunction<Expression, Expression, Expression> build) {
+    private static void check(NativeType left, NativeType right, String sql, BiFunction<Scalar, Scalar, Scalar> build) {
         Database.PLAIN.run("DROP FUNCTION IF EXISTS outcome");
         Database.PLAIN.run("""
                 CREATE FUNCTION outcome(c0 %s, c1 %s) RETURNS text LANGUAGE plpgsql AS
@@ -174,13 +171,13 @@ class KernelTest {
                 FROM %s l, %s r
                 """.formatted(Samples.table(left), Samples.table(right)));
         PlanNode pairs = scan("c0, c1, id", "(SELECT * FROM pairs WHERE outcome = 'ok') s");
-        Expression expression = build.apply(column(pairs, 0), column(pairs, 1));
+        Scalar expression = build.apply(column(pairs, 0), column(pairs, 1));
         assertThat(expression.type().oid())
                 .as("type of %s for %s, %s", sql, left, right)
                 .isEqualTo(Database.describe("SELECT " + sql + " x FROM pairs")
                         .get(0)
                         .oid());
-        List<Expression> outputs = List.of(column(pairs, 0), column(pairs, 1), expression);
+        List<Scalar> outputs = List.of(column(pairs, 0), column(pairs, 1), expression);
         assertThatPlan(new PlanNode.Project(pairs, outputs))
                 .withRoom()
                 .matches("SELECT c0, c1, " + sql + " FROM pairs WHERE outcome = 'ok'")

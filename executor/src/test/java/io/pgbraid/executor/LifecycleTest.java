@@ -10,16 +10,16 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
-import io.pgbraid.executor.run.Execution;
 import io.pgbraid.executor.run.ExecutorLimits;
 import io.pgbraid.executor.run.QueryContext;
 import io.pgbraid.executor.run.QueryEngine;
+import io.pgbraid.executor.run.QueryExecution;
 import io.pgbraid.executor.run.RowSink;
 import io.pgbraid.metadata.SqlState;
-import io.pgbraid.rewriter.physical.Expression;
 import io.pgbraid.rewriter.physical.JoinKey;
 import io.pgbraid.rewriter.physical.JoinKind;
 import io.pgbraid.rewriter.physical.PlanNode;
+import io.pgbraid.rewriter.physical.Scalar;
 import io.pgbraid.rewriter.physical.SortKey;
 import java.nio.file.Path;
 import java.util.List;
@@ -42,14 +42,10 @@ class LifecycleTest {
     @ValueSource(ints = {0, 3})
     void aSatisfiedLimitStopsTheScans(int parallelism) {
         PlanNode joined = new PlanNode.Join(
-                JoinKind.SEMI,
-                scan("id", BILLION),
-                scan("id", "b"),
-                List.of(JoinKey.of(0, 0)),
-                Expression.Constant.TRUE);
+                JoinKind.SEMI, scan("id", BILLION), scan("id", "b"), List.of(JoinKey.of(0, 0)), Scalar.Constant.TRUE);
         try (QueryEngine engine = new QueryEngine(PlanAssert.ROOMY);
                 TestNodes nodes = new TestNodes(Database.NODES, Map.of())) {
-            Execution run = engine.start(
+            QueryExecution run = engine.start(
                     new PlanNode.Limit(joined, NONE, integer(5), List.of()),
                     PlanAssert.context(nodes, parallelism),
                     DISCARD);
@@ -64,7 +60,7 @@ class LifecycleTest {
         PlanNode endless = group(scan("id", BILLION), List.of(0), count());
         try (QueryEngine engine = new QueryEngine(new ExecutorLimits(1 << 16, 1 << 16, spill, 1L << 32, 0, 2, 2));
                 TestNodes nodes = new TestNodes(Database.NODES, Map.of())) {
-            Execution run = engine.start(endless, PlanAssert.context(nodes, parallelism), DISCARD);
+            QueryExecution run = engine.start(endless, PlanAssert.context(nodes, parallelism), DISCARD);
             while (engine.spillSpace().usedBytes() == 0 || run.isOnEventLoop()) {
                 Thread.sleep(5);
             }
@@ -84,7 +80,7 @@ class LifecycleTest {
         try (QueryEngine engine = new QueryEngine(PlanAssert.ROOMY);
                 TestNodes nodes = new TestNodes(Database.NODES, Map.of())) {
             CountDownLatch stalled = new CountDownLatch(1);
-            Execution run = engine.start(scan("id", BILLION), PlanAssert.context(nodes, 2), chunk -> {
+            QueryExecution run = engine.start(scan("id", BILLION), PlanAssert.context(nodes, 2), chunk -> {
                 stalled.countDown();
                 return new CompletableFuture<>();
             });
@@ -102,7 +98,7 @@ class LifecycleTest {
         assertThatPlan(scan("id", many, SortKey.ascending(0))).matchesInOrder("SELECT id FROM " + many);
         try (QueryEngine engine = new QueryEngine(PlanAssert.ROOMY);
                 TestNodes nodes = new TestNodes(Database.NODES, Map.of())) {
-            Execution run = engine.start(scan("id", many), PlanAssert.context(nodes, 0), DISCARD);
+            QueryExecution run = engine.start(scan("id", many), PlanAssert.context(nodes, 0), DISCARD);
             assertThat(run.rows().join()).isEqualTo(30_000);
             assertThat(run.isOnEventLoop()).isFalse();
         }
@@ -115,10 +111,10 @@ class LifecycleTest {
         try (QueryEngine engine = new QueryEngine(PlanAssert.CRAMPED);
                 TestNodes nodes = new TestNodes(Database.NODES, Map.of())) {
             QueryContext distributed = PlanAssert.context(nodes, 1);
-            Execution first = engine.start(endless, distributed, DISCARD);
-            Execution second = engine.start(endless, distributed, DISCARD);
-            Execution abandoned = engine.start(quick, distributed, DISCARD);
-            Execution queued = engine.start(quick, distributed, DISCARD);
+            QueryExecution first = engine.start(endless, distributed, DISCARD);
+            QueryExecution second = engine.start(endless, distributed, DISCARD);
+            QueryExecution abandoned = engine.start(quick, distributed, DISCARD);
+            QueryExecution queued = engine.start(quick, distributed, DISCARD);
             assertThat(engine.start(quick, PlanAssert.context(nodes, 0), DISCARD)
                             .rows()
                             .join())
@@ -146,7 +142,7 @@ class LifecycleTest {
                 .failsWith(SqlState.CONFIGURATION_LIMIT_EXCEEDED);
     }
 
-    private static void assertCanceled(Execution run) {
+    private static void assertCanceled(QueryExecution run) {
         assertThatThrownBy(run.rows()::join).hasMessageContaining("canceling statement");
     }
 }

@@ -15,16 +15,16 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.executor.memory.Meter;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.physical.ColumnType;
-import io.pgbraid.rewriter.physical.Expression;
 import io.pgbraid.rewriter.physical.Kernel;
 import io.pgbraid.rewriter.physical.Kernels;
 import io.pgbraid.rewriter.physical.NativeType;
 import io.pgbraid.rewriter.physical.NodeSource;
 import io.pgbraid.rewriter.physical.PlanNode;
+import io.pgbraid.rewriter.physical.Scalar;
 import io.pgbraid.rewriter.physical.Shipment;
 import io.pgbraid.rewriter.physical.SortKey;
-import io.pgbraid.rewriter.value.Parameter;
 import java.util.List;
 import java.util.Map;
 import org.junit.jupiter.api.Test;
@@ -34,10 +34,10 @@ class NodeEvaluationTest {
 
     @Test
     void mixesNativeAndForeignExpressions() {
-        Expression even = call(Kernel.EQUAL, call(Kernel.MODULO, column(rows, 0), integer(2)), integer(0));
-        Expression early = sql("? < 'b'", ColumnType.BOOLEAN, column(rows, 1));
-        PlanNode filtered = new PlanNode.Filter(rows, new Expression.And(List.of(even, early)));
-        List<Expression> outputs = List.of(
+        Scalar even = call(Kernel.EQUAL, call(Kernel.MODULO, column(rows, 0), integer(2)), integer(0));
+        Scalar early = sql("? < 'b'", ColumnType.BOOLEAN, column(rows, 1));
+        PlanNode filtered = new PlanNode.Filter(rows, new Scalar.And(List.of(even, early)));
+        List<Scalar> outputs = List.of(
                 call(Kernel.ADD, column(rows, 0), integer(1)),
                 sql("upper(?) || $1::text", ColumnType.TEXT, column(rows, 1)),
                 sql("ARRAY[?]", typeOf("ARRAY[mood]"), column(rows, 2)),
@@ -60,7 +60,7 @@ class NodeEvaluationTest {
 
     @Test
     void constantsAreReadByTheNodeOnce() {
-        Expression noon = new Expression.Constant("March 9, 2024 12:00", NativeType.TIMESTAMPTZ.type());
+        Scalar noon = new Scalar.Constant("March 9, 2024 12:00", NativeType.TIMESTAMPTZ.type());
         PlanAssert result = assertThatPlan(select(
                         new PlanNode.Filter(rows, call(Kernel.LESS, column(rows, 4), noon)), 0))
                 .withSetting("TimeZone", "America/Lima")
@@ -88,7 +88,7 @@ class NodeEvaluationTest {
     @Test
     void setReturningFunctionsKeepTheOrder() {
         PlanNode sorted = scan("id, small", "a", SortKey.ascending(0));
-        Expression.Sql series = sql("SELECT generate_series(1, ?)", ColumnType.INTEGER, column(sorted, 1));
+        Scalar.Sql series = sql("SELECT generate_series(1, ?)", ColumnType.INTEGER, column(sorted, 1));
         assertThatPlan(new PlanNode.Lateral(sorted, series, List.of(ColumnType.INTEGER), true))
                 .matchesInOrder(
                         "SELECT id, small, n FROM a LEFT JOIN generate_series(1, small) n ON true ORDER BY 1, 3");

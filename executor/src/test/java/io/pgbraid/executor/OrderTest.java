@@ -6,11 +6,11 @@ import static io.pgbraid.executor.Plans.scan;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.physical.ColumnType;
-import io.pgbraid.rewriter.physical.Expression;
 import io.pgbraid.rewriter.physical.PlanNode;
+import io.pgbraid.rewriter.physical.Scalar;
 import io.pgbraid.rewriter.physical.SortKey;
-import io.pgbraid.rewriter.value.Parameter;
 import java.util.List;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -64,8 +64,8 @@ class OrderTest {
     void boundsMayBeParameters() {
         PlanNode limit = new PlanNode.Limit(
                 scan("id", "a", SortKey.ascending(0)),
-                new Expression.Bound(0, ColumnType.BIGINT),
-                new Expression.Bound(1, ColumnType.BIGINT),
+                new Scalar.Bound(0, ColumnType.BIGINT),
+                new Scalar.Bound(1, ColumnType.BIGINT),
                 List.of());
         assertThatPlan(limit)
                 .withParameters(bigint(" +2990"), new Parameter(ColumnType.BIGINT.oid(), true, null))

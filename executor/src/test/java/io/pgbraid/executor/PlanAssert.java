@@ -8,15 +8,15 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import io.pgbraid.executor.memory.Meter;
 import io.pgbraid.executor.node.NodeAccess;
 import io.pgbraid.executor.node.RowChunk;
-import io.pgbraid.executor.run.Execution;
 import io.pgbraid.executor.run.ExecutorLimits;
 import io.pgbraid.executor.run.QueryContext;
 import io.pgbraid.executor.run.QueryEngine;
+import io.pgbraid.executor.run.QueryExecution;
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.value.NodeQuery;
+import io.pgbraid.metadata.value.Parameter;
+import io.pgbraid.metadata.value.ResultFormats;
 import io.pgbraid.rewriter.physical.PlanNode;
-import io.pgbraid.rewriter.value.NodeQuery;
-import io.pgbraid.rewriter.value.Parameter;
-import io.pgbraid.rewriter.value.ResultFormats;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.HexFormat;
@@ -46,7 +46,7 @@ final class PlanAssert {
 
     private final PlanNode plan;
     private final Map<String, String> settings = new HashMap<>(Map.of("DateStyle", "ISO, MDY", "TimeZone", "UTC"));
-    private final List<Execution> runs = new ArrayList<>();
+    private final List<QueryExecution> runs = new ArrayList<>();
     private List<Parameter> parameters = List.of();
     private List<Way> ways = WAYS;
 
@@ -178,7 +178,8 @@ final class PlanAssert {
                     name -> Optional.ofNullable(settings.get(name)),
                     EVENT_LOOP,
                     way.parallelism());
-            Execution execution = engine.start(plan, context, chunk -> completedFuture(rows.addAll(print(chunk, way))));
+            QueryExecution execution =
+                    engine.start(plan, context, chunk -> completedFuture(rows.addAll(print(chunk, way))));
             runs.add(execution);
             long count = execution.rows().orTimeout(60, TimeUnit.SECONDS).join();
             assertThat(rows).hasSize((int) count);

@@ -1,12 +1,12 @@
 package io.pgbraid.executor;
 
 import io.pgbraid.rewriter.physical.ColumnType;
-import io.pgbraid.rewriter.physical.Expression;
 import io.pgbraid.rewriter.physical.Kernel;
 import io.pgbraid.rewriter.physical.Kernels;
 import io.pgbraid.rewriter.physical.Measure;
 import io.pgbraid.rewriter.physical.NodeSource;
 import io.pgbraid.rewriter.physical.PlanNode;
+import io.pgbraid.rewriter.physical.Scalar;
 import io.pgbraid.rewriter.physical.SortKey;
 import java.util.List;
 import java.util.stream.Collectors;
@@ -14,7 +14,7 @@ import java.util.stream.Stream;
 
 /** Short ways to write plans. */
 final class Plans {
-    static final Expression NONE = new Expression.Constant(null, ColumnType.BIGINT);
+    static final Scalar NONE = new Scalar.Constant(null, ColumnType.BIGINT);
 
     private Plans() {}
 
@@ -36,21 +36,21 @@ final class Plans {
                 .toList();
     }
 
-    static Expression column(PlanNode input, int index) {
-        return new Expression.Column(index, input.columns().get(index));
+    static Scalar column(PlanNode input, int index) {
+        return new Scalar.Column(index, input.columns().get(index));
     }
 
-    static Expression integer(int value) {
-        return new Expression.Constant(String.valueOf(value), ColumnType.INTEGER);
+    static Scalar integer(int value) {
+        return new Scalar.Constant(String.valueOf(value), ColumnType.INTEGER);
     }
 
-    static Expression call(Kernel kernel, Expression... operands) {
+    static Scalar call(Kernel kernel, Scalar... operands) {
         return Kernels.call(kernel, operands).orElseThrow();
     }
 
     /** SQL for a node, where each ? is an operand. */
-    static Expression.Sql sql(String template, ColumnType type, Expression... operands) {
-        return new Expression.Sql(List.of(template.split("\\?", -1)), List.of(operands), type);
+    static Scalar.Sql sql(String template, ColumnType type, Scalar... operands) {
+        return new Scalar.Sql(List.of(template.split("\\?", -1)), List.of(operands), type);
     }
 
     static ColumnType typeOf(String expression) {

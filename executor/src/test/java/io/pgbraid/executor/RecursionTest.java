@@ -12,11 +12,11 @@ import static io.pgbraid.executor.Plans.select;
 import static io.pgbraid.executor.Plans.sql;
 
 import io.pgbraid.rewriter.physical.ColumnType;
-import io.pgbraid.rewriter.physical.Expression;
 import io.pgbraid.rewriter.physical.JoinKey;
 import io.pgbraid.rewriter.physical.JoinKind;
 import io.pgbraid.rewriter.physical.Kernel;
 import io.pgbraid.rewriter.physical.PlanNode;
+import io.pgbraid.rewriter.physical.Scalar;
 import java.util.List;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -51,7 +51,7 @@ class RecursionTest {
                 edges,
                 new PlanNode.WorkTable(0, seed.columns()),
                 List.of(JoinKey.of(0, 0)),
-                Expression.Constant.TRUE);
+                Scalar.Constant.TRUE);
         assertThatPlan(new PlanNode.Recursive(0, seed, select(joined, 1, 2), true))
                 .withRoom()
                 .matches("""
@@ -73,7 +73,7 @@ class RecursionTest {
     void sharedRowsAreComputedOnce() {
         PlanNode shared = new PlanNode.Shared(0, scan("gen_random_uuid()", "a"));
         PlanNode joined =
-                new PlanNode.Join(JoinKind.INNER, shared, shared, List.of(JoinKey.of(0, 0)), Expression.Constant.TRUE);
+                new PlanNode.Join(JoinKind.INNER, shared, shared, List.of(JoinKey.of(0, 0)), Scalar.Constant.TRUE);
         assertThatPlan(group(joined, List.of(), count()))
                 .matches("SELECT count(*) FROM a")
                 .spillsWhenCramped();

@@ -1,6 +1,6 @@
 package io.pgbraid.executor;
 
-import io.pgbraid.rewriter.lex.Quoting;
+import io.pgbraid.metadata.Quoting;
 import io.pgbraid.rewriter.physical.NativeType;
 import java.math.BigDecimal;
 import java.math.BigInteger;

@@ -7,7 +7,7 @@ import io.pgbraid.executor.node.NodeScan;
 import io.pgbraid.executor.node.RowChunk;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
-import io.pgbraid.rewriter.lex.Quoting;
+import io.pgbraid.metadata.Quoting;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
@@ -40,21 +40,21 @@ final class TestNodes implements NodeAccess, AutoCloseable {
     final AtomicLong fetchedRows = new AtomicLong();
 
     private static final class Link {
-        private final WireClient client;
+        private final ChunkClient client;
         private final List<Runnable> heldUp = new ArrayList<>();
         private @Nullable Cursor streaming;
 
-        Link(WireClient client) {
+        Link(ChunkClient client) {
             this.client = client;
         }
     }
 
-    TestNodes(List<WireClient> clients, Map<String, String> settings) {
+    TestNodes(List<ChunkClient> clients, Map<String, String> settings) {
         links = clients.stream().map(Link::new).toList();
         clients.forEach(client -> begin(client, settings));
     }
 
-    static void begin(WireClient client, Map<String, String> settings) {
+    static void begin(ChunkClient client, Map<String, String> settings) {
         client.run("BEGIN READ ONLY");
         settings.forEach((name, value) -> client.run("SET LOCAL " + name + " = " + Quoting.literal(value)));
     }

@@ -13,14 +13,20 @@ public final class PgException extends RuntimeException {
     private static final long serialVersionUID = 1L;
 
     private final transient Map<Character, String> fields;
+    private final @Nullable RetryCause retryCause;
 
     public PgException(String sqlState, String message) {
         this(basicFields(sqlState, message));
     }
 
     public PgException(Map<Character, String> fields) {
+        this(fields, null);
+    }
+
+    private PgException(Map<Character, String> fields, @Nullable RetryCause retryCause) {
         super(fields.get('M'), null, false, false);
         this.fields = Collections.unmodifiableMap(new LinkedHashMap<>(fields));
+        this.retryCause = retryCause;
     }
 
     /** The refusal of what pgbraid cannot do exactly. */
@@ -62,6 +68,15 @@ public final class PgException extends RuntimeException {
         return fields;
     }
 
+    /** Null if running the statement again would not help. It is never sent to a client. */
+    public @Nullable RetryCause retryCause() {
+        return retryCause;
+    }
+
+    public PgException withRetryCause(RetryCause cause) {
+        return new PgException(fields, cause);
+    }
+
     public PgException withDetail(String detail) {
         return with('D', detail);
     }
@@ -78,6 +93,6 @@ public final class PgException extends RuntimeException {
     public PgException with(char field, @Nullable String value) {
         Map<Character, String> changed = new LinkedHashMap<>(fields);
         changed.compute(field, (key, old) -> value);
-        return new PgException(changed);
+        return new PgException(changed, retryCause);
     }
 }

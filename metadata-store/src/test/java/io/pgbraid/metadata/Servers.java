@@ -1,8 +1,8 @@
 package io.pgbraid.metadata;
 
 import io.pgbraid.embedded.EmbeddedNode;
-import io.pgbraid.metadata.store.ControlConnection;
-import io.pgbraid.metadata.store.NodeUrl;
+import io.pgbraid.metadata.connect.ControlConnection;
+import io.pgbraid.metadata.connect.NodeUrl;
 import java.util.concurrent.atomic.AtomicInteger;
 
 /** One server for all tests of this module. Its databases stand in for nodes. */

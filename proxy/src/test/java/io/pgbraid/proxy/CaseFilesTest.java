@@ -4,9 +4,9 @@ import static java.util.Objects.requireNonNull;
 
 import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.testing.Case;
-import io.pgbraid.proxy.testing.Resources;
 import io.pgbraid.proxy.testing.Shop;
 import io.pgbraid.proxy.testing.TestCluster;
+import io.pgbraid.testing.Resources;
 import java.util.function.Supplier;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.DynamicTest;

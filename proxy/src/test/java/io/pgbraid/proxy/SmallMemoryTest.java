@@ -1,12 +1,12 @@
 package io.pgbraid.proxy;
 
-import static io.pgbraid.proxy.testing.Eventually.eventually;
+import static io.pgbraid.testing.Eventually.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.pgbraid.proxy.testing.Message;
 import io.pgbraid.proxy.testing.ProxyProcess;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Message;
+import io.pgbraid.testing.WireClient;
 import java.util.ArrayList;
 import java.util.List;
 import org.junit.jupiter.api.Tag;

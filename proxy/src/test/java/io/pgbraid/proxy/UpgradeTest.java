@@ -5,9 +5,9 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.store.MetadataStore;
-import io.pgbraid.proxy.testing.Resources;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Resources;
+import io.pgbraid.testing.WireClient;
 import java.io.IOException;
 import java.io.InputStream;
 import java.util.UUID;

@@ -21,7 +21,7 @@ import io.pgbraid.executor.run.QueryEngine;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.rewriter.physical.Collation;
 import io.pgbraid.rewriter.physical.ColumnType;
-import io.pgbraid.rewriter.physical.Expression;
+import io.pgbraid.rewriter.physical.Scalar;
 import io.pgbraid.rewriter.physical.JoinKey;
 import io.pgbraid.rewriter.physical.JoinKind;
 import io.pgbraid.rewriter.physical.Kernel;
@@ -30,7 +30,7 @@ import io.pgbraid.rewriter.physical.Measure;
 import io.pgbraid.rewriter.physical.NodeSource;
 import io.pgbraid.rewriter.physical.PlanNode;
 import io.pgbraid.rewriter.physical.SortKey;
-import io.pgbraid.rewriter.value.ResultFormats;
+import io.pgbraid.metadata.value.ResultFormats;
 import java.util.ArrayList;
 import java.util.Iterator;
 import java.util.List;
@@ -77,7 +77,7 @@ public class OperatorBenchmark {
 
     @Benchmark
     public long multiplyDecimals() {
-        Expression price = new Expression.Column(2, ColumnType.NUMERIC);
+        Scalar price = new Scalar.Column(2, ColumnType.NUMERIC);
         return run(new PlanNode.Project(rows, List.of(Kernels.call(Kernel.MULTIPLY, price, price).orElseThrow())));
     }
 
@@ -90,7 +90,7 @@ public class OperatorBenchmark {
     /** Reads the rows twice, and each finds one match. */
     @Benchmark
     public long hashJoin() {
-        return run(new PlanNode.Join(JoinKind.INNER, rows, rows, List.of(JoinKey.of(1, 0)), Expression.Constant.TRUE));
+        return run(new PlanNode.Join(JoinKind.INNER, rows, rows, List.of(JoinKey.of(1, 0)), Scalar.Constant.TRUE));
     }
 
     @Benchmark

@@ -8,7 +8,7 @@ import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.route.Route;
 import io.pgbraid.rewriter.route.Router;
-import io.pgbraid.rewriter.value.Scope;
+import io.pgbraid.metadata.catalog.Scope;
 import java.util.List;
 import java.util.Set;
 import java.util.concurrent.TimeUnit;

@@ -17,14 +17,14 @@ import org.jspecify.annotations.Nullable;
  * spills the rows of all others for a later pass. So no running state ever goes to disk.
  */
 public final class HashAggregate extends Phased {
-    private final Grouping grouping;
+    private final GroupingKeys grouping;
     private final List<NativeMeasure> measures;
     private final Reservation memory;
     private KeyTable table;
     private List<Accumulator> accumulators;
     private @Nullable Partitions spilled;
 
-    public HashAggregate(Operator input, Grouping grouping, List<NativeMeasure> measures) {
+    public HashAggregate(Operator input, GroupingKeys grouping, List<NativeMeasure> measures) {
         super(input);
         this.grouping = grouping;
         this.measures = measures;

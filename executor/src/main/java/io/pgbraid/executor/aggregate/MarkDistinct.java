@@ -15,12 +15,12 @@ import org.jspecify.annotations.Nullable;
  * with new keys are spilled and come last.
  */
 public final class MarkDistinct extends Phased {
-    private final Grouping grouping;
+    private final GroupingKeys grouping;
     private final Reservation memory;
     private KeyTable table;
     private @Nullable Partitions spilled;
 
-    public MarkDistinct(Operator input, Grouping grouping) {
+    public MarkDistinct(Operator input, GroupingKeys grouping) {
         super(input);
         this.grouping = grouping;
         memory = own(grouping.workspace().reserve());

@@ -2,9 +2,9 @@ package io.pgbraid.executor.codec;
 
 import io.pgbraid.executor.data.Batch;
 import io.pgbraid.executor.data.ByteSink;
+import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.physical.Shipment;
-import io.pgbraid.rewriter.value.Parameter;
 import java.util.List;
 import java.util.stream.IntStream;
 

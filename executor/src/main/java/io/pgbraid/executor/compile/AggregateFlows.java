@@ -2,7 +2,7 @@ package io.pgbraid.executor.compile;
 
 import static java.util.Objects.requireNonNull;
 
-import io.pgbraid.executor.aggregate.Grouping;
+import io.pgbraid.executor.aggregate.GroupingKeys;
 import io.pgbraid.executor.aggregate.HashAggregate;
 import io.pgbraid.executor.aggregate.MarkDistinct;
 import io.pgbraid.executor.aggregate.NativeMeasure;
@@ -108,12 +108,12 @@ record AggregateFlows(PlanCompiler compiler, Remote remote) {
             kernels.add(
                     measure.isDistinct() ? kernel.withFilter(requireNonNull(marks.get(measure.columns()))) : kernel);
         }
-        Grouping grouping = new Grouping(flow.types(), keys, remote.workspace());
+        GroupingKeys grouping = new GroupingKeys(flow.types(), keys, remote.workspace());
         return flow.each(types, stream -> new HashAggregate(stream, grouping, kernels));
     }
 
     private Flow markDistinct(Flow flow, List<Integer> keys) {
-        Grouping grouping = new Grouping(flow.types(), keys, remote.workspace());
+        GroupingKeys grouping = new GroupingKeys(flow.types(), keys, remote.workspace());
         return flow.each(flow.typesWith(ColumnType.BOOLEAN), stream -> new MarkDistinct(stream, grouping));
     }
 

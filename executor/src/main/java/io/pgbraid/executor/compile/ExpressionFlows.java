@@ -10,8 +10,8 @@ import io.pgbraid.executor.pipeline.Transform;
 import io.pgbraid.executor.remote.Coalesce;
 import io.pgbraid.executor.remote.Remote;
 import io.pgbraid.rewriter.physical.ColumnType;
-import io.pgbraid.rewriter.physical.Expression;
 import io.pgbraid.rewriter.physical.PlanNode;
+import io.pgbraid.rewriter.physical.Scalar;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.HashMap;
@@ -46,20 +46,20 @@ record ExpressionFlows(PlanCompiler compiler, Remote remote) {
 
     /** The native conjuncts before the first foreign one run here, so that fewer rows go to the node. */
     private Flow filter(PlanNode.Filter node, Demand demand) {
-        Expression condition = node.condition();
+        Scalar condition = node.condition();
         Flow flow = compiler.compile(
                 node.input(), demand.reading(condition.columns()).drained(demand.drained() && condition.isNative()));
-        List<Expression> conjuncts = condition instanceof Expression.And ? condition.operands() : List.of(condition);
+        List<Scalar> conjuncts = condition instanceof Scalar.And ? condition.operands() : List.of(condition);
         for (int i = 0; i < conjuncts.size(); i++) {
             if (!conjuncts.get(i).isNative()) {
-                return keep(coalesce(flow), new Expression.And(conjuncts.subList(i, conjuncts.size())));
+                return keep(coalesce(flow), new Scalar.And(conjuncts.subList(i, conjuncts.size())));
             }
             flow = keep(flow, conjuncts.get(i));
         }
         return flow;
     }
 
-    private Flow keep(Flow flow, Expression condition) {
+    private Flow keep(Flow flow, Scalar condition) {
         return flow.each(flow.types(), stream -> {
             Stage test = test(flow.types(), condition);
             return new Transform(stream, (driver, batch) -> {
@@ -69,28 +69,28 @@ record ExpressionFlows(PlanCompiler compiler, Remote remote) {
         });
     }
 
-    Stage test(List<ColumnType> types, Expression condition) {
+    Stage test(List<ColumnType> types, Scalar condition) {
         return new Projection(remote, compiler.constants(), types, List.of(condition), List.of(ColumnType.BOOLEAN));
     }
 
     private Flow project(PlanNode.Project node, Demand demand) {
-        List<Expression> expressions = node.expressions();
+        List<Scalar> expressions = node.expressions();
         List<Integer> read = expressions.stream()
                 .flatMap(expression -> expression.columns().stream())
                 .toList();
         Map<Integer, ColumnType> verbatim = new HashMap<>();
         demand.verbatim().forEach((position, type) -> {
-            if (expressions.get(position) instanceof Expression.Column column
+            if (expressions.get(position) instanceof Scalar.Column column
                     && Collections.frequency(read, column.index()) == 1) {
                 verbatim.put(column.index(), type);
             }
         });
-        boolean isNative = expressions.stream().allMatch(Expression::isNative);
+        boolean isNative = expressions.stream().allMatch(Scalar::isNative);
         Flow input = compiler.compile(node.input(), new Demand(verbatim, demand.drained() && isNative));
         List<ColumnType> types = new ArrayList<>(demand.apply(node.columns()));
         for (int i = 0; i < types.size(); i++) {
-            Expression expression = expressions.get(i);
-            if (expression instanceof Expression.Column column && isRendered(input, node.input(), column.index())) {
+            Scalar expression = expressions.get(i);
+            if (expression instanceof Scalar.Column column && isRendered(input, node.input(), column.index())) {
                 types.set(i, input.types().get(column.index()));
             } else if (expression.isNative()) {
                 types.set(i, expression.type());

@@ -13,16 +13,16 @@ import io.pgbraid.executor.pipeline.Operator;
 import io.pgbraid.executor.pipeline.Sources;
 import io.pgbraid.executor.pipeline.Stage;
 import io.pgbraid.executor.remote.Coalesce;
-import io.pgbraid.executor.remote.Outbox;
+import io.pgbraid.executor.remote.OutgoingRows;
 import io.pgbraid.executor.remote.Remote;
 import io.pgbraid.rewriter.physical.ColumnType;
-import io.pgbraid.rewriter.physical.Expression;
 import io.pgbraid.rewriter.physical.JoinKey;
 import io.pgbraid.rewriter.physical.JoinKind;
 import io.pgbraid.rewriter.physical.Kernel;
 import io.pgbraid.rewriter.physical.Kernels;
 import io.pgbraid.rewriter.physical.NodeSource;
 import io.pgbraid.rewriter.physical.PlanNode;
+import io.pgbraid.rewriter.physical.Scalar;
 import io.pgbraid.rewriter.physical.Splits;
 import java.util.ArrayList;
 import java.util.List;
@@ -35,7 +35,7 @@ record JoinFlows(PlanCompiler compiler, Remote remote) {
     private static final int LARGEST_LOOKUP = 1 << 18;
 
     /** A join in the terms that its operator knows. */
-    private record Terms(JoinKind kind, List<JoinKey> keys, Expression condition, boolean nullAware) {
+    private record Terms(JoinKind kind, List<JoinKey> keys, Scalar condition, boolean nullAware) {
         List<Integer> leftKeys() {
             return keys.stream().map(JoinKey::left).toList();
         }
@@ -86,22 +86,22 @@ record JoinFlows(PlanCompiler compiler, Remote remote) {
         }
         List<ColumnType> types =
                 PlanNode.concat(node.left().columns(), node.right().columns());
-        List<Expression> conjuncts = new ArrayList<>(List.of(node.condition()));
+        List<Scalar> conjuncts = new ArrayList<>(List.of(node.condition()));
         for (JoinKey key : operands) {
             int right = node.left().columns().size() + key.right();
-            Expression first = new Expression.Column(key.left(), types.get(key.left()));
-            Expression second = new Expression.Column(right, types.get(right));
+            Scalar first = new Scalar.Column(key.left(), types.get(key.left()));
+            Scalar second = new Scalar.Column(right, types.get(right));
             conjuncts.add(Kernels.call(Kernel.EQUAL, first, second)
-                    .orElseGet(() ->
-                            new Expression.Sql(List.of("", " = ", ""), List.of(first, second), ColumnType.BOOLEAN)));
+                    .orElseGet(
+                            () -> new Scalar.Sql(List.of("", " = ", ""), List.of(first, second), ColumnType.BOOLEAN)));
         }
         List<JoinKey> hashed =
                 node.keys().stream().filter(key -> !operands.contains(key)).toList();
-        return new Terms(node.kind(), hashed, new Expression.And(conjuncts), false);
+        return new Terms(node.kind(), hashed, new Scalar.And(conjuncts), false);
     }
 
-    private static boolean isTrue(Expression condition) {
-        return condition.equals(Expression.Constant.TRUE);
+    private static boolean isTrue(Scalar condition) {
+        return condition.equals(Scalar.Constant.TRUE);
     }
 
     private Flow hashJoin(Terms terms, Flow leftInput, Flow rightInput, int threads) {
@@ -145,8 +145,7 @@ record JoinFlows(PlanCompiler compiler, Remote remote) {
         };
     }
 
-    private JoinSpec.@Nullable Condition condition(
-            Expression condition, List<ColumnType> left, List<ColumnType> right) {
+    private JoinSpec.@Nullable Condition condition(Scalar condition, List<ColumnType> left, List<ColumnType> right) {
         if (isTrue(condition)) {
             return null;
         }
@@ -191,11 +190,12 @@ record JoinFlows(PlanCompiler compiler, Remote remote) {
         List<ColumnType> keyTypes = node.keys().stream()
                 .map(key -> node.input().columns().get(key.left()))
                 .toList();
-        Outbox outbox = new Outbox(remote, keyTypes, node.partitioning().orElse(null));
+        OutgoingRows outbox =
+                new OutgoingRows(remote, keyTypes, node.partitioning().orElse(null));
         outbox.add(keys);
         List<CompletableFuture<NodeCursor>> cursors = targets.stream()
                 .filter(target -> outbox.hasRowsFor(target.node()))
-                .map(target -> Outbox.send(remote, target, List.of(outbox), new RowCodec(types), delivery))
+                .map(target -> OutgoingRows.send(remote, target, List.of(outbox), new RowCodec(types), delivery))
                 .toList();
         return new NodeFlows(compiler, remote).read(cursors, types, List.of(), 1);
     }

@@ -13,20 +13,20 @@ import io.pgbraid.executor.pipeline.Expand;
 import io.pgbraid.executor.pipeline.Operator;
 import io.pgbraid.executor.pipeline.Sources;
 import io.pgbraid.executor.pipeline.Transform;
-import io.pgbraid.executor.remote.Gather;
+import io.pgbraid.executor.remote.DirectShuffle;
+import io.pgbraid.executor.remote.GatherOperator;
 import io.pgbraid.executor.remote.HomeQuery;
-import io.pgbraid.executor.remote.Outbox;
-import io.pgbraid.executor.remote.Parcels;
+import io.pgbraid.executor.remote.OutgoingRows;
 import io.pgbraid.executor.remote.Remote;
 import io.pgbraid.executor.remote.Ship;
+import io.pgbraid.metadata.value.NodeQuery;
+import io.pgbraid.metadata.value.ResultFormats;
 import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.physical.NodeSource;
 import io.pgbraid.rewriter.physical.Partitioning;
 import io.pgbraid.rewriter.physical.PlanNode;
 import io.pgbraid.rewriter.physical.Shipment;
 import io.pgbraid.rewriter.physical.SortKey;
-import io.pgbraid.rewriter.value.NodeQuery;
-import io.pgbraid.rewriter.value.ResultFormats;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
@@ -73,14 +73,14 @@ record NodeFlows(PlanCompiler compiler, Remote remote) {
         List<NodeSource.Target> targets = node.source().bind(remote.parameters());
         compiler.scans().expect(targets);
         List<Operator> inputs = new ArrayList<>();
-        List<Outbox> outboxes = new ArrayList<>();
+        List<OutgoingRows> outboxes = new ArrayList<>();
         Function<NodeQuery, NodeQuery> edit = reading.edit();
         int parameter = remote.parameters().size() + 1;
         for (PlanNode input : node.inputs()) {
             Partitioning partitioning = node.partitioning().get(inputs.size());
-            outboxes.add(new Outbox(remote, input.columns(), partitioning));
+            outboxes.add(new OutgoingRows(remote, input.columns(), partitioning));
             if (remote.links().isPresent() && Shipment.canBypassProxy(input) && !targets.isEmpty()) {
-                Parcels parcels = new Parcels(
+                DirectShuffle parcels = new DirectShuffle(
                         compiler.remote(input),
                         input.columns(),
                         targets.stream().map(NodeSource.Target::node).toList(),
@@ -97,7 +97,8 @@ record NodeFlows(PlanCompiler compiler, Remote remote) {
         UnaryOperator<NodeQuery> finish = edit::apply;
         Operator ship = new Ship(remote, inputs, outboxes, filled -> {
             List<CompletableFuture<NodeCursor>> cursors = targets.stream()
-                    .map(target -> Outbox.send(remote, target, filled, new RowCodec(reading.types()), delivery, finish))
+                    .map(target ->
+                            OutgoingRows.send(remote, target, filled, new RowCodec(reading.types()), delivery, finish))
                     .toList();
             return read(cursors, reading.types(), node.order(), 1).single();
         });
@@ -105,9 +106,10 @@ record NodeFlows(PlanCompiler compiler, Remote remote) {
     }
 
     /** Returns no rows, so the input's outbox stays empty. */
-    private Operator byLinks(PlanNode input, Parcels parcels, @Nullable Partitioning partitioning) {
+    private Operator byLinks(PlanNode input, DirectShuffle parcels, @Nullable Partitioning partitioning) {
         NodeFlows senders = new NodeFlows(compiler, compiler.remote(input));
-        Reading receipts = new Reading(Demand.DRAINED, Parcels.RECEIPT, rows -> parcels.sending(rows, partitioning));
+        Reading receipts =
+                new Reading(Demand.DRAINED, DirectShuffle.RECEIPT, rows -> parcels.sending(rows, partitioning));
         Flow sent = input instanceof PlanNode.Gather gather
                 ? senders.gather(gather, receipts)
                 : senders.ship((PlanNode.Ship) input, receipts);
@@ -119,7 +121,7 @@ record NodeFlows(PlanCompiler compiler, Remote remote) {
         int count = Math.max(1, order.isEmpty() ? Math.min(threads, cursors.size()) : cursors.size());
         List<Operator> streams = new ArrayList<>();
         for (int i = 0; i < count; i++) {
-            streams.add(new Gather(
+            streams.add(new GatherOperator(
                     cursors.subList(i * cursors.size() / count, (i + 1) * cursors.size() / count),
                     new RowCodec(types),
                     remote.workspace().meter()));

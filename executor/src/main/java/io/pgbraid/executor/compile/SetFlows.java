@@ -9,7 +9,7 @@ import io.pgbraid.executor.memory.Spool;
 import io.pgbraid.executor.memory.Workspace;
 import io.pgbraid.executor.pipeline.Expand;
 import io.pgbraid.executor.pipeline.Operator;
-import io.pgbraid.executor.pipeline.Recursion;
+import io.pgbraid.executor.pipeline.RecursiveUnion;
 import io.pgbraid.executor.pipeline.Sources;
 import io.pgbraid.executor.pipeline.Transform;
 import io.pgbraid.executor.remote.Remote;
@@ -108,7 +108,7 @@ record SetFlows(PlanCompiler compiler, Remote remote) {
             filter = unseenByNode(seen, types);
             history = seen;
         }
-        Operator rows = new Recursion(seed, workTable -> compiler.round(node, workTable), filter, workspace);
+        Operator rows = new RecursiveUnion(seed, workTable -> compiler.round(node, workTable), filter, workspace);
         return Flow.of(Sources.holding(rows, history), types);
     }
 

@@ -6,7 +6,7 @@ import io.pgbraid.executor.pipeline.Operator;
 import io.pgbraid.executor.pipeline.Sources;
 import io.pgbraid.executor.remote.Remote;
 import io.pgbraid.rewriter.physical.ColumnType;
-import io.pgbraid.rewriter.physical.Expression;
+import io.pgbraid.rewriter.physical.Scalar;
 import java.nio.charset.Charset;
 import java.util.ArrayList;
 import java.util.IdentityHashMap;
@@ -26,11 +26,11 @@ public final class Constants {
 
     private final Remote remote;
     private final Charset charset;
-    private final List<Expression> unresolved = new ArrayList<>();
+    private final List<Scalar> unresolved = new ArrayList<>();
     private final List<Vector> resolved = new ArrayList<>();
 
     /** By identity, since two calls of a volatile function are equal as expressions. */
-    private final Map<Expression, Integer> positions = new IdentityHashMap<>();
+    private final Map<Scalar, Integer> positions = new IdentityHashMap<>();
 
     public Constants(Remote remote, Charset charset) {
         this.remote = remote;
@@ -42,11 +42,11 @@ public final class Constants {
     }
 
     /** A vector of one value, which may be asked for once {@link #resolve} has ended. */
-    public Supplier<Vector> valueOf(Expression expression) {
+    public Supplier<Vector> valueOf(Scalar expression) {
         Optional<Vector> plain = Optional.empty();
-        if (expression instanceof Expression.Constant constant) {
+        if (expression instanceof Scalar.Constant constant) {
             plain = Literals.parse(constant.text(), constant.type(), charset);
-        } else if (expression instanceof Expression.Bound bound) {
+        } else if (expression instanceof Scalar.Bound bound) {
             plain = Literals.decode(remote.parameters().get(bound.index()), bound.type(), charset);
         } else if (expression.isNative()) {
             Evaluator evaluator = new NativeCompiler(this).compile(expression);
@@ -60,13 +60,13 @@ public final class Constants {
     }
 
     /** Registers the constants of an expression that will be compiled after the query has started. */
-    public void prepare(Expression expression) {
+    public void prepare(Scalar expression) {
         if (expression.isNative()) {
             new NativeCompiler(this).compile(expression);
         }
     }
 
-    private synchronized int register(Expression expression) {
+    private synchronized int register(Scalar expression) {
         return positions.computeIfAbsent(expression, absent -> {
             unresolved.add(expression);
             return unresolved.size() - 1;
@@ -76,9 +76,9 @@ public final class Constants {
     /** An operator that returns no rows, and ends when all values are known. */
     public Operator resolve() {
         return Sources.chain((unresolved.size() + PER_QUERY - 1) / PER_QUERY, part -> {
-            List<Expression> wanted =
+            List<Scalar> wanted =
                     unresolved.subList(part * PER_QUERY, Math.min(unresolved.size(), (part + 1) * PER_QUERY));
-            List<ColumnType> types = wanted.stream().map(Expression::type).toList();
+            List<ColumnType> types = wanted.stream().map(Scalar::type).toList();
             return Projection.query(remote, List.of(), wanted, types)
                     .ask(new Batch(1))
                     .then(1, row -> {

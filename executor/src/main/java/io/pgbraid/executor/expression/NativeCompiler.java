@@ -7,9 +7,9 @@ import io.pgbraid.executor.data.DecimalVector;
 import io.pgbraid.executor.data.FloatVector;
 import io.pgbraid.executor.data.LongVector;
 import io.pgbraid.executor.data.Vector;
-import io.pgbraid.rewriter.physical.Expression;
 import io.pgbraid.rewriter.physical.Kernel;
 import io.pgbraid.rewriter.physical.NativeType;
+import io.pgbraid.rewriter.physical.Scalar;
 import java.util.List;
 import java.util.function.Supplier;
 
@@ -21,36 +21,36 @@ final class NativeCompiler {
         this.constants = constants;
     }
 
-    Evaluator compile(Expression expression) {
-        if (expression instanceof Expression.Column column) {
+    Evaluator compile(Scalar expression) {
+        if (expression instanceof Scalar.Column column) {
             return (batch, rows) -> rows.length == batch.rows()
                     ? batch.column(column.index())
                     : batch.column(column.index()).take(rows);
         }
-        if (expression instanceof Expression.Constant || expression instanceof Expression.Bound) {
+        if (expression instanceof Scalar.Constant || expression instanceof Scalar.Bound) {
             Supplier<Vector> value = constants.valueOf(expression);
             return (batch, rows) -> value.get().take(new int[rows.length]);
         }
         List<Evaluator> operands =
                 expression.operands().stream().map(this::compile).toList();
-        if (expression instanceof Expression.Call call) {
+        if (expression instanceof Scalar.Call call) {
             return call(call, operands);
         }
-        if (expression instanceof Expression.Cast cast) {
+        if (expression instanceof Scalar.Cast cast) {
             return (batch, rows) -> CastKernels.apply(
                     operands.get(0).evaluate(batch, rows), cast.operand().type(), cast.type());
         }
-        if (expression instanceof Expression.Case) {
+        if (expression instanceof Scalar.Case) {
             return LogicKernels.choice(operands, expression.type());
         }
-        if (expression instanceof Expression.Coalesce) {
+        if (expression instanceof Scalar.Coalesce) {
             return LogicKernels.coalesce(operands, expression.type());
         }
-        return LogicKernels.junction(operands, expression instanceof Expression.Or);
+        return LogicKernels.junction(operands, expression instanceof Scalar.Or);
     }
 
     /** A kernel of one operand gets it as both left and right. */
-    private Evaluator call(Expression.Call call, List<Evaluator> operands) {
+    private Evaluator call(Scalar.Call call, List<Evaluator> operands) {
         NativeType type = requireNonNull(call.type().nativeType());
         return (batch, rows) -> {
             Vector left = operands.get(0).evaluate(batch, rows);

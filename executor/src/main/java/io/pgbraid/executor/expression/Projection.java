@@ -6,10 +6,10 @@ import io.pgbraid.executor.data.Vector;
 import io.pgbraid.executor.pipeline.Driver;
 import io.pgbraid.executor.pipeline.Stage;
 import io.pgbraid.executor.remote.HomeQuery;
+import io.pgbraid.executor.remote.HomeResult;
 import io.pgbraid.executor.remote.Remote;
-import io.pgbraid.executor.remote.Reply;
 import io.pgbraid.rewriter.physical.ColumnType;
-import io.pgbraid.rewriter.physical.Expression;
+import io.pgbraid.rewriter.physical.Scalar;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
@@ -19,20 +19,20 @@ import org.jspecify.annotations.Nullable;
 
 /** Computes expressions for each row of a batch. All that are not native share one request to the home node. */
 public final class Projection implements Stage {
-    private final List<Expression> expressions;
+    private final List<Scalar> expressions;
     private final Map<Integer, Evaluator> evaluators = new HashMap<>();
     private final @Nullable HomeQuery query;
-    private @Nullable Reply reply;
+    private @Nullable HomeResult reply;
 
     /** @param results the types to read the expressions as, which for a native one is its own */
     public Projection(
             Remote remote,
             Constants constants,
             List<ColumnType> inputTypes,
-            List<Expression> expressions,
+            List<Scalar> expressions,
             List<ColumnType> results) {
         this.expressions = expressions;
-        List<Expression> foreign = new ArrayList<>();
+        List<Scalar> foreign = new ArrayList<>();
         List<ColumnType> foreignTypes = new ArrayList<>();
         for (int i = 0; i < expressions.size(); i++) {
             if (expressions.get(i).isNative()) {
@@ -46,7 +46,7 @@ public final class Projection implements Stage {
     }
 
     static HomeQuery query(
-            Remote remote, List<ColumnType> inputTypes, List<Expression> expressions, List<ColumnType> results) {
+            Remote remote, List<ColumnType> inputTypes, List<Scalar> expressions, List<ColumnType> results) {
         String select = expressions.stream()
                 .map(expression -> HomeQuery.typed(expression.print(HomeQuery::column), expression.type()))
                 .collect(Collectors.joining(", "));

@@ -8,10 +8,10 @@ import io.pgbraid.executor.data.Batch;
 import io.pgbraid.executor.node.Delivery;
 import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.executor.pipeline.Operator;
+import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.physical.NodeSource;
 import io.pgbraid.rewriter.physical.Shipment;
-import io.pgbraid.rewriter.value.Parameter;
 import java.util.Collection;
 import java.util.List;
 import java.util.stream.Collectors;
@@ -60,13 +60,14 @@ public final class HomeQuery {
     }
 
     /** For a result about as large as the input, which is read at once and frees the connection. */
-    public Reply ask(Batch batch) {
-        return new Reply(open(batch, Delivery.STREAM), codec, remote.workspace().meter());
+    public HomeResult ask(Batch batch) {
+        return new HomeResult(
+                open(batch, Delivery.STREAM), codec, remote.workspace().meter());
     }
 
     /** For a result of any size. */
     public Operator stream(Batch batch) {
-        return new Gather(
+        return new GatherOperator(
                 List.of(completedFuture(open(batch, Delivery.BATCHED))),
                 codec,
                 remote.workspace().meter());

@@ -17,7 +17,7 @@ public final class Ranking {
     private final Remote remote;
     private final ColumnType type;
     private final KeyTable values;
-    private @Nullable Reply reply;
+    private @Nullable HomeResult reply;
     private Batch ranks = Batch.WAIT;
 
     public Ranking(Remote remote, ColumnType type) {

@@ -13,12 +13,16 @@ import java.util.stream.IntStream;
 /** Collects its inputs in outboxes, and then continues as the operator that sends them. */
 public final class Ship extends Phased {
     private final Remote remote;
-    private final List<Outbox> outboxes;
-    private final Function<List<Outbox>, Operator> send;
+    private final List<OutgoingRows> outboxes;
+    private final Function<List<OutgoingRows>, Operator> send;
     private final Reservation memory;
 
     /** Each input has an outbox at the same position. */
-    public Ship(Remote remote, List<Operator> inputs, List<Outbox> outboxes, Function<List<Outbox>, Operator> send) {
+    public Ship(
+            Remote remote,
+            List<Operator> inputs,
+            List<OutgoingRows> outboxes,
+            Function<List<OutgoingRows>, Operator> send) {
         super(fill(inputs, outboxes));
         this.remote = remote;
         this.outboxes = outboxes;
@@ -26,7 +30,7 @@ public final class Ship extends Phased {
         memory = own(remote.workspace().reserve());
     }
 
-    private static Operator fill(List<Operator> inputs, List<Outbox> outboxes) {
+    private static Operator fill(List<Operator> inputs, List<OutgoingRows> outboxes) {
         return Sources.concat(IntStream.range(0, inputs.size())
                 .mapToObj(i -> Transform.map(inputs.get(i), batch -> {
                     outboxes.get(i).add(batch);
@@ -37,7 +41,7 @@ public final class Ship extends Phased {
 
     @Override
     protected Batch accept(Batch alreadyAdded) {
-        long bytes = outboxes.stream().mapToLong(Outbox::bytes).sum();
+        long bytes = outboxes.stream().mapToLong(OutgoingRows::bytes).sum();
         remote.checkSize(bytes);
         memory.resize(3 * bytes, "rows to be sent to nodes");
         return Batch.EMPTY;

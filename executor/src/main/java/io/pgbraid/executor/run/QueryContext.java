@@ -2,8 +2,8 @@ package io.pgbraid.executor.run;
 
 import io.pgbraid.executor.node.NodeAccess;
 import io.pgbraid.metadata.NodeId;
-import io.pgbraid.rewriter.value.Parameter;
-import io.pgbraid.rewriter.value.ResultFormats;
+import io.pgbraid.metadata.value.Parameter;
+import io.pgbraid.metadata.value.ResultFormats;
 import java.nio.charset.Charset;
 import java.util.List;
 import java.util.Optional;

@@ -25,7 +25,7 @@ public final class QueryEngine implements AutoCloseable {
     private final SpillSpace disk;
     private final Admission admission;
     private final ExecutorService workers;
-    private final Set<Execution> onWorkers = ConcurrentHashMap.newKeySet();
+    private final Set<QueryExecution> onWorkers = ConcurrentHashMap.newKeySet();
 
     public QueryEngine(ExecutorLimits limits) {
         this.limits = limits;
@@ -41,8 +41,8 @@ public final class QueryEngine implements AutoCloseable {
         });
     }
 
-    /** Returns at once and never throws: failures arrive through {@link Execution#rows}. */
-    public Execution start(PlanNode root, QueryContext context, RowSink sink) {
+    /** Returns at once and never throws: failures arrive through {@link QueryExecution#rows}. */
+    public QueryExecution start(PlanNode root, QueryContext context, RowSink sink) {
         Workspace workspace = new Workspace(new Budget(limits.queryMemoryBytes()), memory, disk, new Meter());
         Remote remote = new Remote(
                 context.nodes(),
@@ -52,7 +52,7 @@ public final class QueryEngine implements AutoCloseable {
                 new ClientFormat(context.settings()),
                 limits.shipBytes(),
                 workspace);
-        Execution execution = new Execution(context, remote, workers, onWorkers::add);
+        QueryExecution execution = new QueryExecution(context, remote, workers, onWorkers::add);
         if (!execution.isOnEventLoop()) {
             onWorkers.add(execution);
         }
@@ -61,9 +61,9 @@ public final class QueryEngine implements AutoCloseable {
     }
 
     /** The queries that run on the workers or wait to, oldest first. */
-    public List<Execution> queries() {
+    public List<QueryExecution> queries() {
         return onWorkers.stream()
-                .sorted(Comparator.comparing(Execution::started))
+                .sorted(Comparator.comparing(QueryExecution::started))
                 .toList();
     }
 

@@ -10,10 +10,10 @@ import io.pgbraid.executor.expression.Constants;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.rewriter.physical.ColumnType;
-import io.pgbraid.rewriter.physical.Expression;
 import io.pgbraid.rewriter.physical.Frame;
 import io.pgbraid.rewriter.physical.Measure;
 import io.pgbraid.rewriter.physical.PlanNode;
+import io.pgbraid.rewriter.physical.Scalar;
 import java.util.List;
 import java.util.Optional;
 import java.util.function.BiFunction;
@@ -85,12 +85,12 @@ final class WindowKernels {
     }
 
     private static boolean isNear(Frame.Edge edge) {
-        Expression offset = edge.offset().orElse(null);
-        while (offset instanceof Expression.Cast cast) {
+        Scalar offset = edge.offset().orElse(null);
+        while (offset instanceof Scalar.Cast cast) {
             offset = cast.operand();
         }
         return edge.direction() == Frame.Direction.CURRENT_ROW
-                || (offset instanceof Expression.Constant constant
+                || (offset instanceof Scalar.Constant constant
                         && NARROW_OFFSET
                                 .matcher(String.valueOf(constant.text()))
                                 .matches());

@@ -4,6 +4,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.Quoting;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
@@ -148,7 +149,7 @@ public final class CatalogBuilder {
     private static Map<Integer, String> typeNames() {
         Map<Integer, String> internal = Map.of(16, "bool", 20, "int8", 21, "int2", 23, "int4", 1042, "bpchar");
         Map<Integer, String> names = new HashMap<>();
-        TYPES.forEach((name, oid) -> names.put(oid, "pg_catalog." + Names.quoted(internal.getOrDefault(oid, name))));
+        TYPES.forEach((name, oid) -> names.put(oid, "pg_catalog." + Quoting.name(internal.getOrDefault(oid, name))));
         return names;
     }
 

@@ -1,5 +1,6 @@
 package io.pgbraid.metadata.catalog;
 
+import io.pgbraid.metadata.Quoting;
 import java.util.List;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
@@ -44,7 +45,7 @@ public record Relation(
 
     /** Quoted, so it can be put in SQL. */
     public String qualifiedName() {
-        return Names.qualified(schema, name);
+        return Quoting.qualified(schema, name);
     }
 
     public Optional<Column> column(String columnName) {

@@ -2,7 +2,7 @@ package io.pgbraid.metadata.clone;
 
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.clone.SchemaScript.Entry;
-import io.pgbraid.metadata.store.ControlConnection;
+import io.pgbraid.metadata.connect.ControlConnection;
 import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.LinkedHashMap;

@@ -4,7 +4,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.pgbraid.metadata.Resources;
 import io.pgbraid.metadata.catalog.TextArray;
-import io.pgbraid.metadata.store.ControlConnection;
+import io.pgbraid.metadata.connect.ControlConnection;
 import java.util.Base64;
 import java.util.HashSet;
 import java.util.LinkedHashMap;

@@ -1,8 +1,8 @@
 package io.pgbraid.metadata.clone;
 
 import io.pgbraid.metadata.PgException;
-import io.pgbraid.metadata.store.ControlConnection;
-import io.pgbraid.metadata.store.NodeUrl;
+import io.pgbraid.metadata.connect.ControlConnection;
+import io.pgbraid.metadata.connect.NodeUrl;
 import java.util.List;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;

@@ -6,6 +6,8 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.clone.SchemaCloner;
 import io.pgbraid.metadata.clone.SchemaScript;
 import io.pgbraid.metadata.clone.StrayObjects;
+import io.pgbraid.metadata.connect.ControlConnection;
+import io.pgbraid.metadata.connect.NodeUrl;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.HashSet;

@@ -1,9 +1,10 @@
 package io.pgbraid.metadata.store;
 
+import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.BuiltIns;
-import io.pgbraid.metadata.catalog.Names;
 import io.pgbraid.metadata.catalog.RoutineKind;
 import io.pgbraid.metadata.catalog.Volatility;
+import io.pgbraid.metadata.connect.ControlConnection;
 import java.util.Arrays;
 import java.util.HashMap;
 import java.util.Map;
@@ -35,7 +36,7 @@ final class BuiltInsQuery {
         Map<Integer, String> types =
                 home.query("SELECT oid, typnamespace::regnamespace, typname FROM pg_type WHERE oid < 16384").stream()
                         .collect(Collectors.toUnmodifiableMap(
-                                row -> Integer.valueOf(row[0]), row -> row[1] + "." + Names.quoted(row[2])));
+                                row -> Integer.valueOf(row[0]), row -> row[1] + "." + Quoting.name(row[2])));
         return new BuiltIns(
                 Map.copyOf(functions),
                 functionNames,

@@ -5,6 +5,8 @@ import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.CatalogQuery;
 import io.pgbraid.metadata.catalog.TextArray;
+import io.pgbraid.metadata.connect.ControlConnection;
+import io.pgbraid.metadata.connect.NodeUrl;
 import java.security.SecureRandom;
 import java.time.Duration;
 import java.util.List;

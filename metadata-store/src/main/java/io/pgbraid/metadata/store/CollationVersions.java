@@ -1,6 +1,7 @@
 package io.pgbraid.metadata.store;
 
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.connect.ControlConnection;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;

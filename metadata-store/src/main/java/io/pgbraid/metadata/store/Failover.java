@@ -4,6 +4,7 @@ import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.connect.NodeUrl;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;

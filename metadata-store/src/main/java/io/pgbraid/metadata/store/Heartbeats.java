@@ -1,5 +1,6 @@
 package io.pgbraid.metadata.store;
 
+import io.pgbraid.metadata.connect.NodeUrl;
 import java.time.Duration;
 import java.util.HashMap;
 import java.util.LinkedHashMap;

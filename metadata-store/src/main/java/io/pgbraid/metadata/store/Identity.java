@@ -3,6 +3,7 @@ package io.pgbraid.metadata.store;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.connect.ControlConnection;
 import java.util.Optional;
 
 /** A database's own record of which node of which cluster it is. Addresses may change; this does not. */

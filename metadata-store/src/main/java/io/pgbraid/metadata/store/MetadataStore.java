@@ -7,6 +7,8 @@ import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.CatalogQuery;
 import io.pgbraid.metadata.catalog.TextArray;
+import io.pgbraid.metadata.connect.ControlConnection;
+import io.pgbraid.metadata.connect.NodeUrl;
 import io.pgbraid.metadata.statistics.NodeStatistics;
 import io.pgbraid.metadata.statistics.Statistics;
 import java.sql.Connection;

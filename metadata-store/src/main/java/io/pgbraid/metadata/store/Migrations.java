@@ -2,6 +2,7 @@ package io.pgbraid.metadata.store;
 
 import io.pgbraid.metadata.Resources;
 import io.pgbraid.metadata.clone.StrayObjects;
+import io.pgbraid.metadata.connect.ControlConnection;
 import java.util.List;
 
 /** Installs schema pgbraid on a node, or brings it up to date. A released version's files never change. */

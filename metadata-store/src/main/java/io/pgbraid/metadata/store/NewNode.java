@@ -6,6 +6,7 @@ import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.TextArray;
 import io.pgbraid.metadata.clone.SchemaCloner;
+import io.pgbraid.metadata.connect.ControlConnection;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;

@@ -1,8 +1,10 @@
 package io.pgbraid.metadata.store;
 
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.SqlState;
-import io.pgbraid.metadata.catalog.Names;
+import io.pgbraid.metadata.connect.ControlConnection;
+import io.pgbraid.metadata.connect.NodeUrl;
 import java.util.ArrayList;
 import java.util.List;
 
@@ -85,7 +87,7 @@ record NodeFacts(
         if (!mayInstall) {
             problems.add(("does not let role %s create or own schema pgbraid. Run GRANT CREATE ON DATABASE %s TO %s,"
                             + " or if the schema exists, connect as its owner.")
-                    .formatted(url.user(), Names.quoted(url.database()), Names.quoted(url.user())));
+                    .formatted(url.user(), Quoting.name(url.database()), Quoting.name(url.user())));
         }
         if (!littleEndian) {
             problems.add("is big-endian, so it hashes text differently. Use a little-endian machine.");

@@ -3,6 +3,7 @@ package io.pgbraid.metadata.store;
 import static java.util.Objects.requireNonNull;
 
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.connect.NodeUrl;
 import java.time.Duration;
 import java.util.LinkedHashMap;
 import java.util.List;

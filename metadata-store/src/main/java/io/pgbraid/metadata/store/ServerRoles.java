@@ -1,5 +1,6 @@
 package io.pgbraid.metadata.store;
 
+import io.pgbraid.metadata.connect.NodeUrl;
 import java.util.ArrayDeque;
 import java.util.Deque;
 import java.util.HashMap;

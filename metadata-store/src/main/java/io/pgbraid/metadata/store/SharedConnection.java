@@ -1,6 +1,8 @@
 package io.pgbraid.metadata.store;
 
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.connect.ControlConnection;
+import io.pgbraid.metadata.connect.NodeUrl;
 import java.time.Duration;
 import java.util.List;
 import org.jspecify.annotations.Nullable;

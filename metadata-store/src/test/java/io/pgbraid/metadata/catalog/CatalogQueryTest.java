@@ -3,9 +3,9 @@ package io.pgbraid.metadata.catalog;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.metadata.Servers;
-import io.pgbraid.metadata.store.ControlConnection;
+import io.pgbraid.metadata.connect.ControlConnection;
+import io.pgbraid.metadata.connect.NodeUrl;
 import io.pgbraid.metadata.store.MetadataStore;
-import io.pgbraid.metadata.store.NodeUrl;
 import java.util.List;
 import java.util.Set;
 import org.junit.jupiter.api.AfterAll;

@@ -5,7 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.Servers;
-import io.pgbraid.metadata.store.ControlConnection;
+import io.pgbraid.metadata.connect.ControlConnection;
 import java.util.Collections;
 import java.util.HexFormat;
 import java.util.List;

@@ -2,6 +2,7 @@ package io.pgbraid.metadata.store;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.pgbraid.metadata.connect.NodeUrl;
 import java.util.Optional;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;

@@ -9,6 +9,8 @@ import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.Servers;
 import io.pgbraid.metadata.catalog.CatalogQuery;
+import io.pgbraid.metadata.connect.ControlConnection;
+import io.pgbraid.metadata.connect.NodeUrl;
 import io.pgbraid.metadata.statistics.TableStatistics;
 import java.util.ArrayList;
 import java.util.List;

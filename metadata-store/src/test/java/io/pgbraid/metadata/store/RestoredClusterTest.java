@@ -6,6 +6,8 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import io.pgbraid.embedded.Ports;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.Servers;
+import io.pgbraid.metadata.connect.ControlConnection;
+import io.pgbraid.metadata.connect.NodeUrl;
 import java.util.List;
 import java.util.UUID;
 import java.util.stream.Stream;

@@ -2,6 +2,7 @@ package io.pgbraid.metadata.store;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.pgbraid.metadata.connect.NodeUrl;
 import org.junit.jupiter.api.Test;
 
 class ServerRolesTest {

@@ -1,7 +1,7 @@
 package io.pgbraid.proxy.cli;
 
+import io.pgbraid.metadata.connect.NodeUrl;
 import io.pgbraid.metadata.store.MetadataStore;
-import io.pgbraid.metadata.store.NodeUrl;
 import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.config.ProxyConfig;
 import io.pgbraid.proxy.server.ProxyServer;

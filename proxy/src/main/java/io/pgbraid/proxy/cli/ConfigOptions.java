@@ -1,6 +1,6 @@
 package io.pgbraid.proxy.cli;
 
-import io.pgbraid.metadata.store.NodeUrl;
+import io.pgbraid.metadata.connect.NodeUrl;
 import io.pgbraid.proxy.config.ConfigFile;
 import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.config.ProxyConfig;

@@ -2,7 +2,7 @@ package io.pgbraid.proxy.cli;
 
 import io.pgbraid.embedded.EmbeddedNode;
 import io.pgbraid.embedded.NodeOptions;
-import io.pgbraid.metadata.store.NodeUrl;
+import io.pgbraid.metadata.connect.NodeUrl;
 import io.pgbraid.proxy.config.ConfigException;
 import java.nio.file.Files;
 import java.nio.file.Path;

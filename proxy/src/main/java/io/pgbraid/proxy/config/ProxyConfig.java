@@ -2,7 +2,7 @@ package io.pgbraid.proxy.config;
 
 import static java.util.Objects.requireNonNull;
 
-import io.pgbraid.metadata.store.NodeUrl;
+import io.pgbraid.metadata.connect.NodeUrl;
 import java.net.InetAddress;
 import java.net.UnknownHostException;
 import java.nio.file.Path;

@@ -1,14 +1,14 @@
 package io.pgbraid.proxy.console;
 
+import io.pgbraid.cluster.pool.Pools;
+import io.pgbraid.coordinator.task.Task;
+import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
-import io.pgbraid.proxy.admin.AdminTask;
+import io.pgbraid.operations.admin.AdminTask;
 import io.pgbraid.proxy.config.ConfigException;
 import io.pgbraid.proxy.config.LiveConfig;
-import io.pgbraid.proxy.pool.Pools;
 import io.pgbraid.proxy.session.SessionInfo;
-import io.pgbraid.proxy.task.Task;
-import io.pgbraid.proxy.task.TaskContext;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
 import java.util.Locale;

@@ -2,11 +2,11 @@ package io.pgbraid.proxy.console;
 
 import io.netty.buffer.ByteBufAllocator;
 import io.netty.buffer.ByteBufAllocatorMetricProvider;
-import io.pgbraid.executor.run.Execution;
+import io.pgbraid.cluster.pool.Pool;
+import io.pgbraid.cluster.pool.Pools;
 import io.pgbraid.executor.run.QueryEngine;
+import io.pgbraid.executor.run.QueryExecution;
 import io.pgbraid.proxy.config.ProxyConfig;
-import io.pgbraid.proxy.pool.Pool;
-import io.pgbraid.proxy.pool.Pools;
 import io.pgbraid.proxy.session.SessionInfo;
 import io.pgbraid.rewriter.route.Router;
 import io.prometheus.client.Collector;
@@ -86,8 +86,8 @@ public final class ProxyGauges extends Collector {
     }
 
     private MetricFamilySamples queriesByState() {
-        List<Execution> queries = engine.queries();
-        long queued = queries.stream().filter(Execution::isQueued).count();
+        List<QueryExecution> queries = engine.queries();
+        long queued = queries.stream().filter(QueryExecution::isQueued).count();
         return new GaugeMetricFamily("pgbraid_executor_queries", "Queries on the worker threads.", List.of("state"))
                 .addMetric(List.of("running"), queries.size() - queued)
                 .addMetric(List.of("queued"), queued);

@@ -1,22 +1,22 @@
 package io.pgbraid.proxy.console;
 
-import static io.pgbraid.proxy.admin.Report.Type.BIGINT;
-import static io.pgbraid.proxy.admin.Report.Type.BOOLEAN;
-import static io.pgbraid.proxy.admin.Report.Type.DOUBLE;
-import static io.pgbraid.proxy.admin.Report.Type.INTEGER;
-import static io.pgbraid.proxy.admin.Report.Type.TEXT;
-import static io.pgbraid.proxy.admin.Report.Type.TIMESTAMP;
+import static io.pgbraid.operations.admin.Report.Type.BIGINT;
+import static io.pgbraid.operations.admin.Report.Type.BOOLEAN;
+import static io.pgbraid.operations.admin.Report.Type.DOUBLE;
+import static io.pgbraid.operations.admin.Report.Type.INTEGER;
+import static io.pgbraid.operations.admin.Report.Type.TEXT;
+import static io.pgbraid.operations.admin.Report.Type.TIMESTAMP;
 import static java.util.Objects.requireNonNull;
 
-import io.pgbraid.proxy.admin.Report;
+import io.pgbraid.cluster.pool.Pool;
+import io.pgbraid.cluster.pool.Pools;
+import io.pgbraid.coordinator.query.PlanSummary;
+import io.pgbraid.operations.admin.Report;
 import io.pgbraid.proxy.config.ConfigKey;
 import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.config.ProxyConfig;
 import io.pgbraid.proxy.metrics.Metrics;
-import io.pgbraid.proxy.metrics.PlanSummary;
 import io.pgbraid.proxy.metrics.StatementStatistics;
-import io.pgbraid.proxy.pool.Pool;
-import io.pgbraid.proxy.pool.Pools;
 import io.pgbraid.proxy.session.SessionInfo;
 import io.prometheus.client.Collector.MetricFamilySamples.Sample;
 import java.util.ArrayList;

@@ -2,6 +2,10 @@ package io.pgbraid.proxy.metrics;
 
 import static java.util.Objects.requireNonNull;
 
+import io.pgbraid.cluster.ClusterMetrics;
+import io.pgbraid.coordinator.query.PlanSummary;
+import io.pgbraid.coordinator.query.QueryMetrics;
+import io.pgbraid.operations.admin.MoveMetrics;
 import io.pgbraid.proxy.config.ProxyConfig;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.prometheus.client.CollectorRegistry;
@@ -13,7 +17,7 @@ import java.util.Map;
 import java.util.function.Supplier;
 
 /** The events that one proxy counts. Every method is thread-safe and cheap enough for an event loop. */
-public final class Metrics {
+public final class Metrics implements ClusterMetrics, QueryMetrics, MoveMetrics {
     private static final double NANOS_PER_SECOND = 1e9;
     private static final double[] SECONDS = {
         0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 600
@@ -70,29 +74,33 @@ public final class Metrics {
         errorsSent.labels(sqlState.substring(0, 2)).inc();
     }
 
+    @Override
     public void onePhaseCommit() {
         onePhaseCommits.inc();
     }
 
+    @Override
     public void twoPhaseCommit() {
         twoPhaseCommits.inc();
     }
 
+    @Override
     public void recoveredTransaction(boolean committed) {
         (committed ? recoveredCommits : recoveredRollbacks).inc();
     }
 
-    /** A query that was planned, which is also counted as a statement. */
+    @Override
     public void query(SqlText statement, PlanSummary plan, long nanos) {
         queries.labels(plan.mode(), plan.tier()).observe(nanos / NANOS_PER_SECOND);
         statements.planned(statement, plan);
     }
 
+    @Override
     public void planLookup(boolean hit) {
         planLookups.labels(hit ? "hit" : "miss").inc();
     }
 
-    /** Runs a call that moves shards. */
+    @Override
     public <T> T move(Supplier<T> call) {
         long start = System.nanoTime();
         String outcome = "failed";
@@ -107,15 +115,17 @@ public final class Metrics {
         }
     }
 
+    @Override
     public void deadlock() {
         deadlocks.inc();
     }
 
-    /** Only for a statement that found its pool full. */
+    @Override
     public void poolWait(long nanos) {
         poolWaits.observe(nanos / NANOS_PER_SECOND);
     }
 
+    @Override
     public void poolTimeout() {
         poolTimeouts.inc();
     }

@@ -2,6 +2,7 @@ package io.pgbraid.proxy.metrics;
 
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
+import io.pgbraid.coordinator.query.PlanSummary;
 import io.pgbraid.rewriter.lex.SqlText;
 import java.util.Comparator;
 import java.util.List;

@@ -9,22 +9,22 @@ import io.netty.buffer.Unpooled;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
 import io.netty.handler.ssl.SslContext;
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.role.Accounts;
+import io.pgbraid.cluster.role.Profile;
+import io.pgbraid.cluster.settings.Settings;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
-import io.pgbraid.proxy.auth.Accounts;
-import io.pgbraid.proxy.auth.NodeAuthentication;
-import io.pgbraid.proxy.auth.ScramServer;
 import io.pgbraid.proxy.config.AuthMethod;
 import io.pgbraid.proxy.config.ProxyConfig;
-import io.pgbraid.proxy.role.Profile;
 import io.pgbraid.proxy.session.Session;
-import io.pgbraid.proxy.settings.Settings;
-import io.pgbraid.proxy.transaction.Futures;
-import io.pgbraid.proxy.wire.BackendEncoder;
-import io.pgbraid.proxy.wire.Fields;
-import io.pgbraid.proxy.wire.Inbox;
-import io.pgbraid.proxy.wire.Outbox;
-import io.pgbraid.proxy.wire.StartupPacket;
+import io.pgbraid.wire.BackendEncoder;
+import io.pgbraid.wire.Fields;
+import io.pgbraid.wire.Inbox;
+import io.pgbraid.wire.Outbox;
+import io.pgbraid.wire.StartupPacket;
+import io.pgbraid.wire.auth.NodeAuthentication;
+import io.pgbraid.wire.auth.ScramServer;
 import java.io.IOException;
 import java.util.HashSet;
 import java.util.List;
@@ -48,7 +48,7 @@ final class ClientLogin extends ChannelInboundHandlerAdapter {
     private final Executor workers;
     private final Map<String, Database> databases;
     private final Sessions sessions;
-    private final Admission admission;
+    private final LoginCheck admission;
     private final Encryption encryption;
     private final Inbox inbox = new Inbox();
     private final Set<Class<?>> negotiated = new HashSet<>();
@@ -58,7 +58,7 @@ final class ClientLogin extends ChannelInboundHandlerAdapter {
 
     private boolean waiting;
 
-    ClientLogin(Database.Shared shared, Map<String, Database> databases, Admission admission, Encryption encryption) {
+    ClientLogin(Database.Shared shared, Map<String, Database> databases, LoginCheck admission, Encryption encryption) {
         this.config = shared.config().get();
         this.workers = shared.workers();
         this.sessions = shared.sessions();
@@ -152,7 +152,7 @@ final class ClientLogin extends ChannelInboundHandlerAdapter {
         sessions.checkRoom();
         String named = login.parameters().getOrDefault("database", "");
         String database = named.isEmpty() ? role : named;
-        Consumer<Admission.Authenticated> admit = known -> admit(context, login, database, known);
+        Consumer<LoginCheck.Authenticated> admit = known -> admit(context, login, database, known);
         if (config.auth() == AuthMethod.TRUST) {
             after(context, admission.trust(role, database), admit);
             return;
@@ -212,7 +212,10 @@ final class ClientLogin extends ChannelInboundHandlerAdapter {
     }
 
     private void admit(
-            ChannelHandlerContext context, StartupPacket.Login packet, String database, Admission.Authenticated login) {
+            ChannelHandlerContext context,
+            StartupPacket.Login packet,
+            String database,
+            LoginCheck.Authenticated login) {
         Outbox outbox = new Outbox(context.channel());
         BackendEncoder.authentication(outbox, NodeAuthentication.OK, new byte[0]);
         outbox.flush();

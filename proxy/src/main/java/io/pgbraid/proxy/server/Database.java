@@ -4,35 +4,35 @@ import static java.util.Objects.requireNonNull;
 
 import io.netty.channel.EventLoop;
 import io.netty.channel.EventLoopGroup;
+import io.pgbraid.cluster.deadlock.DeadlockDetector;
+import io.pgbraid.cluster.environment.Descriptions;
+import io.pgbraid.cluster.environment.Environments;
+import io.pgbraid.cluster.oid.OidMaps;
+import io.pgbraid.cluster.pool.Leases;
+import io.pgbraid.cluster.pool.Pools;
+import io.pgbraid.cluster.recovery.Claims;
+import io.pgbraid.cluster.recovery.Doubts;
+import io.pgbraid.cluster.recovery.Recovery;
+import io.pgbraid.cluster.transaction.CommitBarrier;
+import io.pgbraid.cluster.transaction.Coordination;
+import io.pgbraid.cluster.transaction.LogFlusher;
+import io.pgbraid.cluster.transaction.OwnConnections;
+import io.pgbraid.cluster.transaction.ReplicaChoice;
+import io.pgbraid.cluster.transaction.TablePause;
+import io.pgbraid.coordinator.query.NodeLinks;
+import io.pgbraid.coordinator.run.Services;
 import io.pgbraid.executor.run.QueryEngine;
 import io.pgbraid.metadata.Node;
+import io.pgbraid.metadata.connect.NodeUrl;
 import io.pgbraid.metadata.store.MetadataStore;
-import io.pgbraid.metadata.store.NodeUrl;
-import io.pgbraid.proxy.auth.Credential;
+import io.pgbraid.operations.move.ShardMover;
 import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.config.LiveConfig;
-import io.pgbraid.proxy.deadlock.DeadlockDetector;
-import io.pgbraid.proxy.environment.Descriptions;
-import io.pgbraid.proxy.environment.Environments;
 import io.pgbraid.proxy.metrics.Metrics;
-import io.pgbraid.proxy.move.ShardMover;
-import io.pgbraid.proxy.oid.OidMaps;
-import io.pgbraid.proxy.pool.Leases;
-import io.pgbraid.proxy.pool.Pools;
-import io.pgbraid.proxy.query.NodeLinks;
-import io.pgbraid.proxy.recovery.Claims;
-import io.pgbraid.proxy.recovery.Doubts;
-import io.pgbraid.proxy.recovery.Recovery;
-import io.pgbraid.proxy.run.Services;
 import io.pgbraid.proxy.session.LoopServices;
 import io.pgbraid.proxy.share.SharedReads;
-import io.pgbraid.proxy.transaction.CommitBarrier;
-import io.pgbraid.proxy.transaction.Coordination;
-import io.pgbraid.proxy.transaction.LogFlusher;
-import io.pgbraid.proxy.transaction.OwnConnections;
-import io.pgbraid.proxy.transaction.ReplicaChoice;
-import io.pgbraid.proxy.transaction.TablePause;
 import io.pgbraid.rewriter.route.Router;
+import io.pgbraid.wire.auth.Credential;
 import java.util.ArrayDeque;
 import java.util.Deque;
 import java.util.HashMap;
@@ -78,8 +78,7 @@ final class Database implements AutoCloseable {
                 new Descriptions(oidMaps),
                 new Environments(),
                 oidMaps,
-                shared.pools(),
-                shared.config());
+                shared.pools());
         closers.push(new Housekeeping(
                 new StuckSessions(shared.sessions(), name),
                 new DeadlockDetector(store, shared.metrics()),
@@ -113,7 +112,12 @@ final class Database implements AutoCloseable {
             byLoop.put(
                     loop,
                     new LoopServices(
-                            services, coordination, new SharedReads(loop, shared.pools(), doubts), shared.sessions()));
+                            services,
+                            coordination,
+                            new SharedReads(loop, shared.pools(), doubts),
+                            shared.sessions(),
+                            shared.config(),
+                            shared.metrics()));
         });
     }
 

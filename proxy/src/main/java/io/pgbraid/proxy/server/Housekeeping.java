@@ -1,12 +1,12 @@
 package io.pgbraid.proxy.server;
 
 import io.netty.util.concurrent.DefaultThreadFactory;
-import io.pgbraid.proxy.deadlock.DeadlockDetector;
-import io.pgbraid.proxy.deadlock.WaitingSession;
-import io.pgbraid.proxy.move.ShardMover;
-import io.pgbraid.proxy.query.NodeLinks;
-import io.pgbraid.proxy.recovery.Claims;
-import io.pgbraid.proxy.recovery.Recovery;
+import io.pgbraid.cluster.deadlock.DeadlockDetector;
+import io.pgbraid.cluster.deadlock.WaitingSession;
+import io.pgbraid.cluster.recovery.Claims;
+import io.pgbraid.cluster.recovery.Recovery;
+import io.pgbraid.coordinator.query.NodeLinks;
+import io.pgbraid.operations.move.ShardMover;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;

@@ -9,14 +9,21 @@ import io.netty.channel.ChannelInitializer;
 import io.netty.channel.ChannelOption;
 import io.netty.channel.EventLoopGroup;
 import io.netty.util.concurrent.DefaultThreadFactory;
+import io.pgbraid.cluster.pool.Connector;
+import io.pgbraid.cluster.pool.Pool;
+import io.pgbraid.cluster.pool.Pools;
+import io.pgbraid.cluster.pool.Transport;
+import io.pgbraid.cluster.role.Accounts;
+import io.pgbraid.cluster.role.ClientCounts;
+import io.pgbraid.cluster.role.PasswordProofs;
+import io.pgbraid.cluster.role.Profiles;
 import io.pgbraid.executor.run.ExecutorLimits;
 import io.pgbraid.executor.run.QueryEngine;
 import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.connect.NodeUrl;
 import io.pgbraid.metadata.store.MetadataStore;
-import io.pgbraid.metadata.store.NodeUrl;
-import io.pgbraid.proxy.auth.Accounts;
 import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.config.LiveConfig;
 import io.pgbraid.proxy.config.ProxyConfig;
@@ -25,13 +32,6 @@ import io.pgbraid.proxy.console.ProxyGauges;
 import io.pgbraid.proxy.console.ReplicaGauges;
 import io.pgbraid.proxy.metrics.Metrics;
 import io.pgbraid.proxy.metrics.MetricsServer;
-import io.pgbraid.proxy.pool.Connector;
-import io.pgbraid.proxy.pool.Pool;
-import io.pgbraid.proxy.pool.Pools;
-import io.pgbraid.proxy.pool.Transport;
-import io.pgbraid.proxy.role.ClientCounts;
-import io.pgbraid.proxy.role.PasswordProofs;
-import io.pgbraid.proxy.role.Profiles;
 import io.pgbraid.rewriter.route.Router;
 import java.io.IOException;
 import java.io.UncheckedIOException;
@@ -128,7 +128,7 @@ public final class ProxyServer implements AutoCloseable {
         new ProxyGauges(sessions, shared.pools(), shared.router(), shared.engine(), liveConfig)
                 .register(metrics.registry());
 
-        Admission admission = admission(first, shared);
+        LoginCheck admission = admission(first, shared);
         listen(config, shared.loops(), channel -> new ClientLogin(shared, databases, admission, encryption));
         if (config.metricsPort() >= 0) {
             MetricsServer metricsServer =
@@ -138,12 +138,12 @@ public final class ProxyServer implements AutoCloseable {
         }
     }
 
-    private Admission admission(MetadataStore first, Database.Shared shared) {
+    private LoginCheck admission(MetadataStore first, Database.Shared shared) {
         ClientCounts counts =
                 new ClientCounts(first, () -> profiles.values().stream().anyMatch(Profiles::hasLimits));
         closers.push(counts::close);
         counts.start();
-        return new Admission(
+        return new LoginCheck(
                 profiles,
                 requireNonNull(profiles.get(first.current().builtIns().database())),
                 new Accounts(first, () -> liveConfig.get().userPasswords()),

@@ -1,7 +1,7 @@
 package io.pgbraid.proxy.server;
 
+import io.pgbraid.cluster.transaction.TablePause;
 import io.pgbraid.metadata.store.Traffic;
-import io.pgbraid.proxy.transaction.TablePause;
 import java.util.Comparator;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;

@@ -3,15 +3,15 @@ package io.pgbraid.proxy.server;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import io.netty.channel.EventLoop;
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.role.Profile;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.proxy.config.ProxyConfig;
 import io.pgbraid.proxy.console.Clients;
-import io.pgbraid.proxy.role.Profile;
 import io.pgbraid.proxy.session.Peers;
 import io.pgbraid.proxy.session.Session;
 import io.pgbraid.proxy.session.SessionInfo;
-import io.pgbraid.proxy.transaction.Futures;
 import java.security.SecureRandom;
 import java.util.Comparator;
 import java.util.HashSet;

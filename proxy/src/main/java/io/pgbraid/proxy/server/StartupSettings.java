@@ -1,11 +1,11 @@
 package io.pgbraid.proxy.server;
 
+import io.pgbraid.cluster.settings.ProxySetting;
+import io.pgbraid.cluster.settings.Setting;
+import io.pgbraid.cluster.settings.Settings;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
-import io.pgbraid.proxy.settings.ProxySetting;
-import io.pgbraid.proxy.settings.Setting;
-import io.pgbraid.proxy.settings.Settings;
-import io.pgbraid.rewriter.session.SessionCommands;
+import io.pgbraid.metadata.value.Booleans;
 import java.util.ArrayList;
 import java.util.Iterator;
 import java.util.LinkedHashMap;
@@ -26,7 +26,7 @@ final class StartupSettings {
 
     /** As in PostgreSQL, a parameter of its own overrides one among the options. */
     static Settings of(Map<String, String> parameters, String serverEncoding, boolean consistentReads) {
-        if (!SessionCommands.flag(parameters.getOrDefault("replication", "off")).equals(Optional.of(false))) {
+        if (!Booleans.parse(parameters.getOrDefault("replication", "off")).equals(Optional.of(false))) {
             throw PgException.refusal("pgbraid does not serve replication connections", "Connect to each node.");
         }
         Map<String, String> values = new LinkedHashMap<>();

@@ -1,6 +1,6 @@
 package io.pgbraid.proxy.server;
 
-import io.pgbraid.proxy.deadlock.WaitingSession;
+import io.pgbraid.cluster.deadlock.WaitingSession;
 import io.pgbraid.proxy.session.Session;
 import java.util.List;
 import java.util.Map;

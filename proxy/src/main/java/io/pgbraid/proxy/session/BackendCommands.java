@@ -3,14 +3,14 @@ package io.pgbraid.proxy.session;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import io.pgbraid.cluster.environment.Environment;
+import io.pgbraid.cluster.pool.Principal;
+import io.pgbraid.coordinator.run.SessionParts;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
-import io.pgbraid.proxy.environment.Environment;
-import io.pgbraid.proxy.pool.Principal;
-import io.pgbraid.proxy.run.SessionParts;
+import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.session.SessionCommand;
-import io.pgbraid.rewriter.value.Parameter;
 import java.nio.ByteBuffer;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
@@ -20,12 +20,18 @@ import java.util.function.Supplier;
 final class BackendCommands {
     private final SessionParts session;
     private final Relay relay;
-    private final Routing routing;
-    private final Binder binder;
+    private final SessionRouter routing;
+    private final PortalBinder binder;
     private final Peers peers;
     private final Principal login;
 
-    BackendCommands(SessionParts session, Relay relay, Routing routing, Binder binder, Peers peers, Principal login) {
+    BackendCommands(
+            SessionParts session,
+            Relay relay,
+            SessionRouter routing,
+            PortalBinder binder,
+            Peers peers,
+            Principal login) {
         this.session = session;
         this.relay = relay;
         this.routing = routing;

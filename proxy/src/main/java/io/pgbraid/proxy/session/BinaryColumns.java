@@ -1,9 +1,9 @@
 package io.pgbraid.proxy.session;
 
 import io.netty.buffer.ByteBuf;
-import io.pgbraid.proxy.oid.OidMap;
-import io.pgbraid.rewriter.value.ResultColumn;
-import io.pgbraid.rewriter.value.ResultFormats;
+import io.pgbraid.cluster.oid.OidMap;
+import io.pgbraid.metadata.value.ResultColumn;
+import io.pgbraid.metadata.value.ResultFormats;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 

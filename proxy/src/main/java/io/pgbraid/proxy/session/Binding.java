@@ -2,13 +2,13 @@ package io.pgbraid.proxy.session;
 
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
-import io.pgbraid.proxy.wire.BackendEncoder;
-import io.pgbraid.proxy.wire.Fields;
+import io.pgbraid.metadata.value.Description;
+import io.pgbraid.metadata.value.Parameter;
+import io.pgbraid.metadata.value.ResultFormats;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
-import io.pgbraid.rewriter.value.Description;
-import io.pgbraid.rewriter.value.Parameter;
-import io.pgbraid.rewriter.value.ResultFormats;
+import io.pgbraid.wire.BackendEncoder;
+import io.pgbraid.wire.Fields;
 import java.util.List;
 import java.util.stream.IntStream;
 

@@ -1,10 +1,12 @@
 package io.pgbraid.proxy.session;
 
+import io.pgbraid.cluster.environment.Environment;
+import io.pgbraid.cluster.pool.StatementKey;
+import io.pgbraid.cluster.settings.Encodings;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
-import io.pgbraid.proxy.environment.Environment;
-import io.pgbraid.proxy.pool.StatementKey;
-import io.pgbraid.proxy.settings.Encodings;
+import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.metadata.value.Description;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
@@ -13,8 +15,6 @@ import io.pgbraid.rewriter.route.Analysis;
 import io.pgbraid.rewriter.route.Router;
 import io.pgbraid.rewriter.session.SessionCommand;
 import io.pgbraid.rewriter.session.SessionCommands;
-import io.pgbraid.rewriter.value.Description;
-import io.pgbraid.rewriter.value.Scope;
 import java.nio.charset.Charset;
 import java.util.List;
 import java.util.regex.Pattern;

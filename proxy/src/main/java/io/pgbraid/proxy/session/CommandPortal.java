@@ -1,13 +1,13 @@
 package io.pgbraid.proxy.session;
 
+import io.pgbraid.cluster.Futures;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.value.Description;
 import io.pgbraid.proxy.metrics.Metrics;
 import io.pgbraid.proxy.metrics.RouteKind;
 import io.pgbraid.proxy.metrics.StatementRun;
-import io.pgbraid.proxy.transaction.Futures;
-import io.pgbraid.proxy.wire.BackendEncoder;
-import io.pgbraid.rewriter.value.Description;
+import io.pgbraid.wire.BackendEncoder;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
 

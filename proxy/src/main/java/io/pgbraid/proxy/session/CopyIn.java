@@ -1,10 +1,10 @@
 package io.pgbraid.proxy.session;
 
+import io.pgbraid.coordinator.task.CopySource;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
-import io.pgbraid.proxy.task.CopySource;
-import io.pgbraid.proxy.wire.Fields;
-import io.pgbraid.proxy.wire.FrontendMessage;
+import io.pgbraid.wire.Fields;
+import io.pgbraid.wire.FrontendMessage;
 import java.io.ByteArrayOutputStream;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;

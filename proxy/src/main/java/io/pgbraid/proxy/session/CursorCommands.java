@@ -3,19 +3,19 @@ package io.pgbraid.proxy.session;
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.oid.OidMap;
+import io.pgbraid.cluster.pool.Requests;
+import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.coordinator.run.SessionParts;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
-import io.pgbraid.proxy.oid.OidMap;
-import io.pgbraid.proxy.pool.Requests;
-import io.pgbraid.proxy.run.SessionParts;
-import io.pgbraid.proxy.transaction.Futures;
-import io.pgbraid.proxy.transaction.Transaction;
-import io.pgbraid.rewriter.lex.Quoting;
+import io.pgbraid.metadata.Quoting;
+import io.pgbraid.metadata.value.Description;
+import io.pgbraid.metadata.value.ResultFormats;
 import io.pgbraid.rewriter.route.Route;
 import io.pgbraid.rewriter.route.Trait;
 import io.pgbraid.rewriter.session.SessionCommand;
-import io.pgbraid.rewriter.value.Description;
-import io.pgbraid.rewriter.value.ResultFormats;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
@@ -32,8 +32,8 @@ final class CursorCommands {
     private final Transaction transaction;
     private final Relay relay;
     private final Passage passage;
-    private final Routing routing;
-    private final Binder binder;
+    private final SessionRouter routing;
+    private final PortalBinder binder;
     private final TaskRunner runner;
     private final Portals portals;
 
@@ -41,8 +41,8 @@ final class CursorCommands {
             SessionParts session,
             Relay relay,
             Passage passage,
-            Routing routing,
-            Binder binder,
+            SessionRouter routing,
+            PortalBinder binder,
             TaskRunner runner,
             Portals portals) {
         this.session = session;
@@ -160,7 +160,7 @@ final class CursorCommands {
                 : binding;
         return binder.bindCommand(
                 bound,
-                fetch.move() ? Routing.NO_ROWS : cursor.description(),
+                fetch.move() ? SessionRouter.NO_ROWS : cursor.description(),
                 () -> relay.drain()
                         .thenCompose(ignored -> cursor.fetch(fetch, bound.formats()))
                         .thenApply(rows -> (fetch.move() ? "MOVE " : "FETCH ") + rows));
@@ -170,7 +170,7 @@ final class CursorCommands {
     CompletableFuture<Description> describe(SessionCommand.Fetch fetch, ClientStatement statement) {
         Portal portal = find(portalName(fetch.name()));
         if (portal instanceof TaskCursorPortal cursor) {
-            return completedFuture(fetch.move() ? Routing.NO_ROWS : cursor.description());
+            return completedFuture(fetch.move() ? SessionRouter.NO_ROWS : cursor.description());
         }
         NodeId node = nodeOf(portal);
         return relay.drain()
@@ -186,7 +186,7 @@ final class CursorCommands {
         if (close.name() == null) {
             return binder.bindCommand(
                     binding,
-                    Routing.NO_ROWS,
+                    SessionRouter.NO_ROWS,
                     () -> relay.drain().thenCompose(ignored -> closeAll()).thenApply(ignored -> "CLOSE CURSOR ALL"));
         }
         String name = portalName(close.name());
@@ -196,7 +196,7 @@ final class CursorCommands {
         }
         return binder.bindCommand(
                 binding,
-                Routing.NO_ROWS,
+                SessionRouter.NO_ROWS,
                 () -> relay.drain().thenApply(ignored -> {
                     portals.close(name);
                     return "CLOSE CURSOR";

@@ -1,11 +1,12 @@
 package io.pgbraid.proxy.session;
 
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.pool.Principal;
+import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.coordinator.run.SessionParts;
 import io.pgbraid.metadata.PgException;
-import io.pgbraid.proxy.pool.Principal;
-import io.pgbraid.proxy.run.SessionParts;
-import io.pgbraid.proxy.transaction.Futures;
-import io.pgbraid.proxy.transaction.Transaction;
-import io.pgbraid.proxy.wire.FrontendMessage;
+import io.pgbraid.proxy.config.ConfigKeys;
+import io.pgbraid.wire.FrontendMessage;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
@@ -33,15 +34,16 @@ final class Dispatcher {
         this.transaction = session.transaction();
         this.relay = relay;
         Passage passage = new Passage(session, relay);
-        this.statements = new Statements(session.services().config().maxPreparedStatements());
+        this.statements = new Statements(shared.config().get().maxPreparedStatements());
         this.portals = new Portals(transaction);
-        Routing routing = new Routing(session, relay, portals);
+        SessionRouter routing = new SessionRouter(
+                session, relay, portals, () -> shared.config().get().get(ConfigKeys.MAX_PARSE_TIME));
         this.taskOutput = new TaskOutput(client, relay, session);
         this.pointReads = new PointReads(session, shared.sharedReads(), client, relay, role);
         TaskRunner runner = new TaskRunner(session, client, relay, passage, taskOutput, interrupt);
-        Binder binder = new Binder(session, client, relay, passage, routing, runner, portals, pointReads);
+        PortalBinder binder = new PortalBinder(session, client, relay, passage, routing, runner, portals, pointReads);
         CursorCommands cursors = new CursorCommands(session, relay, passage, routing, binder, runner, portals);
-        Commands commands = new Commands(
+        CommandDispatcher commands = new CommandDispatcher(
                 session,
                 relay,
                 routing,

@@ -2,17 +2,17 @@ package io.pgbraid.proxy.session;
 
 import static java.util.Objects.requireNonNull;
 
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.environment.Environment;
+import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.coordinator.run.SessionParts;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
-import io.pgbraid.proxy.environment.Environment;
-import io.pgbraid.proxy.run.SessionParts;
-import io.pgbraid.proxy.transaction.Futures;
-import io.pgbraid.proxy.transaction.Transaction;
-import io.pgbraid.proxy.wire.BackendEncoder;
-import io.pgbraid.proxy.wire.FrontendMessage;
-import io.pgbraid.proxy.wire.FrontendMessage.Target;
+import io.pgbraid.metadata.value.ResultFormats;
 import io.pgbraid.rewriter.session.SessionCommand;
-import io.pgbraid.rewriter.value.ResultFormats;
+import io.pgbraid.wire.BackendEncoder;
+import io.pgbraid.wire.FrontendMessage;
+import io.pgbraid.wire.FrontendMessage.Target;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
@@ -24,8 +24,8 @@ import org.jspecify.annotations.Nullable;
 final class ExtendedProtocol {
     private final SessionParts session;
     private final Relay relay;
-    private final Routing routing;
-    private final Commands commands;
+    private final SessionRouter routing;
+    private final CommandDispatcher commands;
     private final CursorCommands cursors;
     private final Statements statements;
     private final Portals portals;
@@ -34,8 +34,8 @@ final class ExtendedProtocol {
     ExtendedProtocol(
             SessionParts session,
             Relay relay,
-            Routing routing,
-            Commands commands,
+            SessionRouter routing,
+            CommandDispatcher commands,
             CursorCommands cursors,
             Statements statements,
             Portals portals) {
@@ -75,7 +75,7 @@ final class ExtendedProtocol {
     private CompletableFuture<Void> parseIn(Environment environment, FrontendMessage.Parse parse) {
         Supplier<ClientStatement> reading =
                 () -> ClientStatement.parse(parse.sql(), parse.parameterTypes(), environment.scope());
-        return Routing.isLong(parse.sql())
+        return SessionRouter.isLong(parse.sql())
                 ? session.coordination().offload(reading).thenCompose(statement -> accept(parse.name(), statement))
                 : accept(parse.name(), reading.get());
     }

@@ -1,18 +1,18 @@
 package io.pgbraid.proxy.session;
 
+import io.pgbraid.cluster.oid.OidMap;
+import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.coordinator.run.SessionParts;
+import io.pgbraid.coordinator.run.SideEffects;
 import io.pgbraid.metadata.PgException;
-import io.pgbraid.metadata.catalog.Names;
-import io.pgbraid.proxy.oid.OidMap;
-import io.pgbraid.proxy.run.Effects;
-import io.pgbraid.proxy.run.SessionParts;
-import io.pgbraid.proxy.transaction.Transaction;
+import io.pgbraid.metadata.Quoting;
+import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.route.Analysis;
 import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.route.Route;
-import io.pgbraid.rewriter.value.Parameter;
-import io.pgbraid.rewriter.value.Scope;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.List;
@@ -32,9 +32,9 @@ final class FastPathCalls {
     private final Transaction transaction;
     private final Relay relay;
     private final Passage passage;
-    private final Routing routing;
+    private final SessionRouter routing;
 
-    FastPathCalls(SessionParts session, Relay relay, Passage passage, Routing routing) {
+    FastPathCalls(SessionParts session, Relay relay, Passage passage, SessionRouter routing) {
         this.session = session;
         this.transaction = session.transaction();
         this.relay = relay;
@@ -56,7 +56,7 @@ final class FastPathCalls {
         List<Parameter> arguments = arguments(body);
         SqlText select = Lexer.tokenize(IntStream.rangeClosed(1, arguments.size())
                 .mapToObj(number -> "$" + number)
-                .collect(Collectors.joining(", ", "SELECT " + Names.qualified("pg_catalog", name) + "(", ")")));
+                .collect(Collectors.joining(", ", "SELECT " + Quoting.qualified("pg_catalog", name) + "(", ")")));
         Analysis analysis = session.services().router().analyze(select, scope);
         Route route = analysis.route(select, arguments);
         if (route instanceof Route.Refused refused) {
@@ -70,7 +70,7 @@ final class FastPathCalls {
             transaction.countStatement();
             transaction.markWriter(lane.participant());
 
-            Effects.announce(session, lane.participant(), analysis.traits(), select, arguments);
+            SideEffects.announce(session, lane.participant(), analysis.traits(), select, arguments);
             lane.connection().functionCall(body, relay.ending(relay.forward(lane.connection(), lane.oids())));
         });
     }

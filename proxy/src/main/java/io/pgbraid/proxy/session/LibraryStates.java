@@ -4,16 +4,16 @@ import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Routine;
+import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.catalog.Trigger;
 import io.pgbraid.rewriter.effect.CompiledCode;
 import io.pgbraid.rewriter.effect.Effect;
-import io.pgbraid.rewriter.effect.Reach;
+import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.route.Analysis;
 import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.route.Route;
 import io.pgbraid.rewriter.route.Trait;
-import io.pgbraid.rewriter.value.Scope;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -58,7 +58,7 @@ final class LibraryStates {
             if (writes && IntStream.range(0, text.size()).noneMatch(token -> text.is(token, "select"))) {
                 return true;
             }
-            Reach reach = new Reach(scope);
+            EffectAnalyzer reach = new EffectAnalyzer(scope);
             return distributedTables().stream()
                     .flatMap(table -> Stream.concat(
                             Stream.of(reach.ofRead(table)),

@@ -1,8 +1,16 @@
 package io.pgbraid.proxy.session;
 
-import io.pgbraid.proxy.run.Services;
+import io.pgbraid.cluster.transaction.Coordination;
+import io.pgbraid.coordinator.run.Services;
+import io.pgbraid.proxy.config.LiveConfig;
+import io.pgbraid.proxy.metrics.Metrics;
 import io.pgbraid.proxy.share.SharedReads;
-import io.pgbraid.proxy.transaction.Coordination;
 
 /** What the sessions of one database share on one event loop. */
-public record LoopServices(Services services, Coordination coordination, SharedReads sharedReads, Peers peers) {}
+public record LoopServices(
+        Services services,
+        Coordination coordination,
+        SharedReads sharedReads,
+        Peers peers,
+        LiveConfig config,
+        Metrics metrics) {}

@@ -2,12 +2,12 @@ package io.pgbraid.proxy.session;
 
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.coordinator.run.SessionParts;
 import io.pgbraid.metadata.PgException;
-import io.pgbraid.proxy.run.SessionParts;
-import io.pgbraid.proxy.transaction.Futures;
-import io.pgbraid.proxy.transaction.Transaction;
-import io.pgbraid.proxy.wire.BackendEncoder;
-import io.pgbraid.proxy.wire.FrontendMessage;
+import io.pgbraid.wire.BackendEncoder;
+import io.pgbraid.wire.FrontendMessage;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;

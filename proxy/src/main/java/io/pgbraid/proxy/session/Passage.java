@@ -1,13 +1,13 @@
 package io.pgbraid.proxy.session;
 
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.oid.OidMap;
+import io.pgbraid.cluster.pool.NodeConnection;
+import io.pgbraid.cluster.transaction.Participant;
+import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.coordinator.run.SessionParts;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Catalog;
-import io.pgbraid.proxy.oid.OidMap;
-import io.pgbraid.proxy.pool.NodeConnection;
-import io.pgbraid.proxy.run.SessionParts;
-import io.pgbraid.proxy.transaction.Futures;
-import io.pgbraid.proxy.transaction.Participant;
-import io.pgbraid.proxy.transaction.Transaction;
 import io.pgbraid.rewriter.lex.SqlText;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;

@@ -2,8 +2,8 @@ package io.pgbraid.proxy.session;
 
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 
-import io.pgbraid.proxy.wire.FrontendMessage;
 import io.pgbraid.rewriter.lex.Lexer;
+import io.pgbraid.wire.FrontendMessage;
 import java.util.Set;
 
 /** What a paused session may still do, so that an operator can connect, look around and resume. */

@@ -1,21 +1,21 @@
 package io.pgbraid.proxy.session;
 
+import io.pgbraid.cluster.environment.Environment;
+import io.pgbraid.cluster.oid.OidMap;
+import io.pgbraid.cluster.pool.Principal;
+import io.pgbraid.cluster.settings.ProxySetting;
+import io.pgbraid.coordinator.run.SessionParts;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Catalog;
-import io.pgbraid.proxy.environment.Environment;
+import io.pgbraid.metadata.value.Isolation;
+import io.pgbraid.metadata.value.Parameter;
+import io.pgbraid.metadata.value.ResultFormats;
 import io.pgbraid.proxy.metrics.RouteKind;
 import io.pgbraid.proxy.metrics.StatementRun;
-import io.pgbraid.proxy.oid.OidMap;
-import io.pgbraid.proxy.pool.Principal;
-import io.pgbraid.proxy.run.SessionParts;
-import io.pgbraid.proxy.settings.ProxySetting;
 import io.pgbraid.proxy.share.SharedRead;
 import io.pgbraid.proxy.share.SharedReads;
-import io.pgbraid.proxy.wire.BackendEncoder;
 import io.pgbraid.rewriter.lex.SqlText;
-import io.pgbraid.rewriter.session.Isolation;
-import io.pgbraid.rewriter.value.Parameter;
-import io.pgbraid.rewriter.value.ResultFormats;
+import io.pgbraid.wire.BackendEncoder;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
@@ -114,8 +114,7 @@ final class PointReads {
                 client.outbox().buffer().writeBytes(messages);
                 // The answer ends in the tag SELECT 0 or SELECT 1, and a zero byte.
                 int rows = messages[messages.length - 2] - '0';
-                session.coordination()
-                        .metrics()
+                relay.metrics()
                         .statement(new StatementRun(
                                 statement, RouteKind.ONE_NODE, System.nanoTime() - start, rows, 1, false));
             }

@@ -1,8 +1,8 @@
 package io.pgbraid.proxy.session;
 
+import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
-import io.pgbraid.proxy.transaction.Transaction;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;

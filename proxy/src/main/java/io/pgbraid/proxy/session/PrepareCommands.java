@@ -3,12 +3,15 @@ package io.pgbraid.proxy.session;
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import io.pgbraid.cluster.pool.Requests;
+import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.coordinator.run.SessionParts;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
-import io.pgbraid.proxy.pool.Requests;
-import io.pgbraid.proxy.run.SessionParts;
-import io.pgbraid.proxy.transaction.Transaction;
-import io.pgbraid.proxy.wire.BackendEncoder;
+import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.metadata.value.NodeQuery;
+import io.pgbraid.metadata.value.Parameter;
+import io.pgbraid.metadata.value.ResultFormats;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
@@ -16,10 +19,7 @@ import io.pgbraid.rewriter.route.Analysis;
 import io.pgbraid.rewriter.route.Route;
 import io.pgbraid.rewriter.route.Trait;
 import io.pgbraid.rewriter.session.SessionCommand;
-import io.pgbraid.rewriter.value.NodeQuery;
-import io.pgbraid.rewriter.value.Parameter;
-import io.pgbraid.rewriter.value.ResultFormats;
-import io.pgbraid.rewriter.value.Scope;
+import io.pgbraid.wire.BackendEncoder;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
@@ -37,10 +37,10 @@ final class PrepareCommands {
 
     private final SessionParts session;
     private final Relay relay;
-    private final Routing routing;
+    private final SessionRouter routing;
     private final Statements statements;
 
-    PrepareCommands(SessionParts session, Relay relay, Routing routing, Statements statements) {
+    PrepareCommands(SessionParts session, Relay relay, SessionRouter routing, Statements statements) {
         this.session = session;
         this.relay = relay;
         this.routing = routing;
@@ -168,7 +168,7 @@ final class PrepareCommands {
         if (analysis.traits().contains(Trait.DRAWS_SEQUENCES)) {
             // A relayed statement would otherwise commit the value before its draw is durable.
             session.transaction().wrap();
-            session.transaction().draws().expect(text);
+            session.transaction().draws().expect(false);
         }
     }
 

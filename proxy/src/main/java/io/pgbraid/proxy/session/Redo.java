@@ -1,8 +1,7 @@
 package io.pgbraid.proxy.session;
 
 import io.pgbraid.metadata.PgException;
-import io.pgbraid.proxy.transaction.Snapshots;
-import io.pgbraid.proxy.wire.BackendEncoder;
+import io.pgbraid.wire.BackendEncoder;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
@@ -57,7 +56,7 @@ final class Redo {
 
     /** Whether the error is to be kept from the client, because the statement will run again. */
     boolean absorbs(PgException error) {
-        due |= Snapshots.allowsRedo(error) && possible && requestEnded;
+        due |= error.retryCause() != null && possible && requestEnded;
         return due;
     }
 

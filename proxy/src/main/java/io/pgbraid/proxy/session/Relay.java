@@ -5,22 +5,23 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import io.netty.buffer.ByteBuf;
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.oid.OidMap;
+import io.pgbraid.cluster.pool.NodeConnection;
+import io.pgbraid.cluster.pool.Reply;
+import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.coordinator.run.SessionParts;
 import io.pgbraid.executor.node.RowChunk;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.proxy.metrics.Metrics;
 import io.pgbraid.proxy.metrics.RouteKind;
 import io.pgbraid.proxy.metrics.StatementRun;
-import io.pgbraid.proxy.oid.OidMap;
-import io.pgbraid.proxy.pool.NodeConnection;
-import io.pgbraid.proxy.pool.Reply;
-import io.pgbraid.proxy.run.SessionParts;
-import io.pgbraid.proxy.transaction.Futures;
-import io.pgbraid.proxy.transaction.Transaction;
-import io.pgbraid.proxy.wire.BackendDecoder;
-import io.pgbraid.proxy.wire.BackendEncoder;
-import io.pgbraid.proxy.wire.Outbox;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.wire.BackendDecoder;
+import io.pgbraid.wire.BackendEncoder;
+import io.pgbraid.wire.Outbox;
 import java.nio.charset.Charset;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
@@ -37,6 +38,7 @@ final class Relay {
 
     private final ClientChannel client;
     private final SessionParts session;
+    private final Metrics metrics;
     private final Redo redo = new Redo();
     private @Nullable NodeConnection target;
     private int outstanding;
@@ -48,9 +50,14 @@ final class Relay {
     private boolean followsStatement;
     private long statementStart;
 
-    Relay(ClientChannel client, SessionParts session) {
+    Relay(ClientChannel client, SessionParts session, Metrics metrics) {
         this.client = client;
         this.session = session;
+        this.metrics = metrics;
+    }
+
+    Metrics metrics() {
+        return metrics;
     }
 
     Redo redo() {
@@ -219,7 +226,7 @@ final class Relay {
             return;
         }
         failure = cause;
-        session.coordination().metrics().error(failure.sqlState());
+        metrics.error(failure.sqlState());
         session.transaction().fail();
         if (client.isWithinRow()) {
             client.close();
@@ -357,10 +364,8 @@ final class Relay {
             if (statementsDone < statements.size()) {
                 long now = System.nanoTime();
                 SqlText statement = statements.get(statementsDone++);
-                session.coordination()
-                        .metrics()
-                        .statement(
-                                new StatementRun(statement, RouteKind.ONE_NODE, now - statementStart, rows, 1, failed));
+                metrics.statement(
+                        new StatementRun(statement, RouteKind.ONE_NODE, now - statementStart, rows, 1, failed));
                 statementStart = now;
             }
         }

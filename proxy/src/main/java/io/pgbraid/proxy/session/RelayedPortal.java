@@ -2,15 +2,15 @@ package io.pgbraid.proxy.session;
 
 import static java.util.Objects.requireNonNull;
 
+import io.pgbraid.cluster.oid.OidMap;
+import io.pgbraid.cluster.pool.NodeConnection;
+import io.pgbraid.cluster.pool.Reply;
+import io.pgbraid.cluster.pool.StatementKey;
+import io.pgbraid.cluster.transaction.Participant;
 import io.pgbraid.metadata.NodeId;
-import io.pgbraid.proxy.oid.OidMap;
-import io.pgbraid.proxy.pool.NodeConnection;
-import io.pgbraid.proxy.pool.Reply;
-import io.pgbraid.proxy.pool.StatementKey;
-import io.pgbraid.proxy.transaction.Participant;
-import io.pgbraid.proxy.wire.FrontendMessage.Target;
+import io.pgbraid.metadata.value.Description;
 import io.pgbraid.rewriter.lex.SqlText;
-import io.pgbraid.rewriter.value.Description;
+import io.pgbraid.wire.FrontendMessage.Target;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;

@@ -1,14 +1,14 @@
 package io.pgbraid.proxy.session;
 
-import io.pgbraid.proxy.environment.SessionEnvironment;
-import io.pgbraid.proxy.settings.ProxySetting;
-import io.pgbraid.proxy.settings.Setting;
-import io.pgbraid.proxy.settings.Settings;
-import io.pgbraid.proxy.transaction.Futures;
-import io.pgbraid.proxy.transaction.Transaction;
-import io.pgbraid.rewriter.lex.Quoting;
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.environment.SessionEnvironment;
+import io.pgbraid.cluster.settings.ProxySetting;
+import io.pgbraid.cluster.settings.Setting;
+import io.pgbraid.cluster.settings.Settings;
+import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.metadata.Quoting;
+import io.pgbraid.metadata.value.TransactionModes;
 import io.pgbraid.rewriter.session.SessionCommand;
-import io.pgbraid.rewriter.session.TransactionModes;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;

@@ -2,16 +2,17 @@ package io.pgbraid.proxy.session;
 
 import static java.util.Objects.requireNonNull;
 
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.environment.Environment;
+import io.pgbraid.cluster.pool.Requests;
+import io.pgbraid.cluster.settings.Encodings;
+import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.coordinator.run.SessionParts;
+import io.pgbraid.coordinator.run.SideEffects;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
-import io.pgbraid.proxy.environment.Environment;
-import io.pgbraid.proxy.pool.Requests;
-import io.pgbraid.proxy.run.Effects;
-import io.pgbraid.proxy.run.SessionParts;
-import io.pgbraid.proxy.settings.Encodings;
-import io.pgbraid.proxy.transaction.Futures;
-import io.pgbraid.proxy.transaction.Transaction;
-import io.pgbraid.proxy.wire.BackendEncoder;
+import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.metadata.value.ResultFormats;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.mode.Hints;
@@ -20,8 +21,7 @@ import io.pgbraid.rewriter.route.Route;
 import io.pgbraid.rewriter.route.Trait;
 import io.pgbraid.rewriter.session.SessionCommand;
 import io.pgbraid.rewriter.session.SessionCommands;
-import io.pgbraid.rewriter.value.ResultFormats;
-import io.pgbraid.rewriter.value.Scope;
+import io.pgbraid.wire.BackendEncoder;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
@@ -35,8 +35,8 @@ final class SimpleQueries {
     private final Transaction transaction;
     private final Relay relay;
     private final Passage passage;
-    private final Routing routing;
-    private final Commands commands;
+    private final SessionRouter routing;
+    private final CommandDispatcher commands;
     private final Portals portals;
     private final PointReads pointReads;
 
@@ -44,8 +44,8 @@ final class SimpleQueries {
             SessionParts session,
             Relay relay,
             Passage passage,
-            Routing routing,
-            Commands commands,
+            SessionRouter routing,
+            CommandDispatcher commands,
             Portals portals,
             PointReads pointReads) {
         this.pointReads = pointReads;
@@ -62,7 +62,7 @@ final class SimpleQueries {
     CompletableFuture<Void> run(byte[] sql) {
         portals.close("");
         Scope scope = session.environment().latest().scope();
-        return Routing.isLong(sql)
+        return SessionRouter.isLong(sql)
                 ? session.coordination().offload(() -> Split.of(sql, scope)).thenCompose(split -> run(sql, split))
                 : run(sql, Split.of(sql, scope));
     }
@@ -86,7 +86,7 @@ final class SimpleQueries {
 
     private CompletableFuture<Void> run(byte[] sql, String message, List<SqlText> statements) {
         Environment environment = session.environment().current();
-        Target target = environment == null || Routing.isLong(sql) ? null : soleNode(statements, environment);
+        Target target = environment == null || SessionRouter.isLong(sql) ? null : soleNode(statements, environment);
         if (environment == null || target == null) {
             return runInTurn(sql, message, statements);
         }
@@ -108,7 +108,7 @@ final class SimpleQueries {
         if (target.writes()) {
             transaction.markWriter(lane.participant());
         }
-        Effects.announce(
+        SideEffects.announce(
                 session, lane.participant(), target.lastTraits(), statements.get(statements.size() - 1), List.of());
         lane.connection()
                 .query(
@@ -133,12 +133,13 @@ final class SimpleQueries {
         boolean readsTables = true;
         Set<Trait> lastTraits = Set.of();
         for (SqlText statement : statements) {
-            if (SessionCommands.parse(statement) != null
-                    || Hints.of(statement) != Hints.NONE
-                    || transaction.waits().mustWaitAside(statement)) {
+            if (SessionCommands.parse(statement) != null || Hints.of(statement) != Hints.NONE) {
                 return null;
             }
             Analysis analysis = session.services().router().analyze(statement, scope);
+            if (analysis.takesSnapshot() && transaction.waits().mustWaitAside()) {
+                return null;
+            }
             Route route = routing.steer(environment, Hints.NONE, analysis, analysis.route(statement, List.of()));
             if (route instanceof Route.OneNode one && (node == null || node.equals(one.node()))) {
                 node = one.node();
@@ -146,15 +147,15 @@ final class SimpleQueries {
                 return null;
             }
             // Only a Query message gets the rows of the rule on pg_settings. What follows might need the new settings.
-            boolean fits = Effects.areNone(analysis.traits())
-                    || (statement.is(0, "update") && Effects.onlyChangesSettings(analysis.traits()));
-            if (!fits || !Effects.areNone(lastTraits) || !routing.mayRoute(analysis, scope)) {
+            boolean fits = SideEffects.areNone(analysis.traits())
+                    || (statement.is(0, "update") && SideEffects.onlyChangesSettings(analysis.traits()));
+            if (!fits || !SideEffects.areNone(lastTraits) || !routing.mayRoute(analysis, scope)) {
                 return null;
             }
             lastTraits = analysis.traits();
             writes |= analysis.traits().contains(Trait.WRITES);
             readsTime |= analysis.traits().contains(Trait.READS_TRANSACTION_TIME);
-            readsTables &= Effects.onlyReads(analysis.traits())
+            readsTables &= SideEffects.onlyReads(analysis.traits())
                     && !analysis.relations().isEmpty();
             routing.admit(analysis, statement, List.of(), route);
         }

@@ -2,17 +2,17 @@ package io.pgbraid.proxy.session;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.pool.Requests;
+import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.executor.node.RowChunk;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
-import io.pgbraid.proxy.pool.Requests;
-import io.pgbraid.proxy.transaction.Futures;
-import io.pgbraid.proxy.transaction.Transaction;
-import io.pgbraid.proxy.wire.BackendEncoder;
+import io.pgbraid.metadata.value.Description;
+import io.pgbraid.metadata.value.ResultFormats;
 import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.session.SessionCommand;
-import io.pgbraid.rewriter.value.Description;
-import io.pgbraid.rewriter.value.ResultFormats;
+import io.pgbraid.wire.BackendEncoder;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;

@@ -1,14 +1,14 @@
 package io.pgbraid.proxy.session;
 
 import io.netty.buffer.Unpooled;
+import io.pgbraid.coordinator.run.SessionParts;
+import io.pgbraid.coordinator.task.ClientOutput;
+import io.pgbraid.coordinator.task.CopySource;
 import io.pgbraid.executor.node.RowChunk;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
-import io.pgbraid.proxy.run.SessionParts;
-import io.pgbraid.proxy.task.ClientOutput;
-import io.pgbraid.proxy.task.CopySource;
-import io.pgbraid.proxy.wire.BackendEncoder;
+import io.pgbraid.wire.BackendEncoder;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
 

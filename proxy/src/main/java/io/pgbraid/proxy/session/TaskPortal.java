@@ -4,19 +4,19 @@ import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import io.pgbraid.cluster.Futures;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
-import io.pgbraid.proxy.transaction.Futures;
-import io.pgbraid.proxy.wire.BackendEncoder;
+import io.pgbraid.metadata.value.Description;
 import io.pgbraid.rewriter.route.Handler;
-import io.pgbraid.rewriter.value.Description;
+import io.pgbraid.wire.BackendEncoder;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
 
 /** A portal whose statement a task runs. The task starts at the first Execute. */
 final class TaskPortal implements Portal {
     private final TaskRunner runner;
-    private final Routing routing;
+    private final SessionRouter routing;
     private final Relay relay;
     private final Binding binding;
     private final Handler handler;
@@ -26,7 +26,7 @@ final class TaskPortal implements Portal {
 
     TaskPortal(
             TaskRunner runner,
-            Routing routing,
+            SessionRouter routing,
             Relay relay,
             Binding binding,
             Handler handler,
@@ -85,7 +85,7 @@ final class TaskPortal implements Portal {
                 });
     }
 
-    private CompletableFuture<RowSource> rows(boolean limited) {
+    private CompletableFuture<CursorReader> rows(boolean limited) {
         if (running != null) {
             return completedFuture(running.rows());
         }

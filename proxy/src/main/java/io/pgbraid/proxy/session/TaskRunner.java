@@ -2,22 +2,21 @@ package io.pgbraid.proxy.session;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.coordinator.run.Invocation;
+import io.pgbraid.coordinator.run.OrphanedRows;
+import io.pgbraid.coordinator.run.SessionParts;
+import io.pgbraid.coordinator.run.TaskCursor;
+import io.pgbraid.coordinator.run.TaskRun;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.value.Description;
 import io.pgbraid.proxy.metrics.RouteKind;
 import io.pgbraid.proxy.metrics.StatementRun;
-import io.pgbraid.proxy.run.Invocation;
-import io.pgbraid.proxy.run.Leftovers;
-import io.pgbraid.proxy.run.SessionParts;
-import io.pgbraid.proxy.run.TaskCursor;
-import io.pgbraid.proxy.run.TaskRun;
-import io.pgbraid.proxy.transaction.Futures;
-import io.pgbraid.proxy.transaction.Snapshots;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.route.Route;
 import io.pgbraid.rewriter.route.Trait;
-import io.pgbraid.rewriter.value.Description;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Future;
 import java.util.concurrent.TimeUnit;
@@ -35,7 +34,7 @@ final class TaskRunner {
     private final Consumer<PgException> interrupt;
 
     /** A task under way, and its rows. */
-    record Running(TaskRun run, RowSource rows, Invocation invocation, boolean isFirstOfTransaction) {}
+    record Running(TaskRun run, CursorReader rows, Invocation invocation, boolean isFirstOfTransaction) {}
 
     TaskRunner(
             SessionParts session,
@@ -61,7 +60,8 @@ final class TaskRunner {
      *
      * @param interleaved whether other statements may run before its last row is fetched
      */
-    CompletableFuture<Running> start(Binding binding, Description description, boolean interleaved, Routing routing) {
+    CompletableFuture<Running> start(
+            Binding binding, Description description, boolean interleaved, SessionRouter routing) {
         return relay.drain()
                 .thenRun(session.transaction().tables()::settle)
                 .thenCompose(ignored -> routing.decide(binding, (environment, analysis, route) -> {
@@ -85,14 +85,15 @@ final class TaskRunner {
                             environment,
                             standing,
                             binding.statement().reusableKey() != null);
-                    return Leftovers.clearWayFor(invocation, session)
+                    return OrphanedRows.clearWayFor(invocation, session)
                             .thenCompose(waited -> waited
                                     ? start(binding, description, interleaved, routing)
                                     : completedFuture(launch(invocation, binding, route, interleaved, routing)));
                 }));
     }
 
-    private Running launch(Invocation invocation, Binding binding, Route route, boolean interleaved, Routing routing) {
+    private Running launch(
+            Invocation invocation, Binding binding, Route route, boolean interleaved, SessionRouter routing) {
         Handler handler = invocation.handler();
         if (invocation.isLoneRead()) {
             session.transaction().markLoneRead();
@@ -108,7 +109,7 @@ final class TaskRunner {
                 !(route instanceof Route.Handled) && !invocation.traits().contains(Trait.READS_TIME_IN_VIEW);
         cursor.follow(relayable ? run.startOn(routing.nodeOf(route)) : run.start());
         run.onAbort(cursor::releaseWriter);
-        return new Running(run, new RowSource(cursor), invocation, isFirst);
+        return new Running(run, new CursorReader(cursor), invocation, isFirst);
     }
 
     /** Whether a task that failed in this way can run again unseen, after {@link #restartTransaction}. */
@@ -116,7 +117,7 @@ final class TaskRunner {
         return failed != null
                 && failed.isFirstOfTransaction()
                 && !output.hasSpoken()
-                && Snapshots.allowsRedo(PgException.from(failure));
+                && PgException.from(failure).retryCause() != null;
     }
 
     CompletableFuture<Void> restartTransaction() {
@@ -155,8 +156,7 @@ final class TaskRunner {
             Running run = running.get();
             long rows = run == null ? 0 : taggedRows(run.rows().tag());
             int nodes = run == null ? 0 : run.run().nodesUsed();
-            session.coordination()
-                    .metrics()
+            relay.metrics()
                     .statement(new StatementRun(
                             statement, kindOf(handler), System.nanoTime() - start, rows, nodes, failure != null));
         });

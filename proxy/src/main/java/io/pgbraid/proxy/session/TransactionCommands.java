@@ -1,12 +1,12 @@
 package io.pgbraid.proxy.session;
 
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.cluster.transaction.Transaction.Status;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
-import io.pgbraid.proxy.transaction.Futures;
-import io.pgbraid.proxy.transaction.Transaction;
-import io.pgbraid.proxy.transaction.Transaction.Status;
+import io.pgbraid.metadata.value.TransactionModes;
 import io.pgbraid.rewriter.session.SessionCommand;
-import io.pgbraid.rewriter.session.TransactionModes;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
 

@@ -1,13 +1,13 @@
 package io.pgbraid.proxy.share;
 
-import io.pgbraid.proxy.oid.OidMap;
-import io.pgbraid.proxy.pool.NodeConnection;
-import io.pgbraid.proxy.pool.Reply;
-import io.pgbraid.proxy.pool.StatementKey;
-import io.pgbraid.proxy.wire.FrontendMessage;
-import io.pgbraid.rewriter.route.Region;
-import io.pgbraid.rewriter.value.Parameter;
-import io.pgbraid.rewriter.value.ResultFormats;
+import io.pgbraid.cluster.oid.OidMap;
+import io.pgbraid.cluster.pool.NodeConnection;
+import io.pgbraid.cluster.pool.Reply;
+import io.pgbraid.cluster.pool.StatementKey;
+import io.pgbraid.metadata.catalog.Region;
+import io.pgbraid.metadata.value.Parameter;
+import io.pgbraid.metadata.value.ResultFormats;
+import io.pgbraid.wire.FrontendMessage;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
@@ -18,7 +18,7 @@ import java.util.function.Supplier;
  * back, and its session runs it in the ordinary way: errors, waits and large rows all happen there.
  */
 public final class SharedRead {
-    private final Shape shape;
+    private final ReadShape shape;
     private final StatementKey key;
     private final List<Parameter> parameters;
     private final ResultFormats formats;
@@ -26,7 +26,8 @@ public final class SharedRead {
     private final CompletableFuture<Optional<byte[]>> answer = new CompletableFuture<>();
     private Supplier<Region> region = () -> Region.EVERYTHING;
 
-    SharedRead(Shape shape, StatementKey key, List<Parameter> parameters, ResultFormats formats, boolean described) {
+    SharedRead(
+            ReadShape shape, StatementKey key, List<Parameter> parameters, ResultFormats formats, boolean described) {
         this.shape = shape;
         this.key = key;
         this.parameters = parameters;

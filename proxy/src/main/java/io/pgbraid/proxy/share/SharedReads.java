@@ -1,18 +1,18 @@
 package io.pgbraid.proxy.share;
 
 import io.netty.channel.EventLoop;
+import io.pgbraid.cluster.environment.Environment;
+import io.pgbraid.cluster.oid.OidMap;
+import io.pgbraid.cluster.pool.Pool;
+import io.pgbraid.cluster.pool.Pools;
+import io.pgbraid.cluster.pool.Principal;
+import io.pgbraid.cluster.recovery.Doubts;
+import io.pgbraid.cluster.settings.Settings;
 import io.pgbraid.metadata.Node;
-import io.pgbraid.proxy.environment.Environment;
-import io.pgbraid.proxy.oid.OidMap;
-import io.pgbraid.proxy.pool.Pool;
-import io.pgbraid.proxy.pool.Pools;
-import io.pgbraid.proxy.pool.Principal;
-import io.pgbraid.proxy.recovery.Doubts;
-import io.pgbraid.proxy.settings.Settings;
+import io.pgbraid.metadata.value.Parameter;
+import io.pgbraid.metadata.value.ResultFormats;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.point.PointRead;
-import io.pgbraid.rewriter.value.Parameter;
-import io.pgbraid.rewriter.value.ResultFormats;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -34,8 +34,8 @@ public final class SharedReads {
     private final EventLoop loop;
     private final Pools pools;
     private final Doubts doubts;
-    private final Map<ShapeKey, Optional<Shape>> shapes = new HashMap<>();
-    private final Map<LaneKey, Lane> lanes = new HashMap<>();
+    private final Map<ShapeKey, Optional<ReadShape>> shapes = new HashMap<>();
+    private final Map<LaneKey, ReadQueue> lanes = new HashMap<>();
     private long shapeCharacters;
     private boolean ticking;
 
@@ -63,7 +63,7 @@ public final class SharedReads {
             return null;
         }
         ShapeKey key = new ShapeKey(statement.fingerprint(), environment.context());
-        Optional<Shape> shape = shapes.get(key);
+        Optional<ReadShape> shape = shapes.get(key);
         if (shape == null) {
             shapeCharacters += key.fingerprint().length();
             if (shapes.size() >= MAX_SHAPES || shapeCharacters > (long) MAX_SHAPES * MAX_TOKENS) {
@@ -71,8 +71,8 @@ public final class SharedReads {
                 shapeCharacters = 0;
             }
             shape = PointRead.of(statement, environment.scope())
-                    .map(read ->
-                            new Shape(read, key.context(), environment.scope().charset()));
+                    .map(read -> new ReadShape(
+                            read, key.context(), environment.scope().charset()));
             shapes.put(key, shape);
         }
         return shape.isEmpty() ? null : shape.get().bind(statement, parameters, formats, described);
@@ -82,13 +82,13 @@ public final class SharedReads {
         keepTicking();
         lanes.computeIfAbsent(
                         new LaneKey(pools.of(destination.node(), destination.role()), settings),
-                        key -> new Lane(loop, key.pool(), pools.connector(), doubts, settings))
+                        key -> new ReadQueue(loop, key.pool(), pools.connector(), doubts, settings))
                 .add(read, destination.oids());
     }
 
     private void tick() {
         // A read that is handed back may lead to another being submitted.
-        for (Map.Entry<LaneKey, Lane> lane : List.copyOf(lanes.entrySet())) {
+        for (Map.Entry<LaneKey, ReadQueue> lane : List.copyOf(lanes.entrySet())) {
             if (!lane.getValue().tick()) {
                 lanes.remove(lane.getKey());
             }

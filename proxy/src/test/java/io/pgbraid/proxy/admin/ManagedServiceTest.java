@@ -4,9 +4,9 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.embedded.EmbeddedNode;
 import io.pgbraid.metadata.SqlState;
-import io.pgbraid.metadata.store.NodeUrl;
+import io.pgbraid.metadata.connect.NodeUrl;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.WireClient;
 import java.util.List;
 import java.util.Map;
 import java.util.stream.Stream;

@@ -3,10 +3,10 @@ package io.pgbraid.proxy.admin;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.embedded.EmbeddedNode;
-import io.pgbraid.metadata.store.NodeUrl;
-import io.pgbraid.proxy.testing.Resources;
+import io.pgbraid.metadata.connect.NodeUrl;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Resources;
+import io.pgbraid.testing.WireClient;
 import java.util.List;
 import java.util.Map;
 import org.junit.jupiter.api.AfterAll;

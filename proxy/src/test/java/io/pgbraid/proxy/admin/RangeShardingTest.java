@@ -5,7 +5,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.proxy.schema.Twins;
-import io.pgbraid.proxy.testing.Answers;
+import io.pgbraid.testing.Answers;
 import java.sql.Connection;
 import java.sql.DriverManager;
 import java.sql.PreparedStatement;

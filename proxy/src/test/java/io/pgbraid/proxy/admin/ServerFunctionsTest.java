@@ -3,11 +3,11 @@ package io.pgbraid.proxy.admin;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
-import io.pgbraid.proxy.testing.Eventually;
-import io.pgbraid.proxy.testing.Response;
-import io.pgbraid.proxy.testing.SqlFailure;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Eventually;
+import io.pgbraid.testing.Response;
+import io.pgbraid.testing.SqlFailure;
+import io.pgbraid.testing.WireClient;
 import java.nio.ByteBuffer;
 import java.util.List;
 import java.util.Map;

@@ -1,10 +1,10 @@
 package io.pgbraid.proxy.cli;
 
-import static io.pgbraid.proxy.testing.Eventually.eventually;
+import static io.pgbraid.testing.Eventually.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.proxy.testing.ProxyProcess;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.WireClient;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.stream.Stream;

@@ -1,13 +1,13 @@
 package io.pgbraid.proxy.cli;
 
-import static io.pgbraid.proxy.testing.Eventually.eventually;
+import static io.pgbraid.testing.Eventually.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.embedded.Ports;
-import io.pgbraid.proxy.testing.Http;
 import io.pgbraid.proxy.testing.ProxyProcess;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Http;
+import io.pgbraid.testing.WireClient;
 import java.io.IOException;
 import java.io.PrintWriter;
 import java.io.StringWriter;

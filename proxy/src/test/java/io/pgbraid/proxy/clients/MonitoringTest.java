@@ -1,19 +1,19 @@
 package io.pgbraid.proxy.clients;
 
-import static io.pgbraid.proxy.testing.Eventually.eventually;
+import static io.pgbraid.testing.Eventually.eventually;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.embedded.EmbeddedNode;
 import io.pgbraid.embedded.Ports;
-import io.pgbraid.metadata.store.NodeUrl;
+import io.pgbraid.metadata.connect.NodeUrl;
 import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.server.ProxyServer;
 import io.pgbraid.proxy.testing.Command;
-import io.pgbraid.proxy.testing.Http;
-import io.pgbraid.proxy.testing.Resources;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Http;
+import io.pgbraid.testing.Resources;
+import io.pgbraid.testing.WireClient;
 import java.io.IOException;
 import java.net.URLEncoder;
 import java.nio.file.Files;

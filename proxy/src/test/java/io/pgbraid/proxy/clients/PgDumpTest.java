@@ -3,11 +3,11 @@ package io.pgbraid.proxy.clients;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
-import io.pgbraid.metadata.store.NodeUrl;
+import io.pgbraid.metadata.connect.NodeUrl;
 import io.pgbraid.proxy.testing.Command;
-import io.pgbraid.proxy.testing.Resources;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Resources;
+import io.pgbraid.testing.WireClient;
 import java.nio.file.Path;
 import java.util.IntSummaryStatistics;
 import java.util.List;

@@ -1,8 +1,8 @@
 package io.pgbraid.proxy.clients;
 
 import io.pgbraid.proxy.testing.Command;
-import io.pgbraid.proxy.testing.Resources;
 import io.pgbraid.proxy.testing.TestCluster;
+import io.pgbraid.testing.Resources;
 import java.nio.file.Path;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;

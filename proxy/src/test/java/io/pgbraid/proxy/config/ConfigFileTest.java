@@ -5,7 +5,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
-import io.pgbraid.metadata.store.NodeUrl;
+import io.pgbraid.metadata.connect.NodeUrl;
 import java.io.IOException;
 import java.nio.charset.Charset;
 import java.nio.file.Files;

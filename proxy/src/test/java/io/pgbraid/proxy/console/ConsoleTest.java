@@ -1,12 +1,12 @@
 package io.pgbraid.proxy.console;
 
-import static io.pgbraid.proxy.testing.Eventually.eventually;
+import static io.pgbraid.testing.Eventually.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.proxy.config.ConfigKeys;
-import io.pgbraid.proxy.testing.Response;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Response;
+import io.pgbraid.testing.WireClient;
 import java.sql.Connection;
 import java.sql.ResultSet;
 import java.sql.SQLException;

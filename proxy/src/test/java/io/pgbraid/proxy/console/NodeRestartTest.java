@@ -3,7 +3,7 @@ package io.pgbraid.proxy.console;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.WireClient;
 import org.junit.jupiter.api.Test;
 
 /** The procedure that the operations guide gives for restarting a node. */

@@ -3,10 +3,10 @@ package io.pgbraid.proxy.copy;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.pgbraid.proxy.testing.Message;
 import io.pgbraid.proxy.testing.ProxyProcess;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Message;
+import io.pgbraid.testing.WireClient;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.stream.IntStream;

@@ -8,9 +8,9 @@ import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.proxy.schema.Twins;
-import io.pgbraid.proxy.testing.Answers;
-import io.pgbraid.proxy.testing.Response;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Answers;
+import io.pgbraid.testing.Response;
+import io.pgbraid.testing.WireClient;
 import java.util.Arrays;
 import java.util.HashSet;
 import java.util.HexFormat;

@@ -3,10 +3,10 @@ package io.pgbraid.proxy.execution;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.metadata.SqlState;
-import io.pgbraid.proxy.testing.Eventually;
-import io.pgbraid.proxy.testing.Response;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Eventually;
+import io.pgbraid.testing.Response;
+import io.pgbraid.testing.WireClient;
 import java.util.List;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterAll;

@@ -1,12 +1,12 @@
 package io.pgbraid.proxy.faults;
 
-import static io.pgbraid.proxy.testing.Eventually.within;
+import static io.pgbraid.testing.Eventually.within;
 import static java.util.Objects.requireNonNull;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.pgbraid.proxy.testing.Response;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Response;
+import io.pgbraid.testing.WireClient;
 import java.io.UncheckedIOException;
 import java.time.Duration;
 import java.util.ArrayList;

@@ -2,11 +2,11 @@ package io.pgbraid.proxy.faults;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.pgbraid.proxy.testing.Eventually;
 import io.pgbraid.proxy.testing.ProxyProcess;
-import io.pgbraid.proxy.testing.SqlFailure;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Eventually;
+import io.pgbraid.testing.SqlFailure;
+import io.pgbraid.testing.WireClient;
 import java.io.UncheckedIOException;
 import java.time.Duration;
 import java.util.ArrayList;

@@ -1,16 +1,16 @@
 package io.pgbraid.proxy.faults;
 
-import static io.pgbraid.proxy.testing.Eventually.eventually;
+import static io.pgbraid.testing.Eventually.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.pgbraid.proxy.testing.Message;
 import io.pgbraid.proxy.testing.ProxyProcess;
-import io.pgbraid.proxy.testing.Response;
-import io.pgbraid.proxy.testing.SqlFailure;
-import io.pgbraid.proxy.testing.Tap;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.Trap;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Message;
+import io.pgbraid.testing.Response;
+import io.pgbraid.testing.SqlFailure;
+import io.pgbraid.testing.Tap;
+import io.pgbraid.testing.Trap;
+import io.pgbraid.testing.WireClient;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;

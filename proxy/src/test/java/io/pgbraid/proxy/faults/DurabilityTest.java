@@ -1,20 +1,20 @@
 package io.pgbraid.proxy.faults;
 
-import static io.pgbraid.proxy.testing.Eventually.eventually;
+import static io.pgbraid.testing.Eventually.eventually;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.pgbraid.cluster.recovery.Recovery;
 import io.pgbraid.embedded.EmbeddedNode;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.connect.NodeUrl;
 import io.pgbraid.metadata.store.MetadataStore;
-import io.pgbraid.metadata.store.NodeUrl;
-import io.pgbraid.proxy.recovery.Recovery;
 import io.pgbraid.proxy.server.ProxyServer;
 import io.pgbraid.proxy.session.Ledger;
-import io.pgbraid.proxy.testing.Response;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.Trap;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Response;
+import io.pgbraid.testing.Trap;
+import io.pgbraid.testing.WireClient;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;

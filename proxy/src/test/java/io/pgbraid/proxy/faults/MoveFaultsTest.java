@@ -3,11 +3,11 @@ package io.pgbraid.proxy.faults;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.pgbraid.proxy.testing.Eventually;
 import io.pgbraid.proxy.testing.ProxyProcess;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.Trap;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Eventually;
+import io.pgbraid.testing.Trap;
+import io.pgbraid.testing.WireClient;
 import java.util.List;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.Tag;

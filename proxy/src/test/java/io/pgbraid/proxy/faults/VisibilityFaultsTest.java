@@ -1,13 +1,13 @@
 package io.pgbraid.proxy.faults;
 
-import static io.pgbraid.proxy.testing.Eventually.eventually;
+import static io.pgbraid.testing.Eventually.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.proxy.session.Ledger;
 import io.pgbraid.proxy.testing.ProxyProcess;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.Trap;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Trap;
+import io.pgbraid.testing.WireClient;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Tag;

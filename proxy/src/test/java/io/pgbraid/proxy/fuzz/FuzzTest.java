@@ -2,7 +2,7 @@ package io.pgbraid.proxy.fuzz;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.pgbraid.proxy.copy.SplitterTarget;
+import io.pgbraid.coordinator.copy.SplitterTarget;
 import io.pgbraid.proxy.testing.Command;
 import java.io.IOException;
 import java.nio.file.Files;

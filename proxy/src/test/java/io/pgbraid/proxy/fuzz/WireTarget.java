@@ -7,10 +7,10 @@ import io.netty.buffer.Unpooled;
 import io.netty.buffer.UnpooledByteBufAllocator;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
-import io.pgbraid.proxy.wire.FrontendDecoder;
-import io.pgbraid.proxy.wire.FrontendMessage;
-import io.pgbraid.proxy.wire.Inbox;
-import io.pgbraid.proxy.wire.StartupPacket;
+import io.pgbraid.wire.FrontendDecoder;
+import io.pgbraid.wire.FrontendMessage;
+import io.pgbraid.wire.Inbox;
+import io.pgbraid.wire.StartupPacket;
 import java.util.ArrayList;
 import java.util.List;
 

@@ -4,7 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.proxy.session.Ledger;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.WireClient;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 import org.junit.jupiter.api.Test;

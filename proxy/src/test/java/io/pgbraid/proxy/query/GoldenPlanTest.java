@@ -3,9 +3,9 @@ package io.pgbraid.proxy.query;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.junit.jupiter.api.DynamicTest.dynamicTest;
 
-import io.pgbraid.proxy.testing.Resources;
 import io.pgbraid.proxy.testing.Shop;
 import io.pgbraid.proxy.testing.TestCluster;
+import io.pgbraid.testing.Resources;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;

@@ -4,10 +4,10 @@ import static io.pgbraid.proxy.testing.QueryAssert.assertThatQuery;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.proxy.testing.Case;
-import io.pgbraid.proxy.testing.Resources;
 import io.pgbraid.proxy.testing.Shop;
 import io.pgbraid.proxy.testing.Way;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Resources;
+import io.pgbraid.testing.WireClient;
 import java.util.List;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;

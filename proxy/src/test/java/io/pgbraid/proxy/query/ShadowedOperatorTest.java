@@ -3,7 +3,7 @@ package io.pgbraid.proxy.query;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.WireClient;
 import org.junit.jupiter.api.Test;
 
 class ShadowedOperatorTest {

@@ -3,7 +3,7 @@ package io.pgbraid.proxy.schema;
 import static io.pgbraid.proxy.schema.Twins.CLUSTER;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.WireClient;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;

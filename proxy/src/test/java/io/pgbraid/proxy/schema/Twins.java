@@ -3,10 +3,10 @@ package io.pgbraid.proxy.schema;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.metadata.SqlState;
-import io.pgbraid.proxy.testing.Answers;
-import io.pgbraid.proxy.testing.Response;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Answers;
+import io.pgbraid.testing.Response;
+import io.pgbraid.testing.WireClient;
 import java.util.Map;
 import java.util.regex.Pattern;
 import org.junit.jupiter.api.extension.AfterEachCallback;

@@ -1,18 +1,18 @@
 package io.pgbraid.proxy.server;
 
-import static io.pgbraid.proxy.testing.Eventually.eventually;
+import static io.pgbraid.testing.Eventually.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import io.pgbraid.metadata.PgException;
-import io.pgbraid.metadata.store.ControlConnection;
-import io.pgbraid.metadata.store.NodeUrl;
-import io.pgbraid.proxy.auth.ScramVerifier;
+import io.pgbraid.metadata.connect.ControlConnection;
+import io.pgbraid.metadata.connect.NodeUrl;
 import io.pgbraid.proxy.config.AuthMethod;
 import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.config.ProxyConfig;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.WireClient;
+import io.pgbraid.wire.auth.ScramVerifier;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.attribute.PosixFilePermissions;

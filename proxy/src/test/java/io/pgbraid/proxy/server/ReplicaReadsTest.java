@@ -3,12 +3,12 @@ package io.pgbraid.proxy.server;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.embedded.EmbeddedNode;
-import io.pgbraid.metadata.store.NodeUrl;
+import io.pgbraid.metadata.connect.NodeUrl;
 import io.pgbraid.proxy.config.ConfigKeys;
-import io.pgbraid.proxy.testing.Eventually;
-import io.pgbraid.proxy.testing.Tap;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Eventually;
+import io.pgbraid.testing.Tap;
+import io.pgbraid.testing.WireClient;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.time.Duration;

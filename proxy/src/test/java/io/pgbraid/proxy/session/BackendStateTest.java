@@ -4,11 +4,11 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.proxy.config.ConfigKeys;
-import io.pgbraid.proxy.testing.Eventually;
-import io.pgbraid.proxy.testing.Response;
-import io.pgbraid.proxy.testing.SqlFailure;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Eventually;
+import io.pgbraid.testing.Response;
+import io.pgbraid.testing.SqlFailure;
+import io.pgbraid.testing.WireClient;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.List;

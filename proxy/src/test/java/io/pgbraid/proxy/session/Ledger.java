@@ -3,9 +3,9 @@ package io.pgbraid.proxy.session;
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.pgbraid.proxy.testing.Response;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Response;
+import io.pgbraid.testing.WireClient;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.function.Function;

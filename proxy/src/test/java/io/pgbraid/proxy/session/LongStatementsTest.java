@@ -5,7 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.WireClient;
 import java.time.Duration;
 import java.util.List;
 import java.util.stream.Collectors;

@@ -4,12 +4,12 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.session.Ledger;
-import io.pgbraid.proxy.testing.Eventually;
-import io.pgbraid.proxy.testing.Message;
-import io.pgbraid.proxy.testing.Response;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.Trap;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Eventually;
+import io.pgbraid.testing.Message;
+import io.pgbraid.testing.Response;
+import io.pgbraid.testing.Trap;
+import io.pgbraid.testing.WireClient;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.function.Consumer;

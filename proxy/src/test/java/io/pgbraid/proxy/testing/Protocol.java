@@ -2,6 +2,8 @@ package io.pgbraid.proxy.testing;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import io.pgbraid.testing.Response;
+import io.pgbraid.testing.WireClient;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 

@@ -3,6 +3,10 @@ package io.pgbraid.proxy.testing;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.proxy.metrics.RouteKind;
+import io.pgbraid.testing.Answers;
+import io.pgbraid.testing.Response;
+import io.pgbraid.testing.SqlFailure;
+import io.pgbraid.testing.WireClient;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Map;

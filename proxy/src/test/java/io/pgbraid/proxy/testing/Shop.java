@@ -2,6 +2,10 @@ package io.pgbraid.proxy.testing;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import io.pgbraid.testing.Answers;
+import io.pgbraid.testing.Resources;
+import io.pgbraid.testing.SqlFailure;
+import io.pgbraid.testing.WireClient;
 import java.io.UncheckedIOException;
 import java.util.HashMap;
 import java.util.List;

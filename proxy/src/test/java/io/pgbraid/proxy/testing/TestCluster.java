@@ -1,12 +1,16 @@
 package io.pgbraid.proxy.testing;
 
 import io.pgbraid.embedded.EmbeddedNode;
-import io.pgbraid.metadata.store.NodeUrl;
+import io.pgbraid.metadata.connect.NodeUrl;
 import io.pgbraid.proxy.config.AuthMethod;
 import io.pgbraid.proxy.config.ConfigKey;
 import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.config.ProxyConfig;
 import io.pgbraid.proxy.server.ProxyServer;
+import io.pgbraid.testing.Response;
+import io.pgbraid.testing.SharedServers;
+import io.pgbraid.testing.Tap;
+import io.pgbraid.testing.WireClient;
 import java.sql.Connection;
 import java.sql.DriverManager;
 import java.sql.SQLException;

@@ -1,7 +1,7 @@
 package io.pgbraid.proxy.tpch;
 
-import io.pgbraid.proxy.testing.Resources;
 import io.pgbraid.proxy.testing.TestCluster;
+import io.pgbraid.testing.Resources;
 import java.io.IOException;
 import java.io.InputStream;
 import java.nio.file.Files;

@@ -1,8 +1,8 @@
 package io.pgbraid.proxy.tpch;
 
-import io.pgbraid.proxy.testing.Answers;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Answers;
+import io.pgbraid.testing.WireClient;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.sql.SQLException;

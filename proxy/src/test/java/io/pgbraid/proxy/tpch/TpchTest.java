@@ -2,10 +2,10 @@ package io.pgbraid.proxy.tpch;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.pgbraid.proxy.testing.Answers;
-import io.pgbraid.proxy.testing.Response;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Answers;
+import io.pgbraid.testing.Response;
+import io.pgbraid.testing.WireClient;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.sql.SQLException;

@@ -2,11 +2,11 @@ package io.pgbraid.proxy.transaction;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.pgbraid.metadata.store.NodeUrl;
+import io.pgbraid.metadata.connect.NodeUrl;
 import io.pgbraid.proxy.server.ProxyServer;
-import io.pgbraid.proxy.testing.Tap;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Tap;
+import io.pgbraid.testing.WireClient;
 import java.util.List;
 import java.util.Map;
 import org.junit.jupiter.api.AfterAll;

@@ -2,14 +2,14 @@ package io.pgbraid.proxy.transaction;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.pgbraid.cluster.recovery.Recovery;
 import io.pgbraid.metadata.store.MetadataStore;
-import io.pgbraid.proxy.recovery.Recovery;
 import io.pgbraid.proxy.session.Ledger;
-import io.pgbraid.proxy.testing.Eventually;
-import io.pgbraid.proxy.testing.Response;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.Trap;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Eventually;
+import io.pgbraid.testing.Response;
+import io.pgbraid.testing.Trap;
+import io.pgbraid.testing.WireClient;
 import java.time.Duration;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;

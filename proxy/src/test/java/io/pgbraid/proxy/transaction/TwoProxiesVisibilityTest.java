@@ -1,13 +1,13 @@
 package io.pgbraid.proxy.transaction;
 
-import static io.pgbraid.proxy.testing.Eventually.eventually;
+import static io.pgbraid.testing.Eventually.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.server.ProxyServer;
 import io.pgbraid.proxy.session.Ledger;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.WireClient;
 import java.util.function.Supplier;
 import org.junit.jupiter.api.Test;
 

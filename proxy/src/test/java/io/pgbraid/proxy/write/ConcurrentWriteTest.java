@@ -4,7 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.WireClient;
 import java.util.List;
 import java.util.Random;
 import java.util.Set;

@@ -2,13 +2,13 @@ package io.pgbraid.proxy.write;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.pgbraid.proxy.testing.Answers;
-import io.pgbraid.proxy.testing.Eventually;
-import io.pgbraid.proxy.testing.Message;
-import io.pgbraid.proxy.testing.Response;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.Trap;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Answers;
+import io.pgbraid.testing.Eventually;
+import io.pgbraid.testing.Message;
+import io.pgbraid.testing.Response;
+import io.pgbraid.testing.Trap;
+import io.pgbraid.testing.WireClient;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.List;

@@ -2,9 +2,9 @@ package io.pgbraid.proxy.write;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.pgbraid.proxy.testing.Response;
 import io.pgbraid.proxy.testing.Shop;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Response;
+import io.pgbraid.testing.WireClient;
 import java.util.List;
 import java.util.Random;
 import java.util.stream.Stream;

@@ -2,10 +2,10 @@ package io.pgbraid.proxy.write;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.pgbraid.proxy.testing.Message;
-import io.pgbraid.proxy.testing.Response;
 import io.pgbraid.proxy.testing.TestCluster;
-import io.pgbraid.proxy.testing.WireClient;
+import io.pgbraid.testing.Message;
+import io.pgbraid.testing.Response;
+import io.pgbraid.testing.WireClient;
 import java.util.List;
 import java.util.Map;
 import java.util.stream.Collectors;

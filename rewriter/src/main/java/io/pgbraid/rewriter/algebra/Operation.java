@@ -1,7 +1,7 @@
 package io.pgbraid.rewriter.algebra;
 
+import io.pgbraid.rewriter.WorkLimit;
 import io.pgbraid.rewriter.physical.ColumnType;
-import io.pgbraid.rewriter.value.WorkLimit;
 import java.util.ArrayList;
 import java.util.List;
 import org.apache.calcite.plan.RelOptCluster;

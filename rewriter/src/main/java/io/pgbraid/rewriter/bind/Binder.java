@@ -1,5 +1,6 @@
 package io.pgbraid.rewriter.bind;
 
+import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.statistics.Statistics;
 import io.pgbraid.rewriter.algebra.Estimate;
 import io.pgbraid.rewriter.algebra.Locus;
@@ -7,7 +8,6 @@ import io.pgbraid.rewriter.algebra.Relations;
 import io.pgbraid.rewriter.deparse.Aliases;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.syntax.Query;
-import io.pgbraid.rewriter.value.Scope;
 import java.util.List;
 import java.util.Optional;
 import java.util.function.Function;
@@ -40,7 +40,7 @@ public final class Binder {
 
     public RelNode bind(Query query, SqlText text, Scope scope) {
         return new QueryBinder(new Source(this, query, text, scope))
-                .bind(query, Surroundings.none(), List.of())
+                .bind(query, OuterScope.none(), List.of())
                 .relation();
     }
 }

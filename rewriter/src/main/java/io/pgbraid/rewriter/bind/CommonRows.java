@@ -22,13 +22,13 @@ import org.jspecify.annotations.Nullable;
 final class CommonRows {
     private final QueryBinder queries;
     private final With.CommonTable table;
-    private final Surroundings surroundings;
+    private final OuterScope surroundings;
     private final boolean recursive;
     private final boolean reused;
     private @Nullable BoundQuery bound;
 
     private CommonRows(
-            QueryBinder queries, With.CommonTable table, Surroundings surroundings, boolean recursive, boolean reused) {
+            QueryBinder queries, With.CommonTable table, OuterScope surroundings, boolean recursive, boolean reused) {
         this.queries = queries;
         this.table = table;
         this.surroundings = surroundings;
@@ -37,7 +37,7 @@ final class CommonRows {
     }
 
     /** The surroundings of the query's body. */
-    static Surroundings declare(QueryBinder queries, Query query, Surroundings outer) {
+    static OuterScope declare(QueryBinder queries, Query query, OuterScope outer) {
         With with = query.with();
         if (with == null) {
             return outer;
@@ -45,7 +45,7 @@ final class CommonRows {
         Map<String, CommonRows> all = new HashMap<>(outer.commonTables());
         for (With.CommonTable table : with.tables()) {
             long inside = with.recursive() ? uses(table.name(), table) : 0;
-            Surroundings seen = outer.with(with.recursive() ? all : Map.copyOf(all));
+            OuterScope seen = outer.with(with.recursive() ? all : Map.copyOf(all));
             all.put(
                     table.name(),
                     new CommonRows(queries, table, seen, inside > 0, uses(table.name(), query) - inside > 1));
@@ -59,7 +59,7 @@ final class CommonRows {
                 .count();
     }
 
-    BoundQuery readFrom(Surroundings reader) {
+    BoundQuery readFrom(OuterScope reader) {
         BoundQuery rows = bound == null ? bind() : bound;
         bound = rows;
         if (reader.arguments() != surroundings.arguments() && Relations.isCorrelated(rows.relation())) {
@@ -104,7 +104,7 @@ final class CommonRows {
         if (!(query.body() instanceof QueryBody.SetOperation union) || uses(table.name(), union.left()) > 0) {
             throw new Declined("a recursive query of an unusual form");
         }
-        Surroundings inner = declare(queries, query, surroundings);
+        OuterScope inner = declare(queries, query, surroundings);
         BoundQuery seed = named(queries.bind(union.left(), inner));
         WorkRows work = new WorkRows(seed.relation());
         bound = new BoundQuery(work, seed.names());

@@ -1,6 +1,6 @@
 package io.pgbraid.rewriter.bind;
 
-import io.pgbraid.rewriter.value.Description;
+import io.pgbraid.metadata.value.Description;
 import java.util.List;
 
 /** Parse and Describe on the home node, in the client's session. A call waits, and throws the node's error. */

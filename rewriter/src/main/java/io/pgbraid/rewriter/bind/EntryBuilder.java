@@ -1,13 +1,13 @@
 package io.pgbraid.rewriter.bind;
 
+import io.pgbraid.metadata.Quoting;
 import io.pgbraid.rewriter.algebra.Behavior;
 import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Form;
 import io.pgbraid.rewriter.algebra.PgType;
 import io.pgbraid.rewriter.algebra.Relations;
 import io.pgbraid.rewriter.algebra.Scalars;
-import io.pgbraid.rewriter.deparse.Holes;
-import io.pgbraid.rewriter.lex.Quoting;
+import io.pgbraid.rewriter.deparse.SqlTemplate;
 import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.syntax.FromItem;
 import java.util.List;
@@ -40,7 +40,8 @@ final class EntryBuilder {
         Optional<RexNode> wholeRow =
                 Optional.of(Relations.column(rows.relation(), 0)).filter(column -> scalar);
         return new BoundFrom(
-                rows.relation(), Names.of(new Names.Entry(name, rows.fields(), List.of(), wholeRow, List.of())));
+                rows.relation(),
+                Namespace.of(new Namespace.Entry(name, rows.fields(), List.of(), wholeRow, List.of())));
     }
 
     BoundFrom ofTable(
@@ -52,7 +53,7 @@ final class EntryBuilder {
         List<Field> columns = Field.renamed(fields, columnAliases);
         if (!source.mentions(name)) {
             return new BoundFrom(
-                    relation, Names.of(new Names.Entry(name, columns, hidden, Optional.empty(), primaryKey)));
+                    relation, Namespace.of(new Namespace.Entry(name, columns, hidden, Optional.empty(), primaryKey)));
         }
         // An outer join pads with a NULL row, which differs from a row of NULLs.
         RelNode marked = Relations.append(relation, List.of(Scalars.marker()));
@@ -64,7 +65,7 @@ final class EntryBuilder {
                 Relations.column(marked, Relations.width(relation)),
                 row);
         return new BoundFrom(
-                marked, Names.of(new Names.Entry(name, columns, hidden, Optional.of(wholeRow), primaryKey)));
+                marked, Namespace.of(new Namespace.Entry(name, columns, hidden, Optional.of(wholeRow), primaryKey)));
     }
 
     private static RexNode named(List<Field> columns, ColumnType type) {
@@ -75,10 +76,11 @@ final class EntryBuilder {
     private RexNode anonymous(List<Field> columns) {
         String alias = source.binder.scalarAliases.next();
         String list = IntStream.range(0, columns.size())
-                .mapToObj(index -> Holes.mark(index) + " AS "
+                .mapToObj(index -> SqlTemplate.mark(index) + " AS "
                         + Quoting.name(columns.get(index).name()))
                 .collect(Collectors.joining(", "));
-        Holes text = Holes.in("(SELECT COALESCE(" + alias + ".*) FROM (SELECT " + list + ") " + alias + ")");
+        SqlTemplate text =
+                SqlTemplate.in("(SELECT COALESCE(" + alias + ".*) FROM (SELECT " + list + ") " + alias + ")");
         return Scalars.call(
                 new Form.Template(text.fragments(), "subquery", Behavior.PURE), PgType.RECORD, Field.values(columns));
     }

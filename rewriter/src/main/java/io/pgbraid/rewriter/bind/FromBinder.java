@@ -1,5 +1,6 @@
 package io.pgbraid.rewriter.bind;
 
+import io.pgbraid.metadata.Quoting;
 import io.pgbraid.rewriter.algebra.Apply;
 import io.pgbraid.rewriter.algebra.Behavior;
 import io.pgbraid.rewriter.algebra.Declined;
@@ -9,7 +10,6 @@ import io.pgbraid.rewriter.algebra.PgJoin;
 import io.pgbraid.rewriter.algebra.Relations;
 import io.pgbraid.rewriter.algebra.RowSource;
 import io.pgbraid.rewriter.algebra.Scalars;
-import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.physical.JoinKind;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.FromItem;
@@ -37,13 +37,13 @@ final class FromBinder {
         this.locks = locks;
     }
 
-    BoundFrom bind(List<FromItem> items, Surroundings outer) {
+    BoundFrom bind(List<FromItem> items, OuterScope outer) {
         if (items.isEmpty()) {
-            return new BoundFrom(RowSource.oneRow(source.binder.cluster), Names.NONE);
+            return new BoundFrom(RowSource.oneRow(source.binder.cluster), Namespace.NONE);
         }
         BoundFrom left = item(items.get(0), outer);
         for (FromItem item : items.subList(1, items.size())) {
-            Surroundings beside = beside(left, item, outer);
+            OuterScope beside = beside(left, item, outer);
             BoundFrom right = item(item, beside);
             PgJoin product = new PgJoin(JoinKind.INNER, left.relation(), right.relation(), Scalars.ALWAYS);
             left = new BoundFrom(
@@ -53,8 +53,8 @@ final class FromBinder {
         return left;
     }
 
-    private static Surroundings beside(BoundFrom left, FromItem right, Surroundings outer) {
-        return mayLookLeft(right) ? Surroundings.beside(new Level(outer, left.names())) : outer;
+    private static OuterScope beside(BoundFrom left, FromItem right, OuterScope outer) {
+        return mayLookLeft(right) ? OuterScope.beside(new Level(outer, left.names())) : outer;
     }
 
     private static boolean mayLookLeft(FromItem item) {
@@ -64,11 +64,11 @@ final class FromBinder {
         return item instanceof Functions || (item instanceof Derived derived && derived.lateral());
     }
 
-    private static RelNode applied(PgJoin join, Surroundings beside, Surroundings outer) {
+    private static RelNode applied(PgJoin join, OuterScope beside, OuterScope outer) {
         return beside == outer ? join : Apply.of(join, beside.arguments());
     }
 
-    private BoundFrom item(FromItem item, Surroundings outer) {
+    private BoundFrom item(FromItem item, OuterScope outer) {
         if (item instanceof Table table) {
             return new TableBinder(source).bind(table, outer, locksOn(table.visibleName()));
         }
@@ -89,8 +89,8 @@ final class FromBinder {
                 .toList();
     }
 
-    private BoundFrom functions(Functions item, Surroundings outer) {
-        ScalarBinder scalars = new ScalarBinder(source, new Level(outer, Names.NONE), Map.of());
+    private BoundFrom functions(Functions item, OuterScope outer) {
+        ScalarBinder scalars = new ScalarBinder(source, new Level(outer, Namespace.NONE), Map.of());
         List<Span> holes = new ArrayList<>();
         List<RexNode> operands = new ArrayList<>();
         Behavior behavior = Behavior.PURE;
@@ -135,9 +135,9 @@ final class FromBinder {
         return fragments;
     }
 
-    private BoundFrom join(Join join, Surroundings outer) {
+    private BoundFrom join(Join join, OuterScope outer) {
         BoundFrom left = item(join.left(), outer);
-        Surroundings beside = beside(left, join.right(), outer);
+        OuterScope beside = beside(left, join.right(), outer);
         BoundFrom right = item(join.right(), beside);
         boolean mirrored = join.kind() == FromItem.JoinKind.RIGHT;
         if (beside != outer
@@ -145,13 +145,14 @@ final class FromBinder {
                 && Relations.isCorrelated(right.relation())) {
             throw new Declined("a lateral reference in a right or full join");
         }
-        Names leftNames = mirrored ? left.names().shift(right.width()) : left.names();
-        Names rightNames = mirrored ? right.names() : right.names().shift(left.width());
+        Namespace leftNames = mirrored ? left.names().shift(right.width()) : left.names();
+        Namespace rightNames = mirrored ? right.names() : right.names().shift(left.width());
         JoinColumns columns = new JoinColumns(source, join, leftNames, rightNames, outer.seen(false));
         RelNode first = (mirrored ? right : left).relation();
         RelNode second = (mirrored ? left : right).relation();
         if (join.kind() == FromItem.JoinKind.INNER) {
-            Rows rows = new Rows(applied(new PgJoin(JoinKind.INNER, first, second, Scalars.ALWAYS), beside, outer));
+            SelectRows rows =
+                    new SelectRows(applied(new PgJoin(JoinKind.INNER, first, second, Scalars.ALWAYS), beside, outer));
             rows.filter(columns.condition());
             return new BoundFrom(rows.relation(), columns.names());
         }

@@ -16,13 +16,13 @@ import org.apache.calcite.rex.RexNode;
 /** Builds the aggregate of a grouped SELECT, and restates the later clauses over its columns. */
 final class Grouping {
     private final List<List<Integer>> sets;
-    private final Names names;
+    private final Namespace names;
     private final List<RexNode> keys;
     private final List<RexNode> measures = new ArrayList<>();
     private final BitSet taken = new BitSet();
 
     /** @param clauses every expression that is evaluated after grouping */
-    Grouping(GroupingSets grouping, Names names, List<RexNode> clauses) {
+    Grouping(GroupingSets grouping, Namespace names, List<RexNode> clauses) {
         this.sets = grouping.sets();
         this.names = names;
         this.keys = new ArrayList<>(grouping.keys());
@@ -69,7 +69,7 @@ final class Grouping {
             throw new Declined("a set-returning function in GROUP BY");
         }
 
-        Rows input = new Rows(ordered.relation());
+        SelectRows input = new SelectRows(ordered.relation());
         List<RexNode> plainKeys = keys.stream().map(input::withoutSubqueries).toList();
         List<RexNode> plainMeasures = measures.stream()
                 .map(measure -> Expressions.measureOf(measure).name().equals("grouping")

@@ -15,11 +15,11 @@ import org.apache.calcite.rex.RexNode;
 /** The condition of a join and the names that it brings, which USING and NATURAL decide together. */
 final class JoinColumns {
     private final FromItem.Join join;
-    private final Names both;
+    private final Namespace both;
     private final List<Field> merged = new ArrayList<>();
     private final List<RexNode> conditions = new ArrayList<>();
 
-    JoinColumns(Source source, FromItem.Join join, Names left, Names right, Surroundings outer) {
+    JoinColumns(Source source, FromItem.Join join, Namespace left, Namespace right, OuterScope outer) {
         this.join = join;
         this.both = left.plus(right);
         ScalarBinder scalars = new ScalarBinder(source, new Level(outer, both), Map.of());
@@ -55,7 +55,7 @@ final class JoinColumns {
         return Scalars.and(conditions);
     }
 
-    Names names() {
+    Namespace names() {
         List<String> shared = Field.names(merged);
         List<Field> columns = PlanNode.concat(
                 merged,
@@ -64,17 +64,17 @@ final class JoinColumns {
                         .toList());
         FromItem.Alias alias = join.alias();
         if (alias != null) {
-            return Names.of(entry(alias.name(), Field.renamed(columns, alias.columns())));
+            return Namespace.of(entry(alias.name(), Field.renamed(columns, alias.columns())));
         }
         String usingAlias = join.usingAlias();
-        return new Names(
+        return new Namespace(
                 usingAlias == null
                         ? both.entries()
                         : PlanNode.concat(both.entries(), List.of(entry(usingAlias, merged))),
                 columns);
     }
 
-    private static Names.Entry entry(String name, List<Field> columns) {
-        return new Names.Entry(name, columns, List.of(), Optional.empty(), List.of());
+    private static Namespace.Entry entry(String name, List<Field> columns) {
+        return new Namespace.Entry(name, columns, List.of(), Optional.empty(), List.of());
     }
 }

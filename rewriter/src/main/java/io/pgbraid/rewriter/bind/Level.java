@@ -7,8 +7,8 @@ import java.util.function.Function;
 import org.apache.calcite.rex.RexNode;
 
 /** One level of a query: its own names, and behind them those of its surroundings. */
-record Level(Surroundings outer, Names names) {
-    Optional<List<Field>> find(Function<Names, Optional<List<Field>>> search) {
+record Level(OuterScope outer, Namespace names) {
+    Optional<List<Field>> find(Function<Namespace, Optional<List<Field>>> search) {
         return search.apply(names).or(() -> outer.find(search));
     }
 
@@ -33,11 +33,11 @@ record Level(Surroundings outer, Names names) {
     List<Field> expand(List<String> qualifier) {
         return qualifier.isEmpty()
                 ? names.columns()
-                : find(level -> level.entry(qualifier.get(qualifier.size() - 1)).map(Names.Entry::columns))
+                : find(level -> level.entry(qualifier.get(qualifier.size() - 1)).map(Namespace.Entry::columns))
                         .orElseThrow(() -> new Declined("a star on a column"));
     }
 
-    private Optional<RexNode> value(Function<Names, Optional<RexNode>> search) {
+    private Optional<RexNode> value(Function<Namespace, Optional<RexNode>> search) {
         return find(level -> search.apply(level).map(value -> List.of(new Field("", value))))
                 .map(fields -> fields.get(0).value());
     }

@@ -15,15 +15,15 @@ import org.apache.calcite.rex.RexNode;
 
 /** The ON of an outer join, with each subquery computed as a column of the one side that it reads. */
 final class OuterCondition {
-    private final Rows left;
-    private final Rows right;
+    private final SelectRows left;
+    private final SelectRows right;
     private final int leftWidth;
     private final int width;
     private final RexNode condition;
 
     OuterCondition(RelNode first, RelNode second, RexNode on) {
-        left = new Rows(first);
-        right = new Rows(second);
+        left = new SelectRows(first);
+        right = new SelectRows(second);
         leftWidth = Relations.width(first);
         width = leftWidth + Relations.width(second);
         Map<RexNode, RexNode> ofLeft = new HashMap<>();

@@ -92,8 +92,8 @@ final class Outputs {
         values.replaceAll(rewrite);
     }
 
-    RelNode finish(Rows rows, boolean distinct) {
-        List<RexNode> plain = new Windows(rows)
+    RelNode finish(SelectRows rows, boolean distinct) {
+        List<RexNode> plain = new WindowBinder(rows)
                 .extract(values).stream().map(rows::withoutSubqueries).toList();
         boolean expandsLast = !distinct
                 && distinctOn.isEmpty()

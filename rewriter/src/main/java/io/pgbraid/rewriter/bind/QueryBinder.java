@@ -31,8 +31,8 @@ final class QueryBinder {
     }
 
     /** @param inherited the locking clauses of an enclosing query that cover this one */
-    BoundQuery bind(Query query, Surroundings outer, List<Query.Locking> inherited) {
-        Surroundings surroundings = CommonRows.declare(this, query, outer);
+    BoundQuery bind(Query query, OuterScope outer, List<Query.Locking> inherited) {
+        OuterScope surroundings = CommonRows.declare(this, query, outer);
         List<Query.Locking> locks = PlanNode.concat(inherited, query.locking());
         if (query.body() instanceof Select select) {
             return new SelectBinder(source, select, surroundings, locks).bind(query);
@@ -50,12 +50,12 @@ final class QueryBinder {
         if (query.order().isEmpty() && query.limit() == null && query.offset() == null) {
             return body;
         }
-        Level level = new Level(surroundings, new Names(List.of(), body.fields()));
+        Level level = new Level(surroundings, new Namespace(List.of(), body.fields()));
         Outputs outputs = new Outputs(source, new ScalarBinder(source, level, Map.of()), body.fields(), query);
-        return new BoundQuery(outputs.finish(new Rows(body.relation()), false), body.names());
+        return new BoundQuery(outputs.finish(new SelectRows(body.relation()), false), body.names());
     }
 
-    BoundQuery bind(QueryBody body, Surroundings surroundings) {
+    BoundQuery bind(QueryBody body, OuterScope surroundings) {
         if (body instanceof SetOperation operation) {
             return setOperation(operation, surroundings);
         }
@@ -68,7 +68,7 @@ final class QueryBinder {
         return bind(query, surroundings, List.of());
     }
 
-    private BoundQuery setOperation(SetOperation operation, Surroundings surroundings) {
+    private BoundQuery setOperation(SetOperation operation, OuterScope surroundings) {
         BoundQuery left = bind(operation.left(), surroundings);
         BoundQuery right = bind(operation.right(), surroundings);
         List<ColumnType> types = IntStream.range(0, left.names().size())
@@ -105,8 +105,8 @@ final class QueryBinder {
                         .toList());
     }
 
-    private BoundQuery values(Values values, Surroundings surroundings) {
-        ScalarBinder scalars = new ScalarBinder(source, new Level(surroundings, Names.NONE), Map.of());
+    private BoundQuery values(Values values, OuterScope surroundings) {
+        ScalarBinder scalars = new ScalarBinder(source, new Level(surroundings, Namespace.NONE), Map.of());
         List<Expression> cells =
                 values.rows().stream().flatMap(row -> row.fields().stream()).toList();
         if (cells.stream().anyMatch(cell -> cell instanceof Expression.Star)) {

@@ -3,15 +3,15 @@ package io.pgbraid.rewriter.bind;
 import io.pgbraid.metadata.catalog.BuiltIns;
 import io.pgbraid.metadata.catalog.Routine;
 import io.pgbraid.metadata.catalog.RoutineKind;
+import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.catalog.Volatility;
 import io.pgbraid.rewriter.algebra.Behavior;
 import io.pgbraid.rewriter.algebra.Declined;
 import io.pgbraid.rewriter.effect.CompiledCode;
 import io.pgbraid.rewriter.effect.Effect;
+import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.effect.Effects;
-import io.pgbraid.rewriter.effect.Reach;
 import io.pgbraid.rewriter.physical.ColumnType;
-import io.pgbraid.rewriter.value.Scope;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Optional;
@@ -29,14 +29,14 @@ final class Routines {
                     + "|(col|obj|shobj)_description|format_type|statement_timestamp|inet_(client|server)_.*|version");
 
     private final Scope scope;
-    private final Reach reach;
+    private final EffectAnalyzer reach;
 
     /** @param builtIn whether it is surely PostgreSQL's own */
     record Meaning(boolean builtIn, boolean aggregate, Behavior behavior) {}
 
     Routines(Scope scope) {
         this.scope = scope;
-        this.reach = new Reach(scope);
+        this.reach = new EffectAnalyzer(scope);
     }
 
     Meaning function(List<String> name, List<ColumnType> arguments) {
@@ -44,7 +44,7 @@ final class Routines {
         boolean mayBeBuiltIn = name.size() == 1 || name.get(name.size() - 2).equals("pg_catalog");
         Optional<BuiltIns.BuiltInFunction> own =
                 scope.catalog().builtInFunction(simple).filter(function -> mayBeBuiltIn);
-        List<Routine> all = Reach.candidates(name, scope);
+        List<Routine> all = EffectAnalyzer.candidates(name, scope);
         if (simple.equals("pg_typeof")) {
             Domains.requireNone(arguments, scope.catalog());
         } else if (own.isPresent() || all.size() > 1) {

@@ -100,7 +100,7 @@ final class ScalarBinder {
 
     RexNode bind(Expression expression) {
         if (expression instanceof Literal) {
-            return Literals.bind(source, expression.span().from(), "");
+            return LiteralBinder.bind(source, expression.span().from(), "");
         } else if (expression instanceof ColumnReference column) {
             return level.resolve(column.names());
         } else if (expression instanceof Star star) {
@@ -215,7 +215,7 @@ final class ScalarBinder {
                 && operator.operands().size() == 1
                 && first instanceof Literal
                 && (kind == TokenKind.INTEGER || kind == TokenKind.NUMBER)) {
-            return Literals.bind(source, first.span().from(), "-");
+            return LiteralBinder.bind(source, first.span().from(), "-");
         }
         List<RexNode> operands = bind(operator.operands());
 

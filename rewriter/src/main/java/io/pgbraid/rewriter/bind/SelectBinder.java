@@ -22,19 +22,19 @@ final class SelectBinder {
     private final QueryBody.Select select;
     private final Level level;
     private final ScalarBinder scalars;
-    private final Rows rows;
+    private final SelectRows rows;
 
     /** That of a sorted subquery in FROM. Queries rely on it, and subqueries that become joins would lose it. */
     private final List<SortKey> inputOrder;
 
-    SelectBinder(Source source, QueryBody.Select select, Surroundings outer, List<Query.Locking> locks) {
+    SelectBinder(Source source, QueryBody.Select select, OuterScope outer, List<Query.Locking> locks) {
         BoundFrom from = new FromBinder(source, locks).bind(select.from(), outer);
         this.source = source;
         this.select = select;
         this.level = new Level(outer, from.names());
         this.scalars = new ScalarBinder(source, level, select.windows());
         Ordered ordered = Ordered.of(from.relation());
-        this.rows = new Rows(ordered.relation());
+        this.rows = new SelectRows(ordered.relation());
         this.inputOrder = ordered.keys();
     }
 
@@ -49,11 +49,11 @@ final class SelectBinder {
         boolean grouped = !select.groupBy().isEmpty()
                 || select.having() != null
                 || outputs.values().stream().anyMatch(value -> Expressions.contains(value, Form.Measure.class));
-        Rows result = rows;
+        SelectRows result = rows;
         if (grouped) {
             GroupingSets sets = new GroupingSets(source.text, select, key -> groupingKey(key, fields));
             Grouping grouping = new Grouping(sets, level.names(), PlanNode.concat(outputs.values(), List.of(having)));
-            result = new Rows(grouping.aggregate(new Ordered(rows.relation(), inputOrder)));
+            result = new SelectRows(grouping.aggregate(new Ordered(rows.relation(), inputOrder)));
             outputs.rewrite(grouping::above);
             result.filter(grouping.above(having));
         } else if (!select.distinct() && !inputOrder.isEmpty() && joinsSubqueries(outputs)) {

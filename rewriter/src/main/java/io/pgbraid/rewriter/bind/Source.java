@@ -1,5 +1,6 @@
 package io.pgbraid.rewriter.bind;
 
+import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
 import io.pgbraid.rewriter.syntax.Expression;
@@ -7,7 +8,6 @@ import io.pgbraid.rewriter.syntax.Keywords;
 import io.pgbraid.rewriter.syntax.Query;
 import io.pgbraid.rewriter.syntax.SelectItem;
 import io.pgbraid.rewriter.syntax.Span;
-import io.pgbraid.rewriter.value.Scope;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.HashSet;

@@ -8,7 +8,7 @@ import io.pgbraid.rewriter.algebra.PgAggregate;
 import io.pgbraid.rewriter.algebra.PgLimit;
 import io.pgbraid.rewriter.algebra.Relations;
 import io.pgbraid.rewriter.algebra.Scalars;
-import io.pgbraid.rewriter.deparse.Holes;
+import io.pgbraid.rewriter.deparse.SqlTemplate;
 import io.pgbraid.rewriter.deparse.SqlWriter;
 import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.physical.PlanNode;
@@ -24,12 +24,12 @@ import org.apache.calcite.rex.RexNode;
 final class SubqueryBinder {
     private final Source source;
     private final ScalarBinder scalars;
-    private final Surroundings inside;
+    private final OuterScope inside;
 
     SubqueryBinder(Source source, Level level, ScalarBinder scalars) {
         this.source = source;
         this.scalars = scalars;
-        this.inside = Surroundings.inside(level);
+        this.inside = OuterScope.inside(level);
     }
 
     private RelNode query(Query query) {
@@ -63,7 +63,7 @@ final class SubqueryBinder {
         }
         if (staysText(query)) {
             String marks = IntStream.range(0, compared.size())
-                    .mapToObj(index -> Holes.mark(inside.arguments().size() + index))
+                    .mapToObj(index -> SqlTemplate.mark(inside.arguments().size() + index))
                     .collect(Collectors.joining(", ", "(", ") "));
             String operator =
                     subquery.operator().contains(".") ? "OPERATOR(" + subquery.operator() + ")" : subquery.operator();
@@ -101,8 +101,8 @@ final class SubqueryBinder {
     }
 
     private RexNode text(String prefix, RelNode query, ColumnType type, List<RexNode> compared) {
-        String sql = new SqlWriter(source.binder.scalarAliases, Holes::mark, SqlWriter.Borders.NONE).write(query);
-        Holes holes = Holes.in(prefix + "(" + sql + ")");
+        String sql = new SqlWriter(source.binder.scalarAliases, SqlTemplate::mark, SqlWriter.Borders.NONE).write(query);
+        SqlTemplate holes = SqlTemplate.in(prefix + "(" + sql + ")");
         List<RexNode> operands = holes.map(PlanNode.concat(inside.arguments(), compared)::get);
         return Scalars.call(
                 new Form.Template(holes.fragments(), "subquery", Relations.behavior(query)), type, operands);

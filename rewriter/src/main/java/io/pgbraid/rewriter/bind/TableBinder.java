@@ -1,10 +1,12 @@
 package io.pgbraid.rewriter.bind;
 
+import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.Index;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.View;
 import io.pgbraid.metadata.statistics.TableStatistics;
+import io.pgbraid.metadata.value.ResultColumn;
 import io.pgbraid.rewriter.algebra.Behavior;
 import io.pgbraid.rewriter.algebra.Declined;
 import io.pgbraid.rewriter.algebra.Estimate;
@@ -18,14 +20,12 @@ import io.pgbraid.rewriter.algebra.TableRead;
 import io.pgbraid.rewriter.deparse.Aliases;
 import io.pgbraid.rewriter.effect.RelationNames;
 import io.pgbraid.rewriter.lex.Lexer;
-import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.FromItem;
 import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.rewriter.syntax.Query;
-import io.pgbraid.rewriter.value.ResultColumn;
 import io.pgbraid.rewriter.write.PinnedTime;
 import java.util.ArrayList;
 import java.util.List;
@@ -52,7 +52,7 @@ final class TableBinder {
         this.source = source;
     }
 
-    BoundFrom bind(FromItem.Table table, Surroundings outer, List<Query.Locking> locks) {
+    BoundFrom bind(FromItem.Table table, OuterScope outer, List<Query.Locking> locks) {
         EntryBuilder entry = new EntryBuilder(source, table.visibleName(), table.alias());
         CommonRows common = table.name().size() == 1 ? outer.commonTables().get(table.simpleName()) : null;
         if (common != null) {
@@ -194,7 +194,7 @@ final class TableBinder {
         Source inner = new Source(source.binder, query, text, RelationNames.ofDefinitions(source.scope));
 
         RelNode rows =
-                new QueryBinder(inner).bind(query, Surroundings.none(), locks).relation();
+                new QueryBinder(inner).bind(query, OuterScope.none(), locks).relation();
         Optional<Locus> locus =
                 view.isReadByNodes(source.scope.role()) ? source.binder.locator.apply(rows) : Optional.empty();
         if (locus.isPresent()) {

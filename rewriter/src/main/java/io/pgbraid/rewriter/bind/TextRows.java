@@ -1,5 +1,6 @@
 package io.pgbraid.rewriter.bind;
 
+import io.pgbraid.metadata.value.ResultColumn;
 import io.pgbraid.rewriter.algebra.Behavior;
 import io.pgbraid.rewriter.algebra.Declined;
 import io.pgbraid.rewriter.algebra.Form;
@@ -8,7 +9,6 @@ import io.pgbraid.rewriter.algebra.Relations;
 import io.pgbraid.rewriter.algebra.RowSource;
 import io.pgbraid.rewriter.algebra.Scalars;
 import io.pgbraid.rewriter.physical.ColumnType;
-import io.pgbraid.rewriter.value.ResultColumn;
 import java.util.List;
 import org.apache.calcite.rel.RelNode;
 import org.apache.calcite.rex.RexNode;
@@ -36,7 +36,7 @@ final class TextRows {
                         .anyMatch(type -> type.collation() != null && !type.equals(source.types.of(type.oid())))) {
             throw new Declined("a collation among several columns of VALUES or of a function");
         }
-        Rows subqueries = new Rows(RowSource.oneRow(source.binder.cluster));
+        SelectRows subqueries = new SelectRows(RowSource.oneRow(source.binder.cluster));
         RexNode query = subqueries.withoutSubqueries(Scalars.call(form, PgType.RECORD, operands));
         RelNode relation = subqueries.relation();
         if (RowSource.isOneRow(relation)) {

@@ -1,25 +1,25 @@
 package io.pgbraid.rewriter.bind;
 
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Column;
+import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.metadata.value.ResultColumn;
 import io.pgbraid.rewriter.algebra.Declined;
 import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Form;
 import io.pgbraid.rewriter.algebra.PgType;
 import io.pgbraid.rewriter.algebra.Scalars;
-import io.pgbraid.rewriter.deparse.Holes;
 import io.pgbraid.rewriter.deparse.ScalarWriter;
+import io.pgbraid.rewriter.deparse.SqlTemplate;
 import io.pgbraid.rewriter.effect.RelationNames;
-import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.physical.Collation;
 import io.pgbraid.rewriter.physical.ColumnType;
-import io.pgbraid.rewriter.physical.Expression;
 import io.pgbraid.rewriter.physical.Kernel;
 import io.pgbraid.rewriter.physical.Kernels;
 import io.pgbraid.rewriter.physical.NativeType;
-import io.pgbraid.rewriter.value.ResultColumn;
-import io.pgbraid.rewriter.value.Scope;
+import io.pgbraid.rewriter.physical.Scalar;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -159,7 +159,7 @@ public final class Types {
         List<RexNode> samples =
                 operands.stream().map(operand -> sample(operand, keepLiterals)).toList();
         return ScalarWriter.withHoles(Scalars.call(form, PgType.RECORD, samples))
-                .fill(Holes::mark);
+                .fill(SqlTemplate::mark);
     }
 
     private static RexNode sample(RexNode operand, boolean keepLiterals) {
@@ -209,9 +209,9 @@ public final class Types {
 
     /** The type of a built-in operator's result, if the executor's kernels can tell it. */
     Optional<ColumnType> byKernel(String operator, List<RexNode> operands) {
-        Expression[] samples = operands.stream()
-                .map(operand -> new Expression.Column(0, Expressions.type(operand)))
-                .toArray(Expression[]::new);
+        Scalar[] samples = operands.stream()
+                .map(operand -> new Scalar.Column(0, Expressions.type(operand)))
+                .toArray(Scalar[]::new);
         return Kernel.named(operator, samples.length)
                 .flatMap(kernel -> Kernels.call(kernel, samples))
                 .map(call -> derived(call.type().oid(), operands));

@@ -2,8 +2,8 @@ package io.pgbraid.rewriter.bind;
 
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Relation;
-import io.pgbraid.rewriter.effect.Reach;
-import io.pgbraid.rewriter.value.Scope;
+import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.rewriter.effect.EffectAnalyzer;
 
 /** Keeps privileges and row-level security in force when the proxy expands a view. */
 public final class ViewRights {
@@ -20,7 +20,7 @@ public final class ViewRights {
         if (view.view().orElseThrow().securityInvoker() || view.owner().equals(scope.role())) {
             return;
         }
-        for (Relation table : new Reach(scope).ofRead(view).relations()) {
+        for (Relation table : new EffectAnalyzer(scope).ofRead(view).relations()) {
             if (table.rowSecurity()) {
                 throw PgException.refusal(
                         "view " + view + " combines rows of several nodes from " + table

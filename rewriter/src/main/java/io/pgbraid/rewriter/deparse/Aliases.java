@@ -1,6 +1,6 @@
 package io.pgbraid.rewriter.deparse;
 
-import io.pgbraid.rewriter.lex.Quoting;
+import io.pgbraid.metadata.Quoting;
 import io.pgbraid.rewriter.syntax.Keywords;
 import java.util.HashSet;
 import java.util.Set;

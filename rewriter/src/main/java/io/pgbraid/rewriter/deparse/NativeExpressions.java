@@ -8,10 +8,10 @@ import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Form;
 import io.pgbraid.rewriter.algebra.PgType;
 import io.pgbraid.rewriter.physical.ColumnType;
-import io.pgbraid.rewriter.physical.Expression;
 import io.pgbraid.rewriter.physical.Kernel;
 import io.pgbraid.rewriter.physical.Kernels;
 import io.pgbraid.rewriter.physical.NativeType;
+import io.pgbraid.rewriter.physical.Scalar;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -29,24 +29,24 @@ public final class NativeExpressions {
 
     private NativeExpressions() {}
 
-    public static Expression of(RexNode expression) {
-        return kernels(expression).filter(Expression::isNative).orElseGet(() -> sql(expression));
+    public static Scalar of(RexNode expression) {
+        return kernels(expression).filter(Scalar::isNative).orElseGet(() -> sql(expression));
     }
 
-    public static Expression.Sql sql(RexNode expression) {
+    public static Scalar.Sql sql(RexNode expression) {
         Map<Integer, ColumnType> types = new HashMap<>();
         Expressions.outermost(expression, RexInputRef.class::isInstance)
                 .forEach(column -> types.put(Expressions.columnIndex(column), Expressions.type(column)));
         return sql(
                 ScalarWriter.withHoles(expression),
-                column -> new Expression.Column(column, requireNonNull(types.get(column))),
+                column -> new Scalar.Column(column, requireNonNull(types.get(column))),
                 Expressions.type(expression));
     }
 
-    public static Expression.Sql sql(Holes text, IntFunction<Expression> filling, ColumnType type) {
-        List<Expression> operands = text.map(filling);
+    public static Scalar.Sql sql(SqlTemplate text, IntFunction<Scalar> filling, ColumnType type) {
+        List<Scalar> operands = text.map(filling);
         operands.forEach(operand -> requireShippable(operand.type()));
-        return new Expression.Sql(text.fragments(), operands, type);
+        return new Scalar.Sql(text.fragments(), operands, type);
     }
 
     public static void requireShippable(ColumnType type) {
@@ -55,17 +55,17 @@ public final class NativeExpressions {
         }
     }
 
-    private static Optional<Expression> kernels(RexNode expression) {
+    private static Optional<Scalar> kernels(RexNode expression) {
         ColumnType type = Expressions.type(expression);
         Form form = Expressions.form(expression);
         if (expression instanceof RexInputRef column) {
-            return Optional.of(new Expression.Column(column.getIndex(), type));
+            return Optional.of(new Scalar.Column(column.getIndex(), type));
         } else if (expression instanceof RexLiteral) {
-            return Optional.of(Expression.Constant.TRUE);
+            return Optional.of(Scalar.Constant.TRUE);
         } else if (form instanceof Form.Literal literal) {
-            return Optional.of(new Expression.Constant(literal.text(), type));
+            return Optional.of(new Scalar.Constant(literal.text(), type));
         } else if (form instanceof Form.Placeholder parameter) {
-            return Optional.of(new Expression.Bound(parameter.index(), type));
+            return Optional.of(new Scalar.Bound(parameter.index(), type));
         } else if (Expressions.operands(expression).size() > MAX_LIST) {
             return Optional.empty();
         }
@@ -78,30 +78,30 @@ public final class NativeExpressions {
                         || type.collation().equals(result.type().collation()));
     }
 
-    private static Optional<List<Expression>> all(List<Optional<Expression>> parts) {
+    private static Optional<List<Scalar>> all(List<Optional<Scalar>> parts) {
         return parts.stream().allMatch(Optional::isPresent)
                 ? Optional.of(parts.stream().map(Optional::orElseThrow).toList())
                 : Optional.empty();
     }
 
-    private static Optional<Expression> call(RexNode call, List<Expression> operands) {
+    private static Optional<Scalar> call(RexNode call, List<Scalar> operands) {
         ColumnType type = Expressions.type(call);
         if (Expressions.form(call) instanceof Form.Cast) {
-            return Optional.of(new Expression.Cast(operands.get(0), type));
+            return Optional.of(new Scalar.Cast(operands.get(0), type));
         }
         String name = Expressions.form(call) == null ? call.getKind().lowerName : Expressions.name(call);
         return switch (name) {
-            case "and" -> Optional.of(new Expression.And(operands));
-            case "or" -> Optional.of(new Expression.Or(operands));
-            case "case" -> Optional.of(new Expression.Case(caseOperands(operands, type), type));
+            case "and" -> Optional.of(new Scalar.And(operands));
+            case "or" -> Optional.of(new Scalar.Or(operands));
+            case "case" -> Optional.of(new Scalar.Case(caseOperands(operands, type), type));
             case "coalesce" ->
-                Optional.of(new Expression.Coalesce(
+                Optional.of(new Scalar.Coalesce(
                         operands.stream().map(each -> coerce(each, type)).toList(), type));
             case "between" ->
                 all(List.of(
                                 kernel(">=", List.of(operands.get(0), operands.get(1))),
                                 kernel("<=", List.of(operands.get(0), operands.get(2)))))
-                        .map(Expression.And::new);
+                        .map(Scalar.And::new);
             case "in" -> in(operands);
             case "not in" -> in(operands).flatMap(NativeExpressions::not);
             case "like" -> kernel("~~", operands);
@@ -112,11 +112,11 @@ public final class NativeExpressions {
         };
     }
 
-    private static Optional<Expression> not(Expression operand) {
+    private static Optional<Scalar> not(Scalar operand) {
         return Kernels.call(Kernel.NOT, operand);
     }
 
-    private static List<Expression> caseOperands(List<Expression> operands, ColumnType type) {
+    private static List<Scalar> caseOperands(List<Scalar> operands, ColumnType type) {
         return IntStream.range(0, operands.size())
                 .mapToObj(index -> index % 2 == 1 || index == operands.size() - 1
                         ? coerce(operands.get(index), type)
@@ -124,17 +124,17 @@ public final class NativeExpressions {
                 .toList();
     }
 
-    private static Expression coerce(Expression value, ColumnType type) {
-        if (value instanceof Expression.Constant constant && value.type().equals(PgType.UNKNOWN)) {
-            return new Expression.Constant(constant.text(), type);
+    private static Scalar coerce(Scalar value, ColumnType type) {
+        if (value instanceof Scalar.Constant constant && value.type().equals(PgType.UNKNOWN)) {
+            return new Scalar.Constant(constant.text(), type);
         }
-        return value.type().equals(type) ? value : new Expression.Cast(value, type);
+        return value.type().equals(type) ? value : new Scalar.Cast(value, type);
     }
 
     /** PostgreSQL gives a list one type, which comes to the same as comparing one by one only for these. */
-    private static Optional<Expression> in(List<Expression> operands) {
-        Expression sought = operands.get(0);
-        List<Expression> values = operands.subList(1, operands.size());
+    private static Optional<Scalar> in(List<Scalar> operands) {
+        Scalar sought = operands.get(0);
+        List<Scalar> values = operands.subList(1, operands.size());
         boolean uniform = values.stream()
                         .allMatch(value -> value.type().equals(PgType.UNKNOWN)
                                 || value.type().oid() == sought.type().oid())
@@ -145,13 +145,13 @@ public final class NativeExpressions {
                         .map(value -> kernel("=", List.of(sought, value)))
                         .toList())
                 .filter(tests -> uniform)
-                .map(tests -> tests.size() == 1 ? tests.get(0) : new Expression.Or(tests));
+                .map(tests -> tests.size() == 1 ? tests.get(0) : new Scalar.Or(tests));
     }
 
     /** An untyped literal takes the type of the other operand, or text beside any string but a compared char. */
-    private static Optional<Expression> kernel(String name, List<Expression> operands) {
+    private static Optional<Scalar> kernel(String name, List<Scalar> operands) {
         Optional<ColumnType> typed = operands.stream()
-                .map(Expression::type)
+                .map(Scalar::type)
                 .filter(type -> !type.equals(PgType.UNKNOWN))
                 .findFirst();
         if (typed.isEmpty()
@@ -165,9 +165,9 @@ public final class NativeExpressions {
                 && (known != NativeType.BPCHAR || name.equals("~~") || name.equals("||"));
         ColumnType literalType =
                 asText ? ColumnType.TEXT.withCollation(typed.get().collation()) : typed.get();
-        Expression[] arguments = operands.stream()
+        Scalar[] arguments = operands.stream()
                 .map(operand -> operand.type().equals(PgType.UNKNOWN) ? coerce(operand, literalType) : operand)
-                .toArray(Expression[]::new);
+                .toArray(Scalar[]::new);
         return Kernel.named(name, operands.size()).flatMap(kernel -> Kernels.call(kernel, arguments));
     }
 }

@@ -2,12 +2,12 @@ package io.pgbraid.rewriter.deparse;
 
 import static java.util.Objects.requireNonNull;
 
+import io.pgbraid.metadata.Quoting;
 import io.pgbraid.rewriter.algebra.Declined;
 import io.pgbraid.rewriter.algebra.Equality;
 import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Form;
 import io.pgbraid.rewriter.algebra.PgType;
-import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.physical.ColumnType;
 import java.util.ArrayList;
 import java.util.List;
@@ -86,7 +86,7 @@ public record ScalarWriter(IntFunction<String> columns, IntFunction<String> argu
                 && types.get(0).nativeType() != null) {
             return "ARRAY[" + operands.get(0) + "] = ARRAY[" + operands.get(1) + "]";
         }
-        return Holes.weave(template.fragments(), operands);
+        return SqlTemplate.weave(template.fragments(), operands);
     }
 
     private static String connective(RexNode expression, List<String> operands) {
@@ -140,8 +140,8 @@ public record ScalarWriter(IntFunction<String> columns, IntFunction<String> argu
     }
 
     /** The expression as text with a gap for each column. */
-    public static Holes withHoles(RexNode expression) {
-        return Holes.in(new ScalarWriter(Holes::mark, ScalarWriter::noArgument).write(expression));
+    public static SqlTemplate withHoles(RexNode expression) {
+        return SqlTemplate.in(new ScalarWriter(SqlTemplate::mark, ScalarWriter::noArgument).write(expression));
     }
 
     public static String noArgument(int index) {

@@ -92,7 +92,7 @@ public final class Distribution {
             }
         }
         RelNode pulled = pullUp(join.with(apply(join.left()), right, UnaryOperator.identity()));
-        return pulled instanceof PgJoin apart ? new Exchange(apart, shipping).cheapest() : pulled;
+        return pulled instanceof PgJoin apart ? new JoinExchanges(apart, shipping).cheapest() : pulled;
     }
 
     private static Optional<PgJoin> belowJoins(RelNode relation) {

@@ -84,7 +84,7 @@ final class JoinOrder {
         if (locus instanceof Locus.Spread spread) {
             locus = spread.shift(Math.max(0, columns.nextSetBit(0)));
         }
-        return new Tree(columns, Estimates.rows(leaf), 0, locus, Exchange.canSend(leaf), List.of(), index, false);
+        return new Tree(columns, Estimates.rows(leaf), 0, locus, JoinExchanges.canSend(leaf), List.of(), index, false);
     }
 
     /** Empty if some leaves have no condition between them. */
@@ -165,7 +165,7 @@ final class JoinOrder {
                 boolean byKey = conditions.stream()
                         .anyMatch(each -> Equality.equatesColumns(each)
                                 && Expressions.columns(each).intersects(staying.keys()));
-                double transfer = shipping.cost(sent.rows, byKey ? 1 : Exchange.nodes(spread), staying.rows);
+                double transfer = shipping.cost(sent.rows, byKey ? 1 : JoinExchanges.nodes(spread), staying.rows);
                 if (Double.isFinite(transfer)) {
                     ways.add(joined(
                             staying,
@@ -228,7 +228,7 @@ final class JoinOrder {
         RexNode condition = Expressions.renumber(Scalars.and(conditions(left, right)), layout(tree)::indexOf);
         PgJoin join = new PgJoin(JoinKind.INNER, build(left), build(right), condition);
         return tree.sent
-                ? new Exchange(join, shipping).sending(1)
+                ? new JoinExchanges(join, shipping).sending(1)
                 : new PullGatherAboveJoin().rewrite(join).orElse(join);
     }
 }

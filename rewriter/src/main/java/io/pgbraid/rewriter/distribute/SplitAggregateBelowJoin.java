@@ -91,7 +91,7 @@ final class SplitAggregateBelowJoin extends GatherRule<PgAggregate> {
 
         private static boolean reduces(Gather gather, List<RexNode> keys, Locus.Spread spread) {
             double groups = Estimates.rows(new PgAggregate(gather, keys, List.of(), List.of()));
-            int copies = keys.stream().anyMatch(spread::isKey) ? 1 : Exchange.nodes(spread);
+            int copies = keys.stream().anyMatch(spread::isKey) ? 1 : JoinExchanges.nodes(spread);
             return groups * copies * MIN_REDUCTION <= Estimates.rows(gather);
         }
 

@@ -1,8 +1,8 @@
 package io.pgbraid.rewriter.effect;
 
 import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.lex.SqlText;
-import io.pgbraid.rewriter.value.Scope;
 import java.util.function.BiFunction;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;

@@ -1,9 +1,9 @@
 package io.pgbraid.rewriter.effect;
 
 import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
-import io.pgbraid.rewriter.value.Scope;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Optional;

@@ -4,8 +4,8 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Routine;
+import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.catalog.Trigger;
-import io.pgbraid.rewriter.value.Scope;
 import java.util.Optional;
 
 /**
@@ -73,13 +73,13 @@ public final class ServerCodeRule {
 
     /** Throws if a write of this kind would run code that breaks the rule. */
     public static void checkWrite(Relation table, Trigger.Event event, Scope scope) {
-        Reach reach = new Reach(scope);
+        EffectAnalyzer reach = new EffectAnalyzer(scope);
         check("the statement", new Effects().addAll(reach.ofRead(table)).addAll(reach.ofWrite(table, event)), scope);
     }
 
     /** Throws if a routine, as this catalog declares it, could never be called. */
     public static void checkRoutine(Routine routine, Scope scope) {
-        check("routine " + routine.name(), new Reach(scope).ofRoutine(routine), scope);
+        check("routine " + routine.name(), new EffectAnalyzer(scope).ofRoutine(routine), scope);
     }
 
     private static void check(String subject, Effects effects, Scope scope) {
@@ -90,7 +90,7 @@ public final class ServerCodeRule {
 
     /** The effects of a DO block's statements, as if the client had sent them. */
     public static Effects ofBlock(String language, String body, Scope scope) {
-        return new Reach(scope).ofBody(language, body);
+        return new EffectAnalyzer(scope).ofBody(language, body);
     }
 
     /** Throws unless the block is right when it runs on the home node alone. */

@@ -13,10 +13,10 @@ import java.util.List;
 final class TableCode {
     private static final int RULE_EVENT_TOKEN = 5;
 
-    private final Reach reach;
+    private final EffectAnalyzer reach;
     private final Catalog catalog;
 
-    TableCode(Reach reach, Catalog catalog) {
+    TableCode(EffectAnalyzer reach, Catalog catalog) {
         this.reach = reach;
         this.catalog = catalog;
     }

@@ -2,10 +2,10 @@ package io.pgbraid.rewriter.effect;
 
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Routine;
+import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.catalog.UserType;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
-import io.pgbraid.rewriter.value.Scope;
 import java.util.Collection;
 import java.util.List;
 import java.util.Map;
@@ -53,7 +53,7 @@ final class UnnamedCalls {
 
     /** {@code t.f} means {@code f(t)}, unless there is such a column. */
     private static List<Routine> asField(String name, Collection<Relation> relations, Scope names) {
-        List<Routine> routines = Reach.candidates(List.of(name), names);
+        List<Routine> routines = EffectAnalyzer.candidates(List.of(name), names);
         return routines.isEmpty()
                         || relations.stream()
                                 .anyMatch(relation -> relation.name().equals(name)

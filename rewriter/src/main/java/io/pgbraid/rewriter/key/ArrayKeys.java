@@ -3,7 +3,7 @@ package io.pgbraid.rewriter.key;
 import io.pgbraid.metadata.catalog.KeyType;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.ShardKey;
-import io.pgbraid.rewriter.value.Parameter;
+import io.pgbraid.metadata.value.Parameter;
 import java.nio.BufferUnderflowException;
 import java.nio.ByteBuffer;
 import java.nio.charset.Charset;

@@ -1,7 +1,7 @@
 package io.pgbraid.rewriter.key;
 
+import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.lex.SqlText;
-import io.pgbraid.rewriter.value.Parameter;
 import java.nio.charset.Charset;
 import java.util.List;
 

@@ -93,12 +93,12 @@ public final class SqlText {
 
     /** A word folded to lower case or a quoted name unquoted, cut to PostgreSQL's length. Empty for other tokens. */
     public String name(int token) {
-        return kind(token).isName() ? Quoting.nameOf(text(token)) : "";
+        return kind(token).isName() ? Unquoting.nameOf(text(token)) : "";
     }
 
     /** The value of a STRING token; empty if its escapes are malformed or spell bytes outside ASCII. */
     public Optional<String> string(int token) {
-        return kind(token) == TokenKind.STRING ? Quoting.valueOf(text(token), standardStrings) : Optional.empty();
+        return kind(token) == TokenKind.STRING ? Unquoting.valueOf(text(token), standardStrings) : Optional.empty();
     }
 
     /** The n of {@code $n}, or 0 if the token is no parameter that could be bound. */

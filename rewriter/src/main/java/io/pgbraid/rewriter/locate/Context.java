@@ -1,11 +1,11 @@
 package io.pgbraid.rewriter.locate;
 
+import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.key.KeyChoice;
 import io.pgbraid.rewriter.key.KeyValue;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.Syntax;
-import io.pgbraid.rewriter.value.Scope;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -21,8 +21,8 @@ import org.jspecify.annotations.Nullable;
 record Context(
         Scope scope,
         @Nullable Expansion view,
-        Map<String, Supplier<Fields>> commonTables,
-        Sources sources,
+        Map<String, Supplier<TracedColumns>> commonTables,
+        FromScope sources,
         @Nullable Context outer) {
     /**
      * A view's definition.
@@ -32,21 +32,21 @@ record Context(
     record Expansion(SqlText text, Syntax site) {}
 
     static Context root(Scope scope, @Nullable Expansion view) {
-        return new Context(scope, view, Map.of(), Sources.NONE, null);
+        return new Context(scope, view, Map.of(), FromScope.NONE, null);
     }
 
-    Context inside(Sources inner) {
+    Context inside(FromScope inner) {
         return new Context(scope, view, commonTables, inner, this);
     }
 
-    Context withCommonTable(String name, Supplier<Fields> fields) {
-        Map<String, Supplier<Fields>> more = new HashMap<>(commonTables);
+    Context withCommonTable(String name, Supplier<TracedColumns> fields) {
+        Map<String, Supplier<TracedColumns>> more = new HashMap<>(commonTables);
         more.put(name, fields);
         return new Context(scope, view, more, sources, outer);
     }
 
     /** The column that an expression is, or a column of its one value if it is a constant. */
-    Field field(Expression expression) {
+    TracedColumn field(Expression expression) {
         if (expression instanceof Expression.ColumnReference column) {
             return column(column.names());
         }
@@ -55,18 +55,18 @@ record Context(
             return constants(List.of(constant.get()));
         }
         if (expression instanceof Expression.Cast cast) {
-            Field field = field(cast.operand());
+            TracedColumn field = field(cast.operand());
             KeyColumn key = field.key();
             if (key != null
                     && KeyValue.keyType(cast.type(), false).filter(key::hasType).isPresent()) {
                 return field;
             }
         }
-        return Field.OPAQUE;
+        return TracedColumn.OPAQUE;
     }
 
-    Field constants(List<KeyValue> values) {
-        return Field.OPAQUE.withKey(KeyColumn.ofConstants(located(values)));
+    TracedColumn constants(List<KeyValue> values) {
+        return TracedColumn.OPAQUE.withKey(KeyColumn.ofConstants(located(values)));
     }
 
     /** Ties constants to the text that they stand in. */
@@ -82,12 +82,12 @@ record Context(
         return view == null ? node : view.site;
     }
 
-    private Field column(List<String> names) {
+    private TracedColumn column(List<String> names) {
         String name = names.get(names.size() - 1);
         List<String> qualifier = names.subList(0, names.size() - 1);
         for (Context level = this; level != null; level = level.outer) {
-            Optional<Fields> fields = level.sources.qualifiedBy(qualifier);
-            Optional<Field> found = fields.flatMap(candidates -> candidates.named(name));
+            Optional<TracedColumns> fields = level.sources.qualifiedBy(qualifier);
+            Optional<TracedColumn> found = fields.flatMap(candidates -> candidates.named(name));
             if (found.isPresent()) {
                 return found.get();
             }
@@ -95,6 +95,6 @@ record Context(
                 break;
             }
         }
-        return Field.OPAQUE.named(name);
+        return TracedColumn.OPAQUE.named(name);
     }
 }

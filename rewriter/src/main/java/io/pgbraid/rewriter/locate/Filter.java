@@ -41,7 +41,7 @@ final class Filter {
                 && in.operator().equals("=")
                 && !in.all()) {
             walker.walkInside(in.operand(), context);
-            applyIn(Rows.parts(in.operand()), walker.walk(in.query(), context));
+            applyIn(RowConstructors.parts(in.operand()), walker.walk(in.query(), context));
         } else if (condition != null) {
             walker.walkInside(condition, context);
             forEachPair(condition, (left, right) -> equate(context.field(left), context.field(right)));
@@ -49,7 +49,7 @@ final class Filter {
         }
     }
 
-    private void applyIn(List<Expression> operands, Fields subquery) {
+    private void applyIn(List<Expression> operands, TracedColumns subquery) {
         for (int i = 0; i < operands.size(); i++) {
             KeyColumn outer = context.field(operands.get(i)).key();
             KeyColumn inner = subquery.at(i).key();
@@ -60,7 +60,7 @@ final class Filter {
         }
     }
 
-    void equate(Field left, Field right) {
+    void equate(TracedColumn left, TracedColumn right) {
         KeyColumn first = left.key();
         KeyColumn second = right.key();
         if (first != null && second != null) {
@@ -86,9 +86,12 @@ final class Filter {
         } else if (condition instanceof Expression.Or or) {
             return union(or.operands().stream().map(this::allowedValues).toList());
         } else if (condition instanceof Expression.InList in && !in.negated()) {
-            List<Expression> operands = Rows.parts(in.operand());
+            List<Expression> operands = RowConstructors.parts(in.operand());
             for (int i = 0; i < operands.size(); i++) {
-                allow(operands.get(i), KeyValue.ofAll(Rows.column(in.values(), i, operands.size())), allowed);
+                allow(
+                        operands.get(i),
+                        KeyValue.ofAll(RowConstructors.column(in.values(), i, operands.size())),
+                        allowed);
             }
         } else if (condition instanceof Expression.QuantifiedArray any
                 && any.operator().equals("=")
@@ -106,7 +109,8 @@ final class Filter {
 
     private void allow(Expression operand, Optional<List<KeyValue>> values, Map<KeyColumn, List<KeyChoice>> allowed) {
         Optional<Expression.FunctionCall> shardOf = ShardNumber.callIn(operand);
-        Field field = context.field(shardOf.map(call -> call.arguments().get(1)).orElse(operand));
+        TracedColumn field =
+                context.field(shardOf.map(call -> call.arguments().get(1)).orElse(operand));
         KeyColumn key = field.key();
         if (key == null || !filtered.contains(key) || values.isEmpty()) {
             return;
@@ -181,8 +185,8 @@ final class Filter {
         if (condition instanceof Expression.Operator equality
                 && equality.name().equals("=")
                 && equality.operands().size() == 2) {
-            List<Expression> left = Rows.parts(equality.operands().get(0));
-            List<Expression> right = Rows.parts(equality.operands().get(1));
+            List<Expression> left = RowConstructors.parts(equality.operands().get(0));
+            List<Expression> right = RowConstructors.parts(equality.operands().get(1));
             for (int i = 0; left.size() == right.size() && i < left.size(); i++) {
                 action.accept(left.get(i), right.get(i));
             }

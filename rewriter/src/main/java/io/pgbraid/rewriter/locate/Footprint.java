@@ -3,10 +3,10 @@ package io.pgbraid.rewriter.locate;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Placement;
+import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.rewriter.WorkLimit;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.syntax.Syntax;
-import io.pgbraid.rewriter.value.Scope;
-import io.pgbraid.rewriter.value.WorkLimit;
 import java.util.ArrayList;
 import java.util.IdentityHashMap;
 import java.util.List;
@@ -50,7 +50,7 @@ public final class Footprint {
         return footprint;
     }
 
-    void noteSource(Statement.Insert insert, Fields source) {
+    void noteSource(Statement.Insert insert, TracedColumns source) {
         if (!source.open()) {
             sourceWidths.put(insert, source.list().size());
         }

@@ -17,7 +17,7 @@ final class KeyOutcomes {
         this.context = context;
     }
 
-    List<Field> of(Expression value) {
+    List<TracedColumn> of(Expression value) {
         // A bulk update by Django casts its CASE. A parameter of no type would be text in there, and not a key.
         boolean castsCase = value instanceof Expression.Cast cast
                 && cast.operand() instanceof Expression.Case
@@ -30,7 +30,7 @@ final class KeyOutcomes {
                 : branches(value, true).toList();
     }
 
-    private Stream<Field> branches(Expression value, boolean readsParameters) {
+    private Stream<TracedColumn> branches(Expression value, boolean readsParameters) {
         if (value instanceof Expression.Case choice) {
             Expression otherwise = choice.otherwise();
             return Stream.concat(
@@ -45,10 +45,10 @@ final class KeyOutcomes {
         return Stream.of(
                 readsParameters || !(value instanceof Expression.ParameterReference)
                         ? context.field(value)
-                        : Field.OPAQUE);
+                        : TracedColumn.OPAQUE);
     }
 
-    private Stream<Field> ofNull() {
-        return target.rejectsNullKey(context.scope().catalog()) ? Stream.of() : Stream.of(Field.OPAQUE);
+    private Stream<TracedColumn> ofNull() {
+        return target.rejectsNullKey(context.scope().catalog()) ? Stream.of() : Stream.of(TracedColumn.OPAQUE);
     }
 }

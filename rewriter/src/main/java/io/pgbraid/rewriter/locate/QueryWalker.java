@@ -34,24 +34,24 @@ final class QueryWalker {
         this.writes = new WriteWalker(footprint, this, from, root);
     }
 
-    Fields walkStatement(Statement statement, Context context) {
+    TracedColumns walkStatement(Statement statement, Context context) {
         return statement instanceof Statement.Write write
                 ? writes.walk(write, withCommonTables(write.with(), context))
                 : walk((Query) statement, context);
     }
 
-    Fields walk(Query query, Context outer) {
+    TracedColumns walk(Query query, Context outer) {
         Context context = withCommonTables(query.with(), outer);
         List<Syntax> trailing = new ArrayList<>(query.order());
         Stream.of(query.limit(), query.offset()).filter(Objects::nonNull).forEach(trailing::add);
-        Fields fields;
+        TracedColumns fields;
         if (query.body() instanceof QueryBody.Select select) {
             fields = walkSelect(select, trailing, context);
         } else {
             fields = walkBody(query.body(), context);
-            trailing.forEach(clause -> walkInside(clause, context.inside(Sources.unknown())));
+            trailing.forEach(clause -> walkInside(clause, context.inside(FromScope.unknown())));
         }
-        return query.limit() == null && query.offset() == null ? fields : fields.map(Field::detached);
+        return query.limit() == null && query.offset() == null ? fields : fields.map(TracedColumn::detached);
     }
 
     /** One that only reads is walked for each reference, like a view. The others run once, whatever reads them. */
@@ -62,18 +62,18 @@ final class QueryWalker {
         Context context = outer;
         if (with.recursive()) {
             for (With.CommonTable table : with.tables()) {
-                context = context.withCommonTable(table.name(), () -> Fields.UNKNOWN);
+                context = context.withCommonTable(table.name(), () -> TracedColumns.UNKNOWN);
             }
         }
         for (With.CommonTable table : with.tables()) {
             Context own = context;
-            Supplier<Fields> fields =
+            Supplier<TracedColumns> fields =
                     () -> walkStatement(table.statement(), own).renamed(table.columns());
             if (with.recursive()) {
                 walkStatement(table.statement(), own);
             } else if (table.statement() instanceof Statement.Write) {
-                Fields once = fields.get();
-                context = context.withCommonTable(table.name(), () -> once.map(Field::detached));
+                TracedColumns once = fields.get();
+                context = context.withCommonTable(table.name(), () -> once.map(TracedColumn::detached));
             } else {
                 context = context.withCommonTable(table.name(), fields);
             }
@@ -81,7 +81,7 @@ final class QueryWalker {
         return context;
     }
 
-    private Fields walkBody(QueryBody body, Context context) {
+    private TracedColumns walkBody(QueryBody body, Context context) {
         if (body instanceof Query query) {
             return walk(query, context);
         }
@@ -89,7 +89,7 @@ final class QueryWalker {
             return walkSelect(select, List.of(), context);
         }
         if (body instanceof QueryBody.WholeTable whole) {
-            return from.walk(List.of(whole.table()), Sources.NONE, context).columns();
+            return from.walk(List.of(whole.table()), FromScope.NONE, context).columns();
         }
         if (body instanceof QueryBody.SetOperation operation) {
             return combine(walkBody(operation.left(), context), walkBody(operation.right(), context));
@@ -98,8 +98,8 @@ final class QueryWalker {
     }
 
     /** Every set operation compares whole rows, so a filter above it holds for both sides. */
-    private static Fields combine(Fields left, Fields right) {
-        List<Field> fields = new ArrayList<>();
+    private static TracedColumns combine(TracedColumns left, TracedColumns right) {
+        List<TracedColumn> fields = new ArrayList<>();
         for (int i = 0; i < left.list().size(); i++) {
             KeyColumn first = left.at(i).key();
             KeyColumn second = right.at(i).key();
@@ -109,31 +109,31 @@ final class QueryWalker {
                 both.leadTo(first);
                 both.leadTo(second);
             }
-            fields.add(new Field(left.list().get(i).name(), both, true));
+            fields.add(new TracedColumn(left.list().get(i).name(), both, true));
         }
-        return new Fields(fields, left.open());
+        return new TracedColumns(fields, left.open());
     }
 
-    Fields walkValues(List<Expression.Row> rows, Context context) {
+    TracedColumns walkValues(List<Expression.Row> rows, Context context) {
         rows.forEach(row -> walkInside(row, context));
         List<Expression> first = rows.get(0).fields();
-        if (first.stream().anyMatch(Rows::expands)) {
-            return Fields.UNKNOWN;
+        if (first.stream().anyMatch(RowConstructors::expands)) {
+            return TracedColumns.UNKNOWN;
         }
-        List<Field> fields = new ArrayList<>();
+        List<TracedColumn> fields = new ArrayList<>();
         for (int i = 0; i < first.size(); i++) {
-            Field field = rows.size() == 1
+            TracedColumn field = rows.size() == 1
                     ? context.field(first.get(i)).detached()
-                    : KeyValue.ofAll(Rows.column(rows, i, first.size()))
+                    : KeyValue.ofAll(RowConstructors.column(rows, i, first.size()))
                             .map(context::constants)
-                            .orElse(Field.OPAQUE);
+                            .orElse(TracedColumn.OPAQUE);
             fields.add(field.named("column" + (i + 1)));
         }
-        return new Fields(fields, false);
+        return new TracedColumns(fields, false);
     }
 
-    private Fields walkSelect(QueryBody.Select select, List<Syntax> trailing, Context outer) {
-        Sources sources = from.walk(select.from(), Sources.NONE, outer);
+    private TracedColumns walkSelect(QueryBody.Select select, List<Syntax> trailing, Context outer) {
+        FromScope sources = from.walk(select.from(), FromScope.NONE, outer);
         Context context = outer.inside(sources);
         Set<KeyColumn> own = sources.keys();
         new Filter(context, own, this).apply(select.where());
@@ -142,7 +142,7 @@ final class QueryWalker {
                 .filter(child -> !(child instanceof FromItem) && child != select.where())
                 .forEach(clauses::add);
         clauses.forEach(clause -> walkInside(clause, context));
-        Fields fields = project(select.items(), context);
+        TracedColumns fields = project(select.items(), context);
         if (select.groupBy().stream().anyMatch(QueryWalker::isGroupingSet)) {
             return fields.map(field -> field.withKey(null));
         }
@@ -183,23 +183,23 @@ final class QueryWalker {
         }
     }
 
-    Fields project(List<SelectItem> items, Context context) {
-        List<Field> fields = new ArrayList<>();
+    TracedColumns project(List<SelectItem> items, Context context) {
+        List<TracedColumn> fields = new ArrayList<>();
         boolean open = false;
         for (SelectItem item : items) {
             Expression expression = item.expression();
-            if (Rows.expands(expression)) {
-                Fields expanded = expression instanceof Expression.Star star
-                        ? context.sources().qualifiedBy(star.qualifier()).orElse(Fields.UNKNOWN)
-                        : Fields.UNKNOWN;
+            if (RowConstructors.expands(expression)) {
+                TracedColumns expanded = expression instanceof Expression.Star star
+                        ? context.sources().qualifiedBy(star.qualifier()).orElse(TracedColumns.UNKNOWN)
+                        : TracedColumns.UNKNOWN;
                 fields.addAll(expanded.list());
                 open |= expanded.open();
             } else {
-                Field field = context.field(expression);
+                TracedColumn field = context.field(expression);
                 fields.add(item.alias() == null ? field : field.named(item.alias()));
             }
         }
-        return new Fields(fields, open);
+        return new TracedColumns(fields, open);
     }
 
     /** Walks the subqueries and calls in an expression or a clause. */
@@ -217,7 +217,7 @@ final class QueryWalker {
 
     private void addKeyedCalls(Expression.FunctionCall call, Context context) {
         for (RoutineCalls.KeyArgument argument : RoutineCalls.keyArguments(call, context.scope())) {
-            Field value = argument.value().map(context::field).orElse(Field.OPAQUE);
+            TracedColumn value = argument.value().map(context::field).orElse(TracedColumn.OPAQUE);
             footprint.add(
                     context.site(call), argument.placement(), Access.Use.CALL, value.storedAs(argument.placement()));
         }

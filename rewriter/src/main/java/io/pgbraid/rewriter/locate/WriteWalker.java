@@ -36,7 +36,7 @@ final class WriteWalker {
      *
      * @param key the key of its existing rows, or for an INSERT that of the new ones
      */
-    private record Written(Statement.Write write, Optional<WriteTarget> target, Sources sources, Field key) {
+    private record Written(Statement.Write write, Optional<WriteTarget> target, FromScope sources, TracedColumn key) {
         Optional<Placement.Sharded> sharding() {
             return target.flatMap(found -> found.table().sharding());
         }
@@ -46,47 +46,48 @@ final class WriteWalker {
         }
     }
 
-    Fields walk(Statement.Write write, Context outer) {
+    TracedColumns walk(Statement.Write write, Context outer) {
         Optional<WriteTarget> target = RelationNames.resolve(write.table().name(), outer.scope())
                 .map(named -> WriteTarget.of(named, outer.scope()));
         if (write instanceof Statement.Insert insert) {
             return walkInsert(insert, target, outer);
         }
-        Sources table = from.relation(write.table(), Access.Use.WRITE, outer);
+        FromScope table = from.relation(write.table(), Access.Use.WRITE, outer);
         target.filter(found -> found.named().kind() == Relation.Kind.VIEW
                         && !found.table().isSharded())
                 .ifPresent(found -> footprint.add(write.table(), found.table().placement(), Access.Use.WRITE, null));
-        Field key = target.flatMap(WriteTarget::keyName)
+        TracedColumn key = target.flatMap(WriteTarget::keyName)
                 .flatMap(table.columns()::named)
-                .orElse(Field.OPAQUE);
+                .orElse(TracedColumn.OPAQUE);
         Written written = new Written(write, target, table, key);
         Context context;
         if (write instanceof Statement.Update update) {
             context = filtered(table, update.from(), update.where(), outer);
-            context =
-                    walkAssignments(written, update.assignments(), context) ? outer.inside(Sources.unknown()) : context;
+            context = walkAssignments(written, update.assignments(), context)
+                    ? outer.inside(FromScope.unknown())
+                    : context;
         } else if (write instanceof Statement.Delete delete) {
             context = filtered(table, delete.using(), delete.where(), outer);
         } else {
             walkMerge(written, (Statement.Merge) write, outer);
-            context = outer.inside(Sources.unknown());
+            context = outer.inside(FromScope.unknown());
         }
         return finish(written, context);
     }
 
-    private Context filtered(Sources table, List<FromItem> others, @Nullable Expression where, Context outer) {
-        Sources sources = from.walk(others, table, outer);
+    private Context filtered(FromScope table, List<FromItem> others, @Nullable Expression where, Context outer) {
+        FromScope sources = from.walk(others, table, outer);
         Context context = outer.inside(sources);
         new Filter(context, sources.keys(), queries).apply(where);
         return context;
     }
 
-    private Fields finish(Written written, Context context) {
+    private TracedColumns finish(Written written, Context context) {
         Statement.Returning returning = written.write.returning();
-        Fields fields = Fields.NONE;
+        TracedColumns fields = TracedColumns.NONE;
         if (returning != null) {
             queries.walkInside(returning, context);
-            fields = queries.project(returning.items(), context).map(Field::detached);
+            fields = queries.project(returning.items(), context).map(TracedColumn::detached);
         }
         KeyColumn key = written.key.key();
         Placement.Sharded origin = key == null ? null : key.table();
@@ -96,11 +97,11 @@ final class WriteWalker {
         return fields;
     }
 
-    private Fields walkInsert(Statement.Insert insert, Optional<WriteTarget> target, Context outer) {
-        Fields source = insert.source() == null ? Fields.NONE : queries.walk(insert.source(), outer);
+    private TracedColumns walkInsert(Statement.Insert insert, Optional<WriteTarget> target, Context outer) {
+        TracedColumns source = insert.source() == null ? TracedColumns.NONE : queries.walk(insert.source(), outer);
         footprint.noteSource(insert, source);
-        Field key = target.map(found -> source.at(found.keyPosition(insert.columns())))
-                .orElse(Field.OPAQUE);
+        TracedColumn key = target.map(found -> source.at(found.keyPosition(insert.columns())))
+                .orElse(TracedColumn.OPAQUE);
         Placement placement = target.map(found -> found.table().placement()).orElse(Placement.UNSHARDED);
         KeyColumn stored = placement instanceof Placement.Sharded table
                 ? storedKey(key, table, insert.overriding() != null)
@@ -118,25 +119,25 @@ final class WriteWalker {
             from.relation(insert.table(), Access.Use.READ, outer);
         }
 
-        Fields row = target.map(found -> new Fields(
+        TracedColumns row = target.map(found -> new TracedColumns(
                         found.named().columns().stream()
-                                .map(column ->
-                                        new Field(column.name(), found.isKey(column.name()) ? stored : null, false))
+                                .map(column -> new TracedColumn(
+                                        column.name(), found.isKey(column.name()) ? stored : null, false))
                                 .toList(),
                         false))
-                .orElse(Fields.UNKNOWN);
-        Sources table = Sources.of(insert.table().visibleName(), null, row);
-        Written written = new Written(insert, target, table, stored == null ? Field.OPAQUE : key);
+                .orElse(TracedColumns.UNKNOWN);
+        FromScope table = FromScope.of(insert.table().visibleName(), null, row);
+        Written written = new Written(insert, target, table, stored == null ? TracedColumn.OPAQUE : key);
         insert.columns().forEach(column -> queries.walkInside(column, outer));
         Statement.OnConflict conflict = insert.onConflict();
         boolean moves = false;
         if (conflict != null) {
             // Every unique index holds the key, so the conflicting row has the new row's.
-            Context both = outer.inside(table.plus(Sources.of("excluded", null, row)));
+            Context both = outer.inside(table.plus(FromScope.of("excluded", null, row)));
             moves = walkAssignments(written, conflict.assignments(), both);
             Stream.ofNullable(conflict.where()).forEach(where -> queries.walkInside(where, both));
         }
-        return finish(written, outer.inside(moves ? Sources.unknown() : table));
+        return finish(written, outer.inside(moves ? FromScope.unknown() : table));
     }
 
     private static boolean checksWithSubquery(View view) {
@@ -148,7 +149,7 @@ final class WriteWalker {
     }
 
     /** With OVERRIDING USER VALUE an identity column ignores what it is given. */
-    private static @Nullable KeyColumn storedKey(Field value, Placement.Sharded table, boolean overriding) {
+    private static @Nullable KeyColumn storedKey(TracedColumn value, Placement.Sharded table, boolean overriding) {
         return overriding && table.key().isIdentity() ? null : value.storedAs(table);
     }
 
@@ -158,21 +159,22 @@ final class WriteWalker {
         for (Statement.Assignment assignment : assignments) {
             queries.walkInside(assignment, context);
             List<Expression> values =
-                    assignment.multiple() ? Rows.parts(assignment.value()) : List.of(assignment.value());
+                    assignment.multiple() ? RowConstructors.parts(assignment.value()) : List.of(assignment.value());
             for (int i = 0; i < assignment.targets().size(); i++) {
                 String column = assignment.targets().get(i).column();
                 if (written.isKey(column)) {
                     WriteTarget target = written.target.orElseThrow();
                     Placement.Sharded table = written.sharding().orElseThrow();
-                    List<Field> outcomes = values.size() == assignment.targets().size()
-                            ? new KeyOutcomes(target, context).of(values.get(i))
-                            : List.of(Field.OPAQUE);
+                    List<TracedColumn> outcomes =
+                            values.size() == assignment.targets().size()
+                                    ? new KeyOutcomes(target, context).of(values.get(i))
+                                    : List.of(TracedColumn.OPAQUE);
                     KeyColumn current = written.sources
                             .columns()
                             .named(column)
-                            .map(Field::key)
+                            .map(TracedColumn::key)
                             .orElse(null);
-                    for (Field value : outcomes) {
+                    for (TracedColumn value : outcomes) {
                         if (current == null || value.key() != current) {
                             moves = true;
                             footprint.addAssigned(
@@ -188,15 +190,15 @@ final class WriteWalker {
         return moves;
     }
 
-    private void store(Written written, Syntax site, Field value) {
+    private void store(Written written, Syntax site, TracedColumn value) {
         written.sharding().ifPresent(table -> footprint.add(site, table, Access.Use.STORE, value.storedAs(table)));
     }
 
     /** A MERGE is a join that keeps the unmatched rows of each side for which it has a clause. */
     private void walkMerge(Written written, Statement.Merge merge, Context outer) {
-        Sources source = from.walk(List.of(merge.source()), Sources.NONE, outer);
-        Sources filtered = (has(merge, Statement.MergeMatch.NOT_MATCHED_BY_SOURCE) ? Sources.NONE : written.sources)
-                .plus(has(merge, Statement.MergeMatch.NOT_MATCHED) ? Sources.NONE : source);
+        FromScope source = from.walk(List.of(merge.source()), FromScope.NONE, outer);
+        FromScope filtered = (has(merge, Statement.MergeMatch.NOT_MATCHED_BY_SOURCE) ? FromScope.NONE : written.sources)
+                .plus(has(merge, Statement.MergeMatch.NOT_MATCHED) ? FromScope.NONE : source);
         Context both = outer.inside(written.sources.plus(source));
         new Filter(both, filtered.keys(), queries).apply(merge.on());
         for (Statement.MergeClause clause : merge.clauses()) {
@@ -209,8 +211,9 @@ final class WriteWalker {
             clause.columns().forEach(column -> queries.walkInside(column, context));
             walkAssignments(written, clause.assignments(), context);
             if (clause.action() == Statement.MergeAction.INSERT) {
-                Fields row =
-                        clause.values() == null ? Fields.NONE : queries.walkValues(List.of(clause.values()), context);
+                TracedColumns row = clause.values() == null
+                        ? TracedColumns.NONE
+                        : queries.walkValues(List.of(clause.values()), context);
                 written.target.ifPresent(
                         target -> store(written, clause, row.at(target.keyPosition(clause.columns()))));
             }

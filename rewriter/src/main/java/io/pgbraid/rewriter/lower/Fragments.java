@@ -2,6 +2,7 @@ package io.pgbraid.rewriter.lower;
 
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Placement;
+import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.catalog.Slicing;
 import io.pgbraid.metadata.catalog.TextArray;
 import io.pgbraid.rewriter.algebra.Expressions;
@@ -12,8 +13,8 @@ import io.pgbraid.rewriter.algebra.Relations;
 import io.pgbraid.rewriter.algebra.Shipped;
 import io.pgbraid.rewriter.algebra.TableRead;
 import io.pgbraid.rewriter.deparse.Aliases;
-import io.pgbraid.rewriter.deparse.Holes;
 import io.pgbraid.rewriter.deparse.ScalarWriter;
+import io.pgbraid.rewriter.deparse.SqlTemplate;
 import io.pgbraid.rewriter.deparse.SqlWriter;
 import io.pgbraid.rewriter.key.Bindings;
 import io.pgbraid.rewriter.lex.Lexer;
@@ -24,7 +25,6 @@ import io.pgbraid.rewriter.physical.JoinKind;
 import io.pgbraid.rewriter.physical.NodeSource;
 import io.pgbraid.rewriter.physical.Partitioning;
 import io.pgbraid.rewriter.physical.Shipment;
-import io.pgbraid.rewriter.value.Scope;
 import java.nio.charset.Charset;
 import java.util.ArrayList;
 import java.util.List;
@@ -68,7 +68,8 @@ final class Fragments {
 
     Written write(RelNode fragment, Locus locus) {
         Gaps gaps = new Gaps();
-        Holes text = Holes.in(new SqlWriter(Aliases.forFragment(), ScalarWriter::noArgument, gaps).write(fragment));
+        SqlTemplate text =
+                SqlTemplate.in(new SqlWriter(Aliases.forFragment(), ScalarWriter::noArgument, gaps).write(fragment));
         List<NodeId> nodes = locus instanceof Locus.Spread spread
                 ? spread.placement().map().nodes()
                 : List.of(scope.catalog().home());
@@ -77,7 +78,7 @@ final class Fragments {
 
     /** Static, so that a cached plan keeps no algebra alive. */
     private static NodeSource source(
-            Holes text,
+            SqlTemplate text,
             List<KeyList> lists,
             List<NodeId> nodes,
             BiPredicate<NodeId, Bindings> needed,
@@ -164,7 +165,7 @@ final class Fragments {
                         .map(writer::operand)
                         .toList();
                 lists.add(new KeyList(test, operands.subList(1, operands.size())));
-                return "(" + operands.get(0) + " IN (" + Holes.mark(lists.size() - 1) + "))";
+                return "(" + operands.get(0) + " IN (" + SqlTemplate.mark(lists.size() - 1) + "))";
             });
         }
     }

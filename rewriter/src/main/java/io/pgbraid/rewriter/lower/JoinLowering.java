@@ -10,12 +10,12 @@ import io.pgbraid.rewriter.algebra.Scalars;
 import io.pgbraid.rewriter.deparse.NativeExpressions;
 import io.pgbraid.rewriter.optimize.Estimates;
 import io.pgbraid.rewriter.physical.ColumnType;
-import io.pgbraid.rewriter.physical.Expression;
 import io.pgbraid.rewriter.physical.JoinKey;
 import io.pgbraid.rewriter.physical.JoinKind;
 import io.pgbraid.rewriter.physical.Kernel;
 import io.pgbraid.rewriter.physical.Kernels;
 import io.pgbraid.rewriter.physical.PlanNode;
+import io.pgbraid.rewriter.physical.Scalar;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
@@ -75,7 +75,7 @@ final class JoinLowering {
         IntUnaryOperator position = mirror == null
                 ? column -> column < width ? column : column - width + left.size()
                 : column -> column < width ? column + right.size() : column - width;
-        Expression condition = NativeExpressions.of(Expressions.renumber(Scalars.and(residual), position));
+        Scalar condition = NativeExpressions.of(Expressions.renumber(Scalars.and(residual), position));
         PlanNode joined = mirror == null
                 ? new PlanNode.Join(join.kind(), leftRows, rightRows, keys, condition)
                 : new PlanNode.Join(
@@ -120,7 +120,7 @@ final class JoinLowering {
         if (Equality.agree(one, other) && one.collation() == null) {
             return Optional.of(List.of(first, second));
         }
-        return Kernels.call(Kernel.EQUAL, new Expression.Column(0, one), new Expression.Column(1, other))
+        return Kernels.call(Kernel.EQUAL, new Scalar.Column(0, one), new Scalar.Column(1, other))
                 .map(call -> call.operands().get(0).type())
                 .map(common -> List.of(Scalars.cast(first, common), Scalars.cast(second, common)));
     }

@@ -6,8 +6,8 @@ import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Form;
 import io.pgbraid.rewriter.algebra.Locus;
 import io.pgbraid.rewriter.algebra.Scalars;
-import io.pgbraid.rewriter.deparse.Holes;
 import io.pgbraid.rewriter.deparse.ScalarWriter;
+import io.pgbraid.rewriter.deparse.SqlTemplate;
 import io.pgbraid.rewriter.key.Bindings;
 import io.pgbraid.rewriter.key.KeyRange;
 import io.pgbraid.rewriter.key.KeyValue;
@@ -89,7 +89,7 @@ record KeyTest(Placement.Sharded table, List<KeyValue> values) {
                 part -> Expressions.form(part) instanceof Form.Placeholder parameter
                         ? Scalars.template("", "$" + (parameter.index() + 1), Expressions.type(part))
                         : null);
-        SqlText text = Lexer.tokenize(ScalarWriter.withHoles(bare).fill(Holes::mark));
+        SqlText text = Lexer.tokenize(ScalarWriter.withHoles(bare).fill(SqlTemplate::mark));
         Expression expression = Parser.parseExpression(text);
         return (array ? KeyValue.ofArray(expression) : KeyValue.of(expression).map(List::of))
                 .map(values -> values.stream().map(each -> each.readFrom(text)).toList());

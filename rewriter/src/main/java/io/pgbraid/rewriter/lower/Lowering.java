@@ -2,6 +2,7 @@ package io.pgbraid.rewriter.lower;
 
 import static java.util.Objects.requireNonNull;
 
+import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.algebra.Apply;
 import io.pgbraid.rewriter.algebra.DistinctOn;
 import io.pgbraid.rewriter.algebra.Expressions;
@@ -21,18 +22,17 @@ import io.pgbraid.rewriter.algebra.SharedRows;
 import io.pgbraid.rewriter.algebra.Shipped;
 import io.pgbraid.rewriter.algebra.WorkRows;
 import io.pgbraid.rewriter.deparse.Aliases;
-import io.pgbraid.rewriter.deparse.Holes;
 import io.pgbraid.rewriter.deparse.NativeExpressions;
+import io.pgbraid.rewriter.deparse.SqlTemplate;
 import io.pgbraid.rewriter.deparse.SqlWriter;
 import io.pgbraid.rewriter.optimize.Estimates;
 import io.pgbraid.rewriter.physical.ColumnType;
-import io.pgbraid.rewriter.physical.Expression;
 import io.pgbraid.rewriter.physical.JoinKind;
 import io.pgbraid.rewriter.physical.Partitioning;
 import io.pgbraid.rewriter.physical.PlanNode;
+import io.pgbraid.rewriter.physical.Scalar;
 import io.pgbraid.rewriter.physical.SortKey;
 import io.pgbraid.rewriter.syntax.QueryBody;
-import io.pgbraid.rewriter.value.Scope;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.IdentityHashMap;
@@ -135,9 +135,9 @@ public final class Lowering {
     /** A projection that only picks columns is merged into the one above it. */
     static PlanNode project(PlanNode input, List<RexNode> expressions) {
         if (input instanceof PlanNode.Project below
-                && below.expressions().stream().allMatch(Expression.Column.class::isInstance)) {
+                && below.expressions().stream().allMatch(Scalar.Column.class::isInstance)) {
             List<Integer> picked = below.expressions().stream()
-                    .map(column -> ((Expression.Column) column).index())
+                    .map(column -> ((Scalar.Column) column).index())
                     .toList();
             return project(
                     below.input(),
@@ -148,21 +148,21 @@ public final class Lowering {
         return select(input, expressions.stream().map(NativeExpressions::of).toList());
     }
 
-    static PlanNode select(PlanNode input, List<Expression> expressions) {
+    static PlanNode select(PlanNode input, List<Scalar> expressions) {
         return expressions.equals(columns(input)) ? input : new PlanNode.Project(input, expressions);
     }
 
-    static List<Expression> columns(PlanNode node) {
+    static List<Scalar> columns(PlanNode node) {
         List<ColumnType> types = node.columns();
         return IntStream.range(0, types.size())
-                .<Expression>mapToObj(index -> new Expression.Column(index, types.get(index)))
+                .<Scalar>mapToObj(index -> new Scalar.Column(index, types.get(index)))
                 .toList();
     }
 
     private PlanNode gather(Gather gather) {
         List<ColumnType> types = Relations.types(gather);
         if (RowSource.isOneRow(Relations.belowProjection(gather.fragment()))) {
-            List<Expression> row = Relations.projection(gather.fragment()).stream()
+            List<Scalar> row = Relations.projection(gather.fragment()).stream()
                     .map(NativeExpressions::of)
                     .toList();
             return new PlanNode.Values(List.of(row), types);
@@ -195,8 +195,9 @@ public final class Lowering {
                         .toList(),
                 Relations.columns(apply.right()));
         RelNode query = Relations.filter(apply.right(), List.of(Expressions.substitute(join.condition(), both)));
-        Holes text = Holes.in(new SqlWriter(Aliases.forFragment(), Holes::mark, SqlWriter.Borders.NONE).write(query));
-        Expression.Sql sql =
+        SqlTemplate text = SqlTemplate.in(
+                new SqlWriter(Aliases.forFragment(), SqlTemplate::mark, SqlWriter.Borders.NONE).write(query));
+        Scalar.Sql sql =
                 NativeExpressions.sql(text, index -> NativeExpressions.of(arguments.get(index)), ColumnType.BOOLEAN);
         return new PlanNode.Lateral(
                 lower(apply.left()), sql, Relations.types(apply.right()), join.kind() == JoinKind.LEFT);

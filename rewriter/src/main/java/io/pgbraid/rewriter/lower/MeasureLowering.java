@@ -9,9 +9,9 @@ import io.pgbraid.rewriter.algebra.Relations;
 import io.pgbraid.rewriter.algebra.Scalars;
 import io.pgbraid.rewriter.deparse.NativeExpressions;
 import io.pgbraid.rewriter.physical.ColumnType;
-import io.pgbraid.rewriter.physical.Expression;
 import io.pgbraid.rewriter.physical.Measure;
 import io.pgbraid.rewriter.physical.PlanNode;
+import io.pgbraid.rewriter.physical.Scalar;
 import io.pgbraid.rewriter.physical.SortKey;
 import java.util.ArrayList;
 import java.util.List;
@@ -96,7 +96,7 @@ final class MeasureLowering {
                 .toList();
         PlanNode windowed =
                 new PlanNode.Window(Lowering.project(input, inputs), window.partition(), window.order(), calls);
-        List<Expression> outputs = new ArrayList<>(Lowering.columns(windowed));
+        List<Scalar> outputs = new ArrayList<>(Lowering.columns(windowed));
         outputs.subList(width, inputs.size()).clear();
         return Lowering.select(windowed, outputs);
     }

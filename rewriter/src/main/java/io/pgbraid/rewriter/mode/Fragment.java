@@ -1,9 +1,9 @@
 package io.pgbraid.rewriter.mode;
 
+import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.physical.Partitioning;
 import io.pgbraid.rewriter.physical.PlanNode;
 import io.pgbraid.rewriter.physical.Splits;
-import io.pgbraid.rewriter.value.Parameter;
 import java.util.ArrayList;
 import java.util.IdentityHashMap;
 import java.util.List;

@@ -30,7 +30,7 @@ public record Frame(Unit unit, Edge start, Edge end, Exclusion exclusion) {
     }
 
     /** @param offset reads no column; empty for UNBOUNDED and for CURRENT ROW */
-    public record Edge(Direction direction, Optional<Expression> offset) {
+    public record Edge(Direction direction, Optional<Scalar> offset) {
         String print() {
             return direction == Direction.CURRENT_ROW
                     ? "CURRENT ROW"

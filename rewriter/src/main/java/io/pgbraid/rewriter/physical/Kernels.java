@@ -17,12 +17,12 @@ public final class Kernels {
     private Kernels() {}
 
     /** The typed call, with any implicit casts added, or empty if a node must evaluate it. */
-    public static Optional<Expression> call(Kernel kernel, Expression... arguments) {
+    public static Optional<Scalar> call(Kernel kernel, Scalar... arguments) {
         if (kernel == Kernel.IS_NULL && arguments.length == 1 && isNeverARow(arguments[0].type())) {
             return callIf(true, kernel, List.of(arguments), ColumnType.BOOLEAN);
         }
         List<NativeType> types = new ArrayList<>();
-        for (Expression argument : arguments) {
+        for (Scalar argument : arguments) {
             NativeType type = argument.type().nativeType();
             if (type == null) {
                 return Optional.empty();
@@ -40,14 +40,14 @@ public final class Kernels {
                 || type.name().endsWith("[]");
     }
 
-    private static Optional<Expression> resolve(Kernel kernel, List<Expression> arguments, List<NativeType> types) {
+    private static Optional<Scalar> resolve(Kernel kernel, List<Scalar> arguments, List<NativeType> types) {
         NativeType first = types.get(0);
         NativeType last = types.get(types.size() - 1);
         return switch (kernel) {
             case ADD, SUBTRACT, MULTIPLY, DIVIDE, MODULO, NEGATE, ABS ->
                 commonNumber(first, last)
                         .filter(type -> kernel != Kernel.MODULO || !type.isFloat())
-                        .map(type -> new Expression.Call(kernel, castAll(arguments, type), type.type()));
+                        .map(type -> new Scalar.Call(kernel, castAll(arguments, type), type.type()));
             case EQUAL, NOT_EQUAL, IS_DISTINCT -> comparison(kernel, arguments, types, ColumnType::hasNativeEquality);
             case LESS, LESS_OR_EQUAL, GREATER, GREATER_OR_EQUAL ->
                 comparison(kernel, arguments, types, ColumnType::hasNativeOrder);
@@ -63,13 +63,13 @@ public final class Kernels {
             case CONCATENATE ->
                 first.isString() && last.isString()
                         ? sharedText(arguments)
-                                .map(type -> new Expression.Call(kernel, castAll(arguments, NativeType.TEXT), type))
+                                .map(type -> new Scalar.Call(kernel, castAll(arguments, NativeType.TEXT), type))
                         : Optional.empty();
             case LIKE ->
                 first.isString() && last == NativeType.TEXT
                         ? sharedText(arguments)
                                 .filter(ColumnType::hasNativeEquality)
-                                .map(type -> new Expression.Call(kernel, arguments, ColumnType.BOOLEAN))
+                                .map(type -> new Scalar.Call(kernel, arguments, ColumnType.BOOLEAN))
                         : Optional.empty();
         };
     }
@@ -99,26 +99,26 @@ public final class Kernels {
                 .contains(name.replace("pg_catalog.", ""));
     }
 
-    private static Optional<Expression> comparison(
-            Kernel kernel, List<Expression> arguments, List<NativeType> types, Predicate<ColumnType> isExact) {
+    private static Optional<Scalar> comparison(
+            Kernel kernel, List<Scalar> arguments, List<NativeType> types, Predicate<ColumnType> isExact) {
         NativeType left = types.get(0);
         NativeType right = types.get(1);
         if (left.isString() && right.isString()) {
             boolean padded = types.contains(NativeType.BPCHAR) && !types.contains(NativeType.TEXT);
-            List<Expression> operands = castAll(arguments, padded ? NativeType.BPCHAR : NativeType.TEXT);
+            List<Scalar> operands = castAll(arguments, padded ? NativeType.BPCHAR : NativeType.TEXT);
             return sharedText(arguments)
                     .filter(isExact)
-                    .map(type -> new Expression.Call(kernel, operands, ColumnType.BOOLEAN));
+                    .map(type -> new Scalar.Call(kernel, operands, ColumnType.BOOLEAN));
         }
         Optional<NativeType> common = left == right ? Optional.of(left) : commonNumber(left, right);
-        return common.map(type -> new Expression.Call(kernel, castAll(arguments, type), ColumnType.BOOLEAN));
+        return common.map(type -> new Scalar.Call(kernel, castAll(arguments, type), ColumnType.BOOLEAN));
     }
 
     /** Type text under the one collation of two arguments. A constant with none takes the other's. */
-    private static Optional<ColumnType> sharedText(List<Expression> arguments) {
+    private static Optional<ColumnType> sharedText(List<Scalar> arguments) {
         List<Optional<Collation>> collations = arguments.stream()
                 .filter(argument -> argument.type().collation() != null
-                        || !(argument instanceof Expression.Constant || argument instanceof Expression.Bound))
+                        || !(argument instanceof Scalar.Constant || argument instanceof Scalar.Bound))
                 .map(argument -> Optional.ofNullable(argument.type().collation()))
                 .distinct()
                 .toList();
@@ -138,18 +138,17 @@ public final class Kernels {
         return Optional.of(left.compareTo(right) > 0 ? left : right);
     }
 
-    private static List<Expression> castAll(List<Expression> arguments, NativeType target) {
+    private static List<Scalar> castAll(List<Scalar> arguments, NativeType target) {
         return arguments.stream()
                 .map(argument -> argument.type().oid() == target.oid()
                         ? argument
-                        : new Expression.Cast(
+                        : new Scalar.Cast(
                                 argument,
                                 target.type().withCollation(argument.type().collation())))
                 .toList();
     }
 
-    private static Optional<Expression> callIf(
-            boolean exact, Kernel kernel, List<Expression> arguments, ColumnType type) {
-        return exact ? Optional.of(new Expression.Call(kernel, arguments, type)) : Optional.empty();
+    private static Optional<Scalar> callIf(boolean exact, Kernel kernel, List<Scalar> arguments, ColumnType type) {
+        return exact ? Optional.of(new Scalar.Call(kernel, arguments, type)) : Optional.empty();
     }
 }

@@ -74,7 +74,7 @@ public sealed interface Measure {
     }
 
     /** Any other call, with its own DISTINCT, ORDER BY, WITHIN GROUP and FILTER, but with no OVER. */
-    record OnNode(Expression.Sql call) implements Measure {
+    record OnNode(Scalar.Sql call) implements Measure {
         @Override
         public ColumnType type() {
             return call.type();

@@ -1,7 +1,7 @@
 package io.pgbraid.rewriter.physical;
 
 import io.pgbraid.metadata.NodeId;
-import io.pgbraid.rewriter.value.Parameter;
+import io.pgbraid.metadata.value.Parameter;
 import java.util.List;
 
 /** A statement for some nodes. Which ones, and their exact text, may depend on the bound values. */

@@ -1,7 +1,7 @@
 package io.pgbraid.rewriter.physical;
 
 import io.pgbraid.metadata.NodeId;
-import io.pgbraid.rewriter.value.Parameter;
+import io.pgbraid.metadata.value.Parameter;
 import java.util.function.UnaryOperator;
 
 /**

@@ -68,19 +68,19 @@ public sealed interface PlanNode {
             implements PlanNode {}
 
     /** Rows of expressions that read no column. */
-    record Values(List<List<Expression>> rows, List<ColumnType> columns) implements PlanNode {
+    record Values(List<List<Scalar>> rows, List<ColumnType> columns) implements PlanNode {
         @Override
         public List<PlanNode> inputs() {
             return List.of();
         }
     }
 
-    record Filter(PlanNode input, Expression condition) implements Unary {}
+    record Filter(PlanNode input, Scalar condition) implements Unary {}
 
-    record Project(PlanNode input, List<Expression> expressions) implements Unary {
+    record Project(PlanNode input, List<Scalar> expressions) implements Unary {
         @Override
         public List<ColumnType> columns() {
-            return expressions.stream().map(Expression::type).toList();
+            return expressions.stream().map(Scalar::type).toList();
         }
     }
 
@@ -90,7 +90,7 @@ public sealed interface PlanNode {
      * @param query its type means nothing
      * @param outer whether a row with no result is kept, with NULLs
      */
-    record Lateral(PlanNode input, Expression.Sql query, List<ColumnType> added, boolean outer) implements Unary {
+    record Lateral(PlanNode input, Scalar.Sql query, List<ColumnType> added, boolean outer) implements Unary {
         @Override
         public List<ColumnType> columns() {
             return concat(input.columns(), added);
@@ -105,7 +105,7 @@ public sealed interface PlanNode {
      *
      * @param ties for WITH TIES, the columns that the input is sorted by
      */
-    record Limit(PlanNode input, Expression offset, Expression count, List<Integer> ties) implements Unary {}
+    record Limit(PlanNode input, Scalar offset, Scalar count, List<Integer> ties) implements Unary {}
 
     /** Keeps the first of each run of rows with equal keys: DISTINCT ON, over sorted input. */
     record FirstOfGroup(PlanNode input, List<Integer> keys) implements Unary {}
@@ -140,7 +140,7 @@ public sealed interface PlanNode {
     }
 
     /** A hash join that holds the right side, which should be the smaller. With no keys it is a nested loop. */
-    record Join(JoinKind kind, PlanNode left, PlanNode right, List<JoinKey> keys, Expression condition)
+    record Join(JoinKind kind, PlanNode left, PlanNode right, List<JoinKey> keys, Scalar condition)
             implements PlanNode {
         @Override
         public List<ColumnType> columns() {
@@ -168,7 +168,7 @@ public sealed interface PlanNode {
             NodeSource source,
             List<ColumnType> fetched,
             List<JoinKey> keys,
-            Expression condition,
+            Scalar condition,
             Optional<Partitioning> partitioning)
             implements Unary {
         @Override

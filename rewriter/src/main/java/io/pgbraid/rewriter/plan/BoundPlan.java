@@ -1,6 +1,6 @@
 package io.pgbraid.rewriter.plan;
 
-import io.pgbraid.rewriter.value.Parameter;
+import io.pgbraid.metadata.value.Parameter;
 import java.util.List;
 
 /**

@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.statistics.Statistics;
 import io.pgbraid.rewriter.algebra.Declined;
 import io.pgbraid.rewriter.algebra.Gather;
@@ -22,7 +23,6 @@ import io.pgbraid.rewriter.optimize.FilterPushdown;
 import io.pgbraid.rewriter.physical.PlanNode;
 import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.rewriter.syntax.Query;
-import io.pgbraid.rewriter.value.Scope;
 import java.util.List;
 import java.util.Optional;
 import org.apache.calcite.rel.RelNode;

@@ -2,6 +2,7 @@ package io.pgbraid.rewriter.plan;
 
 import static java.util.Objects.requireNonNull;
 
+import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
 import io.pgbraid.rewriter.physical.ColumnType;
@@ -10,7 +11,6 @@ import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.Query;
 import io.pgbraid.rewriter.syntax.QueryBody;
 import io.pgbraid.rewriter.syntax.Syntax;
-import io.pgbraid.rewriter.value.Parameter;
 import java.nio.charset.Charset;
 import java.time.Instant;
 import java.time.temporal.ChronoUnit;

@@ -1,17 +1,18 @@
 package io.pgbraid.rewriter.plan;
 
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.algebra.Declined;
 import io.pgbraid.rewriter.bind.Domains;
 import io.pgbraid.rewriter.bind.Types;
 import io.pgbraid.rewriter.bind.ViewRights;
 import io.pgbraid.rewriter.effect.Effect;
-import io.pgbraid.rewriter.effect.Reach;
+import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.effect.RelationNames;
 import io.pgbraid.rewriter.lex.Lexer;
-import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.physical.NodeSource;
@@ -19,7 +20,6 @@ import io.pgbraid.rewriter.physical.PlanNode;
 import io.pgbraid.rewriter.physical.Shipment;
 import io.pgbraid.rewriter.syntax.FromItem;
 import io.pgbraid.rewriter.syntax.Query;
-import io.pgbraid.rewriter.value.Scope;
 import io.pgbraid.rewriter.write.Edits;
 import io.pgbraid.rewriter.write.PinnedTime;
 import java.util.ArrayList;
@@ -95,7 +95,8 @@ final class NodeFinish {
 
     /** The home node may read its own tables only if it sees them as of the same moment as the rest. */
     private boolean mustTravel(Relation relation) {
-        return !options.keepsSnapshot() || new Reach(scope).ofRead(relation).has(Effect.SHARDED);
+        return !options.keepsSnapshot()
+                || new EffectAnalyzer(scope).ofRead(relation).has(Effect.SHARDED);
     }
 
     /** A view travels like a table, unless it is the view that needs a node to finish it. */

@@ -1,11 +1,11 @@
 package io.pgbraid.rewriter.plan;
 
 import io.pgbraid.metadata.catalog.Catalog;
-import io.pgbraid.rewriter.physical.Expression;
 import io.pgbraid.rewriter.physical.JoinKey;
 import io.pgbraid.rewriter.physical.JoinKind;
 import io.pgbraid.rewriter.physical.NodeSource;
 import io.pgbraid.rewriter.physical.PlanNode;
+import io.pgbraid.rewriter.physical.Scalar;
 import io.pgbraid.rewriter.physical.SortKey;
 import java.util.ArrayList;
 import java.util.HashSet;
@@ -132,16 +132,14 @@ public final class PlanPrinter {
         return node.getClass().getSimpleName().replaceAll("(?<=.)(?=[A-Z])", " ");
     }
 
-    private static String joining(JoinKind kind, List<JoinKey> keys, Expression condition) {
+    private static String joining(JoinKind kind, List<JoinKey> keys, Scalar condition) {
         String name = kind.name().toLowerCase(Locale.ROOT).replace('_', ' ');
         return ": " + name + clause(" on ", list(keys, key -> "left.c" + key.left() + " = right.c" + key.right()))
-                + clause(" where ", condition.equals(Expression.Constant.TRUE) ? "" : condition.print(COLUMN));
+                + clause(" where ", condition.equals(Scalar.Constant.TRUE) ? "" : condition.print(COLUMN));
     }
 
-    private static String bound(Expression value) {
-        return value instanceof Expression.Constant constant
-                ? Objects.toString(constant.text(), "")
-                : value.print(COLUMN);
+    private static String bound(Scalar value) {
+        return value instanceof Scalar.Constant constant ? Objects.toString(constant.text(), "") : value.print(COLUMN);
     }
 
     private static String order(List<SortKey> keys) {

@@ -1,8 +1,8 @@
 package io.pgbraid.rewriter.plan;
 
+import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.lex.SqlText;
-import io.pgbraid.rewriter.value.Parameter;
-import io.pgbraid.rewriter.value.Scope;
 import java.util.List;
 
 /**

@@ -2,9 +2,9 @@ package io.pgbraid.rewriter.plan;
 
 import static java.util.Objects.requireNonNull;
 
+import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.Relation;
-import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.FromItem;

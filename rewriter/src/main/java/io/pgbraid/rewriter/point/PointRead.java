@@ -1,10 +1,10 @@
 package io.pgbraid.rewriter.point;
 
+import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
 import io.pgbraid.rewriter.physical.NativeType;
-import io.pgbraid.rewriter.value.Parameter;
-import io.pgbraid.rewriter.value.Scope;
 import java.nio.ByteBuffer;
 import java.nio.charset.Charset;
 import java.util.ArrayList;

@@ -1,8 +1,9 @@
 package io.pgbraid.rewriter.route;
 
+import io.pgbraid.metadata.catalog.Region;
 import io.pgbraid.metadata.catalog.Routine;
+import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.lex.SqlText;
-import io.pgbraid.rewriter.value.Parameter;
 import java.util.List;
 import java.util.Set;
 
@@ -18,6 +19,12 @@ public interface Analysis {
 
     /** With {@link Trait#DRAWS_SEQUENCES}: the OIDs of those sequences, or an empty set if it may be any. */
     Set<Long> sequences(SqlText statement);
+
+    /** LOCK, SHOW and a few others take none, and so leave a transaction's snapshot to a later statement. */
+    boolean takesSnapshot();
+
+    /** Whether it is an INSERT, UPDATE, MERGE or COPY, which puts the values that it draws into rows. */
+    boolean storesValues();
 
     /** Whether it is a plain read that its keys route, so that the planner can run it for any keys. */
     boolean canBePlanned();

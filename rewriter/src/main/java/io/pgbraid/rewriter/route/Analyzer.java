@@ -2,15 +2,15 @@ package io.pgbraid.rewriter.route;
 
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.rewriter.WorkLimit;
 import io.pgbraid.rewriter.effect.BuiltInEffects;
 import io.pgbraid.rewriter.effect.Effect;
+import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.effect.Effects;
-import io.pgbraid.rewriter.effect.Reach;
 import io.pgbraid.rewriter.effect.RelationNames;
 import io.pgbraid.rewriter.effect.ServerCodeRule;
 import io.pgbraid.rewriter.lex.SqlText;
-import io.pgbraid.rewriter.value.Scope;
-import io.pgbraid.rewriter.value.WorkLimit;
 import io.pgbraid.rewriter.write.TableFill;
 import java.util.EnumSet;
 import java.util.HashSet;
@@ -21,12 +21,12 @@ import java.util.Set;
 final class Analyzer {
     private final SqlText text;
     private final Scope scope;
-    private final Reach reach;
+    private final EffectAnalyzer reach;
 
     Analyzer(SqlText text, Scope scope) {
         this.text = text;
         this.scope = scope;
-        this.reach = new Reach(scope);
+        this.reach = new EffectAnalyzer(scope);
     }
 
     Analysis analyze(StatementKind kind) {
@@ -131,7 +131,7 @@ final class Analyzer {
         if (!refused && needsSchemaWatch(effects)) {
             all.add(Trait.MAY_CHANGE_SCHEMA);
         }
-        return new StatementAnalysis(effects, all, routing, scope);
+        return new StatementAnalysis(text.name(0), effects, all, routing, scope);
     }
 
     /**

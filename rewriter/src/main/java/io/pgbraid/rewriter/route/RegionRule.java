@@ -1,12 +1,13 @@
 package io.pgbraid.rewriter.route;
 
+import io.pgbraid.metadata.catalog.Region;
+import io.pgbraid.metadata.catalog.Region.Area;
 import io.pgbraid.metadata.catalog.ShardKey;
 import io.pgbraid.metadata.catalog.ShardMap;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.key.Bindings;
 import io.pgbraid.rewriter.locate.Pin;
-import io.pgbraid.rewriter.route.Region.Area;
 import java.util.EnumSet;
 import java.util.HashSet;
 import java.util.List;

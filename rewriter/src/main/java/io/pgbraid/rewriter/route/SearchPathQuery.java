@@ -1,7 +1,7 @@
 package io.pgbraid.rewriter.route;
 
+import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.lex.SqlText;
-import io.pgbraid.rewriter.value.Scope;
 
 /**
  * SHOW search_path by a role named pgbraid. Its sessions run with a path in which {@code "$user"} does not lead to schema

@@ -1,14 +1,15 @@
 package io.pgbraid.rewriter.route;
 
+import io.pgbraid.metadata.catalog.Region;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Routine;
+import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.effect.SequenceDraws;
 import io.pgbraid.rewriter.key.Bindings;
 import io.pgbraid.rewriter.lex.SqlText;
-import io.pgbraid.rewriter.value.Parameter;
-import io.pgbraid.rewriter.value.Scope;
 import java.util.Collections;
 import java.util.EnumSet;
 import java.util.List;
@@ -34,6 +35,11 @@ final class StatementAnalysis implements Analysis {
             Map.entry(Effect.CHANGES_TEMPORARY_OBJECTS, Set.of(Trait.CHANGES_TEMPORARY_OBJECTS, Trait.UNPREPARABLE)),
             Map.entry(Effect.DRAWS_SEQUENCES, Set.of(Trait.DRAWS_SEQUENCES)));
 
+    private static final Set<String> WITHOUT_SNAPSHOT =
+            Set.of("lock", "show", "listen", "unlisten", "notify", "checkpoint");
+    private static final Set<String> STORING = Set.of("insert", "update", "merge", "copy");
+
+    private final String command;
     private final Set<Trait> traits;
     private final Set<Long> relations;
     private final Set<Routine> compiledCalls;
@@ -42,7 +48,8 @@ final class StatementAnalysis implements Analysis {
     private final SequenceDraws draws;
     private final RegionRule regions;
 
-    StatementAnalysis(Effects effects, Set<Trait> further, Routing routing, Scope scope) {
+    StatementAnalysis(String command, Effects effects, Set<Trait> further, Routing routing, Scope scope) {
+        this.command = command;
         Set<Trait> all = traitsOf(effects);
         all.addAll(further);
         this.traits = Collections.unmodifiableSet(all);
@@ -87,6 +94,16 @@ final class StatementAnalysis implements Analysis {
     @Override
     public Set<Long> sequences(SqlText statement) {
         return draws.resolve(statement, scope);
+    }
+
+    @Override
+    public boolean takesSnapshot() {
+        return !WITHOUT_SNAPSHOT.contains(command);
+    }
+
+    @Override
+    public boolean storesValues() {
+        return STORING.contains(command);
     }
 
     @Override

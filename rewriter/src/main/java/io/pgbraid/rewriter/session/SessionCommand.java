@@ -1,6 +1,7 @@
 package io.pgbraid.rewriter.session;
 
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.value.TransactionModes;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 

@@ -7,8 +7,6 @@ import io.pgbraid.rewriter.lex.TokenKind;
 import io.pgbraid.rewriter.session.SessionCommand.BackendFunction;
 import io.pgbraid.rewriter.session.SessionCommand.Direction;
 import java.util.List;
-import java.util.Locale;
-import java.util.Optional;
 import java.util.Set;
 import java.util.function.Predicate;
 import java.util.stream.IntStream;
@@ -88,30 +86,15 @@ public final class SessionCommands {
         return new SessionCommand.BackendCall(function, name + 2);
     }
 
-    /** PostgreSQL's spellings of a Boolean setting, which may be cut short. */
-    public static Optional<Boolean> flag(String value) {
-        String lower = value.toLowerCase(Locale.ROOT);
-        if (lower.isEmpty()) {
-            return Optional.empty();
-        }
-        if ("true".startsWith(lower) || "yes".startsWith(lower) || lower.equals("on") || lower.equals("1")) {
-            return Optional.of(true);
-        }
-        boolean off = "false".startsWith(lower)
-                || "no".startsWith(lower)
-                || List.of("of", "off", "0").contains(lower);
-        return off ? Optional.of(false) : Optional.empty();
-    }
-
     private static @Nullable SessionCommand command(String verb, Words words) {
         return switch (verb) {
             case "begin" -> {
                 words.takeAny("work", "transaction");
-                yield new SessionCommand.Begin(SettingCommands.modes(words), "BEGIN");
+                yield new SessionCommand.Begin(SettingSyntax.modes(words), "BEGIN");
             }
             case "start" -> {
                 words.expect("transaction");
-                yield new SessionCommand.Begin(SettingCommands.modes(words), "START TRANSACTION");
+                yield new SessionCommand.Begin(SettingSyntax.modes(words), "START TRANSACTION");
             }
             case "commit", "end" ->
                 words.sees("prepared") ? userTwoPhase(words) : new SessionCommand.Commit(chain(words));
@@ -119,8 +102,8 @@ public final class SessionCommands {
             case "abort" -> new SessionCommand.Rollback(chain(words));
             case "savepoint" -> new SessionCommand.Savepoint(words.name());
             case "release" -> new SessionCommand.Release(nameAfter("savepoint", words));
-            case "set" -> SettingCommands.set(words);
-            case "reset" -> SettingCommands.reset(words);
+            case "set" -> SettingSyntax.set(words);
+            case "reset" -> SettingSyntax.reset(words);
             case "show" -> show(words);
             case "discard" -> discard(words);
             case "prepare" ->

@@ -2,9 +2,9 @@ package io.pgbraid.rewriter.syntax;
 
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.rewriter.WorkLimit;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
-import io.pgbraid.rewriter.value.WorkLimit;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;

@@ -1,12 +1,12 @@
 package io.pgbraid.rewriter.write;
 
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.rewriter.effect.WriteTarget;
-import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.locate.Footprint;
-import io.pgbraid.rewriter.locate.Rows;
+import io.pgbraid.rewriter.locate.RowConstructors;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.Query;
 import io.pgbraid.rewriter.syntax.QueryBody;
@@ -163,7 +163,7 @@ public final class Defaults {
         givenColumns(
                         columns,
                         () -> Optional.of(first.size())
-                                .filter(width -> first.stream().noneMatch(Rows::expands)))
+                                .filter(width -> first.stream().noneMatch(RowConstructors::expands)))
                 .ifPresent(given -> {
                     rows.forEach(row -> replaceKeywords(given, row.fields(), spelled, edits));
                     addOmitted(columns, given, listAt, spelled, edits)

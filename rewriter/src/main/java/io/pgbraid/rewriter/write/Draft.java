@@ -1,12 +1,13 @@
 package io.pgbraid.rewriter.write;
 
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.Quoting;
+import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.effect.Effects;
-import io.pgbraid.rewriter.effect.Reach;
 import io.pgbraid.rewriter.effect.RelationNames;
 import io.pgbraid.rewriter.effect.WriteTarget;
 import io.pgbraid.rewriter.lex.Lexer;
-import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.locate.Access;
 import io.pgbraid.rewriter.locate.Footprint;
@@ -18,7 +19,6 @@ import io.pgbraid.rewriter.syntax.QueryBody;
 import io.pgbraid.rewriter.syntax.Span;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.syntax.Syntax;
-import io.pgbraid.rewriter.value.Scope;
 import java.util.List;
 import java.util.Optional;
 import java.util.stream.Collectors;
@@ -80,7 +80,7 @@ public final class Draft {
 
     public Effects effects() {
         if (effects == null) {
-            effects = new Reach(scope).ofStatement(text);
+            effects = new EffectAnalyzer(scope).ofStatement(text);
         }
         return effects;
     }

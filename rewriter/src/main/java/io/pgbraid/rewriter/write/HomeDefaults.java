@@ -1,14 +1,14 @@
 package io.pgbraid.rewriter.write;
 
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.effect.Effect;
-import io.pgbraid.rewriter.effect.Reach;
+import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.effect.WriteTarget;
-import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.syntax.Statement;
-import io.pgbraid.rewriter.value.Scope;
 import java.util.Optional;
 
 /** The column defaults that the proxy must have evaluated before it sends a row to its node. */
@@ -18,7 +18,7 @@ public final class HomeDefaults {
     private static boolean needsHome(Column column, Scope scope) {
         return !column.isComputed()
                 && (column.isIdentity() || column.defaultExpression().isPresent())
-                && new Reach(scope).ofDefault(column).hasAny(Effect.NEEDS_HOME, Effect.RECALLS_SEQUENCES);
+                && new EffectAnalyzer(scope).ofDefault(column).hasAny(Effect.NEEDS_HOME, Effect.RECALLS_SEQUENCES);
     }
 
     /** SQL for any column's default. */

@@ -2,9 +2,9 @@ package io.pgbraid.rewriter.write;
 
 import static java.util.Objects.requireNonNull;
 
+import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.rewriter.effect.WriteTarget;
-import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.syntax.Span;
 import io.pgbraid.rewriter.syntax.Statement;
 import java.util.ArrayList;

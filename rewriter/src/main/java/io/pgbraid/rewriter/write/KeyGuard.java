@@ -1,12 +1,12 @@
 package io.pgbraid.rewriter.write;
 
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.rewriter.effect.WriteTarget;
-import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.locate.Access;
-import io.pgbraid.rewriter.locate.Rows;
+import io.pgbraid.rewriter.locate.RowConstructors;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.Span;
 import io.pgbraid.rewriter.syntax.Statement;
@@ -50,7 +50,7 @@ public final class KeyGuard {
             return Optional.of(List.of(assignment.value()));
         }
         return assignment.value() instanceof Expression.Row row
-                        && row.fields().stream().noneMatch(Rows::expands)
+                        && row.fields().stream().noneMatch(RowConstructors::expands)
                 ? Optional.of(row.fields())
                 : Optional.empty();
     }

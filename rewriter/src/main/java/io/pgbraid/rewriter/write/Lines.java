@@ -1,9 +1,9 @@
 package io.pgbraid.rewriter.write;
 
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.UserType;
-import io.pgbraid.rewriter.lex.Quoting;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;

@@ -1,17 +1,17 @@
 package io.pgbraid.rewriter.write;
 
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Column;
+import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.effect.BuiltInEffects;
-import io.pgbraid.rewriter.effect.Reach;
+import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.effect.RelationNames;
 import io.pgbraid.rewriter.effect.WriteTarget;
 import io.pgbraid.rewriter.lex.Lexer;
-import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.syntax.Span;
 import io.pgbraid.rewriter.syntax.Statement;
-import io.pgbraid.rewriter.value.Scope;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -105,7 +105,7 @@ public final class PinnedTime {
     /** Test suites freeze the clock with a now() of their own, ahead of pg_catalog. */
     private static boolean isHidden(String name, Scope scope) {
         List<String> path = scope.searchPath();
-        return Reach.candidates(List.of(name), scope).stream()
+        return EffectAnalyzer.candidates(List.of(name), scope).stream()
                 .anyMatch(routine -> routine.argumentTypes().isEmpty()
                         && path.indexOf(routine.schema()) < path.indexOf("pg_catalog"));
     }

@@ -1,12 +1,12 @@
 package io.pgbraid.rewriter.write;
 
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.Index;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Trigger;
 import io.pgbraid.rewriter.effect.TriggerBody;
-import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.SelectItem;
 import io.pgbraid.rewriter.syntax.Span;

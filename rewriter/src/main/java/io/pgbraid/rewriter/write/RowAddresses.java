@@ -1,10 +1,10 @@
 package io.pgbraid.rewriter.write;
 
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.rewriter.effect.RelationNames;
 import io.pgbraid.rewriter.effect.WriteTarget;
-import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.FromItem;
 import io.pgbraid.rewriter.syntax.QueryBody;

@@ -1,10 +1,10 @@
 package io.pgbraid.rewriter.write;
 
+import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.rewriter.effect.Effect;
-import io.pgbraid.rewriter.effect.Reach;
+import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.effect.WriteTarget;
-import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.syntax.Syntax;
@@ -97,7 +97,7 @@ public final class RowGuard {
 
     /** A volatile condition is left to the write, which evaluates it once for each row. */
     private List<Syntax> repeatableConditions() {
-        Reach reach = new Reach(draft.scope());
+        EffectAnalyzer reach = new EffectAnalyzer(draft.scope());
         return Stream.ofNullable(draft.condition())
                 .<Syntax>flatMap(
                         whole -> whole instanceof Expression.And and ? and.operands().stream() : Stream.of(whole))

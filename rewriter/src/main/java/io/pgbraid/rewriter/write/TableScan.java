@@ -1,11 +1,11 @@
 package io.pgbraid.rewriter.write;
 
+import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.ShardKey;
 import io.pgbraid.rewriter.effect.RelationNames;
 import io.pgbraid.rewriter.key.Bindings;
-import io.pgbraid.rewriter.lex.Quoting;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.locate.Access;
 import io.pgbraid.rewriter.locate.Pin;

@@ -3,6 +3,7 @@ package io.pgbraid.rewriter.lex;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.embedded.EmbeddedNode;
+import io.pgbraid.metadata.Quoting;
 import java.sql.Connection;
 import java.sql.PreparedStatement;
 import java.sql.ResultSet;

@@ -6,11 +6,11 @@ import static org.junit.jupiter.api.DynamicTest.dynamicTest;
 
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.CatalogBuilder;
+import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.catalog.Volatility;
+import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
-import io.pgbraid.rewriter.value.Parameter;
-import io.pgbraid.rewriter.value.Scope;
 import java.io.IOException;
 import java.io.InputStream;
 import java.nio.ByteBuffer;

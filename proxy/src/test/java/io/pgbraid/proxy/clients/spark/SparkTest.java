@@ -3,8 +3,8 @@ package io.pgbraid.proxy.clients.spark;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.pgbraid.proxy.testing.Message;
 import io.pgbraid.proxy.testing.TestCluster;
+import io.pgbraid.testing.Message;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;

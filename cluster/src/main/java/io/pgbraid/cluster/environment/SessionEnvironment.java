@@ -1,0 +1,238 @@
+package io.pgbraid.cluster.environment;
+
+import static java.util.Objects.requireNonNull;
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.pool.Leases;
+import io.pgbraid.cluster.pool.NodeConnection;
+import io.pgbraid.cluster.role.Profile;
+import io.pgbraid.cluster.role.SessionDefaults;
+import io.pgbraid.cluster.settings.Setting;
+import io.pgbraid.cluster.settings.Settings;
+import io.pgbraid.cluster.transaction.Coordination;
+import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.catalog.Catalog;
+import java.util.List;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Function;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Keeps one session's {@link Environment} in step with its settings, its role, its temporary objects and the catalog. It also
+ * keeps the home node's connection for the session, for as long as state of the session lives on it.
+ */
+public final class SessionEnvironment {
+    /** How the home node rejects a role that was dropped or revoked, or a setting that took a right since lost. */
+    private static final Set<String> LOST_RIGHTS =
+            Set.of(SqlState.INSUFFICIENT_PRIVILEGE, SqlState.INVALID_PARAMETER_VALUE, SqlState.UNDEFINED_OBJECT);
+
+    private final Profile login;
+    private final Transaction transaction;
+    private final Leases leases;
+    private final Environments shared;
+    private final Coordination coordination;
+    private @Nullable Environment last;
+    private long revision;
+    private SessionDefaults defaults;
+    private boolean stateMayHaveChanged;
+    private boolean transactionTouchedState;
+
+    public SessionEnvironment(
+            Profile login, Transaction transaction, Leases leases, Environments shared, Coordination coordination) {
+        this.login = login;
+        this.defaults = login.defaults();
+        this.transaction = transaction;
+        this.leases = leases;
+        this.shared = shared;
+        this.coordination = coordination;
+    }
+
+    /** Null if the caller must {@link #refresh} before it routes a statement. */
+    public @Nullable Environment current() {
+        if (last == null
+                || !gate().isDone()
+                || revision != login.revision()
+                || hasUnreportedChanges()
+                || last.scope().catalog() != transaction.catalog()) {
+            return null;
+        }
+        transaction.useDefaults(last.defaultModes());
+        return last;
+    }
+
+    public boolean hasStarted() {
+        return last != null;
+    }
+
+    /** Good enough to decode text by and to report to the client, even when it is not {@link #current}. */
+    public Environment latest() {
+        return requireNonNull(last, "the session has not started");
+    }
+
+    /** Whether the session itself has changed something, which its next ReadyForQuery must account for. */
+    public boolean hasUnreportedChanges() {
+        return last == null
+                || stateMayHaveChanged
+                || transaction.settings().hasUnread()
+                || !last.settings().equals(transaction.state().effective());
+    }
+
+    /** A transaction that changes the catalog is the one that closes the gate. */
+    private CompletableFuture<Void> gate() {
+        return transaction.state().ownCatalog() == null ? coordination.store().gate() : Futures.done();
+    }
+
+    /** The statement about to run on the home node may leave temporary objects, locks, listeners or cursors there. */
+    public void willChangeState() {
+        leases.pin(transaction.catalog().home());
+        stateMayHaveChanged = true;
+        transactionTouchedState = true;
+    }
+
+    /** A commit or a rollback can itself drop such state. */
+    public void transactionChanged() {
+        stateMayHaveChanged |= transactionTouchedState;
+    }
+
+    /** Nothing of the client's may be outstanding on a node. */
+    public CompletableFuture<Environment> refresh() {
+        Environment ready = current();
+        if (ready != null) {
+            return completedFuture(ready);
+        }
+        CompletableFuture<Void> gate = gate();
+        return (gate.isDone() ? update() : coordination.back(gate)).thenCompose(ignored -> refresh());
+    }
+
+    public CompletableFuture<Void> update() {
+        if (transaction.settings().hasUnread()) {
+            return transaction.settings().readWatched().thenCompose(ignored -> update());
+        }
+        Settings settings = transaction.state().effective();
+        Catalog catalog = transaction.catalog();
+        if (last != null
+                && !stateMayHaveChanged
+                && revision == login.revision()
+                && last.scope().catalog().schemaKey() == catalog.schemaKey()
+                && last.settings().differsOnlyInPlaceholders(settings)) {
+            last = last.with(settings, catalog);
+            return Futures.done();
+        }
+        return catchUp(catalog).thenCompose(ignored -> {
+            long asked = login.revision();
+            return followDefaults()
+                    .thenCompose(followed -> resolve(settings))
+                    .exceptionally(failure -> despiteLostRights(PgException.from(failure), settings))
+                    .thenCompose(environment -> {
+                        last = environment;
+                        revision = asked;
+                        stateMayHaveChanged = false;
+                        transactionTouchedState &= !transaction.isUntouched();
+                        return correctSearchPath(environment);
+                    });
+        });
+    }
+
+    /** A new catalog may have come with a change of roles, or with an extension that has settings. */
+    private CompletableFuture<Void> catchUp(Catalog catalog) {
+        if (transaction.state().ownCatalog() != null
+                || (last != null && last.scope().catalog() == catalog)) {
+            return Futures.done();
+        }
+        CompletableFuture<Void> known = login.catchUp(catalog.version());
+        if (leases.held().isEmpty()) {
+            // Reading the defaults takes a connection, which must not be one that this session holds.
+            known = known.thenCompose(ignored -> login.defaultsKnown());
+        }
+        return known.isDone() ? known : coordination.back(known);
+    }
+
+    /** After a reload, the connections of an open transaction still have the values that they started with. */
+    private CompletableFuture<Void> followDefaults() {
+        SessionDefaults now = login.defaults();
+        Settings own = transaction.state().effective();
+        List<SessionDefaults.Value> changed =
+                now == defaults || transaction.participants().isEmpty()
+                        ? List.of()
+                        : now.changedSince(defaults).stream()
+                                .filter(value -> own.find(value.name()).isEmpty())
+                                .toList();
+        return Futures.inTurn(
+                        changed,
+                        value -> transaction
+                                .settings()
+                                .runEverywhere(
+                                        "SET LOCAL " + value.name(),
+                                        Setting.command(value.name(), value.value(), true)))
+                .thenRun(() -> defaults = now);
+    }
+
+    /** Nodes refuse such a session's statements by themselves. It must still be able to run RESET ROLE. */
+    private Environment despiteLostRights(PgException error, Settings settings) {
+        if (last == null
+                || !last.settings().equals(settings)
+                || !LOST_RIGHTS.contains(error.sqlState())
+                || leases.isPinning()) {
+            throw error;
+        }
+        return last.withoutRights(transaction.catalog());
+    }
+
+    /** Keeps "$user" from meaning schema pgbraid while the session's role has that name. The home node says how. */
+    private CompletableFuture<Void> correctSearchPath(Environment environment) {
+        String path = environment.unreported().get("pgbraid.corrected_search_path");
+        if (path == null) {
+            return Futures.done();
+        }
+        return transaction
+                .settings()
+                .impose(new Setting("search_path", path, "SET search_path = " + path), transaction.isUntouched())
+                .thenCompose(ignored -> update());
+    }
+
+    /** Fails as the node would if it rejects these settings. No node may have joined the transaction. */
+    public CompletableFuture<Void> validate(Settings settings) {
+        return Futures.discarding(resolve(settings));
+    }
+
+    /** Fails if the home node rejects the settings of the start-up packet. */
+    public CompletableFuture<Void> start() {
+        revision = login.revision();
+        return resolve(transaction.state().effective()).thenCompose(environment -> {
+            last = environment;
+            return correctSearchPath(environment);
+        });
+    }
+
+    private CompletableFuture<Environment> resolve(Settings settings) {
+        long asked = login.revision();
+        Catalog catalog = transaction.catalog();
+        boolean catalogIsShared = transaction.state().ownCatalog() == null;
+        boolean pinning = leases.isPinning();
+        Environment known = catalogIsShared && !pinning ? shared.find(asked, settings, catalog) : null;
+        if (known != null) {
+            return completedFuture(known);
+        }
+        boolean apart = !transaction.includes(catalog.home());
+        // A pooled connection may have got these settings under rights that the role has since lost.
+        List<String> again = apart && !pinning ? settings.commandsFrom(null) : List.of();
+        Function<NodeConnection, CompletableFuture<SessionProbe>> read =
+                connection -> SessionProbe.read(connection, again, pinning);
+        return (apart
+                        ? transaction.borrowApart(catalog.home(), settings, read)
+                        : transaction.borrow(catalog.home(), read))
+                .thenApply(probe -> {
+                    Environment environment = probe.environment(asked, settings, catalog, catalogIsShared);
+                    if (pinning && transaction.isUntouched() && !probe.holdsState()) {
+                        leases.unpin();
+                    } else if (!pinning && apart) {
+                        shared.add(asked, environment);
+                    }
+                    return environment;
+                });
+    }
+}

@@ -1,0 +1,102 @@
+package io.pgbraid.cluster.environment;
+
+import io.pgbraid.cluster.pool.NodeConnection;
+import io.pgbraid.cluster.pool.Reply;
+import io.pgbraid.cluster.pool.Requests;
+import io.pgbraid.cluster.settings.Settings;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.metadata.value.NodeQuery;
+import io.pgbraid.metadata.value.TransactionModes;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.stream.Collectors;
+
+/** One query's worth of facts about a session, read from a home node connection that has its settings. */
+record SessionProbe(Map<String, List<String>> facts, Map<String, String> reported) {
+    private static final String FACTS = """
+            SELECT 'role', current_user::text
+            UNION ALL SELECT 'schema', name FROM pg_catalog.unnest(pg_catalog.current_schemas(true)) name WHERE name !~ '^pg_temp'
+            UNION ALL SELECT 'isolation', pg_catalog.current_setting('default_transaction_isolation')
+            UNION ALL SELECT 'timeout', (1000 * extract(epoch FROM pg_catalog.current_setting('statement_timeout')::interval))::bigint::text
+            UNION ALL SELECT 'unreported', name || '=' || pg_catalog.current_setting(name)
+                FROM pg_catalog.unnest('{extra_float_digits,array_nulls,transform_null_equals}'::text[]) name
+            UNION ALL SELECT 'unreported', 'pgbraid.corrected_search_path=' || path
+                FROM pgbraid.corrected_search_path(pg_catalog.current_setting('search_path')) path WHERE path IS NOT NULL
+            UNION ALL SELECT 'superuser', '' FROM pg_catalog.pg_roles WHERE rolname = current_user AND rolsuper
+            """;
+
+    /** What lives on the connection itself. */
+    private static final String STATE = """
+
+            UNION ALL SELECT 'temporary', relname FROM pg_catalog.pg_class WHERE relnamespace = pg_catalog.pg_my_temp_schema()
+                AND pg_catalog.pg_table_is_visible(oid)
+            UNION ALL SELECT 'objects', '' WHERE EXISTS (SELECT FROM pg_catalog.pg_depend
+                WHERE refclassid = 'pg_catalog.pg_namespace'::regclass AND refobjid = pg_catalog.pg_my_temp_schema())
+            UNION ALL SELECT 'state', '' WHERE EXISTS (SELECT FROM pg_catalog.pg_listening_channels())
+                OR EXISTS (SELECT FROM pg_catalog.pg_cursors WHERE is_holdable)
+                OR EXISTS (SELECT FROM pg_catalog.pg_locks WHERE locktype = 'advisory' AND pid = pg_catalog.pg_backend_pid())""";
+
+    private static final AtomicLong PRIVATE_CONTEXTS = new AtomicLong();
+
+    /** @param commands run first, to see whether the node still accepts them */
+    static CompletableFuture<SessionProbe> read(NodeConnection connection, List<String> commands, boolean withState) {
+        Reply unheard = new Reply() {
+            @Override
+            public boolean takeNotice(PgException notice) {
+                return true;
+            }
+        };
+        // If one of them fails, the query is skipped and fails with the same error.
+        commands.forEach(command -> Requests.send(connection, NodeQuery.of(command), () -> unheard));
+        return Requests.run(connection, withState ? FACTS + STATE : FACTS)
+                .thenApply(result -> new SessionProbe(
+                        result.rows().stream()
+                                .collect(Collectors.groupingBy(
+                                        row -> row[0], Collectors.mapping(row -> row[1], Collectors.toList()))),
+                        new LinkedHashMap<>(connection.reported())));
+    }
+
+    private List<String> all(String fact) {
+        return facts.getOrDefault(fact, List.of());
+    }
+
+    boolean holdsState() {
+        return facts.containsKey("state") || facts.containsKey("objects");
+    }
+
+    /** The revision of the login role is part of the context, since its defaults underlie the settings. */
+    Environment environment(long revision, Settings settings, Catalog catalog, boolean catalogIsShared) {
+        String role = all("role").get(0);
+        Scope scope = new Scope(
+                catalog,
+                role,
+                List.copyOf(all("schema")),
+                Set.copyOf(all("temporary")),
+                settings.charset(catalog.builtIns().encoding()),
+                !"off".equals(reported.get("standard_conforming_strings")));
+        TransactionModes modes = new TransactionModes(
+                all("isolation").get(0), "on".equals(reported.get("default_transaction_read_only")), null);
+        Map<String, String> unreported = all("unreported").stream()
+                .map(pair -> pair.split("=", 2))
+                .collect(Collectors.toMap(pair -> pair[0], pair -> pair[1]));
+        String context = catalogIsShared && !facts.containsKey("objects")
+                ? String.join(
+                        "\0", Long.toString(catalog.schemaVersion()), Long.toString(revision), settings.parsingKey())
+                : "private " + PRIVATE_CONTEXTS.incrementAndGet();
+        return new Environment(
+                settings,
+                scope,
+                reported,
+                unreported,
+                facts.containsKey("superuser"),
+                modes,
+                Long.parseLong(all("timeout").get(0)),
+                context);
+    }
+}

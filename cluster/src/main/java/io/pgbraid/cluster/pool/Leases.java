@@ -1,0 +1,232 @@
+package io.pgbraid.cluster.pool;
+
+import static java.util.Objects.requireNonNull;
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
+import io.netty.channel.EventLoop;
+import io.pgbraid.cluster.ClusterMetrics;
+import io.pgbraid.cluster.settings.Settings;
+import io.pgbraid.metadata.Node;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.wire.auth.Credential;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Future;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicReference;
+import org.jspecify.annotations.Nullable;
+
+/** The connections that one session holds. Use it on the session's event loop only. */
+public final class Leases {
+    /** How long a connection that was given back may stay busy before its work is cancelled. */
+    private static final long LINGER_MILLIS = 20;
+
+    private final Pools pools;
+    private final EventLoop loop;
+    private final Principal login;
+    private final ConnectionOwner owner;
+    private final ClusterMetrics metrics;
+    private final List<NodeConnection> held = new ArrayList<>(2);
+    private final List<CompletableFuture<NodeConnection>> requested = new ArrayList<>(0);
+
+    /** Those of the held ones that serve this session until it ends, and nobody after it. */
+    private final List<NodeConnection> kept = new ArrayList<>(0);
+
+    private CompletableFuture<Void> cancelling = completedFuture(null);
+    private @Nullable NodeId nodeToPin;
+    private @Nullable NodeConnection pinned;
+
+    /** A role that is taken as the node has it, with the node's own defaults: the control role. */
+    public record Login(String role, Credential credential) implements Principal {
+        @Override
+        public CompletableFuture<NodeConnection> connect(Connector connector, Node node, EventLoop loop) {
+            return connector.open(node, new Startup(role, credential), loop);
+        }
+    }
+
+    public Leases(Pools pools, EventLoop loop, Principal login, ConnectionOwner owner, ClusterMetrics metrics) {
+        this.pools = pools;
+        this.loop = loop;
+        this.login = login;
+        this.owner = owner;
+        this.metrics = metrics;
+    }
+
+    public List<NodeConnection> held() {
+        return Collections.unmodifiableList(held);
+    }
+
+    /** A connection that is at hand, or null if the caller must {@link #acquire} one. */
+    public @Nullable NodeConnection poll(Node node, Settings wanted) {
+        if (pinned != null && pinned.node().id().equals(node.id())) {
+            return pinned;
+        }
+
+        for (int i = 0; i < kept.size(); i++) {
+            if (kept.get(i).node().id().equals(node.id())) {
+                return kept.get(i);
+            }
+        }
+
+        NodeConnection connection = pools.of(node, login).poll(loop, wanted);
+
+        return connection == null ? null : hold(connection);
+    }
+
+    public CompletableFuture<NodeConnection> acquire(Node node, Settings wanted) {
+        NodeConnection atHand = poll(node, wanted);
+        if (atHand != null) {
+            return completedFuture(atHand);
+        }
+        long start = System.nanoTime();
+        CompletableFuture<NodeConnection> request = pools.of(node, login).acquire(loop, !held.isEmpty());
+        requested.add(request);
+        return request.whenComplete((connection, failure) -> {
+            requested.remove(request);
+            metrics.poolWait(System.nanoTime() - start);
+            if (connection != null) {
+                hold(connection);
+            } else if (PgException.from(failure).sqlState().equals(SqlState.TOO_MANY_CONNECTIONS)) {
+                metrics.poolTimeout();
+            }
+        });
+    }
+
+    private NodeConnection hold(NodeConnection connection) {
+        connection.lendTo(owner);
+        held.add(connection);
+        return connection;
+    }
+
+    /** The pool gets the connection once it has answered everything, and no cancel request can still reach it. */
+    public void release(NodeConnection connection) {
+        connection.setReading(true);
+        if (kept.contains(connection)) {
+            return;
+        }
+        if (pinned == null && connection.node().id().equals(nodeToPin)) {
+            pinned = connection;
+            poolOf(connection).detach(connection);
+        }
+        if (connection == pinned || !held.remove(connection)) {
+            return;
+        }
+        connection.lendTo(ConnectionOwner.NOBODY);
+        if (connection.outstanding() == 0 && cancelling.isDone()) {
+            poolOf(connection).release(connection);
+        } else {
+            releaseWhenQuiet(connection);
+        }
+    }
+
+    private void releaseWhenQuiet(NodeConnection connection) {
+        CompletableFuture<Void> earlierCancel = cancelling;
+        AtomicReference<CompletableFuture<Void>> ownCancel = new AtomicReference<>(completedFuture(null));
+        Future<?> linger = loop.schedule(
+                () -> ownCancel.set(pools.connector().cancel(connection)), LINGER_MILLIS, TimeUnit.MILLISECONDS);
+        if (connection.outstanding() <= 1) {
+            // Only the end of its transaction is outstanding.
+            linger.cancel(false);
+        }
+        connection.mark(Reply.onFinish(() -> {
+            linger.cancel(false);
+            CompletableFuture.allOf(earlierCancel, requireNonNull(ownCancel.get()))
+                    .thenRun(() -> poolOf(connection).release(connection));
+        }));
+    }
+
+    /** Keeps the connection to this node when it is next released, because session state is about to live on it. */
+    public void pin(NodeId node) {
+        nodeToPin = node;
+    }
+
+    /** State that nothing can read or clear is about to live on this held connection. A replica's is only closed. */
+    public void keep(NodeConnection connection) {
+        connection.spoil();
+        if (!connection.node().isReplica() && !kept.contains(connection)) {
+            kept.add(connection);
+            pinned = connection == pinned ? null : pinned;
+            poolOf(connection).detach(connection);
+        }
+    }
+
+    public boolean isPinning() {
+        return nodeToPin != null || !kept.isEmpty();
+    }
+
+    public boolean isPinned(NodeConnection connection) {
+        return connection == pinned || kept.contains(connection);
+    }
+
+    /** Call between transactions only. */
+    public void unpin() {
+        NodeConnection connection = pinned;
+        nodeToPin = null;
+        pinned = null;
+        if (connection != null) {
+            poolOf(connection).attach(connection);
+            release(connection);
+        }
+    }
+
+    /** Cancels what nodes are running. */
+    public CompletableFuture<Void> cancel() {
+        for (NodeConnection connection : held) {
+            if (connection.outstanding() > 0) {
+                cancelling =
+                        CompletableFuture.allOf(cancelling, pools.connector().cancel(connection));
+            }
+        }
+        return cancelling;
+    }
+
+    /** Completes when no cancel request is on its way, and so none can hit what is sent next. */
+    public CompletableFuture<Void> cancelsDelivered() {
+        return cancelling;
+    }
+
+    /** Completes when every node has answered everything, and no cancel request is on its way. */
+    public CompletableFuture<Void> quiet() {
+        List<CompletableFuture<Void>> answered = new ArrayList<>();
+        for (NodeConnection connection : List.copyOf(held)) {
+            if (connection.outstanding() > 0) {
+                CompletableFuture<Void> done = new CompletableFuture<>();
+                answered.add(done);
+                connection.setReading(true);
+                connection.flush();
+                connection.mark(Reply.onFinish(() -> done.complete(null)));
+            }
+        }
+        return CompletableFuture.allOf(answered.toArray(CompletableFuture<?>[]::new))
+                .thenCompose(ignored -> cancelling);
+    }
+
+    /** Ends every wait for a pool with this error. */
+    public void withdrawRequests(PgException cause) {
+        if (!requested.isEmpty()) {
+            List.copyOf(requested).forEach(request -> request.completeExceptionally(cause));
+        }
+    }
+
+    /** Closes what is still held, which the session could not put back in order. */
+    public void close(PgException cause) {
+        withdrawRequests(cause);
+        cancel();
+        nodeToPin = null;
+        pinned = null;
+        for (NodeConnection connection : List.copyOf(held)) {
+            connection.lendTo(ConnectionOwner.NOBODY);
+            connection.abandon(cause);
+        }
+        held.clear();
+        kept.clear();
+    }
+
+    private Pool poolOf(NodeConnection connection) {
+        return pools.of(connection.node(), login);
+    }
+}

@@ -1,0 +1,347 @@
+package io.pgbraid.cluster.pool;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
+import io.netty.channel.Channel;
+import io.pgbraid.cluster.settings.Settings;
+import io.pgbraid.metadata.Node;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.value.Parameter;
+import io.pgbraid.metadata.value.ResultFormats;
+import io.pgbraid.wire.FrontendEncoder;
+import io.pgbraid.wire.FrontendMessage.Target;
+import io.pgbraid.wire.Outbox;
+import java.nio.charset.Charset;
+import java.util.ArrayDeque;
+import java.util.Collections;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.UnaryOperator;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A logged-in connection to a node. Each method sends one message and names the reply that gets its answer; any number
+ * may be outstanding. Only the borrower calls, on the connection's event loop.
+ */
+public final class NodeConnection {
+    private final Node node;
+    private final Channel channel;
+    private final int processId;
+    private final int secret;
+    private final Outbox outbox;
+    private final ReplyQueue queue = new ReplyQueue();
+    private final PreparedStatements statements = new PreparedStatements(this);
+    private final ArrayDeque<String> spentPortals = new ArrayDeque<>(0);
+    private final Map<String, String> reported;
+    private final String loginUser;
+    private final long openedAt = System.nanoTime();
+    private long registeredAt = openedAt;
+    private ConnectionOwner owner = ConnectionOwner.NOBODY;
+    private boolean pausedByReader;
+    private Charset charset = UTF_8;
+    private @Nullable Settings settings = Settings.NONE;
+    private @Nullable CompletableFuture<Void> writable;
+    private @Nullable PgException closeCause;
+    private char status = 'I';
+    private boolean unsynced;
+    private boolean spoiled;
+    private long names;
+    private long unnamedStatement;
+
+    NodeConnection(Node node, Channel channel, int processId, int secret, Map<String, String> reported) {
+        this.node = node;
+        this.channel = channel;
+        this.processId = processId;
+        this.secret = secret;
+        this.reported = new LinkedHashMap<>(reported);
+        this.loginUser = reported.getOrDefault(Settings.SESSION_USER, "");
+        this.outbox = new Outbox(channel);
+    }
+
+    ReplyReader newReader() {
+        return new ReplyReader(this, queue);
+    }
+
+    public Node node() {
+        return node;
+    }
+
+    public int processId() {
+        return processId;
+    }
+
+    int secret() {
+        return secret;
+    }
+
+    Channel channel() {
+        return channel;
+    }
+
+    long openedAt() {
+        return openedAt;
+    }
+
+    /** By {@link System#nanoTime}, a moment at which its node knew it for this proxy's. */
+    public long registeredAt() {
+        return registeredAt;
+    }
+
+    NodeConnection registered() {
+        registeredAt = System.nanoTime();
+        return this;
+    }
+
+    ConnectionOwner owner() {
+        return owner;
+    }
+
+    public void lendTo(ConnectionOwner borrower) {
+        owner = borrower;
+    }
+
+    public Charset charset() {
+        return charset;
+    }
+
+    /** Follows the client encoding, which the node changes only when told to. */
+    public void useCharset(Charset encoding) {
+        charset = encoding;
+    }
+
+    /** Null if a statement changed them in a way that the proxy did not follow. */
+    public @Nullable Settings settings() {
+        return settings;
+    }
+
+    public void assumeSettings(@Nullable Settings current) {
+        settings = current;
+    }
+
+    /** The latest ParameterStatus values. */
+    public Map<String, String> reported() {
+        return Collections.unmodifiableMap(reported);
+    }
+
+    /** As of the latest ReadyForQuery. */
+    public String sessionUser() {
+        return reported.getOrDefault(Settings.SESSION_USER, "");
+    }
+
+    public String loginUser() {
+        return loginUser;
+    }
+
+    void reported(String name, String value) {
+        reported.put(name, value);
+    }
+
+    /** The transaction status of the latest ReadyForQuery. */
+    public char status() {
+        return status;
+    }
+
+    void ready(char transactionStatus) {
+        status = transactionStatus;
+    }
+
+    public boolean isOpen() {
+        return channel.isActive();
+    }
+
+    /** Keeps it from serving anyone after its current borrower. */
+    void spoil() {
+        spoiled = true;
+    }
+
+    boolean isFitToShare() {
+        return isOpen() && !spoiled && status == 'I' && !isUnsynced() && outstanding() == 0;
+    }
+
+    public int outstanding() {
+        return queue.size();
+    }
+
+    /** Whether extended-protocol messages were sent since the last Sync. */
+    public boolean isUnsynced() {
+        return unsynced || queue.isSkipping();
+    }
+
+    /** A name for a statement or portal that this connection has never used. */
+    public String newName() {
+        return "pgbraid_" + ++names;
+    }
+
+    /** A number that changes whenever the node's unnamed statement is replaced or dropped. */
+    public long unnamedStatement() {
+        return unnamedStatement;
+    }
+
+    public void query(byte[] sql, Reply reply) {
+        closeSpentPortals();
+        unnamedStatement++;
+        if (queue.add(Request.QUERY, reply)) {
+            // The query ends whatever came before it, as a Sync would, unless that failed and the query is skipped.
+            unsynced = false;
+            FrontendEncoder.query(outbox, sql);
+        }
+    }
+
+    public void functionCall(byte[] body, Reply reply) {
+        if (queue.add(Request.QUERY, reply)) {
+            unsynced = false;
+            outbox.message('F', body);
+        }
+    }
+
+    public void parse(String name, byte[] sql, List<Integer> parameterTypes, Reply reply) {
+        unnamedStatement += name.isEmpty() ? 1 : 0;
+        if (expect(Request.PARSE, reply)) {
+            FrontendEncoder.parse(outbox, name, sql, parameterTypes);
+        }
+    }
+
+    /**
+     * Sends a Parse unless the node has the statement already, and returns its name there. A failure reaches
+     * the replies of the requests that follow.
+     *
+     * @param nodeTypes translates the key's parameter types to this node's OIDs
+     */
+    public String prepare(StatementKey key, UnaryOperator<List<Integer>> nodeTypes) {
+        return statements.prepare(key, nodeTypes);
+    }
+
+    public void bind(String portal, String statement, List<Parameter> parameters, ResultFormats formats, Reply reply) {
+        if (expect(Request.BIND, reply)) {
+            FrontendEncoder.bind(outbox, portal, statement, parameters, formats);
+        }
+    }
+
+    public void describe(Target target, String name, Reply reply) {
+        if (expect(Request.DESCRIBE, reply)) {
+            FrontendEncoder.describe(outbox, target, name);
+        }
+    }
+
+    public void execute(String portal, int rowLimit, Reply reply) {
+        if (expect(Request.EXECUTE, reply)) {
+            FrontendEncoder.execute(outbox, portal, rowLimit);
+        }
+    }
+
+    public void close(Target target, String name, Reply reply) {
+        if (expect(Request.CLOSE, reply)) {
+            FrontendEncoder.close(outbox, target, name);
+        }
+    }
+
+    /** Closes it together with the next request, since a Close of its own would cost a round trip. */
+    public void closeLater(String portal) {
+        spentPortals.add(portal);
+    }
+
+    private void closeSpentPortals() {
+        for (String portal = spentPortals.poll(); portal != null; portal = spentPortals.poll()) {
+            unsynced = true;
+            if (queue.add(Request.CLOSE, Reply.IGNORED)) {
+                FrontendEncoder.close(outbox, Target.PORTAL, portal);
+            }
+        }
+    }
+
+    private boolean expect(Request request, Reply reply) {
+        closeSpentPortals();
+        unsynced = true;
+        return queue.add(request, reply);
+    }
+
+    public void sync(Reply reply) {
+        unsynced = false;
+        if (queue.add(Request.SYNC, reply)) {
+            outbox.empty('S');
+        }
+    }
+
+    /** Asks the node for the answers that it holds back until a Sync. */
+    public void flush() {
+        if (unsynced && queue.size() > 0) {
+            outbox.empty('H');
+        }
+    }
+
+    /** Sends nothing. The reply finishes in turn, and fails if a real request in its place would be skipped. */
+    public void mark(Reply reply) {
+        queue.add(Request.MARK, reply);
+    }
+
+    /** CopyData, CopyDone or CopyFail. */
+    public void copyMessage(char type, byte[] body) {
+        outbox.message(type, body);
+    }
+
+    public boolean isWritable() {
+        return channel.isWritable() || !isOpen();
+    }
+
+    /** Completes when the node has taken most of what was sent, or is gone. */
+    public CompletableFuture<Void> writable() {
+        if (isWritable()) {
+            return completedFuture(null);
+        }
+        if (writable == null) {
+            writable = new CompletableFuture<>();
+        }
+        return writable;
+    }
+
+    void writabilityChanged() {
+        CompletableFuture<Void> waiting = writable;
+        if (waiting != null && isWritable()) {
+            writable = null;
+            waiting.complete(null);
+        }
+    }
+
+    /** Not reading lets TCP hold the node back. What was read already is still delivered. */
+    public void setReading(boolean reading) {
+        pausedByReader = !reading;
+        channel.config().setAutoRead(reading);
+    }
+
+    /** A client that catches up does not resume a connection that its own reader has paused. */
+    public void setClientKeepsUp(boolean keepsUp) {
+        channel.config().setAutoRead(keepsUp && !pausedByReader);
+    }
+
+    /** The node rolls back whatever is open. */
+    public void close() {
+        if (isOpen() && queue.size() == 0) {
+            outbox.empty('X');
+            outbox.flush();
+        }
+        channel.close();
+    }
+
+    /** Closes the connection, and fails everything outstanding with this cause. */
+    public void abandon(PgException cause) {
+        if (closeCause == null && isOpen()) {
+            closeCause = cause;
+        }
+        channel.close();
+    }
+
+    /** Whether the proxy closed it because of a failure, after which the node ran nothing more. */
+    public boolean wasAbandoned() {
+        return closeCause != null;
+    }
+
+    void lost(PgException error) {
+        PgException cause = closeCause == null ? error : closeCause;
+        owner.lost(this, cause);
+        queue.lost(cause);
+        writabilityChanged();
+    }
+}

@@ -1,0 +1,165 @@
+package io.pgbraid.cluster.pool;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.ByteBufUtil;
+import io.netty.channel.ChannelHandlerContext;
+import io.netty.channel.ChannelInboundHandlerAdapter;
+import io.pgbraid.metadata.Node;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.RetryCause;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.wire.BackendDecoder;
+import io.pgbraid.wire.Fields;
+import io.pgbraid.wire.Inbox;
+import java.io.IOException;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Cuts a node's bytes into messages and hands each to the reply that waits for it. */
+final class ReplyReader extends ChannelInboundHandlerAdapter {
+    private static final Logger LOG = LoggerFactory.getLogger(ReplyReader.class);
+    private static final int LARGE_ROW_BYTES = 64 * 1024;
+
+    private final NodeConnection connection;
+    private final ReplyQueue queue;
+    private final Inbox inbox = new Inbox();
+    private long unreadRowBytes;
+    private @Nullable PgException fatal;
+
+    ReplyReader(NodeConnection connection, ReplyQueue queue) {
+        this.connection = connection;
+        this.queue = queue;
+    }
+
+    @Override
+    public void channelRead(ChannelHandlerContext context, Object received) {
+        inbox.add(context.alloc(), (ByteBuf) received);
+        boolean more = true;
+        while (more && !queue.isLost()) {
+            more = unreadRowBytes > 0 ? readRowPart() : readMessage();
+        }
+        inbox.compact();
+    }
+
+    private boolean readRowPart() {
+        int size = (int) Math.min(unreadRowBytes, inbox.size());
+        if (size > 0) {
+            unreadRowBytes -= size;
+            queue.current().rowPart(inbox.bytes(), consume(size), size, unreadRowBytes == 0);
+        }
+        return size > 0;
+    }
+
+    private boolean readMessage() {
+        if (!inbox.hasHeader()) {
+            return false;
+        }
+        long size = inbox.messageSize();
+        if (size < Inbox.HEADER_BYTES) {
+            throw Fields.violation("invalid message length");
+        }
+        byte type = inbox.type();
+        if (inbox.size() < size) {
+            boolean inParts =
+                    type == 'D' && size > LARGE_ROW_BYTES && queue.current().takesRowParts();
+            unreadRowBytes = inParts ? size : 0;
+            return inParts;
+        }
+        if (type == 'D' || type == 'd') {
+            readRows(type);
+        } else {
+            dispatch(type, inbox.bytes(), consume((int) size), (int) size);
+        }
+        return true;
+    }
+
+    private void readRows(byte type) {
+        int start = inbox.bytes().readerIndex();
+        int count = 0;
+        do {
+            consume((int) inbox.messageSize());
+            count++;
+        } while (inbox.hasHeader()
+                && inbox.type() == type
+                && inbox.messageSize() >= Inbox.HEADER_BYTES
+                && inbox.messageSize() <= inbox.size());
+        queue.current().rows(inbox.bytes(), start, inbox.bytes().readerIndex() - start, count);
+    }
+
+    private int consume(int size) {
+        int index = inbox.bytes().readerIndex();
+        inbox.bytes().skipBytes(size);
+        return index;
+    }
+
+    private void dispatch(byte type, ByteBuf bytes, int index, int size) {
+        switch (type) {
+            case 'Z' -> {
+                connection.ready((char) bytes.getByte(index + Inbox.HEADER_BYTES));
+                queue.answered(type);
+            }
+            case 'E' -> error(BackendDecoder.report(BackendDecoder.body(bytes, index, size), connection.charset()));
+            case 'N' -> {
+                PgException notice =
+                        BackendDecoder.report(BackendDecoder.body(bytes, index, size), connection.charset());
+                if (!queue.current().takeNotice(notice)) {
+                    connection.owner().notice(connection, notice);
+                }
+            }
+            case 'A' ->
+                connection
+                        .owner()
+                        .notification(connection, ByteBufUtil.getBytes(BackendDecoder.body(bytes, index, size)));
+            case 'S' -> {
+                ByteBuf body = BackendDecoder.body(bytes, index, size);
+                connection.reported(Fields.readString(body, UTF_8), Fields.readString(body, connection.charset()));
+            }
+            default -> {
+                queue.current().message(type, bytes, index, size);
+                queue.answered(type);
+            }
+        }
+    }
+
+    private void error(PgException error) {
+        if ("ERROR".equals(error.fields().get('V'))) {
+            if (error.sqlState().equals(SqlState.INVALID_SQL_STATEMENT_NAME)) {
+                // Code on the node has deallocated statements that the connection counts on.
+                connection.spoil();
+            }
+            queue.failed(error);
+        } else {
+            // The node is about to close the connection. That ends a transaction, but not the client's session.
+            fatal = error.withSeverity("ERROR");
+            connection.close();
+        }
+    }
+
+    @Override
+    public void channelWritabilityChanged(ChannelHandlerContext context) {
+        connection.writabilityChanged();
+    }
+
+    @Override
+    public void channelInactive(ChannelHandlerContext context) {
+        Node server = connection.node();
+        PgException lost = new PgException(SqlState.CONNECTION_FAILURE, "lost the connection to node " + server.name());
+        PgException error = server.isReplica() ? lost.withRetryCause(RetryCause.REPLICA_LOST) : lost;
+        connection.lost(
+                fatal == null
+                        ? error
+                        : fatal.withDetail("Node " + connection.node().name() + " closed the connection."));
+        inbox.release();
+    }
+
+    @Override
+    public void exceptionCaught(ChannelHandlerContext context, Throwable cause) {
+        if (!(cause instanceof IOException)) {
+            LOG.error("closing a connection to node {}", connection.node().name(), cause);
+        }
+        context.close();
+    }
+}

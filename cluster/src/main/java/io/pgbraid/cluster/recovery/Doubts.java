@@ -1,0 +1,138 @@
+package io.pgbraid.cluster.recovery;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.Objects.requireNonNull;
+
+import io.pgbraid.cluster.pool.NodeConnection;
+import io.pgbraid.cluster.pool.Reply;
+import io.pgbraid.cluster.pool.Requests;
+import io.pgbraid.cluster.pool.StatementKey;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.catalog.Region;
+import io.pgbraid.metadata.value.Parameter;
+import io.pgbraid.wire.FrontendMessage.Target;
+import java.time.Duration;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.atomic.AtomicReference;
+import java.util.function.Supplier;
+
+/**
+ * What this proxy knows of the commits in doubt on each node: parts that are prepared there, while another node may
+ * already show the commit. Any thread may call.
+ */
+public final class Doubts {
+    /** A second less than the nodes' {@code pgbraid.outwait_claims} waits. */
+    private static final long TRUST_NANOS = Duration.ofSeconds(2).toNanos();
+
+    private static final StatementKey AWAIT = own(
+            "SELECT pgbraid.await_parts($1) FROM pg_catalog.pg_prepared_xact() WHERE pgbraid.may_bear(gid, $1) LIMIT 1");
+
+    private static final StatementKey BEGIN = own("BEGIN ISOLATION LEVEL READ COMMITTED");
+    private static final StatementKey COMMIT = own("COMMIT");
+
+    private final Map<NodeId, OnNode> nodes = new ConcurrentHashMap<>();
+
+    /** @param deciding what those own parts wrote whose commit may already show elsewhere */
+    private record OnNode(Set<String> ownParts, Map<String, Region> deciding, AtomicReference<Knowledge> knowledge) {}
+
+    /** From that moment on this proxy either had the node to itself and knew of all its parts, or could not be sure. */
+    private record Knowledge(boolean complete, long asOf) {}
+
+    private static StatementKey own(String sql) {
+        return new StatementKey(sql, List.of(), "");
+    }
+
+    private OnNode on(NodeId node) {
+        OnNode known = nodes.get(node);
+        return known != null
+                ? known
+                : nodes.computeIfAbsent(
+                        node,
+                        absent -> new OnNode(
+                                ConcurrentHashMap.newKeySet(),
+                                new ConcurrentHashMap<>(),
+                                new AtomicReference<>(new Knowledge(false, System.nanoTime()))));
+    }
+
+    /**
+     * Whether a statement on this connection has nothing to wait for. A replica shows commits in its own time anyway. A
+     * connection that is newer than the knowledge may lead to a server that has since restarted or been promoted.
+     *
+     * @param used asked only while one of this proxy's commits is between its decision and its end
+     */
+    public boolean areNoneFor(NodeConnection connection, Supplier<Region> used) {
+        if (connection.node().isReplica()) {
+            return true;
+        }
+        OnNode node = on(connection.node().id());
+        // The parts are read first, since one that is left to recovery ends the knowledge before it is removed.
+        if (!node.deciding().isEmpty() && node.deciding().values().stream().anyMatch(used.get()::isAffectedBy)) {
+            return false;
+        }
+        Knowledge knowledge = requireNonNull(node.knowledge().get());
+        return knowledge.complete()
+                && System.nanoTime() - knowledge.asOf() < TRUST_NANOS
+                && connection.registeredAt() - knowledge.asOf() < 0;
+    }
+
+    /**
+     * Makes the requests that follow wait for the parts that wrote to the region. No Sync follows, so that they are
+     * skipped if the wait fails. It takes a snapshot, so the transaction must not be one that keeps its first.
+     */
+    public static void await(NodeConnection connection, Region region) {
+        String portal = connection.newName();
+        Requests.ahead(connection, portal, AWAIT, marks(region));
+        connection.close(Target.PORTAL, portal, Reply.IGNORED);
+    }
+
+    /** The same as the first request of a transaction, which has no portal to lose yet. */
+    public static void awaitFirst(NodeConnection connection, Region region) {
+        Requests.ahead(connection, "", AWAIT, marks(region));
+    }
+
+    /** The same in a transaction of its own, for a connection that is in none. */
+    public static void awaitApart(NodeConnection connection, Region region) {
+        Requests.ahead(connection, "", BEGIN, List.of());
+        awaitFirst(connection, region);
+        Requests.ahead(connection, "", COMMIT, List.of());
+    }
+
+    private static List<Parameter> marks(Region region) {
+        return List.of(new Parameter(0, false, PartMarks.awaitedBy(region).getBytes(UTF_8)));
+    }
+
+    /** Call before the part is prepared. */
+    public void preparing(NodeId node, String part) {
+        on(node).ownParts().add(part);
+    }
+
+    /** Call before the commit is decided. Until then nobody can have seen any of it. */
+    public void deciding(NodeId node, String part, Region written) {
+        on(node).deciding().put(part, written);
+    }
+
+    /** @param finished false if the part may still be prepared, and is left to recovery */
+    public void released(NodeId node, String part, boolean finished) {
+        if (!finished) {
+            distrust(node);
+        }
+        on(node).deciding().remove(part);
+        on(node).ownParts().remove(part);
+    }
+
+    Set<String> ownParts(NodeId node) {
+        return Set.copyOf(on(node).ownParts());
+    }
+
+    /** At this moment, by {@link System#nanoTime}, the node had no other proxy and no part but this proxy's own. */
+    void trust(NodeId node, long asOf) {
+        on(node).knowledge().updateAndGet(known -> asOf - known.asOf() > 0 ? new Knowledge(true, asOf) : known);
+    }
+
+    void distrust(NodeId node) {
+        on(node).knowledge().set(new Knowledge(false, System.nanoTime()));
+    }
+}

@@ -1,0 +1,54 @@
+package io.pgbraid.cluster.recovery;
+
+import io.pgbraid.metadata.catalog.Region;
+import io.pgbraid.metadata.catalog.Region.Area;
+import java.util.StringJoiner;
+
+/**
+ * The marks by which a prepared part says what it wrote, and a statement what it waits for, each as an array literal.
+ * The two share a mark if their regions meet. A part outlives its proxy, so the numbers are a stored format.
+ */
+public final class PartMarks {
+    private static final String COMMON = "-1";
+    private static final String UNSHARDED = "-2";
+
+    /** Borne by a part that wrote to shards which it does not name. */
+    private static final String UNNAMED_SHARDS = "-3";
+
+    /** Borne by a part that wrote to any shard, named or not. */
+    private static final String SOME_SHARD = "-4";
+
+    private PartMarks() {}
+
+    public static String borneBy(Region written) {
+        StringJoiner marks = named(written);
+        if (written.has(Area.COMMON)) {
+            marks.add(COMMON);
+        }
+        if (written.has(Area.ANY_SHARD)) {
+            marks.add(UNNAMED_SHARDS);
+        }
+        if (written.hasShards()) {
+            marks.add(SOME_SHARD);
+        }
+        return marks.toString();
+    }
+
+    public static String awaitedBy(Region used) {
+        StringJoiner marks = named(used).add(COMMON);
+        if (used.has(Area.ANY_SHARD)) {
+            marks.add(SOME_SHARD);
+        } else if (!used.shards().isEmpty()) {
+            marks.add(UNNAMED_SHARDS);
+        }
+        return marks.toString();
+    }
+
+    private static StringJoiner named(Region region) {
+        StringJoiner marks = new StringJoiner(",", "{", "}");
+        for (Region.Shard shard : region.shards()) {
+            marks.add(Long.toString(((shard.map() + 1L) << Integer.SIZE) + shard.number()));
+        }
+        return region.has(Area.UNSHARDED) ? marks.add(UNSHARDED) : marks;
+    }
+}

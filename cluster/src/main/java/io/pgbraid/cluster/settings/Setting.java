@@ -1,0 +1,42 @@
+package io.pgbraid.cluster.settings;
+
+import io.pgbraid.metadata.Quoting;
+import java.util.Locale;
+import java.util.Set;
+import java.util.regex.Pattern;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
+
+/**
+ * One setting and the command that makes it so.
+ *
+ * @param name in lower case
+ * @param value as the user spelled it, unquoted; the node may show it in another way
+ * @param command sets it for the session
+ */
+public record Setting(String name, String value, String command) {
+    /** SET quotes each item of these. */
+    private static final Set<String> LISTS_OF_NAMES =
+            Set.of("search_path", "temp_tablespaces", "local_preload_libraries", "session_preload_libraries");
+
+    private static final Pattern PLAIN_NAMES = Pattern.compile("[a-z_][a-z0-9_]*+(?:, [a-z_][a-z0-9_]*+)*+");
+    private static final int MAX_NAME_LENGTH = 63;
+
+    /** A value in the form that current_setting gives and start-up packets carry. */
+    public static Setting of(String name, String value) {
+        return new Setting(name.toLowerCase(Locale.ROOT), value, command(name, value, false));
+    }
+
+    /** SET where it can say the same, because a SELECT would take the transaction's snapshot too early. */
+    public static String command(String name, String value, boolean local) {
+        boolean listsNames = LISTS_OF_NAMES.contains(name.toLowerCase(Locale.ROOT));
+        if (name.length() <= MAX_NAME_LENGTH
+                && (!listsNames || PLAIN_NAMES.matcher(value).matches())) {
+            Stream<String> items = listsNames ? Stream.of(value.split(", ")) : Stream.of(value);
+            return (local ? "SET LOCAL " : "SET ") + Quoting.name(name) + " = "
+                    + items.map(Quoting::literal).collect(Collectors.joining(", "));
+        }
+        return "SELECT pg_catalog.set_config(" + Quoting.literal(name) + ", " + Quoting.literal(value) + ", " + local
+                + ")";
+    }
+}

@@ -1,0 +1,141 @@
+package io.pgbraid.cluster.transaction;
+
+import io.pgbraid.cluster.pool.NodeConnection;
+import io.pgbraid.cluster.pool.Reply;
+import io.pgbraid.cluster.pool.Requests;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.Quoting;
+import io.pgbraid.metadata.catalog.Region;
+import io.pgbraid.wire.FrontendMessage.Target;
+import java.util.Set;
+
+/** One node's part in a transaction. */
+public final class Participant {
+    private final NodeConnection connection;
+    private Set<Long> lastRead = Set.of();
+    private Region written = Region.NOTHING;
+    private long waitedIn = -1;
+    private boolean queried;
+    private boolean begun;
+    private boolean writes;
+    private boolean unpreparable;
+    private boolean hasSnapshot;
+    private boolean hasPinnedTime;
+    private boolean hasAbandonedPortal;
+    private boolean superseded;
+
+    Participant(NodeConnection connection) {
+        this.connection = connection;
+    }
+
+    public NodeConnection connection() {
+        return connection;
+    }
+
+    public NodeId node() {
+        return connection.node().id();
+    }
+
+    /** Until then the node runs an implicit transaction, which the client's own Sync or query ends. */
+    boolean isBegun() {
+        return begun;
+    }
+
+    /** BEGIN takes over an implicit transaction that is under way, with all that it has done. */
+    void begin() {
+        if (!begun) {
+            begun = true;
+            Requests.begin(connection);
+        }
+    }
+
+    boolean writes() {
+        return writes;
+    }
+
+    void markWriter(Region region) {
+        writes = true;
+        written = written.and(region);
+    }
+
+    Region written() {
+        return written;
+    }
+
+    boolean hasWaitedIn(long turn) {
+        return waitedIn == turn;
+    }
+
+    /** It was sent a wait for commits in doubt, or had none to wait for. */
+    void noteWait(long turn) {
+        waitedIn = turn;
+    }
+
+    /** Whether it was given a statement that takes a snapshot. */
+    boolean isQueried() {
+        return queried;
+    }
+
+    void markQueried() {
+        queried = true;
+    }
+
+    boolean isUnpreparable() {
+        return unpreparable;
+    }
+
+    public void markUnpreparable() {
+        writes = true;
+        unpreparable = true;
+    }
+
+    /** Whether it is a replica that ends with the transaction, but whose node's statements now go to the primary. */
+    boolean isSuperseded() {
+        return superseded;
+    }
+
+    void supersede() {
+        superseded = true;
+    }
+
+    boolean hasSnapshot() {
+        return hasSnapshot;
+    }
+
+    void markSnapshot() {
+        hasSnapshot = true;
+    }
+
+    void pinTime(String time) {
+        if (!hasPinnedTime) {
+            hasPinnedTime = true;
+            Requests.preamble(connection, "SET LOCAL pgbraid.now = " + Quoting.literal(time));
+        }
+    }
+
+    /** Returns false if the latest such read was of the same relations, whose locks the node then still holds. */
+    public boolean noteReadOf(Set<Long> relations) {
+        boolean isNew = !lastRead.equals(relations);
+        lastRead = relations;
+        return isNew;
+    }
+
+    /** A rollback to a savepoint may have undone the time's setting, and freed locks. */
+    void forgetWhatWasSent() {
+        lastRead = Set.of();
+        hasPinnedTime = false;
+    }
+
+    /** The client replaced its unnamed portal with one elsewhere. Closing it now would cost a message per statement. */
+    public void setAbandonedPortal(boolean abandoned) {
+        hasAbandonedPortal = abandoned;
+    }
+
+    /** An open portal keeps its tables from being altered or truncated. */
+    public void closeAbandonedPortal() {
+        if (hasAbandonedPortal) {
+            hasAbandonedPortal = false;
+            connection.close(Target.PORTAL, "", Reply.IGNORED);
+        }
+    }
+}

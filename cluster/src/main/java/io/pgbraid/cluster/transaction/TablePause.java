@@ -1,0 +1,34 @@
+package io.pgbraid.cluster.transaction;
+
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
+
+/** The tables of one database that are about to switch nodes, if any. Any thread may call. */
+public final class TablePause {
+    private volatile @Nullable Pause current;
+
+    /** @param since by {@link System#nanoTime} */
+    record Pause(Set<Long> relations, long since, CompletableFuture<Void> over) {}
+
+    @Nullable
+    Pause current() {
+        return current;
+    }
+
+    /** Does nothing during a pause. */
+    public synchronized void begin(Set<Long> relations) {
+        if (current == null) {
+            current = new Pause(relations, System.nanoTime(), new CompletableFuture<>());
+        }
+    }
+
+    /** The catalog must be current first. */
+    public synchronized void end() {
+        Pause ended = current;
+        current = null;
+        if (ended != null) {
+            ended.over().complete(null);
+        }
+    }
+}

@@ -1,0 +1,163 @@
+package io.pgbraid.coordinator.copy;
+
+import io.pgbraid.coordinator.schema.UtilityTokens;
+import io.pgbraid.coordinator.task.CopySink;
+import io.pgbraid.coordinator.task.CopySource;
+import io.pgbraid.coordinator.task.NodeCalls;
+import io.pgbraid.coordinator.task.Task;
+import io.pgbraid.coordinator.task.TaskContext;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.metadata.catalog.Trigger;
+import io.pgbraid.metadata.store.MetadataStore;
+import io.pgbraid.metadata.value.Description;
+import io.pgbraid.rewriter.effect.Effect;
+import io.pgbraid.rewriter.effect.EffectAnalyzer;
+import io.pgbraid.rewriter.effect.Effects;
+import io.pgbraid.rewriter.effect.ServerCodeRule;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+
+/** Runs every COPY. */
+public final class CopyTask implements Task {
+    private final MetadataStore store;
+    private final Path spillDirectory;
+    private final long spillLimitBytes;
+
+    public CopyTask(MetadataStore store, Path spillDirectory, long spillLimitBytes) {
+        this.store = store;
+        this.spillDirectory = spillDirectory;
+        this.spillLimitBytes = spillLimitBytes;
+    }
+
+    @Override
+    public CompletableFuture<String> run(TaskContext context) {
+        return Task.blocking(this::dispatch).run(context);
+    }
+
+    private String dispatch(TaskContext context) {
+        CopyStatement copy = CopyStatement.parse(context.statement());
+        Transcoder encodings = new Transcoder(store, context);
+        CopyFormat format = CopyFormat.of(copy, encodings.of(copy));
+        return copy.isInput() ? load(context, copy, format, encodings) : export(context, copy, format, encodings);
+    }
+
+    private String load(TaskContext context, CopyStatement copy, CopyFormat format, Transcoder encodings) {
+        Scope scope = context.scope();
+        Optional<Relation> table = copy.table(scope);
+        table.ifPresent(target -> ServerCodeRule.checkWrite(target, Trigger.Event.INSERT, scope));
+        Effects condition = check(new EffectAnalyzer(scope).ofSpan(copy.text(), copy.condition()), scope);
+        if (table.isEmpty() || table.get().isUnsharded()) {
+            table.ifPresent(target -> target.columns().stream()
+                    .filter(column -> !copy.columns(target).contains(column.name()))
+                    .forEach(column -> check(new EffectAnalyzer(scope).ofDefault(column), scope)));
+            return copy.usesClient() ? loadOnHome(context, copy, format) : new NodeCalls(context).runOnHome();
+        }
+        requireClient(copy);
+        checkDistributedLoad(copy, table.get(), condition, scope.catalog());
+        return new Loader(context, copy, table.get(), format, encodings, new TimeKeys(store, context))
+                .run(spillDirectory, spillLimitBytes);
+    }
+
+    private static void checkDistributedLoad(CopyStatement copy, Relation table, Effects condition, Catalog catalog) {
+        if (condition.has(Effect.NEEDS_HOME) || (table.isReference() && condition.has(Effect.VOLATILE))) {
+            throw PgException.refusal(
+                    "nodes would each evaluate this WHERE condition of COPY differently",
+                    "Copy into a temporary table, and use INSERT ... SELECT.");
+        }
+        if (table.isSharded() && copy.option("reject_limit").isPresent()) {
+            throw PgException.refusal(
+                    "REJECT_LIMIT is not supported on sharded tables",
+                    "Use ON_ERROR ignore alone, and check the row count.");
+        }
+        boolean changesRows = catalog.withDescendants(table).stream()
+                .flatMap(member -> member.triggers().stream())
+                .anyMatch(trigger -> trigger.before()
+                        && trigger.forEachRow()
+                        && trigger.events().contains(Trigger.Event.INSERT));
+        if (table.isReference() && changesRows) {
+            throw PgException.refusal(
+                    "COPY cannot load reference table \"%s\", which has a BEFORE INSERT trigger"
+                            .formatted(table.name()),
+                    "Copy into a temporary table, and use INSERT ... SELECT.");
+        }
+    }
+
+    private static String loadOnHome(TaskContext context, CopyStatement copy, CopyFormat format) {
+        int columns = columnCount(context, copy);
+        CopySink sink = NodeCalls.await(context.nodes()
+                .copyIn(context.scope().catalog().home(), copy.text().text()));
+        CopySource source = context.client().beginCopyIn(format.isBinary(), columns);
+        for (Optional<byte[]> data = NodeCalls.await(source.next()); data.isPresent(); ) {
+            CompletableFuture<Void> sent = sink.send(data.get());
+            data = NodeCalls.await(source.next());
+            NodeCalls.await(sent);
+        }
+        return NodeCalls.await(sink.finish());
+    }
+
+    private static String export(TaskContext context, CopyStatement copy, CopyFormat format, Transcoder encodings) {
+        Scope scope = context.scope();
+        Exporter exporter = new Exporter(context, copy, format, encodings);
+        Optional<Relation> table = copy.table(scope).filter(Relation::isTable);
+        EffectAnalyzer reach = new EffectAnalyzer(scope);
+        Effects effects = check(
+                copy.hasQuery()
+                        ? reach.ofSpan(copy.text(), copy.subject())
+                        : table.map(reach::ofRead).orElseGet(Effects::new),
+                scope);
+        if (effects.hasAny(Effect.SHARDED, Effect.WRITES_REFERENCE, Effect.KEYED_CALL)) {
+            requireClient(copy);
+            if (table.isPresent()) {
+                return exporter.fromShards(table.get());
+            }
+            Description query = describe(context, copy.subject().text(copy.text()));
+            if (!query.returnsRows()) {
+                throw new PgException(SqlState.FEATURE_NOT_SUPPORTED, "COPY query must have a RETURNING clause");
+            }
+            return exporter.fromQuery(query.columns());
+        }
+        return copy.usesClient() ? exporter.fromHome(columnCount(context, copy)) : new NodeCalls(context).runOnHome();
+    }
+
+    /** The catalog does not know temporary and system tables. */
+    private static int columnCount(TaskContext context, CopyStatement copy) {
+        String subject = copy.subject().text(copy.text());
+        if (copy.hasQuery()) {
+            return describe(context, subject).columns().size();
+        }
+        List<String> listed =
+                UtilityTokens.nameList(copy.text(), copy.columnList().from());
+        String sql = "SELECT FROM pg_catalog.pg_attribute WHERE attrelid = pg_catalog.to_regclass($1)"
+                + " AND attnum > 0 AND NOT attisdropped AND attgenerated = ''";
+        return copy.table(context.scope())
+                .map(table -> copy.columns(table).size())
+                .orElseGet(() -> listed.isEmpty()
+                        ? new NodeCalls(context)
+                                .read(context.scope().catalog().home(), sql, subject)
+                                .size()
+                        : listed.size());
+    }
+
+    private static Description describe(TaskContext context, String query) {
+        return NodeCalls.await(context.nodes().describe(query, List.of()));
+    }
+
+    private static void requireClient(CopyStatement copy) {
+        if (!copy.usesClient()) {
+            throw PgException.refusal(
+                    "COPY cannot use a file or program on the server for a distributed table",
+                    "Use STDIN or STDOUT, as psql's \\copy does.");
+        }
+    }
+
+    private static Effects check(Effects effects, Scope scope) {
+        ServerCodeRule.check(effects, scope.catalog());
+        return effects;
+    }
+}

@@ -1,0 +1,156 @@
+package io.pgbraid.coordinator.copy;
+
+import static java.util.Objects.requireNonNull;
+
+import io.pgbraid.coordinator.task.CopySource;
+import io.pgbraid.coordinator.task.NodeCalls;
+import io.pgbraid.coordinator.task.TaskContext;
+import io.pgbraid.coordinator.write.ReferenceLock;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.Quoting;
+import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.Relation;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.HashSet;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.stream.Stream;
+
+/** One COPY FROM into a distributed table: a COPY on each of its nodes, fed with that node's rows. It blocks. */
+final class Loader {
+    private final TaskContext context;
+    private final CopyStatement copy;
+    private final CopyFormat format;
+    private final Relation table;
+    private final Catalog catalog;
+    private final List<String> given;
+    private final DefaultFiller defaults;
+    private final Optional<KeyReader> keys;
+    private final RelativeTimeGuard relativeTimes;
+    private final RowSplitter splitter;
+    private final Map<NodeId, NodeFeed> feeds = new LinkedHashMap<>();
+    private boolean expectsHeader;
+
+    Loader(
+            TaskContext context,
+            CopyStatement copy,
+            Relation table,
+            CopyFormat format,
+            Transcoder encodings,
+            TimeKeys times) {
+        this.context = context;
+        this.copy = copy;
+        this.format = format;
+        this.table = table;
+        this.catalog = context.scope().catalog();
+        this.given = copy.columns(table);
+        this.defaults = new DefaultFiller(context, table, given, format, encodings);
+        this.keys = table.sharding()
+                .map(sharded -> new KeyReader(sharded, defaults.columns(), copy, format, encodings, times));
+        this.relativeTimes = new RelativeTimeGuard(table, given, format, catalog);
+        this.splitter = RowSplitter.of(format, given.size(), catalog.builtIns().serverVersion());
+        this.expectsHeader = format.header() || format.isBinary();
+    }
+
+    String run(Path spillDirectory, long spillLimitBytes) {
+        String sql = defaults.addedColumns() == 0 ? copy.text().text() : copy.withColumns(defaults.columns());
+        List<NodeId> nodes = catalog.nodesOf(table);
+        Set<NodeId> needed = new HashSet<>(nodes);
+        if (defaults.isActive()) {
+            needed.add(catalog.home());
+        }
+        NodeCalls.await(context.nodes().join(needed));
+        if (table.isReference()) {
+            ReferenceLock.acquire(context.nodes(), catalog, table);
+        }
+        if (defaults.isActive()) {
+            lockOnHome();
+        }
+        try (DeferredSink deferred =
+                new DeferredSink(() -> context.nodes().copyIn(catalog.home(), sql), spillDirectory, spillLimitBytes)) {
+            for (NodeId node : nodes) {
+                boolean busy = defaults.isActive() && node.equals(catalog.home());
+                feeds.put(
+                        node,
+                        new NodeFeed(
+                                busy
+                                        ? deferred
+                                        : NodeCalls.await(context.nodes().copyIn(node, sql))));
+            }
+            pump(context.client().beginCopyIn(format.isBinary(), given.size()));
+            return finish();
+        }
+    }
+
+    /**
+     * DDL locks the home node first, and would deadlock with a COPY that came there last. Planning an INSERT takes the
+     * lock that COPY needs, and unlike LOCK TABLE asks for no further privilege.
+     */
+    private void lockOnHome() {
+        String column = Quoting.name(given.get(0));
+        new NodeCalls(context)
+                .write(
+                        catalog.home(),
+                        "EXPLAIN INSERT INTO %s (%s) VALUES (DEFAULT)".formatted(table.qualifiedName(), column));
+    }
+
+    private void pump(CopySource source) {
+        CompletableFuture<Optional<byte[]>> next = source.next();
+        while (splitter.failure().isEmpty()
+                && feeds.values().stream().allMatch(feed -> feed.failure().isEmpty())) {
+            Optional<byte[]> input = NodeCalls.await(next);
+            if (input.isEmpty()) {
+                deal(splitter.split(input));
+                return;
+            }
+            next = source.next();
+            deal(splitter.split(input));
+        }
+    }
+
+    private void deal(List<Row> rows) {
+        List<Row> data = rows;
+        if (expectsHeader && !rows.isEmpty()) {
+            expectsHeader = false;
+            broadcast(defaults.fillHeader(rows.get(0)));
+            data = rows.subList(1, rows.size());
+        }
+        data.forEach(relativeTimes::check);
+        for (Row row : defaults.fill(data)) {
+            if (keys.isPresent()) {
+                requireNonNull(feeds.get(keys.get().nodeOf(row))).add(row);
+            } else {
+                broadcast(row);
+            }
+        }
+    }
+
+    private void broadcast(Row row) {
+        feeds.values().forEach(feed -> feed.add(row));
+    }
+
+    /** After a failure the other nodes still read their rows, for one of those may be wrong and come earlier. */
+    private String finish() {
+        List<NodeFeed> homeLast = new ArrayList<>(feeds.values());
+        Collections.reverse(homeLast);
+        homeLast.forEach(NodeFeed::finish);
+        homeLast.forEach(NodeFeed::settle);
+        String addedFields = "(?:[^\\x%02x]*\\x%<02x){%d}".formatted(format.delimiter(), defaults.addedColumns());
+        Stream<LineError> ofNodes = feeds.values().stream()
+                .flatMap(feed -> feed.failure().stream()
+                        .map(error -> LineError.translate(error, table, feed.lines(), addedFields)));
+        Stream<LineError> ofSplitter =
+                splitter.failure().stream().map(error -> LineError.at(splitter.currentLine(), table, error));
+        Stream.concat(ofNodes, ofSplitter).min(LineError.ORDER).ifPresent(earliest -> {
+            throw earliest.error();
+        });
+        long rows = homeLast.stream().mapToLong(NodeFeed::loadedRows).sum();
+        return "COPY " + (table.isReference() ? rows / feeds.size() : rows);
+    }
+}

@@ -1,0 +1,143 @@
+package io.pgbraid.coordinator.query;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
+import io.pgbraid.coordinator.task.NodeCalls;
+import io.pgbraid.coordinator.task.TaskContext;
+import io.pgbraid.executor.run.QueryContext;
+import io.pgbraid.executor.run.QueryEngine;
+import io.pgbraid.executor.run.QueryExecution;
+import io.pgbraid.executor.run.RowSink;
+import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.metadata.value.ResultFormats;
+import io.pgbraid.rewriter.WorkLimit;
+import io.pgbraid.rewriter.bind.Describer;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.mode.ExecutorMode;
+import io.pgbraid.rewriter.mode.Hints;
+import io.pgbraid.rewriter.mode.ModeRequest;
+import io.pgbraid.rewriter.physical.Shipment;
+import io.pgbraid.rewriter.plan.BoundPlan;
+import io.pgbraid.rewriter.plan.PlanOptions;
+import io.pgbraid.rewriter.plan.PlanRequest;
+import io.pgbraid.rewriter.plan.Planner;
+import java.time.Duration;
+import java.util.Optional;
+import java.util.OptionalInt;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.BiFunction;
+import java.util.function.Supplier;
+
+/** Plans and starts the queries of one proxy. */
+public final class Queries {
+    private final Planner planner;
+    private final QueryMetrics metrics;
+    private final QueryEngine engine;
+    private final NodeLinks links;
+    private final Supplier<Duration> planningLimit;
+
+    public Queries(
+            Planner planner,
+            QueryEngine engine,
+            NodeLinks links,
+            Supplier<Duration> planningLimit,
+            QueryMetrics metrics) {
+        this.links = links;
+        this.planningLimit = planningLimit;
+        this.metrics = metrics;
+        this.planner = planner;
+        this.engine = engine;
+    }
+
+    /** A cached plan is found on the calling thread. Any other is made on a worker, since that waits for nodes. */
+    CompletableFuture<BoundPlan> plan(TaskContext context, ModeRequest mode) {
+        PlanRequest request = request(context, context.statement(), mode);
+        Optional<BoundPlan> cached = planner.cached(request);
+        metrics.planLookup(cached.isPresent());
+        return cached.map(CompletableFuture::completedFuture)
+                .orElseGet(() -> CompletableFuture.supplyAsync(
+                        () -> planChecked(context, request, context.relations(), planner::plan), context.workers()));
+    }
+
+    /** Only for a worker thread. */
+    BoundPlan planAsWritten(TaskContext context, SqlText query, Set<Long> relations, ModeRequest mode) {
+        return planChecked(context, request(context, query, mode), relations, planner::planAsWritten);
+    }
+
+    /** The check comes first, so that only a role which has passed it finds the plan in the cache. */
+    private BoundPlan planChecked(
+            TaskContext context,
+            PlanRequest request,
+            Set<Long> relations,
+            BiFunction<PlanRequest, Describer, BoundPlan> planning) {
+        ReadRights.require(context, request.statement(), relations);
+        return WorkLimit.within(planningLimit.get(), () -> planning.apply(request, describer(context)));
+    }
+
+    private static PlanRequest request(TaskContext context, SqlText query, ModeRequest mode) {
+        return new PlanRequest(
+                query,
+                context.scope(),
+                context.parameters(),
+                new PlanOptions(context.nodes().keepsSnapshot(), mode.shipping()));
+    }
+
+    /** Reads the setting and the hints, and warns the client of hints that will not be followed. */
+    static ModeRequest modeRequest(TaskContext context) {
+        ModeRequest asked =
+                new ModeRequest(context.setting("query_mode").orElse("auto"), Hints.of(context.statement()));
+        ModeRequest possible = context.nodes().keepsSnapshot() ? asked : asked.withoutMpp();
+        possible.hints().warnings().forEach(context.client()::notice);
+        return possible;
+    }
+
+    ModeRequest.Choice choose(TaskContext context, ModeRequest mode, BoundPlan bound) {
+        return mode.choose(
+                bound.plan(),
+                () -> new ModeRequest.Load(
+                        engine.limits().threads(),
+                        context.scope().catalog().nodes().size(),
+                        engine.queries().size()));
+    }
+
+    private static Describer describer(TaskContext context) {
+        return (sql, parameterTypes) -> NodeCalls.await(context.nodes().describe(sql, parameterTypes));
+    }
+
+    /** Whether rows of this plan will go from node to node. */
+    CompletableFuture<Boolean> usesLinks(TaskContext context, BoundPlan bound, ModeRequest.Choice choice) {
+        boolean wanted = choice.mode() == ExecutorMode.MPP
+                && context.nodes().suitsLinks()
+                && Shipment.inputsIn(bound.plan().root()).anyMatch(Shipment::canBypassProxy);
+        return wanted ? links.work(context.scope().catalog()) : completedFuture(false);
+    }
+
+    QueryExecution start(
+            TaskContext context,
+            BoundPlan bound,
+            ModeRequest.Choice choice,
+            boolean linked,
+            ResultFormats formats,
+            RowSink sink) {
+        Scope scope = context.scope();
+        QueryContext query = new QueryContext(
+                context.nodes(),
+                scope.catalog().home(),
+                linked ? OptionalInt.of(context.processId()) : OptionalInt.empty(),
+                bound.parameters(),
+                formats,
+                scope.charset(),
+                context::setting,
+                context.eventLoop(),
+                choice.mode() == ExecutorMode.TP_LOCAL ? 0 : choice.parallelism());
+        QueryExecution execution = engine.start(bound.plan().root(), query, sink);
+        execution.setLabel(new QueryExecution.Label(
+                context.processId(),
+                scope.role(),
+                choice.mode().name(),
+                context.statement().text()));
+        context.onAbort(execution::cancel);
+        return execution;
+    }
+}

@@ -1,0 +1,42 @@
+package io.pgbraid.coordinator.query;
+
+import io.pgbraid.coordinator.task.Task;
+import io.pgbraid.coordinator.task.TaskContext;
+import io.pgbraid.rewriter.mode.ModeRequest;
+import java.util.concurrent.CompletableFuture;
+
+/** Runs a SELECT that needs several nodes. */
+public final class QueryTask implements Task {
+    private final Queries queries;
+    private final QueryMetrics metrics;
+
+    public QueryTask(Queries queries, QueryMetrics metrics) {
+        this.queries = queries;
+        this.metrics = metrics;
+    }
+
+    @Override
+    public CompletableFuture<String> run(TaskContext context) {
+        long start = System.nanoTime();
+        ModeRequest mode = Queries.modeRequest(context);
+        DomainArrays arrays = new DomainArrays(context);
+        return queries.plan(context, mode)
+                .thenCompose(bound -> {
+                    ModeRequest.Choice choice = queries.choose(context, mode, bound);
+                    PlanSummary plan = new PlanSummary(
+                            choice.mode().name(), bound.plan().tier().label());
+                    return queries.usesLinks(context, bound, choice)
+                            .thenCompose(linked -> queries.start(
+                                            context,
+                                            bound,
+                                            choice,
+                                            linked,
+                                            context.formats(),
+                                            chunk -> context.client().send(arrays.labelled(chunk)))
+                                    .rows())
+                            .whenComplete((rows, failure) ->
+                                    metrics.query(context.statement(), plan, System.nanoTime() - start));
+                })
+                .thenApply(rows -> "SELECT " + rows);
+    }
+}

@@ -1,0 +1,113 @@
+package io.pgbraid.coordinator.run;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.pool.Requests;
+import io.pgbraid.cluster.transaction.Coordination;
+import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.metadata.value.Isolation;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.route.Handler;
+import io.pgbraid.rewriter.route.Trait;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeUnit;
+import java.util.function.BooleanSupplier;
+import java.util.stream.Collectors;
+import java.util.stream.IntStream;
+
+/**
+ * After a move, the old node holds stale copies of the rows until it has deleted them. Most statements filter those out.
+ * The few that cannot wait here.
+ */
+public final class OrphanedRows {
+    private static final long POLL_MILLIS = 20;
+
+    private OrphanedRows() {}
+
+    /**
+     * Waits for their removal if the statement could meet such rows without a filter, or be changed by that filter.
+     *
+     * @return whether it has waited, after which the statement must be routed again
+     */
+    public static CompletableFuture<Boolean> clearWayFor(Invocation invocation, SessionParts session) {
+        Scope scope = invocation.environment().scope();
+        if (!scope.catalog().hasLeftovers() || invocation.handler() == Handler.SCHEMA || onlyStores(invocation)) {
+            return completedFuture(false);
+        }
+        List<Relation> relations = invocation.relations().stream()
+                .flatMap(oid -> scope.catalog().relation(oid).stream())
+                .toList();
+        List<Relation> moved = relations.stream().filter(Relation::hasLeftovers).toList();
+        if (moved.isEmpty()) {
+            return completedFuture(false);
+        }
+        // In a write, a mention of the key would bring in the policies for SELECT.
+        boolean unfilterable = invocation.handler() == Handler.ADMIN
+                || relations.stream().anyMatch(relation -> relation.isReadByNodes(scope.role()))
+                || (invocation.mayWrite() && moved.stream().anyMatch(Relation::rowSecurity));
+        return (unfilterable ? completedFuture(false) : mayReadKeys(moved, scope, session.transaction()))
+                .thenCompose(filterable -> {
+                    if (filterable) {
+                        return completedFuture(false);
+                    }
+                    CompletableFuture<Void> wait =
+                            session.transaction().tables().interruptible(new CompletableFuture<>());
+                    Futures.forward(awaitRemoval(session, wait::isDone), wait);
+                    return wait.thenApply(ignored -> true);
+                });
+    }
+
+    private static boolean onlyStores(Invocation invocation) {
+        SqlText text = invocation.statement();
+        return invocation.traits().contains(Trait.WRITES)
+                && (text.is(0, "insert") || text.is(0, "copy"))
+                && !text.is(1, "(")
+                && IntStream.range(0, text.size())
+                        .noneMatch(token -> text.is(token, "select") || text.is(token, "table"));
+    }
+
+    private static CompletableFuture<Boolean> mayReadKeys(List<Relation> tables, Scope scope, Transaction transaction) {
+        String tests = tables.stream()
+                .filter(table -> !table.owner().equals(scope.role()))
+                .map(table -> "pg_catalog.has_column_privilege(%d::pg_catalog.oid, %d::pg_catalog.int2, 'SELECT')"
+                        .formatted(
+                                table.oid(),
+                                table.sharding().orElseThrow().key().number()))
+                .collect(Collectors.joining(" AND "));
+        return tests.isEmpty()
+                ? completedFuture(true)
+                : transaction
+                        .borrow(scope.catalog().home(), connection -> Requests.run(connection, "SELECT " + tests))
+                        .thenApply(result -> "t".equals(result.rows().get(0)[0]));
+    }
+
+    /** Afterwards the statement's catalog is still right, since no move can switch its tables while it runs. */
+    static CompletableFuture<Void> awaitRemoval(SessionParts session, BooleanSupplier abandoned) {
+        Transaction transaction = session.transaction();
+        // The rows would stay in the transaction's snapshot, or their removal would wait for its locks.
+        boolean futile = transaction.tables().hasTableLocks()
+                || (transaction.isolation() != Isolation.READ_COMMITTED
+                        && !transaction.participants().isEmpty());
+        if (futile && transaction.catalog().hasLeftovers()) {
+            return failedFuture(
+                    new PgException(SqlState.SERIALIZATION_FAILURE, "a table of this statement is being moved")
+                            .withHint("The transaction might succeed if retried."));
+        }
+        Coordination coordination = session.coordination();
+        return Futures.repeatWhile(() -> coordination.store().current().hasLeftovers(), () -> {
+            if (abandoned.getAsBoolean()) {
+                throw PortalCursor.CLOSED;
+            }
+            CompletableFuture<Void> later = new CompletableFuture<>();
+            coordination.loop().schedule(() -> later.complete(null), POLL_MILLIS, TimeUnit.MILLISECONDS);
+            return later;
+        });
+    }
+}

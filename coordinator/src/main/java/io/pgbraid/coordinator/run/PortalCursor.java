@@ -1,0 +1,368 @@
+package io.pgbraid.coordinator.run;
+
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+import static java.util.Objects.requireNonNull;
+
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.ByteBufUtil;
+import io.netty.buffer.Unpooled;
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.oid.OidMap;
+import io.pgbraid.cluster.pool.NodeConnection;
+import io.pgbraid.cluster.pool.Reply;
+import io.pgbraid.cluster.pool.Requests;
+import io.pgbraid.cluster.pool.StatementKey;
+import io.pgbraid.executor.node.Delivery;
+import io.pgbraid.executor.node.NodeCursor;
+import io.pgbraid.executor.node.RowChunk;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.value.NodeQuery;
+import io.pgbraid.metadata.value.Parameter;
+import io.pgbraid.wire.BackendDecoder;
+import io.pgbraid.wire.FrontendMessage.Target;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.UnaryOperator;
+import org.jspecify.annotations.Nullable;
+
+/** The rows of one portal on a node. Call {@link #attach}, then a method that opens the portal, all on the event loop. */
+final class PortalCursor implements NodeCursor {
+    static final PgException CLOSED = new PgException(SqlState.QUERY_CANCELED, "the statement has ended");
+
+    /** What pgbraid.snapshot_taken raises. */
+    private static final String SNAPSHOT_TAKEN = "PB001";
+
+    private static final int CHUNK_BYTES = 64 * 1024;
+    private static final int FETCH_BYTES = 256 * 1024;
+    private static final int FIRST_FETCH_ROWS = 256;
+    private static final int MAX_FETCH_ROWS = 16_384;
+
+    private final SessionParts session;
+    private final NodeQuery query;
+    private final Delivery delivery;
+    private final UnaryOperator<PgException> onFailure;
+    private final ChunkQueue chunks = new ChunkQueue();
+    private final CompletableFuture<Void> started = new CompletableFuture<>();
+    private final ByteBuf gathered = Unpooled.buffer(0);
+    private @Nullable NodeConnection connection;
+    private OidMap oids = OidMap.HOME;
+    private int @Nullable [] binaryTypes;
+    private String portal = "";
+    private @Nullable StatementKey key;
+    private boolean declared;
+    private boolean open;
+    private boolean wanted;
+    private boolean fetching;
+    private boolean paused;
+    private int fetchRows = FIRST_FETCH_ROWS;
+    private int gatheredRows;
+    private long totalRows;
+    private long parsedAs = -1;
+
+    /** The last argument hears of a node's error, and returns the one to report. */
+    PortalCursor(SessionParts session, NodeQuery query, Delivery delivery, UnaryOperator<PgException> onFailure) {
+        this.session = session;
+        this.query = query;
+        this.delivery = delivery;
+        this.onFailure = onFailure;
+    }
+
+    NodeQuery query() {
+        return query;
+    }
+
+    String portal() {
+        return portal;
+    }
+
+    /** Completes when the statement has its snapshot, as far as the node has shown. */
+    CompletableFuture<Void> started() {
+        return started;
+    }
+
+    boolean isSpent() {
+        return started.isDone() && !open && !fetching && chunks.isEmpty();
+    }
+
+    PortalCursor attach(NodeConnection to, OidMap map) {
+        connection = to;
+        oids = map;
+        portal = to.newName();
+        return this;
+    }
+
+    private NodeConnection connection() {
+        return requireNonNull(connection, "not attached");
+    }
+
+    /** The query as this node needs it. */
+    NodeQuery nodeQuery() {
+        return new NodeQuery(query.sql(), oids.parametersForNode(query.parameters()), query.formats());
+    }
+
+    /** Has nodes keep the statement under a name, for sessions of this context. */
+    void keepPrepared(String context) {
+        key = StatementKey.of(
+                query.sql().getBytes(connection().charset()),
+                query.parameters().stream().map(Parameter::type).toList(),
+                context);
+    }
+
+    /** Takes the statement's table locks. */
+    void lock(Reply reply) {
+        if (key == null) {
+            parse(reply);
+        } else {
+            connection().describe(Target.STATEMENT, connection().prepare(key, oids::typesForNode), reply);
+        }
+    }
+
+    /** Leaves it as the unnamed statement, unless it still is that or has a name. */
+    void parse(Reply reply) {
+        if (key == null && connection().unnamedStatement() != parsedAs) {
+            Requests.parse(connection(), "", nodeQuery(), reply);
+            parsedAs = connection().unnamedStatement();
+        } else {
+            connection().mark(reply);
+        }
+    }
+
+    /** Opens the portal. A SELECT takes its snapshot here. */
+    void bind(Reply reply) {
+        String statement = key == null ? "" : connection().prepare(key, oids::typesForNode);
+        connection().bind(portal, statement, nodeQuery().parameters(), query.formats(), reply);
+        opened();
+    }
+
+    /** Adopts a cursor that a function has opened under this portal's name. */
+    void useDeclared() {
+        declared = true;
+        opened();
+    }
+
+    /** Parses and binds. A failure shows at the first fetch. */
+    void open() {
+        Reply reply = Reply.onFailure(this::failOnNode);
+        parse(reply);
+        bind(reply);
+    }
+
+    /** The same, at a held snapshot if that has this node. A scan that locks rows follows them to their newest version. */
+    void openAt(@Nullable HeldSnapshot snapshot) {
+        if (snapshot == null || !snapshot.covers(connection()) || StatementSnapshot.locksRows(query.sql())) {
+            open();
+        } else {
+            snapshot.open(connection(), portal, nodeQuery(), Reply.onFailure(this::failOnNode));
+            useDeclared();
+        }
+    }
+
+    private void opened() {
+        open = true;
+        if (chunks.hasFailed()) {
+            closePortal();
+        } else if (wanted) {
+            fetch();
+        }
+    }
+
+    /** Asks for the first batch of an open portal now, which spares its reader a round trip. */
+    void prefetch() {
+        if (delivery == Delivery.BATCHED && open && !fetching && !chunks.hasFailed()) {
+            fetch();
+        }
+    }
+
+    /** Runs the statement without waiting for its first reader. */
+    void runEagerly() {
+        wanted = true;
+    }
+
+    @Override
+    public CompletableFuture<RowChunk> next() {
+        return session.onLoop(() -> {
+            CompletableFuture<RowChunk> chunk = chunks.take();
+            wanted = true;
+            // A batch is fetched ahead only once the reader has come back for a second, since many want just one.
+            // A batch is several chunks, so fetching one for each chunk that is taken would outrun a slow reader.
+            boolean runsLow = totalRows > FIRST_FETCH_ROWS && chunks.size() <= FETCH_BYTES / CHUNK_BYTES;
+            if (open && !fetching && !chunks.hasFailed() && (!chunk.isDone() || runsLow)) {
+                fetch();
+            }
+            setPaused(paused && !chunks.isEmpty());
+            return chunk;
+        });
+    }
+
+    private void fetch() {
+        NodeConnection to = connection();
+        fetching = true;
+        int limit = delivery == Delivery.STREAM ? 0 : fetchRows;
+        Fetch reply = new Fetch(limit);
+        Reply errors = Reply.onFailure(this::failOnNode);
+        String source = declared ? to.newName() : portal;
+        if (declared) {
+            Requests.parse(to, "", NodeQuery.of("FETCH " + (limit == 0 ? "ALL" : limit) + " FROM " + portal), errors);
+            to.bind(source, "", List.of(), query.formats(), errors);
+        }
+        if (oids != OidMap.HOME && totalRows == 0 && query.formats().binary().contains(true)) {
+            to.describe(Target.PORTAL, source, new Columns());
+        }
+        to.execute(source, declared ? 0 : limit, reply);
+        if (declared) {
+            to.close(Target.PORTAL, source, Reply.IGNORED);
+        }
+        if (limit == 0) {
+            open = false;
+            to.close(Target.PORTAL, portal, Reply.IGNORED);
+        }
+        to.sync(Reply.IGNORED);
+    }
+
+    private void emit(@Nullable String tag) {
+        RowChunk chunk = new RowChunk(ByteBufUtil.getBytes(gathered), gatheredRows, tag);
+        gathered.clear();
+        gatheredRows = 0;
+        if (tag != null) {
+            gathered.capacity(0);
+        }
+        chunks.add(chunk);
+    }
+
+    private void setPaused(boolean pause) {
+        if (pause || paused) {
+            paused = pause;
+            connection().setReading(!pause);
+        }
+    }
+
+    private void failOnNode(PgException error) {
+        open = false;
+        fail(onFailure.apply(error));
+    }
+
+    void fail(PgException error) {
+        setPaused(false);
+        chunks.fail(error);
+        started.complete(null);
+    }
+
+    private void closePortal() {
+        if (open) {
+            open = false;
+            connection().close(Target.PORTAL, portal, Reply.IGNORED);
+        }
+    }
+
+    /** Closes at once. The portal is left to the node if its transaction is ending anyway. */
+    void end(PgException cause, boolean transactionEnds) {
+        open &= !transactionEnds;
+        closePortal();
+        fail(cause);
+    }
+
+    @Override
+    public void close() {
+        session.onLoop(() -> {
+            end(CLOSED, false);
+            return Futures.done();
+        });
+    }
+
+    private final class Columns implements Reply {
+        @Override
+        public void message(byte type, ByteBuf bytes, int index, int size) {
+            if (type == 'T') {
+                oids.translateDescription(BackendDecoder.body(bytes, index, size));
+                binaryTypes = oids.binaryTypes(
+                        BackendDecoder.columns(BackendDecoder.body(bytes, index, size), ISO_8859_1), query.formats());
+            }
+        }
+    }
+
+    private final class Fetch implements Reply {
+        private final int limit;
+        private long rows;
+        private long size;
+        private @Nullable String tag;
+
+        Fetch(int limit) {
+            this.limit = limit;
+        }
+
+        @Override
+        public boolean takeNotice(PgException notice) {
+            boolean signal = notice.sqlState().equals(SNAPSHOT_TAKEN);
+            if (signal) {
+                started.complete(null);
+            }
+            return signal;
+        }
+
+        @Override
+        public void rows(ByteBuf bytes, int index, int length, int count) {
+            if (chunks.hasFailed()) {
+                return;
+            }
+            if (binaryTypes != null) {
+                oids.translateRows(bytes.slice(index, length), binaryTypes);
+            }
+            gathered.writeBytes(bytes, index, length);
+            gatheredRows += count;
+            totalRows += count;
+            rows += count;
+            size += length;
+            if (gathered.readableBytes() >= CHUNK_BYTES) {
+                boolean readerIsBehind = !chunks.isEmpty();
+                emit(null);
+                setPaused(limit == 0 && readerIsBehind && !chunks.isEmpty());
+            }
+        }
+
+        @Override
+        public void message(byte type, ByteBuf bytes, int index, int length) {
+            if (type == 'C') {
+                tag = BackendDecoder.tag(BackendDecoder.body(bytes, index, length));
+            } else if (type == 'I') {
+                tag = "";
+            } else if (type == 'H') {
+                started.complete(null);
+            }
+        }
+
+        @Override
+        public void failed(PgException error) {
+            failOnNode(error);
+        }
+
+        @Override
+        public void finished() {
+            fetching = false;
+            setPaused(false);
+            started.complete(null);
+            if (chunks.hasFailed()) {
+                return;
+            }
+            if (tag != null && (!declared || limit == 0 || rows < limit)) {
+                if (open) {
+                    open = false;
+                    connection().closeLater(portal);
+                }
+                emit(declared || (limit > 0 && tag.startsWith("SELECT")) ? "SELECT " + totalRows : tag);
+            } else {
+                fetchRows = (int) Math.max(1, Math.min(MAX_FETCH_ROWS, FETCH_BYTES * rows / Math.max(1, size)));
+                emitBatch();
+            }
+        }
+
+        /** The batch may have ended exactly on a chunk, and then a reader that waits needs the next one. */
+        private void emitBatch() {
+            if (gatheredRows > 0) {
+                emit(null);
+            } else if (chunks.isEmpty() && open) {
+                fetch();
+            }
+        }
+    }
+}

@@ -1,0 +1,91 @@
+package io.pgbraid.coordinator.schema;
+
+import io.pgbraid.coordinator.task.NodeCalls;
+import io.pgbraid.coordinator.task.TaskContext;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.metadata.catalog.Trigger;
+import io.pgbraid.metadata.value.NodeQuery;
+import io.pgbraid.rewriter.effect.ServerCodeRule;
+import io.pgbraid.rewriter.lex.SqlText;
+import java.util.ArrayDeque;
+import java.util.Deque;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+
+/** TRUNCATE and LOCK, which leave the schema as it is. They need other nodes only for distributed tables. */
+final class TableCommands {
+    private final TaskContext context;
+    private final Scope scope;
+    private final Catalog catalog;
+    private final SqlText text;
+    private final List<Relation> tables;
+
+    TableCommands(TaskContext context) {
+        this.context = context;
+        this.scope = context.scope();
+        this.catalog = scope.catalog();
+        this.text = context.statement();
+        this.tables = Targets.of(text).relations(scope);
+    }
+
+    /** Locks are taken in the order of the nodes, so two of these statements cannot deadlock. */
+    String run(Optional<SqlText> forOthers) {
+        boolean truncating = text.is(0, "truncate");
+        boolean everywhere =
+                tables.stream().anyMatch(table -> !table.isUnsharded() || table.kind() == Relation.Kind.VIEW);
+        if (truncating) {
+            checkTruncation(text, scope, everywhere);
+        }
+        List<NodeId> nodes = everywhere && forOthers.isPresent() ? catalog.nodeIds() : List.of(catalog.home());
+        if (truncating) {
+            NodeCalls.await(context.nodes().join(Set.copyOf(nodes)));
+        }
+        String tag = "";
+        for (NodeId node : nodes) {
+            String sql = (node.equals(catalog.home()) ? text : forOthers.orElseThrow()).text();
+            // Outside a transaction block, LOCK is an error.
+            tag = NodeCalls.await(
+                            truncating
+                                    ? context.nodes().write(node, NodeQuery.of(sql))
+                                    : context.nodes().runAlone(node, sql))
+                    .tag();
+        }
+        return tag;
+    }
+
+    /** Throws if a TRUNCATE would fire a trigger wrongly. */
+    static void checkTruncation(SqlText truncate, Scope scope, boolean everywhere) {
+        Catalog catalog = scope.catalog();
+        Set<Relation> emptied = new LinkedHashSet<>();
+        Deque<Relation> pending = new ArrayDeque<>(Targets.of(truncate).relations(scope));
+        while (!pending.isEmpty()) {
+            Relation table = pending.remove();
+            if (emptied.add(table)) {
+                pending.addAll(catalog.children(table));
+                if (truncate.is(truncate.size() - 1, "cascade")) {
+                    catalog.foreignKeysTo(table)
+                            .forEach(key -> catalog.relation(key.table()).ifPresent(pending::add));
+                }
+            }
+        }
+        emptied.forEach(table -> checkTriggers(table, scope, everywhere));
+    }
+
+    private static void checkTriggers(Relation table, Scope scope, boolean everywhere) {
+        if (table.triggers().stream().noneMatch(trigger -> trigger.events().contains(Trigger.Event.TRUNCATE))) {
+            return;
+        }
+        ServerCodeRule.checkWrite(table, Trigger.Event.TRUNCATE, scope);
+        if (everywhere && table.isUnsharded()) {
+            throw PgException.refusal(
+                    "the TRUNCATE trigger of unsharded table \"%s\" would fire on every node".formatted(table.name()),
+                    "Truncate that table in a statement without distributed tables.");
+        }
+    }
+}

@@ -1,0 +1,79 @@
+package io.pgbraid.coordinator.task;
+
+import io.pgbraid.executor.node.NodeAccess;
+import io.pgbraid.executor.node.NodeCursor;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.value.Description;
+import io.pgbraid.metadata.value.NodeQuery;
+import io.pgbraid.metadata.value.NodeResult;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+
+/**
+ * Everything that a task may ask of nodes. A node joins the client's transaction on first use. Requests to one node run
+ * in the order of the calls, and requests to different nodes run in parallel.
+ */
+public interface NodeTransaction extends NodeAccess {
+    /** Parse and Describe on the home node. An error leaves the transaction usable. */
+    CompletableFuture<Description> describe(String sql, List<Integer> parameterTypes);
+
+    /** Runs a statement that reads no rows on the home node, which need not join. An error leaves the transaction usable. */
+    CompletableFuture<NodeResult> probe(NodeQuery query);
+
+    /** Runs a statement that changes nothing, so its node needs no part in a two-phase commit. */
+    CompletableFuture<NodeResult> read(NodeId node, NodeQuery query);
+
+    CompletableFuture<NodeResult> write(NodeId node, NodeQuery query);
+
+    /** A write whose rows are streamed, as by {@code Delivery.STREAM}. */
+    NodeCursor openWrite(NodeId node, NodeQuery query);
+
+    /** Takes connections to these nodes now and in order, which cannot deadlock with another statement's. */
+    CompletableFuture<Void> join(Set<NodeId> nodes);
+
+    /** Whether the steps of a statement would each take a new snapshot, although the session wants consistent reads. */
+    boolean needsHeldSnapshot();
+
+    /** From now on, every cursor and nested query that reads these nodes does so at one snapshot of the cluster. */
+    CompletableFuture<Void> holdSnapshot(Set<NodeId> nodes);
+
+    /** Opens a cursor at the held snapshot for {@code pgbraid.rows_of}, and completes with its name. */
+    CompletableFuture<String> declare(NodeId node, NodeQuery query);
+
+    /** Blocks. Whether the transaction may have written on some node. */
+    boolean hasWritten();
+
+    /** Whether nodes may keep rows for each other in settings of the transaction, which no other statement will touch. */
+    boolean suitsLinks();
+
+    /** A node that is cheap to use: one that has joined, or else the home node. */
+    NodeId anyNode();
+
+    CompletableFuture<CopySink> copyIn(NodeId node, String sql);
+
+    /** The chunks hold CopyData messages. */
+    NodeCursor copyOut(NodeId node, String sql);
+
+    /**
+     * Starts COPY TO on several nodes at one snapshot of the cluster. Lock the tables first, with {@link #read}.
+     *
+     * @return the cursors in node order
+     */
+    CompletableFuture<List<NodeCursor>> copyOut(Map<NodeId, String> statements);
+
+    /**
+     * Starts writes that read tables, on several nodes at one snapshot of the cluster. Each must evaluate {@code (SELECT
+     * pgbraid.snapshot_taken())} before it can wait for a row lock, because commits are held back until then.
+     *
+     * @return the cursors in node order
+     */
+    CompletableFuture<List<NodeCursor>> openWrites(Map<NodeId, NodeQuery> writes);
+
+    /**
+     * Runs what PostgreSQL forbids in a transaction block, such as VACUUM. If the client is in one, the node answers
+     * with its own error.
+     */
+    CompletableFuture<NodeResult> runAlone(NodeId node, String sql);
+}

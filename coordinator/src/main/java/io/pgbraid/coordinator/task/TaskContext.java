@@ -1,0 +1,70 @@
+package io.pgbraid.coordinator.task;
+
+import io.pgbraid.executor.node.NodeCursor;
+import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.metadata.value.Description;
+import io.pgbraid.metadata.value.NodeQuery;
+import io.pgbraid.metadata.value.Parameter;
+import io.pgbraid.metadata.value.ResultFormats;
+import io.pgbraid.rewriter.lex.SqlText;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Executor;
+
+/** One run of one statement. Any thread may call. */
+public interface TaskContext {
+    /** The session's id, as its client was given it. */
+    int processId();
+
+    SqlText statement();
+
+    /** The relations that the statement can reach, by their OIDs on the home node. */
+    Set<Long> relations();
+
+    /** With the types that the home node inferred, where the client declared none. */
+    List<Parameter> parameters();
+
+    ResultFormats formats();
+
+    /** The home node's description of the statement, which the client has been or will be given. */
+    Description description();
+
+    /** The catalog that this transaction sees, with the session's role, search path and client encoding. */
+    Scope scope();
+
+    /** A setting that nodes report (TimeZone, DateStyle ...) or that the session has set, such as query_mode. */
+    Optional<String> setting(String name);
+
+    NodeTransaction nodes();
+
+    ClientOutput client();
+
+    /** Runs any SELECT over the whole cluster, by whichever route suits it, inside this statement. */
+    NodeCursor query(NodeQuery query);
+
+    /**
+     * Tells the session that this transaction changed the schema or the placement of tables. It reloads the catalog on
+     * the home node, routes the rest of the transaction by it, and publishes it to all proxies at commit.
+     */
+    CompletableFuture<Catalog> reloadCatalog();
+
+    /** The catalog that the transaction has by now, which an earlier part of the statement may have changed. */
+    CompletableFuture<Catalog> peekCatalog();
+
+    /** Completes when no node holds old rows of a move, for a statement that cannot filter them out. */
+    CompletableFuture<Void> withoutLeftovers();
+
+    /** What currval and lastval answer in this session. */
+    SequenceMemory sequences();
+
+    /** Runs the action when the statement ends early: by cancel, timeout, disconnect or a closed portal. */
+    void onAbort(Runnable action);
+
+    Executor eventLoop();
+
+    /** Threads that may block. */
+    Executor workers();
+}

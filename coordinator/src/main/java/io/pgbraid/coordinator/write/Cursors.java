@@ -1,0 +1,110 @@
+package io.pgbraid.coordinator.write;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.Objects.requireNonNull;
+
+import io.pgbraid.executor.node.NodeCursor;
+import io.pgbraid.executor.node.RowChunk;
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.Comparator;
+import java.util.List;
+import java.util.Objects;
+import java.util.PriorityQueue;
+import java.util.Queue;
+import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
+
+/** Reads the results of statements that run on several nodes at once. */
+final class Cursors {
+    private static final int MERGED_ROWS = 256;
+
+    private Cursors() {}
+
+    /** Returns the command tag. */
+    static String drain(NodeCursor cursor, BlockingSink sink) {
+        return concatenate(List.of(cursor), sink);
+    }
+
+    /** Returns the command tag with the sum of the counts. */
+    static String concatenate(List<NodeCursor> cursors, BlockingSink sink) {
+        List<Reader> readers = cursors.stream().map(Reader::new).toList();
+        for (Reader reader : readers) {
+            while (reader.hasChunk()) {
+                sink.accept(reader.nextChunk());
+            }
+        }
+        return totalTag(readers);
+    }
+
+    /** Merges rows that each start with their place in the result, as text, and drops that column. */
+    static String merge(List<NodeCursor> cursors, BlockingSink sink) {
+        List<Reader> readers = cursors.stream().map(Reader::new).toList();
+        Queue<Reader> pending = new PriorityQueue<>(Comparator.comparingLong(reader -> reader.place));
+        readers.stream().filter(Reader::loadRow).forEach(pending::add);
+        List<byte[][]> merged = new ArrayList<>();
+        while (!pending.isEmpty()) {
+            Reader first = pending.remove();
+            byte[][] row = first.rows.remove();
+            merged.add(Arrays.copyOfRange(row, 1, row.length));
+            if (first.loadRow()) {
+                pending.add(first);
+            }
+            if (merged.size() == MERGED_ROWS || pending.isEmpty()) {
+                sink.accept(RowChunk.of(merged));
+                merged.clear();
+            }
+        }
+        return totalTag(readers);
+    }
+
+    static long countOf(String tag) {
+        return Long.parseLong(tag.substring(tag.lastIndexOf(' ') + 1));
+    }
+
+    private static String totalTag(List<Reader> readers) {
+        String first = readers.get(0).tag;
+        return readers.size() == 1
+                ? first
+                : first.substring(0, first.lastIndexOf(' ') + 1)
+                        + readers.stream()
+                                .mapToLong(reader -> countOf(reader.tag))
+                                .sum();
+    }
+
+    /** Always has the next chunk on order, so all nodes work while one is read. */
+    private static final class Reader {
+        private final NodeCursor cursor;
+        private final Queue<byte[][]> rows = new ArrayDeque<>();
+        private @Nullable CompletableFuture<RowChunk> next;
+        private String tag = "";
+        private long place;
+
+        Reader(NodeCursor cursor) {
+            this.cursor = cursor;
+            this.next = cursor.next();
+        }
+
+        boolean hasChunk() {
+            return next != null;
+        }
+
+        RowChunk nextChunk() {
+            RowChunk chunk = requireNonNull(next).join();
+            tag = Objects.requireNonNullElse(chunk.tag(), "");
+            next = chunk.isLast() ? null : cursor.next();
+            return chunk;
+        }
+
+        boolean loadRow() {
+            while (rows.isEmpty() && hasChunk()) {
+                rows.addAll(nextChunk().cells());
+            }
+            if (!rows.isEmpty()) {
+                place = Long.parseLong(new String(rows.element()[0], UTF_8));
+            }
+            return !rows.isEmpty();
+        }
+    }
+}

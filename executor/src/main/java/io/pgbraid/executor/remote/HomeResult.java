@@ -1,0 +1,67 @@
+package io.pgbraid.executor.remote;
+
+import io.pgbraid.executor.codec.RowCodec;
+import io.pgbraid.executor.data.Batch;
+import io.pgbraid.executor.memory.Meter;
+import io.pgbraid.executor.node.NodeCursor;
+import io.pgbraid.executor.node.RowChunk;
+import io.pgbraid.executor.pipeline.Driver;
+import io.pgbraid.executor.pipeline.Expand;
+import io.pgbraid.executor.pipeline.Operator;
+import io.pgbraid.executor.pipeline.Sources;
+import io.pgbraid.executor.pipeline.Transform;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.UnaryOperator;
+
+/** The whole result of a {@link HomeQuery}, once it has arrived. */
+public final class HomeResult {
+    private final RowCodec codec;
+    private final List<RowChunk> chunks = new ArrayList<>();
+    private final CompletableFuture<List<RowChunk>> complete = new CompletableFuture<>();
+
+    HomeResult(NodeCursor cursor, RowCodec codec, Meter meter) {
+        this.codec = codec;
+        read(cursor, meter);
+    }
+
+    /** Chunks that are there already are taken in a loop, so the stack stays flat. */
+    private void read(NodeCursor cursor, Meter meter) {
+        CompletableFuture<Boolean> more;
+        do {
+            more = cursor.next().handle((chunk, failure) -> {
+                if (failure != null) {
+                    complete.completeExceptionally(failure);
+                    return false;
+                }
+                chunks.add(chunk);
+                meter.addReceived(chunk.data().length);
+                return !(chunk.isLast() && complete.complete(chunks));
+            });
+        } while (more.getNow(false));
+        more.thenAccept(continues -> {
+            if (continues) {
+                read(cursor, meter);
+            }
+        });
+    }
+
+    /** The rows, which must be as many as expected, or {@link Batch#WAIT}. */
+    public Batch poll(Driver driver, int expectedRows) {
+        if (!driver.isDone(complete)) {
+            return Batch.WAIT;
+        }
+        Batch rows = codec.decode(complete.join());
+        if (rows.rows() != expectedRows) {
+            throw new IllegalStateException("a node returned " + rows.rows() + " rows in place of " + expectedRows);
+        }
+        return rows;
+    }
+
+    /** An operator that waits for the rows and returns what the function makes of them. */
+    public Operator then(int expectedRows, UnaryOperator<Batch> function) {
+        Operator answer = new Transform(Sources.of(new Batch(1)), (driver, tick) -> poll(driver, expectedRows));
+        return new Expand(answer, rows -> Sources.of(function.apply(rows)));
+    }
+}

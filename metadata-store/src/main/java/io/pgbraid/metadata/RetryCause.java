@@ -1,0 +1,9 @@
+package io.pgbraid.metadata;
+
+/** Why a statement failed for no fault of its own, so that the proxy may run it again if its client has seen nothing. */
+public enum RetryCause {
+    /** Rows of one of its tables went to another node while it ran. */
+    TABLE_MOVED,
+    /** Its connection to a replica broke. It has changed nothing, and the primary can answer it. */
+    REPLICA_LOST
+}

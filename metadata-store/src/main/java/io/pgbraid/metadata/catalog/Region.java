@@ -1,0 +1,70 @@
+package io.pgbraid.metadata.catalog;
+
+import java.util.Collections;
+import java.util.HashSet;
+import java.util.Set;
+
+/**
+ * The data that one execution of a statement may read or write. It may be claimed too large, but never too small.
+ *
+ * @param shards empty if it may be any
+ */
+public record Region(Set<Area> areas, Set<Shard> shards) {
+    public static final Region NOTHING = new Region(Set.of(), Set.of());
+    public static final Region UNSHARDED = new Region(Set.of(Area.UNSHARDED), Set.of());
+    public static final Region EVERYTHING = new Region(Set.of(Area.values()), Set.of());
+
+    private static final int MAX_SHARDS = 32;
+
+    /** What is not told apart any further. */
+    public enum Area {
+        ANY_SHARD,
+        UNSHARDED,
+        /** The schema and the reference tables, if they are changed. Every statement may read them. */
+        COMMON
+    }
+
+    /** @param map the number of its co-location group */
+    public record Shard(int map, int number) {}
+
+    public Region {
+        if (shards.size() > MAX_SHARDS) {
+            areas = union(areas, Set.of(Area.ANY_SHARD));
+        }
+        shards = areas.contains(Area.ANY_SHARD) ? Set.of() : shards;
+    }
+
+    public boolean has(Area area) {
+        return areas.contains(area);
+    }
+
+    public boolean covers(Region other) {
+        return areas.containsAll(other.areas) && (has(Area.ANY_SHARD) || shards.containsAll(other.shards));
+    }
+
+    /** Whether a statement that uses this region may read what a transaction has written to that one. */
+    public boolean isAffectedBy(Region written) {
+        return written.has(Area.COMMON)
+                || (has(Area.UNSHARDED) && written.has(Area.UNSHARDED))
+                || (has(Area.ANY_SHARD) && written.hasShards())
+                || (written.has(Area.ANY_SHARD) && hasShards())
+                || !Collections.disjoint(shards, written.shards);
+    }
+
+    public boolean hasShards() {
+        return has(Area.ANY_SHARD) || !shards.isEmpty();
+    }
+
+    public Region and(Region other) {
+        if (covers(other)) {
+            return this;
+        }
+        return other.covers(this) ? other : new Region(union(areas, other.areas), union(shards, other.shards));
+    }
+
+    private static <T> Set<T> union(Set<T> some, Set<T> more) {
+        Set<T> both = new HashSet<>(some);
+        both.addAll(more);
+        return Collections.unmodifiableSet(both);
+    }
+}

@@ -1,0 +1,27 @@
+package io.pgbraid.metadata.catalog;
+
+import java.nio.charset.Charset;
+import java.util.List;
+import java.util.Set;
+
+/**
+ * Everything besides its text that decides what a statement means.
+ *
+ * @param role the current role, after SET ROLE
+ * @param searchPath the schemas that unqualified names are sought in, as the home node resolves them for this role,
+ *     pg_catalog included
+ * @param temporaryRelations the session's temporary tables and views, on the home node, that the search path finds first
+ * @param charset the client encoding, which node connections share
+ * @param standardStrings the setting standard_conforming_strings
+ */
+public record Scope(
+        Catalog catalog,
+        String role,
+        List<String> searchPath,
+        Set<String> temporaryRelations,
+        Charset charset,
+        boolean standardStrings) {
+    public Scope withCatalog(Catalog other) {
+        return new Scope(other, role, searchPath, temporaryRelations, charset, standardStrings);
+    }
+}

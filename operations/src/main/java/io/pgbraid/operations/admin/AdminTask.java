@@ -1,0 +1,135 @@
+package io.pgbraid.operations.admin;
+
+import io.pgbraid.coordinator.task.NodeCalls;
+import io.pgbraid.coordinator.task.Task;
+import io.pgbraid.coordinator.task.TaskContext;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.store.MetadataStore;
+import io.pgbraid.operations.move.ShardMover;
+import io.pgbraid.rewriter.lex.SqlText;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.Optional;
+import java.util.TreeMap;
+import java.util.concurrent.CompletableFuture;
+import java.util.stream.Stream;
+
+/** Runs pgbraid's own functions and SHOW commands. */
+public final class AdminTask implements Task {
+    private final MetadataStore store;
+    private final ShardMover mover;
+    private final MoveMetrics metrics;
+    private final Map<String, Report> reports = new TreeMap<>();
+
+    /** @param more the SHOW commands of other parts of the proxy */
+    public AdminTask(MetadataStore store, ShardMover mover, List<Report> more, MoveMetrics metrics) {
+        this.mover = mover;
+        this.metrics = metrics;
+        this.store = store;
+        Report help = new Report(
+                "help",
+                "this list",
+                false,
+                List.of(Report.Type.TEXT.named("command"), Report.Type.TEXT.named("shows")),
+                context -> reports.values().stream()
+                        .map(report ->
+                                List.<Object>of("SHOW " + report.name().toUpperCase(Locale.ROOT), report.summary()))
+                        .toList());
+        Stream.of(LayoutReports.all(store), more, List.of(MoveReport.of(store), help))
+                .flatMap(List::stream)
+                .forEach(report -> reports.put(report.name(), report));
+    }
+
+    /** What the home node can describe in place of a statement that only pgbraid knows. */
+    public Optional<String> describedAs(SqlText text) {
+        return text.is(0, "show") ? report(text).map(Report::describedAs) : FunctionCalls.qualified(text);
+    }
+
+    private Optional<Report> report(SqlText text) {
+        return text.size() == 2 ? Optional.ofNullable(reports.get(text.name(1))) : Optional.empty();
+    }
+
+    @Override
+    public CompletableFuture<String> run(TaskContext context) {
+        return Task.blocking(this::dispatch).run(context);
+    }
+
+    private String dispatch(TaskContext context) {
+        Optional<String> answered = OwnSchema.answer(context);
+        if (answered.isPresent()) {
+            return answered.get();
+        }
+        if (!context.statement().is(0, "show")) {
+            return new FunctionCalls(context).run(call -> perform(context, call));
+        }
+        Report report = report(context.statement())
+                .orElseThrow(() ->
+                        PgException.refusal("this SHOW command is not supported", "SHOW HELP lists those that are."));
+        if (report.adminOnly()) {
+            requireAdmin(context);
+        }
+        NodeCalls.await(context.client()
+                .send(ReportEncoder.encode(
+                        report.fields(),
+                        report.rows().apply(context),
+                        context.formats(),
+                        context.scope().charset())));
+        return "SHOW";
+    }
+
+    /** Blocks. A superuser passes without a word to any node. */
+    public static void requireAdmin(TaskContext context) {
+        if (!context.setting("is_superuser").equals(Optional.of("on"))) {
+            new NodeCalls(context).read(context.nodes().anyNode(), "SELECT pgbraid.require_admin()");
+        }
+    }
+
+    private List<List<String>> perform(TaskContext context, Call call) {
+        if (!FunctionCalls.FOR_OWNERS.contains(call.function())) {
+            requireAdmin(context);
+        }
+        return switch (call.function()) {
+            case "create_distributed_table" ->
+                withoutRows(new DistributionFunctions(context, call)::createDistributedTable);
+            case "create_reference_table" ->
+                withoutRows(new DistributionFunctions(context, call)::createReferenceTable);
+            case "undistribute_table" -> withoutRows(new DistributionFunctions(context, call)::undistributeTable);
+            case "create_distributed_function" ->
+                withoutRows(new DistributionFunctions(context, call)::createDistributedFunction);
+            case "add_node" -> List.of(List.of(new NodeFunctions(context, call).addNode(store)));
+            case "drain_node" ->
+                metrics.move(() -> withoutRows(new MoveFunctions(context, call, store, mover)::drainNode));
+            case "remove_node" -> withoutRows(new NodeFunctions(context, call)::removeNode);
+            case "move_shard" ->
+                metrics.move(() -> withoutRows(new MoveFunctions(context, call, store, mover)::moveShard));
+            case "split_shard" -> withoutRows(new NodeFunctions(context, call)::splitShard);
+            case "rebalance" -> rebalance(new MoveFunctions(context, call, store, mover));
+            case "verify" -> new Verification(store, context).run();
+            case "advise" -> advise(context.scope().catalog());
+            default ->
+                throw new PgException(SqlState.UNDEFINED_FUNCTION, "function " + call.function() + " does not exist");
+        };
+    }
+
+    private List<List<String>> rebalance(MoveFunctions moving) {
+        return moving.isDryRun() ? moving.rebalance() : metrics.move(moving::rebalance);
+    }
+
+    private static List<List<String>> withoutRows(Runnable work) {
+        work.run();
+        return List.of();
+    }
+
+    private List<List<String>> advise(Catalog catalog) {
+        String sql = "SELECT pg_get_constraintdef(oid) FROM pg_constraint WHERE conrelid = ? AND conname = ?";
+        return new Advisor(
+                        catalog,
+                        store.statistics(),
+                        key -> store.query(catalog.home(), sql, key.table(), key.name())
+                                .get(0)[0])
+                .advise();
+    }
+}

@@ -1,0 +1,91 @@
+package io.pgbraid.operations.admin;
+
+import io.pgbraid.coordinator.schema.UtilityTokens;
+import io.pgbraid.coordinator.task.NodeCalls;
+import io.pgbraid.coordinator.task.TaskContext;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.catalog.TextArray;
+import io.pgbraid.metadata.value.NodeQuery;
+import io.pgbraid.metadata.value.ResultFormats;
+import io.pgbraid.rewriter.effect.Effect;
+import io.pgbraid.rewriter.effect.EffectAnalyzer;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.syntax.Span;
+import io.pgbraid.rewriter.write.Edits;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+import java.util.function.Function;
+
+/**
+ * Runs a statement that calls admin functions. They are declared in SQL, so the home node binds and evaluates their
+ * arguments: a first run of the statement collects the calls, and a second one returns their results to the client.
+ */
+final class FunctionCalls {
+    /** These need the owner of their object, not an admin, and are called without a schema. */
+    static final Set<String> FOR_OWNERS = Set.of(
+            "create_distributed_table", "create_reference_table", "undistribute_table", "create_distributed_function");
+
+    private static final String SET_PHASE = "SELECT pg_catalog.set_config('pgbraid.command_phase', $1, true),"
+            + " pg_catalog.set_config('pgbraid.command_data', $2, true)";
+
+    private final TaskContext context;
+    private final NodeCalls calls;
+    private final NodeId home;
+
+    FunctionCalls(TaskContext context) {
+        this.context = context;
+        this.calls = new NodeCalls(context);
+        this.home = context.scope().catalog().home();
+    }
+
+    /** The statement with the functions' schema spelled out; empty if that changes nothing. */
+    static Optional<String> qualified(SqlText text) {
+        if (!UtilityTokens.isAny(text, 0, "select", "with", "values", "(")) {
+            return Optional.empty();
+        }
+        Edits edits = new Edits();
+        boolean found = false;
+        for (int token = 0; token < text.size(); token++) {
+            if (text.is(token + 1, "(") && FOR_OWNERS.contains(text.name(token))) {
+                found = true;
+                edits.replace(
+                        new Span(text.is(token - 1, ".") ? token - 2 : token, token + 1),
+                        "pgbraid." + text.name(token));
+            }
+        }
+        return found ? Optional.of(edits.apply(text)) : Optional.empty();
+    }
+
+    /** @param performer does one call's work, and returns its rows */
+    String run(Function<Call, List<List<String>>> performer) {
+        SqlText text = context.statement();
+        if (new EffectAnalyzer(context.scope())
+                .ofStatement(text)
+                .hasAny(
+                        Effect.SHARDED,
+                        Effect.HIDDEN_SHARDS,
+                        Effect.DECLARED_SHARDS,
+                        Effect.WRITES,
+                        Effect.DRAWS_SEQUENCES)) {
+            throw PgException.refusal(
+                    "a statement that calls an admin function cannot write, or read sharded tables",
+                    "Call the function in a SELECT of its own.");
+        }
+        NodeQuery query = new NodeQuery(qualified(text).orElse(text.text()), context.parameters(), ResultFormats.TEXT);
+        calls.read(home, SET_PHASE, "collect", "{}");
+        NodeCalls.await(context.nodes().read(home, query));
+        List<String> results = new ArrayList<>();
+        for (String call : TextArray.parse(
+                        calls.value(home, "SELECT pg_catalog.current_setting('pgbraid.command_data')"))
+                .all()) {
+            performer.apply(new Call(TextArray.parse(call))).forEach(row -> results.add(TextArray.format(row)));
+        }
+        calls.read(home, SET_PHASE, "answer", TextArray.format(results));
+        String tag = calls.relayFromHome(query.sql());
+        calls.read(home, SET_PHASE, "", "");
+        return tag;
+    }
+}

@@ -1,5 +1,0 @@
-/** Finds cycles of lock waits that span nodes, which no single node can see. */
-@NullMarked
-package io.pgbraid.proxy.deadlock;
-
-import org.jspecify.annotations.NullMarked;

@@ -1,5 +1,0 @@
-/** What a session's settings amount to, and what the home node says of its statements. Both are cached. */
-@NullMarked
-package io.pgbraid.proxy.environment;
-
-import org.jspecify.annotations.NullMarked;

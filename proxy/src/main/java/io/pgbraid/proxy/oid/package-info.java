@@ -1,5 +1,0 @@
-/** Translates the OIDs of the user's tables and types, which differ between nodes. Clients see the home node's. */
-@NullMarked
-package io.pgbraid.proxy.oid;
-
-import org.jspecify.annotations.NullMarked;

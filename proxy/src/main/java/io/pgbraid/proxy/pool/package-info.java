@@ -1,5 +1,0 @@
-/** Connections to nodes: logging in, matching replies to requests, and lending them to sessions. */
-@NullMarked
-package io.pgbraid.proxy.pool;
-
-import org.jspecify.annotations.NullMarked;

@@ -1,5 +1,0 @@
-/** Finishes two-phase commits that their proxy could not, and removes old decisions. */
-@NullMarked
-package io.pgbraid.proxy.recovery;
-
-import org.jspecify.annotations.NullMarked;

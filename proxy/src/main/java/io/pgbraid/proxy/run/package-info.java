@@ -1,5 +1,0 @@
-/** Runs tasks: gives them the nodes of the client's transaction, and ends them in good order. */
-@NullMarked
-package io.pgbraid.proxy.run;
-
-import org.jspecify.annotations.NullMarked;

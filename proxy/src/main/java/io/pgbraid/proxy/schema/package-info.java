@@ -1,5 +1,0 @@
-/** Keeps the schema the same on every node, and each row on the node that its table's placement names. */
-@NullMarked
-package io.pgbraid.proxy.schema;
-
-import org.jspecify.annotations.NullMarked;

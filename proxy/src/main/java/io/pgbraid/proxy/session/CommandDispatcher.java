@@ -1,0 +1,207 @@
+package io.pgbraid.proxy.session;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.environment.Environment;
+import io.pgbraid.cluster.pool.Requests;
+import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.coordinator.run.SessionParts;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.value.Description;
+import io.pgbraid.metadata.value.ResultColumn;
+import io.pgbraid.rewriter.route.Trait;
+import io.pgbraid.rewriter.session.SessionCommand;
+import java.util.List;
+import java.util.Locale;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+
+/** Binds and describes any statement, and sends each session command to the class that runs it. */
+final class CommandDispatcher {
+    private static final int TEXT = 25;
+    private static final Set<Trait> LISTENING = Set.of(Trait.UNPREPARABLE, Trait.SESSION_LOCKS);
+
+    private final SessionParts session;
+    private final Transaction transaction;
+    private final Relay relay;
+    private final SessionRouter routing;
+    private final PortalBinder binder;
+    private final Portals portals;
+    private final TransactionCommands transactions;
+    private final SettingCommands settings;
+    private final CursorCommands cursors;
+    private final PrepareCommands prepared;
+    private final BackendCommands backends;
+
+    CommandDispatcher(
+            SessionParts session,
+            Relay relay,
+            SessionRouter routing,
+            PortalBinder binder,
+            Portals portals,
+            CursorCommands cursors,
+            PrepareCommands prepared,
+            BackendCommands backends) {
+        this.backends = backends;
+        this.session = session;
+        this.transaction = session.transaction();
+        this.relay = relay;
+        this.routing = routing;
+        this.binder = binder;
+        this.portals = portals;
+        this.transactions = new TransactionCommands(transaction, relay);
+        this.settings = new SettingCommands(
+                transaction, session.environment(), transaction.state().lasting());
+        this.cursors = cursors;
+        this.prepared = prepared;
+    }
+
+    /** Completes once the portal is among the session's. */
+    CompletableFuture<Void> bind(Binding binding) {
+        ClientStatement statement = binding.statement();
+        SessionCommand command = statement.command();
+        if (statement.isEmpty()) {
+            return binder.bindCommand(
+                    binding, withoutRows(statement), () -> relay.drain().thenApply(ignored -> ""));
+        }
+        routing.checkTransactionFor(command);
+        if (command == null) {
+            return binder.bindRouted(binding);
+        } else if (command instanceof SessionCommand.Execute execute) {
+            return prepared.resolve(execute, binding).thenCompose(this::bind);
+        } else if (command instanceof SessionCommand.Declare declare) {
+            return cursors.declare(declare, binding);
+        } else if (command instanceof SessionCommand.Fetch fetch) {
+            return cursors.fetch(fetch, binding);
+        } else if (command instanceof SessionCommand.CloseCursor close) {
+            return cursors.close(close, binding);
+        } else if (command instanceof SessionCommand.BackendCall call) {
+            return backends.bind(call, binding);
+        } else if (command instanceof SessionCommand.Listen) {
+            return binder.bindOn(transaction.catalog().home(), binding, LISTENING);
+        } else if (command instanceof SessionCommand.Commit commit) {
+            return binder.bindCommand(binding, withoutRows(statement), () -> transactions.commit(commit.chain()));
+        }
+        return describe(statement)
+                .thenCompose(description -> binder.bindCommand(
+                        binding, description, () -> relay.drain().thenCompose(ignored -> run(command, binding))));
+    }
+
+    /** Also finds the errors that Parse reports. */
+    CompletableFuture<Description> describe(ClientStatement statement) {
+        SessionCommand command = statement.command();
+        if (statement.isEmpty()) {
+            return completedFuture(withoutRows(statement));
+        }
+        routing.checkTransactionFor(command);
+        if (command == null
+                || command instanceof SessionCommand.Declare
+                || command instanceof SessionCommand.Listen
+                || command instanceof SessionCommand.BackendCall) {
+            return routing.describe(statement);
+        } else if (command instanceof SessionCommand.Malformed) {
+            return routing.describe(statement)
+                    .thenCompose(ignored -> failedFuture(PgException.refusal(
+                            "pgbraid does not know this form of "
+                                    + statement.text().text(0).toUpperCase(Locale.ROOT),
+                            "Use a form from PostgreSQL's reference pages.")));
+        } else if (command instanceof SessionCommand.Execute execute) {
+            return describe(prepared.target(execute))
+                    .thenApply(
+                            inner -> new Description(statement.parameterTypes(), inner.columns(), inner.returnsRows()));
+        } else if (command instanceof SessionCommand.Fetch fetch) {
+            return cursors.describe(fetch, statement);
+        } else if (command instanceof SessionCommand.Show show) {
+            return completedFuture(
+                    new Description(List.of(), List.of(new ResultColumn(show.name(), 0, 0, TEXT, -1, -1)), true));
+        }
+        return completedFuture(withoutRows(statement));
+    }
+
+    private static Description withoutRows(ClientStatement statement) {
+        return statement.parameterTypes().isEmpty()
+                ? SessionRouter.NO_ROWS
+                : new Description(statement.parameterTypes(), List.of(), false);
+    }
+
+    private CompletableFuture<String> run(SessionCommand command, Binding binding) {
+        if (command instanceof SessionCommand.Begin begin) {
+            // The defaults that the transaction starts with are those of the current environment.
+            return routing.inEnvironment(environment -> transactions.begin(begin));
+        } else if (command instanceof SessionCommand.Rollback rollback) {
+            return transactions.rollBack(rollback.chain());
+        } else if (command instanceof SessionCommand.Savepoint savepoint) {
+            return transactions.savepoint(savepoint.name());
+        } else if (command instanceof SessionCommand.Release release) {
+            return transactions.release(release.name());
+        } else if (command instanceof SessionCommand.RollbackTo rollback) {
+            return transactions.rollBackTo(rollback.name());
+        } else if (command instanceof SessionCommand.SetTransaction set) {
+            return transactions.setModes(set.modes(), binding);
+        } else if (command instanceof SessionCommand.SetForTransaction set) {
+            return transactions.setForTransaction(set.importsSnapshot(), binding);
+        } else if (command instanceof SessionCommand.Prepare prepare) {
+            return prepared.prepare(prepare);
+        } else if (command instanceof SessionCommand.Deallocate deallocate) {
+            return completedFuture(prepared.deallocate(deallocate.name()));
+        } else if (command instanceof SessionCommand.Unsupported unsupported) {
+            throw unsupported.error();
+        }
+        return routing.inEnvironment(environment -> runOnSettings(command, binding, environment));
+    }
+
+    private CompletableFuture<String> runOnSettings(SessionCommand command, Binding binding, Environment environment) {
+        if (command instanceof SessionCommand.Set set) {
+            if (set.local()) {
+                transactions.warnOutsideBlock("SET LOCAL", binding);
+            }
+            return settings.set(set).thenApply(ignored -> set.tag());
+        } else if (command instanceof SessionCommand.SetDefaultModes set) {
+            return settings.setDefaultModes(set.modes()).thenApply(ignored -> "SET");
+        } else if (command instanceof SessionCommand.ResetAll) {
+            return settings.resetAll().thenApply(ignored -> "RESET");
+        } else if (command instanceof SessionCommand.Show show) {
+            String value = environment
+                    .setting(show.name())
+                    .orElseThrow(() -> new PgException(
+                            SqlState.UNDEFINED_OBJECT, "unrecognized configuration parameter \"" + show.name() + "\""));
+            relay.sendRow(value.getBytes(relay.charset()));
+            return completedFuture("SHOW");
+        }
+        String what = ((SessionCommand.Discard) command).what();
+        return discard(what, binding).thenApply(ignored -> "DISCARD " + what.toUpperCase(Locale.ROOT));
+    }
+
+    private CompletableFuture<Void> discard(String what, Binding binding) {
+        if (what.equals("all") && (!transaction.isUntouched() || binding.hasSiblings())) {
+            throw new PgException(SqlState.ACTIVE_SQL_TRANSACTION, "DISCARD ALL cannot run inside a transaction block");
+        }
+        if (what.equals("all") || what.equals("sequences")) {
+            session.sequences().forget();
+        }
+        if (what.equals("all")) {
+            portals.closeNamed();
+            prepared.deallocate(null);
+            // The node's own DISCARD ALL would also drop the statements that the pool has prepared there.
+            return settings.restoreStartup()
+                    .thenCompose(ignored -> onPinnedHome(
+                            "CLOSE ALL", "UNLISTEN *", "SELECT pg_catalog.pg_advisory_unlock_all()", "DISCARD TEMP"));
+        }
+        return what.equals("temp") ? onPinnedHome("DISCARD TEMP") : Futures.done();
+    }
+
+    private CompletableFuture<Void> onPinnedHome(String... commands) {
+        if (!session.leases().isPinning()) {
+            return Futures.done();
+        }
+        session.environment().willChangeState();
+        transaction.wrap();
+        return transaction.join(transaction.catalog().home()).thenCompose(home -> {
+            home.markUnpreparable();
+            return Futures.forAll(List.of(commands), sql -> Requests.run(home.connection(), sql));
+        });
+    }
+}

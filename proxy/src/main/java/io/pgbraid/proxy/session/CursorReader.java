@@ -1,0 +1,95 @@
+package io.pgbraid.proxy.session;
+
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.executor.node.NodeCursor;
+import io.pgbraid.executor.node.RowChunk;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import java.nio.ByteBuffer;
+import java.util.ArrayDeque;
+import java.util.Arrays;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.Function;
+import org.jspecify.annotations.Nullable;
+
+/** Reads a cursor's rows so many at a time. */
+final class CursorReader {
+    /** For results that must be complete before their first row is sent. */
+    static final long MAX_HELD_BYTES = 64L << 20;
+
+    private final NodeCursor cursor;
+    private final ArrayDeque<RowChunk> ahead = new ArrayDeque<>();
+    private int offset;
+    private int rowsTaken;
+    private long bytesAhead;
+    private @Nullable String tag;
+
+    CursorReader(NodeCursor cursor) {
+        this.cursor = cursor;
+    }
+
+    /** The statement's command tag, once its last chunk has been read. */
+    @Nullable
+    String tag() {
+        return tag;
+    }
+
+    /** Completes when the statement has produced a chunk, and so has its snapshot. */
+    CompletableFuture<Void> readAhead() {
+        return cursor.next().thenAccept(chunk -> {
+            tag = chunk.tag();
+            bytesAhead += chunk.data().length;
+            if (chunk.data().length > 0) {
+                ahead.add(chunk);
+            }
+        });
+    }
+
+    /** Runs the statement to its end, and holds its rows. */
+    CompletableFuture<Void> readAll(String what, String hint) {
+        return Futures.repeatWhile(() -> tag == null, () -> {
+            if (bytesAhead > MAX_HELD_BYTES) {
+                throw new PgException(
+                                SqlState.PROGRAM_LIMIT_EXCEEDED,
+                                what + " can hold at most " + (MAX_HELD_BYTES >> 20) + " MB of rows from several nodes")
+                        .withHint(hint);
+            }
+            return readAhead();
+        });
+    }
+
+    /** Gives the sink up to this many rows, waiting for it after each chunk. Completes with their number. */
+    CompletableFuture<Long> transfer(long limit, Function<RowChunk, CompletableFuture<?>> sink) {
+        AtomicLong moved = new AtomicLong();
+        return Futures.repeatWhile(() -> moved.get() < limit && (tag == null || !ahead.isEmpty()), () -> {
+                    if (ahead.isEmpty()) {
+                        return readAhead();
+                    }
+                    RowChunk part = take(limit - moved.get());
+                    moved.addAndGet(part.rows());
+                    return sink.apply(part);
+                })
+                .thenApply(ignored -> moved.get());
+    }
+
+    private RowChunk take(long limit) {
+        RowChunk chunk = ahead.getFirst();
+        int start = offset;
+        int rows = (int) Math.min(limit, chunk.rows() - rowsTaken);
+        if (rowsTaken + rows == chunk.rows()) {
+            ahead.removeFirst();
+            offset = 0;
+            rowsTaken = 0;
+            return start == 0
+                    ? chunk
+                    : new RowChunk(Arrays.copyOfRange(chunk.data(), start, chunk.data().length), rows, null);
+        }
+        ByteBuffer data = ByteBuffer.wrap(chunk.data());
+        for (int row = 0; row < rows; row++) {
+            offset += 1 + data.getInt(offset + 1);
+        }
+        rowsTaken += rows;
+        return new RowChunk(Arrays.copyOfRange(chunk.data(), start, offset), rows, null);
+    }
+}

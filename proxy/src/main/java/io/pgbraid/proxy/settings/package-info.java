@@ -1,5 +1,0 @@
-/** A session's settings as values, and the commands that put them on a pooled connection. */
-@NullMarked
-package io.pgbraid.proxy.settings;
-
-import org.jspecify.annotations.NullMarked;

@@ -1,6 +1,0 @@
-package io.pgbraid.proxy.task;
-
-import java.util.List;
-
-/** A small result held whole, with its cells as text. A null cell is SQL NULL. */
-public record NodeResult(List<String[]> rows, String tag) {}

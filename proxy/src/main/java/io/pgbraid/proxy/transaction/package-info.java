@@ -1,5 +1,0 @@
-/** A client's transaction over several nodes: joining, savepoints, snapshots and commit. */
-@NullMarked
-package io.pgbraid.proxy.transaction;
-
-import org.jspecify.annotations.NullMarked;

@@ -1,5 +1,0 @@
-/** Framing, decoding and encoding of PostgreSQL's protocol, version 3. It keeps no session state. */
-@NullMarked
-package io.pgbraid.proxy.wire;
-
-import org.jspecify.annotations.NullMarked;

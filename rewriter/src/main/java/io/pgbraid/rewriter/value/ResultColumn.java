@@ -1,4 +1,0 @@
-package io.pgbraid.rewriter.value;
-
-/** One field of a RowDescription. */
-public record ResultColumn(String name, int tableOid, int columnNumber, int type, int typeSize, int typeModifier) {}
