@@ -1,48 +1,46 @@
 package io.pgbraid.coordinator.query;
 
-import static java.util.concurrent.CompletableFuture.completedFuture;
-
 import io.pgbraid.coordinator.task.NodeTransaction;
 import io.pgbraid.coordinator.task.Task;
 import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.executor.node.RowChunk;
-import io.pgbraid.executor.run.QueryExecution;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.ResultFormats;
+import io.pgbraid.rewriter.explain.ExplainJson;
+import io.pgbraid.rewriter.explain.ExplainText;
+import io.pgbraid.rewriter.explain.Explanation;
+import io.pgbraid.rewriter.explain.Figure;
+import io.pgbraid.rewriter.explain.Property;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.mode.ExecutorMode;
-import io.pgbraid.rewriter.mode.Fragment;
-import io.pgbraid.rewriter.mode.FragmentPrinter;
 import io.pgbraid.rewriter.mode.Hints;
 import io.pgbraid.rewriter.mode.ModeRequest;
 import io.pgbraid.rewriter.physical.PlanNode;
-import io.pgbraid.rewriter.physical.Shipment;
-import io.pgbraid.rewriter.plan.BoundPlan;
-import io.pgbraid.rewriter.plan.PlanPrinter;
 import io.pgbraid.rewriter.route.Analysis;
 import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.route.Route;
 import io.pgbraid.rewriter.route.Router;
 import io.pgbraid.rewriter.route.Trait;
 import java.nio.charset.Charset;
-import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;
+import java.util.Map;
 import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
-import java.util.function.Function;
 
 /** Shows a statement's route, and then its plan: pgbraid's for a read of several nodes, and the node's for a relayed one. */
 public final class ExplainTask implements Task {
     private final Router router;
-    private final Queries queries;
+    private final Map<Handler, Explainer> explainers;
 
-    public ExplainTask(Router router, Queries queries) {
+    /** @param explainers for each kind of statement that has a plan of pgbraid's own */
+    public ExplainTask(Router router, Map<Handler, Explainer> explainers) {
         this.router = router;
-        this.queries = queries;
+        this.explainers = Map.copyOf(explainers);
     }
 
     /** PostgreSQL does not know EXPLAIN PHYSICAL. */
@@ -72,7 +70,7 @@ public final class ExplainTask implements Task {
         }
         List<String> lines;
         if (route instanceof Route.Handled handled) {
-            lines = isQuery ? query(context, request, analysis) : other(request, handled.handler());
+            lines = planned(context, request, analysis, handled.handler());
         } else {
             NodeId node = route instanceof Route.OneNode one
                     ? one.node()
@@ -80,7 +78,11 @@ public final class ExplainTask implements Task {
             lines = relayed(context, request, node, analysis.traits().contains(Trait.WRITES));
         }
         if (request.physical() && request.format().equals("text") && !isQuery) {
-            lines = PlanNode.concat(modeLines(new ModeRequest.Choice(ExecutorMode.TP_LOCAL, 1)), lines);
+            lines = PlanNode.concat(
+                    QueryExplainer.modeOf(new ModeRequest.Choice(ExecutorMode.TP_LOCAL, 1)).stream()
+                            .map(Property::line)
+                            .toList(),
+                    lines);
         }
         Charset charset = context.scope().charset();
         context.client()
@@ -108,59 +110,45 @@ public final class ExplainTask implements Task {
         return lines;
     }
 
-    private List<String> query(TaskContext context, ExplainRequest request, Analysis analysis) {
-        requireText(request);
-        ModeRequest mode = Queries.modeRequest(context);
-        BoundPlan bound = queries.planAsWritten(context, request.statement(), analysis.relations(), mode);
-        ModeRequest.Choice choice = queries.choose(context, mode, bound);
-        boolean linked = queries.usesLinks(context, bound, choice).join();
-        Function<PlanNode, String> remark =
-                node -> request.costs() ? "  (rows=" + Math.round(bound.plan().rows(node)) + ")" : "";
-        List<String> summary = List.of();
+    private List<String> planned(TaskContext context, ExplainRequest request, Analysis analysis, Handler handler) {
+        boolean json = request.format().equals("json");
+        if (!json && !request.format().equals("text")) {
+            throw PgException.refusal(
+                    "EXPLAIN shows a statement that needs several nodes only as text or JSON",
+                    "Use FORMAT TEXT or FORMAT JSON.");
+        }
+        Explainer explainer = explainers.get(handler);
+        if (explainer == null) {
+            return withoutPlan(request, handler);
+        }
+        Explainer.Stopwatch stopwatch = new Explainer.Stopwatch();
+        Explanation explanation = explainer
+                .explain(
+                        context,
+                        new Explainer.Subject(
+                                request.statement(),
+                                context.parameters(),
+                                analysis,
+                                request.analyze(),
+                                request.physical(),
+                                stopwatch))
+                .without(request.costs() ? Set.of() : Set.of(Figure.PLAN_ROWS));
         if (request.analyze()) {
-            long start = System.nanoTime();
-            QueryExecution execution =
-                    queries.start(context, bound, choice, linked, ResultFormats.TEXT, rows -> completedFuture(rows));
-            execution.rows().join();
-            RunReport report = new RunReport(execution);
-            remark = report::remark;
-            summary = report.summary(Duration.ofNanos(System.nanoTime() - start));
+            explanation = explanation.followedBy(List.of(Property.time("Execution Time", stopwatch.elapsed())));
         }
-        PlanPrinter printer = new PlanPrinter(context.scope().catalog(), bound, remark);
-        List<String> lines = new ArrayList<>();
-        if (request.physical()) {
-            lines.addAll(modeLines(choice));
-            if (Shipment.inputsIn(bound.plan().root()).findAny().isPresent()) {
-                lines.add("Exchange: " + (linked ? "from node to node" : "through the proxy"));
-            }
-            lines.addAll(new FragmentPrinter(printer, remark)
-                    .print(Fragment.of(bound.plan().root(), choice.parallelism(), bound.parameters())));
-        } else {
-            lines.addAll(printer.print());
-            lines.addAll(request.analyze() ? modeLines(choice) : List.of());
-        }
-        lines.addAll(summary);
-        return lines;
+        return json ? List.of(ExplainJson.document(explanation)) : ExplainText.lines(explanation);
     }
 
-    private static List<String> modeLines(ModeRequest.Choice choice) {
-        return List.of("ExecutorMode: " + choice.mode(), "Max parallelism: " + choice.parallelism());
-    }
-
-    private static List<String> other(ExplainRequest request, Handler handler) {
-        requireText(request);
+    private static List<String> withoutPlan(ExplainRequest request, Handler handler) {
+        if (!request.format().equals("text")) {
+            throw PgException.refusal(
+                    "EXPLAIN shows a write that needs several nodes only as text", "Leave out the FORMAT option.");
+        }
         if (request.analyze()) {
             throw PgException.refusal(
                     "EXPLAIN ANALYZE cannot run a write that needs several nodes",
                     "Leave out ANALYZE, or explain a SELECT of the same rows.");
         }
         return List.of("Route: " + handler.name().toLowerCase(Locale.ROOT) + " through the proxy");
-    }
-
-    private static void requireText(ExplainRequest request) {
-        if (!request.format().equals("text")) {
-            throw PgException.refusal(
-                    "EXPLAIN shows a statement that needs several nodes only as text", "Leave out the FORMAT option.");
-        }
     }
 }

@@ -9,6 +9,7 @@ import io.pgbraid.executor.run.QueryEngine;
 import io.pgbraid.executor.run.QueryExecution;
 import io.pgbraid.executor.run.RowSink;
 import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.metadata.value.ResultFormats;
 import io.pgbraid.rewriter.WorkLimit;
 import io.pgbraid.rewriter.bind.Describer;
@@ -22,6 +23,7 @@ import io.pgbraid.rewriter.plan.PlanOptions;
 import io.pgbraid.rewriter.plan.PlanRequest;
 import io.pgbraid.rewriter.plan.Planner;
 import java.time.Duration;
+import java.util.List;
 import java.util.Optional;
 import java.util.OptionalInt;
 import java.util.Set;
@@ -52,7 +54,7 @@ public final class Queries {
 
     /** A cached plan is found on the calling thread. Any other is made on a worker, since that waits for nodes. */
     CompletableFuture<BoundPlan> plan(TaskContext context, ModeRequest mode) {
-        PlanRequest request = request(context, context.statement(), mode);
+        PlanRequest request = request(context, context.statement(), context.parameters(), mode);
         Optional<BoundPlan> cached = planner.cached(request);
         metrics.planLookup(cached.isPresent());
         return cached.map(CompletableFuture::completedFuture)
@@ -60,9 +62,10 @@ public final class Queries {
                         () -> planChecked(context, request, context.relations(), planner::plan), context.workers()));
     }
 
-    /** Only for a worker thread. */
-    BoundPlan planAsWritten(TaskContext context, SqlText query, Set<Long> relations, ModeRequest mode) {
-        return planChecked(context, request(context, query, mode), relations, planner::planAsWritten);
+    /** A plan with the query's literals in place, for EXPLAIN. Only a worker thread may call this. */
+    BoundPlan planAsWritten(
+            TaskContext context, SqlText query, List<Parameter> parameters, Set<Long> relations, ModeRequest mode) {
+        return planChecked(context, request(context, query, parameters, mode), relations, planner::planAsWritten);
     }
 
     /** The check comes first, so that only a role which has passed it finds the plan in the cache. */
@@ -71,15 +74,16 @@ public final class Queries {
             PlanRequest request,
             Set<Long> relations,
             BiFunction<PlanRequest, Describer, BoundPlan> planning) {
-        ReadRights.require(context, request.statement(), relations);
+        ReadRights.require(context, request, relations);
         return WorkLimit.within(planningLimit.get(), () -> planning.apply(request, describer(context)));
     }
 
-    private static PlanRequest request(TaskContext context, SqlText query, ModeRequest mode) {
+    private static PlanRequest request(
+            TaskContext context, SqlText query, List<Parameter> parameters, ModeRequest mode) {
         return new PlanRequest(
                 query,
                 context.scope(),
-                context.parameters(),
+                parameters,
                 new PlanOptions(context.nodes().keepsSnapshot(), mode.shipping()));
     }
 

@@ -7,7 +7,7 @@ import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.ResultFormats;
-import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.plan.PlanRequest;
 import java.util.Set;
 
 /**
@@ -18,12 +18,12 @@ final class ReadRights {
     private ReadRights() {}
 
     /** Blocks. While the home node is down it lets the query go on, since that reveals nothing. */
-    static void require(TaskContext context, SqlText query, Set<Long> relations) {
+    static void require(TaskContext context, PlanRequest query, Set<Long> relations) {
         if (ownsAll(relations, context.scope())) {
             return;
         }
-        NodeQuery explain =
-                new NodeQuery("EXPLAIN (COSTS OFF) " + query.text(), context.parameters(), ResultFormats.TEXT);
+        NodeQuery explain = new NodeQuery(
+                "EXPLAIN (COSTS OFF) " + query.statement().text(), query.parameters(), ResultFormats.TEXT);
         try {
             NodeCalls.await(context.nodes().probe(explain));
         } catch (PgException error) {

@@ -2,60 +2,46 @@ package io.pgbraid.coordinator.query;
 
 import io.pgbraid.executor.memory.Meter;
 import io.pgbraid.executor.run.QueryExecution;
+import io.pgbraid.rewriter.explain.Figure;
+import io.pgbraid.rewriter.explain.Property;
 import io.pgbraid.rewriter.physical.PlanNode;
-import java.time.Duration;
+import java.util.ArrayList;
 import java.util.List;
-import java.util.Locale;
-import java.util.stream.Stream;
+import java.util.Map;
 
-/** The figures of EXPLAIN ANALYZE, as text. */
-final class RunReport {
-    private static final long KILOBYTE = 1024;
-
-    /** Like pg_size_pretty, a unit is used from ten of it on. */
-    private static final long SMALLEST_COUNT = 10;
-
+/** What a finished query measured, in the terms of EXPLAIN ANALYZE. */
+public final class RunReport {
     private final QueryExecution execution;
 
-    RunReport(QueryExecution execution) {
+    public RunReport(QueryExecution execution) {
         this.execution = execution;
     }
 
-    /** For the line of one primitive. Figures that are zero are left out. */
-    String remark(PlanNode node) {
-        Meter.Statistics figures = execution.statistics(node);
-        return "  (actual rows=" + figures.rows() + " time=" + milliseconds(figures.time())
-                + size("memory", figures.peakMemoryBytes())
-                + size("spilled", figures.spilledBytes())
-                + size("received", figures.receivedBytes())
-                + size("sent", figures.sentBytes()) + size("to other nodes", figures.linkedBytes())
-                + (figures.homeCalls() == 0 ? "" : " home node calls=" + figures.homeCalls()) + ")";
+    /** The measurements of one step, as {@link io.pgbraid.rewriter.plan.PlanExplainer} takes them. */
+    public Map<Figure, Number> figures(PlanNode node) {
+        Meter.Statistics measured = execution.statistics(node);
+        return Map.of(
+                Figure.ACTUAL_ROWS, measured.rows(),
+                Figure.ACTUAL_TIME, Property.milliseconds(measured.time()),
+                Figure.PEAK_MEMORY, measured.peakMemoryBytes(),
+                Figure.SPILLED, measured.spilledBytes(),
+                Figure.RECEIVED, measured.receivedBytes(),
+                Figure.SENT, measured.sentBytes(),
+                Figure.SENT_TO_OTHER_NODES, measured.linkedBytes(),
+                Figure.HOME_NODE_CALLS, measured.homeCalls());
     }
 
-    List<String> summary(Duration elapsed) {
+    /** The bytes that the whole query moved. */
+    public List<Property> traffic() {
+        List<Property> traffic = new ArrayList<>();
         long linked = execution.total(Meter.Statistics::linkedBytes);
-        return Stream.of(
-                        linked == 0 ? "" : "From node to node: " + size(linked),
-                        "Through the proxy: " + size(execution.total(Meter.Statistics::receivedBytes)) + " in, "
-                                + size(execution.total(Meter.Statistics::sentBytes)) + " out",
-                        "Execution Time: " + milliseconds(elapsed))
-                .filter(line -> !line.isEmpty())
-                .toList();
-    }
-
-    private static String milliseconds(Duration time) {
-        return String.format(Locale.ROOT, "%.3f ms", time.toNanos() / 1e6);
-    }
-
-    private static String size(String label, long bytes) {
-        return bytes == 0 ? "" : " " + label + "=" + size(bytes);
-    }
-
-    private static String size(long bytes) {
-        if (bytes < SMALLEST_COUNT * KILOBYTE) {
-            return bytes + " B";
+        if (linked != 0) {
+            traffic.add(Property.bytes("From node to node", linked));
         }
-        long kilobytes = bytes / KILOBYTE;
-        return kilobytes < SMALLEST_COUNT * KILOBYTE ? kilobytes + " kB" : kilobytes / KILOBYTE + " MB";
+        traffic.add(Property.traffic(
+                "Through the proxy",
+                execution.total(Meter.Statistics::receivedBytes),
+                execution.total(Meter.Statistics::sentBytes)));
+        return traffic;
     }
 }

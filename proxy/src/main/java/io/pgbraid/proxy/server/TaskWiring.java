@@ -4,6 +4,7 @@ import io.pgbraid.coordinator.copy.CopyTask;
 import io.pgbraid.coordinator.query.ExplainTask;
 import io.pgbraid.coordinator.query.NodeLinks;
 import io.pgbraid.coordinator.query.Queries;
+import io.pgbraid.coordinator.query.QueryExplainer;
 import io.pgbraid.coordinator.query.QueryTask;
 import io.pgbraid.coordinator.run.Tasks;
 import io.pgbraid.coordinator.schema.SchemaTask;
@@ -46,7 +47,8 @@ final class TaskWiring {
 
         Map<Handler, Task> byHandler = new EnumMap<>(Handler.class);
         byHandler.put(Handler.QUERY, new QueryTask(queries, shared.metrics()));
-        byHandler.put(Handler.EXPLAIN, new ExplainTask(shared.router(), queries));
+        byHandler.put(
+                Handler.EXPLAIN, new ExplainTask(shared.router(), Map.of(Handler.QUERY, new QueryExplainer(queries))));
         byHandler.put(Handler.WRITE, new WriteTask(config.spillDirectory(), config.spillLimitBytes()));
         byHandler.put(Handler.SCHEMA, new SchemaTask(store));
         byHandler.put(Handler.EVERY_NODE, new EveryNodeTask());

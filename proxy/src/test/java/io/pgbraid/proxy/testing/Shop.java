@@ -4,6 +4,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.pgbraid.testing.Answers;
 import io.pgbraid.testing.Resources;
+import io.pgbraid.testing.ShopRows;
 import io.pgbraid.testing.SqlFailure;
 import io.pgbraid.testing.WireClient;
 import java.io.UncheckedIOException;

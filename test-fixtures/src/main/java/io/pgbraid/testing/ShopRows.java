@@ -1,4 +1,4 @@
-package io.pgbraid.proxy.testing;
+package io.pgbraid.testing;
 
 import java.math.BigDecimal;
 import java.time.Duration;
@@ -16,7 +16,7 @@ import java.util.stream.IntStream;
 import java.util.stream.Stream;
 
 /** Seeded rows for the shop's tables, rich in NULLs, ties and unmatched keys. */
-final class ShopRows {
+public final class ShopRows {
     private static final List<String> WORDS = List.of(
             "apple", "Apple", "Banana", "cherry", "Éclair", "zebra", "Zoë", "straße", "東京", "😀", "ｚ", "a b", "",
             "o'neil");
@@ -37,7 +37,7 @@ final class ShopRows {
     }
 
     /** Each table's rows in COPY's text format, parents first. */
-    static Map<String, String> generate(long seed) {
+    public static Map<String, String> generate(long seed) {
         ShopRows rows = new ShopRows(seed);
         Map<String, String> tables = new LinkedHashMap<>();
         tables.put("countries", COUNTRIES);
