@@ -52,6 +52,7 @@ public final class Descriptions {
             return completedFuture(cached);
         }
         return transaction
+                .probes()
                 .borrow(
                         transaction.catalog().home(),
                         connection -> Requests.describe(connection, key.sqlBytes(), key.parameterTypes()))
@@ -73,6 +74,7 @@ public final class Descriptions {
             OidMap oids = oidMaps.find(catalog, node);
             if (oids != null) {
                 return transaction
+                        .probes()
                         .borrow(
                                 node,
                                 connection -> Requests.describe(

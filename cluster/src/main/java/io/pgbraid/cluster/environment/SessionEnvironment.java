@@ -4,17 +4,18 @@ import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.pool.Leases;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.role.Profile;
 import io.pgbraid.cluster.role.SessionDefaults;
 import io.pgbraid.cluster.settings.Setting;
 import io.pgbraid.cluster.settings.Settings;
-import io.pgbraid.cluster.transaction.Coordination;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.store.MetadataStore;
 import java.util.List;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
@@ -34,7 +35,8 @@ public final class SessionEnvironment {
     private final Transaction transaction;
     private final Leases leases;
     private final Environments shared;
-    private final Coordination coordination;
+    private final Loop loop;
+    private final MetadataStore store;
     private @Nullable Environment last;
     private long revision;
     private SessionDefaults defaults;
@@ -42,13 +44,19 @@ public final class SessionEnvironment {
     private boolean transactionTouchedState;
 
     public SessionEnvironment(
-            Profile login, Transaction transaction, Leases leases, Environments shared, Coordination coordination) {
+            Profile login,
+            Transaction transaction,
+            Leases leases,
+            Environments shared,
+            Loop loop,
+            MetadataStore store) {
         this.login = login;
         this.defaults = login.defaults();
         this.transaction = transaction;
         this.leases = leases;
         this.shared = shared;
-        this.coordination = coordination;
+        this.loop = loop;
+        this.store = store;
     }
 
     /** Null if the caller must {@link #refresh} before it routes a statement. */
@@ -60,7 +68,9 @@ public final class SessionEnvironment {
                 || last.scope().catalog() != transaction.catalog()) {
             return null;
         }
-        transaction.useDefaults(last.defaultModes());
+        if (transaction.isUntouched()) {
+            transaction.characteristics().useDefaults(last.defaultModes());
+        }
         return last;
     }
 
@@ -78,12 +88,12 @@ public final class SessionEnvironment {
         return last == null
                 || stateMayHaveChanged
                 || transaction.settings().hasUnread()
-                || !last.settings().equals(transaction.state().effective());
+                || !last.settings().equals(transaction.settings().state().effective());
     }
 
     /** A transaction that changes the catalog is the one that closes the gate. */
     private CompletableFuture<Void> gate() {
-        return transaction.state().ownCatalog() == null ? coordination.store().gate() : Futures.done();
+        return transaction.settings().state().ownCatalog() == null ? store.gate() : Futures.done();
     }
 
     /** The statement about to run on the home node may leave temporary objects, locks, listeners or cursors there. */
@@ -105,14 +115,14 @@ public final class SessionEnvironment {
             return completedFuture(ready);
         }
         CompletableFuture<Void> gate = gate();
-        return (gate.isDone() ? update() : coordination.back(gate)).thenCompose(ignored -> refresh());
+        return (gate.isDone() ? update() : loop.back(gate)).thenCompose(ignored -> refresh());
     }
 
     public CompletableFuture<Void> update() {
         if (transaction.settings().hasUnread()) {
             return transaction.settings().readWatched().thenCompose(ignored -> update());
         }
-        Settings settings = transaction.state().effective();
+        Settings settings = transaction.settings().state().effective();
         Catalog catalog = transaction.catalog();
         if (last != null
                 && !stateMayHaveChanged
@@ -139,7 +149,7 @@ public final class SessionEnvironment {
 
     /** A new catalog may have come with a change of roles, or with an extension that has settings. */
     private CompletableFuture<Void> catchUp(Catalog catalog) {
-        if (transaction.state().ownCatalog() != null
+        if (transaction.settings().state().ownCatalog() != null
                 || (last != null && last.scope().catalog() == catalog)) {
             return Futures.done();
         }
@@ -148,13 +158,13 @@ public final class SessionEnvironment {
             // Reading the defaults takes a connection, which must not be one that this session holds.
             known = known.thenCompose(ignored -> login.defaultsKnown());
         }
-        return known.isDone() ? known : coordination.back(known);
+        return known.isDone() ? known : loop.back(known);
     }
 
     /** After a reload, the connections of an open transaction still have the values that they started with. */
     private CompletableFuture<Void> followDefaults() {
         SessionDefaults now = login.defaults();
-        Settings own = transaction.state().effective();
+        Settings own = transaction.settings().state().effective();
         List<SessionDefaults.Value> changed =
                 now == defaults || transaction.participants().isEmpty()
                         ? List.of()
@@ -202,7 +212,7 @@ public final class SessionEnvironment {
     /** Fails if the home node rejects the settings of the start-up packet. */
     public CompletableFuture<Void> start() {
         revision = login.revision();
-        return resolve(transaction.state().effective()).thenCompose(environment -> {
+        return resolve(transaction.settings().state().effective()).thenCompose(environment -> {
             last = environment;
             return correctSearchPath(environment);
         });
@@ -211,20 +221,20 @@ public final class SessionEnvironment {
     private CompletableFuture<Environment> resolve(Settings settings) {
         long asked = login.revision();
         Catalog catalog = transaction.catalog();
-        boolean catalogIsShared = transaction.state().ownCatalog() == null;
+        boolean catalogIsShared = transaction.settings().state().ownCatalog() == null;
         boolean pinning = leases.isPinning();
         Environment known = catalogIsShared && !pinning ? shared.find(asked, settings, catalog) : null;
         if (known != null) {
             return completedFuture(known);
         }
-        boolean apart = !transaction.includes(catalog.home());
+        boolean apart = !transaction.participants().includes(catalog.home());
         // A pooled connection may have got these settings under rights that the role has since lost.
         List<String> again = apart && !pinning ? settings.commandsFrom(null) : List.of();
         Function<NodeConnection, CompletableFuture<SessionProbe>> read =
                 connection -> SessionProbe.read(connection, again, pinning);
         return (apart
-                        ? transaction.borrowApart(catalog.home(), settings, read)
-                        : transaction.borrow(catalog.home(), read))
+                        ? transaction.probes().borrowApart(catalog.home(), settings, read)
+                        : transaction.probes().borrow(catalog.home(), read))
                 .thenApply(probe -> {
                     Environment environment = probe.environment(asked, settings, catalog, catalogIsShared);
                     if (pinning && transaction.isUntouched() && !probe.holdsState()) {

@@ -79,6 +79,7 @@ public final class OidMaps {
     /** Names are hashed, so that they read the same in every client encoding. */
     private static CompletableFuture<Map<String, Integer>> list(Transaction transaction, NodeId node) {
         return transaction
+                .probes()
                 .borrow(node, connection -> Requests.run(connection, LIST_OBJECTS))
                 .thenApply(result -> result.rows().stream()
                         .collect(Collectors.toMap(

@@ -2,13 +2,19 @@ package io.pgbraid.cluster.transaction;
 
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import io.pgbraid.cluster.ClusterMetrics;
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.Loop;
+import io.pgbraid.cluster.commit.CommitErrors;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.Reply;
 import io.pgbraid.cluster.pool.Requests;
+import io.pgbraid.cluster.recovery.InDoubtCommits;
+import io.pgbraid.cluster.recovery.Recovery;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.NodeResult;
 import java.util.List;
@@ -19,14 +25,33 @@ import java.util.stream.Collectors;
 
 /** Ends a transaction on its nodes, in the cheapest way that is atomic. */
 final class Commit {
-    private Commit() {}
+    final Loop loop;
+    final MetadataStore store;
+    final InDoubtCommits inDoubt;
+    final Recovery recovery;
+    final ClusterMetrics metrics;
+
+    Commit(Loop loop, MetadataStore store, InDoubtCommits inDoubt, Recovery recovery, ClusterMetrics metrics) {
+        this.loop = loop;
+        this.store = store;
+        this.inDoubt = inDoubt;
+        this.recovery = recovery;
+        this.metrics = metrics;
+    }
+
+    CompletableFuture<Void> fence(Catalog own) {
+        return loop.offload(() -> store.fence(own));
+    }
+
+    CompletableFuture<Void> publish() {
+        return Futures.settled(loop.offload(store::publish));
+    }
 
     /** After a failure some nodes may still be in the transaction; roll those back. */
-    static CompletableFuture<Void> commit(
-            Coordination coordination, List<Participant> participants, Catalog catalog, Consumer<PgException> notices) {
+    CompletableFuture<Void> commit(List<Participant> participants, Catalog catalog, Consumer<PgException> notices) {
         if (participants.size() == 1 && participants.get(0).isBegun()) {
             CompletableFuture<Void> committed = commitAlone(participants.get(0));
-            return participants.get(0).writes() ? committed.thenRun(coordination.metrics()::onePhaseCommit) : committed;
+            return participants.get(0).writes() ? committed.thenRun(metrics::onePhaseCommit) : committed;
         }
         Map<Boolean, List<Participant>> byWriting = participants.stream()
                 .filter(Participant::isBegun)
@@ -37,8 +62,8 @@ final class Commit {
             return Futures.forAll(readers, Commit::commitAlone);
         }
         CompletableFuture<Void> written = writers.size() == 1
-                ? commitAlone(writers.get(0)).thenRun(coordination.metrics()::onePhaseCommit)
-                : new TwoPhaseCommit(coordination, writers, notices).run(catalog.hasDeferrableConstraints());
+                ? commitAlone(writers.get(0)).thenRun(metrics::onePhaseCommit)
+                : new TwoPhaseCommit(this, writers, notices).run(catalog.hasDeferrableConstraints());
         // Readers end last, because their locks, advisory ones too, may be what guards the writes.
         return written.thenCompose(ignored -> Futures.settled(Futures.forAll(readers, Commit::commitAlone)));
     }
@@ -54,7 +79,7 @@ final class Commit {
                     PgException error = PgException.from(failure);
                     return failedFuture(
                             participant.writes() && wasOpen && !connection.isOpen()
-                                    ? Transaction.unknownOutcome(error)
+                                    ? CommitErrors.unknownOutcome(error)
                                     : error);
                 });
     }

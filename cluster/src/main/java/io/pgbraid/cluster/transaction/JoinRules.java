@@ -7,43 +7,75 @@ import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.metadata.value.Isolation;
+import java.util.List;
 
 /** Which server a transaction joins for a node, with which settings, and whether it may. */
-record JoinRules(Transaction transaction, Leases leases) implements Participants.Context {
-    @Override
-    public Catalog catalog() {
-        return transaction.catalog();
+final class JoinRules {
+    private final MetadataStore store;
+    private final Leases leases;
+    private final KeptSnapshot kept;
+    private final SessionStates states;
+    private final Characteristics characteristics;
+    private final ReplicaReads replicas;
+
+    JoinRules(
+            MetadataStore store,
+            Leases leases,
+            KeptSnapshot kept,
+            SessionStates states,
+            Characteristics characteristics,
+            ReplicaReads replicas) {
+        this.store = store;
+        this.leases = leases;
+        this.kept = kept;
+        this.states = states;
+        this.characteristics = characteristics;
+        this.replicas = replicas;
     }
 
-    @Override
-    public Node serverFor(NodeId node) {
-        boolean replica = (transaction.isLoneRead() || transaction.isReadOnly())
-                && transaction.settings().isOn(ProxySetting.REPLICA_READS)
-                && transaction.isolation() != Isolation.SERIALIZABLE
+    Catalog catalog() {
+        return kept.catalog();
+    }
+
+    /** For a statement that any node could run: the home node, unless it is down. */
+    NodeId likelyUp() {
+        List<Node> nodes = catalog().nodes();
+        return nodes.get(store.reachesHome() ? 0 : nodes.size() - 1).id();
+    }
+
+    /** The node itself, or a replica of it. */
+    Node serverFor(NodeId node) {
+        boolean replica = (characteristics.isLoneRead() || characteristics.isReadOnly())
+                && states.isOn(ProxySetting.REPLICA_READS)
+                && characteristics.isolation() != Isolation.SERIALIZABLE
                 && !leases.isPinning();
-        return replica ? transaction.replicas().serverFor(node) : catalog().node(node);
+        return replica ? replicas.serverFor(node) : catalog().node(node);
     }
 
-    @Override
-    public boolean givesUpOn(Node server, PgException failure) {
-        return transaction.replicas().givesUpOn(server, failure);
+    /** Whether the node itself should be asked, now that this server has given no connection. */
+    boolean givesUpOn(Node server, PgException failure) {
+        return replicas.givesUpOn(server, failure);
     }
 
-    @Override
-    public Settings baseSettings() {
-        return transaction.settings().base();
+    /** The settings that the transaction began with. */
+    Settings baseSettings() {
+        return states.base().lasting();
     }
 
-    @Override
-    public Settings effectiveSettings() {
-        return transaction.state().effective();
+    Settings effectiveSettings() {
+        return states.current().effective();
     }
 
-    @Override
-    public void checkMayGrow() {
-        if (transaction.isolation() == Isolation.SERIALIZABLE
-                && !transaction.settings().isOn(ProxySetting.ALLOW_SNAPSHOT_ISOLATION)) {
+    boolean mayWrite() {
+        return !characteristics.isReadOnly();
+    }
+
+    /** Throws if the transaction may not have a second node. */
+    void checkMayGrow() {
+        if (characteristics.isolation() == Isolation.SERIALIZABLE
+                && !states.isOn(ProxySetting.ALLOW_SNAPSHOT_ISOLATION)) {
             throw PgException.refusal(
                     "a SERIALIZABLE transaction cannot use more than one node",
                     "Keep it to one shard key, or SET pgbraid.allow_snapshot_isolation = on to accept snapshot isolation across nodes.");

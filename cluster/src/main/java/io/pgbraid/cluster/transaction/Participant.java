@@ -98,11 +98,11 @@ public final class Participant {
         superseded = true;
     }
 
-    boolean hasSnapshot() {
+    public boolean hasSnapshot() {
         return hasSnapshot;
     }
 
-    void markSnapshot() {
+    public void markSnapshot() {
         hasSnapshot = true;
     }
 

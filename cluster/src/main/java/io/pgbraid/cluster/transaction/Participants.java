@@ -6,112 +6,137 @@ import static java.util.concurrent.CompletableFuture.failedFuture;
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.pool.Leases;
 import io.pgbraid.cluster.pool.NodeConnection;
-import io.pgbraid.cluster.pool.Reply;
 import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.cluster.settings.Settings;
 import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
-import io.pgbraid.metadata.catalog.Catalog;
-import io.pgbraid.metadata.value.NodeQuery;
+import io.pgbraid.metadata.SqlState;
 import java.util.ArrayList;
-import java.util.Comparator;
+import java.util.Collection;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.TreeSet;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
-import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 
 /**
  * The nodes that have joined a transaction. Settings, BEGIN and the replay log ride in the same write as a node's first
  * statement. A lone node outside a transaction block gets no BEGIN, so that the client's request is all that it sees.
  */
-final class Participants {
-    private static final Comparator<Participant> BY_NODE = Comparator.comparing(Participant::node);
+public final class Participants {
+    /** Ends whatever still waits when the transaction lets its nodes go. */
+    public static final PgException ENDED = new PgException(SqlState.QUERY_CANCELED, "the transaction has ended");
 
     private final Leases leases;
+    private final Roster roster;
     private final ReplayLog log;
-    private final CommitWaits waits;
-    private final Context context;
-    private final List<Participant> joined = new ArrayList<>(2);
+    private final InDoubtWaits waits;
+    private final JoinRules rules;
     private final Map<NodeId, List<CompletableFuture<Participant>>> joining = new HashMap<>();
-    private @Nullable Participant first;
+    private @Nullable NodeId latestNode;
     private boolean wrapped;
+    private long generation;
 
-    /** What joining needs to know of the transaction. */
-    interface Context {
-        Catalog catalog();
-
-        /** The node itself, or a replica of it. */
-        Node serverFor(NodeId node);
-
-        /** Whether the node itself should be asked, now that this server has given no connection. */
-        boolean givesUpOn(Node server, PgException failure);
-
-        /** The settings that the transaction began with. */
-        Settings baseSettings();
-
-        Settings effectiveSettings();
-
-        /** Throws if the transaction may not have a second node. */
-        void checkMayGrow();
-    }
-
-    Participants(Leases leases, ReplayLog log, CommitWaits waits, Context context) {
-        this.waits = waits;
+    Participants(Leases leases, Roster roster, ReplayLog log, InDoubtWaits waits, JoinRules rules) {
         this.leases = leases;
+        this.roster = roster;
         this.log = log;
-        this.context = context;
+        this.waits = waits;
+        this.rules = rules;
     }
 
     /** In node order. */
-    List<Participant> all() {
-        return joined;
+    public List<Participant> all() {
+        return roster.all();
+    }
+
+    /** Whether no node has joined. One may be about to. */
+    public boolean isEmpty() {
+        return all().isEmpty();
+    }
+
+    /** Whether no node has joined, or is about to. */
+    boolean areUnasked() {
+        return isEmpty() && joining.isEmpty();
     }
 
     @Nullable
     Participant first() {
+        return roster.first();
+    }
+
+    /** Whether the node has joined, or is about to. */
+    public boolean includes(NodeId node) {
+        return roster.find(node) != null || joining.containsKey(node);
+    }
+
+    /** A node that is cheap to use, and likely to be up. */
+    public NodeId anyNode() {
+        Participant first = first();
+        return first != null ? first.node() : rules.likelyUp();
+    }
+
+    /** The node that {@link #tryJoin} was last asked for, or else the home node. */
+    public NodeId latestNode() {
+        return latestNode != null && includes(latestNode)
+                ? latestNode
+                : rules.catalog().home();
+    }
+
+    /** Changes whenever the nodes are let go. */
+    public long generation() {
+        return generation;
+    }
+
+    /** Notes that a statement starts to use nodes, and returns whether it is the transaction's first. */
+    public boolean countStatement() {
+        boolean first = !roster.hasRunStatement();
+        roster.noteStatement();
         return first;
     }
 
-    boolean isEmpty() {
-        return joined.isEmpty() && joining.isEmpty();
-    }
-
-    boolean includes(NodeId node) {
-        return find(node) != null || joining.containsKey(node);
-    }
-
-    private @Nullable Participant find(NodeId node) {
-        for (Participant participant : joined) {
-            if (participant.node().equals(node) && !participant.isSuperseded()) {
-                return participant;
-            }
+    /** A read-only transaction cannot have written, whatever its statement might do elsewhere. */
+    public void markWriter(Participant participant) {
+        if (rules.mayWrite()) {
+            participant.markWriter(waits.region());
         }
-        return null;
+    }
+
+    public boolean hasWriter() {
+        return all().stream().anyMatch(Participant::writes);
+    }
+
+    /** Whether passing on the client's Sync or query would commit a write. */
+    public boolean commitAtSync() {
+        return !isWrapped() && !isEmpty() && all().get(0).writes();
     }
 
     boolean isWrapped() {
         return wrapped || !log.isEmpty();
     }
 
-    /** From now on only COMMIT or ROLLBACK ends the transaction on a node. */
-    void wrap() {
+    /** Call before anything but the client's own messages goes to a participant: from now on a Sync commits nothing. */
+    public void wrap() {
         wrapped = true;
-        joined.forEach(Participant::begin);
+        all().forEach(Participant::begin);
     }
 
-    CompletableFuture<Void> runOnAll(String sql) {
+    public CompletableFuture<Void> runOnAll(String sql) {
         wrap();
-        return Futures.forAll(joined, participant -> Requests.run(participant.connection(), sql));
+        return Futures.forAll(all(), participant -> Requests.run(participant.connection(), sql));
     }
 
     /** Null if the caller must wait for {@link #join}. */
-    @Nullable
-    Participant tryJoin(NodeId node) {
-        Participant known = find(node);
+    public @Nullable Participant tryJoin(NodeId node) {
+        latestNode = node;
+        return joinAtOnce(node);
+    }
+
+    private @Nullable Participant joinAtOnce(NodeId node) {
+        Participant known = roster.find(node);
         if (known != null) {
             waits.using(known);
             return known;
@@ -119,17 +144,29 @@ final class Participants {
         if (!joining.isEmpty() && joining.containsKey(node)) {
             return null;
         }
-        if (!isEmpty()) {
-            context.checkMayGrow();
+        if (!areUnasked()) {
+            rules.checkMayGrow();
             wrap();
         }
-        NodeConnection connection = leases.poll(context.serverFor(node), context.baseSettings());
+        NodeConnection connection = leases.poll(rules.serverFor(node), rules.baseSettings());
         return connection == null ? null : enlist(connection);
     }
 
     /** The futures for one node complete in the order of the calls, which keeps their requests in order too. */
-    CompletableFuture<Participant> join(NodeId node) {
-        Participant ready = joining.containsKey(node) ? null : tryJoin(node);
+    public CompletableFuture<Participant> join(NodeId node) {
+        return Futures.attempt(() -> joinOrThrow(node));
+    }
+
+    /** Joins in node order, so that two such calls never wait for each other's connections. */
+    public CompletableFuture<List<Participant>> joinAll(Collection<NodeId> nodes) {
+        wrap();
+        List<Participant> joined = new ArrayList<>();
+        return Futures.inTurn(new TreeSet<>(nodes), node -> join(node).thenAccept(joined::add))
+                .thenApply(ignored -> joined);
+    }
+
+    private CompletableFuture<Participant> joinOrThrow(NodeId node) {
+        Participant ready = joining.containsKey(node) ? null : joinAtOnce(node);
         if (ready != null) {
             return completedFuture(ready);
         }
@@ -137,10 +174,10 @@ final class Participants {
         List<CompletableFuture<Participant>> waiting = joining.computeIfAbsent(node, absent -> new ArrayList<>());
         waiting.add(result);
         if (waiting.size() == 1) {
-            Node server = context.serverFor(node);
-            leases.acquire(server, context.baseSettings())
-                    .exceptionallyCompose(failure -> context.givesUpOn(server, PgException.from(failure))
-                            ? leases.acquire(context.catalog().node(node), context.baseSettings())
+            Node server = rules.serverFor(node);
+            leases.acquire(server, rules.baseSettings())
+                    .exceptionallyCompose(failure -> rules.givesUpOn(server, PgException.from(failure))
+                            ? leases.acquire(rules.catalog().node(node), rules.baseSettings())
                             : failedFuture(failure))
                     .thenApply(this::enlist)
                     .whenComplete((participant, failure) -> {
@@ -153,65 +190,23 @@ final class Participants {
     }
 
     private Participant enlist(NodeConnection connection) {
-        adopt(connection, context.baseSettings(), command -> Requests.preamble(connection, command));
+        adopt(connection, rules.baseSettings(), command -> Requests.preamble(connection, command));
         Participant participant = new Participant(connection);
         waits.joining(participant);
         if (wrapped || !log.isEmpty()) {
             participant.begin();
             log.replay(connection);
-            if (context.effectiveSettings() != context.baseSettings()) {
-                useCharset(connection, context.effectiveSettings());
+            if (rules.effectiveSettings() != rules.baseSettings()) {
+                useCharset(connection, rules.effectiveSettings());
             }
         }
         waits.using(participant);
-        joined.add(participant);
-        joined.sort(BY_NODE);
-        first = first == null ? participant : first;
+        roster.add(participant);
         return participant;
     }
 
-    /**
-     * Lends a connection for requests that leave no trace, so the node need not join for them and their failure does not
-     * fail the transaction. The action must send everything before it returns, ending in a Sync.
-     */
-    <T> CompletableFuture<T> borrow(NodeId node, Function<NodeConnection, CompletableFuture<T>> action) {
-        if (!includes(node)) {
-            return borrowApart(node, context.effectiveSettings(), action);
-        }
-        wrap();
-        return join(node).thenCompose(participant -> {
-            NodeConnection connection = participant.connection();
-            CompletableFuture<?> saved = Requests.run(connection, "SAVEPOINT pgbraid_probe");
-            CompletableFuture<T> result = action.apply(connection);
-            CompletableFuture<?> restored = Requests.sync(connection, replies -> {
-                Requests.send(connection, NodeQuery.of("ROLLBACK TO pgbraid_probe"), replies);
-                Requests.send(connection, NodeQuery.of("RELEASE pgbraid_probe"), replies);
-            });
-            return Futures.forAll(List.of(saved, result, restored), step -> step)
-                    .thenCompose(ignored -> result);
-        });
-    }
-
-    /** Settings that the node rejects fail the action, and leave the connection usable. */
-    <T> CompletableFuture<T> borrowApart(
-            NodeId node, Settings settings, Function<NodeConnection, CompletableFuture<T>> action) {
-        return leases.acquire(context.catalog().node(node), settings).thenCompose(connection -> {
-            Reply rejected = Reply.onFailure(error -> connection.assumeSettings(null));
-            CompletableFuture<T> result = Futures.attempt(() -> {
-                adopt(
-                        connection,
-                        settings,
-                        command -> Requests.send(connection, NodeQuery.of(command), () -> rejected));
-                waits.borrowing(connection);
-                return action.apply(connection);
-            });
-            return Futures.onFailure(result, () -> Commit.rollBack(new Participant(connection)))
-                    .whenComplete((ignored, failure) -> leases.release(connection));
-        });
-    }
-
     /** The settings commit apart from what follows, so they hold however that ends. */
-    private void adopt(NodeConnection connection, Settings settings, Consumer<String> sender) {
+    void adopt(NodeConnection connection, Settings settings, Consumer<String> sender) {
         Settings current = connection.settings();
         if (!settings.equals(current)) {
             useCharset(connection, settings);
@@ -223,16 +218,17 @@ final class Participants {
     }
 
     void useCharset(NodeConnection connection, Settings settings) {
-        connection.useCharset(settings.charset(context.catalog().builtIns().encoding()));
+        connection.useCharset(settings.charset(rules.catalog().builtIns().encoding()));
     }
 
-    void releaseAll(PgException causeForWaiters) {
-        leases.withdrawRequests(causeForWaiters);
-        for (Participant participant : joined) {
+    void releaseAll(TransactionListener listener) {
+        generation++;
+        all().forEach(listener::releasing);
+        leases.withdrawRequests(ENDED);
+        for (Participant participant : all()) {
             leases.release(participant.connection());
         }
-        joined.clear();
-        first = null;
+        roster.clear();
         wrapped = false;
     }
 }

@@ -1,9 +1,10 @@
 package io.pgbraid.cluster.transaction;
 
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.pool.DurableRequest;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.Requests;
-import io.pgbraid.cluster.recovery.Doubts;
+import io.pgbraid.cluster.recovery.InDoubtCommits;
 import io.pgbraid.cluster.recovery.PartMarks;
 import io.pgbraid.cluster.recovery.TransactionId;
 import io.pgbraid.cluster.settings.Setting;
@@ -17,14 +18,14 @@ final class PreparedPart {
     private final Participant writer;
     private final NodeConnection connection;
     private final String name;
-    private final Doubts doubts;
+    private final InDoubtCommits doubts;
     private @Nullable Roles roles;
     private boolean finished;
 
     /** The setting "role" within the transaction, which owns the part, and after it. SET LOCAL makes them differ. */
     private record Roles(String owner, String lasting) {}
 
-    PreparedPart(Participant writer, TransactionId id, Doubts doubts) {
+    PreparedPart(Participant writer, TransactionId id, InDoubtCommits doubts) {
         this.writer = writer;
         this.connection = writer.connection();
         this.name = id.preparedName(writer.node());

@@ -1,18 +1,18 @@
 package io.pgbraid.cluster.transaction;
 
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.Loop;
 import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Relation;
-import io.pgbraid.metadata.value.Isolation;
+import java.time.Duration;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.TimeUnit;
 
 /**
  * One transaction's use of replicas. A replica that suited its first statement may not suit a later one, which reads an
@@ -20,30 +20,41 @@ import java.util.concurrent.TimeUnit;
  * That is exact under READ COMMITTED, where each statement takes a new snapshot anyway.
  */
 public final class ReplicaReads {
-    private static final long POLL_MILLIS = 20;
+    private static final Duration POLL = Duration.ofMillis(20);
     private static final long NO_REPLICA = Long.MAX_VALUE;
 
-    private final Transaction transaction;
-    private final Coordination coordination;
+    private final ReplicaChoice choice;
+    private final Loop loop;
+    private final KeptSnapshot kept;
+    private final Characteristics characteristics;
+    private final Roster roster;
+    private final InterruptibleWait interruptible;
     private boolean primariesOnly;
     /** The version of the catalog that all replicas in use are known to have replayed. */
     private long replayed = NO_REPLICA;
 
-    ReplicaReads(Transaction transaction, Coordination coordination) {
-        this.transaction = transaction;
-        this.coordination = coordination;
+    ReplicaReads(
+            ReplicaChoice choice,
+            Loop loop,
+            KeptSnapshot kept,
+            Characteristics characteristics,
+            Roster roster,
+            InterruptibleWait interruptible) {
+        this.choice = choice;
+        this.loop = loop;
+        this.kept = kept;
+        this.characteristics = characteristics;
+        this.roster = roster;
+        this.interruptible = interruptible;
     }
 
     /** For a transaction that only reads, and asks for replicas. */
     Node serverFor(NodeId node) {
-        Catalog catalog = transaction.catalog();
+        Catalog catalog = kept.catalog();
         // One that keeps its snapshot could not turn to a primary for a later statement.
-        boolean mayNeedPrimary = catalog.hasUnlogged()
-                && transaction.isolation() != Isolation.READ_COMMITTED
-                && !transaction.isLoneRead();
-        Node server = primariesOnly || mayNeedPrimary
-                ? catalog.node(node)
-                : coordination.replicas().serverFor(catalog, node);
+        boolean mayNeedPrimary =
+                catalog.hasUnlogged() && characteristics.keepsSnapshot() && !characteristics.isLoneRead();
+        Node server = primariesOnly || mayNeedPrimary ? catalog.node(node) : choice.serverFor(catalog, node);
         if (server.isReplica()) {
             replayed = Math.min(replayed, catalog.version());
         }
@@ -57,38 +68,35 @@ public final class ReplicaReads {
                 && failure.sqlState().equals(SqlState.UNABLE_TO_CONNECT)
                 && String.valueOf(failure.getMessage()).contains(server.name());
         if (unreachable) {
-            coordination.replicas().doubt(server);
+            choice.doubt(server);
         }
         return unreachable;
     }
 
     /** Notes what a statement is about to read, and returns false if it must first {@link #makeWayFor} that. */
     public boolean admit(Set<Long> relations) {
-        boolean unlogged = transaction.catalog().unloggedAmong(relations).isPresent();
+        boolean unlogged = kept.catalog().unloggedAmong(relations).isPresent();
         primariesOnly |= unlogged;
-        if (replayed == NO_REPLICA
-                || relations.isEmpty()
-                || transaction.snapshots().areFixed()) {
+        if (replayed == NO_REPLICA || relations.isEmpty() || kept.isFixed()) {
             return true;
         }
         return unlogged ? inUse().isEmpty() : !isBehind();
     }
 
     private List<Participant> inUse() {
-        return transaction.participants().stream()
+        return roster.all().stream()
                 .filter(participant -> participant.connection().node().isReplica() && !participant.isSuperseded())
                 .toList();
     }
 
     private boolean isBehind() {
-        Catalog catalog = transaction.catalog();
+        Catalog catalog = kept.catalog();
         if (replayed >= catalog.version()) {
             return false;
         }
         boolean behind = inUse().stream()
-                .anyMatch(participant -> !coordination
-                        .replicas()
-                        .hasReplayed(participant.connection().node(), catalog));
+                .anyMatch(participant ->
+                        !choice.hasReplayed(participant.connection().node(), catalog));
         replayed = behind ? replayed : catalog.version();
         return behind;
     }
@@ -106,7 +114,7 @@ public final class ReplicaReads {
             turnToPrimaries();
             return Futures.done();
         }
-        Optional<Relation> unlogged = transaction.catalog().unloggedAmong(relations);
+        Optional<Relation> unlogged = kept.catalog().unloggedAmong(relations);
         if (unlogged.isPresent()) {
             throw PgException.refusal(
                     "cannot read " + unlogged.get() + ", which has unlogged rows, while a cursor is open on a replica",
@@ -116,8 +124,8 @@ public final class ReplicaReads {
     }
 
     /** For a transaction that is about to fix its snapshots. */
-    void leaveIfUnfit() {
-        if (isBehind() || transaction.catalog().hasUnlogged()) {
+    public void leaveIfUnfit() {
+        if (isBehind() || kept.catalog().hasUnlogged()) {
             turnToPrimaries();
         }
     }
@@ -129,19 +137,16 @@ public final class ReplicaReads {
 
     private CompletableFuture<Void> awaitReplay() {
         long since = System.nanoTime();
-        CompletableFuture<Void> wait = transaction.tables().interruptible(new CompletableFuture<>());
+        CompletableFuture<Void> wait = interruptible.on(new CompletableFuture<>());
         Futures.forward(
                 Futures.repeatWhile(() -> !wait.isDone() && isBehind(), () -> {
-                    if (System.nanoTime() - since
-                            > coordination.replicas().maxLag().toNanos()) {
+                    if (System.nanoTime() - since > choice.maxLag().toNanos()) {
                         throw new PgException(
                                         SqlState.SERIALIZATION_FAILURE,
                                         "a replica of this transaction has not replayed a change of schema or placement")
                                 .withHint("The transaction might succeed if retried.");
                     }
-                    CompletableFuture<Void> later = new CompletableFuture<>();
-                    coordination.loop().schedule(() -> later.complete(null), POLL_MILLIS, TimeUnit.MILLISECONDS);
-                    return later;
+                    return loop.after(POLL);
                 }),
                 wait);
         return wait;

@@ -3,6 +3,7 @@ package io.pgbraid.cluster.transaction;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.commit.CommitErrors;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import java.util.List;
@@ -15,8 +16,10 @@ import java.util.concurrent.CompletableFuture;
  */
 public final class SequenceDurability {
 
-    private final Transaction transaction;
     private final LogFlusher homeLog;
+    private final KeptSnapshot kept;
+    private final Participants participants;
+    private final InterruptibleWait interruptible;
 
     /** The transaction may have put drawn values into rows. */
     private boolean stored;
@@ -24,14 +27,17 @@ public final class SequenceDurability {
     /** The client may have been given values, which any session of any proxy could store next. */
     private boolean shown;
 
-    SequenceDurability(Transaction transaction, LogFlusher homeLog) {
-        this.transaction = transaction;
+    SequenceDurability(
+            LogFlusher homeLog, KeptSnapshot kept, Participants participants, InterruptibleWait interruptible) {
         this.homeLog = homeLog;
+        this.kept = kept;
+        this.participants = participants;
+        this.interruptible = interruptible;
     }
 
     /** A statement may draw on the home node, and either stores the values in rows or may show them to the client. */
     public void expect(boolean stores) {
-        if (transaction.catalog().nodes().size() > 1) {
+        if (kept.catalog().nodes().size() > 1) {
 
             stored |= stores;
             shown |= !stores;
@@ -48,8 +54,8 @@ public final class SequenceDurability {
         if (!stored && !shown) {
             return Futures.done();
         }
-        NodeId home = transaction.catalog().home();
-        List<NodeId> writers = transaction.participants().stream()
+        NodeId home = kept.catalog().home();
+        List<NodeId> writers = participants.all().stream()
                 .filter(Participant::writes)
                 .map(Participant::node)
                 .toList();
@@ -63,15 +69,15 @@ public final class SequenceDurability {
 
     /** A relayed request has committed by now, so a failure does not mean that it was undone. */
     CompletableFuture<Void> beforeAnswer() {
-        return transaction.commitsAtSync()
+        return participants.commitAtSync()
                 ? flush().exceptionallyCompose(
-                                failure -> failedFuture(Transaction.unknownOutcome(PgException.from(failure))))
+                                failure -> failedFuture(CommitErrors.unknownOutcome(PgException.from(failure))))
                 : flush();
     }
 
     private CompletableFuture<Void> flush() {
         shown = false;
-        return transaction.tables().interruptible(homeLog.flush());
+        return interruptible.on(homeLog.flush());
     }
 
     void endTransaction() {

@@ -21,34 +21,27 @@ public final class TransactionSettings {
 
     private final Participants participants;
     private final ReplayLog log;
+    private final SessionStates states;
     private final SettingWatch watch = new SettingWatch();
     private final Set<String> setByTemporaryCode = new HashSet<>();
     private boolean hasTemporaryCode;
-    private SessionState base;
-    private SessionState state;
 
-    TransactionSettings(Participants participants, ReplayLog log, Settings startup) {
+    TransactionSettings(Participants participants, ReplayLog log, SessionStates states) {
         this.participants = participants;
         this.log = log;
-        this.base = SessionState.of(startup);
-        this.state = base;
+        this.states = states;
     }
 
     public SessionState state() {
-        return state;
+        return states.current();
     }
 
-    /** Those that the transaction began with. */
-    Settings base() {
-        return base.lasting();
-    }
-
-    boolean isOn(ProxySetting setting) {
-        return setting.valueIn(state.effective()).equals("on");
+    public boolean isOn(ProxySetting setting) {
+        return states.isOn(setting);
     }
 
     public void useOwnCatalog(Catalog catalog) {
-        state = state.withCatalog(catalog);
+        states.set(state().withCatalog(catalog));
     }
 
     /**
@@ -62,14 +55,13 @@ public final class TransactionSettings {
 
     /** Records what commands given to {@link #runEverywhere} have done. */
     public void change(UnaryOperator<Settings> change, boolean local) {
-        restore(state.changing(change, local));
+        restore(state().changing(change, local));
     }
 
     /** A setting that the proxy makes for the session: for good between transactions, and otherwise until this one ends. */
     public CompletableFuture<Void> impose(Setting setting, boolean betweenTransactions) {
         if (betweenTransactions) {
-            base = SessionState.of(base.lasting().with(setting));
-            restore(base);
+            restore(states.rebase(states.base().lasting().with(setting)));
             return Futures.done();
         }
         return runEverywhere("SET LOCAL " + setting.name(), setting.command().replaceFirst("^SET ", "SET LOCAL "))
@@ -77,12 +69,12 @@ public final class TransactionSettings {
     }
 
     void restore(SessionState changed) {
-        boolean differs = changed.effective() != state.effective();
-        state = changed;
+        boolean differs = changed.effective() != state().effective();
+        states.set(changed);
         for (Participant participant : participants.all()) {
             participant.forgetWhatWasSent();
             if (differs) {
-                participants.useCharset(participant.connection(), state.effective());
+                participants.useCharset(participant.connection(), state().effective());
             }
         }
     }
@@ -99,13 +91,13 @@ public final class TransactionSettings {
     /** Passes watched settings on to the other nodes. If their extent is unknown, it shows at the commit. */
     public CompletableFuture<Void> readWatched() {
         participants.wrap();
-        return watch.read(state.effective()).thenCompose(changes -> Futures.inTurn(changes, this::passOn));
+        return watch.read(state().effective()).thenCompose(changes -> Futures.inTurn(changes, this::passOn));
     }
 
     /** Takes over what a statement has committed on a connection that is no part of the transaction. */
     public CompletableFuture<Void> adoptFrom(NodeConnection connection, SettingChange change) {
         watch.expect(change);
-        return watch.changesOn(connection, state.effective())
+        return watch.changesOn(connection, state().effective())
                 .thenCompose(changes -> Futures.inTurn(
                         changes,
                         setting -> runEverywhere("SET " + setting.name(), setting.command())
@@ -146,7 +138,7 @@ public final class TransactionSettings {
 
     /** Call once the nodes have committed, and before they are let go. */
     CompletableFuture<Void> committed() {
-        Settings known = state.lasting();
+        Settings known = state().lasting();
         if (!watch.mayHaveLastingChanges()) {
             end(known, known);
             return Futures.done();
@@ -157,15 +149,14 @@ public final class TransactionSettings {
 
     /** A prepared transaction keeps its settings even if it is rolled back, so the nodes' are unknown. */
     void rolledBack() {
-        end(base.lasting(), null);
+        end(states.base().lasting(), null);
     }
 
     private void end(Settings lasting, @Nullable Settings onNodes) {
-        if (watch.mayHaveLastingChanges() || state.lasting() != base.lasting()) {
+        if (watch.mayHaveLastingChanges() || state().lasting() != states.base().lasting()) {
             participants.all().forEach(participant -> participant.connection().assumeSettings(onNodes));
         }
-        base = lasting == base.lasting() ? base : SessionState.of(lasting);
-        restore(base);
+        restore(states.rebase(lasting));
     }
 
     void stopWatching() {

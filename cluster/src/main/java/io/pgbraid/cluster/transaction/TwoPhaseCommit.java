@@ -3,6 +3,8 @@ package io.pgbraid.cluster.transaction;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.commit.CommitErrors;
+import io.pgbraid.cluster.pool.DurableRequest;
 import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.cluster.recovery.TransactionId;
 import io.pgbraid.metadata.PgException;
@@ -27,7 +29,7 @@ final class TwoPhaseCommit {
 
     private static final SecureRandom RANDOM = new SecureRandom();
 
-    private final Coordination coordination;
+    private final Commit commit;
     private final Consumer<PgException> notices;
     private final List<Participant> writers;
     private final Participant decider;
@@ -36,8 +38,8 @@ final class TwoPhaseCommit {
     private final Map<PreparedPart, CompletableFuture<Void>> prepares = new LinkedHashMap<>();
 
     /** The writers are in node order. */
-    TwoPhaseCommit(Coordination coordination, List<Participant> writers, Consumer<PgException> notices) {
-        this.coordination = coordination;
+    TwoPhaseCommit(Commit commit, List<Participant> writers, Consumer<PgException> notices) {
+        this.commit = commit;
         this.notices = notices;
         this.writers = writers;
         this.decider = writers.stream()
@@ -76,9 +78,9 @@ final class TwoPhaseCommit {
      * prepared until recovery finds the decision durable or gone. The client gets PostgreSQL's own warning.
      */
     private CompletableFuture<Void> unconfirmed(PgException warning) {
-        coordination.metrics().twoPhaseCommit();
+        commit.metrics.twoPhaseCommit();
         notices.accept(warning);
-        coordination.recovery().hurry(id);
+        commit.recovery.hurry(id);
         return Futures.done();
     }
 
@@ -88,7 +90,7 @@ final class TwoPhaseCommit {
             // The last in order enters as it decides.
             return writer == writers.get(writers.size() - 1) ? Futures.done() : send(writer, ENTER_BARRIER);
         }
-        PreparedPart part = new PreparedPart(writer, id, coordination.doubts());
+        PreparedPart part = new PreparedPart(writer, id, commit.inDoubt);
         if (writers.size() == 2) {
             return prepares.computeIfAbsent(part, absent -> part.prepare(ENTER_BARRIER + "; "));
         }
@@ -104,8 +106,8 @@ final class TwoPhaseCommit {
             return rollBackPrepared()
                     .thenCompose(ignored -> failedFuture(overtaken ? rolledBack("the commit took too long") : error));
         }
-        return coordination.offload(() -> coordination.recovery().settle(id)).thenAccept(outcome -> {
-            if (!outcome.orElseThrow(() -> Transaction.unknownOutcome(error))) {
+        return commit.loop.offload(() -> commit.recovery.settle(id)).thenAccept(outcome -> {
+            if (!outcome.orElseThrow(() -> CommitErrors.unknownOutcome(error))) {
                 throw rolledBack(String.valueOf(error.getMessage()));
             }
         });
@@ -126,10 +128,10 @@ final class TwoPhaseCommit {
 
     /** The transaction has committed, so nothing that goes wrong here is an error to the client. */
     private CompletableFuture<Void> commitPrepared() {
-        coordination.metrics().twoPhaseCommit();
+        commit.metrics.twoPhaseCommit();
         return Futures.forAll(prepares.keySet(), PreparedPart::commit)
-                .exceptionallyCompose(failure -> coordination
-                        .offload(() -> coordination.recovery().complete(id))
+                .exceptionallyCompose(failure -> commit.loop
+                        .offload(() -> commit.recovery.complete(id))
                         .exceptionally(ignored -> false)
                         .thenAccept(everywhere -> {
                             if (!everywhere) {

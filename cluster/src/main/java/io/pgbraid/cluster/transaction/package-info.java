@@ -1,4 +1,4 @@
-/** A client's transaction over several nodes: joining, savepoints, snapshots and commit. */
+/** A client's transaction over several nodes: joining, settings, savepoints, and what it must wait for. */
 @NullMarked
 package io.pgbraid.cluster.transaction;
 

@@ -3,11 +3,11 @@ package io.pgbraid.coordinator.run;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.snapshot.SnapshotService;
 import io.pgbraid.cluster.transaction.Participant;
-import io.pgbraid.cluster.transaction.Snapshots;
+import io.pgbraid.cluster.transaction.TablesInUse;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.metadata.NodeId;
-import io.pgbraid.metadata.value.Isolation;
 import io.pgbraid.metadata.value.TransactionModes;
 import java.util.Collection;
 import java.util.List;
@@ -21,6 +21,7 @@ import org.jspecify.annotations.Nullable;
  * to, and otherwise a {@link HeldSnapshot}. Any thread may ask; the rest is for the event loop.
  */
 final class LastingSnapshot {
+    private final SnapshotService snapshots;
     private final Transaction transaction;
     private final Invocation invocation;
     private final Joiner joiner;
@@ -42,11 +43,17 @@ final class LastingSnapshot {
     }
 
     /** @param parent that of the statement which this one is a step of */
-    LastingSnapshot(Transaction transaction, Invocation invocation, @Nullable LastingSnapshot parent, Joiner joiner) {
+    LastingSnapshot(
+            SnapshotService snapshots,
+            Transaction transaction,
+            Invocation invocation,
+            @Nullable LastingSnapshot parent,
+            Joiner joiner) {
+        this.snapshots = snapshots;
         this.transaction = transaction;
         this.invocation = invocation;
         this.joiner = joiner;
-        this.transactionKeepsOne = transaction.isolation() != Isolation.READ_COMMITTED;
+        this.transactionKeepsOne = transaction.characteristics().keepsSnapshot();
         this.held = parent == null ? null : parent.held;
         this.inherited = held != null;
     }
@@ -95,7 +102,7 @@ final class LastingSnapshot {
                         : Futures.done();
         kept = before.thenCompose(ignored -> joiner.joinAll(nodes)).thenCompose(joined -> {
             joiner.checkRunning();
-            CompletableFuture<Void> taken = transaction.snapshots().take(nodes);
+            CompletableFuture<Void> taken = snapshots.take(transaction, nodes);
             return madeRepeatable ? taken.thenCompose(ignored -> requireIntact(joined)) : taken;
         });
         return kept;
@@ -104,7 +111,7 @@ final class LastingSnapshot {
     private CompletableFuture<Void> requireIntact(List<Participant> nodes) {
         joiner.checkRunning();
         return ReadLocks.take(nodes, invocation)
-                .thenCompose(intact -> intact ? Futures.done() : failedFuture(Snapshots.MOVED));
+                .thenCompose(intact -> intact ? Futures.done() : failedFuture(TablesInUse.MOVED));
     }
 
     CompletableFuture<Void> hold(Set<NodeId> nodes) {
@@ -116,7 +123,7 @@ final class LastingSnapshot {
             }
             held = snapshot;
             return ReadLocks.take(joined, invocation)
-                    .thenCompose(ignored -> transaction.snapshots().atOnce(joined, () -> {
+                    .thenCompose(ignored -> snapshots.atOnce(transaction, joined, () -> {
                         joiner.checkRunning();
                         return snapshot.take(joined);
                     }));

@@ -4,6 +4,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import io.netty.buffer.ByteBuf;
+import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.Reply;
 import io.pgbraid.coordinator.task.CopySink;
@@ -14,7 +15,7 @@ import java.util.function.UnaryOperator;
 
 /** A COPY FROM STDIN on one node. */
 final class NodeCopy implements CopySink, Reply {
-    private final SessionParts session;
+    private final Loop loop;
     private final NodeConnection connection;
     private final UnaryOperator<PgException> onFailure;
     private final CompletableFuture<CopySink> ready = new CompletableFuture<>();
@@ -22,8 +23,8 @@ final class NodeCopy implements CopySink, Reply {
     private String tag = "";
     private boolean ended;
 
-    NodeCopy(SessionParts session, NodeConnection connection, UnaryOperator<PgException> onFailure) {
-        this.session = session;
+    NodeCopy(Loop loop, NodeConnection connection, UnaryOperator<PgException> onFailure) {
+        this.loop = loop;
         this.connection = connection;
         this.onFailure = onFailure;
     }
@@ -39,7 +40,7 @@ final class NodeCopy implements CopySink, Reply {
 
     @Override
     public CompletableFuture<Void> send(byte[] data) {
-        return session.onLoop(() -> {
+        return loop.call(() -> {
             if (outcome.isDone() || ended) {
                 return outcome.thenCompose(ignored -> failedFuture(PortalCursor.CLOSED));
             }
@@ -50,7 +51,7 @@ final class NodeCopy implements CopySink, Reply {
 
     @Override
     public CompletableFuture<String> finish() {
-        return session.onLoop(() -> {
+        return loop.call(() -> {
             end('c', new byte[0]);
             return outcome;
         });

@@ -4,20 +4,20 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.pool.Requests;
-import io.pgbraid.cluster.transaction.Coordination;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Scope;
-import io.pgbraid.metadata.value.Isolation;
+import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.route.Trait;
+import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.TimeUnit;
 import java.util.function.BooleanSupplier;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
@@ -27,16 +27,24 @@ import java.util.stream.IntStream;
  * The few that cannot wait here.
  */
 public final class OrphanedRows {
-    private static final long POLL_MILLIS = 20;
+    private static final Duration POLL = Duration.ofMillis(20);
 
-    private OrphanedRows() {}
+    private final Transaction transaction;
+    private final Loop loop;
+    private final MetadataStore store;
+
+    public OrphanedRows(Transaction transaction, Loop loop, MetadataStore store) {
+        this.transaction = transaction;
+        this.loop = loop;
+        this.store = store;
+    }
 
     /**
      * Waits for their removal if the statement could meet such rows without a filter, or be changed by that filter.
      *
      * @return whether it has waited, after which the statement must be routed again
      */
-    public static CompletableFuture<Boolean> clearWayFor(Invocation invocation, SessionParts session) {
+    public CompletableFuture<Boolean> clearWayFor(Invocation invocation) {
         Scope scope = invocation.environment().scope();
         if (!scope.catalog().hasLeftovers() || invocation.handler() == Handler.SCHEMA || onlyStores(invocation)) {
             return completedFuture(false);
@@ -52,16 +60,14 @@ public final class OrphanedRows {
         boolean unfilterable = invocation.handler() == Handler.ADMIN
                 || relations.stream().anyMatch(relation -> relation.isReadByNodes(scope.role()))
                 || (invocation.mayWrite() && moved.stream().anyMatch(Relation::rowSecurity));
-        return (unfilterable ? completedFuture(false) : mayReadKeys(moved, scope, session.transaction()))
-                .thenCompose(filterable -> {
-                    if (filterable) {
-                        return completedFuture(false);
-                    }
-                    CompletableFuture<Void> wait =
-                            session.transaction().tables().interruptible(new CompletableFuture<>());
-                    Futures.forward(awaitRemoval(session, wait::isDone), wait);
-                    return wait.thenApply(ignored -> true);
-                });
+        return (unfilterable ? completedFuture(false) : mayReadKeys(moved, scope)).thenCompose(filterable -> {
+            if (filterable) {
+                return completedFuture(false);
+            }
+            CompletableFuture<Void> wait = transaction.interruptible().on(new CompletableFuture<>());
+            Futures.forward(awaitRemoval(wait::isDone), wait);
+            return wait.thenApply(ignored -> true);
+        });
     }
 
     private static boolean onlyStores(Invocation invocation) {
@@ -73,7 +79,7 @@ public final class OrphanedRows {
                         .noneMatch(token -> text.is(token, "select") || text.is(token, "table"));
     }
 
-    private static CompletableFuture<Boolean> mayReadKeys(List<Relation> tables, Scope scope, Transaction transaction) {
+    private CompletableFuture<Boolean> mayReadKeys(List<Relation> tables, Scope scope) {
         String tests = tables.stream()
                 .filter(table -> !table.owner().equals(scope.role()))
                 .map(table -> "pg_catalog.has_column_privilege(%d::pg_catalog.oid, %d::pg_catalog.int2, 'SELECT')"
@@ -84,30 +90,29 @@ public final class OrphanedRows {
         return tests.isEmpty()
                 ? completedFuture(true)
                 : transaction
+                        .probes()
                         .borrow(scope.catalog().home(), connection -> Requests.run(connection, "SELECT " + tests))
                         .thenApply(result -> "t".equals(result.rows().get(0)[0]));
     }
 
     /** Afterwards the statement's catalog is still right, since no move can switch its tables while it runs. */
-    static CompletableFuture<Void> awaitRemoval(SessionParts session, BooleanSupplier abandoned) {
-        Transaction transaction = session.transaction();
+    CompletableFuture<Void> awaitRemoval(BooleanSupplier abandoned) {
+
         // The rows would stay in the transaction's snapshot, or their removal would wait for its locks.
         boolean futile = transaction.tables().hasTableLocks()
-                || (transaction.isolation() != Isolation.READ_COMMITTED
+                || (transaction.characteristics().keepsSnapshot()
                         && !transaction.participants().isEmpty());
         if (futile && transaction.catalog().hasLeftovers()) {
             return failedFuture(
                     new PgException(SqlState.SERIALIZATION_FAILURE, "a table of this statement is being moved")
                             .withHint("The transaction might succeed if retried."));
         }
-        Coordination coordination = session.coordination();
-        return Futures.repeatWhile(() -> coordination.store().current().hasLeftovers(), () -> {
+
+        return Futures.repeatWhile(() -> store.current().hasLeftovers(), () -> {
             if (abandoned.getAsBoolean()) {
                 throw PortalCursor.CLOSED;
             }
-            CompletableFuture<Void> later = new CompletableFuture<>();
-            coordination.loop().schedule(() -> later.complete(null), POLL_MILLIS, TimeUnit.MILLISECONDS);
-            return later;
+            return loop.after(POLL);
         });
     }
 }

@@ -7,6 +7,7 @@ import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufUtil;
 import io.netty.buffer.Unpooled;
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.oid.OidMap;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.Reply;
@@ -38,7 +39,7 @@ final class PortalCursor implements NodeCursor {
     private static final int FIRST_FETCH_ROWS = 256;
     private static final int MAX_FETCH_ROWS = 16_384;
 
-    private final SessionParts session;
+    private final Loop loop;
     private final NodeQuery query;
     private final Delivery delivery;
     private final UnaryOperator<PgException> onFailure;
@@ -61,8 +62,8 @@ final class PortalCursor implements NodeCursor {
     private long parsedAs = -1;
 
     /** The last argument hears of a node's error, and returns the one to report. */
-    PortalCursor(SessionParts session, NodeQuery query, Delivery delivery, UnaryOperator<PgException> onFailure) {
-        this.session = session;
+    PortalCursor(Loop loop, NodeQuery query, Delivery delivery, UnaryOperator<PgException> onFailure) {
+        this.loop = loop;
         this.query = query;
         this.delivery = delivery;
         this.onFailure = onFailure;
@@ -181,7 +182,7 @@ final class PortalCursor implements NodeCursor {
 
     @Override
     public CompletableFuture<RowChunk> next() {
-        return session.onLoop(() -> {
+        return loop.call(() -> {
             CompletableFuture<RowChunk> chunk = chunks.take();
             wanted = true;
             // A batch is fetched ahead only once the reader has come back for a second, since many want just one.
@@ -264,7 +265,7 @@ final class PortalCursor implements NodeCursor {
 
     @Override
     public void close() {
-        session.onLoop(() -> {
+        loop.call(() -> {
             end(CLOSED, false);
             return Futures.done();
         });

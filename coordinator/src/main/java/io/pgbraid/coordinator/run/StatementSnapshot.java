@@ -3,8 +3,9 @@ package io.pgbraid.coordinator.run;
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.Requests;
+import io.pgbraid.cluster.snapshot.SnapshotService;
 import io.pgbraid.cluster.transaction.Participant;
-import io.pgbraid.cluster.transaction.Snapshots;
+import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.Parameter;
@@ -27,7 +28,8 @@ import java.util.stream.IntStream;
  * statements are parsed first, so that every wait for a table lock comes before the commit barrier.
  */
 final class StatementSnapshot {
-    private final Snapshots snapshots;
+    private final SnapshotService snapshots;
+    private final Transaction transaction;
     private final Map<Participant, List<PortalCursor>> cursors;
 
     private final Runnable checkRunning;
@@ -36,9 +38,14 @@ final class StatementSnapshot {
      * @param cursors attached, and in node order
      * @param checkRunning throws if the statement has ended during a wait
      */
-    StatementSnapshot(Snapshots snapshots, Map<Participant, List<PortalCursor>> cursors, Runnable checkRunning) {
+    StatementSnapshot(
+            SnapshotService snapshots,
+            Transaction transaction,
+            Map<Participant, List<PortalCursor>> cursors,
+            Runnable checkRunning) {
         this.checkRunning = checkRunning;
         this.snapshots = snapshots;
+        this.transaction = transaction;
         this.cursors = cursors;
     }
 
@@ -103,7 +110,7 @@ final class StatementSnapshot {
                         entry -> Requests.sync(
                                 entry.getKey().connection(),
                                 replies -> entry.getValue().forEach(cursor -> cursor.lock(replies.get()))));
-        return locked.thenCompose(ignored -> snapshots.atOnce(nodes, () -> {
+        return locked.thenCompose(ignored -> snapshots.atOnce(transaction, nodes, () -> {
             checkRunning.run();
             return Futures.forAll(cursors.entrySet(), entry -> action.apply(entry.getKey(), entry.getValue()));
         }));

@@ -54,7 +54,7 @@ public final class TaskCursor implements NodeCursor, ClientOutput {
 
     @Override
     public CompletableFuture<RowChunk> next() {
-        return session.onLoop(() -> {
+        return session.loop().call(() -> {
             CompletableFuture<RowChunk> chunk = chunks.take();
             if (chunks.isEmpty()) {
                 room.complete(null);
@@ -65,7 +65,7 @@ public final class TaskCursor implements NodeCursor, ClientOutput {
 
     @Override
     public void close() {
-        session.onLoop(() -> {
+        session.loop().call(() -> {
             chunks.fail(PortalCursor.CLOSED);
             releaseWriter();
             stop.run();
@@ -75,7 +75,7 @@ public final class TaskCursor implements NodeCursor, ClientOutput {
 
     @Override
     public CompletableFuture<Void> send(RowChunk rows) {
-        return session.onLoop(() -> {
+        return session.loop().call(() -> {
             if (released) {
                 throw PortalCursor.CLOSED;
             }
@@ -99,13 +99,15 @@ public final class TaskCursor implements NodeCursor, ClientOutput {
 
     @Override
     public CopySource beginCopyIn(boolean binary, int columns) {
-        CompletableFuture<CopySource> source = session.onLoop(() ->
-                released ? failedFuture(PortalCursor.CLOSED) : completedFuture(client.beginCopyIn(binary, columns)));
+        CompletableFuture<CopySource> source = session.loop()
+                .call(() -> released
+                        ? failedFuture(PortalCursor.CLOSED)
+                        : completedFuture(client.beginCopyIn(binary, columns)));
         return () -> source.thenCompose(CopySource::next);
     }
 
     private void tell(Runnable message) {
-        session.onLoop(() -> {
+        session.loop().call(() -> {
             if (!released) {
                 message.run();
             }

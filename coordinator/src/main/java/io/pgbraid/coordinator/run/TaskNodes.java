@@ -5,12 +5,16 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.Loop;
+import io.pgbraid.cluster.environment.Descriptions;
 import io.pgbraid.cluster.environment.Environment;
 import io.pgbraid.cluster.oid.OidMap;
+import io.pgbraid.cluster.oid.OidMaps;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.cluster.pool.StatementKey;
 import io.pgbraid.cluster.settings.ProxySetting;
+import io.pgbraid.cluster.snapshot.SnapshotService;
 import io.pgbraid.cluster.transaction.Participant;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.coordinator.schema.SchemaWatch;
@@ -49,7 +53,11 @@ import org.jspecify.annotations.Nullable;
 final class TaskNodes implements NodeTransaction, LastingSnapshot.Joiner {
     private static final int MAX_SPENT_CURSORS = 64;
 
-    private final SessionParts session;
+    private final Loop loop;
+    private final SnapshotService snapshots;
+    private final Descriptions descriptions;
+    private final OidMaps oidMaps;
+    private final ConnectionEffects effects;
     private final Transaction transaction;
     private final Invocation invocation;
     private final boolean interleaved;
@@ -68,20 +76,30 @@ final class TaskNodes implements NodeTransaction, LastingSnapshot.Joiner {
      * @param parent that of the statement which this one is a step of
      */
     TaskNodes(
-            SessionParts session,
+            Loop loop,
+            Transaction transaction,
+            SnapshotService snapshots,
+            Descriptions descriptions,
+            OidMaps oidMaps,
+            ConnectionEffects effects,
             Invocation invocation,
             boolean interleaved,
             @Nullable TaskNodes parent,
             Consumer<PgException> onNodeFailure) {
-        this.session = session;
-        this.transaction = session.transaction();
+        this.loop = loop;
+        this.snapshots = snapshots;
+        this.descriptions = descriptions;
+        this.oidMaps = oidMaps;
+        this.effects = effects;
+        this.transaction = transaction;
         this.invocation = invocation;
         this.interleaved = interleaved;
         this.onNodeFailure = onNodeFailure;
-        this.anyNode = transaction.anyNode();
+        this.anyNode = transaction.participants().anyNode();
         this.usedNodes = !transaction.participants().isEmpty();
         this.isWholeStatement = parent == null && !interleaved;
-        this.snapshot = new LastingSnapshot(transaction, invocation, parent == null ? null : parent.snapshot, this);
+        this.snapshot =
+                new LastingSnapshot(snapshots, transaction, invocation, parent == null ? null : parent.snapshot, this);
     }
 
     @Override
@@ -116,7 +134,8 @@ final class TaskNodes implements NodeTransaction, LastingSnapshot.Joiner {
 
     @Override
     public boolean hasWritten() {
-        return session.onLoop(() -> completedFuture(transaction.hasWriter())).join();
+        return loop.call(() -> completedFuture(transaction.participants().hasWriter()))
+                .join();
     }
 
     @Override
@@ -139,18 +158,22 @@ final class TaskNodes implements NodeTransaction, LastingSnapshot.Joiner {
         StatementKey key = StatementKey.of(
                 sql.getBytes(environment.scope().charset()), List.copyOf(parameterTypes), environment.context());
         return whileRunning(() -> transaction.catalog() == environment.scope().catalog()
-                ? session.services().descriptions().describe(transaction, key)
-                : transaction.borrow(
-                        transaction.catalog().home(),
-                        connection -> Requests.describe(connection, key.sqlBytes(), parameterTypes)));
+                ? descriptions.describe(transaction, key)
+                : transaction
+                        .probes()
+                        .borrow(
+                                transaction.catalog().home(),
+                                connection -> Requests.describe(connection, key.sqlBytes(), parameterTypes)));
     }
 
     @Override
     public CompletableFuture<NodeResult> probe(NodeQuery query) {
-        return whileRunning(() -> transaction.borrow(transaction.catalog().home(), connection -> {
-            SideEffects.beforePlanning(session, connection, invocation.traits());
-            return run(connection, query);
-        }));
+        return whileRunning(() -> transaction
+                .probes()
+                .borrow(transaction.catalog().home(), connection -> {
+                    effects.beforePlanning(connection, invocation);
+                    return run(connection, query);
+                }));
     }
 
     @Override
@@ -166,7 +189,7 @@ final class TaskNodes implements NodeTransaction, LastingSnapshot.Joiner {
                     && invocation.handler() != Handler.COPY
                     && !transaction.clock().isPinned();
             return apart
-                    ? transaction.borrow(node, connection -> run(connection, query))
+                    ? transaction.probes().borrow(node, connection -> run(connection, query))
                     : on(node, false, participant -> run(participant.connection(), query));
         });
     }
@@ -190,10 +213,12 @@ final class TaskNodes implements NodeTransaction, LastingSnapshot.Joiner {
         if (invocation.standing() == Invocation.Standing.INSIDE) {
             return write(node, NodeQuery.of(sql));
         }
-        return whileRunning(() -> transaction.borrowApart(
-                node,
-                invocation.environment().settings(),
-                connection -> SideEffects.runApart(session, connection, invocation, sql)));
+        return whileRunning(() -> transaction
+                .probes()
+                .borrowApart(
+                        node,
+                        invocation.environment().settings(),
+                        connection -> effects.runApart(connection, invocation, sql)));
     }
 
     @Override
@@ -286,8 +311,8 @@ final class TaskNodes implements NodeTransaction, LastingSnapshot.Joiner {
     public CompletableFuture<CopySink> copyIn(NodeId node, String sql) {
         return whileRunning(() -> on(node, true, participant -> {
             // Each node keeps its own error and the others go on, since the task reports the earliest line.
-            NodeCopy copy = new NodeCopy(session, participant.connection(), error -> {
-                transaction.failedOnNode(placed(error, sql));
+            NodeCopy copy = new NodeCopy(loop, participant.connection(), error -> {
+                transaction.failure().record(placed(error, sql));
                 return placed(error, sql);
             });
             copies.removeIf(NodeCopy::isDone);
@@ -305,7 +330,7 @@ final class TaskNodes implements NodeTransaction, LastingSnapshot.Joiner {
     }
 
     private PortalCursor newCursor(NodeQuery query, Delivery delivery) {
-        return new PortalCursor(session, query, delivery, error -> failedOnNode(placed(error, query.sql())));
+        return new PortalCursor(loop, query, delivery, error -> failedOnNode(placed(error, query.sql())));
     }
 
     private PortalCursor track(PortalCursor cursor) {
@@ -317,7 +342,7 @@ final class TaskNodes implements NodeTransaction, LastingSnapshot.Joiner {
     }
 
     private NodeCursor start(PortalCursor cursor, Supplier<CompletableFuture<Void>> opening) {
-        session.onLoop(() -> whileRunning(() -> {
+        loop.call(() -> whileRunning(() -> {
                     track(cursor);
                     return opening.get();
                 })
@@ -350,7 +375,7 @@ final class TaskNodes implements NodeTransaction, LastingSnapshot.Joiner {
                                         opened.get(index).attach(participant.connection(), oids(participant.node())))
                                 .toList());
             }
-            return new StatementSnapshot(transaction.snapshots(), byNode, this::checkRunning);
+            return new StatementSnapshot(snapshots, transaction, byNode, this::checkRunning);
         });
     }
 
@@ -358,30 +383,32 @@ final class TaskNodes implements NodeTransaction, LastingSnapshot.Joiner {
     public CompletableFuture<List<Participant>> joinAll(Collection<NodeId> nodes) {
         checkRunning();
         usedNodes |= !nodes.isEmpty();
-        return transaction.joinAll(nodes);
+        return transaction.participants().joinAll(nodes);
     }
 
     private <T> CompletableFuture<T> on(
             NodeId node, boolean writes, Function<Participant, CompletableFuture<T>> action) {
         checkRunning();
         usedNodes = true;
-        transaction.wrap();
-        return transaction.join(node).thenCompose(participant -> reported(action.apply(use(participant, writes))));
+        transaction.participants().wrap();
+        return transaction
+                .participants()
+                .join(node)
+                .thenCompose(participant -> reported(action.apply(use(participant, writes))));
     }
 
     private Participant use(Participant participant, boolean writes) {
         checkRunning();
-        anyNode = transaction.anyNode();
+        anyNode = transaction.participants().anyNode();
         if (used.add(participant.node()) && invocation.traits().contains(Trait.MAY_CHANGE_SCHEMA)) {
             Requests.preamble(participant.connection(), SchemaWatch.START);
         }
         participant.closeAbandonedPortal();
         transaction.clock().share(participant);
         if (writes) {
-            transaction.markWriter(participant);
+            transaction.participants().markWriter(participant);
         }
-        SideEffects.announce(
-                session, participant, invocation.traits(), invocation.statement(), invocation.parameters());
+        effects.announce(participant, invocation);
         return participant;
     }
 
@@ -390,9 +417,7 @@ final class TaskNodes implements NodeTransaction, LastingSnapshot.Joiner {
     }
 
     private OidMap oids(NodeId node) {
-        OidMap map = session.services()
-                .oidMaps()
-                .find(invocation.environment().scope().catalog(), node);
+        OidMap map = oidMaps.find(invocation.environment().scope().catalog(), node);
         return map == null ? OidMap.HOME : map;
     }
 
@@ -415,7 +440,7 @@ final class TaskNodes implements NodeTransaction, LastingSnapshot.Joiner {
         if (ended != null && invocation.isLoneRead()) {
             return error;
         }
-        PgException first = transaction.failedOnNode(error);
+        PgException first = transaction.failure().record(error);
         onNodeFailure.accept(first);
         return error.sqlState().equals(SqlState.IN_FAILED_SQL_TRANSACTION)
                         || error.sqlState().equals(SqlState.QUERY_CANCELED)
@@ -424,7 +449,7 @@ final class TaskNodes implements NodeTransaction, LastingSnapshot.Joiner {
     }
 
     private <T> CompletableFuture<T> whileRunning(Supplier<CompletableFuture<T>> action) {
-        return session.onLoop(() -> {
+        return loop.call(() -> {
             checkRunning();
             return action.get();
         });

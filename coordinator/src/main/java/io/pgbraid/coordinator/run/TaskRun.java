@@ -5,7 +5,8 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.oid.OidMap;
 import io.pgbraid.cluster.oid.OidMaps;
-import io.pgbraid.cluster.transaction.Coordination;
+import io.pgbraid.cluster.pool.NodeConnection;
+import io.pgbraid.cluster.transaction.Participant;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.coordinator.schema.SchemaWatch;
 import io.pgbraid.coordinator.task.ClientOutput;
@@ -23,6 +24,7 @@ import io.pgbraid.metadata.catalog.CatalogQuery;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.Description;
 import io.pgbraid.metadata.value.NodeQuery;
+import io.pgbraid.metadata.value.NodeResult;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.metadata.value.ResultFormats;
 import io.pgbraid.rewriter.lex.Lexer;
@@ -78,7 +80,14 @@ public final class TaskRun implements TaskContext {
         // The steps of a statement are watched as part of it.
         this.watchesSchema = parent == null && invocation.traits().contains(Trait.MAY_CHANGE_SCHEMA);
         this.statement = invocation.statement();
-        this.nodes = new TaskNodes(session, invocation, interleaved, parent, this::cancelOthersSoon);
+        this.nodes = new SessionNodes(
+                        session.loop(),
+                        session.transaction(),
+                        session.snapshots(),
+                        session.services().descriptions(),
+                        session.services().oidMaps(),
+                        new Effects(session))
+                .open(invocation, interleaved, parent, this::cancelOthersSoon);
     }
 
     /** Completes on the event loop, once no node is working for the task any more. */
@@ -92,7 +101,7 @@ public final class TaskRun implements TaskContext {
         Futures.attempt(this::prepare)
                 .thenCompose(ignored -> outcome.isDone() ? outcome : task.run(this))
                 .thenCompose(tag -> checkSchema(false).thenApply(ignored -> tag))
-                .whenComplete((tag, failure) -> session.onLoop(() -> {
+                .whenComplete((tag, failure) -> session.loop().call(() -> {
                     if (failure == null) {
                         outcome.complete(tag);
                     } else {
@@ -107,7 +116,8 @@ public final class TaskRun implements TaskContext {
         if (!watchesSchema) {
             return Futures.done();
         }
-        return session.onLoop(() -> {
+        return session.loop()
+                .call(() -> {
                     if (!goesOn && invocation.standing() == Invocation.Standing.ALONE) {
                         SchemaWatch.fireDeferredTriggers(this, nodes.used());
                     }
@@ -118,7 +128,7 @@ public final class TaskRun implements TaskContext {
                             watchesSchema &= goesOn;
                             // A cursor reads ahead, so the client may never fetch the refusal.
                             if (failure != null && !settled) {
-                                session.transaction().failedOnNode(PgException.from(failure));
+                                session.transaction().failure().record(PgException.from(failure));
                             }
                         },
                         eventLoop());
@@ -152,7 +162,10 @@ public final class TaskRun implements TaskContext {
         }
         endNodes(PortalCursor.CLOSED, invocation.isLoneRead());
         // What a task has written is committed even if its statement was taken for a read.
-        if (failure == null && invocation.isLoneRead() && !lingering && !transaction.hasWriter()) {
+        if (failure == null
+                && invocation.isLoneRead()
+                && !lingering
+                && !transaction.participants().hasWriter()) {
             settled = true;
             transaction.discard();
             return outcome;
@@ -164,7 +177,7 @@ public final class TaskRun implements TaskContext {
             settled = true;
             if (failure == null) {
                 // A read that nobody waited for may have failed its node.
-                transaction.checkSound();
+                transaction.failure().throwIfPresent();
             }
             return outcome;
         });
@@ -178,8 +191,8 @@ public final class TaskRun implements TaskContext {
     private void cancelOthersSoon(PgException cause) {
         if (!lingering) {
             lingering = true;
-            session.coordination()
-                    .loop()
+            session.loop()
+                    .events()
                     .schedule(
                             () -> {
                                 if (!settled) {
@@ -230,7 +243,7 @@ public final class TaskRun implements TaskContext {
         Analysis analysis = session.services().router().analyze(text, scope());
         Route route = analysis.route(text, query.parameters());
         session.sequences().expect(analysis, text);
-        session.onLoop(() -> {
+        session.loop().call(() -> {
             nested.follow(Futures.attempt(() -> runNested(query, text, analysis, route, nested)));
             return Futures.done();
         });
@@ -316,10 +329,10 @@ public final class TaskRun implements TaskContext {
     @Override
     public CompletableFuture<Catalog> reloadCatalog() {
         Transaction transaction = session.transaction();
-        Coordination coordination = session.coordination();
+
         return nodes.read(scope().catalog().home(), NodeQuery.of(CatalogQuery.SQL))
-                .thenCompose(result -> coordination.offload(
-                        () -> coordination.store().catalogQuery().parse(result.rows())))
+                .thenCompose(result -> session.loop()
+                        .offload(() -> session.store().catalogQuery().parse(result.rows())))
                 .thenApply(catalog -> {
                     if (outcome.isDone()) {
                         throw PortalCursor.CLOSED;
@@ -331,17 +344,19 @@ public final class TaskRun implements TaskContext {
 
     @Override
     public CompletableFuture<Catalog> peekCatalog() {
-        return session.onLoop(() -> completedFuture(session.transaction().catalog()));
+        return session.loop().call(() -> completedFuture(session.transaction().catalog()));
     }
 
     @Override
     public CompletableFuture<Void> withoutLeftovers() {
-        return session.onLoop(() -> OrphanedRows.awaitRemoval(session, outcome::isDone));
+        return session.loop()
+                .call(() -> new OrphanedRows(session.transaction(), session.loop(), session.store())
+                        .awaitRemoval(outcome::isDone));
     }
 
     @Override
     public void onAbort(Runnable action) {
-        session.onLoop(() -> {
+        session.loop().call(() -> {
             if (aborted) {
                 action.run();
             } else {
@@ -408,11 +423,29 @@ public final class TaskRun implements TaskContext {
 
     @Override
     public Executor eventLoop() {
-        return session.coordination().loop();
+        return session.loop().events();
     }
 
     @Override
     public Executor workers() {
-        return session.coordination().workers();
+        return session.loop().workers();
+    }
+
+    private record Effects(SessionParts session) implements ConnectionEffects {
+        @Override
+        public void announce(Participant participant, Invocation invocation) {
+            SideEffects.announce(
+                    session, participant, invocation.traits(), invocation.statement(), invocation.parameters());
+        }
+
+        @Override
+        public void beforePlanning(NodeConnection connection, Invocation invocation) {
+            SideEffects.beforePlanning(session, connection, invocation.traits());
+        }
+
+        @Override
+        public CompletableFuture<NodeResult> runApart(NodeConnection connection, Invocation invocation, String sql) {
+            return SideEffects.runApart(session, connection, invocation, sql);
+        }
     }
 }

@@ -2,9 +2,9 @@ package io.pgbraid.operations.move;
 
 import static java.util.Objects.requireNonNull;
 
+import io.pgbraid.cluster.commit.CommitErrors;
 import io.pgbraid.cluster.recovery.Recovery;
 import io.pgbraid.cluster.recovery.TransactionId;
-import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Catalog;
@@ -87,7 +87,7 @@ final class LayoutCommit implements AutoCloseable {
                     part -> requireNonNull(parts.get(part)).execute("COMMIT PREPARED '" + id.preparedName(part) + "'"));
         } catch (PgException failure) {
             connections.close(decider);
-            if (!recovery.settle(id).orElseThrow(() -> Transaction.unknownOutcome(failure))) {
+            if (!recovery.settle(id).orElseThrow(() -> CommitErrors.unknownOutcome(failure))) {
                 throw failure;
             }
         }

@@ -4,21 +4,21 @@ import static java.util.Objects.requireNonNull;
 
 import io.netty.channel.EventLoop;
 import io.netty.channel.EventLoopGroup;
+import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.deadlock.DeadlockDetector;
 import io.pgbraid.cluster.environment.Descriptions;
 import io.pgbraid.cluster.environment.Environments;
 import io.pgbraid.cluster.oid.OidMaps;
 import io.pgbraid.cluster.pool.Leases;
+import io.pgbraid.cluster.pool.OwnConnections;
 import io.pgbraid.cluster.pool.Pools;
-import io.pgbraid.cluster.recovery.Claims;
-import io.pgbraid.cluster.recovery.Doubts;
+import io.pgbraid.cluster.recovery.InDoubtCommits;
 import io.pgbraid.cluster.recovery.Recovery;
-import io.pgbraid.cluster.transaction.CommitBarrier;
-import io.pgbraid.cluster.transaction.Coordination;
-import io.pgbraid.cluster.transaction.LogFlusher;
-import io.pgbraid.cluster.transaction.OwnConnections;
+import io.pgbraid.cluster.recovery.SoleProxyClaims;
+import io.pgbraid.cluster.snapshot.SnapshotService;
 import io.pgbraid.cluster.transaction.ReplicaChoice;
 import io.pgbraid.cluster.transaction.TablePause;
+import io.pgbraid.cluster.transaction.Transactions;
 import io.pgbraid.coordinator.query.NodeLinks;
 import io.pgbraid.coordinator.run.Services;
 import io.pgbraid.executor.run.QueryEngine;
@@ -70,7 +70,7 @@ final class Database implements AutoCloseable {
         ShardMover mover = new ShardMover(store, recovery);
         NodeLinks links = new NodeLinks(store, shared.workers());
         TablePause pause = new TablePause();
-        Doubts doubts = new Doubts();
+        InDoubtCommits inDoubt = new InDoubtCommits();
         OidMaps oidMaps = new OidMaps();
         Services services = new Services(
                 shared.router(),
@@ -83,7 +83,7 @@ final class Database implements AutoCloseable {
                 new StuckSessions(shared.sessions(), name),
                 new DeadlockDetector(store, shared.metrics()),
                 recovery,
-                new Claims(store, doubts),
+                new SoleProxyClaims(store, inDoubt),
                 mover,
                 links)::close);
         store.steer(new SessionTraffic(shared.sessions(), name, pause));
@@ -95,15 +95,12 @@ final class Database implements AutoCloseable {
             EventLoop loop = (EventLoop) executor;
             OwnConnections own =
                     new OwnConnections(loop, shared.ownPools(), node -> controlLogin(store.configuredUrl(node)));
-            Coordination coordination = new Coordination(
-                    loop,
-                    shared.workers(),
+            Loop threads = new Loop(loop, shared.workers());
+            Transactions transactions = new Transactions(
+                    threads,
                     store,
                     own,
-                    new CommitBarrier(loop, own),
-                    new LogFlusher(
-                            own, () -> store.current().node(store.current().home())),
-                    doubts,
+                    inDoubt,
                     pause,
                     new ReplicaChoice(
                             store.failover(), () -> shared.config().get().get(ConfigKeys.MAX_REPLICA_LAG)),
@@ -113,8 +110,11 @@ final class Database implements AutoCloseable {
                     loop,
                     new LoopServices(
                             services,
-                            coordination,
-                            new SharedReads(loop, shared.pools(), doubts),
+                            threads,
+                            store,
+                            transactions,
+                            new SnapshotService(threads, own),
+                            new SharedReads(loop, shared.pools(), inDoubt),
                             shared.sessions(),
                             shared.config(),
                             shared.metrics()));

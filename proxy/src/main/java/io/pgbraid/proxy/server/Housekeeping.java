@@ -3,8 +3,8 @@ package io.pgbraid.proxy.server;
 import io.netty.util.concurrent.DefaultThreadFactory;
 import io.pgbraid.cluster.deadlock.DeadlockDetector;
 import io.pgbraid.cluster.deadlock.WaitingSession;
-import io.pgbraid.cluster.recovery.Claims;
 import io.pgbraid.cluster.recovery.Recovery;
+import io.pgbraid.cluster.recovery.SoleProxyClaims;
 import io.pgbraid.coordinator.query.NodeLinks;
 import io.pgbraid.operations.move.ShardMover;
 import java.time.Duration;
@@ -30,13 +30,13 @@ final class Housekeeping implements AutoCloseable {
     private final List<ScheduledExecutorService> threads = new ArrayList<>();
     private final DeadlockDetector deadlocks;
     private final Recovery recovery;
-    private final Claims claims;
+    private final SoleProxyClaims claims;
 
     Housekeeping(
             Supplier<List<WaitingSession>> stuck,
             DeadlockDetector deadlocks,
             Recovery recovery,
-            Claims claims,
+            SoleProxyClaims claims,
             ShardMover mover,
             NodeLinks links) {
         this.deadlocks = deadlocks;

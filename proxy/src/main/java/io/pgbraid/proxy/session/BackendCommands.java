@@ -102,7 +102,7 @@ final class BackendCommands {
                     SqlState.INSUFFICIENT_PRIVILEGE, "permission denied to signal a session of another role");
         }
         if (function == SessionCommand.BackendFunction.CANCEL) {
-            return session.coordination().back(peers.cancel(id)).thenApply(ignored -> true);
+            return session.loop().back(peers.cancel(id)).thenApply(ignored -> true);
         }
         // Its end is not awaited, since the session may be this one.
         peers.terminate(id);

@@ -54,7 +54,9 @@ final class CommandDispatcher {
         this.portals = portals;
         this.transactions = new TransactionCommands(transaction, relay);
         this.settings = new SettingCommands(
-                transaction, session.environment(), transaction.state().lasting());
+                transaction,
+                session.environment(),
+                transaction.settings().state().lasting());
         this.cursors = cursors;
         this.prepared = prepared;
     }
@@ -198,8 +200,8 @@ final class CommandDispatcher {
             return Futures.done();
         }
         session.environment().willChangeState();
-        transaction.wrap();
-        return transaction.join(transaction.catalog().home()).thenCompose(home -> {
+        transaction.participants().wrap();
+        return transaction.participants().join(transaction.catalog().home()).thenCompose(home -> {
             home.markUnpreparable();
             return Futures.forAll(List.of(commands), sql -> Requests.run(home.connection(), sql));
         });

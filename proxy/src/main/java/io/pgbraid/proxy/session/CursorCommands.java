@@ -121,9 +121,9 @@ final class CursorCommands {
         String prefix = "DECLARE " + Quoting.name(declare.name()) + (declare.binary() ? " BINARY" : "")
                 + " SCROLL CURSOR" + (declare.hold() ? " WITH HOLD" : "") + " FOR ";
         portals.close(name);
-        transaction.wrap();
+        transaction.participants().wrap();
         return RowValues.of(transaction, description.columns())
-                .thenCompose(values -> transaction.join(home).thenCompose(participant -> {
+                .thenCompose(values -> transaction.participants().join(home).thenCompose(participant -> {
                     if (declare.hold()) {
                         participant.markUnpreparable();
                         session.environment().willChangeState();
@@ -137,7 +137,10 @@ final class CursorCommands {
     /** A name that the proxy does not know may be a cursor that a function has opened. */
     Portal find(String portalName) {
         Portal known = portals.find(portalName);
-        return known != null ? known : new RelayedPortal(passage, relay, portalName, transaction.latestNode());
+        return known != null
+                ? known
+                : new RelayedPortal(
+                        passage, relay, portalName, transaction.participants().latestNode());
     }
 
     private NodeId nodeOf(Portal portal) {
@@ -174,8 +177,9 @@ final class CursorCommands {
         }
         NodeId node = nodeOf(portal);
         return relay.drain()
-                .thenCompose(ignored -> transaction.borrow(
-                        node, connection -> Requests.describe(connection, statement.sql(), List.of())))
+                .thenCompose(ignored -> transaction
+                        .probes()
+                        .borrow(node, connection -> Requests.describe(connection, statement.sql(), List.of())))
                 .thenApply(description -> {
                     OidMap oids = session.services().oidMaps().find(transaction.catalog(), node);
                     return oids == null ? description : oids.toHome(description);
@@ -206,11 +210,12 @@ final class CursorCommands {
     private CompletableFuture<Void> closeAll() {
         portals.closeNamed();
         if (!session.leases().isPinning()) {
-            return transaction.runOnParticipants("CLOSE ALL");
+            return transaction.participants().runOnAll("CLOSE ALL");
         }
         session.environment().willChangeState();
         return transaction
+                .participants()
                 .join(transaction.catalog().home())
-                .thenCompose(ignored -> transaction.runOnParticipants("CLOSE ALL"));
+                .thenCompose(ignored -> transaction.participants().runOnAll("CLOSE ALL"));
     }
 }

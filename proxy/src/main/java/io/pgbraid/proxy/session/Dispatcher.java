@@ -104,7 +104,7 @@ final class Dispatcher {
     /** Stops what the proxy itself is running. What runs on a node is the caller's to cancel. */
     void interrupt(PgException cause) {
         relay.explainCancel(cause);
-        transaction.tables().interrupt(cause);
+        transaction.interruptible().interrupt(cause);
         pointReads.withdraw();
         portals.interrupt(cause);
     }

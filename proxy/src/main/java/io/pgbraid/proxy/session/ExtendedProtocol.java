@@ -76,7 +76,7 @@ final class ExtendedProtocol {
         Supplier<ClientStatement> reading =
                 () -> ClientStatement.parse(parse.sql(), parse.parameterTypes(), environment.scope());
         return SessionRouter.isLong(parse.sql())
-                ? session.coordination().offload(reading).thenCompose(statement -> accept(parse.name(), statement))
+                ? session.loop().offload(reading).thenCompose(statement -> accept(parse.name(), statement))
                 : accept(parse.name(), reading.get());
     }
 

@@ -67,8 +67,8 @@ final class FastPathCalls {
         }
         routing.admit(analysis, select, arguments, route);
         return passage.send(transaction.catalog().home(), lane -> {
-            transaction.countStatement();
-            transaction.markWriter(lane.participant());
+            transaction.participants().countStatement();
+            transaction.participants().markWriter(lane.participant());
 
             SideEffects.announce(session, lane.participant(), analysis.traits(), select, arguments);
             lane.connection().functionCall(body, relay.ending(relay.forward(lane.connection(), lane.oids())));

@@ -68,7 +68,7 @@ final class MessageLoop {
         stopped = true;
         if (!busy) {
             busy = true;
-            session.coordination().loop().execute(lifecycle::stopped);
+            session.loop().events().execute(lifecycle::stopped);
         }
     }
 
@@ -142,7 +142,7 @@ final class MessageLoop {
                 .thenRun(() -> {
                     if (!relay.hasFailed()) {
                         // The node knows nothing of this error, and must not commit at the Sync.
-                        transaction.wrap();
+                        transaction.participants().wrap();
                         relay.report(PgException.from(failure));
                     }
                 }));

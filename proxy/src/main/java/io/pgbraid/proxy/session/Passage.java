@@ -46,9 +46,9 @@ final class Passage {
         if (oids == null) {
             return after(() -> session.services().oidMaps().load(transaction, catalog, node));
         }
-        Participant participant = transaction.tryJoin(node);
+        Participant participant = transaction.participants().tryJoin(node);
         return participant == null
-                ? new Outcome(null, transaction.join(node))
+                ? new Outcome(null, transaction.participants().join(node))
                 : new Outcome(new Lane(participant, oids), Futures.done());
     }
 
@@ -68,10 +68,10 @@ final class Passage {
 
     /** Whether a statement must wait for {@link #takeSnapshots}. LOCK and SHOW take no snapshot. */
     boolean needsSnapshots(SqlText statement) {
-        return transaction.snapshots().isDue() && !statement.is(0, "lock") && !statement.is(0, "show");
+        return transaction.keptSnapshot().isDue() && !statement.is(0, "lock") && !statement.is(0, "show");
     }
 
     CompletableFuture<Void> takeSnapshots() {
-        return transaction.snapshots().takeAll();
+        return session.snapshots().takeForTransaction(transaction);
     }
 }

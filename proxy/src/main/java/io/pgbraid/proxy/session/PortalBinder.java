@@ -74,7 +74,7 @@ final class PortalBinder {
                     && !analysis.relations().isEmpty()
                     && transaction.isUntouched()
                     && isAlone(binding)) {
-                transaction.markLoneRead();
+                transaction.characteristics().markLoneRead();
             }
             if (!analysis.traits().contains(Trait.READS_TRANSACTION_TIME)
                     || transaction.clock().isKeptBy(node)) {
@@ -116,10 +116,10 @@ final class PortalBinder {
         }
         List<Parameter> parameters = Parameter.typed(binding.parameters(), statement.parameterTypes());
         if (binding.hasSiblings() && statement.command() instanceof SessionCommand.Declare) {
-            transaction.wrap();
+            transaction.participants().wrap();
         }
         if (traits.contains(Trait.WRITES)) {
-            transaction.markWriter(lane.participant());
+            transaction.participants().markWriter(lane.participant());
         }
         if (traits.contains(Trait.READS_TRANSACTION_TIME)) {
             transaction.clock().share(lane.participant());
@@ -128,7 +128,7 @@ final class PortalBinder {
             statement.hints().warnings().forEach(relay::notice);
         }
         boolean owedParseComplete = statement.owesParseComplete();
-        relay.redo().begin(transaction.countStatement() && statement.command() == null, () -> {
+        relay.redo().begin(transaction.participants().countStatement() && statement.command() == null, () -> {
             if (owedParseComplete && !relay.redo().isParseAnswered()) {
                 binding.statement().oweParseComplete();
             }

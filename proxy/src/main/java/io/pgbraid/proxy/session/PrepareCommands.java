@@ -146,8 +146,9 @@ final class PrepareCommands {
                             Parameter.typed(
                                     binding.parameters(), binding.statement().parameterTypes()),
                             ResultFormats.TEXT);
-                    return transaction.borrow(
-                            transaction.catalog().home(), connection -> Requests.run(connection, query));
+                    return transaction
+                            .probes()
+                            .borrow(transaction.catalog().home(), connection -> Requests.run(connection, query));
                 })
                 .thenApply(result -> Arrays.asList(result.rows().get(0)));
     }
@@ -167,7 +168,7 @@ final class PrepareCommands {
         }
         if (analysis.traits().contains(Trait.DRAWS_SEQUENCES)) {
             // A relayed statement would otherwise commit the value before its draw is durable.
-            session.transaction().wrap();
+            session.transaction().participants().wrap();
             session.transaction().draws().expect(false);
         }
     }

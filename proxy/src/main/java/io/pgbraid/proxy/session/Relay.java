@@ -6,10 +6,10 @@ import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import io.netty.buffer.ByteBuf;
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.commit.CommitErrors;
 import io.pgbraid.cluster.oid.OidMap;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.Reply;
-import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.coordinator.run.SessionParts;
 import io.pgbraid.executor.node.RowChunk;
 import io.pgbraid.metadata.NodeId;
@@ -134,7 +134,7 @@ final class Relay {
 
     /** Marks the reply of a request that ends the node's implicit transaction. */
     Forward ending(Forward reply) {
-        mayHaveCommitted = session.transaction().commitsAtSync();
+        mayHaveCommitted = session.transaction().participants().commitAtSync();
         return reply;
     }
 
@@ -238,7 +238,7 @@ final class Relay {
     /** Nobody is listening any more. Whatever has not been committed yet must not be. */
     void abandon(PgException cause) {
         if (failure == null && target != null && target.isUnsynced()) {
-            session.transaction().wrap();
+            session.transaction().participants().wrap();
         }
         failure = failure == null ? cause : failure;
     }
@@ -352,7 +352,7 @@ final class Relay {
         public void failed(PgException error) {
             count(0, true);
             boolean unknown = mayHaveCommitted && !connection.isOpen() && !connection.wasAbandoned();
-            report(unknown ? Transaction.unknownOutcome(error) : ClientStatement.shifted(error, textOffset));
+            report(unknown ? CommitErrors.unknownOutcome(error) : ClientStatement.shifted(error, textOffset));
         }
 
         @Override

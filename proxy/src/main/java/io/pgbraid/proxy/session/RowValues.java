@@ -57,6 +57,7 @@ final class RowValues {
     /** Evaluates calls from {@link #typeNameCall}. */
     static CompletableFuture<List<String>> typeNames(Transaction transaction, List<String> calls) {
         return transaction
+                .probes()
                 .borrow(
                         transaction.catalog().home(),
                         connection -> Requests.run(connection, "SELECT " + String.join(", ", calls)))

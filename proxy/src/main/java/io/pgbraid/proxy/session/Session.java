@@ -6,6 +6,7 @@ import io.netty.channel.Channel;
 import io.netty.channel.ChannelHandler;
 import io.netty.channel.EventLoop;
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.deadlock.WaitingSession;
 import io.pgbraid.cluster.environment.SessionEnvironment;
 import io.pgbraid.cluster.pool.ConnectionOwner;
@@ -13,9 +14,8 @@ import io.pgbraid.cluster.pool.Leases;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.role.Profile;
 import io.pgbraid.cluster.settings.Settings;
-import io.pgbraid.cluster.transaction.Coordination;
 import io.pgbraid.cluster.transaction.Participant;
-import io.pgbraid.cluster.transaction.Snapshots;
+import io.pgbraid.cluster.transaction.TablesInUse;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.cluster.transaction.TransactionListener;
 import io.pgbraid.coordinator.run.Services;
@@ -67,17 +67,24 @@ public final class Session {
 
     public Session(Channel channel, Identity identity, Settings startup, LoopServices shared) {
         Services services = shared.services();
-        Coordination coordination = shared.coordination();
+        Loop loop = shared.loop();
         Events events = new Events();
         Profile role = identity.login();
         this.identity = identity;
-        this.leases =
-                new Leases(services.pools(), coordination.loop(), identity.login(), events, coordination.metrics());
-        this.transaction = new Transaction(coordination, leases, startup, events);
+        this.leases = new Leases(services.pools(), loop.events(), identity.login(), events, shared.metrics());
+        this.transaction = shared.transactions().open(leases, startup, events);
         SessionEnvironment environment =
-                new SessionEnvironment(role, transaction, leases, services.environments(), coordination);
+                new SessionEnvironment(role, transaction, leases, services.environments(), loop, shared.store());
         this.parts = new SessionParts(
-                identity.id(), services, coordination, transaction, leases, environment, new SessionSequences());
+                identity.id(),
+                services,
+                loop,
+                shared.store(),
+                shared.snapshots(),
+                transaction,
+                leases,
+                environment,
+                new SessionSequences());
         this.client = new ClientChannel(channel, shared.config().get().maxMessageBytes(), events);
         this.relay = new Relay(client, parts, shared.metrics());
         this.dispatcher = new Dispatcher(parts, shared, client, relay, role, this::interrupt);
@@ -100,7 +107,7 @@ public final class Session {
     }
 
     public EventLoop loop() {
-        return parts.coordination().loop();
+        return parts.loop().events();
     }
 
     /** Completes when the client is gone and its connections are given back. */
@@ -120,12 +127,12 @@ public final class Session {
 
     /** Ends a running statement that was routed by a placement of these relations that is about to change. */
     public CompletableFuture<Void> makeWayFor(Set<Long> relations) {
-        if (transaction.state().ownCatalog() != null
+        if (transaction.settings().state().ownCatalog() != null
                 || !messages.isWorking()
                 || !transaction.tables().reaches(relations)) {
             return Futures.done();
         }
-        dispatcher.interrupt(Snapshots.MOVED);
+        dispatcher.interrupt(TablesInUse.MOVED);
         Future<?> cancels = loop().scheduleWithFixedDelay(
                         leases::cancel, MAKE_WAY_CANCEL_MILLIS, MAKE_WAY_CANCEL_MILLIS, TimeUnit.MILLISECONDS);
         return leases.quiet().whenComplete((ignored, failure) -> cancels.cancel(false));
@@ -149,9 +156,9 @@ public final class Session {
         }
         long stuckAt = progress();
         // A lone read can only have met a schema change on its way to its table locks. It steps back, and runs again.
-        boolean stepsBack = transaction.isLoneRead();
+        boolean stepsBack = transaction.characteristics().isLoneRead();
         PgException deadlock = stepsBack
-                ? Snapshots.MOVED
+                ? TablesInUse.MOVED
                 : new PgException(SqlState.DEADLOCK_DETECTED, "deadlock detected")
                         .withDetail("Transactions on several nodes waited for each other's locks.");
         List<WaitingSession.Backend> backends = held.stream()
@@ -317,9 +324,9 @@ public final class Session {
             if (leases.isPinned(connection) || error.sqlState().equals(SqlState.IDLE_IN_TRANSACTION_SESSION_TIMEOUT)) {
                 // The session cannot go on without its temporary tables, locks and listeners.
                 terminate(error);
-            } else if (transaction.participants().stream()
+            } else if (transaction.participants().all().stream()
                     .anyMatch(participant -> participant.connection() == connection)) {
-                transaction.failedOnNode(error);
+                transaction.failure().record(error);
             }
         }
 

@@ -82,7 +82,7 @@ final class SessionRouter {
             }
             Analysis analysis = statement.analysisIn(scope);
             if (analysis == null && isLong(statement.sql())) {
-                return session.coordination()
+                return session.loop()
                         .offload(() -> WorkLimit.within(parseLimit.get(), () -> analyze(statement, scope)))
                         .thenCompose(result -> {
                             statement.analyzed(scope, result);
@@ -172,7 +172,7 @@ final class SessionRouter {
         }
         boolean writes = analysis.traits().contains(Trait.WRITES);
         transaction
-                .snapshots()
+                .keptSnapshot()
                 .checkPlacementOf(
                         analysis.relations(),
                         writes,
@@ -196,7 +196,9 @@ final class SessionRouter {
     }
 
     NodeId nodeOf(Route relayed) {
-        return relayed instanceof Route.OneNode one ? one.node() : transaction.anyNode();
+        return relayed instanceof Route.OneNode one
+                ? one.node()
+                : transaction.participants().anyNode();
     }
 
     /** The home node's description, or its error. */
@@ -246,6 +248,6 @@ final class SessionRouter {
                     SqlState.IN_FAILED_SQL_TRANSACTION,
                     "current transaction is aborted, commands ignored until end of transaction block");
         }
-        transaction.checkSound();
+        transaction.failure().throwIfPresent();
     }
 }

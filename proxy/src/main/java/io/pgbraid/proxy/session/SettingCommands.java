@@ -88,7 +88,7 @@ final class SettingCommands {
 
     private CompletableFuture<Void> apply(
             String subject, List<String> commands, boolean local, UnaryOperator<Settings> change) {
-        Settings changed = change.apply(transaction.state().effective());
+        Settings changed = change.apply(transaction.settings().state().effective());
         // Throws for an encoding that the proxy could not follow.
         changed.charset(transaction.catalog().builtIns().encoding());
         CompletableFuture<Void> valid =

@@ -63,7 +63,7 @@ final class SimpleQueries {
         portals.close("");
         Scope scope = session.environment().latest().scope();
         return SessionRouter.isLong(sql)
-                ? session.coordination().offload(() -> Split.of(sql, scope)).thenCompose(split -> run(sql, split))
+                ? session.loop().offload(() -> Split.of(sql, scope)).thenCompose(split -> run(sql, split))
                 : run(sql, Split.of(sql, scope));
     }
 
@@ -97,16 +97,16 @@ final class SimpleQueries {
             return shared.thenCompose(answered -> answered ? Futures.done() : run(sql, message, statements));
         }
         if (target.readsTables() && transaction.isUntouched()) {
-            transaction.markLoneRead();
+            transaction.characteristics().markLoneRead();
         }
         Passage.Outcome outcome = passage.to(target.node());
         Passage.Lane lane = outcome.lane();
         if (lane == null) {
             return outcome.obstacle().thenCompose(ignored -> run(sql, message, statements));
         }
-        relay.redo().begin(transaction.countStatement(), () -> run(sql, message, statements));
+        relay.redo().begin(transaction.participants().countStatement(), () -> run(sql, message, statements));
         if (target.writes()) {
-            transaction.markWriter(lane.participant());
+            transaction.participants().markWriter(lane.participant());
         }
         SideEffects.announce(
                 session, lane.participant(), target.lastTraits(), statements.get(statements.size() - 1), List.of());
@@ -123,8 +123,9 @@ final class SimpleQueries {
     /** Null unless the statements need nothing of the proxy but a connection to one node. */
     private @Nullable Target soleNode(List<SqlText> statements, Environment environment) {
         Scope scope = environment.scope();
-        boolean sound = transaction.status() != Transaction.Status.FAILED && transaction.isSound();
-        if (!sound || (!transaction.isUntouched() && transaction.snapshots().isDue())) {
+        boolean sound = transaction.status() != Transaction.Status.FAILED
+                && transaction.failure().isAbsent();
+        if (!sound || (!transaction.isUntouched() && transaction.keptSnapshot().isDue())) {
             return null;
         }
         NodeId node = null;
@@ -159,7 +160,7 @@ final class SimpleQueries {
                     && !analysis.relations().isEmpty();
             routing.admit(analysis, statement, List.of(), route);
         }
-        NodeId chosen = node != null ? node : transaction.anyNode();
+        NodeId chosen = node != null ? node : transaction.participants().anyNode();
         return readsTime && !transaction.clock().isKeptBy(chosen)
                 ? null
                 : new Target(chosen, writes, readsTables, lastTraits);
@@ -189,8 +190,11 @@ final class SimpleQueries {
     /** PostgreSQL runs none of a message that has a syntax error anywhere, and a commit could not be taken back. */
     private CompletableFuture<Void> checkSyntax(byte[] sql) {
         return relay.drain()
-                .thenCompose(ignored -> transaction.borrow(
-                        transaction.anyNode(), connection -> Requests.describe(connection, sql, List.of())))
+                .thenCompose(ignored -> transaction
+                        .probes()
+                        .borrow(
+                                transaction.participants().anyNode(),
+                                connection -> Requests.describe(connection, sql, List.of())))
                 .handle((ignored, failure) -> Optional.ofNullable(failure).map(PgException::from))
                 .thenAccept(failure -> {
                     // Sound syntax gets as far as the complaint that a Parse message holds one statement only.

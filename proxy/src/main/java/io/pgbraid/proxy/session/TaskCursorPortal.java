@@ -89,6 +89,7 @@ final class TaskCursorPortal implements Portal {
         }
         return RowValues.of(transaction, description().columns())
                 .thenApply(values -> rows -> transaction
+                        .probes()
                         .borrow(
                                 transaction.catalog().home(),
                                 connection -> Requests.rawRows(connection, values.query("", rows.cells(), formats)))

@@ -50,7 +50,7 @@ final class TaskOutput implements ClientOutput {
     @Override
     public CopySource beginCopyIn(boolean binary, int columns) {
         BackendEncoder.copyIn(client.outbox(), binary, columns);
-        copyIn = new CopyIn(client, session.coordination().loop());
+        copyIn = new CopyIn(client, session.loop().events());
         copyIn.pump();
         return copyIn;
     }

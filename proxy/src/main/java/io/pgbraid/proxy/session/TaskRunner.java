@@ -85,7 +85,8 @@ final class TaskRunner {
                             environment,
                             standing,
                             binding.statement().reusableKey() != null);
-                    return OrphanedRows.clearWayFor(invocation, session)
+                    return new OrphanedRows(session.transaction(), session.loop(), session.store())
+                            .clearWayFor(invocation)
                             .thenCompose(waited -> waited
                                     ? start(binding, description, interleaved, routing)
                                     : completedFuture(launch(invocation, binding, route, interleaved, routing)));
@@ -96,12 +97,12 @@ final class TaskRunner {
             Invocation invocation, Binding binding, Route route, boolean interleaved, SessionRouter routing) {
         Handler handler = invocation.handler();
         if (invocation.isLoneRead()) {
-            session.transaction().markLoneRead();
+            session.transaction().characteristics().markLoneRead();
         }
         if (handler != Handler.QUERY && handler != Handler.EXPLAIN) {
             binding.statement().hints().warnings().forEach(relay::notice);
         }
-        boolean isFirst = session.transaction().countStatement();
+        boolean isFirst = session.transaction().participants().countStatement();
         TaskCursor cursor = new TaskCursor(session, output);
         TaskRun run = new TaskRun(session, invocation, cursor, interleaved && !invocation.mayWrite());
         output.begin(handler.repeatsOnNodes());
@@ -143,8 +144,8 @@ final class TaskRunner {
         long timeout = session.environment().latest().statementTimeoutMillis();
         Future<?> timer = timeout == 0
                 ? Futures.done()
-                : session.coordination()
-                        .loop()
+                : session.loop()
+                        .events()
                         .schedule(
                                 () -> interrupt.accept(new PgException(
                                         SqlState.QUERY_CANCELED, "canceling statement due to statement timeout")),

@@ -35,7 +35,7 @@ final class TransactionCommands {
             if (transaction.status() == Status.FAILED) {
                 return rollBack(chain);
             }
-            transaction.wrap();
+            transaction.participants().wrap();
             return end("COMMIT", chain, transaction::commit);
         });
     }
@@ -50,7 +50,7 @@ final class TransactionCommands {
         } else if (transaction.status() == Status.IDLE) {
             relay.warn(SqlState.NO_ACTIVE_SQL_TRANSACTION, "there is no transaction in progress");
         }
-        TransactionModes modes = transaction.modes();
+        TransactionModes modes = transaction.characteristics().modes();
         return ending.get()
                 .thenCompose(ignored -> chain ? transaction.beginChained(modes) : Futures.done())
                 .thenApply(ignored -> tag);
@@ -86,7 +86,8 @@ final class TransactionCommands {
         String sql = binding.statement().text().text();
         // A node must check it now, or its error would come with some later statement.
         return transaction
-                .join(transaction.anyNode())
+                .participants()
+                .join(transaction.participants().anyNode())
                 .thenCompose(ignored -> transaction.settings().runEverywhere(sql, sql))
                 .thenApply(ignored -> importsSnapshot ? "SET" : "SET CONSTRAINTS");
     }

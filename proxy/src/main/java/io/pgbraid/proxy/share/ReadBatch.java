@@ -6,7 +6,7 @@ import io.netty.buffer.Unpooled;
 import io.pgbraid.cluster.oid.OidMap;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.Reply;
-import io.pgbraid.cluster.recovery.Doubts;
+import io.pgbraid.cluster.recovery.InDoubtCommits;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Region;
 import io.pgbraid.wire.BackendDecoder;
@@ -37,9 +37,9 @@ final class ReadBatch {
     }
 
     /** Completes when the connection has nothing outstanding. */
-    CompletableFuture<Void> send(Doubts doubts) {
+    CompletableFuture<Void> send(InDoubtCommits doubts) {
         if (!doubts.areNoneFor(connection, this::region)) {
-            Doubts.awaitFirst(connection, region());
+            InDoubtCommits.awaitFirst(connection, region());
         }
         reads.forEach(read -> read.send(connection, oids, new Collector(read)));
         connection.sync(Reply.onFinish(() -> finished.complete(null)));

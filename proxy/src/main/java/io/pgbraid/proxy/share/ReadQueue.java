@@ -6,7 +6,7 @@ import io.pgbraid.cluster.pool.Connector;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.Pool;
 import io.pgbraid.cluster.pool.Reply;
-import io.pgbraid.cluster.recovery.Doubts;
+import io.pgbraid.cluster.recovery.InDoubtCommits;
 import io.pgbraid.cluster.settings.Settings;
 import java.util.ArrayList;
 import java.util.HashSet;
@@ -24,7 +24,7 @@ final class ReadQueue {
     private final EventLoop loop;
     private final Pool pool;
     private final Connector connector;
-    private final Doubts doubts;
+    private final InDoubtCommits doubts;
     private final Settings settings;
     private final Runnable dispatch = this::dispatchAsScheduled;
     private final Set<ReadBatch> out = new HashSet<>();
@@ -34,7 +34,7 @@ final class ReadQueue {
     private boolean scheduled;
     private boolean used;
 
-    ReadQueue(EventLoop loop, Pool pool, Connector connector, Doubts doubts, Settings settings) {
+    ReadQueue(EventLoop loop, Pool pool, Connector connector, InDoubtCommits doubts, Settings settings) {
         this.doubts = doubts;
         this.loop = loop;
         this.pool = pool;

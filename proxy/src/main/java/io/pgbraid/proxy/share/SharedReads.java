@@ -6,7 +6,7 @@ import io.pgbraid.cluster.oid.OidMap;
 import io.pgbraid.cluster.pool.Pool;
 import io.pgbraid.cluster.pool.Pools;
 import io.pgbraid.cluster.pool.Principal;
-import io.pgbraid.cluster.recovery.Doubts;
+import io.pgbraid.cluster.recovery.InDoubtCommits;
 import io.pgbraid.cluster.settings.Settings;
 import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.value.Parameter;
@@ -33,7 +33,7 @@ public final class SharedReads {
 
     private final EventLoop loop;
     private final Pools pools;
-    private final Doubts doubts;
+    private final InDoubtCommits doubts;
     private final Map<ShapeKey, Optional<ReadShape>> shapes = new HashMap<>();
     private final Map<LaneKey, ReadQueue> lanes = new HashMap<>();
     private long shapeCharacters;
@@ -46,7 +46,7 @@ public final class SharedReads {
     /** Where a read goes, and as whom. */
     public record Destination(Node node, OidMap oids, Principal role) {}
 
-    public SharedReads(EventLoop loop, Pools pools, Doubts doubts) {
+    public SharedReads(EventLoop loop, Pools pools, InDoubtCommits doubts) {
         this.doubts = doubts;
         this.loop = loop;
         this.pools = pools;

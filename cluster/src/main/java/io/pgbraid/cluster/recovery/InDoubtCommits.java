@@ -23,7 +23,7 @@ import java.util.function.Supplier;
  * What this proxy knows of the commits in doubt on each node: parts that are prepared there, while another node may
  * already show the commit. Any thread may call.
  */
-public final class Doubts {
+public final class InDoubtCommits {
     /** A second less than the nodes' {@code pgbraid.outwait_claims} waits. */
     private static final long TRUST_NANOS = Duration.ofSeconds(2).toNanos();
 

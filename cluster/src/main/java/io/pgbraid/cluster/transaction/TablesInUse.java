@@ -1,9 +1,11 @@
 package io.pgbraid.cluster.transaction;
 
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.Loop;
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.RetryCause;
+import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.store.Traffic;
-import io.pgbraid.metadata.value.Isolation;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
@@ -17,14 +19,23 @@ import org.jspecify.annotations.Nullable;
  * The relations for which a session relies on the placement that it has routed by. During a {@link TablePause}, a session
  * that relies on a paused relation goes on until it no longer does, and no other may begin to.
  */
-public final class RoutedTables {
+public final class TablesInUse {
+    /** Ends a statement that was routed by a placement which no longer holds. */
+    public static final PgException MOVED = new PgException(
+                    SqlState.SERIALIZATION_FAILURE, "a table of this statement was moved while it ran")
+            .withHint("The transaction might succeed if retried.")
+            .withRetryCause(RetryCause.TABLE_MOVED);
+
     private static final int MAX_SETS = 64;
     private static final long BUSY_NANOS = TimeUnit.MILLISECONDS.toNanos(500);
     /** A transaction that keeps its snapshot cannot write to shards that move later, so a young one may finish first. */
     private static final long YOUNG_NANOS = TimeUnit.MILLISECONDS.toNanos(250);
 
-    private final Transaction transaction;
-    private final Coordination coordination;
+    private final TablePause pauses;
+    private final Loop loop;
+    private final KeptSnapshot kept;
+    private final Characteristics characteristics;
+    private final InterruptibleWait interruptible;
     private final List<Set<Long>> running = new ArrayList<>(1);
     private final List<Set<Long>> written = new ArrayList<>(1);
     /** So many of the running statements have ended, or have all their snapshots. */
@@ -35,11 +46,18 @@ public final class RoutedTables {
     private boolean inTransaction;
     private boolean lockedTables;
     private TablePause.@Nullable Pause drainedFor;
-    private @Nullable CompletableFuture<Void> waiting;
 
-    RoutedTables(Transaction transaction, Coordination coordination) {
-        this.transaction = transaction;
-        this.coordination = coordination;
+    TablesInUse(
+            TablePause pauses,
+            Loop loop,
+            KeptSnapshot kept,
+            Characteristics characteristics,
+            InterruptibleWait interruptible) {
+        this.pauses = pauses;
+        this.loop = loop;
+        this.kept = kept;
+        this.characteristics = characteristics;
+        this.interruptible = interruptible;
     }
 
     /** A statement that reaches these relations is about to run. */
@@ -106,7 +124,7 @@ public final class RoutedTables {
 
     /** How far this session is from letting the paused relations switch. Once it has, the move counts on that. */
     public Traffic.Drain drain() {
-        TablePause.Pause pause = coordination.pause().current();
+        TablePause.Pause pause = pauses.current();
         if (pause == null || pause == drainedFor) {
             return Traffic.Drain.DRAINED;
         }
@@ -116,18 +134,18 @@ public final class RoutedTables {
     }
 
     private Traffic.Drain drain(TablePause.Pause pause) {
-        Snapshots snapshots = transaction.snapshots();
-        if (meet(written, pause.relations()) || snapshots.areBeingTaken()) {
+
+        if (meet(written, pause.relations()) || kept.isBeingTaken()) {
             return draining(transactionSince);
         }
-        if (!snapshots.areWhole() && reaches(pause.relations())) {
+        if (!kept.isWhole() && reaches(pause.relations())) {
             return draining(runningSince);
         }
         boolean mayStillWrite = inTransaction
                 && transactionSince - pause.since() < 0
                 && System.nanoTime() - transactionSince < YOUNG_NANOS
-                && transaction.isolation() != Isolation.READ_COMMITTED
-                && !transaction.isReadOnly();
+                && characteristics.keepsSnapshot()
+                && !characteristics.isReadOnly();
         return mayStillWrite ? Traffic.Drain.DRAINING : Traffic.Drain.DRAINED;
     }
 
@@ -137,29 +155,20 @@ public final class RoutedTables {
 
     /** Whether a statement must {@link #awaitResume}. If not, it must check afterwards that its catalog is current. */
     public boolean mustWait(Set<Long> relations) {
-        TablePause.Pause pause = coordination.pause().current();
+        TablePause.Pause pause = pauses.current();
         return pause != null && !Collections.disjoint(pause.relations(), relations) && drain() == Traffic.Drain.DRAINED;
+    }
+
+    public boolean anyArePaused() {
+        return pauses.current() != null;
     }
 
     /** Completes at once if nothing is paused. */
     public CompletableFuture<Void> awaitResume() {
-        TablePause.Pause pause = coordination.pause().current();
+        TablePause.Pause pause = pauses.current();
         if (pause == null) {
             return Futures.done();
         }
-        return interruptible(coordination.back(pause.over()));
-    }
-
-    /** Makes it the wait that {@link #interrupt} ends. */
-    public CompletableFuture<Void> interruptible(CompletableFuture<Void> wait) {
-        waiting = wait;
-        return wait;
-    }
-
-    /** Ends that wait with this error. */
-    public void interrupt(PgException cause) {
-        if (waiting != null) {
-            waiting.completeExceptionally(cause);
-        }
+        return interruptible.on(loop.back(pause.over()));
     }
 }

@@ -13,19 +13,19 @@ import org.slf4j.LoggerFactory;
  * Claims each node that no other proxy is connected to, so that statements need not ask it for commits in doubt. The
  * node holds back a newcomer's first connection until the claim is given up or has run out. One thread calls; it blocks.
  */
-public final class Claims implements AutoCloseable {
-    private static final Logger LOG = LoggerFactory.getLogger(Claims.class);
+public final class SoleProxyClaims implements AutoCloseable {
+    private static final Logger LOG = LoggerFactory.getLogger(SoleProxyClaims.class);
 
     /** Where proxies run side by side, every attempt is in vain. */
     private static final int ROUNDS_BETWEEN_ATTEMPTS = 10;
 
     private final MetadataStore store;
-    private final Doubts doubts;
+    private final InDoubtCommits doubts;
     private final ControlConnections connections;
     private final Set<NodeId> staked = new HashSet<>();
     private long round;
 
-    public Claims(MetadataStore store, Doubts doubts) {
+    public SoleProxyClaims(MetadataStore store, InDoubtCommits doubts) {
         this.store = store;
         this.doubts = doubts;
         this.connections = new ControlConnections(store);

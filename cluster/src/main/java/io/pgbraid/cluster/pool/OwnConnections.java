@@ -1,20 +1,13 @@
-package io.pgbraid.cluster.transaction;
+package io.pgbraid.cluster.pool;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import io.netty.channel.EventLoop;
 import io.pgbraid.cluster.Futures;
-import io.pgbraid.cluster.pool.Leases;
-import io.pgbraid.cluster.pool.NodeConnection;
-import io.pgbraid.cluster.pool.Pool;
-import io.pgbraid.cluster.pool.Pools;
-import io.pgbraid.cluster.pool.Requests;
-import io.pgbraid.cluster.recovery.Doubts;
 import io.pgbraid.cluster.settings.Setting;
 import io.pgbraid.cluster.settings.Settings;
 import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.NodeId;
-import io.pgbraid.metadata.catalog.Region;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
 
@@ -36,7 +29,7 @@ public final class OwnConnections {
         this.controlLogin = controlLogin;
     }
 
-    CompletableFuture<NodeConnection> acquire(Node node) {
+    public CompletableFuture<NodeConnection> acquire(Node node) {
         Leases.Login login = controlLogin.apply(node.id());
         Pool pool = pools.of(node, login);
         NodeConnection atHand = pool.poll(loop, TIMEOUTS);
@@ -56,29 +49,12 @@ public final class OwnConnections {
     }
 
     /** It must have nothing outstanding. */
-    void release(NodeConnection connection) {
+    public void release(NodeConnection connection) {
         pools.of(connection.node(), controlLogin.apply(connection.node().id())).release(connection);
     }
 
-    /** Completes when every part that is prepared on the node now has ended. */
-    CompletableFuture<Void> awaitCommits(Node node) {
-        return with(
-                node,
-                connection -> Requests.sync(connection, replies -> {
-                    Doubts.awaitApart(connection, Region.EVERYTHING);
-                    connection.mark(replies.get());
-                }));
-    }
-
-    /** Completes when all that the node has logged until now is durable. */
-    CompletableFuture<Void> flushLog(Node node) {
-        return with(
-                node,
-                connection -> DurableRequest.send(connection, "BEGIN READ WRITE; SELECT pgbraid.flush_log(); COMMIT")
-                        .thenAccept(DurableRequest::requireConfirmed));
-    }
-
-    private CompletableFuture<Void> with(Node node, Function<NodeConnection, CompletableFuture<?>> action) {
+    /** Lends a connection until the action has completed. */
+    public CompletableFuture<Void> with(Node node, Function<NodeConnection, CompletableFuture<?>> action) {
         return Futures.attempt(() -> acquire(node))
                 .thenCompose(connection -> Futures.discarding(
                         action.apply(connection).whenComplete((ignored, failure) -> release(connection))));

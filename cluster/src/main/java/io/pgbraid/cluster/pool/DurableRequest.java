@@ -1,7 +1,5 @@
-package io.pgbraid.cluster.transaction;
+package io.pgbraid.cluster.pool;
 
-import io.pgbraid.cluster.pool.NodeConnection;
-import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.connect.ControlConnection;
@@ -15,8 +13,8 @@ import java.util.concurrent.CompletableFuture;
  * The answer to a commit or PREPARE that must be durable. A node whose wait for its standby is cancelled reports success
  * all the same, with a warning.
  */
-record DurableRequest(NodeResult result, Optional<PgException> cutShort) {
-    static CompletableFuture<DurableRequest> send(NodeConnection connection, String sql) {
+public record DurableRequest(NodeResult result, Optional<PgException> cutShort) {
+    public static CompletableFuture<DurableRequest> send(NodeConnection connection, String sql) {
         List<PgException> warnings = new ArrayList<>(0);
         return Requests.simple(
                         connection,
@@ -29,7 +27,7 @@ record DurableRequest(NodeResult result, Optional<PgException> cutShort) {
     }
 
     /** Throws if the wait for the standby was cut short. */
-    void requireConfirmed() {
+    public void requireConfirmed() {
         cutShort.ifPresent(warning -> {
             throw new PgException(SqlState.QUERY_CANCELED, String.valueOf(warning.getMessage()));
         });

@@ -1,8 +1,9 @@
-package io.pgbraid.cluster.transaction;
+package io.pgbraid.cluster.snapshot;
 
 import io.netty.channel.EventLoop;
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.pool.NodeConnection;
+import io.pgbraid.cluster.pool.OwnConnections;
 import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.metadata.Node;
 import java.util.ArrayList;
@@ -24,7 +25,7 @@ import org.jspecify.annotations.Nullable;
  *
  * <p>Each event loop has its own.
  */
-public final class CommitBarrier {
+final class CommitBarrier {
 
     private static final String LOCK = "BEGIN; LOCK TABLE pgbraid.commit_barrier IN SHARE MODE";
 
@@ -35,7 +36,7 @@ public final class CommitBarrier {
     private final OwnConnections own;
     private final Map<List<Node>, Round> gathering = new HashMap<>();
 
-    public CommitBarrier(EventLoop loop, OwnConnections own) {
+    CommitBarrier(EventLoop loop, OwnConnections own) {
         this.loop = loop;
         this.own = own;
     }

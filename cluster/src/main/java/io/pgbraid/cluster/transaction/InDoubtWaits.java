@@ -2,9 +2,10 @@ package io.pgbraid.cluster.transaction;
 
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.pool.NodeConnection;
-import io.pgbraid.cluster.recovery.Doubts;
+import io.pgbraid.cluster.pool.OwnConnections;
+import io.pgbraid.cluster.pool.Requests;
+import io.pgbraid.cluster.recovery.InDoubtCommits;
 import io.pgbraid.metadata.catalog.Region;
-import io.pgbraid.metadata.value.Isolation;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
@@ -14,10 +15,13 @@ import org.jspecify.annotations.Nullable;
  * Lets a session that has seen any effect of a commit see all of it. Before a statement takes its snapshot on a node, it
  * waits there for the prepared parts that wrote to its region. The wait rides in the same write as the statement.
  */
-public final class CommitWaits {
+public final class InDoubtWaits {
 
-    private final Transaction transaction;
-    private final Coordination coordination;
+    private final InDoubtCommits inDoubt;
+    private final OwnConnections own;
+    private final Characteristics characteristics;
+    private final Roster roster;
+    private final InterruptibleWait interruptible;
 
     /** Null until a statement of this turn is routed. Most statements never need it worked out. */
     private @Nullable Supplier<Region> region;
@@ -25,9 +29,17 @@ public final class CommitWaits {
     private long turn;
     private boolean hasWaitedAside;
 
-    CommitWaits(Transaction transaction, Coordination coordination) {
-        this.transaction = transaction;
-        this.coordination = coordination;
+    InDoubtWaits(
+            InDoubtCommits inDoubt,
+            OwnConnections own,
+            Characteristics characteristics,
+            Roster roster,
+            InterruptibleWait interruptible) {
+        this.inDoubt = inDoubt;
+        this.own = own;
+        this.characteristics = characteristics;
+        this.roster = roster;
+        this.interruptible = interruptible;
     }
 
     /** The session may have seen something since its last statement, so no earlier wait counts. */
@@ -48,19 +60,15 @@ public final class CommitWaits {
         return region == null ? Region.EVERYTHING : region.get();
     }
 
-    private boolean keepsSnapshot() {
-        return transaction.isolation() != Isolation.READ_COMMITTED;
-    }
-
     private boolean isSure(NodeConnection connection) {
-        return coordination.doubts().areNoneFor(connection, keepsSnapshot() ? () -> Region.EVERYTHING : this::region);
+        return inDoubt.areNoneFor(connection, characteristics.keepsSnapshot() ? () -> Region.EVERYTHING : this::region);
     }
 
     /** Comes before BEGIN. A snapshot that is kept serves statements that are not known yet. */
     void joining(Participant participant) {
-        if (keepsSnapshot()) {
+        if (characteristics.keepsSnapshot()) {
             if (!isSure(participant.connection())) {
-                Doubts.awaitApart(participant.connection(), Region.EVERYTHING);
+                InDoubtCommits.awaitApart(participant.connection(), Region.EVERYTHING);
             }
             participant.noteWait(turn);
         }
@@ -72,7 +80,7 @@ public final class CommitWaits {
             return;
         }
         participant.markQueried();
-        if (keepsSnapshot() || participant.hasWaitedIn(turn)) {
+        if (characteristics.keepsSnapshot() || participant.hasWaitedIn(turn)) {
             return;
         }
         participant.noteWait(turn);
@@ -80,29 +88,31 @@ public final class CommitWaits {
             return;
         }
         Region used = region.get();
-        if (participant.isBegun() || transaction.hasRunStatement()) {
-            Doubts.await(participant.connection(), used);
+        if (participant.isBegun() || roster.hasRunStatement()) {
+            InDoubtCommits.await(participant.connection(), used);
         } else {
             // A CALL that commits must begin its transaction, and so must a simple query from version 18 on.
-            Doubts.awaitApart(participant.connection(), used);
+            InDoubtCommits.awaitApart(participant.connection(), used);
         }
     }
 
     /** For a connection outside the transaction. */
     void borrowing(NodeConnection connection) {
         if (region != null && !isSure(connection)) {
-            Doubts.awaitApart(connection, region.get());
+            InDoubtCommits.awaitApart(connection, region.get());
         }
     }
 
     /** Whether a statement that takes a snapshot must first {@link #waitAside}. */
     public boolean mustWaitAside() {
-        return !hasWaitedAside && keepsSnapshot() && !joinedEarly().isEmpty();
+        return !hasWaitedAside
+                && characteristics.keepsSnapshot()
+                && !joinedEarly().isEmpty();
     }
 
     /** Nodes that are in the transaction, as after a LOCK, and have yet to take the snapshot that it will keep. */
     private List<Participant> joinedEarly() {
-        return transaction.participants().stream()
+        return roster.all().stream()
                 .filter(participant -> !participant.isQueried() && !participant.hasSnapshot())
                 .filter(participant -> !participant.hasWaitedIn(turn))
                 .filter(participant -> !isSure(participant.connection()))
@@ -112,12 +122,14 @@ public final class CommitWaits {
     /** Waits on connections of the proxy's own, because a wait in the transaction would fix its snapshot too early. */
     public CompletableFuture<Void> waitAside() {
         hasWaitedAside = true;
-        return transaction
-                .tables()
-                .interruptible(Futures.forAll(
-                        joinedEarly(),
-                        participant -> coordination
-                                .own()
-                                .awaitCommits(participant.connection().node())));
+        return interruptible.on(Futures.forAll(
+                joinedEarly(), participant -> own.with(participant.connection().node(), InDoubtWaits::awaitAll)));
+    }
+
+    private static CompletableFuture<?> awaitAll(NodeConnection connection) {
+        return Requests.sync(connection, replies -> {
+            InDoubtCommits.awaitApart(connection, Region.EVERYTHING);
+            connection.mark(replies.get());
+        });
     }
 }

@@ -1,0 +1,58 @@
+package io.pgbraid.coordinator.run;
+
+import io.pgbraid.cluster.Loop;
+import io.pgbraid.cluster.environment.Descriptions;
+import io.pgbraid.cluster.oid.OidMaps;
+import io.pgbraid.cluster.snapshot.SnapshotService;
+import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.metadata.PgException;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+
+/** Gives each task of one session its {@link TaskNodes}. */
+public final class SessionNodes {
+    private final Loop loop;
+    private final Transaction transaction;
+    private final SnapshotService snapshots;
+    private final Descriptions descriptions;
+    private final OidMaps oidMaps;
+    private final ConnectionEffects effects;
+
+    public SessionNodes(
+            Loop loop,
+            Transaction transaction,
+            SnapshotService snapshots,
+            Descriptions descriptions,
+            OidMaps oidMaps,
+            ConnectionEffects effects) {
+        this.loop = loop;
+        this.transaction = transaction;
+        this.snapshots = snapshots;
+        this.descriptions = descriptions;
+        this.oidMaps = oidMaps;
+        this.effects = effects;
+    }
+
+    /**
+     * @param interleaved whether other requests reach the nodes while this task's reads are open
+     * @param parent that of the statement which this one is a step of
+     * @param onNodeFailure hears the error by which a node has failed the transaction
+     */
+    TaskNodes open(
+            Invocation invocation,
+            boolean interleaved,
+            @Nullable TaskNodes parent,
+            Consumer<PgException> onNodeFailure) {
+        return new TaskNodes(
+                loop,
+                transaction,
+                snapshots,
+                descriptions,
+                oidMaps,
+                effects,
+                invocation,
+                interleaved,
+                parent,
+                onNodeFailure);
+    }
+}
