@@ -23,7 +23,7 @@ final class CallParser {
         this.tokens = parser.tokens;
     }
 
-    Expression call(int start, List<String> name) {
+    FunctionCall call(int start, List<String> name) {
         tokens.expect("(");
         boolean distinct = tokens.accept("distinct");
         tokens.accept("all");

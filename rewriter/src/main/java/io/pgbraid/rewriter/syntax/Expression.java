@@ -4,7 +4,31 @@ import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /** Anything that has a value. */
-public sealed interface Expression extends Syntax {
+public sealed interface Expression extends Syntax
+        permits Unknown,
+                Expression.Literal,
+                Expression.ParameterReference,
+                Expression.ColumnReference,
+                Expression.Star,
+                Expression.Default,
+                Expression.Operator,
+                Expression.And,
+                Expression.Or,
+                Expression.Not,
+                Expression.Between,
+                Expression.InList,
+                Expression.QuantifiedArray,
+                Expression.QuantifiedSubquery,
+                Expression.Subquery,
+                Expression.Cast,
+                Expression.Collate,
+                Expression.Case,
+                Expression.Row,
+                Expression.ArrayConstructor,
+                Expression.FunctionCall,
+                Expression.NamedArgument,
+                Expression.FieldSelection,
+                Expression.Special {
     @Override
     default List<Syntax> children() {
         return List.of();

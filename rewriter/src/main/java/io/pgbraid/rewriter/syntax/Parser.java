@@ -1,10 +1,14 @@
 package io.pgbraid.rewriter.syntax;
 
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.lex.TokenKind;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
 
 /**
- * Reads queries and writes by PostgreSQL's grammar, in time linear in their length. It accepts some text that
- * PostgreSQL rejects, because a node judges every statement. It throws a PgException: 42601, or 54001 for deep nesting.
+ * Reads statements by PostgreSQL's grammar, in time linear in their length. It accepts some text that PostgreSQL
+ * rejects, because a node judges every statement. {@link #parse} and {@link #parseExpression} throw a PgException: 42601,
+ * or 54001 for deep nesting. {@link #parseAny} rejects nothing.
  */
 public final class Parser {
     final Tokens tokens;
@@ -15,8 +19,17 @@ public final class Parser {
     final FromParser from;
     final WriteParser writes;
 
-    private Parser(SqlText text) {
-        tokens = new Tokens(text);
+    private final Depth depth;
+
+    /** Whether the statements and expressions inside a utility statement are read. */
+    private enum Depth {
+        FULL,
+        OUTLINE
+    }
+
+    private Parser(SqlText text, Span range, Depth depth) {
+        this.depth = depth;
+        tokens = new Tokens(text, range);
         expressions = new ExpressionParser(this);
         operands = new OperandParser(this);
         calls = new CallParser(this);
@@ -25,9 +38,13 @@ public final class Parser {
         writes = new WriteParser(this);
     }
 
-    /** A semicolon may end it. */
+    /** A query or a write. A semicolon may end it. */
     public static Statement parse(SqlText text) {
-        Parser parser = new Parser(text);
+        return parse(text, Span.of(text));
+    }
+
+    public static Statement parse(SqlText text, Span range) {
+        Parser parser = new Parser(text, range, Depth.FULL);
         Statement statement = parser.statement();
         parser.tokens.accept(";");
         parser.tokens.expectEnd();
@@ -35,10 +52,72 @@ public final class Parser {
     }
 
     public static Expression parseExpression(SqlText text) {
-        Parser parser = new Parser(text);
+        return parseExpression(text, Span.of(text));
+    }
+
+    public static Expression parseExpression(SqlText text, Span range) {
+        Parser parser = new Parser(text, range, Depth.FULL);
         Expression expression = parser.expressions.expression();
         parser.tokens.expectEnd();
         return expression;
+    }
+
+    /**
+     * One statement of any kind, which a semicolon may end. What does not fit the grammar becomes an {@link Unknown}: the
+     * smallest expression, statement, table element or action around it. SELECT INTO is a {@link Ddl.CreateTableAs}.
+     */
+    public static SqlStatement parseAny(SqlText text) {
+        return parseAny(text, Span.of(text));
+    }
+
+    /** For a statement within a longer text, such as a routine's body. Spans count the tokens of the whole text. */
+    public static SqlStatement parseAny(SqlText text, Span range) {
+        Parser parser = new Parser(text, range, Depth.FULL);
+        return parser.anyStatement(parser.tokens.before(";"));
+    }
+
+    /**
+     * A {@link SessionStatement} or a {@link Utility.ShowListing}, or Unknown for one that is malformed. Null, at the cost of
+     * one look-up, for a statement that starts otherwise. The statement in a PREPARE or DECLARE and the arguments of an
+     * EXECUTE are left Unknown, since they are parsed when they are routed.
+     */
+    public static @Nullable SqlStatement parseSessionStatement(SqlText text) {
+        if (text.kind(0) != TokenKind.WORD || !SessionParser.handles(text.name(0))) {
+            return null;
+        }
+        return new Parser(text, Span.of(text), Depth.OUTLINE).anyStatement(text.size());
+    }
+
+    private SqlStatement anyStatement(int limit) {
+        return tokens.attempt(limit, () -> tokens.nested(new UtilityParser(this)::statement), unknown -> unknown);
+    }
+
+    /** The statement inside a utility statement, which ends at the limit. */
+    SqlStatement embeddedStatement(int limit) {
+        requireTokens(limit);
+        return depth == Depth.FULL ? anyStatement(limit) : tokens.unknown(limit);
+    }
+
+    /** An expression inside a utility statement, which ends at the limit. */
+    Expression embeddedExpression(int limit) {
+        requireTokens(limit);
+        return depth == Depth.FULL
+                ? tokens.attempt(limit, expressions::expression, unknown -> unknown)
+                : tokens.unknown(limit);
+    }
+
+    private void requireTokens(int limit) {
+        if (tokens.position() >= limit) {
+            throw tokens.error();
+        }
+    }
+
+    Expression parenthesizedExpression() {
+        return tokens.inParentheses(() -> embeddedExpression(tokens.end()));
+    }
+
+    List<Expression> parenthesizedExpressions() {
+        return tokens.inParentheses(() -> tokens.list(() -> embeddedExpression(tokens.find(","))));
     }
 
     Statement statement() {

@@ -4,7 +4,7 @@ import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /** A query or a write. Its span includes its WITH clause. */
-public sealed interface Statement extends Syntax permits Query, Statement.Write {
+public sealed interface Statement extends SqlStatement permits Query, Statement.Write {
     @Nullable
     With with();
 

@@ -22,6 +22,11 @@ public interface Syntax {
         return all;
     }
 
+    /** Whether no part of it is {@link Unknown}. */
+    default boolean isUnderstood() {
+        return descendants(Unknown.class).isEmpty();
+    }
+
     default <T> List<T> descendants(Class<T> kind) {
         return descendants().stream().filter(kind::isInstance).map(kind::cast).toList();
     }

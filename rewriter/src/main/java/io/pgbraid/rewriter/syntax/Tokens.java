@@ -6,9 +6,11 @@ import io.pgbraid.rewriter.WorkLimit;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.List;
+import java.util.function.Function;
+import java.util.function.Predicate;
 import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
 
 /** A position among a statement's tokens, which the parts of the parser share. */
 final class Tokens {
@@ -19,30 +21,64 @@ final class Tokens {
     private static final int NESTING_COST = 4;
 
     private final SqlText text;
-    private final int end;
-    private final int[] closers;
+    private final Span range;
+
+    /** For each token of the range that opens a bracket, the token that closes it. Matched on first use. */
+    private int @Nullable [] closers;
+
+    private int end;
     private int at;
     private int depth;
 
-    Tokens(SqlText text) {
+    Tokens(SqlText text, Span range) {
         this.text = text;
-        this.end = text.size();
-        this.closers = matchParentheses(text);
+        this.range = range;
+        this.at = range.from();
+        this.end = range.to();
     }
 
-    private static int[] matchParentheses(SqlText text) {
-        int[] closers = new int[text.size()];
-        int[] open = new int[text.size()];
+    private int[] matchBrackets() {
+        int[] matched = new int[range.to() - range.from()];
+        int[] open = new int[matched.length];
         int unclosed = 0;
-        for (int token = 0; token < text.size(); token++) {
-            if (text.is(token, "(")) {
-                closers[token] = text.size();
-                open[unclosed++] = token;
-            } else if (unclosed > 0 && text.is(token, ")")) {
-                closers[open[--unclosed]] = token;
+        for (int token = range.from(); token < range.to(); token++) {
+            if (opensBracket(token)) {
+                matched[token - range.from()] = range.to();
+                open[unclosed++] = token - range.from();
+            } else if (unclosed > 0 && (text.is(token, ")") || text.is(token, "]"))) {
+                matched[open[--unclosed]] = token;
             }
         }
-        return closers;
+        return matched;
+    }
+
+    private boolean opensBracket(int token) {
+        return text.is(token, "(") || text.is(token, "[");
+    }
+
+    /** The token that closes the bracket which opens at this one, or else the end. */
+    private int closerOf(int token) {
+        if (closers == null) {
+            closers = matchBrackets();
+        }
+        return Math.min(closers[token - range.from()], end);
+    }
+
+    /** The token that closes the bracket which opens here, or else the end. */
+    int closer() {
+        return closerOf(at);
+    }
+
+    int end() {
+        return end;
+    }
+
+    boolean atEnd() {
+        return at >= end;
+    }
+
+    int remaining() {
+        return end - at;
     }
 
     int position() {
@@ -86,7 +122,13 @@ final class Tokens {
     }
 
     boolean acceptOneOf(String... words) {
-        return Arrays.stream(words).anyMatch(this::accept);
+        for (String word : words) {
+            if (at < end && text.is(at, word)) {
+                at++;
+                return true;
+            }
+        }
+        return false;
     }
 
     void expect(String... words) {
@@ -105,8 +147,112 @@ final class Tokens {
     /** Passes over a pair of parentheses, if one opens here. */
     boolean skipParentheses() {
         boolean opens = sees("(");
-        at = opens ? Math.min(closers[at] + 1, end) : at;
+        at = opens ? Math.min(closer() + 1, end) : at;
         return opens;
+    }
+
+    /** Passes over one token, or over a pair of brackets with all inside it. */
+    void skipItem() {
+        WorkLimit.step();
+        if (at >= end) {
+            throw error();
+        }
+        at = after(at);
+    }
+
+    private int after(int token) {
+        return opensBracket(token) ? Math.min(closerOf(token) + 1, end) : token + 1;
+    }
+
+    /** The next token outside brackets whose {@link #word} is wanted, or else the end. The position stays. */
+    int find(Predicate<String> wanted) {
+        int token = at;
+        while (token < end && !wanted.test(word(token - at))) {
+            WorkLimit.step();
+            token = after(token);
+        }
+        return token;
+    }
+
+    int find(String word) {
+        return find(word::equals);
+    }
+
+    /** Where these words start if they are the last ones, or else the end. */
+    int before(String... lastWords) {
+        int first = end - lastWords.length;
+        return first >= at && text.matches(first, lastWords) ? first : end;
+    }
+
+    /** Passes over the tokens up to the limit, of which there must be some. */
+    Span take(int limit) {
+        int start = at;
+        if (start >= limit) {
+            throw error();
+        }
+        at = limit;
+        return since(start);
+    }
+
+    /** Passes over the tokens that are left, if any. */
+    Span rest() {
+        int start = at;
+        at = end;
+        return since(start);
+    }
+
+    Span string() {
+        if (kind(0) != TokenKind.STRING) {
+            throw error();
+        }
+        return take(at + 1);
+    }
+
+    /** The name that a token spells, quoted or not; empty if it is none. */
+    String peekName(int ahead) {
+        return kind(ahead).isName() ? text.name(at + ahead) : "";
+    }
+
+    /** Runs a rule to which the tokens seem to end at the limit. */
+    <T> T upTo(int limit, Supplier<T> rule) {
+        int outer = end;
+        end = limit;
+        try {
+            return rule.get();
+        } finally {
+            end = outer;
+        }
+    }
+
+    /** Runs a rule to which the tokens seem to end at the closing parenthesis. */
+    <T> T inParentheses(Supplier<T> rule) {
+        int limit = sees("(") ? closer() : at;
+        return parenthesized(() -> upTo(limit, rule));
+    }
+
+    /** Reads exactly the tokens up to the limit: by the rule if they fit it, and otherwise as unknown. */
+    <T> T attempt(int limit, Supplier<T> rule, Function<Unknown, T> otherwise) {
+        int start = at;
+        int outer = depth;
+        try {
+            return upTo(limit, () -> {
+                T result = rule.get();
+                expectEnd();
+                return result;
+            });
+        } catch (PgException mismatch) {
+            at = start;
+            depth = outer;
+            return otherwise.apply(unknown(limit));
+        }
+    }
+
+    /** Passes over the tokens up to the limit without reading them. */
+    Unknown unknown(int limit) {
+        int start = at;
+        String first = at < limit ? word() : "";
+        at = limit;
+        return new Unknown(since(start), first);
     }
 
     int parameterNumber() {
@@ -170,7 +316,7 @@ final class Tokens {
         }
         int ahead = 1;
         for (; word(ahead).equals("("); ahead++) {
-            if (ahead > MAX_DEPTH || !Keywords.continuesQuery(word(closers[at + ahead] + 1 - at))) {
+            if (ahead > MAX_DEPTH || !Keywords.continuesQuery(word(closerOf(at + ahead) + 1 - at))) {
                 return false;
             }
         }

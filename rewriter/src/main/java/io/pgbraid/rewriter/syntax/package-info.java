@@ -1,4 +1,4 @@
-/** The tree of a query or a write, in which every node knows its tokens, and the parser that builds it. */
+/** The tree of a statement of any kind, in which every node knows its tokens, and the parser that builds it. */
 @NullMarked
 package io.pgbraid.rewriter.syntax;
 
