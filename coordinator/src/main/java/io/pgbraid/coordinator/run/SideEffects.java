@@ -2,17 +2,12 @@ package io.pgbraid.coordinator.run;
 
 import com.github.benmanes.caffeine.cache.Caffeine;
 import com.github.benmanes.caffeine.cache.LoadingCache;
-import io.pgbraid.cluster.pool.NodeConnection;
-import io.pgbraid.cluster.pool.Requests;
-import io.pgbraid.cluster.transaction.Participant;
 import io.pgbraid.cluster.transaction.SettingChange;
-import io.pgbraid.cluster.transaction.TransactionSettings;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Routine;
 import io.pgbraid.metadata.catalog.View;
-import io.pgbraid.metadata.value.NodeResult;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
@@ -24,13 +19,12 @@ import java.util.List;
 import java.util.Locale;
 import java.util.Optional;
 import java.util.Set;
-import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
 import java.util.regex.Pattern;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
-/** Tells the session what a statement may leave behind on a node, before it runs there. */
+/** Judges what a statement may leave behind on a node besides rows. */
 public final class SideEffects {
     /** A setting with a dot in its name, as the source of a function would set it. */
     private static final Pattern CUSTOM_SETTING = Pattern.compile(
@@ -52,8 +46,6 @@ public final class SideEffects {
     private static final Set<Trait> HARMLESS =
             EnumSet.of(Trait.WRITES, Trait.READS_TRANSACTION_TIME, Trait.DRAWS_SEQUENCES);
 
-    private static final String REPLICA_HINT = "Run it with pgbraid.replica_reads off.";
-
     private SideEffects() {}
 
     /** Whether a statement of these traits leaves nothing behind but rows. */
@@ -74,98 +66,7 @@ public final class SideEffects {
         return traits.isEmpty() || (traits.size() == 1 && traits.contains(Trait.READS_TRANSACTION_TIME));
     }
 
-    public static void announce(
-            SessionParts session,
-            Participant participant,
-            Set<Trait> traits,
-            SqlText statement,
-            List<Parameter> parameters) {
-        if (areNone(traits)) {
-            return;
-        }
-        if (participant.node().equals(session.transaction().catalog().home()) && traits.contains(Trait.UNPREPARABLE)) {
-            participant.markUnpreparable();
-        }
-        reserve(session, participant.connection(), traits);
-        settingChange(session, participant.connection(), traits, statement, parameters)
-                .ifPresent(change -> session.transaction().settings().watch(participant, change));
-    }
-
-    /** Runs a task's statement on a connection that is no part of the transaction, as a DO block that commits needs. */
-    static CompletableFuture<NodeResult> runApart(
-            SessionParts session, NodeConnection connection, Invocation invocation, String sql) {
-        reserve(session, connection, invocation.traits());
-        Optional<SettingChange> change = settingChange(
-                session, connection, invocation.traits(), invocation.statement(), invocation.parameters());
-        change.ifPresent(unused -> connection.assumeSettings(null));
-        CompletableFuture<NodeResult> result = Requests.run(connection, sql);
-        return change.isEmpty() || !isHome(session, connection)
-                ? result
-                : result.thenCompose(done -> session.transaction().settings().adoptFrom(connection, change.get()))
-                        .thenCompose(adopted -> result);
-    }
-
-    /** A node that only plans a statement still calls its immutable and stable functions. */
-    static void beforePlanning(SessionParts session, NodeConnection connection, Set<Trait> traits) {
-        if (traits.contains(Trait.LEAVES_STATE)) {
-            session.leases().keep(connection);
-        }
-        if (traits.contains(Trait.CHANGES_SETTINGS)) {
-            connection.assumeSettings(null);
-        }
-    }
-
-    private static boolean isHome(SessionParts session, NodeConnection connection) {
-        return connection.node().id().equals(session.transaction().catalog().home());
-    }
-
-    /** Keeps the connection from other sessions for as long as the statement's state may live on it. */
-    private static void reserve(SessionParts session, NodeConnection connection, Set<Trait> traits) {
-        boolean replica = connection.node().isReplica();
-        boolean unseen = traits.contains(Trait.RUNS_UNSEEN_CODE);
-        if (replica && (traits.contains(Trait.SESSION_LOCKS) || traits.contains(Trait.UNPREPARABLE))) {
-            throw PgException.refusal(
-                    "a transaction that reads from replicas cannot lock, listen or notify", REPLICA_HINT);
-        }
-        if (replica && (traits.contains(Trait.RELOADS) || (traits.contains(Trait.LEAVES_STATE) && !unseen))) {
-            throw PgException.refusal(
-                    "a transaction that reads from replicas cannot change the state of a server or an extension",
-                    REPLICA_HINT);
-        }
-        if (traits.contains(Trait.LEAVES_STATE)) {
-            session.leases().keep(connection);
-        }
-        if (!replica
-                && isHome(session, connection)
-                && (unseen
-                        || traits.contains(Trait.SESSION_LOCKS)
-                        || traits.contains(Trait.CHANGES_TEMPORARY_OBJECTS))) {
-            session.environment().willChangeState();
-        }
-    }
-
-    private static Optional<SettingChange> settingChange(
-            SessionParts session,
-            NodeConnection connection,
-            Set<Trait> traits,
-            SqlText statement,
-            List<Parameter> parameters) {
-        TransactionSettings settings = session.transaction().settings();
-        Optional<SettingChange> own = traits.contains(Trait.CHANGES_SETTINGS)
-                ? Optional.of(settingChange(
-                        session.transaction().catalog(),
-                        traits.contains(Trait.CHANGES_HIDDEN_SETTINGS),
-                        statement,
-                        parameters,
-                        connection.charset()))
-                : Optional.empty();
-        if (traits.contains(Trait.CHANGES_TEMPORARY_OBJECTS)) {
-            own.ifPresent(settings::expectOfTemporaryCode);
-        }
-        return traits.contains(Trait.UNPREPARABLE) ? settings.withTemporaryCode(own) : own;
-    }
-
-    private static SettingChange settingChange(
+    static SettingChange settingChange(
             Catalog catalog, boolean indirect, SqlText statement, List<Parameter> parameters, Charset charset) {
         Set<String> names = new HashSet<>();
         Set<SettingChange.Extent> extents = EnumSet.noneOf(SettingChange.Extent.class);

@@ -4,6 +4,7 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.Loop;
 import io.pgbraid.coordinator.task.ClientOutput;
 import io.pgbraid.coordinator.task.CopySource;
 import io.pgbraid.executor.node.NodeCursor;
@@ -16,15 +17,15 @@ import java.util.concurrent.CompletableFuture;
  * task says is passed to the client on the event loop.
  */
 public final class TaskCursor implements NodeCursor, ClientOutput {
-    private final SessionParts session;
+    private final Loop loop;
     private final ClientOutput client;
     private final ChunkQueue chunks = new ChunkQueue();
     private CompletableFuture<Void> room = Futures.done();
     private boolean released;
     private Runnable stop = () -> {};
 
-    public TaskCursor(SessionParts session, ClientOutput client) {
-        this.session = session;
+    public TaskCursor(Loop loop, ClientOutput client) {
+        this.loop = loop;
         this.client = client;
     }
 
@@ -54,7 +55,7 @@ public final class TaskCursor implements NodeCursor, ClientOutput {
 
     @Override
     public CompletableFuture<RowChunk> next() {
-        return session.loop().call(() -> {
+        return loop.call(() -> {
             CompletableFuture<RowChunk> chunk = chunks.take();
             if (chunks.isEmpty()) {
                 room.complete(null);
@@ -65,7 +66,7 @@ public final class TaskCursor implements NodeCursor, ClientOutput {
 
     @Override
     public void close() {
-        session.loop().call(() -> {
+        loop.call(() -> {
             chunks.fail(PortalCursor.CLOSED);
             releaseWriter();
             stop.run();
@@ -75,7 +76,7 @@ public final class TaskCursor implements NodeCursor, ClientOutput {
 
     @Override
     public CompletableFuture<Void> send(RowChunk rows) {
-        return session.loop().call(() -> {
+        return loop.call(() -> {
             if (released) {
                 throw PortalCursor.CLOSED;
             }
@@ -99,15 +100,13 @@ public final class TaskCursor implements NodeCursor, ClientOutput {
 
     @Override
     public CopySource beginCopyIn(boolean binary, int columns) {
-        CompletableFuture<CopySource> source = session.loop()
-                .call(() -> released
-                        ? failedFuture(PortalCursor.CLOSED)
-                        : completedFuture(client.beginCopyIn(binary, columns)));
+        CompletableFuture<CopySource> source = loop.call(() ->
+                released ? failedFuture(PortalCursor.CLOSED) : completedFuture(client.beginCopyIn(binary, columns)));
         return () -> source.thenCompose(CopySource::next);
     }
 
     private void tell(Runnable message) {
-        session.loop().call(() -> {
+        loop.call(() -> {
             if (!released) {
                 message.run();
             }

@@ -58,10 +58,16 @@ final class ClientLogin extends ChannelInboundHandlerAdapter {
 
     private boolean waiting;
 
-    ClientLogin(Database.Shared shared, Map<String, Database> databases, LoginCheck admission, Encryption encryption) {
-        this.config = shared.config().get();
-        this.workers = shared.workers();
-        this.sessions = shared.sessions();
+    ClientLogin(
+            ProxyConfig config,
+            Executor workers,
+            Sessions sessions,
+            Map<String, Database> databases,
+            LoginCheck admission,
+            Encryption encryption) {
+        this.config = config;
+        this.workers = workers;
+        this.sessions = sessions;
         this.databases = databases;
         this.admission = admission;
         this.encryption = encryption;
@@ -229,14 +235,8 @@ final class ClientLogin extends ChannelInboundHandlerAdapter {
         Database database = requireNonNull(databases.get(wanted));
         Settings settings = StartupSettings.of(
                 packet.parameters(), database.store().current().builtIns().encoding(), config.consistentReads());
-        Session session = sessions.open(
-                wanted,
-                login,
-                identity -> new Session(
-                        context.channel(),
-                        identity,
-                        settings,
-                        database.on(context.channel().eventLoop())));
+        Session session =
+                sessions.open(wanted, login, identity -> database.openSession(context.channel(), identity, settings));
         ByteBuf early = inbox.bytes().retain();
         context.pipeline().replace(this, "session", session.handler());
         context.fireChannelRead(early);

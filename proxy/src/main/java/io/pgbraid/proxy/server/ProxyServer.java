@@ -7,8 +7,10 @@ import io.netty.channel.Channel;
 import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelInitializer;
 import io.netty.channel.ChannelOption;
+import io.netty.channel.EventLoop;
 import io.netty.channel.EventLoopGroup;
 import io.netty.util.concurrent.DefaultThreadFactory;
+import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.pool.Connector;
 import io.pgbraid.cluster.pool.Pool;
 import io.pgbraid.cluster.pool.Pools;
@@ -38,12 +40,14 @@ import java.io.UncheckedIOException;
 import java.net.InetSocketAddress;
 import java.time.Duration;
 import java.util.ArrayDeque;
+import java.util.ArrayList;
 import java.util.Deque;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ExecutionException;
+import java.util.concurrent.Executor;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.SynchronousQueue;
 import java.util.concurrent.ThreadPoolExecutor;
@@ -51,6 +55,7 @@ import java.util.concurrent.TimeUnit;
 import java.util.concurrent.TimeoutException;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.Function;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -115,21 +120,49 @@ public final class ProxyServer implements AutoCloseable {
         encryption.forClients();
         // Opening a database writes to it, so a refusal of a later one must come first.
         config.get(ConfigKeys.DATABASES).forEach(name -> MetadataStore.survey(urls(config, name)));
-        Database.Shared shared = share(config, encryption);
-        MetadataStore first = serve(config.nodes(), shared);
+        ExecutorService workers = newWorkers();
+        closers.push(workers::shutdownNow);
+        EventLoopGroup loops = Transport.newEventLoops(config.eventLoops(), config.get(ConfigKeys.BUSY_POLL));
+        closers.push(() -> loops.shutdownGracefully(0, CLOSE_TIMEOUT.toSeconds(), TimeUnit.SECONDS)
+                .awaitUninterruptibly());
+        QueryEngine engine = new QueryEngine(executorLimits(config));
+        closers.push(engine::close);
+        Connector connector = new Connector(
+                workers,
+                server -> storeOf(server).url(server),
+                server -> storeOf(server).registration(),
+                encryption::forNode);
+        Pools pools = newPools(
+                connector,
+                loops,
+                () -> new Pool.Limits(
+                        liveConfig.get().poolSize(), liveConfig.get().poolWaitTimeout()));
+        Pools ownPools = newPools(
+                connector,
+                loops,
+                () -> new Pool.Limits(OWN_CONNECTIONS_PER_LOOP * config.eventLoops(), config.poolWaitTimeout()));
+        Router router = new Router();
+        List<Loop> threads = new ArrayList<>();
+        loops.forEach(loop -> threads.add(new Loop((EventLoop) loop, workers)));
+        TaskFactory tasks = new TaskFactory(liveConfig, engine, router, pools, sessions, databases.keySet(), metrics);
+        DatabaseFactory factory =
+                new DatabaseFactory(liveConfig, threads, workers, pools, ownPools, router, tasks, sessions, metrics);
+
+        MetadataStore first = serve(config.nodes(), factory, pools, loops);
         for (String name : config.get(ConfigKeys.DATABASES)) {
             if (!databases.containsKey(name)) {
-                serve(urls(config, name), shared);
+                serve(urls(config, name), factory, pools, loops);
             }
         }
         closers.push(() -> await(sessions.terminateAll(), CLOSE_TIMEOUT));
-        new NodeGauges(first, shared.workers()).register(metrics.registry());
+        new NodeGauges(first, workers).register(metrics.registry());
         new ReplicaGauges(first).register(metrics.registry());
-        new ProxyGauges(sessions, shared.pools(), shared.router(), shared.engine(), liveConfig)
-                .register(metrics.registry());
-
-        LoginCheck admission = admission(first, shared);
-        listen(config, shared.loops(), channel -> new ClientLogin(shared, databases, admission, encryption));
+        new ProxyGauges(sessions, pools, router, engine, liveConfig).register(metrics.registry());
+        LoginCheck logins = loginCheck(first, connector, workers);
+        listen(
+                config,
+                loops,
+                channel -> new ClientLogin(liveConfig.get(), workers, sessions, databases, logins, encryption));
         if (config.metricsPort() >= 0) {
             MetricsServer metricsServer =
                     MetricsServer.start(config.metricsAddress(), config.metricsPort(), metrics, this::isListening);
@@ -138,7 +171,7 @@ public final class ProxyServer implements AutoCloseable {
         }
     }
 
-    private LoginCheck admission(MetadataStore first, Database.Shared shared) {
+    private LoginCheck loginCheck(MetadataStore first, Connector connector, Executor workers) {
         ClientCounts counts =
                 new ClientCounts(first, () -> profiles.values().stream().anyMatch(Profiles::hasLimits));
         closers.push(counts::close);
@@ -147,62 +180,35 @@ public final class ProxyServer implements AutoCloseable {
                 profiles,
                 requireNonNull(profiles.get(first.current().builtIns().database())),
                 new Accounts(first, () -> liveConfig.get().userPasswords()),
-                new PasswordProofs(shared.pools().connector()),
+                new PasswordProofs(connector),
                 counts,
-                shared.workers());
+                workers);
     }
 
-    private Database.Shared share(ProxyConfig config, Encryption encryption) {
-        ExecutorService workers = newWorkers();
-        closers.push(workers::shutdownNow);
-        EventLoopGroup loops = Transport.newEventLoops(config.eventLoops(), config.get(ConfigKeys.BUSY_POLL));
-        closers.push(() -> loops.shutdownGracefully(0, CLOSE_TIMEOUT.toSeconds(), TimeUnit.SECONDS)
-                .awaitUninterruptibly());
-        QueryEngine engine = new QueryEngine(new ExecutorLimits(
+    private static ExecutorLimits executorLimits(ProxyConfig config) {
+        return new ExecutorLimits(
                 config.executorMemoryBytes(),
                 config.queryMemoryBytes(),
                 config.spillDirectory(),
                 config.spillLimitBytes(),
                 config.get(ConfigKeys.NODE_FINISH_LIMIT),
                 config.workerThreads(),
-                config.get(ConfigKeys.MAX_RUNNING_QUERIES)));
-        closers.push(engine::close);
-
-        Connector connector = new Connector(
-                workers,
-                server -> storeOf(server).url(server),
-                server -> storeOf(server).registration(),
-                encryption::forNode);
-        Pools pools = new Pools(
-                connector,
-                () -> new Pool.Limits(
-                        liveConfig.get().poolSize(), liveConfig.get().poolWaitTimeout()));
-        Pools ownPools = new Pools(
-                connector,
-                () -> new Pool.Limits(OWN_CONNECTIONS_PER_LOOP * config.eventLoops(), config.poolWaitTimeout()));
-        for (Pools swept : List.of(pools, ownPools)) {
-            loops.scheduleWithFixedDelay(swept::sweep, SWEEP_MILLIS, SWEEP_MILLIS, TimeUnit.MILLISECONDS);
-        }
-        return new Database.Shared(
-                liveConfig,
-                loops,
-                workers,
-                pools,
-                ownPools,
-                new Router(),
-                engine,
-                sessions,
-                databases.keySet(),
-                metrics);
+                config.get(ConfigKeys.MAX_RUNNING_QUERIES));
     }
 
-    private MetadataStore serve(List<NodeUrl> urls, Database.Shared shared) {
+    private static Pools newPools(Connector connector, EventLoopGroup loops, Supplier<Pool.Limits> limits) {
+        Pools pools = new Pools(connector, limits);
+        loops.scheduleWithFixedDelay(pools::sweep, SWEEP_MILLIS, SWEEP_MILLIS, TimeUnit.MILLISECONDS);
+        return pools;
+    }
+
+    private MetadataStore serve(List<NodeUrl> urls, DatabaseFactory factory, Pools pools, EventLoopGroup loops) {
         MetadataStore store = MetadataStore.open(urls);
-        Database database = new Database(store, shared);
+        Database database = factory.open(store);
         closers.push(database::close);
         String name = store.current().builtIns().database();
         databases.put(name, database);
-        Profiles roles = new Profiles(store, shared.pools(), shared.loops());
+        Profiles roles = new Profiles(store, pools, loops);
         closers.push(roles::close);
         roles.start();
         profiles.put(name, roles);

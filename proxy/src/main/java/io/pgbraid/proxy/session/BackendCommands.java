@@ -3,9 +3,10 @@ package io.pgbraid.proxy.session;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.environment.Environment;
-import io.pgbraid.cluster.pool.Principal;
-import io.pgbraid.coordinator.run.SessionParts;
+import io.pgbraid.cluster.environment.SessionEnvironment;
+import io.pgbraid.coordinator.driver.StatementDescriber;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.value.Parameter;
@@ -18,34 +19,38 @@ import java.util.function.Supplier;
 
 /** The functions that name a session by its process id. A client's id is the proxy's own, which no node knows. */
 final class BackendCommands {
-    private final SessionParts session;
+
+    private final Session.Identity identity;
+    private final SessionEnvironment environment;
+    private final Loop loop;
     private final Relay relay;
-    private final SessionRouter routing;
+    private final StatementDescriber describer;
     private final PortalBinder binder;
     private final Peers peers;
-    private final Principal login;
 
     BackendCommands(
-            SessionParts session,
+            Session.Identity identity,
+            SessionEnvironment environment,
+            Loop loop,
             Relay relay,
-            SessionRouter routing,
+            StatementDescriber describer,
             PortalBinder binder,
-            Peers peers,
-            Principal login) {
-        this.session = session;
+            Peers peers) {
+        this.identity = identity;
+        this.environment = environment;
+        this.loop = loop;
         this.relay = relay;
-        this.routing = routing;
+        this.describer = describer;
         this.binder = binder;
         this.peers = peers;
-        this.login = login;
     }
 
     CompletableFuture<Void> bind(SessionCommand.BackendCall call, Binding binding) {
         boolean binary = binding.formats().binary().contains(true);
         if (call.function() == SessionCommand.BackendFunction.PID) {
             byte[] id = binary
-                    ? ByteBuffer.allocate(Integer.BYTES).putInt(session.id()).array()
-                    : Integer.toString(session.id()).getBytes(UTF_8);
+                    ? ByteBuffer.allocate(Integer.BYTES).putInt(identity.id()).array()
+                    : Integer.toString(identity.id()).getBytes(UTF_8);
             return answer(binding, () -> completedFuture(id));
         }
         int id = target(call, binding);
@@ -59,7 +64,8 @@ final class BackendCommands {
     }
 
     private CompletableFuture<Void> answer(Binding binding, Supplier<CompletableFuture<byte[]>> value) {
-        return routing.describe(binding.statement())
+        return describer
+                .describe(binding.statement())
                 .thenCompose(description -> binder.bindCommand(
                         binding,
                         description,
@@ -94,15 +100,15 @@ final class BackendCommands {
             relay.warn(SqlState.WARNING, "PID " + id + " is not a session of this proxy");
             return completedFuture(false);
         }
-        Environment environment = session.environment().latest();
-        String role = login.role();
-        boolean own = owner.get().equals(role) && environment.scope().role().equals(role);
-        if (!own && !environment.superuser()) {
+        Environment current = environment.latest();
+        String role = identity.login().role();
+        boolean own = owner.get().equals(role) && current.scope().role().equals(role);
+        if (!own && !current.superuser()) {
             throw new PgException(
                     SqlState.INSUFFICIENT_PRIVILEGE, "permission denied to signal a session of another role");
         }
         if (function == SessionCommand.BackendFunction.CANCEL) {
-            return session.loop().back(peers.cancel(id)).thenApply(ignored -> true);
+            return loop.back(peers.cancel(id)).thenApply(ignored -> true);
         }
         // Its end is not awaited, since the session may be this one.
         peers.terminate(id);

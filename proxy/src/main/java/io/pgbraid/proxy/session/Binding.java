@@ -1,5 +1,6 @@
 package io.pgbraid.proxy.session;
 
+import io.pgbraid.coordinator.driver.ClientStatement;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.value.Description;
@@ -14,7 +15,12 @@ import java.util.stream.IntStream;
 
 /** A request to make a portal of a statement: a Bind message, or one statement of a simple query. */
 record Binding(
-        String portal, ClientStatement statement, List<Parameter> parameters, ResultFormats formats, Origin origin) {
+        String portal,
+        ClientStatement statement,
+        List<Parameter> parameters,
+        ResultFormats formats,
+        Origin origin,
+        PendingParse parse) {
     enum Origin {
         EXTENDED,
         /** The only statement of a simple query. */
@@ -23,6 +29,16 @@ record Binding(
         EARLIER,
         /** The last of several statements of a simple query. */
         LAST
+    }
+
+    /** For a statement that has no Parse message to answer. */
+    Binding(
+            String portal,
+            ClientStatement statement,
+            List<Parameter> parameters,
+            ResultFormats formats,
+            Origin origin) {
+        this(portal, statement, parameters, formats, origin, PendingParse.NONE);
     }
 
     /** A simple query has no ParseComplete, BindComplete or NoData. */
@@ -40,7 +56,7 @@ record Binding(
     }
 
     Binding with(ClientStatement other, List<Parameter> values) {
-        return new Binding(portal, other, values, formats, origin);
+        return new Binding(portal, other, values, formats, origin, parse);
     }
 
     /** Makes the checks that a node makes of a Bind. */

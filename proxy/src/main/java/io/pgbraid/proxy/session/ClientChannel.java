@@ -8,6 +8,7 @@ import io.netty.buffer.Unpooled;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
+import io.netty.channel.EventLoop;
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.wire.FrontendDecoder;
 import io.pgbraid.wire.FrontendMessage;
@@ -55,6 +56,10 @@ final class ClientChannel extends ChannelInboundHandlerAdapter {
         this.outbox = new Outbox(channel);
         this.decoder = new FrontendDecoder(maxMessageBytes);
         this.listener = listener;
+    }
+
+    EventLoop loop() {
+        return channel.eventLoop();
     }
 
     Outbox outbox() {

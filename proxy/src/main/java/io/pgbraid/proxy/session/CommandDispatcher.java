@@ -3,11 +3,10 @@ package io.pgbraid.proxy.session;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
-import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.environment.Environment;
-import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.cluster.transaction.Transaction;
-import io.pgbraid.coordinator.run.SessionParts;
+import io.pgbraid.coordinator.driver.ClientStatement;
+import io.pgbraid.coordinator.driver.StatementDescriber;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.value.Description;
@@ -24,41 +23,37 @@ final class CommandDispatcher {
     private static final int TEXT = 25;
     private static final Set<Trait> LISTENING = Set.of(Trait.UNPREPARABLE, Trait.SESSION_LOCKS);
 
-    private final SessionParts session;
     private final Transaction transaction;
     private final Relay relay;
-    private final SessionRouter routing;
+    private final StatementDescriber describer;
     private final PortalBinder binder;
-    private final Portals portals;
-    private final TransactionCommands transactions;
     private final SettingCommands settings;
+    private final DiscardCommand discard;
     private final CursorCommands cursors;
     private final PrepareCommands prepared;
     private final BackendCommands backends;
+    private final TransactionCommands transactions;
 
     CommandDispatcher(
-            SessionParts session,
+            Transaction transaction,
             Relay relay,
-            SessionRouter routing,
+            StatementDescriber describer,
             PortalBinder binder,
-            Portals portals,
+            SettingCommands settings,
+            DiscardCommand discard,
             CursorCommands cursors,
             PrepareCommands prepared,
             BackendCommands backends) {
-        this.backends = backends;
-        this.session = session;
-        this.transaction = session.transaction();
+        this.transaction = transaction;
         this.relay = relay;
-        this.routing = routing;
+        this.describer = describer;
         this.binder = binder;
-        this.portals = portals;
-        this.transactions = new TransactionCommands(transaction, relay);
-        this.settings = new SettingCommands(
-                transaction,
-                session.environment(),
-                transaction.settings().state().lasting());
+        this.settings = settings;
+        this.discard = discard;
         this.cursors = cursors;
         this.prepared = prepared;
+        this.backends = backends;
+        this.transactions = new TransactionCommands(transaction, relay);
     }
 
     /** Completes once the portal is among the session's. */
@@ -69,7 +64,7 @@ final class CommandDispatcher {
             return binder.bindCommand(
                     binding, withoutRows(statement), () -> relay.drain().thenApply(ignored -> ""));
         }
-        routing.checkTransactionFor(command);
+        TransactionCommands.checkFor(transaction, command);
         if (command == null) {
             return binder.bindRouted(binding);
         } else if (command instanceof SessionCommand.Execute execute) {
@@ -98,14 +93,15 @@ final class CommandDispatcher {
         if (statement.isEmpty()) {
             return completedFuture(withoutRows(statement));
         }
-        routing.checkTransactionFor(command);
+        TransactionCommands.checkFor(transaction, command);
         if (command == null
                 || command instanceof SessionCommand.Declare
                 || command instanceof SessionCommand.Listen
                 || command instanceof SessionCommand.BackendCall) {
-            return routing.describe(statement);
+            return describer.describe(statement);
         } else if (command instanceof SessionCommand.Malformed) {
-            return routing.describe(statement)
+            return describer
+                    .describe(statement)
                     .thenCompose(ignored -> failedFuture(PgException.refusal(
                             "pgbraid does not know this form of "
                                     + statement.text().text(0).toUpperCase(Locale.ROOT),
@@ -125,14 +121,14 @@ final class CommandDispatcher {
 
     private static Description withoutRows(ClientStatement statement) {
         return statement.parameterTypes().isEmpty()
-                ? SessionRouter.NO_ROWS
+                ? Description.NO_ROWS
                 : new Description(statement.parameterTypes(), List.of(), false);
     }
 
     private CompletableFuture<String> run(SessionCommand command, Binding binding) {
         if (command instanceof SessionCommand.Begin begin) {
             // The defaults that the transaction starts with are those of the current environment.
-            return routing.inEnvironment(environment -> transactions.begin(begin));
+            return describer.inEnvironment(environment -> transactions.begin(begin));
         } else if (command instanceof SessionCommand.Rollback rollback) {
             return transactions.rollBack(rollback.chain());
         } else if (command instanceof SessionCommand.Savepoint savepoint) {
@@ -152,7 +148,7 @@ final class CommandDispatcher {
         } else if (command instanceof SessionCommand.Unsupported unsupported) {
             throw unsupported.error();
         }
-        return routing.inEnvironment(environment -> runOnSettings(command, binding, environment));
+        return describer.inEnvironment(environment -> runOnSettings(command, binding, environment));
     }
 
     private CompletableFuture<String> runOnSettings(SessionCommand command, Binding binding, Environment environment) {
@@ -174,36 +170,11 @@ final class CommandDispatcher {
             return completedFuture("SHOW");
         }
         String what = ((SessionCommand.Discard) command).what();
-        return discard(what, binding).thenApply(ignored -> "DISCARD " + what.toUpperCase(Locale.ROOT));
+        return discard.run(what, binding).thenApply(ignored -> "DISCARD " + what.toUpperCase(Locale.ROOT));
     }
 
-    private CompletableFuture<Void> discard(String what, Binding binding) {
-        if (what.equals("all") && (!transaction.isUntouched() || binding.hasSiblings())) {
-            throw new PgException(SqlState.ACTIVE_SQL_TRANSACTION, "DISCARD ALL cannot run inside a transaction block");
-        }
-        if (what.equals("all") || what.equals("sequences")) {
-            session.sequences().forget();
-        }
-        if (what.equals("all")) {
-            portals.closeNamed();
-            prepared.deallocate(null);
-            // The node's own DISCARD ALL would also drop the statements that the pool has prepared there.
-            return settings.restoreStartup()
-                    .thenCompose(ignored -> onPinnedHome(
-                            "CLOSE ALL", "UNLISTEN *", "SELECT pg_catalog.pg_advisory_unlock_all()", "DISCARD TEMP"));
-        }
-        return what.equals("temp") ? onPinnedHome("DISCARD TEMP") : Futures.done();
-    }
-
-    private CompletableFuture<Void> onPinnedHome(String... commands) {
-        if (!session.leases().isPinning()) {
-            return Futures.done();
-        }
-        session.environment().willChangeState();
-        transaction.participants().wrap();
-        return transaction.participants().join(transaction.catalog().home()).thenCompose(home -> {
-            home.markUnpreparable();
-            return Futures.forAll(List.of(commands), sql -> Requests.run(home.connection(), sql));
-        });
+    /** The portal or cursor of this name, which a function may have opened unseen. */
+    Portal cursor(String name) {
+        return cursors.find(name);
     }
 }

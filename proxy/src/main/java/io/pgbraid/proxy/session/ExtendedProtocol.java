@@ -3,9 +3,13 @@ package io.pgbraid.proxy.session;
 import static java.util.Objects.requireNonNull;
 
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.environment.Environment;
+import io.pgbraid.cluster.environment.SessionEnvironment;
+import io.pgbraid.cluster.pool.Leases;
 import io.pgbraid.cluster.transaction.Transaction;
-import io.pgbraid.coordinator.run.SessionParts;
+import io.pgbraid.coordinator.driver.ClientStatement;
+import io.pgbraid.coordinator.driver.StatementRouter;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.value.ResultFormats;
@@ -22,28 +26,31 @@ import org.jspecify.annotations.Nullable;
  * parses it. A named one is described by the home node, and prepared on each connection that later needs it.
  */
 final class ExtendedProtocol {
-    private final SessionParts session;
+    private final Transaction transaction;
+    private final Leases leases;
+    private final SessionEnvironment environment;
+    private final Loop loop;
     private final Relay relay;
-    private final SessionRouter routing;
     private final CommandDispatcher commands;
-    private final CursorCommands cursors;
     private final Statements statements;
     private final Portals portals;
     private @Nullable ClientStatement unanswered;
 
     ExtendedProtocol(
-            SessionParts session,
+            Transaction transaction,
+            Leases leases,
+            SessionEnvironment environment,
+            Loop loop,
             Relay relay,
-            SessionRouter routing,
             CommandDispatcher commands,
-            CursorCommands cursors,
             Statements statements,
             Portals portals) {
-        this.session = session;
+        this.transaction = transaction;
+        this.leases = leases;
+        this.environment = environment;
+        this.loop = loop;
         this.relay = relay;
-        this.routing = routing;
         this.commands = commands;
-        this.cursors = cursors;
         this.statements = statements;
         this.portals = portals;
     }
@@ -64,19 +71,20 @@ final class ExtendedProtocol {
     }
 
     CompletableFuture<Void> parse(FrontendMessage.Parse parse) {
-        if (session.environment().hasUnreportedChanges()
-                && session.transaction().status() != Transaction.Status.FAILED) {
+        if (environment.hasUnreportedChanges() && transaction.status() != Transaction.Status.FAILED) {
             // An earlier message may have changed how text is read.
-            return routing.inEnvironment(environment -> parseIn(environment, parse));
+            return relay.drain()
+                    .thenCompose(ignored -> environment.refresh())
+                    .thenCompose(current -> parseIn(current, parse));
         }
-        return parseIn(session.environment().latest(), parse);
+        return parseIn(environment.latest(), parse);
     }
 
-    private CompletableFuture<Void> parseIn(Environment environment, FrontendMessage.Parse parse) {
+    private CompletableFuture<Void> parseIn(Environment current, FrontendMessage.Parse parse) {
         Supplier<ClientStatement> reading =
-                () -> ClientStatement.parse(parse.sql(), parse.parameterTypes(), environment.scope());
-        return SessionRouter.isLong(parse.sql())
-                ? session.loop().offload(reading).thenCompose(statement -> accept(parse.name(), statement))
+                () -> ClientStatement.parse(parse.sql(), parse.parameterTypes(), current.scope());
+        return StatementRouter.isLong(parse.sql())
+                ? loop.offload(reading).thenCompose(statement -> accept(parse.name(), statement))
                 : accept(parse.name(), reading.get());
     }
 
@@ -101,13 +109,11 @@ final class ExtendedProtocol {
 
     CompletableFuture<Void> bind(FrontendMessage.Bind bind) {
         ClientStatement statement = statements.get(bind.statement());
-        if (unanswered != null) {
-            unanswered = null;
-            statement.oweParseComplete();
-        }
+        PendingParse parse = unanswered == null ? PendingParse.NONE : new PendingParse(true);
+        unanswered = null;
         portals.makeRoomFor(bind.portal());
-        return commands.bind(
-                new Binding(bind.portal(), statement, bind.parameters(), bind.formats(), Binding.Origin.EXTENDED));
+        return commands.bind(new Binding(
+                bind.portal(), statement, bind.parameters(), bind.formats(), Binding.Origin.EXTENDED, parse));
     }
 
     CompletableFuture<Void> describe(FrontendMessage.Describe describe) {
@@ -129,13 +135,13 @@ final class ExtendedProtocol {
 
     private Portal portal(String name) {
         Portal portal = portals.find(name);
-        if (portal == null && (name.isEmpty() || session.leases().held().isEmpty())) {
+        if (portal == null && (name.isEmpty() || leases.held().isEmpty())) {
             throw new PgException(SqlState.INVALID_CURSOR_NAME, "portal \"" + name + "\" does not exist");
         }
         if (!(portal instanceof CommandPortal)) {
-            routing.checkTransactionFor(null);
+            TransactionCommands.checkFor(transaction, null);
         }
-        return cursors.find(name);
+        return commands.cursor(name);
     }
 
     CompletableFuture<Void> close(FrontendMessage.Close close) {

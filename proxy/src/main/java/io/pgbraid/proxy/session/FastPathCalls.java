@@ -1,18 +1,22 @@
 package io.pgbraid.proxy.session;
 
+import io.pgbraid.cluster.environment.SessionEnvironment;
 import io.pgbraid.cluster.oid.OidMap;
 import io.pgbraid.cluster.transaction.Transaction;
-import io.pgbraid.coordinator.run.SessionParts;
-import io.pgbraid.coordinator.run.SideEffects;
+import io.pgbraid.coordinator.driver.ClientStatement;
+import io.pgbraid.coordinator.driver.Outcome;
+import io.pgbraid.coordinator.driver.RelayGate;
+import io.pgbraid.coordinator.driver.RelayTarget;
+import io.pgbraid.coordinator.driver.RoutedStatement;
+import io.pgbraid.coordinator.driver.StatementDriver;
+import io.pgbraid.coordinator.run.SessionEffects;
+import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.Parameter;
-import io.pgbraid.rewriter.lex.Lexer;
-import io.pgbraid.rewriter.lex.SqlText;
-import io.pgbraid.rewriter.route.Analysis;
+import io.pgbraid.metadata.value.ResultFormats;
 import io.pgbraid.rewriter.route.Handler;
-import io.pgbraid.rewriter.route.Route;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.List;
@@ -28,51 +32,72 @@ final class FastPathCalls {
     private static final String HINT = "Call the function in a SELECT.";
     private static final int MAX_ARGUMENTS = 100;
 
-    private final SessionParts session;
     private final Transaction transaction;
+    private final SessionEnvironment environment;
     private final Relay relay;
-    private final Passage passage;
-    private final SessionRouter routing;
+    private final StatementDriver driver;
+    private final RelayGate gate;
+    private final SessionEffects effects;
 
-    FastPathCalls(SessionParts session, Relay relay, Passage passage, SessionRouter routing) {
-        this.session = session;
-        this.transaction = session.transaction();
+    FastPathCalls(
+            Transaction transaction,
+            SessionEnvironment environment,
+            Relay relay,
+            StatementDriver driver,
+            RelayGate gate,
+            SessionEffects effects) {
+        this.transaction = transaction;
+        this.environment = environment;
         this.relay = relay;
-        this.passage = passage;
-        this.routing = routing;
+        this.driver = driver;
+        this.gate = gate;
+        this.effects = effects;
     }
 
     CompletableFuture<Void> call(byte[] body) {
-        routing.checkTransactionFor(null);
+        TransactionCommands.checkFor(transaction, null);
         int oid = body.length < Integer.BYTES ? 0 : ByteBuffer.wrap(body).getInt();
         if (OidMap.isUsers(oid)) {
             throw PgException.refusal("only built-in functions can be called through the fast-path interface", HINT);
         }
-        return routing.inEnvironment(environment -> call(oid, body, environment.scope()));
-    }
-
-    private CompletableFuture<Void> call(int oid, byte[] body, Scope scope) {
+        Scope scope = environment.latest().scope();
         String name = scope.catalog().builtIns().functionNames().getOrDefault(oid, "unknown");
         List<Parameter> arguments = arguments(body);
-        SqlText select = Lexer.tokenize(IntStream.rangeClosed(1, arguments.size())
+        String select = IntStream.rangeClosed(1, arguments.size())
                 .mapToObj(number -> "$" + number)
-                .collect(Collectors.joining(", ", "SELECT " + Quoting.qualified("pg_catalog", name) + "(", ")")));
-        Analysis analysis = session.services().router().analyze(select, scope);
-        Route route = analysis.route(select, arguments);
-        if (route instanceof Route.Refused refused) {
-            throw refused.error();
-        }
-        if (route.equals(new Route.Handled(Handler.EVERY_NODE))) {
-            throw PgException.refusal(name + " would reach only one node through the fast-path interface", HINT);
-        }
-        routing.admit(analysis, select, arguments, route);
-        return passage.send(transaction.catalog().home(), lane -> {
-            transaction.participants().countStatement();
-            transaction.participants().markWriter(lane.participant());
+                .collect(Collectors.joining(", ", "SELECT " + Quoting.qualified("pg_catalog", name) + "(", ")"));
+        Binding binding = new Binding(
+                "",
+                ClientStatement.derived(select, List.of(), scope),
+                arguments,
+                ResultFormats.TEXT,
+                Binding.Origin.SOLE);
+        return driver.submit(new BoundSubmission(binding) {
+            @Override
+            public Outcome relay(RoutedStatement routed, NodeId node) {
+                return run(routed);
+            }
 
-            SideEffects.announce(session, lane.participant(), analysis.traits(), select, arguments);
-            lane.connection().functionCall(body, relay.ending(relay.forward(lane.connection(), lane.oids())));
+            @Override
+            public Outcome run(RoutedStatement routed) {
+                if (routed.handler() == Handler.EVERY_NODE) {
+                    throw PgException.refusal(
+                            name + " would reach only one node through the fast-path interface", HINT);
+                }
+                return gate.send(transaction.catalog().home(), false, target -> send(target, body, binding, routed));
+            }
         });
+    }
+
+    private void send(RelayTarget target, byte[] body, Binding select, RoutedStatement routed) {
+        transaction.participants().countStatement();
+        transaction.participants().markWriter(target.participant());
+        effects.announce(
+                target.participant(),
+                routed.analysis().traits(),
+                select.statement().text(),
+                select.parameters());
+        target.connection().functionCall(body, relay.ending(relay.forward(target.connection(), target.oids())));
     }
 
     /**

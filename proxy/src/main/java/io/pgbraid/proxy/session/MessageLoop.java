@@ -3,12 +3,13 @@ package io.pgbraid.proxy.session;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.environment.SessionEnvironment;
+import io.pgbraid.cluster.pool.Leases;
 import io.pgbraid.cluster.transaction.Transaction;
-import io.pgbraid.coordinator.run.SessionParts;
+import io.pgbraid.coordinator.driver.StatementDriver;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.wire.BackendEncoder;
 import io.pgbraid.wire.FrontendMessage;
-import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
@@ -18,10 +19,12 @@ import java.util.function.Supplier;
  * once it has been passed on, so a pipeline reaches its node whole.
  */
 final class MessageLoop {
-    private final SessionParts session;
     private final Transaction transaction;
+    private final Leases leases;
+    private final SessionEnvironment environment;
     private final ClientChannel client;
     private final Relay relay;
+    private final StatementDriver driver;
     private final Dispatcher dispatcher;
     private final Lifecycle lifecycle;
     private Map<String, String> reported = Map.of();
@@ -46,11 +49,21 @@ final class MessageLoop {
         void stopped();
     }
 
-    MessageLoop(SessionParts session, ClientChannel client, Relay relay, Dispatcher dispatcher, Lifecycle lifecycle) {
-        this.session = session;
-        this.transaction = session.transaction();
+    MessageLoop(
+            Transaction transaction,
+            Leases leases,
+            SessionEnvironment environment,
+            ClientChannel client,
+            Relay relay,
+            StatementDriver driver,
+            Dispatcher dispatcher,
+            Lifecycle lifecycle) {
+        this.transaction = transaction;
+        this.leases = leases;
+        this.environment = environment;
         this.client = client;
         this.relay = relay;
+        this.driver = driver;
         this.dispatcher = dispatcher;
         this.lifecycle = lifecycle;
     }
@@ -68,7 +81,7 @@ final class MessageLoop {
         stopped = true;
         if (!busy) {
             busy = true;
-            session.loop().events().execute(lifecycle::stopped);
+            client.loop().execute(lifecycle::stopped);
         }
     }
 
@@ -149,9 +162,8 @@ final class MessageLoop {
     }
 
     private CompletableFuture<Void> next(FrontendMessage message) {
-        CompletableFuture<Void> first = session.leases().cancelsDelivered().isDone()
-                ? dispatcher.before(message)
-                : session.leases().cancelsDelivered();
+        CompletableFuture<Void> first =
+                leases.cancelsDelivered().isDone() ? dispatcher.before(message) : leases.cancelsDelivered();
         if (first != null) {
             return first;
         }
@@ -189,25 +201,21 @@ final class MessageLoop {
 
     private CompletableFuture<Void> endRequest() {
         return relay.sync().thenCompose(ignored -> {
-            List<Supplier<CompletableFuture<Void>>> again = relay.redo().take();
-            if (again.isEmpty() || stopped) {
-                return settle();
-            }
-            return guarded(() -> transaction.restart().thenCompose(restarted -> Futures.inTurn(again, Supplier::get)))
-                    .thenCompose(redone -> endRequest());
+            Supplier<CompletableFuture<Void>> retry = driver.takeRetry();
+            return retry == null || stopped ? settle() : guarded(retry).thenCompose(retried -> endRequest());
         });
     }
 
     private CompletableFuture<Void> settle() {
         return guarded(() -> transaction.endRequest(relay.hasFailed()))
-                .thenCompose(ignored ->
-                        session.environment().hasUnreportedChanges() && !stopped ? learnSettings() : Futures.done())
+                .thenCompose(
+                        ignored -> environment.hasUnreportedChanges() && !stopped ? learnSettings() : Futures.done())
                 .thenRun(this::ready);
     }
 
     /** Outside a block a failure here is no failure of the client's request, and is met again at its next one. */
     private CompletableFuture<Void> learnSettings() {
-        return Futures.attempt(session.environment()::update).exceptionallyCompose(failure -> {
+        return Futures.attempt(environment::update).exceptionallyCompose(failure -> {
             if (transaction.status() != Transaction.Status.BLOCK) {
                 return Futures.done();
             }
@@ -218,8 +226,9 @@ final class MessageLoop {
 
     private void ready() {
         relay.endRequest();
-        dispatcher.endRequest();
-        Map<String, String> current = session.environment().latest().reported();
+        transaction.tables().endRequest();
+
+        Map<String, String> current = environment.latest().reported();
         if (current != reported) {
             current.forEach((name, value) -> {
                 if (!value.equals(reported.get(name))) {

@@ -2,14 +2,18 @@ package io.pgbraid.proxy.session;
 
 import io.pgbraid.cluster.environment.Environment;
 import io.pgbraid.cluster.oid.OidMap;
+import io.pgbraid.cluster.oid.OidMaps;
+import io.pgbraid.cluster.pool.Leases;
 import io.pgbraid.cluster.pool.Principal;
 import io.pgbraid.cluster.settings.ProxySetting;
-import io.pgbraid.coordinator.run.SessionParts;
+import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.coordinator.driver.ClientStatement;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.value.Isolation;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.metadata.value.ResultFormats;
+import io.pgbraid.proxy.metrics.Metrics;
 import io.pgbraid.proxy.metrics.RouteKind;
 import io.pgbraid.proxy.metrics.StatementRun;
 import io.pgbraid.proxy.share.SharedRead;
@@ -22,22 +26,36 @@ import org.jspecify.annotations.Nullable;
 
 /** Sends a session's autocommit point reads through the batches of its event loop. */
 final class PointReads {
-    private final SessionParts session;
+    private final Transaction transaction;
+    private final Leases leases;
+    private final OidMaps oidMaps;
     private final SharedReads shared;
     private final ClientChannel client;
     private final Relay relay;
     private final Principal role;
+    private final Metrics metrics;
     private @Nullable Environment checked;
     private boolean allowed;
     private @Nullable SharedRead pending;
     private boolean handedBack;
 
-    PointReads(SessionParts session, SharedReads shared, ClientChannel client, Relay relay, Principal role) {
-        this.session = session;
+    PointReads(
+            Transaction transaction,
+            Leases leases,
+            OidMaps oidMaps,
+            SharedReads shared,
+            ClientChannel client,
+            Relay relay,
+            Principal role,
+            Metrics metrics) {
+        this.transaction = transaction;
+        this.leases = leases;
+        this.oidMaps = oidMaps;
         this.shared = shared;
         this.client = client;
         this.relay = relay;
         this.role = role;
+        this.metrics = metrics;
     }
 
     /** Null if the query is not shared. Otherwise it completes with false if the caller must run it after all. */
@@ -72,7 +90,7 @@ final class PointReads {
                 ending.describes());
         return run(environment, node, statement.text(), read, () -> {
             client.skipToSync(ending);
-            if (statement.takeOwedParseComplete()) {
+            if (binding.parse().take()) {
                 client.outbox().empty(BackendEncoder.PARSE_COMPLETE);
             }
             client.outbox().empty(BackendEncoder.BIND_COMPLETE);
@@ -87,23 +105,19 @@ final class PointReads {
                     && !environment.isOn(ProxySetting.REPLICA_READS)
                     && Isolation.of(String.valueOf(environment.defaultModes().isolation())) == Isolation.READ_COMMITTED;
         }
-        return allowed
-                && !handedBack
-                && session.transaction().isUntouched()
-                && !session.leases().isPinning()
-                && relay.isIdle();
+        return allowed && !handedBack && transaction.isUntouched() && !leases.isPinning() && relay.isIdle();
     }
 
     private @Nullable CompletableFuture<Boolean> run(
             Environment environment, NodeId node, SqlText statement, @Nullable SharedRead read, Runnable beforeAnswer) {
         Catalog catalog = environment.scope().catalog();
-        OidMap oids = read == null ? null : session.services().oidMaps().find(catalog, node);
+        OidMap oids = read == null ? null : oidMaps.find(catalog, node);
         if (read == null || oids == null) {
             return null;
         }
         long start = System.nanoTime();
         pending = read;
-        read.reads(session.transaction().waits()::region);
+        read.reads(transaction.waits()::region);
         shared.submit(read, new SharedReads.Destination(catalog.node(node), oids, role), environment.settings());
         return read.answer().thenApply(answer -> {
             pending = null;
@@ -114,9 +128,8 @@ final class PointReads {
                 client.outbox().buffer().writeBytes(messages);
                 // The answer ends in the tag SELECT 0 or SELECT 1, and a zero byte.
                 int rows = messages[messages.length - 2] - '0';
-                relay.metrics()
-                        .statement(new StatementRun(
-                                statement, RouteKind.ONE_NODE, System.nanoTime() - start, rows, 1, false));
+                metrics.statement(
+                        new StatementRun(statement, RouteKind.ONE_NODE, System.nanoTime() - start, rows, 1, false));
             }
             return answer.isPresent();
         });

@@ -1,6 +1,5 @@
 package io.pgbraid.proxy.session;
 
-import io.pgbraid.metadata.PgException;
 import java.util.concurrent.CompletableFuture;
 
 /** A bound statement. Each method answers the client, and completes when the next message may be handled. */
@@ -17,7 +16,4 @@ interface Portal {
     default boolean holdsNodes() {
         return false;
     }
-
-    /** Fails the statement that it is running, if the proxy itself does the running. */
-    default void interrupt(PgException cause) {}
 }

@@ -1,162 +1,80 @@
 package io.pgbraid.proxy.session;
 
 import io.pgbraid.cluster.Futures;
-import io.pgbraid.cluster.transaction.Transaction;
-import io.pgbraid.coordinator.run.SessionParts;
-import io.pgbraid.coordinator.run.SideEffects;
+import io.pgbraid.coordinator.driver.Outcome;
+import io.pgbraid.coordinator.driver.RoutedStatement;
+import io.pgbraid.coordinator.driver.StatementDescriber;
+import io.pgbraid.coordinator.driver.StatementDriver;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.value.Description;
-import io.pgbraid.metadata.value.Parameter;
-import io.pgbraid.rewriter.route.Handler;
-import io.pgbraid.rewriter.route.Route;
+import io.pgbraid.proxy.metrics.Metrics;
 import io.pgbraid.rewriter.route.Trait;
-import io.pgbraid.rewriter.session.SessionCommand;
 import io.pgbraid.wire.BackendEncoder;
-import java.util.List;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
 
 /** Makes portals of statements: on a node if one node can run the statement, and otherwise in the proxy. */
 final class PortalBinder {
-    private final SessionParts session;
-    private final Transaction transaction;
-    private final ClientChannel client;
-    private final Relay relay;
-    private final Passage passage;
-    private final SessionRouter routing;
+    private final StatementDriver driver;
+    private final StatementDescriber describer;
+    private final RelayBinder relayed;
     private final TaskRunner runner;
+    private final Relay relay;
     private final Portals portals;
-    private final PointReads pointReads;
+    private final Metrics metrics;
 
     PortalBinder(
-            SessionParts session,
-            ClientChannel client,
-            Relay relay,
-            Passage passage,
-            SessionRouter routing,
+            StatementDriver driver,
+            StatementDescriber describer,
+            RelayBinder relayed,
             TaskRunner runner,
+            Relay relay,
             Portals portals,
-            PointReads pointReads) {
-        this.pointReads = pointReads;
-        this.session = session;
-        this.transaction = session.transaction();
-        this.client = client;
-        this.relay = relay;
-        this.passage = passage;
-        this.routing = routing;
+            Metrics metrics) {
+        this.driver = driver;
+        this.describer = describer;
+        this.relayed = relayed;
         this.runner = runner;
+        this.relay = relay;
         this.portals = portals;
+        this.metrics = metrics;
     }
 
     /** For a statement that is no session command. */
     CompletableFuture<Void> bindRouted(Binding binding) {
-        return routing.decide(binding, (environment, analysis, route) -> {
-            if (route instanceof Route.Handled handled) {
-                return bindTask(binding, handled.handler());
+        return driver.submit(new BoundSubmission(binding) {
+            @Override
+            public Outcome relay(RoutedStatement routed, NodeId node) {
+                return relayed.bind(binding, routed, node, () -> driver.submit(this));
             }
-            NodeId node = routing.nodeOf(route);
-            if (analysis.traits().contains(Trait.MAY_CHANGE_SCHEMA)) {
-                return bindTask(binding, Handler.QUERY);
-            }
-            if (analysis.traits().contains(Trait.READS_TIME_IN_VIEW)
-                    && !transaction.clock().isKeptBy(node)) {
-                return bindTask(binding, Handler.QUERY);
-            }
-            CompletableFuture<Boolean> shared = analysis.traits().isEmpty()
-                            && binding.statement().hints().problems().isEmpty()
-                    ? pointReads.bind(environment, node, binding)
-                    : null;
-            if (shared != null) {
-                return shared.thenCompose(answered -> answered ? Futures.done() : bindRouted(binding));
-            }
-            if (SideEffects.onlyReads(analysis.traits())
-                    && !analysis.relations().isEmpty()
-                    && transaction.isUntouched()
-                    && isAlone(binding)) {
-                transaction.characteristics().markLoneRead();
-            }
-            if (!analysis.traits().contains(Trait.READS_TRANSACTION_TIME)
-                    || transaction.clock().isKeptBy(node)) {
-                return bindOn(node, binding, analysis.traits(), () -> bindRouted(binding));
-            }
-            if (!transaction.clock().isPinned()) {
-                return relay.drain()
-                        .thenCompose(ignored -> transaction.clock().pin())
-                        .thenCompose(ignored -> bindRouted(binding));
-            }
-            ClientStatement pinned =
-                    binding.statement().withPinnedTime(session.services().router(), environment);
-            return bindOn(
-                    node, binding.with(pinned, binding.parameters()), analysis.traits(), () -> bindRouted(binding));
-        });
-    }
 
-    private CompletableFuture<Void> bindTask(Binding binding, Handler handler) {
-        return routing.describe(binding.statement())
-                .thenAccept(description -> bindLocally(
-                        binding, description, new TaskPortal(runner, routing, relay, binding, handler, description)));
+            @Override
+            public Outcome run(RoutedStatement routed) {
+                return new Outcome.Started(describer
+                        .describe(binding.statement())
+                        .thenAccept(description -> bindLocally(
+                                binding,
+                                description,
+                                new TaskPortal(runner, relay, binding, routed.handler(), description))));
+            }
+        });
     }
 
     /** For a statement whose node does not depend on the catalog. */
     CompletableFuture<Void> bindOn(NodeId node, Binding binding, Set<Trait> traits) {
-        return bindOn(node, binding, traits, () -> bindOn(node, binding, traits));
-    }
-
-    /** The last argument starts over, and is called if there was anything to wait for. */
-    CompletableFuture<Void> bindOn(
-            NodeId node, Binding binding, Set<Trait> traits, Supplier<CompletableFuture<Void>> again) {
-        ClientStatement statement = binding.statement();
-        Passage.Outcome outcome = passage.needsSnapshots(statement.text()) && !isAlone(binding)
-                ? passage.after(passage::takeSnapshots)
-                : passage.to(node);
-        Passage.Lane lane = outcome.lane();
-        if (lane == null) {
-            return outcome.obstacle().thenCompose(ignored -> again.get());
-        }
-        List<Parameter> parameters = Parameter.typed(binding.parameters(), statement.parameterTypes());
-        if (binding.hasSiblings() && statement.command() instanceof SessionCommand.Declare) {
-            transaction.participants().wrap();
-        }
-        if (traits.contains(Trait.WRITES)) {
-            transaction.participants().markWriter(lane.participant());
-        }
-        if (traits.contains(Trait.READS_TRANSACTION_TIME)) {
-            transaction.clock().share(lane.participant());
-        }
-        if (!statement.hints().problems().isEmpty()) {
-            statement.hints().warnings().forEach(relay::notice);
-        }
-        boolean owedParseComplete = statement.owesParseComplete();
-        relay.redo().begin(transaction.participants().countStatement() && statement.command() == null, () -> {
-            if (owedParseComplete && !relay.redo().isParseAnswered()) {
-                binding.statement().oweParseComplete();
-            }
-            return again.get();
-        });
-        SideEffects.announce(session, lane.participant(), traits, statement.text(), parameters);
-        portals.add(
-                binding.portal(),
-                RelayedPortal.bind(passage, relay, lane, binding.with(statement, parameters), portals),
-                false);
-        return Futures.done();
-    }
-
-    private boolean isAlone(Binding binding) {
-        return transaction.status() == Transaction.Status.IDLE
-                && !binding.hasSiblings()
-                && (binding.isSimple() || client.reachesSync(1));
+        return driver.submit(relayed.addressed(node, binding, traits));
     }
 
     /** For a command. The action need not wait for what is outstanding, unless it drains the relay itself. */
     CompletableFuture<Void> bindCommand(
             Binding binding, Description description, Supplier<CompletableFuture<String>> action) {
-        bindLocally(binding, description, new CommandPortal(relay, relay.metrics(), binding, description, action));
+        bindLocally(binding, description, new CommandPortal(relay, metrics, binding, description, action));
         return Futures.done();
     }
 
     private void bindLocally(Binding binding, Description description, Portal portal) {
-        if (binding.statement().takeOwedParseComplete()) {
+        if (binding.parse().take()) {
             relay.inTurn(BackendEncoder.PARSE_COMPLETE);
         }
         binding.checkFits(description);

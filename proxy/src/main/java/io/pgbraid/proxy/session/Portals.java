@@ -87,10 +87,6 @@ final class Portals {
         }
     }
 
-    void interrupt(PgException cause) {
-        List.copyOf(byName.values()).forEach(entry -> entry.portal().interrupt(cause));
-    }
-
     private void closeIf(Predicate<Entry> doomed, boolean transactionEnds) {
         if (byName.isEmpty()) {
             return;

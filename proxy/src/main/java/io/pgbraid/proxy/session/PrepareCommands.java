@@ -3,9 +3,11 @@ package io.pgbraid.proxy.session;
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import io.pgbraid.cluster.environment.SessionEnvironment;
 import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.cluster.transaction.Transaction;
-import io.pgbraid.coordinator.run.SessionParts;
+import io.pgbraid.coordinator.driver.ClientStatement;
+import io.pgbraid.coordinator.driver.StatementDescriber;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Scope;
@@ -17,6 +19,7 @@ import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
 import io.pgbraid.rewriter.route.Analysis;
 import io.pgbraid.rewriter.route.Route;
+import io.pgbraid.rewriter.route.Router;
 import io.pgbraid.rewriter.route.Trait;
 import io.pgbraid.rewriter.session.SessionCommand;
 import io.pgbraid.wire.BackendEncoder;
@@ -35,20 +38,30 @@ final class PrepareCommands {
     private static final Set<String> PREPARABLE =
             Set.of("select", "insert", "update", "delete", "merge", "values", "with", "table", "");
 
-    private final SessionParts session;
+    private final Transaction transaction;
+    private final SessionEnvironment environment;
     private final Relay relay;
-    private final SessionRouter routing;
+    private final Router router;
+    private final StatementDescriber describer;
     private final Statements statements;
 
-    PrepareCommands(SessionParts session, Relay relay, SessionRouter routing, Statements statements) {
-        this.session = session;
+    PrepareCommands(
+            Transaction transaction,
+            SessionEnvironment environment,
+            Relay relay,
+            Router router,
+            StatementDescriber describer,
+            Statements statements) {
+        this.transaction = transaction;
+        this.environment = environment;
         this.relay = relay;
-        this.routing = routing;
+        this.router = router;
+        this.describer = describer;
         this.statements = statements;
     }
 
     private Scope scope() {
-        return session.environment().latest().scope();
+        return environment.latest().scope();
     }
 
     /** Protocol messages carry names as bytes, one to a character. */
@@ -61,7 +74,8 @@ final class PrepareCommands {
         String casts = IntStream.range(0, types.size())
                 .mapToObj(index -> "CAST($" + (index + 1) + " AS " + types.get(index) + ")")
                 .collect(Collectors.joining(", "));
-        return routing.describe(ClientStatement.derived("SELECT " + casts, List.of(), scope()))
+        return describer
+                .describe(ClientStatement.derived("SELECT " + casts, List.of(), scope()))
                 .thenCompose(declared -> {
                     ClientStatement statement =
                             ClientStatement.derived(prepare.sql(), declared.parameterTypes(), scope());
@@ -70,7 +84,7 @@ final class PrepareCommands {
                                 SqlState.SYNTAX_ERROR,
                                 "syntax error at or near \"" + statement.text().text(0) + "\"");
                     }
-                    return routing.describe(statement).thenApply(ignored -> {
+                    return describer.describe(statement).thenApply(ignored -> {
                         statements.add(key(prepare.name()), statement);
                         return "PREPARE";
                     });
@@ -104,7 +118,7 @@ final class PrepareCommands {
                     .withDetail("Expected " + types.size() + " parameters but got "
                             + execute.arguments().size() + ".");
         }
-        if (binding.statement().takeOwedParseComplete()) {
+        if (binding.parse().take()) {
             relay.inTurn(BackendEncoder.PARSE_COMPLETE);
         }
         List<Optional<String>> literals = execute.arguments().stream()
@@ -130,7 +144,7 @@ final class PrepareCommands {
     }
 
     private CompletableFuture<List<String>> evaluate(List<String> arguments, List<Integer> types, Binding binding) {
-        Transaction transaction = session.transaction();
+
         arguments.forEach(argument -> checkArgument("SELECT " + argument, binding));
         return RowValues.typeNames(
                         transaction,
@@ -156,7 +170,7 @@ final class PrepareCommands {
     /** Arguments are computed on a borrowed connection, where they must leave no trace. */
     private void checkArgument(String sql, Binding binding) {
         SqlText text = Lexer.tokenize(sql, scope().standardStrings());
-        Analysis analysis = session.services().router().analyze(text, scope());
+        Analysis analysis = router.analyze(text, scope());
         String hint = "Compute it in a statement of its own.";
         if (!analysis.relations().isEmpty() || analysis.route(text, binding.parameters()) instanceof Route.Refused) {
             throw PgException.refusal("an argument of EXECUTE cannot read tables", hint);
@@ -168,8 +182,8 @@ final class PrepareCommands {
         }
         if (analysis.traits().contains(Trait.DRAWS_SEQUENCES)) {
             // A relayed statement would otherwise commit the value before its draw is durable.
-            session.transaction().participants().wrap();
-            session.transaction().draws().expect(false);
+            transaction.participants().wrap();
+            transaction.draws().expect(false);
         }
     }
 

@@ -7,10 +7,14 @@ import static java.util.concurrent.CompletableFuture.failedFuture;
 import io.netty.buffer.ByteBuf;
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.commit.CommitErrors;
+import io.pgbraid.cluster.environment.SessionEnvironment;
 import io.pgbraid.cluster.oid.OidMap;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.Reply;
-import io.pgbraid.coordinator.run.SessionParts;
+import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.coordinator.driver.ClientStatement;
+import io.pgbraid.coordinator.driver.Pipeline;
+import io.pgbraid.coordinator.driver.Retry;
 import io.pgbraid.executor.node.RowChunk;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
@@ -32,14 +36,16 @@ import org.jspecify.annotations.Nullable;
  * Keeps a client's replies in the order of its requests. Any number of requests may be outstanding on one node. Before
  * the session turns to another node, or does anything that takes time, it must {@link #drain} them.
  */
-final class Relay {
+final class Relay implements Pipeline {
     private static final int MAX_OUTSTANDING = 4096;
     private static final int PIPELINES_ARE_BLOCKS = 180_000;
 
     private final ClientChannel client;
-    private final SessionParts session;
+    private final Transaction transaction;
+    private final SessionEnvironment environment;
+    private final Retry retry;
     private final Metrics metrics;
-    private final Redo redo = new Redo();
+
     private @Nullable NodeConnection target;
     private int outstanding;
     private @Nullable CompletableFuture<Void> drained;
@@ -50,18 +56,12 @@ final class Relay {
     private boolean followsStatement;
     private long statementStart;
 
-    Relay(ClientChannel client, SessionParts session, Metrics metrics) {
+    Relay(ClientChannel client, Transaction transaction, SessionEnvironment environment, Retry retry, Metrics metrics) {
         this.client = client;
-        this.session = session;
+        this.transaction = transaction;
+        this.environment = environment;
+        this.retry = retry;
         this.metrics = metrics;
-    }
-
-    Metrics metrics() {
-        return metrics;
-    }
-
-    Redo redo() {
-        return redo;
     }
 
     Outbox outbox() {
@@ -69,7 +69,7 @@ final class Relay {
     }
 
     Charset charset() {
-        return session.environment().latest().scope().charset();
+        return environment.latest().scope().charset();
     }
 
     /** Whether the client was sent an error since its last Sync, so that its messages are being skipped. */
@@ -80,16 +80,16 @@ final class Relay {
     /** Whether the statement stands among others outside a block. From version 18 on, a pipeline counts as that too. */
     boolean isInImplicitBlock(Binding binding) {
         return binding.hasSiblings()
-                || (followsStatement
-                        && session.transaction().catalog().builtIns().serverVersion() >= PIPELINES_ARE_BLOCKS);
+                || (followsStatement && transaction.catalog().builtIns().serverVersion() >= PIPELINES_ARE_BLOCKS);
     }
 
-    boolean isIdle() {
+    @Override
+    public boolean isIdle() {
         return outstanding == 0;
     }
 
-    /** Whether requests can go to this node without waiting. */
-    boolean accepts(NodeId node) {
+    @Override
+    public boolean accepts(NodeId node) {
         return outstanding == 0
                 || (target != null
                         && target.node().id().equals(node)
@@ -97,8 +97,8 @@ final class Relay {
                         && target.isWritable());
     }
 
-    /** Completes when nothing is outstanding, and fails if something has failed. */
-    CompletableFuture<Void> drain() {
+    @Override
+    public CompletableFuture<Void> drain() {
         if (outstanding > 0 && target != null) {
             target.flush();
         }
@@ -125,7 +125,7 @@ final class Relay {
 
     /** Passes the client's Sync on, if a node needs it. Completes when nothing is outstanding, and never fails. */
     CompletableFuture<Void> sync() {
-        redo.requestEnded();
+        retry.requestSent();
         if (target != null && target.isUnsynced()) {
             target.sync(ending(forward(target, OidMap.HOME)));
         }
@@ -134,7 +134,7 @@ final class Relay {
 
     /** Marks the reply of a request that ends the node's implicit transaction. */
     Forward ending(Forward reply) {
-        mayHaveCommitted = session.transaction().participants().commitAtSync();
+        mayHaveCommitted = transaction.participants().commitAtSync();
         return reply;
     }
 
@@ -159,7 +159,7 @@ final class Relay {
      * @param undo runs instead if one of those fails, since the message would have been skipped
      */
     void inTurn(Consumer<Outbox> reply, Runnable undo) {
-        redo.ruleOut();
+        retry.ruleOut();
         if (outstanding == 0 || target == null) {
             outbox().hold(reply);
             return;
@@ -222,12 +222,12 @@ final class Relay {
         }
         PgException cause =
                 interruption != null && error.sqlState().equals(SqlState.QUERY_CANCELED) ? interruption : error;
-        if (redo.absorbs(cause)) {
+        if (retry.absorbs(cause)) {
             return;
         }
         failure = cause;
         metrics.error(failure.sqlState());
-        session.transaction().fail();
+        transaction.fail();
         if (client.isWithinRow()) {
             client.close();
         } else {
@@ -238,7 +238,7 @@ final class Relay {
     /** Nobody is listening any more. Whatever has not been committed yet must not be. */
     void abandon(PgException cause) {
         if (failure == null && target != null && target.isUnsynced()) {
-            session.transaction().participants().wrap();
+            transaction.participants().wrap();
         }
         failure = failure == null ? cause : failure;
     }
@@ -269,6 +269,7 @@ final class Relay {
         private final NodeConnection connection;
         private final OidMap oids;
         private String hiddenTypes = "";
+        private PendingParse parse = PendingParse.NONE;
         private int textOffset;
         private List<SqlText> statements = List.of();
         private int statementsDone;
@@ -282,6 +283,12 @@ final class Relay {
         /** Keeps back the messages of these types, which the client did not ask for. */
         Forward hiding(String types) {
             hiddenTypes = types;
+            return this;
+        }
+
+        /** Passes ParseComplete on if the client is still owed one. */
+        Forward answering(PendingParse pending) {
+            parse = pending;
             return this;
         }
 
@@ -308,7 +315,7 @@ final class Relay {
                 if (binaryColumns != null) {
                     binaryColumns.translate(bytes.slice(index, size));
                 }
-                redo.ruleOut();
+                retry.ruleOut();
                 client.forward(bytes, index, size);
                 holdBackIfClientIsSlow(connection);
             }
@@ -323,7 +330,7 @@ final class Relay {
         public void rowPart(ByteBuf bytes, int index, int size, boolean last) {
             client.forwardRowPart(bytes, index, size, last);
             holdBackIfClientIsSlow(connection);
-            redo.ruleOut();
+            retry.ruleOut();
         }
 
         @Override
@@ -342,8 +349,16 @@ final class Relay {
                     binaryColumns.learn(BackendDecoder.columns(BackendDecoder.body(bytes, index, size), ISO_8859_1));
                 }
             }
-            if (failure == null && hiddenTypes.indexOf(type) < 0) {
-                redo.sent(type);
+            if (failure != null || hiddenTypes.indexOf(type) >= 0) {
+                return;
+            }
+            if (type == BackendEncoder.PARSE_COMPLETE) {
+                // A retry does not answer the Parse again, so this does not rule one out.
+                if (parse.take()) {
+                    client.forward(bytes, index, size);
+                }
+            } else {
+                retry.ruleOut();
                 client.forward(bytes, index, size);
             }
         }

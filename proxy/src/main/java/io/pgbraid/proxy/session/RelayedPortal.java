@@ -7,83 +7,107 @@ import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.Reply;
 import io.pgbraid.cluster.pool.StatementKey;
 import io.pgbraid.cluster.transaction.Participant;
+import io.pgbraid.coordinator.driver.ClientStatement;
+import io.pgbraid.coordinator.driver.RelayTarget;
+import io.pgbraid.coordinator.driver.Retry;
+import io.pgbraid.coordinator.driver.StatementDriver;
+import io.pgbraid.coordinator.driver.Submission;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.value.Description;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.mode.Hints;
 import io.pgbraid.wire.FrontendMessage.Target;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
 import java.util.function.Function;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /** A portal or cursor that lives on one node, under the client's own name. */
 final class RelayedPortal implements Portal {
-    private final Passage passage;
-    private final Relay relay;
+    private final Maker maker;
     private final String name;
     private final NodeId node;
     private final @Nullable Binding binding;
-    /** The portal of this name after the statement was bound again. */
-    private @Nullable Supplier<Portal> successor;
-
     private @Nullable Participant participant;
     private @Nullable BinaryColumns binaryColumns;
 
-    /** A cursor, which SQL has opened or may have. */
-    RelayedPortal(Passage passage, Relay relay, String name, NodeId node) {
-        this(passage, relay, name, node, null);
+    /** Makes the relayed portals of one session. */
+    static final class Maker {
+        private final StatementDriver driver;
+        private final Relay relay;
+        private final Retry retry;
+        private final Portals portals;
+
+        Maker(StatementDriver driver, Relay relay, Retry retry, Portals portals) {
+            this.driver = driver;
+            this.relay = relay;
+            this.retry = retry;
+            this.portals = portals;
+        }
+
+        /** A cursor, which SQL has opened or may have. */
+        RelayedPortal cursor(String name, NodeId node) {
+            return new RelayedPortal(this, name, node, null);
+        }
+
+        /**
+         * Makes the portal on the node, and adds it to the session's.
+         *
+         * @param again submits the statement once more; null if it must not run again
+         */
+        void bind(RelayTarget target, Binding binding, @Nullable Supplier<CompletableFuture<Void>> again) {
+            Hints hints = binding.statement().hints();
+            if (!hints.problems().isEmpty()) {
+                hints.warnings().forEach(relay::notice);
+            }
+            retry.beginRelay(again);
+            RelayedPortal portal = new RelayedPortal(
+                    this, binding.portal(), target.participant().node(), binding);
+            portal.bind(target, binding);
+            portals.add(binding.portal(), portal, false);
+        }
     }
 
-    private RelayedPortal(Passage passage, Relay relay, String name, NodeId node, @Nullable Binding binding) {
-        this.passage = passage;
-        this.relay = relay;
+    private RelayedPortal(Maker maker, String name, NodeId node, @Nullable Binding binding) {
+        this.maker = maker;
         this.name = name;
         this.node = node;
         this.binding = binding;
     }
 
     /** Sends the Bind, after a Parse if the connection lacks the statement. */
-    static RelayedPortal bind(Passage passage, Relay relay, Passage.Lane lane, Binding binding, Portals portals) {
-        RelayedPortal portal = new RelayedPortal(
-                passage, relay, binding.portal(), lane.participant().node(), binding);
-        portal.participant = lane.participant();
-        portal.successor = () -> requireNonNull(portals.find(binding.portal()));
-        ClientStatement statement = binding.statement();
-        NodeConnection connection = lane.connection();
+    private void bind(RelayTarget target, Binding bound) {
+        participant = target.participant();
+        ClientStatement statement = bound.statement();
+        NodeConnection connection = target.connection();
+        OidMap oids = target.oids();
         StatementKey key = statement.reusableKey();
         String nodeName = "";
         if (key != null) {
-            nodeName = connection.prepare(key, lane.oids()::typesForNode);
+            nodeName = connection.prepare(key, oids::typesForNode);
         } else {
-            Reply parsed = relay.forward(connection, lane.oids())
-                    .locating(statement)
-                    .hiding(statement.takeOwedParseComplete() ? "" : "1");
-            connection.parse("", statement.sql(), lane.oids().typesForNode(statement.parameterTypes()), parsed);
+            Reply parsed = forward(target).answering(bound.parse());
+            connection.parse("", statement.sql(), oids.typesForNode(statement.parameterTypes()), parsed);
         }
-        Reply bound = relay.forward(connection, lane.oids()).locating(statement).hiding(binding.isSimple() ? "2" : "");
-        connection.bind(
-                binding.portal(),
-                nodeName,
-                lane.oids().parametersForNode(binding.parameters()),
-                binding.formats(),
-                bound);
-        if (binding.portal().isEmpty()) {
-            lane.participant().setAbandonedPortal(false);
+        Reply reply = forward(target).hiding(bound.isSimple() ? "2" : "");
+        connection.bind(name, nodeName, oids.parametersForNode(bound.parameters()), bound.formats(), reply);
+        if (name.isEmpty()) {
+            target.participant().setAbandonedPortal(false);
         }
-        if (lane.oids() != OidMap.HOME && binding.formats().binary().contains(true)) {
-            portal.learnBinaryColumns(lane, binding);
+        if (oids != OidMap.HOME && bound.formats().binary().contains(true)) {
+            learnBinaryColumns(target, bound);
         }
-        return portal;
     }
 
-    private void learnBinaryColumns(Passage.Lane lane, Binding bound) {
-        binaryColumns = new BinaryColumns(lane.oids(), bound.formats());
+    private void learnBinaryColumns(RelayTarget target, Binding bound) {
+        binaryColumns = new BinaryColumns(target.oids(), bound.formats());
         Description description = bound.statement().description();
         if (description != null) {
             binaryColumns.learn(description.columns());
         } else {
-            lane.connection().describe(Target.PORTAL, name, forward(lane).hiding("Tn"));
+            target.connection().describe(Target.PORTAL, name, forward(target).hiding("Tn"));
         }
     }
 
@@ -91,46 +115,46 @@ final class RelayedPortal implements Portal {
         return node;
     }
 
-    private Relay.Forward forward(Passage.Lane lane) {
-        Relay.Forward reply = relay.forward(lane.connection(), lane.oids()).translating(binaryColumns);
+    private Relay.Forward forward(RelayTarget target) {
+        Relay.Forward reply =
+                maker.relay.forward(target.connection(), target.oids()).translating(binaryColumns);
         return binding == null ? reply : reply.locating(binding.statement());
+    }
+
+    private CompletableFuture<Void> send(Consumer<RelayTarget> request) {
+        return maker.driver.submit(new Submission.Addressed(node, false, request));
     }
 
     @Override
     public CompletableFuture<Void> describe() {
-        repeatIfRedone(Portal::describe);
-        return passage.send(
-                node,
-                lane -> lane.connection()
-                        .describe(
-                                Target.PORTAL,
-                                name,
-                                forward(lane).hiding(binding != null && binding.isSimple() ? "n" : "")));
+        repeatOnRetry(Portal::describe);
+        String hidden = binding != null && binding.isSimple() ? "n" : "";
+        return send(target -> target.connection()
+                .describe(Target.PORTAL, name, forward(target).hiding(hidden)));
     }
 
     @Override
     public CompletableFuture<Void> execute(int rowLimit) {
-        repeatIfRedone(portal -> portal.execute(rowLimit));
+        repeatOnRetry(portal -> portal.execute(rowLimit));
         List<SqlText> counted =
                 binding == null ? List.of() : List.of(binding.statement().text());
-        return passage.send(
-                node,
-                lane -> lane.connection().execute(name, rowLimit, forward(lane).counting(counted)));
+        return send(target ->
+                target.connection().execute(name, rowLimit, forward(target).counting(counted)));
     }
 
-    private void repeatIfRedone(Function<Portal, CompletableFuture<Void>> message) {
-        Supplier<Portal> next = successor;
-        if (next == null) {
-            relay.redo().ruleOut();
+    /** A retry binds the statement again, and then sends this message to the new portal of the same name. */
+    private void repeatOnRetry(Function<Portal, CompletableFuture<Void>> message) {
+        if (binding == null) {
+            maker.retry.ruleOut();
         } else {
-            relay.redo().then(() -> message.apply(next.get()));
+            maker.retry.then(() -> message.apply(requireNonNull(maker.portals.find(name))));
         }
     }
 
     /** For a Close message: the node answers it, so that it is skipped if the client's own would be. */
     CompletableFuture<Void> closeOnRequest() {
-        relay.redo().ruleOut();
-        return passage.send(node, lane -> lane.connection().close(Target.PORTAL, name, forward(lane)));
+        maker.retry.ruleOut();
+        return send(target -> target.connection().close(Target.PORTAL, name, forward(target)));
     }
 
     @Override

@@ -2,24 +2,20 @@ package io.pgbraid.proxy.session;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
-import io.netty.channel.Channel;
 import io.netty.channel.ChannelHandler;
 import io.netty.channel.EventLoop;
 import io.pgbraid.cluster.Futures;
-import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.deadlock.WaitingSession;
 import io.pgbraid.cluster.environment.SessionEnvironment;
 import io.pgbraid.cluster.pool.ConnectionOwner;
 import io.pgbraid.cluster.pool.Leases;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.role.Profile;
-import io.pgbraid.cluster.settings.Settings;
 import io.pgbraid.cluster.transaction.Participant;
 import io.pgbraid.cluster.transaction.TablesInUse;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.cluster.transaction.TransactionListener;
-import io.pgbraid.coordinator.run.Services;
-import io.pgbraid.coordinator.run.SessionParts;
+import io.pgbraid.coordinator.driver.StatementDriver;
 import io.pgbraid.coordinator.run.SessionSequences;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
@@ -33,10 +29,23 @@ import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Future;
 import java.util.concurrent.TimeUnit;
+import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 
 /** One client, from its log-in to its disconnect, and what the rest of the proxy can do to it. Call on its event loop. */
 public final class Session {
+    private final Identity identity;
+    private final ClientChannel client;
+    private final Leases leases;
+    private final Transaction transaction;
+    private final SessionEnvironment environment;
+    private final SessionSequences sequences;
+    private final Relay relay;
+    private final Portals portals;
+    private final TaskOutput output;
+    private final StatementDriver driver;
+    private final PointReads pointReads;
+    private final MessageLoop messages;
     public static final PgException SHUTDOWN =
             new PgException(SqlState.ADMIN_SHUTDOWN, "terminating connection due to administrator command");
 
@@ -46,14 +55,6 @@ public final class Session {
     private static final PgException DISCONNECTED =
             new PgException(SqlState.CONNECTION_FAILURE, "the client has disconnected");
 
-    private final Identity identity;
-    private final SessionParts parts;
-    private final Transaction transaction;
-    private final Leases leases;
-    private final ClientChannel client;
-    private final Relay relay;
-    private final Dispatcher dispatcher;
-    private final MessageLoop messages;
     private final Instant connectedAt = Instant.now();
     private final CompletableFuture<Void> ended = new CompletableFuture<>();
     /** Present while paused; it completes once the session is between transactions. */
@@ -65,30 +66,35 @@ public final class Session {
     /** The id and the secret are what a cancel request must quote. */
     public record Identity(int id, int secret, String database, Profile login) {}
 
-    public Session(Channel channel, Identity identity, Settings startup, LoopServices shared) {
-        Services services = shared.services();
-        Loop loop = shared.loop();
-        Events events = new Events();
-        Profile role = identity.login();
+    /** Those of the parts that the session itself calls. */
+    record Parts(
+            ClientChannel client,
+            Leases leases,
+            Transaction transaction,
+            SessionEnvironment environment,
+            SessionSequences sequences,
+            Relay relay,
+            Portals portals,
+            TaskOutput output,
+            StatementDriver driver,
+            PointReads pointReads,
+            MessageLoop messages) {}
+
+    /** @param wiring builds the parts, which report to the session */
+    Session(Identity identity, Function<Events, Parts> wiring) {
+        Parts parts = wiring.apply(new Events());
         this.identity = identity;
-        this.leases = new Leases(services.pools(), loop.events(), identity.login(), events, shared.metrics());
-        this.transaction = shared.transactions().open(leases, startup, events);
-        SessionEnvironment environment =
-                new SessionEnvironment(role, transaction, leases, services.environments(), loop, shared.store());
-        this.parts = new SessionParts(
-                identity.id(),
-                services,
-                loop,
-                shared.store(),
-                shared.snapshots(),
-                transaction,
-                leases,
-                environment,
-                new SessionSequences());
-        this.client = new ClientChannel(channel, shared.config().get().maxMessageBytes(), events);
-        this.relay = new Relay(client, parts, shared.metrics());
-        this.dispatcher = new Dispatcher(parts, shared, client, relay, role, this::interrupt);
-        this.messages = new MessageLoop(parts, client, relay, dispatcher, events);
+        this.client = parts.client();
+        this.leases = parts.leases();
+        this.transaction = parts.transaction();
+        this.environment = parts.environment();
+        this.sequences = parts.sequences();
+        this.relay = parts.relay();
+        this.portals = parts.portals();
+        this.output = parts.output();
+        this.driver = parts.driver();
+        this.pointReads = parts.pointReads();
+        this.messages = parts.messages();
     }
 
     /** To be added to the channel's pipeline, with {@link #start} called next. */
@@ -98,7 +104,7 @@ public final class Session {
 
     /** Has the home node check the role and the settings, then tells the client that it may begin. */
     public void start() {
-        messages.start(Futures.attempt(parts.environment()::start)
+        messages.start(Futures.attempt(environment::start)
                 .thenRun(() -> BackendEncoder.backendKey(client.outbox(), identity.id(), identity.secret())));
     }
 
@@ -107,7 +113,7 @@ public final class Session {
     }
 
     public EventLoop loop() {
-        return parts.loop().events();
+        return client.loop();
     }
 
     /** Completes when the client is gone and its connections are given back. */
@@ -120,9 +126,16 @@ public final class Session {
         if (!messages.isWorking()) {
             return Futures.done();
         }
-        dispatcher.interrupt(cause);
+        stopInProxy(cause);
         leases.withdrawRequests(cause);
         return leases.cancel();
+    }
+
+    /** Stops what the proxy itself is running. What runs on a node is the caller's to cancel. */
+    private void stopInProxy(PgException cause) {
+        relay.explainCancel(cause);
+        driver.interrupt(cause);
+        pointReads.withdraw();
     }
 
     /** Ends a running statement that was routed by a placement of these relations that is about to change. */
@@ -132,7 +145,7 @@ public final class Session {
                 || !transaction.tables().reaches(relations)) {
             return Futures.done();
         }
-        dispatcher.interrupt(TablesInUse.MOVED);
+        stopInProxy(TablesInUse.MOVED);
         Future<?> cancels = loop().scheduleWithFixedDelay(
                         leases::cancel, MAKE_WAY_CANCEL_MILLIS, MAKE_WAY_CANCEL_MILLIS, TimeUnit.MILLISECONDS);
         return leases.quiet().whenComplete((ignored, failure) -> cancels.cancel(false));
@@ -176,8 +189,8 @@ public final class Session {
     }
 
     public SessionInfo info() {
-        String application = parts.environment().hasStarted()
-                ? parts.environment().latest().setting("application_name").orElse("")
+        String application = environment.hasStarted()
+                ? environment.latest().setting("application_name").orElse("")
                 : "";
         return new SessionInfo(
                 identity.id(),
@@ -253,11 +266,15 @@ public final class Session {
         }
     }
 
-    private final class Events
-            implements ClientChannel.Listener, MessageLoop.Lifecycle, ConnectionOwner, TransactionListener {
+    /** What the parts tell the session. */
+    final class Events implements ClientChannel.Listener, MessageLoop.Lifecycle, ConnectionOwner, TransactionListener {
+        void interrupt(PgException cause) {
+            Session.this.interrupt(cause);
+        }
+
         @Override
         public void readable() {
-            dispatcher.taskOutput().readable();
+            output.readable();
             messages.pump();
         }
 
@@ -279,6 +296,7 @@ public final class Session {
 
         @Override
         public void ready() {
+            pointReads.endRequest();
             if (pause != null && messages.isBetweenTransactions()) {
                 pause.complete(null);
             }
@@ -306,8 +324,12 @@ public final class Session {
             boolean ours = notice.sqlState().equals(SqlState.NO_ACTIVE_SQL_TRANSACTION)
                     || notice.sqlState().equals(SqlState.ACTIVE_SQL_TRANSACTION);
             if (!ours
-                    && parts.environment().hasStarted()
-                    && dispatcher.taskOutput().wantsNoticesOf(connection.node().id())) {
+                    && environment.hasStarted()
+                    && (!output.wantsOnlyHomeNotices()
+                            || connection
+                                    .node()
+                                    .id()
+                                    .equals(transaction.catalog().home()))) {
                 relay.notice(notice);
                 relay.holdBackIfClientIsSlow(connection);
             }
@@ -337,27 +359,27 @@ public final class Session {
 
         @Override
         public void undoing(long serial) {
-            dispatcher.portals().closeSince(serial);
-            parts.environment().transactionChanged();
+            portals.closeSince(serial);
+            environment.transactionChanged();
         }
 
         @Override
         public void ending() {
-            dispatcher.portals().closeUnheld();
+            portals.closeUnheld();
         }
 
         @Override
         public void releasing(Participant participant) {
             relay.forgetTarget();
             if (participant.node().equals(transaction.catalog().home())) {
-                parts.sequences().collectFrom(participant.connection());
+                sequences.collectFrom(participant.connection());
             }
         }
 
         @Override
         public void ended(boolean committed) {
-            dispatcher.portals().transactionEnded(committed);
-            parts.environment().transactionChanged();
+            portals.transactionEnded(committed);
+            environment.transactionChanged();
         }
     }
 }

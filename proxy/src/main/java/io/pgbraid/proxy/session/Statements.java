@@ -1,5 +1,6 @@
 package io.pgbraid.proxy.session;
 
+import io.pgbraid.coordinator.driver.ClientStatement;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import java.util.HashMap;

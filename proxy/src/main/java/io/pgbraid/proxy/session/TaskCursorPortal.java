@@ -5,6 +5,7 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.coordinator.driver.RunningTask;
 import io.pgbraid.executor.node.RowChunk;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
@@ -24,13 +25,11 @@ final class TaskCursorPortal implements Portal {
     private final Transaction transaction;
     private final Relay relay;
     private final TaskRunner runner;
-    private final TaskRunner.Running running;
+    private final RunningTask running;
     private final boolean binary;
     private long position;
-    private boolean fetching;
 
-    TaskCursorPortal(
-            Transaction transaction, Relay relay, TaskRunner runner, TaskRunner.Running running, boolean binary) {
+    TaskCursorPortal(Transaction transaction, Relay relay, TaskRunner runner, RunningTask running, boolean binary) {
         this.transaction = transaction;
         this.relay = relay;
         this.runner = runner;
@@ -48,13 +47,13 @@ final class TaskCursorPortal implements Portal {
     }
 
     CompletableFuture<Void> open() {
-        return supervised(() -> running.rows().readAhead());
+        return fetching(() -> running.rows().readAhead());
     }
 
     /** Runs the query to its end, and takes all its rows. */
     CompletableFuture<List<byte[][]>> readAll() {
         List<byte[][]> rows = new ArrayList<>();
-        return supervised(() -> running.rows()
+        return fetching(() -> running.rows()
                         .readAll(
                                 "a cursor with SCROLL or WITH HOLD",
                                 "Declare it without them, inside a transaction block."))
@@ -71,7 +70,7 @@ final class TaskCursorPortal implements Portal {
         }
         long skipped = fetch.direction() == SessionCommand.Direction.RUN ? 0 : ahead - 1;
         Function<RowChunk, CompletableFuture<?>> drop = rows -> Futures.done();
-        return supervised(() -> advance(skipped, drop)
+        return fetching(() -> advance(skipped, drop)
                 .thenCompose(ignored -> fetch.move() ? completedFuture(drop) : sender(formats))
                 .thenCompose(sink -> advance(ahead - skipped, sink)));
     }
@@ -85,7 +84,7 @@ final class TaskCursorPortal implements Portal {
     /** Each FETCH chooses its own formats, so binary rows are made from the text by the home node. */
     private CompletableFuture<Function<RowChunk, CompletableFuture<?>>> sender(ResultFormats formats) {
         if (!formats.binary().contains(true)) {
-            return completedFuture(runner.output()::send);
+            return completedFuture(runner::send);
         }
         return RowValues.of(transaction, description().columns())
                 .thenApply(values -> rows -> transaction
@@ -93,13 +92,12 @@ final class TaskCursorPortal implements Portal {
                         .borrow(
                                 transaction.catalog().home(),
                                 connection -> Requests.rawRows(connection, values.query("", rows.cells(), formats)))
-                        .thenCompose(data -> runner.output().send(new RowChunk(data, rows.rows(), null))));
+                        .thenCompose(data -> runner.send(new RowChunk(data, rows.rows(), null))));
     }
 
-    private <T> CompletableFuture<T> supervised(Supplier<CompletableFuture<T>> work) {
-        fetching = true;
-        return runner.supervise(Handler.QUERY, running.invocation().statement(), () -> running, work)
-                .whenComplete((ignored, failure) -> fetching = false);
+    private <T> CompletableFuture<T> fetching(Supplier<CompletableFuture<T>> work) {
+
+        return runner.execute(Handler.QUERY, running.invocation().statement(), () -> running, work);
     }
 
     @Override
@@ -133,12 +131,5 @@ final class TaskCursorPortal implements Portal {
     @Override
     public void close(boolean transactionEnds) {
         running.run().close(transactionEnds);
-    }
-
-    @Override
-    public void interrupt(PgException cause) {
-        if (fetching) {
-            running.run().abort(cause);
-        }
     }
 }

@@ -1,11 +1,11 @@
 package io.pgbraid.proxy.session;
 
 import io.netty.buffer.Unpooled;
-import io.pgbraid.coordinator.run.SessionParts;
+import io.pgbraid.coordinator.driver.Retry;
+import io.pgbraid.coordinator.run.TaskCursor;
 import io.pgbraid.coordinator.task.ClientOutput;
 import io.pgbraid.coordinator.task.CopySource;
 import io.pgbraid.executor.node.RowChunk;
-import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.wire.BackendEncoder;
@@ -16,22 +16,22 @@ import org.jspecify.annotations.Nullable;
 final class TaskOutput implements ClientOutput {
     private final ClientChannel client;
     private final Relay relay;
-    private final SessionParts session;
+    private final Retry retry;
     private @Nullable CopyIn copyIn;
     private boolean copyingOut;
-    private boolean sentRows;
+
     private boolean homeNoticesOnly;
 
-    TaskOutput(ClientChannel client, Relay relay, SessionParts session) {
+    TaskOutput(ClientChannel client, Relay relay, Retry retry) {
         this.client = client;
         this.relay = relay;
-        this.session = session;
+        this.retry = retry;
     }
 
     /** Writes on the event loop, where {@link TaskCursor} has brought the rows. */
     @Override
     public CompletableFuture<Void> send(RowChunk rows) {
-        sentRows = true;
+        retry.ruleOut();
         client.forward(Unpooled.wrappedBuffer(rows.data()), 0, rows.data().length);
         return client.writable();
     }
@@ -43,14 +43,16 @@ final class TaskOutput implements ClientOutput {
 
     @Override
     public void beginCopyOut(boolean binary, int columns) {
+        retry.ruleOut();
         copyingOut = true;
         BackendEncoder.copyOut(client.outbox(), binary, columns);
     }
 
     @Override
     public CopySource beginCopyIn(boolean binary, int columns) {
+        retry.ruleOut();
         BackendEncoder.copyIn(client.outbox(), binary, columns);
-        copyIn = new CopyIn(client, session.loop().events());
+        copyIn = new CopyIn(client, client.loop());
         copyIn.pump();
         return copyIn;
     }
@@ -67,13 +69,8 @@ final class TaskOutput implements ClientOutput {
         homeNoticesOnly = runsOnEveryNode;
     }
 
-    /** Whether the client has seen anything of the running task but notices. */
-    boolean hasSpoken() {
-        return sentRows || copyingOut || copyIn != null;
-    }
-
-    boolean wantsNoticesOf(NodeId node) {
-        return !homeNoticesOnly || node.equals(session.transaction().catalog().home());
+    boolean wantsOnlyHomeNotices() {
+        return homeNoticesOnly;
     }
 
     void end(boolean succeeded) {
@@ -84,7 +81,7 @@ final class TaskOutput implements ClientOutput {
             copyIn.end(new PgException(SqlState.QUERY_CANCELED, "the statement has ended"));
         }
         copyIn = null;
-        sentRows = false;
+
         copyingOut = false;
         homeNoticesOnly = false;
     }

@@ -2,9 +2,10 @@ package io.pgbraid.proxy.session;
 
 import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
-import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.coordinator.driver.CursorReader;
+import io.pgbraid.coordinator.driver.RunningTask;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.value.Description;
@@ -16,23 +17,14 @@ import org.jspecify.annotations.Nullable;
 /** A portal whose statement a task runs. The task starts at the first Execute. */
 final class TaskPortal implements Portal {
     private final TaskRunner runner;
-    private final SessionRouter routing;
     private final Relay relay;
     private final Binding binding;
     private final Handler handler;
     private final Description description;
-    private TaskRunner.@Nullable Running running;
-    private boolean executing;
+    private @Nullable RunningTask running;
 
-    TaskPortal(
-            TaskRunner runner,
-            SessionRouter routing,
-            Relay relay,
-            Binding binding,
-            Handler handler,
-            Description description) {
+    TaskPortal(TaskRunner runner, Relay relay, Binding binding, Handler handler, Description description) {
         this.runner = runner;
-        this.routing = routing;
         this.relay = relay;
         this.binding = binding;
         this.handler = handler;
@@ -53,11 +45,10 @@ final class TaskPortal implements Portal {
                     SqlState.OBJECT_NOT_IN_PREREQUISITE_STATE, "portal \"" + binding.portal() + "\" cannot be run");
         }
         long limit = rowLimit > 0 && description.returnsRows() ? rowLimit : Long.MAX_VALUE;
-        executing = true;
+
         return relay.drain()
                 .thenCompose(ignored ->
-                        runner.supervise(handler, binding.statement().text(), () -> running, () -> send(limit)))
-                .whenComplete((sent, failure) -> executing = false)
+                        runner.execute(handler, binding.statement().text(), () -> running, () -> send(limit, resumed)))
                 .thenAccept(sent -> {
                     if (sent == limit) {
                         relay.outbox().empty(BackendEncoder.PORTAL_SUSPENDED);
@@ -72,24 +63,17 @@ final class TaskPortal implements Portal {
                 });
     }
 
-    private CompletableFuture<Long> send(long limit) {
-        boolean whole = running == null && limit == Long.MAX_VALUE;
-        return rows(limit != Long.MAX_VALUE)
-                .thenCompose(rows -> rows.transfer(limit, runner.output()::send))
-                .exceptionallyCompose(failure -> {
-                    if (!whole || !runner.canRedo(running, failure)) {
-                        return failedFuture(failure);
-                    }
-                    running = null;
-                    return runner.restartTransaction().thenCompose(ignored -> send(limit));
-                });
+    /** A retry calls it again, and must start a new task. */
+    private CompletableFuture<Long> send(long limit, boolean resumed) {
+        running = resumed ? running : null;
+        return rows(limit != Long.MAX_VALUE).thenCompose(rows -> rows.transfer(limit, runner::send));
     }
 
     private CompletableFuture<CursorReader> rows(boolean limited) {
         if (running != null) {
             return completedFuture(running.rows());
         }
-        return runner.start(binding, description, limited, routing).thenCompose(started -> {
+        return runner.start(binding, description, limited).thenCompose(started -> {
             running = started;
             // A write is done whole at the first Execute, however few of its rows are fetched.
             boolean writes =
@@ -110,13 +94,6 @@ final class TaskPortal implements Portal {
     public void close(boolean transactionEnds) {
         if (running != null) {
             running.run().close(transactionEnds);
-        }
-    }
-
-    @Override
-    public void interrupt(PgException cause) {
-        if (executing && running != null) {
-            running.run().abort(cause);
         }
     }
 }

@@ -1,132 +1,104 @@
 package io.pgbraid.proxy.session;
 
-import static java.util.concurrent.CompletableFuture.completedFuture;
-
-import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.coordinator.driver.Outcome;
+import io.pgbraid.coordinator.driver.RoutedStatement;
+import io.pgbraid.coordinator.driver.RunningTask;
+import io.pgbraid.coordinator.driver.StatementDriver;
+import io.pgbraid.coordinator.driver.Submission;
+import io.pgbraid.coordinator.driver.TaskLauncher;
 import io.pgbraid.coordinator.run.Invocation;
-import io.pgbraid.coordinator.run.OrphanedRows;
-import io.pgbraid.coordinator.run.SessionParts;
-import io.pgbraid.coordinator.run.TaskCursor;
-import io.pgbraid.coordinator.run.TaskRun;
-import io.pgbraid.metadata.PgException;
-import io.pgbraid.metadata.SqlState;
+import io.pgbraid.executor.node.RowChunk;
+import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.value.Description;
+import io.pgbraid.proxy.metrics.Metrics;
 import io.pgbraid.proxy.metrics.RouteKind;
 import io.pgbraid.proxy.metrics.StatementRun;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.route.Handler;
-import io.pgbraid.rewriter.route.Route;
-import io.pgbraid.rewriter.route.Trait;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.Future;
-import java.util.concurrent.TimeUnit;
-import java.util.function.Consumer;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
-/** Starts tasks for a session, and gives each fetch from one its time limit and its place in the metrics. */
+/** The driver's second branch: it starts tasks for a session, and gives each fetch from one its place in the metrics. */
 final class TaskRunner {
-    private final SessionParts session;
+    private final Transaction transaction;
     private final ClientChannel client;
     private final Relay relay;
-    private final Passage passage;
+    private final StatementDriver driver;
+    private final TaskLauncher launcher;
     private final TaskOutput output;
-    private final Consumer<PgException> interrupt;
-
-    /** A task under way, and its rows. */
-    record Running(TaskRun run, CursorReader rows, Invocation invocation, boolean isFirstOfTransaction) {}
+    private final Metrics metrics;
 
     TaskRunner(
-            SessionParts session,
+            Transaction transaction,
             ClientChannel client,
             Relay relay,
-            Passage passage,
+            StatementDriver driver,
+            TaskLauncher launcher,
             TaskOutput output,
-            Consumer<PgException> interrupt) {
-        this.session = session;
+            Metrics metrics) {
+        this.transaction = transaction;
         this.client = client;
         this.relay = relay;
-        this.passage = passage;
+        this.driver = driver;
+        this.launcher = launcher;
         this.output = output;
-        this.interrupt = interrupt;
+        this.metrics = metrics;
     }
 
-    TaskOutput output() {
-        return output;
+    CompletableFuture<Void> send(RowChunk rows) {
+        return output.send(rows);
     }
 
     /**
-     * Routes the statement anew, since the catalog may have changed after its Bind.
+     * Routes the statement anew, since the catalog may have changed after its Bind. So it may need only one node by now.
      *
      * @param interleaved whether other statements may run before its last row is fetched
      */
-    CompletableFuture<Running> start(
-            Binding binding, Description description, boolean interleaved, SessionRouter routing) {
-        return relay.drain()
-                .thenRun(session.transaction().tables()::settle)
-                .thenCompose(ignored -> routing.decide(binding, (environment, analysis, route) -> {
-                    Handler handler = route instanceof Route.Handled handled ? handled.handler() : Handler.QUERY;
-                    Invocation.Standing standing = standing(binding, interleaved);
-                    boolean mayRunOutsideTransaction =
-                            standing != Invocation.Standing.INSIDE && handler.repeatsOnNodes();
-                    if (!mayRunOutsideTransaction
-                            && passage.needsSnapshots(binding.statement().text())) {
-                        return passage.takeSnapshots()
-                                .thenCompose(taken -> start(binding, description, interleaved, routing));
+    CompletableFuture<RunningTask> start(Binding binding, Description description, boolean interleaved) {
+        CompletableFuture<RunningTask> started = new CompletableFuture<>();
+        Submission submission = new BoundSubmission(binding) {
+            @Override
+            public Outcome relay(RoutedStatement routed, NodeId node) {
+                return run(routed);
+            }
+
+            @Override
+            public Outcome run(RoutedStatement routed) {
+                Invocation invocation = invocation(binding, description, routed, standing(binding, interleaved));
+                return launcher.clearWay(binding.statement(), invocation, () -> {
+                    if (routed.handler() != Handler.QUERY && routed.handler() != Handler.EXPLAIN) {
+                        binding.statement().hints().warnings().forEach(relay::notice);
                     }
-                    Invocation invocation = new Invocation(
-                            handler,
-                            analysis.traits(),
-                            analysis.relations(),
-                            binding.statement().text(),
-                            description.typing(binding.parameters()),
-                            binding.formats(),
-                            description,
-                            environment,
-                            standing,
-                            binding.statement().reusableKey() != null);
-                    return new OrphanedRows(session.transaction(), session.loop(), session.store())
-                            .clearWayFor(invocation)
-                            .thenCompose(waited -> waited
-                                    ? start(binding, description, interleaved, routing)
-                                    : completedFuture(launch(invocation, binding, route, interleaved, routing)));
-                }));
+                    output.begin(routed.handler().repeatsOnNodes());
+                    started.complete(launcher.launch(routed, invocation, output, interleaved));
+                });
+            }
+        };
+        return relay.drain()
+                .thenRun(transaction.tables()::settle)
+                .thenCompose(ignored -> driver.submit(submission))
+                .thenCompose(ignored -> started);
     }
 
-    private Running launch(
-            Invocation invocation, Binding binding, Route route, boolean interleaved, SessionRouter routing) {
-        Handler handler = invocation.handler();
-        if (invocation.isLoneRead()) {
-            session.transaction().characteristics().markLoneRead();
-        }
-        if (handler != Handler.QUERY && handler != Handler.EXPLAIN) {
-            binding.statement().hints().warnings().forEach(relay::notice);
-        }
-        boolean isFirst = session.transaction().participants().countStatement();
-        TaskCursor cursor = new TaskCursor(session, output);
-        TaskRun run = new TaskRun(session, invocation, cursor, interleaved && !invocation.mayWrite());
-        output.begin(handler.repeatsOnNodes());
-        boolean relayable =
-                !(route instanceof Route.Handled) && !invocation.traits().contains(Trait.READS_TIME_IN_VIEW);
-        cursor.follow(relayable ? run.startOn(routing.nodeOf(route)) : run.start());
-        run.onAbort(cursor::releaseWriter);
-        return new Running(run, new CursorReader(cursor), invocation, isFirst);
-    }
-
-    /** Whether a task that failed in this way can run again unseen, after {@link #restartTransaction}. */
-    boolean canRedo(@Nullable Running failed, Throwable failure) {
-        return failed != null
-                && failed.isFirstOfTransaction()
-                && !output.hasSpoken()
-                && PgException.from(failure).retryCause() != null;
-    }
-
-    CompletableFuture<Void> restartTransaction() {
-        return session.transaction().restart();
+    private static Invocation invocation(
+            Binding binding, Description description, RoutedStatement routed, Invocation.Standing standing) {
+        return new Invocation(
+                routed.handler(),
+                routed.analysis().traits(),
+                routed.analysis().relations(),
+                binding.statement().text(),
+                description.typing(binding.parameters()),
+                binding.formats(),
+                description,
+                routed.environment(),
+                standing,
+                binding.statement().reusableKey() != null);
     }
 
     private Invocation.Standing standing(Binding binding, boolean interleaved) {
-        if (!session.transaction().isUntouched() || binding.hasSiblings()) {
+        if (!transaction.isUntouched() || binding.hasSiblings()) {
             return Invocation.Standing.INSIDE;
         }
         return !interleaved && (binding.isSimple() || client.reachesSync(0))
@@ -134,32 +106,24 @@ final class TaskRunner {
                 : Invocation.Standing.FIRST;
     }
 
-    /** Nodes time each request, but only the proxy sees a statement as a whole. */
-    <T> CompletableFuture<T> supervise(
+    /**
+     * Runs one Execute or FETCH.
+     *
+     * @param task gives null until the work has started one
+     */
+    <T> CompletableFuture<T> execute(
             Handler handler,
             SqlText statement,
-            Supplier<@Nullable Running> running,
+            Supplier<@Nullable RunningTask> task,
             Supplier<CompletableFuture<T>> work) {
         long start = System.nanoTime();
-        long timeout = session.environment().latest().statementTimeoutMillis();
-        Future<?> timer = timeout == 0
-                ? Futures.done()
-                : session.loop()
-                        .events()
-                        .schedule(
-                                () -> interrupt.accept(new PgException(
-                                        SqlState.QUERY_CANCELED, "canceling statement due to statement timeout")),
-                                timeout,
-                                TimeUnit.MILLISECONDS);
-        return Futures.attempt(work).whenComplete((ignored, failure) -> {
-            timer.cancel(false);
+        return driver.execute(task.get(), work).whenComplete((ignored, failure) -> {
             output.end(failure == null);
-            Running run = running.get();
-            long rows = run == null ? 0 : taggedRows(run.rows().tag());
-            int nodes = run == null ? 0 : run.run().nodesUsed();
-            relay.metrics()
-                    .statement(new StatementRun(
-                            statement, kindOf(handler), System.nanoTime() - start, rows, nodes, failure != null));
+            RunningTask ran = task.get();
+            long rows = ran == null ? 0 : taggedRows(ran.rows().tag());
+            int nodes = ran == null ? 0 : ran.run().nodesUsed();
+            metrics.statement(new StatementRun(
+                    statement, kindOf(handler), System.nanoTime() - start, rows, nodes, failure != null));
         });
     }
 

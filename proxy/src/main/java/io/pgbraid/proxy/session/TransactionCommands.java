@@ -9,6 +9,7 @@ import io.pgbraid.metadata.value.TransactionModes;
 import io.pgbraid.rewriter.session.SessionCommand;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
 
 /** BEGIN, COMMIT, ROLLBACK and savepoints, with PostgreSQL's warnings and errors. Each completes with its tag. */
 final class TransactionCommands {
@@ -90,6 +91,22 @@ final class TransactionCommands {
                 .join(transaction.participants().anyNode())
                 .thenCompose(ignored -> transaction.settings().runEverywhere(sql, sql))
                 .thenApply(ignored -> importsSnapshot ? "SET" : "SET CONSTRAINTS");
+    }
+
+    /** Throws unless the transaction can run this command, or any other statement if it is null. */
+    static void checkFor(Transaction transaction, @Nullable SessionCommand command) {
+        if (command instanceof SessionCommand.Commit
+                || command instanceof SessionCommand.Rollback
+                || command instanceof SessionCommand.RollbackTo
+                || command instanceof SessionCommand.Malformed) {
+            return;
+        }
+        if (transaction.status() == Status.FAILED) {
+            throw new PgException(
+                    SqlState.IN_FAILED_SQL_TRANSACTION,
+                    "current transaction is aborted, commands ignored until end of transaction block");
+        }
+        transaction.failure().throwIfPresent();
     }
 
     void requireBlock(String command) {

@@ -66,6 +66,38 @@ class InterruptionTest {
     }
 
     @Test
+    void statementTimeoutCoversTheWaitForAConnection() {
+        String read = ledger.sql("SELECT count(*) FROM ledger WHERE id = @1");
+        try (WireClient holder = cluster.connect();
+                WireClient client = cluster.connect()) {
+            client.run("SET statement_timeout = 500");
+            holder.run("BEGIN");
+            holder.run(read);
+
+            for (Response late : List.of(client.simple(read), client.extended(read, false, List.of()))) {
+                assertThat(late.sqlState()).isEqualTo("57014");
+                assertThat(late.error().get('D')).isEqualTo("The statement was waiting for a connection to a node.");
+            }
+
+            holder.run("COMMIT");
+            assertThat(client.value(read)).isEqualTo("1");
+        }
+    }
+
+    @Test
+    void statementTimeoutCountsEachStatementOfAPipelineByItself() {
+        try (WireClient client = cluster.connect()) {
+            client.run("SET statement_timeout = 1500");
+            for (String node : List.of("@1", "@1", "@1", "@1", "@0")) {
+                client.parse("", ledger.sql("SELECT pg_sleep(0.45) FROM ledger WHERE id = " + node))
+                        .bind("", "")
+                        .execute("", 0);
+            }
+            assertThat(client.sync().reply().tags()).hasSize(5).containsOnly("SELECT 1");
+        }
+    }
+
+    @Test
     void cancelStopsEveryNodeAndLeavesTheSavepointUsable() {
         try (WireClient client = cluster.connect()) {
             client.run("BEGIN; SAVEPOINT s");

@@ -1,4 +1,4 @@
-package io.pgbraid.proxy.session;
+package io.pgbraid.coordinator.driver;
 
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;

@@ -1,4 +1,4 @@
-package io.pgbraid.proxy.session;
+package io.pgbraid.coordinator.driver;
 
 import io.pgbraid.cluster.environment.Environment;
 import io.pgbraid.cluster.pool.StatementKey;
@@ -22,7 +22,7 @@ import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /** A statement that a client has prepared, or one statement of a simple query, with what is known of it so far. */
-final class ClientStatement {
+public final class ClientStatement {
     /** The text offset of a statement that the proxy wrote, whose error positions mean nothing to the client. */
     private static final int REWRITTEN = -1;
 
@@ -43,7 +43,6 @@ final class ClientStatement {
     private @Nullable ClientStatement timePinned;
     private @Nullable Hints hints;
     private boolean reusable;
-    private boolean owesParseComplete;
 
     private ClientStatement(
             byte[] sql,
@@ -61,12 +60,12 @@ final class ClientStatement {
     }
 
     /** From a Parse message. */
-    static ClientStatement parse(byte[] sql, List<Integer> parameterTypes, Scope scope) {
+    public static ClientStatement parse(byte[] sql, List<Integer> parameterTypes, Scope scope) {
         return parse(sql, parameterTypes, scope, 0);
     }
 
     /** From text that the proxy has cut out or rewritten. */
-    static ClientStatement derived(String sql, List<Integer> parameterTypes, Scope scope) {
+    public static ClientStatement derived(String sql, List<Integer> parameterTypes, Scope scope) {
         return parse(sql.getBytes(scope.charset()), parameterTypes, scope, REWRITTEN);
     }
 
@@ -78,7 +77,7 @@ final class ClientStatement {
     }
 
     /** One statement of a simple query, which starts so many characters into it. */
-    static ClientStatement part(SqlText text, int textOffset, Scope scope) {
+    public static ClientStatement part(SqlText text, int textOffset, Scope scope) {
         return new ClientStatement(
                 text.text().getBytes(scope.charset()),
                 scope.charset(),
@@ -88,7 +87,7 @@ final class ClientStatement {
                 textOffset);
     }
 
-    byte[] sql() {
+    public byte[] sql() {
         return sql;
     }
 
@@ -104,66 +103,52 @@ final class ClientStatement {
         }
     }
 
-    SqlText text() {
+    public SqlText text() {
         return text;
     }
 
-    Hints hints() {
+    public Hints hints() {
         if (hints == null) {
             hints = Hints.of(text);
         }
         return hints;
     }
 
-    boolean isEmpty() {
+    public boolean isEmpty() {
         return text.size() == 0;
     }
 
-    @Nullable
-    SessionCommand command() {
+    public @Nullable SessionCommand command() {
         return command;
     }
 
-    int textOffset() {
+    /** Whether a transaction that keeps one snapshot has it after this statement. LOCK and SHOW leave it to a later one. */
+    public boolean fixesSnapshot() {
+        return !text.is(0, "lock") && !text.is(0, "show");
+    }
+
+    public int textOffset() {
         return textOffset;
     }
 
     /** As declared at first, and as the home node inferred them once it has described the statement. */
-    List<Integer> parameterTypes() {
+    public List<Integer> parameterTypes() {
         return parameterTypes;
     }
 
     /** Marks a statement that is worth preparing on nodes under a name, where other sessions will find it too. */
-    void markReusable() {
+    public void markReusable() {
         reusable = IntStream.range(0, text.size())
                 .noneMatch(token -> text.kind(token) == TokenKind.STRING
                         && RELATIVE_TIME.matcher(text.text(token)).find());
     }
 
     /** What nodes prepare it under, or null if they parse it for each use. */
-    @Nullable
-    StatementKey reusableKey() {
+    public @Nullable StatementKey reusableKey() {
         return reusable && command == null ? key : null;
     }
 
-    /** Its Parse message was held back for this Bind, and has had no answer. */
-    void oweParseComplete() {
-        owesParseComplete = true;
-    }
-
-    boolean owesParseComplete() {
-        return owesParseComplete;
-    }
-
-    /** Whether the caller must now see to that answer. */
-    boolean takeOwedParseComplete() {
-        boolean owed = owesParseComplete;
-        owesParseComplete = false;
-        return owed;
-    }
-
-    @Nullable
-    Description description() {
+    public @Nullable Description description() {
         return description;
     }
 
@@ -203,7 +188,7 @@ final class ClientStatement {
     }
 
     /** The same statement, reading the transaction's time where it read the node's. */
-    ClientStatement withPinnedTime(Router router, Environment environment) {
+    public ClientStatement withPinnedTime(Router router, Environment environment) {
         if (timePinned == null) {
             timePinned = router.withPinnedTime(text, environment.scope())
                     .map(pinned -> derived(pinned, parameterTypes, environment.scope()))
@@ -213,14 +198,11 @@ final class ClientStatement {
                 timePinned.reusable = reusable;
             }
         }
-        if (timePinned != this && takeOwedParseComplete()) {
-            timePinned.oweParseComplete();
-        }
         return timePinned;
     }
 
     /** Moves an error's position from this statement's own text to the client's message. */
-    static PgException shifted(PgException error, int textOffset) {
+    public static PgException shifted(PgException error, int textOffset) {
         String position = error.fields().get('P');
         if (position == null || textOffset == 0) {
             return error;

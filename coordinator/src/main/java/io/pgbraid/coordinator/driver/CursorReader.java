@@ -1,4 +1,4 @@
-package io.pgbraid.proxy.session;
+package io.pgbraid.coordinator.driver;
 
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.executor.node.NodeCursor;
@@ -14,9 +14,9 @@ import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 
 /** Reads a cursor's rows so many at a time. */
-final class CursorReader {
+public final class CursorReader {
     /** For results that must be complete before their first row is sent. */
-    static final long MAX_HELD_BYTES = 64L << 20;
+    private static final long MAX_HELD_BYTES = 64L << 20;
 
     private final NodeCursor cursor;
     private final ArrayDeque<RowChunk> ahead = new ArrayDeque<>();
@@ -30,13 +30,12 @@ final class CursorReader {
     }
 
     /** The statement's command tag, once its last chunk has been read. */
-    @Nullable
-    String tag() {
+    public @Nullable String tag() {
         return tag;
     }
 
     /** Completes when the statement has produced a chunk, and so has its snapshot. */
-    CompletableFuture<Void> readAhead() {
+    public CompletableFuture<Void> readAhead() {
         return cursor.next().thenAccept(chunk -> {
             tag = chunk.tag();
             bytesAhead += chunk.data().length;
@@ -47,7 +46,7 @@ final class CursorReader {
     }
 
     /** Runs the statement to its end, and holds its rows. */
-    CompletableFuture<Void> readAll(String what, String hint) {
+    public CompletableFuture<Void> readAll(String what, String hint) {
         return Futures.repeatWhile(() -> tag == null, () -> {
             if (bytesAhead > MAX_HELD_BYTES) {
                 throw new PgException(
@@ -60,7 +59,7 @@ final class CursorReader {
     }
 
     /** Gives the sink up to this many rows, waiting for it after each chunk. Completes with their number. */
-    CompletableFuture<Long> transfer(long limit, Function<RowChunk, CompletableFuture<?>> sink) {
+    public CompletableFuture<Long> transfer(long limit, Function<RowChunk, CompletableFuture<?>> sink) {
         AtomicLong moved = new AtomicLong();
         return Futures.repeatWhile(() -> moved.get() < limit && (tag == null || !ahead.isEmpty()), () -> {
                     if (ahead.isEmpty()) {

@@ -1,0 +1,117 @@
+package io.pgbraid.coordinator.driver;
+
+import io.pgbraid.cluster.Loop;
+import io.pgbraid.cluster.environment.Descriptions;
+import io.pgbraid.cluster.environment.SessionEnvironment;
+import io.pgbraid.cluster.oid.OidMaps;
+import io.pgbraid.cluster.pool.Leases;
+import io.pgbraid.cluster.snapshot.SnapshotService;
+import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.coordinator.run.OrphanedRows;
+import io.pgbraid.coordinator.run.SessionEffects;
+import io.pgbraid.coordinator.run.SessionNodes;
+import io.pgbraid.coordinator.run.SessionSequences;
+import io.pgbraid.coordinator.run.TaskPreparation;
+import io.pgbraid.coordinator.run.TaskStarter;
+import io.pgbraid.coordinator.run.Tasks;
+import io.pgbraid.coordinator.run.TransactionCatalog;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.store.MetadataStore;
+import io.pgbraid.rewriter.route.Router;
+import java.time.Duration;
+import java.util.function.BooleanSupplier;
+import java.util.function.Consumer;
+import java.util.function.Supplier;
+
+/** Builds the statement driver of each session of one database and one event loop, with all of its stages. */
+public final class DriverFactory {
+    private final Loop loop;
+    private final MetadataStore store;
+    private final SnapshotService snapshots;
+    private final Router router;
+    private final Descriptions descriptions;
+    private final OidMaps oidMaps;
+    private final Tasks tasks;
+    private final Supplier<Duration> parseLimit;
+
+    /**
+     * The client's side of a session, as its driver needs it.
+     *
+     * @param portalsHoldNodes whether the client may still fetch from the connections that the transaction has
+     * @param interrupt fails the running statement, on the nodes too
+     */
+    public record Client(
+            int processId,
+            Pipeline pipeline,
+            Retry retry,
+            BooleanSupplier portalsHoldNodes,
+            Consumer<PgException> interrupt) {}
+
+    /** A driver, and those of its stages that a {@link Submission} calls. */
+    public record Driver(
+            StatementDriver statements,
+            StatementDescriber describer,
+            RelayGate gate,
+            SessionEffects effects,
+            TaskLauncher launcher) {}
+
+    public DriverFactory(
+            Loop loop,
+            MetadataStore store,
+            SnapshotService snapshots,
+            Router router,
+            Descriptions descriptions,
+            OidMaps oidMaps,
+            Tasks tasks,
+            Supplier<Duration> parseLimit) {
+        this.loop = loop;
+        this.store = store;
+        this.snapshots = snapshots;
+        this.router = router;
+        this.descriptions = descriptions;
+        this.oidMaps = oidMaps;
+        this.tasks = tasks;
+        this.parseLimit = parseLimit;
+    }
+
+    public Driver open(
+            Client client,
+            Transaction transaction,
+            Leases leases,
+            SessionEnvironment environment,
+            SessionSequences sequences) {
+        Pipeline pipeline = client.pipeline();
+        StatementRouter routing = new StatementRouter(router, loop, parseLimit);
+        StatementDescriber describer =
+                new StatementDescriber(transaction, environment, pipeline, descriptions, tasks::describedAs);
+        RelayGate gate = new RelayGate(transaction, snapshots, oidMaps, pipeline);
+        StatementDriver driver = new StatementDriver(
+                transaction,
+                environment,
+                pipeline,
+                routing,
+                describer,
+                new StatementAdmission(transaction, routing, sequences, client.portalsHoldNodes()),
+                gate,
+                client.retry(),
+                loop.events(),
+                client.interrupt());
+        SessionEffects effects = new SessionEffects(transaction, leases, environment);
+        OrphanedRows orphans = new OrphanedRows(transaction, loop, store);
+        TaskStarter starter = new TaskStarter(
+                client.processId(),
+                transaction,
+                leases,
+                loop,
+                new SessionNodes(loop, transaction, snapshots, descriptions, oidMaps, effects),
+                tasks,
+                new TaskPreparation(transaction, oidMaps, sequences, router),
+                new TransactionCatalog(transaction, loop, store, orphans));
+        return new Driver(
+                driver,
+                describer,
+                gate,
+                effects,
+                new TaskLauncher(transaction, loop, driver, routing, gate, orphans, starter));
+    }
+}

@@ -1,0 +1,25 @@
+package io.pgbraid.coordinator.driver;
+
+import io.pgbraid.cluster.environment.Environment;
+import io.pgbraid.coordinator.run.SideEffects;
+import io.pgbraid.rewriter.route.Analysis;
+import io.pgbraid.rewriter.route.Handler;
+import io.pgbraid.rewriter.route.Route;
+import io.pgbraid.rewriter.route.Trait;
+
+/** A statement with its keys bound, by the catalog and the settings of this moment. Act on it before any wait. */
+public record RoutedStatement(Environment environment, Analysis analysis, Route route) {
+    /** The task that runs it. A statement of one node that still needs a task is run as a query. */
+    public Handler handler() {
+        return route instanceof Route.Handled handled ? handled.handler() : Handler.QUERY;
+    }
+
+    public boolean has(Trait trait) {
+        return analysis.traits().contains(trait);
+    }
+
+    /** Whether it reads tables and leaves nothing behind. */
+    public boolean onlyReadsTables() {
+        return SideEffects.onlyReads(analysis.traits()) && !analysis.relations().isEmpty();
+    }
+}

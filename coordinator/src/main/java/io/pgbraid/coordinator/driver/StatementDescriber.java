@@ -1,0 +1,80 @@
+package io.pgbraid.coordinator.driver;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
+import io.pgbraid.cluster.environment.Descriptions;
+import io.pgbraid.cluster.environment.Environment;
+import io.pgbraid.cluster.environment.SessionEnvironment;
+import io.pgbraid.cluster.pool.StatementKey;
+import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.value.Description;
+import io.pgbraid.rewriter.lex.SqlText;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Function;
+
+/** Has the home node describe a session's statements, by the settings of the moment. */
+public final class StatementDescriber {
+    private final Transaction transaction;
+    private final SessionEnvironment environment;
+    private final Pipeline pipeline;
+    private final Descriptions descriptions;
+    private final Function<SqlText, Optional<String>> standIns;
+
+    /** @param standIns gives the SQL that the home node describes in place of a statement that only pgbraid knows */
+    public StatementDescriber(
+            Transaction transaction,
+            SessionEnvironment environment,
+            Pipeline pipeline,
+            Descriptions descriptions,
+            Function<SqlText, Optional<String>> standIns) {
+        this.transaction = transaction;
+        this.environment = environment;
+        this.pipeline = pipeline;
+        this.descriptions = descriptions;
+        this.standIns = standIns;
+    }
+
+    /** Runs the action once the home node has said what the session's settings amount to. */
+    public <T> CompletableFuture<T> inEnvironment(Function<Environment, CompletableFuture<T>> action) {
+        Environment current = environment.current();
+        return current != null
+                ? action.apply(current)
+                : pipeline.drain().thenCompose(ignored -> environment.refresh()).thenCompose(action);
+    }
+
+    /** The home node's description, or its error. */
+    public CompletableFuture<Description> describe(ClientStatement statement) {
+        return inEnvironment(current -> {
+            statement.carryInto(current.scope());
+            Description known = statement.description();
+            if (known != null && statement.isDescribedIn(current)) {
+                return completedFuture(known);
+            }
+            Optional<String> standIn = standIns.apply(statement.text());
+            byte[] sql = standIn.map(text -> text.getBytes(current.scope().charset()))
+                    .orElse(statement.sql());
+            return describe(StatementKey.of(sql, statement.parameterTypes(), current.context()))
+                    .exceptionallyCompose(failure -> {
+                        PgException error = PgException.from(failure);
+                        return failedFuture(
+                                standIn.isPresent()
+                                        ? error.with('P', null)
+                                        : ClientStatement.shifted(error, statement.textOffset()));
+                    })
+                    .thenApply(description -> {
+                        statement.describe(description, current);
+                        return description;
+                    });
+        });
+    }
+
+    private CompletableFuture<Description> describe(StatementKey key) {
+        Description cached = descriptions.find(key);
+        return cached != null
+                ? completedFuture(cached)
+                : pipeline.drain().thenCompose(ignored -> descriptions.describe(transaction, key));
+    }
+}

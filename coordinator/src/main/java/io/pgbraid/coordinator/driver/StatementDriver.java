@@ -1,0 +1,294 @@
+package io.pgbraid.coordinator.driver;
+
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.environment.Environment;
+import io.pgbraid.cluster.environment.SessionEnvironment;
+import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.coordinator.run.TaskRun;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.RetryCause;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.value.Parameter;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.mode.Hints;
+import io.pgbraid.rewriter.route.Analysis;
+import io.pgbraid.rewriter.route.Route;
+import io.pgbraid.rewriter.route.Trait;
+import io.pgbraid.rewriter.session.SessionCommands;
+import java.time.Duration;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ScheduledExecutorService;
+import java.util.function.Consumer;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Takes each statement of one session through the same stages. Use it on the session's event loop only.
+ *
+ * <pre>
+ *   analyze --> route --> admit --> relay the bytes, or run a task --> retry
+ *      ^                    |                  |                         |
+ *      +------- Blocked ----+------------------+---- a table moved ------+
+ * </pre>
+ *
+ * <p>A pass never waits. A stage that cannot go on ends the pass with {@link Outcome.Blocked}, and after that wait the
+ * statement starts over, because the catalog may have changed. So a route is always acted on in the pass that chose it.
+ * Since every wait goes through here, this is also where a deadline or a cancel request finds the statement.
+ */
+public final class StatementDriver {
+    private static final State IDLE = new State.Idle();
+
+    private final Transaction transaction;
+    private final SessionEnvironment environment;
+    private final Pipeline pipeline;
+    private final StatementRouter router;
+    private final StatementDescriber describer;
+    private final StatementAdmission admission;
+    private final RelayGate gate;
+    private final Deadline deadline;
+    private final Retry retry;
+    private State state = IDLE;
+
+    /** What the session's current statement is doing in the proxy. */
+    private sealed interface State {
+        /** There is none, or it is a node's business by now. */
+        record Idle() implements State {}
+
+        record Waiting(Wait reason) implements State {}
+
+        /** It was cancelled during a wait that cannot be cut short, and fails when that ends. */
+        record Interrupted(PgException cause) implements State {}
+
+        record Running(TaskRun task) implements State {}
+    }
+
+    /** @param interruptSession fails the session's statement, on the nodes too, and calls {@link #interrupt} */
+    public StatementDriver(
+            Transaction transaction,
+            SessionEnvironment environment,
+            Pipeline pipeline,
+            StatementRouter router,
+            StatementDescriber describer,
+            StatementAdmission admission,
+            RelayGate gate,
+            Retry retry,
+            ScheduledExecutorService loop,
+            Consumer<PgException> interruptSession) {
+        this.transaction = transaction;
+        this.environment = environment;
+        this.pipeline = pipeline;
+        this.router = router;
+        this.describer = describer;
+        this.admission = admission;
+        this.gate = gate;
+        this.retry = retry;
+        this.deadline = new Deadline(loop, () -> interruptSession.accept(timeout()));
+    }
+
+    /** Completes when the statement has been relayed or its task has started. It may also throw. */
+    public CompletableFuture<Void> submit(Submission submission) {
+        return drive(submission, Duration.ZERO);
+    }
+
+    /** @param waited the time that earlier waits of this submission have taken */
+    private CompletableFuture<Void> drive(Submission submission, Duration waited) {
+        Outcome outcome = pass(submission);
+        if (outcome instanceof Outcome.Blocked blocked) {
+            return await(blocked, waited).thenCompose(total -> drive(submission, total));
+        }
+        if (outcome instanceof Outcome.Started started) {
+            return started.ready();
+        }
+        if (outcome instanceof Outcome.Tentative tentative) {
+            return tentative.taken().thenCompose(taken -> taken ? Futures.done() : submit(submission));
+        }
+        return refuse(submission, ((Outcome.Refused) outcome).error());
+    }
+
+    private Outcome pass(Submission submission) {
+        if (submission instanceof Submission.Addressed addressed) {
+            return gate.send(addressed.node(), addressed.needsSnapshot(), addressed.requests());
+        } else if (submission instanceof Submission.Single single) {
+            return pass(single);
+        } else if (submission instanceof Submission.WholeQuery query) {
+            QueryRoute route = routeWhole(query.statements());
+            return route == null ? query.split() : query.relay(route);
+        }
+        return pass((Submission.Nested) submission);
+    }
+
+    private Outcome pass(Submission.Single submission) {
+        Environment current = environment.current();
+        if (current == null) {
+            return new Outcome.Blocked(Wait.SETTINGS, environment::refresh);
+        }
+        ClientStatement statement = submission.statement();
+        statement.carryInto(current.scope());
+        if (statement.description() != null && !statement.isDescribedIn(current)) {
+            return new Outcome.Blocked(Wait.DESCRIPTION, () -> describer.describe(statement));
+        }
+        Analysis analysis = router.analyze(statement, current.scope());
+        if (analysis == null) {
+            return new Outcome.Blocked(Wait.PARSER, () -> router.analyzeOnWorker(statement, current.scope()));
+        }
+
+        List<Parameter> parameters = Parameter.typed(submission.parameters(), statement.parameterTypes());
+        RoutedStatement routed = router.route(current, analysis, statement.text(), statement.hints(), parameters);
+        if (routed.route() instanceof Route.Refused refused) {
+            return new Outcome.Refused(refused.error());
+        }
+
+        Outcome.Blocked obstacle = admission.obstacle(routed);
+        if (obstacle != null) {
+            return obstacle;
+        }
+        admission.admit(routed, statement.text(), parameters);
+
+        NodeId node = soleNode(routed);
+        return node != null ? submission.relay(routed, node) : submission.run(routed);
+    }
+
+    private Outcome pass(Submission.Nested nested) {
+        Route route = nested.analysis().route(nested.text(), nested.parameters());
+        if (route instanceof Route.Refused refused) {
+            return new Outcome.Refused(refused.error());
+        }
+        admission.admitNested(nested.analysis(), nested.text());
+        return new Outcome.Started(
+                nested.start().apply(new RoutedStatement(nested.environment(), nested.analysis(), route)));
+    }
+
+    /** Null if the statement needs several nodes, or a task to watch the schema or to pin the time inside a view. */
+    private @Nullable NodeId soleNode(RoutedStatement routed) {
+        if (routed.route() instanceof Route.Handled || routed.has(Trait.MAY_CHANGE_SCHEMA)) {
+            return null;
+        }
+        NodeId node = admission.nodeOf(routed.route());
+        return routed.has(Trait.READS_TIME_IN_VIEW) && !transaction.clock().isKeptBy(node) ? null : node;
+    }
+
+    /** Null unless the statements need nothing of the proxy but a connection to one node. */
+    private @Nullable QueryRoute routeWhole(List<SqlText> statements) {
+        Environment current = environment.current();
+        if (current == null || !WholeQueryRouting.suits(transaction)) {
+            return null;
+        }
+        WholeQueryRouting whole = new WholeQueryRouting();
+        for (SqlText text : statements) {
+            if (SessionCommands.parse(text) != null || Hints.of(text) != Hints.NONE) {
+                return null;
+            }
+            Analysis analysis = router.analyze(text, current.scope());
+            RoutedStatement routed = router.route(current, analysis, text, Hints.NONE, List.of());
+            if (!whole.add(routed, text) || admission.obstacle(routed) != null) {
+                return null;
+            }
+            admission.admit(routed, text, List.of());
+        }
+        return whole.route(current, transaction);
+    }
+
+    /** Completes with the time that the submission has waited in all. */
+    private CompletableFuture<Duration> await(Outcome.Blocked blocked, Duration waited) {
+        CompletableFuture<Void> turn = blocked.reason().drainsPipeline() ? pipeline.drain() : Futures.done();
+        return turn.thenCompose(ignored -> {
+            long start = System.nanoTime();
+            // While the client's earlier statements run, the time is theirs.
+            boolean timed = pipeline.isIdle() && deadline.start(timeoutMillis(), waited);
+            state = new State.Waiting(blocked.reason());
+            return Futures.attempt(() -> Futures.discarding(blocked.remedy().get()))
+                    .handle((done, failure) -> {
+                        endWait(timed, failure);
+                        return timed ? waited.plusNanos(System.nanoTime() - start) : waited;
+                    });
+        });
+    }
+
+    private void endWait(boolean timed, @Nullable Throwable failure) {
+        State ended = state;
+        state = IDLE;
+        if (timed) {
+            deadline.stop();
+        }
+        if (ended instanceof State.Interrupted interrupted) {
+            throw interrupted.cause();
+        }
+        if (failure != null) {
+            throw PgException.from(failure);
+        }
+    }
+
+    /** PostgreSQL's own complaint about a client's statement, if it has one, says more than ours. */
+    private CompletableFuture<Void> refuse(Submission submission, PgException error) {
+        return submission instanceof Submission.Single single
+                ? describer.describe(single.statement()).thenCompose(ignored -> failedFuture(error))
+                : failedFuture(error);
+    }
+
+    /**
+     * Runs one Execute or FETCH under the deadline. If the work starts a task and that fails with a {@link RetryCause}, the
+     * transaction starts over and the work is run again.
+     *
+     * @param resumed the task, if an earlier call has started it
+     */
+    public <T> CompletableFuture<T> execute(@Nullable RunningTask resumed, Supplier<CompletableFuture<T>> work) {
+        deadline.start(timeoutMillis(), Duration.ZERO);
+        state = resumed == null ? IDLE : new State.Running(resumed.run());
+        return retrying(work).whenComplete((result, failure) -> {
+            deadline.stop();
+            retry.ruleOut();
+            state = IDLE;
+        });
+    }
+
+    private <T> CompletableFuture<T> retrying(Supplier<CompletableFuture<T>> work) {
+        retry.ruleOut();
+        return Futures.attempt(work)
+                .exceptionallyCompose(failure -> retry.allowsTaskAfter(PgException.from(failure))
+                        ? transaction.restart().thenCompose(ignored -> retrying(work))
+                        : failedFuture(failure));
+    }
+
+    /** @param mayRepeat whether the work that has started the task would start another if it were run again */
+    void started(TaskRun task, boolean mayRepeat) {
+        retry.beginTask(transaction.participants().countStatement() && mayRepeat);
+        state = new State.Running(task);
+    }
+
+    /** Call when a request's last reply is in. Null unless its relayed statement must run again, which the result does. */
+    public @Nullable Supplier<CompletableFuture<Void>> takeRetry() {
+        List<Supplier<CompletableFuture<Void>>> messages = retry.take();
+        return messages.isEmpty()
+                ? null
+                : () -> transaction.restart().thenCompose(ignored -> Futures.inTurn(messages, Supplier::get));
+    }
+
+    /** Takes the statement out of the proxy's queues, and stops its task. What runs on a node is the caller's to cancel. */
+    public void interrupt(PgException cause) {
+        State current = state;
+        // A move only asks for a new route, which a waiting statement gets anyway.
+        if (current instanceof State.Waiting && cause.retryCause() == null) {
+            state = new State.Interrupted(cause);
+        }
+        admission.interrupt(cause);
+        if (current instanceof State.Running running) {
+            running.task().abort(cause);
+        }
+    }
+
+    private long timeoutMillis() {
+        return environment.latest().statementTimeoutMillis();
+    }
+
+    private PgException timeout() {
+        PgException error = new PgException(SqlState.QUERY_CANCELED, "canceling statement due to statement timeout");
+        return state instanceof State.Waiting waiting
+                ? error.withDetail(
+                        "The statement was waiting for " + waiting.reason().subject() + ".")
+                : error;
+    }
+}

@@ -1,0 +1,110 @@
+package io.pgbraid.coordinator.run;
+
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.Loop;
+import io.pgbraid.coordinator.task.ClientOutput;
+import io.pgbraid.coordinator.task.NodeTransaction;
+import io.pgbraid.coordinator.task.SequenceMemory;
+import io.pgbraid.coordinator.task.TaskContext;
+import io.pgbraid.executor.node.NodeCursor;
+import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.metadata.value.Description;
+import io.pgbraid.metadata.value.NodeQuery;
+import io.pgbraid.metadata.value.Parameter;
+import io.pgbraid.metadata.value.ResultFormats;
+import io.pgbraid.rewriter.lex.SqlText;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Executor;
+
+/**
+ * A {@link TaskRun} as its task sees it.
+ *
+ * @param statement the text to run, which may differ from the client's
+ */
+record RunContext(
+        int processId,
+        TaskRun run,
+        SqlText statement,
+        ClientOutput client,
+        SequenceMemory sequences,
+        TransactionCatalog catalog,
+        NestedStatements nested,
+        Loop loop)
+        implements TaskContext {
+    @Override
+    public Set<Long> relations() {
+        return run.invocation().relations();
+    }
+
+    @Override
+    public List<Parameter> parameters() {
+        return run.invocation().parameters();
+    }
+
+    @Override
+    public ResultFormats formats() {
+        return run.invocation().formats();
+    }
+
+    @Override
+    public Description description() {
+        return run.invocation().description();
+    }
+
+    @Override
+    public Scope scope() {
+        return run.invocation().environment().scope();
+    }
+
+    @Override
+    public Optional<String> setting(String name) {
+        return run.invocation().environment().setting(name);
+    }
+
+    @Override
+    public NodeTransaction nodes() {
+        return run.nodes();
+    }
+
+    @Override
+    public NodeCursor query(NodeQuery query) {
+        return nested.open(run, query, client);
+    }
+
+    @Override
+    public CompletableFuture<Catalog> reloadCatalog() {
+        return catalog.reload(run);
+    }
+
+    @Override
+    public CompletableFuture<Catalog> peekCatalog() {
+        return catalog.current();
+    }
+
+    @Override
+    public CompletableFuture<Void> withoutLeftovers() {
+        return catalog.awaitNoOrphans(run);
+    }
+
+    @Override
+    public void onAbort(Runnable action) {
+        loop.call(() -> {
+            run.onAbort(action);
+            return Futures.done();
+        });
+    }
+
+    @Override
+    public Executor eventLoop() {
+        return loop.events();
+    }
+
+    @Override
+    public Executor workers() {
+        return loop.workers();
+    }
+}

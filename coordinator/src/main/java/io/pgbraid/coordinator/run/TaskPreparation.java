@@ -1,0 +1,59 @@
+package io.pgbraid.coordinator.run;
+
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.oid.OidMap;
+import io.pgbraid.cluster.oid.OidMaps;
+import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.coordinator.task.SequenceMemory;
+import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.rewriter.lex.Lexer;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.route.Router;
+import io.pgbraid.rewriter.route.Trait;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+
+/** Learns what a task must know before it starts: the nodes' OIDs for its types, the session's currval, and the time. */
+public final class TaskPreparation {
+    private final Transaction transaction;
+    private final OidMaps oidMaps;
+    private final SessionSequences sequences;
+    private final Router router;
+
+    public TaskPreparation(Transaction transaction, OidMaps oidMaps, SessionSequences sequences, Router router) {
+        this.transaction = transaction;
+        this.oidMaps = oidMaps;
+        this.sequences = sequences;
+        this.router = router;
+    }
+
+    /** Completes with the text to run, in which now() and its kin give the transaction's time on any node. */
+    CompletableFuture<SqlText> prepare(Invocation invocation) {
+        Scope scope = invocation.environment().scope();
+        Catalog catalog = scope.catalog();
+        SqlText statement = invocation.statement();
+        CompletableFuture<Void> known = Futures.inTurn(
+                        usesOwnTypes(invocation) ? catalog.nodeIds() : List.of(),
+                        node -> oidMaps.find(catalog, node) == null
+                                ? oidMaps.load(transaction, catalog, node)
+                                : Futures.done())
+                .thenCompose(ignored -> sequences.collected());
+        if (!invocation.traits().contains(Trait.READS_TRANSACTION_TIME)) {
+            return known.thenApply(ignored -> statement);
+        }
+        return known.thenCompose(ignored -> transaction.clock().pin())
+                .thenApply(ignored -> router.withPinnedTime(statement, scope)
+                        .map(sql -> Lexer.tokenize(sql, scope.standardStrings()))
+                        .orElse(statement));
+    }
+
+    private static boolean usesOwnTypes(Invocation invocation) {
+        return invocation.description().columns().stream().anyMatch(column -> OidMap.matters(column.type()))
+                || invocation.parameters().stream().anyMatch(parameter -> OidMap.matters(parameter.type()));
+    }
+
+    SequenceMemory sequences() {
+        return sequences.memory();
+    }
+}

@@ -1,0 +1,50 @@
+package io.pgbraid.coordinator.run;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
+import io.pgbraid.cluster.Loop;
+import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.CatalogQuery;
+import io.pgbraid.metadata.store.MetadataStore;
+import io.pgbraid.metadata.value.NodeQuery;
+import java.util.concurrent.CompletableFuture;
+
+/** The catalog that a session's transaction routes by, as its tasks read and change it. Any thread may call. */
+public final class TransactionCatalog {
+    private final Transaction transaction;
+    private final Loop loop;
+    private final MetadataStore store;
+    private final OrphanedRows orphans;
+
+    public TransactionCatalog(Transaction transaction, Loop loop, MetadataStore store, OrphanedRows orphans) {
+        this.transaction = transaction;
+        this.loop = loop;
+        this.store = store;
+        this.orphans = orphans;
+    }
+
+    CompletableFuture<Catalog> current() {
+        return loop.call(() -> completedFuture(transaction.catalog()));
+    }
+
+    /** Reads it again inside the transaction, which sees its own changes. */
+    CompletableFuture<Catalog> reload(TaskRun run) {
+        NodeId home = run.invocation().environment().scope().catalog().home();
+        return run.nodes()
+                .read(home, NodeQuery.of(CatalogQuery.SQL))
+                .thenCompose(result -> loop.offload(() -> store.catalogQuery().parse(result.rows())))
+                .thenApply(catalog -> {
+                    if (run.hasEnded()) {
+                        throw PortalCursor.CLOSED;
+                    }
+                    transaction.settings().useOwnCatalog(catalog);
+                    return catalog;
+                });
+    }
+
+    CompletableFuture<Void> awaitNoOrphans(TaskRun run) {
+        return loop.call(() -> orphans.awaitRemoval(run::hasEnded));
+    }
+}

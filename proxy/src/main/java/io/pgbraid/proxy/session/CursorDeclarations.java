@@ -1,0 +1,148 @@
+package io.pgbraid.proxy.session;
+
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.environment.SessionEnvironment;
+import io.pgbraid.cluster.pool.Requests;
+import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.coordinator.driver.ClientStatement;
+import io.pgbraid.coordinator.driver.Outcome;
+import io.pgbraid.coordinator.driver.RoutedStatement;
+import io.pgbraid.coordinator.driver.StatementDescriber;
+import io.pgbraid.coordinator.driver.StatementDriver;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.Quoting;
+import io.pgbraid.metadata.value.Description;
+import io.pgbraid.metadata.value.ResultFormats;
+import io.pgbraid.rewriter.route.Route;
+import io.pgbraid.rewriter.route.Trait;
+import io.pgbraid.rewriter.session.SessionCommand;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+
+/**
+ * DECLARE. A cursor over one node lives there. One over several streams from its task, unless it must scroll or outlive
+ * its transaction: then its rows are handed to a real cursor on the home node.
+ */
+final class CursorDeclarations {
+    private static final Set<Trait> HELD = Set.of(Trait.UNPREPARABLE, Trait.SESSION_LOCKS);
+
+    private final Transaction transaction;
+    private final SessionEnvironment environment;
+    private final Relay relay;
+    private final StatementDriver driver;
+    private final StatementDescriber describer;
+    private final PortalBinder binder;
+    private final RelayBinder relayed;
+    private final RelayedPortal.Maker maker;
+    private final TaskRunner runner;
+    private final Portals portals;
+
+    CursorDeclarations(
+            Transaction transaction,
+            SessionEnvironment environment,
+            Relay relay,
+            StatementDriver driver,
+            StatementDescriber describer,
+            PortalBinder binder,
+            RelayBinder relayed,
+            RelayedPortal.Maker maker,
+            TaskRunner runner,
+            Portals portals) {
+        this.transaction = transaction;
+        this.environment = environment;
+        this.relay = relay;
+        this.driver = driver;
+        this.describer = describer;
+        this.binder = binder;
+        this.relayed = relayed;
+        this.maker = maker;
+        this.runner = runner;
+        this.portals = portals;
+    }
+
+    /** @param name that of the cursor's portal */
+    CompletableFuture<Void> declare(String name, SessionCommand.Declare declare, Binding binding) {
+        if (!declare.hold() && transaction.status() == Transaction.Status.IDLE && !relay.isInImplicitBlock(binding)) {
+            if (!relay.isIdle()) {
+                return relay.drain().thenCompose(ignored -> declare(name, declare, binding));
+            }
+            throw TransactionCommands.outsideBlock("DECLARE CURSOR");
+        }
+        portals.makeRoomFor(name);
+        ClientStatement query = ClientStatement.derived(
+                declare.sql(),
+                binding.statement().parameterTypes(),
+                environment.latest().scope());
+        Binding inner = new Binding(name, query, binding.parameters(), ResultFormats.TEXT, Binding.Origin.EARLIER);
+        return driver.submit(new BoundSubmission(inner) {
+            @Override
+            public Outcome relay(RoutedStatement routed, NodeId nearest) {
+                NodeId home = transaction.catalog().home();
+                NodeId node = declare.hold() && routed.route() instanceof Route.AnyNode ? home : nearest;
+                boolean needsTask = (declare.hold() && !node.equals(home))
+                        || (routed.has(Trait.READS_TRANSACTION_TIME)
+                                && !transaction.clock().isKeptBy(node));
+                return needsTask ? run(routed) : declareOn(node, name, declare, binding, routed);
+            }
+
+            @Override
+            public Outcome run(RoutedStatement routed) {
+                transaction.draws().expectLater();
+                return new Outcome.Started(describer
+                        .describe(binding.statement())
+                        .thenCompose(
+                                description -> binder.bindCommand(binding, description, () -> open(declare, inner))));
+            }
+        });
+    }
+
+    private Outcome declareOn(
+            NodeId node, String name, SessionCommand.Declare declare, Binding binding, RoutedStatement routed) {
+        transaction.draws().expectLater();
+        Set<Trait> traits = new HashSet<>(routed.analysis().traits());
+        traits.addAll(declare.hold() ? HELD : Set.of());
+        Outcome outcome = relayed.bindOn(node, binding, traits, null);
+        if (outcome instanceof Outcome.Started && portals.find(name) == null) {
+            portals.add(name, maker.cursor(name, node), declare.hold());
+        }
+        return outcome;
+    }
+
+    private CompletableFuture<String> open(SessionCommand.Declare declare, Binding inner) {
+        return describer
+                .describe(inner.statement())
+                .thenCompose(description -> runner.start(inner, description, true))
+                .thenCompose(running -> {
+                    TaskCursorPortal cursor =
+                            new TaskCursorPortal(transaction, relay, runner, running, declare.binary());
+                    portals.add(inner.portal(), cursor, false);
+                    return declare.hold() || declare.scroll()
+                            ? cursor.readAll()
+                                    .thenCompose(
+                                            rows -> handToHome(inner.portal(), declare, cursor.description(), rows))
+                            : cursor.open();
+                })
+                .thenApply(ignored -> "DECLARE CURSOR");
+    }
+
+    private CompletableFuture<Void> handToHome(
+            String name, SessionCommand.Declare declare, Description description, List<byte[][]> rows) {
+        NodeId home = transaction.catalog().home();
+        String prefix = "DECLARE " + Quoting.name(declare.name()) + (declare.binary() ? " BINARY" : "")
+                + " SCROLL CURSOR" + (declare.hold() ? " WITH HOLD" : "") + " FOR ";
+        portals.close(name);
+        transaction.participants().wrap();
+        return RowValues.of(transaction, description.columns())
+                .thenCompose(values -> transaction.participants().join(home).thenCompose(participant -> {
+                    if (declare.hold()) {
+                        participant.markUnpreparable();
+                        environment.willChangeState();
+                    }
+                    portals.add(name, maker.cursor(name, home), declare.hold());
+                    return Futures.discarding(
+                            Requests.run(participant.connection(), values.query(prefix, rows, ResultFormats.TEXT)));
+                }));
+    }
+}

@@ -1,0 +1,110 @@
+package io.pgbraid.proxy.session;
+
+import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.coordinator.driver.ClientStatement;
+import io.pgbraid.coordinator.driver.Outcome;
+import io.pgbraid.coordinator.driver.RelayGate;
+import io.pgbraid.coordinator.driver.RelayTarget;
+import io.pgbraid.coordinator.driver.RoutedStatement;
+import io.pgbraid.coordinator.driver.Submission;
+import io.pgbraid.coordinator.driver.Wait;
+import io.pgbraid.coordinator.run.SessionEffects;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.value.Parameter;
+import io.pgbraid.rewriter.route.Router;
+import io.pgbraid.rewriter.route.Trait;
+import io.pgbraid.rewriter.session.SessionCommand;
+import java.util.List;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
+
+/** The driver's first branch for a Bind: it makes the portal on the one node that runs the statement. */
+final class RelayBinder {
+    private final Transaction transaction;
+    private final ClientChannel client;
+    private final RelayGate gate;
+    private final RelayedPortal.Maker maker;
+    private final PointReads pointReads;
+    private final SessionEffects effects;
+    private final Router router;
+
+    RelayBinder(
+            Transaction transaction,
+            ClientChannel client,
+            RelayGate gate,
+            RelayedPortal.Maker maker,
+            PointReads pointReads,
+            SessionEffects effects,
+            Router router) {
+        this.transaction = transaction;
+        this.client = client;
+        this.gate = gate;
+        this.maker = maker;
+        this.pointReads = pointReads;
+        this.effects = effects;
+        this.router = router;
+    }
+
+    /** @param retry submits the statement again, after its table has moved */
+    Outcome bind(Binding binding, RoutedStatement routed, NodeId node, Supplier<CompletableFuture<Void>> retry) {
+        Set<Trait> traits = routed.analysis().traits();
+        CompletableFuture<Boolean> shared =
+                traits.isEmpty() && binding.statement().hints().problems().isEmpty()
+                        ? pointReads.bind(routed.environment(), node, binding)
+                        : null;
+        if (shared != null) {
+            return new Outcome.Tentative(shared);
+        }
+        if (routed.onlyReadsTables() && transaction.isUntouched() && isAlone(binding)) {
+            transaction.characteristics().markLoneRead();
+        }
+        if (!routed.has(Trait.READS_TRANSACTION_TIME) || transaction.clock().isKeptBy(node)) {
+            return bindOn(node, binding, traits, retry);
+        }
+        if (!transaction.clock().isPinned()) {
+            return new Outcome.Blocked(Wait.CLOCK, transaction.clock()::pin);
+        }
+        ClientStatement pinned = binding.statement().withPinnedTime(router, routed.environment());
+        return bindOn(node, binding.with(pinned, binding.parameters()), traits, retry);
+    }
+
+    /** @param retry null if the statement must not run again */
+    Outcome bindOn(NodeId node, Binding binding, Set<Trait> traits, @Nullable Supplier<CompletableFuture<Void>> retry) {
+        return gate.send(node, needsSnapshot(binding), target -> send(target, binding, traits, retry));
+    }
+
+    Submission addressed(NodeId node, Binding binding, Set<Trait> traits) {
+        return new Submission.Addressed(node, needsSnapshot(binding), target -> send(target, binding, traits, null));
+    }
+
+    private void send(
+            RelayTarget target, Binding binding, Set<Trait> traits, @Nullable Supplier<CompletableFuture<Void>> retry) {
+        ClientStatement statement = binding.statement();
+        List<Parameter> parameters = Parameter.typed(binding.parameters(), statement.parameterTypes());
+        if (binding.hasSiblings() && statement.command() instanceof SessionCommand.Declare) {
+            transaction.participants().wrap();
+        }
+        if (traits.contains(Trait.WRITES)) {
+            transaction.participants().markWriter(target.participant());
+        }
+        if (traits.contains(Trait.READS_TRANSACTION_TIME)) {
+            transaction.clock().share(target.participant());
+        }
+        boolean repeatable = transaction.participants().countStatement() && statement.command() == null;
+        effects.announce(target.participant(), traits, statement.text(), parameters);
+        maker.bind(target, binding.with(statement, parameters), repeatable ? retry : null);
+    }
+
+    /** A statement that is its whole transaction shares its snapshot with no other. */
+    private boolean needsSnapshot(Binding binding) {
+        return transaction.keptSnapshot().isDue() && binding.statement().fixesSnapshot() && !isAlone(binding);
+    }
+
+    private boolean isAlone(Binding binding) {
+        return transaction.status() == Transaction.Status.IDLE
+                && !binding.hasSiblings()
+                && (binding.isSimple() || client.reachesSync(1));
+    }
+}
