@@ -41,7 +41,7 @@ class ArchitectureTest {
             "rewriter",
                     "mode route plan point lower distribute optimize bind deparse algebra physical write locate key"
                             + " effect session syntax lex explain",
-            "cluster", "environment oid role snapshot transaction commit deadlock recovery pool settings",
+            "cluster", "snapshot environment oid role transaction commit deadlock recovery pool settings",
             "wire", "auth",
             "metadata", "store clone statistics connect catalog value");
 

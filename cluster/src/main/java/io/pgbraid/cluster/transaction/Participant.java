@@ -1,16 +1,21 @@
 package io.pgbraid.cluster.transaction;
 
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.commit.Branch;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.Reply;
 import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Region;
+import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.wire.FrontendMessage.Target;
 import java.util.Set;
+import java.util.concurrent.CompletableFuture;
 
 /** One node's part in a transaction. */
-public final class Participant {
+public final class Participant implements Branch {
     private final NodeConnection connection;
     private Set<Long> lastRead = Set.of();
     private Region written = Region.NOTHING;
@@ -28,6 +33,7 @@ public final class Participant {
         this.connection = connection;
     }
 
+    @Override
     public NodeConnection connection() {
         return connection;
     }
@@ -36,8 +42,8 @@ public final class Participant {
         return connection.node().id();
     }
 
-    /** Until then the node runs an implicit transaction, which the client's own Sync or query ends. */
-    boolean isBegun() {
+    @Override
+    public boolean isBegun() {
         return begun;
     }
 
@@ -49,7 +55,8 @@ public final class Participant {
         }
     }
 
-    boolean writes() {
+    @Override
+    public boolean writes() {
         return writes;
     }
 
@@ -58,7 +65,8 @@ public final class Participant {
         written = written.and(region);
     }
 
-    Region written() {
+    @Override
+    public Region written() {
         return written;
     }
 
@@ -80,7 +88,8 @@ public final class Participant {
         queried = true;
     }
 
-    boolean isUnpreparable() {
+    @Override
+    public boolean isUnpreparable() {
         return unpreparable;
     }
 
@@ -137,5 +146,20 @@ public final class Participant {
             hasAbandonedPortal = false;
             connection.close(Target.PORTAL, "", Reply.IGNORED);
         }
+    }
+
+    /** A node that cannot roll back is disconnected, which has the same effect. */
+    CompletableFuture<Void> rollBack() {
+        if (connection.isUnsynced() && !begun) {
+            // The Sync before the ROLLBACK would commit an implicit transaction.
+            Requests.send(connection, NodeQuery.of("BEGIN"), () -> Reply.IGNORED);
+        } else if (!connection.isUnsynced() && connection.outstanding() == 0 && connection.status() == 'I') {
+            return Futures.done();
+        }
+        connection.setReading(true);
+        return Futures.discarding(Requests.simple(connection, "ROLLBACK")).exceptionally(failure -> {
+            connection.abandon(PgException.from(failure));
+            return null;
+        });
     }
 }

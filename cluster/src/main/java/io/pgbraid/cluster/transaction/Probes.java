@@ -65,7 +65,7 @@ public final class Probes {
                         waits.borrowing(connection);
                         return action.apply(connection);
                     });
-                    return Futures.onFailure(result, () -> Commit.rollBack(new Participant(connection)))
+                    return Futures.onFailure(result, () -> new Participant(connection).rollBack())
                             .whenComplete((ignored, failure) -> leases.release(connection));
                 });
     }

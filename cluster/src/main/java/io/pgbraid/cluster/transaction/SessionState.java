@@ -18,7 +18,7 @@ public record SessionState(
         return new SessionState(settings, settings, null);
     }
 
-    public SessionState changing(UnaryOperator<Settings> change, boolean local) {
+    SessionState changing(UnaryOperator<Settings> change, boolean local) {
         return new SessionState(local ? lasting : change.apply(lasting), change.apply(effective), ownCatalog);
     }
 

@@ -1,10 +1,14 @@
 package io.pgbraid.cluster.transaction;
 
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.commit.CommitPipeline;
+import io.pgbraid.cluster.commit.Committable;
 import io.pgbraid.cluster.pool.Leases;
 import io.pgbraid.cluster.pool.Reply;
+import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.value.TransactionModes;
+import java.util.List;
 import java.util.concurrent.CompletableFuture;
 
 /**
@@ -13,7 +17,7 @@ import java.util.concurrent.CompletableFuture;
  * turn. Use it on the session's event loop only.
  */
 public final class Transaction {
-    private final Commit commit;
+    private final CommitPipeline commits;
     private final Leases leases;
     private final TransactionListener listener;
     private final ReplayLog log;
@@ -30,6 +34,7 @@ public final class Transaction {
     private final Savepoints savepoints;
     private final TransactionClock clock;
     private final NodeFailure failure = new NodeFailure();
+    private final Committable committable = new Commit();
     private Status status = Status.IDLE;
 
     /** As ReadyForQuery reports it. An implicit transaction counts as idle. */
@@ -50,7 +55,7 @@ public final class Transaction {
     }
 
     Transaction(
-            Commit commit,
+            CommitPipeline commits,
             Leases leases,
             TransactionListener listener,
             ReplayLog log,
@@ -64,7 +69,7 @@ public final class Transaction {
             InDoubtWaits waits,
             SequenceDurability draws,
             InterruptibleWait interruptible) {
-        this.commit = commit;
+        this.commits = commits;
         this.leases = leases;
         this.listener = listener;
         this.log = log;
@@ -232,19 +237,9 @@ public final class Transaction {
         listener.ending();
         if (failure.isAbsent() && !participants.isWrapped()) {
             // The client's own Sync has committed it, if there was anything to commit.
-            return settings.committed().thenRun(() -> finish(true));
+            return committable.committed();
         }
-        Catalog own = settings.state().ownCatalog();
-        CompletableFuture<Void> committed = Futures.attempt(() -> {
-                    failure.throwIfPresent();
-                    return draws.beforeCommit();
-                })
-                .thenCompose(ignored -> own == null ? Futures.done() : commit.fence(own))
-                .thenCompose(ignored -> commit.commit(participants.all(), catalog(), listener::notice));
-        return Futures.onFailure(committed, () -> status == Status.FAILED ? Futures.done() : rollBack())
-                .thenCompose(ignored -> settings.committed())
-                .thenRun(() -> finish(true))
-                .thenCompose(ignored -> own == null ? Futures.done() : commit.publish());
+        return commits.commit(committable);
     }
 
     /** Never fails. */
@@ -266,12 +261,13 @@ public final class Transaction {
     }
 
     private CompletableFuture<Void> rollBackNodes() {
-        return leases.cancelsDelivered().thenCompose(ignored -> Futures.forAll(participants.all(), Commit::rollBack));
+        return leases.cancelsDelivered()
+                .thenCompose(ignored -> Futures.forAll(participants.all(), Participant::rollBack));
     }
 
     /** Ends an implicit transaction that only read, without waiting for the nodes. */
     public void discard() {
-        participants.all().forEach(Commit::rollBack);
+        participants.all().forEach(Participant::rollBack);
         letGo();
     }
 
@@ -296,5 +292,43 @@ public final class Transaction {
         tables.endTransaction();
         draws.endTransaction();
         failure.clear();
+    }
+
+    private final class Commit implements Committable {
+        @Override
+        public List<Participant> branches() {
+            return participants.all();
+        }
+
+        @Override
+        public Catalog catalog() {
+            return keptSnapshot.catalog();
+        }
+
+        @Override
+        public boolean changedCatalog() {
+            return settings.state().ownCatalog() != null;
+        }
+
+        @Override
+        public CompletableFuture<Void> makeReady() {
+            failure.throwIfPresent();
+            return draws.beforeCommit();
+        }
+
+        @Override
+        public void warn(PgException warning) {
+            listener.notice(warning);
+        }
+
+        @Override
+        public CompletableFuture<Void> failed() {
+            return status == Status.FAILED ? Futures.done() : rollBack();
+        }
+
+        @Override
+        public CompletableFuture<Void> committed() {
+            return settings.committed().thenRun(() -> finish(true));
+        }
     }
 }

@@ -2,6 +2,7 @@ package io.pgbraid.cluster.transaction;
 
 import io.pgbraid.cluster.ClusterMetrics;
 import io.pgbraid.cluster.Loop;
+import io.pgbraid.cluster.commit.CommitPipeline;
 import io.pgbraid.cluster.pool.Leases;
 import io.pgbraid.cluster.pool.OwnConnections;
 import io.pgbraid.cluster.recovery.InDoubtCommits;
@@ -18,7 +19,7 @@ public final class Transactions {
     private final TablePause pause;
     private final ReplicaChoice replicaChoice;
     private final LogFlusher homeLog;
-    private final Commit commit;
+    private final CommitPipeline commits;
 
     public Transactions(
             Loop loop,
@@ -37,7 +38,7 @@ public final class Transactions {
         this.replicaChoice = replicaChoice;
         this.homeLog =
                 new LogFlusher(own, () -> store.current().node(store.current().home()));
-        this.commit = new Commit(loop, store, inDoubt, recovery, metrics);
+        this.commits = new CommitPipeline(loop, store, inDoubt, recovery, metrics);
     }
 
     /** Each part is given only parts that were made before it, so none of them knows the whole transaction. */
@@ -55,7 +56,7 @@ public final class Transactions {
         Participants participants = new Participants(leases, roster, log, waits, rules);
         TransactionSettings settings = new TransactionSettings(participants, log, states);
         return new Transaction(
-                commit,
+                commits,
                 leases,
                 listener,
                 log,

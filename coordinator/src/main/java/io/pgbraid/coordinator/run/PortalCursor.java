@@ -13,6 +13,8 @@ import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.Reply;
 import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.cluster.pool.StatementKey;
+import io.pgbraid.cluster.snapshot.QueryTemplate;
+import io.pgbraid.cluster.snapshot.SnapshotRead;
 import io.pgbraid.executor.node.Delivery;
 import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.executor.node.RowChunk;
@@ -27,8 +29,8 @@ import java.util.concurrent.CompletableFuture;
 import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
 
-/** The rows of one portal on a node. Call {@link #attach}, then a method that opens the portal, all on the event loop. */
-final class PortalCursor implements NodeCursor {
+/** The rows of one portal on a node. Call {@link #attach}, then have a snapshot open it, all on the event loop. */
+final class PortalCursor implements NodeCursor, SnapshotRead {
     static final PgException CLOSED = new PgException(SqlState.QUERY_CANCELED, "the statement has ended");
 
     /** What pgbraid.snapshot_taken raises. */
@@ -50,6 +52,8 @@ final class PortalCursor implements NodeCursor {
     private OidMap oids = OidMap.HOME;
     private int @Nullable [] binaryTypes;
     private String portal = "";
+    private @Nullable QueryTemplate template;
+    private @Nullable String preparingContext;
     private @Nullable StatementKey key;
     private boolean declared;
     private boolean open;
@@ -69,17 +73,22 @@ final class PortalCursor implements NodeCursor {
         this.onFailure = onFailure;
     }
 
-    NodeQuery query() {
-        return query;
+    @Override
+    public String sql() {
+        return query.sql();
     }
 
-    String portal() {
+    @Override
+    public QueryTemplate template() {
+        if (template == null) {
+            template = QueryTemplates.of(query.sql());
+        }
+        return template;
+    }
+
+    @Override
+    public String portal() {
         return portal;
-    }
-
-    /** Completes when the statement has its snapshot, as far as the node has shown. */
-    CompletableFuture<Void> started() {
-        return started;
     }
 
     boolean isSpent() {
@@ -97,21 +106,28 @@ final class PortalCursor implements NodeCursor {
         return requireNonNull(connection, "not attached");
     }
 
-    /** The query as this node needs it. */
-    NodeQuery nodeQuery() {
+    @Override
+    public NodeQuery nodeQuery() {
         return new NodeQuery(query.sql(), oids.parametersForNode(query.parameters()), query.formats());
     }
 
-    /** Has nodes keep the statement under a name, for sessions of this context. */
-    void keepPrepared(String context) {
-        key = StatementKey.of(
-                query.sql().getBytes(connection().charset()),
-                query.parameters().stream().map(Parameter::type).toList(),
-                context);
+    /** Has nodes keep the statement under a name, for sessions of this context, if its snapshot allows that. */
+    void preferPrepared(String context) {
+        preparingContext = context;
     }
 
-    /** Takes the statement's table locks. */
-    void lock(Reply reply) {
+    @Override
+    public void allowPreparing() {
+        if (preparingContext != null) {
+            key = StatementKey.of(
+                    query.sql().getBytes(connection().charset()),
+                    query.parameters().stream().map(Parameter::type).toList(),
+                    preparingContext);
+        }
+    }
+
+    @Override
+    public void lock(Reply reply) {
         if (key == null) {
             parse(reply);
         } else {
@@ -120,7 +136,8 @@ final class PortalCursor implements NodeCursor {
     }
 
     /** Leaves it as the unnamed statement, unless it still is that or has a name. */
-    void parse(Reply reply) {
+    @Override
+    public void parse(Reply reply) {
         if (key == null && connection().unnamedStatement() != parsedAs) {
             Requests.parse(connection(), "", nodeQuery(), reply);
             parsedAs = connection().unnamedStatement();
@@ -129,34 +146,31 @@ final class PortalCursor implements NodeCursor {
         }
     }
 
-    /** Opens the portal. A SELECT takes its snapshot here. */
-    void bind(Reply reply) {
+    @Override
+    public void bind(Reply reply) {
         String statement = key == null ? "" : connection().prepare(key, oids::typesForNode);
         connection().bind(portal, statement, nodeQuery().parameters(), query.formats(), reply);
         opened();
     }
 
-    /** Adopts a cursor that a function has opened under this portal's name. */
-    void useDeclared() {
+    @Override
+    public void useDeclared() {
         declared = true;
         opened();
     }
 
-    /** Parses and binds. A failure shows at the first fetch. */
-    void open() {
+    @Override
+    public void open() {
         Reply reply = Reply.onFailure(this::failOnNode);
         parse(reply);
         bind(reply);
     }
 
-    /** The same, at a held snapshot if that has this node. A scan that locks rows follows them to their newest version. */
-    void openAt(@Nullable HeldSnapshot snapshot) {
-        if (snapshot == null || !snapshot.covers(connection()) || StatementSnapshot.locksRows(query.sql())) {
-            open();
-        } else {
-            snapshot.open(connection(), portal, nodeQuery(), Reply.onFailure(this::failOnNode));
-            useDeclared();
-        }
+    @Override
+    public CompletableFuture<Void> start() {
+        runEagerly();
+        open();
+        return started;
     }
 
     private void opened() {
@@ -168,8 +182,8 @@ final class PortalCursor implements NodeCursor {
         }
     }
 
-    /** Asks for the first batch of an open portal now, which spares its reader a round trip. */
-    void prefetch() {
+    @Override
+    public void prefetch() {
         if (delivery == Delivery.BATCHED && open && !fetching && !chunks.hasFailed()) {
             fetch();
         }
@@ -238,7 +252,8 @@ final class PortalCursor implements NodeCursor {
         }
     }
 
-    private void failOnNode(PgException error) {
+    @Override
+    public void failOnNode(PgException error) {
         open = false;
         fail(onFailure.apply(error));
     }

@@ -4,6 +4,7 @@ import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.environment.Descriptions;
 import io.pgbraid.cluster.oid.OidMaps;
 import io.pgbraid.cluster.snapshot.SnapshotService;
+import io.pgbraid.cluster.snapshot.StatementSnapshots;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.metadata.PgException;
 import java.util.function.Consumer;
@@ -43,16 +44,13 @@ public final class SessionNodes {
             boolean interleaved,
             @Nullable TaskNodes parent,
             Consumer<PgException> onNodeFailure) {
-        return new TaskNodes(
-                loop,
-                transaction,
-                snapshots,
-                descriptions,
-                oidMaps,
-                effects,
-                invocation,
-                interleaved,
-                parent,
-                onNodeFailure);
+        boolean isWholeStatement = parent == null && !interleaved;
+        TaskParticipants nodes = new TaskParticipants(loop, transaction, invocation, oidMaps, effects, onNodeFailure);
+        StatementSnapshots ofTask = snapshots.forStatement(
+                transaction, invocation.environment(), nodes, parent == null ? null : parent.snapshots());
+        // A read that has its snapshots holds up no shard move, however long it runs.
+        Runnable onSnapshot = isWholeStatement && !invocation.mayWrite() ? transaction.tables()::settle : () -> {};
+        TaskPortals portals = new TaskPortals(loop, invocation, nodes, ofTask, interleaved, onSnapshot);
+        return new TaskNodes(loop, transaction, descriptions, effects, invocation, nodes, portals, isWholeStatement);
     }
 }

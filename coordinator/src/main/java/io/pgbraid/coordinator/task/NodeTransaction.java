@@ -6,6 +6,7 @@ import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.value.Description;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.NodeResult;
+import io.pgbraid.metadata.value.SnapshotNeed;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
@@ -34,13 +35,10 @@ public interface NodeTransaction extends NodeAccess {
     CompletableFuture<Void> join(Set<NodeId> nodes);
 
     /** Whether the steps of a statement would each take a new snapshot, although the session wants consistent reads. */
-    boolean needsHeldSnapshot();
+    boolean stepsNeedSnapshot();
 
-    /** From now on, every cursor and nested query that reads these nodes does so at one snapshot of the cluster. */
-    CompletableFuture<Void> holdSnapshot(Set<NodeId> nodes);
-
-    /** Opens a cursor at the held snapshot for {@code pgbraid.rows_of}, and completes with its name. */
-    CompletableFuture<String> declare(NodeId node, NodeQuery query);
+    /** From now on, every cursor and nested query that reads the need's nodes does so at one snapshot of the cluster. */
+    CompletableFuture<WriteSnapshot> takeSnapshot(SnapshotNeed.WriteSteps need);
 
     /** Blocks. Whether the transaction may have written on some node. */
     boolean hasWritten();

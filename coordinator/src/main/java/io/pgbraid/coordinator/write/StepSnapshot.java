@@ -1,8 +1,10 @@
 package io.pgbraid.coordinator.write;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.Objects.requireNonNull;
 
 import io.pgbraid.coordinator.task.NodeTransaction;
+import io.pgbraid.coordinator.task.WriteSnapshot;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Catalog;
@@ -11,6 +13,7 @@ import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.metadata.value.ResultFormats;
+import io.pgbraid.metadata.value.SnapshotNeed;
 import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.effect.RelationNames;
 import io.pgbraid.rewriter.effect.WriteTarget;
@@ -41,7 +44,7 @@ final class StepSnapshot {
     private final Set<Relation> keyOnly = new HashSet<>();
 
     private @Nullable Draft whole;
-    private boolean held;
+    private @Nullable WriteSnapshot held;
 
     StepSnapshot(WriteExecution execution) {
         this.execution = execution;
@@ -54,14 +57,14 @@ final class StepSnapshot {
     }
 
     boolean isHeld() {
-        return held;
+        return held != null;
     }
 
     /** Call before a step whose rows a later step will use. */
     void holdFor(String step) {
-        if (!held
+        if (held == null
                 && whole != null
-                && nodes.needsHeldSnapshot()
+                && nodes.stepsNeedSnapshot()
                 && readings(whole).size() > 1
                 && !new EffectAnalyzer(execution.scope())
                         .ofStatement(execution.tokenize(step))
@@ -97,8 +100,9 @@ final class StepSnapshot {
                 read.addAll(List.of(execution.home(), nodes.anyNode()));
             }
         }
-        nodes.holdSnapshot(read).join();
-        held = true;
+        held = nodes.takeSnapshot(
+                        new SnapshotNeed.WriteSteps(read, execution.context().relations()))
+                .join();
     }
 
     private void lockIfUnguardable(Draft draft, Statement.Write write, WriteTarget target) {
@@ -143,7 +147,7 @@ final class StepSnapshot {
 
     /** The write, kept to the rows that it would have chosen at the held snapshot, if there is one. */
     Draft guarded(Draft draft) {
-        if (!held
+        if (held == null
                 || !(draft.tree() instanceof Statement.Write)
                 || draft.tree() instanceof Statement.Insert
                 || draft.namesRowByCursor()) {
@@ -163,7 +167,8 @@ final class StepSnapshot {
                 .add(
                         TEXT_TYPE,
                         node -> Parameter.text(
-                                nodes.declare(node, execution.bind(node, query, ResultFormats.TEXT))
+                                requireNonNull(held)
+                                        .declare(node, execution.bind(node, query, ResultFormats.TEXT))
                                         .join(),
                                 UTF_8));
     }

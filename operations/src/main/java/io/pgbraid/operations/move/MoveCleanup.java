@@ -1,6 +1,7 @@
 package io.pgbraid.operations.move;
 
 import io.netty.util.concurrent.DefaultThreadFactory;
+import io.pgbraid.cluster.commit.ControlCommit;
 import io.pgbraid.cluster.recovery.Recovery;
 import io.pgbraid.coordinator.schema.RowPipe;
 import io.pgbraid.metadata.NodeId;
@@ -86,12 +87,12 @@ final class MoveCleanup {
             }
         }
         connections.persist(() -> {
-            try (LayoutCommit commit = new LayoutCommit(store, recovery, connections)) {
-                commit.begin();
+            try (ShardMapChange change = new ShardMapChange(store, connections)) {
+                change.begin();
                 // Another proxy may have taken over, finished, and moved the shards back.
                 journal.keepAlive();
-                commit.home().query("DELETE FROM pgbraid.leftover WHERE shard_map = ?", map.id());
-                if (!commit.commitWith(leftovers.node(), node)) {
+                change.home().query("DELETE FROM pgbraid.leftover WHERE shard_map = ?", map.id());
+                if (!ControlCommit.run(change.parts(), leftovers.node(), node, recovery)) {
                     throw new PgException(
                             SqlState.CONNECTION_FAILURE, "a node could not record that old rows are gone");
                 }

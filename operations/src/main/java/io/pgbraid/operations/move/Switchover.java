@@ -1,5 +1,6 @@
 package io.pgbraid.operations.move;
 
+import io.pgbraid.cluster.commit.ControlCommit;
 import io.pgbraid.cluster.recovery.Recovery;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
@@ -57,12 +58,13 @@ final class Switchover {
     }
 
     private boolean attempt() {
-        try (LayoutCommit commit = new LayoutCommit(store, recovery, connections)) {
-            if (!pause(commit) || transfer.hasWriters()) {
+        try (ShardMapChange change = new ShardMapChange(store, connections)) {
+            if (!pause(change) || transfer.hasWriters()) {
                 return false;
             }
             transfer.catchUp();
-            boolean committed = commit.commitWith(transfer.move().target(), transfer.target());
+            boolean committed =
+                    ControlCommit.run(change.parts(), transfer.move().target(), transfer.target(), recovery);
             if (!committed && ++failedCommits == MAX_FAILED_COMMITS) {
                 throw new PgException(SqlState.LOCK_NOT_AVAILABLE, "the move could not switch within its pause")
                         .withHint("Try again under less load, or with block_writes => true.");
@@ -71,18 +73,18 @@ final class Switchover {
         }
     }
 
-    private boolean pause(LayoutCommit commit) {
+    private boolean pause(ShardMapChange change) {
         Move move = transfer.move();
         try {
-            Catalog catalog = commit.begin();
+            Catalog catalog = change.begin();
             transfer.requireFits(catalog);
             List<NodeId> owners = new ArrayList<>(move.in(catalog).map().owners());
             move.shards().forEach(shard -> owners.set(shard, move.target()));
-            commit.onAllNodes(
+            change.onAllNodes(
                     "UPDATE pgbraid.shard_map SET owners = ? WHERE id = ?",
                     TextArray.format(owners.stream().map(NodeId::value).toList()),
                     move.map().id());
-            String transaction = commit.home()
+            String transaction = change.home()
                     .value(
                             "INSERT INTO pgbraid.leftover VALUES (?, ?, ?) RETURNING pg_current_xact_id()::xid,"
                                     + " set_config('idle_in_transaction_session_timeout', ?, true)",

@@ -30,7 +30,6 @@ import org.junit.jupiter.api.TestFactory;
  * Breaks something at each step of a commit on two nodes. The steps are not listed here but seen in an undisturbed
  * commit: each statement before the node gets it, and each result before the proxy gets it.
  */
-@Tag("long")
 class CommitFaultsTest {
     private static final TestCluster CLUSTER =
             TestCluster.builder(2).ownNodes().tapped().start();
@@ -44,11 +43,23 @@ class CommitFaultsTest {
         CLUSTER.close();
     }
 
+    /** One step for each way in which recovery ends a commit: as an orphan, by asking the decider, and by finishing it. */
+    @TestFactory
+    Stream<DynamicTest> theConnectionIsCutAroundTheDecision() {
+        return Stream.of(
+                        new Step(0, false, "PREPARE TRANSACTION", 1),
+                        new Step(1, false, "COMMIT", 1),
+                        new Step(0, true, "COMMIT PREPARED", 1))
+                .map(step -> DynamicTest.dynamicTest(step.toString(), () -> disturb(CLUSTER.port(), step, () -> {})));
+    }
+
+    @Tag("long")
     @TestFactory
     Stream<DynamicTest> theConnectionIsCut() {
         return atEachStep(step -> disturb(CLUSTER.port(), step, () -> {}));
     }
 
+    @Tag("long")
     @TestFactory
     Stream<DynamicTest> theNodeCrashes() {
         return atEachStep(step ->
@@ -56,6 +67,7 @@ class CommitFaultsTest {
     }
 
     /** The proxy in this JVM does the recovery. */
+    @Tag("long")
     @TestFactory
     Stream<DynamicTest> theProxyIsKilled() {
         return atEachStep(step -> {

@@ -1,4 +1,4 @@
-package io.pgbraid.coordinator.run;
+package io.pgbraid.cluster.snapshot;
 
 import static java.util.Objects.requireNonNull;
 
@@ -10,7 +10,6 @@ import io.pgbraid.cluster.transaction.Participant;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.ResultFormats;
-import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.wire.FrontendMessage.Target;
 import java.util.ArrayList;
 import java.util.HashMap;
@@ -24,7 +23,7 @@ import java.util.function.Supplier;
  * One snapshot of some nodes, at which reads can still be opened later although the transaction takes a new snapshot for
  * each statement. On each node an endless portal, the anchor, keeps it and opens a cursor for each row that is fetched.
  */
-final class HeldSnapshot {
+final class AnchoredSnapshot implements Snapshot {
     private static final NodeQuery ANCHOR = NodeQuery.of(
             "WITH RECURSIVE turn AS (SELECT 1 UNION ALL SELECT 1 FROM turn) SELECT pgbraid.open_requested() FROM turn");
     private static final String REQUEST_PORTAL = "pgbraid_request";
@@ -35,10 +34,10 @@ final class HeldSnapshot {
     /** Takes the snapshot on those of these nodes that have none. It waits for no lock. */
     CompletableFuture<Void> take(List<Participant> nodes) {
         return Futures.forAll(nodes, participant -> {
-            NodeConnection connection = participant.connection();
-            if (covers(connection)) {
+            if (covers(participant)) {
                 return Futures.done();
             }
+            NodeConnection connection = participant.connection();
             String anchor = newPortal(connection);
             anchors.put(connection, anchor);
             return Requests.sync(connection, replies -> {
@@ -48,19 +47,32 @@ final class HeldSnapshot {
         });
     }
 
-    boolean covers(NodeConnection connection) {
-        return anchors.containsKey(connection);
+    boolean covers(Participant node) {
+        return anchors.containsKey(node.connection());
     }
 
-    /** Opens a cursor that the caller closes. No Sync follows. */
-    void open(NodeConnection connection, String cursor, NodeQuery query, Reply reply) {
-        request(connection, cursor, false, query, () -> reply);
+    @Override
+    public CompletableFuture<Void> open(Map<Participant, List<SnapshotRead>> reads) {
+        reads.forEach((node, ofNode) -> ofNode.forEach(read -> openOn(node, read)));
+        return Futures.done();
     }
 
-    /** Opens a cursor for {@code pgbraid.rows_of}, which lasts as long as the snapshot, and returns its name. */
-    CompletableFuture<String> declare(NodeConnection connection, NodeQuery query) {
+    /** No Sync follows: the read's first fetch brings one. */
+    private void openOn(Participant node, SnapshotRead read) {
+        if (!covers(node) || read.template().locksRows()) {
+            read.open();
+            return;
+        }
+        Reply reply = Reply.onFailure(read::failOnNode);
+        request(node.connection(), requestFor(read.portal(), false, read.nodeQuery(), read.template()), () -> reply);
+        read.useDeclared();
+    }
+
+    /** Opens a cursor that scrolls and lasts as long as the snapshot, and completes with its name. */
+    CompletableFuture<String> declare(NodeConnection connection, NodeQuery query, QueryTemplate template) {
         String cursor = newPortal(connection);
-        return Requests.sync(connection, replies -> request(connection, cursor, true, query, replies))
+        return Requests.sync(
+                        connection, replies -> request(connection, requestFor(cursor, true, query, template), replies))
                 .thenApply(ignored -> cursor);
     }
 
@@ -70,25 +82,27 @@ final class HeldSnapshot {
         return name;
     }
 
-    private void request(
-            NodeConnection connection, String cursor, boolean scrolls, NodeQuery query, Supplier<Reply> replies) {
-        String sql = "SELECT " + Quoting.literal(cursor) + ", " + scrolls + ", " + withConstants(query);
-        Requests.parse(connection, "", new NodeQuery(sql, query.parameters(), ResultFormats.TEXT), replies.get());
-        connection.bind(REQUEST_PORTAL, "", query.parameters(), ResultFormats.TEXT, replies.get());
+    private void request(NodeConnection connection, NodeQuery request, Supplier<Reply> replies) {
+        Requests.parse(connection, "", request, replies.get());
+        connection.bind(REQUEST_PORTAL, "", request.parameters(), ResultFormats.TEXT, replies.get());
         connection.execute(requireNonNull(anchors.get(connection)), 1, replies.get());
         connection.close(Target.PORTAL, REQUEST_PORTAL, replies.get());
     }
 
-    /** An expression for the query's text with its parameters written out, since a cursor takes only fixed ones. */
-    private static String withConstants(NodeQuery query) {
-        String template = Lexer.tokenize(query.sql().replace("%", "%%")).withParameters(number -> "%" + number + "$s");
+    /** The row that {@code pgbraid.open_requested} reads. Parameters are written out, since a cursor takes only fixed ones. */
+    private static NodeQuery requestFor(String cursor, boolean scrolls, NodeQuery query, QueryTemplate template) {
         StringJoiner constants = new StringJoiner(", ");
         for (int number = 1; number <= query.parameters().size(); number++) {
             boolean typed = query.parameters().get(number - 1).type() != 0;
             constants.add(
                     typed ? "pgbraid.constant($" + number + ")" : "pg_catalog.quote_nullable($" + number + "::text)");
         }
-        return "pg_catalog.format(" + Quoting.literal(template) + ", VARIADIC ARRAY[" + constants + "]::text[])";
+        String text = "pg_catalog.format(" + Quoting.literal(template.asFormat()) + ", VARIADIC ARRAY[" + constants
+                + "]::text[])";
+        return new NodeQuery(
+                "SELECT " + Quoting.literal(cursor) + ", " + scrolls + ", " + text,
+                query.parameters(),
+                ResultFormats.TEXT);
     }
 
     /** An open portal would keep its tables from being altered, and old rows from being vacuumed. */

@@ -1,4 +1,4 @@
-package io.pgbraid.coordinator.run;
+package io.pgbraid.cluster.snapshot;
 
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.pool.Requests;
@@ -10,17 +10,19 @@ import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.Parameter;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Predicate;
 
-/** Locks a statement's tables before reads that start late, as one server locks them all before it reads any. */
-final class ReadLocks {
-    private ReadLocks() {}
-
-    /** Completes with false if one of them was truncated or rewritten after the transaction took its snapshot. */
-    static CompletableFuture<Boolean> take(List<Participant> nodes, Invocation invocation) {
-        Scope scope = invocation.environment().scope();
-        List<Relation> tables = invocation.relations().stream()
+/** Takes a statement's table locks apart from its reads, so that no read waits for one inside a {@link ConsistentCut}. */
+record ReadLocks(Set<Long> relations, Scope scope) {
+    /**
+     * For reads that start late, whose text is not known yet. Completes with false if a table was truncated or rewritten
+     * after the transaction took its snapshot.
+     */
+    CompletableFuture<Boolean> take(List<Participant> nodes) {
+        List<Relation> tables = relations.stream()
                 .flatMap(oid -> scope.catalog().relation(oid).stream())
                 .filter(relation -> relation.isTable() || relation.kind() == Relation.Kind.VIEW)
                 .toList();
@@ -36,5 +38,20 @@ final class ReadLocks {
                         participant -> Requests.run(participant.connection(), query)
                                 .thenAccept(result -> answers.add(result.rows().get(0)[0])))
                 .thenApply(ignored -> !answers.contains("f"));
+    }
+
+    /** For reads that start now. One node needs no barrier, so its reads can wait for their locks as they open. */
+    static CompletableFuture<Void> byParsing(
+            Map<Participant, List<SnapshotRead>> reads, Predicate<Participant> lacksLocks) {
+        if (reads.size() < 2) {
+            return Futures.done();
+        }
+        return Futures.forAll(
+                reads.entrySet().stream()
+                        .filter(ofNode -> lacksLocks.test(ofNode.getKey()))
+                        .toList(),
+                ofNode -> Requests.sync(
+                        ofNode.getKey().connection(),
+                        replies -> ofNode.getValue().forEach(read -> read.lock(replies.get()))));
     }
 }

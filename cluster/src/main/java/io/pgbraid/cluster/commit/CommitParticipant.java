@@ -1,0 +1,44 @@
+package io.pgbraid.cluster.commit;
+
+import io.pgbraid.cluster.recovery.TransactionId;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.catalog.Region;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+
+/**
+ * An open transaction on one node, for the length of one {@link TwoPhaseCommit}. A pooled connection completes the
+ * futures later, on its event loop. A control connection blocks, and returns them completed.
+ *
+ * <p>The decider is only given statements to {@link #run}. The others get {@link #prepare}; then {@link
+ * #aboutToBeDecided} and {@link #commitPrepared}, or {@link #rollBackPrepared} at either point; then {@link #release}.
+ */
+interface CommitParticipant {
+    NodeId node();
+
+    /** What statements must wait for while the part is in doubt. */
+    Region written();
+
+    /** Whether it wrote rows that a read of several nodes could see. */
+    boolean needsBarrier();
+
+    /** Completes with the node's warning if it cut short a wait for its synchronous standby. */
+    CompletableFuture<Optional<PgException>> run(String sql);
+
+    /** After a failure: whether the node itself gave the error, so that the statement is known to have had no effect. */
+    boolean isConnected();
+
+    /** Runs statements that end in PREPARE TRANSACTION. Fails unless the part is as durable as the node can make it. */
+    CompletableFuture<Void> prepare(TransactionId id, String sql);
+
+    default void aboutToBeDecided(TransactionId id) {}
+
+    CompletableFuture<Void> commitPrepared(TransactionId id);
+
+    /** Also called if {@link #prepare} has failed. */
+    CompletableFuture<Void> rollBackPrepared(TransactionId id);
+
+    /** The commit is over. If the part is still prepared, it is recovery's from now on. */
+    default void release(TransactionId id) {}
+}

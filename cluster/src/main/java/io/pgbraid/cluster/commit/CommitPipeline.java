@@ -1,0 +1,133 @@
+package io.pgbraid.cluster.commit;
+
+import io.pgbraid.cluster.ClusterMetrics;
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.Loop;
+import io.pgbraid.cluster.pool.Requests;
+import io.pgbraid.cluster.recovery.InDoubtCommits;
+import io.pgbraid.cluster.recovery.Recovery;
+import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.store.MetadataStore;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Commits a client's transaction in the cheapest way that is atomic. Each event loop has its own.
+ *
+ * <p>Take a transaction that read on node 1 and wrote on nodes 2 and 3. The stages run in this order:
+ *
+ * <ol>
+ *   <li><b>Make ready.</b> If it stores values from a sequence and the home node is no writer, the home node flushes its
+ *       log, so that no crash can give the values out again.
+ *   <li><b>Fence.</b> If it changed the catalog, every proxy stops routing by the old one.
+ *   <li><b>Check constraints.</b> Nodes 2 and 3 run their deferred checks. Those can wait for row locks, which nothing
+ *       may do inside the commit barrier.
+ *   <li><b>Prepare.</b> In node order, each writer enters the barrier. Node 2 marks what it wrote, and prepares. Node 3
+ *       is the decider, and does not.
+ *   <li><b>Decide.</b> Node 3 commits together with a row in {@code pgbraid.commit_decisions}. This is the commit point:
+ *       whatever happens after a crash follows from whether that row exists.
+ *   <li><b>Commit prepared.</b> Node 2 commits its part, and so leaves the barrier.
+ *   <li><b>End readers.</b> Node 1 ends last, because its locks, advisory ones too, may be what guards the writes.
+ *   <li><b>Release.</b> The connections go back to their pools.
+ *   <li><b>Publish.</b> If it changed the catalog, the proxies take up the new one.
+ * </ol>
+ *
+ * <p>With one writer, a plain COMMIT takes the place of stages 3 to 6. Stages 4 to 6 are {@link TwoPhaseCommit}, which a
+ * shard move enters through {@link ControlCommit}.
+ */
+public final class CommitPipeline {
+    private final Loop loop;
+    private final MetadataStore store;
+    private final InDoubtCommits inDoubt;
+    private final CommitRecovery recovery;
+    private final ClusterMetrics metrics;
+
+    public CommitPipeline(
+            Loop loop, MetadataStore store, InDoubtCommits inDoubt, Recovery recovery, ClusterMetrics metrics) {
+        this.loop = loop;
+        this.store = store;
+        this.inDoubt = inDoubt;
+        this.recovery = CommitRecovery.onWorkers(recovery, loop);
+        this.metrics = metrics;
+    }
+
+    public CompletableFuture<Void> commit(Committable transaction) {
+        Catalog changed = transaction.changedCatalog() ? transaction.catalog() : null;
+        CompletableFuture<Void> onNodes = Futures.attempt(transaction::makeReady)
+                .thenCompose(ignored -> fence(changed))
+                .thenCompose(ignored -> endBranches(transaction));
+        return Futures.onFailure(onNodes, transaction::failed)
+                .thenCompose(ignored -> transaction.committed())
+                .thenCompose(ignored -> publish(changed));
+    }
+
+    private CompletableFuture<Void> fence(@Nullable Catalog changed) {
+        return changed == null ? Futures.done() : loop.offload(() -> store.fence(changed));
+    }
+
+    private CompletableFuture<Void> endBranches(Committable transaction) {
+        List<? extends Branch> branches = transaction.branches();
+        if (branches.size() == 1 && branches.get(0).isBegun()) {
+            return commitInOnePhase(branches.get(0));
+        }
+        List<Branch> writers = new ArrayList<>();
+        List<Branch> readers = new ArrayList<>();
+        for (Branch branch : branches) {
+            if (branch.isBegun()) {
+                (branch.writes() ? writers : readers).add(branch);
+            }
+        }
+        if (writers.isEmpty()) {
+            return endReaders(readers);
+        }
+        CompletableFuture<Void> written = writers.size() == 1
+                ? commitInOnePhase(writers.get(0))
+                : checkConstraints(writers, transaction.catalog())
+                        .thenCompose(ignored -> commitInTwoPhases(writers))
+                        .thenAccept(outcome -> report(outcome, transaction));
+        return written.thenCompose(ignored -> Futures.settled(endReaders(readers)));
+    }
+
+    private CompletableFuture<Void> commitInOnePhase(Branch branch) {
+        CompletableFuture<Void> committed = OnePhaseCommit.run(branch);
+        return branch.writes() ? committed.thenRun(metrics::onePhaseCommit) : committed;
+    }
+
+    private static CompletableFuture<Void> checkConstraints(List<Branch> writers, Catalog catalog) {
+        return catalog.hasDeferrableConstraints()
+                ? Futures.forAll(
+                        writers, writer -> Requests.simple(writer.connection(), "SET CONSTRAINTS ALL IMMEDIATE"))
+                : Futures.done();
+    }
+
+    /** The decider is the one that cannot prepare, or else the last, which saves it a message to enter the barrier. */
+    private CompletableFuture<CommitOutcome> commitInTwoPhases(List<Branch> writers) {
+        Branch decider =
+                writers.stream().filter(Branch::isUnpreparable).findFirst().orElse(writers.get(writers.size() - 1));
+        List<CommitParticipant> participants = writers.stream()
+                .<CommitParticipant>map(writer -> new PooledParticipant(writer, inDoubt))
+                .toList();
+        return new TwoPhaseCommit(participants, participants.get(writers.indexOf(decider)), recovery).run();
+    }
+
+    /** Throws what the client must be told, unless the transaction has committed. */
+    private void report(CommitOutcome outcome, Committable transaction) {
+        if (outcome instanceof CommitOutcome.Failed failed) {
+            throw CommitErrors.forClient(failed);
+        }
+        metrics.twoPhaseCommit();
+        if (outcome instanceof CommitOutcome.Committed committed) {
+            committed.warning().ifPresent(transaction::warn);
+        }
+    }
+
+    private static CompletableFuture<Void> endReaders(List<Branch> readers) {
+        return Futures.forAll(readers, OnePhaseCommit::run);
+    }
+
+    private CompletableFuture<Void> publish(@Nullable Catalog changed) {
+        return changed == null ? Futures.done() : Futures.settled(loop.offload(store::publish));
+    }
+}

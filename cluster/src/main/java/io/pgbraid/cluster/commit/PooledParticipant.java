@@ -1,0 +1,118 @@
+package io.pgbraid.cluster.commit;
+
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.pool.DurableRequest;
+import io.pgbraid.cluster.pool.NodeConnection;
+import io.pgbraid.cluster.pool.Requests;
+import io.pgbraid.cluster.recovery.InDoubtCommits;
+import io.pgbraid.cluster.recovery.TransactionId;
+import io.pgbraid.cluster.settings.Setting;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.catalog.Region;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
+
+/** A branch of a client's transaction in a two-phase commit. Its part is prepared and ended on the same connection. */
+final class PooledParticipant implements CommitParticipant {
+    private final Branch branch;
+    private final NodeConnection connection;
+    private final InDoubtCommits inDoubt;
+    /** Present once the node has prepared. */
+    private @Nullable Roles roles;
+
+    private boolean finished;
+
+    /** The setting "role" within the transaction, which owns the part, and after it. SET LOCAL makes them differ. */
+    private record Roles(String owner, String lasting) {}
+
+    PooledParticipant(Branch branch, InDoubtCommits inDoubt) {
+        this.branch = branch;
+        this.connection = branch.connection();
+        this.inDoubt = inDoubt;
+    }
+
+    @Override
+    public NodeId node() {
+        return connection.node().id();
+    }
+
+    @Override
+    public Region written() {
+        return branch.written();
+    }
+
+    @Override
+    public boolean needsBarrier() {
+        return true;
+    }
+
+    @Override
+    public CompletableFuture<Optional<PgException>> run(String sql) {
+        return DurableRequest.send(connection, sql).thenApply(DurableRequest::cutShort);
+    }
+
+    @Override
+    public boolean isConnected() {
+        return connection.isOpen();
+    }
+
+    @Override
+    public CompletableFuture<Void> prepare(TransactionId id, String sql) {
+        inDoubt.preparing(node(), id.preparedName(node()));
+        return DurableRequest.send(connection, sql + "; SHOW role").thenAccept(answer -> {
+            List<String[]> rows = answer.result().rows();
+            roles = new Roles(rows.get(0)[0], rows.get(1)[0]);
+            answer.requireConfirmed();
+        });
+    }
+
+    @Override
+    public void aboutToBeDecided(TransactionId id) {
+        inDoubt.deciding(node(), id.preparedName(node()), written());
+    }
+
+    @Override
+    public CompletableFuture<Void> commitPrepared(TransactionId id) {
+        return finish("COMMIT", id);
+    }
+
+    /** It waits for no standby: a part that comes back with a promotion has no decision, and is rolled back again. */
+    @Override
+    public CompletableFuture<Void> rollBackPrepared(TransactionId id) {
+        if (roles == null) {
+            return Futures.done();
+        }
+        connection.assumeSettings(null);
+        Requests.simple(connection, "SET synchronous_commit = local");
+        return finish("ROLLBACK", id);
+    }
+
+    /** Only its owner may finish a prepared transaction. */
+    private CompletableFuture<Void> finish(String verb, TransactionId id) {
+        Roles changed = roles == null || roles.owner().equals(roles.lasting()) ? null : roles;
+        if (changed != null) {
+            Requests.simple(connection, Setting.command("role", changed.owner(), false));
+        }
+        CompletableFuture<Void> ended = Requests.simple(
+                        connection, verb + " PREPARED '" + id.preparedName(node()) + "'")
+                .thenRun(() -> finished = true);
+        if (changed == null) {
+            return ended;
+        }
+        CompletableFuture<?> restored = Requests.simple(connection, Setting.command("role", changed.lasting(), false))
+                .whenComplete((ignored, failure) -> {
+                    if (failure != null) {
+                        connection.abandon(PgException.from(failure));
+                    }
+                });
+        return Futures.settled(restored).thenCompose(ignored -> ended);
+    }
+
+    @Override
+    public void release(TransactionId id) {
+        inDoubt.released(node(), id.preparedName(node()), finished);
+    }
+}

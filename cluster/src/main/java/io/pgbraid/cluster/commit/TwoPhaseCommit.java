@@ -1,0 +1,151 @@
+package io.pgbraid.cluster.commit;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.commit.CommitOutcome.Failure;
+import io.pgbraid.cluster.recovery.PartMarks;
+import io.pgbraid.cluster.recovery.TransactionId;
+import io.pgbraid.metadata.PgException;
+import java.security.SecureRandom;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.HexFormat;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Function;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Commits on several nodes or on none: the stages prepare, decide and commit prepared, which {@link CommitPipeline}
+ * explains. A part without a decision row is rolled back by recovery, and one with it is committed.
+ */
+final class TwoPhaseCommit {
+    private static final String ENTER_BARRIER = "LOCK TABLE pgbraid.commit_barrier IN ROW EXCLUSIVE MODE";
+    private static final SecureRandom RANDOM = new SecureRandom();
+
+    private final List<CommitParticipant> participants;
+    private final CommitParticipant decider;
+    private final CommitRecovery recovery;
+    private final byte[] secret = new byte[16];
+    private final TransactionId id;
+    /** The answers of those that were asked to prepare. */
+    private final Map<CommitParticipant, CompletableFuture<Void>> parts = new LinkedHashMap<>();
+
+    /** @param participants the decider among them; those that need the barrier are in node order */
+    TwoPhaseCommit(List<CommitParticipant> participants, CommitParticipant decider, CommitRecovery recovery) {
+        this.participants = participants;
+        this.decider = decider;
+        this.recovery = recovery;
+        RANDOM.nextBytes(secret);
+        this.id = TransactionId.of(decider.node(), secret);
+    }
+
+    CompletableFuture<CommitOutcome> run() {
+        return prepare()
+                .handle((ignored, failure) -> failure == null ? decide() : abort(Failure.NOT_PREPARED, failure))
+                .thenCompose(Function.identity())
+                .whenComplete((outcome, failure) -> parts.keySet().forEach(part -> part.release(id)));
+    }
+
+    /** Participants enter the barrier one at a time, and each prepares while the next enters. */
+    private CompletableFuture<Void> prepare() {
+        return Futures.inTurn(participants, this::enterAndPrepare)
+                .thenCompose(ignored -> Futures.forAll(parts.values(), answer -> answer));
+    }
+
+    /** Completes when the next participant may start. */
+    private CompletableFuture<?> enterAndPrepare(CommitParticipant participant) {
+        if (participant == decider) {
+            // pgbraid.decide_commit enters too, which is soon enough for the last in order.
+            return participant == participants.get(participants.size() - 1)
+                    ? Futures.done()
+                    : participant.run(ENTER_BARRIER);
+        }
+        if (!participant.needsBarrier()) {
+            return sendPrepare(participant, "");
+        }
+        if (participants.size() == 2) {
+            // No other PREPARE could overlap with this one, so one message does both.
+            return sendPrepare(participant, ENTER_BARRIER + "; ");
+        }
+        CompletableFuture<?> entered = participant.run(ENTER_BARRIER);
+        sendPrepare(participant, "");
+        return entered;
+    }
+
+    private CompletableFuture<Void> sendPrepare(CommitParticipant participant, String first) {
+        String name = id.preparedName(participant.node());
+        String sql = first + "SELECT pgbraid.mark_part('" + name + "', '" + PartMarks.borneBy(participant.written())
+                + "'); PREPARE TRANSACTION '" + name + "'";
+        CompletableFuture<Void> answer = Futures.attempt(() -> participant.prepare(id, sql));
+        parts.put(participant, answer);
+        return answer;
+    }
+
+    private CompletableFuture<CommitOutcome> decide() {
+        parts.keySet().forEach(part -> part.aboutToBeDecided(id));
+        String sql = "SELECT pgbraid.decide_commit(pg_catalog.decode('"
+                + HexFormat.of().formatHex(secret) + "', 'hex')); COMMIT";
+        return decider.run(sql)
+                .handle((cutShort, failure) -> {
+                    if (failure != null) {
+                        return decider.isConnected()
+                                ? abort(Failure.REFUSED, failure)
+                                : askRecovery(PgException.from(failure));
+                    }
+                    return cutShort.isPresent() ? leaveToRecovery(cutShort.get()) : commitPrepared();
+                })
+                .thenCompose(Function.identity());
+    }
+
+    /**
+     * The transaction has committed, so nothing that goes wrong here fails it. The last part goes first, so that a shard
+     * move, whose requests block, shows on the home node last.
+     */
+    private CompletableFuture<CommitOutcome> commitPrepared() {
+        List<CommitParticipant> lastFirst = new ArrayList<>(parts.keySet());
+        Collections.reverse(lastFirst);
+        return Futures.forAll(lastFirst, part -> part.commitPrepared(id))
+                .thenApply(ignored -> committed(null))
+                .exceptionallyCompose(failure -> recovery.complete(id)
+                        .exceptionally(ignored -> false)
+                        .thenApply(everywhere -> committed(
+                                everywhere ? null : CommitErrors.notShownEverywhere(PgException.from(failure)))));
+    }
+
+    /**
+     * The decider has committed, but its standby may not know, and a promotion would then undo that. The other parts stay
+     * prepared until recovery finds the decision durable or gone. The client gets PostgreSQL's own warning.
+     */
+    private CompletableFuture<CommitOutcome> leaveToRecovery(PgException warning) {
+        recovery.hurry(id);
+        return completedFuture(committed(warning));
+    }
+
+    /** The decider's answer is lost. Recovery either finds its decision, or stores an abort that shuts the decision out. */
+    private CompletableFuture<CommitOutcome> askRecovery(PgException cause) {
+        return recovery.settle(id).thenApply(decision -> {
+            if (decision.isEmpty()) {
+                return new CommitOutcome.Failed(Failure.UNKNOWN, cause);
+            }
+            return decision.get() ? committed(null) : new CommitOutcome.Failed(Failure.ABORTED, cause);
+        });
+    }
+
+    /** What cannot be rolled back now has no decision, so recovery will roll it back. */
+    private CompletableFuture<CommitOutcome> abort(Failure kind, Throwable cause) {
+        return Futures.forAll(
+                        parts.entrySet(),
+                        part -> Futures.settled(part.getValue())
+                                .thenCompose(ignored -> part.getKey().rollBackPrepared(id)))
+                .handle((ignored, failure) -> new CommitOutcome.Failed(kind, PgException.from(cause)));
+    }
+
+    private static CommitOutcome committed(@Nullable PgException warning) {
+        return new CommitOutcome.Committed(Optional.ofNullable(warning));
+    }
+}

@@ -1,0 +1,102 @@
+package io.pgbraid.cluster.snapshot;
+
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.pool.NodeConnection;
+import io.pgbraid.cluster.pool.Requests;
+import io.pgbraid.cluster.transaction.Participant;
+import io.pgbraid.metadata.Quoting;
+import io.pgbraid.metadata.value.NodeQuery;
+import io.pgbraid.metadata.value.Parameter;
+import io.pgbraid.metadata.value.ResultFormats;
+import io.pgbraid.metadata.value.SnapshotNeed;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.StringJoiner;
+import java.util.concurrent.CompletableFuture;
+import java.util.stream.Collectors;
+import java.util.stream.IntStream;
+
+/**
+ * The snapshot that reads take themselves as they are bound, in a transaction that takes a new one for each statement.
+ * It serves one call of {@link #open}.
+ */
+final class BindSnapshot implements Snapshot {
+    private final SnapshotNeed need;
+    private final ConsistentCut cut;
+    private final SnapshotOwner owner;
+
+    BindSnapshot(SnapshotNeed need, ConsistentCut cut, SnapshotOwner owner) {
+        this.need = need;
+        this.cut = cut;
+        this.owner = owner;
+    }
+
+    @Override
+    public CompletableFuture<Void> open(Map<Participant, List<SnapshotRead>> reads) {
+        if (need instanceof SnapshotNeed.OneReadEach) {
+            reads.values().forEach(ofNode -> ofNode.forEach(SnapshotRead::allowPreparing));
+        }
+        // One scan that every node runs is sure to be read, and to lock the one table.
+        boolean oneScan = need instanceof SnapshotNeed.OneReadEach each && !each.mayWrite() && haveOneText(reads);
+        Set<Long> tables = need.tables();
+        return ReadLocks.byParsing(reads, node -> !oneScan || tables.size() != 1 || node.noteReadOf(tables))
+                .thenCompose(ignored -> cut.take(List.copyOf(reads.keySet()), () -> {
+                    owner.checkRunning();
+                    return Futures.forAll(reads.entrySet(), ofNode -> {
+                        CompletableFuture<Void> opened = openOn(ofNode.getKey().connection(), ofNode.getValue());
+                        if (oneScan) {
+                            ofNode.getValue().forEach(SnapshotRead::prefetch);
+                        }
+                        return opened;
+                    });
+                }));
+    }
+
+    private static boolean haveOneText(Map<Participant, List<SnapshotRead>> reads) {
+        return reads.values().stream()
+                        .map(ofNode -> ofNode.get(0).sql())
+                        .distinct()
+                        .count()
+                == 1;
+    }
+
+    private static CompletableFuture<Void> openOn(NodeConnection connection, List<SnapshotRead> reads) {
+        List<SnapshotRead> sharing = reads.size() < 2
+                ? List.of()
+                : reads.stream().filter(read -> !read.template().locksRows()).toList();
+        List<CompletableFuture<?>> opening = new ArrayList<>();
+        if (!sharing.isEmpty()) {
+            opening.add(declare(connection, sharing));
+        }
+        reads.stream().filter(read -> !sharing.contains(read)).forEach(read -> opening.add(bind(connection, read)));
+        return Futures.forAll(opening, step -> step);
+    }
+
+    private static CompletableFuture<?> bind(NodeConnection connection, SnapshotRead read) {
+        return Requests.sync(connection, replies -> {
+            read.parse(replies.get());
+            read.bind(replies.get());
+        });
+    }
+
+    /** Two Binds would take two snapshots, so one function call opens all of a node's cursors. */
+    private static CompletableFuture<?> declare(NodeConnection connection, List<SnapshotRead> reads) {
+        List<Parameter> parameters = new ArrayList<>();
+        StringJoiner names = new StringJoiner(", ");
+        StringJoiner queries = new StringJoiner(", ");
+        for (SnapshotRead read : reads) {
+            names.add(Quoting.literal(read.portal()));
+            queries.add(Quoting.literal(read.template().readingArray(parameters.size())));
+            parameters.addAll(read.nodeQuery().parameters());
+        }
+        String arguments = IntStream.rangeClosed(1, parameters.size())
+                .mapToObj(number -> "$" + number + "::text")
+                .collect(Collectors.joining(", "));
+        String call = "SELECT pgbraid.open_scans(ARRAY[" + names + "], ARRAY[" + queries + "], ARRAY[" + arguments
+                + "]::text[])";
+        return Requests.run(connection, new NodeQuery(call, parameters, ResultFormats.TEXT))
+                .thenRun(() -> reads.forEach(SnapshotRead::useDeclared));
+    }
+}

@@ -1,0 +1,59 @@
+package io.pgbraid.cluster.snapshot;
+
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.settings.ProxySetting;
+import io.pgbraid.cluster.transaction.Participant;
+import io.pgbraid.cluster.transaction.Participants;
+import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.metadata.Node;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Supplier;
+
+/** Has nodes of one transaction take snapshots between which no two-phase commit falls. */
+final class ConsistentCut {
+    private final CommitBarrier barrier;
+    private final Transaction transaction;
+
+    ConsistentCut(CommitBarrier barrier, Transaction transaction) {
+        this.barrier = barrier;
+        this.transaction = transaction;
+    }
+
+    /** One node has no other to disagree with. A replica cannot be locked, and replays commits in its own time. */
+    static boolean needsBarrier(List<Node> servers, boolean consistentReads) {
+        return consistentReads && servers.size() > 1 && servers.stream().noneMatch(Node::isReplica);
+    }
+
+    /**
+     * Runs an action that takes a snapshot on each of these nodes. It must wait for no lock, since commits wait for it.
+     *
+     * @param nodes in node order
+     */
+    CompletableFuture<Void> take(List<Participant> nodes, Supplier<CompletableFuture<?>> action) {
+        List<Node> servers = nodes.stream()
+                .map(participant -> participant.connection().node())
+                .toList();
+        if (!needsBarrier(servers, transaction.settings().isOn(ProxySetting.CONSISTENT_READS))) {
+            return Futures.discarding(action.get());
+        }
+        Participants participants = transaction.participants();
+        long generation = participants.generation();
+        // If the transaction ended during the wait, its connections are another session's by now.
+        return barrier.during(
+                        servers,
+                        () -> participants.generation() == generation ? action.get() : failedFuture(Participants.ENDED))
+                .thenAccept(held -> {
+                    if (!held) {
+                        throw new PgException(
+                                        SqlState.SERIALIZATION_FAILURE,
+                                        "could not take one snapshot of several nodes in time")
+                                .withHint("The transaction might succeed if retried.");
+                    }
+                });
+    }
+}

@@ -1,0 +1,89 @@
+package io.pgbraid.cluster.snapshot;
+
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.pool.Requests;
+import io.pgbraid.cluster.transaction.Participant;
+import io.pgbraid.cluster.transaction.TablesInUse;
+import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.value.TransactionModes;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+
+/**
+ * The snapshot that a transaction keeps on each node, at which every plain portal reads. A lone read is made REPEATABLE
+ * READ to get one, which its client cannot tell from one statement's snapshot.
+ */
+final class TransactionSnapshot implements Snapshot {
+    private static final TransactionModes REPEATABLE_READ = new TransactionModes("repeatable read", null, null);
+
+    private final Transaction transaction;
+    private final ConsistentCut cut;
+    private final SnapshotOwner owner;
+    private final boolean keptBefore;
+    private volatile boolean askedFor;
+    private CompletableFuture<Void> taken = Futures.done();
+
+    TransactionSnapshot(Transaction transaction, ConsistentCut cut, SnapshotOwner owner) {
+        this.transaction = transaction;
+        this.cut = cut;
+        this.owner = owner;
+        this.keptBefore = transaction.characteristics().keepsSnapshot();
+    }
+
+    /** Whether the transaction kept its snapshot before this statement began. */
+    boolean wasKeptBefore() {
+        return keptBefore;
+    }
+
+    boolean isAskedFor() {
+        return askedFor;
+    }
+
+    boolean isKept() {
+        return keptBefore || isAskedFor();
+    }
+
+    /** Completes when all that was asked for is taken. */
+    CompletableFuture<Void> taken() {
+        return taken;
+    }
+
+    CompletableFuture<Void> take(Set<NodeId> nodes, ReadLocks locks) {
+        boolean wasKept = isKept();
+        askedFor = true;
+        CompletableFuture<Void> before = wasKept ? taken : transaction.setModes(REPEATABLE_READ);
+        taken = before.thenCompose(ignored -> owner.joinAll(nodes)).thenCompose(joined -> {
+            owner.checkRunning();
+            CompletableFuture<Void> fixed = fix(joined, cut);
+            return keptBefore ? fixed : fixed.thenCompose(ignored -> requireIntact(joined, locks));
+        });
+        return taken;
+    }
+
+    /** Has those nodes take their snapshots that have none. The isolation level must be one that keeps them. */
+    static CompletableFuture<Void> fix(List<Participant> nodes, ConsistentCut cut) {
+        List<Participant> lacking =
+                nodes.stream().filter(participant -> !participant.hasSnapshot()).toList();
+        lacking.forEach(Participant::markSnapshot);
+        return cut.take(
+                lacking,
+                () -> Futures.forAll(lacking, participant -> Requests.run(participant.connection(), "SELECT")));
+    }
+
+    /** Under READ COMMITTED a table that was rewritten meanwhile would not look empty, so the statement runs again. */
+    private CompletableFuture<Void> requireIntact(List<Participant> nodes, ReadLocks locks) {
+        owner.checkRunning();
+        return locks.take(nodes).thenCompose(intact -> intact ? Futures.done() : failedFuture(TablesInUse.MOVED));
+    }
+
+    @Override
+    public CompletableFuture<Void> open(Map<Participant, List<SnapshotRead>> reads) {
+        reads.values().forEach(ofNode -> ofNode.forEach(SnapshotRead::open));
+        return Futures.done();
+    }
+}

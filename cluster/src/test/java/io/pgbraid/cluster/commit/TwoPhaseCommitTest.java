@@ -1,0 +1,248 @@
+package io.pgbraid.cluster.commit;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.commit.CommitOutcome.Failure;
+import io.pgbraid.cluster.recovery.TransactionId;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.catalog.Region;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.stream.IntStream;
+import org.junit.jupiter.api.Test;
+
+/** The order in which a commit calls its participants and recovery. What nodes make of that, the fault tests check. */
+class TwoPhaseCommitTest {
+    private static final PgException ERROR = new PgException(SqlState.CONNECTION_FAILURE, "broken");
+    private static final CommitOutcome COMMITTED = new CommitOutcome.Committed(Optional.empty());
+
+    private final List<String> calls = new ArrayList<>();
+    /** Every other call succeeds at once. */
+    private final Map<String, CompletableFuture<Optional<PgException>>> answers = new HashMap<>();
+
+    private boolean connected = true;
+    private Optional<Boolean> decisionFound = Optional.empty();
+
+    @Test
+    void twoWritersNeedNoMessageForTheBarrier() {
+        assertThat(commit(2, 2)).isCompletedWithValue(COMMITTED);
+        assertThat(calls).containsExactly("1 enter and prepare", "1 in doubt", "2 decide", "1 commit", "1 release");
+    }
+
+    @Test
+    void eachEntersTheBarrierOnlyAfterThoseBeforeItAndPreparesMeanwhile() {
+        CompletableFuture<Optional<PgException>> entered = hold("1 enter");
+        CompletableFuture<Optional<PgException>> prepared = hold("1 prepare");
+        CompletableFuture<CommitOutcome> outcome = commit(3, 3);
+        assertThat(takeCalls()).containsExactly("1 enter", "1 prepare");
+        entered.complete(Optional.empty());
+        assertThat(takeCalls()).containsExactly("2 enter", "2 prepare");
+        prepared.complete(Optional.empty());
+        assertThat(takeCalls())
+                .containsExactly(
+                        "1 in doubt", "2 in doubt", "3 decide", "2 commit", "1 commit", "1 release", "2 release");
+        assertThat(outcome).isCompletedWithValue(COMMITTED);
+    }
+
+    @Test
+    void aDeciderThatIsNotLastEntersInItsTurn() {
+        commit(2, 1);
+        assertThat(calls).startsWith("1 enter", "2 enter and prepare", "2 in doubt", "1 decide");
+    }
+
+    @Test
+    void noPartCommitsBeforeTheDecisionIsAnswered() {
+        hold("2 decide");
+        assertThat(commit(2, 2)).isNotDone();
+        assertThat(calls).endsWith("2 decide");
+    }
+
+    @Test
+    void aFailedPrepareRollsBackEachPartOnceItHasAnswered() {
+        CompletableFuture<Optional<PgException>> slow = hold("1 prepare");
+        fail("2 enter");
+        CompletableFuture<CommitOutcome> outcome = commit(3, 3);
+        assertThat(takeCalls()).doesNotContain("1 roll back", "3 decide");
+        slow.complete(Optional.empty());
+        assertThat(takeCalls()).containsExactly("1 roll back", "1 release", "2 release");
+        assertThat(outcome).isCompletedWithValue(new CommitOutcome.Failed(Failure.NOT_PREPARED, ERROR));
+    }
+
+    @Test
+    void aDeciderThatSaysNoRollsTheOthersBack() {
+        fail("2 decide");
+        assertThat(commit(2, 2)).isCompletedWithValue(new CommitOutcome.Failed(Failure.REFUSED, ERROR));
+        assertThat(calls).endsWith("2 decide", "1 roll back", "1 release");
+    }
+
+    @Test
+    void onlyRecoveryEndsThePartsIfTheDecisionIsLost() {
+        fail("2 decide");
+        connected = false;
+        Map<Optional<Boolean>, CommitOutcome> outcomes = Map.of(
+                Optional.of(true), COMMITTED,
+                Optional.of(false), new CommitOutcome.Failed(Failure.ABORTED, ERROR),
+                Optional.empty(), new CommitOutcome.Failed(Failure.UNKNOWN, ERROR));
+        outcomes.forEach((found, expected) -> {
+            decisionFound = found;
+            assertThat(commit(2, 2)).isCompletedWithValue(expected);
+            assertThat(takeCalls()).endsWith("2 decide", "settle", "1 release");
+        });
+    }
+
+    @Test
+    void aDecisionThatNoStandbyConfirmedCommitsNoOtherPart() {
+        PgException warning = new PgException(SqlState.WARNING, "the wait was cancelled");
+        hold("2 decide").complete(Optional.of(warning));
+        assertThat(commit(2, 2)).isCompletedWithValue(new CommitOutcome.Committed(Optional.of(warning)));
+        assertThat(calls).endsWith("2 decide", "hurry", "1 release");
+    }
+
+    @Test
+    void aFailureAfterTheDecisionIsOnlyAWarning() {
+        fail("1 commit");
+        assertThat(commit(2, 2).join())
+                .isInstanceOfSatisfying(
+                        CommitOutcome.Committed.class,
+                        committed -> assertThat(committed.warning().map(PgException::sqlState))
+                                .contains(SqlState.WARNING));
+        assertThat(calls).endsWith("1 commit", "complete", "1 release");
+    }
+
+    @Test
+    void aMovesPartsStayOutOfTheBarrierAndShowOnTheHomeNodeLast() {
+        assertThat(commitMove()).isCompletedWithValue(COMMITTED);
+        assertThat(calls)
+                .filteredOn(call -> !call.endsWith("in doubt") && !call.endsWith("release"))
+                .containsExactly("1 prepare", "2 prepare", "2 decide", "2 commit", "1 commit");
+    }
+
+    @Test
+    void aMoveThatCannotPrepareLeavesItsDeciderAlone() {
+        fail("1 prepare");
+        assertThat(commitMove()).isCompletedWithValue(new CommitOutcome.Failed(Failure.NOT_PREPARED, ERROR));
+        assertThat(calls).containsExactly("1 prepare", "1 roll back", "1 release");
+    }
+
+    private CompletableFuture<CommitOutcome> commit(int writers, int decider) {
+        List<CommitParticipant> participants = IntStream.rangeClosed(1, writers)
+                .<CommitParticipant>mapToObj(node -> new Recorder(node, true))
+                .toList();
+        return new TwoPhaseCommit(participants, participants.get(decider - 1), new RecoveryRecorder()).run();
+    }
+
+    private CompletableFuture<CommitOutcome> commitMove() {
+        CommitParticipant rows = new Recorder(2, false);
+        return new TwoPhaseCommit(
+                        List.of(new Recorder(1, false), new Recorder(2, false), rows), rows, new RecoveryRecorder())
+                .run();
+    }
+
+    private CompletableFuture<Optional<PgException>> hold(String call) {
+        return answers.computeIfAbsent(call, absent -> new CompletableFuture<>());
+    }
+
+    private void fail(String call) {
+        hold(call).completeExceptionally(ERROR);
+    }
+
+    private List<String> takeCalls() {
+        List<String> taken = List.copyOf(calls);
+        calls.clear();
+        return taken;
+    }
+
+    private final class Recorder implements CommitParticipant {
+        private final int node;
+        private final boolean needsBarrier;
+
+        Recorder(int node, boolean needsBarrier) {
+            this.node = node;
+            this.needsBarrier = needsBarrier;
+        }
+
+        private CompletableFuture<Optional<PgException>> record(String action) {
+            String call = node + " " + action;
+            calls.add(call);
+            return answers.getOrDefault(call, completedFuture(Optional.empty()));
+        }
+
+        @Override
+        public NodeId node() {
+            return new NodeId(node);
+        }
+
+        @Override
+        public Region written() {
+            return Region.NOTHING;
+        }
+
+        @Override
+        public boolean needsBarrier() {
+            return needsBarrier;
+        }
+
+        @Override
+        public CompletableFuture<Optional<PgException>> run(String sql) {
+            return record(sql.startsWith("LOCK") ? "enter" : "decide");
+        }
+
+        @Override
+        public boolean isConnected() {
+            return connected;
+        }
+
+        @Override
+        public CompletableFuture<Void> prepare(TransactionId id, String sql) {
+            assertThat(sql).endsWith("PREPARE TRANSACTION '" + id.preparedName(node()) + "'");
+            return Futures.discarding(record(sql.startsWith("LOCK") ? "enter and prepare" : "prepare"));
+        }
+
+        @Override
+        public void aboutToBeDecided(TransactionId id) {
+            record("in doubt");
+        }
+
+        @Override
+        public CompletableFuture<Void> commitPrepared(TransactionId id) {
+            return Futures.discarding(record("commit"));
+        }
+
+        @Override
+        public CompletableFuture<Void> rollBackPrepared(TransactionId id) {
+            return Futures.discarding(record("roll back"));
+        }
+
+        @Override
+        public void release(TransactionId id) {
+            record("release");
+        }
+    }
+
+    private final class RecoveryRecorder implements CommitRecovery {
+        @Override
+        public CompletableFuture<Optional<Boolean>> settle(TransactionId id) {
+            calls.add("settle");
+            return completedFuture(decisionFound);
+        }
+
+        @Override
+        public CompletableFuture<Boolean> complete(TransactionId id) {
+            calls.add("complete");
+            return completedFuture(false);
+        }
+
+        @Override
+        public void hurry(TransactionId id) {
+            calls.add("hurry");
+        }
+    }
+}

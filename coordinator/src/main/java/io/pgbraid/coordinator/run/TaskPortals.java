@@ -1,0 +1,227 @@
+package io.pgbraid.coordinator.run;
+
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.Loop;
+import io.pgbraid.cluster.snapshot.QueryTemplate;
+import io.pgbraid.cluster.snapshot.Snapshot;
+import io.pgbraid.cluster.snapshot.SnapshotRead;
+import io.pgbraid.cluster.snapshot.StatementSnapshots;
+import io.pgbraid.cluster.transaction.Participant;
+import io.pgbraid.coordinator.task.WriteSnapshot;
+import io.pgbraid.executor.node.Delivery;
+import io.pgbraid.executor.node.NodeCursor;
+import io.pgbraid.executor.node.NodeScan;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.value.NodeQuery;
+import io.pgbraid.metadata.value.SnapshotNeed;
+import io.pgbraid.rewriter.route.Handler;
+import io.pgbraid.rewriter.route.Trait;
+import java.util.ArrayList;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.SortedMap;
+import java.util.TreeSet;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Supplier;
+import java.util.stream.IntStream;
+
+/**
+ * The cursors of one task. It states what each batch of them needs, opens them through the snapshot that it gets, and
+ * closes those that are left when the task ends. Any thread may open one.
+ */
+final class TaskPortals {
+    private static final int MAX_SPENT_CURSORS = 64;
+
+    private final Loop loop;
+    private final Invocation invocation;
+    private final TaskParticipants nodes;
+    private final StatementSnapshots snapshots;
+    private final boolean interleaved;
+    private final Runnable onSnapshot;
+    private final List<PortalCursor> cursors = new ArrayList<>();
+
+    /**
+     * @param interleaved whether other requests reach the nodes while this task's reads are open
+     * @param onSnapshot runs when a batch of cursors has its snapshot
+     */
+    TaskPortals(
+            Loop loop,
+            Invocation invocation,
+            TaskParticipants nodes,
+            StatementSnapshots snapshots,
+            boolean interleaved,
+            Runnable onSnapshot) {
+        this.loop = loop;
+        this.invocation = invocation;
+        this.nodes = nodes;
+        this.snapshots = snapshots;
+        this.interleaved = interleaved;
+        this.onSnapshot = onSnapshot;
+    }
+
+    StatementSnapshots snapshots() {
+        return snapshots;
+    }
+
+    /** Whether the statement's reads count as writes, as those of SELECT FOR UPDATE do. */
+    boolean locksRows() {
+        return invocation.traits().contains(Trait.WRITES) && invocation.handler() != Handler.WRITE;
+    }
+
+    CompletableFuture<List<NodeCursor>> openScans(List<NodeScan> scans, Set<NodeId> laterNodes) {
+        return nodes.whileRunning(() -> {
+            List<NodeId> scanned = scans.stream().map(NodeScan::node).toList();
+            List<PortalCursor> opened =
+                    scans.stream().map(scan -> track(newCursor(scan))).toList();
+            if (invocation.prepared()) {
+                opened.forEach(
+                        cursor -> cursor.preferPrepared(invocation.environment().context()));
+            }
+            return openAll(needOf(scanned, laterNodes), scanned, opened, locksRows());
+        });
+    }
+
+    private SnapshotNeed needOf(List<NodeId> scanned, Set<NodeId> laterNodes) {
+        Set<NodeId> read = new TreeSet<>(scanned);
+        read.addAll(laterNodes);
+        if (!laterNodes.isEmpty()) {
+            return new SnapshotNeed.LateReads(read, invocation.relations());
+        }
+        return read.size() == scanned.size()
+                ? new SnapshotNeed.OneReadEach(read, invocation.relations(), invocation.mayWrite())
+                : new SnapshotNeed.SeveralReads(read, invocation.relations());
+    }
+
+    /** Starts a statement on each node, and completes with their cursors in node order. */
+    CompletableFuture<List<NodeCursor>> streamAll(SortedMap<NodeId, NodeQuery> queries, boolean writes) {
+        return nodes.whileRunning(() -> {
+            List<PortalCursor> opened = queries.values().stream()
+                    .map(query -> track(newCursor(query, Delivery.STREAM)))
+                    .toList();
+            return openAll(new SnapshotNeed.Streams(queries.keySet()), List.copyOf(queries.keySet()), opened, writes);
+        });
+    }
+
+    /** Each cursor reads the node at the same index. */
+    private CompletableFuture<List<NodeCursor>> openAll(
+            SnapshotNeed need, List<NodeId> targets, List<PortalCursor> opened, boolean writes) {
+        CompletableFuture<Void> ready = snapshots
+                .take(need)
+                .thenCompose(snapshot -> nodes.joinAll(targets)
+                        .thenCompose(joined -> snapshot.open(attach(joined, targets, opened, writes))));
+        return nodes.reported(ready).thenApply(ignored -> {
+            if (!nodes.hasEnded()) {
+                onSnapshot.run();
+            }
+            return List.copyOf(opened);
+        });
+    }
+
+    private Map<Participant, List<SnapshotRead>> attach(
+            List<Participant> joined, List<NodeId> targets, List<PortalCursor> opened, boolean writes) {
+        Map<Participant, List<SnapshotRead>> byNode = new LinkedHashMap<>();
+        for (Participant participant : joined) {
+            nodes.use(participant, writes);
+            byNode.put(
+                    participant,
+                    IntStream.range(0, targets.size())
+                            .filter(index -> targets.get(index).equals(participant.node()))
+                            .mapToObj(index -> attach(opened.get(index), participant))
+                            .toList());
+        }
+        return byNode;
+    }
+
+    private SnapshotRead attach(PortalCursor cursor, Participant participant) {
+        return cursor.attach(participant.connection(), nodes.oids(participant.node()));
+    }
+
+    /** A read that shares the snapshot of the scans before it. */
+    NodeCursor openLate(NodeScan scan) {
+        PortalCursor cursor = newCursor(scan);
+        return start(
+                cursor,
+                () -> snapshots
+                        .forLateRead(invocation.relations())
+                        .thenCompose(snapshot -> openAt(snapshot, scan.node(), cursor)));
+    }
+
+    /** A read that needs no other to share its snapshot. */
+    NodeCursor openSingle(NodeScan scan) {
+        PortalCursor cursor = newCursor(scan);
+        return start(cursor, () -> openAt(snapshots.current(), scan.node(), cursor));
+    }
+
+    private CompletableFuture<Void> openAt(Snapshot snapshot, NodeId node, PortalCursor cursor) {
+        return nodes.on(
+                node,
+                locksRows(),
+                participant -> snapshot.open(Map.of(participant, List.of(attach(cursor, participant)))));
+    }
+
+    /** Starts a statement on one node, where it takes its own snapshot. */
+    NodeCursor stream(NodeId node, NodeQuery query, boolean writes) {
+        PortalCursor cursor = newCursor(query, Delivery.STREAM);
+        cursor.runEagerly();
+        return start(
+                cursor,
+                () -> nodes.on(node, writes, participant -> {
+                    attach(cursor, participant).open();
+                    return Futures.done();
+                }));
+    }
+
+    CompletableFuture<WriteSnapshot> takeForSteps(SnapshotNeed.WriteSteps need) {
+        return nodes.whileRunning(() -> nodes.reported(snapshots.take(need)))
+                .thenApply(ignored -> (node, query) -> declare(node, query, need.tables()));
+    }
+
+    /** The node need not have been among those that the snapshot was taken on. */
+    private CompletableFuture<String> declare(NodeId node, NodeQuery query, Set<Long> tables) {
+        QueryTemplate template = QueryTemplates.of(query.sql());
+        return takeForSteps(new SnapshotNeed.WriteSteps(Set.of(node), tables))
+                .thenCompose(ignored -> nodes.whileRunning(() -> nodes.on(
+                        node,
+                        false,
+                        participant -> snapshots.declare(participant, nodes.forNode(node, query), template))));
+    }
+
+    private PortalCursor newCursor(NodeScan scan) {
+        return newCursor(scan.query(), interleaved ? Delivery.BATCHED : scan.delivery());
+    }
+
+    private PortalCursor newCursor(NodeQuery query, Delivery delivery) {
+        return new PortalCursor(loop, query, delivery, error -> nodes.failedOnNode(nodes.placed(error, query.sql())));
+    }
+
+    private PortalCursor track(PortalCursor cursor) {
+        if (cursors.size() % MAX_SPENT_CURSORS == MAX_SPENT_CURSORS - 1) {
+            cursors.removeIf(PortalCursor::isSpent);
+        }
+        cursors.add(cursor);
+        return cursor;
+    }
+
+    private NodeCursor start(PortalCursor cursor, Supplier<CompletableFuture<Void>> opening) {
+        loop.call(() -> nodes.whileRunning(() -> {
+                    track(cursor);
+                    return opening.get();
+                })
+                .exceptionally(failure -> {
+                    cursor.fail(PgException.from(failure));
+                    return null;
+                }));
+        return cursor;
+    }
+
+    /** Fails every open cursor with the cause. The nodes close the portals themselves if the transaction ends. */
+    void end(PgException cause, boolean transactionEnds) {
+        List.copyOf(cursors).forEach(cursor -> cursor.end(cause, transactionEnds));
+        if (!transactionEnds) {
+            snapshots.close();
+        }
+    }
+}
