@@ -1,6 +1,5 @@
 package io.pgbraid.coordinator.copy;
 
-import io.pgbraid.coordinator.schema.UtilityTokens;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Column;
@@ -9,106 +8,42 @@ import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.effect.RelationNames;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
+import io.pgbraid.rewriter.syntax.Expression;
+import io.pgbraid.rewriter.syntax.ObjectName;
+import io.pgbraid.rewriter.syntax.Option;
+import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.rewriter.syntax.Span;
+import io.pgbraid.rewriter.syntax.Utility;
 import io.pgbraid.rewriter.write.Edits;
 import java.math.BigInteger;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Objects;
 import java.util.Optional;
 import java.util.stream.Collectors;
 
 /**
- * A COPY whose syntax the home node has accepted.
+ * A COPY's tree with the values of its options.
  *
- * @param subject the table's name, or the query without its brackets
- * @param columnList with its brackets; empty, and just after the table's name, if there is none
- * @param usesClient false for a file or a program on the server
- * @param options in either syntax, under their names in the newer one; a list or a value, or none for a bare flag
- * @param condition what follows WHERE
+ * @param options a list or a value for each, or none for a bare flag
  */
-record CopyStatement(
-        SqlText text,
-        Span subject,
-        Span columnList,
-        boolean isInput,
-        boolean usesClient,
-        Map<String, List<String>> options,
-        Span condition) {
+record CopyStatement(SqlText text, Utility.Copy tree, Map<String, List<String>> options) {
     /** Stands for all columns in an option's list. No column can have this name. */
     static final String ALL_COLUMNS = "\0";
 
-    static CopyStatement parse(SqlText text) {
+    /** Empty if the statement does not fit the grammar. */
+    static Optional<CopyStatement> parse(SqlText text) {
+        if (!(Parser.parseAny(text) instanceof Utility.Copy tree)) {
+            return Optional.empty();
+        }
         Map<String, List<String>> options = new HashMap<>();
-        int first = UtilityTokens.skip(text, 1, "binary");
-        if (first > 1) {
-            options.put("format", List.of("binary"));
+        for (Option option : tree.options()) {
+            options.put(
+                    option.name(),
+                    option.values().stream().map(item -> value(text, item)).toList());
         }
-        boolean query = text.is(first, "(");
-        Span subject = query
-                ? new Span(first + 1, UtilityTokens.closing(text, first))
-                : new Span(first, UtilityTokens.afterName(text, first));
-        int after = query ? subject.to() + 1 : subject.to();
-        int direction = text.is(after, "(") ? UtilityTokens.closing(text, after) + 1 : after;
-        int where = UtilityTokens.find(text, direction, "where");
-        readOptions(text, UtilityTokens.skip(text, direction + 1, "program") + 1, where, options);
-        return new CopyStatement(
-                text,
-                subject,
-                new Span(after, direction),
-                text.is(direction, "from"),
-                UtilityTokens.isAny(text, direction + 1, "stdin", "stdout"),
-                options,
-                new Span(Math.min(where + 1, text.size()), text.size()));
-    }
-
-    private static void readOptions(SqlText text, int from, int to, Map<String, List<String>> options) {
-        for (int at = UtilityTokens.skip(text, from, "using", "with");
-                at < to;
-                at = UtilityTokens.skip(text, at, "with")) {
-            if (text.is(at, "(")) {
-                for (Span option : UtilityTokens.splitAtCommas(text, at + 1, to - 1)) {
-                    int value = option.from() + 1;
-                    options.put(
-                            text.name(option.from()),
-                            text.is(value, "(")
-                                    ? values(text, value + 1, option.to() - 1)
-                                    : values(text, value, option.to()));
-                }
-                return;
-            }
-            at = readOldOption(text, at, options);
-        }
-    }
-
-    /** Returns the token after the option. */
-    private static int readOldOption(SqlText text, int at, Map<String, List<String>> options) {
-        String word = text.name(at);
-        switch (word) {
-            case "binary", "csv" -> options.put("format", List.of(word));
-            case "freeze", "header" -> options.put(word, List.of());
-            case "force" -> {
-                int kind = UtilityTokens.skip(text, at + 1, "not");
-                int end = kind + 2;
-                while (text.is(end, ",")) {
-                    end += 2;
-                }
-                options.put((kind > at + 1 ? "force_not_" : "force_") + text.name(kind), values(text, kind + 1, end));
-                return end;
-            }
-            default -> {
-                int value = UtilityTokens.skip(text, at + 1, "as");
-                options.put(word.equals("delimiters") ? "delimiter" : word, values(text, value, value + 1));
-                return value + 1;
-            }
-        }
-        return at + 1;
-    }
-
-    private static List<String> values(SqlText text, int from, int to) {
-        return UtilityTokens.splitAtCommas(text, from, to).stream()
-                .map(item -> value(text, item))
-                .toList();
+        return Optional.of(new CopyStatement(text, tree, options));
     }
 
     private static String value(SqlText text, Span item) {
@@ -127,20 +62,39 @@ record CopyStatement(
                 : text.is(token, "*") ? ALL_COLUMNS : item.text(text).replace("+", "");
     }
 
+    boolean isInput() {
+        return tree.input();
+    }
+
+    /** False for a file or a program on the server. */
+    boolean usesClient() {
+        return tree.usesClient();
+    }
+
     boolean hasQuery() {
-        return text.is(subject.from() - 1, "(");
+        return tree.query() != null;
+    }
+
+    /** The table's name, or the query without its brackets. */
+    Span subject() {
+        ObjectName table = tree.table();
+        return table == null ? Objects.requireNonNull(tree.query()).span() : table.span();
+    }
+
+    /** What follows WHERE; empty if there is none. */
+    Span condition() {
+        Expression where = tree.where();
+        return where == null ? new Span(text.size(), text.size()) : where.span();
     }
 
     Optional<Relation> table(Scope scope) {
-        return hasQuery()
-                ? Optional.empty()
-                : RelationNames.resolve(UtilityTokens.dottedName(text, subject.from()), scope);
+        return Optional.ofNullable(tree.table()).flatMap(table -> RelationNames.resolve(table.parts(), scope));
     }
 
     /** The columns of each row of data. */
     List<String> columns(Relation table) {
-        return columnList.from() < columnList.to()
-                ? UtilityTokens.nameList(text, columnList.from())
+        return !tree.columns().isEmpty()
+                ? tree.columns()
                 : table.columns().stream()
                         .filter(column -> !column.isComputed())
                         .map(Column::name)
@@ -149,7 +103,7 @@ record CopyStatement(
 
     String withColumns(List<String> columns) {
         String list = columns.stream().map(Quoting::name).collect(Collectors.joining(", ", "(", ")"));
-        return new Edits().replace(columnList, list).apply(text);
+        return new Edits().replace(tree.columnList(), list).apply(text);
     }
 
     /** A bare flag has the value true. */

@@ -1,6 +1,5 @@
 package io.pgbraid.coordinator.copy;
 
-import io.pgbraid.coordinator.schema.UtilityTokens;
 import io.pgbraid.coordinator.task.CopySink;
 import io.pgbraid.coordinator.task.CopySource;
 import io.pgbraid.coordinator.task.NodeCalls;
@@ -41,10 +40,17 @@ public final class CopyTask implements Task {
     }
 
     private String dispatch(TaskContext context) {
-        CopyStatement copy = CopyStatement.parse(context.statement());
+        CopyStatement copy = CopyStatement.parse(context.statement()).orElseThrow(() -> notUnderstood(context));
         Transcoder encodings = new Transcoder(store, context);
         CopyFormat format = CopyFormat.of(copy, encodings.of(copy));
         return copy.isInput() ? load(context, copy, format, encodings) : export(context, copy, format, encodings);
+    }
+
+    /** If the syntax is wrong, the home node's error is thrown in place of the refusal. */
+    private static PgException notUnderstood(TaskContext context) {
+        describe(context, context.statement().text());
+        return PgException.refusal(
+                "pgbraid does not know this form of COPY", "Use a form from PostgreSQL's reference pages.");
     }
 
     private String load(TaskContext context, CopyStatement copy, CopyFormat format, Transcoder encodings) {
@@ -131,8 +137,7 @@ public final class CopyTask implements Task {
         if (copy.hasQuery()) {
             return describe(context, subject).columns().size();
         }
-        List<String> listed =
-                UtilityTokens.nameList(copy.text(), copy.columnList().from());
+        List<String> listed = copy.tree().columns();
         String sql = "SELECT FROM pg_catalog.pg_attribute WHERE attrelid = pg_catalog.to_regclass($1)"
                 + " AND attnum > 0 AND NOT attisdropped AND attgenerated = ''";
         return copy.table(context.scope())

@@ -85,7 +85,8 @@ final class Exporter {
                         sharded.withoutLeftoversSql(Quoting.name(sharded.key().name()))
                                 .orElseThrow());
         return new Edits()
-                .replace(new Span(copy.subject().from(), copy.columnList().to()), query)
+                .replace(
+                        new Span(copy.subject().from(), copy.tree().columnList().to()), query)
                 .apply(copy.text());
     }
 

@@ -8,7 +8,9 @@ import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.effect.ServerCodeRule;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.rewriter.syntax.Span;
+import io.pgbraid.rewriter.syntax.Utility;
 import io.pgbraid.rewriter.write.Edits;
 import io.pgbraid.rewriter.write.TableFill;
 import java.util.ArrayList;
@@ -54,10 +56,9 @@ final class CodeBlock {
         this.statement = statement;
         this.scope = scope;
         this.homeObjects = new HomeObjects(scope);
-        int named = UtilityTokens.find(statement, 1, "language") + 1;
-        this.bodyToken = named == 2 ? 3 : 1;
-        this.language =
-                named > statement.size() ? "plpgsql" : statement.string(named).orElse(statement.name(named));
+        Utility.Do block = (Utility.Do) Parser.parseAny(statement);
+        this.bodyToken = block.body().from();
+        this.language = block.languageName(statement);
         this.body = Lexer.tokenize(
                 statement
                         .string(bodyToken)
@@ -66,18 +67,30 @@ final class CodeBlock {
                                 "Quote it with dollar signs.")),
                 statement.standardStrings());
         for (int token = 0; token < body.size() && language.equals("plpgsql"); token++) {
-            if (UtilityTokens.isAny(body, token - 1, ";", "begin", "then", "else", "loop")) {
-                token = examine(new Span(token, UtilityTokens.find(body, token, ";")));
+            if (isAny(body, token - 1, ";", "begin", "then", "else", "loop")) {
+                token = examine(new Span(token, statementEnd(token)));
             }
         }
+    }
+
+    private static boolean isAny(SqlText text, int token, String... words) {
+        return Stream.of(words).anyMatch(word -> text.is(token, word));
+    }
+
+    private int statementEnd(int from) {
+        int token = from;
+        for (int depth = 0; token < body.size() && (depth > 0 || !body.is(token, ";")); token++) {
+            depth += body.is(token, "(") ? 1 : body.is(token, ")") ? -1 : 0;
+        }
+        return token;
     }
 
     /** Returns the last token that needs no further look. */
     private int examine(Span span) {
         boolean dynamic = body.is(span.from(), "execute");
         SqlText text = Lexer.tokenize(dynamic ? dynamicText(span) : span.text(body), body.standardStrings());
-        if (!UtilityTokens.isAny(text, 0, SCHEMA_WORDS)
-                || UtilityTokens.isAny(text, 1, ":=", "=", ".")
+        if (!isAny(text, 0, SCHEMA_WORDS)
+                || isAny(text, 1, ":=", "=", ".")
                 || TableFill.of(text).isPresent()) {
             return span.from();
         }
@@ -90,7 +103,7 @@ final class CodeBlock {
         // The arguments of a dynamic statement are still evaluated.
         withoutSchemaStatements.replace(
                 dynamic ? new Span(span.from(), span.from() + 1) : span, dynamic ? "PERFORM" : "NULL");
-        if (ServerObjects.isAboutRole(text) && UtilityTokens.contains(text, "password")) {
+        if (ServerObjects.maySetPassword(text)) {
             if (dynamic) {
                 throw PgException.refusal(
                         "dynamic SQL cannot set a password",
@@ -103,11 +116,15 @@ final class CodeBlock {
 
     /** The literal parts of an EXECUTE's text. Empty unless the text starts with one and holds a single statement. */
     private String dynamicText(Span span) {
-        int first = UtilityTokens.skip(body, span.from() + 1, "format", "(");
+        int first = IntStream.iterate(span.from() + 1, token -> token + 1)
+                .dropWhile(token -> isAny(body, token, "format", "("))
+                .findFirst()
+                .orElseThrow();
         String text = IntStream.range(first, span.to())
                 .filter(token -> token == first || body.is(token - 1, "||"))
                 .mapToObj(token -> body.string(token).orElse("unknown"))
-                .collect(Collectors.joining());
+                .collect(Collectors.joining())
+                .replaceAll("%(\\d+\\$)?[Is]", "unknown");
         return Lexer.split(text, body.standardStrings()).size() == 1 ? text : "";
     }
 
@@ -117,8 +134,7 @@ final class CodeBlock {
 
     boolean endsTransactions() {
         return IntStream.range(0, body.size())
-                .anyMatch(token -> UtilityTokens.isAny(body, token, "commit", "rollback")
-                        && UtilityTokens.isAny(body, token + 1, ";", "and"));
+                .anyMatch(token -> isAny(body, token, "commit", "rollback") && isAny(body, token + 1, ";", "and"));
     }
 
     List<SqlText> schemaStatements() {

@@ -14,9 +14,15 @@ import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.effect.ServerCodeRule;
+import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
-import io.pgbraid.rewriter.lex.TokenKind;
+import io.pgbraid.rewriter.syntax.Ddl;
+import io.pgbraid.rewriter.syntax.Expression;
+import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.rewriter.syntax.Span;
+import io.pgbraid.rewriter.syntax.TableAction;
+import io.pgbraid.rewriter.syntax.TableElement;
+import io.pgbraid.rewriter.syntax.Unknown;
 import io.pgbraid.rewriter.write.Edits;
 import java.util.ArrayList;
 import java.util.HashSet;
@@ -24,7 +30,6 @@ import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
-import java.util.regex.Pattern;
 import java.util.stream.IntStream;
 
 /**
@@ -33,20 +38,6 @@ import java.util.stream.IntStream;
  * every row still on the node of its key.
  */
 final class ColumnFiller {
-    private static final Pattern PLAIN_DRAW = Pattern.compile("nextval\\('([^']|'')*'::regclass\\)");
-    private static final Set<String> AFTER_DEFAULT = Set.of(
-            "not",
-            "null",
-            "constraint",
-            "check",
-            "unique",
-            "primary",
-            "references",
-            "collate",
-            "generated",
-            "deferrable",
-            "initially");
-
     private final NodeCalls calls;
     private final RowMover mover;
     private final Catalog before;
@@ -66,9 +57,29 @@ final class ColumnFiller {
 
         /** Then not even the home node gives the same value twice. */
         boolean readsStatementTime() {
-            return column.defaultExpression()
-                    .filter(sql -> sql.contains("statement_timestamp()"))
-                    .isPresent();
+            return defaultTree().stream()
+                    .flatMap(tree -> tree.descendants().stream())
+                    .anyMatch(node -> node instanceof Unknown
+                            || (node instanceof Expression.FunctionCall call
+                                    && isBuiltIn(call, "statement_timestamp")));
+        }
+
+        /** Whether each row gets the next value of a sequence, and nothing is done to it. */
+        boolean isPlainDraw() {
+            return column.isIdentity()
+                    || (defaultTree().orElse(null) instanceof Expression.FunctionCall call
+                            && isBuiltIn(call, "nextval")
+                            && call.arguments().get(0) instanceof Expression.Cast cast
+                            && cast.operand() instanceof Expression.Literal);
+        }
+
+        private Optional<Expression> defaultTree() {
+            return column.defaultExpression().map(sql -> Parser.parseAnyExpression(Lexer.tokenize(sql)));
+        }
+
+        /** The catalog prints every other function with its schema. */
+        private static boolean isBuiltIn(Expression.FunctionCall call, String name) {
+            return call.name().equals(List.of(name));
         }
 
         String alter() {
@@ -144,12 +155,13 @@ final class ColumnFiller {
 
     /** The statement with the home node's time in place of each such default, so that no table is rewritten for it. */
     Edits freezeTimes(SqlText text, Edits edits) {
+        List<TableAction> actions =
+                Parser.parseAny(text) instanceof Ddl.AlterRelation alter ? alter.actions() : List.of();
         for (Addition addition : additions) {
             if (addition.isOneTime()
                     && !addition.readsStatementTime()
-                    && !addition.table().isUnsharded()
-                    && text.is(0, "alter")) {
-                defaultSpan(text, addition.column().name()).ifPresent(span -> {
+                    && !addition.table().isUnsharded()) {
+                defaultSpan(actions, addition.column().name()).ifPresent(span -> {
                     edits.replace(span, valueOnHome(addition));
                     frozen.add(addition);
                 });
@@ -158,21 +170,13 @@ final class ColumnFiller {
         return edits;
     }
 
-    private static Optional<Span> defaultSpan(SqlText text, String column) {
-        for (Span action : UtilityTokens.splitAtCommas(text, 0, text.size())) {
-            int add = UtilityTokens.find(text, action, token -> text.is(token, "add"));
-            int name = UtilityTokens.skip(text, add + 1, "column", "if", "not", "exists");
-            int keyword = UtilityTokens.find(text, action, token -> text.is(token, "default"));
-            if (add < keyword && keyword < action.to() && text.name(name).equals(column)) {
-                int end = UtilityTokens.find(
-                        text,
-                        new Span(keyword + 2, action.to()),
-                        token -> text.kind(token) == TokenKind.WORD && AFTER_DEFAULT.contains(text.name(token)));
-                return Optional.of(new Span(keyword + 1, end))
-                        .filter(span -> !UtilityTokens.contains(text, span, "case"));
-            }
-        }
-        return Optional.empty();
+    private static Optional<Span> defaultSpan(List<TableAction> actions, String column) {
+        return actions.stream()
+                .flatMap(action -> action.descendants(TableElement.ColumnDefinition.class).stream())
+                .filter(added -> added.name().equals(column))
+                .flatMap(added -> added.descendants(TableElement.DefaultValue.class).stream())
+                .map(clause -> clause.value().span())
+                .findFirst();
     }
 
     /** JSON spells a time exactly under every DateStyle. */
@@ -187,7 +191,7 @@ final class ColumnFiller {
     }
 
     /** Call when the change is made on all nodes. */
-    void reconcile(SqlText code) {
+    void reconcile(Conversions conversions) {
         alignParsedTimes();
         Set<Relation> unequalCopies = new LinkedHashSet<>();
         for (Addition addition : additions) {
@@ -200,8 +204,8 @@ final class ColumnFiller {
                 reconcile(addition, unequalCopies);
             }
         }
-        if (UtilityTokens.contains(code, "type") && !others.isEmpty()) {
-            reconcileConversions(code, unequalCopies);
+        if (!others.isEmpty()) {
+            reconcileConversions(conversions, unequalCopies);
         }
         unequalCopies.forEach(mover::copyAgain);
     }
@@ -213,7 +217,6 @@ final class ColumnFiller {
 
     private void reconcile(Addition addition, Set<Relation> unequalCopies) {
         Effects effects = addition.effects();
-        Column column = addition.column();
         ServerCodeRule.check(effects, after);
         if (addition.table().isUnsharded()) {
             return;
@@ -225,10 +228,7 @@ final class ColumnFiller {
             if (addition.isOneTime() || effects.hasAny(Effect.VOLATILE, Effect.NEEDS_HOME)) {
                 unequalCopies.add(addition.table());
             }
-        } else if (column.isIdentity()
-                || column.defaultExpression()
-                        .filter(PLAIN_DRAW.asMatchPredicate())
-                        .isPresent()) {
+        } else if (addition.isPlainDraw()) {
             renumber(addition);
         } else if (effects.has(Effect.NEEDS_HOME)) {
             throw unfillable(addition.table());
@@ -277,40 +277,25 @@ final class ColumnFiller {
         }
     }
 
-    /** The catalog does not show what USING did, so every table that the text names is suspect. */
-    private void reconcileConversions(SqlText code, Set<Relation> unequalCopies) {
-        Effects effects = new EffectAnalyzer(scope).ofSpan(code, conversions(code));
+    private void reconcileConversions(Conversions conversions, Set<Relation> unequalCopies) {
+        List<Effects> effects = conversions.effects(scope);
         for (Relation table : after.relations()) {
-            if (!UtilityTokens.names(code, table.name())
-                    || before.relation(table.oid()).isEmpty()) {
+            if (before.relation(table.oid())
+                    .filter(old -> conversions.mayConcern(old, table))
+                    .isEmpty()) {
                 continue;
             }
-            if (effects.hasAny(Effect.HIDDEN_SHARDS, table.isSharded() ? Effect.NEEDS_HOME : Effect.DECLARED_SHARDS)) {
-                throw unfillable(table);
+            for (Effects using : effects) {
+                if (using.hasAny(
+                        Effect.HIDDEN_SHARDS, table.isSharded() ? Effect.NEEDS_HOME : Effect.DECLARED_SHARDS)) {
+                    throw unfillable(table);
+                }
+                if (table.isReference() && using.hasAny(Effect.VOLATILE, Effect.TRANSACTION_TIME, Effect.NEEDS_HOME)) {
+                    unequalCopies.add(table);
+                }
             }
-            if (table.isReference() && effects.hasAny(Effect.VOLATILE, Effect.TRANSACTION_TIME, Effect.NEEDS_HOME)) {
-                unequalCopies.add(table);
-            }
-            table.sharding()
-                    .filter(sharded -> isConverted(code, sharded.key())
-                            && (UtilityTokens.contains(code, "using")
-                                    || sharded.keyType().isString()))
-                    .ifPresent(sharded -> requireKeysUnmoved(table, sharded));
+            table.sharding().filter(conversions::mayChangeKey).ifPresent(sharded -> requireKeysUnmoved(table, sharded));
         }
-    }
-
-    private static Span conversions(SqlText code) {
-        int using = IntStream.range(0, code.size())
-                .filter(token -> code.is(token, "using"))
-                .findFirst()
-                .orElse(code.size());
-        return new Span(using, code.size());
-    }
-
-    private static boolean isConverted(SqlText code, Column key) {
-        return IntStream.range(0, code.size())
-                .anyMatch(token -> code.name(token).equals(key.name())
-                        && code.is(UtilityTokens.skip(code, token + 1, "set", "data"), "type"));
     }
 
     private void requireKeysUnmoved(Relation table, Placement.Sharded sharded) {

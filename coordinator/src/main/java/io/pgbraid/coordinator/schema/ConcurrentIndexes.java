@@ -10,6 +10,10 @@ import io.pgbraid.metadata.catalog.CatalogQuery;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.syntax.Ddl;
+import io.pgbraid.rewriter.syntax.ObjectKind;
+import io.pgbraid.rewriter.syntax.ObjectName;
+import io.pgbraid.rewriter.syntax.SqlStatement;
 import io.pgbraid.rewriter.write.Edits;
 import java.util.List;
 import java.util.Map;
@@ -48,40 +52,40 @@ final class ConcurrentIndexes {
         this.others = catalog.otherNodeIds();
     }
 
-    static boolean handles(SqlText text) {
-        return UtilityTokens.isAny(text, 0, "create", "drop")
-                && text.matches(UtilityTokens.skip(text, 1, "unique"), "index", "concurrently");
+    static boolean handles(SqlStatement tree) {
+        return (tree instanceof Ddl.CreateIndex create && create.concurrently())
+                || (tree instanceof Ddl.Drop drop
+                        && drop.concurrently()
+                        && drop.subject().kind() == ObjectKind.INDEX);
     }
 
-    String run() {
-        String tag = text.is(0, "drop") ? drop() : create();
+    String run(SqlStatement tree) {
+        String tag = tree instanceof Ddl.Drop drop ? drop(drop) : create((Ddl.CreateIndex) tree);
         SchemaChange.begin(context).finish();
         return tag;
     }
 
     /** The home node goes last, so the index is in the catalog for as long as any node has it. */
-    private String drop() {
+    private String drop(Ddl.Drop drop) {
         alone(
                 others,
                 "DROP INDEX CONCURRENTLY IF EXISTS "
-                        + text.slice(UtilityTokens.skip(text, 3, "if", "exists"), text.size()));
+                        + text.slice(drop.subject().name().span().from(), text.size()));
         return onHome();
     }
 
-    private String create() {
-        List<Relation> tables = Targets.of(text).relations(context.scope());
+    private String create(Ddl.CreateIndex index) {
+        List<Relation> tables = Targets.of(index).relations(context.scope());
         if (tables.isEmpty()) {
             return onHome();
         }
         Relation table = tables.get(0);
-        int on = UtilityTokens.find(text, 1, "on");
-        boolean named = !text.is(on - 1, "concurrently");
-        if (named && isLeftOver(table, text.name(on - 1))) {
-            dropEverywhere(table, text.name(on - 1));
-        }
+        Optional<String> given =
+                index.subject().names().stream().map(ObjectName::simpleName).findFirst();
+        given.filter(name -> isLeftOver(table, name)).ifPresent(name -> dropEverywhere(table, name));
         Set<String> known = indexes(catalog.home(), table).keySet();
         Supplier<Optional<String>> created = () -> indexes(catalog.home(), table).keySet().stream()
-                .filter(name -> !known.contains(name) && (!named || name.equals(text.name(on - 1))))
+                .filter(name -> !known.contains(name) && given.orElse(name).equals(name))
                 .findFirst();
         try {
             String tag = onHome();
@@ -89,10 +93,10 @@ final class ConcurrentIndexes {
                 LayoutRules.check(catalog, store.catalogQuery().parse(store.query(catalog.home(), CatalogQuery.SQL)));
                 alone(
                         others,
-                        named
+                        given.isPresent()
                                 ? text.text()
                                 : new Edits()
-                                        .insertBefore(on, Quoting.name(name))
+                                        .insertBefore(index.on(), Quoting.name(name))
                                         .apply(text));
             });
             return tag;

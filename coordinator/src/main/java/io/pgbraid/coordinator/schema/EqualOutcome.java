@@ -1,7 +1,10 @@
 package io.pgbraid.coordinator.schema;
 
 import io.pgbraid.metadata.NodeId;
-import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.syntax.Ddl;
+import io.pgbraid.rewriter.syntax.SqlStatement;
+import io.pgbraid.rewriter.syntax.Unknown;
+import io.pgbraid.rewriter.syntax.Utility;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -37,13 +40,15 @@ final class EqualOutcome {
      *
      * @param parts the statements in it that change the schema
      */
-    static Optional<EqualOutcome> expect(SchemaChange change, List<NodeId> others, List<SqlText> parts) {
+    static Optional<EqualOutcome> expect(SchemaChange change, List<NodeId> others, List<SqlStatement> parts) {
         if (others.isEmpty()) {
             return Optional.empty();
         }
         List<NodeId> nodes = Stream.concat(Stream.of(change.before().home()), others.stream())
                 .toList();
-        boolean mayEmpty = parts.stream().anyMatch(part -> UtilityTokens.isAny(part, 0, "truncate", "drop"));
+        boolean mayEmpty = parts.stream()
+                .anyMatch(part ->
+                        part instanceof Utility.Truncate || part instanceof Ddl.Drop || part instanceof Unknown);
         return Optional.of(new EqualOutcome(
                 change,
                 nodes,

@@ -8,9 +8,11 @@ import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.effect.RelationNames;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.syntax.Parser;
+import io.pgbraid.rewriter.syntax.SqlStatement;
+import io.pgbraid.rewriter.syntax.TableElement;
 import java.util.List;
 import java.util.Optional;
-import java.util.stream.IntStream;
 
 /**
  * The home node checks a new foreign key against its own rows before the catalog shows the key. Where nodes cannot
@@ -20,37 +22,35 @@ final class ForeignKeyErrors {
     private ForeignKeyErrors() {}
 
     static PgException explain(PgException error, SqlText text, Scope scope) {
-        List<Relation> tables = Targets.of(text).relations(scope);
+        SqlStatement tree = Parser.parseAny(text);
+        List<Relation> tables = Targets.of(tree).relations(scope);
         if (!error.sqlState().equals(SqlState.FOREIGN_KEY_VIOLATION) || tables.isEmpty()) {
             return error;
         }
         String name = error.fields().getOrDefault('n', "");
-        return IntStream.range(0, text.size())
-                .filter(token -> text.matches(token, "foreign", "key"))
-                .mapToObj(token -> refusal(name, tables.get(0), text, token + 2, scope))
+        return tree.descendants(TableElement.References.class).stream()
+                .map(key -> refusal(name, tables.get(0), key, scope))
                 .flatMap(Optional::stream)
                 .findFirst()
                 .orElse(error);
     }
 
-    private static Optional<PgException> refusal(String name, Relation source, SqlText text, int columns, Scope scope) {
-        int named = UtilityTokens.closing(text, columns) + 2;
-        return RelationNames.resolve(UtilityTokens.dottedName(text, named), scope)
-                .flatMap(target -> {
-                    List<String> listed = UtilityTokens.nameList(text, UtilityTokens.afterName(text, named));
-                    ForeignKey key = new ForeignKey(
-                            name,
-                            source.oid(),
-                            UtilityTokens.nameList(text, columns),
-                            target.oid(),
-                            listed.isEmpty() ? primaryKey(target) : listed,
-                            ForeignKey.Action.NO_ACTION,
-                            ForeignKey.Action.NO_ACTION,
-                            List.of());
-                    return source.isUnsharded() && target.isSharded()
-                            ? Optional.of(DataRules.filledSource(key, source, target))
-                            : new LayoutRules(scope.catalog()).ofForeignKey(key);
-                });
+    private static Optional<PgException> refusal(
+            String name, Relation source, TableElement.References written, Scope scope) {
+        return RelationNames.resolve(written.table().parts(), scope).flatMap(target -> {
+            ForeignKey key = new ForeignKey(
+                    name,
+                    source.oid(),
+                    written.columns(),
+                    target.oid(),
+                    written.referenced().isEmpty() ? primaryKey(target) : written.referenced(),
+                    ForeignKey.Action.NO_ACTION,
+                    ForeignKey.Action.NO_ACTION,
+                    List.of());
+            return source.isUnsharded() && target.isSharded()
+                    ? Optional.of(DataRules.filledSource(key, source, target))
+                    : new LayoutRules(scope.catalog()).ofForeignKey(key);
+        });
     }
 
     private static List<String> primaryKey(Relation table) {

@@ -9,7 +9,16 @@ import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.syntax.Ddl;
+import io.pgbraid.rewriter.syntax.ObjectKind;
+import io.pgbraid.rewriter.syntax.ObjectName;
+import io.pgbraid.rewriter.syntax.Option;
+import io.pgbraid.rewriter.syntax.Parser;
+import io.pgbraid.rewriter.syntax.Persistence;
 import io.pgbraid.rewriter.syntax.Span;
+import io.pgbraid.rewriter.syntax.SqlStatement;
+import io.pgbraid.rewriter.syntax.TableElement;
+import io.pgbraid.rewriter.syntax.Utility;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Optional;
@@ -29,12 +38,12 @@ final class HomeObjects {
     }
 
     /** The scope lacks the names of temporary indexes and sequences, so they are asked for. */
-    static HomeObjects including(TaskContext context) {
+    static HomeObjects including(TaskContext context, SqlStatement tree) {
         HomeObjects objects = new HomeObjects(context.scope());
-        SqlText text = context.statement();
+        ObjectKind kind = Targets.of(tree).kind();
         if (!objects.names.isEmpty()
-                && UtilityTokens.isAny(text, 1, "index", "sequence")
-                && !UtilityTokens.contains(text, "concurrently")) {
+                && (kind == ObjectKind.INDEX || kind == ObjectKind.SEQUENCE)
+                && !isConcurrent(tree)) {
             new NodeCalls(context)
                     .read(
                             context.scope().catalog().home(),
@@ -44,35 +53,44 @@ final class HomeObjects {
         return objects;
     }
 
+    /** Asking would open a transaction, in which such a statement cannot run. */
+    private static boolean isConcurrent(SqlStatement tree) {
+        return ConcurrentIndexes.handles(tree)
+                || (tree instanceof Utility.Maintenance maintenance
+                        && Option.find(maintenance.options(), "concurrently").isPresent());
+    }
+
     /** The statement as the other nodes get it; empty if it is not for them. It remembers what statements create. */
     Optional<SqlText> forOthers(SqlText text) {
-        Targets targets = Targets.of(text);
-        if (createsTemporary(text)
-                || isAboutLargeObject(text)
-                || (targets.items().isEmpty() && isInTemporarySchema(objectName(text)))) {
+        SqlStatement tree = Parser.parseAny(text);
+        Targets targets = Targets.of(tree);
+        if (targets.kind() == ObjectKind.LARGE_OBJECT
+                || (tree instanceof Ddl.Create create && createsTemporary(create, text))) {
             return Optional.empty();
         }
-        requireNoTemporaryTemplate(text);
-        List<Span> shared = targets.items().stream()
-                .filter(item -> !isTemporary(targets.name(item)))
+        requireNoTemporaryTemplate(tree);
+        List<ObjectName> shared = targets.names().stream()
+                .filter(name -> targets.kind().isRelation() ? !isTemporary(name) : !isInTemporarySchema(name))
                 .toList();
-        if (shared.size() == targets.items().size()) {
+        if (shared.size() == targets.names().size()) {
             return Optional.of(text);
         }
         return shared.isEmpty()
                 ? Optional.empty()
-                : Optional.of(Lexer.tokenize(targets.keeping(shared), text.standardStrings()));
+                : Optional.of(Lexer.tokenize(targets.keeping(shared, text), text.standardStrings()));
     }
 
     /** The router cannot see into temporary objects, so it sends whatever uses them to the home node. */
     void checkDefinition(SqlText text) {
         // A temporary function is refused when it is called.
-        if (!UtilityTokens.isAny(text, 0, "create", "alter")
-                || UtilityTokens.isAny(text, objectKind(text), "function", "procedure")) {
+        if (!(Parser.parseAny(text) instanceof Ddl ddl)
+                || !(ddl instanceof Ddl.Create || ddl instanceof Ddl.Alter)
+                || ddl.subject().kind().isRoutine()) {
             return;
         }
         Effects effects = new EffectAnalyzer(scope).ofSpan(text, new Span(1, text.size()));
-        boolean holdsQuery = UtilityTokens.isAny(text, objectKind(text), "view", "rule", "policy");
+        boolean holdsQuery = Set.of(ObjectKind.VIEW, ObjectKind.RULE, ObjectKind.POLICY)
+                .contains(ddl.subject().kind());
         if (scope.catalog().nodes().size() > 1
                 && (effects.hasAny(Effect.HIDDEN_SHARDS, Effect.DECLARED_SHARDS, Effect.KEYED_CALL, Effect.UNROUTABLE)
                         || (holdsQuery && effects.hasAny(Effect.SHARDED, Effect.REFERENCE)))) {
@@ -82,43 +100,24 @@ final class HomeObjects {
         }
     }
 
-    private void requireNoTemporaryTemplate(SqlText text) {
-        for (int token = 0;
-                token < text.size()
-                        && text.is(0, "create")
-                        && scope.catalog().nodes().size() > 1;
-                token++) {
-            if (text.is(token, "like")
-                    && UtilityTokens.isAny(text, token - 1, "(", ",")
-                    && isTemporary(UtilityTokens.dottedName(text, token + 1))) {
-                throw PgException.refusal(
-                        "a permanent table cannot be made LIKE a temporary one",
-                        "List its columns, or use CREATE TABLE AS.");
-            }
+    private void requireNoTemporaryTemplate(SqlStatement tree) {
+        if (scope.catalog().nodes().size() > 1
+                && tree.descendants(TableElement.Like.class).stream().anyMatch(like -> isTemporary(like.table()))) {
+            throw PgException.refusal(
+                    "a permanent table cannot be made LIKE a temporary one",
+                    "List its columns, or use CREATE TABLE AS.");
         }
     }
 
-    private static int objectKind(SqlText text) {
-        return UtilityTokens.skip(
-                text, 1, "or", "replace", "local", "global", "temp", "temporary", "recursive", "unlogged");
-    }
-
-    private boolean createsTemporary(SqlText text) {
-        int kind = objectKind(text);
-        List<String> name = objectName(text);
-        boolean temporary = text.is(0, "create")
-                && (UtilityTokens.contains(text, new Span(1, kind), "temp")
-                        || UtilityTokens.contains(text, new Span(1, kind), "temporary")
-                        || isInTemporarySchema(name)
-                        || (text.is(kind, "view") && readsTemporary(text)));
+    private boolean createsTemporary(Ddl.Create create, SqlText text) {
+        List<ObjectName> created = create.subject().names();
+        boolean temporary = create.persistence() == Persistence.TEMPORARY
+                || created.stream().anyMatch(HomeObjects::isInTemporarySchema)
+                || (create.subject().kind() == ObjectKind.VIEW && readsTemporary(text));
         if (temporary) {
-            names.add(name.get(name.size() - 1));
+            created.forEach(name -> names.add(name.simpleName()));
         }
         return temporary;
-    }
-
-    private static List<String> objectName(SqlText text) {
-        return UtilityTokens.dottedName(text, UtilityTokens.skip(text, objectKind(text) + 1, "if", "not", "exists"));
     }
 
     /** A view over a temporary table is itself temporary. */
@@ -126,17 +125,13 @@ final class HomeObjects {
         return new EffectAnalyzer(scope).ofStatement(text).has(Effect.TEMPORARY);
     }
 
-    private static boolean isAboutLargeObject(SqlText text) {
-        return text.matches(1, "large", "object")
-                || text.matches(UtilityTokens.find(text, 1, "on") + 1, "large", "object");
+    private boolean isTemporary(ObjectName relation) {
+        return relation.parts().size() == 1 ? names.contains(relation.simpleName()) : isInTemporarySchema(relation);
     }
 
-    private boolean isTemporary(List<String> name) {
-        return name.size() == 1 ? names.contains(name.get(0)) : isInTemporarySchema(name);
-    }
-
-    private static boolean isInTemporarySchema(List<String> name) {
-        return name.size() > 1
-                && TEMPORARY_SCHEMA.matcher(name.get(name.size() - 2)).matches();
+    private static boolean isInTemporarySchema(ObjectName name) {
+        List<String> parts = name.parts();
+        return parts.size() > 1
+                && TEMPORARY_SCHEMA.matcher(parts.get(parts.size() - 2)).matches();
     }
 }

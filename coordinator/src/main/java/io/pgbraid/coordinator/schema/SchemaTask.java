@@ -17,12 +17,19 @@ import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.syntax.Ddl;
+import io.pgbraid.rewriter.syntax.ObjectKind;
+import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.rewriter.syntax.Span;
+import io.pgbraid.rewriter.syntax.SqlStatement;
+import io.pgbraid.rewriter.syntax.TableAction;
+import io.pgbraid.rewriter.syntax.Unknown;
+import io.pgbraid.rewriter.syntax.Utility;
 import io.pgbraid.rewriter.write.Edits;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
-import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
 /** Runs DDL, TRUNCATE, LOCK, DO and maintenance on the nodes that they concern. */
@@ -40,31 +47,33 @@ public final class SchemaTask implements Task {
 
     private String dispatch(TaskContext context) {
         SqlText text = context.statement();
-        if (text.is(0, "do")) {
+        SqlStatement tree = Parser.parseAny(text);
+        if (tree instanceof Utility.Do) {
             return runBlock(context);
         }
-        if (text.is(1, "subscription") && UtilityTokens.isAny(text, 0, "create", "alter")) {
+        if ((tree instanceof Ddl.Create || tree instanceof Ddl.Alter)
+                && Targets.of(tree).kind() == ObjectKind.SUBSCRIPTION) {
             throw PgException.refusal(
                     "subscriptions are not supported, since they would write rows past the proxy",
                     "Load the rows through pgbraid, for instance with COPY.");
         }
-        HomeObjects homeObjects = HomeObjects.including(context);
+        HomeObjects homeObjects = HomeObjects.including(context, tree);
         Optional<SqlText> forOthers = homeObjects.forOthers(text);
-        if (UtilityTokens.isAny(text, 0, "truncate", "lock")) {
-            return new TableCommands(context).run(forOthers);
+        if (tree instanceof Utility.Truncate || tree instanceof Utility.Lock) {
+            return new TableCommands(context, tree).run(forOthers);
         }
-        if (UtilityTokens.isAny(text, 0, "vacuum", "analyze", "analyse", "cluster", "reindex", "checkpoint")) {
+        if (tree instanceof Utility.Maintenance) {
             return maintain(context, forOthers);
         }
         if (forOthers.isEmpty()) {
             homeObjects.checkDefinition(text);
             return new NodeCalls(context).runOnHome();
         }
-        if (ConcurrentIndexes.handles(text)) {
-            return new ConcurrentIndexes(store, context).run();
+        if (ConcurrentIndexes.handles(tree)) {
+            return new ConcurrentIndexes(store, context).run(tree);
         }
-        if (isServerCommand(text)) {
-            return runOnServers(context);
+        if (tree instanceof Ddl ddl && ServerObjects.runsAlone(ddl)) {
+            return runOnServers(context, ddl);
         }
         SqlText statement = withoutConcurrentDetach(ServerObjects.withVerifier(text));
         return change(context, statement, forOthers.get() == text ? statement : forOthers.get(), List.of(statement));
@@ -93,9 +102,10 @@ public final class SchemaTask implements Task {
     private String change(TaskContext context, SqlText onHome, SqlText onOthers, List<SqlText> parts) {
         SchemaChange change = SchemaChange.begin(context);
         Catalog before = change.before();
-        List<NodeId> others = otherNodes(parts, change);
+        List<SqlStatement> trees = parts.stream().map(Parser::parseAny).toList();
+        List<NodeId> others = otherNodes(trees, change);
         Optional<EqualOutcome> outcome = runsCode(onHome, change, context.scope())
-                ? EqualOutcome.expect(change, others, parts)
+                ? EqualOutcome.expect(change, others, trees)
                 : Optional.empty();
         String tag;
         try {
@@ -110,12 +120,7 @@ public final class SchemaTask implements Task {
         NodeCalls.inParallel(others, node -> context.nodes().write(node, NodeQuery.of(adapted(frozen, before, node))));
         outcome.ifPresent(EqualOutcome::checkRows);
         change.finishOnOthers(after);
-        filler.reconcile(Lexer.tokenize(
-                parts.stream()
-                        .filter(part -> part.matches(0, "alter", "table"))
-                        .map(SqlText::text)
-                        .collect(Collectors.joining("\n;")),
-                onHome.standardStrings()));
+        filler.reconcile(new Conversions(parts));
         outcome.ifPresent(EqualOutcome::checkSchemas);
         return tag;
     }
@@ -123,15 +128,19 @@ public final class SchemaTask implements Task {
     /** Whether the statement runs code that may change the schema: its own, an event trigger, or one for each row. */
     private static boolean runsCode(SqlText text, SchemaChange change, Scope scope) {
         EffectAnalyzer reach = new EffectAnalyzer(scope.withCatalog(change.before()));
-        Stream<Effects> forRows = text.is(0, "alter") && UtilityTokens.isAny(text, 1, "table", "domain")
+        SqlStatement tree = Parser.parseAny(text);
+        Stream<Effects> forRows = tree instanceof Ddl.Alter alter
+                        && Set.of(ObjectKind.TABLE, ObjectKind.DOMAIN)
+                                .contains(alter.subject().kind())
                 ? Stream.of(reach.ofSpan(text, new Span(1, text.size())))
                 : Stream.of();
-        return text.is(0, "do")
+        return tree instanceof Utility.Do
+                || tree instanceof Unknown
                 || Stream.concat(forRows, change.eventFunctions().map(reach::ofCall))
                         .anyMatch(effects -> effects.hasAny(Effect.MAY_CHANGE_SCHEMA, Effect.UNROUTABLE));
     }
 
-    private List<NodeId> otherNodes(List<SqlText> parts, SchemaChange change) {
+    private List<NodeId> otherNodes(List<SqlStatement> parts, SchemaChange change) {
         Catalog catalog = change.before();
         long serverWide = parts.stream()
                 .filter(part -> ServerObjects.isServerWide(part, catalog))
@@ -151,22 +160,31 @@ public final class SchemaTask implements Task {
     /** With the node's own name for the database. An index whose concurrent build failed may be missing there. */
     private static String adapted(SqlText text, Catalog catalog, NodeId node) {
         Edits edits = new Edits();
-        ServerObjects.ownDatabase(text, catalog)
-                .ifPresent(token -> edits.replace(
-                        new Span(token, token + 1),
-                        Quoting.name(catalog.node(node).database())));
-        if (text.matches(0, "drop", "index") && !text.matches(2, "if", "exists")) {
-            edits.insertBefore(2, "IF EXISTS");
+        SqlStatement tree = Parser.parseAny(text);
+        ServerObjects.ownDatabase(tree, catalog)
+                .ifPresent(name ->
+                        edits.replace(name, Quoting.name(catalog.node(node).database())));
+        if (tree instanceof Ddl.Drop drop && drop.subject().kind() == ObjectKind.INDEX && !drop.ifExists()) {
+            edits.insertBefore(drop.subject().name().span().from(), "IF EXISTS");
         }
         return edits.apply(text);
     }
 
     /** Detached node by node, a partition would be half visible. The plain form is atomic, at the price of a lock. */
     private static SqlText withoutConcurrentDetach(SqlText text) {
-        boolean concurrent = text.matches(0, "alter", "table")
-                && UtilityTokens.contains(text, "detach")
-                && text.is(text.size() - 1, "concurrently");
-        return concurrent ? Lexer.tokenize(text.slice(0, text.size() - 1), text.standardStrings()) : text;
+        return Parser.parseAny(text).descendants(TableAction.Detach.class).stream()
+                .filter(TableAction.Detach::concurrently)
+                .findFirst()
+                .map(detach -> Lexer.tokenize(
+                        new Edits()
+                                .replace(
+                                        new Span(
+                                                detach.span().to() - 1,
+                                                detach.span().to()),
+                                        "")
+                                .apply(text),
+                        text.standardStrings()))
+                .orElse(text);
     }
 
     private String maintain(TaskContext context, Optional<SqlText> forOthers) {
@@ -185,19 +203,13 @@ public final class SchemaTask implements Task {
         return tag;
     }
 
-    private static boolean isServerCommand(SqlText text) {
-        return text.matches(0, "alter", "system")
-                || (UtilityTokens.isAny(text, 0, "create", "drop")
-                        && UtilityTokens.isAny(text, 1, "database", "tablespace"));
-    }
-
     /** The home node goes last and has the last word, so that a statement which failed halfway can be repeated. */
-    private String runOnServers(TaskContext context) {
+    private String runOnServers(TaskContext context, Ddl ddl) {
         SqlText text = context.statement();
         Catalog catalog = context.scope().catalog();
         List<NodeId> servers = ServerObjects.oneNodeEach(store, catalog);
         for (NodeId node : servers.subList(1, servers.size())) {
-            if (!isDoneOn(node, text, catalog)) {
+            if (!isDoneOn(node, ddl, catalog)) {
                 NodeCalls.await(context.nodes().runAlone(node, text.text()));
             }
         }
@@ -205,16 +217,16 @@ public final class SchemaTask implements Task {
                 .tag();
     }
 
-    private boolean isDoneOn(NodeId node, SqlText text, Catalog catalog) {
-        if (text.is(0, "alter")) {
+    private boolean isDoneOn(NodeId node, Ddl ddl, Catalog catalog) {
+        if (ddl.subject().kind() == ObjectKind.SYSTEM) {
             return false;
         }
-        String name = text.name(UtilityTokens.skip(text, 2, "if", "exists"));
-        String sql = text.is(1, "database")
-                ? "SELECT FROM pg_database WHERE datname = ?"
-                : "SELECT FROM pg_tablespace WHERE spcname = ?";
+        String name = ddl.subject().name().simpleName();
+        boolean database = ddl.subject().kind() == ObjectKind.DATABASE;
+        String sql =
+                database ? "SELECT FROM pg_database WHERE datname = ?" : "SELECT FROM pg_tablespace WHERE spcname = ?";
         // The home node refuses to drop the open database, and the others must not be tried first.
-        boolean open = text.is(1, "database") && name.equals(catalog.builtIns().database());
-        return open || store.query(node, sql, name).isEmpty() == text.is(0, "drop");
+        boolean open = database && name.equals(catalog.builtIns().database());
+        return open || store.query(node, sql, name).isEmpty() == ddl instanceof Ddl.Drop;
     }
 }

@@ -7,13 +7,17 @@ import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
-import io.pgbraid.rewriter.lex.TokenKind;
+import io.pgbraid.rewriter.syntax.Ddl;
+import io.pgbraid.rewriter.syntax.ObjectKind;
+import io.pgbraid.rewriter.syntax.ObjectName;
+import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.rewriter.syntax.Span;
+import io.pgbraid.rewriter.syntax.SqlStatement;
 import io.pgbraid.rewriter.write.Edits;
 import io.pgbraid.wire.auth.ScramVerifier;
 import java.util.HashSet;
 import java.util.List;
-import java.util.OptionalInt;
+import java.util.Optional;
 import java.util.Set;
 import java.util.regex.Pattern;
 import java.util.stream.IntStream;
@@ -22,36 +26,48 @@ import java.util.stream.IntStream;
 final class ServerObjects {
     private static final Pattern MD5_PASSWORD = Pattern.compile("md5[0-9a-f]{32}");
 
+    private static final Set<ObjectKind> SERVER_WIDE = Set.of(
+            ObjectKind.ROLE, ObjectKind.DATABASE, ObjectKind.TABLESPACE, ObjectKind.PARAMETER, ObjectKind.SYSTEM);
+
     private ServerObjects() {}
 
-    static boolean isAboutRole(SqlText text) {
-        if (UtilityTokens.isAny(text, 0, "grant", "revoke")) {
-            return UtilityTokens.find(text, 1, "on") == text.size();
-        }
-        return UtilityTokens.isAny(text, 0, "create", "alter", "drop")
-                && UtilityTokens.isAny(text, 1, "role", "user", "group")
-                && !text.matches(1, "user", "mapping");
+    /** The keyword is enough, since in dynamic SQL what follows it may be computed. */
+    static boolean maySetPassword(SqlText text) {
+        SqlStatement tree = Parser.parseAny(text);
+        return (tree instanceof Ddl.CreateRole || tree instanceof Ddl.AlterRole)
+                && IntStream.range(0, text.size()).anyMatch(token -> text.is(token, "password"));
     }
 
     /** Whether it must run once on a server that holds several nodes. */
-    static boolean isServerWide(SqlText text, Catalog catalog) {
-        int object =
-                UtilityTokens.isAny(text, 0, "grant", "revoke", "comment") ? UtilityTokens.find(text, 1, "on") + 1 : 1;
-        boolean isTableName = object > 1 && UtilityTokens.isAny(text, object + 1, "to", "from", ",", ".");
-        return (isAboutRole(text)
-                        || (UtilityTokens.isAny(text, object, "database", "tablespace", "parameter", "role", "system")
-                                && !isTableName))
-                && ownDatabase(text, catalog).isEmpty();
+    static boolean isServerWide(SqlStatement tree, Catalog catalog) {
+        return tree instanceof Ddl ddl
+                && SERVER_WIDE.contains(ddl.subject().kind())
+                && ownDatabase(tree, catalog).isEmpty();
     }
 
-    /** The token that names the cluster's database, which nodes may each call by another name. */
-    static OptionalInt ownDatabase(SqlText text, Catalog catalog) {
-        return IntStream.range(2, text.size())
-                .filter(token -> text.is(token - 1, "database")
-                        && (UtilityTokens.isAny(text, token - 2, "on", "in", "reindex")
-                                || text.matches(0, "alter", "database") && token == 2)
-                        && text.name(token).equals(catalog.builtIns().database()))
-                .findFirst();
+    /** Whether no transaction can hold it. */
+    static boolean runsAlone(Ddl ddl) {
+        ObjectKind kind = ddl.subject().kind();
+        return kind == ObjectKind.SYSTEM
+                || ((ddl instanceof Ddl.Create || ddl instanceof Ddl.Drop)
+                        && (kind == ObjectKind.DATABASE || kind == ObjectKind.TABLESPACE));
+    }
+
+    /** Where the statement names the cluster's database, which nodes may each call by another name. */
+    static Optional<Span> ownDatabase(SqlStatement tree, Catalog catalog) {
+        return database(tree)
+                .filter(name -> name.simpleName().equals(catalog.builtIns().database()))
+                .map(ObjectName::span);
+    }
+
+    private static Optional<ObjectName> database(SqlStatement tree) {
+        if (tree instanceof Ddl.AlterRole role) {
+            return Optional.ofNullable(role.database());
+        }
+        Targets targets = Targets.of(tree);
+        boolean named = (targets.kind() == ObjectKind.DATABASE || targets.kind() == ObjectKind.SYSTEM)
+                && !(tree instanceof Ddl.Drop);
+        return named ? targets.names().stream().findFirst() : Optional.empty();
     }
 
     /** One node for each running server, the home node first. */
@@ -65,11 +81,14 @@ final class ServerObjects {
 
     /** Each server would salt a password differently, and one proof of it must be good on all of them. */
     static SqlText withVerifier(SqlText text) {
-        int password = UtilityTokens.find(text, 3, "password") + 1;
-        if (!isAboutRole(text) || text.kind(password) != TokenKind.STRING) {
+        SqlStatement tree = Parser.parseAny(text);
+        Span password = tree instanceof Ddl.CreateRole create
+                ? create.password()
+                : tree instanceof Ddl.AlterRole alter ? alter.password() : null;
+        if (password == null) {
             return text;
         }
-        String given = text.string(password)
+        String given = text.string(password.from())
                 .orElseThrow(() -> PgException.refusal(
                         "a password cannot be spelled with byte escapes", "Write its characters as they are."));
         if (given.isEmpty()
@@ -78,7 +97,6 @@ final class ServerObjects {
             return text;
         }
         String verifier = Quoting.literal(ScramVerifier.create(given).stored());
-        return Lexer.tokenize(
-                new Edits().replace(new Span(password, password + 1), verifier).apply(text), text.standardStrings());
+        return Lexer.tokenize(new Edits().replace(password, verifier).apply(text), text.standardStrings());
     }
 }

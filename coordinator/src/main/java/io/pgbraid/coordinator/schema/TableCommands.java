@@ -11,6 +11,9 @@ import io.pgbraid.metadata.catalog.Trigger;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.rewriter.effect.ServerCodeRule;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.syntax.Parser;
+import io.pgbraid.rewriter.syntax.SqlStatement;
+import io.pgbraid.rewriter.syntax.Utility;
 import java.util.ArrayDeque;
 import java.util.Deque;
 import java.util.LinkedHashSet;
@@ -24,19 +27,21 @@ final class TableCommands {
     private final Scope scope;
     private final Catalog catalog;
     private final SqlText text;
+    private final SqlStatement tree;
     private final List<Relation> tables;
 
-    TableCommands(TaskContext context) {
+    TableCommands(TaskContext context, SqlStatement tree) {
         this.context = context;
         this.scope = context.scope();
         this.catalog = scope.catalog();
         this.text = context.statement();
-        this.tables = Targets.of(text).relations(scope);
+        this.tree = tree;
+        this.tables = Targets.of(tree).relations(scope);
     }
 
     /** Locks are taken in the order of the nodes, so two of these statements cannot deadlock. */
     String run(Optional<SqlText> forOthers) {
-        boolean truncating = text.is(0, "truncate");
+        boolean truncating = tree instanceof Utility.Truncate;
         boolean everywhere =
                 tables.stream().anyMatch(table -> !table.isUnsharded() || table.kind() == Relation.Kind.VIEW);
         if (truncating) {
@@ -62,13 +67,14 @@ final class TableCommands {
     /** Throws if a TRUNCATE would fire a trigger wrongly. */
     static void checkTruncation(SqlText truncate, Scope scope, boolean everywhere) {
         Catalog catalog = scope.catalog();
+        SqlStatement tree = Parser.parseAny(truncate);
         Set<Relation> emptied = new LinkedHashSet<>();
-        Deque<Relation> pending = new ArrayDeque<>(Targets.of(truncate).relations(scope));
+        Deque<Relation> pending = new ArrayDeque<>(Targets.of(tree).relations(scope));
         while (!pending.isEmpty()) {
             Relation table = pending.remove();
             if (emptied.add(table)) {
                 pending.addAll(catalog.children(table));
-                if (truncate.is(truncate.size() - 1, "cascade")) {
+                if (tree instanceof Utility.Truncate statement && statement.cascade()) {
                     catalog.foreignKeysTo(table)
                             .forEach(key -> catalog.relation(key.table()).ifPresent(pending::add));
                 }

@@ -20,8 +20,10 @@ class RowSplitterTest {
         Random random = new Random(3);
         for (int round = 0; round < 20_000; round++) {
             String options = List.of("", "CSV", "CSV ESCAPE '\\'").get(round % 3);
-            CopyFormat format =
-                    CopyFormat.of(CopyStatement.parse(Lexer.tokenize("COPY t FROM STDIN " + options)), "UTF8");
+            CopyFormat format = CopyFormat.of(
+                    CopyStatement.parse(Lexer.tokenize("COPY t FROM STDIN " + options))
+                            .orElseThrow(),
+                    "UTF8");
             byte[] data = new byte[random.nextInt(24)];
             for (int i = 0; i < data.length; i++) {
                 data[i] = (byte) ALPHABET.charAt(random.nextInt(ALPHABET.length()));

@@ -9,6 +9,8 @@ import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.operations.move.ShardMover;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.syntax.Parser;
+import io.pgbraid.rewriter.syntax.Utility;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
@@ -45,11 +47,13 @@ public final class AdminTask implements Task {
 
     /** What the home node can describe in place of a statement that only pgbraid knows. */
     public Optional<String> describedAs(SqlText text) {
-        return text.is(0, "show") ? report(text).map(Report::describedAs) : FunctionCalls.qualified(text);
+        return Parser.parseSessionStatement(text) instanceof Utility.ShowListing show
+                ? report(show).map(Report::describedAs)
+                : FunctionCalls.qualified(text);
     }
 
-    private Optional<Report> report(SqlText text) {
-        return text.size() == 2 ? Optional.ofNullable(reports.get(text.name(1))) : Optional.empty();
+    private Optional<Report> report(Utility.ShowListing show) {
+        return show.arguments().isEmpty() ? Optional.ofNullable(reports.get(show.listing())) : Optional.empty();
     }
 
     @Override
@@ -62,10 +66,10 @@ public final class AdminTask implements Task {
         if (answered.isPresent()) {
             return answered.get();
         }
-        if (!context.statement().is(0, "show")) {
+        if (!(Parser.parseSessionStatement(context.statement()) instanceof Utility.ShowListing show)) {
             return new FunctionCalls(context).run(call -> perform(context, call));
         }
-        Report report = report(context.statement())
+        Report report = report(show)
                 .orElseThrow(() ->
                         PgException.refusal("this SHOW command is not supported", "SHOW HELP lists those that are."));
         if (report.adminOnly()) {

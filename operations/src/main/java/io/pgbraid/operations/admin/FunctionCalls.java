@@ -1,6 +1,5 @@
 package io.pgbraid.operations.admin;
 
-import io.pgbraid.coordinator.schema.UtilityTokens;
 import io.pgbraid.coordinator.task.NodeCalls;
 import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.metadata.NodeId;
@@ -11,13 +10,16 @@ import io.pgbraid.metadata.value.ResultFormats;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.lex.SqlText;
-import io.pgbraid.rewriter.syntax.Span;
+import io.pgbraid.rewriter.syntax.Expression;
+import io.pgbraid.rewriter.syntax.Parser;
+import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.write.Edits;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
 import java.util.function.Function;
+import java.util.stream.IntStream;
 
 /**
  * Runs a statement that calls admin functions. They are declared in SQL, so the home node binds and evaluates their
@@ -43,20 +45,19 @@ final class FunctionCalls {
 
     /** The statement with the functions' schema spelled out; empty if that changes nothing. */
     static Optional<String> qualified(SqlText text) {
-        if (!UtilityTokens.isAny(text, 0, "select", "with", "values", "(")) {
+        // Every statement that is described comes here, and hardly any has one of the names.
+        if (IntStream.range(0, text.size())
+                        .noneMatch(token -> text.is(token + 1, "(") && FOR_OWNERS.contains(text.name(token)))
+                || !(Parser.parseAny(text) instanceof Statement statement)) {
             return Optional.empty();
         }
         Edits edits = new Edits();
-        boolean found = false;
-        for (int token = 0; token < text.size(); token++) {
-            if (text.is(token + 1, "(") && FOR_OWNERS.contains(text.name(token))) {
-                found = true;
-                edits.replace(
-                        new Span(text.is(token - 1, ".") ? token - 2 : token, token + 1),
-                        "pgbraid." + text.name(token));
+        for (Expression.FunctionCall call : statement.descendants(Expression.FunctionCall.class)) {
+            if (FOR_OWNERS.contains(call.simpleName())) {
+                edits.replace(call.nameSpan(), "pgbraid." + call.simpleName());
             }
         }
-        return found ? Optional.of(edits.apply(text)) : Optional.empty();
+        return edits.isEmpty() ? Optional.empty() : Optional.of(edits.apply(text));
     }
 
     /** @param performer does one call's work, and returns its rows */

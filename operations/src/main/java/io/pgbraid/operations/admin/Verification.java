@@ -17,6 +17,10 @@ import io.pgbraid.metadata.clone.StrayObjects;
 import io.pgbraid.metadata.connect.ControlConnection;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.metadata.value.NodeQuery;
+import io.pgbraid.rewriter.lex.Lexer;
+import io.pgbraid.rewriter.syntax.Ddl;
+import io.pgbraid.rewriter.syntax.ObjectKind;
+import io.pgbraid.rewriter.syntax.Parser;
 import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
@@ -78,11 +82,16 @@ final class Verification {
         for (NodeId node : catalog.otherNodeIds()) {
             SchemaScript found = script(node);
             wanted.differencesOf(found).forEach(difference -> report("schema drift", node, difference));
-            if (wanted.without(found).stream().anyMatch(text -> text.matches("(?s)CREATE (UNLOGGED )?TABLE .*"))) {
+            if (wanted.without(found).stream().anyMatch(Verification::createsTable)) {
                 drifted.add(node);
             }
         }
         return drifted;
+    }
+
+    private static boolean createsTable(String statement) {
+        return Parser.parseAny(Lexer.tokenize(statement)) instanceof Ddl.Create create
+                && create.subject().kind() == ObjectKind.TABLE;
     }
 
     private SchemaScript script(NodeId node) {

@@ -62,6 +62,9 @@ public final class SplitterTarget {
     }
 
     private static CopyFormat format(String options, String encoding) {
-        return CopyFormat.of(CopyStatement.parse(Lexer.tokenize("COPY t FROM STDIN " + options)), encoding);
+        return CopyFormat.of(
+                CopyStatement.parse(Lexer.tokenize("COPY t FROM STDIN " + options))
+                        .orElseThrow(),
+                encoding);
     }
 }

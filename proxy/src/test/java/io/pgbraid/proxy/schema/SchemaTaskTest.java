@@ -152,12 +152,14 @@ class SchemaTaskTest {
         List<@Nullable String> files = CLUSTER.valueOnEachNode("SELECT pg_relation_filenode('t')");
         twins.run(
                 "ALTER TABLE t ADD a timestamptz DEFAULT now() NOT NULL, ADD COLUMN b text DEFAULT localtimestamp(6)");
+        twins.run("ALTER TABLE t ADD f text DEFAULT CASE WHEN true THEN now()::text END COLLATE \"C\" NOT NULL");
         assertThat(CLUSTER.valueOnEachNode("SELECT pg_relation_filenode('t')")).isEqualTo(files);
         twins.run("DO $$ BEGIN ALTER TABLE t ADD c timestamptz DEFAULT now(); END $$");
         twins.run(
                 "ALTER TABLE t ADD d timestamp DEFAULT 'now', ADD e timestamptz DEFAULT statement_timestamp()",
                 "CREATE TABLE u (at timestamp DEFAULT 'now')");
-        Stream.of("a", "b", "c", "d", "e").forEach(column -> twins.run("SELECT count(DISTINCT " + column + ") FROM t"));
+        Stream.of("a", "b", "c", "d", "e", "f")
+                .forEach(column -> twins.run("SELECT count(DISTINCT " + column + ") FROM t"));
     }
 
     @Test
@@ -235,6 +237,42 @@ class SchemaTaskTest {
                 "DROP TABLE scrap, kept CASCADE",
                 "CREATE FUNCTION pg_temp.f() RETURNS int RETURN 1",
                 "DROP FUNCTION pg_temp.f()");
+    }
+
+    @Test
+    void aListOfTemporaryAndOtherFunctionsReachesEveryNode() {
+        twins.run(
+                "CREATE FUNCTION pg_temp.f() RETURNS int RETURN 1",
+                "CREATE FUNCTION g() RETURNS int RETURN 1",
+                "COMMENT ON FUNCTION pg_temp.f IS 'x'",
+                "DROP FUNCTION pg_temp.f(), g()");
+        assertThat(CLUSTER.valueOnEachNode("SELECT to_regproc('g') IS NULL")).containsOnly("t");
+    }
+
+    @Test
+    void aBlockIndexesATemporaryTableUnderAComputedName() {
+        twins.run(
+                "CREATE TEMP TABLE scrap (a int)",
+                "DO $$ BEGIN EXECUTE format('CREATE INDEX %I ON scrap (a)', 'i'); END $$",
+                "DROP INDEX i");
+    }
+
+    @Test
+    void theHomeNodeJudgesWhatTheParserDoesNotUnderstand() {
+        twins.shardedTable("");
+        twins.fail(
+                "CREATE GADGET g",
+                "CREATE TABLE u LATER",
+                "CREATE INDEX CONCURRENTLY ON t",
+                "ALTER TABLE t FROBNICATE k",
+                "TRUNCATE",
+                "LOCK",
+                "VACUUM (",
+                "DO",
+                "DO LANGUAGE plpgsql",
+                "DO 'a' 'b'",
+                "COPY t",
+                "COPY t TO STDOUT CSV 5");
     }
 
     @Test

@@ -1,210 +1,169 @@
 package io.pgbraid.rewriter.session;
 
 import io.pgbraid.metadata.PgException;
-import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
-import io.pgbraid.rewriter.lex.TokenKind;
 import io.pgbraid.rewriter.session.SessionCommand.BackendFunction;
 import io.pgbraid.rewriter.session.SessionCommand.Direction;
+import io.pgbraid.rewriter.syntax.Ddl;
+import io.pgbraid.rewriter.syntax.Expression;
+import io.pgbraid.rewriter.syntax.ObjectKind;
+import io.pgbraid.rewriter.syntax.Parser;
+import io.pgbraid.rewriter.syntax.Query;
+import io.pgbraid.rewriter.syntax.QueryBody;
+import io.pgbraid.rewriter.syntax.SessionStatement;
+import io.pgbraid.rewriter.syntax.Span;
+import io.pgbraid.rewriter.syntax.SqlStatement;
+import io.pgbraid.rewriter.syntax.Unknown;
+import io.pgbraid.rewriter.syntax.Utility;
 import java.util.List;
-import java.util.Set;
-import java.util.function.Predicate;
 import java.util.stream.IntStream;
-import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/** Recognizes the statements that act on a session. */
+/** Tells what a statement asks of the session, from its tree and the values of its literals. */
 public final class SessionCommands {
-    private static final Set<String> STARTS_QUERY =
-            Set.of("execute", "select", "insert", "update", "delete", "merge", "values");
+    /** Those of an int4, which is all that FETCH takes. */
+    private static final int MAX_COUNT_DIGITS = 10;
 
     private SessionCommands() {}
 
-    /** Null for any other statement. */
-    public static @Nullable SessionCommand parse(SqlText statement) {
-        if (statement.is(0, "select")) {
-            return backendCall(statement);
+    /** Null for any other statement. This runs for every statement, so a word must suggest a command before it is parsed. */
+    public static @Nullable SessionCommand parse(SqlText text) {
+        if (text.is(0, "select")) {
+            return backendCall(text);
         }
-        if (statement.kind(0) != TokenKind.WORD) {
-            return null;
+        if (text.is(0, "explain") || text.is(0, "create")) {
+            return IntStream.range(1, text.size()).anyMatch(token -> text.is(token, "execute"))
+                    ? innerExecute(Parser.parseAny(text), text)
+                    : null;
         }
-        Words words = new Words(statement);
-        try {
-            if (statement.is(0, "explain") || statement.is(0, "create")) {
-                return innerExecute(statement);
-            }
-            SessionCommand command = command(words.name(), words);
-            return command == null || words.remaining() == 0 ? command : new SessionCommand.Malformed();
-        } catch (Words.Mismatch e) {
+        SqlStatement tree = Parser.parseSessionStatement(text);
+        if (tree instanceof Unknown unknown && !unknown.firstWord().equals("show")) {
             return new SessionCommand.Malformed();
         }
+        return tree instanceof SessionStatement statement ? command(statement, text) : null;
     }
 
-    private static @Nullable SessionCommand innerExecute(SqlText statement) {
-        int at = 1;
-        while (at < statement.size() && !STARTS_QUERY.contains(statement.name(at))) {
-            at++;
+    /** The EXECUTE of an EXPLAIN or a CREATE TABLE AS. */
+    private static @Nullable SessionCommand innerExecute(SqlStatement tree, SqlText text) {
+        if (tree instanceof Utility.Explain explain) {
+            return innerExecute(explain.statement(), text);
+        } else if (tree instanceof Ddl.CreateTableAs fill && fill.subject().kind() == ObjectKind.TABLE) {
+            return innerExecute(fill.query(), text);
+        } else if (tree instanceof SessionStatement.Execute execute) {
+            String after = text.slice(execute.span().to(), text.size());
+            return execute(
+                    execute,
+                    text,
+                    text.text().substring(0, text.start(execute.span().from())),
+                    after.isEmpty() ? "" : "\n" + after);
         }
-        boolean placed = statement.is(0, "explain")
-                ? Stream.of("explain", "physical", "analyze", "analyse", "verbose", ")", "as")
-                        .anyMatch(isAt(statement, at - 1))
-                : statement.is(at - 1, "as") && IntStream.range(1, at).anyMatch(token -> statement.is(token, "table"));
-        if (!statement.is(at, "execute") || !placed) {
-            return null;
-        }
-        Words words =
-                new Words(Lexer.tokenize(statement.text().substring(statement.end(at)), statement.standardStrings()));
-        String name = words.name();
-        List<String> arguments = words.list();
-        return new SessionCommand.Execute(
-                name,
-                arguments,
-                statement.text().substring(0, statement.start(at)),
-                words.remaining() == 0 ? "" : "\n" + words.takeRest());
+        return tree instanceof Unknown unknown && unknown.firstWord().equals("execute")
+                ? new SessionCommand.Malformed()
+                : null;
     }
 
-    private static Predicate<String> isAt(SqlText statement, int token) {
-        return word -> statement.is(token, word);
+    private static SessionCommand execute(SessionStatement.Execute execute, SqlText text, String before, String after) {
+        List<String> arguments = execute.arguments().stream()
+                .map(argument -> argument.span().text(text))
+                .toList();
+        return new SessionCommand.Execute(execute.name(), arguments, before, after);
     }
 
-    private static @Nullable SessionCommand backendCall(SqlText statement) {
-        int name = statement.is(1, "pg_catalog") && statement.is(2, ".") ? 3 : 1;
-        boolean hasArgument = statement.is(name, "pg_cancel_backend") || statement.is(name, "pg_terminate_backend");
-        if (!hasArgument && !statement.is(name, "pg_backend_pid")) {
-            return null;
-        }
-        int closing = name + (hasArgument ? 3 : 2);
-        int aliasTokens = statement.is(closing + 1, "as") ? 2 : 0;
-        if (!statement.is(name + 1, "(")
-                || !statement.is(closing, ")")
-                || statement.size() != closing + 1 + aliasTokens) {
-            return null;
-        }
-        BackendFunction function = !hasArgument
+    private static @Nullable SessionCommand backendCall(SqlText text) {
+        int name = text.is(1, "pg_catalog") && text.is(2, ".") ? 3 : 1;
+        BackendFunction function = text.is(name, "pg_backend_pid")
                 ? BackendFunction.PID
-                : statement.is(name, "pg_cancel_backend") ? BackendFunction.CANCEL : BackendFunction.TERMINATE;
-        return new SessionCommand.BackendCall(function, name + 2);
-    }
-
-    private static @Nullable SessionCommand command(String verb, Words words) {
-        return switch (verb) {
-            case "begin" -> {
-                words.takeAny("work", "transaction");
-                yield new SessionCommand.Begin(SettingSyntax.modes(words), "BEGIN");
-            }
-            case "start" -> {
-                words.expect("transaction");
-                yield new SessionCommand.Begin(SettingSyntax.modes(words), "START TRANSACTION");
-            }
-            case "commit", "end" ->
-                words.sees("prepared") ? userTwoPhase(words) : new SessionCommand.Commit(chain(words));
-            case "rollback" -> words.sees("prepared") ? userTwoPhase(words) : rollback(words);
-            case "abort" -> new SessionCommand.Rollback(chain(words));
-            case "savepoint" -> new SessionCommand.Savepoint(words.name());
-            case "release" -> new SessionCommand.Release(nameAfter("savepoint", words));
-            case "set" -> SettingSyntax.set(words);
-            case "reset" -> SettingSyntax.reset(words);
-            case "show" -> show(words);
-            case "discard" -> discard(words);
-            case "prepare" ->
-                words.remaining() == 2 && words.sees("transaction") ? userTwoPhase(words) : prepare(words);
-            case "execute" -> new SessionCommand.Execute(words.name(), words.list(), "", "");
-            case "deallocate" ->
-                new SessionCommand.Deallocate(
-                        words.take("all") || words.take("prepare", "all") ? null : nameAfter("prepare", words));
-            case "declare" -> declare(words);
-            case "fetch", "move" -> fetch(words, verb.equals("move"));
-            case "close" -> new SessionCommand.CloseCursor(words.take("all") ? null : words.name());
-            case "listen", "unlisten" -> {
-                words.takeRest();
-                yield new SessionCommand.Listen();
-            }
-            default -> null;
-        };
-    }
-
-    private static SessionCommand userTwoPhase(Words words) {
-        words.takeRest();
-        return new SessionCommand.Unsupported(PgException.refusal(
-                "pgbraid does not run a client's own two-phase commit", "Use COMMIT, which is atomic across nodes."));
-    }
-
-    private static boolean chain(Words words) {
-        words.takeAny("work", "transaction");
-        return !words.take("and", "no", "chain") && words.take("and", "chain");
-    }
-
-    private static SessionCommand rollback(Words words) {
-        boolean toSavepoint = words.take("to") || words.take("work", "to") || words.take("transaction", "to");
-        return toSavepoint
-                ? new SessionCommand.RollbackTo(nameAfter("savepoint", words))
-                : new SessionCommand.Rollback(chain(words));
-    }
-
-    /** The optional keyword can also be the name itself. */
-    private static String nameAfter(String keyword, Words words) {
-        if (words.remaining() > 1) {
-            words.take(keyword);
+                : text.is(name, "pg_cancel_backend")
+                        ? BackendFunction.CANCEL
+                        : text.is(name, "pg_terminate_backend") ? BackendFunction.TERMINATE : null;
+        if (function == null
+                || !(Parser.parseAny(text) instanceof Query query)
+                || !(query.body() instanceof QueryBody.Select select)
+                || select.items().get(0).span().to() < text.size()
+                || !(select.items().get(0).expression() instanceof Expression.FunctionCall call)) {
+            return null;
         }
-        return words.name();
+        int arguments = function == BackendFunction.PID ? 0 : 1;
+        int argumentToken = name + 2;
+        return call.arguments().size() == arguments && call.span().to() == argumentToken + arguments + 1
+                ? new SessionCommand.BackendCall(function, argumentToken)
+                : null;
+    }
+
+    private static @Nullable SessionCommand command(SessionStatement tree, SqlText text) {
+        if (tree instanceof SessionStatement.Begin begin) {
+            return new SessionCommand.Begin(begin.modes(), begin.standard() ? "START TRANSACTION" : "BEGIN");
+        } else if (tree instanceof SessionStatement.Commit commit) {
+            return new SessionCommand.Commit(commit.chain());
+        } else if (tree instanceof SessionStatement.Rollback rollback) {
+            return new SessionCommand.Rollback(rollback.chain());
+        } else if (tree instanceof SessionStatement.Savepoint savepoint) {
+            return new SessionCommand.Savepoint(savepoint.name());
+        } else if (tree instanceof SessionStatement.Release release) {
+            return new SessionCommand.Release(release.name());
+        } else if (tree instanceof SessionStatement.RollbackTo rollback) {
+            return new SessionCommand.RollbackTo(rollback.name());
+        } else if (tree instanceof SessionStatement.TwoPhase) {
+            return new SessionCommand.Unsupported(PgException.refusal(
+                    "pgbraid does not run a client's own two-phase commit",
+                    "Use COMMIT, which is atomic across nodes."));
+        } else if (tree instanceof SessionStatement.Setting setting) {
+            return SetCommands.of(setting, text);
+        } else if (tree instanceof SessionStatement.Show show) {
+            return show(show.name());
+        } else if (tree instanceof SessionStatement.Discard discard) {
+            return new SessionCommand.Discard(discard.what());
+        } else if (tree instanceof SessionStatement.Listen) {
+            return new SessionCommand.Listen();
+        }
+        return preparedOrCursor(tree, text);
     }
 
     /** Only pgbraid's own settings are ours to show. */
-    private static @Nullable SessionCommand show(Words words) {
-        boolean ours = words.sees("query_mode") || words.sees("pgbraid", ".");
-        return ours ? new SessionCommand.Show(words.settingName()) : null;
+    private static @Nullable SessionCommand show(@Nullable String name) {
+        return name != null && (name.equals("query_mode") || name.startsWith("pgbraid."))
+                ? new SessionCommand.Show(name)
+                : null;
     }
 
-    private static SessionCommand discard(Words words) {
-        String what = words.name().replace("temporary", "temp");
-        return List.of("all", "plans", "sequences", "temp").contains(what)
-                ? new SessionCommand.Discard(what)
-                : new SessionCommand.Malformed();
-    }
-
-    private static SessionCommand prepare(Words words) {
-        String name = words.name();
-        List<String> types = words.list();
-        words.expect("as");
-        return new SessionCommand.Prepare(name, types, words.takeRest());
-    }
-
-    private static SessionCommand declare(Words words) {
-        String name = words.name();
-        boolean binary = false;
-        boolean scroll = false;
-        while (!words.take("cursor")) {
-            if (words.take("binary")) {
-                binary = true;
-            } else if (words.take("scroll")) {
-                scroll = true;
-            } else if (!words.take("no", "scroll") && !words.takeAny("insensitive", "asensitive")) {
-                throw new Words.Mismatch();
-            }
+    private static SessionCommand preparedOrCursor(SessionStatement tree, SqlText text) {
+        if (tree instanceof SessionStatement.Prepare prepare) {
+            List<String> types = prepare.parameterTypes().stream()
+                    .map(type -> type.text(text))
+                    .toList();
+            return new SessionCommand.Prepare(
+                    prepare.name(), types, prepare.statement().span().text(text));
+        } else if (tree instanceof SessionStatement.Execute execute) {
+            return execute(execute, text, "", "");
+        } else if (tree instanceof SessionStatement.Deallocate deallocate) {
+            return new SessionCommand.Deallocate(deallocate.name());
+        } else if (tree instanceof SessionStatement.Declare cursor) {
+            return new SessionCommand.Declare(
+                    cursor.name(),
+                    cursor.binary(),
+                    cursor.scroll(),
+                    cursor.hold(),
+                    cursor.query().span().text(text));
+        } else if (tree instanceof SessionStatement.Close close) {
+            return new SessionCommand.CloseCursor(close.name());
         }
-        boolean hold = !words.take("without", "hold") && words.take("with", "hold");
-        words.expect("for");
-        return new SessionCommand.Declare(name, binary, scroll, hold, words.takeRest());
+        return fetch((SessionStatement.Fetch) tree, text);
     }
 
-    private static SessionCommand fetch(Words words, boolean move) {
-        Direction direction = Direction.RUN;
-        long count = 1;
-        if (words.remaining() > 1) {
-            if (words.sees("first") || words.sees("last")) {
-                direction = Direction.ABSOLUTE;
-                count = words.name().equals("first") ? 1 : -1;
-            } else if (words.sees("absolute") || words.sees("relative")) {
-                direction = words.name().equals("absolute") ? Direction.ABSOLUTE : Direction.RELATIVE;
-                count = words.signedInteger();
-            } else {
-                long sign = words.takeAny("backward", "prior") ? -1 : 1;
-                words.takeAny("forward", "next");
-                count = sign
-                        * (words.take("all") ? Long.MAX_VALUE : words.kind().isName() ? 1 : words.signedInteger());
-            }
-            words.takeAny("from", "in");
+    private static SessionCommand fetch(SessionStatement.Fetch fetch, SqlText text) {
+        Span written = fetch.count();
+        String last = written.isEmpty() ? "1" : text.text(written.to() - 1);
+        if (last.length() > MAX_COUNT_DIGITS) {
+            return new SessionCommand.Malformed();
         }
-        return new SessionCommand.Fetch(words.name(), move, direction, count);
+        long magnitude = last.equalsIgnoreCase("all") ? Long.MAX_VALUE : Long.parseLong(last);
+        long count = text.is(written.from(), "-") ? -magnitude : magnitude;
+        return switch (fetch.direction()) {
+            case FORWARD -> new SessionCommand.Fetch(fetch.name(), fetch.move(), Direction.RUN, count);
+            case BACKWARD -> new SessionCommand.Fetch(fetch.name(), fetch.move(), Direction.RUN, -count);
+            case FIRST, ABSOLUTE -> new SessionCommand.Fetch(fetch.name(), fetch.move(), Direction.ABSOLUTE, count);
+            case LAST -> new SessionCommand.Fetch(fetch.name(), fetch.move(), Direction.ABSOLUTE, -1);
+            case RELATIVE -> new SessionCommand.Fetch(fetch.name(), fetch.move(), Direction.RELATIVE, count);
+        };
     }
 }

@@ -31,6 +31,15 @@ final class CreateParser {
         }
         tokens.accept("if", "not", "exists");
         Subject subject = new Subject(kind, isNameless(kind) ? List.of() : List.of(names.anyName()), null);
+        return tokens.attempt(
+                tokens.end(),
+                () -> definition(subject, persistence),
+                unknown -> new Ddl.CreateObject(tokens.since(start), subject, persistence, List.of(unknown)));
+    }
+
+    /** What follows the name. */
+    private Ddl definition(Subject subject, Persistence persistence) {
+        ObjectKind kind = subject.kind();
         DefinitionParser definitions = new DefinitionParser(parser);
         return switch (kind) {
             case TABLE, FOREIGN_TABLE, MATERIALIZED_VIEW ->

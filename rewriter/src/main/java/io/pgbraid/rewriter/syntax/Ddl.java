@@ -135,7 +135,7 @@ public sealed interface Ddl extends Utility {
     record CreateRole(Span span, Subject subject, @Nullable Span password) implements Create {}
 
     /**
-     * Any other CREATE.
+     * Any other CREATE. Also one of any kind whose definition is not understood, which is then its one part.
      *
      * @param parts the expressions and statements of a rule, policy, domain, schema, publication or statistics object
      */

@@ -193,6 +193,11 @@ public sealed interface Expression extends Syntax
             return name.get(name.size() - 1);
         }
 
+        /** The name with its qualifiers. */
+        public Span nameSpan() {
+            return new Span(span.from(), span.from() + 2 * name.size() - 1);
+        }
+
         @Override
         public List<Syntax> children() {
             return Children.of(arguments, order, filter, over);

@@ -42,6 +42,9 @@ final class ExpressionParser {
     private static final Set<String> TESTS = Keywords.words("null true false unknown document normalized json");
     private static final Set<String> NORMAL_FORMS = Keywords.words("nfc nfd nfkc nfkd");
 
+    /** Operators that may name a result column without AS, as in {@code SELECT 1 like}. */
+    private static final Set<String> ALSO_LABELS = Keywords.words("and or is in between like ilike collate");
+
     private final Parser parser;
     private final Tokens tokens;
 
@@ -99,6 +102,9 @@ final class ExpressionParser {
 
     private Level nextLevel() {
         String word = tokens.word();
+        if (ALSO_LABELS.contains(word) && endsSelectItem(1)) {
+            return Level.NONE;
+        }
         return switch (word) {
             case "or" -> Level.OR;
             case "and" -> Level.AND;
@@ -117,6 +123,14 @@ final class ExpressionParser {
             case "=>" -> Level.NONE;
             default -> tokens.kind(0) == TokenKind.OPERATOR ? Level.OTHER_OPERATOR : Level.NONE;
         };
+    }
+
+    private boolean endsSelectItem(int ahead) {
+        String word = tokens.word(ahead);
+        return tokens.kind(ahead) == TokenKind.END
+                || word.equals(",")
+                || word.equals(";")
+                || Keywords.endsSelectList(word);
     }
 
     private Expression extend(int start, Expression left, Level level) {

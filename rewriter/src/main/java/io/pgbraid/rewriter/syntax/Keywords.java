@@ -1,9 +1,13 @@
 package io.pgbraid.rewriter.syntax;
 
+import java.util.List;
 import java.util.Set;
 
 /** PostgreSQL's classes of keyword, as far as they decide how a statement is read. */
 public final class Keywords {
+    public static final List<String> ISOLATION_LEVELS =
+            List.of("serializable", "repeatable read", "read committed", "read uncommitted");
+
     private static final Set<String> RESERVED = words("""
             all analyse analyze and any array as asc asymmetric both case cast check collate column constraint create
             current_catalog current_date current_role current_time current_timestamp current_user default deferrable

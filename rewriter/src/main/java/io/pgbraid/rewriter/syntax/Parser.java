@@ -62,6 +62,12 @@ public final class Parser {
         return expression;
     }
 
+    /** An expression, or Unknown if the text is none. */
+    public static Expression parseAnyExpression(SqlText text) {
+        Parser parser = new Parser(text, Span.of(text), Depth.FULL);
+        return parser.tokens.attempt(text.size(), parser.expressions::expression, unknown -> unknown);
+    }
+
     /**
      * One statement of any kind, which a semicolon may end. What does not fit the grammar becomes an {@link Unknown}: the
      * smallest expression, statement, table element or action around it. SELECT INTO is a {@link Ddl.CreateTableAs}.

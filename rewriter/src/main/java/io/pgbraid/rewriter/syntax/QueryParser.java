@@ -101,7 +101,8 @@ final class QueryParser {
         if (!tokens.accept("with")) {
             return null;
         }
-        boolean recursive = tokens.accept("recursive");
+        boolean recursive =
+                !tokens.sees("recursive", "as") && !tokens.sees("recursive", "(") && tokens.accept("recursive");
         List<With.CommonTable> tables = tokens.list(this::commonTable);
         return new With(tokens.since(start), recursive, tables);
     }

@@ -1,21 +1,17 @@
 package io.pgbraid.rewriter.syntax;
 
 import io.pgbraid.metadata.value.TransactionModes;
-import java.util.List;
 import java.util.Locale;
 
 /** SET, the names of settings, and transaction modes. */
 final class SettingParser {
-    private static final List<String> LEVELS =
-            List.of("serializable", "repeatable read", "read committed", "read uncommitted");
-
     private final Tokens tokens;
 
     SettingParser(Tokens tokens) {
         this.tokens = tokens;
     }
 
-    /** What follows SET. Its keywords are not reserved, so one before a dot starts a setting's name. */
+    /** What follows SET. Its keywords are not reserved, so each may also be a setting's name, or start one. */
     SessionStatement set(Span span) {
         if (acceptKeyword("constraints")) {
             tokens.take(tokens.end());
@@ -38,7 +34,7 @@ final class SettingParser {
     }
 
     private boolean acceptKeyword(String word) {
-        return !tokens.sees(word, ".") && tokens.accept(word);
+        return !tokens.sees(word, ".") && !tokens.sees(word, "=") && !tokens.sees(word, "to") && tokens.accept(word);
     }
 
     private SessionStatement assignment(Span span, boolean local) {
@@ -92,7 +88,7 @@ final class SettingParser {
 
     private TransactionModes mode() {
         if (tokens.accept("isolation", "level")) {
-            for (String level : LEVELS) {
+            for (String level : Keywords.ISOLATION_LEVELS) {
                 if (tokens.accept(level.split(" "))) {
                     return new TransactionModes(level, null, null);
                 }

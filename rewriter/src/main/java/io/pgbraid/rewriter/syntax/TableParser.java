@@ -1,5 +1,6 @@
 package io.pgbraid.rewriter.syntax;
 
+import io.pgbraid.rewriter.lex.TokenKind;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Set;
@@ -236,7 +237,7 @@ final class TableParser {
     private TableAction alterColumn(int start) {
         tokens.accept("column");
         // The columns of an index may go by number.
-        if (tokens.sees("constraint") || !tokens.kind(0).isName()) {
+        if (tokens.sees("constraint") || tokens.kind(0) == TokenKind.INTEGER) {
             return new TableAction.PlainAction(restSince(start));
         }
         String column = tokens.name();

@@ -167,11 +167,16 @@ final class Tokens {
     /** The next token outside brackets whose {@link #word} is wanted, or else the end. The position stays. */
     int find(Predicate<String> wanted) {
         int token = at;
-        while (token < end && !wanted.test(word(token - at))) {
+        while (token < end && (isQualified(token) || !wanted.test(word(token - at)))) {
             WorkLimit.step();
             token = after(token);
         }
         return token;
+    }
+
+    /** After a dot, even a reserved word is a name. */
+    private boolean isQualified(int token) {
+        return text.is(token - 1, ".") && text.kind(token) == TokenKind.WORD;
     }
 
     int find(String word) {

@@ -54,6 +54,7 @@ class ParserTest {
     @ValueSource(
             strings = {
                 "SELECT c1 x, c2 AS from, t1.* FROM ONLY t1 NATURAL JOIN t2 LEFT JOIN t3 JOIN t4 USING (k) AS u ON c3",
+                "SELECT c1 and, c2 + c3 like FROM t1",
                 "SELECT DISTINCT ON (c1) c2 FROM (t1 CROSS JOIN t2) j (a, b), LATERAL (TABLE t3) l ORDER BY c3 USING > NULLS LAST",
                 "((SELECT c1 FROM t1) UNION ALL (SELECT ((SELECT c2 FROM t2) + c3))) OFFSET 1 ROW FETCH FIRST ROW WITH TIES",
                 "SELECT extract(year FROM c1), position(c2 IN c3), substring(c4 FROM c5 FOR c6), trim(BOTH FROM c7) FROM t1",
