@@ -17,7 +17,7 @@ settings.configure(
 django.setup()
 call_command("migrate", verbosity=0)
 
-from shop.models import Order, Tenant  # Models can be imported only after the set-up.
+from shop.models import Order, Tenant  # noqa: E402 (models can be imported only after the set-up)
 
 assert [(Tenant.objects.create(name=name).id, name) for _, name in TENANTS] == TENANTS
 created = Order.objects.bulk_create(Order(tenant_id=tenant, number=n, amount=amount) for tenant, n, amount in ORDERS)
