@@ -132,6 +132,12 @@
         <artifactId>guava</artifactId>
         <version>33.4.8-jre</version>
       </dependency>
+      <!-- The proxy's version. In other modules Calcite's would win, which is too old to unpack the embedded servers. -->
+      <dependency>
+        <groupId>org.apache.commons</groupId>
+        <artifactId>commons-lang3</artifactId>
+        <version>3.20.0</version>
+      </dependency>
       <dependency>
         <groupId>org.apache.commons</groupId>
         <artifactId>commons-text</artifactId>

@@ -8,7 +8,7 @@ import sys
 
 from servers import ROOT, sql
 
-SCHEMA = (ROOT / "proxy/src/test/resources/tpch/schema.sql").read_text(encoding="utf-8")
+SCHEMA = (ROOT / "test-fixtures/src/main/resources/tpch/schema.sql").read_text(encoding="utf-8")
 PLAIN_SCHEMA = re.sub(r"(?m)^SELECT .*$", "", SCHEMA)
 TABLES = re.findall(r"create table (\w+)", SCHEMA)
 QUERIES = range(1, 23)

@@ -12,8 +12,8 @@ import java.util.List;
 import java.util.Map;
 
 /**
- * A plan builds its arrays from a domain's base type. The binary form of an array names its element type, which must be
- * the domain that the client was told of.
+ * Corrects the element type in binary arrays of a domain. A plan builds such arrays from the domain's base type, but
+ * the binary form names the element type, and the client was told to expect the domain.
  */
 final class DomainArrays {
     /** After the number of dimensions and the flags. */

@@ -1,62 +1,93 @@
 package io.pgbraid.coordinator.query;
 
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.rewriter.explain.ExplainOptions;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
-import java.util.Locale;
+import io.pgbraid.rewriter.lex.TokenKind;
+import io.pgbraid.rewriter.syntax.Option;
+import io.pgbraid.rewriter.syntax.Parser;
+import io.pgbraid.rewriter.syntax.SessionStatement;
+import io.pgbraid.rewriter.syntax.Span;
+import io.pgbraid.rewriter.syntax.SqlStatement;
+import io.pgbraid.rewriter.syntax.Utility;
+import java.util.HashMap;
+import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
-import java.util.stream.Stream;
+import java.util.stream.IntStream;
 
-/**
- * The parts of an EXPLAIN.
- *
- * @param physical whether it has pgbraid's own keyword PHYSICAL
- * @param format in lower case
- * @param forNodes the statement as PostgreSQL knows it
- */
-record ExplainRequest(
-        boolean physical, boolean analyze, boolean costs, String format, SqlText statement, String forNodes) {
-    private static final Set<String> FALSE = Set.of("false", "off", "0");
+/** An EXPLAIN statement, taken apart into its options and the statement that it explains. */
+record ExplainRequest(SqlText text, Utility.Explain syntax) {
+    /** Far more than any list of options takes. */
+    private static final int HEADER_TOKENS = 256;
 
     static ExplainRequest of(SqlText text) {
-        boolean physical = text.is(1, "physical");
-        int first = physical ? 2 : 1;
-        int at = first;
-        boolean analyze = false;
-        boolean costs = true;
+        return parse(text, text.size())
+                .orElseThrow(() -> PgException.refusal(
+                        "pgbraid cannot read the options of this EXPLAIN", "Write them as plain words."));
+    }
+
+    /** Reads only the options, so that an event loop can afford it however long the statement is. */
+    static Optional<ExplainRequest> header(SqlText text) {
+        return parse(text, Math.min(text.size(), HEADER_TOKENS));
+    }
+
+    private static Optional<ExplainRequest> parse(SqlText text, int tokens) {
+        return Parser.parseAny(text, new Span(0, tokens)) instanceof Utility.Explain explain
+                ? Optional.of(new ExplainRequest(text, explain))
+                : Optional.empty();
+    }
+
+    /** Whether pgbraid's own keyword PHYSICAL follows EXPLAIN. */
+    boolean physical() {
+        return syntax.physical();
+    }
+
+    ExplainOptions options() {
+        Map<String, Boolean> switches = new HashMap<>();
         String format = "text";
-        if (text.is(at, "(") && !isQuery(text, at + 1)) {
-            for (at++; at < text.size() && !text.is(at - 1, ")"); at++) {
-                analyze = isAnalyze(text, at) ? !FALSE.contains(value(text, at + 1)) : analyze;
-                costs = text.is(at, "costs") ? !FALSE.contains(value(text, at + 1)) : costs;
-                format = text.is(at, "format") ? value(text, at + 1) : format;
+        for (Option option : syntax.options()) {
+            if (option.name().equals("format")) {
+                format = option.value(text);
+            } else {
+                // SERIALIZE is turned off by NONE.
+                switches.put(
+                        option.name(), option.isOn(text) && !option.value(text).equals("none"));
             }
-        } else {
-            analyze = isAnalyze(text, at);
-            at += analyze ? 1 : 0;
-            at += text.is(at, "verbose") ? 1 : 0;
         }
+        return new ExplainOptions(switches, format);
+    }
+
+    /** Whether there are options that some version of PostgreSQL might reject. */
+    boolean hasDoubtfulOptions() {
+        return syntax.options().stream()
+                .anyMatch(option -> !option.values().isEmpty()
+                        || !Set.of("analyze", "verbose").contains(option.name()));
+    }
+
+    /** Whether it has GENERIC_PLAN and a parameter such as $1, for which a simple query need give no value. */
+    boolean allowsUnboundParameters() {
+        return options().genericPlan()
+                && IntStream.range(0, text.size()).anyMatch(token -> text.kind(token) == TokenKind.PARAMETER);
+    }
+
+    /** The statement to route and plan. For DECLARE, that is the cursor's query. */
+    SqlText statement() {
+        SqlStatement explained =
+                syntax.statement() instanceof SessionStatement.Declare cursor ? cursor.query() : syntax.statement();
         // Comments before the statement may hold its hints.
-        SqlText statement = Lexer.tokenize(text.text().substring(text.end(at - 1)), text.standardStrings());
-        return new ExplainRequest(
-                physical,
-                analyze,
-                costs,
-                format,
-                statement,
-                physical ? "EXPLAIN" + text.text().substring(text.end(1)) : text.text());
+        return Lexer.tokenize(text.text().substring(text.end(explained.span().from() - 1)), text.standardStrings());
     }
 
-    private static boolean isQuery(SqlText text, int token) {
-        return Stream.of("(", "select", "with", "values", "table").anyMatch(word -> text.is(token, word));
+    /** The whole EXPLAIN as PostgreSQL knows it. */
+    String forNodes() {
+        return physical() ? "EXPLAIN" + text.text().substring(text.end(1)) : text.text();
     }
 
-    private static boolean isAnalyze(SqlText text, int token) {
-        return text.is(token, "analyze") || text.is(token, "analyse");
-    }
-
-    private static String value(SqlText text, int token) {
-        return text.string(token)
-                .orElse(text.kind(token).isName() ? text.name(token) : text.text(token))
-                .toLowerCase(Locale.ROOT);
+    /** An EXPLAIN with the same options and result columns, of a query that reads nothing and has no parameters. */
+    String ofEmptyQuery() {
+        return "EXPLAIN "
+                + new Span(physical() ? 2 : 1, syntax.statement().span().from()).text(text) + " SELECT";
     }
 }

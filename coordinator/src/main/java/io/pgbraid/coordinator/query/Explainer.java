@@ -5,6 +5,7 @@ import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.explain.Explanation;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.route.Analysis;
+import io.pgbraid.rewriter.route.Route;
 import java.time.Duration;
 import java.util.List;
 import java.util.function.Supplier;
@@ -21,17 +22,29 @@ public interface Explainer {
     /**
      * The statement under an EXPLAIN.
      *
-     * @param parameters with their types; under GENERIC_PLAN their values are not known
+     * @param parameters with their types, to plan with
+     * @param unbound whether GENERIC_PLAN left the parameters without values; they then hold NULLs that mean nothing
      * @param physical whether the user asked for the plan's fragments
      * @param stopwatch wraps the statement's run, so that its time is told apart from planning
      */
     record Subject(
             SqlText statement,
             List<Parameter> parameters,
+            boolean unbound,
             Analysis analysis,
             boolean analyze,
             boolean physical,
-            Stopwatch stopwatch) {}
+            Stopwatch stopwatch) {
+        /** The parameters to prune nodes with. A key whose parameter is missing from the list may be on any node. */
+        public List<Parameter> values() {
+            return unbound ? List.of() : parameters;
+        }
+
+        /** Whether some values would let the statement be relayed. NULL keys do, if any do, since they all share a node. */
+        boolean routeAwaitsValues() {
+            return unbound && !(analysis.route(statement, parameters) instanceof Route.Handled);
+        }
+    }
 
     /** Measures how long an explained statement runs. */
     final class Stopwatch {

@@ -43,7 +43,7 @@ public final class NodeLinks {
                 .buildAsync(this::linkAll);
     }
 
-    /** Does not block. */
+    /** Whether all links between the nodes work. It does not block. */
     public CompletableFuture<Boolean> work(Catalog catalog) {
         return hasDblink(catalog)
                 ? working.get(new Key(catalog.schemaVersion(), catalog.nodes()))
@@ -85,7 +85,7 @@ public final class NodeLinks {
         }
     }
 
-    /** It has no password, since the node stores it. */
+    /** The connection string for a link. It has no password, because the node would store it. */
     private static String address(NodeUrl url) {
         return Stream.of(
                         Map.entry("host", url.host()),

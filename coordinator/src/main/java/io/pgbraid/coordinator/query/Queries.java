@@ -89,11 +89,14 @@ public final class Queries {
 
     /** Reads the setting and the hints, and warns the client of hints that will not be followed. */
     static ModeRequest modeRequest(TaskContext context) {
-        ModeRequest asked =
-                new ModeRequest(context.setting("query_mode").orElse("auto"), Hints.of(context.statement()));
+        ModeRequest asked = askedMode(context);
         ModeRequest possible = context.nodes().keepsSnapshot() ? asked : asked.withoutMpp();
         possible.hints().warnings().forEach(context.client()::notice);
         return possible;
+    }
+
+    static ModeRequest askedMode(TaskContext context) {
+        return new ModeRequest(context.setting("query_mode").orElse("auto"), Hints.of(context.statement()));
     }
 
     ModeRequest.Choice choose(TaskContext context, ModeRequest mode, BoundPlan bound) {

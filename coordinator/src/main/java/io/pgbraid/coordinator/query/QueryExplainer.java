@@ -28,18 +28,23 @@ public final class QueryExplainer implements Explainer {
     @Override
     public Explanation explain(TaskContext context, Subject subject) {
         ModeRequest mode = Queries.modeRequest(context);
-        BoundPlan bound = queries.planAsWritten(
+        BoundPlan planned = queries.planAsWritten(
                 context,
                 subject.statement(),
                 subject.parameters(),
                 subject.analysis().relations(),
                 mode);
+        BoundPlan bound = new BoundPlan(planned.plan(), subject.values());
         ModeRequest.Choice choice = queries.choose(context, mode, bound);
         boolean linked = queries.usesLinks(context, bound, choice).join();
         Catalog catalog = context.scope().catalog();
         if (!subject.analyze()) {
             PlanExplainer steps = new PlanExplainer(catalog, bound);
-            return subject.physical() ? physical(steps, bound, choice, linked) : steps.explanation();
+            Explanation estimated = subject.physical() ? physical(steps, bound, choice, linked) : steps.explanation();
+            // A NULL key matches no row, so the placeholders prune exactly those scans whose nodes depend on a value.
+            boolean prunes = subject.unbound()
+                    && !new PlanExplainer(catalog, planned).tree().equals(estimated.plan());
+            return prunes ? estimated.followedBy(List.of(UnboundParameters.PRUNING)) : estimated;
         }
         RunReport report = subject.stopwatch().time(() -> {
             QueryExecution execution = queries.start(

@@ -1,6 +1,7 @@
 package io.pgbraid.coordinator.query;
 
 import io.pgbraid.coordinator.task.NodeCalls;
+import io.pgbraid.coordinator.task.NodeTransaction;
 import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
@@ -11,21 +12,29 @@ import io.pgbraid.rewriter.plan.PlanRequest;
 import java.util.Set;
 
 /**
- * Nodes check the privileges on whatever a plan reads. PostgreSQL also demands them for tables and columns that a query
- * names and a plan leaves out, so the home node is asked to plan the query as written.
+ * Checks the privileges that a plan would miss. Nodes check them on whatever the plan reads, but PostgreSQL also
+ * demands them for tables and columns that a query names and a plan leaves out. So the home node is asked to plan the
+ * query as written.
  */
 final class ReadRights {
     private ReadRights() {}
 
-    /** Blocks. While the home node is down it lets the query go on, since that reveals nothing. */
+    /**
+     * Waits for the home node. While that is down the query may go on, since what its plan leaves out is not revealed.
+     */
     static void require(TaskContext context, PlanRequest query, Set<Long> relations) {
         if (ownsAll(relations, context.scope())) {
             return;
         }
         NodeQuery explain = new NodeQuery(
                 "EXPLAIN (COSTS OFF) " + query.statement().text(), query.parameters(), ResultFormats.TEXT);
+        probeUnlessDown(context.nodes(), explain);
+    }
+
+    /** Throws the error that the home node finds in a statement. Reads of other nodes go on without it while it is down. */
+    static void probeUnlessDown(NodeTransaction nodes, NodeQuery statement) {
         try {
-            NodeCalls.await(context.nodes().probe(explain));
+            NodeCalls.await(nodes.probe(statement));
         } catch (PgException error) {
             if (!error.sqlState().equals(SqlState.UNABLE_TO_CONNECT)) {
                 throw error;

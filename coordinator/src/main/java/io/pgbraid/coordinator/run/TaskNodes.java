@@ -135,6 +135,15 @@ final class TaskNodes implements NodeTransaction {
     }
 
     @Override
+    public CompletableFuture<NodeResult> probeAsSimpleQuery(NodeId node, String sql) {
+        return nodes.whileRunning(() -> transaction.probes().borrow(node, connection -> {
+            effects.beforePlanning(connection, invocation);
+            return Requests.simple(connection, sql)
+                    .exceptionallyCompose(failure -> failedFuture(nodes.placed(failure, sql)));
+        }));
+    }
+
+    @Override
     public CompletableFuture<Void> join(Set<NodeId> wanted) {
         return Futures.discarding(nodes.whileRunning(() -> nodes.joinAll(wanted)));
     }

@@ -23,6 +23,9 @@ public interface NodeTransaction extends NodeAccess {
     /** Runs a statement that reads no rows on the home node, which need not join. An error leaves the transaction usable. */
     CompletableFuture<NodeResult> probe(NodeQuery query);
 
+    /** Like {@link #probe}, on any node and over the simple protocol, in which GENERIC_PLAN needs no values for $1. */
+    CompletableFuture<NodeResult> probeAsSimpleQuery(NodeId node, String sql);
+
     /** Runs a statement that changes nothing, so its node needs no part in a two-phase commit. */
     CompletableFuture<NodeResult> read(NodeId node, NodeQuery query);
 

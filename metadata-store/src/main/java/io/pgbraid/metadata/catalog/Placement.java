@@ -27,9 +27,12 @@ public sealed interface Placement {
      * the caller then leaves it to a node to convert or reject.
      */
     record Sharded(Column key, KeyType keyType, ShardMap map) implements Placement {
-        /** Whether equal keys of the two tables are always on the same node. */
+        /**
+         * Whether equal keys of the two tables are always on the same node. This is the one rule of co-location, for the
+         * router, the planner and foreign keys alike.
+         */
         public boolean isColocatedWith(Sharded other) {
-            return map.id() == other.map.id();
+            return map.id() == other.map.id() && keyType.hashesLike(other.keyType);
         }
 
         /** The key that this text gives when it is stored in the column, or compared with it. */

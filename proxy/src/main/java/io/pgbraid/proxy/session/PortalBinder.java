@@ -1,15 +1,19 @@
 package io.pgbraid.proxy.session;
 
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.coordinator.driver.ClientStatement;
 import io.pgbraid.coordinator.driver.Outcome;
 import io.pgbraid.coordinator.driver.RoutedStatement;
 import io.pgbraid.coordinator.driver.StatementDescriber;
 import io.pgbraid.coordinator.driver.StatementDriver;
+import io.pgbraid.coordinator.query.ExplainTask;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.value.Description;
 import io.pgbraid.proxy.metrics.Metrics;
+import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.route.Trait;
 import io.pgbraid.wire.BackendEncoder;
+import java.util.List;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
@@ -52,13 +56,27 @@ final class PortalBinder {
             @Override
             public Outcome run(RoutedStatement routed) {
                 return new Outcome.Started(describer
-                        .describe(binding.statement())
+                        .describe(toDescribe(binding, routed))
                         .thenAccept(description -> bindLocally(
                                 binding,
                                 description,
                                 new TaskPortal(runner, relay, binding, routed.handler(), description))));
             }
         });
+    }
+
+    /** In a simple query, EXPLAIN (GENERIC_PLAN) takes no values for the parameters that Describe would report. */
+    private static ClientStatement toDescribe(Binding binding, RoutedStatement routed) {
+        ClientStatement statement = binding.statement();
+        if (routed.handler() != Handler.EXPLAIN
+                || !binding.isSimple()
+                || !binding.parameters().isEmpty()) {
+            return statement;
+        }
+        return ExplainTask.describedInSimpleQuery(statement.text())
+                .map(sql -> ClientStatement.derived(
+                        sql, List.of(), routed.environment().scope()))
+                .orElse(statement);
     }
 
     /** For a statement whose node does not depend on the catalog. */

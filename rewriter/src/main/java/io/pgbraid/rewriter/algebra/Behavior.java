@@ -1,7 +1,7 @@
 package io.pgbraid.rewriter.algebra;
 
 /**
- * What limits where and how often a function may run.
+ * The properties of an expression that limit where and how often it may be evaluated.
  *
  * @param isVolatile each call may give another result
  * @param homeOnly it needs something that only the home node has, such as sequences, OIDs or unsharded rows

@@ -1,5 +1,6 @@
 package io.pgbraid.rewriter.algebra;
 
+import io.pgbraid.metadata.catalog.KeyType;
 import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.physical.NativeType;
 import java.util.List;
@@ -41,7 +42,11 @@ public record Equality(RexNode left, RexNode right, boolean nullSafe) {
                 .toList();
     }
 
-    /** Whether values that are equal as the one type are equal as the other, and so have one hash and one group. */
+    /**
+     * Whether values that are equal as the one type are equal as the other, and so have one hash and one group. Integer
+     * and bigint agree, while text and char do not. For two different types, {@link KeyType#hashesLike} decides, as it
+     * does for the router.
+     */
     public static boolean agree(ColumnType first, ColumnType second) {
         NativeType one = first.nativeType();
         NativeType other = second.nativeType();
@@ -49,8 +54,9 @@ public record Equality(RexNode left, RexNode right, boolean nullSafe) {
             return false;
         }
         return one == other
-                || (one.isInteger() && other.isInteger())
-                || (one.isString() && other.isString() && one != NativeType.BPCHAR && other != NativeType.BPCHAR);
+                || KeyType.of(one.oid())
+                        .flatMap(key -> KeyType.of(other.oid()).filter(key::hashesLike))
+                        .isPresent();
     }
 
     public boolean hasAgreeingTypes() {

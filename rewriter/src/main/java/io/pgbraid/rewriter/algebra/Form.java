@@ -7,7 +7,10 @@ import org.apache.calcite.rel.RelNode;
 import org.apache.calcite.rex.RexNode;
 import org.jspecify.annotations.Nullable;
 
-/** What a call in a scalar expression is, apart from its operands and type. AND, OR and NOT are Calcite's own. */
+/**
+ * The kind of a call in a scalar expression: a literal, a cast, the user's own SQL around some operands, and so on.
+ * Operands and type are kept by Calcite's call. AND, OR and NOT use Calcite's own operators, and have no form.
+ */
 public sealed interface Form {
     default Behavior behavior() {
         return Behavior.PURE;

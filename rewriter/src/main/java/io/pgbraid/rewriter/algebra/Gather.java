@@ -4,7 +4,10 @@ import io.pgbraid.rewriter.physical.SortKey;
 import java.util.List;
 import org.apache.calcite.rel.RelNode;
 
-/** The border between the nodes and the proxy: all rows that a fragment gives on the nodes of its locus. */
+/**
+ * The point at which rows pass from the nodes to the proxy. Its fragment, the algebra below it, runs as SQL on each
+ * node of its {@link Locus}, and the Gather returns all of their rows.
+ */
 public final class Gather extends Operation {
     private final RelNode fragment;
     private final Locus locus;

@@ -7,7 +7,10 @@ import org.apache.calcite.rex.RexInputRef;
 import org.apache.calcite.rex.RexNode;
 import org.apache.calcite.util.ImmutableBitSet;
 
-/** Which nodes compute a relation. */
+/**
+ * Which nodes compute a relation: any one node for a reference table, the home node for an unsharded table, or each
+ * node of a co-location group for a sharded one.
+ */
 public sealed interface Locus {
     /** Every node would compute the same rows, so any one may. */
     Locus EVERYWHERE = new Everywhere();
@@ -31,8 +34,7 @@ public sealed interface Locus {
         }
 
         public boolean isColocatedWith(Spread other) {
-            return placement.isColocatedWith(other.placement)
-                    && placement.keyType().hashesLike(other.placement.keyType());
+            return placement.isColocatedWith(other.placement);
         }
 
         public Spread shift(int offset) {

@@ -6,7 +6,7 @@ import java.util.List;
 import org.apache.calcite.rel.RelNode;
 import org.apache.calcite.rex.RexNode;
 
-/** Returns the keys, then the measures. */
+/** GROUP BY. Its columns are the grouping keys, followed by the measures (the aggregate calls). */
 public final class PgAggregate extends Operation {
     private final List<RexNode> keys;
     private final List<List<Integer>> sets;
@@ -39,7 +39,7 @@ public final class PgAggregate extends Operation {
         return measures;
     }
 
-    /** Whether nodes already do all of its work that they can. */
+    /** Whether this is the final stage of a split aggregate, so that no more of its work can move to the nodes. */
     public boolean isMerging() {
         return merging;
     }

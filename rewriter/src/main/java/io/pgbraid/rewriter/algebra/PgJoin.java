@@ -6,7 +6,10 @@ import java.util.function.UnaryOperator;
 import org.apache.calcite.rel.RelNode;
 import org.apache.calcite.rex.RexNode;
 
-/** A join of any kind but the mirrored ones. Its scalars read the left columns and then the right. */
+/**
+ * A join. Right joins are written as left joins with the sides swapped. Its conditions number the left columns first,
+ * and then the right.
+ */
 public final class PgJoin extends Operation {
     private final JoinKind kind;
     private final RexNode condition;

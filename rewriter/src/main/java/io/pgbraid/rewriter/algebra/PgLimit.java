@@ -40,7 +40,7 @@ public final class PgLimit extends Operation {
         return ties;
     }
 
-    /** As OFFSET 0 does, which is written to keep conditions out of a subquery. */
+    /** Whether it drops no row. OFFSET 0 is such a limit, which users write to keep conditions out of a subquery. */
     public boolean keepsAll() {
         return count.equals(NONE) && (offset.equals(NONE) || constant(offset).equals(OptionalLong.of(0)));
     }

@@ -7,7 +7,10 @@ import org.apache.calcite.sql.SqlKind;
 import org.apache.calcite.sql.SqlSpecialOperator;
 import org.jspecify.annotations.Nullable;
 
-/** Carries a {@link Form} through Calcite, and tells it no more than when a NULL operand gives NULL. */
+/**
+ * Wraps a {@link Form} as a Calcite operator. Calcite learns only whether it is volatile and whether a NULL operand
+ * gives NULL.
+ */
 final class PgOperator extends SqlSpecialOperator {
     private static final Set<String> STRICT =
             Set.of("=", "<>", "<", "<=", ">", ">=", "+", "-", "*", "/", "%", "like", "not like", "ilike");

@@ -15,7 +15,7 @@ import org.apache.calcite.sql.type.SqlTypeFactoryImpl;
 import org.apache.calcite.sql.type.SqlTypeName;
 import org.jspecify.annotations.Nullable;
 
-/** A PostgreSQL type in Calcite's clothing. Every column may be NULL. */
+/** Wraps a PostgreSQL type as a Calcite type. Every column counts as nullable. */
 public final class PgType extends RelDataTypeImpl {
     /** The type of a quoted literal or NULL until its context gives it one. No column has it. */
     public static final ColumnType UNKNOWN = new ColumnType(705, -1, "pg_catalog.unknown", null);

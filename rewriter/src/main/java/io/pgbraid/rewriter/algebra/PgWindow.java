@@ -8,7 +8,9 @@ import java.util.function.UnaryOperator;
 import org.apache.calcite.rel.RelNode;
 import org.apache.calcite.rex.RexNode;
 
-/** Appends one column for each window function. All share a partitioning and an order. */
+/**
+ * A window operator. It appends one column for each of its window functions, which share a partitioning and an order.
+ */
 public final class PgWindow extends Operation {
     private final List<Integer> partition;
     private final List<SortKey> order;

@@ -28,7 +28,7 @@ public final class Relations {
 
     private Relations() {}
 
-    /** The home of one statement's trees. */
+    /** The Calcite cluster that all trees of one statement belong to. */
     public static RelOptCluster newCluster() {
         return RelOptCluster.create(new HepPlanner(HepProgram.builder().build()), Scalars.BUILDER);
     }
@@ -134,7 +134,7 @@ public final class Relations {
                         || part instanceof WorkRows);
     }
 
-    /** That of this operator's scalars. */
+    /** The behavior of this operator's own expressions, without those of its inputs. */
     public static Behavior ownBehavior(RelNode relation) {
         return expressions(relation).stream()
                 .map(Expressions::behavior)
@@ -184,7 +184,10 @@ public final class Relations {
         return 1 + relation.getInputs().stream().mapToInt(Relations::size).sum();
     }
 
-    /** A tree that uses its parts more than once can double at each level, and every pass walks all of it. */
+    /**
+     * Declines a tree that is too large. One that uses its parts more than once can double at each level, and every
+     * pass walks all of it.
+     */
     public static RelNode bounded(RelNode relation) {
         if (size(relation) > MAX_OPERATORS) {
             throw new Declined("too many subqueries that build on each other");

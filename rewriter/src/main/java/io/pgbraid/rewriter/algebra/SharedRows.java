@@ -3,7 +3,10 @@ package io.pgbraid.rewriter.algebra;
 import java.util.List;
 import org.apache.calcite.rel.RelNode;
 
-/** Rows that are computed once for all places that have this number. Nothing moves through it. */
+/**
+ * Rows that are computed once and read in several places, such as those of a materialized WITH query. No condition or
+ * Gather moves through this operator.
+ */
 public final class SharedRows extends Operation {
     private final int number;
 

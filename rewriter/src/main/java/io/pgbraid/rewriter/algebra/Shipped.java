@@ -3,7 +3,10 @@ package io.pgbraid.rewriter.algebra;
 import java.util.List;
 import org.apache.calcite.rel.RelNode;
 
-/** The border in the other direction: a leaf of a fragment whose rows come from the proxy. */
+/**
+ * The point at which rows pass from the proxy to the nodes, as for a broadcast join. It is a leaf of the fragment that
+ * reads them.
+ */
 public final class Shipped extends Operation {
     private final RelNode rows;
     private final Locus locus;

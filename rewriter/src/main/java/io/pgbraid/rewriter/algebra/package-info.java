@@ -1,4 +1,7 @@
-/** Relational algebra as Calcite trees. Scalars are opaque SQL with PostgreSQL's types, so none of Calcite's type rules or simplifications apply. */
+/**
+ * The relational algebra of read plans, as Calcite trees. A scalar expression stays opaque SQL with PostgreSQL's type,
+ * so none of Calcite's type rules or simplifications apply to it.
+ */
 @NullMarked
 package io.pgbraid.rewriter.algebra;
 

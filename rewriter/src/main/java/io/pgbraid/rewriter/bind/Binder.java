@@ -14,7 +14,7 @@ import java.util.function.Function;
 import org.apache.calcite.plan.RelOptCluster;
 import org.apache.calcite.rel.RelNode;
 
-/** Binds one statement. It throws {@link Declined} at what the algebra cannot express. */
+/** Turns one query into algebra. It throws {@link Declined} if the algebra cannot express the query. */
 public final class Binder {
     final Types types;
     final Statistics statistics;

@@ -18,7 +18,10 @@ import java.util.Map;
 import org.apache.calcite.rel.RelNode;
 import org.jspecify.annotations.Nullable;
 
-/** One table of a WITH clause. It is bound at its first use. */
+/**
+ * One query of a WITH clause (a CTE). It is bound when it is first read, and is either expanded in place or computed
+ * once for all readers.
+ */
 final class CommonRows {
     private final QueryBinder queries;
     private final With.CommonTable table;
@@ -36,7 +39,7 @@ final class CommonRows {
         this.reused = reused;
     }
 
-    /** The surroundings of the query's body. */
+    /** Declares the query's WITH clause, and returns the scope in which the query's body is bound. */
     static OuterScope declare(QueryBinder queries, Query query, OuterScope outer) {
         With with = query.with();
         if (with == null) {

@@ -3,7 +3,10 @@ package io.pgbraid.rewriter.bind;
 import io.pgbraid.metadata.value.Description;
 import java.util.List;
 
-/** Parse and Describe on the home node, in the client's session. A call waits, and throws the node's error. */
+/**
+ * Asks the home node for a statement's types, by Parse and Describe in the client's session. A call waits, and throws
+ * the node's error.
+ */
 @FunctionalInterface
 public interface Describer {
     Description describe(String sql, List<Integer> parameterTypes);

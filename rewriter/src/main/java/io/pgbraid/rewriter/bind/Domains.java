@@ -8,8 +8,8 @@ import io.pgbraid.rewriter.physical.ColumnType;
 import java.util.List;
 
 /**
- * The algebra gives a value of a domain the base type, so that it can be padded with NULL and computed on. The few calls
- * that would notice are declined.
+ * Handles values of domain types. The algebra gives such a value its base type, so that an outer join can pad it with
+ * NULL and the executor can compute with it. The few calls that would notice, such as pg_typeof, are declined.
  */
 public final class Domains {
     private Domains() {}

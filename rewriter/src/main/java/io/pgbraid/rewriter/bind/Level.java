@@ -6,7 +6,10 @@ import java.util.Optional;
 import java.util.function.Function;
 import org.apache.calcite.rex.RexNode;
 
-/** One level of a query: its own names, and behind them those of its surroundings. */
+/**
+ * Resolves names at one nesting level of a query: first among the level's own FROM entries, and then in the enclosing
+ * levels.
+ */
 record Level(OuterScope outer, Namespace names) {
     Optional<List<Field>> find(Function<Namespace, Optional<List<Field>>> search) {
         return search.apply(names).or(() -> outer.find(search));

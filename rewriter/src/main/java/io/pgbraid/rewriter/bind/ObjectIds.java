@@ -13,8 +13,9 @@ import java.util.regex.Pattern;
 import org.apache.calcite.rex.RexNode;
 
 /**
- * An object has another OID on each node, and clients know the home node's. So objects travel by name, as regclass and
- * its kin do, and only the home node turns a name into a number or back.
+ * Keeps object identifiers consistent across nodes. A table or type has a different OID on each node, and clients know
+ * the home node's. So between nodes such a value travels as a name (regclass, regtype and so on), and only the home
+ * node turns a name into a number or back.
  */
 final class ObjectIds {
     static final int OID = 26;

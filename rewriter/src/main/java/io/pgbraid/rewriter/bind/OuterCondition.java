@@ -13,7 +13,10 @@ import org.apache.calcite.rel.RelNode;
 import org.apache.calcite.rex.RexInputRef;
 import org.apache.calcite.rex.RexNode;
 
-/** The ON of an outer join, with each subquery computed as a column of the one side that it reads. */
+/**
+ * Binds the ON condition of an outer join. Each subquery in it is computed as a further column of the one side that it
+ * reads.
+ */
 final class OuterCondition {
     private final SelectRows left;
     private final SelectRows right;

@@ -25,7 +25,7 @@ import org.apache.calcite.rel.RelNode;
 import org.apache.calcite.rex.RexNode;
 import org.jspecify.annotations.Nullable;
 
-/** The select list with the keys of ORDER BY and DISTINCT ON, and all that happens to rows from there on. */
+/** Binds a select list together with the keys of ORDER BY and DISTINCT ON, and adds the operators that follow it. */
 final class Outputs {
     private final Source source;
     private final ScalarBinder scalars;

@@ -19,7 +19,10 @@ import java.util.Set;
 import java.util.regex.Pattern;
 import java.util.stream.Collectors;
 
-/** Tells what a function's name or an operator's symbol may mean. Of several overloads it assumes the worst. */
+/**
+ * Tells what a function's name or an operator's symbol may mean. If there are several overloads, it assumes the worst
+ * of them: volatile if any is volatile, for example.
+ */
 final class Routines {
     private static final int FIRST_USER_OID = 16384;
 

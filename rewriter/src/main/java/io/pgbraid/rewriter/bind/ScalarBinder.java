@@ -57,7 +57,7 @@ final class ScalarBinder {
     private static final Set<String> COMPARISONS = Set.of("=", "<>", "<", "<=", ">", ">=");
     private static final Pattern PREDICATE = Pattern.compile("is .*|(not )?(i?like|similar to)|overlaps");
 
-    /** Their meaning hangs on more than their operands' values. */
+    /** Calls whose meaning depends on more than the values of their operands, so that they cannot be taken apart. */
     private static final Set<String> UNBINDABLE =
             Set.of("xmlattributes", "xmlforest", "json_arrayagg", "json_objectagg");
 

@@ -24,7 +24,9 @@ final class SelectBinder {
     private final ScalarBinder scalars;
     private final SelectRows rows;
 
-    /** That of a sorted subquery in FROM. Queries rely on it, and subqueries that become joins would lose it. */
+    /**
+     * The order of a sorted subquery in FROM. Queries rely on it, and it would be lost when subqueries become joins.
+     */
     private final List<SortKey> inputOrder;
 
     SelectBinder(Source source, QueryBody.Select select, OuterScope outer, List<Query.Locking> locks) {

@@ -70,7 +70,10 @@ final class SelectRows {
         relation = PgSort.of(relation, columns);
     }
 
-    /** Cheap conditions come first, so that subqueries meet fewer rows, and no row that was meant to be kept from them. */
+    /**
+     * Conditions without subqueries are applied first. The subqueries then meet fewer rows, and none that such a
+     * condition was written to keep from them.
+     */
     void filter(RexNode condition) {
         Map<Boolean, List<RexNode>> nested = Expressions.conjuncts(condition).stream()
                 .collect(Collectors.partitioningBy(conjunct -> Expressions.contains(conjunct, Form.Subquery.class)));
@@ -117,7 +120,7 @@ final class SelectRows {
         return Scalars.withOperands(expression, operands);
     }
 
-    /** When a lazy expression goes on to the operand after these. */
+    /** The condition under which a lazy expression, such as CASE, goes on to evaluate the operand after these. */
     private static RexNode reaches(RexNode expression, List<RexNode> earlier) {
         List<RexNode> conditions = new ArrayList<>();
         for (int index = 0; index < earlier.size(); index++) {

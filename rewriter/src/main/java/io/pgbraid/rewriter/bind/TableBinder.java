@@ -111,7 +111,10 @@ final class TableBinder {
         return new BoundQuery(new TableRead(source.binder.cluster, access, names, types, Locus.HOME, estimate), names);
     }
 
-    /** Describe does not report collations. But any other than the default conflicts with one of two in a sort key. */
+    /**
+     * Declines if a column has a collation of its own. Describe does not report collations, but any other than the
+     * default makes PostgreSQL reject one of two probes with a conflict of collations.
+     */
     private void requireDefaultCollations(String table, List<String> names, List<ColumnType> types) {
         StringJoiner keys = new StringJoiner(", ");
         for (int column = 0; column < names.size(); column++) {

@@ -53,7 +53,7 @@ public final class Types {
         this.seesServerBytes = catalog.builtIns().keyEncoding().equals(Optional.of(scope.charset()));
     }
 
-    /** With no modifier, which no value needs once it is stored, and with the type's own collation. */
+    /** The type of an OID, with the type's own collation. It has no modifier, since a stored value needs none. */
     public ColumnType of(int oid) {
         NativeType known = NativeType.of(oid);
         String name = known != null
@@ -194,7 +194,10 @@ public final class Types {
         }
     }
 
-    /** The statement as a whole is known to be valid, so a complaint means that it cannot be taken apart like this. */
+    /**
+     * The columns of a part of the query. The whole query is known to be valid, so an error means that this part cannot
+     * stand alone, and the query is declined.
+     */
     public List<ResultColumn> describe(String sql) {
         try {
             return answers.computeIfAbsent(

@@ -15,7 +15,10 @@ public final class ViewRights {
         return "NOT EXISTS (SELECT FROM " + view.qualifiedName() + " LIMIT 0)";
     }
 
-    /** Policies would be those of the reader, where PostgreSQL applies those of the view's owner. */
+    /**
+     * Refuses another role's view over a table with row-level security. Expanded, it would get the reader's policies,
+     * where PostgreSQL applies those of the view's owner.
+     */
     private static void refuseForeignPolicies(Relation view, Scope scope) {
         if (view.view().orElseThrow().securityInvoker() || view.owner().equals(scope.role())) {
             return;

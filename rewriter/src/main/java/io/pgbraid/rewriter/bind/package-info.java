@@ -1,4 +1,8 @@
-/** Turns a syntax tree into algebra. Names come from the catalog, and types from the home node. */
+/**
+ * Turns a query's syntax tree into relational algebra. Names are resolved from the catalog. The types of expressions
+ * come from the home node's Describe, so PostgreSQL's type rules are not rebuilt here. Start at {@link
+ * io.pgbraid.rewriter.bind.Binder}.
+ */
 @NullMarked
 package io.pgbraid.rewriter.bind;
 

@@ -6,7 +6,7 @@ import java.util.HashSet;
 import java.util.Set;
 import java.util.regex.Pattern;
 
-/** Names for the FROM entries of one statement. None is given twice, so no entry can hide another. */
+/** Chooses the aliases of the FROM entries in one statement. No alias is given twice, so no entry can hide another. */
 public final class Aliases {
     private static final Pattern PLAIN = Pattern.compile("[a-z_][a-z0-9_]*");
     private static final int MAX_STEM = 15;

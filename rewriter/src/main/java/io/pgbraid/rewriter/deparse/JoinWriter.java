@@ -11,7 +11,10 @@ import java.util.ArrayList;
 import java.util.List;
 import org.apache.calcite.rex.RexNode;
 
-/** Writes one join: in FROM if SQL has that kind, and otherwise as the subquery that it came from. */
+/**
+ * Writes one join as SQL. An inner or outer join goes into FROM. SQL has no syntax for the others, such as a semi join,
+ * so they become subqueries again.
+ */
 final class JoinWriter {
     private final SqlWriter writer;
     private final PgJoin join;

@@ -22,9 +22,12 @@ import org.apache.calcite.rex.RexInputRef;
 import org.apache.calcite.rex.RexLiteral;
 import org.apache.calcite.rex.RexNode;
 
-/** Translates scalars for the executor: to its kernels if it has them for every part, and otherwise to SQL. */
+/**
+ * Translates scalar expressions for the executor. One that the executor's kernels cover entirely is computed in the
+ * proxy. Any other becomes SQL, which the home node evaluates.
+ */
 public final class NativeExpressions {
-    /** A longer list is a node's to search, since it hashes it. */
+    /** A longer IN list is left to a node, which searches it by hash. */
     private static final int MAX_LIST = 100;
 
     private NativeExpressions() {}
@@ -131,7 +134,10 @@ public final class NativeExpressions {
         return value.type().equals(type) ? value : new Scalar.Cast(value, type);
     }
 
-    /** PostgreSQL gives a list one type, which comes to the same as comparing one by one only for these. */
+    /**
+     * PostgreSQL casts all values of an IN list to one type. Only for the types accepted here is that the same as
+     * comparing them one by one.
+     */
     private static Optional<Scalar> in(List<Scalar> operands) {
         Scalar sought = operands.get(0);
         List<Scalar> values = operands.subList(1, operands.size());

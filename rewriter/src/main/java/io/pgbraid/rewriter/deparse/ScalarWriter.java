@@ -20,7 +20,7 @@ import org.apache.calcite.rex.RexNode;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Writes scalars.
+ * Writes scalar expressions as SQL.
  *
  * @param columns the SQL of each input column, fit to be an operand
  * @param arguments likewise for the arguments of the enclosing Apply

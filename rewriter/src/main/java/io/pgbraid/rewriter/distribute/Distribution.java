@@ -26,7 +26,7 @@ import org.apache.calcite.util.ImmutableBitSet;
 
 /** Divides a query between the nodes and the proxy. */
 public final class Distribution {
-    /** Of several rules for one operator, the one that moves most comes first. */
+    /** Where several rules match one operator, the one that moves the most work to the nodes comes first. */
     static final List<RelOptRule> RULES = List.of(
             new PullGatherAboveFilter(),
             new PullGatherAboveProject(),
@@ -53,7 +53,7 @@ public final class Distribution {
         return pullUp(seed(relation));
     }
 
-    /** Applies the rules until none does. */
+    /** Applies the rules until none of them matches any more. */
     static RelNode pullUp(RelNode relation) {
         if (relation instanceof Gather) {
             return relation;

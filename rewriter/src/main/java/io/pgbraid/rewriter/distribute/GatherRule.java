@@ -31,7 +31,10 @@ abstract class GatherRule<R extends RelNode> extends RelOptRule {
         return input.stripped() instanceof Gather gather ? Optional.of(gather) : Optional.empty();
     }
 
-    /** Likewise for an operator to which order means nothing, so that sort keys need not be carried along. */
+    /**
+     * The input if it is a Gather, for an operator that ignores the order of its rows. The Gather's sort keys are
+     * dropped.
+     */
     static Optional<Gather> unordered(RelNode input) {
         RelNode top = input.stripped();
         List<RexNode> outputs = Relations.projection(top);
@@ -42,8 +45,9 @@ abstract class GatherRule<R extends RelNode> extends RelOptRule {
     }
 
     /**
-     * Where the operator runs if it joins a fragment of this locus. Copies of a reference table would disagree about
-     * what cannot be repeated, so one node has to compute that.
+     * The nodes on which the operator would run above a fragment of this locus, or empty if it cannot. An operator such
+     * as random() or LIMIT could give different rows on each copy of a reference table, so the home node alone computes
+     * it.
      */
     static Optional<Locus> admit(RelNode operator, Locus locus) {
         boolean homeOnly = Relations.ownBehavior(operator).homeOnly();

@@ -24,7 +24,10 @@ import java.util.stream.Stream;
 import org.apache.calcite.rel.RelNode;
 import org.apache.calcite.rex.RexNode;
 
-/** The ways to send rows to nodes for the sake of one join whose sides are finished. */
+/**
+ * Chooses how to move rows for one join that is not co-located: broadcast a side, repartition it by the other's shard
+ * key, send only its keys to reduce the other, or move nothing and join in the proxy.
+ */
 final class JoinExchanges {
     private final PgJoin join;
     private final Shipping shipping;
@@ -41,7 +44,10 @@ final class JoinExchanges {
         return spread.placement().map().nodes().size();
     }
 
-    /** A ctid means another row on another node, and a step of a recursion would send its rows in every round. */
+    /**
+     * Whether a side may be shipped. One with a ctid may not, since that names another row on another node. Nor may the
+     * step of a recursion, which would be sent again in every round.
+     */
     static boolean canSend(RelNode side) {
         return Relations.types(side).stream().allMatch(type -> type.canShip() && !PgType.isRowAddress(type))
                 && !Relations.variesByRound(side);
@@ -84,7 +90,10 @@ final class JoinExchanges {
                 .orElse(join);
     }
 
-    /** Right rows without a partner make no difference, so the left side's keys can pick the others on the nodes. */
+    /**
+     * Semi-join reduction. Right rows without a partner make no difference to the join, so the left side's keys are
+     * sent to the nodes, which return only the partners.
+     */
     private Optional<Option> reducing() {
         List<Equality> keys = keys().toList();
         if (join.kind() == JoinKind.FULL || keys.isEmpty() || spread(1).isEmpty() || !canSend(join.left())) {
@@ -110,7 +119,10 @@ final class JoinExchanges {
                         rows));
     }
 
-    /** Every row passes the proxy and is sent on, which never costs less than joining it there. */
+    /**
+     * Repartitions both sides. Every row would reach the proxy and be sent on, which never costs less than joining it
+     * there, so this is chosen only when MPP is forced.
+     */
     private Optional<RelNode> repartitioningBoth() {
         boolean allowed = shipping == Shipping.PREFERRED
                 && join.getInputs().stream()
@@ -156,7 +168,10 @@ final class JoinExchanges {
                 .filter(key -> key.left() >= 0 && key.right() >= 0);
     }
 
-    /** By key if the join is on the shard key of the side that stays, and otherwise to every node. */
+    /**
+     * Where the sent side's rows go: to the owner of their key if the join is on the other side's shard key, and
+     * otherwise to every node.
+     */
     private Optional<Locus> destination(int sent) {
         return spread(1 - sent)
                 .filter(target -> canSend(join.getInput(sent)))

@@ -90,7 +90,10 @@ final class JoinGraph {
         return ImmutableBitSet.range(offsets.get(leaf), offsets.get(leaf) + Relations.width(leaves.get(leaf)));
     }
 
-    /** The conditions that can first be tested when two sets of columns meet. Shard keys speak for their classes. */
+    /**
+     * The conditions that can first be tested when two sets of columns meet. Where a class of equal columns holds a
+     * shard key, the equality uses that key, so that a co-located join is recognized.
+     */
     List<RexNode> between(ImmutableBitSet left, ImmutableBitSet right, ImmutableBitSet keys) {
         List<RexNode> conditions = new ArrayList<>();
         for (ImmutableBitSet members : classes) {

@@ -22,8 +22,8 @@ import org.apache.calcite.util.ImmutableBitSet;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Orders inner joins by cost, in units of one row fetched from a node. It tries every order of a few leaves, and joins
- * the cheapest pair again and again when there are many.
+ * Orders inner joins by cost, in units of one row fetched from a node. For a few tables it tries every order. For many,
+ * it repeatedly joins the cheapest pair.
  */
 final class JoinOrder {
     private static final int MAX_EXHAUSTIVE = 8;
@@ -196,7 +196,10 @@ final class JoinOrder {
                 sent);
     }
 
-    /** Foresees {@link PullGatherAboveJoin}, which alone decides. */
+    /**
+     * Predicts, for the cost alone, where {@link PullGatherAboveJoin} would run this join; null means in the proxy. A
+     * wrong prediction gives a slower plan, never a wrong one.
+     */
     private static @Nullable Locus together(Tree left, Tree right, List<RexNode> conditions) {
         if (left.locus == null || right.locus == null) {
             return null;

@@ -8,7 +8,7 @@ import java.util.List;
 import java.util.Optional;
 import org.apache.calcite.rel.RelNode;
 
-/** Grouped by the shard key, every group lies whole on one node. */
+/** If an aggregate groups by the shard key, every group lies whole on one node, so each node aggregates alone. */
 final class PullGatherAboveAggregate extends GatherRule<PgAggregate> {
     PullGatherAboveAggregate() {
         super(PgAggregate.class);

@@ -8,7 +8,7 @@ import java.util.List;
 import java.util.Optional;
 import org.apache.calcite.rel.RelNode;
 
-/** A lateral side that reads no table can run beside each row, wherever that is. */
+/** A lateral subquery that reads no table, such as {@code unnest(tags)}, can run on the node of each outer row. */
 final class PullGatherAboveApply extends GatherRule<Apply> {
     PullGatherAboveApply() {
         super(Apply.class);

@@ -9,7 +9,10 @@ import java.util.List;
 import java.util.Optional;
 import org.apache.calcite.rel.RelNode;
 
-/** Co-located inputs can be appended on each node. To be compared there, they need the shard key in the same column. */
+/**
+ * Each node can compute a UNION ALL of co-located inputs. INTERSECT and EXCEPT also need the shard key in the same
+ * column of each input, so that equal rows are on the same node.
+ */
 final class PullGatherAboveSetOperation extends GatherRule<PgSetOperation> {
     PullGatherAboveSetOperation() {
         super(PgSetOperation.class);

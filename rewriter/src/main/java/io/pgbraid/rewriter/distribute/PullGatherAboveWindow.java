@@ -4,7 +4,9 @@ import io.pgbraid.rewriter.algebra.PgWindow;
 import java.util.Optional;
 import org.apache.calcite.rel.RelNode;
 
-/** Partitioned by the shard key, every partition lies whole on one node. */
+/**
+ * If a window is partitioned by the shard key, every partition lies whole on one node, so each node computes its own.
+ */
 final class PullGatherAboveWindow extends GatherRule<PgWindow> {
     PullGatherAboveWindow() {
         super(PgWindow.class);

@@ -4,7 +4,10 @@ import io.pgbraid.rewriter.algebra.DistinctOn;
 import java.util.Optional;
 import org.apache.calcite.rel.RelNode;
 
-/** The first row of a group is the first on its node too. If groups span nodes, the proxy picks among those. */
+/**
+ * The row that DISTINCT ON keeps of a group is also the group's first on its own node. So each node returns only its
+ * first rows, and if groups span nodes, the proxy picks among those.
+ */
 final class PushDistinctOnIntoGather extends GatherRule<DistinctOn> {
     PushDistinctOnIntoGather() {
         super(DistinctOn.class);

@@ -16,7 +16,10 @@ import org.apache.calcite.rel.RelNode;
 import org.apache.calcite.rel.core.Project;
 import org.apache.calcite.rex.RexNode;
 
-/** A join that keeps every left row needs no more of them than the limit can reach, if they alone decide the order. */
+/**
+ * A left join returns at least one row for each left row. So if ORDER BY reads only the left side, a LIMIT above the
+ * join needs only the first offset + count left rows.
+ */
 final class PushLimitBelowJoin extends GatherRule<PgLimit> {
     private static final Set<JoinKind> KEEPING = Set.of(JoinKind.LEFT, JoinKind.SINGLE, JoinKind.MARK);
 

@@ -23,8 +23,10 @@ import org.apache.calcite.rex.RexNode;
 import org.apache.calcite.util.ImmutableBitSet;
 
 /**
- * Rows of one side that agree in all that the join and the keys read meet the same partners and fall into the same
- * groups. So if the measures read only that side, its nodes can aggregate such rows before they travel.
+ * Aggregates one side of a join on its nodes, before the rows travel. For {@code sum(o.amount)} over orders joined to
+ * products, nodes send one sum for each {@code o.product_id}. That is right if the measures read only that side,
+ * because its rows that agree in the join's and the groups' columns meet the same partners and fall into the same
+ * groups.
  */
 final class SplitAggregateBelowJoin extends GatherRule<PgAggregate> {
     private static final double MIN_REDUCTION = 2;
@@ -107,7 +109,10 @@ final class SplitAggregateBelowJoin extends GatherRule<PgAggregate> {
                     && !(padded && Expressions.columns(call).isEmpty());
         }
 
-        /** Arguments are now computed also for the rows that the join drops. */
+        /**
+         * Below the join, an argument is also computed for rows that the join would drop, so it must not be able to
+         * fail.
+         */
         private static boolean cannotFail(RexNode value) {
             boolean exact = Set.of("+", "-", "*").contains(Expressions.name(value))
                     && Expressions.type(value).equals(ColumnType.NUMERIC);

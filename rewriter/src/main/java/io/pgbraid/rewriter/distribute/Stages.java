@@ -17,7 +17,11 @@ import java.util.function.BiFunction;
 import org.apache.calcite.rel.RelNode;
 import org.apache.calcite.rex.RexNode;
 
-/** The two stages of one aggregate, built so that every result has the type and the scale that PostgreSQL gives it. */
+/**
+ * Splits one aggregate into a partial stage for the nodes and a final stage for the proxy. For example, avg becomes a
+ * sum and a count, which the proxy adds up and divides. Every result keeps the type and the scale that PostgreSQL gives
+ * it.
+ */
 final class Stages {
     private static final Set<String> SELF_MERGING = Set.of(
             "min", "max", "bool_and", "bool_or", "every", "bit_and", "bit_or", "bit_xor", Form.Measure.ANY_VALUE);

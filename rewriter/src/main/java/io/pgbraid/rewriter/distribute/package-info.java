@@ -1,4 +1,9 @@
-/** Decides what nodes compute. A Gather starts above each table and is pulled up past all that commutes with it; joins are ordered so that much does. */
+/**
+ * Decides what the nodes compute. Each table starts under a Gather, which marks where rows pass from the nodes to the
+ * proxy. Rules then pull each Gather up past every operator that gives the same result when run on each node, and
+ * whatever ends up below a Gather becomes the nodes' SQL. Joins are ordered so that much can move. Start at {@link
+ * io.pgbraid.rewriter.distribute.Distribution}.
+ */
 @NullMarked
 package io.pgbraid.rewriter.distribute;
 

@@ -159,6 +159,11 @@ public final class KeyValue implements KeyChoice {
                         : signed(scalar(parameter, table, bindings.charset())));
     }
 
+    /** The number of the parameter if the key is just that one value, and otherwise zero. */
+    public int parameterNumber(SqlText statement) {
+        return array || negated || origin != null ? 0 : statement.parameterNumber(token);
+    }
+
     /** Whether the constant may be a fraction, and its key only the nearest integer. */
     boolean mayBeRounded(Bindings bindings) {
         SqlText text = origin == null ? bindings.statement() : origin;

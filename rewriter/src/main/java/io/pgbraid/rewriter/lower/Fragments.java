@@ -36,7 +36,11 @@ import org.apache.calcite.rel.RelNode;
 import org.apache.calcite.rel.core.Filter;
 import org.apache.calcite.rex.RexNode;
 
-/** Makes the statements for nodes. Each goes only to the nodes that own its keys, with IN lists cut to those keys. */
+/**
+ * Makes the statements for the nodes, with shard pruning. For {@code WHERE id IN (1, 2, 3)}, only the nodes that own
+ * those keys are asked, and each gets the list cut down to its own keys. Pruning happens when the values are bound, so
+ * one plan serves all values.
+ */
 final class Fragments {
     private static final SqlText NO_TEXT = Lexer.tokenize("");
 

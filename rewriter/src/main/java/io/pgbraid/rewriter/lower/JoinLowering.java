@@ -26,7 +26,9 @@ import org.apache.calcite.rex.RexNode;
 
 /** Lowers one join to a lookup, or to a hash join that holds its smaller side. Without keys that is a nested loop. */
 final class JoinLowering {
-    /** Their equals sign compares areas or the like, or belongs to no operator class. */
+    /**
+     * The geometric types. Their = compares areas or the like, or belongs to no operator class, so it cannot be hashed.
+     */
     private static final Set<Integer> GEOMETRIC = Set.of(600, 601, 602, 603, 604, 628, 718);
 
     private static final Map<JoinKind, JoinKind> MIRRORS = Map.of(

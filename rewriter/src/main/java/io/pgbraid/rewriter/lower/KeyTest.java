@@ -25,7 +25,10 @@ import java.util.stream.Stream;
 import org.apache.calcite.rex.RexNode;
 import org.apache.calcite.sql.SqlKind;
 
-/** A condition that holds only for some values of a table's shard key. */
+/**
+ * A condition that holds only for some values of a table's shard key, such as {@code id IN (1, $1)}. It tells which
+ * nodes may have matching rows.
+ */
 record KeyTest(Placement.Sharded table, List<KeyValue> values) {
     /** Empty unless the condition compares the key with constants. */
     static Optional<KeyTest> of(RexNode condition, Locus.Spread table) {

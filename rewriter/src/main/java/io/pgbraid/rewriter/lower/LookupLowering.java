@@ -32,7 +32,10 @@ import org.apache.calcite.rel.core.Filter;
 import org.apache.calcite.rel.core.Project;
 import org.apache.calcite.rex.RexNode;
 
-/** A join of few rows with an indexed table fetches only the rows that match, and only from the nodes that own them. */
+/**
+ * Lowers a join of few rows with an indexed table to a lookup join. That fetches only the rows that match, and if the
+ * join is on the shard key, only from the nodes that own them.
+ */
 final class LookupLowering {
     /** A key that is sent, or a row that it finds, costs as much as this many rows that are scanned. */
     private static final double COST_OF_A_ROW = 3;

@@ -44,7 +44,9 @@ import org.apache.calcite.rel.core.Filter;
 import org.apache.calcite.rel.core.Project;
 import org.apache.calcite.rex.RexNode;
 
-/** Lowers one query. It throws {@link Declined} at what the executor cannot do. */
+/**
+ * Turns one query's algebra into the executor's steps. It throws {@link Declined} if the executor cannot run the query.
+ */
 public final class Lowering {
     final Fragments fragments;
     final boolean readsLate;

@@ -52,7 +52,7 @@ public record Hints(Optional<ExecutorMode> mode, OptionalInt parallelism, List<S
         return hints;
     }
 
-    /** For the client. */
+    /** The problems, as warnings for the client. */
     public List<PgException> warnings() {
         return problems.stream()
                 .map(problem -> new PgException(SqlState.WARNING, problem)

@@ -50,7 +50,10 @@ public record ModeRequest(String setting, Hints hints) {
                 .orElse(Shipping.BY_COST);
     }
 
-    /** This request where nodes cannot join shipped rows, because a late read would miss the snapshot. */
+    /**
+     * This request with MPP replaced by AP_LOCAL, for a query that locks rows. MPP reads tables after the statement has
+     * begun, and those reads would miss its snapshot.
+     */
     public ModeRequest withoutMpp() {
         if (!hints.mode().equals(Optional.of(ExecutorMode.MPP))) {
             return this;
@@ -77,7 +80,10 @@ public record ModeRequest(String setting, Hints hints) {
         return mayStay && ShortQueries.isShort(plan.reads()) ? ExecutorMode.TP_LOCAL : ExecutorMode.AP_LOCAL;
     }
 
-    /** At most half of the workers, shared with the queries that are there, and no more than the nodes can feed. */
+    /**
+     * The default number of threads: at most half of the workers, shared with the other running queries, and no more
+     * than the nodes can feed.
+     */
     private static int parallelism(Plan plan, Load load) {
         double rows = primitives(plan.root()).mapToDouble(plan::rows).max().orElse(0);
         int available = Math.min(load.threads() / 2 / (1 + load.queries()), 2 * load.nodes());

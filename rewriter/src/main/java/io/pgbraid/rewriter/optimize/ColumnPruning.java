@@ -75,7 +75,10 @@ public final class ColumnPruning {
         return ordering(relation, needed);
     }
 
-    /** Nothing may come between a sort and the operators that depend on it, so they all keep its keys. */
+    /**
+     * LIMIT WITH TIES and DISTINCT ON depend on the sort directly below them. No projection may come between, so they
+     * all keep the sort's keys.
+     */
     private static Pruned ordering(RelNode relation, ImmutableBitSet needed) {
         if (relation instanceof PgSort sort) {
             ImmutableBitSet read = needed.union(columns(sort.keys()));

@@ -41,7 +41,7 @@ public final class Decorrelation {
                 .orElseGet(() -> Domain.join(apply));
     }
 
-    /** With all its uses of arguments on top, the subquery is an ordinary side of a join. */
+    /** Once all its uses of outer values have been lifted to its top, a subquery is an ordinary side of a join. */
     private static RelNode join(Apply apply, Lifted lifted) {
         PgJoin join = apply.join();
         boolean pads = join.kind() != JoinKind.INNER && PgJoin.returnsRight(join.kind());

@@ -35,8 +35,9 @@ import org.apache.calcite.rel.core.Project;
 import org.apache.calcite.rex.RexNode;
 
 /**
- * Decorrelates any subquery. The domain is the set of distinct argument values. The subquery is computed for all of them
- * at once, with the domain's columns carried along, and is then joined back to the outer rows on those columns.
+ * Decorrelates the subqueries that no simpler rule can. Take {@code (SELECT count(*) FROM p WHERE p.id < t.n)}. Its
+ * domain is the set of distinct values of {@code t.n}, its argument. The subquery is computed for all those values at
+ * once, with the domain's columns carried along, and is then joined back to the outer rows on those columns.
  */
 final class Domain {
     static final int MAX_COPIED_OPERATORS = 16;
@@ -87,7 +88,10 @@ final class Domain {
                 join(numbered), Relations.columns(apply).stream().map(move).toList());
     }
 
-    /** Whether it must run for each value. An uncorrelated subquery or common table runs once, as in PostgreSQL. */
+    /**
+     * Whether the relation must be computed for each value of the domain. An uncorrelated subquery or WITH query runs
+     * once, as in PostgreSQL.
+     */
     private static boolean depends(RelNode relation) {
         return Relations.isCorrelated(relation) || runsVolatileCode(relation);
     }
@@ -100,7 +104,10 @@ final class Domain {
         return Relations.ownBehavior(relation).isVolatile() || inputs.stream().anyMatch(Domain::runsVolatileCode);
     }
 
-    /** Equal is not enough: 1.0 and 1.00 may give different results, and some types have no equality at all. */
+    /**
+     * Adds the keys that identify an argument's value. SQL's equality is not enough for that: 1.0 and 1.00 may give
+     * different results, and some types have no equality at all.
+     */
     private static RexNode addKeys(RexNode argument, List<RexNode> keys) {
         ColumnType type = Expressions.type(argument);
         NativeExpressions.requireShippable(type);

@@ -20,8 +20,9 @@ import org.apache.calcite.rex.RexNode;
 import org.apache.calcite.util.ImmutableBitSet;
 
 /**
- * An aggregate over the rows that equal some arguments is one group of an aggregate by those columns. A missing group
- * stands for no rows, over which a count is zero and the other built-in aggregates are NULL.
+ * Decorrelates an aggregate subquery whose correlation is an equality. For example, {@code (SELECT count(*) FROM o
+ * WHERE o.p = p.id)} becomes a left join with {@code SELECT o.p, count(*) FROM o GROUP BY o.p}. A missing group stands
+ * for no rows, over which a count is zero and the other built-in aggregates are NULL.
  */
 final class GroupedSubquery {
     /** How many times more groups than outer rows there must be, before the outer keys are used to pick among them. */

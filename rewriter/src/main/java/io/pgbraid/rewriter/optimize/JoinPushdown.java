@@ -16,7 +16,10 @@ import org.apache.calcite.rex.RexNode;
 import org.apache.calcite.sql.SqlKind;
 import org.apache.calcite.util.ImmutableBitSet;
 
-/** Shares out the conditions of one join, and those above it, among its sides. */
+/**
+ * Moves the conditions of one join, and those above it, into the join's sides where that keeps the result. It also
+ * turns an outer join into an inner one if WHERE would drop its padded rows anyway.
+ */
 final class JoinPushdown {
     private final PgJoin join;
     private final int leftWidth;
@@ -76,7 +79,10 @@ final class JoinPushdown {
         return Strong.isNull(testsFirst ? operands.get(0) : condition, padded);
     }
 
-    /** ON may always thin out the right side, but the left only where a row without a match is dropped. */
+    /**
+     * A condition of ON may always filter the right side. It may filter the left side only if the join drops left rows
+     * that have no match.
+     */
     private void share(JoinKind kind, List<RexNode> on, List<RexNode> above) {
         boolean dropsLeft = kind == JoinKind.INNER || kind == JoinKind.SEMI;
         move(above, left, 0, leftWidth);

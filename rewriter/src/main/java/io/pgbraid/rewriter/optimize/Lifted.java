@@ -19,7 +19,8 @@ import org.apache.calcite.rel.core.Project;
 import org.apache.calcite.rex.RexNode;
 
 /**
- * A subquery as a filter and a projection, which alone use arguments, above a relation that uses none.
+ * A correlated subquery in the form of a projection and a filter above an uncorrelated relation. Only the projection
+ * and the filter use outer values, so the relation can be joined, with the filter as the join's condition.
  *
  * @param condition over the relation's columns, like the outputs
  */

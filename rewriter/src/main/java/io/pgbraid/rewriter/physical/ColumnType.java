@@ -33,12 +33,12 @@ public record ColumnType(
         return new ColumnType(oid, modifier, name, other);
     }
 
-    /** If not, a node tells the executor which keys are equal. */
+    /** Whether the executor can test two values for equality. If not, a node tells it which keys are equal. */
     public boolean hasNativeEquality() {
         return nativeType() != null && (collation == null || collation.deterministic());
     }
 
-    /** If not, a node ranks keys for the executor. */
+    /** Whether the executor can order values. If not, a node ranks the keys for it. */
     public boolean hasNativeOrder() {
         NativeType type = nativeType();
         return type != null && (!type.isString() || (collation != null && collation.bytewise()));

@@ -7,8 +7,9 @@ import java.util.Set;
 import java.util.function.Predicate;
 
 /**
- * Says where the executor's own code is exact. It follows PostgreSQL's rules for implicit casts and result types, so a
- * caller needs only the types of the leaves. The caller makes sure that a name means the built-in of pg_catalog.
+ * Decides which calls the executor's own code computes exactly as PostgreSQL does. It follows PostgreSQL's rules for
+ * implicit casts and result types, so a caller needs only the types of the leaves. The caller must make sure that a
+ * name means the built-in of pg_catalog.
  */
 public final class Kernels {
     private static final int JSON = 114;

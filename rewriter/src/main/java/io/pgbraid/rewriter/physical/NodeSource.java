@@ -6,7 +6,7 @@ import java.util.List;
 
 /** A statement for some nodes. Which ones, and their exact text, may depend on the bound values. */
 public interface NodeSource {
-    /** Quick and thread-safe. It may prune every node. */
+    /** The statement for each node that these values need, which may be none. It is quick and thread-safe. */
     List<Target> bind(List<Parameter> parameters);
 
     /** What one node runs. The SQL casts every parameter. */

@@ -3,7 +3,7 @@ package io.pgbraid.rewriter.physical;
 import java.util.List;
 import java.util.stream.IntStream;
 
-/** Which primitives run as several copies, each over its own share of the keys. */
+/** Decides which steps of a plan run on several threads, each over its own share of the keys. */
 public final class Splits {
     private Splits() {}
 

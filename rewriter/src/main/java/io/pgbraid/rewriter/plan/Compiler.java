@@ -27,7 +27,10 @@ import java.util.List;
 import java.util.Optional;
 import org.apache.calcite.rel.RelNode;
 
-/** Takes one query through the stages of planning. */
+/**
+ * Takes one query through the stages of planning: bind, optimize, distribute and lower. If a stage declines the query,
+ * {@link NodeFinish} plans it instead.
+ */
 final class Compiler {
     private final Scope scope;
     private final PlanOptions options;

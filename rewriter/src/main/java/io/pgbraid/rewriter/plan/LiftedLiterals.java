@@ -16,14 +16,17 @@ import java.time.Instant;
 import java.time.temporal.ChronoUnit;
 import java.util.ArrayList;
 import java.util.BitSet;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.stream.IntStream;
 
 /**
- * A query with the literals that its WHERE compares with columns turned into parameters, so that one plan serves all of
- * their values. Other literals stay, since they may be positions, lengths or limits.
+ * A query with some literals turned into parameters, so that one cached plan serves all of their values. For example,
+ * {@code WHERE qty = 5 LIMIT 10} becomes {@code WHERE qty = $1 LIMIT 10}. Only literals that WHERE compares with a
+ * column are lifted, because others may be positions, lengths or limits.
  */
 final class LiftedLiterals {
     private static final int MAX_LIFTED = 1000;
@@ -31,25 +34,35 @@ final class LiftedLiterals {
     private static final int DIGITS_OF_AN_INTEGER = 9;
     private static final Set<String> COMPARISONS = Set.of("=", "<>", "<", "<=", ">", ">=");
 
+    private static final Set<List<String>> STATEMENT_TIME =
+            Set.of(List.of("statement_timestamp"), List.of("pg_catalog", "statement_timestamp"));
+
     private final String sql;
     private final List<Parameter> parameters;
     private int timeParameter;
 
-    /** @param tokens as {@link #candidates} gave them for the statement's fingerprint */
-    LiftedLiterals(PlanRequest request, BitSet tokens) {
+    /**
+     * The places at which all statements of one fingerprint may get parameters.
+     *
+     * @param literals the tokens of the compared literals
+     * @param timeCalls for each call of statement_timestamp(), its first token and the one after its last
+     */
+    record Sites(BitSet literals, Map<Integer, Integer> timeCalls) {}
+
+    LiftedLiterals(PlanRequest request, Sites sites) {
         SqlText text = request.statement();
         StringBuilder lifted = new StringBuilder(text.text().length() + text.size());
         parameters = new ArrayList<>(request.parameters());
         for (int token = 0; token < text.size(); token++) {
-            int timeTokens = statementTimeAt(text, token);
-            if (timeTokens > 0) {
+            Integer callEnd = sites.timeCalls.isEmpty() ? null : sites.timeCalls.get(token);
+            if (callEnd != null) {
                 lifted.append("CAST($")
                         .append(statementTime(request.scope().charset()))
                         .append(" AS pg_catalog.timestamptz) ");
-                token += timeTokens - 1;
+                token = callEnd - 1;
                 continue;
             }
-            Optional<Parameter> value = tokens.get(token) && parameters.size() < MAX_PARAMETERS
+            Optional<Parameter> value = sites.literals.get(token) && parameters.size() < MAX_PARAMETERS
                     ? valueOf(text, token, request.scope().charset())
                     : Optional.empty();
             if (value.isPresent()) {
@@ -61,12 +74,6 @@ final class LiftedLiterals {
             lifted.append(' ');
         }
         sql = lifted.toString();
-    }
-
-    /** The length of a call of statement_timestamp() that starts here, or zero. */
-    private static int statementTimeAt(SqlText text, int token) {
-        int name = text.matches(token, "pg_catalog", ".") ? token + 2 : token;
-        return text.matches(name, "statement_timestamp", "(", ")") && !text.is(token - 1, ".") ? name + 3 - token : 0;
     }
 
     /** Each node would give its own time, so all calls read one parameter. Returns its number. */
@@ -86,6 +93,16 @@ final class LiftedLiterals {
             collect(requireNonNull(select.where()), tokens);
         }
         return tokens.cardinality() > MAX_LIFTED ? new BitSet() : tokens;
+    }
+
+    static Sites sites(Query query) {
+        Map<Integer, Integer> timeCalls = new HashMap<>();
+        for (Expression.FunctionCall call : query.descendants(Expression.FunctionCall.class)) {
+            if (call.arguments().isEmpty() && STATEMENT_TIME.contains(call.name())) {
+                timeCalls.put(call.span().from(), call.span().to());
+            }
+        }
+        return new Sites(candidates(query), timeCalls);
     }
 
     private static void collect(Syntax condition, BitSet tokens) {
@@ -115,12 +132,12 @@ final class LiftedLiterals {
                 : Optional.empty();
     }
 
-    /** Without comments, which often differ from one execution to the next. */
+    /** The query with its parameters in place. Comments are left out, since they often differ between executions. */
     String sql() {
         return sql;
     }
 
-    /** Zero where the home node is to infer it. */
+    /** The type of each parameter, or zero where the home node is to infer it. */
     List<Integer> declaredTypes() {
         return parameters.stream().map(Parameter::type).toList();
     }

@@ -29,8 +29,9 @@ import java.util.Map;
 import java.util.stream.Collectors;
 
 /**
- * The last tier. The home node runs the user's own text, in which each sharded table has given way to its rows, sent as
- * parameters. So it needs no scratch table and no right to write.
+ * The planner's last tier, for a query that the algebra cannot express. The proxy fetches the rows of each sharded
+ * table and sends them to the home node as array parameters. The home node runs the user's own text, with a subquery
+ * over those arrays in place of each table. That needs no scratch table and no right to write.
  */
 final class NodeFinish {
     private final Compiler compiler;

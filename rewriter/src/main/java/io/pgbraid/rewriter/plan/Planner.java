@@ -10,7 +10,6 @@ import io.pgbraid.rewriter.bind.Describer;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import java.time.Duration;
-import java.util.BitSet;
 import java.util.List;
 import java.util.Optional;
 import java.util.function.Function;
@@ -29,7 +28,7 @@ public final class Planner {
     private record Entry(Plan plan, List<Integer> parameterTypes) {}
 
     private final Statistics statistics;
-    private final Cache<String, BitSet> liftable = cache(fingerprint -> fingerprint);
+    private final Cache<String, LiftedLiterals.Sites> liftable = cache(fingerprint -> fingerprint);
     private final Cache<Key, Entry> plans = cache(Key::sql);
 
     public Planner(Statistics statistics) {
@@ -60,7 +59,7 @@ public final class Planner {
     public BoundPlan plan(PlanRequest request, Describer describer) {
         return cached(request).orElseGet(() -> {
             SqlText statement = request.statement();
-            BitSet tokens = LiftedLiterals.candidates(Compiler.parse(statement));
+            LiftedLiterals.Sites tokens = LiftedLiterals.sites(Compiler.parse(statement));
             LiftedLiterals lifted = new LiftedLiterals(request, tokens);
             Optional<List<Integer>> types = parameterTypes(lifted, describer);
             if (types.isEmpty()) {
@@ -77,14 +76,14 @@ public final class Planner {
         });
     }
 
-    /** With the literals in place and past the cache, for those who will read the plan. */
+    /** Plans the query with its literals in place and bypasses the cache, so that EXPLAIN shows the user's values. */
     public BoundPlan planAsWritten(PlanRequest request, Describer describer) {
         return new BoundPlan(
                 compiler(request, describer, request.parameterTypes()).compile(request.statement()),
                 request.parameters());
     }
 
-    /** Empty if a literal cannot be a parameter after all. */
+    /** The types that the home node infers, or empty if some literal cannot be a parameter after all. */
     private static Optional<List<Integer>> parameterTypes(LiftedLiterals lifted, Describer describer) {
         List<Integer> declared = lifted.declaredTypes();
         try {

@@ -2,7 +2,10 @@ package io.pgbraid.rewriter.plan;
 
 import java.util.List;
 
-/** Tells the queries that indexes or a limit keep small. */
+/**
+ * Recognizes queries that an index or a LIMIT keeps small. They run on the connection's own thread, and prefer a lookup
+ * join to shipping rows.
+ */
 public final class ShortQueries {
     private static final double SMALL_ROWS = 1000;
     private static final double INDEX_ROWS = 10_000;
@@ -18,7 +21,10 @@ public final class ShortQueries {
         };
     }
 
-    /** Statistics can expose a poor index. They say nothing of a range, so that is left to the budget of a local run. */
+    /**
+     * An index lookup is narrow unless the statistics expect many rows. They say nothing of a range, so a bounded range
+     * counts as narrow; a local run that reads too much moves to the workers.
+     */
     private static boolean isNarrow(TableUse read) {
         return isSmall(read)
                 || read.access() == TableUse.Access.INDEX_RANGE

@@ -21,7 +21,10 @@ import java.util.StringJoiner;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 
-/** The tables of a query that cannot be bound, and what its syntax alone says of the rows and columns that it needs. */
+/**
+ * Finds the tables in a query that {@link NodeFinish} plans. Such a query could not be bound, so only its syntax can
+ * tell which rows and columns of each table must be fetched.
+ */
 final class TableScans {
     /**
      * One mention of a table.
@@ -112,7 +115,10 @@ final class TableScans {
                 + (table.sample() == null ? "" : " " + table.sample().span().text(text)) + where;
     }
 
-    /** Whether the condition reads this table alone and gives the same answer each time, for it is tested twice. */
+    /**
+     * Whether the condition reads only this table and gives the same answer each time. It must, because both the
+     * table's nodes and the home node test it.
+     */
     private static boolean isSimple(Expression condition, FromItem.Table table, Relation relation) {
         return condition.descendants().stream().allMatch(part -> {
             if (part instanceof Expression.ColumnReference column) {

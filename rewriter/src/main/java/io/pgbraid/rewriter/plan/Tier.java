@@ -3,7 +3,10 @@ package io.pgbraid.rewriter.plan;
 import io.pgbraid.rewriter.physical.PlanNode;
 import java.util.Locale;
 
-/** How much of a query is left when the nodes have done their part, from the least to the most. */
+/**
+ * How much work a plan leaves once the nodes have done their part, from the least to the most. EXPLAIN calls it the
+ * route.
+ */
 public enum Tier {
     /** The nodes run one statement, and the proxy combines the results. */
     PUSH_DOWN_AND_MERGE,

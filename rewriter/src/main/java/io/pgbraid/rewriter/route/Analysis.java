@@ -5,6 +5,7 @@ import io.pgbraid.metadata.catalog.Routine;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.lex.SqlText;
 import java.util.List;
+import java.util.OptionalInt;
 import java.util.Set;
 
 /** What holds for every statement of one fingerprint and scope. Immutable and shared. */
@@ -31,6 +32,12 @@ public interface Analysis {
 
     /** Binds the keys. Runs on the event loop for every execution, so it parses nothing. */
     Route route(SqlText statement, List<Parameter> parameters);
+
+    /**
+     * For {@code WHERE tenant_id = $1}, this is 1: the number of a parameter whose value alone names the node, so that the
+     * statement is relayed whatever that value is.
+     */
+    OptionalInt soleKeyParameter(SqlText statement);
 
     /** Binds the keys too. */
     Region region(SqlText statement, List<Parameter> parameters);

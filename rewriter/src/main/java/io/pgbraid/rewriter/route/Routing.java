@@ -2,8 +2,11 @@ package io.pgbraid.rewriter.route;
 
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.rewriter.key.Bindings;
+import io.pgbraid.rewriter.key.KeyValue;
+import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.locate.Pin;
 import java.util.List;
+import java.util.OptionalInt;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
@@ -35,6 +38,21 @@ sealed interface Routing {
                 }
             }
             return sole.node == null ? keyless : new Route.OneNode(sole.node);
+        }
+
+        OptionalInt soleKeyParameter(SqlText statement) {
+            int[] numbers = pins.stream()
+                    .flatMap(pin -> pin.values().stream())
+                    .mapToInt(key -> key instanceof KeyValue value ? value.parameterNumber(statement) : 0)
+                    .distinct()
+                    .toArray();
+            boolean sole = required == null
+                    && numbers.length == 1
+                    && numbers[0] > 0
+                    && pins.stream()
+                            .allMatch(pin ->
+                                    pin.table().isColocatedWith(pins.get(0).table()));
+            return sole ? OptionalInt.of(numbers[0]) : OptionalInt.empty();
         }
 
         private static final class SoleNode implements Consumer<NodeId> {

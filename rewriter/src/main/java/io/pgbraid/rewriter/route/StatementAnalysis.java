@@ -14,6 +14,7 @@ import java.util.Collections;
 import java.util.EnumSet;
 import java.util.List;
 import java.util.Map;
+import java.util.OptionalInt;
 import java.util.Set;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
@@ -117,6 +118,11 @@ final class StatementAnalysis implements Analysis {
     @Override
     public Route route(SqlText statement, List<Parameter> parameters) {
         return routing.route(new Bindings(statement, parameters, scope.charset()));
+    }
+
+    @Override
+    public OptionalInt soleKeyParameter(SqlText statement) {
+        return routing instanceof Routing.ByKeys byKeys ? byKeys.soleKeyParameter(statement) : OptionalInt.empty();
     }
 
     @Override

@@ -16,19 +16,16 @@ import io.pgbraid.rewriter.route.Router;
 import java.util.List;
 import java.util.Set;
 import java.util.stream.Stream;
-import org.junit.jupiter.api.DynamicTest;
+import org.junit.jupiter.api.DynamicContainer;
 import org.junit.jupiter.api.TestFactory;
 
 /** Pins the plans of reads, as {@code EXPLAIN (COSTS OFF)} prints them. The proxy's tests check the same queries' answers. */
 class GoldenReadPlanTest {
     @TestFactory
-    Stream<DynamicTest> gatherRules() {
-        return GoldenPlans.tests("gather-rules", GoldenReadPlanTest::explain);
-    }
-
-    @TestFactory
-    Stream<DynamicTest> planning() {
-        return GoldenPlans.tests("planning", GoldenReadPlanTest::explain);
+    Stream<DynamicContainer> files() {
+        return Stream.of("gather-rules", "optimizer", "planning", "views-and-ranges", "refusals", "tpch")
+                .map(name ->
+                        DynamicContainer.dynamicContainer(name, GoldenPlans.tests(name, GoldenReadPlanTest::explain)));
     }
 
     private static List<String> explain(String sql, RecordedCluster cluster) {
@@ -49,13 +46,11 @@ class GoldenReadPlanTest {
             return List.of(
                     "Route: one node", "Node: " + scope.catalog().node(node).name());
         }
+        // Under READ COMMITTED, the proxy cannot keep one snapshot for a query that locks rows.
+        boolean keepsSnapshot = !sql.contains(" FOR UPDATE");
         BoundPlan bound = new Planner(cluster.statistics())
                 .planAsWritten(
-                        new PlanRequest(
-                                query,
-                                scope,
-                                List.of(),
-                                new PlanOptions(!sql.contains(" FOR UPDATE"), mode.shipping())),
+                        new PlanRequest(query, scope, List.of(), new PlanOptions(keepsSnapshot, mode.shipping())),
                         cluster.describer());
         return ExplainText.lines(
                 new PlanExplainer(scope.catalog(), bound).explanation().without(Set.of(Figure.PLAN_ROWS)));
