@@ -5,6 +5,7 @@ import io.pgbraid.coordinator.task.CopySource;
 import io.pgbraid.coordinator.task.NodeCalls;
 import io.pgbraid.coordinator.task.Task;
 import io.pgbraid.coordinator.task.TaskContext;
+import io.pgbraid.executor.memory.Workspace;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
@@ -17,21 +18,19 @@ import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.effect.ServerCodeRule;
-import java.nio.file.Path;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Supplier;
 
 /** Runs every COPY. */
 public final class CopyTask implements Task {
     private final MetadataStore store;
-    private final Path spillDirectory;
-    private final long spillLimitBytes;
+    private final Supplier<Workspace> workspaces;
 
-    public CopyTask(MetadataStore store, Path spillDirectory, long spillLimitBytes) {
+    public CopyTask(MetadataStore store, Supplier<Workspace> workspaces) {
         this.store = store;
-        this.spillDirectory = spillDirectory;
-        this.spillLimitBytes = spillLimitBytes;
+        this.workspaces = workspaces;
     }
 
     @Override
@@ -67,7 +66,7 @@ public final class CopyTask implements Task {
         requireClient(copy);
         checkDistributedLoad(copy, table.get(), condition, scope.catalog());
         return new Loader(context, copy, table.get(), format, encodings, new TimeKeys(store, context))
-                .run(spillDirectory, spillLimitBytes);
+                .run(workspaces.get());
     }
 
     private static void checkDistributedLoad(CopyStatement copy, Relation table, Effects condition, Catalog catalog) {

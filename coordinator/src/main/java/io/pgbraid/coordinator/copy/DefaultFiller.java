@@ -7,17 +7,12 @@ import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.NodeQuery;
-import io.pgbraid.rewriter.effect.Effect;
-import io.pgbraid.rewriter.effect.EffectAnalyzer;
-import io.pgbraid.rewriter.effect.Effects;
-import io.pgbraid.rewriter.effect.ServerCodeRule;
 import io.pgbraid.rewriter.write.HomeDefaults;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Iterator;
 import java.util.List;
-import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 
@@ -46,20 +41,11 @@ final class DefaultFiller {
         this.defaultMarker = encodings.toServer(format.defaultMarker().orElse(""));
         for (Column column : table.columns()) {
             boolean isGiven = given.contains(column.name());
-            if ((!isGiven || format.defaultMarker().isPresent()) && needsFilling(table, column)) {
+            if ((!isGiven || format.defaultMarker().isPresent())
+                    && HomeDefaults.isFilledForCopy(table, column, scope)) {
                 (isGiven ? marked : omitted).add(column);
             }
         }
-    }
-
-    private boolean needsFilling(Relation table, Column column) {
-        if (column.isComputed() || (column.defaultExpression().isEmpty() && !column.isIdentity())) {
-            return false;
-        }
-        Effects effects = new EffectAnalyzer(scope).ofDefault(column);
-        ServerCodeRule.check(effects, scope.catalog());
-        return effects.hasAny(Effect.NEEDS_HOME, Effect.RECALLS_SEQUENCES, Effect.TRANSACTION_TIME)
-                || table.sharding().map(sharded -> sharded.key().equals(column)).orElse(effects.has(Effect.VOLATILE));
     }
 
     /** If so, the home node's connection is needed while the data arrives. */
@@ -81,8 +67,8 @@ final class DefaultFiller {
         if (omitted.isEmpty() || format.isBinary()) {
             return header;
         }
-        String names =
-                omitted.stream().map(column -> Quoting.literal(column.name())).collect(Collectors.joining(", "));
+        List<String> names =
+                omitted.stream().map(column -> Quoting.literal(column.name())).toList();
         return prepend(header, evaluate(names, 1).get(0));
     }
 
@@ -137,22 +123,15 @@ final class DefaultFiller {
         return row.splice(row.from(), row.from() + Short.BYTES, values);
     }
 
-    /** Without the column's length: a cast would cut a value that is too long, where storing it fails. */
-    private String expressions(List<Column> columns) {
-        return columns.stream()
-                .map(column -> "CAST(%s AS %s)"
-                        .formatted(
-                                HomeDefaults.expression(column, scope),
-                                scope.catalog().typeName(column.type()).orElseThrow()))
-                .collect(Collectors.joining(", "));
+    private List<String> expressions(List<Column> columns) {
+        return columns.stream().map(column -> HomeDefaults.value(column, scope)).toList();
     }
 
     /** Rows without their line ends. */
-    private List<byte[]> evaluate(String expressions, int count) {
+    private List<byte[]> evaluate(List<String> expressions, int count) {
         List<byte[]> values = new ArrayList<>(count);
         if (count > 0) {
-            String sql = "COPY (SELECT %s FROM pg_catalog.generate_series(1, %d)) TO STDOUT %s"
-                    .formatted(expressions, count, format.outputOptions());
+            String sql = "COPY (" + HomeDefaults.query(expressions, count) + ") TO STDOUT " + format.outputOptions();
             NodeCursor cursor = context.nodes().openWrite(scope.catalog().home(), NodeQuery.of(sql));
             new CopyOutput(cursor, format.isBinary() ? CopyFormat.binaryHeader().length : 0)
                     .forEachRow(row -> values.add(format.isBinary() ? row : Arrays.copyOf(row, row.length - 1)));

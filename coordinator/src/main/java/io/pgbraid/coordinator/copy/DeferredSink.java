@@ -5,59 +5,42 @@ import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import io.pgbraid.coordinator.task.CopySink;
 import io.pgbraid.coordinator.task.NodeCalls;
+import io.pgbraid.executor.data.Batch;
+import io.pgbraid.executor.data.BytesVector;
+import io.pgbraid.executor.memory.Spool;
+import io.pgbraid.executor.memory.Workspace;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
-import java.io.IOException;
-import java.nio.ByteBuffer;
-import java.nio.channels.FileChannel;
-import java.nio.file.Files;
-import java.nio.file.Path;
-import java.nio.file.StandardOpenOption;
 import java.util.Arrays;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
-import org.jspecify.annotations.Nullable;
 
 /**
- * Keeps a node's data in a file while its connection is needed for other work, and loads it as one COPY at the end.
- * Its calls block.
+ * Keeps a node's data in the executor's spill space while its connection is needed for other work, and loads it as one
+ * COPY at the end. Its calls block.
  */
 final class DeferredSink implements CopySink, AutoCloseable {
-    private static final int READ_BYTES = 64 * 1024;
-
     private final Supplier<CompletableFuture<CopySink>> opener;
-    private final Path directory;
-    private final long limitBytes;
-    private @Nullable FileChannel file;
+    private final Spool blocks;
 
-    DeferredSink(Supplier<CompletableFuture<CopySink>> opener, Path directory, long limitBytes) {
+    DeferredSink(Supplier<CompletableFuture<CopySink>> opener, Workspace workspace) {
         this.opener = opener;
-        this.directory = directory;
-        this.limitBytes = limitBytes;
+        this.blocks = workspace.diskSpool();
     }
 
     @Override
     public CompletableFuture<Void> send(byte[] data) {
+        BytesVector block = new BytesVector(1, false);
+        block.appendBytes(data, 0, data.length);
         try {
-            if (file == null) {
-                Path path = Files.createTempFile(Files.createDirectories(directory), "copy", null);
-                file = FileChannel.open(
-                        path, StandardOpenOption.READ, StandardOpenOption.WRITE, StandardOpenOption.DELETE_ON_CLOSE);
-            }
-            if (file.position() + data.length > limitBytes) {
-                return failedFuture(
-                        new PgException(
-                                        SqlState.CONFIGURATION_LIMIT_EXCEEDED,
-                                        "COPY needs more disk space than the spill limit allows")
-                                .withHint(
-                                        "Raise the limit, load fewer rows at a time, or give values for the columns that have defaults."));
-            }
-            for (ByteBuffer rest = ByteBuffer.wrap(data); rest.hasRemaining(); ) {
-                file.write(rest);
-            }
+            blocks.add(new Batch(1, block));
             return completedFuture(null);
-        } catch (IOException failure) {
-            return failedFuture(ioError(failure));
+        } catch (PgException failure) {
+            return failedFuture(
+                    failure.sqlState().equals(SqlState.CONFIGURATION_LIMIT_EXCEEDED)
+                            ? failure.withHint(
+                                    "Raise spill_limit, load fewer rows at a time, or give values for the columns that have defaults.")
+                            : failure);
         }
     }
 
@@ -65,30 +48,18 @@ final class DeferredSink implements CopySink, AutoCloseable {
     public CompletableFuture<String> finish() {
         try {
             CopySink sink = NodeCalls.await(opener.get());
-            ByteBuffer block = ByteBuffer.allocate(READ_BYTES);
-            for (long at = 0; file != null && file.read(block.clear(), at) > 0; at += block.position()) {
-                NodeCalls.await(sink.send(Arrays.copyOf(block.array(), block.position())));
+            for (int index = 0; index < blocks.batches(); index++) {
+                BytesVector block = (BytesVector) blocks.get(index).column(0);
+                NodeCalls.await(sink.send(Arrays.copyOf(block.data(), block.length(0))));
             }
             return sink.finish();
-        } catch (IOException failure) {
-            return failedFuture(ioError(failure));
         } catch (PgException rejected) {
             return failedFuture(rejected);
         }
     }
 
-    private static PgException ioError(IOException failure) {
-        return new PgException(SqlState.IO_ERROR, "cannot keep COPY data in a temporary file: " + failure.getMessage());
-    }
-
     @Override
     public void close() {
-        try {
-            if (file != null) {
-                file.close();
-            }
-        } catch (IOException failure) {
-            throw ioError(failure);
-        }
+        blocks.close();
     }
 }

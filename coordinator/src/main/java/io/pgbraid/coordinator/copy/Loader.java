@@ -6,11 +6,11 @@ import io.pgbraid.coordinator.task.CopySource;
 import io.pgbraid.coordinator.task.NodeCalls;
 import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.coordinator.write.ReferenceLock;
+import io.pgbraid.executor.memory.Workspace;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Relation;
-import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.HashSet;
@@ -58,7 +58,7 @@ final class Loader {
         this.expectsHeader = format.header() || format.isBinary();
     }
 
-    String run(Path spillDirectory, long spillLimitBytes) {
+    String run(Workspace workspace) {
         String sql = defaults.addedColumns() == 0 ? copy.text().text() : copy.withColumns(defaults.columns());
         List<NodeId> nodes = catalog.nodesOf(table);
         Set<NodeId> needed = new HashSet<>(nodes);
@@ -72,8 +72,7 @@ final class Loader {
         if (defaults.isActive()) {
             lockOnHome();
         }
-        try (DeferredSink deferred =
-                new DeferredSink(() -> context.nodes().copyIn(catalog.home(), sql), spillDirectory, spillLimitBytes)) {
+        try (DeferredSink deferred = new DeferredSink(() -> context.nodes().copyIn(catalog.home(), sql), workspace)) {
             for (NodeId node : nodes) {
                 boolean busy = defaults.isActive() && node.equals(catalog.home());
                 feeds.put(

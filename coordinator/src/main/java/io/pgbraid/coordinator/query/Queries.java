@@ -9,10 +9,12 @@ import io.pgbraid.executor.run.QueryEngine;
 import io.pgbraid.executor.run.QueryExecution;
 import io.pgbraid.executor.run.RowSink;
 import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.metadata.value.ResultFormats;
 import io.pgbraid.rewriter.WorkLimit;
 import io.pgbraid.rewriter.bind.Describer;
+import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.mode.ExecutorMode;
 import io.pgbraid.rewriter.mode.Hints;
@@ -66,6 +68,31 @@ public final class Queries {
     BoundPlan planAsWritten(
             TaskContext context, SqlText query, List<Parameter> parameters, Set<Long> relations, ModeRequest mode) {
         return planChecked(context, request(context, query, parameters, mode), relations, planner::planAsWritten);
+    }
+
+    /**
+     * Plans a read that a write will run through {@link TaskContext#query}. Only a worker thread may call this, within
+     * the write's own limit of planning time.
+     */
+    public BoundPlan planSubplan(TaskContext context, NodeQuery query, Set<Long> relations, boolean keepsSnapshot) {
+        PlanRequest request = subplanRequest(context, query, keepsSnapshot);
+        return planner.cached(request).orElseGet(() -> {
+            ReadRights.require(context, request, relations);
+            return planner.plan(request, describer(context));
+        });
+    }
+
+    /** The same with its literals in place, for EXPLAIN. */
+    public BoundPlan planSubplanAsWritten(
+            TaskContext context, NodeQuery query, Set<Long> relations, boolean keepsSnapshot) {
+        return planChecked(context, subplanRequest(context, query, keepsSnapshot), relations, planner::planAsWritten);
+    }
+
+    private static PlanRequest subplanRequest(TaskContext context, NodeQuery query, boolean keepsSnapshot) {
+        SqlText text = Lexer.tokenize(query.sql(), context.scope().standardStrings());
+        ModeRequest mode = new ModeRequest(context.setting("query_mode").orElse("auto"), Hints.of(text));
+        return new PlanRequest(
+                text, context.scope(), query.parameters(), new PlanOptions(keepsSnapshot, mode.shipping()));
     }
 
     /** The check comes first, so that only a role which has passed it finds the plan in the cache. */

@@ -59,8 +59,10 @@ final class Cursors {
         return totalTag(readers);
     }
 
+    /** Zero for a tag without a count, such as CALL. */
     static long countOf(String tag) {
-        return Long.parseLong(tag.substring(tag.lastIndexOf(' ') + 1));
+        String last = tag.substring(tag.lastIndexOf(' ') + 1);
+        return last.isEmpty() || !Character.isDigit(last.charAt(0)) ? 0 : Long.parseLong(last);
     }
 
     private static String totalTag(List<Reader> readers) {

@@ -1,4 +1,4 @@
-/** Runs the writes that no single node can take as they are. All of it runs on a worker thread, and waits. */
+/** Runs and explains write plans, with one runner for each primitive. All of it runs on a worker thread, and waits. */
 @NullMarked
 package io.pgbraid.coordinator.write;
 

@@ -34,7 +34,7 @@ public final class SpillSpace {
             throw new PgException(
                             SqlState.CONFIGURATION_LIMIT_EXCEEDED,
                             "temporary files exceed the proxy's limit of " + budget.limit() + " bytes")
-                    .withHint("Narrow the query, or raise the proxy's spill_limit.");
+                    .withHint("Narrow the statement, or raise the proxy's spill_limit.");
         }
         written.add(bytes);
     }

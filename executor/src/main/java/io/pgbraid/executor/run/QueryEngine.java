@@ -43,7 +43,7 @@ public final class QueryEngine implements AutoCloseable {
 
     /** Returns at once and never throws: failures arrive through {@link QueryExecution#rows}. */
     public QueryExecution start(PlanNode root, QueryContext context, RowSink sink) {
-        Workspace workspace = new Workspace(new Budget(limits.queryMemoryBytes()), memory, disk, new Meter());
+        Workspace workspace = newWorkspace();
         Remote remote = new Remote(
                 context.nodes(),
                 context.home(),
@@ -58,6 +58,11 @@ public final class QueryEngine implements AutoCloseable {
         }
         execution.start(root, context.formats(), sink, admission, () -> onWorkers.remove(execution));
         return execution;
+    }
+
+    /** One statement's share of the memory and the disk. */
+    public Workspace newWorkspace() {
+        return new Workspace(new Budget(limits.queryMemoryBytes()), memory, disk, new Meter());
     }
 
     /** The queries that run on the workers or wait to, oldest first. */

@@ -10,7 +10,9 @@ import io.pgbraid.coordinator.query.QueryTask;
 import io.pgbraid.coordinator.run.Tasks;
 import io.pgbraid.coordinator.schema.SchemaTask;
 import io.pgbraid.coordinator.task.Task;
+import io.pgbraid.coordinator.write.WriteExplainer;
 import io.pgbraid.coordinator.write.WriteTask;
+import io.pgbraid.coordinator.write.Writes;
 import io.pgbraid.executor.run.QueryEngine;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.operations.admin.AdminTask;
@@ -20,18 +22,20 @@ import io.pgbraid.operations.admin.RunningQueries;
 import io.pgbraid.operations.move.ShardMover;
 import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.config.LiveConfig;
-import io.pgbraid.proxy.config.ProxyConfig;
 import io.pgbraid.proxy.console.ControlTask;
 import io.pgbraid.proxy.console.ProxyReports;
 import io.pgbraid.proxy.metrics.Metrics;
 import io.pgbraid.rewriter.plan.Planner;
 import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.route.Router;
+import io.pgbraid.rewriter.writeplanning.WritePlanner;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.EnumMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.function.Supplier;
 
 /** Builds, for each database, the task for each kind of statement that is not relayed. */
 final class TaskFactory {
@@ -61,13 +65,9 @@ final class TaskFactory {
     }
 
     Tasks tasks(MetadataStore store, ShardMover mover, NodeLinks links) {
-        ProxyConfig initial = config.get();
-        Queries queries = new Queries(
-                new Planner(store.statistics()),
-                engine,
-                links,
-                () -> config.get().get(ConfigKeys.MAX_PARSE_TIME),
-                metrics);
+        Supplier<Duration> planningLimit = () -> config.get().get(ConfigKeys.MAX_PARSE_TIME);
+        Queries queries = new Queries(new Planner(store.statistics()), engine, links, planningLimit, metrics);
+        Writes writes = new Writes(new WritePlanner(router), queries, engine::newWorkspace, planningLimit);
         List<Report> reports = new ArrayList<>(new ProxyReports(sessions, pools, metrics, config).all());
         reports.add(RunningQueries.report(engine));
         AdminTask admin = new AdminTask(store, mover, reports, metrics);
@@ -75,11 +75,19 @@ final class TaskFactory {
 
         Map<Handler, Task> byHandler = new EnumMap<>(Handler.class);
         byHandler.put(Handler.QUERY, new QueryTask(queries, metrics));
-        byHandler.put(Handler.EXPLAIN, new ExplainTask(router, Map.of(Handler.QUERY, new QueryExplainer(queries))));
-        byHandler.put(Handler.WRITE, new WriteTask(initial.spillDirectory(), initial.spillLimitBytes()));
+        byHandler.put(
+                Handler.EXPLAIN,
+                new ExplainTask(
+                        router,
+                        Map.of(
+                                Handler.QUERY,
+                                new QueryExplainer(queries),
+                                Handler.WRITE,
+                                new WriteExplainer(writes, router))));
+        byHandler.put(Handler.WRITE, new WriteTask(writes));
         byHandler.put(Handler.SCHEMA, new SchemaTask(store));
         byHandler.put(Handler.EVERY_NODE, new EveryNodeTask());
-        byHandler.put(Handler.COPY, new CopyTask(store, initial.spillDirectory(), initial.spillLimitBytes()));
+        byHandler.put(Handler.COPY, new CopyTask(store, engine::newWorkspace));
         byHandler.put(
                 Handler.ADMIN, context -> (ControlTask.takes(context.statement()) ? control : admin).run(context));
         return new Tasks(byHandler, List.of(ExplainTask::describedAs, ControlTask::describedAs, admin::describedAs));

@@ -74,6 +74,22 @@ class SpillingTest {
     }
 
     @Test
+    void aWriteSharesTheDiskLimitAndGivesItsSpaceBack() {
+        String copy = "INSERT INTO t SELECT id + 20000, k, repeat(word, %d) FROM t";
+        try (WireClient client = cluster.connect()) {
+            Response reply = client.simple(copy.formatted(40));
+            assertThat(reply.sqlState()).isEqualTo(SqlState.CONFIGURATION_LIMIT_EXCEEDED);
+            assertThat(reply.error().get('H')).contains("spill_limit");
+            // Two of these would pass the limit together.
+            for (int run = 0; run < 2; run++) {
+                client.run("BEGIN");
+                assertThat(client.run(copy.formatted(16)).tags()).containsExactly("INSERT 0 20000");
+                client.run("ROLLBACK");
+            }
+        }
+    }
+
+    @Test
     void theDiskLimitFailsOnlyTheQuery() {
         try (WireClient client = cluster.connect()) {
             Response reply = client.simple("/*+ EXECUTOR_MODE=AP_LOCAL */ "

@@ -28,7 +28,7 @@ import java.util.stream.IntStream;
  * {@code WHERE qty = 5 LIMIT 10} becomes {@code WHERE qty = $1 LIMIT 10}. Only literals that WHERE compares with a
  * column are lifted, because others may be positions, lengths or limits.
  */
-final class LiftedLiterals {
+public final class LiftedLiterals {
     private static final int MAX_LIFTED = 1000;
     private static final int MAX_PARAMETERS = 10_000;
     private static final int DIGITS_OF_AN_INTEGER = 9;
@@ -87,7 +87,7 @@ final class LiftedLiterals {
     }
 
     /** The tokens that may be lifted in all statements of this one's fingerprint. */
-    static BitSet candidates(Query query) {
+    public static BitSet candidates(Query query) {
         BitSet tokens = new BitSet();
         if (query.body() instanceof QueryBody.Select select && select.where() != null) {
             collect(requireNonNull(select.where()), tokens);

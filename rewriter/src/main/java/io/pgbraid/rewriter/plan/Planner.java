@@ -1,7 +1,6 @@
 package io.pgbraid.rewriter.plan;
 
 import com.github.benmanes.caffeine.cache.Cache;
-import com.github.benmanes.caffeine.cache.Caffeine;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.statistics.Statistics;
@@ -9,42 +8,21 @@ import io.pgbraid.rewriter.algebra.PgType;
 import io.pgbraid.rewriter.bind.Describer;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
-import java.time.Duration;
 import java.util.List;
 import java.util.Optional;
-import java.util.function.Function;
 
 /** Plans queries that need several nodes, and keeps the plans. Thread-safe. */
 public final class Planner {
-    private static final long CACHE_BYTES = 32L << 20;
-    private static final int ENTRY_BYTES = 4096;
-    private static final int BYTES_PER_CHARACTER = 64;
-
-    /** So that plans follow the statistics, and let go of old catalogs. */
-    private static final Duration LIFETIME = Duration.ofMinutes(1);
-
     private record Key(String sql, List<Integer> declaredTypes, Scope scope, PlanOptions options) {}
 
     private record Entry(Plan plan, List<Integer> parameterTypes) {}
 
     private final Statistics statistics;
-    private final Cache<String, LiftedLiterals.Sites> liftable = cache(fingerprint -> fingerprint);
-    private final Cache<Key, Entry> plans = cache(Key::sql);
+    private final Cache<String, LiftedLiterals.Sites> liftable = PlanCaches.bounded((fingerprint, tokens) -> fingerprint.length());
+    private final Cache<Key, Entry> plans = PlanCaches.bounded((key, entry) -> key.sql.length());
 
     public Planner(Statistics statistics) {
         this.statistics = statistics;
-    }
-
-    private static <K, V> Cache<K, V> cache(Function<K, String> text) {
-        return Caffeine.newBuilder()
-                .maximumWeight(CACHE_BYTES)
-                .weigher((K key, V value) -> (int) Math.min(
-                        Integer.MAX_VALUE,
-                        ENTRY_BYTES
-                                + (long) BYTES_PER_CHARACTER * text.apply(key).length()))
-                .expireAfterWrite(LIFETIME)
-                .executor(Runnable::run)
-                .build();
     }
 
     /** Parses nothing and never waits, so an event loop may call it. */

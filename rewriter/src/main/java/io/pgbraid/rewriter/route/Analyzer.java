@@ -10,7 +10,10 @@ import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.effect.RelationNames;
 import io.pgbraid.rewriter.effect.ServerCodeRule;
+import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.syntax.Parser;
+import io.pgbraid.rewriter.syntax.Utility;
 import io.pgbraid.rewriter.write.TableFill;
 import java.util.EnumSet;
 import java.util.HashSet;
@@ -33,7 +36,7 @@ final class Analyzer {
         try {
             return switch (kind) {
                 case DATA -> data();
-                case EXPLAIN -> guarded(Handler.EXPLAIN, Set.of());
+                case EXPLAIN -> guarded(Handler.EXPLAIN, explainedTraits());
                 case COPY -> handled(Handler.COPY, reach.ofStatement(text), Set.of());
                 case FILL -> fill();
                 case SCHEMA -> handled(Handler.SCHEMA, schemaEffects(), schemaTraits());
@@ -70,8 +73,20 @@ final class Analyzer {
                         .anyMatch(relation -> reach.ofRead(relation).has(Effect.TRANSACTION_TIME));
     }
 
+    /** EXPLAIN ANALYZE really makes the table of a CREATE TABLE AS. */
+    private Set<Trait> explainedTraits() {
+        return Parser.parseAny(text) instanceof Utility.Explain explain
+                ? TableFill.of(Lexer.tokenize(explain.statement().span().text(text), text.standardStrings()))
+                        .map(this::traitsOf)
+                        .orElse(Set.of())
+                : Set.of();
+    }
+
     private Analysis fill() {
-        TableFill fill = TableFill.of(text).orElseThrow();
+        return guarded(Handler.WRITE, traitsOf(TableFill.of(text).orElseThrow()));
+    }
+
+    private Set<Trait> traitsOf(TableFill fill) {
         Set<Trait> traits = EnumSet.of(Trait.WRITES);
         if (fill.temporary()) {
             traits.addAll(List.of(Trait.CHANGES_TEMPORARY_OBJECTS, Trait.UNPREPARABLE));
@@ -82,7 +97,7 @@ final class Analyzer {
                     .filter(view -> needsSchemaWatch(reach.ofDefinition(view.definition())))
                     .ifPresent(view -> traits.add(Trait.MAY_CHANGE_SCHEMA));
         }
-        return guarded(Handler.WRITE, traits);
+        return traits;
     }
 
     private Analysis guarded(Handler handler, Set<Trait> traits) {

@@ -26,14 +26,14 @@ import java.util.stream.IntStream;
 public final class Defaults {
     public static final String OVERRIDING = "OVERRIDING SYSTEM VALUE";
 
-    private final Draft draft;
+    private final ParsedSql parsed;
     private final SqlText text;
     private final WriteTarget target;
 
-    /** @param target that of the write to change, which may lie inside the draft's WITH */
-    public Defaults(Draft draft, WriteTarget target) {
-        this.draft = draft;
-        this.text = draft.text();
+    /** @param target that of the write to change, which may lie inside the statement's WITH */
+    public Defaults(ParsedSql parsed, WriteTarget target) {
+        this.parsed = parsed;
+        this.text = parsed.text();
         this.target = target;
     }
 
@@ -144,7 +144,7 @@ public final class Defaults {
         if (values.isPresent()) {
             spellInRows(insert.columns(), afterTable, values.get().rows(), spelled, edits);
         } else if (source != null) {
-            givenColumns(insert.columns(), () -> Footprint.sourceWidth(insert, draft.tree(), draft.scope()))
+            givenColumns(insert.columns(), () -> Footprint.sourceWidth(insert, parsed.tree(), parsed.scope()))
                     .flatMap(given -> addOmitted(insert.columns(), given, afterTable, spelled, edits))
                     .ifPresent(added -> appendToQuery(source, added, edits));
         } else if (!spelled.isEmpty()) {

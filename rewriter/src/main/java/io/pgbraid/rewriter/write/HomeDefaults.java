@@ -7,8 +7,11 @@ import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.EffectAnalyzer;
+import io.pgbraid.rewriter.effect.Effects;
+import io.pgbraid.rewriter.effect.ServerCodeRule;
 import io.pgbraid.rewriter.effect.WriteTarget;
 import io.pgbraid.rewriter.syntax.Statement;
+import java.util.List;
 import java.util.Optional;
 
 /** The column defaults that the proxy must have evaluated before it sends a row to its node. */
@@ -33,21 +36,46 @@ public final class HomeDefaults {
                 .orElse("NULL");
     }
 
-    /** The draft with these defaults written out, wherever its text leaves them to the node. */
-    public static Draft spelledOut(Draft draft) {
-        WriteTarget target = draft.target().orElseThrow();
+    /** The same, as a value of the column's type. A cast to its length would cut a long value, where storing it fails. */
+    public static String value(Column column, Scope scope) {
+        return Lines.cast(expression(column, scope), Lines.typeName(column.type(), scope.catalog()));
+    }
+
+    /** The query by which the home node evaluates these expressions for this many rows. */
+    public static String query(List<String> expressions, int rows) {
+        return "SELECT " + String.join(", ", expressions) + " FROM pg_catalog.generate_series(1, " + rows + ")";
+    }
+
+    /**
+     * Whether COPY must have the default evaluated beforehand. Its data has no text in which the time could be pinned,
+     * and each copy of a reference table loads the same data.
+     */
+    public static boolean isFilledForCopy(Relation table, Column column, Scope scope) {
+        if (column.isComputed() || (column.defaultExpression().isEmpty() && !column.isIdentity())) {
+            return false;
+        }
+        Effects effects = new EffectAnalyzer(scope).ofDefault(column);
+        ServerCodeRule.check(effects, scope.catalog());
+        return needsHome(column, scope)
+                || effects.has(Effect.TRANSACTION_TIME)
+                || table.sharding().map(sharded -> sharded.key().equals(column)).orElse(effects.has(Effect.VOLATILE));
+    }
+
+    /** The statement with these defaults written out, wherever its text leaves them to the node. */
+    public static ParsedSql spelledOut(ParsedSql parsed) {
+        WriteTarget target = parsed.target().orElseThrow();
         // Only an insert uses the default of a column that a view hides.
-        boolean inserts = !(draft.write() instanceof Statement.Update);
+        boolean inserts = !(parsed.write() instanceof Statement.Update);
         Edits edits = new Edits();
-        Defaults defaults = new Defaults(draft, target);
+        Defaults defaults = new Defaults(parsed, target);
         defaults.spellOut(
-                draft.write(),
+                parsed.write(),
                 column -> inserts || target.nameOf(column).isPresent()
-                        ? spelling(target, column, draft.scope())
+                        ? spelling(target, column, parsed.scope())
                         : Optional.empty(),
                 edits);
-        defaults.allowIdentityValues(draft.write(), edits);
-        return draft.edited(edits);
+        defaults.allowIdentityValues(parsed.write(), edits);
+        return parsed.edited(edits);
     }
 
     /** The shard key's, because it decides the node, and those that only the home node can evaluate. */

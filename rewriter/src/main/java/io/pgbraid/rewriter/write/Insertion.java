@@ -20,28 +20,28 @@ public final class Insertion {
     private final int keyPosition;
 
     /** @param width the number of values in each row of its source */
-    public Insertion(Draft draft, int width) {
-        insert = (Statement.Insert) draft.tree();
-        WriteTarget target = draft.target().orElseThrow();
-        Defaults.requireGivenIdentities(draft.text(), target);
+    public Insertion(ParsedSql parsed, int width) {
+        insert = (Statement.Insert) parsed.tree();
+        WriteTarget target = parsed.target().orElseThrow();
+        Defaults.requireGivenIdentities(parsed.text(), target);
         for (String name : target.columnList(insert.columns()).subList(0, width)) {
             names.add(
                     insert.columns().isEmpty()
                             ? Quoting.name(name)
-                            : draft.sql(insert.columns().get(names.size())));
+                            : parsed.sql(insert.columns().get(names.size())));
             columns.add(target.table()
                     .column(target.columnNames().getOrDefault(name, name))
                     .orElseThrow());
         }
         for (Column column : target.table().columns()) {
             Optional<String> spelling =
-                    columns.contains(column) ? Optional.empty() : HomeDefaults.spelling(target, column, draft.scope());
+                    columns.contains(column) ? Optional.empty() : HomeDefaults.spelling(target, column, parsed.scope());
             if (spelling.isPresent()) {
                 names.add(Quoting.name(target.nameOf(column).orElseThrow()));
                 columns.add(column);
                 defaults.add(Lines.cast(
                         spelling.get(),
-                        Lines.typeName(column.type(), draft.scope().catalog())));
+                        Lines.typeName(column.type(), parsed.scope().catalog())));
             }
         }
         String key = target.table().sharding().orElseThrow().key().name();
@@ -64,7 +64,7 @@ public final class Insertion {
     /** Whether only a field or an element of the column at this position is written. */
     public boolean fillsPart(int position) {
         return position < insert.columns().size()
-                && Draft.isPartOfColumn(insert.columns().get(position));
+                && ParsedSql.isPartOfColumn(insert.columns().get(position));
     }
 
     /** Gives the INSERT a source that has a value for each of {@link #columns}. */

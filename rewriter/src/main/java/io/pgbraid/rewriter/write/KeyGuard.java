@@ -21,22 +21,22 @@ import java.util.Optional;
 public final class KeyGuard {
     private static final String SETTING = "'pgbraid.new_key'";
 
-    private final Draft draft;
+    private final ParsedSql parsed;
     private final WriteTarget target;
     private final Placement.Sharded table;
     private final String ownShards;
 
     /** @param ownShards SQL for the array of the shards that the node which runs the statement owns */
-    public KeyGuard(Draft draft, String ownShards) {
-        this.draft = draft;
-        this.target = draft.target().orElseThrow();
+    public KeyGuard(ParsedSql parsed, String ownShards) {
+        this.parsed = parsed;
+        this.target = parsed.target().orElseThrow();
         this.table = target.table().sharding().orElseThrow();
         this.ownShards = ownShards;
     }
 
     /** The entries of SET that may give the shard key a new value. */
-    public static List<Statement.Assignment> assignmentsIn(Draft draft) {
-        return draft.accesses().stream()
+    public static List<Statement.Assignment> assignmentsIn(ParsedSql parsed) {
+        return parsed.accesses().stream()
                 .map(Access::site)
                 .filter(Statement.Assignment.class::isInstance)
                 .map(Statement.Assignment.class::cast)
@@ -68,7 +68,7 @@ public final class KeyGuard {
     /** @param refusal what the node raises for the first row that would have to leave it */
     public Edits edits(PgException refusal) {
         Edits edits = new Edits();
-        for (Statement.Assignment assignment : assignmentsIn(draft)) {
+        for (Statement.Assignment assignment : assignmentsIn(parsed)) {
             int position = target.keyPosition(assignment.targets());
             Optional<Expression> value = valuesOf(assignment).map(values -> values.get(position));
             if (value.isPresent()) {
@@ -82,8 +82,8 @@ public final class KeyGuard {
 
     private String spelling(Expression value) {
         return value instanceof Expression.Default
-                ? HomeDefaults.expression(target.defaultSource(table.key()), draft.scope())
-                : draft.sql(value);
+                ? HomeDefaults.expression(target.defaultSource(table.key()), parsed.scope())
+                : parsed.sql(value);
     }
 
     /** The outer join keeps the check for a subquery without rows, which assigns NULL. */
@@ -94,8 +94,8 @@ public final class KeyGuard {
         values.set(position, checked(names.get(position), refusal));
         String source = assignment.value() instanceof Expression.Row row
                 ? "(SELECT "
-                        + new Span(row.fields().get(0).span().from(), row.span().to() - 1).text(draft.text()) + ")"
-                : draft.sql(assignment.value());
+                        + new Span(row.fields().get(0).span().from(), row.span().to() - 1).text(parsed.text()) + ")"
+                : parsed.sql(assignment.value());
         return "(SELECT %s FROM (SELECT) AS pgbraid_one LEFT JOIN %s AS pgbraid_new (%s) ON true)"
                 .formatted(String.join(", ", values), source, String.join(", ", names));
     }
@@ -106,12 +106,12 @@ public final class KeyGuard {
      */
     private String checked(String value, PgException refusal) {
         Column column = table.key();
-        String type = Lines.typeName(column.type(), draft.scope().catalog());
+        String type = Lines.typeName(column.type(), parsed.scope().catalog());
         String note = "pg_catalog.set_config(%s, %s, true)"
                 .formatted(SETTING, Lines.asText("pg_catalog.json_build_array(" + Lines.cast(value, type) + ")"));
         String noted = Lines.cast("pg_catalog.current_setting(" + SETTING + ", true)", "pg_catalog.json");
         String key = Lines.cast("pg_catalog.json_array_element_text(" + noted + ", 0)", type);
-        String allowed = owns(key) + (target.rejectsNullKey(draft.scope().catalog()) ? " OR " + key + " IS NULL" : "");
+        String allowed = owns(key) + (target.rejectsNullKey(parsed.scope().catalog()) ? " OR " + key + " IS NULL" : "");
         String refuse = "pgbraid.refuse_move(%s, %s, %s)"
                 .formatted(
                         Quoting.literal(refusal.sqlState()),

@@ -20,14 +20,14 @@ import java.util.Set;
 import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 
-/** Knows what each node of a draft lies in, and lifts parts out to run as statements of their own. */
+/** Knows what each node of a statement lies in, and lifts parts out to run as statements of their own. */
 public final class Nesting {
-    private final Draft draft;
+    private final ParsedSql parsed;
     private final Map<Syntax, Syntax> parents = new IdentityHashMap<>();
 
-    public Nesting(Draft draft) {
-        this.draft = draft;
-        for (Syntax node : draft.tree().descendants()) {
+    public Nesting(ParsedSql parsed) {
+        this.parsed = parsed;
+        for (Syntax node : parsed.tree().descendants()) {
             node.children().forEach(child -> parents.put(child, node));
         }
     }
@@ -76,7 +76,7 @@ public final class Nesting {
         Span body = new Span(
                 own == null ? statement.span().from() : own.span().to(),
                 statement.span().to());
-        return withClause(statement, own).map(with -> with + body.text(draft.text()));
+        return withClause(statement, own).map(with -> with + body.text(parsed.text()));
     }
 
     /** The WITH clause, if any, that a statement made from this node's text needs. */
@@ -101,7 +101,7 @@ public final class Nesting {
                 tables.isEmpty()
                         ? ""
                         : tables.stream()
-                                .map(draft::sql)
+                                .map(parsed::sql)
                                 .collect(Collectors.joining(", ", recursive ? "WITH RECURSIVE " : "WITH ", " ")));
     }
 

@@ -10,6 +10,7 @@ import io.pgbraid.rewriter.effect.RelationNames;
 import io.pgbraid.rewriter.effect.WriteTarget;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.Span;
 import io.pgbraid.rewriter.syntax.Statement;
 import java.util.List;
@@ -46,11 +47,11 @@ public final class PinnedTime {
         }
         addCalls(text, scope, edits);
         try {
-            Draft draft = Draft.of(text, scope);
-            for (Statement.Write write : draft.tree().descendants(Statement.Write.class)) {
+            ParsedSql parsed = ParsedSql.of(text, scope);
+            for (Statement.Write write : parsed.tree().descendants(Statement.Write.class)) {
                 RelationNames.resolve(write.table().name(), scope)
                         .map(named -> WriteTarget.of(named, scope))
-                        .ifPresent(target -> new Defaults(draft, target)
+                        .ifPresent(target -> new Defaults(parsed, target)
                                 .spellOut(write, column -> pinnedDefault(target.defaultSource(column), scope), edits));
             }
             return edits;
@@ -59,17 +60,17 @@ public final class PinnedTime {
         }
     }
 
-    /** Replaces statement_timestamp() with one value for all nodes, which is asked for only if it is needed. */
-    public static Edits ofStatement(SqlText text, Supplier<String> time) {
+    /** @param time gives an untyped literal that all nodes get for statement_timestamp(); asked once, and only if needed */
+    public static Edits ofStatement(ParsedSql parsed, Supplier<String> time) {
+        List<Expression.FunctionCall> calls = parsed.tree().descendants(Expression.FunctionCall.class).stream()
+                .filter(call -> call.arguments().isEmpty()
+                        && (call.name().equals(List.of("statement_timestamp"))
+                                || call.name().equals(List.of("pg_catalog", "statement_timestamp"))))
+                .toList();
         Edits edits = new Edits();
-        for (int token = 0; token < text.size(); token++) {
-            boolean qualified = text.is(token - 1, ".");
-            if (text.matches(token, "statement_timestamp", "(", ")")
-                    && (!qualified || text.is(token - 2, "pg_catalog"))) {
-                edits.replace(
-                        new Span(qualified ? token - 2 : token, token + 3),
-                        Lines.cast(Quoting.literal(time.get()), "pg_catalog.timestamptz"));
-            }
+        if (!calls.isEmpty()) {
+            String value = Lines.cast(time.get(), "pg_catalog.timestamptz");
+            calls.forEach(call -> edits.replace(call.span(), value));
         }
         return edits;
     }

@@ -29,7 +29,7 @@ public final class ReferenceCopy {
     private static final String COPY = "pgbraid_copy";
     private static final String BEFORE = "pgbraid_before";
 
-    private final Draft draft;
+    private final ParsedSql parsed;
     private final Statement.Write write;
     private final Relation table;
 
@@ -37,10 +37,10 @@ public final class ReferenceCopy {
     private final List<Column> changed;
     private final List<Column> key;
 
-    public ReferenceCopy(Draft draft) {
-        this.draft = draft;
-        this.write = draft.write();
-        this.table = draft.target().orElseThrow().table();
+    public ReferenceCopy(ParsedSql parsed) {
+        this.parsed = parsed;
+        this.write = parsed.write();
+        this.table = parsed.target().orElseThrow().table();
 
         this.stored =
                 table.columns().stream().filter(column -> !column.isComputed()).toList();
@@ -48,7 +48,7 @@ public final class ReferenceCopy {
                 .flatMap(assignment -> assignment.targets().stream())
                 .map(Statement.Target::column)
                 .collect(Collectors.toSet());
-        List<Relation> family = draft.scope().catalog().withDescendants(table);
+        List<Relation> family = parsed.scope().catalog().withDescendants(table);
         List<Trigger> before = family.stream()
                 .flatMap(member -> member.triggers().stream())
                 .filter(Trigger::before)
@@ -76,7 +76,7 @@ public final class ReferenceCopy {
         return write instanceof Statement.Update
                 && triggers.stream()
                         .filter(trigger -> trigger.events().contains(Trigger.Event.UPDATE))
-                        .flatMap(trigger -> draft.scope().catalog().routine(trigger.function()).stream())
+                        .flatMap(trigger -> parsed.scope().catalog().routine(trigger.function()).stream())
                         .anyMatch(function -> TriggerBody.mayChange(function, column));
     }
 
@@ -90,7 +90,7 @@ public final class ReferenceCopy {
     public String homeSql() {
         String row = Quoting.name(write.table().visibleName());
         if (write instanceof Statement.Insert) {
-            return draft.returningFirst(Lines.sql(columnsOf(row, stored))).apply(draft.text());
+            return parsed.returningFirst(Lines.sql(columnsOf(row, stored))).apply(parsed.text());
         }
         List<String> cells = new ArrayList<>(columnsOf(row, changed));
         Edits edits = new Edits();
@@ -102,7 +102,7 @@ public final class ReferenceCopy {
         } else {
             cells.add(Lines.sql(columnsOf(row, stored)));
         }
-        return edits.addAll(draft.returningFirst(Lines.sql(cells))).apply(draft.text());
+        return edits.addAll(parsed.returningFirst(Lines.sql(cells))).apply(parsed.text());
     }
 
     /** RETURNING sees only new values, so the old ones come from a second scan of the table. */
@@ -111,7 +111,7 @@ public final class ReferenceCopy {
         edits.insertBefore(
                 last.get(last.size() - 1).span().to(),
                 (update.from().isEmpty() ? "FROM " : ", ") + images() + " AS " + BEFORE);
-        edits.addAll(draft.restrictedBy(sameRow(row)));
+        edits.addAll(parsed.restrictedBy(sameRow(row)));
         for (SelectItem item : update.returning() == null
                 ? List.<SelectItem>of()
                 : update.returning().items()) {
@@ -178,7 +178,7 @@ public final class ReferenceCopy {
         Span arbiter = new Span(
                 conflict.span().from(), conflict.assignments().get(0).span().from());
         Set<String> named = IntStream.range(arbiter.from(), arbiter.to())
-                .mapToObj(draft.text()::name)
+                .mapToObj(parsed.text()::name)
                 .collect(Collectors.toSet());
         table.indexes().stream()
                 .filter(index -> named.contains(index.name()))
@@ -195,14 +195,14 @@ public final class ReferenceCopy {
                 }
             }
         }
-        return " " + arbiter.text(draft.text()) + " " + pairs(names(changed), columnsOf("excluded", changed), ", ");
+        return " " + arbiter.text(parsed.text()) + " " + pairs(names(changed), columnsOf("excluded", changed), ", ");
     }
 
     private List<String> cells(List<Column> columns, int first) {
         return IntStream.range(0, columns.size())
                 .mapToObj(i -> Lines.cast(
                         Lines.cell(first + i),
-                        Lines.typeName(columns.get(i).type(), draft.scope().catalog())))
+                        Lines.typeName(columns.get(i).type(), parsed.scope().catalog())))
                 .toList();
     }
 

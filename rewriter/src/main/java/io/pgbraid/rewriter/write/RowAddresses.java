@@ -26,9 +26,9 @@ public final class RowAddresses {
      * For a change on several nodes. {@code ctid IN (SELECT ctid FROM the same table ...)} gets the shard on both sides,
      * and the addresses of two joined rows may be compared. Any other use in choosing rows is refused.
      */
-    public static Draft withShards(Draft draft, Placement.Sharded table) {
+    public static ParsedSql withShards(ParsedSql parsed, Placement.Sharded table) {
         Set<Syntax> unsafe = Collections.newSetFromMap(new IdentityHashMap<>());
-        List<Syntax> nodes = draft.write().children().stream()
+        List<Syntax> nodes = parsed.write().children().stream()
                 .filter(clause -> !(clause instanceof Statement.Returning))
                 .flatMap(clause -> clause.descendants().stream())
                 .toList();
@@ -39,27 +39,32 @@ public final class RowAddresses {
                     && comparison.operands().size() == 2
                     && comparison.operands().stream().allMatch(RowAddresses::isAddress)) {
                 comparison.operands().forEach(unsafe::remove);
-            } else if (node instanceof Expression.QuantifiedSubquery in && picksOwnRows(in, draft)) {
+            } else if (node instanceof Expression.QuantifiedSubquery in && picksOwnRows(in, parsed)) {
                 QueryBody.Select select = (QueryBody.Select) in.query().body();
                 Expression picked = select.items().get(0).expression();
                 String inner = shard((FromItem.Table) select.from().get(0), table);
                 edits.replace(
                         in.operand().span(),
-                        "(" + shard(draft.write().table(), table) + ", " + draft.sql(in.operand()) + ")");
-                edits.replace(select.items().get(0).span(), inner + ", " + draft.sql(picked) + " AS " + WITH_SHARD);
+                        "(" + shard(parsed.write().table(), table) + ", " + parsed.sql(in.operand()) + ")");
+                edits.replace(select.items().get(0).span(), inner + ", " + parsed.sql(picked) + " AS " + WITH_SHARD);
                 List.of(in.operand(), picked).forEach(unsafe::remove);
             }
         }
         if (!unsafe.isEmpty()) {
             throw refusal();
         }
-        return draft.edited(edits);
+        return parsed.edited(edits);
+    }
+
+    /** Whether the statement names a ctid. */
+    public static boolean occurIn(ParsedSql parsed) {
+        return parsed.tree().descendants().stream().anyMatch(RowAddresses::isAddress);
     }
 
     /** The rows of a shipped table have no addresses. */
-    static void requireUnused(Draft draft, FromItem.Table shipped) {
+    static void requireUnused(ParsedSql parsed, FromItem.Table shipped) {
         List<String> address = List.of(shipped.visibleName(), "ctid");
-        if (draft.tree().descendants(Expression.ColumnReference.class).stream()
+        if (parsed.tree().descendants(Expression.ColumnReference.class).stream()
                 .anyMatch(column -> column.names().equals(address))) {
             throw refusal();
         }
@@ -71,20 +76,20 @@ public final class RowAddresses {
                 "Use the primary key, filter by the shard key too, or write ctid IN (SELECT ctid FROM the same table ...).");
     }
 
-    private static boolean picksOwnRows(Expression.QuantifiedSubquery in, Draft draft) {
+    private static boolean picksOwnRows(Expression.QuantifiedSubquery in, ParsedSql parsed) {
         return in.operator().equals("=")
                 && !in.all()
                 && isAddress(in.operand())
-                && draft.joined().isEmpty()
-                && new Nesting(draft).subqueriesAround(in).isEmpty()
+                && parsed.joined().isEmpty()
+                && new Nesting(parsed).subqueriesAround(in).isEmpty()
                 && in.query().order().stream().noneMatch(key -> key.expression() instanceof Expression.Literal)
                 && in.query().body() instanceof QueryBody.Select select
                 && select.items().size() == 1
                 && isAddress(select.items().get(0).expression())
                 && select.from().size() == 1
                 && select.from().get(0) instanceof FromItem.Table source
-                && RelationNames.resolve(source.name(), draft.scope())
-                        .equals(draft.target().map(WriteTarget::table));
+                && RelationNames.resolve(source.name(), parsed.scope())
+                        .equals(parsed.target().map(WriteTarget::table));
     }
 
     private static String shard(FromItem.Table row, Placement.Sharded table) {

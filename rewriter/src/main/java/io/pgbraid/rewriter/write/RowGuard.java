@@ -3,7 +3,6 @@ package io.pgbraid.rewriter.write;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.rewriter.effect.Effect;
-import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.effect.WriteTarget;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.Statement;
@@ -34,14 +33,14 @@ public final class RowGuard {
                 WHERE pgbraid_seen.ctid = pg_catalog.split_part(pgbraid_chosen, ' ', 2)::pg_catalog.tid
                 AND pgbraid_seen.tableoid = pg_catalog.split_part(pgbraid_chosen, ' ', 1)::pg_catalog.oid) LIMIT 1)""";
 
-    private final Draft draft;
+    private final ParsedSql parsed;
     private final WriteTarget target;
     private final String row;
 
-    public RowGuard(Draft draft, WriteTarget target) {
-        this.draft = draft;
+    public RowGuard(ParsedSql parsed, WriteTarget target) {
+        this.parsed = parsed;
         this.target = target;
-        this.row = Quoting.name(draft.write().table().visibleName());
+        this.row = Quoting.name(parsed.write().table().visibleName());
     }
 
     /** A view hides the addresses of rows, and a MERGE may act on the very rows that fail its condition. */
@@ -80,7 +79,7 @@ public final class RowGuard {
                         .map(name -> row + "." + Quoting.name(name))
                         .collect(Collectors.joining(", ", "ROW(", ")::pg_catalog.text")))
                 .orElse("pg_catalog.concat(%1$s.tableoid, ' ', %1$s.ctid)".formatted(row));
-        String chosen = cursors.apply(draft.choosing(identity, repeatableConditions()));
+        String chosen = cursors.apply(parsed.choosing(identity, repeatableConditions()));
         String isOld = !readsSystemColumns
                 ? "false"
                 : "pg_catalog.age(%s.xmin) > (SELECT pg_catalog.age(horizon::pg_catalog.xid) FROM pgbraid.rows_of(%s) horizon)"
@@ -97,11 +96,11 @@ public final class RowGuard {
 
     /** A volatile condition is left to the write, which evaluates it once for each row. */
     private List<Syntax> repeatableConditions() {
-        EffectAnalyzer reach = new EffectAnalyzer(draft.scope());
-        return Stream.ofNullable(draft.condition())
+
+        return Stream.ofNullable(parsed.condition())
                 .<Syntax>flatMap(
                         whole -> whole instanceof Expression.And and ? and.operands().stream() : Stream.of(whole))
-                .filter(part -> !reach.ofSpan(draft.text(), part.span()).hasAny(Effect.VOLATILE, Effect.WRITES))
+                .filter(part -> !parsed.effectsOf(part).hasAny(Effect.VOLATILE, Effect.WRITES))
                 .toList();
     }
 }

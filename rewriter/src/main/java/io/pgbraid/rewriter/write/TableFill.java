@@ -1,11 +1,18 @@
 package io.pgbraid.rewriter.write;
 
-import io.pgbraid.rewriter.effect.BuiltInEffects;
+import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.syntax.Ddl;
+import io.pgbraid.rewriter.syntax.ObjectKind;
+import io.pgbraid.rewriter.syntax.Parser;
+import io.pgbraid.rewriter.syntax.Persistence;
 import io.pgbraid.rewriter.syntax.Span;
+import io.pgbraid.rewriter.syntax.SqlStatement;
+import java.util.List;
 import java.util.Optional;
 import java.util.Set;
-import java.util.function.Predicate;
+import java.util.function.IntPredicate;
+import java.util.stream.IntStream;
 import java.util.stream.Stream;
 
 /**
@@ -25,20 +32,85 @@ public record TableFill(Kind kind, Span name, Span head, Span query, boolean tem
         REFRESH_VIEW
     }
 
-    private static final Set<String> PERSISTENCE = Set.of("local", "global", "temp", "temporary", "unlogged");
+    private static final Set<String> AFTER_INTO = Set.of(
+            "from",
+            "where",
+            "group",
+            "having",
+            "window",
+            "union",
+            "intersect",
+            "except",
+            "order",
+            "limit",
+            "offset",
+            "fetch",
+            "for",
+            ")");
 
     public static Optional<TableFill> of(SqlText text) {
-        boolean noData = text.matches(text.size() - 3, "with", "no", "data");
-        int end = text.size() - (noData ? 3 : text.matches(text.size() - 2, "with", "data") ? 2 : 0);
-        if (text.matches(0, "refresh", "materialized", "view")) {
-            Span name = nameAt(text, text.is(3, "concurrently") ? 4 : 3);
-            return Optional.of(
-                    new TableFill(Kind.REFRESH_VIEW, name, new Span(0, end), new Span(end, end), false, !noData));
+        if (text.is(0, "select") || text.is(0, "with")) {
+            return ofSelectInto(text);
         }
-        if (text.is(0, "create")) {
-            return ofCreate(text, end, !noData);
+        SqlStatement statement = text.is(0, "create") || text.is(0, "refresh") ? Parser.parseAny(text) : null;
+        if (statement instanceof Ddl.Refresh refresh) {
+            Span nothing = new Span(text.size(), text.size());
+            return Optional.of(new TableFill(
+                    Kind.REFRESH_VIEW,
+                    refresh.subject().name().span(),
+                    refresh.span(),
+                    nothing,
+                    false,
+                    refresh.withData()));
         }
-        return text.is(0, "select") || text.is(0, "with") ? ofSelectInto(text) : Optional.empty();
+        return statement instanceof Ddl.CreateTableAs create
+                ? Optional.of(new TableFill(
+                        create.subject().kind() == ObjectKind.TABLE ? Kind.CREATE_TABLE : Kind.CREATE_VIEW,
+                        create.subject().name().span(),
+                        create.head(),
+                        create.query().span(),
+                        isTemporary(create),
+                        create.withData()))
+                : Optional.empty();
+    }
+
+    /** Only the INTO clause is parsed. So a plain query costs no parse, and the rest may be what only a node can read. */
+    private static Optional<TableFill> ofSelectInto(SqlText text) {
+        int into = first(
+                text,
+                1,
+                token -> text.is(token, "into")
+                        && Stream.of("insert", "merge", "as", ".").noneMatch(word -> text.is(token - 1, word)));
+        if (into == text.size()) {
+            return Optional.empty();
+        }
+        int end = first(
+                text,
+                into + 2,
+                token -> !text.is(token - 1, ".") && AFTER_INTO.stream().anyMatch(word -> text.is(token, word)));
+        if (!(Parser.parseAny(Lexer.tokenize("SELECT " + text.slice(into, end), text.standardStrings()))
+                instanceof Ddl.CreateTableAs clause)) {
+            return Optional.empty();
+        }
+        Span name = clause.subject().name().span();
+        return Optional.of(new TableFill(
+                Kind.SELECT_INTO,
+                new Span(into - 1 + name.from(), end),
+                new Span(into, end),
+                Span.of(text),
+                isTemporary(clause),
+                true));
+    }
+
+    /** The number of tokens if none matches. */
+    private static int first(SqlText text, int from, IntPredicate matches) {
+        return IntStream.range(from, text.size()).filter(matches).findFirst().orElse(text.size());
+    }
+
+    private static boolean isTemporary(Ddl.CreateTableAs create) {
+        List<String> name = create.subject().name().parts();
+        return create.persistence() == Persistence.TEMPORARY
+                || (name.size() > 1 && name.get(name.size() - 2).equals("pg_temp"));
     }
 
     /** From CREATE up to AS, also for a SELECT INTO. */
@@ -48,76 +120,5 @@ public record TableFill(Kind kind, Span name, Span head, Span query, boolean tem
         }
         String persistence = text.slice(head.from() + 1, name.from() - (text.is(name.from() - 1, "table") ? 1 : 0));
         return "CREATE " + persistence + " TABLE " + name.text(text);
-    }
-
-    private static Optional<TableFill> ofCreate(SqlText text, int end, boolean withData) {
-        int at = afterPersistence(text, 1);
-        boolean view = text.matches(at, "materialized", "view");
-        if (!view && !text.is(at, "table")) {
-            return Optional.empty();
-        }
-        at += view ? 2 : 1;
-        Span name = nameAt(text, text.matches(at, "if", "not", "exists") ? at + 3 : at);
-        return find(text, name.to(), token -> text.is(token, "as"))
-                .map(as -> new TableFill(
-                        view ? Kind.CREATE_VIEW : Kind.CREATE_TABLE,
-                        name,
-                        new Span(0, as),
-                        new Span(as + 1, end),
-                        isTemporary(text, 0, name),
-                        withData));
-    }
-
-    private static Optional<TableFill> ofSelectInto(SqlText text) {
-        return find(
-                        text,
-                        1,
-                        token -> text.is(token, "into")
-                                && Stream.of("insert", "merge", "as", ".").noneMatch(word -> text.is(token - 1, word)))
-                .map(into -> {
-                    int at = afterPersistence(text, into + 1);
-                    Span name = nameAt(text, text.is(at, "table") ? at + 1 : at);
-                    return new TableFill(
-                            Kind.SELECT_INTO,
-                            name,
-                            new Span(into, name.to()),
-                            new Span(0, text.size()),
-                            isTemporary(text, into, name),
-                            true);
-                });
-    }
-
-    /** These words are not reserved, so one that no name follows is the name itself. */
-    private static int afterPersistence(SqlText text, int from) {
-        int at = from;
-        while (PERSISTENCE.contains(text.name(at)) && text.kind(at + 1).isName() && !text.is(at + 1, "from")) {
-            at++;
-        }
-        return at;
-    }
-
-    private static boolean isTemporary(SqlText text, int keyword, Span name) {
-        return (name.from() > keyword + 1 && BuiltInEffects.createsTemporary(text, keyword))
-                || text.name(name.from()).equals("pg_temp");
-    }
-
-    private static Span nameAt(SqlText text, int from) {
-        int to = from + 1;
-        while (text.is(to, ".")) {
-            to += 2;
-        }
-        return new Span(from, to);
-    }
-
-    /** The first matching token outside parentheses. */
-    private static Optional<Integer> find(SqlText text, int from, Predicate<Integer> matches) {
-        int depth = 0;
-        for (int token = from; token < text.size(); token++) {
-            depth += text.is(token, "(") ? 1 : text.is(token, ")") ? -1 : 0;
-            if (depth == 0 && matches.test(token)) {
-                return Optional.of(token);
-            }
-        }
-        return Optional.empty();
     }
 }

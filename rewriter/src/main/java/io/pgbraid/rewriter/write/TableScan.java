@@ -3,9 +3,7 @@ package io.pgbraid.rewriter.write;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.Relation;
-import io.pgbraid.metadata.catalog.ShardKey;
 import io.pgbraid.rewriter.effect.RelationNames;
-import io.pgbraid.rewriter.key.Bindings;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.locate.Access;
 import io.pgbraid.rewriter.locate.Pin;
@@ -15,6 +13,7 @@ import io.pgbraid.rewriter.syntax.QueryBody;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
+import java.util.function.Function;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 
@@ -22,11 +21,13 @@ import java.util.stream.IntStream;
 public final class TableScan {
     private TableScan() {}
 
-    public static String sql(Draft draft, FromItem.Table table, List<Access> accesses, Bindings bindings) {
-        RowAddresses.requireUnused(draft, table);
-        Optional<Relation> relation = RelationNames.resolve(table.name(), draft.scope());
-        String columns = relation.filter(known -> !usesWholeRows(draft, table))
-                .map(known -> Defaults.quoted(namedColumns(draft.text(), known)))
+    /** @param keyArray gives SQL for the array of these keys, if it can */
+    public static String sql(
+            ParsedSql parsed, FromItem.Table table, List<Access> accesses, Function<Pin, Optional<String>> keyArray) {
+        RowAddresses.requireUnused(parsed, table);
+        Optional<Relation> relation = RelationNames.resolve(table.name(), parsed.scope());
+        String columns = relation.filter(known -> !usesWholeRows(parsed, table))
+                .map(known -> Defaults.quoted(namedColumns(parsed.text(), known)))
                 .orElse("*");
         List<Access> uses =
                 accesses.stream().filter(access -> access.site() == table).toList();
@@ -34,9 +35,11 @@ public final class TableScan {
                 uses.size() == 1 && relation.filter(Relation::isSharded).isPresent()
                         ? uses.get(0).pin()
                         : Optional.empty();
-        return "SELECT " + columns + " FROM " + draft.sql(table)
-                + pin.filter(keys -> !renames(table))
-                        .flatMap(keys -> filter(keys, bindings))
+        return "SELECT " + columns + " FROM " + parsed.sql(table)
+                + pin.filter(keys -> !renames(table) && !keys.table().keyType().isTime())
+                        .flatMap(keys -> keyArray.apply(keys)
+                                .map(array -> " WHERE "
+                                        + Quoting.name(keys.table().key().name()) + " = ANY (" + array + ")"))
                         .orElse("");
     }
 
@@ -44,9 +47,9 @@ public final class TableScan {
         return table.alias() != null && !table.alias().columns().isEmpty();
     }
 
-    private static boolean usesWholeRows(Draft draft, FromItem.Table table) {
+    private static boolean usesWholeRows(ParsedSql parsed, FromItem.Table table) {
         return renames(table)
-                || draft.tree().descendants().stream()
+                || parsed.tree().descendants().stream()
                         .anyMatch(node -> node instanceof Expression.Star
                                 || node instanceof QueryBody.WholeTable
                                 || (node instanceof FromItem.Join join && (join.natural() || join.alias() != null))
@@ -62,26 +65,5 @@ public final class TableScan {
         List<String> all = relation.columns().stream().map(Column::name).toList();
         List<String> named = all.stream().filter(names::contains).toList();
         return named.isEmpty() ? all.subList(0, Math.min(1, all.size())) : named;
-    }
-
-    private static Optional<String> filter(Pin pin, Bindings bindings) {
-        return pin.keys(bindings)
-                .filter(keys -> !pin.table().keyType().isTime())
-                .map(keys -> keys.stream()
-                        .map(TableScan::literal)
-                        .collect(Collectors.joining(
-                                ", ",
-                                " WHERE " + Quoting.name(pin.table().key().name()) + " IN (",
-                                keys.isEmpty() ? "NULL)" : ")")));
-    }
-
-    private static String literal(ShardKey key) {
-        if (key instanceof ShardKey.Whole whole) {
-            return Long.toString(whole.value());
-        }
-        if (key instanceof ShardKey.Text text) {
-            return Quoting.literal(text.value());
-        }
-        return key instanceof ShardKey.Uuid uuid ? "'" + uuid.value() + "'" : "NULL";
     }
 }

@@ -1,0 +1,115 @@
+package io.pgbraid.coordinator.write;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.Objects.requireNonNull;
+
+import io.pgbraid.coordinator.task.NodeTransaction;
+import io.pgbraid.executor.memory.Workspace;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.value.NodeQuery;
+import io.pgbraid.metadata.value.Parameter;
+import io.pgbraid.rewriter.writeplan.Slot;
+import io.pgbraid.rewriter.writeplan.StatementBuilder;
+import java.nio.charset.Charset;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.UUID;
+import java.util.concurrent.CompletableFuture;
+
+/**
+ * The intermediate results of one statement, which it makes readable by SQL on the nodes. A small one travels as a
+ * parameter. A large one is first staged, batch by batch, in a table of each node that needs it, so the statement that
+ * reads it stays one statement.
+ */
+final class IntermediateResults implements AutoCloseable {
+    private static final int UUID_TYPE = 2950;
+
+    private record Staged(NodeId node, Slot.Rows slot) {}
+
+    private final NodeTransaction nodes;
+    private final Workspace workspace;
+    private final Charset charset;
+    private final List<IntermediateResult> all = new ArrayList<>();
+    private final Map<Slot.Rows, IntermediateResult> whole = new HashMap<>();
+    private final Map<Slot.Rows, RoutedRows> routed = new HashMap<>();
+    private final Map<Slot.Rows, Parameter> stagingIds = new HashMap<>();
+    private final Set<Staged> staged = new LinkedHashSet<>();
+
+    IntermediateResults(NodeTransaction nodes, Workspace workspace, Charset charset) {
+        this.nodes = nodes;
+        this.workspace = workspace;
+        this.charset = charset;
+    }
+
+    Charset charset() {
+        return charset;
+    }
+
+    /** One that no slot stands for. It is closed with the statement at the latest. */
+    IntermediateResult scratch() {
+        IntermediateResult result = new IntermediateResult(workspace, charset);
+        all.add(result);
+        return result;
+    }
+
+    /** The result of a slot that every node reads whole. */
+    IntermediateResult forAll(Slot.Rows slot) {
+        return whole.computeIfAbsent(slot, absent -> scratch());
+    }
+
+    /** The result of a slot of which each node reads its own part. */
+    RoutedRows forOwners(Slot.Rows slot) {
+        return routed.computeIfAbsent(slot, absent -> new RoutedRows(this::scratch));
+    }
+
+    /** Appends a call that returns the slot's lines on this node. */
+    void appendCall(Slot.Rows slot, NodeId node, StatementBuilder out) {
+        RoutedRows parts = routed.get(slot);
+        IntermediateResult lines = parts == null
+                ? requireNonNull(whole.get(slot))
+                : parts.partOf(node).orElseGet(this::scratch);
+        if (parts == null ? lines.batches() == 1 : parts.fitsInOneBatchEach()) {
+            out.appendLines(slot, () -> lines.array(0));
+        } else {
+            out.append("pgbraid.staged(")
+                    .appendParameter(slot, () -> stage(new Staged(node, slot), lines))
+                    .append(")");
+        }
+    }
+
+    private Parameter stage(Staged place, IntermediateResult lines) {
+        Parameter id = stagingIds.computeIfAbsent(
+                place.slot,
+                absent -> new Parameter(
+                        UUID_TYPE, false, UUID.randomUUID().toString().getBytes(UTF_8)));
+        if (staged.add(place)) {
+            for (int batch = 0; batch < lines.batches(); batch++) {
+                Parameter number = Parameter.text(Integer.toString(batch + 1), UTF_8);
+                nodes.write(
+                                place.node,
+                                NodeQuery.of("SELECT pgbraid.stage($1, $2, $3)", id, number, lines.array(batch)))
+                        .join();
+            }
+        }
+        return id;
+    }
+
+    /** Call when the statement has succeeded. After a failure, the rollback removes what was staged. */
+    void unstage() {
+        staged.stream()
+                .map(place -> nodes.write(
+                        place.node,
+                        NodeQuery.of("SELECT pgbraid.unstage($1)", requireNonNull(stagingIds.get(place.slot)))))
+                .toList()
+                .forEach(CompletableFuture::join);
+    }
+
+    @Override
+    public void close() {
+        all.forEach(IntermediateResult::close);
+    }
+}

@@ -1,0 +1,34 @@
+package io.pgbraid.coordinator.write;
+
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.rewriter.writeplan.WriteArguments;
+import io.pgbraid.rewriter.writeplan.WriteStep;
+import java.util.List;
+
+/** Runs {@link WriteStep.Modify}. */
+final class ModifyRunner {
+    private final NodeStatements statements;
+    private final SlotBinder binder;
+    private final WriteSnapshots snapshots;
+    private final NodeId home;
+
+    ModifyRunner(NodeStatements statements, SlotBinder binder, WriteSnapshots snapshots, NodeId home) {
+        this.statements = statements;
+        this.binder = binder;
+        this.snapshots = snapshots;
+        this.home = home;
+    }
+
+    String run(WriteStep.Modify write, WriteArguments arguments, BlockingSink sink) {
+        List<NodeId> nodes = write.nodes().resolve(arguments);
+        if (write.awayFromHome().isPresent() && !nodes.equals(List.of(home))) {
+            throw write.awayFromHome().orElseThrow();
+        }
+        return switch (write.dispatch()) {
+            case AT_ONE_SNAPSHOT ->
+                Cursors.concatenate(snapshots.startTogether(binder.onEach(nodes, write.sql(), sink.formats())), sink);
+            case INDEPENDENT -> Cursors.concatenate(statements.startEach(nodes, write.sql(), sink.formats()), sink);
+            case IN_INPUT_ORDER -> Cursors.merge(statements.startEach(nodes, write.sql(), sink.formatsAfter(1)), sink);
+        };
+    }
+}

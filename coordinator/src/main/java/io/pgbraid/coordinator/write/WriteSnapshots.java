@@ -1,0 +1,47 @@
+package io.pgbraid.coordinator.write;
+
+import static java.util.Objects.requireNonNull;
+
+import io.pgbraid.coordinator.task.NodeTransaction;
+import io.pgbraid.coordinator.task.WriteSnapshot;
+import io.pgbraid.executor.node.NodeCursor;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.value.NodeQuery;
+import io.pgbraid.rewriter.writeplan.Preparation;
+import io.pgbraid.rewriter.writeplan.WriteArguments;
+import java.util.List;
+import java.util.Set;
+import java.util.SortedMap;
+import org.jspecify.annotations.Nullable;
+
+/** All that write plans ask of the transaction about snapshots. */
+final class WriteSnapshots {
+    private final NodeTransaction nodes;
+    private @Nullable WriteSnapshot held;
+
+    WriteSnapshots(NodeTransaction nodes) {
+        this.nodes = nodes;
+    }
+
+    /** Whether the steps of a statement would each take a new snapshot, although the session wants consistent reads. */
+    boolean needsHeld() {
+        return nodes.stepsNeedSnapshot();
+    }
+
+    /** @param tables those that the statement can reach, by their OIDs */
+    void hold(Preparation.HoldSnapshot step, WriteArguments arguments, Set<Long> tables) {
+        held = nodes.takeSnapshot(step.need(arguments, nodes.anyNode(), tables)).join();
+    }
+
+    /** Opens a cursor at the held snapshot, and returns its name. */
+    String declare(NodeId node, NodeQuery query) {
+        return requireNonNull(held).declare(node, query).join();
+    }
+
+    /** Starts writes that read tables at one snapshot of the cluster, and returns their cursors in node order. */
+    List<NodeCursor> startTogether(SortedMap<NodeId, NodeQuery> writes) {
+        return writes.size() == 1
+                ? List.of(nodes.openWrite(writes.firstKey(), requireNonNull(writes.get(writes.firstKey()))))
+                : nodes.openWrites(writes).join();
+    }
+}

@@ -1,0 +1,141 @@
+package io.pgbraid.rewriter.writeplanning;
+
+import static java.util.Objects.requireNonNull;
+
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.value.Description;
+import io.pgbraid.metadata.value.NodeQuery;
+import io.pgbraid.metadata.value.Parameter;
+import io.pgbraid.metadata.value.ResultColumn;
+import io.pgbraid.rewriter.effect.Effect;
+import io.pgbraid.rewriter.effect.Effects;
+import io.pgbraid.rewriter.syntax.FromItem;
+import io.pgbraid.rewriter.syntax.Statement;
+import io.pgbraid.rewriter.write.Lines;
+import io.pgbraid.rewriter.write.ParsedSql;
+import io.pgbraid.rewriter.write.RowAddresses;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+import java.util.stream.Collectors;
+import java.util.stream.IntStream;
+
+/** Finds the names, types and collations that a statement's rows must have when they stand in for it. */
+final class ResultTypes {
+    private static final String DEFAULT_COLLATION = "\"default\"";
+    private static final Set<Integer> ADDRESS_TYPES = Set.of(27, 1010);
+
+    private final PlanBuilder plan;
+    private final PlanningSession session;
+    private final TextSettings settings;
+
+    ResultTypes(PlanBuilder plan, PlanningSession session, TextSettings settings) {
+        this.plan = plan;
+        this.session = session;
+        this.settings = settings;
+    }
+
+    Description describe(String sql) {
+        NodeQuery query = plan.beforeRunning(sql);
+        return session.describe(
+                query.sql(), query.parameters().stream().map(Parameter::type).toList());
+    }
+
+    /** Empty if the home node finds a name or a type in it wrong, as it does in a correlated subquery. */
+    Optional<Description> tryDescribe(String sql) {
+        try {
+            return Optional.of(describe(sql));
+        } catch (PgException error) {
+            if (isAboutNames(error)) {
+                return Optional.empty();
+            }
+            throw error;
+        }
+    }
+
+    /** A missing privilege is not, since it can be granted while a plan is cached. */
+    static boolean isAboutNames(PgException error) {
+        return error.sqlState().startsWith("42") && !error.sqlState().equals(SqlState.INSUFFICIENT_PRIVILEGE);
+    }
+
+    /** The types that the home node infers for the parameters of a statement that has no slots. */
+    List<Integer> inferParameters(String sql) {
+        return session.describe(sql, List.of()).parameterTypes();
+    }
+
+    /** The name to cast to, for values that pass between nodes as text. Refuses if that would be inexact. */
+    String nameOf(int type) {
+        requireExact(type);
+        return Lines.typeName(type, plan.scope().catalog());
+    }
+
+    void requireExact(int type) {
+        settings.obstacle(type).ifPresent(refusal -> {
+            throw refusal;
+        });
+    }
+
+    boolean isExact(int type) {
+        return settings.obstacle(type).isEmpty();
+    }
+
+    List<Lines.Cell> cells(String sql, Description description) {
+        List<ResultColumn> columns = description.columns();
+        ParsedSql parsed = ParsedSql.of(sql, plan.scope());
+        Effects effects = parsed.effects();
+        if (columns.stream().anyMatch(ResultTypes::isBareAddress) && effects.has(Effect.SHARDED)) {
+            throw RowAddresses.refusal();
+        }
+
+        String[] collations = columns.isEmpty() || !mayHaveCollations(parsed, effects)
+                ? new String[columns.size()]
+                : session.probe(plan.beforeRunning(collationQuery(parsed, columns.size())));
+        return IntStream.range(0, columns.size())
+                .mapToObj(i -> new Lines.Cell(
+                        columns.get(i).name(),
+                        nameOf(columns.get(i).type()),
+                        Optional.ofNullable(collations[i]).filter(collation -> !collation.equals(DEFAULT_COLLATION))))
+                .toList();
+    }
+
+    private static boolean isBareAddress(ResultColumn column) {
+        return ADDRESS_TYPES.contains(column.type()) && !column.name().equals(RowAddresses.WITH_SHARD);
+    }
+
+    /** The keyword is looked for among the tokens, because the tree leaves out the column definitions of a function. */
+    private static boolean mayHaveCollations(ParsedSql parsed, Effects effects) {
+        return IntStream.range(0, parsed.text().size())
+                        .anyMatch(token -> parsed.text().is(token, "collate"))
+                || effects.has(Effect.TEMPORARY)
+                || effects.relations().stream()
+                        .flatMap(relation -> relation.columns().stream())
+                        .anyMatch(column -> column.collation().isPresent());
+    }
+
+    /** Describe does not tell collations. This query does, without running the statement. */
+    private static String collationQuery(ParsedSql parsed, int width) {
+        List<String> names = IntStream.range(0, width).mapToObj(i -> "c" + i).toList();
+        return names.stream()
+                        .map(name -> "pg_catalog.pg_collation_for(" + Lines.asText(name) + ")")
+                        .collect(Collectors.joining(", ", "SELECT ", ""))
+                + " FROM (SELECT) AS one LEFT JOIN (SELECT * FROM (" + asQuery(parsed)
+                + "\n) AS result LIMIT 0) AS result ("
+                + String.join(", ", names) + ") ON true";
+    }
+
+    /** For a write, a query with the columns of its RETURNING. */
+    private static String asQuery(ParsedSql parsed) {
+        if (!(parsed.tree() instanceof Statement.Write write)) {
+            return parsed.sql();
+        }
+        List<FromItem> from = new ArrayList<>(parsed.joined());
+        from.add(write instanceof Statement.Merge ? from.size() : 0, write.table());
+        return (write.with() == null ? "" : parsed.sql(write.with()))
+                + requireNonNull(write.returning()).items().stream()
+                        .map(parsed::sql)
+                        .collect(Collectors.joining(", ", " SELECT ", ""))
+                + from.stream().map(parsed::sql).collect(Collectors.joining(", ", " FROM ", ""));
+    }
+}

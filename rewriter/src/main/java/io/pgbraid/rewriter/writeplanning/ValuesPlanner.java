@@ -1,0 +1,162 @@
+package io.pgbraid.rewriter.writeplanning;
+
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.catalog.Placement;
+import io.pgbraid.rewriter.effect.Effect;
+import io.pgbraid.rewriter.effect.EffectAnalyzer;
+import io.pgbraid.rewriter.key.KeyValue;
+import io.pgbraid.rewriter.locate.RowConstructors;
+import io.pgbraid.rewriter.syntax.Expression;
+import io.pgbraid.rewriter.syntax.Statement;
+import io.pgbraid.rewriter.syntax.Syntax;
+import io.pgbraid.rewriter.syntax.With;
+import io.pgbraid.rewriter.write.Defaults;
+import io.pgbraid.rewriter.write.HomeDefaults;
+import io.pgbraid.rewriter.write.Insertion;
+import io.pgbraid.rewriter.write.Lines;
+import io.pgbraid.rewriter.write.ParsedSql;
+import io.pgbraid.rewriter.writeplan.Preparation;
+import io.pgbraid.rewriter.writeplan.RoutedValues;
+import io.pgbraid.rewriter.writeplan.Slot;
+import io.pgbraid.rewriter.writeplan.TargetNodes;
+import io.pgbraid.rewriter.writeplan.WriteStep;
+import java.util.ArrayList;
+import java.util.Comparator;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
+import java.util.stream.Collectors;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
+
+/** Plans INSERT ... VALUES into a sharded table, in time linear in the length of the list. */
+final class ValuesPlanner {
+    private final PlanBuilder plan;
+    private final ResultTypes types;
+    private final SubplanExtractor subplans;
+    private final ModifyPlanner modify;
+
+    ValuesPlanner(PlanBuilder plan, ResultTypes types, SubplanExtractor subplans, ModifyPlanner modify) {
+        this.plan = plan;
+        this.types = types;
+        this.subplans = subplans;
+        this.modify = modify;
+    }
+
+    WriteStep plan(ParsedSql original, Placement.Sharded table) {
+        // Defaults that stand among the cells, or that a cell's currval could depend on, are evaluated with the cells.
+        boolean spelled = original.effects().has(Effect.NEEDS_HOME)
+                || ((Statement.Insert) original.tree()).source() == null
+                || !original.tree().descendants(Expression.Default.class).isEmpty();
+        ParsedSql parsed = subplans.forOwners(spelled ? HomeDefaults.spelledOut(original) : original);
+        List<Expression.Row> rows = Defaults.plainValues((Statement.Insert) parsed.tree())
+                .orElseThrow()
+                .rows();
+        if (rows.stream().flatMap(row -> row.fields().stream()).anyMatch(RowConstructors::expands)) {
+            throw PgException.refusal(
+                    "a star in VALUES hides the shard key", "List the values one by one, or use INSERT ... SELECT.");
+        }
+        Insertion insertion = new Insertion(parsed, rows.get(0).fields().size());
+        Preparation.RouteValues routing = routing(parsed, rows, insertion, table);
+        int keyType = insertion.columns().get(insertion.keyPosition()).type();
+        if (!types.isExact(keyType) && plan.assume(arguments -> new RoutedValues(routing, arguments).homeCells() > 0)) {
+            types.requireExact(keyType);
+        }
+        plan.add(routing);
+        WriteStep.Modify insert = modify.insert(
+                parsed,
+                insertion.readingFrom(plan.spell(routing.result())),
+                new TargetNodes.OwnersOf(routing.result(), table),
+                routing.notesPlaces());
+        NodeId home = parsed.scope().catalog().home();
+        if (insert.awayFromHome().isPresent()
+                && plan.assume(arguments ->
+                        !new RoutedValues(routing, arguments).knownOwners().allMatch(home::equals))) {
+            throw insert.awayFromHome().orElseThrow();
+        }
+        return insert;
+    }
+
+    private Preparation.RouteValues routing(
+            ParsedSql parsed, List<Expression.Row> given, Insertion insertion, Placement.Sharded table) {
+        int key = insertion.keyPosition();
+
+        List<Preparation.ValuesRow> rows =
+                given.stream().map(row -> row(parsed, row.fields(), key)).toList();
+        Map<Integer, String> casts = new HashMap<>();
+        casts.put(
+                key,
+                Lines.typeName(
+                        insertion.columns().get(key).type(), parsed.scope().catalog()));
+        rows.stream()
+                .flatMap(row -> row.onHome().stream())
+                .distinct()
+                .filter(position -> !insertion.fillsPart(position))
+                .forEach(position -> casts.put(
+                        position, types.nameOf(insertion.columns().get(position).type())));
+        // PostgreSQL computes a lone row in the order of the table's columns.
+        List<Integer> order = IntStream.range(0, given.get(0).fields().size())
+                .boxed()
+                .sorted(Comparator.comparingInt(position ->
+                        rows.size() == 1 ? insertion.columns().get(position).number() : position))
+                .toList();
+        With with = parsed.tree().with();
+        return new Preparation.RouteValues(
+                new Slot.Values(plan.nextResult()),
+                table,
+                plan.keyText(parsed.text()),
+                rows,
+                key,
+                Map.copyOf(casts),
+                order,
+                defaults(insertion, rows.size()),
+                plan.template(with == null ? "" : parsed.sql(with)),
+                cellsWrite(parsed, given, rows, key),
+                parsed.write().returning() != null && rows.size() > 1);
+    }
+
+    private Preparation.ValuesRow row(ParsedSql parsed, List<Expression> cells, int key) {
+        Set<Integer> onHome = !parsed.effects().has(Effect.NEEDS_HOME)
+                ? Set.of()
+                : IntStream.range(0, cells.size())
+                        .filter(position -> position != key
+                                && parsed.effectsOf(cells.get(position)).has(Effect.NEEDS_HOME))
+                        .boxed()
+                        .collect(Collectors.toUnmodifiableSet());
+        return new Preparation.ValuesRow(
+                cells.stream()
+                        .map(cell -> plan.template(parsed.text(), cell.span()))
+                        .toList(),
+                key < cells.size() ? KeyValue.of(cells.get(key)) : Optional.empty(),
+                onHome);
+    }
+
+    /** A draw from a sequence alone needs no part in a two-phase commit. */
+    private static boolean cellsWrite(
+            ParsedSql parsed, List<Expression.Row> given, List<Preparation.ValuesRow> rows, int key) {
+
+        List<Syntax> evaluated =
+                new ArrayList<>(Stream.ofNullable(parsed.tree().with()).toList());
+        for (int place = 0; place < rows.size(); place++) {
+            List<Expression> cells = given.get(place).fields();
+            rows.get(place).onHome().forEach(position -> evaluated.add(cells.get(position)));
+            if (key < cells.size() && rows.get(place).key().isEmpty()) {
+                evaluated.add(cells.get(key));
+            }
+        }
+        return evaluated.stream().anyMatch(part -> parsed.effectsOf(part).has(Effect.WRITES));
+    }
+
+    private Optional<WriteStep.RunOnNode> defaults(Insertion insertion, int rows) {
+        if (insertion.defaults().isEmpty()) {
+            return Optional.empty();
+        }
+        String sql = HomeDefaults.query(insertion.defaults(), rows);
+        boolean writes =
+                new EffectAnalyzer(plan.scope()).ofStatement(plan.tokenize(sql)).has(Effect.WRITES);
+        return Optional.of(new WriteStep.RunOnNode(plan.home(), plan.template(sql), writes));
+    }
+}
