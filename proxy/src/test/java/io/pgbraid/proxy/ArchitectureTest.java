@@ -40,7 +40,7 @@ class ArchitectureTest {
             "executor", "run compile window aggregate join order expression remote pipeline memory codec node data",
             "rewriter",
                     "writeplanning writeplan mode route plan point lower distribute optimize bind deparse algebra physical write locate key"
-                            + " effect session syntax lex explain",
+                            + " effect plpgsql session syntax lex explain",
             "cluster", "snapshot environment oid role transaction commit deadlock recovery pool settings",
             "wire", "auth",
             "metadata", "store clone statistics connect catalog value");

@@ -5,7 +5,7 @@ import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Scope;
-import io.pgbraid.rewriter.effect.RelationNames;
+import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
 import io.pgbraid.rewriter.syntax.Expression;
@@ -88,7 +88,7 @@ record CopyStatement(SqlText text, Utility.Copy tree, Map<String, List<String>> 
     }
 
     Optional<Relation> table(Scope scope) {
-        return Optional.ofNullable(tree.table()).flatMap(table -> RelationNames.resolve(table.parts(), scope));
+        return Optional.ofNullable(tree.table()).flatMap(table -> NameResolver.relation(table.parts(), scope));
     }
 
     /** The columns of each row of data. */

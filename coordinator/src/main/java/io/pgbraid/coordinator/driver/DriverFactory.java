@@ -96,7 +96,7 @@ public final class DriverFactory {
                 client.retry(),
                 loop.events(),
                 client.interrupt());
-        SessionEffects effects = new SessionEffects(transaction, leases, environment);
+        SessionEffects effects = new SessionEffects(transaction, leases, environment, router);
         OrphanedRows orphans = new OrphanedRows(transaction, loop, store);
         TaskStarter starter = new TaskStarter(
                 client.processId(),

@@ -13,7 +13,6 @@ import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.route.Analysis;
 import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.route.Route;
-import io.pgbraid.rewriter.route.Trait;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -54,7 +53,7 @@ final class LibraryStates {
 
         /** The planner gives the home node each call in a query that uses state, but a write's go to the rows. */
         boolean usesStateBesideRows() {
-            boolean writes = analysis.traits().contains(Trait.WRITES);
+            boolean writes = analysis.sessionEffects().contains(Effect.WRITES);
             if (writes && IntStream.range(0, text.size()).noneMatch(token -> text.is(token, "select"))) {
                 return true;
             }
@@ -77,7 +76,7 @@ final class LibraryStates {
      * @param nodeOf the node of a route that is relayed
      */
     void admit(Analysis analysis, SqlText text, Route route, Scope scope, Function<Route, NodeId> nodeOf) {
-        if (states.isEmpty() && !analysis.traits().contains(Trait.LEAVES_STATE)) {
+        if (states.isEmpty() && !analysis.sessionEffects().contains(Effect.LEAVES_STATE)) {
             return;
         }
         Statement statement = new Statement(analysis, text, route, scope);
@@ -106,7 +105,7 @@ final class LibraryStates {
         // A volatile call beside rows, as in an audit trigger, makes what it needs on whichever node it runs.
         if (!CompiledCode.isVolatile(cause)
                 || statement.distributedTables().isEmpty()
-                || !statement.analysis().traits().contains(Trait.WRITES)) {
+                || !statement.analysis().sessionEffects().contains(Effect.WRITES)) {
             states.put(keyOf(cause), new State(cause, isCertain ? nodes : List.of()));
         }
     }

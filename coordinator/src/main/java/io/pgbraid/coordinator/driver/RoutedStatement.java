@@ -2,10 +2,10 @@ package io.pgbraid.coordinator.driver;
 
 import io.pgbraid.cluster.environment.Environment;
 import io.pgbraid.coordinator.run.SideEffects;
+import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.route.Analysis;
 import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.route.Route;
-import io.pgbraid.rewriter.route.Trait;
 
 /** A statement with its keys bound, by the catalog and the settings of this moment. Act on it before any wait. */
 public record RoutedStatement(Environment environment, Analysis analysis, Route route) {
@@ -14,12 +14,13 @@ public record RoutedStatement(Environment environment, Analysis analysis, Route 
         return route instanceof Route.Handled handled ? handled.handler() : Handler.QUERY;
     }
 
-    public boolean has(Trait trait) {
-        return analysis.traits().contains(trait);
+    public boolean has(Effect effect) {
+        return analysis.sessionEffects().contains(effect);
     }
 
     /** Whether it reads tables and leaves nothing behind. */
     public boolean onlyReadsTables() {
-        return SideEffects.onlyReads(analysis.traits()) && !analysis.relations().isEmpty();
+        return SideEffects.onlyReads(analysis.sessionEffects())
+                && !analysis.relations().isEmpty();
     }
 }

@@ -7,11 +7,11 @@ import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.Parameter;
+import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.route.Analysis;
 import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.route.Route;
-import io.pgbraid.rewriter.route.Trait;
 import java.util.List;
 import java.util.Set;
 import java.util.function.BooleanSupplier;
@@ -63,7 +63,7 @@ public final class StatementAdmission {
         Analysis analysis = routed.analysis();
         Route route = routed.route();
         Scope scope = routed.environment().scope();
-        boolean writes = routed.has(Trait.WRITES);
+        boolean writes = routed.has(Effect.WRITES);
         if (!analysis.compiledCalls().isEmpty()) {
             libraries.admit(analysis, text, route, scope, this::nodeOf);
         }
@@ -74,7 +74,7 @@ public final class StatementAdmission {
         if (analysis.takesSnapshot() && !mayBeTorn) {
             transaction.waits().expect(() -> analysis.region(text, parameters));
         }
-        if (routed.has(Trait.DRAWS_SEQUENCES)) {
+        if (routed.has(Effect.DRAWS_SEQUENCES)) {
             transaction.draws().expect(analysis.storesValues());
         }
         transaction

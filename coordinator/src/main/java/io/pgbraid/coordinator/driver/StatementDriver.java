@@ -12,11 +12,11 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.RetryCause;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.value.Parameter;
+import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.mode.Hints;
 import io.pgbraid.rewriter.route.Analysis;
 import io.pgbraid.rewriter.route.Route;
-import io.pgbraid.rewriter.route.Trait;
 import io.pgbraid.rewriter.session.SessionCommands;
 import java.time.Duration;
 import java.util.List;
@@ -164,11 +164,11 @@ public final class StatementDriver {
 
     /** Null if the statement needs several nodes, or a task to watch the schema or to pin the time inside a view. */
     private @Nullable NodeId soleNode(RoutedStatement routed) {
-        if (routed.route() instanceof Route.Handled || routed.has(Trait.MAY_CHANGE_SCHEMA)) {
+        if (routed.route() instanceof Route.Handled || routed.has(Effect.NEEDS_SCHEMA_WATCH)) {
             return null;
         }
         NodeId node = admission.nodeOf(routed.route());
-        return routed.has(Trait.READS_TIME_IN_VIEW) && !transaction.clock().isKeptBy(node) ? null : node;
+        return routed.has(Effect.TIME_IN_VIEW) && !transaction.clock().isKeptBy(node) ? null : node;
     }
 
     /** Null unless the statements need nothing of the proxy but a connection to one node. */

@@ -16,10 +16,10 @@ import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.Parameter;
+import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.route.Route;
-import io.pgbraid.rewriter.route.Trait;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
@@ -85,7 +85,7 @@ public final class TaskLauncher {
 
     /** Null unless one node can run the text as it is. */
     private static @Nullable NodeId nodeOf(RoutedStatement routed, Supplier<NodeId> anyNode) {
-        if (routed.route() instanceof Route.Handled || routed.has(Trait.READS_TIME_IN_VIEW)) {
+        if (routed.route() instanceof Route.Handled || routed.has(Effect.TIME_IN_VIEW)) {
             return null;
         }
         return routed.route() instanceof Route.OneNode one ? one.node() : anyNode.get();
@@ -116,7 +116,7 @@ public final class TaskLauncher {
         return parent.nodes().describe(query.sql(), types).thenAccept(description -> {
             Invocation invocation = new Invocation(
                     routed.handler(),
-                    routed.analysis().traits(),
+                    routed.analysis().sessionEffects(),
                     routed.analysis().relations(),
                     text,
                     description.typing(query.parameters()),

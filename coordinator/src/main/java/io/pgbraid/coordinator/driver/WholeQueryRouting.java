@@ -4,9 +4,9 @@ import io.pgbraid.cluster.environment.Environment;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.coordinator.run.SideEffects;
 import io.pgbraid.metadata.NodeId;
+import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.route.Route;
-import io.pgbraid.rewriter.route.Trait;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
@@ -16,7 +16,7 @@ final class WholeQueryRouting {
     private boolean writes;
     private boolean readsTime;
     private boolean onlyReadsTables = true;
-    private Set<Trait> lastTraits = Set.of();
+    private Set<Effect> lastEffects = Set.of();
 
     /** Whether the transaction can take statements with no further step. */
     static boolean suits(Transaction transaction) {
@@ -32,15 +32,16 @@ final class WholeQueryRouting {
         } else if (!(routed.route() instanceof Route.AnyNode)) {
             return false;
         }
-        Set<Trait> traits = routed.analysis().traits();
+        Set<Effect> sessionEffects = routed.analysis().sessionEffects();
         // Only a Query message gets the rows of the rule on pg_settings. What follows might need the new settings.
-        boolean fits = SideEffects.areNone(traits) || (text.is(0, "update") && SideEffects.onlyChangesSettings(traits));
-        if (!fits || !SideEffects.areNone(lastTraits)) {
+        boolean fits = SideEffects.areNone(sessionEffects)
+                || (text.is(0, "update") && SideEffects.onlyChangesSettings(sessionEffects));
+        if (!fits || !SideEffects.areNone(lastEffects)) {
             return false;
         }
-        lastTraits = traits;
-        writes |= routed.has(Trait.WRITES);
-        readsTime |= routed.has(Trait.READS_TRANSACTION_TIME);
+        lastEffects = sessionEffects;
+        writes |= routed.has(Effect.WRITES);
+        readsTime |= routed.has(Effect.PINNED_TIME);
         onlyReadsTables &= routed.onlyReadsTables();
         return true;
     }
@@ -51,6 +52,6 @@ final class WholeQueryRouting {
         NodeId chosen = node != null ? node : transaction.participants().anyNode();
         return readsTime && !transaction.clock().isKeptBy(chosen)
                 ? null
-                : new QueryRoute(environment, chosen, writes, onlyReadsTables, lastTraits);
+                : new QueryRoute(environment, chosen, writes, onlyReadsTables, lastEffects);
     }
 }

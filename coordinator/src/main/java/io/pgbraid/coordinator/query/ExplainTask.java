@@ -13,6 +13,7 @@ import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.NodeResult;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.metadata.value.ResultFormats;
+import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.explain.ExplainOptions;
 import io.pgbraid.rewriter.explain.Explanation;
 import io.pgbraid.rewriter.explain.Property;
@@ -23,7 +24,6 @@ import io.pgbraid.rewriter.route.Analysis;
 import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.route.Route;
 import io.pgbraid.rewriter.route.Router;
-import io.pgbraid.rewriter.route.Trait;
 import java.nio.charset.Charset;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -107,7 +107,8 @@ public final class ExplainTask implements Task {
         CompletableFuture<NodeResult> plan;
         if (unbound) {
             plan = nodes.probeAsSimpleQuery(node, query.sql());
-        } else if (analysis.traits().contains(Trait.WRITES) && request.options().analyze()) {
+        } else if (analysis.sessionEffects().contains(Effect.WRITES)
+                && request.options().analyze()) {
             plan = nodes.write(node, query);
         } else {
             plan = nodes.read(node, query);

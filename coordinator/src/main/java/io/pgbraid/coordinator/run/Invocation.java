@@ -4,9 +4,9 @@ import io.pgbraid.cluster.environment.Environment;
 import io.pgbraid.metadata.value.Description;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.metadata.value.ResultFormats;
+import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.route.Handler;
-import io.pgbraid.rewriter.route.Trait;
 import java.util.List;
 import java.util.Set;
 
@@ -19,7 +19,7 @@ import java.util.Set;
  */
 public record Invocation(
         Handler handler,
-        Set<Trait> traits,
+        Set<Effect> sessionEffects,
         Set<Long> relations,
         SqlText statement,
         List<Parameter> parameters,
@@ -39,7 +39,7 @@ public record Invocation(
     }
 
     public boolean mayWrite() {
-        return traits.contains(Trait.WRITES)
+        return sessionEffects.contains(Effect.WRITES)
                 || handler == Handler.WRITE
                 || handler == Handler.SCHEMA
                 || handler == Handler.ADMIN;
@@ -47,6 +47,6 @@ public record Invocation(
 
     /** Whether its transaction exists only to read, and so may keep one snapshot and need not be committed. */
     public boolean isLoneRead() {
-        return standing == Standing.ALONE && !mayWrite() && SideEffects.onlyReads(traits);
+        return standing == Standing.ALONE && !mayWrite() && SideEffects.onlyReads(sessionEffects);
     }
 }

@@ -12,9 +12,9 @@ import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.store.MetadataStore;
+import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.route.Handler;
-import io.pgbraid.rewriter.route.Trait;
 import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
@@ -72,7 +72,7 @@ public final class OrphanedRows {
 
     private static boolean onlyStores(Invocation invocation) {
         SqlText text = invocation.statement();
-        return invocation.traits().contains(Trait.WRITES)
+        return invocation.sessionEffects().contains(Effect.WRITES)
                 && (text.is(0, "insert") || text.is(0, "copy"))
                 && !text.is(1, "(")
                 && IntStream.range(0, text.size())

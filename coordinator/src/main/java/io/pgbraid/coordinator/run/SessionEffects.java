@@ -11,8 +11,10 @@ import io.pgbraid.cluster.transaction.TransactionSettings;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.value.NodeResult;
 import io.pgbraid.metadata.value.Parameter;
+import io.pgbraid.rewriter.effect.ChangedSettings;
+import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.lex.SqlText;
-import io.pgbraid.rewriter.route.Trait;
+import io.pgbraid.rewriter.route.Router;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
@@ -25,35 +27,38 @@ public final class SessionEffects implements ConnectionEffects {
     private final Transaction transaction;
     private final Leases leases;
     private final SessionEnvironment environment;
+    private final Router router;
 
-    public SessionEffects(Transaction transaction, Leases leases, SessionEnvironment environment) {
+    public SessionEffects(Transaction transaction, Leases leases, SessionEnvironment environment, Router router) {
+        this.router = router;
         this.transaction = transaction;
         this.leases = leases;
         this.environment = environment;
     }
 
-    public void announce(Participant participant, Set<Trait> traits, SqlText statement, List<Parameter> parameters) {
-        if (SideEffects.areNone(traits)) {
+    public void announce(
+            Participant participant, Set<Effect> sessionEffects, SqlText statement, List<Parameter> parameters) {
+        if (SideEffects.areNone(sessionEffects)) {
             return;
         }
-        if (participant.node().equals(transaction.catalog().home()) && traits.contains(Trait.UNPREPARABLE)) {
+        if (participant.node().equals(transaction.catalog().home()) && sessionEffects.contains(Effect.UNPREPARABLE)) {
             participant.markUnpreparable();
         }
-        reserve(participant.connection(), traits);
-        settingChange(participant.connection(), traits, statement, parameters)
+        reserve(participant.connection(), sessionEffects);
+        settingChange(sessionEffects, statement, parameters)
                 .ifPresent(change -> transaction.settings().watch(participant, change));
     }
 
     @Override
     public void announce(Participant participant, Invocation invocation) {
-        announce(participant, invocation.traits(), invocation.statement(), invocation.parameters());
+        announce(participant, invocation.sessionEffects(), invocation.statement(), invocation.parameters());
     }
 
     @Override
     public CompletableFuture<NodeResult> runApart(NodeConnection connection, Invocation invocation, String sql) {
-        reserve(connection, invocation.traits());
+        reserve(connection, invocation.sessionEffects());
         Optional<SettingChange> change =
-                settingChange(connection, invocation.traits(), invocation.statement(), invocation.parameters());
+                settingChange(invocation.sessionEffects(), invocation.statement(), invocation.parameters());
         change.ifPresent(unused -> connection.assumeSettings(null));
         CompletableFuture<NodeResult> result = Requests.run(connection, sql);
         return change.isEmpty() || !isHome(connection)
@@ -65,11 +70,11 @@ public final class SessionEffects implements ConnectionEffects {
     /** A node that only plans a statement still calls its immutable and stable functions. */
     @Override
     public void beforePlanning(NodeConnection connection, Invocation invocation) {
-        Set<Trait> traits = invocation.traits();
-        if (traits.contains(Trait.LEAVES_STATE)) {
+        Set<Effect> sessionEffects = invocation.sessionEffects();
+        if (sessionEffects.contains(Effect.LEAVES_STATE)) {
             leases.keep(connection);
         }
-        if (traits.contains(Trait.CHANGES_SETTINGS)) {
+        if (sessionEffects.contains(Effect.CHANGES_SETTINGS)) {
             connection.assumeSettings(null);
         }
     }
@@ -79,44 +84,55 @@ public final class SessionEffects implements ConnectionEffects {
     }
 
     /** Keeps the connection from other sessions for as long as the statement's state may live on it. */
-    private void reserve(NodeConnection connection, Set<Trait> traits) {
+    private void reserve(NodeConnection connection, Set<Effect> sessionEffects) {
         boolean replica = connection.node().isReplica();
-        boolean unseen = traits.contains(Trait.RUNS_UNSEEN_CODE);
-        if (replica && (traits.contains(Trait.SESSION_LOCKS) || traits.contains(Trait.UNPREPARABLE))) {
+        boolean unseen = sessionEffects.contains(Effect.UNSEEN_CODE);
+        if (replica
+                && (sessionEffects.contains(Effect.SESSION_LOCKS) || sessionEffects.contains(Effect.UNPREPARABLE))) {
             throw PgException.refusal(
                     "a transaction that reads from replicas cannot lock, listen or notify", REPLICA_HINT);
         }
-        if (replica && (traits.contains(Trait.RELOADS) || (traits.contains(Trait.LEAVES_STATE) && !unseen))) {
+        if (replica
+                && (sessionEffects.contains(Effect.RELOADS)
+                        || (sessionEffects.contains(Effect.LEAVES_STATE) && !unseen))) {
             throw PgException.refusal(
                     "a transaction that reads from replicas cannot change the state of a server or an extension",
                     REPLICA_HINT);
         }
-        if (traits.contains(Trait.LEAVES_STATE)) {
+        if (sessionEffects.contains(Effect.LEAVES_STATE)) {
             leases.keep(connection);
         }
         if (!replica
                 && isHome(connection)
                 && (unseen
-                        || traits.contains(Trait.SESSION_LOCKS)
-                        || traits.contains(Trait.CHANGES_TEMPORARY_OBJECTS))) {
+                        || sessionEffects.contains(Effect.SESSION_LOCKS)
+                        || sessionEffects.contains(Effect.CHANGES_TEMPORARY_OBJECTS))) {
             environment.willChangeState();
         }
     }
 
     private Optional<SettingChange> settingChange(
-            NodeConnection connection, Set<Trait> traits, SqlText statement, List<Parameter> parameters) {
+            Set<Effect> sessionEffects, SqlText statement, List<Parameter> parameters) {
         TransactionSettings settings = transaction.settings();
-        Optional<SettingChange> own = traits.contains(Trait.CHANGES_SETTINGS)
-                ? Optional.of(SideEffects.settingChange(
-                        transaction.catalog(),
-                        traits.contains(Trait.CHANGES_HIDDEN_SETTINGS),
-                        statement,
-                        parameters,
-                        connection.charset()))
+        Optional<SettingChange> own = sessionEffects.contains(Effect.CHANGES_SETTINGS)
+                ? Optional.of(ownChange(statement, parameters))
                 : Optional.empty();
-        if (traits.contains(Trait.CHANGES_TEMPORARY_OBJECTS)) {
+        if (sessionEffects.contains(Effect.CHANGES_TEMPORARY_OBJECTS)) {
             own.ifPresent(settings::expectOfTemporaryCode);
         }
-        return traits.contains(Trait.UNPREPARABLE) ? settings.withTemporaryCode(own) : own;
+        return sessionEffects.contains(Effect.UNPREPARABLE) ? settings.withTemporaryCode(own) : own;
+    }
+
+    /**
+     * The text that is sent may differ from the one that was routed, as a DECLARE does from its query. Names are bound by
+     * their tokens, so the router is asked about this very text, which its cache mostly knows.
+     */
+    private SettingChange ownChange(SqlText statement, List<Parameter> parameters) {
+        ChangedSettings changed =
+                router.analyze(statement, environment.latest().scope()).settings(statement, parameters);
+        return new SettingChange(
+                changed.customNames(),
+                changed.builtIn(),
+                SettingChange.Extent.valueOf(changed.lifetime().name()));
     }
 }

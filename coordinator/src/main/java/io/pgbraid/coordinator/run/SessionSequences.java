@@ -6,9 +6,9 @@ import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.coordinator.task.SequenceMemory;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.value.NodeResult;
+import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.route.Analysis;
-import io.pgbraid.rewriter.route.Trait;
 import java.util.concurrent.CompletableFuture;
 
 /** Takes what a session drew from sequences off each home node connection that it gives back. */
@@ -26,7 +26,7 @@ public final class SessionSequences {
     }
 
     public void expect(Analysis analysis, SqlText statement) {
-        if (analysis.traits().contains(Trait.DRAWS_SEQUENCES)) {
+        if (analysis.sessionEffects().contains(Effect.DRAWS_SEQUENCES)) {
             memory.expect(analysis.sequences(statement));
         }
     }

@@ -15,7 +15,7 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.RetryCause;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.value.NodeQuery;
-import io.pgbraid.rewriter.route.Trait;
+import io.pgbraid.rewriter.effect.Effect;
 import java.util.Collection;
 import java.util.HashSet;
 import java.util.List;
@@ -117,7 +117,7 @@ final class TaskParticipants implements SnapshotOwner {
     void use(Participant participant, boolean writes) {
         checkRunning();
         anyNode = transaction.participants().anyNode();
-        if (used.add(participant.node()) && invocation.traits().contains(Trait.MAY_CHANGE_SCHEMA)) {
+        if (used.add(participant.node()) && invocation.sessionEffects().contains(Effect.NEEDS_SCHEMA_WATCH)) {
             Requests.preamble(participant.connection(), SchemaWatch.START);
         }
         participant.closeAbandonedPortal();

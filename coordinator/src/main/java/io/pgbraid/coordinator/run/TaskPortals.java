@@ -15,8 +15,8 @@ import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.SnapshotNeed;
+import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.route.Handler;
-import io.pgbraid.rewriter.route.Trait;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -68,7 +68,7 @@ final class TaskPortals {
 
     /** Whether the statement's reads count as writes, as those of SELECT FOR UPDATE do. */
     boolean locksRows() {
-        return invocation.traits().contains(Trait.WRITES) && invocation.handler() != Handler.WRITE;
+        return invocation.sessionEffects().contains(Effect.WRITES) && invocation.handler() != Handler.WRITE;
     }
 
     CompletableFuture<List<NodeCursor>> openScans(List<NodeScan> scans, Set<NodeId> laterNodes) {

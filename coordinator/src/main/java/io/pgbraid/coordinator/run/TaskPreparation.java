@@ -7,10 +7,10 @@ import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.coordinator.task.SequenceMemory;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.route.Router;
-import io.pgbraid.rewriter.route.Trait;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 
@@ -39,7 +39,7 @@ public final class TaskPreparation {
                                 ? oidMaps.load(transaction, catalog, node)
                                 : Futures.done())
                 .thenCompose(ignored -> sequences.collected());
-        if (!invocation.traits().contains(Trait.READS_TRANSACTION_TIME)) {
+        if (!invocation.sessionEffects().contains(Effect.PINNED_TIME)) {
             return known.thenApply(ignored -> statement);
         }
         return known.thenCompose(ignored -> transaction.clock().pin())

@@ -6,7 +6,7 @@ import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.coordinator.task.Task;
 import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.metadata.NodeId;
-import io.pgbraid.rewriter.route.Trait;
+import io.pgbraid.rewriter.effect.Effect;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
@@ -55,7 +55,7 @@ public final class TaskStarter {
     public TaskRun start(Job job, boolean interleaved, Consumer<TaskRun> created) {
         TaskRun run = new TaskRun(transaction, leases, loop, nodes, job.invocation(), interleaved, null);
         created.accept(run);
-        boolean watched = job.invocation().traits().contains(Trait.MAY_CHANGE_SCHEMA);
+        boolean watched = job.invocation().sessionEffects().contains(Effect.NEEDS_SCHEMA_WATCH);
         job.rows().follow(run.run(() -> work(run, job, watched)));
         run.onAbort(job.rows()::releaseWriter);
         return run;

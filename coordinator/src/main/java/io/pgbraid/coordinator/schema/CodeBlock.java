@@ -3,129 +3,110 @@ package io.pgbraid.coordinator.schema;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.rewriter.effect.DynamicSql;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.effect.ServerCodeRule;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.plpgsql.PlStatement;
+import io.pgbraid.rewriter.plpgsql.RoutineBody;
+import io.pgbraid.rewriter.route.StatementKind;
 import io.pgbraid.rewriter.syntax.Parser;
-import io.pgbraid.rewriter.syntax.Span;
+import io.pgbraid.rewriter.syntax.SqlStatement;
 import io.pgbraid.rewriter.syntax.Utility;
 import io.pgbraid.rewriter.write.Edits;
-import io.pgbraid.rewriter.write.TableFill;
 import java.util.ArrayList;
+import java.util.Collections;
+import java.util.Comparator;
+import java.util.IdentityHashMap;
 import java.util.List;
 import java.util.Optional;
-import java.util.stream.Collectors;
-import java.util.stream.IntStream;
+import java.util.Set;
 import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
 
 /**
  * A DO block, taken apart into the statements that change the schema and the rest. With none of the first it is
  * server-side code for the home node. Otherwise it runs on every node, and so the rest must not touch data.
  */
 final class CodeBlock {
-    private static final String[] SCHEMA_WORDS = {
-        "create",
-        "alter",
-        "drop",
-        "grant",
-        "revoke",
-        "comment",
-        "security",
-        "reassign",
-        "import",
-        "truncate",
-        "analyze",
-        "reindex",
-        "cluster"
-    };
-
     private final SqlText statement;
     private final Scope scope;
     private final HomeObjects homeObjects;
-    private final int bodyToken;
-    private final String language;
-    private final SqlText body;
+    private final Utility.Do block;
+    private final String code;
+
+    /** Null if the code is in another language, or does not parse. */
+    private @Nullable RoutineBody body;
+
+    private @Nullable PgException syntaxError;
     private final List<SqlText> schemaStatements = new ArrayList<>();
-    private final Edits withoutSchemaStatements = new Edits();
+    private final Set<PlStatement> schemaCommands = Collections.newSetFromMap(new IdentityHashMap<>());
     private final Edits withVerifiers = new Edits();
     private boolean changesHomeObjects;
 
-    CodeBlock(SqlText statement, Scope scope) {
+    CodeBlock(SqlText statement, Utility.Do block, Scope scope) {
         this.statement = statement;
         this.scope = scope;
         this.homeObjects = new HomeObjects(scope);
-        Utility.Do block = (Utility.Do) Parser.parseAny(statement);
-        this.bodyToken = block.body().from();
-        this.language = block.languageName(statement);
-        this.body = Lexer.tokenize(
-                statement
-                        .string(bodyToken)
-                        .orElseThrow(() -> PgException.refusal(
-                                "the body of a DO block cannot be spelled with byte escapes",
-                                "Quote it with dollar signs.")),
-                statement.standardStrings());
-        for (int token = 0; token < body.size() && language.equals("plpgsql"); token++) {
-            if (isAny(body, token - 1, ";", "begin", "then", "else", "loop")) {
-                token = examine(new Span(token, statementEnd(token)));
+        this.block = block;
+        this.code = block.code(statement)
+                .orElseThrow(() -> PgException.refusal(
+                        "the body of a DO block cannot be spelled with byte escapes", "Quote it with dollar signs."));
+        try {
+            if (block.languageName(statement).equals("plpgsql")) {
+                body = RoutineBody.ofPlpgsql(Lexer.tokenize(code, statement.standardStrings()));
+            }
+        } catch (PgException unreadable) {
+            syntaxError = unreadable;
+        }
+        statements().forEach(this::examine);
+    }
+
+    /** In the order of the text, since a statement may use the temporary table that an earlier one made. */
+    private Stream<PlStatement> statements() {
+        return Stream.ofNullable(body)
+                .flatMap(code -> code.block().descendants(PlStatement.class).stream())
+                .sorted(Comparator.comparingInt(next -> next.span().from()));
+    }
+
+    private void examine(PlStatement next) {
+        if (next instanceof PlStatement.Command command) {
+            examine(command, command.statement().text(), command.statement().tree());
+        } else if (next instanceof PlStatement.Execute execute) {
+            List<SqlText> outline =
+                    Lexer.split(DynamicSql.outline(execute.source().text()), statement.standardStrings());
+            if (outline.size() == 1) {
+                examine(execute, outline.get(0), Parser.parseAny(outline.get(0)));
             }
         }
     }
 
-    private static boolean isAny(SqlText text, int token, String... words) {
-        return Stream.of(words).anyMatch(word -> text.is(token, word));
-    }
-
-    private int statementEnd(int from) {
-        int token = from;
-        for (int depth = 0; token < body.size() && (depth > 0 || !body.is(token, ";")); token++) {
-            depth += body.is(token, "(") ? 1 : body.is(token, ")") ? -1 : 0;
+    private void examine(PlStatement command, SqlText text, SqlStatement tree) {
+        if (StatementKind.of(tree, text) != StatementKind.SCHEMA
+                || tree instanceof Utility.Lock
+                || tree instanceof Utility.Do
+                || (tree instanceof Utility.Maintenance maintenance
+                        && maintenance.operation() == Utility.Maintenance.Operation.CHECKPOINT)) {
+            return;
         }
-        return token;
-    }
-
-    /** Returns the last token that needs no further look. */
-    private int examine(Span span) {
-        boolean dynamic = body.is(span.from(), "execute");
-        SqlText text = Lexer.tokenize(dynamic ? dynamicText(span) : span.text(body), body.standardStrings());
-        if (!isAny(text, 0, SCHEMA_WORDS)
-                || isAny(text, 1, ":=", "=", ".")
-                || TableFill.of(text).isPresent()) {
-            return span.from();
-        }
+        schemaCommands.add(command);
         if (homeObjects.forOthers(text).isEmpty()) {
             homeObjects.checkDefinition(text);
             changesHomeObjects = true;
         } else {
             schemaStatements.add(text);
         }
-        // The arguments of a dynamic statement are still evaluated.
-        withoutSchemaStatements.replace(
-                dynamic ? new Span(span.from(), span.from() + 1) : span, dynamic ? "PERFORM" : "NULL");
         if (ServerObjects.maySetPassword(text)) {
-            if (dynamic) {
+            if (command instanceof PlStatement.Execute) {
                 throw PgException.refusal(
                         "dynamic SQL cannot set a password",
                         "Send CREATE ROLE or ALTER ROLE as a statement of its own.");
             }
-            withVerifiers.replace(span, ServerObjects.withVerifier(text).text());
+            withVerifiers.replace(
+                    command.span(), ServerObjects.withVerifier(text).text());
         }
-        return span.to() - 1;
-    }
-
-    /** The literal parts of an EXECUTE's text. Empty unless the text starts with one and holds a single statement. */
-    private String dynamicText(Span span) {
-        int first = IntStream.iterate(span.from() + 1, token -> token + 1)
-                .dropWhile(token -> isAny(body, token, "format", "("))
-                .findFirst()
-                .orElseThrow();
-        String text = IntStream.range(first, span.to())
-                .filter(token -> token == first || body.is(token - 1, "||"))
-                .mapToObj(token -> body.string(token).orElse("unknown"))
-                .collect(Collectors.joining())
-                .replaceAll("%(\\d+\\$)?[Is]", "unknown");
-        return Lexer.split(text, body.standardStrings()).size() == 1 ? text : "";
     }
 
     boolean changesSchema() {
@@ -133,8 +114,8 @@ final class CodeBlock {
     }
 
     boolean endsTransactions() {
-        return IntStream.range(0, body.size())
-                .anyMatch(token -> isAny(body, token, "commit", "rollback") && isAny(body, token + 1, ";", "and"));
+        return statements()
+                .anyMatch(next -> next instanceof PlStatement.Commit || next instanceof PlStatement.Rollback);
     }
 
     List<SqlText> schemaStatements() {
@@ -143,15 +124,21 @@ final class CodeBlock {
 
     /** Throws unless the block is right on the nodes that {@link #changesSchema} sends it to. */
     void check() {
-        String rest = withoutSchemaStatements.apply(body);
+        Effects effects = body == null
+                ? ServerCodeRule.ofBlock(block.languageName(statement), code, scope)
+                : ServerCodeRule.ofBlock(body, schemaCommands::contains, scope);
         if (!changesSchema()) {
-            ServerCodeRule.checkBlockOnHome(language, rest, scope);
+            try {
+                ServerCodeRule.checkBlockOnHome(effects, scope);
+            } catch (PgException refusal) {
+                throw syntaxError == null ? refusal : syntaxError;
+            }
             return;
         }
         schemaStatements.stream()
                 .filter(text -> text.is(0, "truncate"))
                 .forEach(text -> TableCommands.checkTruncation(text, scope, true));
-        Effects effects = ServerCodeRule.ofBlock(language, rest, scope);
+
         Optional<String> cause = Stream.of(
                         Effect.SHARDED,
                         Effect.UNSHARDED,
@@ -177,13 +164,10 @@ final class CodeBlock {
 
     /** The statement to send. */
     SqlText statement() {
-        String code = withVerifiers.apply(body);
-        return code.equals(body.text())
-                ? statement
-                : Lexer.tokenize(
-                        new Edits()
-                                .replace(new Span(bodyToken, bodyToken + 1), Quoting.literal(code))
-                                .apply(statement),
-                        statement.standardStrings());
+        if (body == null || withVerifiers.isEmpty()) {
+            return statement;
+        }
+        String edited = Quoting.literal(withVerifiers.apply(body.text()));
+        return Lexer.tokenize(new Edits().replace(block.body(), edited).apply(statement), statement.standardStrings());
     }
 }

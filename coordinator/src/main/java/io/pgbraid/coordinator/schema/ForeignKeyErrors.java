@@ -6,7 +6,7 @@ import io.pgbraid.metadata.catalog.ForeignKey;
 import io.pgbraid.metadata.catalog.Index;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Scope;
-import io.pgbraid.rewriter.effect.RelationNames;
+import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.rewriter.syntax.SqlStatement;
@@ -37,7 +37,7 @@ final class ForeignKeyErrors {
 
     private static Optional<PgException> refusal(
             String name, Relation source, TableElement.References written, Scope scope) {
-        return RelationNames.resolve(written.table().parts(), scope).flatMap(target -> {
+        return NameResolver.relation(written.table().parts(), scope).flatMap(target -> {
             ForeignKey key = new ForeignKey(
                     name,
                     source.oid(),

@@ -15,7 +15,6 @@ import io.pgbraid.rewriter.syntax.ObjectName;
 import io.pgbraid.rewriter.syntax.Option;
 import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.rewriter.syntax.Persistence;
-import io.pgbraid.rewriter.syntax.Span;
 import io.pgbraid.rewriter.syntax.SqlStatement;
 import io.pgbraid.rewriter.syntax.TableElement;
 import io.pgbraid.rewriter.syntax.Utility;
@@ -88,7 +87,7 @@ final class HomeObjects {
                 || ddl.subject().kind().isRoutine()) {
             return;
         }
-        Effects effects = new EffectAnalyzer(scope).ofSpan(text, new Span(1, text.size()));
+        Effects effects = new EffectAnalyzer(scope).ofCodeIn(text, ddl);
         boolean holdsQuery = Set.of(ObjectKind.VIEW, ObjectKind.RULE, ObjectKind.POLICY)
                 .contains(ddl.subject().kind());
         if (scope.catalog().nodes().size() > 1

@@ -48,8 +48,8 @@ public final class SchemaTask implements Task {
     private String dispatch(TaskContext context) {
         SqlText text = context.statement();
         SqlStatement tree = Parser.parseAny(text);
-        if (tree instanceof Utility.Do) {
-            return runBlock(context);
+        if (tree instanceof Utility.Do block) {
+            return runBlock(context, block);
         }
         if ((tree instanceof Ddl.Create || tree instanceof Ddl.Alter)
                 && Targets.of(tree).kind() == ObjectKind.SUBSCRIPTION) {
@@ -79,8 +79,8 @@ public final class SchemaTask implements Task {
         return change(context, statement, forOthers.get() == text ? statement : forOthers.get(), List.of(statement));
     }
 
-    private String runBlock(TaskContext context) {
-        CodeBlock block = new CodeBlock(context.statement(), context.scope());
+    private String runBlock(TaskContext context, Utility.Do tree) {
+        CodeBlock block = new CodeBlock(context.statement(), tree, context.scope());
         block.check();
         SqlText statement = block.statement();
         if (block.changesSchema()) {
@@ -132,7 +132,7 @@ public final class SchemaTask implements Task {
         Stream<Effects> forRows = tree instanceof Ddl.Alter alter
                         && Set.of(ObjectKind.TABLE, ObjectKind.DOMAIN)
                                 .contains(alter.subject().kind())
-                ? Stream.of(reach.ofSpan(text, new Span(1, text.size())))
+                ? Stream.of(reach.ofCodeIn(text, tree))
                 : Stream.of();
         return tree instanceof Utility.Do
                 || tree instanceof Unknown

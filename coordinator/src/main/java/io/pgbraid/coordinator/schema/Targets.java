@@ -2,7 +2,7 @@ package io.pgbraid.coordinator.schema;
 
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Scope;
-import io.pgbraid.rewriter.effect.RelationNames;
+import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.syntax.Ddl;
 import io.pgbraid.rewriter.syntax.ObjectKind;
@@ -45,7 +45,7 @@ record Targets(ObjectKind kind, List<ObjectName> names) {
     List<Relation> relations(Scope scope) {
         return names.stream()
                 .filter(name -> kind.isRelation())
-                .flatMap(name -> RelationNames.resolve(name.parts(), scope).stream())
+                .flatMap(name -> NameResolver.relation(name.parts(), scope).stream())
                 .toList();
     }
 

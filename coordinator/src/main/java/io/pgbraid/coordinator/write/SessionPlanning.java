@@ -5,9 +5,9 @@ import io.pgbraid.coordinator.task.NodeCalls;
 import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.metadata.value.Description;
 import io.pgbraid.metadata.value.NodeQuery;
+import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.plan.Plan;
 import io.pgbraid.rewriter.route.Analysis;
-import io.pgbraid.rewriter.route.Trait;
 import io.pgbraid.rewriter.writeplanning.PlanningSession;
 import java.util.List;
 
@@ -47,7 +47,7 @@ final class SessionPlanning implements PlanningSession {
     /** A query that locks rows follows them to their newest versions, and so cannot read at a held snapshot. */
     private boolean keepsSnapshot(Analysis query) {
         return needsHeldSnapshot
-                ? !query.traits().contains(Trait.WRITES)
+                ? !query.sessionEffects().contains(Effect.WRITES)
                 : context.nodes().keepsSnapshot();
     }
 

@@ -6,6 +6,7 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import java.util.ArrayList;
 import java.util.Collection;
+import java.util.Collections;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.LinkedHashSet;
@@ -30,6 +31,7 @@ public final class Catalog {
     private final Map<Long, Routine> routinesByOid = new HashMap<>();
     private final Map<String, List<Routine>> routinesByName;
     private final Map<Integer, UserType> types = new HashMap<>();
+    private final Set<String> schemas = new LinkedHashSet<>();
     /** Unlogged tables and sequences, and the tables above them. */
     private final Map<Long, Relation> withUnloggedRows = new HashMap<>();
 
@@ -65,6 +67,8 @@ public final class Catalog {
         routinesByName = contents.routines().stream().collect(Collectors.groupingBy(Routine::name));
         contents.types().forEach(type -> types.put(type.oid(), type));
         contents.unlogged().forEach(this::noteUnloggedRows);
+        contents.relations().forEach(relation -> schemas.add(relation.schema()));
+        contents.routines().forEach(routine -> schemas.add(routine.schema()));
     }
 
     private void noteUnloggedRows(long oid) {
@@ -167,6 +171,11 @@ public final class Catalog {
 
     public Optional<BuiltIns.BuiltInFunction> builtInFunction(String name) {
         return Optional.ofNullable(builtIns.functions().get(name));
+    }
+
+    /** Those that hold a relation or a routine. */
+    public Set<String> schemas() {
+        return Collections.unmodifiableSet(schemas);
     }
 
     public List<Relation> relations() {

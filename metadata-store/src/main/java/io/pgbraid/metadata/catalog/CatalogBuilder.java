@@ -16,6 +16,7 @@ import java.util.TreeMap;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -47,6 +48,7 @@ public final class CatalogBuilder {
     private final List<Routine> routines = new ArrayList<>();
     private final Map<Integer, ShardMap> maps = new TreeMap<>();
     private final Map<String, BuiltIns.BuiltInFunction> functions = new HashMap<>();
+    private final Map<String, List<Long>> operators = new HashMap<>();
     private long nextOid = 16384;
 
     /** The nodes are numbered from 1. */
@@ -114,6 +116,69 @@ public final class CatalogBuilder {
         return this;
     }
 
+    /** @param symbol for a conversion, {@code ::} and the type's name */
+    public CatalogBuilder operator(String symbol, String function) {
+        operators.computeIfAbsent(symbol, absent -> new ArrayList<>()).add(routineOid(function));
+        return this;
+    }
+
+    /** A BEFORE trigger for each row. */
+    public CatalogBuilder trigger(String table, Trigger.Event event, String function) {
+        Trigger trigger = new Trigger(nameOf(function), routineOid(function), Set.of(event), true, true);
+        return attach(table, List.of(trigger), List.of(), List.of(), List.of());
+    }
+
+    public CatalogBuilder check(String table, String condition) {
+        return attach(table, List.of(), List.of(condition), List.of(), List.of());
+    }
+
+    public CatalogBuilder policy(String table, String condition) {
+        return attach(table, List.of(), List.of(), List.of(condition), List.of());
+    }
+
+    /** @param definition a CREATE RULE, as PostgreSQL prints it */
+    public CatalogBuilder rule(String table, String definition) {
+        return attach(table, List.of(), List.of(), List.of(), List.of(definition));
+    }
+
+    private CatalogBuilder attach(
+            String name, List<Trigger> triggers, List<String> checks, List<String> policies, List<String> rules) {
+        relations.replaceAll(table -> !table.toString().equals(schemaOf(name) + "." + nameOf(name))
+                ? table
+                : new Relation(
+                        table.oid(),
+                        table.schema(),
+                        table.name(),
+                        table.kind(),
+                        table.owner(),
+                        table.placement(),
+                        table.columns(),
+                        table.indexes(),
+                        table.foreignKeys(),
+                        both(table.triggers(), triggers),
+                        table.parents(),
+                        both(table.checks(), checks),
+                        table.rowSecurity() || !policies.isEmpty(),
+                        both(table.policies(), policies),
+                        both(table.rules(), rules),
+                        table.view(),
+                        table.sequence()));
+        return this;
+    }
+
+    private static <T> List<T> both(List<T> some, List<T> more) {
+        return Stream.concat(some.stream(), more.stream()).toList();
+    }
+
+    private long routineOid(String name) {
+        return routines.stream()
+                .filter(routine -> routine.schema().equals(schemaOf(name))
+                        && routine.name().equals(nameOf(name)))
+                .findFirst()
+                .orElseThrow()
+                .oid();
+    }
+
     public CatalogBuilder relation(Relation relation) {
         relations.add(relation);
         return this;
@@ -128,7 +193,7 @@ public final class CatalogBuilder {
                 new BuiltIns(
                         Map.copyOf(functions),
                         Map.of(),
-                        Set.of("pg_class"),
+                        Set.of("pg_class", "pg_settings"),
                         typeNames(),
                         "postgres",
                         "UTF8",
@@ -139,7 +204,7 @@ public final class CatalogBuilder {
                         List.copyOf(relations),
                         List.copyOf(routines),
                         List.of(),
-                        Map.of(),
+                        Map.copyOf(operators),
                         List.copyOf(maps.values()),
                         Set.of(),
                         false,

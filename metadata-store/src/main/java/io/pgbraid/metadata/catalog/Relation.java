@@ -11,7 +11,8 @@ import org.jspecify.annotations.Nullable;
  * @param placement a partition or inheriting table has that of its parent
  * @param foreignKeys those that leave this table; {@link Catalog#foreignKeysTo} has those that arrive
  * @param parents the tables that it is a partition of, or inherits from
- * @param checks the fully qualified expressions of its CHECK constraints
+ * @param checks the fully qualified expressions of its CHECK constraints, and a call of each function in its domains
+ *     and indexes
  * @param policies the fully qualified USING and WITH CHECK expressions of its row-level security policies
  * @param rules its CREATE RULE statements, without the one that makes it a view
  */

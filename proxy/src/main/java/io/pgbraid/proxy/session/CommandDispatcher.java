@@ -11,7 +11,7 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.value.Description;
 import io.pgbraid.metadata.value.ResultColumn;
-import io.pgbraid.rewriter.route.Trait;
+import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.session.SessionCommand;
 import java.util.List;
 import java.util.Locale;
@@ -21,7 +21,7 @@ import java.util.concurrent.CompletableFuture;
 /** Binds and describes any statement, and sends each session command to the class that runs it. */
 final class CommandDispatcher {
     private static final int TEXT = 25;
-    private static final Set<Trait> LISTENING = Set.of(Trait.UNPREPARABLE, Trait.SESSION_LOCKS);
+    private static final Set<Effect> LISTENING = Set.of(Effect.UNPREPARABLE, Effect.SESSION_LOCKS);
 
     private final Transaction transaction;
     private final Relay relay;

@@ -13,7 +13,7 @@ import io.pgbraid.coordinator.driver.ClientStatement;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.value.Description;
-import io.pgbraid.rewriter.route.Trait;
+import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.session.SessionCommand;
 import java.util.List;
 import java.util.Set;
@@ -122,8 +122,8 @@ final class CursorCommands {
         }
         String name = portalName(close.name());
         if (find(name) instanceof RelayedPortal relayed) {
-            Set<Trait> traits = leases.isPinning() ? Set.of(Trait.SESSION_LOCKS) : Set.of();
-            return binder.bindOn(relayed.node(), binding, traits).thenRun(() -> portals.forget(name));
+            Set<Effect> sessionEffects = leases.isPinning() ? Set.of(Effect.SESSION_LOCKS) : Set.of();
+            return binder.bindOn(relayed.node(), binding, sessionEffects).thenRun(() -> portals.forget(name));
         }
         return binder.bindCommand(
                 binding,

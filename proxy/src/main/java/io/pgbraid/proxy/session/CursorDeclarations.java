@@ -13,8 +13,8 @@ import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.value.Description;
 import io.pgbraid.metadata.value.ResultFormats;
+import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.route.Route;
-import io.pgbraid.rewriter.route.Trait;
 import io.pgbraid.rewriter.session.SessionCommand;
 import java.util.HashSet;
 import java.util.List;
@@ -26,7 +26,7 @@ import java.util.concurrent.CompletableFuture;
  * its transaction: then its rows are handed to a real cursor on the home node.
  */
 final class CursorDeclarations {
-    private static final Set<Trait> HELD = Set.of(Trait.UNPREPARABLE, Trait.SESSION_LOCKS);
+    private static final Set<Effect> HELD = Set.of(Effect.UNPREPARABLE, Effect.SESSION_LOCKS);
 
     private final Transaction transaction;
     private final SessionEnvironment environment;
@@ -82,7 +82,7 @@ final class CursorDeclarations {
                 NodeId home = transaction.catalog().home();
                 NodeId node = declare.hold() && routed.route() instanceof Route.AnyNode ? home : nearest;
                 boolean needsTask = (declare.hold() && !node.equals(home))
-                        || (routed.has(Trait.READS_TRANSACTION_TIME)
+                        || (routed.has(Effect.PINNED_TIME)
                                 && !transaction.clock().isKeptBy(node));
                 return needsTask ? run(routed) : declareOn(node, name, declare, binding, routed);
             }
@@ -101,9 +101,9 @@ final class CursorDeclarations {
     private Outcome declareOn(
             NodeId node, String name, SessionCommand.Declare declare, Binding binding, RoutedStatement routed) {
         transaction.draws().expectLater();
-        Set<Trait> traits = new HashSet<>(routed.analysis().traits());
-        traits.addAll(declare.hold() ? HELD : Set.of());
-        Outcome outcome = relayed.bindOn(node, binding, traits, null);
+        Set<Effect> sessionEffects = new HashSet<>(routed.analysis().sessionEffects());
+        sessionEffects.addAll(declare.hold() ? HELD : Set.of());
+        Outcome outcome = relayed.bindOn(node, binding, sessionEffects, null);
         if (outcome instanceof Outcome.Started && portals.find(name) == null) {
             portals.add(name, maker.cursor(name, node), declare.hold());
         }

@@ -94,7 +94,7 @@ final class FastPathCalls {
         transaction.participants().markWriter(target.participant());
         effects.announce(
                 target.participant(),
-                routed.analysis().traits(),
+                routed.analysis().sessionEffects(),
                 select.statement().text(),
                 select.parameters());
         target.connection().functionCall(body, relay.ending(relay.forward(target.connection(), target.oids())));

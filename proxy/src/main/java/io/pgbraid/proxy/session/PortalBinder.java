@@ -10,8 +10,8 @@ import io.pgbraid.coordinator.query.ExplainTask;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.value.Description;
 import io.pgbraid.proxy.metrics.Metrics;
+import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.route.Handler;
-import io.pgbraid.rewriter.route.Trait;
 import io.pgbraid.wire.BackendEncoder;
 import java.util.List;
 import java.util.Set;
@@ -80,8 +80,8 @@ final class PortalBinder {
     }
 
     /** For a statement whose node does not depend on the catalog. */
-    CompletableFuture<Void> bindOn(NodeId node, Binding binding, Set<Trait> traits) {
-        return driver.submit(relayed.addressed(node, binding, traits));
+    CompletableFuture<Void> bindOn(NodeId node, Binding binding, Set<Effect> sessionEffects) {
+        return driver.submit(relayed.addressed(node, binding, sessionEffects));
     }
 
     /** For a command. The action need not wait for what is outstanding, unless it drains the relay itself. */

@@ -14,13 +14,13 @@ import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.metadata.value.ResultFormats;
+import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
 import io.pgbraid.rewriter.route.Analysis;
 import io.pgbraid.rewriter.route.Route;
 import io.pgbraid.rewriter.route.Router;
-import io.pgbraid.rewriter.route.Trait;
 import io.pgbraid.rewriter.session.SessionCommand;
 import io.pgbraid.wire.BackendEncoder;
 import java.util.Arrays;
@@ -175,12 +175,12 @@ final class PrepareCommands {
         if (!analysis.relations().isEmpty() || analysis.route(text, binding.parameters()) instanceof Route.Refused) {
             throw PgException.refusal("an argument of EXECUTE cannot read tables", hint);
         }
-        if (Stream.of(Trait.CHANGES_SETTINGS, Trait.LEAVES_STATE, Trait.SESSION_LOCKS, Trait.RELOADS)
-                .anyMatch(analysis.traits()::contains)) {
+        if (Stream.of(Effect.CHANGES_SETTINGS, Effect.LEAVES_STATE, Effect.SESSION_LOCKS, Effect.RELOADS)
+                .anyMatch(analysis.sessionEffects()::contains)) {
             throw PgException.refusal(
                     "an argument of EXECUTE cannot change the state of the session or the server", hint);
         }
-        if (analysis.traits().contains(Trait.DRAWS_SEQUENCES)) {
+        if (analysis.sessionEffects().contains(Effect.DRAWS_SEQUENCES)) {
             // A relayed statement would otherwise commit the value before its draw is durable.
             transaction.participants().wrap();
             transaction.draws().expect(false);

@@ -53,7 +53,7 @@ final class QueryRelay {
                 transaction.participants().markWriter(target.participant());
             }
             effects.announce(
-                    target.participant(), route.lastTraits(), statements.get(statements.size() - 1), List.of());
+                    target.participant(), route.lastEffects(), statements.get(statements.size() - 1), List.of());
             NodeConnection connection = target.connection();
             connection.query(
                     sql, relay.ending(relay.forward(connection, target.oids())).counting(statements));

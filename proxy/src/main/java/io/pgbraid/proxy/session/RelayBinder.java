@@ -11,8 +11,8 @@ import io.pgbraid.coordinator.driver.Wait;
 import io.pgbraid.coordinator.run.SessionEffects;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.value.Parameter;
+import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.route.Router;
-import io.pgbraid.rewriter.route.Trait;
 import io.pgbraid.rewriter.session.SessionCommand;
 import java.util.List;
 import java.util.Set;
@@ -49,51 +49,59 @@ final class RelayBinder {
 
     /** @param retry submits the statement again, after its table has moved */
     Outcome bind(Binding binding, RoutedStatement routed, NodeId node, Supplier<CompletableFuture<Void>> retry) {
-        Set<Trait> traits = routed.analysis().traits();
-        CompletableFuture<Boolean> shared =
-                traits.isEmpty() && binding.statement().hints().problems().isEmpty()
-                        ? pointReads.bind(routed.environment(), node, binding)
-                        : null;
+        Set<Effect> sessionEffects = routed.analysis().sessionEffects();
+        CompletableFuture<Boolean> shared = sessionEffects.isEmpty()
+                        && binding.statement().hints().problems().isEmpty()
+                ? pointReads.bind(routed.environment(), node, binding)
+                : null;
         if (shared != null) {
             return new Outcome.Tentative(shared);
         }
         if (routed.onlyReadsTables() && transaction.isUntouched() && isAlone(binding)) {
             transaction.characteristics().markLoneRead();
         }
-        if (!routed.has(Trait.READS_TRANSACTION_TIME) || transaction.clock().isKeptBy(node)) {
-            return bindOn(node, binding, traits, retry);
+        if (!routed.has(Effect.PINNED_TIME) || transaction.clock().isKeptBy(node)) {
+            return bindOn(node, binding, sessionEffects, retry);
         }
         if (!transaction.clock().isPinned()) {
             return new Outcome.Blocked(Wait.CLOCK, transaction.clock()::pin);
         }
         ClientStatement pinned = binding.statement().withPinnedTime(router, routed.environment());
-        return bindOn(node, binding.with(pinned, binding.parameters()), traits, retry);
+        return bindOn(node, binding.with(pinned, binding.parameters()), sessionEffects, retry);
     }
 
     /** @param retry null if the statement must not run again */
-    Outcome bindOn(NodeId node, Binding binding, Set<Trait> traits, @Nullable Supplier<CompletableFuture<Void>> retry) {
-        return gate.send(node, needsSnapshot(binding), target -> send(target, binding, traits, retry));
+    Outcome bindOn(
+            NodeId node,
+            Binding binding,
+            Set<Effect> sessionEffects,
+            @Nullable Supplier<CompletableFuture<Void>> retry) {
+        return gate.send(node, needsSnapshot(binding), target -> send(target, binding, sessionEffects, retry));
     }
 
-    Submission addressed(NodeId node, Binding binding, Set<Trait> traits) {
-        return new Submission.Addressed(node, needsSnapshot(binding), target -> send(target, binding, traits, null));
+    Submission addressed(NodeId node, Binding binding, Set<Effect> sessionEffects) {
+        return new Submission.Addressed(
+                node, needsSnapshot(binding), target -> send(target, binding, sessionEffects, null));
     }
 
     private void send(
-            RelayTarget target, Binding binding, Set<Trait> traits, @Nullable Supplier<CompletableFuture<Void>> retry) {
+            RelayTarget target,
+            Binding binding,
+            Set<Effect> sessionEffects,
+            @Nullable Supplier<CompletableFuture<Void>> retry) {
         ClientStatement statement = binding.statement();
         List<Parameter> parameters = Parameter.typed(binding.parameters(), statement.parameterTypes());
         if (binding.hasSiblings() && statement.command() instanceof SessionCommand.Declare) {
             transaction.participants().wrap();
         }
-        if (traits.contains(Trait.WRITES)) {
+        if (sessionEffects.contains(Effect.WRITES)) {
             transaction.participants().markWriter(target.participant());
         }
-        if (traits.contains(Trait.READS_TRANSACTION_TIME)) {
+        if (sessionEffects.contains(Effect.PINNED_TIME)) {
             transaction.clock().share(target.participant());
         }
         boolean repeatable = transaction.participants().countStatement() && statement.command() == null;
-        effects.announce(target.participant(), traits, statement.text(), parameters);
+        effects.announce(target.participant(), sessionEffects, statement.text(), parameters);
         maker.bind(target, binding.with(statement, parameters), repeatable ? retry : null);
     }
 

@@ -86,7 +86,7 @@ final class TaskRunner {
             Binding binding, Description description, RoutedStatement routed, Invocation.Standing standing) {
         return new Invocation(
                 routed.handler(),
-                routed.analysis().traits(),
+                routed.analysis().sessionEffects(),
                 routed.analysis().relations(),
                 binding.statement().text(),
                 description.typing(binding.parameters()),

@@ -47,6 +47,9 @@ class UnnamedCodeTest {
         CREATE FUNCTION unqualified() RETURNS bigint LANGUAGE plpgsql AS 'BEGIN RETURN counter(); END'
         CREATE FUNCTION with_path() RETURNS bigint LANGUAGE sql SET search_path = other AS 'SELECT public.unqualified()'
         CREATE FUNCTION sets_path() RETURNS bigint LANGUAGE plpgsql AS 'BEGIN SET LOCAL search_path = other; RETURN counter(); END'
+        CREATE FUNCTION shifted(int) RETURNS bigint IMMUTABLE RETURN $1 + all_rows()
+        CREATE TABLE indexed (a int)
+        CREATE INDEX ON indexed (shifted(a))
         CREATE OPERATOR ~~ (leftarg = int, rightarg = text, function = is_large)
         """.lines().forEach(cluster::run);
     }
@@ -68,6 +71,7 @@ class UnnamedCodeTest {
                 "SELECT '{1}'::places",
                 "INSERT INTO ranked VALUES ('{1}')",
                 "INSERT INTO watched VALUES (1)",
+                "INSERT INTO indexed VALUES (1)",
                 "UPDATE parted SET a = 1",
                 "DELETE FROM parent",
                 "SELECT 1 LIKE 'a'::text",

@@ -12,9 +12,7 @@ import io.pgbraid.rewriter.syntax.Query;
 import io.pgbraid.rewriter.syntax.QueryBody;
 import io.pgbraid.rewriter.syntax.Syntax;
 import io.pgbraid.rewriter.syntax.With;
-import java.util.HashMap;
 import java.util.List;
-import java.util.Map;
 import org.apache.calcite.rel.RelNode;
 import org.jspecify.annotations.Nullable;
 
@@ -45,15 +43,10 @@ final class CommonRows {
         if (with == null) {
             return outer;
         }
-        Map<String, CommonRows> all = new HashMap<>(outer.commonTables());
-        for (With.CommonTable table : with.tables()) {
+        return outer.with(outer.commonTables().declare(with, (table, seen) -> {
             long inside = with.recursive() ? uses(table.name(), table) : 0;
-            OuterScope seen = outer.with(with.recursive() ? all : Map.copyOf(all));
-            all.put(
-                    table.name(),
-                    new CommonRows(queries, table, seen, inside > 0, uses(table.name(), query) - inside > 1));
-        }
-        return outer.with(all);
+            return new CommonRows(queries, table, outer.with(seen), inside > 0, uses(table.name(), query) - inside > 1);
+        }));
     }
 
     private static long uses(String name, Syntax within) {

@@ -3,9 +3,9 @@ package io.pgbraid.rewriter.bind;
 import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Form;
 import io.pgbraid.rewriter.algebra.Scalars;
+import io.pgbraid.rewriter.effect.CommonTables;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Map;
 import java.util.Optional;
 import java.util.function.Function;
 import org.apache.calcite.rex.RexInputRef;
@@ -19,9 +19,9 @@ import org.jspecify.annotations.Nullable;
  * @param siblings whether the enclosing level is the left of a join, which only LATERAL entries may see
  */
 record OuterScope(
-        @Nullable Level enclosing, List<RexNode> arguments, Map<String, CommonRows> commonTables, boolean siblings) {
+        @Nullable Level enclosing, List<RexNode> arguments, CommonTables<CommonRows> commonTables, boolean siblings) {
     static OuterScope none() {
-        return new OuterScope(null, new ArrayList<>(), Map.of(), false);
+        return new OuterScope(null, new ArrayList<>(), CommonTables.none(), false);
     }
 
     static OuterScope inside(Level level) {
@@ -41,7 +41,7 @@ record OuterScope(
         return new OuterScope(visible, arguments, commonTables, false);
     }
 
-    OuterScope with(Map<String, CommonRows> tables) {
+    OuterScope with(CommonTables<CommonRows> tables) {
         return new OuterScope(enclosing, arguments, tables, siblings);
     }
 

@@ -11,6 +11,7 @@ import io.pgbraid.rewriter.effect.CompiledCode;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.effect.Effects;
+import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.physical.ColumnType;
 import java.util.HashSet;
 import java.util.List;
@@ -47,7 +48,7 @@ final class Routines {
         boolean mayBeBuiltIn = name.size() == 1 || name.get(name.size() - 2).equals("pg_catalog");
         Optional<BuiltIns.BuiltInFunction> own =
                 scope.catalog().builtInFunction(simple).filter(function -> mayBeBuiltIn);
-        List<Routine> all = EffectAnalyzer.candidates(name, scope);
+        List<Routine> all = NameResolver.routines(name, scope);
         if (simple.equals("pg_typeof")) {
             Domains.requireNone(arguments, scope.catalog());
         } else if (own.isPresent() || all.size() > 1) {

@@ -18,7 +18,7 @@ import io.pgbraid.rewriter.algebra.Relations;
 import io.pgbraid.rewriter.algebra.Scalars;
 import io.pgbraid.rewriter.algebra.TableRead;
 import io.pgbraid.rewriter.deparse.Aliases;
-import io.pgbraid.rewriter.effect.RelationNames;
+import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.physical.ColumnType;
@@ -54,14 +54,14 @@ final class TableBinder {
 
     BoundFrom bind(FromItem.Table table, OuterScope outer, List<Query.Locking> locks) {
         EntryBuilder entry = new EntryBuilder(source, table.visibleName(), table.alias());
-        CommonRows common = table.name().size() == 1 ? outer.commonTables().get(table.simpleName()) : null;
+        CommonRows common = outer.commonTables().find(table).orElse(null);
         if (common != null) {
             return entry.of(common.readFrom(outer), Optional.empty());
         }
         if (locks.size() > 1) {
             throw new Declined("several locking clauses for one table");
         }
-        Optional<Relation> known = RelationNames.resolve(table.name(), source.scope);
+        Optional<Relation> known = NameResolver.relation(table.name(), source.scope);
         String name = known.map(relation -> Aliases.spell(relation.schema()) + "." + Aliases.spell(relation.name()))
                 .orElseGet(() -> table.name().stream().map(Aliases::spell).collect(Collectors.joining(".")));
         TableRead.Access access = new TableRead.Access(
@@ -194,7 +194,7 @@ final class TableBinder {
         View definition = view.view().orElseThrow();
         SqlText text = Lexer.tokenize(PinnedTime.inDefinition(definition.definition(), source.scope));
         Query query = (Query) Parser.parse(text);
-        Source inner = new Source(source.binder, query, text, RelationNames.ofDefinitions(source.scope));
+        Source inner = new Source(source.binder, query, text, NameResolver.ofDefinitions(source.scope));
 
         RelNode rows =
                 new QueryBinder(inner).bind(query, OuterScope.none(), locks).relation();

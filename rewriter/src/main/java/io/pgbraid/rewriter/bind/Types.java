@@ -13,7 +13,7 @@ import io.pgbraid.rewriter.algebra.PgType;
 import io.pgbraid.rewriter.algebra.Scalars;
 import io.pgbraid.rewriter.deparse.ScalarWriter;
 import io.pgbraid.rewriter.deparse.SqlTemplate;
-import io.pgbraid.rewriter.effect.RelationNames;
+import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.physical.Collation;
 import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.physical.Kernel;
@@ -66,7 +66,7 @@ public final class Types {
     public ColumnType of(Column column) {
         ColumnType type = of(Domains.base(column.type(), catalog));
         return column.collation()
-                .map(name -> type.withCollation(collation(RelationNames.parse(name))))
+                .map(name -> type.withCollation(collation(NameResolver.parse(name))))
                 .orElse(type);
     }
 

@@ -3,7 +3,6 @@ package io.pgbraid.rewriter.effect;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
 import java.util.List;
-import java.util.Locale;
 import java.util.Set;
 import java.util.regex.Pattern;
 
@@ -12,9 +11,6 @@ public final class BuiltInEffects {
     private static final Set<String> TIME_FUNCTIONS = Set.of("now", "transaction_timestamp");
     private static final List<String> TIME_KEYWORDS =
             List.of("current_timestamp", "current_date", "current_time", "localtimestamp", "localtime");
-
-    private static final List<String> BEFORE_STATEMENT =
-            List.of(";", "begin", "atomic", "then", "else", "loop", "do", "instead");
 
     /** Those of pg_catalog and of the contributed extensions that run a query given as text. */
     private static final Pattern RUNS_QUERY =
@@ -31,10 +27,6 @@ public final class BuiltInEffects {
     private static final Pattern REPEATABLE =
             Pattern.compile("pg_reload_conf|set_config|pg_sleep.*|clock_timestamp|timeofday");
 
-    /** A call, also within a string, as opposed to a name in GRANT ... ON FUNCTION. */
-    private static final Pattern CALL =
-            Pattern.compile("(function\\s++(?:pg_catalog\\.)?)?\\b(pg_\\w++)\\s*+\\(", Pattern.CASE_INSENSITIVE);
-
     private BuiltInEffects() {}
 
     public static boolean isTimeFunction(String name) {
@@ -46,6 +38,10 @@ public final class BuiltInEffects {
                 && TIME_KEYWORDS.stream().anyMatch(keyword -> text.is(token, keyword))
                 && !text.is(token - 1, ".")
                 && !text.is(token - 1, "as");
+    }
+
+    static boolean isTimeKeyword(String word) {
+        return TIME_KEYWORDS.contains(word);
     }
 
     static Effects ofFunction(String name) {
@@ -84,18 +80,26 @@ public final class BuiltInEffects {
         return effects;
     }
 
-    static boolean isRepeatable(String volatileFunction) {
-        return REPEATABLE.matcher(volatileFunction).matches();
+    static Effects ofVolatileFunction(String name) {
+        Effects effects = new Effects().add("calls " + name, Effect.VOLATILE);
+        return REPEATABLE.matcher(name).matches() ? effects : effects.add("calls " + name, Effect.UNREPEATABLE);
     }
 
-    /** The calls for a whole server that show in the strings from which this code builds its statements. */
-    static Effects ofServerCallsIn(String source) {
-        Effects all = new Effects();
-        CALL.matcher(source)
-                .results()
-                .filter(call -> call.group(1) == null)
-                .forEach(call -> all.addAll(ofFunction(call.group(2).toLowerCase(Locale.ROOT))));
-        return new Effects().keeping(all, Effect.RELOADS).keeping(all, Effect.LOGICAL_SLOT);
+    static Effects ofTemporaryFunction(String name) {
+        return new Effects()
+                .add(
+                        "calls temporary function " + name + ", which pgbraid cannot read",
+                        Effect.HIDDEN_SHARDS,
+                        Effect.UNSEEN_CODE,
+                        Effect.MAY_CHANGE_SCHEMA,
+                        Effect.VOLATILE,
+                        Effect.WRITES,
+                        Effect.TEMPORARY);
+    }
+
+    /** A rule of that view calls set_config. */
+    static Effects ofSettingsUpdate() {
+        return new Effects().add("updates pg_settings", Effect.CHANGES_SETTINGS, Effect.HIDDEN_SETTINGS);
     }
 
     /** A function of schema pgbraid that a rewritten statement calls. */
@@ -108,43 +112,10 @@ public final class BuiltInEffects {
         };
     }
 
-    /** What the words at this token do, whichever relations and functions they are used with. */
-    static void addKeyword(SqlText text, int token, Effects effects) {
-        if (isTimeKeyword(text, token)) {
-            effects.add("reads the time", Effect.TRANSACTION_TIME);
-        } else if (text.is(token, "for")
-                && (text.is(token + 1, "update")
-                        || text.is(token + 1, "share")
-                        || text.matches(token + 1, "no", "key")
-                        || text.matches(token + 1, "key", "share"))) {
-            effects.add("locks rows", Effect.WRITES);
-        } else if (startsStatement(text, token)) {
-            addSessionCommand(text, token, effects);
-        }
-    }
-
-    /** None of these words is reserved, so what follows must fit too. */
-    private static void addSessionCommand(SqlText text, int token, Effects effects) {
-        boolean oneOperand = token + 2 == text.size() || text.is(token + 2, ";");
-        if (text.is(token, "load") && text.kind(token + 1) == TokenKind.STRING) {
-            effects.add("loads a library", Effect.LEAVES_STATE, Effect.SETS_OPTION);
-        } else if ((text.is(token, "listen") || text.is(token, "unlisten"))
-                && oneOperand
-                && !text.is(token + 1, "end")) {
-            effects.add("uses LISTEN", Effect.NEEDS_HOME, Effect.SESSION_LOCKS, Effect.NOTIFIES);
-        } else if (text.is(token, "prepare") && (text.is(token + 2, "as") || text.is(token + 2, "("))) {
-            effects.add("prepares a statement", Effect.LEAVES_STATE);
-        }
-    }
-
     /** Whether CREATE or INTO at this token is followed by a word that makes its relation temporary. */
     public static boolean createsTemporary(SqlText text, int token) {
         int at = text.matches(token + 1, "or", "replace") ? token + 3 : token + 1;
         at += text.is(at, "local") || text.is(at, "global") ? 1 : 0;
         return text.is(at, "temp") || text.is(at, "temporary");
-    }
-
-    static boolean startsStatement(SqlText text, int token) {
-        return token == 0 || BEFORE_STATEMENT.stream().anyMatch(word -> text.is(token - 1, word));
     }
 }

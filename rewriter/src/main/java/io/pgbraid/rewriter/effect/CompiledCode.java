@@ -36,6 +36,10 @@ public final class CompiledCode {
 
     private CompiledCode() {}
 
+    static boolean isCompiled(Routine routine) {
+        return routine.language().equals("c") || routine.language().equals("internal");
+    }
+
     /** Empty for the server's own code, and for a routine that is not compiled. */
     public static String library(Routine routine) {
         return routine.linkage().map(Routine.Linkage::library).orElse("");

@@ -1,78 +1,159 @@
 package io.pgbraid.rewriter.effect;
 
+import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
-import io.pgbraid.rewriter.lex.TokenKind;
+import io.pgbraid.rewriter.plpgsql.AssignmentTarget;
+import io.pgbraid.rewriter.plpgsql.Declaration;
+import io.pgbraid.rewriter.plpgsql.EmbeddedSql;
+import io.pgbraid.rewriter.plpgsql.PlStatement;
+import io.pgbraid.rewriter.syntax.Expression;
+import io.pgbraid.rewriter.syntax.Syntax;
+import java.util.ArrayDeque;
+import java.util.Collections;
+import java.util.Deque;
+import java.util.HashSet;
+import java.util.IdentityHashMap;
+import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 import java.util.regex.Pattern;
-import java.util.stream.Stream;
+import java.util.stream.Collectors;
 
-/** Reads the text that a PL/pgSQL EXECUTE runs, where it is plain to see. */
-final class DynamicSql {
+/** Reads the text that a PL/pgSQL EXECUTE runs, as far as it is plain to see. */
+public final class DynamicSql {
     private static final Pattern QUOTED_VALUE = Pattern.compile("%(\\d+\\$)?L");
-
-    private static final Pattern NO_DDL = Pattern.compile(
-            "[\\s(]*(select|with|values|table|insert|update|delete|merge|copy|truncate|analyze|refresh|lock|set|reset|notify"
-                    + "|comment|create\\s+temp(orary)?)\\s[^;]*;?\\s*",
-            Pattern.CASE_INSENSITIVE);
+    private static final Pattern PLACEHOLDER = Pattern.compile("%(\\d+\\$)?[Is]");
+    private static final String UNKNOWN = "unknown";
+    private static final Set<String> NO_DDL = Set.of(
+            "select",
+            "with",
+            "values",
+            "table",
+            "insert",
+            "update",
+            "delete",
+            "merge",
+            "copy",
+            "truncate",
+            "analyze",
+            "refresh",
+            "lock",
+            "set",
+            "reset",
+            "notify",
+            "comment");
 
     private DynamicSql() {}
 
-    /** EXECUTE is also a privilege, and part of CREATE TRIGGER. */
-    static boolean startsAt(SqlText text, int token) {
-        return text.is(token, "execute")
-                && !text.is(token - 1, ".")
-                && Stream.of("function", "procedure", "on", ",").noneMatch(word -> text.is(token + 1, word));
+    /** A lone literal, or a format whose arguments all become literals, which are given as empty ones. */
+    static Optional<String> exactText(EmbeddedSql command) {
+        return command.expression()
+                .flatMap(expression -> literal(expression, command.text())
+                        .or(() -> format(expression, command.text()).filter(sql -> sql.indexOf('%') < 0)));
     }
 
-    /** A lone literal, or a format whose arguments all become literals; otherwise empty. */
-    static Optional<String> textAfter(SqlText text, int execute) {
-        if (text.kind(execute + 1) == TokenKind.STRING) {
-            return endsAt(text, execute + 2) ? text.string(execute + 1) : Optional.empty();
-        }
-        if (!text.matches(execute + 1, "format", "(")
-                || !(text.is(execute + 4, ",") || text.is(execute + 4, ")"))
-                || !endsAt(text, Parentheses.after(text, execute + 2))) {
-            return Optional.empty();
-        }
-        return text.string(execute + 3)
-                .map(format -> QUOTED_VALUE.matcher(format).replaceAll("NULL"))
-                .filter(sql -> sql.indexOf('%') < 0);
+    /**
+     * The text with the word "unknown" for each part that is computed. So {@code 'DROP TABLE ' || name} gives
+     * {@code DROP TABLE unknown}.
+     */
+    public static String outline(EmbeddedSql command) {
+        return command.expression().map(DynamicSql::parts).orElse(List.of()).stream()
+                .map(part -> literal(part, command.text())
+                        .or(() -> format(part, command.text())
+                                .map(sql -> PLACEHOLDER.matcher(sql).replaceAll(UNKNOWN)))
+                        .orElse(UNKNOWN))
+                .collect(Collectors.joining());
     }
 
-    /** Whether the text begins with a literal command that is no DDL, or is a variable that is only given such texts. */
-    static boolean isEvidentlyNoDdl(SqlText text, int execute) {
-        if (!text.kind(execute + 1).isName() || !endsAt(text, execute + 2)) {
-            return beginsNoDdl(text, execute + 1);
-        }
-        String variable = text.name(execute + 1);
-        boolean assigned = false;
-        for (int token = 0; token < text.size(); token++) {
-            if (!text.name(token).equals(variable)) {
-                continue;
-            }
-            if (text.is(token - 1, "into") || text.is(token - 1, "for") || text.is(token - 1, "foreach")) {
-                return false;
-            }
-            // A declaration has a type in between.
-            int sign = text.kind(token + 1).isName() ? token + 2 : token + 1;
-            boolean appends = text.name(sign + 1).equals(variable) && text.is(sign + 2, "||");
-            if ((text.is(sign, ":=") || text.is(sign, "=")) && !appends) {
-                if (!beginsNoDdl(text, sign + 1)) {
-                    return false;
+    /** The variables of a body that are only ever given texts which begin with a literal command that is no DDL. */
+    static Set<String> variablesWithoutDdl(List<Syntax> body) {
+        Set<String> declared = new HashSet<>();
+        Set<String> given = new HashSet<>();
+        Set<String> doubtful = new HashSet<>();
+        Set<Syntax> checked = Collections.newSetFromMap(new IdentityHashMap<>());
+        for (Syntax node : body) {
+            if (node instanceof Declaration.Variable variable) {
+                declared.add(variable.name());
+                EmbeddedSql initial = variable.initial();
+                if (initial != null) {
+                    (beginsNoDdl(initial) ? given : doubtful).add(variable.name());
                 }
-                assigned = true;
+            } else if (node instanceof PlStatement.Assign assign && keepsOutDdl(assign)) {
+                given.addAll(assign.target().name());
+                checked.add(assign.target());
+            } else if (node instanceof AssignmentTarget target && !checked.contains(target)) {
+                doubtful.addAll(target.name());
+            } else if (node instanceof Declaration.Alias alias) {
+                doubtful.addAll(alias.original());
+                doubtful.add(alias.name());
             }
         }
-        return assigned;
+        given.retainAll(declared);
+        given.removeAll(doubtful);
+        return given;
     }
 
-    private static boolean beginsNoDdl(SqlText text, int expression) {
-        return text.string(text.matches(expression, "format", "(") ? expression + 2 : expression)
-                .filter(start -> NO_DDL.matcher(start).matches())
-                .isPresent();
+    /** Appending to the variable leaves its beginning as it was. */
+    private static boolean keepsOutDdl(PlStatement.Assign assign) {
+        return beginsNoDdl(assign.value())
+                || firstPart(assign.value()).orElse(null) instanceof Expression.ColumnReference first
+                        && first.names().equals(assign.target().name());
     }
 
-    private static boolean endsAt(SqlText text, int token) {
-        return Stream.of(";", "into", "using", "loop").anyMatch(word -> text.is(token, word));
+    /** Whether the text begins with a literal command that is no DDL, or with one of these variables. */
+    static boolean isEvidentlyNoDdl(EmbeddedSql command, Set<String> variablesWithoutDdl) {
+        return command.expression().orElse(null) instanceof Expression.ColumnReference variable
+                ? variable.names().size() == 1
+                        && variablesWithoutDdl.contains(variable.names().get(0))
+                : beginsNoDdl(command);
+    }
+
+    private static boolean beginsNoDdl(EmbeddedSql command) {
+        SqlText start = Lexer.tokenize(firstPart(command)
+                .flatMap(part -> literal(part, command.text()).or(() -> format(part, command.text())))
+                .orElse(""));
+        int word = 0;
+        while (start.is(word, "(")) {
+            word++;
+        }
+        boolean temporary = start.is(word, "create") && (start.is(word + 1, "temp") || start.is(word + 1, "temporary"));
+        int semicolon = start.text().indexOf(';');
+        return (temporary || NO_DDL.contains(start.name(word)))
+                && start.end(word) < start.text().length()
+                && (semicolon < 0 || start.text().substring(semicolon + 1).isBlank());
+    }
+
+    private static Optional<Expression> firstPart(EmbeddedSql command) {
+        return command.expression().map(whole -> parts(whole).get(0));
+    }
+
+    /** The operands of {@code a || b || c}. */
+    private static List<Expression> parts(Expression whole) {
+        Deque<Expression> parts = new ArrayDeque<>();
+        Expression rest = whole;
+        while (rest instanceof Expression.Operator joint
+                && joint.name().equals("||")
+                && joint.operands().size() == 2) {
+            parts.addFirst(joint.operands().get(1));
+            rest = joint.operands().get(0);
+        }
+        parts.addFirst(rest);
+        return List.copyOf(parts);
+    }
+
+    private static Optional<String> literal(Expression expression, SqlText text) {
+        return expression instanceof Expression.Literal
+                ? text.string(expression.span().from())
+                : Optional.empty();
+    }
+
+    private static Optional<String> format(Expression expression, SqlText text) {
+        return expression instanceof Expression.FunctionCall call
+                        && call.simpleName().equals("format")
+                        && NameResolver.mayBeBuiltIn(call.name())
+                        && !call.arguments().isEmpty()
+                ? literal(call.arguments().get(0), text)
+                        .map(format -> QUOTED_VALUE.matcher(format).replaceAll("''"))
+                : Optional.empty();
     }
 }

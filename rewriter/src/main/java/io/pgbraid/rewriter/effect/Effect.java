@@ -1,5 +1,9 @@
 package io.pgbraid.rewriter.effect;
 
+import java.util.Collections;
+import java.util.EnumSet;
+import java.util.Set;
+
 /** Something that running a piece of SQL may do. Each may be claimed wrongly, but never left out. */
 public enum Effect {
     /** Names a sharded table, itself or through views, where the proxy can route it. */
@@ -24,16 +28,22 @@ public enum Effect {
     CHANGES_SCHEMA,
     /** Runs code that cannot be read, so only the catalog can tell afterwards whether it changed the schema. */
     MAY_CHANGE_SCHEMA,
+    /** Has the former, and only a task can watch for it. */
+    NEEDS_SCHEMA_WATCH,
     /** Runs a command that may itself be DDL, and not only call or fire some. */
     UNKNOWN_COMMAND,
     /** Runs code that commits or rolls back. */
     ENDS_TRANSACTIONS,
     CHANGES_TEMPORARY_OBJECTS,
+    /** May write or lock rows, so its node takes part in a two-phase commit. */
     WRITES,
     VOLATILE,
+    /** Uses now() or its kin, in its text, a view or a column default. */
     TRANSACTION_TIME,
-    /** Runs code that calls pgbraid.now() by name. */
+    /** Needs the transaction's time to be one on all nodes: it has the former, or runs code that calls pgbraid.now(). */
     PINNED_TIME,
+    /** A read of sharded tables through a view that uses now(). Only a task can pin the time there. */
+    TIME_IN_VIEW,
     /** Calls a volatile function that no other node may call in its place. */
     UNREPEATABLE,
     CHANGES_SETTINGS,
@@ -53,9 +63,46 @@ public enum Effect {
     RELOADS,
     /** Makes or reads a logical replication slot. */
     LOGICAL_SLOT,
+    /** May take or release an advisory lock that outlives the transaction. */
     SESSION_LOCKS,
     NOTIFIES,
+    /** Uses NOTIFY or a temporary object, so the home node cannot prepare the transaction. */
+    UNPREPARABLE,
+    /** May call nextval or setval, which always happens on the home node. */
     DRAWS_SEQUENCES,
     /** Calls currval or lastval in its own text. */
-    RECALLS_SEQUENCES
+    RECALLS_SEQUENCES;
+
+    private static final Set<Effect> CONCERN_SESSION = EnumSet.of(
+            WRITES,
+            PINNED_TIME,
+            TIME_IN_VIEW,
+            CHANGES_SETTINGS,
+            HIDDEN_SETTINGS,
+            LEAVES_STATE,
+            UNSEEN_CODE,
+            RELOADS,
+            SESSION_LOCKS,
+            UNPREPARABLE,
+            NEEDS_SCHEMA_WATCH,
+            CHANGES_TEMPORARY_OBJECTS,
+            DRAWS_SEQUENCES);
+
+    /**
+     * Those of a statement's effects, or of what they imply, that its session must act on. The others are spent once
+     * the route is chosen, so a plain read has none.
+     */
+    public static Set<Effect> concerningSession(Set<Effect> effects) {
+        Set<Effect> kept = EnumSet.noneOf(Effect.class);
+        for (Effect effect : effects) {
+            kept.add(effect);
+            switch (effect) {
+                case TRANSACTION_TIME -> kept.add(PINNED_TIME);
+                case NOTIFIES, TEMPORARY, CHANGES_TEMPORARY_OBJECTS -> kept.add(UNPREPARABLE);
+                default -> {}
+            }
+        }
+        kept.retainAll(CONCERN_SESSION);
+        return Collections.unmodifiableSet(kept);
+    }
 }

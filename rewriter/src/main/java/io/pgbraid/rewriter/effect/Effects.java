@@ -10,13 +10,21 @@ import java.util.LinkedHashSet;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
+import java.util.stream.Stream;
 
-/** A set of effects, each with the first cause found for it, and the relations that were met on the way. */
+/**
+ * A set of effects, each with the first cause found for it, and the relations that were met on the way. Outside its
+ * package it is immutable.
+ */
 public final class Effects {
+    /** Beyond this a cause tells only the end of its way, or a long chain of calls would take quadratic space. */
+    private static final int MAX_CAUSE_LENGTH = 1000;
+
     private final Map<Effect, String> causes = new EnumMap<>(Effect.class);
     private final Set<Relation> relations = new LinkedHashSet<>();
     private final Set<Routine> compiledCalls = new LinkedHashSet<>();
     private SequenceDraws draws = SequenceDraws.NONE;
+    private SettingChanges settings = SettingChanges.NONE;
     private Optional<PgException> obstacle = Optional.empty();
 
     /** Those of a command that reads whichever sharded tables there are. */
@@ -30,6 +38,20 @@ public final class Effects {
 
     public boolean hasAny(Effect... effects) {
         return Arrays.stream(effects).anyMatch(this::has);
+    }
+
+    public Set<Effect> kinds() {
+        return Collections.unmodifiableSet(causes.keySet());
+    }
+
+    /** A copy with one more. */
+    public Effects with(String cause, Effect effect) {
+        return new Effects().addAll(this).add(cause, effect);
+    }
+
+    /** A copy with those too. */
+    public Effects with(Effects more) {
+        return new Effects().addAll(this).addAll(more);
     }
 
     /** A phrase that starts with a verb, such as "uses sharded table public.orders". */
@@ -49,6 +71,20 @@ public final class Effects {
         return draws;
     }
 
+    public SettingChanges settings() {
+        return settings;
+    }
+
+    /** Whether adding the others would change nothing but causes. */
+    boolean covers(Effects other) {
+        return causes.keySet().containsAll(other.causes.keySet())
+                && relations.containsAll(other.relations)
+                && compiledCalls.containsAll(other.compiledCalls)
+                && draws.plus(other.draws).equals(draws)
+                && settings.plus(other.settings).equals(settings)
+                && (obstacle.isPresent() || other.obstacle.isEmpty());
+    }
+
     /** Why one of the tables that are written can take no rows. */
     Optional<PgException> obstacle() {
         return obstacle;
@@ -56,6 +92,10 @@ public final class Effects {
 
     void add(PgException refusal) {
         obstacle = Optional.of(refusal);
+    }
+
+    void add(SettingChanges more) {
+        settings = settings.plus(more);
     }
 
     void add(SequenceDraws more) {
@@ -82,6 +122,7 @@ public final class Effects {
         relations.addAll(other.relations);
         compiledCalls.addAll(other.compiledCalls);
         add(other.draws);
+        add(other.settings);
         other.obstacle.ifPresent(this::add);
         return this;
     }
@@ -102,7 +143,8 @@ public final class Effects {
     /** A copy whose causes tell the way to them, as in "calls f, which uses ...". */
     Effects through(String step) {
         Effects copy = new Effects().addAll(this);
-        copy.causes.replaceAll((effect, cause) -> step + ", which " + cause);
+        copy.causes.replaceAll(
+                (effect, cause) -> cause.length() > MAX_CAUSE_LENGTH ? cause : step + ", which " + cause);
         return copy;
     }
 
@@ -118,6 +160,20 @@ public final class Effects {
                         Effect.CHANGES_TEMPORARY_OBJECTS)
                 .without(Effect.TRANSACTION_TIME)
                 .keeping(this, Effect.CHANGES_TEMPORARY_OBJECTS);
+    }
+
+    /** Those that outlast a statement in its session or its server. */
+    Effects onSession() {
+        Effects effects = new Effects();
+        effects.add(settings);
+        Stream.of(
+                        Effect.CHANGES_SETTINGS,
+                        Effect.HIDDEN_SETTINGS,
+                        Effect.LEAVES_STATE,
+                        Effect.RELOADS,
+                        Effect.LOGICAL_SLOT)
+                .forEach(effect -> effects.keeping(this, effect));
+        return effects;
     }
 
     /** Takes one effect back from the original. */

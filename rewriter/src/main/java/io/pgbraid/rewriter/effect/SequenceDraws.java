@@ -3,7 +3,6 @@ package io.pgbraid.rewriter.effect;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.lex.SqlText;
-import io.pgbraid.rewriter.lex.TokenKind;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Optional;
@@ -21,6 +20,8 @@ import java.util.stream.Stream;
 public record SequenceDraws(Set<Long> known, List<Integer> arguments, boolean unknown) {
     static final SequenceDraws NONE = new SequenceDraws(Set.of(), List.of(), false);
 
+    static final SequenceDraws ANY = of(Set.of());
+
     /** A statement that draws in more places is not worth reading for each execution. */
     private static final int MAX_ARGUMENTS = 16;
 
@@ -29,8 +30,15 @@ public record SequenceDraws(Set<Long> known, List<Integer> arguments, boolean un
         return new SequenceDraws(sequences, List.of(), sequences.isEmpty());
     }
 
+    static SequenceDraws ofName(String name, Scope scope) {
+        return NameResolver.relation(NameResolver.parse(name), scope)
+                .map(sequence -> of(Set.of(sequence.oid())))
+                .orElse(ANY);
+    }
+
+    /** @param token that of a literal or a parameter, or -1 if the name is computed */
     static SequenceDraws namedAt(int token) {
-        return new SequenceDraws(Set.of(), List.of(token), false);
+        return token < 0 ? ANY : new SequenceDraws(Set.of(), List.of(token), false);
     }
 
     SequenceDraws plus(SequenceDraws other) {
@@ -50,10 +58,9 @@ public record SequenceDraws(Set<Long> known, List<Integer> arguments, boolean un
         }
         Set<Long> all = new HashSet<>(known);
         for (int token : arguments) {
-            Optional<Relation> sequence = statement
-                    .string(token)
-                    .filter(name -> statement.kind(token + 1) != TokenKind.OPERATOR)
-                    .flatMap(name -> RelationNames.resolve(RelationNames.parse(name), scope));
+            Optional<Relation> sequence =
+                    statement.string(token).flatMap(name -> NameResolver.relation(NameResolver.parse(name), scope));
+
             if (sequence.isEmpty()) {
                 return Set.of();
             }

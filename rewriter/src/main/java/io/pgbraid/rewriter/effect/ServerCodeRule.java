@@ -6,7 +6,10 @@ import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Routine;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.catalog.Trigger;
+import io.pgbraid.rewriter.plpgsql.PlStatement;
+import io.pgbraid.rewriter.plpgsql.RoutineBody;
 import java.util.Optional;
+import java.util.function.Predicate;
 
 /**
  * Code that runs inside a node sees only that node's rows. So it may reach sharded tables only if the user declared it,
@@ -88,13 +91,18 @@ public final class ServerCodeRule {
         });
     }
 
-    /** The effects of a DO block's statements, as if the client had sent them. */
+    /** The effects of the statements in a DO block or a routine, as if the client had sent them. */
     public static Effects ofBlock(String language, String body, Scope scope) {
-        return new EffectAnalyzer(scope).ofBody(language, body);
+        return new EffectAnalyzer(scope).ofBody(BodyWalker.usesOf(language, body, scope.standardStrings()));
     }
 
-    /** Throws unless the block is right when it runs on the home node alone. */
-    public static void checkBlockOnHome(String language, String body, Scope scope) {
-        check("the DO block", ofBlock(language, body, scope).insideNode(), scope);
+    /** @param leftOut the commands that do not count, although the expressions that build them do */
+    public static Effects ofBlock(RoutineBody body, Predicate<PlStatement> leftOut, Scope scope) {
+        return new EffectAnalyzer(scope).ofBody(BodyWalker.usesOf(body, leftOut));
+    }
+
+    /** Throws unless a block of these effects is right when it runs on the home node alone. */
+    public static void checkBlockOnHome(Effects block, Scope scope) {
+        check("the DO block", block.insideNode(), scope);
     }
 }

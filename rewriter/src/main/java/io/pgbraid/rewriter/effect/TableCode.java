@@ -1,6 +1,7 @@
 package io.pgbraid.rewriter.effect;
 
 import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.ForeignKey;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Routine;
@@ -13,12 +14,12 @@ import java.util.List;
 final class TableCode {
     private static final int RULE_EVENT_TOKEN = 5;
 
-    private final EffectAnalyzer reach;
+    private final UseResolver resolver;
     private final Catalog catalog;
 
-    TableCode(EffectAnalyzer reach, Catalog catalog) {
-        this.reach = reach;
-        this.catalog = catalog;
+    TableCode(UseResolver resolver) {
+        this.resolver = resolver;
+        this.catalog = resolver.scope().catalog();
     }
 
     Effects ofPolicies(Relation table) {
@@ -66,16 +67,15 @@ final class TableCode {
             return new Effects();
         }
         return table.isUnsharded()
-                ? attached(table, "a rule", ofAttachedText(rule.slice(RULE_EVENT_TOKEN + 2, rule.size())))
+                ? attached(table, "a rule", ofAttachedText(rule.text()))
                 : new Effects().add("writes " + table + ", which has a rule", Effect.UNROUTABLE);
     }
 
     private Effects ofTrigger(Relation table, Trigger trigger, Routine function) {
-        Effects effects = reach.ofCall(function);
+        Effects effects = resolver.ofCall(function);
         boolean changesKey = trigger.before()
                 && table.sharding()
-                        .filter(sharded -> TriggerBody.assigns(function, sharded.key())
-                                || (function.distribution().isEmpty() && TriggerBody.replacesRow(function)))
+                        .filter(sharded -> mayChangeKey(function, sharded.key()))
                         .isPresent();
         return attached(
                 table,
@@ -83,8 +83,14 @@ final class TableCode {
                 changesKey ? effects.add("may change the shard key", Effect.UNROUTABLE) : effects);
     }
 
+    /** A declaration is the user's word that a whole new row keeps its key. */
+    private static boolean mayChangeKey(Routine function, Column key) {
+        TriggerBody body = TriggerBody.of(function);
+        return body.assigns(key) || (function.distribution().isEmpty() && body.replacesRow());
+    }
+
     private Effects ofAttachedText(String definition) {
-        Effects effects = reach.ofDefinition(definition);
+        Effects effects = resolver.ofDefinition(definition);
         return effects.without(Effect.KEYED_CALL, Effect.DECLARED_SHARDS)
                 .insideNode()
                 .keeping(effects, Effect.DECLARED_SHARDS);
@@ -119,13 +125,13 @@ final class TableCode {
         Effects effects = new Effects();
         columns.stream()
                 .flatMap(name -> child.column(name).stream())
-                .forEach(column -> effects.addAll(reach.ofDefault(column).insideNode()));
+                .forEach(column -> effects.addAll(resolver.ofDefault(column).insideNode()));
         return attached(child, "a default", effects);
     }
 
     /** The triggers of a reference table fire on the home node alone, so they must not alter what all nodes do. */
     private Effects ofCascade(Relation child, Trigger.Event event) {
-        Effects effects = reach.ofWrite(child, event).through("cascades to " + child);
+        Effects effects = resolver.ofWrite(child, event).through("cascades to " + child);
         boolean altered = child.triggers().stream()
                 .anyMatch(trigger -> trigger.before()
                         && trigger.forEachRow()

@@ -1,47 +1,127 @@
 package io.pgbraid.rewriter.effect;
 
+import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.Routine;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.plpgsql.AssignmentTarget;
+import io.pgbraid.rewriter.plpgsql.Declaration;
+import io.pgbraid.rewriter.plpgsql.EmbeddedSql;
+import io.pgbraid.rewriter.plpgsql.PlStatement;
+import io.pgbraid.rewriter.plpgsql.RoutineBody;
+import io.pgbraid.rewriter.syntax.Expression;
+import io.pgbraid.rewriter.syntax.Syntax;
+import java.util.Collections;
+import java.util.HashSet;
+import java.util.IdentityHashMap;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
 import java.util.stream.IntStream;
 
 /** Looks for what a trigger function does to the new row. */
 public final class TriggerBody {
+    private final Set<String> assignedFields = new HashSet<>();
+    private boolean replacesRow;
+
     private TriggerBody() {}
 
-    public static boolean mayChange(Routine function, Column column) {
-        return assigns(function, column) || replacesRow(function);
-    }
-
-    static boolean assigns(Routine function, Column column) {
-        SqlText text = Lexer.tokenize(function.source());
-        return IntStream.range(0, text.size())
-                .anyMatch(token -> text.matches(token, "new", ".")
-                        && text.name(token + 2).equals(column.name())
-                        && isAssigned(text, token, token + 3));
-    }
-
-    /** Whether it assigns the whole of NEW. */
-    static boolean replacesRow(Routine function) {
-        SqlText text = Lexer.tokenize(function.source());
-        return IntStream.range(0, text.size())
-                .anyMatch(token ->
-                        text.is(token, "new") && !text.is(token + 1, ".") && isAssigned(text, token, token + 1));
-    }
-
-    private static boolean isAssigned(SqlText text, int from, int to) {
-        return text.is(to, ":=")
-                || (text.is(to, "=") && BuiltInEffects.startsStatement(text, from))
-                || followsInto(text, from);
-    }
-
-    /** Anywhere in the list of targets after INTO. */
-    private static boolean followsInto(SqlText text, int token) {
-        int at = token - 1;
-        while (text.is(at, ",") || text.is(at, ".")) {
-            at -= 2;
+    /** A body in PL/pgSQL that does not parse may do anything to the row. */
+    static TriggerBody of(Routine function) {
+        TriggerBody body = new TriggerBody();
+        try {
+            if (function.language().equals("plpgsql")
+                    && function.argumentTypes().isEmpty()) {
+                body.read(RoutineBody.ofPlpgsql(Lexer.tokenize(function.source())));
+            }
+        } catch (PgException unreadable) {
+            body.replacesRow = true;
         }
-        return text.is(at, "into") || text.matches(at - 1, "into", "strict");
+        return body;
+    }
+
+    public static boolean mayChange(Routine function, Column column) {
+        TriggerBody body = of(function);
+        return body.assigns(column) || body.replacesRow;
+    }
+
+    boolean assigns(Column column) {
+        return assignedFields.contains(column.name());
+    }
+
+    /** Whether it may return a row that is made from neither NEW nor OLD. */
+    boolean replacesRow() {
+        return replacesRow;
+    }
+
+    private void read(RoutineBody body) {
+        List<Syntax> nodes = body.block().descendants();
+        Set<String> row = namesOfRow(nodes, body.text());
+        Set<Syntax> copies = Collections.newSetFromMap(new IdentityHashMap<>());
+        for (Syntax node : nodes) {
+            if (node instanceof PlStatement.Assign assign
+                    && assign.target().name().size() == 1
+                    && isOwnRow(assign.value())) {
+                copies.add(assign.target());
+            } else if (node instanceof AssignmentTarget target && !copies.contains(target)) {
+                noteAssignment(target.name(), row);
+            } else if (node instanceof Declaration.Variable variable && row.contains(variable.name())) {
+                EmbeddedSql initial = variable.initial();
+                replacesRow |= initial != null && !isOwnRow(initial);
+            }
+        }
+    }
+
+    /**
+     * NEW, its aliases, and the variables that are returned in its place. A function in a trigger's WHEN counts as a
+     * trigger too, but returns no row, which shows in that it never names NEW.
+     */
+    private static Set<String> namesOfRow(List<Syntax> nodes, SqlText text) {
+        boolean returnsRow = IntStream.range(0, text.size()).anyMatch(token -> text.is(token, "new"));
+        Set<String> row = new HashSet<>(Set.of("new"));
+        for (Syntax node : nodes) {
+            if (node instanceof Declaration.Alias alias && !Collections.disjoint(row, alias.original())) {
+                row.add(alias.name());
+            } else if (node instanceof PlStatement.Return result && returnsRow) {
+                Optional.ofNullable(result.value())
+                        .flatMap(EmbeddedSql::expression)
+                        .flatMap(TriggerBody::variable)
+                        .filter(name -> !name.equals("old"))
+                        .ifPresent(row::add);
+            }
+        }
+        return row;
+    }
+
+    /** NEW, OLD, or a COALESCE of them. */
+    private static boolean isOwnRow(EmbeddedSql value) {
+        return value.expression()
+                .map(whole -> whole instanceof Expression.FunctionCall call
+                                && call.name().equals(List.of("coalesce"))
+                        ? call.arguments()
+                        : List.of(whole))
+                .filter(choices -> choices.stream()
+                        .allMatch(choice -> variable(choice)
+                                .filter(Set.of("new", "old")::contains)
+                                .isPresent()))
+                .isPresent();
+    }
+
+    private static Optional<String> variable(Expression expression) {
+        return expression instanceof Expression.ColumnReference reference
+                        && reference.names().size() == 1
+                ? Optional.of(reference.names().get(0))
+                : Optional.empty();
+    }
+
+    /** The function's name may qualify NEW. */
+    private void noteAssignment(List<String> name, Set<String> row) {
+        int field = row.contains(name.get(0)) ? 1 : name.size() > 2 && row.contains(name.get(1)) ? 2 : 0;
+        if (field == name.size()) {
+            replacesRow = true;
+        } else if (field > 0) {
+            assignedFields.add(name.get(field));
+        }
     }
 }

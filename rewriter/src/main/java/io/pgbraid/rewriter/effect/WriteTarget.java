@@ -27,8 +27,8 @@ import java.util.Optional;
 public record WriteTarget(Relation named, Relation table, Map<String, String> columnNames) {
     public static WriteTarget of(Relation named, Scope scope) {
         Optional<QueryBody.Select> select = updatableSelect(named);
-        Optional<WriteTarget> inner = select.flatMap(view -> RelationNames.resolve(
-                        ((FromItem.Table) view.from().get(0)).name(), RelationNames.ofDefinitions(scope)))
+        Optional<WriteTarget> inner = select.flatMap(view -> NameResolver.relation(
+                        ((FromItem.Table) view.from().get(0)).name(), NameResolver.ofDefinitions(scope)))
                 .map(relation -> of(relation, scope));
         Map<String, String> names = new LinkedHashMap<>();
         if (inner.isEmpty()) {

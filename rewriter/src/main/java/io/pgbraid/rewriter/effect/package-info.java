@@ -1,4 +1,4 @@
-/** Finds out from tokens alone what a statement, a view or server-side code can touch. */
+/** Finds out what a statement, a view or server-side code can touch, from its tree and the catalog. */
 @NullMarked
 package io.pgbraid.rewriter.effect;
 

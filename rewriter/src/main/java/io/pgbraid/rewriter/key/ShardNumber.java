@@ -6,7 +6,7 @@ import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.catalog.ShardKey;
-import io.pgbraid.rewriter.effect.RelationNames;
+import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.syntax.Expression;
 import java.util.List;
@@ -54,7 +54,7 @@ public record ShardNumber(
     public boolean forEachNode(Placement.Sharded table, Bindings bindings, boolean withNull, Consumer<NodeId> action) {
         boolean sameShards = (origin == null ? bindings.statement() : origin)
                 .string(tableToken)
-                .flatMap(name -> RelationNames.resolve(RelationNames.parse(name), scope))
+                .flatMap(name -> NameResolver.relation(NameResolver.parse(name), scope))
                 .flatMap(Relation::sharding)
                 .filter(table::isColocatedWith)
                 .isPresent();

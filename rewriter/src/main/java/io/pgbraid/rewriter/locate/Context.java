@@ -1,14 +1,13 @@
 package io.pgbraid.rewriter.locate;
 
 import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.rewriter.effect.CommonTables;
 import io.pgbraid.rewriter.key.KeyChoice;
 import io.pgbraid.rewriter.key.KeyValue;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.Syntax;
-import java.util.HashMap;
 import java.util.List;
-import java.util.Map;
 import java.util.Optional;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
@@ -21,7 +20,7 @@ import org.jspecify.annotations.Nullable;
 record Context(
         Scope scope,
         @Nullable Expansion view,
-        Map<String, Supplier<TracedColumns>> commonTables,
+        CommonTables<Supplier<TracedColumns>> commonTables,
         FromScope sources,
         @Nullable Context outer) {
     /**
@@ -32,17 +31,15 @@ record Context(
     record Expansion(SqlText text, Syntax site) {}
 
     static Context root(Scope scope, @Nullable Expansion view) {
-        return new Context(scope, view, Map.of(), FromScope.NONE, null);
+        return new Context(scope, view, CommonTables.none(), FromScope.NONE, null);
     }
 
     Context inside(FromScope inner) {
         return new Context(scope, view, commonTables, inner, this);
     }
 
-    Context withCommonTable(String name, Supplier<TracedColumns> fields) {
-        Map<String, Supplier<TracedColumns>> more = new HashMap<>(commonTables);
-        more.put(name, fields);
-        return new Context(scope, view, more, sources, outer);
+    Context seeing(CommonTables<Supplier<TracedColumns>> tables) {
+        return new Context(scope, view, tables, sources, outer);
     }
 
     /** The column that an expression is, or a column of its one value if it is a constant. */

@@ -7,6 +7,7 @@ import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.WorkLimit;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.syntax.Syntax;
+import io.pgbraid.rewriter.syntax.Utility;
 import java.util.ArrayList;
 import java.util.IdentityHashMap;
 import java.util.List;
@@ -35,8 +36,18 @@ public final class Footprint {
 
     /** Throws a PgException if a view does not parse or the statement is too complex. */
     public static List<Access> of(Statement statement, Scope scope) {
-        Footprint footprint = walk(statement, scope);
-        return footprint.uses.stream().map(footprint::access).toList();
+        return walk(statement, scope).accesses();
+    }
+
+    /** For a CALL, whose procedure counts like a function in a select list. */
+    public static List<Access> of(Utility.Call call, Scope scope) {
+        Footprint footprint = new Footprint();
+        new QueryWalker(footprint, call).walkInside(call, Context.root(scope, null));
+        return footprint.accesses();
+    }
+
+    private List<Access> accesses() {
+        return uses.stream().map(this::access).toList();
     }
 
     /** The number of columns that the source of an INSERT in this statement has, stars expanded, if that is known. */

@@ -4,7 +4,7 @@ import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.KeyType;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.Relation;
-import io.pgbraid.rewriter.effect.RelationNames;
+import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.syntax.FromItem;
@@ -12,6 +12,7 @@ import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.rewriter.syntax.Syntax;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 import java.util.function.Supplier;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
@@ -42,9 +43,10 @@ final class FromWalker {
         footprint.spend(STEPS_PER_ENTRY + lateral.columns().list().size());
         if (item instanceof FromItem.Table table) {
             table.children().forEach(sample -> queries.walkInside(sample, outer.inside(lateral)));
-            Supplier<TracedColumns> common =
-                    table.name().size() == 1 ? outer.commonTables().get(table.simpleName()) : null;
-            return common == null ? relation(table, Access.Use.READ, outer) : named(table, null, common.get());
+            Optional<Supplier<TracedColumns>> common = outer.commonTables().find(table);
+            return common.isEmpty()
+                    ? relation(table, Access.Use.READ, outer)
+                    : named(table, null, common.get().get());
         }
         if (item instanceof FromItem.Derived derived) {
             return aliased(
@@ -61,7 +63,7 @@ final class FromWalker {
     /** A table or view, never a common table. */
     FromScope relation(FromItem.Table table, Access.Use use, Context context) {
         Syntax site = context.site(table);
-        Relation relation = RelationNames.resolve(table.name(), context.scope()).orElse(null);
+        Relation relation = NameResolver.relation(table.name(), context.scope()).orElse(null);
         if (relation == null) {
             footprint.add(site, Placement.UNSHARDED, use, null);
             return FromScope.unknown().plus(named(table, null, TracedColumns.UNKNOWN));
@@ -71,7 +73,7 @@ final class FromWalker {
             SqlText text = Lexer.tokenize(relation.view().orElseThrow().definition());
             footprint.spend(text.text().length());
             Context inside =
-                    Context.root(RelationNames.ofDefinitions(context.scope()), new Context.Expansion(text, site));
+                    Context.root(NameResolver.ofDefinitions(context.scope()), new Context.Expansion(text, site));
             return named(
                     table,
                     relation.schema(),

@@ -28,7 +28,7 @@ final class QueryWalker {
     private final FromWalker from;
     private final WriteWalker writes;
 
-    QueryWalker(Footprint footprint, Statement root) {
+    QueryWalker(Footprint footprint, Syntax root) {
         this.footprint = footprint;
         this.from = new FromWalker(footprint, this);
         this.writes = new WriteWalker(footprint, this, from, root);
@@ -59,24 +59,20 @@ final class QueryWalker {
         if (with == null) {
             return outer;
         }
-        Context context = outer;
-        if (with.recursive()) {
-            for (With.CommonTable table : with.tables()) {
-                context = context.withCommonTable(table.name(), () -> TracedColumns.UNKNOWN);
-            }
-        }
-        for (With.CommonTable table : with.tables()) {
-            Context own = context;
-            Supplier<TracedColumns> fields =
-                    () -> walkStatement(table.statement(), own).renamed(table.columns());
+        Context context = outer.seeing(outer.commonTables().declare(with, (table, seen) -> {
             if (with.recursive()) {
-                walkStatement(table.statement(), own);
-            } else if (table.statement() instanceof Statement.Write) {
-                TracedColumns once = fields.get();
-                context = context.withCommonTable(table.name(), () -> once.map(TracedColumn::detached));
-            } else {
-                context = context.withCommonTable(table.name(), fields);
+                return () -> TracedColumns.UNKNOWN;
             }
+            Supplier<TracedColumns> fields =
+                    () -> walkStatement(table.statement(), outer.seeing(seen)).renamed(table.columns());
+            if (table.statement() instanceof Statement.Write) {
+                TracedColumns once = fields.get();
+                return () -> once.map(TracedColumn::detached);
+            }
+            return fields;
+        }));
+        if (with.recursive()) {
+            with.tables().forEach(table -> walkStatement(table.statement(), context));
         }
         return context;
     }

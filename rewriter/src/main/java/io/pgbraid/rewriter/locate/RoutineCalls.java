@@ -3,7 +3,7 @@ package io.pgbraid.rewriter.locate;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.Routine;
 import io.pgbraid.metadata.catalog.Scope;
-import io.pgbraid.rewriter.effect.EffectAnalyzer;
+import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.syntax.Expression;
@@ -30,7 +30,7 @@ public final class RoutineCalls {
 
     /** One for each declared overload that the call could mean. */
     public static List<KeyArgument> keyArguments(Expression.FunctionCall call, Scope scope) {
-        return EffectAnalyzer.candidates(call.name(), scope).stream()
+        return NameResolver.routines(call.name(), scope).stream()
                 .flatMap(routine -> routine.distribution().flatMap(Routine.Distribution::key).stream()
                         .map(key -> new KeyArgument(key.placement(), argument(call, routine, key.position()))))
                 .toList();

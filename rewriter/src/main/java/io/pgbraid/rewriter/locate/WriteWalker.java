@@ -3,7 +3,7 @@ package io.pgbraid.rewriter.locate;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.View;
-import io.pgbraid.rewriter.effect.RelationNames;
+import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.effect.WriteTarget;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.syntax.Expression;
@@ -22,9 +22,9 @@ final class WriteWalker {
     private final Footprint footprint;
     private final QueryWalker queries;
     private final FromWalker from;
-    private final Statement root;
+    private final Syntax root;
 
-    WriteWalker(Footprint footprint, QueryWalker queries, FromWalker from, Statement root) {
+    WriteWalker(Footprint footprint, QueryWalker queries, FromWalker from, Syntax root) {
         this.footprint = footprint;
         this.queries = queries;
         this.from = from;
@@ -47,7 +47,7 @@ final class WriteWalker {
     }
 
     TracedColumns walk(Statement.Write write, Context outer) {
-        Optional<WriteTarget> target = RelationNames.resolve(write.table().name(), outer.scope())
+        Optional<WriteTarget> target = NameResolver.relation(write.table().name(), outer.scope())
                 .map(named -> WriteTarget.of(named, outer.scope()));
         if (write instanceof Statement.Insert insert) {
             return walkInsert(insert, target, outer);

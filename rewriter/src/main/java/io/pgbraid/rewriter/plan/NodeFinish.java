@@ -11,7 +11,7 @@ import io.pgbraid.rewriter.bind.Types;
 import io.pgbraid.rewriter.bind.ViewRights;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.EffectAnalyzer;
-import io.pgbraid.rewriter.effect.RelationNames;
+import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.physical.ColumnType;
@@ -82,7 +82,7 @@ final class NodeFinish {
         TableScans scans = new TableScans(query, text);
         for (TableScans.Scan scan : scans.all()) {
             FromItem.Table table = scan.table();
-            RelationNames.resolve(table.name(), names).filter(this::mustTravel).ifPresent(relation -> {
+            NameResolver.relation(table.name(), names).filter(this::mustTravel).ifPresent(relation -> {
                 String rows = rowsOf(relation, scan, scans);
                 String alias = table.alias() == null
                         ? Quoting.name(table.simpleName())
@@ -119,7 +119,7 @@ final class NodeFinish {
         String names = view.columns().stream()
                 .map(column -> Quoting.name(column.name()))
                 .collect(Collectors.joining(", "));
-        return "SELECT * FROM (" + rewrite(Compiler.parse(text), text, RelationNames.ofDefinitions(scope)) + ") v("
+        return "SELECT * FROM (" + rewrite(Compiler.parse(text), text, NameResolver.ofDefinitions(scope)) + ") v("
                 + names + ") WHERE " + check;
     }
 

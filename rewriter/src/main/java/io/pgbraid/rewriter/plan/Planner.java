@@ -18,7 +18,8 @@ public final class Planner {
     private record Entry(Plan plan, List<Integer> parameterTypes) {}
 
     private final Statistics statistics;
-    private final Cache<String, LiftedLiterals.Sites> liftable = PlanCaches.bounded((fingerprint, tokens) -> fingerprint.length());
+    private final Cache<String, LiftedLiterals.Sites> liftable =
+            PlanCaches.bounded((fingerprint, tokens) -> fingerprint.length());
     private final Cache<Key, Entry> plans = PlanCaches.bounded((key, entry) -> key.sql.length());
 
     public Planner(Statistics statistics) {

@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.rewriter.effect.CommonTables;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.FromItem;
@@ -43,16 +44,17 @@ final class TableScans {
         this.text = text;
         IntStream.range(0, text.size()).forEach(token -> mentioned.add(text.name(token)));
         readsUnnamedColumns = query.mayReadUnnamedColumns();
-        collect(query, Set.of(), List.of());
+        collect(query, CommonTables.none(), List.of());
     }
 
     List<Scan> all() {
         return scans;
     }
 
-    private void collect(Syntax node, Set<String> commonTables, List<Expression> conditions) {
+    private void collect(Syntax node, CommonTables<With.CommonTable> commonTables, List<Expression> conditions) {
         if (node instanceof Query query && query.with() != null) {
-            Set<String> visible = declare(requireNonNull(query.with()), commonTables);
+            CommonTables<With.CommonTable> visible = CommonTables.visit(
+                    requireNonNull(query.with()), commonTables, (table, seen) -> collect(table, seen, List.of()));
             query.children().stream().skip(1).forEach(child -> collect(child, visible, List.of()));
         } else if (node instanceof QueryBody.WholeTable whole) {
             add(new Scan(whole.table(), whole.span(), List.of()), commonTables);
@@ -63,18 +65,8 @@ final class TableScans {
         }
     }
 
-    private Set<String> declare(With with, Set<String> outer) {
-        Set<String> visible = new HashSet<>(outer);
-        with.tables().stream().filter(table -> with.recursive()).forEach(table -> visible.add(table.name()));
-        for (With.CommonTable table : with.tables()) {
-            collect(table, visible, List.of());
-            visible.add(table.name());
-        }
-        return visible;
-    }
-
-    private void add(Scan scan, Set<String> commonTables) {
-        if (scan.table.name().size() > 1 || !commonTables.contains(scan.table.simpleName())) {
+    private void add(Scan scan, CommonTables<With.CommonTable> commonTables) {
+        if (commonTables.find(scan.table).isEmpty()) {
             scans.add(scan);
         }
     }

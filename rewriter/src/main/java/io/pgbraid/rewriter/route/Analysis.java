@@ -3,6 +3,8 @@ package io.pgbraid.rewriter.route;
 import io.pgbraid.metadata.catalog.Region;
 import io.pgbraid.metadata.catalog.Routine;
 import io.pgbraid.metadata.value.Parameter;
+import io.pgbraid.rewriter.effect.ChangedSettings;
+import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.lex.SqlText;
 import java.util.List;
 import java.util.OptionalInt;
@@ -10,7 +12,11 @@ import java.util.Set;
 
 /** What holds for every statement of one fingerprint and scope. Immutable and shared. */
 public interface Analysis {
-    Set<Trait> traits();
+    /** What a session must know of the statement besides its route. See {@link Effect#concerningSession}. */
+    Set<Effect> sessionEffects();
+
+    /** With {@link Effect#CHANGES_SETTINGS}: binds the names given to set_config. Throws if one cannot be told. */
+    ChangedSettings settings(SqlText statement, List<Parameter> parameters);
 
     /** The relations that the statement can reach, views expanded, by their OIDs on the home node. */
     Set<Long> relations();
@@ -18,7 +24,7 @@ public interface Analysis {
     /** The functions in C that the statement can reach, other than through operators. */
     Set<Routine> compiledCalls();
 
-    /** With {@link Trait#DRAWS_SEQUENCES}: the OIDs of those sequences, or an empty set if it may be any. */
+    /** With {@link Effect#DRAWS_SEQUENCES}: the OIDs of those sequences, or an empty set if it may be any. */
     Set<Long> sequences(SqlText statement);
 
     /** LOCK, SHOW and a few others take none, and so leave a transaction's snapshot to a later statement. */

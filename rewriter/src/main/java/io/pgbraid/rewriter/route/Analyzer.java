@@ -4,65 +4,78 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.WorkLimit;
-import io.pgbraid.rewriter.effect.BuiltInEffects;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.effect.Effects;
-import io.pgbraid.rewriter.effect.RelationNames;
+import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.effect.ServerCodeRule;
-import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.syntax.Ddl;
 import io.pgbraid.rewriter.syntax.Parser;
+import io.pgbraid.rewriter.syntax.SqlStatement;
+import io.pgbraid.rewriter.syntax.Unknown;
 import io.pgbraid.rewriter.syntax.Utility;
 import io.pgbraid.rewriter.write.TableFill;
-import java.util.EnumSet;
-import java.util.HashSet;
-import java.util.List;
-import java.util.Set;
 
-/** Analyzes a statement that the cache does not know. */
+/** Analyzes a statement that the cache does not know. It is parsed once, for its kind, its effects and its footprint. */
 final class Analyzer {
     private final SqlText text;
     private final Scope scope;
-    private final EffectAnalyzer reach;
+    private final SqlStatement tree;
+    private final StatementKind kind;
+    private final EffectAnalyzer analyzer;
 
-    Analyzer(SqlText text, Scope scope) {
+    private Analyzer(SqlText text, Scope scope, SqlStatement tree, StatementKind kind) {
         this.text = text;
         this.scope = scope;
-        this.reach = new EffectAnalyzer(scope);
+        this.tree = tree;
+        this.kind = kind;
+        this.analyzer = new EffectAnalyzer(scope);
     }
 
-    Analysis analyze(StatementKind kind) {
+    /** A failure becomes a refusing route. Only {@link WorkLimit.Exceeded} is thrown. */
+    static StatementAnalysis analyze(SqlText text, Scope scope) {
+        Analyzer unparsed = new Analyzer(text, scope, HomeFilter.unparsed(text), StatementKind.DATA);
         try {
-            return switch (kind) {
-                case DATA -> data();
-                case EXPLAIN -> guarded(Handler.EXPLAIN, explainedTraits());
-                case COPY -> handled(Handler.COPY, reach.ofStatement(text), Set.of());
-                case FILL -> fill();
-                case SCHEMA -> handled(Handler.SCHEMA, schemaEffects(), schemaTraits());
-                case ADMIN ->
-                    handled(
-                            Handler.ADMIN,
-                            AdminSyntax.verifies(text) ? Effects.ofEveryShard() : new Effects(),
-                            Set.of());
-                case OTHER ->
-                    SearchPathQuery.matches(text, scope)
-                            ? handled(Handler.ADMIN, new Effects(), Set.of())
-                            : fixed(new Route.OneNode(scope.catalog().home()), reach.ofStatement(text), Set.of());
-            };
+            return HomeFilter.apply(text, scope)
+                    .map(effects ->
+                            unparsed.fixed(new Route.OneNode(scope.catalog().home()), effects))
+                    .orElseGet(() -> {
+                        SqlStatement tree = Parser.parseAny(text);
+                        return new Analyzer(text, scope, tree, StatementKind.of(tree, text)).byKind();
+                    });
         } catch (WorkLimit.Exceeded exceeded) {
             throw exceeded;
         } catch (RuntimeException | StackOverflowError failure) {
-            return fixed(new Route.Refused(PgException.from(failure)), new Effects(), Set.of());
+            return new Analyzer(text, scope, unparsed.tree, StatementKind.of(unparsed.tree, text))
+                    .fixed(new Route.Refused(PgException.from(failure)), new Effects());
         }
     }
 
-    private Analysis data() {
-        Effects effects = reach.ofStatement(text);
+    private StatementAnalysis byKind() {
+        return switch (kind) {
+            case DATA -> data();
+            case EXPLAIN -> guarded(Handler.EXPLAIN, ownEffects());
+            case COPY -> handled(Handler.COPY, ownEffects());
+            case FILL -> fill();
+            case SCHEMA -> handled(Handler.SCHEMA, schemaEffects());
+            case ADMIN -> handled(Handler.ADMIN, AdminSyntax.verifies(tree) ? Effects.ofEveryShard() : new Effects());
+            case OTHER ->
+                SearchPathQuery.matches(text, scope)
+                        ? handled(Handler.ADMIN, new Effects())
+                        : fixed(new Route.OneNode(scope.catalog().home()), ownEffects());
+        };
+    }
+
+    private Effects ownEffects() {
+        return analyzer.ofTree(text, tree);
+    }
+
+    private StatementAnalysis data() {
+        Effects effects = ownEffects();
         return analysis(
-                new DataRouting(text, scope, effects).decide(),
-                effects,
-                readsTimeInView(effects) ? Set.of(Trait.READS_TIME_IN_VIEW) : Set.of());
+                new DataRouting(tree, scope, effects).decide(),
+                readsTimeInView(effects) ? effects.with("reads the time in a view", Effect.TIME_IN_VIEW) : effects);
     }
 
     private boolean readsTimeInView(Effects effects) {
@@ -70,83 +83,66 @@ final class Analyzer {
                 && effects.has(Effect.SHARDED)
                 && !effects.hasAny(Effect.WRITES, Effect.NEEDS_HOME, Effect.KEYED_CALL)
                 && effects.relations().stream()
-                        .anyMatch(relation -> reach.ofRead(relation).has(Effect.TRANSACTION_TIME));
+                        .anyMatch(relation -> analyzer.ofRead(relation).has(Effect.TRANSACTION_TIME));
     }
 
-    /** EXPLAIN ANALYZE really makes the table of a CREATE TABLE AS. */
-    private Set<Trait> explainedTraits() {
-        return Parser.parseAny(text) instanceof Utility.Explain explain
-                ? TableFill.of(Lexer.tokenize(explain.statement().span().text(text), text.standardStrings()))
-                        .map(this::traitsOf)
-                        .orElse(Set.of())
-                : Set.of();
-    }
-
-    private Analysis fill() {
-        return guarded(Handler.WRITE, traitsOf(TableFill.of(text).orElseThrow()));
-    }
-
-    private Set<Trait> traitsOf(TableFill fill) {
-        Set<Trait> traits = EnumSet.of(Trait.WRITES);
-        if (fill.temporary()) {
-            traits.addAll(List.of(Trait.CHANGES_TEMPORARY_OBJECTS, Trait.UNPREPARABLE));
+    private StatementAnalysis fill() {
+        if (TableFill.of(text).isEmpty()) {
+            throw PgException.refusal("SELECT INTO cannot stand in parentheses", "Use CREATE TABLE AS.");
         }
-        if (fill.kind() == TableFill.Kind.REFRESH_VIEW) {
-            RelationNames.resolve(RelationNames.parse(fill.name().text(text)), scope)
-                    .flatMap(Relation::view)
-                    .filter(view -> needsSchemaWatch(reach.ofDefinition(view.definition())))
-                    .ifPresent(view -> traits.add(Trait.MAY_CHANGE_SCHEMA));
-        }
-        return traits;
+        return guarded(Handler.WRITE, fillEffects());
     }
 
-    private Analysis guarded(Handler handler, Set<Trait> traits) {
-        Effects effects = reach.ofStatement(text);
-        return ServerCodeRule.violation(effects, scope.catalog())
-                .map(refusal -> fixed(new Route.Refused(refusal), effects, traits))
-                .orElseGet(() -> handled(handler, effects, traits));
+    private Effects fillEffects() {
+        Effects effects = ownEffects();
+        if (tree instanceof Unknown && TableFill.of(text).orElseThrow().temporary()) {
+            return effects.with("changes a temporary object", Effect.CHANGES_TEMPORARY_OBJECTS);
+        }
+        boolean watched = tree instanceof Ddl.Refresh refresh
+                && NameResolver.relation(refresh.subject().name().parts(), scope)
+                        .flatMap(Relation::view)
+                        .filter(view -> needsSchemaWatch(analyzer.ofDefinition(view.definition())))
+                        .isPresent();
+        return watched ? effects.with("refreshes a view", Effect.NEEDS_SCHEMA_WATCH) : effects;
     }
 
     /** Those of the commands whose work depends on where rows are. A DO block counts with its body. */
     private Effects schemaEffects() {
-        if (text.is(0, "truncate") || text.is(0, "lock")) {
-            return reach.ofStatement(text);
+        Effects onSession = analyzer.ofSchemaChange(text, tree);
+        if (tree instanceof Utility.Do block) {
+            return block.code(text)
+                    .map(code -> ServerCodeRule.ofBlock(block.languageName(text), code, scope))
+                    .orElse(onSession);
         }
-        int body = text.is(1, "language") ? 3 : 1;
-        return text.string(body)
-                .filter(unused -> text.is(0, "do"))
-                .map(code -> ServerCodeRule.ofBlock("plpgsql", code, scope))
-                .orElseGet(() -> reach.ofSchemaChange(text));
+        return tree instanceof Utility.Truncate || tree instanceof Utility.Lock
+                ? ownEffects().with(onSession)
+                : onSession;
     }
 
-    private Set<Trait> schemaTraits() {
-        Set<Trait> traits = EnumSet.of(Trait.WRITES);
-        for (int token = 0; token < text.size(); token++) {
-            String name = text.name(token);
-            if (scope.temporaryRelations().contains(name)
-                    || name.equals("pg_temp")
-                    || (text.is(token, "create") && BuiltInEffects.createsTemporary(text, token))) {
-                traits.addAll(List.of(Trait.CHANGES_TEMPORARY_OBJECTS, Trait.UNPREPARABLE));
-            }
-        }
-        return traits;
+    private StatementAnalysis guarded(Handler handler, Effects effects) {
+        return ServerCodeRule.violation(effects, scope.catalog())
+                .map(refusal -> fixed(new Route.Refused(refusal), effects))
+                .orElseGet(() -> handled(handler, effects));
     }
 
-    private Analysis handled(Handler handler, Effects effects, Set<Trait> traits) {
-        return fixed(new Route.Handled(handler), effects, traits);
+    private StatementAnalysis handled(Handler handler, Effects effects) {
+        return fixed(new Route.Handled(handler), effects);
     }
 
-    private Analysis fixed(Route route, Effects effects, Set<Trait> traits) {
-        return analysis(new Routing.Fixed(route), effects, traits);
+    private StatementAnalysis fixed(Route route, Effects effects) {
+        return analysis(new Routing.Fixed(route), effects);
     }
 
-    private Analysis analysis(Routing routing, Effects effects, Set<Trait> traits) {
-        Set<Trait> all = new HashSet<>(traits);
+    private StatementAnalysis analysis(Routing routing, Effects effects) {
         boolean refused = routing instanceof Routing.Fixed fixed && fixed.route() instanceof Route.Refused;
-        if (!refused && needsSchemaWatch(effects)) {
-            all.add(Trait.MAY_CHANGE_SCHEMA);
-        }
-        return new StatementAnalysis(text.name(0), effects, all, routing, scope);
+        return new StatementAnalysis(
+                tree,
+                kind,
+                !refused && needsSchemaWatch(effects)
+                        ? effects.with(effects.cause(Effect.MAY_CHANGE_SCHEMA), Effect.NEEDS_SCHEMA_WATCH)
+                        : effects,
+                routing,
+                scope);
     }
 
     /**
@@ -156,7 +152,7 @@ final class Analyzer {
     private boolean needsSchemaWatch(Effects effects) {
         return effects.has(Effect.MAY_CHANGE_SCHEMA)
                 && effects.has(Effect.VOLATILE)
-                && !text.is(0, "do")
-                && !(text.is(0, "call") && effects.has(Effect.ENDS_TRANSACTIONS));
+                && !(tree instanceof Utility.Do)
+                && !(tree instanceof Utility.Call && effects.has(Effect.ENDS_TRANSACTIONS));
     }
 }

@@ -8,34 +8,35 @@ import io.pgbraid.rewriter.effect.CompiledCode;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.effect.ServerCodeRule;
-import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.locate.Access;
 import io.pgbraid.rewriter.locate.Footprint;
 import io.pgbraid.rewriter.locate.Pin;
-import io.pgbraid.rewriter.locate.RoutineCalls;
 import io.pgbraid.rewriter.physical.NativeType;
-import io.pgbraid.rewriter.syntax.Parser;
+import io.pgbraid.rewriter.syntax.Expression;
+import io.pgbraid.rewriter.syntax.FromItem;
+import io.pgbraid.rewriter.syntax.SqlStatement;
 import io.pgbraid.rewriter.syntax.Statement;
+import io.pgbraid.rewriter.syntax.Syntax;
+import io.pgbraid.rewriter.syntax.Utility;
 import java.util.HashSet;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
-import java.util.stream.IntStream;
 import java.util.stream.Stream;
 
-/** Decides how a query, a write or a CALL is routed. The statement is parsed only if it names a distributed table. */
+/** Decides how a query, a write or a CALL is routed.  */
 final class DataRouting {
     private static final Route QUERY = new Route.Handled(Handler.QUERY);
     private static final Route WRITE = new Route.Handled(Handler.WRITE);
 
-    private final SqlText text;
+    private final SqlStatement tree;
     private final Scope scope;
     private final Effects effects;
     private final NodeId home;
 
-    DataRouting(SqlText text, Scope scope, Effects effects) {
-        this.text = text;
+    DataRouting(SqlStatement tree, Scope scope, Effects effects) {
+        this.tree = tree;
         this.scope = scope;
         this.effects = effects;
         this.home = scope.catalog().home();
@@ -59,10 +60,12 @@ final class DataRouting {
                     "Put pg_catalog first in search_path, or leave it out.")));
         }
         try {
-            Statement statement = Parser.parse(RoutineCalls.asQuery(text));
-            return byFootprint(
-                    Footprint.of(statement, scope),
-                    !statement.descendants(Statement.Write.class).isEmpty());
+            if (tree instanceof Statement statement) {
+                return byFootprint(Footprint.of(statement, scope));
+            }
+            return tree instanceof Utility.Call call
+                    ? byFootprint(Footprint.of(call, scope))
+                    : new Routing.Fixed(unparsed());
         } catch (PgException | StackOverflowError unreadable) {
             return new Routing.Fixed(unparsed());
         }
@@ -86,19 +89,28 @@ final class DataRouting {
         return writes ? WRITE : QUERY;
     }
 
-    private boolean mentions(String word) {
-        return IntStream.range(0, text.size())
-                .anyMatch(token -> text.name(token).equals(word));
+    private static boolean reads(String column, Syntax node) {
+        return node instanceof Expression.ColumnReference reference
+                ? reference.names().get(reference.names().size() - 1).equals(column)
+                : node instanceof Expression.FieldSelection field
+                        ? field.name().equals(column)
+                        : node instanceof Expression.FunctionCall call
+                                ? call.simpleName().equals(column)
+                                : node instanceof FromItem.Join join
+                                        && join.using().contains(column);
     }
 
     /** OIDs differ between nodes, and clients know the home node's. */
-    private boolean showsObjectIds() {
-        return !effects.has(Effect.KEYED_CALL)
-                && IntStream.range(0, text.size())
-                        .anyMatch(token -> text.is(token, "tableoid") || text.matches(token, "regclass", "::"));
+    private static boolean showsObjectId(Syntax node) {
+        return reads("tableoid", node)
+                || (node instanceof Expression.Cast outer
+                        && outer.operand() instanceof Expression.Cast inner
+                        && inner.type().simpleName().equals("regclass"));
     }
 
-    private Routing byFootprint(List<Access> accesses, boolean writes) {
+    private Routing byFootprint(List<Access> accesses) {
+        List<Syntax> nodes = tree.descendants();
+        boolean writes = nodes.stream().anyMatch(Statement.Write.class::isInstance);
         if (accesses.stream()
                 .anyMatch(access ->
                         access.use() == Access.Use.WRITE && access.placement() instanceof Placement.Reference)) {
@@ -108,7 +120,9 @@ final class DataRouting {
         Route otherwise = writes || callsForHome || effects.has(Effect.KEYED_CALL) ? WRITE : QUERY;
         Set<NodeId> required = new HashSet<>();
         boolean readsHomeState = !writes && CompiledCode.belongsOnHome(effects);
-        if (callsForHome || readsHomeState || effects.has(Effect.TEMPORARY) || (!writes && showsObjectIds())) {
+        boolean showsIds =
+                !writes && !effects.has(Effect.KEYED_CALL) && nodes.stream().anyMatch(DataRouting::showsObjectId);
+        if (callsForHome || readsHomeState || effects.has(Effect.TEMPORARY) || showsIds) {
             required.add(home);
         }
         Set<Pin> pins = new LinkedHashSet<>();
@@ -128,7 +142,8 @@ final class DataRouting {
             return new Routing.Fixed(otherwise);
         }
         // Locks and row versions of a reference table mean something only on the copy that writers go to first.
-        Route keyless = effects.has(Effect.WRITES) || mentions("ctid") || mentions("xmin")
+        Route keyless = effects.has(Effect.WRITES)
+                        || nodes.stream().anyMatch(node -> reads("ctid", node) || reads("xmin", node))
                 ? new Route.OneNode(home)
                 : new Route.AnyNode();
         return new Routing.ByKeys(

@@ -6,6 +6,7 @@ import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.WorkLimit;
+import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.write.Edits;
 import io.pgbraid.rewriter.write.PinnedTime;
@@ -67,7 +68,7 @@ public final class Router {
         Entry entry = entry(statement, scope);
         Edits edits = entry.timeEdits;
         if (edits == null) {
-            edits = entry.analysis.traits().contains(Trait.READS_TRANSACTION_TIME)
+            edits = entry.analysis.sessionEffects().contains(Effect.PINNED_TIME)
                     ? PinnedTime.edits(statement, scope)
                     : new Edits();
             entry.timeEdits = edits;
@@ -77,9 +78,7 @@ public final class Router {
 
     /** The route of a statement that will not come again, such as one that a task wrote. */
     public static Route routeOnce(SqlText statement, Scope scope, List<Parameter> parameters) {
-        return new Analyzer(statement, scope)
-                .analyze(StatementKind.of(statement))
-                .route(statement, parameters);
+        return Analyzer.analyze(statement, scope).route(statement, parameters);
     }
 
     public long cacheHits() {
@@ -94,10 +93,10 @@ public final class Router {
         Key key = new Key(statement.fingerprint(), scope);
         Entry entry = cache.getIfPresent(key);
         if (entry == null) {
-            StatementKind kind = StatementKind.of(statement);
-            entry = new Entry(new Analyzer(statement, scope).analyze(kind));
+            StatementAnalysis analysis = Analyzer.analyze(statement, scope);
+            entry = new Entry(analysis);
             // The analysis of a DO block depends on a literal, and other schema changes do not repeat.
-            if (kind != StatementKind.SCHEMA) {
+            if (analysis.kind() != StatementKind.SCHEMA) {
                 admit(scope.catalog());
                 cache.put(key, entry);
             }

@@ -5,15 +5,19 @@ import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Routine;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.Parameter;
+import io.pgbraid.rewriter.effect.ChangedSettings;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.effect.SequenceDraws;
+import io.pgbraid.rewriter.effect.SettingChanges;
 import io.pgbraid.rewriter.key.Bindings;
 import io.pgbraid.rewriter.lex.SqlText;
-import java.util.Collections;
-import java.util.EnumSet;
+import io.pgbraid.rewriter.syntax.SessionStatement;
+import io.pgbraid.rewriter.syntax.SqlStatement;
+import io.pgbraid.rewriter.syntax.Statement;
+import io.pgbraid.rewriter.syntax.Unknown;
+import io.pgbraid.rewriter.syntax.Utility;
 import java.util.List;
-import java.util.Map;
 import java.util.OptionalInt;
 import java.util.Set;
 import java.util.stream.Collectors;
@@ -21,27 +25,11 @@ import java.util.stream.Stream;
 
 /** The analysis of one fingerprint. */
 final class StatementAnalysis implements Analysis {
-    private static final Map<Effect, Set<Trait>> TRAITS = Map.ofEntries(
-            Map.entry(Effect.WRITES, Set.of(Trait.WRITES)),
-            Map.entry(Effect.TRANSACTION_TIME, Set.of(Trait.READS_TRANSACTION_TIME)),
-            Map.entry(Effect.PINNED_TIME, Set.of(Trait.READS_TRANSACTION_TIME)),
-            Map.entry(Effect.CHANGES_SETTINGS, Set.of(Trait.CHANGES_SETTINGS)),
-            Map.entry(Effect.HIDDEN_SETTINGS, Set.of(Trait.CHANGES_HIDDEN_SETTINGS)),
-            Map.entry(Effect.LEAVES_STATE, Set.of(Trait.LEAVES_STATE)),
-            Map.entry(Effect.UNSEEN_CODE, Set.of(Trait.RUNS_UNSEEN_CODE)),
-            Map.entry(Effect.RELOADS, Set.of(Trait.RELOADS)),
-            Map.entry(Effect.SESSION_LOCKS, Set.of(Trait.SESSION_LOCKS)),
-            Map.entry(Effect.NOTIFIES, Set.of(Trait.UNPREPARABLE)),
-            Map.entry(Effect.TEMPORARY, Set.of(Trait.UNPREPARABLE)),
-            Map.entry(Effect.CHANGES_TEMPORARY_OBJECTS, Set.of(Trait.CHANGES_TEMPORARY_OBJECTS, Trait.UNPREPARABLE)),
-            Map.entry(Effect.DRAWS_SEQUENCES, Set.of(Trait.DRAWS_SEQUENCES)));
-
-    private static final Set<String> WITHOUT_SNAPSHOT =
-            Set.of("lock", "show", "listen", "unlisten", "notify", "checkpoint");
-    private static final Set<String> STORING = Set.of("insert", "update", "merge", "copy");
-
-    private final String command;
-    private final Set<Trait> traits;
+    private final StatementKind kind;
+    private final boolean takesSnapshot;
+    private final boolean storesValues;
+    private final Set<Effect> sessionEffects;
+    private final SettingChanges settings;
     private final Set<Long> relations;
     private final Set<Routine> compiledCalls;
     private final Routing routing;
@@ -49,11 +37,18 @@ final class StatementAnalysis implements Analysis {
     private final SequenceDraws draws;
     private final RegionRule regions;
 
-    StatementAnalysis(String command, Effects effects, Set<Trait> further, Routing routing, Scope scope) {
-        this.command = command;
-        Set<Trait> all = traitsOf(effects);
-        all.addAll(further);
-        this.traits = Collections.unmodifiableSet(all);
+    /** It keeps nothing of the tree, which may be large. */
+    StatementAnalysis(SqlStatement tree, StatementKind kind, Effects effects, Routing routing, Scope scope) {
+        boolean defines = kind == StatementKind.SCHEMA || kind == StatementKind.FILL;
+        this.kind = kind;
+        this.takesSnapshot = takesSnapshot(tree);
+        this.storesValues =
+                (tree instanceof Unknown unknown && !unknown.firstWord().equals("select"))
+                        || tree instanceof Utility.Copy
+                        || (tree instanceof Statement.Write && !(tree instanceof Statement.Delete));
+        this.sessionEffects = Effect.concerningSession(
+                (defines ? effects.with("may change the schema", Effect.WRITES) : effects).kinds());
+        this.settings = effects.settings();
         this.relations = Stream.concat(effects.relations().stream(), unnamedTables(effects, scope))
                 .map(Relation::oid)
                 .collect(Collectors.toUnmodifiableSet());
@@ -61,7 +56,7 @@ final class StatementAnalysis implements Analysis {
         this.routing = ServerFunctions.steer(routing, effects, scope.catalog());
         this.scope = scope;
         this.draws = effects.draws();
-        this.regions = RegionRule.of(effects, routing, further.contains(Trait.WRITES));
+        this.regions = RegionRule.of(effects, routing, defines);
     }
 
     /** Declared code may build the names of its tables as it runs. */
@@ -71,15 +66,28 @@ final class StatementAnalysis implements Analysis {
                 : Stream.of();
     }
 
-    private static Set<Trait> traitsOf(Effects effects) {
-        Set<Trait> traits = EnumSet.noneOf(Trait.class);
-        TRAITS.forEach((effect, implied) -> traits.addAll(effects.has(effect) ? implied : Set.of()));
-        return traits;
+    private static boolean takesSnapshot(SqlStatement tree) {
+        return !(tree instanceof Utility.Lock
+                || tree instanceof Utility.Notify
+                || tree instanceof Utility.ShowListing
+                || tree instanceof SessionStatement.Show
+                || tree instanceof SessionStatement.Listen
+                || (tree instanceof Utility.Maintenance command
+                        && command.operation() == Utility.Maintenance.Operation.CHECKPOINT));
+    }
+
+    StatementKind kind() {
+        return kind;
     }
 
     @Override
-    public Set<Trait> traits() {
-        return traits;
+    public Set<Effect> sessionEffects() {
+        return sessionEffects;
+    }
+
+    @Override
+    public ChangedSettings settings(SqlText statement, List<Parameter> parameters) {
+        return settings.bind(statement, parameters, scope, sessionEffects.contains(Effect.HIDDEN_SETTINGS));
     }
 
     @Override
@@ -99,12 +107,12 @@ final class StatementAnalysis implements Analysis {
 
     @Override
     public boolean takesSnapshot() {
-        return !WITHOUT_SNAPSHOT.contains(command);
+        return takesSnapshot;
     }
 
     @Override
     public boolean storesValues() {
-        return STORING.contains(command);
+        return storesValues;
     }
 
     @Override
@@ -112,7 +120,7 @@ final class StatementAnalysis implements Analysis {
         return routing instanceof Routing.ByKeys byKeys
                 && !byKeys.pins().isEmpty()
                 && byKeys.otherwise().equals(new Route.Handled(Handler.QUERY))
-                && Set.of(Trait.READS_TRANSACTION_TIME).containsAll(traits);
+                && Set.of(Effect.PINNED_TIME).containsAll(sessionEffects);
     }
 
     @Override

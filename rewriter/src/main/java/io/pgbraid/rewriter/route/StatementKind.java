@@ -1,12 +1,15 @@
 package io.pgbraid.rewriter.route;
 
 import io.pgbraid.rewriter.lex.SqlText;
-import io.pgbraid.rewriter.lex.TokenKind;
+import io.pgbraid.rewriter.syntax.Ddl;
+import io.pgbraid.rewriter.syntax.SqlStatement;
+import io.pgbraid.rewriter.syntax.Statement;
+import io.pgbraid.rewriter.syntax.Unknown;
+import io.pgbraid.rewriter.syntax.Utility;
 import io.pgbraid.rewriter.write.TableFill;
-import java.util.Set;
 
-/** What a statement is, by its leading words. */
-enum StatementKind {
+/** The sorts of statement that are routed alike. */
+public enum StatementKind {
     /** A query, a write or a CALL, which is routed by what it touches. */
     DATA,
     EXPLAIN,
@@ -18,43 +21,38 @@ enum StatementKind {
     /** SHOW, NOTIFY, and whatever PostgreSQL will reject. */
     OTHER;
 
-    private static final Set<String> DATA_WORDS =
-            Set.of("select", "with", "values", "table", "insert", "update", "delete", "merge", "call");
-    private static final Set<String> SCHEMA_WORDS = Set.of(
-            "create",
-            "alter",
-            "drop",
-            "grant",
-            "revoke",
-            "comment",
-            "security",
-            "reassign",
-            "import",
-            "truncate",
-            "lock",
-            "do",
-            "vacuum",
-            "analyze",
-            "analyse",
-            "cluster",
-            "reindex",
-            "checkpoint");
-
-    static StatementKind of(SqlText text) {
-        String first = text.kind(0) == TokenKind.WORD ? text.name(0) : "";
-        if (TableFill.of(text).isPresent()) {
+    public static StatementKind of(SqlStatement tree, SqlText text) {
+        if (tree instanceof Statement || tree instanceof Utility.Call) {
+            return AdminSyntax.callsFunction(tree) || DumpQuery.matches(text) ? ADMIN : DATA;
+        }
+        if (tree instanceof Unknown unknown) {
+            return TableFill.of(text).isPresent() ? FILL : ofFirstWord(unknown.firstWord());
+        }
+        if (tree instanceof Ddl.CreateTableAs || tree instanceof Ddl.Refresh) {
             return FILL;
         }
-        if (DATA_WORDS.contains(first) || text.is(0, "(")) {
-            return AdminSyntax.callsFunction(text) || DumpQuery.matches(text) ? ADMIN : DATA;
-        }
-        if (SCHEMA_WORDS.contains(first)) {
+        if (tree instanceof Ddl
+                || tree instanceof Utility.Do
+                || tree instanceof Utility.Truncate
+                || tree instanceof Utility.Lock
+                || tree instanceof Utility.Maintenance) {
             return SCHEMA;
         }
-        return switch (first) {
+        if (tree instanceof Utility.ShowListing || tree instanceof Utility.Control) {
+            return ADMIN;
+        }
+        return tree instanceof Utility.Explain ? EXPLAIN : tree instanceof Utility.Copy ? COPY : OTHER;
+    }
+
+    /** A node may accept what the parser does not know, so it must not be relayed as harmless. */
+    private static StatementKind ofFirstWord(String word) {
+        return switch (word) {
+            case "select", "with", "values", "table", "(", "insert", "update", "delete", "merge", "call" -> DATA;
+            case "create", "alter", "drop", "grant", "revoke", "comment", "security", "reassign", "import" -> SCHEMA;
+            case "truncate", "lock", "do", "vacuum", "analyze", "analyse", "cluster", "reindex" -> SCHEMA;
             case "explain" -> EXPLAIN;
             case "copy" -> COPY;
-            default -> AdminSyntax.isCommand(text) ? ADMIN : OTHER;
+            default -> OTHER;
         };
     }
 }

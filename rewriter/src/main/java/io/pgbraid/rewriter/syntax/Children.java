@@ -5,11 +5,11 @@ import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /** Collects the children of a node from its fields. */
-final class Children {
+public final class Children {
     private Children() {}
 
     /** Each field is a node, a list of nodes, or null. */
-    static List<Syntax> of(@Nullable Object... fields) {
+    public static List<Syntax> of(@Nullable Object... fields) {
         List<Syntax> children = new ArrayList<>();
         for (Object field : fields) {
             if (field instanceof Syntax node) {

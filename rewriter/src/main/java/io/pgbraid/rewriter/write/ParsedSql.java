@@ -5,7 +5,7 @@ import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.effect.Effects;
-import io.pgbraid.rewriter.effect.RelationNames;
+import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.effect.WriteTarget;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
@@ -105,7 +105,7 @@ public final class ParsedSql {
     /** Empty for a relation that the catalog leaves out, such as a temporary one. */
     public Optional<WriteTarget> target() {
         return tree instanceof Statement.Write write
-                ? RelationNames.resolve(write.table().name(), scope).map(named -> WriteTarget.of(named, scope))
+                ? NameResolver.relation(write.table().name(), scope).map(named -> WriteTarget.of(named, scope))
                 : Optional.empty();
     }
 

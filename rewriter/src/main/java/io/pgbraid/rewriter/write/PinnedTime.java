@@ -5,8 +5,7 @@ import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.effect.BuiltInEffects;
-import io.pgbraid.rewriter.effect.EffectAnalyzer;
-import io.pgbraid.rewriter.effect.RelationNames;
+import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.effect.WriteTarget;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
@@ -49,7 +48,7 @@ public final class PinnedTime {
         try {
             ParsedSql parsed = ParsedSql.of(text, scope);
             for (Statement.Write write : parsed.tree().descendants(Statement.Write.class)) {
-                RelationNames.resolve(write.table().name(), scope)
+                NameResolver.relation(write.table().name(), scope)
                         .map(named -> WriteTarget.of(named, scope))
                         .ifPresent(target -> new Defaults(parsed, target)
                                 .spellOut(write, column -> pinnedDefault(target.defaultSource(column), scope), edits));
@@ -79,7 +78,7 @@ public final class PinnedTime {
     public static String inDefinition(String expression, Scope scope) {
         SqlText text = Lexer.tokenize(expression);
         Edits edits = new Edits();
-        addCalls(text, RelationNames.ofDefinitions(scope), edits);
+        addCalls(text, NameResolver.ofDefinitions(scope), edits);
         return edits.apply(text);
     }
 
@@ -106,7 +105,7 @@ public final class PinnedTime {
     /** Test suites freeze the clock with a now() of their own, ahead of pg_catalog. */
     private static boolean isHidden(String name, Scope scope) {
         List<String> path = scope.searchPath();
-        return EffectAnalyzer.candidates(List.of(name), scope).stream()
+        return NameResolver.routines(List.of(name), scope).stream()
                 .anyMatch(routine -> routine.argumentTypes().isEmpty()
                         && path.indexOf(routine.schema()) < path.indexOf("pg_catalog"));
     }

@@ -3,7 +3,7 @@ package io.pgbraid.rewriter.write;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Placement;
-import io.pgbraid.rewriter.effect.RelationNames;
+import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.effect.WriteTarget;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.FromItem;
@@ -88,7 +88,7 @@ public final class RowAddresses {
                 && isAddress(select.items().get(0).expression())
                 && select.from().size() == 1
                 && select.from().get(0) instanceof FromItem.Table source
-                && RelationNames.resolve(source.name(), parsed.scope())
+                && NameResolver.relation(source.name(), parsed.scope())
                         .equals(parsed.target().map(WriteTarget::table));
     }
 

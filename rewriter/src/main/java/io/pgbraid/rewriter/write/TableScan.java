@@ -3,7 +3,7 @@ package io.pgbraid.rewriter.write;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.Relation;
-import io.pgbraid.rewriter.effect.RelationNames;
+import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.locate.Access;
 import io.pgbraid.rewriter.locate.Pin;
@@ -25,7 +25,7 @@ public final class TableScan {
     public static String sql(
             ParsedSql parsed, FromItem.Table table, List<Access> accesses, Function<Pin, Optional<String>> keyArray) {
         RowAddresses.requireUnused(parsed, table);
-        Optional<Relation> relation = RelationNames.resolve(table.name(), parsed.scope());
+        Optional<Relation> relation = NameResolver.relation(table.name(), parsed.scope());
         String columns = relation.filter(known -> !usesWholeRows(parsed, table))
                 .map(known -> Defaults.quoted(namedColumns(parsed.text(), known)))
                 .orElse("*");

@@ -6,7 +6,7 @@ import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.ShardKey;
 import io.pgbraid.metadata.catalog.Trigger;
 import io.pgbraid.rewriter.effect.EffectAnalyzer;
-import io.pgbraid.rewriter.effect.RelationNames;
+import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.effect.WriteTarget;
 import io.pgbraid.rewriter.key.Bindings;
 import io.pgbraid.rewriter.locate.Access;
@@ -82,7 +82,7 @@ final class CommonWritePlanner {
         EffectAnalyzer analyzer = new EffectAnalyzer(parsed.scope());
         Set<Relation> written = new HashSet<>();
         for (Statement.Write write : writesOf(parsed)) {
-            RelationNames.resolve(write.table().name(), parsed.scope())
+            NameResolver.relation(write.table().name(), parsed.scope())
                     .ifPresent(table -> Stream.of(Trigger.Event.values())
                             .flatMap(event -> analyzer.ofWrite(table, event).relations().stream())
                             .forEach(relation ->
@@ -102,7 +102,7 @@ final class CommonWritePlanner {
 
     private boolean readsAny(FromItem.Table table, Set<Relation> written, EffectAnalyzer analyzer) {
         Catalog catalog = plan.scope().catalog();
-        return RelationNames.resolve(table.name(), plan.scope())
+        return NameResolver.relation(table.name(), plan.scope())
                 .map(relation -> analyzer.ofRead(relation).relations().stream()
                         .flatMap(read -> catalog.withDescendants(read).stream())
                         .anyMatch(written::contains))
@@ -132,7 +132,7 @@ final class CommonWritePlanner {
     }
 
     private String tableOf(Statement.Write write) {
-        return RelationNames.resolve(write.table().name(), plan.scope())
+        return NameResolver.relation(write.table().name(), plan.scope())
                 .map(named -> WriteTarget.of(named, plan.scope()).table().qualifiedName())
                 .orElse(write.table().simpleName());
     }

@@ -7,7 +7,7 @@ import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.effect.Effects;
-import io.pgbraid.rewriter.effect.RelationNames;
+import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.effect.ServerCodeRule;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.write.Edits;
@@ -41,7 +41,7 @@ final class FillPlanner {
     }
 
     private WriteStep refreshView() {
-        RelationNames.resolve(RelationNames.parse(fill.name().text(text)), plan.scope())
+        NameResolver.relation(NameResolver.parse(fill.name().text(text)), plan.scope())
                 .flatMap(Relation::view)
                 .filter(view -> fill.withData())
                 .ifPresent(view -> requireHomeAlone(new EffectAnalyzer(plan.scope()).ofDefinition(view.definition())));

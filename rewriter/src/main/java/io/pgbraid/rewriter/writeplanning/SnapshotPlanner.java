@@ -5,7 +5,7 @@ import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.rewriter.effect.EffectAnalyzer;
-import io.pgbraid.rewriter.effect.RelationNames;
+import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.effect.WriteTarget;
 import io.pgbraid.rewriter.locate.Access;
 import io.pgbraid.rewriter.syntax.Statement;
@@ -79,7 +79,7 @@ final class SnapshotPlanner {
 
     private void hold(ParsedSql parsed) {
         for (Statement.Write write : parsed.tree().descendants(Statement.Write.class)) {
-            RelationNames.resolve(write.table().name(), parsed.scope())
+            NameResolver.relation(write.table().name(), parsed.scope())
                     .ifPresent(named -> lockIfUnguardable(write, WriteTarget.of(named, parsed.scope())));
         }
         plan.add(new Preparation.HoldSnapshot(readings(parsed).stream()

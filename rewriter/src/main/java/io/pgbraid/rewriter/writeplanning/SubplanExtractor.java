@@ -6,7 +6,7 @@ import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.value.Description;
 import io.pgbraid.rewriter.WorkLimit;
 import io.pgbraid.rewriter.effect.Effect;
-import io.pgbraid.rewriter.effect.RelationNames;
+import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.effect.WriteTarget;
 import io.pgbraid.rewriter.locate.Access;
 import io.pgbraid.rewriter.locate.Pin;
@@ -141,7 +141,7 @@ final class SubplanExtractor {
         Nesting nesting = new Nesting(parsed);
         return access -> access.use() == Access.Use.READ
                 && access.site() instanceof FromItem.Table table
-                && RelationNames.resolve(table.name(), parsed.scope()).isPresent()
+                && NameResolver.relation(table.name(), parsed.scope()).isPresent()
                 && !isWrittenOrLocked(table, nesting.ancestors(table));
     }
 

@@ -9,6 +9,7 @@ import io.pgbraid.metadata.catalog.CatalogBuilder;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.catalog.Volatility;
 import io.pgbraid.metadata.value.Parameter;
+import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import java.io.IOException;
@@ -64,10 +65,10 @@ class RouterTest {
         SqlText text = Lexer.tokenize(sql);
         Analysis analysis = router.analyze(text, SCOPE);
         return describe(analysis.route(text, List.of(parameters)))
-                + (analysis.traits().isEmpty() ? "" : " " + analysis.traits());
+                + (analysis.sessionEffects().isEmpty() ? "" : " " + analysis.sessionEffects());
     }
 
-    private static String describe(Route route) {
+    static String describe(Route route) {
         if (route instanceof Route.OneNode one) {
             return "node" + one.node().value();
         }
@@ -158,6 +159,32 @@ class RouterTest {
         Analysis first = router.analyze(Lexer.tokenize("SELECT * FROM orders WHERE tenant_id = 1"), SCOPE);
         assertThat(router.analyze(Lexer.tokenize("select * from ORDERS /**/ where tenant_id=77"), SCOPE))
                 .isSameAs(first);
+    }
+
+    @Test
+    void whatNamesNothingDistributedNeedsNoTree() {
+        assertThat(HomeFilter.apply(Lexer.tokenize("SELECT c.relname FROM pg_class c, notes WHERE c.oid = $1"), SCOPE))
+                .isPresent();
+        assertThat(HomeFilter.apply(
+                                Lexer.tokenize("INSERT INTO notes VALUES " + "(1, 2), ".repeat(1000) + "(3, 4)"), SCOPE)
+                        .orElseThrow()
+                        .kinds())
+                .containsExactly(Effect.UNSHARDED, Effect.WRITES);
+        assertThat(List.of(
+                        "SELECT FROM big_orders",
+                        "SELECT order_count()",
+                        "SELECT now()",
+                        "TABLE notes FOR SHARE",
+                        "SELECT 1 INTO t"))
+                .allMatch(sql -> HomeFilter.apply(Lexer.tokenize(sql), SCOPE).isEmpty());
+    }
+
+    @Test
+    void aStatementTooDeepToParseGoesByItsNames() {
+        String deep = "SELECT " + "(".repeat(50_000) + "now()" + ")".repeat(50_000);
+
+        assertThat(describe(deep + " FROM notes")).isEqualTo("node1 [PINNED_TIME]");
+        assertThat(describe(deep + " FROM orders WHERE tenant_id = 3")).isEqualTo("QUERY [PINNED_TIME]");
     }
 
     @Test

@@ -8,6 +8,7 @@ import io.pgbraid.metadata.value.Description;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.distribute.Shipping;
+import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.explain.ExplainText;
 import io.pgbraid.rewriter.explain.Figure;
 import io.pgbraid.rewriter.golden.GoldenPlans;
@@ -22,7 +23,6 @@ import io.pgbraid.rewriter.route.Analysis;
 import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.route.Route;
 import io.pgbraid.rewriter.route.Router;
-import io.pgbraid.rewriter.route.Trait;
 import io.pgbraid.rewriter.writeplan.WriteArguments;
 import io.pgbraid.rewriter.writeplan.WritePlan;
 import io.pgbraid.rewriter.writeplan.WritePlanExplainer;
@@ -81,7 +81,7 @@ class GoldenWritePlanTest {
         }
 
         Plan plan(NodeQuery query, Analysis analysis) {
-            PlanOptions options = new PlanOptions(!analysis.traits().contains(Trait.WRITES), Shipping.BY_COST);
+            PlanOptions options = new PlanOptions(!analysis.sessionEffects().contains(Effect.WRITES), Shipping.BY_COST);
             return new Planner(cluster.statistics())
                     .planAsWritten(
                             new PlanRequest(Lexer.tokenize(query.sql()), cluster.scope(), query.parameters(), options),

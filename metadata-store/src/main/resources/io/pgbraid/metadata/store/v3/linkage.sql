@@ -1,4 +1,5 @@
--- Records of compiled functions, from which the proxy tells those that may keep state in a backend.
+-- Records of compiled functions, from which the proxy tells those that may keep state in a backend, and of the
+-- code in indexes.
 
 ALTER FUNCTION pgbraid.code_records() RENAME TO called_code_records;
 
@@ -19,4 +20,11 @@ BEGIN
         ARRAY(SELECT unnest(proargtypes))::text, array_fill(''::text, ARRAY[pronargs])::text, 'c', prosrc, NULL, '{}']
     FROM pg_proc p JOIN pg_language l ON l.oid = prolang
     WHERE p.oid >= 16384 AND pronamespace = 'pg_catalog'::regnamespace AND lanname = 'c' AND proparallel <> 's';
+
+    -- A write runs the code in an index's expressions and predicate, so that counts as a check of the table.
+    RETURN QUERY
+    SELECT DISTINCT ARRAY['check', indrelid::text, format('%s.%I()', pronamespace::regnamespace, proname)]
+    FROM pgbraid.called_function JOIN pg_index ON classid = 'pg_class'::regclass AND objid = indexrelid
+    JOIN pg_proc p ON p.oid = function JOIN pg_language l ON l.oid = prolang
+    WHERE lanname IN ('sql', 'plpgsql');
 END $$;
