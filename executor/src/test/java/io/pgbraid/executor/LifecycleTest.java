@@ -10,6 +10,8 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import io.pgbraid.executor.memory.Reservation;
+import io.pgbraid.executor.run.Allowance;
 import io.pgbraid.executor.run.ExecutorLimits;
 import io.pgbraid.executor.run.QueryContext;
 import io.pgbraid.executor.run.QueryEngine;
@@ -48,6 +50,7 @@ class LifecycleTest {
             QueryExecution run = engine.start(
                     new PlanNode.Limit(joined, NONE, integer(5), List.of()),
                     PlanAssert.context(nodes, parallelism),
+                    engine.newAllowance(),
                     DISCARD);
             assertThat(run.rows().join()).isEqualTo(5);
             assertThat(nodes.openCursors).hasValue(0);
@@ -60,7 +63,8 @@ class LifecycleTest {
         PlanNode endless = group(scan("id", BILLION), List.of(0), count());
         try (QueryEngine engine = new QueryEngine(new ExecutorLimits(1 << 16, 1 << 16, spill, 1L << 32, 0, 2, 2));
                 TestNodes nodes = new TestNodes(Database.NODES, Map.of())) {
-            QueryExecution run = engine.start(endless, PlanAssert.context(nodes, parallelism), DISCARD);
+            QueryExecution run =
+                    engine.start(endless, PlanAssert.context(nodes, parallelism), engine.newAllowance(), DISCARD);
             while (engine.spillSpace().usedBytes() == 0 || run.isOnEventLoop()) {
                 Thread.sleep(5);
             }
@@ -80,10 +84,11 @@ class LifecycleTest {
         try (QueryEngine engine = new QueryEngine(PlanAssert.ROOMY);
                 TestNodes nodes = new TestNodes(Database.NODES, Map.of())) {
             CountDownLatch stalled = new CountDownLatch(1);
-            QueryExecution run = engine.start(scan("id", BILLION), PlanAssert.context(nodes, 2), chunk -> {
-                stalled.countDown();
-                return new CompletableFuture<>();
-            });
+            QueryExecution run =
+                    engine.start(scan("id", BILLION), PlanAssert.context(nodes, 2), engine.newAllowance(), chunk -> {
+                        stalled.countDown();
+                        return new CompletableFuture<>();
+                    });
             stalled.await();
             Thread.sleep(200);
             assertThat(nodes.fetchedRows).hasValueLessThan(10_000);
@@ -98,7 +103,8 @@ class LifecycleTest {
         assertThatPlan(scan("id", many, SortKey.ascending(0))).matchesInOrder("SELECT id FROM " + many);
         try (QueryEngine engine = new QueryEngine(PlanAssert.ROOMY);
                 TestNodes nodes = new TestNodes(Database.NODES, Map.of())) {
-            QueryExecution run = engine.start(scan("id", many), PlanAssert.context(nodes, 0), DISCARD);
+            QueryExecution run =
+                    engine.start(scan("id", many), PlanAssert.context(nodes, 0), engine.newAllowance(), DISCARD);
             assertThat(run.rows().join()).isEqualTo(30_000);
             assertThat(run.isOnEventLoop()).isFalse();
         }
@@ -111,11 +117,11 @@ class LifecycleTest {
         try (QueryEngine engine = new QueryEngine(PlanAssert.CRAMPED);
                 TestNodes nodes = new TestNodes(Database.NODES, Map.of())) {
             QueryContext distributed = PlanAssert.context(nodes, 1);
-            QueryExecution first = engine.start(endless, distributed, DISCARD);
-            QueryExecution second = engine.start(endless, distributed, DISCARD);
-            QueryExecution abandoned = engine.start(quick, distributed, DISCARD);
-            QueryExecution queued = engine.start(quick, distributed, DISCARD);
-            assertThat(engine.start(quick, PlanAssert.context(nodes, 0), DISCARD)
+            QueryExecution first = engine.start(endless, distributed, engine.newAllowance(), DISCARD);
+            QueryExecution second = engine.start(endless, distributed, engine.newAllowance(), DISCARD);
+            QueryExecution abandoned = engine.start(quick, distributed, engine.newAllowance(), DISCARD);
+            QueryExecution queued = engine.start(quick, distributed, engine.newAllowance(), DISCARD);
+            assertThat(engine.start(quick, PlanAssert.context(nodes, 0), engine.newAllowance(), DISCARD)
                             .rows()
                             .join())
                     .isOne();
@@ -126,6 +132,43 @@ class LifecycleTest {
             assertThat(queued.rows().join()).isOne();
             second.cancel();
             assertCanceled(second);
+        }
+    }
+
+    @Test
+    void theQueriesOfOneStatementShareItsPlace() {
+        PlanNode endless = group(RecursionTest.naturalNumbers(), List.of(), count());
+        PlanNode quick = new PlanNode.Limit(RecursionTest.naturalNumbers(), NONE, integer(1), List.of());
+        try (QueryEngine engine = new QueryEngine(PlanAssert.CRAMPED);
+                TestNodes nodes = new TestNodes(Database.NODES, Map.of())) {
+            QueryContext distributed = PlanAssert.context(nodes, 1);
+            Allowance statement = engine.newAllowance();
+            QueryExecution outer = engine.start(endless, distributed, statement, DISCARD);
+            QueryExecution other = engine.start(endless, distributed, engine.newAllowance(), DISCARD);
+            QueryExecution queued = engine.start(quick, distributed, engine.newAllowance(), DISCARD);
+            assertThat(engine.start(quick, distributed, statement, DISCARD)
+                            .rows()
+                            .join())
+                    .isOne();
+            assertThat(queued.isQueued()).isTrue();
+            outer.cancel();
+            assertThat(queued.rows().join()).isOne();
+            other.cancel();
+            assertCanceled(other);
+        }
+    }
+
+    @Test
+    void theQueriesOfOneStatementShareItsMemory() {
+        try (QueryEngine engine = new QueryEngine(PlanAssert.ROOMY);
+                TestNodes nodes = new TestNodes(Database.NODES, Map.of())) {
+            Allowance statement = engine.newAllowance();
+            try (Reservation earlierResult = statement.workspace().reserve()) {
+                earlierResult.resize(1000, "a test");
+                QueryExecution run = engine.start(scan("id", "b"), PlanAssert.context(nodes, 1), statement, DISCARD);
+                run.rows().join();
+                assertThat(run.memoryBytes()).isEqualTo(1000);
+            }
         }
     }
 

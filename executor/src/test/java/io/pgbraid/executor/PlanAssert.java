@@ -178,8 +178,8 @@ final class PlanAssert {
                     name -> Optional.ofNullable(settings.get(name)),
                     EVENT_LOOP,
                     way.parallelism());
-            QueryExecution execution =
-                    engine.start(plan, context, chunk -> completedFuture(rows.addAll(print(chunk, way))));
+            QueryExecution execution = engine.start(
+                    plan, context, engine.newAllowance(), chunk -> completedFuture(rows.addAll(print(chunk, way))));
             runs.add(execution);
             long count = execution.rows().orTimeout(60, TimeUnit.SECONDS).join();
             assertThat(rows).hasSize((int) count);

@@ -110,6 +110,7 @@ public class OperatorBenchmark {
         return engine.start(
                         new PlanNode.Aggregate(plan, List.of(), List.of(), List.of(count)),
                         context,
+                        engine.newAllowance(),
                         CompletableFuture::completedFuture)
                 .rows()
                 .join();

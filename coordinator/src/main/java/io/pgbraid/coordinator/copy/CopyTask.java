@@ -5,7 +5,6 @@ import io.pgbraid.coordinator.task.CopySource;
 import io.pgbraid.coordinator.task.NodeCalls;
 import io.pgbraid.coordinator.task.Task;
 import io.pgbraid.coordinator.task.TaskContext;
-import io.pgbraid.executor.memory.Workspace;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
@@ -21,16 +20,13 @@ import io.pgbraid.rewriter.effect.ServerCodeRule;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
-import java.util.function.Supplier;
 
 /** Runs every COPY. */
 public final class CopyTask implements Task {
     private final MetadataStore store;
-    private final Supplier<Workspace> workspaces;
 
-    public CopyTask(MetadataStore store, Supplier<Workspace> workspaces) {
+    public CopyTask(MetadataStore store) {
         this.store = store;
-        this.workspaces = workspaces;
     }
 
     @Override
@@ -66,7 +62,7 @@ public final class CopyTask implements Task {
         requireClient(copy);
         checkDistributedLoad(copy, table.get(), condition, scope.catalog());
         return new Loader(context, copy, table.get(), format, encodings, new TimeKeys(store, context))
-                .run(workspaces.get());
+                .run(context.allowance().workspace());
     }
 
     private static void checkDistributedLoad(CopyStatement copy, Relation table, Effects condition, Catalog catalog) {
@@ -110,11 +106,11 @@ public final class CopyTask implements Task {
         Scope scope = context.scope();
         Exporter exporter = new Exporter(context, copy, format, encodings);
         Optional<Relation> table = copy.table(scope).filter(Relation::isTable);
-        EffectAnalyzer reach = new EffectAnalyzer(scope);
+        EffectAnalyzer analyzer = new EffectAnalyzer(scope);
         Effects effects = check(
                 copy.hasQuery()
-                        ? reach.ofSpan(copy.text(), copy.subject())
-                        : table.map(reach::ofRead).orElseGet(Effects::new),
+                        ? analyzer.ofSpan(copy.text(), copy.subject())
+                        : table.map(analyzer::ofRead).orElseGet(Effects::new),
                 scope);
         if (effects.hasAny(Effect.SHARDED, Effect.WRITES_REFERENCE, Effect.KEYED_CALL)) {
             requireClient(copy);

@@ -54,8 +54,7 @@ final class Exporter {
     /** Every node runs the user's statement, at one snapshot. The first one's header and the last one's trailer are kept. */
     String fromShards(Relation table) {
         Map<NodeId, String> statements = new HashMap<>();
-        String sql =
-                table.hasLeftovers() ? withoutLeftovers(table) : copy.text().text();
+        String sql = table.hasOrphans() ? withoutOrphans(table) : copy.text().text();
         context.scope().catalog().nodesOf(table).forEach(node -> statements.put(node, sql));
         List<CopyOutput> outputs = new ArrayList<>();
         for (NodeCursor cursor : NodeCalls.await(context.nodes().copyOut(statements))) {
@@ -72,9 +71,9 @@ final class Exporter {
     }
 
     /** Nodes refuse a partitioned table, and the old syntax COPY BINARY takes no query. */
-    private String withoutLeftovers(Relation table) {
+    private String withoutOrphans(Relation table) {
         if (table.kind() != Relation.Kind.TABLE || copy.subject().from() > 1) {
-            NodeCalls.await(context.withoutLeftovers());
+            NodeCalls.await(context.withoutOrphans());
             return copy.text().text();
         }
         Placement.Sharded sharded = table.sharding().orElseThrow();
@@ -82,7 +81,7 @@ final class Exporter {
                 .formatted(
                         copy.columns(table).stream().map(Quoting::name).collect(Collectors.joining(", ")),
                         table.qualifiedName(),
-                        sharded.withoutLeftoversSql(Quoting.name(sharded.key().name()))
+                        sharded.withoutOrphansSql(Quoting.name(sharded.key().name()))
                                 .orElseThrow());
         return new Edits()
                 .replace(

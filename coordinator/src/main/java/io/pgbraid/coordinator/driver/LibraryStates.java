@@ -57,15 +57,16 @@ final class LibraryStates {
             if (writes && IntStream.range(0, text.size()).noneMatch(token -> text.is(token, "select"))) {
                 return true;
             }
-            EffectAnalyzer reach = new EffectAnalyzer(scope);
+            EffectAnalyzer analyzer = new EffectAnalyzer(scope);
             return distributedTables().stream()
                     .flatMap(table -> Stream.concat(
-                            Stream.of(reach.ofRead(table)),
+                            Stream.of(analyzer.ofRead(table)),
                             !writes
                                     ? Stream.of()
                                     : Stream.concat(
-                                            Stream.of(Trigger.Event.values()).map(event -> reach.ofWrite(table, event)),
-                                            table.columns().stream().map(reach::ofDefault))))
+                                            Stream.of(Trigger.Event.values())
+                                                    .map(event -> analyzer.ofWrite(table, event)),
+                                            table.columns().stream().map(analyzer::ofDefault))))
                     .anyMatch(effects -> effects.has(Effect.USES_STATE));
         }
     }

@@ -224,7 +224,7 @@ public final class StatementDriver {
 
     /** PostgreSQL's own complaint about a client's statement, if it has one, says more than ours. */
     private CompletableFuture<Void> refuse(Submission submission, PgException error) {
-        return submission instanceof Submission.Single single
+        return submission instanceof Submission.Single single && single.isClientsText()
                 ? describer.describe(single.statement()).thenCompose(ignored -> failedFuture(error))
                 : failedFuture(error);
     }

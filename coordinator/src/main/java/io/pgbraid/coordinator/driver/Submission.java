@@ -18,6 +18,11 @@ public sealed interface Submission {
 
         List<Parameter> parameters();
 
+        /** False for a stand-in, about which PostgreSQL's own errors would mislead the client. */
+        default boolean isClientsText() {
+            return true;
+        }
+
         /** One node can run the statement as it is. */
         Outcome relay(RoutedStatement routed, NodeId node);
 

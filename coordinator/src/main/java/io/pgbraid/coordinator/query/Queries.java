@@ -165,7 +165,7 @@ public final class Queries {
                 context::setting,
                 context.eventLoop(),
                 choice.mode() == ExecutorMode.TP_LOCAL ? 0 : choice.parallelism());
-        QueryExecution execution = engine.start(bound.plan().root(), query, sink);
+        QueryExecution execution = engine.start(bound.plan().root(), query, context.allowance(), sink);
         execution.setLabel(new QueryExecution.Label(
                 context.processId(),
                 scope.role(),

@@ -46,13 +46,13 @@ public final class OrphanedRows {
      */
     public CompletableFuture<Boolean> clearWayFor(Invocation invocation) {
         Scope scope = invocation.environment().scope();
-        if (!scope.catalog().hasLeftovers() || invocation.handler() == Handler.SCHEMA || onlyStores(invocation)) {
+        if (!scope.catalog().hasOrphans() || invocation.handler() == Handler.SCHEMA || onlyStores(invocation)) {
             return completedFuture(false);
         }
         List<Relation> relations = invocation.relations().stream()
                 .flatMap(oid -> scope.catalog().relation(oid).stream())
                 .toList();
-        List<Relation> moved = relations.stream().filter(Relation::hasLeftovers).toList();
+        List<Relation> moved = relations.stream().filter(Relation::hasOrphans).toList();
         if (moved.isEmpty()) {
             return completedFuture(false);
         }
@@ -102,13 +102,13 @@ public final class OrphanedRows {
         boolean futile = transaction.tables().hasTableLocks()
                 || (transaction.characteristics().keepsSnapshot()
                         && !transaction.participants().isEmpty());
-        if (futile && transaction.catalog().hasLeftovers()) {
+        if (futile && transaction.catalog().hasOrphans()) {
             return failedFuture(
                     new PgException(SqlState.SERIALIZATION_FAILURE, "a table of this statement is being moved")
                             .withHint("The transaction might succeed if retried."));
         }
 
-        return Futures.repeatWhile(() -> store.current().hasLeftovers(), () -> {
+        return Futures.repeatWhile(() -> store.current().hasOrphans(), () -> {
             if (abandoned.getAsBoolean()) {
                 throw PortalCursor.CLOSED;
             }

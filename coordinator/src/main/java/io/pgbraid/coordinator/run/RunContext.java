@@ -7,6 +7,7 @@ import io.pgbraid.coordinator.task.NodeTransaction;
 import io.pgbraid.coordinator.task.SequenceMemory;
 import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.executor.node.NodeCursor;
+import io.pgbraid.executor.run.Allowance;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.Description;
@@ -71,6 +72,11 @@ record RunContext(
     }
 
     @Override
+    public Allowance allowance() {
+        return run.allowance();
+    }
+
+    @Override
     public NodeCursor query(NodeQuery query) {
         return nested.open(run, query, client);
     }
@@ -86,7 +92,7 @@ record RunContext(
     }
 
     @Override
-    public CompletableFuture<Void> withoutLeftovers() {
+    public CompletableFuture<Void> withoutOrphans() {
         return catalog.awaitNoOrphans(run);
     }
 

@@ -5,6 +5,7 @@ import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.pool.Leases;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.coordinator.task.NodeTransaction;
+import io.pgbraid.executor.run.Allowance;
 import io.pgbraid.metadata.PgException;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -26,6 +27,7 @@ public final class TaskRun {
     private final Leases leases;
     private final Loop loop;
     private final Invocation invocation;
+    private final Allowance allowance;
     private final boolean interleaved;
     private final TaskNodes nodes;
     private final CompletableFuture<String> outcome = new CompletableFuture<>();
@@ -46,12 +48,14 @@ public final class TaskRun {
             Loop loop,
             SessionNodes sessionNodes,
             Invocation invocation,
+            Allowance allowance,
             boolean interleaved,
             @Nullable TaskRun parent) {
         this.transaction = transaction;
         this.leases = leases;
         this.loop = loop;
         this.invocation = invocation;
+        this.allowance = allowance;
         this.interleaved = interleaved;
         this.nodes = sessionNodes.open(
                 invocation, interleaved, parent == null ? null : parent.nodes, this::cancelOthersSoon);
@@ -63,6 +67,10 @@ public final class TaskRun {
 
     public NodeTransaction nodes() {
         return nodes;
+    }
+
+    Allowance allowance() {
+        return allowance;
     }
 
     TaskNodes taskNodes() {

@@ -53,7 +53,15 @@ public final class TaskStarter {
      * @param created hears of the run before any of its work is done
      */
     public TaskRun start(Job job, boolean interleaved, Consumer<TaskRun> created) {
-        TaskRun run = new TaskRun(transaction, leases, loop, nodes, job.invocation(), interleaved, null);
+        TaskRun run = new TaskRun(
+                transaction,
+                leases,
+                loop,
+                nodes,
+                job.invocation(),
+                tasks.engine().newAllowance(),
+                interleaved,
+                null);
         created.accept(run);
         boolean watched = job.invocation().sessionEffects().contains(Effect.NEEDS_SCHEMA_WATCH);
         job.rows().follow(run.run(() -> work(run, job, watched)));
@@ -61,9 +69,10 @@ public final class TaskStarter {
         return run;
     }
 
-    /** The watch on the schema of the whole statement covers its steps. */
+    /** The allowance of the whole statement, and its watch on the schema, cover its steps. */
     public void startStep(TaskRun parent, Job job) {
-        TaskRun step = new TaskRun(transaction, leases, loop, nodes, job.invocation(), true, parent);
+        TaskRun step =
+                new TaskRun(transaction, leases, loop, nodes, job.invocation(), parent.allowance(), true, parent);
         step.onAbort(job.rows()::releaseWriter);
         job.rows().onClose(() -> step.close(false));
         job.rows().follow(parent.runStep(step, () -> work(step, job, false)));

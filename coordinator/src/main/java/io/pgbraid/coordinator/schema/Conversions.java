@@ -3,6 +3,7 @@ package io.pgbraid.coordinator.schema;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.rewriter.effect.DynamicSql;
 import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.lex.SqlText;
@@ -29,7 +30,7 @@ final class Conversions {
     /**
      * One action.
      *
-     * @param column null if the action is not understood
+     * @param column null if it may be any
      * @param using the code that computes the new values
      */
     private record Conversion(
@@ -48,7 +49,8 @@ final class Conversions {
     private void add(TableAction action, SqlText text) {
         if (action instanceof TableAction.ChangeType change) {
             Expression using = change.using();
-            conversions.add(new Conversion(text, change.column(), using == null ? null : using.span()));
+            String column = DynamicSql.mayBeComputed(change.column()) ? null : change.column();
+            conversions.add(new Conversion(text, column, using == null ? null : using.span()));
         } else if (action instanceof Unknown unknown
                 && firstToken("type", unknown.span(), text).isPresent()) {
             // Dynamic SQL with a gap, in its column or type.
@@ -69,7 +71,9 @@ final class Conversions {
     /** Statements in a block may rename a table between them, so every table that they alter or rename is suspect. */
     boolean mayConcern(Relation before, Relation after) {
         return !conversions.isEmpty()
-                && (tables.contains(after.name()) || !before.name().equals(after.name()));
+                && (tables.contains(after.name())
+                        || tables.stream().anyMatch(DynamicSql::mayBeComputed)
+                        || !before.name().equals(after.name()));
     }
 
     /** Those of each USING. */

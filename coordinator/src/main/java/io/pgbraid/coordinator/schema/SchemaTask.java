@@ -127,16 +127,16 @@ public final class SchemaTask implements Task {
 
     /** Whether the statement runs code that may change the schema: its own, an event trigger, or one for each row. */
     private static boolean runsCode(SqlText text, SchemaChange change, Scope scope) {
-        EffectAnalyzer reach = new EffectAnalyzer(scope.withCatalog(change.before()));
+        EffectAnalyzer analyzer = new EffectAnalyzer(scope.withCatalog(change.before()));
         SqlStatement tree = Parser.parseAny(text);
         Stream<Effects> forRows = tree instanceof Ddl.Alter alter
                         && Set.of(ObjectKind.TABLE, ObjectKind.DOMAIN)
                                 .contains(alter.subject().kind())
-                ? Stream.of(reach.ofCodeIn(text, tree))
+                ? Stream.of(analyzer.ofCodeIn(text, tree))
                 : Stream.of();
         return tree instanceof Utility.Do
                 || tree instanceof Unknown
-                || Stream.concat(forRows, change.eventFunctions().map(reach::ofCall))
+                || Stream.concat(forRows, change.eventFunctions().map(analyzer::ofCall))
                         .anyMatch(effects -> effects.hasAny(Effect.MAY_CHANGE_SCHEMA, Effect.UNROUTABLE));
     }
 

@@ -1,6 +1,7 @@
 package io.pgbraid.coordinator.task;
 
 import io.pgbraid.executor.node.NodeCursor;
+import io.pgbraid.executor.run.Allowance;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.Description;
@@ -42,6 +43,9 @@ public interface TaskContext {
 
     ClientOutput client();
 
+    /** The memory and the place in the executor that this statement shares with its steps. */
+    Allowance allowance();
+
     /** Runs any SELECT over the whole cluster, by whichever route suits it, inside this statement. */
     NodeCursor query(NodeQuery query);
 
@@ -55,7 +59,7 @@ public interface TaskContext {
     CompletableFuture<Catalog> peekCatalog();
 
     /** Completes when no node holds old rows of a move, for a statement that cannot filter them out. */
-    CompletableFuture<Void> withoutLeftovers();
+    CompletableFuture<Void> withoutOrphans();
 
     /** What currval and lastval answer in this session. */
     SequenceMemory sequences();

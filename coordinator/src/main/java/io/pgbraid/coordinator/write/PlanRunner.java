@@ -33,7 +33,7 @@ final class PlanRunner {
         snapshots = new WriteSnapshots(context.nodes());
         SlotBinder binder = new SlotBinder(arguments, results, snapshots, context.sequences());
         statements = new NodeStatements(context.nodes(), binder);
-        locks = new WriteLocks(context.nodes(), catalog, context::withoutLeftovers);
+        locks = new WriteLocks(context.nodes(), catalog, context::withoutOrphans);
         subplans = new SubplanRunner(statements, results, catalog.home());
         values = new ValuesRunner(statements, binder, catalog.home());
         draws = new DrawRunner(statements, binder, results, catalog.home());

@@ -2,7 +2,6 @@ package io.pgbraid.coordinator.write;
 
 import io.pgbraid.coordinator.query.Queries;
 import io.pgbraid.coordinator.task.TaskContext;
-import io.pgbraid.executor.memory.Workspace;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.WorkLimit;
@@ -21,18 +20,16 @@ import java.util.function.Supplier;
 public final class Writes {
     private final WritePlanner planner;
     private final Queries queries;
-    private final Supplier<Workspace> workspaces;
+
     private final Supplier<Duration> planningLimit;
 
     /** A plan with the values of one execution. */
     record Planned(WritePlan plan, WriteArguments arguments, SessionPlanning session) {}
 
-    /** @param workspaces gives a statement its share of the executor's memory and disk */
-    public Writes(
-            WritePlanner planner, Queries queries, Supplier<Workspace> workspaces, Supplier<Duration> planningLimit) {
+    public Writes(WritePlanner planner, Queries queries, Supplier<Duration> planningLimit) {
         this.planner = planner;
         this.queries = queries;
-        this.workspaces = workspaces;
+
         this.planningLimit = planningLimit;
     }
 
@@ -57,7 +54,9 @@ public final class Writes {
     String run(TaskContext context, Planned planned, BlockingSink sink, StepMeters meters) {
         return withoutPosition(() -> {
             try (IntermediateResults results = new IntermediateResults(
-                    context.nodes(), workspaces.get(), context.scope().charset())) {
+                    context.nodes(),
+                    context.allowance().workspace(),
+                    context.scope().charset())) {
                 String tag = new PlanRunner(context, planned.arguments, results, meters).run(planned.plan.root(), sink);
                 results.unstage();
                 return tag;

@@ -26,7 +26,7 @@ final class Admission {
         this.patience = patience;
     }
 
-    /** One query's place. Closing it frees the place or leaves the queue. */
+    /** One statement's place. Closing it frees the place or leaves the queue. */
     final class Ticket implements Resource {
         private final CompletableFuture<Boolean> admitted = new CompletableFuture<>();
 

@@ -42,8 +42,7 @@ public final class QueryEngine implements AutoCloseable {
     }
 
     /** Returns at once and never throws: failures arrive through {@link QueryExecution#rows}. */
-    public QueryExecution start(PlanNode root, QueryContext context, RowSink sink) {
-        Workspace workspace = newWorkspace();
+    public QueryExecution start(PlanNode root, QueryContext context, Allowance allowance, RowSink sink) {
         Remote remote = new Remote(
                 context.nodes(),
                 context.home(),
@@ -51,18 +50,19 @@ public final class QueryEngine implements AutoCloseable {
                 context.parameters(),
                 new ClientFormat(context.settings()),
                 limits.shipBytes(),
-                workspace);
+                allowance.workspace());
         QueryExecution execution = new QueryExecution(context, remote, workers, onWorkers::add);
         if (!execution.isOnEventLoop()) {
             onWorkers.add(execution);
         }
-        execution.start(root, context.formats(), sink, admission, () -> onWorkers.remove(execution));
+        execution.start(root, context.formats(), sink, allowance, () -> onWorkers.remove(execution));
         return execution;
     }
 
-    /** One statement's share of the memory and the disk. */
-    public Workspace newWorkspace() {
-        return new Workspace(new Budget(limits.queryMemoryBytes()), memory, disk, new Meter());
+    /** For one statement. It holds nothing until it is used. */
+    public Allowance newAllowance() {
+        return new Allowance(
+                new Workspace(new Budget(limits.queryMemoryBytes()), memory, disk, new Meter()), admission);
     }
 
     /** The queries that run on the workers or wait to, oldest first. */

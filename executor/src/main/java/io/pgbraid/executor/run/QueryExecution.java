@@ -19,6 +19,7 @@ import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Executor;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.Consumer;
 import java.util.function.ToLongFunction;
 import org.jspecify.annotations.Nullable;
@@ -33,6 +34,7 @@ public final class QueryExecution {
     private final CompiledQuery query;
     private final QueryThreads threads;
     private final Scheduler scheduler;
+    private final AtomicReference<@Nullable Allowance> placeHeldIn = new AtomicReference<>();
     private volatile Admission.@Nullable Ticket ticket;
     private volatile Label label = new Label(0, "", "", "");
 
@@ -53,13 +55,14 @@ public final class QueryExecution {
     }
 
     /** @param release runs when the query has given everything back, before {@link #rows} completes */
-    void start(PlanNode root, ResultFormats formats, RowSink sink, Admission admission, Runnable release) {
+    void start(PlanNode root, ResultFormats formats, RowSink sink, Allowance allowance, Runnable release) {
         CompletableFuture<?> done;
         try {
             Operator pipeline = query.pipeline(root, formats, chunk -> send(chunk, sink));
             if (!threads.isOnLoop()) {
-                Admission.Ticket place = admission.enter();
+                Admission.Ticket place = allowance.takePlace();
                 ticket = place;
+                placeHeldIn.set(allowance);
                 pipeline = Sources.concat(List.of(Sources.await(place.admitted()), pipeline));
             }
             done = scheduler.run(pipeline);
@@ -89,9 +92,9 @@ public final class QueryExecution {
     }
 
     private void leaveAdmission() {
-        Admission.Ticket place = ticket;
-        if (place != null) {
-            place.close();
+        Allowance allowance = placeHeldIn.getAndSet(null);
+        if (allowance != null) {
+            allowance.leavePlace();
         }
     }
 
@@ -121,7 +124,7 @@ public final class QueryExecution {
 
     public boolean isQueued() {
         Admission.Ticket place = ticket;
-        return place != null && place.isWaiting();
+        return place != null && place.isWaiting() && !rows.isDone();
     }
 
     public void setLabel(Label label) {

@@ -109,8 +109,8 @@ public final class Catalog {
     }
 
     /** Whether a node still holds rows that have moved away. */
-    public boolean hasLeftovers() {
-        return shardMaps().stream().anyMatch(map -> map.leftovers().isPresent());
+    public boolean hasOrphans() {
+        return shardMaps().stream().anyMatch(map -> map.orphans().isPresent());
     }
 
     /** The OIDs of the tables with a shard on another node than in the older catalog, which has the same schema. */

@@ -63,11 +63,11 @@ public final class CatalogQuery {
             Slicing slicing = map.text(3).equals("hash")
                     ? new Slicing.ByHash(owners.size(), builtIns.keyEncoding().orElse(UTF_8))
                     : Slicing.of(map.text(3), KeyType.of(map.integer(4)).orElseThrow(), map.list(5));
-            Optional<ShardMap.Leftovers> leftovers = map.optional(6)
-                    .map(node -> new ShardMap.Leftovers(
+            Optional<ShardMap.Orphans> orphans = map.optional(6)
+                    .map(node -> new ShardMap.Orphans(
                             new NodeId(map.integer(6)),
                             map.numbers(7).stream().map(Long::intValue).toList()));
-            maps.put(map.integer(1), new ShardMap(map.integer(1), owners, slicing, leftovers));
+            maps.put(map.integer(1), new ShardMap(map.integer(1), owners, slicing, orphans));
         }
         TextArray version = records.all("version").get(0);
         return new Catalog(

@@ -74,8 +74,8 @@ public sealed interface Placement {
         }
 
         /** A condition for any node that leaves out the old rows of a move. Empty if there are none. */
-        public Optional<String> withoutLeftoversSql(String keyExpression) {
-            return map.leftovers()
+        public Optional<String> withoutOrphansSql(String keyExpression) {
+            return map.orphans()
                     .map(old -> "((SELECT node FROM pgbraid.identity) <> %d OR %s <> ALL ('%s'::pg_catalog.int4[]))"
                             .formatted(old.node().value(), shardSql(keyExpression), TextArray.format(old.shards())));
         }

@@ -73,8 +73,8 @@ public record Relation(
     }
 
     /** Whether a node still holds rows of it that have moved away. */
-    public boolean hasLeftovers() {
-        return sharding().flatMap(sharded -> sharded.map().leftovers()).isPresent();
+    public boolean hasOrphans() {
+        return sharding().flatMap(sharded -> sharded.map().orphans()).isPresent();
     }
 
     /** Whether it is a view that the proxy leaves to the nodes if it can, to keep its owner's rights or its barrier. */

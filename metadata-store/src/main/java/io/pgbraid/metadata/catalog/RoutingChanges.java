@@ -16,7 +16,7 @@ final class RoutingChanges {
      */
     private record Routing(
             List<NodeId> owners,
-            boolean hasLeftovers,
+            boolean hasOrphans,
             int map,
             int keyPosition,
             List<String> calledDefaults,
@@ -38,7 +38,7 @@ final class RoutingChanges {
             return relation.sharding()
                     .map(sharded -> new Routing(
                             sharded.map().owners(),
-                            relation.hasLeftovers(),
+                            relation.hasOrphans(),
                             sharded.map().id(),
                             relation.columns().indexOf(sharded.key()),
                             defaults,

@@ -13,18 +13,18 @@ public final class ShardMap {
     private final List<NodeId> owners;
     private final List<NodeId> nodes;
     private final Slicing slicing;
-    private final Optional<Leftovers> leftovers;
+    private final Optional<Orphans> orphans;
 
     /** Shards that have moved away from a node which still holds their old rows. */
-    public record Leftovers(NodeId node, List<Integer> shards) {}
+    public record Orphans(NodeId node, List<Integer> shards) {}
 
     /** @param owners the node of each shard */
     public ShardMap(int id, List<NodeId> owners, Slicing slicing) {
         this(id, owners, slicing, Optional.empty());
     }
 
-    ShardMap(int id, List<NodeId> owners, Slicing slicing, Optional<Leftovers> leftovers) {
-        this.leftovers = leftovers;
+    ShardMap(int id, List<NodeId> owners, Slicing slicing, Optional<Orphans> orphans) {
+        this.orphans = orphans;
         this.id = id;
         this.owners = List.copyOf(owners);
         this.nodes = owners.stream().distinct().sorted().toList();
@@ -61,8 +61,8 @@ public final class ShardMap {
                 .toList();
     }
 
-    public Optional<Leftovers> leftovers() {
-        return leftovers;
+    public Optional<Orphans> orphans() {
+        return orphans;
     }
 
     public Slicing slicing() {

@@ -55,8 +55,7 @@ final class MoveCleanup {
                     .forEach(node -> endStrays(node, connections)));
             Catalog catalog = store.atLeast(journal.awaitVersion(checkWaiting));
             for (ShardMap map : catalog.shardMaps()) {
-                map.leftovers()
-                        .ifPresent(leftovers -> removeLeftovers(catalog.tablesOf(map), map, leftovers, connections));
+                map.orphans().ifPresent(orphans -> removeOrphans(catalog.tablesOf(map), map, orphans, connections));
             }
             journal.recordOutcomes();
             moves.forEach(move -> stopCapturing(move, connections));
@@ -76,14 +75,14 @@ final class MoveCleanup {
         }
     }
 
-    private void removeLeftovers(
-            List<Relation> tables, ShardMap map, ShardMap.Leftovers leftovers, MoveConnections connections) {
-        ControlConnection node = connections.openQuiet(leftovers.node());
+    private void removeOrphans(
+            List<Relation> tables, ShardMap map, ShardMap.Orphans orphans, MoveConnections connections) {
+        ControlConnection node = connections.openQuiet(orphans.node());
         node.execute("SET lock_timeout = 0; BEGIN");
         for (Relation table : tables) {
             if (table.kind() == Relation.Kind.TABLE) {
                 node.execute("DELETE FROM " + RowPipe.ownRows(table) + " WHERE "
-                        + RowPipe.inShards(table.sharding().orElseThrow(), leftovers.shards()));
+                        + RowPipe.inShards(table.sharding().orElseThrow(), orphans.shards()));
             }
         }
         connections.persist(() -> {
@@ -92,7 +91,7 @@ final class MoveCleanup {
                 // Another proxy may have taken over, finished, and moved the shards back.
                 journal.keepAlive();
                 change.home().query("DELETE FROM pgbraid.leftover WHERE shard_map = ?", map.id());
-                if (!ControlCommit.run(change.parts(), leftovers.node(), node, recovery)) {
+                if (!ControlCommit.run(change.parts(), orphans.node(), node, recovery)) {
                     throw new PgException(
                             SqlState.CONNECTION_FAILURE, "a node could not record that old rows are gone");
                 }

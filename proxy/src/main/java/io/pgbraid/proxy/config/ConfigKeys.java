@@ -82,7 +82,7 @@ public final class ConfigKeys {
     public static final ConfigKey<Long> EXECUTOR_MEMORY =
             define("executor_memory", SIZE, shareOfHeap(0.4), "The memory that all queries may hold together.");
     public static final ConfigKey<Long> QUERY_MEMORY =
-            define("query_memory", SIZE, shareOfHeap(0.33), "The memory that one query may hold before it spills.");
+            define("query_memory", SIZE, shareOfHeap(0.33), "The memory that one statement may hold before it spills.");
     public static final ConfigKey<Path> SPILL_DIRECTORY = define(
             "spill_directory", ValueType.path(), Path.of(System.getProperty("java.io.tmpdir")), "Where queries spill.");
     public static final ConfigKey<Long> SPILL_LIMIT =

@@ -67,7 +67,7 @@ final class TaskFactory {
     Tasks tasks(MetadataStore store, ShardMover mover, NodeLinks links) {
         Supplier<Duration> planningLimit = () -> config.get().get(ConfigKeys.MAX_PARSE_TIME);
         Queries queries = new Queries(new Planner(store.statistics()), engine, links, planningLimit, metrics);
-        Writes writes = new Writes(new WritePlanner(router), queries, engine::newWorkspace, planningLimit);
+        Writes writes = new Writes(new WritePlanner(router), queries, planningLimit);
         List<Report> reports = new ArrayList<>(new ProxyReports(sessions, pools, metrics, config).all());
         reports.add(RunningQueries.report(engine));
         AdminTask admin = new AdminTask(store, mover, reports, metrics);
@@ -87,9 +87,10 @@ final class TaskFactory {
         byHandler.put(Handler.WRITE, new WriteTask(writes));
         byHandler.put(Handler.SCHEMA, new SchemaTask(store));
         byHandler.put(Handler.EVERY_NODE, new EveryNodeTask());
-        byHandler.put(Handler.COPY, new CopyTask(store, engine::newWorkspace));
+        byHandler.put(Handler.COPY, new CopyTask(store));
         byHandler.put(
                 Handler.ADMIN, context -> (ControlTask.takes(context.statement()) ? control : admin).run(context));
-        return new Tasks(byHandler, List.of(ExplainTask::describedAs, ControlTask::describedAs, admin::describedAs));
+        return new Tasks(
+                engine, byHandler, List.of(ExplainTask::describedAs, ControlTask::describedAs, admin::describedAs));
     }
 }

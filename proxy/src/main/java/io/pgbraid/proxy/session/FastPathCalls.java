@@ -74,6 +74,11 @@ final class FastPathCalls {
                 Binding.Origin.SOLE);
         return driver.submit(new BoundSubmission(binding) {
             @Override
+            public boolean isClientsText() {
+                return false;
+            }
+
+            @Override
             public Outcome relay(RoutedStatement routed, NodeId node) {
                 return run(routed);
             }

@@ -10,10 +10,6 @@ final class PendingParse {
         this.unanswered = unanswered;
     }
 
-    boolean isUnanswered() {
-        return unanswered;
-    }
-
     /** Whether the caller must now send ParseComplete. */
     boolean take() {
         if (!unanswered) {

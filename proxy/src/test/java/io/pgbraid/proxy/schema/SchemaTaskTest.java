@@ -125,6 +125,12 @@ class SchemaTaskTest {
         twins.refuse("ALTER TABLE t ALTER k TYPE text", "hashes differently");
         twins.refuse("ALTER TABLE t ALTER k TYPE numeric", "cannot have type numeric");
         twins.refuse("ALTER TABLE t ALTER COLUMN k SET DATA TYPE int USING k + 100", "cannot change the values");
+        twins.refuse(
+                "DO $$ BEGIN EXECUTE format('ALTER TABLE %I ALTER k TYPE int USING k + 100', 't'); END $$",
+                "cannot change the values");
+        twins.refuse(
+                "DO $$ BEGIN EXECUTE format('ALTER TABLE t ALTER %I TYPE int USING k + 100', 'k'); END $$",
+                "cannot change the values");
         twins.run("ALTER TABLE t ALTER k TYPE bigint USING k::bigint", "SELECT v FROM t WHERE k = 17");
         twins.run(
                 "CREATE TABLE s AS SELECT (n || '   ')::varchar(9) AS k FROM generate_series(1, 9) n",

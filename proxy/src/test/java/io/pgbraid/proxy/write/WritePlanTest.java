@@ -122,6 +122,26 @@ class WritePlanTest {
         }
     }
 
+    /** PostgreSQL 15 does not know GENERIC_PLAN. */
+    @ParameterizedTest
+    @CsvSource(delimiter = '|', textBlock = """
+            INSERT INTO stock VALUES ($1, $2), ($3, 0)                                        | Route Values: 2 rows by id
+            UPDATE stock SET id = $1 WHERE n = $2                                             | Move Rows: public.stock
+            DELETE FROM stock WHERE id IN ($1, $2) AND n IN (SELECT id FROM tickets WHERE k = $3) | On node1, node2: SELECT
+            UPDATE kinds SET name = $1 WHERE id = $2                                          | Replicate: public.kinds
+            """)
+    void explainsAGenericPlan(String sql, String line) {
+        try (WireClient client = cluster.connect();
+                WireClient plain = cluster.connectToPlain()) {
+            Response reply = client.simple("EXPLAIN (GENERIC_PLAN) " + sql);
+            String expected = plain.simple("EXPLAIN (GENERIC_PLAN) " + sql).sqlState();
+            assertThat(reply.sqlState()).isEqualTo(expected);
+            if (expected == null) {
+                assertThat(reply.lines()).anyMatch(shown -> shown.strip().startsWith(line));
+            }
+        }
+    }
+
     @Test
     void explainAnalyzeCommitsANewTableOnEveryNode() {
         assertThat(cluster.run("EXPLAIN CREATE TABLE copied AS SELECT * FROM stock")

@@ -152,7 +152,7 @@ public final class SqlWriter {
                         .mapToObj(index -> column(table, index, alias))
                         .toList());
         access.sharding()
-                .flatMap(sharded -> sharded.withoutLeftoversSql(
+                .flatMap(sharded -> sharded.withoutOrphansSql(
                         alias + "." + Aliases.spell(sharded.key().name())))
                 .ifPresent(block.where::add);
         access.lock()

@@ -116,9 +116,9 @@ final class CommandUses {
         }
     }
 
-    /** For SELECT INTO, and under EXPLAIN. A client's own are run by a task, which knows what they make. */
+    /** For SELECT INTO, and under EXPLAIN. A client's own are run by a task, which makes a permanent table on every node. */
     void addPossibleTable(Ddl.CreateTableAs fill) {
-        if (uses.hasFixedLiterals() && createsTemporary(fill)) {
+        if (createsTemporary(fill)) {
             uses.add("changes the schema", Effect.WRITES, Effect.CHANGES_TEMPORARY_OBJECTS);
         } else if (uses.hasFixedLiterals()) {
             uses.addPossibleTable();

@@ -65,6 +65,11 @@ public final class DynamicSql {
                 .collect(Collectors.joining());
     }
 
+    /** Whether this name in an {@link #outline} may stand for any other. */
+    public static boolean mayBeComputed(String name) {
+        return name.contains(UNKNOWN);
+    }
+
     /** The variables of a body that are only ever given texts which begin with a literal command that is no DDL. */
     static Set<String> variablesWithoutDdl(List<Syntax> body) {
         Set<String> declared = new HashSet<>();

@@ -23,11 +23,6 @@ public record Explanation(List<Property> header, ExplainNode plan, List<Section>
         return new Explanation(header, plan, List.of(), List.of());
     }
 
-    /** This explanation with more properties before its header. */
-    public Explanation precededBy(List<Property> more) {
-        return new Explanation(Stream.concat(more.stream(), header.stream()).toList(), plan, fragments, footer);
-    }
-
     /** This explanation with more properties at the end of its footer. */
     public Explanation followedBy(List<Property> more) {
         return new Explanation(

@@ -76,7 +76,7 @@ public final class Router {
         return edits.isEmpty() ? Optional.empty() : Optional.of(edits.apply(statement));
     }
 
-    /** The route of a statement that will not come again, such as one that a task wrote. */
+    /** The route without the cache, by which a benchmark measures a miss. */
     public static Route routeOnce(SqlText statement, Scope scope, List<Parameter> parameters) {
         return Analyzer.analyze(statement, scope).route(statement, parameters);
     }

@@ -25,6 +25,8 @@ import java.util.stream.Stream;
 
 /** The analysis of one fingerprint. */
 final class StatementAnalysis implements Analysis {
+    private static final Set<String> STORING_WORDS = Set.of("insert", "update", "merge", "copy");
+
     private final StatementKind kind;
     private final boolean takesSnapshot;
     private final boolean storesValues;
@@ -42,10 +44,9 @@ final class StatementAnalysis implements Analysis {
         boolean defines = kind == StatementKind.SCHEMA || kind == StatementKind.FILL;
         this.kind = kind;
         this.takesSnapshot = takesSnapshot(tree);
-        this.storesValues =
-                (tree instanceof Unknown unknown && !unknown.firstWord().equals("select"))
-                        || tree instanceof Utility.Copy
-                        || (tree instanceof Statement.Write && !(tree instanceof Statement.Delete));
+        this.storesValues = (tree instanceof Unknown unknown && STORING_WORDS.contains(unknown.firstWord()))
+                || tree instanceof Utility.Copy
+                || (tree instanceof Statement.Write && !(tree instanceof Statement.Delete));
         this.sessionEffects = Effect.concerningSession(
                 (defines ? effects.with("may change the schema", Effect.WRITES) : effects).kinds());
         this.settings = effects.settings();

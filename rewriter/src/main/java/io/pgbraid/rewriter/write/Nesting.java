@@ -1,7 +1,6 @@
 package io.pgbraid.rewriter.write;
 
-import static java.util.Objects.requireNonNull;
-
+import io.pgbraid.rewriter.effect.CommonTables;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.FromItem;
 import io.pgbraid.rewriter.syntax.Query;
@@ -24,12 +23,14 @@ import org.jspecify.annotations.Nullable;
 public final class Nesting {
     private final ParsedSql parsed;
     private final Map<Syntax, Syntax> parents = new IdentityHashMap<>();
+    private final Map<FromItem.Table, With.CommonTable> commonTables = new IdentityHashMap<>();
 
     public Nesting(ParsedSql parsed) {
         this.parsed = parsed;
         for (Syntax node : parsed.tree().descendants()) {
             node.children().forEach(child -> parents.put(child, node));
         }
+        resolveCommonTables(parsed.tree(), CommonTables.none());
     }
 
     /** From the statement down to the node's parent. */
@@ -107,26 +108,21 @@ public final class Nesting {
 
     private void collectReferences(Syntax node, Set<With.CommonTable> found) {
         for (FromItem.Table table : node.descendants(FromItem.Table.class)) {
-            commonTable(table).filter(found::add).ifPresent(common -> collectReferences(common, found));
+            Optional.ofNullable(commonTables.get(table))
+                    .filter(found::add)
+                    .ifPresent(common -> collectReferences(common, found));
         }
     }
 
-    private Optional<With.CommonTable> commonTable(FromItem.Table reference) {
-        if (reference.name().size() > 1
-                || (parents.get(reference) instanceof Statement.Write write && write.table() == reference)) {
-            return Optional.empty();
+    private void resolveCommonTables(Syntax node, CommonTables<With.CommonTable> outer) {
+        With with = node instanceof Statement statement ? statement.with() : null;
+        CommonTables<With.CommonTable> visible =
+                with == null ? outer : CommonTables.visit(with, outer, this::resolveCommonTables);
+        if (node instanceof FromItem.Table table
+                && !(parents.get(table) instanceof Statement.Write write && write.table() == table)) {
+            visible.find(table).ifPresent(common -> commonTables.put(table, common));
         }
-        for (Syntax above = parents.get(reference); above != null; above = parents.get(above)) {
-            With with = above instanceof Statement statement ? statement.with() : null;
-            for (With.CommonTable table : with == null ? List.<With.CommonTable>of() : with.tables()) {
-                boolean visible = requireNonNull(with).recursive()
-                        || table.span().to() <= reference.span().from();
-                if (visible && table.name().equals(reference.simpleName())) {
-                    return Optional.of(table);
-                }
-            }
-        }
-        return Optional.empty();
+        node.children().stream().filter(child -> child != with).forEach(child -> resolveCommonTables(child, visible));
     }
 
     public static boolean contains(Syntax outer, Syntax inner) {

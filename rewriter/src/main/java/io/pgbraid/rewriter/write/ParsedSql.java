@@ -82,13 +82,13 @@ public final class ParsedSql {
 
     public Effects effects() {
         if (effects == null) {
-            effects = analyzer.ofStatement(text);
+            effects = effectsOf(tree);
         }
         return effects;
     }
 
     public Effects effectsOf(Syntax node) {
-        return analyzer.ofSpan(text, node.span());
+        return analyzer.ofTree(text, node);
     }
 
     public List<Access> accesses() {

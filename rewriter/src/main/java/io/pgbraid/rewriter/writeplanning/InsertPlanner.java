@@ -38,7 +38,7 @@ final class InsertPlanner {
     WriteStep plan(ParsedSql parsed, Placement.Sharded table) {
         if (!isColocated(parsed)
                 || subplans.holdsSnapshot()
-                || !table.map().leftovers().isEmpty()) {
+                || !table.map().orphans().isEmpty()) {
             return throughProxy(parsed, table);
         }
         ParsedSql local = subplans.withOwnersTables(parsed);

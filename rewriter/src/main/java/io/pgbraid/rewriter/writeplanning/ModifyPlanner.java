@@ -109,7 +109,7 @@ final class ModifyPlanner {
     /** What else the write reads in place is joined on the key, so a condition on the written table is enough. */
     private ParsedSql withoutOrphanedRows(ParsedSql parsed) {
         WriteTarget target = parsed.target().orElseThrow();
-        if (!target.table().hasLeftovers()) {
+        if (!target.table().hasOrphans()) {
             return parsed;
         }
         if (target.keyName().isEmpty() || RowGuard.actsOnUnmatchedTargets(parsed.write())) {
@@ -119,7 +119,7 @@ final class ModifyPlanner {
         String key = Quoting.name(parsed.write().table().visibleName()) + "."
                 + Quoting.name(target.keyName().orElseThrow());
         return parsed.edited(parsed.targetRestrictedBy(
-                target.table().sharding().orElseThrow().withoutLeftoversSql(key).orElseThrow()));
+                target.table().sharding().orElseThrow().withoutOrphansSql(key).orElseThrow()));
     }
 
     /**

@@ -34,7 +34,7 @@ final class ReferencePlanner {
                     "a reference table cannot be written through a view", "Write to table " + table + ".");
         }
         Catalog catalog = parsed.scope().catalog();
-        if (catalog.hasLeftovers()
+        if (catalog.hasOrphans()
                 && !onlyAddsRows(parsed.write())
                 && !catalog.foreignKeysTo(table).isEmpty()) {
             // Old rows would still hold on to those that they refer to.

@@ -98,7 +98,7 @@ final class SnapshotPlanner {
             plan.add(new Preparation.LockReference(target.table()));
             locked.add(target.table());
         } else if (!(write instanceof Statement.Insert) && target.table().isTable() && !canGuard(write, target)) {
-            if (catalog.hasLeftovers()) {
+            if (catalog.hasOrphans()) {
                 // The lock would keep them from being deleted.
                 plan.add(new Preparation.AwaitOrphanRemoval());
             }
