@@ -45,6 +45,12 @@ public final class CursorReader {
         });
     }
 
+    /** The rows that the statement yields next, however many, and possibly none. */
+    public CompletableFuture<RowChunk> nextRows() {
+        return (ahead.isEmpty() && tag == null ? readAhead() : Futures.done())
+                .thenApply(ignored -> ahead.isEmpty() ? new RowChunk(new byte[0], 0, null) : take(Long.MAX_VALUE));
+    }
+
     /** Runs the statement to its end, and holds its rows. */
     public CompletableFuture<Void> readAll(String what, String hint) {
         return Futures.repeatWhile(() -> tag == null, () -> {

@@ -69,7 +69,7 @@ public final class TaskRun {
         return nodes;
     }
 
-    Allowance allowance() {
+    public Allowance allowance() {
         return allowance;
     }
 

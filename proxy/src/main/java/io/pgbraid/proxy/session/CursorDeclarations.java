@@ -16,6 +16,7 @@ import io.pgbraid.metadata.value.ResultFormats;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.route.Route;
 import io.pgbraid.rewriter.session.SessionCommand;
+import io.pgbraid.rewriter.syntax.Scrolling;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
@@ -118,7 +119,7 @@ final class CursorDeclarations {
                     TaskCursorPortal cursor =
                             new TaskCursorPortal(transaction, relay, runner, running, declare.binary());
                     portals.add(inner.portal(), cursor, false);
-                    return declare.hold() || declare.scroll()
+                    return declare.hold() || declare.scroll() == Scrolling.SCROLL
                             ? cursor.readAll()
                                     .thenCompose(
                                             rows -> handToHome(inner.portal(), declare, cursor.description(), rows))

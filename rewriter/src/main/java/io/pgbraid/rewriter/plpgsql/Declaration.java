@@ -1,6 +1,7 @@
 package io.pgbraid.rewriter.plpgsql;
 
 import io.pgbraid.rewriter.syntax.Children;
+import io.pgbraid.rewriter.syntax.Scrolling;
 import io.pgbraid.rewriter.syntax.Span;
 import io.pgbraid.rewriter.syntax.Syntax;
 import java.util.List;
@@ -51,11 +52,5 @@ public sealed interface Declaration extends Syntax {
         TYPE_OF,
         /** {@code %ROWTYPE}. */
         ROW_TYPE_OF
-    }
-
-    enum Scrolling {
-        UNSPECIFIED,
-        SCROLL,
-        NO_SCROLL
     }
 }

@@ -2,11 +2,11 @@ package io.pgbraid.rewriter.plpgsql;
 
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.plpgsql.Declaration.DeclaredType;
-import io.pgbraid.rewriter.plpgsql.Declaration.Scrolling;
 import io.pgbraid.rewriter.plpgsql.Declaration.TypeForm;
 import io.pgbraid.rewriter.plpgsql.Declaration.Variable;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.Parser;
+import io.pgbraid.rewriter.syntax.Scrolling;
 import io.pgbraid.rewriter.syntax.Span;
 import java.util.ArrayList;
 import java.util.List;

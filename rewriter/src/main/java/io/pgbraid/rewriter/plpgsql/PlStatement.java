@@ -1,6 +1,7 @@
 package io.pgbraid.rewriter.plpgsql;
 
 import io.pgbraid.rewriter.syntax.Children;
+import io.pgbraid.rewriter.syntax.Scrolling;
 import io.pgbraid.rewriter.syntax.Span;
 import io.pgbraid.rewriter.syntax.Syntax;
 import java.util.List;
@@ -160,8 +161,7 @@ public sealed interface PlStatement extends Syntax {
         }
     }
 
-    record Open(Span span, List<String> cursor, Declaration.Scrolling scrolling, QuerySource source)
-            implements PlStatement {
+    record Open(Span span, List<String> cursor, Scrolling scrolling, QuerySource source) implements PlStatement {
         @Override
         public List<Syntax> children() {
             return Children.of(source);

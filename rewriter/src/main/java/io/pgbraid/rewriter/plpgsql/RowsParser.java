@@ -5,6 +5,7 @@ import io.pgbraid.rewriter.lex.TokenKind;
 import io.pgbraid.rewriter.plpgsql.PlStatement.Direction;
 import io.pgbraid.rewriter.plpgsql.PlStatement.Into;
 import io.pgbraid.rewriter.plpgsql.PlStatement.Movement;
+import io.pgbraid.rewriter.syntax.Scrolling;
 import io.pgbraid.rewriter.syntax.Span;
 import java.util.List;
 import java.util.function.Predicate;
@@ -119,7 +120,7 @@ final class RowsParser {
 
     PlStatement open(int start) {
         List<String> cursor = tokens.variable();
-        Declaration.Scrolling scrolling = DeclarationParser.scrolling(tokens);
+        Scrolling scrolling = DeclarationParser.scrolling(tokens);
         QuerySource source = tokens.take("for") ? source(";") : boundCursor(start + 1, cursor);
         return new PlStatement.Open(tokens.since(start), cursor, scrolling, source);
     }

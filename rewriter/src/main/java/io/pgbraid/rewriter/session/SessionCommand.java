@@ -2,6 +2,7 @@ package io.pgbraid.rewriter.session;
 
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.value.TransactionModes;
+import io.pgbraid.rewriter.syntax.Scrolling;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
@@ -48,7 +49,7 @@ public sealed interface SessionCommand {
 
     record Deallocate(@Nullable String name) implements SessionCommand {}
 
-    record Declare(String name, boolean binary, boolean scroll, boolean hold, String sql) implements SessionCommand {}
+    record Declare(String name, boolean binary, Scrolling scroll, boolean hold, String sql) implements SessionCommand {}
 
     /**
      * FETCH or MOVE.

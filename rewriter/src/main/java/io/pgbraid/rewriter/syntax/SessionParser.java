@@ -116,13 +116,15 @@ final class SessionParser {
     private SessionStatement declare() {
         String name = tokens.name();
         boolean binary = false;
-        boolean scroll = false;
+        Scrolling scroll = Scrolling.UNSPECIFIED;
         while (!tokens.accept("cursor")) {
             if (tokens.accept("binary")) {
                 binary = true;
             } else if (tokens.accept("scroll")) {
-                scroll = true;
-            } else if (!tokens.accept("no", "scroll") && !tokens.acceptOneOf("insensitive", "asensitive")) {
+                scroll = Scrolling.SCROLL;
+            } else if (tokens.accept("no", "scroll")) {
+                scroll = Scrolling.NO_SCROLL;
+            } else if (!tokens.acceptOneOf("insensitive", "asensitive")) {
                 throw tokens.error();
             }
         }

@@ -79,7 +79,7 @@ public sealed interface SessionStatement extends Utility {
 
     record Deallocate(Span span, @Nullable String name) implements SessionStatement {}
 
-    record Declare(Span span, String name, boolean binary, boolean scroll, boolean hold, SqlStatement query)
+    record Declare(Span span, String name, boolean binary, Scrolling scroll, boolean hold, SqlStatement query)
             implements SessionStatement {
         @Override
         public List<Syntax> children() {

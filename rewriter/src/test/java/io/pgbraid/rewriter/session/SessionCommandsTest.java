@@ -28,7 +28,7 @@ class SessionCommandsTest {
             CREATE TABLE execute AS EXECUTE p WITH NO DATA ==> Execute[name=p, arguments=[], before=CREATE TABLE execute AS , after= WITH NO DATA]
             DEALLOCATE PREPARE ALL ==> Deallocate[name=null]
             DEALLOCATE prepare ==> Deallocate[name=prepare]
-            DECLARE c SCROLL CURSOR FOR TABLE t ==> Declare[name=c, binary=false, scroll=true, hold=false, sql=TABLE t]
+            DECLARE c SCROLL CURSOR FOR TABLE t ==> Declare[name=c, binary=false, scroll=SCROLL, hold=false, sql=TABLE t]
             FETCH PRIOR c ==> Fetch[name=c, move=false, direction=RUN, count=-1]
             FETCH BACKWARD -3 FROM c ==> Fetch[name=c, move=false, direction=RUN, count=3]
             MOVE ALL c ==> Fetch[name=c, move=true, direction=RUN, count=9223372036854775807]
