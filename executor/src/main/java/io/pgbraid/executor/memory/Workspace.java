@@ -16,6 +16,11 @@ public record Workspace(Budget query, Budget total, SpillSpace disk, Meter meter
         return new Spool(this, true);
     }
 
+    /** @param residentLimit the bytes beyond which all of it moves to disk */
+    public BlockStore blocks(long residentLimit) {
+        return new BlockStore(this, residentLimit);
+    }
+
     public Spool diskSpool() {
         return new Spool(this, false);
     }

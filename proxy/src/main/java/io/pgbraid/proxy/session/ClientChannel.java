@@ -106,6 +106,28 @@ final class ClientChannel extends ChannelInboundHandlerAdapter {
         return false;
     }
 
+    /**
+     * Whether the next message that has arrived, apart from Describes, is an Execute of this portal.
+     *
+     * @param orSync whether a Sync counts too
+     */
+    boolean executesNext(String portal, boolean orSync) {
+        ByteBuf bytes = inbox.bytes();
+        byte[] name = (portal + '\0').getBytes(ISO_8859_1);
+        long at = bytes.readerIndex();
+        while (peeked == null && at + Inbox.HEADER_BYTES <= bytes.writerIndex()) {
+            byte type = bytes.getByte((int) at);
+            int body = (int) at + Inbox.HEADER_BYTES;
+            if (type != 'D') {
+                return (type == 'S' && orSync)
+                        || (type == 'E'
+                                && ByteBufUtil.equals(bytes, body, Unpooled.wrappedBuffer(name), 0, name.length));
+            }
+            at += 1L + Math.max(Integer.BYTES, bytes.getInt((int) at + 1));
+        }
+        return false;
+    }
+
     /** Messages that run the unnamed portal to its end, and are followed by a Sync. */
     enum Ending {
         EXECUTE("E\0\0\0\11\0\0\0\0\0"),

@@ -1,6 +1,7 @@
 package io.pgbraid.proxy.session;
 
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.environment.SessionEnvironment;
 import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.cluster.transaction.Transaction;
@@ -24,7 +25,8 @@ import java.util.concurrent.CompletableFuture;
 
 /**
  * DECLARE. A cursor over one node lives there. One over several streams from its task, unless it must scroll or outlive
- * its transaction: then its rows are handed to a real cursor on the home node.
+ * its transaction: then its rows are handed to a real cursor on the home node, where functions and pg_cursors see it.
+ * Rows that are too many for one request stay in the proxy's spill space.
  */
 final class CursorDeclarations {
     private static final Set<Effect> HELD = Set.of(Effect.UNPREPARABLE, Effect.SESSION_LOCKS);
@@ -39,6 +41,7 @@ final class CursorDeclarations {
     private final RelayedPortal.Maker maker;
     private final TaskRunner runner;
     private final Portals portals;
+    private final Loop loop;
 
     CursorDeclarations(
             Transaction transaction,
@@ -50,7 +53,9 @@ final class CursorDeclarations {
             RelayBinder relayed,
             RelayedPortal.Maker maker,
             TaskRunner runner,
-            Portals portals) {
+            Portals portals,
+            Loop loop) {
+        this.loop = loop;
         this.transaction = transaction;
         this.environment = environment;
         this.relay = relay;
@@ -116,16 +121,32 @@ final class CursorDeclarations {
                 .describe(inner.statement())
                 .thenCompose(description -> runner.start(inner, description, true))
                 .thenCompose(running -> {
+                    boolean whole = declare.hold() || declare.scroll() == Scrolling.SCROLL;
+                    CursorRows.Retention retention = declare.scroll() == Scrolling.NO_SCROLL
+                                    || running.invocation().mayWrite()
+                            ? CursorRows.Retention.NONE
+                            : CursorRows.Retention.WHILE_SMALL;
+                    CursorRows rows = new CursorRows(
+                            loop,
+                            running.rows(),
+                            running.run().allowance().workspace(),
+                            whole ? CursorRows.Retention.ALL : retention);
                     TaskCursorPortal cursor =
-                            new TaskCursorPortal(transaction, relay, runner, running, declare.binary());
+                            new TaskCursorPortal(transaction, relay, runner, running, rows, declare.binary());
                     portals.add(inner.portal(), cursor, false);
-                    return declare.hold() || declare.scroll() == Scrolling.SCROLL
-                            ? cursor.readAll()
-                                    .thenCompose(
-                                            rows -> handToHome(inner.portal(), declare, cursor.description(), rows))
-                            : cursor.open();
+                    return whole ? materialize(inner.portal(), declare, cursor) : cursor.open();
                 })
                 .thenApply(ignored -> "DECLARE CURSOR");
+    }
+
+    private CompletableFuture<Void> materialize(String name, SessionCommand.Declare declare, TaskCursorPortal cursor) {
+        return cursor.materialize().thenCompose(bytes -> {
+            if (bytes <= CursorRows.SMALL_BYTES) {
+                return cursor.allRows().thenCompose(rows -> handToHome(name, declare, cursor.description(), rows));
+            }
+            portals.add(name, cursor, declare.hold());
+            return Futures.done();
+        });
     }
 
     private CompletableFuture<Void> handToHome(

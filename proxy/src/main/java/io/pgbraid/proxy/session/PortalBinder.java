@@ -7,6 +7,7 @@ import io.pgbraid.coordinator.driver.RoutedStatement;
 import io.pgbraid.coordinator.driver.StatementDescriber;
 import io.pgbraid.coordinator.driver.StatementDriver;
 import io.pgbraid.coordinator.query.ExplainTask;
+import io.pgbraid.coordinator.run.SideEffects;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.value.Description;
 import io.pgbraid.proxy.metrics.Metrics;
@@ -57,12 +58,19 @@ final class PortalBinder {
             public Outcome run(RoutedStatement routed) {
                 return new Outcome.Started(describer
                         .describe(toDescribe(binding, routed))
-                        .thenAccept(description -> bindLocally(
-                                binding,
-                                description,
-                                new TaskPortal(runner, relay, binding, routed.handler(), description))));
+                        .thenCompose(description -> bindTask(binding, routed, description)));
             }
         });
+    }
+
+    /** A query has the snapshot of its Bind. If its Execute follows at once, nobody can tell, and that starts it. */
+    private CompletableFuture<Void> bindTask(Binding binding, RoutedStatement routed, Description description) {
+        TaskPortal portal = new TaskPortal(runner, relay, binding, routed.handler(), description);
+        add(binding, description, portal);
+        boolean opens = routed.handler() == Handler.QUERY
+                && SideEffects.onlyReads(routed.analysis().sessionEffects())
+                && runner.mayExecuteLater(binding);
+        return (opens ? portal.open() : Futures.done()).thenRun(() -> confirm(binding));
     }
 
     /** In a simple query, EXPLAIN (GENERIC_PLAN) takes no values for the parameters that Describe would report. */
@@ -87,16 +95,20 @@ final class PortalBinder {
     /** For a command. The action need not wait for what is outstanding, unless it drains the relay itself. */
     CompletableFuture<Void> bindCommand(
             Binding binding, Description description, Supplier<CompletableFuture<String>> action) {
-        bindLocally(binding, description, new CommandPortal(relay, metrics, binding, description, action));
+        add(binding, description, new CommandPortal(relay, metrics, binding, description, action));
+        confirm(binding);
         return Futures.done();
     }
 
-    private void bindLocally(Binding binding, Description description, Portal portal) {
+    private void add(Binding binding, Description description, Portal portal) {
         if (binding.parse().take()) {
             relay.inTurn(BackendEncoder.PARSE_COMPLETE);
         }
         binding.checkFits(description);
         portals.add(binding.portal(), portal, false);
+    }
+
+    private void confirm(Binding binding) {
         if (!binding.isSimple()) {
             relay.inTurn(BackendEncoder.BIND_COMPLETE);
         }

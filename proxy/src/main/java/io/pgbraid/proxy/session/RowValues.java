@@ -42,7 +42,7 @@ final class RowValues {
             for (int i = 0; i < columns.size(); i++) {
                 select.add("CAST(c" + i + " AS " + names.get(i) + ") AS "
                         + Quoting.name(columns.get(i).name()));
-                arrays.add("pg_catalog.unnest($" + (i + 2) + "::text[])");
+                arrays.add("pg_catalog.unnest($" + (i + 2) + "::pg_catalog.text[])");
                 aliases.add("c" + i);
             }
             return new RowValues(

@@ -313,6 +313,7 @@ public final class Session {
         @Override
         public void stopped() {
             transaction.rollBack().thenRun(() -> {
+                portals.closeNamed();
                 leases.close(DISCONNECTED);
                 ended.complete(null);
             });

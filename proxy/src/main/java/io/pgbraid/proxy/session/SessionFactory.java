@@ -104,7 +104,7 @@ public final class SessionFactory {
         // The commands that the session runs itself.
         SettingCommands settings = new SettingCommands(transaction, environment, startup);
         CursorDeclarations declarations = new CursorDeclarations(
-                transaction, environment, relay, driver, describer, binder, relayed, maker, runner, portals);
+                transaction, environment, relay, driver, describer, binder, relayed, maker, runner, portals, loop);
         CommandDispatcher commands = new CommandDispatcher(
                 transaction,
                 relay,

@@ -7,8 +7,6 @@ import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.coordinator.driver.RunningTask;
 import io.pgbraid.executor.node.RowChunk;
-import io.pgbraid.metadata.PgException;
-import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.value.Description;
 import io.pgbraid.metadata.value.ResultFormats;
 import io.pgbraid.rewriter.route.Handler;
@@ -20,16 +18,25 @@ import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
 import java.util.function.Supplier;
 
-/** A cursor over several nodes that only moves forward. Its task yields text, and runs as far as it is fetched. */
+/** A cursor over several nodes. Its task yields text, and runs as far as it is fetched. */
 final class TaskCursorPortal implements Portal {
     private final Transaction transaction;
     private final Relay relay;
     private final TaskRunner runner;
     private final RunningTask running;
     private final boolean binary;
+    private final CursorRows rows;
+    /** The current row: 0 before the first, and one more than their number after the last. */
     private long position;
 
-    TaskCursorPortal(Transaction transaction, Relay relay, TaskRunner runner, RunningTask running, boolean binary) {
+    TaskCursorPortal(
+            Transaction transaction,
+            Relay relay,
+            TaskRunner runner,
+            RunningTask running,
+            CursorRows rows,
+            boolean binary) {
+        this.rows = rows;
         this.transaction = transaction;
         this.relay = relay;
         this.runner = runner;
@@ -50,35 +57,62 @@ final class TaskCursorPortal implements Portal {
         return fetching(() -> running.rows().readAhead());
     }
 
-    /** Runs the query to its end, and takes all its rows. */
-    CompletableFuture<List<byte[][]>> readAll() {
-        List<byte[][]> rows = new ArrayList<>();
-        return fetching(() -> running.rows()
-                        .readAll(
-                                "a cursor with SCROLL or WITH HOLD",
-                                "Declare it without them, inside a transaction block."))
-                .thenCompose(ignored -> advance(Long.MAX_VALUE, chunk -> completedFuture(rows.addAll(chunk.cells()))))
-                .thenApply(ignored -> rows);
+    /** Runs the query to its end, after which the cursor needs no node. Completes with the size of its rows in bytes. */
+    CompletableFuture<Long> materialize() {
+        return fetching(() -> rows.reach(Long.MAX_VALUE)).thenApply(ignored -> {
+            running.run().close(false);
+            return rows.bytes();
+        });
+    }
+
+    CompletableFuture<List<byte[][]>> allRows() {
+        List<byte[][]> all = new ArrayList<>();
+        return rows.transfer(1, 1, Long.MAX_VALUE, chunk -> completedFuture(all.addAll(chunk.cells())))
+                .thenApply(ignored -> all);
     }
 
     /** Completes with the number of rows fetched or passed. */
     CompletableFuture<Long> fetch(SessionCommand.Fetch fetch, ResultFormats formats) {
-        long ahead = fetch.direction() == SessionCommand.Direction.ABSOLUTE ? fetch.count() - position : fetch.count();
-        if (ahead <= 0) {
-            throw new PgException(SqlState.OBJECT_NOT_IN_PREREQUISITE_STATE, "cursor can only scan forward")
-                    .withHint("Declare it with SCROLL option to enable backward scan.");
+        if (goesBack(fetch) && !rows.canGoBack()) {
+            throw CursorRows.forwardOnly();
         }
-        long skipped = fetch.direction() == SessionCommand.Direction.RUN ? 0 : ahead - 1;
-        Function<RowChunk, CompletableFuture<?>> drop = rows -> Futures.done();
-        return fetching(() -> advance(skipped, drop)
-                .thenCompose(ignored -> fetch.move() ? completedFuture(drop) : sender(formats))
-                .thenCompose(sink -> advance(ahead - skipped, sink)));
+        Function<RowChunk, CompletableFuture<?>> drop = chunk -> Futures.done();
+        return fetching(
+                () -> (fetch.move() ? completedFuture(drop) : sender(formats)).thenCompose(sink -> move(fetch, sink)));
     }
 
-    private CompletableFuture<Long> advance(long rows, Function<RowChunk, CompletableFuture<?>> sink) {
-        return running.rows()
-                .transfer(rows, sink)
-                .whenComplete((moved, failure) -> position += moved == null ? 0 : moved);
+    /** Fetching the current row again counts too. */
+    private boolean goesBack(SessionCommand.Fetch fetch) {
+        if (fetch.direction() == SessionCommand.Direction.ABSOLUTE) {
+            return fetch.count() < 0 || (position > 0 && fetch.count() <= position);
+        }
+        return fetch.count() < 0 || (fetch.count() == 0 && !fetch.move() && position > 0 && position <= rows.count());
+    }
+
+    private CompletableFuture<Long> move(SessionCommand.Fetch fetch, Function<RowChunk, CompletableFuture<?>> sink) {
+        long count = fetch.count();
+        if (fetch.direction() == SessionCommand.Direction.ABSOLUTE) {
+            return count >= 0
+                    ? run(count, 1, 1, sink)
+                    : rows.reach(Long.MAX_VALUE).thenCompose(ignored -> run(rows.count() + 1 + count, 1, 1, sink));
+        }
+        int step = Long.signum(count);
+        return fetch.direction() == SessionCommand.Direction.RELATIVE || count == 0
+                ? run(position + count, 1, 1, sink)
+                : run(position + step, step, Math.abs(count), sink);
+    }
+
+    /** Leaves the cursor on the last row that it passes, or beyond the end that it runs into. */
+    private CompletableFuture<Long> run(
+            long first, int step, long limit, Function<RowChunk, CompletableFuture<?>> sink) {
+        return rows.transfer(first, step, limit, sink).thenApply(moved -> {
+            if (moved == limit) {
+                position = first + step * (moved - 1);
+            } else {
+                position = step < 0 || first < 1 ? 0 : rows.count() + 1;
+            }
+            return moved;
+        });
     }
 
     /** Each FETCH chooses its own formats, so binary rows are made from the text by the home node. */
@@ -87,12 +121,12 @@ final class TaskCursorPortal implements Portal {
             return completedFuture(runner::send);
         }
         return RowValues.of(transaction, description().columns())
-                .thenApply(values -> rows -> transaction
+                .thenApply(values -> chunk -> transaction
                         .probes()
                         .borrow(
                                 transaction.catalog().home(),
-                                connection -> Requests.rawRows(connection, values.query("", rows.cells(), formats)))
-                        .thenCompose(data -> runner.send(new RowChunk(data, rows.rows(), null))));
+                                connection -> Requests.rawRows(connection, values.query("", chunk.cells(), formats)))
+                        .thenCompose(data -> runner.send(new RowChunk(data, chunk.rows(), null))));
     }
 
     private <T> CompletableFuture<T> fetching(Supplier<CompletableFuture<T>> work) {
@@ -131,5 +165,6 @@ final class TaskCursorPortal implements Portal {
     @Override
     public void close(boolean transactionEnds) {
         running.run().close(transactionEnds);
+        rows.close();
     }
 }

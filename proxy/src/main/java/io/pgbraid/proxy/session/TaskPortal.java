@@ -14,7 +14,7 @@ import io.pgbraid.wire.BackendEncoder;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
 
-/** A portal whose statement a task runs. The task starts at the first Execute. */
+/** A portal whose statement a task runs. The task starts at the first Execute, or earlier by {@link #open}. */
 final class TaskPortal implements Portal {
     private final TaskRunner runner;
     private final Relay relay;
@@ -61,6 +61,16 @@ final class TaskPortal implements Portal {
                                 binding.endsSimpleQuery());
                     }
                 });
+    }
+
+    /** Starts a query and waits for its first rows, by when it has its snapshot. */
+    CompletableFuture<Void> open() {
+        return relay.drain()
+                .thenCompose(ignored -> runner.execute(
+                        handler,
+                        binding.statement().text(),
+                        () -> running,
+                        () -> rows(true).thenCompose(CursorReader::readAhead)));
     }
 
     /** A retry calls it again, and must start a new task. */

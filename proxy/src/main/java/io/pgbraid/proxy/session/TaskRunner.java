@@ -97,6 +97,12 @@ final class TaskRunner {
                 binding.statement().reusableKey() != null);
     }
 
+    /** Whether anything may happen between a Bind and its Execute. A Sync outside a block ends the portal. */
+    boolean mayExecuteLater(Binding binding) {
+        return !binding.isSimple()
+                && !client.executesNext(binding.portal(), transaction.status() == Transaction.Status.IDLE);
+    }
+
     private Invocation.Standing standing(Binding binding, boolean interleaved) {
         if (!transaction.isUntouched() || binding.hasSiblings()) {
             return Invocation.Standing.INSIDE;
