@@ -27,6 +27,11 @@ class CaseFilesTest {
         return tests("routing", () -> Shop.shared(3));
     }
 
+    @TestFactory
+    Stream<DynamicTest> readsOnThreeNodes() {
+        return tests("reads", () -> Shop.shared(3));
+    }
+
     @Tag("long")
     @TestFactory
     Stream<DynamicTest> onOneNode() {

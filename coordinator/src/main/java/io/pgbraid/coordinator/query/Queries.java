@@ -2,6 +2,7 @@ package io.pgbraid.coordinator.query;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import io.pgbraid.cluster.Futures;
 import io.pgbraid.coordinator.task.NodeCalls;
 import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.executor.run.QueryContext;
@@ -137,6 +138,17 @@ public final class Queries {
 
     private static Describer describer(TaskContext context) {
         return (sql, parameterTypes) -> NodeCalls.await(context.nodes().describe(sql, parameterTypes));
+    }
+
+    /** Makes the settings that the plan's scans must find on their nodes. */
+    static CompletableFuture<Void> makeSettings(TaskContext context, BoundPlan bound) {
+        return bound.plan()
+                .settings()
+                .map(sql -> new NodeQuery(sql, bound.parameters(), ResultFormats.TEXT))
+                .map(query -> Futures.inTurn(
+                        context.scope().catalog().nodeIds(),
+                        node -> context.nodes().read(node, query)))
+                .orElseGet(Futures::done);
     }
 
     /** Whether rows of this plan will go from node to node. */

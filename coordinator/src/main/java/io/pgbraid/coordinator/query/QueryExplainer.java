@@ -1,5 +1,6 @@
 package io.pgbraid.coordinator.query;
 
+import io.pgbraid.coordinator.task.NodeCalls;
 import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.executor.run.QueryExecution;
 import io.pgbraid.metadata.catalog.Catalog;
@@ -46,6 +47,7 @@ public final class QueryExplainer implements Explainer {
                     && !new PlanExplainer(catalog, planned).tree().equals(estimated.plan());
             return prunes ? estimated.followedBy(List.of(UnboundParameters.PRUNING)) : estimated;
         }
+        NodeCalls.await(Queries.makeSettings(context, bound));
         RunReport report = subject.stopwatch().time(() -> {
             QueryExecution execution = queries.start(
                     context, bound, choice, linked, ResultFormats.TEXT, CompletableFuture::completedFuture);

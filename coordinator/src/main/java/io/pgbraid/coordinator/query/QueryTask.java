@@ -25,7 +25,8 @@ public final class QueryTask implements Task {
                     ModeRequest.Choice choice = queries.choose(context, mode, bound);
                     PlanSummary plan = new PlanSummary(
                             choice.mode().name(), bound.plan().tier().label());
-                    return queries.usesLinks(context, bound, choice)
+                    return Queries.makeSettings(context, bound)
+                            .thenCompose(ignored -> queries.usesLinks(context, bound, choice))
                             .thenCompose(linked -> queries.start(
                                             context,
                                             bound,

@@ -68,7 +68,7 @@ class QueryTierTest {
 
     @Test
     void refusesWhatNeitherTheExecutorNorANodeCanFinish() {
-        assertThatQuery("SELECT id, name FROM tenants GROUP BY id ORDER BY name USING ~>~")
+        assertThatQuery("SELECT t FROM tenants t GROUP BY id ORDER BY name USING ~>~")
                 .isRefused("ORDER BY");
     }
 

@@ -15,6 +15,10 @@ public final class PgSetOperation extends Operation {
         this.all = all;
     }
 
+    public static boolean isUnion(RelNode relation) {
+        return relation instanceof PgSetOperation operation && operation.operator == SetOperator.UNION;
+    }
+
     public SetOperator operator() {
         return operator;
     }

@@ -119,9 +119,15 @@ public final class Relations {
 
     /** Whether it needs arguments from an {@link Apply} above it. */
     public static boolean isCorrelated(RelNode relation) {
+        return usesArgument(relation, argument -> true);
+    }
+
+    public static boolean usesArgument(RelNode relation, Predicate<Form.Argument> which) {
         List<RelNode> inputs = relation instanceof Apply apply ? List.of(apply.left()) : relation.getInputs();
-        return expressions(relation).stream().anyMatch(Expressions::isCorrelated)
-                || inputs.stream().anyMatch(Relations::isCorrelated);
+        Predicate<RexNode> isUse =
+                part -> Expressions.form(part) instanceof Form.Argument argument && which.test(argument);
+        return expressions(relation).stream().anyMatch(each -> Expressions.contains(each, isUse))
+                || inputs.stream().anyMatch(input -> usesArgument(input, which));
     }
 
     /** Whether any one node can compute it, given only its arguments. */

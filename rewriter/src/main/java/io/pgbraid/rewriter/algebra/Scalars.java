@@ -1,7 +1,9 @@
 package io.pgbraid.rewriter.algebra;
 
+import io.pgbraid.rewriter.physical.Collation;
 import io.pgbraid.rewriter.physical.ColumnType;
 import java.util.List;
+import java.util.Objects;
 import org.apache.calcite.rex.RexBuilder;
 import org.apache.calcite.rex.RexCall;
 import org.apache.calcite.rex.RexInputRef;
@@ -60,6 +62,23 @@ public final class Scalars {
             return literal(literal.text(), type);
         }
         return call(new Form.Cast(), type, List.of(value));
+    }
+
+    /**
+     * The value as a column of a set operation or of USING. A cast cannot change a collation, and COLLATE alone would
+     * conflict with another COLLATE further up. What a subquery returns has an implicit collation, as such a column has.
+     */
+    public static RexNode convert(RexNode value, ColumnType type) {
+        Collation wanted = type.collation();
+        Collation given =
+                Objects.requireNonNullElse(Expressions.type(value).collation(), Collation.databaseDefault(false));
+        return wanted == null || wanted.name().equals(given.name())
+                ? cast(value, type)
+                : call(
+                        new Form.Template(
+                                List.of("(SELECT ", " COLLATE " + wanted.name() + ")"), "subquery", Behavior.PURE),
+                        type,
+                        List.of(cast(value, type)));
     }
 
     /** @param operator a built-in one */

@@ -8,7 +8,9 @@ import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Form;
 import io.pgbraid.rewriter.algebra.PgType;
 import io.pgbraid.rewriter.algebra.Scalars;
+import io.pgbraid.rewriter.deparse.Aliases;
 import io.pgbraid.rewriter.deparse.NativeExpressions;
+import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.physical.Frame;
 import io.pgbraid.rewriter.physical.NativeType;
@@ -20,25 +22,58 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.regex.Pattern;
 import org.apache.calcite.rex.RexNode;
 
 /** Binds calls of functions, aggregates and window functions. */
 final class CallBinder {
+    /** These read a row's fields and their names, and nothing of its type. */
+    private static final Pattern READS_FIELDS =
+            Pattern.compile("(row_)?to_jsonb?|jsonb?_(agg|object_agg|build_).*|count");
+
     private final Source source;
+    private final Level level;
     private final ScalarBinder scalars;
     private final Map<String, Window> windows;
 
-    CallBinder(Source source, ScalarBinder scalars, Map<String, Window> windows) {
+    CallBinder(Source source, Level level, ScalarBinder scalars, Map<String, Window> windows) {
+        this.level = level;
         this.source = source;
         this.scalars = scalars;
         this.windows = windows;
+    }
+
+    /** A call in column notation, such as {@code orders.to_jsonb}. */
+    RexNode bindOnRow(List<String> parts) {
+        List<String> table = parts.subList(0, parts.size() - 1);
+        String function = parts.get(table.size());
+        RexNode row = level.plainRow(table)
+                .filter(plain -> readsFields(List.of(function)))
+                .orElseGet(() -> level.wholeRow(table));
+        Routines.Meaning meaning = source.routines.function(List.of(function), List.of(Expressions.type(row)));
+        if (meaning.aggregate()) {
+            throw new Declined("an aggregate called like a column");
+        }
+        List<String> fragments = List.of(Aliases.spell(function) + "(", ")");
+        return source.types.typed(
+                new Form.Template(fragments, meaning.builtIn() ? function : "", meaning.behavior()), List.of(row));
+    }
+
+    private boolean readsFields(List<String> function) {
+        return READS_FIELDS.matcher(function.get(function.size() - 1)).matches()
+                && NameResolver.routines(function, source.scope).isEmpty();
     }
 
     RexNode bind(Expression.FunctionCall call) {
         List<Expression> arguments = call.arguments().stream()
                 .map(argument -> argument instanceof Expression.NamedArgument named ? named.value() : argument)
                 .toList();
-        List<RexNode> operands = scalars.bind(arguments);
+        boolean readsFields = !call.distinct() && readsFields(call.name());
+        List<RexNode> operands = new ArrayList<>();
+        for (Expression argument : arguments) {
+            Optional<RexNode> row = readsFields ? level.plainRow(argument) : Optional.empty();
+            operands.add(row.orElseGet(() -> scalars.bind(argument)));
+        }
         Routines.Meaning meaning = source.routines.function(call.name(), Expressions.types(operands));
         String name = meaning.builtIn() ? call.simpleName() : "";
         if (call.over() == null && !meaning.aggregate() && !name.equals("grouping")) {

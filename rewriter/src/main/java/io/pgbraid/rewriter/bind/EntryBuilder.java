@@ -9,6 +9,7 @@ import io.pgbraid.rewriter.algebra.Relations;
 import io.pgbraid.rewriter.algebra.Scalars;
 import io.pgbraid.rewriter.deparse.SqlTemplate;
 import io.pgbraid.rewriter.physical.ColumnType;
+import io.pgbraid.rewriter.physical.PlanNode;
 import io.pgbraid.rewriter.syntax.FromItem;
 import java.util.List;
 import java.util.Optional;
@@ -51,7 +52,7 @@ final class EntryBuilder {
             List<RexNode> primaryKey,
             Optional<Supplier<ColumnType>> rowType) {
         List<Field> columns = Field.renamed(fields, columnAliases);
-        if (!source.mentions(name)) {
+        if (!source.readsRowOf(name, Field.names(PlanNode.concat(columns, hidden)))) {
             return new BoundFrom(
                     relation, Namespace.of(new Namespace.Entry(name, columns, hidden, Optional.empty(), primaryKey)));
         }
@@ -66,6 +67,34 @@ final class EntryBuilder {
                 row);
         return new BoundFrom(
                 marked, Namespace.of(new Namespace.Entry(name, columns, hidden, Optional.of(wholeRow), primaryKey)));
+    }
+
+    /**
+     * For a table with domains. Its whole row is built where it is read, from values that have the domains' types already,
+     * so that they are not checked again.
+     */
+    BoundFrom ofTableWithDomains(
+            RelNode relation,
+            List<Field> fields,
+            List<Field> hidden,
+            List<RexNode> primaryKey,
+            Supplier<ColumnType> rowType) {
+        BoundFrom plain = ofTable(relation, fields, hidden, primaryKey, Optional.empty());
+        Namespace.Entry entry = plain.names().entries().get(0);
+        if (entry.wholeRow().isEmpty()) {
+            return plain;
+        }
+        RelNode rows = Relations.append(plain.relation(), List.of(named(fields, rowType.get())));
+        List<Field> unnamed = PlanNode.concat(
+                hidden, List.of(new Field(Namespace.PLAIN_ROW, entry.wholeRow().get())));
+        return new BoundFrom(
+                rows,
+                Namespace.of(new Namespace.Entry(
+                        name,
+                        entry.columns(),
+                        unnamed,
+                        Optional.of(Relations.column(rows, plain.width())),
+                        primaryKey)));
     }
 
     private static RexNode named(List<Field> columns, ColumnType type) {

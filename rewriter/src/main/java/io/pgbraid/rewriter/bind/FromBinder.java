@@ -11,6 +11,7 @@ import io.pgbraid.rewriter.algebra.Relations;
 import io.pgbraid.rewriter.algebra.RowSource;
 import io.pgbraid.rewriter.algebra.Scalars;
 import io.pgbraid.rewriter.physical.JoinKind;
+import io.pgbraid.rewriter.physical.SortKey;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.FromItem;
 import io.pgbraid.rewriter.syntax.FromItem.Alias;
@@ -45,10 +46,17 @@ final class FromBinder {
         for (FromItem item : items.subList(1, items.size())) {
             OuterScope beside = beside(left, item, outer);
             BoundFrom right = item(item, beside);
+            List<SortKey> order = List.of();
+            if (loopsInOrder(left, right, beside, outer)) {
+                left = left.withOrder();
+                right = right.withOrder();
+                order = left.orderWith(right);
+            }
             PgJoin product = new PgJoin(JoinKind.INNER, left.relation(), right.relation(), Scalars.ALWAYS);
             left = new BoundFrom(
                     applied(product, beside, outer),
-                    left.names().plus(right.names().shift(left.width())));
+                    left.names().plus(right.names().shift(left.width())),
+                    order);
         }
         return left;
     }
@@ -62,6 +70,11 @@ final class FromBinder {
             return mayLookLeft(join.left()) || mayLookLeft(join.right());
         }
         return item instanceof Functions || (item instanceof Derived derived && derived.lateral());
+    }
+
+    /** PostgreSQL runs a lateral entry once for each left row, so a sorted left side orders the join. */
+    private static boolean loopsInOrder(BoundFrom left, BoundFrom right, OuterScope beside, OuterScope outer) {
+        return beside != outer && !left.withOrder().order().isEmpty() && Relations.isCorrelated(right.relation());
     }
 
     private static RelNode applied(PgJoin join, OuterScope beside, OuterScope outer) {
@@ -145,6 +158,12 @@ final class FromBinder {
                 && Relations.isCorrelated(right.relation())) {
             throw new Declined("a lateral reference in a right or full join");
         }
+        List<SortKey> order = List.of();
+        if (loopsInOrder(left, right, beside, outer)) {
+            left = left.withOrder();
+            right = right.withOrder();
+            order = left.orderWith(right);
+        }
         Namespace leftNames = mirrored ? left.names().shift(right.width()) : left.names();
         Namespace rightNames = mirrored ? right.names() : right.names().shift(left.width());
         JoinColumns columns = new JoinColumns(source, join, leftNames, rightNames, outer.seen(false));
@@ -154,7 +173,7 @@ final class FromBinder {
             SelectRows rows =
                     new SelectRows(applied(new PgJoin(JoinKind.INNER, first, second, Scalars.ALWAYS), beside, outer));
             rows.filter(columns.condition());
-            return new BoundFrom(rows.relation(), columns.names());
+            return new BoundFrom(rows.relation(), columns.names(), order);
         }
 
         JoinKind kind = join.kind() == FromItem.JoinKind.FULL ? JoinKind.FULL : JoinKind.LEFT;
@@ -163,6 +182,8 @@ final class FromBinder {
             throw new Declined("a subquery in the condition of a lateral outer join");
         }
         return new BoundFrom(
-                on.originalColumns(mirrored ? on.join(kind) : applied(on.join(kind), beside, outer)), columns.names());
+                on.originalColumns(mirrored ? on.join(kind) : applied(on.join(kind), beside, outer)),
+                columns.names(),
+                order);
     }
 }

@@ -6,9 +6,11 @@ import io.pgbraid.rewriter.algebra.Form;
 import io.pgbraid.rewriter.algebra.Ordered;
 import io.pgbraid.rewriter.algebra.PgAggregate;
 import io.pgbraid.rewriter.algebra.Scalars;
+import io.pgbraid.rewriter.physical.PlanNode;
 import java.util.ArrayList;
 import java.util.BitSet;
 import java.util.List;
+import java.util.stream.Stream;
 import org.apache.calcite.rel.RelNode;
 import org.apache.calcite.rex.RexInputRef;
 import org.apache.calcite.rex.RexNode;
@@ -46,10 +48,10 @@ final class Grouping {
     private void addDependent(RexNode column) {
         boolean determined = names.entries().stream()
                 .filter(entry -> !entry.primaryKey().isEmpty() && keys.containsAll(entry.primaryKey()))
-                .anyMatch(entry -> Field.values(entry.columns()).contains(column)
-                        || entry.wholeRow()
-                                .filter(row -> Expressions.contains(row, column::equals))
-                                .isPresent());
+                .anyMatch(entry -> Stream.concat(
+                                Field.values(PlanNode.concat(entry.columns(), entry.hidden())).stream(),
+                                entry.wholeRow().stream())
+                        .anyMatch(value -> Expressions.contains(value, column::equals)));
         if (!determined || !sets.isEmpty()) {
             throw new Declined("a grouped expression that is spelled in two ways");
         }

@@ -41,8 +41,8 @@ final class JoinColumns {
     }
 
     private RexNode merge(RexNode first, RexNode second, ColumnType type) {
-        RexNode left = Scalars.cast(first, type);
-        RexNode right = Scalars.cast(second, type);
+        RexNode left = Scalars.convert(first, type);
+        RexNode right = Scalars.convert(second, type);
         return switch (join.kind()) {
             case INNER -> !left.equals(first) && right.equals(second) ? right : left;
             case LEFT -> left;

@@ -1,6 +1,7 @@
 package io.pgbraid.rewriter.bind;
 
 import io.pgbraid.rewriter.algebra.Declined;
+import io.pgbraid.rewriter.syntax.Expression;
 import java.util.List;
 import java.util.Optional;
 import java.util.function.Function;
@@ -13,6 +14,45 @@ import org.apache.calcite.rex.RexNode;
 record Level(OuterScope outer, Namespace names) {
     Optional<List<Field>> find(Function<Namespace, Optional<List<Field>>> search) {
         return search.apply(names).or(() -> outer.find(search));
+    }
+
+    /** The nearest entry of this name. Its expressions may belong to an enclosing level. */
+    private Optional<Namespace.Entry> entry(String name) {
+        return names.entry(name).or(() -> Optional.ofNullable(outer.enclosing()).flatMap(level -> level.entry(name)));
+    }
+
+    /** Whether {@code t.f} stands for the call {@code f(t)}, because the entry has no such column. */
+    boolean callsFunction(List<String> parts) {
+        return parts.size() > 1
+                && entry(parts.get(parts.size() - 2))
+                        .filter(entry ->
+                                entry.column(parts.get(parts.size() - 1)).isEmpty())
+                        .isPresent();
+    }
+
+    /** The entry's {@link Namespace#PLAIN_ROW}, if it has one. */
+    Optional<RexNode> plainRow(List<String> table) {
+        String name = table.get(table.size() - 1);
+        return entry(name)
+                .flatMap(entry -> entry.column(Namespace.PLAIN_ROW))
+                .map(row -> resolve(List.of(name, Namespace.PLAIN_ROW)));
+    }
+
+    /** The same for an expression, which is a whole row only if it is {@code t.*}, or a {@code t} that names no column. */
+    Optional<RexNode> plainRow(Expression expression) {
+        if (expression instanceof Expression.Star star) {
+            return plainRow(star.qualifier());
+        }
+        return expression instanceof Expression.ColumnReference reference
+                        && reference.names().size() == 1
+                        && !hasColumn(reference.names().get(0))
+                ? plainRow(reference.names())
+                : Optional.empty();
+    }
+
+    private boolean hasColumn(String name) {
+        Level enclosing = outer.enclosing();
+        return names.column(name).isPresent() || (enclosing != null && enclosing.hasColumn(name));
     }
 
     /** A column of any level comes before a table of the same name. */

@@ -17,6 +17,12 @@ record Namespace(List<Entry> entries, List<Field> columns) {
     static final Namespace NONE = new Namespace(List.of(), List.of());
 
     /**
+     * The name, which no query can spell, of a hidden column of tables that have domains: the whole row as a record of
+     * base types. Building the row's own type checks the domains again, and rows that predate a NOT VALID check fail.
+     */
+    static final String PLAIN_ROW = "";
+
+    /**
      * One entry of FROM.
      *
      * @param hidden system columns

@@ -11,7 +11,6 @@ import io.pgbraid.rewriter.algebra.PgSort;
 import io.pgbraid.rewriter.algebra.Relations;
 import io.pgbraid.rewriter.algebra.Scalars;
 import io.pgbraid.rewriter.lex.SqlText;
-import io.pgbraid.rewriter.lex.TokenKind;
 import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.physical.SortKey;
 import io.pgbraid.rewriter.syntax.Expression;
@@ -48,8 +47,9 @@ final class Outputs {
 
     /** The output that a key means by its number or its bare name, or -1. */
     static int named(Expression key, List<Field> outputs, SqlText text) {
-        if (key instanceof Expression.Literal && text.kind(key.span().from()) == TokenKind.INTEGER) {
-            return Integer.parseInt(text.text(key.span().from())) - 1;
+        int position = Positions.of(key, text);
+        if (position > 0) {
+            return position - 1;
         }
         return key instanceof Expression.ColumnReference column
                         && column.names().size() == 1
@@ -75,12 +75,22 @@ final class Outputs {
         }
     }
 
-    /** Sorts by the input's keys, unless ORDER BY or a window decides the order. */
-    void orderByDefault(Ordered input) {
-        if (order.isEmpty() && values.stream().noneMatch(value -> Expressions.contains(value, Form.Over.class))) {
-            input.keys()
-                    .forEach(key -> order.add(
-                            key.on(Expressions.intern(values, Relations.column(input.relation(), key.column())))));
+    /** Whether the input is already in the order of ORDER BY, so that PostgreSQL would not sort it again. */
+    boolean isSortedBy(Ordered input) {
+        return order.size() <= input.keys().size()
+                && order.stream()
+                        .map(key -> key.on(Expressions.columnIndex(values.get(key.column()))))
+                        .toList()
+                        .equals(input.keys().subList(0, order.size()));
+    }
+
+    /** Rows that are equal in the keys so far keep the order of the input. */
+    void breakTiesBy(Ordered input) {
+        for (SortKey key : input.keys()) {
+            int column = Expressions.intern(values, Relations.column(input.relation(), key.column()));
+            if (!SortKey.columns(order).contains(column)) {
+                order.add(key.on(column));
+            }
         }
     }
 

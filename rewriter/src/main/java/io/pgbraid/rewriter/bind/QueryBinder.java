@@ -2,6 +2,7 @@ package io.pgbraid.rewriter.bind;
 
 import io.pgbraid.rewriter.algebra.Behavior;
 import io.pgbraid.rewriter.algebra.Declined;
+import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.PgSetOperation;
 import io.pgbraid.rewriter.algebra.Relations;
 import io.pgbraid.rewriter.algebra.Scalars;
@@ -19,6 +20,7 @@ import io.pgbraid.rewriter.syntax.Syntax;
 import java.util.List;
 import java.util.Map;
 import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import org.apache.calcite.rel.RelNode;
 import org.apache.calcite.rex.RexNode;
 
@@ -72,7 +74,7 @@ final class QueryBinder {
         BoundQuery left = bind(operation.left(), surroundings);
         BoundQuery right = bind(operation.right(), surroundings);
         List<ColumnType> types = IntStream.range(0, left.names().size())
-                .mapToObj(column -> source.types.common(valueOf(left, column), valueOf(right, column)))
+                .mapToObj(column -> commonType(left, right, column))
                 .toList();
         List<RelNode> inputs = List.of(coerce(left, types), coerce(right, types));
         if (operation.operator() != SetOperator.UNION) {
@@ -87,10 +89,19 @@ final class QueryBinder {
         return new BoundQuery(operation.all() ? union : Relations.distinct(union), left.names());
     }
 
+    /** An explicit COLLATE in either select list decides the collation, and only the expressions show one. */
+    private ColumnType commonType(BoundQuery left, BoundQuery right, int column) {
+        ColumnType type = source.types.common(valueOf(left, column), valueOf(right, column));
+        return Stream.of(left, right)
+                .map(side -> Relations.projection(side.relation()).get(column))
+                .filter(value -> type.collation() != null && Types.isExplicitlyCollated(value))
+                .findFirst()
+                .map(value -> type.withCollation(Expressions.type(value).collation()))
+                .orElse(type);
+    }
+
     private static List<RelNode> branches(RelNode input) {
-        return input instanceof PgSetOperation union && union.operator() == SetOperator.UNION
-                ? union.getInputs()
-                : List.of(input);
+        return PgSetOperation.isUnion(input) ? input.getInputs() : List.of(input);
     }
 
     private static RexNode valueOf(BoundQuery query, int column) {
@@ -101,7 +112,7 @@ final class QueryBinder {
         return Relations.project(
                 query.relation(),
                 IntStream.range(0, types.size())
-                        .mapToObj(column -> Scalars.cast(valueOf(query, column), types.get(column)))
+                        .mapToObj(column -> Scalars.convert(valueOf(query, column), types.get(column)))
                         .toList());
     }
 

@@ -29,7 +29,7 @@ final class Routines {
 
     /** Functions that answer from the catalog or the session of the node that runs them. */
     private static final Pattern ASKS_NODE = Pattern.compile(
-            "pg_(?!sleep|typeof|column_size|size_|input_|collation_for).*|has_.*_privilege|txid_.*|to_reg.*"
+            "pg_(?!sleep|typeof|column_(size|compression|toast_)|size_|input_|collation_for).*|has_.*_privilege|txid_.*|to_reg.*"
                     + "|(col|obj|shobj)_description|format_type|statement_timestamp|inet_(client|server)_.*|version");
 
     private final Scope scope;

@@ -9,6 +9,7 @@ import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Form;
 import io.pgbraid.rewriter.algebra.PgType;
 import io.pgbraid.rewriter.algebra.Scalars;
+import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.lex.TokenKind;
 import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.physical.NativeType;
@@ -102,7 +103,9 @@ final class ScalarBinder {
         if (expression instanceof Literal) {
             return LiteralBinder.bind(source, expression.span().from(), "");
         } else if (expression instanceof ColumnReference column) {
-            return level.resolve(column.names());
+            return level.callsFunction(column.names())
+                    ? new CallBinder(source, level, this, windows).bindOnRow(column.names())
+                    : level.resolve(column.names());
         } else if (expression instanceof Star star) {
             return level.wholeRow(star.qualifier());
         } else if (expression instanceof ParameterReference parameter) {
@@ -121,7 +124,7 @@ final class ScalarBinder {
         } else if (expression instanceof Case choice) {
             return choice(choice);
         } else if (expression instanceof FunctionCall call) {
-            return new CallBinder(source, this, windows).bind(call);
+            return new CallBinder(source, level, this, windows).bind(call);
         } else if (expression instanceof Subquery subquery) {
             return new SubqueryBinder(source, level, this).bind(subquery);
         } else if (expression instanceof QuantifiedSubquery subquery) {
@@ -249,16 +252,17 @@ final class ScalarBinder {
     }
 
     private RexNode cast(Cast cast) {
-        RexNode operand = bind(cast.operand());
         TypeName type = cast.type();
+        boolean builtIn = !NameResolver.mayBeUsersType(type, source.scope);
+        RexNode operand = builtIn && type.name().equals(List.of("text"))
+                ? level.plainRow(cast.operand()).orElseGet(() -> bind(cast.operand()))
+                : bind(cast.operand());
         if (type.simpleName().equals("regclass") && ObjectIds.byName(operand) != operand) {
             return ObjectIds.byName(operand);
         }
         Behavior behavior = ObjectIds.ofCast(Expressions.type(operand), type, source);
         boolean prefixed = cast.span().to() == cast.operand().span().to();
-        boolean plain = !type.modified()
-                && !type.array()
-                && (type.name().size() == 1 || type.name().get(0).equals("pg_catalog"));
+        boolean plain = builtIn && !type.modified() && !type.array();
         NativeType known = plain ? PLAIN_TYPES.get(type.simpleName()) : null;
         if (known != null && !behavior.homeOnly()) {
             return Scalars.cast(operand, source.types.derived(known.oid(), List.of(operand)));

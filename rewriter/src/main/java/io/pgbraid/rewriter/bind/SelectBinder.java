@@ -1,8 +1,11 @@
 package io.pgbraid.rewriter.bind;
 
+import io.pgbraid.rewriter.algebra.Apply;
 import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Form;
 import io.pgbraid.rewriter.algebra.Ordered;
+import io.pgbraid.rewriter.algebra.PgJoin;
+import io.pgbraid.rewriter.algebra.Relations;
 import io.pgbraid.rewriter.physical.PlanNode;
 import io.pgbraid.rewriter.physical.SortKey;
 import io.pgbraid.rewriter.syntax.Expression;
@@ -14,6 +17,8 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import org.apache.calcite.rel.RelNode;
+import org.apache.calcite.rel.core.Filter;
+import org.apache.calcite.rel.core.Project;
 import org.apache.calcite.rex.RexNode;
 
 /** Binds one SELECT, clause by clause in the order of evaluation. */
@@ -35,9 +40,20 @@ final class SelectBinder {
         this.select = select;
         this.level = new Level(outer, from.names());
         this.scalars = new ScalarBinder(source, level, select.windows());
-        Ordered ordered = Ordered.of(from.relation());
+        Ordered ordered = losesOrder(from) ? new Ordered(from.relation(), from.order()) : Ordered.of(from.relation());
         this.rows = new SelectRows(ordered.relation());
         this.inputOrder = ordered.keys();
+    }
+
+    /** A lateral entry that reads no table, such as unnest, stays a loop over the sorted rows. Any other becomes a join. */
+    private static boolean losesOrder(BoundFrom from) {
+        RelNode outer = from.relation();
+        while (outer instanceof Filter
+                || outer instanceof Project
+                || (outer instanceof Apply apply && Relations.isTableFree(apply.right()))) {
+            outer = outer.getInput(0);
+        }
+        return !from.order().isEmpty() && (outer instanceof Apply || outer instanceof PgJoin);
     }
 
     BoundQuery bind(Query query) {
@@ -58,8 +74,8 @@ final class SelectBinder {
             result = new SelectRows(grouping.aggregate(new Ordered(rows.relation(), inputOrder)));
             outputs.rewrite(grouping::above);
             result.filter(grouping.above(having));
-        } else if (!select.distinct() && !inputOrder.isEmpty() && joinsSubqueries(outputs)) {
-            outputs.orderByDefault(new Ordered(rows.relation(), inputOrder));
+        } else if (!inputOrder.isEmpty()) {
+            keepInputOrder(outputs, query);
         }
         RelNode relation =
                 outputs.finish(result, select.distinct() && select.distinctOn().isEmpty());
@@ -70,6 +86,22 @@ final class SelectBinder {
             }
         }
         return new BoundQuery(relation, Field.names(fields), untyped);
+    }
+
+    private void keepInputOrder(Outputs outputs, Query query) {
+        Ordered input = new Ordered(rows.relation(), inputOrder);
+        if (outputs.values().stream().anyMatch(value -> Expressions.contains(value, Form.Over.class))) {
+            if (Ordered.of(rows.relation()).keys().isEmpty()) {
+                rows.sort(inputOrder, Relations.columns(rows.relation()));
+            }
+        } else if (!query.withTies()) {
+            boolean shows = !select.distinctOn().isEmpty()
+                    || (!select.distinct()
+                            && (query.order().isEmpty() ? joinsSubqueries(outputs) : outputs.isSortedBy(input)));
+            if (shows) {
+                outputs.breakTiesBy(input);
+            }
+        }
     }
 
     private boolean joinsSubqueries(Outputs outputs) {

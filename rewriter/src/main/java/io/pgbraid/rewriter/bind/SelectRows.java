@@ -75,7 +75,7 @@ final class SelectRows {
      * condition was written to keep from them.
      */
     void filter(RexNode condition) {
-        Map<Boolean, List<RexNode>> nested = Expressions.conjuncts(condition).stream()
+        Map<Boolean, List<RexNode>> nested = Expressions.conjuncts(measured(condition)).stream()
                 .collect(Collectors.partitioningBy(conjunct -> Expressions.contains(conjunct, Form.Subquery.class)));
         relation = Relations.filter(relation, requireNonNull(nested.get(false)));
         List<RexNode> rest = requireNonNull(nested.get(true)).stream()
@@ -99,7 +99,18 @@ final class SelectRows {
     }
 
     RexNode withoutSubqueries(RexNode expression) {
-        return lift(expression, Scalars.ALWAYS);
+        return lift(measured(expression), Scalars.ALWAYS);
+    }
+
+    private RexNode measured(RexNode expression) {
+        if (!Expressions.contains(expression, StoredValues::isMeasure)) {
+            return expression;
+        }
+        return Expressions.replace(
+                expression,
+                part -> StoredValues.isMeasure(part)
+                        ? extend(input -> StoredValues.append(input, part)).get(0)
+                        : null);
     }
 
     /** @param guard when the expression is evaluated at all; a subquery of many rows is an error only then */
@@ -109,7 +120,12 @@ final class SelectRows {
         }
         if (Expressions.form(expression) instanceof Form.Subquery subquery) {
             JoinKind kind = subquery.scalar() ? JoinKind.SINGLE : JoinKind.MARK;
-            join(kind, subquery, Expressions.operands(expression), subquery.scalar() ? guard : Scalars.ALWAYS);
+            RexNode guarded = new SubqueryGuard(guard).protect(expression);
+            join(
+                    kind,
+                    (Form.Subquery) requireNonNull(Expressions.form(guarded)),
+                    Expressions.operands(guarded),
+                    subquery.scalar() ? guard : Scalars.ALWAYS);
             return Relations.column(relation, Relations.width(relation) - 1);
         }
         List<RexNode> operands = new ArrayList<>();

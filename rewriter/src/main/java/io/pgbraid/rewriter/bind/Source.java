@@ -13,6 +13,7 @@ import java.util.Collections;
 import java.util.HashSet;
 import java.util.IdentityHashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
 import java.util.stream.Stream;
 
@@ -25,6 +26,7 @@ final class Source {
     final Routines routines;
     private final Set<String> mentioned = new HashSet<>();
     private final boolean readsUnnamed;
+    private final Map<String, Set<String>> qualified;
 
     Source(Binder binder, Query query, SqlText text, Scope scope) {
         this.binder = binder;
@@ -33,6 +35,7 @@ final class Source {
         this.scope = scope;
         this.routines = new Routines(scope);
         this.readsUnnamed = query.mayReadUnnamedColumns();
+        this.qualified = query.namesByQualifier();
         query.descendants(Expression.ColumnReference.class).forEach(column -> mentioned.add(last(column.names())));
         Set<Expression> expanded = Collections.newSetFromMap(new IdentityHashMap<>());
         query.descendants(SelectItem.class).forEach(item -> expanded.add(item.expression()));
@@ -48,6 +51,11 @@ final class Source {
     /** Whether the name stands anywhere as a value: a column, or a whole row. */
     boolean mentions(String name) {
         return mentioned.contains(name);
+    }
+
+    /** Whether an entry's whole row may be read: by its name, or by a function that is called like a column. */
+    boolean readsRowOf(String entry, List<String> columns) {
+        return mentions(entry) || !columns.containsAll(qualified.getOrDefault(entry, Set.of()));
     }
 
     /** Whether a column of this name may be read, by its name or in some other way. */

@@ -1,5 +1,6 @@
 package io.pgbraid.rewriter.bind;
 
+import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.Index;
@@ -10,9 +11,11 @@ import io.pgbraid.metadata.value.ResultColumn;
 import io.pgbraid.rewriter.algebra.Behavior;
 import io.pgbraid.rewriter.algebra.Declined;
 import io.pgbraid.rewriter.algebra.Estimate;
+import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Form;
 import io.pgbraid.rewriter.algebra.Locus;
 import io.pgbraid.rewriter.algebra.PgLimit;
+import io.pgbraid.rewriter.algebra.PgSort;
 import io.pgbraid.rewriter.algebra.PgType;
 import io.pgbraid.rewriter.algebra.Relations;
 import io.pgbraid.rewriter.algebra.Scalars;
@@ -22,6 +25,7 @@ import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.physical.ColumnType;
+import io.pgbraid.rewriter.physical.SortKey;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.FromItem;
 import io.pgbraid.rewriter.syntax.Parser;
@@ -71,17 +75,37 @@ final class TableBinder {
                 locks.stream().findFirst(),
                 known.map(TableBinder::indexes).orElse(List.of()),
                 known.flatMap(Relation::sharding));
-        Optional<Supplier<ColumnType>> rowType = Optional.of(() -> source.types.of(source.types
+        Supplier<ColumnType> rowType = () -> source.types.of(source.types
                 .describe("SELECT COALESCE(t.*) FROM " + name + " t")
                 .get(0)
-                .type()));
+                .type());
         if (known.isEmpty()) {
-            return entry.of(described(access), rowType);
+            return entry.of(described(access), Optional.of(rowType));
         }
         Relation relation = known.get();
-        return relation.kind() == Relation.Kind.VIEW
-                ? entry.of(view(relation, access, locks), rowType)
-                : stored(relation, access, entry, rowType);
+        if (relation.kind() == Relation.Kind.VIEW) {
+            return entry.of(view(relation, access, locks), Optional.of(rowType));
+        }
+        BoundFrom rows = stored(relation, access, entry, rowType);
+        return table.sampledRows()
+                .filter(count -> relation.isSharded())
+                .map(count -> sampled(rows, count))
+                .orElse(rows);
+    }
+
+    /** Each node samples the whole number of rows, so that number is drawn again from all of theirs. */
+    private BoundFrom sampled(BoundFrom rows, Expression count) {
+        RexNode number = new ScalarBinder(source, new Level(OuterScope.none(), Namespace.NONE), Map.of()).bind(count);
+        if (!Expressions.behavior(number).equals(Behavior.PURE)) {
+            throw PgException.refusal(
+                    "a sample of several nodes needs a constant number of rows", "Pass the number as a parameter.");
+        }
+        Form random = new Form.Template(List.of("pg_catalog.random()"), "random", new Behavior(true, false, false));
+        RelNode shuffled = PgSort.of(
+                Relations.append(rows.relation(), List.of(Scalars.call(random, ColumnType.DOUBLE, List.of()))),
+                List.of(SortKey.ascending(rows.width())));
+        return new BoundFrom(
+                new PgLimit(shuffled, PgLimit.NONE, Scalars.cast(number, ColumnType.BIGINT), List.of()), rows.names());
     }
 
     private String sample(FromItem.Table table) {
@@ -133,7 +157,7 @@ final class TableBinder {
     }
 
     private BoundFrom stored(
-            Relation relation, TableRead.Access access, EntryBuilder entry, Optional<Supplier<ColumnType>> rowType) {
+            Relation relation, TableRead.Access access, EntryBuilder entry, Supplier<ColumnType> rowType) {
         List<String> names = new ArrayList<>(namesOf(relation));
         List<ColumnType> types = new ArrayList<>(
                 relation.columns().stream().map(source.types::of).toList());
@@ -165,7 +189,9 @@ final class TableBinder {
                         ? field.map(table -> ObjectIds.numberOf(table, source.types))
                         : field)
                 .toList();
-        return entry.ofTable(read, fields.subList(0, visible), hidden, primaryKey, rowType);
+        return relation.columns().stream().anyMatch(column -> Domains.isDomain(column.type(), source.scope.catalog()))
+                ? entry.ofTableWithDomains(read, fields.subList(0, visible), hidden, primaryKey, rowType)
+                : entry.ofTable(read, fields.subList(0, visible), hidden, primaryKey, Optional.of(rowType));
     }
 
     private static List<String> namesOf(Relation relation) {

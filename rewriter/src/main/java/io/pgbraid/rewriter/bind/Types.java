@@ -117,7 +117,7 @@ public final class Types {
                 .orElse(type);
     }
 
-    private static boolean isExplicitlyCollated(RexNode value) {
+    static boolean isExplicitlyCollated(RexNode value) {
         return Expressions.type(value).collation() != null
                 && (Expressions.name(value).equals("collate")
                         || Expressions.operands(value).stream().anyMatch(Types::isExplicitlyCollated));
@@ -185,7 +185,7 @@ public final class Types {
         return derived(describe(union).get(0).type(), both);
     }
 
-    boolean accepts(String sql) {
+    public boolean accepts(String sql) {
         try {
             describe(sql);
             return true;

@@ -5,6 +5,7 @@ import io.pgbraid.metadata.catalog.Routine;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.syntax.TypeName;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
@@ -55,6 +56,26 @@ public final class NameResolver {
                         .filter(routine -> schemas.contains(routine.schema())
                                 || (name.size() == 1 && routine.schema().equals("pg_catalog")))
                         .toList();
+    }
+
+    /** Whether the name may mean another type than PostgreSQL's own, as int4 does behind a schema that has one too. */
+    public static boolean mayBeUsersType(TypeName type, Scope scope) {
+        if (type.name().size() > 1) {
+            return !mayBeBuiltIn(type.name());
+        }
+        List<String> earlier =
+                scope.searchPath().subList(0, Math.max(0, scope.searchPath().indexOf("pg_catalog")));
+        return isTemporary(type.name(), scope)
+                || (!earlier.isEmpty()
+                        && scope.catalog().types().stream()
+                                .filter(own -> own.sqlName().contains(type.simpleName()))
+                                .map(own -> parse(own.sqlName()))
+                                .anyMatch(name -> earlier.contains(name.get(0))
+                                        && last(name).equals(type.simpleName())));
+    }
+
+    private static String last(List<String> name) {
+        return name.get(name.size() - 1);
     }
 
     /** Every search path has pg_catalog, whether it says so or not. */

@@ -3,8 +3,10 @@ package io.pgbraid.rewriter.key;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.KeyType;
 import io.pgbraid.metadata.catalog.Placement;
+import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.catalog.ShardKey;
 import io.pgbraid.metadata.value.Parameter;
+import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
 import io.pgbraid.rewriter.syntax.Expression;
@@ -43,25 +45,25 @@ public final class KeyValue implements KeyChoice {
     }
 
     /** Empty if only a node can evaluate the expression. */
-    public static Optional<KeyValue> of(Expression expression) {
-        return read(expression, false);
+    public static Optional<KeyValue> of(Expression expression, Scope scope) {
+        return read(expression, false, scope);
     }
 
     /** The elements of the array in {@code = ANY (array)}; empty if only a node can evaluate it. */
-    public static Optional<List<KeyValue>> ofArray(Expression expression) {
+    public static Optional<List<KeyValue>> ofArray(Expression expression, Scope scope) {
         if (expression instanceof Expression.ArrayConstructor constructor) {
-            return ofAll(constructor.elements());
+            return ofAll(constructor.elements(), scope);
         }
         if (expression instanceof Expression.Cast cast && cast.operand() instanceof Expression.ArrayConstructor inner) {
-            return keyType(cast.type(), true)
+            return keyType(cast.type(), true, scope)
                     .flatMap(type ->
-                            each(inner.elements(), element -> of(element).flatMap(value -> value.as(type))));
+                            each(inner.elements(), element -> of(element, scope).flatMap(value -> value.as(type))));
         }
-        return read(expression, true).map(List::of);
+        return read(expression, true, scope).map(List::of);
     }
 
-    public static Optional<List<KeyValue>> ofAll(List<Expression> expressions) {
-        return each(expressions, KeyValue::of);
+    public static Optional<List<KeyValue>> ofAll(List<Expression> expressions, Scope scope) {
+        return each(expressions, expression -> of(expression, scope));
     }
 
     private static Optional<List<KeyValue>> each(
@@ -77,28 +79,26 @@ public final class KeyValue implements KeyChoice {
         return Optional.of(values);
     }
 
-    private static Optional<KeyValue> read(Expression expression, boolean array) {
+    private static Optional<KeyValue> read(Expression expression, boolean array, Scope scope) {
         if (expression instanceof Expression.Literal || expression instanceof Expression.ParameterReference) {
             return Optional.of(new KeyValue(expression.span().from(), false, null, array, null));
         }
         if (expression instanceof Expression.Cast cast) {
-            return keyType(cast.type(), array)
-                    .flatMap(type -> read(cast.operand(), array).flatMap(value -> value.as(type)));
+            return keyType(cast.type(), array, scope)
+                    .flatMap(type -> read(cast.operand(), array, scope).flatMap(value -> value.as(type)));
         }
         if (expression instanceof Expression.Operator sign
                 && sign.name().equals("-")
                 && sign.operands().size() == 1) {
-            return read(sign.operands().get(0), array)
+            return read(sign.operands().get(0), array, scope)
                     .map(value -> new KeyValue(value.token, !value.negated, value.cast, array, null));
         }
         return Optional.empty();
     }
 
     /** The key type that a cast names. A length is a literal, which may cut the value, so such a cast names none. */
-    public static Optional<KeyType> keyType(TypeName type, boolean array) {
-        if (type.modified()
-                || type.array() != array
-                || !(type.name().size() == 1 || type.name().get(0).equals("pg_catalog"))) {
+    public static Optional<KeyType> keyType(TypeName type, boolean array, Scope scope) {
+        if (type.modified() || type.array() != array || NameResolver.mayBeUsersType(type, scope)) {
             return Optional.empty();
         }
         return Optional.ofNullable(

@@ -10,6 +10,7 @@ import io.pgbraid.rewriter.syntax.Syntax;
 import java.util.List;
 import java.util.Optional;
 import java.util.function.Supplier;
+import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -47,7 +48,7 @@ record Context(
         if (expression instanceof Expression.ColumnReference column) {
             return column(column.names());
         }
-        Optional<KeyValue> constant = KeyValue.of(expression);
+        Optional<KeyValue> constant = KeyValue.of(expression, scope);
         if (constant.isPresent()) {
             return constants(List.of(constant.get()));
         }
@@ -55,7 +56,9 @@ record Context(
             TracedColumn field = field(cast.operand());
             KeyColumn key = field.key();
             if (key != null
-                    && KeyValue.keyType(cast.type(), false).filter(key::hasType).isPresent()) {
+                    && KeyValue.keyType(cast.type(), false, scope)
+                            .filter(key::hasType)
+                            .isPresent()) {
                 return field;
             }
         }
@@ -77,6 +80,20 @@ record Context(
     /** The place in the statement's own text that this node stands for. */
     Syntax site(Syntax node) {
         return view == null ? node : view.site;
+    }
+
+    /** The reads of reference tables that a system column may belong to. */
+    IntStream copiesWith(List<String> column) {
+        for (Context level = this; level != null; level = level.outer) {
+            List<FromScope.Entry> entries = level.sources.entries().stream()
+                    .filter(entry ->
+                            column.size() == 1 || column.get(column.size() - 2).equals(entry.name()))
+                    .toList();
+            if (!entries.isEmpty()) {
+                return entries.stream().flatMapToInt(entry -> entry.copy().stream());
+            }
+        }
+        return IntStream.empty();
     }
 
     private TracedColumn column(List<String> names) {

@@ -90,18 +90,18 @@ final class Filter {
             for (int i = 0; i < operands.size(); i++) {
                 allow(
                         operands.get(i),
-                        KeyValue.ofAll(RowConstructors.column(in.values(), i, operands.size())),
+                        KeyValue.ofAll(RowConstructors.column(in.values(), i, operands.size()), context.scope()),
                         allowed);
             }
         } else if (condition instanceof Expression.QuantifiedArray any
                 && any.operator().equals("=")
                 && !any.all()) {
-            allow(any.operand(), KeyValue.ofArray(any.array()), allowed);
+            allow(any.operand(), KeyValue.ofArray(any.array(), context.scope()), allowed);
         } else {
             allowed.putAll(ranges(List.of(condition)));
             forEachPair(condition, (left, right) -> {
-                allow(left, KeyValue.of(right).map(List::of), allowed);
-                allow(right, KeyValue.of(left).map(List::of), allowed);
+                allow(left, KeyValue.of(right, context.scope()).map(List::of), allowed);
+                allow(right, KeyValue.of(left, context.scope()).map(List::of), allowed);
             });
         }
         return allowed;
@@ -159,7 +159,7 @@ final class Filter {
         KeyColumn key = context.field(operand).key();
         Placement.Sharded table = key == null || !filtered.contains(key) ? null : key.table();
         if (key != null && table != null && table.map().slicing() instanceof Slicing.ByRange) {
-            KeyValue.of(bound)
+            KeyValue.of(bound, context.scope())
                     .flatMap(value -> KeyRange.Limit.of(operator, keyFirst, value))
                     .ifPresent(limit -> limits.computeIfAbsent(key, unused -> new ArrayList<>())
                             .add(limit));

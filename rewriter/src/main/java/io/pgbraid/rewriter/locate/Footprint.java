@@ -77,8 +77,15 @@ public final class Footprint {
         }
     }
 
-    void add(Syntax site, Placement placement, Access.Use use, @Nullable KeyColumn key) {
+    /** Returns the number of the use. */
+    int add(Syntax site, Placement placement, Access.Use use, @Nullable KeyColumn key) {
         uses.add(new Use(site, placement, use, key, use == Access.Use.STORE || use == Access.Use.CALL));
+        return uses.size() - 1;
+    }
+
+    /** Makes a read of a reference table one that only the home node's copy can answer. */
+    void keepOnHome(int number) {
+        uses.set(number, new Use(uses.get(number).site, Placement.UNSHARDED, Access.Use.READ, null, false));
     }
 
     /** A new key for existing rows. A NULL that the column rejects fails on any node, and so needs none. */

@@ -2,6 +2,7 @@ package io.pgbraid.rewriter.locate;
 
 import java.util.List;
 import java.util.Optional;
+import java.util.OptionalInt;
 import java.util.Set;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
@@ -20,16 +21,23 @@ record FromScope(List<Entry> entries, TracedColumns columns) {
      *
      * @param name null if only PostgreSQL knows it
      * @param schema null unless it is a relation without an alias
+     * @param copy for a read of a reference table, the number of that use in the {@link Footprint}
      */
-    record Entry(@Nullable String name, @Nullable String schema, TracedColumns fields) {}
+    record Entry(@Nullable String name, @Nullable String schema, TracedColumns fields, OptionalInt copy) {}
 
     static FromScope of(@Nullable String name, @Nullable String schema, TracedColumns fields) {
-        return new FromScope(List.of(new Entry(name, schema, fields)), fields);
+        return new FromScope(List.of(new Entry(name, schema, fields, OptionalInt.empty())), fields);
     }
 
     /** Hides everything outside it, for places whose names are not worth resolving. */
     static FromScope unknown() {
         return of(null, null, TracedColumns.UNKNOWN);
+    }
+
+    /** The same one entry, as a read of a reference table. */
+    FromScope ofCopy(int use) {
+        Entry entry = entries.get(0);
+        return new FromScope(List.of(new Entry(entry.name, entry.schema, entry.fields, OptionalInt.of(use))), columns);
     }
 
     FromScope plus(FromScope other) {
@@ -40,7 +48,7 @@ record FromScope(List<Entry> entries, TracedColumns columns) {
     FromScope padded() {
         return new FromScope(
                 entries.stream()
-                        .map(entry -> new Entry(entry.name, entry.schema, entry.fields.padded()))
+                        .map(entry -> new Entry(entry.name, entry.schema, entry.fields.padded(), entry.copy))
                         .toList(),
                 columns.padded());
     }

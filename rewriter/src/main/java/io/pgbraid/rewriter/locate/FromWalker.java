@@ -13,6 +13,7 @@ import io.pgbraid.rewriter.syntax.Syntax;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
+import java.util.OptionalInt;
 import java.util.function.Supplier;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
@@ -81,12 +82,14 @@ final class FromWalker {
         }
         Placement.Sharded sharded = relation.sharding().orElse(null);
         KeyColumn key = sharded == null ? null : KeyColumn.ofTable(sharded);
-        footprint.add(site, relation.placement(), use, key);
+        int number = footprint.add(site, relation.placement(), use, key);
         List<TracedColumn> fields = names.stream()
                 .map(name -> new TracedColumn(
                         name, sharded != null && sharded.key().name().equals(name) ? key : null, false))
+                .map(field -> table.sampledRows().isPresent() ? field.detached() : field)
                 .toList();
-        return named(table, relation.schema(), new TracedColumns(fields, false));
+        FromScope entry = named(table, relation.schema(), new TracedColumns(fields, false));
+        return relation.isReference() && use == Access.Use.READ ? entry.ofCopy(number) : entry;
     }
 
     private static FromScope named(FromItem.Table table, @Nullable String schema, TracedColumns fields) {
@@ -124,7 +127,8 @@ final class FromWalker {
                 new TracedColumns(merged, uncertain).plus(both.columns().without(shared));
         List<FromScope.Entry> entries = new ArrayList<>(both.entries());
         if (join.usingAlias() != null) {
-            entries.add(new FromScope.Entry(join.usingAlias(), null, new TracedColumns(merged, false)));
+            entries.add(new FromScope.Entry(
+                    join.usingAlias(), null, new TracedColumns(merged, false), OptionalInt.empty()));
         }
         return new FromScope(entries, uncertain ? TracedColumns.UNKNOWN : columns);
     }

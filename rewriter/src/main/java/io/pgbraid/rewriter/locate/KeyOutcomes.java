@@ -21,7 +21,7 @@ final class KeyOutcomes {
         // A bulk update by Django casts its CASE. A parameter of no type would be text in there, and not a key.
         boolean castsCase = value instanceof Expression.Cast cast
                 && cast.operand() instanceof Expression.Case
-                && KeyValue.keyType(cast.type(), false)
+                && KeyValue.keyType(cast.type(), false, context.scope())
                         .filter(KeyType::isInteger)
                         .isPresent()
                 && target.table().sharding().orElseThrow().keyType().isInteger();

@@ -24,6 +24,9 @@ import org.jspecify.annotations.Nullable;
  * above the query could as well be applied below it.
  */
 final class QueryWalker {
+    /** Each copy of a reference row has its own, and writers compare them with the home node's. */
+    private static final Set<String> VERSION_COLUMNS = Set.of("ctid", "xmin", "xmax", "cmin", "cmax");
+
     private final Footprint footprint;
     private final FromWalker from;
     private final WriteWalker writes;
@@ -120,7 +123,7 @@ final class QueryWalker {
         for (int i = 0; i < first.size(); i++) {
             TracedColumn field = rows.size() == 1
                     ? context.field(first.get(i)).detached()
-                    : KeyValue.ofAll(RowConstructors.column(rows, i, first.size()))
+                    : KeyValue.ofAll(RowConstructors.column(rows, i, first.size()), context.scope())
                             .map(context::constants)
                             .orElse(TracedColumn.OPAQUE);
             fields.add(field.named("column" + (i + 1)));
@@ -207,6 +210,9 @@ final class QueryWalker {
         }
         if (node instanceof Expression.FunctionCall call) {
             addKeyedCalls(call, context);
+        } else if (node instanceof Expression.ColumnReference column
+                && VERSION_COLUMNS.contains(column.names().get(column.names().size() - 1))) {
+            context.copiesWith(column.names()).forEach(footprint::keepOnHome);
         }
         node.children().forEach(child -> walkInside(child, context));
     }

@@ -77,7 +77,8 @@ final class Fragments {
         List<NodeId> nodes = locus instanceof Locus.Spread spread
                 ? spread.placement().map().nodes()
                 : List.of(scope.catalog().home());
-        return new Written(source(text, gaps.lists, nodes, mayHaveRows(fragment), scope.charset()), gaps.shipments);
+        return new Written(
+                source(text, gaps.lists, nodes, mayHaveRows(fragment, scope), scope.charset()), gaps.shipments);
     }
 
     /** Static, so that a cached plan keeps no algebra alive. */
@@ -100,12 +101,12 @@ final class Fragments {
         };
     }
 
-    private static BiPredicate<NodeId, Bindings> mayHaveRows(RelNode relation) {
+    private static BiPredicate<NodeId, Bindings> mayHaveRows(RelNode relation, Scope scope) {
         if (relation instanceof Filter filter
                 && filter.getInput() instanceof TableRead table
                 && table.locus() instanceof Locus.Spread spread) {
             List<KeyTest> tests = Expressions.conjuncts(filter.getCondition()).stream()
-                    .flatMap(conjunct -> KeyTest.of(conjunct, spread).stream())
+                    .flatMap(conjunct -> KeyTest.of(conjunct, spread, scope).stream())
                     .toList();
             BiPredicate<NodeId, Bindings> ownsKeys =
                     (node, bindings) -> tests.stream().allMatch(test -> test.mayHold(node, bindings));
@@ -114,7 +115,7 @@ final class Fragments {
             }
             Pin range = new Pin(
                     spread.placement(),
-                    List.of(KeyTest.range(Expressions.conjuncts(filter.getCondition()), spread)),
+                    List.of(KeyTest.range(Expressions.conjuncts(filter.getCondition()), spread, scope)),
                     false);
             return ownsKeys.and((node, bindings) -> range.nodes(bindings).contains(node));
         }
@@ -124,7 +125,7 @@ final class Fragments {
         // An aggregate without keys has a row for any input, but that of an empty node adds nothing to the total.
         return relation.getInputs().stream()
                 .limit(needsAll || needsAny ? Long.MAX_VALUE : 1)
-                .map(Fragments::mayHaveRows)
+                .map(input -> mayHaveRows(input, scope))
                 .reduce((first, second) -> needsAll ? first.and(second) : first.or(second))
                 .orElse((node, bindings) -> true);
     }
@@ -164,7 +165,7 @@ final class Fragments {
             if (!Expressions.name(conjunct).equals("in") || !(table.locus() instanceof Locus.Spread spread)) {
                 return Optional.empty();
             }
-            return KeyTest.of(conjunct, spread).map(test -> {
+            return KeyTest.of(conjunct, spread, scope).map(test -> {
                 List<String> operands = Expressions.operands(conjunct).stream()
                         .map(writer::operand)
                         .toList();

@@ -2,6 +2,7 @@ package io.pgbraid.rewriter.lower;
 
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Placement;
+import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Form;
 import io.pgbraid.rewriter.algebra.Locus;
@@ -31,9 +32,9 @@ import org.apache.calcite.sql.SqlKind;
  */
 record KeyTest(Placement.Sharded table, List<KeyValue> values) {
     /** Empty unless the condition compares the key with constants. */
-    static Optional<KeyTest> of(RexNode condition, Locus.Spread table) {
+    static Optional<KeyTest> of(RexNode condition, Locus.Spread table, Scope scope) {
         List<RexNode> operands = Expressions.operands(condition);
-        Stream<Optional<KeyTest>> parts = operands.stream().map(operand -> of(operand, table));
+        Stream<Optional<KeyTest>> parts = operands.stream().map(operand -> of(operand, table, scope));
         if (condition.isA(SqlKind.AND)) {
             return parts.flatMap(Optional::stream).findFirst();
         }
@@ -43,32 +44,32 @@ record KeyTest(Placement.Sharded table, List<KeyValue> values) {
         String name = Expressions.name(condition);
         boolean keyFirst = !operands.isEmpty() && table.isKey(operands.get(0));
         if (name.equals("=") && !keyFirst && table.isKey(operands.get(1))) {
-            return union(Stream.of(constant(operands.get(0), false)), table);
+            return union(Stream.of(constant(operands.get(0), false, scope)), table);
         }
         return keyFirst && Set.of("=", "in", "= any").contains(name)
-                ? union(operands.stream().skip(1).map(operand -> constant(operand, name.equals("= any"))), table)
+                ? union(operands.stream().skip(1).map(operand -> constant(operand, name.equals("= any"), scope)), table)
                 : Optional.empty();
     }
 
     /** What the inequalities among these conditions say of the key. */
-    static KeyRange range(List<RexNode> conditions, Locus.Spread table) {
+    static KeyRange range(List<RexNode> conditions, Locus.Spread table, Scope scope) {
         List<KeyRange.Limit> limits = new ArrayList<>();
         for (RexNode condition : conditions) {
             List<RexNode> operands = Expressions.operands(condition);
             String name = Expressions.name(condition);
             if (name.equals("between") && table.isKey(operands.get(0))) {
-                limit(">=", true, operands.get(1)).ifPresent(limits::add);
-                limit("<=", true, operands.get(2)).ifPresent(limits::add);
+                limit(">=", true, operands.get(1), scope).ifPresent(limits::add);
+                limit("<=", true, operands.get(2), scope).ifPresent(limits::add);
             } else if (operands.size() == 2 && operands.stream().anyMatch(table::isKey)) {
                 boolean keyFirst = table.isKey(operands.get(0));
-                limit(name, keyFirst, operands.get(keyFirst ? 1 : 0)).ifPresent(limits::add);
+                limit(name, keyFirst, operands.get(keyFirst ? 1 : 0), scope).ifPresent(limits::add);
             }
         }
         return new KeyRange(limits);
     }
 
-    private static Optional<KeyRange.Limit> limit(String operator, boolean keyFirst, RexNode bound) {
-        return constant(bound, false).flatMap(values -> KeyRange.Limit.of(operator, keyFirst, values.get(0)));
+    private static Optional<KeyRange.Limit> limit(String operator, boolean keyFirst, RexNode bound, Scope scope) {
+        return constant(bound, false, scope).flatMap(values -> KeyRange.Limit.of(operator, keyFirst, values.get(0)));
     }
 
     private static Optional<KeyTest> union(Stream<Optional<List<KeyValue>>> parts, Locus.Spread table) {
@@ -83,7 +84,7 @@ record KeyTest(Placement.Sharded table, List<KeyValue> values) {
     }
 
     /** The constant is read as the router reads it, from its SQL. A parameter brings its type along, so it needs no cast. */
-    private static Optional<List<KeyValue>> constant(RexNode value, boolean array) {
+    private static Optional<List<KeyValue>> constant(RexNode value, boolean array, Scope scope) {
         if (!Expressions.columns(value).isEmpty() || Expressions.isCorrelated(value)) {
             return Optional.empty();
         }
@@ -94,7 +95,9 @@ record KeyTest(Placement.Sharded table, List<KeyValue> values) {
                         : null);
         SqlText text = Lexer.tokenize(ScalarWriter.withHoles(bare).fill(SqlTemplate::mark));
         Expression expression = Parser.parseExpression(text);
-        return (array ? KeyValue.ofArray(expression) : KeyValue.of(expression).map(List::of))
+        return (array
+                        ? KeyValue.ofArray(expression, scope)
+                        : KeyValue.of(expression, scope).map(List::of))
                 .map(values -> values.stream().map(each -> each.readFrom(text)).toList());
     }
 

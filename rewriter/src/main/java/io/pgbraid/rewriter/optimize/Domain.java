@@ -321,7 +321,7 @@ final class Domain {
             List<Integer> partition,
             String function,
             BiFunction<RexNode, UnaryOperator<RexNode>, RexNode> test) {
-        Ordered ordered = Ordered.of(relation);
+        Ordered ordered = Ordered.withBranches(relation);
         RelNode input = dependent(ordered.relation());
         PgWindow.Call call = new PgWindow.Call(Scalars.measure(function, ColumnType.BIGINT), Frame.DEFAULT);
         RelNode window = new PgWindow(input, withDomain(partition, input), ordered.keys(), List.of(call));

@@ -20,6 +20,7 @@ import io.pgbraid.rewriter.optimize.ColumnPruning;
 import io.pgbraid.rewriter.optimize.Decorrelation;
 import io.pgbraid.rewriter.optimize.Estimates;
 import io.pgbraid.rewriter.optimize.FilterPushdown;
+import io.pgbraid.rewriter.optimize.LimitPushdown;
 import io.pgbraid.rewriter.physical.PlanNode;
 import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.rewriter.syntax.Query;
@@ -53,6 +54,11 @@ final class Compiler {
 
     Plan compile(SqlText text) {
         Query query = parse(text);
+        Optional<String> settings = LeadingSettings.of(query, text, scope);
+        return plan(query, text).after(settings);
+    }
+
+    private Plan plan(Query query, SqlText text) {
         try {
             return throughAlgebra(query, text);
         } catch (Declined declined) {
@@ -90,7 +96,8 @@ final class Compiler {
     }
 
     private static RelNode optimize(RelNode query) {
-        return ColumnPruning.apply(FilterPushdown.apply(Decorrelation.apply(ColumnPruning.apply(query))));
+        RelNode filtered = FilterPushdown.apply(Decorrelation.apply(ColumnPruning.apply(query)));
+        return LimitPushdown.apply(ColumnPruning.apply(filtered));
     }
 
     private static Optional<Locus> locate(RelNode view) {

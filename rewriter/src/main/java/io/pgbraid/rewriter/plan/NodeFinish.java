@@ -7,6 +7,7 @@ import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.algebra.Declined;
 import io.pgbraid.rewriter.bind.Domains;
+import io.pgbraid.rewriter.bind.StoredValues;
 import io.pgbraid.rewriter.bind.Types;
 import io.pgbraid.rewriter.bind.ViewRights;
 import io.pgbraid.rewriter.effect.Effect;
@@ -39,6 +40,7 @@ final class NodeFinish {
     private final Scope scope;
     private final PlanOptions options;
     private final List<Plan> inputs = new ArrayList<>();
+    private final int firstParameter;
     private int nextParameter;
 
     NodeFinish(Compiler compiler, Types types, Scope scope, PlanOptions options, int parameters) {
@@ -46,12 +48,19 @@ final class NodeFinish {
         this.types = types;
         this.scope = scope;
         this.options = options;
-        this.nextParameter = parameters + 1;
+        this.firstParameter = parameters + 1;
+        this.nextParameter = firstParameter;
     }
 
     Plan plan(Query query, SqlText text, String reason) {
         try {
             String sql = rewrite(query, text, scope);
+            if (!types.accepts(sql)) {
+                SqlText grouped = withDependentColumns(query, text);
+                inputs.clear();
+                nextParameter = firstParameter;
+                sql = rewrite(Compiler.parse(grouped), grouped, scope);
+            }
             List<ColumnType> columns = types.describe(sql).stream()
                     .map(column -> types.of(column.type()))
                     .toList();
@@ -73,10 +82,25 @@ final class NodeFinish {
         }
     }
 
+    /** Only a second attempt, because a column that is read inside an aggregate may have no equality. */
+    private SqlText withDependentColumns(Query query, SqlText text) {
+        Edits edits = new Edits();
+        for (TableScans.Scan scan : new TableScans(query, text).all()) {
+            NameResolver.relation(scan.table().name(), scope)
+                    .ifPresent(relation -> DependentColumns.addToGrouping(query, text, scan.table(), relation, edits));
+        }
+        return Lexer.tokenize(edits.apply(text), text.standardStrings());
+    }
+
     private String rewrite(Query query, SqlText text, Scope names) {
         if (query.descendants(Query.class).stream()
                 .anyMatch(part -> !part.locking().isEmpty())) {
             throw new Declined("a locking clause");
+        }
+        if (StoredValues.areMeasuredIn(query)) {
+            throw PgException.refusal(
+                    "a query that a node must finish cannot measure stored values",
+                    "The node has copies of them. Measure them in a simpler query.");
         }
         Edits edits = new Edits();
         TableScans scans = new TableScans(query, text);
@@ -124,9 +148,7 @@ final class NodeFinish {
     }
 
     private String shipment(Relation table, TableScans.Scan scan, TableScans scans) {
-        List<Column> needed = table.columns().stream()
-                .filter(column -> scans.mayRead(column.name()))
-                .toList();
+        List<Column> needed = scans.columnsRead(scan, table);
         SqlText text = Lexer.tokenize(scans.query(scan, table, needed), scope.standardStrings());
         Plan input = compiler.throughAlgebra(Compiler.parse(text), text);
         inputs.add(input);

@@ -3,6 +3,7 @@ package io.pgbraid.rewriter.plan;
 import io.pgbraid.rewriter.physical.PlanNode;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 
 /**
  * How to run a query, for any values of its parameters. Immutable and shared.
@@ -10,8 +11,23 @@ import java.util.Map;
  * @param reason what made a node finish it; empty in the other tiers
  * @param estimates rows by the identity of a primitive
  * @param reads one for each table in the query
+ * @param settings a SELECT of set_config, with the plan's parameters, that each node runs before its scans
  */
-public record Plan(PlanNode root, Tier tier, String reason, Map<PlanNode, Double> estimates, List<TableUse> reads) {
+public record Plan(
+        PlanNode root,
+        Tier tier,
+        String reason,
+        Map<PlanNode, Double> estimates,
+        List<TableUse> reads,
+        Optional<String> settings) {
+    Plan(PlanNode root, Tier tier, String reason, Map<PlanNode, Double> estimates, List<TableUse> reads) {
+        this(root, tier, reason, estimates, reads, Optional.empty());
+    }
+
+    Plan after(Optional<String> leading) {
+        return new Plan(root, tier, reason, estimates, reads, leading);
+    }
+
     /** The rows that a primitive is expected to return. */
     public double rows(PlanNode node) {
         Double known = estimates.get(node);

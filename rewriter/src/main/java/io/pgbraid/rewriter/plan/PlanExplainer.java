@@ -55,6 +55,7 @@ public final class PlanExplainer {
         if (!plan.reason().isEmpty()) {
             header.add(Property.of("Reason", "the query has " + plan.reason()));
         }
+        plan.settings().ifPresent(sql -> header.add(Property.of("First on each node", sql)));
         return Explanation.of(header, tree());
     }
 

@@ -17,6 +17,7 @@ import io.pgbraid.rewriter.syntax.With;
 import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
 import java.util.StringJoiner;
 import java.util.stream.Collectors;
@@ -39,11 +40,13 @@ final class TableScans {
     private final List<Scan> scans = new ArrayList<>();
     private final Set<String> mentioned = new HashSet<>();
     private final boolean readsUnnamedColumns;
+    private final Map<String, Set<String>> qualified;
 
     TableScans(Query query, SqlText text) {
         this.text = text;
         IntStream.range(0, text.size()).forEach(token -> mentioned.add(text.name(token)));
         readsUnnamedColumns = query.mayReadUnnamedColumns();
+        qualified = query.namesByQualifier();
         collect(query, CommonTables.none(), List.of());
     }
 
@@ -86,8 +89,14 @@ final class TableScans {
         return passes ? conditions : List.of();
     }
 
-    boolean mayRead(String column) {
-        return readsUnnamedColumns || mentioned.contains(column);
+    /** The columns that the query may read. A function that is called like a column reads all. */
+    List<Column> columnsRead(Scan scan, Relation relation) {
+        boolean all = readsUnnamedColumns
+                || qualified.getOrDefault(scan.table.visibleName(), Set.of()).stream()
+                        .anyMatch(name -> relation.column(name).isEmpty());
+        return relation.columns().stream()
+                .filter(column -> all || mentioned.contains(column.name()))
+                .toList();
     }
 
     /** A SELECT of all rows that the query may need. */

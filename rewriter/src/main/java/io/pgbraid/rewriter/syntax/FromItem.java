@@ -1,6 +1,7 @@
 package io.pgbraid.rewriter.syntax;
 
 import java.util.List;
+import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
 /** An entry of FROM or USING. Its span includes its alias. */
@@ -22,6 +23,17 @@ public sealed interface FromItem extends Syntax {
             boolean only,
             @Nullable Alias alias,
             Expression.@Nullable Special sample) implements FromItem {
+        static final String ROW_COUNT = "row count";
+
+        /** The n of {@code TABLESAMPLE system_rows(n)}, which limits the rows as LIMIT does. */
+        public Optional<Expression> sampledRows() {
+            return sample != null
+                            && sample.parts().get(0) instanceof Expression.Special count
+                            && count.name().equals(ROW_COUNT)
+                    ? Optional.of((Expression) count.parts().get(0))
+                    : Optional.empty();
+        }
+
         public String simpleName() {
             return name.get(name.size() - 1);
         }

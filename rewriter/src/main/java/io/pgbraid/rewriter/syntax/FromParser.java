@@ -169,8 +169,11 @@ final class FromParser {
         if (!tokens.accept("tablesample")) {
             return null;
         }
-        tokens.qualifiedName();
+        List<String> method = tokens.qualifiedName();
         List<Syntax> parts = new ArrayList<>(tokens.parenthesized(parser.expressions::expressions));
+        if (method.get(method.size() - 1).equals("system_rows")) {
+            parts.replaceAll(count -> new Special(count.span(), FromItem.Table.ROW_COUNT, List.of(count)));
+        }
         if (tokens.accept("repeatable")) {
             parts.add(tokens.parenthesized(parser.expressions::expression));
         }

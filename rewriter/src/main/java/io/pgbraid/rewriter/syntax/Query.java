@@ -1,7 +1,9 @@
 package io.pgbraid.rewriter.syntax;
 
+import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
@@ -46,6 +48,19 @@ public record Query(
         return descendants(Expression.ColumnReference.class).stream()
                 .anyMatch(column ->
                         tables.contains(column.names().get(column.names().size() - 1)));
+    }
+
+    /** For {@code t.a, t.b}, this maps t to a and b. A name that is no column of its entry calls a function of the row. */
+    public Map<String, Set<String>> namesByQualifier() {
+        Map<String, Set<String>> names = new HashMap<>();
+        for (Expression.ColumnReference column : descendants(Expression.ColumnReference.class)) {
+            int last = column.names().size() - 1;
+            if (last > 0) {
+                names.computeIfAbsent(column.names().get(last - 1), qualifier -> new HashSet<>())
+                        .add(column.names().get(last));
+            }
+        }
+        return names;
     }
 
     /**

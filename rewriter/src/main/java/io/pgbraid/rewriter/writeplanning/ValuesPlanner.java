@@ -130,7 +130,7 @@ final class ValuesPlanner {
                 cells.stream()
                         .map(cell -> plan.template(parsed.text(), cell.span()))
                         .toList(),
-                key < cells.size() ? KeyValue.of(cells.get(key)) : Optional.empty(),
+                key < cells.size() ? KeyValue.of(cells.get(key), plan.scope()) : Optional.empty(),
                 onHome);
     }
 
