@@ -35,6 +35,14 @@ public sealed interface Placement {
             return map.id() == other.map.id() && keyType.hashesLike(other.keyType);
         }
 
+        /** Whether the column stores each key of the other table as it is. A shorter varchar drops trailing spaces. */
+        public boolean keepsKeysOf(Sharded other) {
+            int length = other.key.typeModifier();
+            return keyType != KeyType.VARCHAR
+                    || key.typeModifier() < 0
+                    || (length >= 0 && length <= key.typeModifier());
+        }
+
         /** The key that this text gives when it is stored in the column, or compared with it. */
         public Optional<ShardKey> keyOfText(String text) {
             return keyType.fromText(text, key.typeModifier());

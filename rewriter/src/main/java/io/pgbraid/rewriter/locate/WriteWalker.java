@@ -92,7 +92,9 @@ final class WriteWalker {
         KeyColumn key = written.key.key();
         Placement.Sharded origin = key == null ? null : key.table();
         if (written.write == root && key != null && origin != null && !written.key.padded()) {
-            written.sharding().filter(origin::isColocatedWith).ifPresent(table -> footprint.anchor(key, table));
+            written.sharding()
+                    .filter(table -> table.isColocatedWith(origin) && table.keepsKeysOf(origin))
+                    .ifPresent(table -> footprint.anchor(key, table));
         }
         return fields;
     }
