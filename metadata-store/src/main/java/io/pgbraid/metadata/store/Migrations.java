@@ -24,6 +24,7 @@ final class Migrations {
                     "commits.sql",
                     "proxies.sql",
                     "keys.sql",
+                    "assignment.sql",
                     "replicas.sql",
                     "linkage.sql",
                     "logins.sql",
