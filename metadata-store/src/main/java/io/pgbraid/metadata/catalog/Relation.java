@@ -55,6 +55,15 @@ public record Relation(
                 .findFirst();
     }
 
+    /** Empty if it has none. */
+    public List<Column> primaryKey() {
+        return indexes.stream()
+                .filter(index -> index.kind() == Index.Kind.PRIMARY_KEY)
+                .flatMap(index -> index.columns().stream())
+                .map(columnName -> column(columnName).orElseThrow())
+                .toList();
+    }
+
     /** The sets of plain columns that no two rows share, nulls apart. */
     public List<List<String>> uniqueKeys() {
         return indexes.stream()

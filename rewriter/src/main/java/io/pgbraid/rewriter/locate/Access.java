@@ -22,6 +22,11 @@ public record Access(Syntax site, Placement placement, Use use, Optional<Pin> pi
         CALL
     }
 
+    /** Whether each node that the statement writes has the rows that matter. */
+    public boolean isOnWritersNode() {
+        return anchored || placement instanceof Placement.Reference;
+    }
+
     public boolean isSharded() {
         return placement instanceof Placement.Sharded;
     }
