@@ -4,8 +4,11 @@ import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.rewriter.writeplan.Preparation;
 import io.pgbraid.rewriter.writeplan.WriteArguments;
+import java.util.Collections;
 import java.util.LinkedHashMap;
+import java.util.List;
 import java.util.Map;
+import java.util.stream.Stream;
 
 /** Runs {@link Preparation.DrawSequences}. */
 final class DrawRunner {
@@ -25,32 +28,44 @@ final class DrawRunner {
 
     /** Returns the number of values drawn. */
     long run(Preparation.DrawSequences step, WriteArguments arguments) {
-        Map<NodeId, Long> counts = new LinkedHashMap<>();
-        step.nodes().resolve(arguments).forEach(node -> counts.put(node, demand(step.demand(), node)));
-        counts.values().removeIf(count -> count == 0);
-        long total = counts.values().stream().mapToLong(Long::longValue).sum()
-                * step.draws().size();
+        Map<NodeId, List<Long>> counts = new LinkedHashMap<>();
+        step.nodes().resolve(arguments).forEach(node -> counts.put(node, demand(step, node)));
+        long total = counts.values().stream()
+                .flatMap(List::stream)
+                .mapToLong(Long::longValue)
+                .sum();
         if (total > MAX_VALUES) {
             throw PgException.refusal(
                     "an UPDATE or MERGE of a sharded table cannot draw more than " + MAX_VALUES + " sequence values",
                     "Split it into several statements.");
         }
-        for (Preparation.Draw draw : step.draws()) {
-            counts.forEach((node, count) -> binder.setDrawn(
-                    draw.result(),
-                    node,
-                    statements.read(home, out -> draw.appendQuery(count.toString(), out))
-                            .get(0)[0]));
+        for (int position = 0; position < step.draws().size(); position++) {
+            Preparation.Draw draw = step.draws().get(position);
+            for (Map.Entry<NodeId, List<Long>> node : counts.entrySet()) {
+                Long count = node.getValue().get(position);
+                if (count > 0) {
+                    binder.setDrawn(
+                            draw.result(),
+                            node.getKey(),
+                            statements.read(home, out -> draw.appendQuery(count.toString(), out))
+                                    .get(0)[0]);
+                }
+            }
         }
         return total;
     }
 
-    private long demand(Preparation.Demand demand, NodeId node) {
-        return demand instanceof Preparation.Demand.Counted count
-                ? Long.parseLong(statements.lock(node, count.sql()).get(0)[0])
-                : results.forOwners(((Preparation.Demand.Routed) demand).rows())
-                        .partOf(node)
-                        .map(IntermediateResult::rows)
-                        .orElse(0L);
+    /** How many values of each draw the node may need. */
+    private List<Long> demand(Preparation.DrawSequences step, NodeId node) {
+        if (step.demand() instanceof Preparation.Demand.Counted count) {
+            return Stream.of(statements.lock(node, count.sql()).get(0))
+                    .map(Long::valueOf)
+                    .toList();
+        }
+        long rows = results.forOwners(((Preparation.Demand.Routed) step.demand()).rows())
+                .partOf(node)
+                .map(IntermediateResult::rows)
+                .orElse(0L);
+        return Collections.nCopies(step.draws().size(), rows);
     }
 }

@@ -1,9 +1,13 @@
 package io.pgbraid.coordinator.write;
 
 import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.Quoting;
+import io.pgbraid.rewriter.writeplan.Preparation;
 import io.pgbraid.rewriter.writeplan.WriteArguments;
 import io.pgbraid.rewriter.writeplan.WriteStep;
 import java.util.List;
+import java.util.Set;
 
 /** Runs {@link WriteStep.Modify}. */
 final class ModifyRunner {
@@ -17,6 +21,21 @@ final class ModifyRunner {
         this.binder = binder;
         this.snapshots = snapshots;
         this.home = home;
+    }
+
+    /** A cursor over several nodes lives in the proxy, or reads a copy of its rows on the home node. */
+    void find(Preparation.FindCursor cursor, WriteArguments arguments) {
+        NodeId node = cursor.candidates().stream()
+                .filter(candidate -> !statements
+                        .read(candidate, out -> out.append(cursor.sql()))
+                        .isEmpty())
+                .findFirst()
+                .orElseThrow(
+                        () -> PgException.refusal(
+                                "WHERE CURRENT OF needs a cursor over one node, and no node has cursor "
+                                        + Quoting.name(cursor.name()),
+                                "Filter the cursor's query by one value of the shard key, or name the row by its primary key."));
+        arguments.setOwners(cursor.row(), new WriteArguments.Owners(List.of(node), Set.of()));
     }
 
     String run(WriteStep.Modify write, WriteArguments arguments, BlockingSink sink) {

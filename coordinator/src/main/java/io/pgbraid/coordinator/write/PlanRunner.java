@@ -91,6 +91,8 @@ final class PlanRunner {
             return values.evaluate(evaluation, arguments);
         } else if (step instanceof Preparation.DrawSequences draw) {
             return draws.run(draw, arguments);
+        } else if (step instanceof Preparation.FindCursor cursor) {
+            modify.find(cursor, arguments);
         } else if (step instanceof Preparation.HoldSnapshot need) {
             snapshots.hold(need, arguments, tables);
         } else {

@@ -86,6 +86,12 @@ class WriteTest {
             DELETE FROM loose WHERE ctid NOT IN (SELECT min(ctid) FROM loose GROUP BY v)  | ctid
             DELETE FROM loose WHERE k = 3 AND ctid = (SELECT min(ctid) FROM loose)        | ctid
             DELETE FROM loose a USING loose b WHERE a.v = b.v AND a.ctid < b.ctid         | ctid
+            UPDATE children SET n = DEFAULT                                               | GENERATED ALWAYS
+            BEGIN; DECLARE c CURSOR FOR TABLE loose; DELETE FROM loose WHERE CURRENT OF c | cursor over one node
+            WITH p AS (DELETE FROM parents) DELETE FROM children USING loose WHERE v = name | cascade
+            UPDATE loose SET v = r FROM kinds, LATERAL (SELECT random() + id AS r) l RETURNING * | lateral
+            UPDATE loose SET v = p.xmin FROM parents p RETURNING *                        | system columns
+            UPDATE loose SET v = (SELECT ctid FROM parents WHERE id = k)                  | ctid
             SELECT total()                                                                | part of the data
             SELECT query_to_xml('TABLE parents', true, true, '')                          | part of the data
             SELECT family(k) FROM loose                                                   | distributed function
@@ -112,6 +118,22 @@ class WriteTest {
         List<Message> received = cluster.tap(1).receivedDuring(() -> cluster.run(sql));
         assertThat(received.stream().anyMatch(message -> message.contains("pgbraid_lines")))
                 .isEqualTo(ships);
+    }
+
+    @Test
+    void saysWhichPrivilegeAFilledDefaultNeeds() {
+        String insert = "INSERT INTO children (parent) VALUES (1), (3)";
+        try (WireClient client = cluster.connect()) {
+            client.run("BEGIN; CREATE ROLE write_test_clerk; GRANT INSERT (parent) ON children TO write_test_clerk");
+            client.run("SAVEPOINT granted; SET ROLE write_test_clerk");
+            assertThat(client.simple(insert).error())
+                    .containsEntry('C', "0A000")
+                    .containsEntry('H', "GRANT INSERT (\"n\") ON \"public\".\"children\" TO \"write_test_clerk\".");
+            client.run("ROLLBACK TO granted; GRANT INSERT (n) ON children TO write_test_clerk");
+            client.run("SET ROLE write_test_clerk");
+            assertThat(client.run(insert).tags()).containsExactly("INSERT 0 2");
+            client.run("ROLLBACK");
+        }
     }
 
     @Test

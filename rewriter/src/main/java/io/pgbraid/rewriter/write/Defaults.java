@@ -1,6 +1,5 @@
 package io.pgbraid.rewriter.write;
 
-import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.rewriter.effect.WriteTarget;
@@ -20,7 +19,6 @@ import java.util.Optional;
 import java.util.function.Function;
 import java.util.function.Supplier;
 import java.util.stream.Collectors;
-import java.util.stream.IntStream;
 
 /** Writes chosen defaults into the text of a write, where the proxy can see and change them. */
 public final class Defaults {
@@ -94,7 +92,6 @@ public final class Defaults {
         if (target.table().columns().stream().noneMatch(Column::isIdentity)) {
             return;
         }
-        requireGivenIdentities(text, target);
         if (write instanceof Statement.Merge merge) {
             for (Statement.MergeClause clause : merge.clauses()) {
                 int keyword =
@@ -103,17 +100,6 @@ public final class Defaults {
                     edits.insertBefore(keyword, OVERRIDING);
                 }
             }
-        }
-    }
-
-    /** The proxy draws identities itself, so the node must not ignore the values that it is given. */
-    public static void requireGivenIdentities(SqlText text, WriteTarget target) {
-        if (target.table().columns().stream().anyMatch(Column::isIdentity)
-                && IntStream.range(0, text.size())
-                        .anyMatch(token -> text.matches(token, "overriding", "user", "value"))) {
-            throw PgException.refusal(
-                    "OVERRIDING USER VALUE is not supported on sharded tables",
-                    "Leave the identity column out of the column list.");
         }
     }
 

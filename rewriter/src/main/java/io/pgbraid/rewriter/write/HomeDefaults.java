@@ -38,7 +38,7 @@ public final class HomeDefaults {
 
     /** The same, as a value of the column's type. A cast to its length would cut a long value, where storing it fails. */
     public static String value(Column column, Scope scope) {
-        return Lines.cast(expression(column, scope), Lines.typeName(column.type(), scope.catalog()));
+        return AssignmentCast.to(column, scope.catalog()).of(expression(column, scope));
     }
 
     /** The query by which the home node evaluates these expressions for this many rows. */

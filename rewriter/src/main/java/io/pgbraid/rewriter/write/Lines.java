@@ -61,12 +61,16 @@ public final class Lines {
 
     /** A name to cast to. A domain gives its base type, because a cast to the domain would cut a long value. */
     public static String typeName(int type, Catalog catalog) {
-        return catalog.type(type)
-                .filter(user -> user.kind() == UserType.Kind.DOMAIN)
-                .map(domain -> typeName(domain.underlyingType(), catalog))
-                .or(() -> catalog.typeName(type))
+        return catalog.typeName(baseType(type, catalog))
                 .orElseThrow(() -> PgException.refusal(
                         "values of a temporary type cannot pass between nodes", "Select the fields one by one."));
+    }
+
+    static int baseType(int type, Catalog catalog) {
+        return catalog.type(type)
+                .filter(user -> user.kind() == UserType.Kind.DOMAIN)
+                .map(domain -> baseType(domain.underlyingType(), catalog))
+                .orElse(type);
     }
 
     /** Untyped, so that it takes the type of its place. */
@@ -94,13 +98,23 @@ public final class Lines {
 
     /** @param lines a call that returns the lines */
     public static String select(List<Cell> cells, String lines) {
+        return "SELECT " + items(cells, "", 0) + from(lines);
+    }
+
+    /**
+     * A select list of these cells.
+     *
+     * @param qualifier empty, or the name of the {@link #source} and a dot
+     * @param first the position of the first of them
+     */
+    public static String items(List<Cell> cells, String qualifier, int first) {
         List<String> items = new ArrayList<>();
         for (Cell cell : cells) {
-            items.add(cast(cell(items.size()), cell.type)
+            items.add(cast(qualifier + cell(first + items.size()), cell.type)
                     + cell.collation.map(collation -> " COLLATE " + collation).orElse("")
                     + " AS " + Quoting.name(cell.name));
         }
-        return "SELECT " + String.join(", ", items) + from(lines);
+        return String.join(", ", items);
     }
 
     public static String from(String lines) {
@@ -109,7 +123,10 @@ public final class Lines {
 
     /** An entry for FROM or USING. OFFSET keeps the planner from parsing a line once for each of its cells. */
     public static String source(String lines) {
-        return "(SELECT CAST(line AS pg_catalog.text[]) AS " + ROW + " FROM " + lines
-                + " AS line OFFSET 0) AS pgbraid_lines";
+        return source(lines, "pgbraid_lines");
+    }
+
+    public static String source(String lines, String name) {
+        return "(SELECT CAST(line AS pg_catalog.text[]) AS " + ROW + " FROM " + lines + " AS line OFFSET 0) AS " + name;
     }
 }

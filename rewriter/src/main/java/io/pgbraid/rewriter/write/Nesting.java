@@ -4,7 +4,6 @@ import io.pgbraid.rewriter.effect.CommonTables;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.FromItem;
 import io.pgbraid.rewriter.syntax.Query;
-import io.pgbraid.rewriter.syntax.Span;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.syntax.Syntax;
 import io.pgbraid.rewriter.syntax.With;
@@ -66,6 +65,10 @@ public final class Nesting {
         return parents.get(query) instanceof With.CommonTable;
     }
 
+    boolean isCommonTable(FromItem.Table table) {
+        return commonTables.containsKey(table);
+    }
+
     public boolean isUnderExists(Query query) {
         return parents.get(query) instanceof Expression.Subquery subquery
                 && subquery.kind() == Expression.SubqueryKind.EXISTS;
@@ -73,26 +76,29 @@ public final class Nesting {
 
     /** The statement with the common tables that it needs; empty if one of those writes, or is the statement itself. */
     public Optional<String> standalone(Statement statement) {
-        With own = statement.with();
-        Span body = new Span(
-                own == null ? statement.span().from() : own.span().to(),
-                statement.span().to());
-        return withClause(statement, own).map(with -> with + body.text(parsed.text()));
+        return withClause(List.of(statement), statement.with())
+                .map(with -> with + ParsedSql.bodyOf(statement).text(parsed.text()));
     }
 
     /** The WITH clause, if any, that a statement made from this node's text needs. */
     public Optional<String> withClauseFor(Syntax node) {
-        return withClause(node, null);
+        return withClauseFor(List.of(node));
     }
 
-    private Optional<String> withClause(Syntax node, @Nullable With own) {
+    public Optional<String> withClauseFor(List<? extends Syntax> nodes) {
+        return withClause(nodes, null);
+    }
+
+    private Optional<String> withClause(List<? extends Syntax> nodes, @Nullable With own) {
         Set<With.CommonTable> needed = Collections.newSetFromMap(new IdentityHashMap<>());
-        collectReferences(node, needed);
+        nodes.forEach(node -> collectReferences(node, needed));
         List<With.CommonTable> tables = new ArrayList<>(needed.stream()
-                .filter(table -> !contains(node, table))
+                .filter(table -> nodes.stream().noneMatch(node -> contains(node, table)))
                 .sorted(Comparator.comparingInt(table -> table.span().from()))
                 .toList());
-        if (tables.stream().anyMatch(table -> table.statement() instanceof Statement.Write || contains(table, node))) {
+        if (tables.stream()
+                .anyMatch(table -> table.statement() instanceof Statement.Write
+                        || nodes.stream().anyMatch(node -> contains(table, node)))) {
             return Optional.empty();
         }
         tables.addAll(own == null ? List.of() : own.tables());

@@ -1,5 +1,7 @@
 package io.pgbraid.rewriter.write;
 
+import static java.util.Objects.requireNonNull;
+
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Scope;
@@ -19,6 +21,8 @@ import io.pgbraid.rewriter.syntax.QueryBody;
 import io.pgbraid.rewriter.syntax.Span;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.syntax.Syntax;
+import io.pgbraid.rewriter.syntax.With;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.stream.Collectors;
@@ -116,12 +120,35 @@ public final class ParsedSql {
 
     /** What an UPDATE, a DELETE or a MERGE joins its table with. */
     public List<FromItem> joined() {
+        return joinedBy(tree);
+    }
+
+    private static List<FromItem> joinedBy(Statement tree) {
         if (tree instanceof Statement.Merge merge) {
             return List.of(merge.source());
         }
         return tree instanceof Statement.Update update
                 ? update.from()
                 : tree instanceof Statement.Delete delete ? delete.using() : List.of();
+    }
+
+    /** A statement without its WITH clause. */
+    public static Span bodyOf(Statement statement) {
+        With with = statement.with();
+        return new Span(
+                with == null ? statement.span().from() : with.span().to(),
+                statement.span().to());
+    }
+
+    /** A query with the columns that a write of this statement returns. */
+    public String readOfReturned(Statement.Write write) {
+        List<FromItem> from = new ArrayList<>(joinedBy(write));
+        from.add(write instanceof Statement.Merge ? from.size() : 0, write.table());
+        return (write.with() == null ? "" : sql(write.with()))
+                + requireNonNull(write.returning()).items().stream()
+                        .map(this::sql)
+                        .collect(Collectors.joining(", ", " SELECT ", ""))
+                + from.stream().map(this::sql).collect(Collectors.joining(", ", " FROM ", ""));
     }
 
     /** Puts text columns in front of those that the write returns, if any. */

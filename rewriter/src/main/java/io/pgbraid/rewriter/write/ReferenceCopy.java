@@ -14,6 +14,7 @@ import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.syntax.Syntax;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 import java.util.Set;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
@@ -28,22 +29,26 @@ import org.jspecify.annotations.Nullable;
 public final class ReferenceCopy {
     private static final String COPY = "pgbraid_copy";
     private static final String BEFORE = "pgbraid_before";
+    private static final String OLD_ROW = "'pgbraid.old_row'";
 
     private final ParsedSql parsed;
     private final Statement.Write write;
     private final Relation table;
 
+    /** All columns, but for those that a copy fills just as the home node did. Naming one would take a privilege. */
     private final List<Column> stored;
+
     private final List<Column> changed;
     private final List<Column> key;
+
+    /** Whether a row may take the unique value that an earlier row gave up. */
+    private final boolean orderMatters;
 
     public ReferenceCopy(ParsedSql parsed) {
         this.parsed = parsed;
         this.write = parsed.write();
         this.table = parsed.target().orElseThrow().table();
 
-        this.stored =
-                table.columns().stream().filter(column -> !column.isComputed()).toList();
         Set<String> assigned = assignments().stream()
                 .flatMap(assignment -> assignment.targets().stream())
                 .map(Statement.Target::column)
@@ -54,22 +59,45 @@ public final class ReferenceCopy {
                 .filter(Trigger::before)
                 .toList();
         boolean triggered = !before.isEmpty();
+        Optional<List<String>> given = write instanceof Statement.Insert && assigned.isEmpty() && !triggered
+                ? Optional.of(ReferenceColumns.given(parsed))
+                : Optional.empty();
+        this.stored = table.columns().stream()
+                .filter(column -> !column.isComputed())
+                .filter(column -> given.map(names ->
+                                names.contains(column.name()) || !ReferenceColumns.hasConstantDefault(column, parsed))
+                        .orElse(true))
+                .toList();
         this.changed = write instanceof Statement.Delete
                 ? List.of()
                 : stored.stream()
                         .filter(column -> assigned.contains(column.name())
                                 || (triggered && column.generation() != Column.Generation.IDENTITY_ALWAYS))
                         .toList();
-        List<Column> primary = table.indexes().stream()
-                .filter(index -> index.kind() == Index.Kind.PRIMARY_KEY)
-                .flatMap(index -> index.columns().stream())
-                .map(name -> table.column(name).orElseThrow())
-                .toList();
+        List<Column> primary = table.primaryKey();
         boolean identifies = primary.stream()
                         .noneMatch(column ->
                                 assigned.contains(column.name()) || column.isComputed() || isSetBy(before, column))
                 && (family.size() == 1 || table.kind() == Relation.Kind.PARTITIONED_TABLE);
         this.key = identifies ? primary : List.of();
+        this.orderMatters = write instanceof Statement.Update
+                && family.stream()
+                        .flatMap(member -> member.indexes().stream())
+                        .filter(index -> index.kind() != Index.Kind.PLAIN)
+                        .anyMatch(index -> mayChange(index, assigned));
+    }
+
+    /** The catalog does not tell which columns a predicate, an expression or a formula reads. */
+    private boolean mayChange(Index index, Set<String> assigned) {
+        return index.partial()
+                || index.columns().stream()
+                        .anyMatch(name -> assigned.contains(name)
+                                || table.column(name).map(Column::isComputed).orElse(true));
+    }
+
+    /** The columns that the copies of an INSERT are given. */
+    public List<String> insertedColumns() {
+        return stored.stream().map(Column::name).toList();
     }
 
     private boolean isSetBy(List<Trigger> triggers, Column column) {
@@ -96,6 +124,8 @@ public final class ReferenceCopy {
         Edits edits = new Edits();
         if (!key.isEmpty()) {
             cells.addAll(columnsOf(row, key));
+        } else if (orderMatters && noteOldRows(row, edits)) {
+            cells.add("pg_catalog.current_setting(" + OLD_ROW + ")");
         } else if (write instanceof Statement.Update update) {
             cells.add(BEFORE + ".pgbraid_image");
             joinOldRows(update, row, edits);
@@ -103,6 +133,31 @@ public final class ReferenceCopy {
             cells.add(Lines.sql(columnsOf(row, stored)));
         }
         return edits.addAll(parsed.returningFirst(Lines.sql(cells))).apply(parsed.text());
+    }
+
+    /**
+     * Has an entry of SET note each old row for RETURNING, since a join with the old rows would change their order.
+     * Returns false if no entry is plain enough.
+     */
+    private boolean noteOldRows(String row, Edits edits) {
+        for (Statement.Assignment assignment : assignments()) {
+            Statement.Target target = assignment.targets().get(0);
+            Optional<Expression> value = KeyGuard.valuesOf(assignment)
+                    .map(values -> values.get(0))
+                    .filter(first -> !(first instanceof Expression.Default) && !ParsedSql.isPartOfColumn(target));
+            if (value.isPresent()) {
+                AssignmentCast cast = AssignmentCast.to(
+                        table.column(target.column()).orElseThrow(),
+                        parsed.scope().catalog());
+                edits.replace(
+                        value.get().span(),
+                        "CASE WHEN pg_catalog.set_config(%s, %s, true) IS NOT NULL THEN %s END"
+                                .formatted(
+                                        OLD_ROW, Lines.sql(columnsOf(row, stored)), cast.of(parsed.sql(value.get()))));
+                return true;
+            }
+        }
+        return false;
     }
 
     /** RETURNING sees only new values, so the old ones come from a second scan of the table. */
@@ -147,27 +202,50 @@ public final class ReferenceCopy {
         if (write instanceof Statement.Insert insert) {
             return "INSERT INTO " + table.qualifiedName() + " AS "
                     + Quoting.name(write.table().visibleName())
-                    + (stored.isEmpty()
-                            ? " "
-                            : " ("
-                                    + Defaults.quoted(
-                                            stored.stream().map(Column::name).toList()) + ") ")
+                    + (stored.isEmpty() ? " " : " (" + Defaults.quoted(insertedColumns()) + ") ")
                     + Defaults.OVERRIDING
                     + " SELECT "
                     + String.join(", ", cells(stored, 0)) + Lines.from(lines) + onConflict(insert.onConflict());
         }
+        if (orderMatters) {
+            return updateInOrder(lines);
+        }
+        return write instanceof Statement.Delete
+                ? "DELETE FROM " + name() + " USING " + matched(Lines.from(lines))
+                : assignFrom(matched(Lines.from(lines)));
+    }
+
+    private String assignFrom(String sources) {
+        return "UPDATE " + name() + " SET " + pairs(names(changed), cells(changed, 0), ", ") + " FROM " + sources;
+    }
+
+    /** The lines of this FROM clause, and the WHERE that ties each to its row of the copy. */
+    private String matched(String from) {
         String identity = Lines.cell(changed.size());
-        String sources = key.isEmpty()
-                ? "(SELECT *, pg_catalog.row_number() OVER (PARTITION BY " + identity + ") AS pgbraid_number"
-                        + Lines.from(lines)
+        return key.isEmpty()
+                ? "(SELECT *, pg_catalog.row_number() OVER (PARTITION BY " + identity + ") AS pgbraid_number" + from
                         + ") AS pgbraid_change JOIN " + images() + " AS " + BEFORE
                         + " USING (pgbraid_number) WHERE pgbraid_image = "
                         + identity + " AND " + sameRow(COPY)
-                : "(SELECT *" + Lines.from(lines) + ") AS pgbraid_change WHERE "
+                : "(SELECT *" + from + ") AS pgbraid_change WHERE "
                         + pairs(columnsOf(COPY, key), cells(key, changed.size()), " AND ");
-        return write instanceof Statement.Delete
-                ? "DELETE FROM " + name() + " USING " + sources
-                : "UPDATE " + name() + " SET " + pairs(names(changed), cells(changed, 0), ", ") + " FROM " + sources;
+    }
+
+    /** Gives each line the address of its row in this copy, and changes the rows in the order of the lines. */
+    private String updateInOrder(String lines) {
+        int address = changed.size() + Math.max(1, key.size());
+        String update = assignFrom("%1$s WHERE %2$s.tableoid = %3$s AND %2$s.ctid = %4$s"
+                .formatted(
+                        Lines.source("pg_catalog.unnest($1)"),
+                        COPY,
+                        Lines.cast(Lines.cell(address), "pg_catalog.oid"),
+                        Lines.cast(Lines.cell(address + 1), "pg_catalog.tid")));
+        String addressed = Lines.asText("%s || ARRAY[%s, %s]"
+                .formatted(Lines.ROW, Lines.asText(COPY + ".tableoid"), Lines.asText(COPY + ".ctid")));
+        String numbered = " FROM (SELECT *, pg_catalog.row_number() OVER () AS pgbraid_turn" + Lines.from(lines)
+                + ") AS pgbraid_turns";
+        return "SELECT pgbraid.update_in_order(%s, ARRAY(SELECT %s FROM %s, %s ORDER BY pgbraid_turn))"
+                .formatted(Quoting.literal(update), addressed, name(), matched(numbered));
     }
 
     /** The final row conflicts with the same row as the proposed one did, as long as the update kept the arbiter. */

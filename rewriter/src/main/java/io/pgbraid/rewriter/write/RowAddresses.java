@@ -5,20 +5,29 @@ import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.effect.WriteTarget;
+import io.pgbraid.rewriter.locate.RowConstructors;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.FromItem;
+import io.pgbraid.rewriter.syntax.Query;
 import io.pgbraid.rewriter.syntax.QueryBody;
+import io.pgbraid.rewriter.syntax.SelectItem;
+import io.pgbraid.rewriter.syntax.Span;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.syntax.Syntax;
+import java.util.ArrayList;
 import java.util.Collections;
 import java.util.IdentityHashMap;
 import java.util.List;
 import java.util.Set;
+import java.util.stream.Collectors;
 
 /** Each node numbers its rows for itself, so a ctid alone names a different row on every node. */
 public final class RowAddresses {
     /** The name of a ctid that travels together with its shard. */
     public static final String WITH_SHARD = "pgbraid_address";
+
+    /** {@code operand IN (query)}, or {@code operand = ANY (ARRAY(query))}. */
+    private record Membership(Expression test, Expression operand, Query query) {}
 
     private RowAddresses() {}
 
@@ -39,15 +48,18 @@ public final class RowAddresses {
                     && comparison.operands().size() == 2
                     && comparison.operands().stream().allMatch(RowAddresses::isAddress)) {
                 comparison.operands().forEach(unsafe::remove);
-            } else if (node instanceof Expression.QuantifiedSubquery in && picksOwnRows(in, parsed)) {
-                QueryBody.Select select = (QueryBody.Select) in.query().body();
-                Expression picked = select.items().get(0).expression();
-                String inner = shard((FromItem.Table) select.from().get(0), table);
-                edits.replace(
-                        in.operand().span(),
-                        "(" + shard(parsed.write().table(), table) + ", " + parsed.sql(in.operand()) + ")");
-                edits.replace(select.items().get(0).span(), inner + ", " + parsed.sql(picked) + " AS " + WITH_SHARD);
-                List.of(in.operand(), picked).forEach(unsafe::remove);
+            } else if (node instanceof Expression.QuantifiedSubquery in
+                    && in.operator().equals("=")
+                    && !in.all()) {
+                addShards(parsed, new Membership(in, in.operand(), in.query()), table, edits)
+                        .forEach(unsafe::remove);
+            } else if (node instanceof Expression.QuantifiedArray any
+                    && any.operator().equals("=")
+                    && !any.all()
+                    && any.array() instanceof Expression.Subquery array
+                    && array.kind() == Expression.SubqueryKind.ARRAY) {
+                addShards(parsed, new Membership(any, any.operand(), array.query()), table, edits)
+                        .forEach(unsafe::remove);
             }
         }
         if (!unsafe.isEmpty()) {
@@ -61,31 +73,45 @@ public final class RowAddresses {
         return parsed.tree().descendants().stream().anyMatch(RowAddresses::isAddress);
     }
 
-    /** The rows of a shipped table have no addresses. */
-    static void requireUnused(ParsedSql parsed, FromItem.Table shipped) {
-        List<String> address = List.of(shipped.visibleName(), "ctid");
-        if (parsed.tree().descendants(Expression.ColumnReference.class).stream()
-                .anyMatch(column -> column.names().equals(address))) {
-            throw refusal();
-        }
-    }
-
     public static PgException refusal() {
         return PgException.refusal(
                 "a ctid does not identify a row of a sharded table",
                 "Use the primary key, filter by the shard key too, or write ctid IN (SELECT ctid FROM the same table ...).");
     }
 
-    private static boolean picksOwnRows(Expression.QuantifiedSubquery in, ParsedSql parsed) {
-        return in.operator().equals("=")
-                && !in.all()
-                && isAddress(in.operand())
-                && parsed.joined().isEmpty()
-                && new Nesting(parsed).subqueriesAround(in).isEmpty()
-                && in.query().order().stream().noneMatch(key -> key.expression() instanceof Expression.Literal)
-                && in.query().body() instanceof QueryBody.Select select
-                && select.items().size() == 1
-                && isAddress(select.items().get(0).expression())
+    /** Returns the addresses that the edits have made safe. */
+    private static List<Expression> addShards(ParsedSql parsed, Membership in, Placement.Sharded table, Edits edits) {
+        List<Expression> operands = RowConstructors.parts(in.operand);
+        if (!(in.query.body() instanceof QueryBody.Select select)
+                || select.items().size() != operands.size()
+                || !picksOwnRows(in, select, parsed)) {
+            return List.of();
+        }
+        List<Expression> safe = new ArrayList<>();
+        for (int position = 0; position < operands.size(); position++) {
+            SelectItem item = select.items().get(position);
+            if (safe.isEmpty() && isAddress(operands.get(position)) && isAddress(item.expression())) {
+                safe.addAll(List.of(operands.get(position), item.expression()));
+                edits.replace(item.span(), parsed.sql(item.expression()) + " AS " + WITH_SHARD);
+            }
+        }
+        if (!safe.isEmpty()) {
+            String row = operands.stream().map(parsed::sql).collect(Collectors.joining(", "));
+            edits.replace(
+                            new Span(in.test.span().from(), in.query.span().from()),
+                            "(" + shard(parsed.write().table(), table) + ", " + row + ") IN (")
+                    .insertBefore(
+                            select.items().get(0).span().from(),
+                            shard((FromItem.Table) select.from().get(0), table) + ",")
+                    .replace(new Span(in.query.span().to(), in.test.span().to()), ")");
+        }
+        return safe;
+    }
+
+    private static boolean picksOwnRows(Membership in, QueryBody.Select select, ParsedSql parsed) {
+        return parsed.joined().isEmpty()
+                && new Nesting(parsed).subqueriesAround(in.test).isEmpty()
+                && in.query.order().stream().noneMatch(key -> key.expression() instanceof Expression.Literal)
                 && select.from().size() == 1
                 && select.from().get(0) instanceof FromItem.Table source
                 && NameResolver.relation(source.name(), parsed.scope())

@@ -1,10 +1,12 @@
 package io.pgbraid.rewriter.writeplan;
 
 import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.value.SnapshotNeed;
 import io.pgbraid.rewriter.key.KeyValue;
+import io.pgbraid.rewriter.write.AssignmentCast;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
@@ -58,7 +60,7 @@ public sealed interface Preparation {
             KeyedStatement keys,
             List<ValuesRow> rows,
             int keyPosition,
-            Map<Integer, String> casts,
+            Map<Integer, AssignmentCast> casts,
             List<Integer> evaluationOrder,
             Optional<WriteStep.RunOnNode> defaults,
             StatementTemplate with,
@@ -85,7 +87,7 @@ public sealed interface Preparation {
 
     /** How many values each node may need. */
     sealed interface Demand {
-        /** The node counts its rows with this query, and locks them. */
+        /** The node locks its rows with this query, and counts in one column for each draw those that reach the call. */
         record Counted(StatementTemplate sql) implements Demand {}
 
         /** As many as it has rows in this result. */
@@ -118,6 +120,17 @@ public sealed interface Preparation {
 
     /** Queues behind other statements that lock rows of the same shards, if there are several nodes to deadlock on. */
     record TakeTurn(Relation table, TargetNodes nodes) implements Preparation {}
+
+    /**
+     * Finds the node on which a cursor lives, for WHERE CURRENT OF.
+     *
+     * @param row gets that node as its owner
+     */
+    record FindCursor(String name, List<NodeId> candidates, Slot.Rows row) implements Preparation {
+        public String sql() {
+            return "SELECT name FROM pg_catalog.pg_cursors WHERE NOT is_holdable AND name = " + Quoting.literal(name);
+        }
+    }
 
     /** Queues behind the other writers of a reference table. */
     record LockReference(Relation table) implements Preparation {}

@@ -6,6 +6,7 @@ import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.ShardKey;
 import io.pgbraid.rewriter.key.Bindings;
+import io.pgbraid.rewriter.write.AssignmentCast;
 import io.pgbraid.rewriter.write.InputOrder;
 import io.pgbraid.rewriter.write.Lines;
 import java.util.ArrayList;
@@ -39,7 +40,7 @@ public final class RoutedValues {
         }
     }
 
-    private record HomeCell(NewRow row, int position, Optional<String> type) {}
+    private record HomeCell(NewRow row, int position, Optional<AssignmentCast> type) {}
 
     /** Reads the keys that are constants. */
     public RoutedValues(Preparation.RouteValues step, WriteArguments arguments) {
@@ -118,10 +119,15 @@ public final class RoutedValues {
         return new WriteArguments.Owners(List.copyOf(byNode.keySet()), shards);
     }
 
-    /** Appends VALUES and the node's rows. */
+    /** Appends VALUES and the node's rows, or an empty query if it has none. */
     public void appendRows(NodeId node, StatementBuilder out) {
+        List<NewRow> own = byNode.get(node);
+        if (own == null) {
+            out.append("SELECT NULL" + ", NULL".repeat(rows.get(0).cells.size() - 1) + " WHERE false");
+            return;
+        }
         String separator = "VALUES (";
-        for (NewRow row : requireNonNull(byNode.get(node))) {
+        for (NewRow row : own) {
             for (int position = 0; position < row.cells.size(); position++) {
                 out.append(position == 0 ? separator : ", ");
                 if (step.notesPlaces() && position == step.keyPosition()) {
@@ -140,8 +146,8 @@ public final class RoutedValues {
         out.append(")");
     }
 
-    private static void appendCast(StatementTemplate cell, Optional<String> type, StatementBuilder out) {
+    private static void appendCast(StatementTemplate cell, Optional<AssignmentCast> type, StatementBuilder out) {
         type.ifPresentOrElse(
-                name -> out.append("CAST(").append(cell).append(" AS " + name + ")"), () -> out.append(cell));
+                cast -> out.append(cast.before()).append(cell).append(cast.after()), () -> out.append(cell));
     }
 }

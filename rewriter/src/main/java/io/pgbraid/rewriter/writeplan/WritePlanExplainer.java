@@ -198,6 +198,8 @@ public final class WritePlanExplainer {
                 return ExplainNode.of("Hold Snapshot", nodes, List.of());
             } else if (step instanceof Preparation.TakeTurn turn) {
                 return ExplainNode.of("Take Turn", turn.table().toString(), List.of());
+            } else if (step instanceof Preparation.FindCursor cursor) {
+                return ExplainNode.of("Find Cursor", cursor.name(), List.of());
             } else if (step instanceof Preparation.LockReference lock) {
                 return ExplainNode.of("Lock Reference Table", lock.table().toString(), List.of());
             } else if (step instanceof Preparation.LockTable lock) {

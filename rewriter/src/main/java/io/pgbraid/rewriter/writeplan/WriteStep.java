@@ -71,7 +71,7 @@ public sealed interface WriteStep {
      *   <li>The rows that left are inserted on their new nodes.
      * </ol>
      *
-     * @param newKeys the nodes of the new keys, for each assignment
+     * @param newKeys the nodes of the new keys, for each assignment; none if no row may be updated in place
      * @param mayMove a condition: the role has the privileges that a move needs
      * @param withoutPrivileges updates in place, and fails on the first row that would leave
      */

@@ -44,7 +44,16 @@ final class CommonWritePlanner {
         return !writesOf(parsed).isEmpty();
     }
 
-    private static List<Statement.Write> writesOf(ParsedSql parsed) {
+    /** Those in WITH, and then the statement itself if it is one. */
+    static List<Statement.Write> allWritesOf(ParsedSql parsed) {
+        List<Statement.Write> writes = new ArrayList<>(writesOf(parsed));
+        if (parsed.tree() instanceof Statement.Write main) {
+            writes.add(main);
+        }
+        return writes;
+    }
+
+    static List<Statement.Write> writesOf(ParsedSql parsed) {
         Statement statement = parsed.tree();
         while (statement.with() == null
                 && statement instanceof Query query
@@ -111,13 +120,16 @@ final class CommonWritePlanner {
 
     /** A later UPDATE, DELETE or MERGE would find the rows that an earlier write stored, unless their keys differ. */
     private void requireDisjointChanges(ParsedSql parsed) {
-        List<Statement.Write> writes = new ArrayList<>(writesOf(parsed));
-        if (parsed.tree() instanceof Statement.Write main) {
-            writes.add(main);
-        }
+        List<Statement.Write> writes = allWritesOf(parsed);
         for (int later = 1; later < writes.size(); later++) {
             for (Statement.Write earlier : writes.subList(0, later)) {
                 Statement.Write write = writes.get(later);
+                if (missesRowsAfter(earlier, write, parsed)) {
+                    throw PgException.refusal(
+                            "a cascade from " + earlier.table().simpleName() + " would change rows of "
+                                    + write.table().simpleName() + " before the statement has written them",
+                            "List the write of the referencing table first, or join the two on the shard key alone.");
+                }
                 if (!(write instanceof Statement.Insert)
                         && !(earlier instanceof Statement.Delete)
                         && tableOf(earlier).equals(tableOf(write))
@@ -129,6 +141,15 @@ final class CommonWritePlanner {
                 }
             }
         }
+    }
+
+    /** Rows that a cascade has deleted are gone all the same, so a DELETE that shows none of them misses nothing. */
+    private boolean missesRowsAfter(Statement.Write earlier, Statement.Write later, ParsedSql parsed) {
+        ForeignKeyOrder order = new ForeignKeyOrder(plan.scope());
+        boolean shows = later == parsed.tree() || later.returning() != null;
+        return order.cascadesInto(earlier, later)
+                && (shows || !(later instanceof Statement.Delete) || !order.onlyDeletes(earlier))
+                && !haveDisjointKeys(earlier, later, parsed);
     }
 
     private String tableOf(Statement.Write write) {

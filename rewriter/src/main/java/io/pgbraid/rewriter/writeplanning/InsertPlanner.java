@@ -4,10 +4,13 @@ import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.KeyType;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.rewriter.effect.Effect;
+import io.pgbraid.rewriter.effect.WriteTarget;
 import io.pgbraid.rewriter.locate.Access;
 import io.pgbraid.rewriter.locate.Pin;
+import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.write.Edits;
+import io.pgbraid.rewriter.write.HomeDefaults;
 import io.pgbraid.rewriter.write.InputOrder;
 import io.pgbraid.rewriter.write.Insertion;
 import io.pgbraid.rewriter.write.Lines;
@@ -58,8 +61,7 @@ final class InsertPlanner {
         Statement.Insert insert = (Statement.Insert) parsed.tree();
         boolean ordered = insert.source() != null && !insert.source().order().isEmpty() && insert.returning() != null;
         return !ordered
-                && parsed.accesses().stream()
-                        .allMatch(access -> access.anchored() || access.placement() instanceof Placement.Reference)
+                && parsed.accesses().stream().allMatch(Access::isOnWritersNode)
                 && !parsed.effects().hasAny(Effect.NEEDS_HOME, Effect.DEFAULT_NEEDS_HOME)
                 && !parsed.restrictedBy("true").isEmpty();
     }
@@ -67,6 +69,10 @@ final class InsertPlanner {
     private WriteStep throughProxy(ParsedSql parsed, Placement.Sharded table) {
         InsertQuery query = subplans.queryOf(parsed);
         Insertion insertion = new Insertion(parsed, query.columns().size());
+        WriteTarget target = parsed.target().orElseThrow();
+        List<String> sent = insertion.names(target);
+        FilledColumns.requirePrivilege(
+                plan, target.named(), sent.subList(0, query.columns().size()), sent);
         WriteStep source = subplans.plan(query.sql());
         Slot.Rows rows = new Slot.Rows(plan.nextResult());
         plan.add(new Preparation.RouteRows(rows, table, source, keyOf(query, insertion, table)));
@@ -75,7 +81,12 @@ final class InsertPlanner {
                 insertion.columns().subList(values.size(), insertion.columns().size())) {
             values.add(Lines.cast(Lines.cell(values.size()), types.nameOf(drawn.type())));
         }
-        ParsedSql listed = parsed.edited(insertion.readingFrom(select(values, rows, parsed)));
+        ParsedSql listed =
+                parsed.edited(insertion.readingFrom(select(insertion.kept(values), values.size(), rows, parsed)));
+        if (!listed.tree().descendants(Expression.Default.class).isEmpty()) {
+            // In ON CONFLICT, a node would draw from its own idle copy of a sequence.
+            listed = HomeDefaults.spelledOut(listed);
+        }
         // Only now may it be known which defaults the statement uses.
         return insertRouted(listed.edited(PinnedTime.edits(listed.text(), listed.scope())), rows, table);
     }
@@ -101,10 +112,14 @@ final class InsertPlanner {
                 key < given ? wanted.size() - 1 : key - given);
     }
 
-    /** The source for an INSERT that ends like this write. It has one value for each cell of the routed rows. */
-    String select(List<String> values, Slot.Rows rows, ParsedSql write) {
+    /**
+     * The source for an INSERT that ends like this write.
+     *
+     * @param width the number of cells that the routed rows have before their place
+     */
+    String select(List<String> values, int width, Slot.Rows rows, ParsedSql write) {
         return "SELECT " + String.join(", ", values) + Lines.from(plan.spell(rows))
-                + (write.write().returning() == null ? "" : " WHERE " + InputOrder.noting(Lines.cell(values.size())));
+                + (write.write().returning() == null ? "" : " WHERE " + InputOrder.noting(Lines.cell(width)));
     }
 
     /** For an INSERT whose source was made by {@link #select}. */

@@ -40,6 +40,12 @@ final class ModifyPlanner {
         return modify(ready(write, nodes), MoveObstacles.ofClause(write.write()));
     }
 
+    /** For WHERE CURRENT OF, which takes no further condition, and needs none. */
+    WriteStep.Modify atCursor(ParsedSql write, TargetNodes node) {
+        return modify(
+                new Ready(write, node, checkHomeCalls(write.effects(), node)), MoveObstacles.ofClause(write.write()));
+    }
+
     Ready ready(ParsedSql write, TargetNodes nodes) {
         Optional<PgException> awayFromHome = checkHomeCalls(write.effects(), nodes);
         ParsedSql parsed = snapshot.guarded(withoutOrphanedRows(write));

@@ -11,6 +11,7 @@ import io.pgbraid.rewriter.effect.WriteTarget;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.Query;
 import io.pgbraid.rewriter.syntax.Statement;
+import io.pgbraid.rewriter.write.Insertion;
 import io.pgbraid.rewriter.write.KeyGuard;
 import io.pgbraid.rewriter.write.ParsedSql;
 import java.util.ArrayList;
@@ -39,6 +40,28 @@ final class MoveObstacles {
                 : write instanceof Statement.Merge ? "MERGE" : "this UPDATE";
         return PgException.refusal(
                 clause + " cannot move a row to another node", "Change the shard key in an UPDATE of its own.");
+    }
+
+    /** The columns that are GENERATED ALWAYS AS IDENTITY among those that the write assigns. */
+    static List<Column> regenerated(ParsedSql write) {
+        WriteTarget written = write.target().orElseThrow();
+        return write.tree().descendants(Statement.Assignment.class).stream()
+                .flatMap(assignment -> assignment.targets().stream())
+                .map(column -> Insertion.columnOf(written, column.column()))
+                .filter(column -> column.generation() == Column.Generation.IDENTITY_ALWAYS)
+                .toList();
+    }
+
+    /** An UPDATE cannot give such a key the value that the home node drew. An INSERT can, so every row must leave. */
+    static boolean regeneratesKey(ParsedSql write) {
+        return write.tree() instanceof Statement.Update
+                && regenerated(write)
+                        .contains(write.target()
+                                .orElseThrow()
+                                .table()
+                                .sharding()
+                                .orElseThrow()
+                                .key());
     }
 
     /** All but the role's privileges, which can change while a plan is cached. */

@@ -9,6 +9,7 @@ import io.pgbraid.rewriter.write.ParsedSql;
 import io.pgbraid.rewriter.writeplan.Slot;
 import io.pgbraid.rewriter.writeplan.TargetNodes;
 import io.pgbraid.rewriter.writeplan.WriteStep;
+import java.util.List;
 import java.util.Optional;
 
 /**
@@ -35,6 +36,13 @@ final class MovePlanner {
     WriteStep plan(ParsedSql original, ModifyPlanner.Ready local, Placement.Sharded table) {
         MoveObstacles obstacles = new MoveObstacles(types, original);
         Optional<PgException> obstacle = obstacles.find();
+        boolean allLeave = MoveObstacles.regeneratesKey(original);
+        if (obstacle.isPresent() && allLeave) {
+            throw obstacle.get();
+        }
+        if (allLeave && !plan.holdsNow(obstacles.privileges())) {
+            throw obstacles.withoutPrivileges();
+        }
         if (obstacle.isPresent()) {
             return modify.modify(local, obstacle.get());
         }
@@ -43,12 +51,13 @@ final class MovePlanner {
         Slot.Rows leaving = new Slot.Rows(plan.nextResult());
         Slot.Rows staying = new Slot.Rows(plan.nextResult());
         Slot.Rows arriving = new Slot.Rows(plan.nextResult());
+        List<String> values = statements.insertedValues();
         ParsedSql insert = ParsedSql.of(
-                statements.insert(inserts.select(statements.insertedValues(), arriving, update)), update.scope());
+                statements.insert(inserts.select(values, values.size(), arriving, update)), update.scope());
         return new WriteStep.MoveRows(
                 modify.modify(local, MoveObstacles.ofClause(update.write())),
                 original.accesses().stream()
-                        .filter(access -> access.site() instanceof Statement.Assignment)
+                        .filter(access -> !allLeave && access.site() instanceof Statement.Assignment)
                         .map(access -> plan.nodesOf(table, access.pin(), original))
                         .toList(),
                 obstacles.privileges(),

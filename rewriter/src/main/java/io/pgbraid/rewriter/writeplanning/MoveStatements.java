@@ -45,8 +45,9 @@ final class MoveStatements {
         for (Column column : columns) {
             String name = "value_" + outer.size();
             String value = assigned.get(column.name());
-            inner.add(
-                    (value == null ? alias + "." + Quoting.name(column.name()) : typed(value, column)) + " AS " + name);
+            inner.add((value == null
+                            ? alias + "." + Quoting.name(column.name())
+                            : types.castTo(column).of(value)) + " AS " + name);
             outer.add(value == null ? "CASE WHEN NOT stays THEN " + name + " END" : name);
             key = column.name().equals(relation.sharding().orElseThrow().key().name()) ? name : key;
         }
@@ -58,7 +59,7 @@ final class MoveStatements {
                         guard.stored(key),
                         String.join(", ", outer),
                         update.joined().isEmpty() ? "" : "DISTINCT ON (part, address)",
-                        guard.owns(key),
+                        MoveObstacles.regeneratesKey(update) ? "false" : guard.owns(key),
                         locked);
     }
 

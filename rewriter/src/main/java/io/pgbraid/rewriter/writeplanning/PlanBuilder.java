@@ -153,6 +153,11 @@ final class PlanBuilder {
         return answer;
     }
 
+    /** Asks a node about the role's privileges, only to refuse: a plan does not depend on the answer. */
+    boolean holdsNow(String condition) {
+        return arguments.hasPrivileges(condition);
+    }
+
     /** The route of the execution at hand. */
     Route route(TargetNodes.Routed statement) {
         return statement.route(arguments);

@@ -1,21 +1,19 @@
 package io.pgbraid.rewriter.writeplanning;
 
-import static java.util.Objects.requireNonNull;
-
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.value.Description;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.metadata.value.ResultColumn;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.Effects;
-import io.pgbraid.rewriter.syntax.FromItem;
 import io.pgbraid.rewriter.syntax.Statement;
+import io.pgbraid.rewriter.write.AssignmentCast;
 import io.pgbraid.rewriter.write.Lines;
 import io.pgbraid.rewriter.write.ParsedSql;
 import io.pgbraid.rewriter.write.RowAddresses;
-import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
@@ -71,6 +69,12 @@ final class ResultTypes {
         return Lines.typeName(type, plan.scope().catalog());
     }
 
+    /** The same for a value that the column will store. */
+    AssignmentCast castTo(Column column) {
+        requireExact(column.type());
+        return AssignmentCast.to(column, plan.scope().catalog());
+    }
+
     void requireExact(int type) {
         settings.obstacle(type).ifPresent(refusal -> {
             throw refusal;
@@ -120,22 +124,9 @@ final class ResultTypes {
         return names.stream()
                         .map(name -> "pg_catalog.pg_collation_for(" + Lines.asText(name) + ")")
                         .collect(Collectors.joining(", ", "SELECT ", ""))
-                + " FROM (SELECT) AS one LEFT JOIN (SELECT * FROM (" + asQuery(parsed)
+                + " FROM (SELECT) AS one LEFT JOIN (SELECT * FROM ("
+                + (parsed.tree() instanceof Statement.Write write ? parsed.readOfReturned(write) : parsed.sql())
                 + "\n) AS result LIMIT 0) AS result ("
                 + String.join(", ", names) + ") ON true";
-    }
-
-    /** For a write, a query with the columns of its RETURNING. */
-    private static String asQuery(ParsedSql parsed) {
-        if (!(parsed.tree() instanceof Statement.Write write)) {
-            return parsed.sql();
-        }
-        List<FromItem> from = new ArrayList<>(parsed.joined());
-        from.add(write instanceof Statement.Merge ? from.size() : 0, write.table());
-        return (write.with() == null ? "" : parsed.sql(write.with()))
-                + requireNonNull(write.returning()).items().stream()
-                        .map(parsed::sql)
-                        .collect(Collectors.joining(", ", " SELECT ", ""))
-                + from.stream().map(parsed::sql).collect(Collectors.joining(", ", " FROM ", ""));
     }
 }

@@ -14,6 +14,7 @@ import io.pgbraid.rewriter.route.Router;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.write.Defaults;
 import io.pgbraid.rewriter.write.HomeDefaults;
+import io.pgbraid.rewriter.write.InsertForms;
 import io.pgbraid.rewriter.write.ParsedSql;
 import io.pgbraid.rewriter.write.PinnedTime;
 import io.pgbraid.rewriter.write.RowAddresses;
@@ -42,6 +43,7 @@ final class StatementPlanner {
     private final ValuesPlanner values;
     private final ChangePlanner changes;
     private final MergePlanner merges;
+    private final JointWritePlanner joint;
     private final Set<String> inProgress = new HashSet<>();
     private Slot.@Nullable Value statementTime;
 
@@ -57,6 +59,7 @@ final class StatementPlanner {
         values = new ValuesPlanner(plan, types, subplans, modify);
         changes = new ChangePlanner(plan, subplans, modify, new MovePlanner(plan, types, modify, inserts));
         merges = new MergePlanner(plan, types, subplans, modify);
+        joint = new JointWritePlanner(plan, types, values, modify);
     }
 
     /** The client's statement, which cannot be relayed as it stands. */
@@ -149,6 +152,9 @@ final class StatementPlanner {
     private WriteStep acrossNodes(ParsedSql parsed) {
         snapshot.follow(parsed);
         if (CommonWritePlanner.occurIn(parsed)) {
+            if (!snapshot.isHeld() && joint.suits(parsed)) {
+                return joint.plan(withOneTime(parsed), this::planPart);
+            }
             return planPart(
                     new CommonWritePlanner(plan, subplans).extractAll(parsed).sql());
         }
@@ -160,7 +166,11 @@ final class StatementPlanner {
         if (!(placement instanceof Placement.Sharded table)) {
             return runOn(plan.home(), subplans.forHome(parsed));
         }
-        return ofShardedTable(parsed.edited(PinnedTime.ofStatement(parsed, this::statementTime)), table);
+        return ofShardedTable(InsertForms.simplified(withOneTime(parsed)), table);
+    }
+
+    private ParsedSql withOneTime(ParsedSql parsed) {
+        return parsed.edited(PinnedTime.ofStatement(parsed, this::statementTime));
     }
 
     private WriteStep ofShardedTable(ParsedSql parsed, Placement.Sharded table) {
@@ -169,10 +179,7 @@ final class StatementPlanner {
                     ? values.plan(parsed, table)
                     : inserts.plan(parsed, table);
         }
-        if (parsed.namesRowByCursor()) {
-            throw PgException.refusal(
-                    "WHERE CURRENT OF is not supported on sharded tables", "Name the row by its primary key.");
-        }
+
         ParsedSql spelled = parsed.effects().has(Effect.DEFAULT_NEEDS_HOME) ? HomeDefaults.spelledOut(parsed) : parsed;
         return spelled.tree() instanceof Statement.Merge merge
                         && merge.clauses().stream().anyMatch(clause -> clause.action() == Statement.MergeAction.INSERT)

@@ -2,7 +2,6 @@ package io.pgbraid.rewriter.writeplanning;
 
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.Quoting;
-import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.value.Description;
 import io.pgbraid.rewriter.WorkLimit;
 import io.pgbraid.rewriter.effect.Effect;
@@ -22,8 +21,10 @@ import io.pgbraid.rewriter.write.Edits;
 import io.pgbraid.rewriter.write.Lines;
 import io.pgbraid.rewriter.write.Nesting;
 import io.pgbraid.rewriter.write.ParsedSql;
+import io.pgbraid.rewriter.write.PrimaryKeyGrouping;
 import io.pgbraid.rewriter.write.RowAddresses;
 import io.pgbraid.rewriter.write.TableScan;
+import io.pgbraid.rewriter.write.VolatileSources;
 import io.pgbraid.rewriter.writeplan.KeyedStatement;
 import io.pgbraid.rewriter.writeplan.Preparation;
 import io.pgbraid.rewriter.writeplan.Slot;
@@ -123,10 +124,16 @@ final class SubplanExtractor {
 
     /** The same, but co-located and reference tables always stay. */
     ParsedSql withOwnersTables(ParsedSql parsed) {
-        return replace(
-                parsed,
-                current -> access -> !access.anchored() && !(access.placement() instanceof Placement.Reference),
-                true);
+        ParsedSql current = parsed;
+        while (current.effects().hasAny(Effect.VOLATILE, Effect.NEEDS_HOME)) {
+            WorkLimit.step();
+            Edits edits = new LateralPlanner(current, types).edits(sql -> keep(planAtSnapshot(sql)));
+            if (edits.isEmpty()) {
+                break;
+            }
+            current = current.edited(edits);
+        }
+        return replace(current, unused -> access -> !access.isOnWritersNode(), true);
     }
 
     /** Once a step runs at a held snapshot, a write gets all else that it reads from that snapshot too. */
@@ -190,13 +197,21 @@ final class SubplanExtractor {
                     .filter(access -> !isTargetItself(access) && remote.test(access))
                     .forEach(access -> required.add(access.site()));
             List<Syntax> sites = new ArrayList<>(required);
-            sites.addAll(runsOften ? unrepeatableCalls() : List.of());
+            sites.addAll(
+                    runsOften
+                            ? VolatileSources.in(parsed).stream()
+                                    .filter(site -> !required.contains(site))
+                                    .toList()
+                            : List.of());
             sites.sort(Comparator.comparingInt(site -> site.span().from()));
             for (Syntax site : sites) {
                 if (over || site.span().from() < replacedUpTo || replaceSubqueryAround(site)) {
                     continue;
                 }
-                if (required.contains(site)) {
+                // A view inside a correlated subquery is read again for each outer row.
+                if (required.contains(site)
+                        || (site instanceof FromItem.Table
+                                && nesting().subqueriesAround(site).isEmpty())) {
                     replaceTable(site);
                 } else {
                     nesting().functionScanAround(site).ifPresent(this::replaceFunctions);
@@ -215,16 +230,6 @@ final class SubplanExtractor {
                                     .findFirst()
                                     .orElseThrow()
                             == access;
-        }
-
-        private List<Syntax> unrepeatableCalls() {
-
-            return parsed.tree().descendants(Expression.FunctionCall.class).stream()
-                    .filter(call -> !nesting().subqueriesAround(call).isEmpty()
-                            || nesting().functionScanAround(call).isPresent())
-                    .filter(call -> parsed.effectsOf(call).hasAny(Effect.VOLATILE, Effect.NEEDS_HOME))
-                    .map(Syntax.class::cast)
-                    .toList();
         }
 
         private Nesting nesting() {
@@ -282,8 +287,8 @@ final class SubplanExtractor {
                                 + " with rows of other nodes at hand",
                         "Join on the shard key, or do the steps in statements of their own.");
             }
-            String sql = TableScan.sql(parsed, table, accesses, this::keysOf);
-            String rows = extract(sql);
+            String rows = TableScan.rows(parsed, table, ancestors, this::keysOf, SubplanExtractor.this::extract);
+            edits.addAll(PrimaryKeyGrouping.grouped(parsed, table, ancestors));
             String alias = table.alias() == null
                     ? Quoting.name(table.simpleName())
                     : table.alias().span().text(parsed.text());

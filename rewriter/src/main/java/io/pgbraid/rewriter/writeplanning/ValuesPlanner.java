@@ -1,20 +1,25 @@
 package io.pgbraid.rewriter.writeplanning;
 
 import io.pgbraid.metadata.NodeId;
-import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.EffectAnalyzer;
+import io.pgbraid.rewriter.effect.WriteTarget;
 import io.pgbraid.rewriter.key.KeyValue;
 import io.pgbraid.rewriter.locate.RowConstructors;
 import io.pgbraid.rewriter.syntax.Expression;
+import io.pgbraid.rewriter.syntax.QueryBody;
+import io.pgbraid.rewriter.syntax.Span;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.syntax.Syntax;
 import io.pgbraid.rewriter.syntax.With;
+import io.pgbraid.rewriter.write.AssignmentCast;
 import io.pgbraid.rewriter.write.Defaults;
+import io.pgbraid.rewriter.write.Edits;
 import io.pgbraid.rewriter.write.HomeDefaults;
+import io.pgbraid.rewriter.write.InputOrder;
+import io.pgbraid.rewriter.write.InsertForms;
 import io.pgbraid.rewriter.write.Insertion;
-import io.pgbraid.rewriter.write.Lines;
 import io.pgbraid.rewriter.write.ParsedSql;
 import io.pgbraid.rewriter.writeplan.Preparation;
 import io.pgbraid.rewriter.writeplan.RoutedValues;
@@ -47,25 +52,12 @@ final class ValuesPlanner {
     }
 
     WriteStep plan(ParsedSql original, Placement.Sharded table) {
-        // Defaults that stand among the cells, or that a cell's currval could depend on, are evaluated with the cells.
-        boolean spelled = original.effects().has(Effect.NEEDS_HOME)
-                || ((Statement.Insert) original.tree()).source() == null
-                || !original.tree().descendants(Expression.Default.class).isEmpty();
-        ParsedSql parsed = subplans.forOwners(spelled ? HomeDefaults.spelledOut(original) : original);
-        List<Expression.Row> rows = Defaults.plainValues((Statement.Insert) parsed.tree())
-                .orElseThrow()
-                .rows();
-        if (rows.stream().flatMap(row -> row.fields().stream()).anyMatch(RowConstructors::expands)) {
-            throw PgException.refusal(
-                    "a star in VALUES hides the shard key", "List the values one by one, or use INSERT ... SELECT.");
-        }
-        Insertion insertion = new Insertion(parsed, rows.get(0).fields().size());
-        Preparation.RouteValues routing = routing(parsed, rows, insertion, table);
-        int keyType = insertion.columns().get(insertion.keyPosition()).type();
-        if (!types.isExact(keyType) && plan.assume(arguments -> new RoutedValues(routing, arguments).homeCells() > 0)) {
-            types.requireExact(keyType);
-        }
-        plan.add(routing);
+        ParsedSql parsed = subplans.forOwners(withDefaults(original));
+        Insertion insertion = insertionOf(original, parsed);
+        Preparation.RouteValues routing = route(
+                parsed,
+                insertion,
+                parsed.write().returning() != null && rowsOf(parsed).size() > 1);
         WriteStep.Modify insert = modify.insert(
                 parsed,
                 insertion.readingFrom(plan.spell(routing.result())),
@@ -80,23 +72,78 @@ final class ValuesPlanner {
         return insert;
     }
 
-    private Preparation.RouteValues routing(
-            ParsedSql parsed, List<Expression.Row> given, Insertion insertion, Placement.Sharded table) {
+    /** Routes the rows of an INSERT that is part of a larger statement, and returns its text from INSERT on. */
+    String routed(ParsedSql original, boolean notesPlaces) {
+        ParsedSql parsed = withDefaults(original);
+        Insertion insertion = insertionOf(original, parsed);
+        Span body = ParsedSql.bodyOf(parsed.tree());
+        Edits edits = insertion.readingFrom(
+                plan.spell(route(parsed, insertion, notesPlaces).result()));
+        if (notesPlaces) {
+            edits.addAll(parsed.returningFirst(InputOrder.NOTED));
+        }
+        edits.replace(new Span(0, body.from()), "")
+                .replace(new Span(body.to(), parsed.text().size()), "");
+        return edits.apply(parsed.text()) + "\n";
+    }
+
+    /** Defaults that stand among the cells, or that a cell's currval could depend on, are evaluated with the cells. */
+    private static ParsedSql withDefaults(ParsedSql insert) {
+        boolean spelled = insert.effects().has(Effect.NEEDS_HOME)
+                || ((Statement.Insert) insert.tree()).source() == null
+                || !insert.tree().descendants(Expression.Default.class).isEmpty();
+        return spelled ? HomeDefaults.spelledOut(insert) : insert;
+    }
+
+    /** None for DEFAULT VALUES. */
+    private static List<Expression.Row> rowsOf(ParsedSql insert) {
+        return Defaults.plainValues((Statement.Insert) insert.tree())
+                .map(QueryBody.Values::rows)
+                .orElse(List.of());
+    }
+
+    private Insertion insertionOf(ParsedSql original, ParsedSql parsed) {
+        List<Expression.Row> rows = rowsOf(parsed);
+        if (rows.stream().flatMap(row -> row.fields().stream()).anyMatch(RowConstructors::expands)) {
+            throw InsertForms.hiddenPositions();
+        }
+        Insertion insertion = new Insertion(parsed, rows.get(0).fields().size());
+        WriteTarget target = parsed.target().orElseThrow();
+        List<String> sent = insertion.names(target);
+        int given = rowsOf(original).stream()
+                .findFirst()
+                .map(row -> row.fields().size())
+                .orElse(0);
+        FilledColumns.requirePrivilege(plan, target.named(), sent.subList(0, given), sent);
+        return insertion;
+    }
+
+    private Preparation.RouteValues route(ParsedSql parsed, Insertion insertion, boolean notesPlaces) {
+        Preparation.RouteValues routing = routing(parsed, insertion, notesPlaces);
+        int keyType = insertion.columns().get(insertion.keyPosition()).type();
+        if (!types.isExact(keyType) && plan.assume(arguments -> new RoutedValues(routing, arguments).homeCells() > 0)) {
+            types.requireExact(keyType);
+        }
+        plan.add(routing);
+        return routing;
+    }
+
+    private Preparation.RouteValues routing(ParsedSql parsed, Insertion insertion, boolean notesPlaces) {
+        List<Expression.Row> given = rowsOf(parsed);
         int key = insertion.keyPosition();
 
         List<Preparation.ValuesRow> rows =
                 given.stream().map(row -> row(parsed, row.fields(), key)).toList();
-        Map<Integer, String> casts = new HashMap<>();
+        Map<Integer, AssignmentCast> casts = new HashMap<>();
         casts.put(
                 key,
-                Lines.typeName(
-                        insertion.columns().get(key).type(), parsed.scope().catalog()));
+                AssignmentCast.to(insertion.columns().get(key), parsed.scope().catalog()));
         rows.stream()
                 .flatMap(row -> row.onHome().stream())
                 .distinct()
                 .filter(position -> !insertion.fillsPart(position))
-                .forEach(position -> casts.put(
-                        position, types.nameOf(insertion.columns().get(position).type())));
+                .forEach(position ->
+                        casts.put(position, types.castTo(insertion.columns().get(position))));
         // PostgreSQL computes a lone row in the order of the table's columns.
         List<Integer> order = IntStream.range(0, given.get(0).fields().size())
                 .boxed()
@@ -106,7 +153,7 @@ final class ValuesPlanner {
         With with = parsed.tree().with();
         return new Preparation.RouteValues(
                 new Slot.Values(plan.nextResult()),
-                table,
+                parsed.target().orElseThrow().table().sharding().orElseThrow(),
                 plan.keyText(parsed.text()),
                 rows,
                 key,
@@ -115,7 +162,7 @@ final class ValuesPlanner {
                 defaults(insertion, rows.size()),
                 plan.template(with == null ? "" : parsed.sql(with)),
                 cellsWrite(parsed, given, rows, key),
-                parsed.write().returning() != null && rows.size() > 1);
+                notesPlaces);
     }
 
     private Preparation.ValuesRow row(ParsedSql parsed, List<Expression> cells, int key) {

@@ -128,6 +128,13 @@ class WritePlannerTest {
     }
 
     @Test
+    void rowsWhoseOldValuesAreReturnedStayInPlaceOrFail() {
+        assertThat(plan("UPDATE t SET k = k + 1000 RETURNING WITH (OLD AS before) before.k, k")
+                        .sql())
+                .contains("pgbraid.refuse_move('0A000'", "RETURNING WITH (OLD AS before) before.k, k");
+    }
+
+    @Test
     void reusesAPlanForOtherLiteralsAndAsksNothing() {
         WritePlan first = plan("UPDATE t SET v = 'a' WHERE k IN (SELECT k FROM u WHERE n > 1)")
                 .plan();
