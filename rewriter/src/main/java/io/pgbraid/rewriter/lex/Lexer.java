@@ -14,7 +14,7 @@ public final class Lexer {
     private int size;
     private int statementStart;
     private int parentheses;
-    private int routineBodyDepth;
+    private boolean inRoutineBody;
 
     private Lexer(String sql, boolean standardStrings) {
         this.sql = sql;
@@ -41,7 +41,7 @@ public final class Lexer {
         Scanner scanner = new Scanner(sql, standardStrings);
         for (TokenKind kind = scanner.next(); kind != TokenKind.END; kind = scanner.next()) {
             char punctuation = kind == TokenKind.PUNCTUATION ? sql.charAt(scanner.start()) : '\0';
-            if (punctuation == ';' && splitting && parentheses <= 0 && routineBodyDepth == 0) {
+            if (punctuation == ';' && splitting && parentheses <= 0 && !inRoutineBody) {
                 finishStatement(scanner.start(), statements);
                 continue;
             }
@@ -68,18 +68,19 @@ public final class Lexer {
         tokens[at + 2] = end - statementStart;
     }
 
-    /** The semicolons of {@code CREATE FUNCTION ... BEGIN ATOMIC ...; END} end no statement. */
+    /**
+     * The semicolons of {@code CREATE FUNCTION ... BEGIN ATOMIC ...; END} end no statement. The closing END stands where
+     * a statement would begin. Any other belongs to a CASE, or is a name.
+     */
     private void trackRoutineBody() {
         int last = size - 1;
-        if (routineBodyDepth == 0) {
-            if (isWord(last, "atomic") && isWord(0, "create") && isWord(last - 1, "begin")) {
-                routineBodyDepth = 1;
-            }
-        } else if (isWord(last, "case")) {
-            routineBodyDepth++;
-        } else if (isWord(last, "end")) {
-            routineBodyDepth--;
-        }
+        inRoutineBody = inRoutineBody
+                ? !(isWord(last, "end") && (isWord(last - 1, ";") || opensRoutineBody(last - 1)))
+                : opensRoutineBody(last);
+    }
+
+    private boolean opensRoutineBody(int token) {
+        return isWord(token, "atomic") && isWord(0, "create") && isWord(token - 1, "begin");
     }
 
     private boolean isWord(int token, String word) {

@@ -183,14 +183,12 @@ final class BodyTokens {
     /** Up to a semicolon or the end. The semicolons among a rule's actions, or in BEGIN ATOMIC, do not count. */
     Span restOfStatement() {
         int start = at;
-        int blocks = 0;
-        for (int depth = 0; !atEnd() && (depth > 0 || blocks > 0 || !sees(";")); at++) {
+        boolean inBody = false;
+        for (int depth = 0; !atEnd() && (depth > 0 || inBody || !sees(";")); at++) {
             depth += nesting();
-            if (blocks > 0) {
-                blocks += sees("case") ? 1 : sees("end") ? -1 : 0;
-            } else if (sees("begin", "atomic") && text.is(start, "create")) {
-                blocks = 1;
-            }
+            inBody = inBody
+                    ? !(sees("end") && (text.is(at - 1, ";") || text.matches(at - 2, "begin", "atomic")))
+                    : sees("begin", "atomic") && text.is(start, "create");
         }
         return since(start);
     }
