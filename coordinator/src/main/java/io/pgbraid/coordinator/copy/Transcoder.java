@@ -11,7 +11,7 @@ import java.nio.charset.Charset;
 import java.util.HexFormat;
 
 /**
- * Converts text between PostgreSQL's encodings. Java's tables differ from PostgreSQL's here and there, which would put a
+ * Converts text between PostgreSQL's encodings. Java lacks some of those that COPY takes, and a wrong character would put a
  * row on the wrong node, so the home node converts whatever is not trivial.
  */
 final class Transcoder {
