@@ -49,6 +49,11 @@ public final class Characteristics {
         modes = modes.overriddenBy(requested);
     }
 
+    /** The end of a savepoint undoes a SET TRANSACTION READ ONLY within it, also if the savepoint is released. */
+    void restore(TransactionModes atSavepoint) {
+        modes = atSavepoint;
+    }
+
     TransactionModes inherited() {
         return inherited;
     }

@@ -5,7 +5,9 @@ import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.value.TransactionModes;
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.List;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
@@ -24,7 +26,7 @@ final class ReplayLog {
     private record Command(String subject, String sql) implements Entry {}
 
     /** The serial number orders savepoints and portals in time. */
-    record Savepoint(String name, SessionState state, long serial) implements Entry {
+    record Savepoint(String name, SessionState state, TransactionModes modes, long serial) implements Entry {
         @Override
         public String sql() {
             return "SAVEPOINT " + Quoting.name(name);
@@ -74,9 +76,27 @@ final class ReplayLog {
         return Optional.empty();
     }
 
-    /** Forgets the savepoint and the later ones, and keeps what was done since. */
+    boolean has(String subject) {
+        return entries.stream()
+                .anyMatch(entry ->
+                        entry instanceof Command command && command.subject().equals(subject));
+    }
+
+    /** The innermost first. */
+    List<Savepoint> savepoints() {
+        List<Savepoint> open = new ArrayList<>(entries.stream()
+                .filter(Savepoint.class::isInstance)
+                .map(Savepoint.class::cast)
+                .toList());
+        Collections.reverse(open);
+        return open;
+    }
+
+    /** Forgets the savepoint and the later ones, and keeps what was done since, except for turning read-only. */
     void release(Savepoint savepoint) {
-        entries.subList(entries.lastIndexOf(savepoint), entries.size()).removeIf(Savepoint.class::isInstance);
+        entries.subList(entries.lastIndexOf(savepoint), entries.size())
+                .removeIf(entry ->
+                        !(entry instanceof Command command) || command.subject().equals("transaction_read_only"));
     }
 
     void rollBackTo(Savepoint savepoint) {

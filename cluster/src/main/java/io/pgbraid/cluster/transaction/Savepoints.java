@@ -1,5 +1,6 @@
 package io.pgbraid.cluster.transaction;
 
+import io.pgbraid.cluster.Futures;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.SqlState;
@@ -8,13 +9,22 @@ import org.jspecify.annotations.Nullable;
 
 /** A transaction's savepoints, on the nodes that have joined and in the log for those that will. */
 public final class Savepoints {
+    private static final String OWN_NAME = "pgbraid_read_only";
+
     private final Participants participants;
+    private final Characteristics characteristics;
     private final ReplayLog log;
     private final TransactionSettings settings;
     private final TransactionListener listener;
     private long serial;
 
-    Savepoints(Participants participants, ReplayLog log, TransactionSettings settings, TransactionListener listener) {
+    Savepoints(
+            Participants participants,
+            Characteristics characteristics,
+            ReplayLog log,
+            TransactionSettings settings,
+            TransactionListener listener) {
+        this.characteristics = characteristics;
         this.participants = participants;
         this.log = log;
         this.settings = settings;
@@ -27,13 +37,17 @@ public final class Savepoints {
     }
 
     public CompletableFuture<Void> create(String name) {
-        ReplayLog.Savepoint savepoint = new ReplayLog.Savepoint(name, settings.state(), serial());
+        ReplayLog.Savepoint savepoint =
+                new ReplayLog.Savepoint(name, settings.state(), characteristics.modes(), serial());
         return participants.runOnAll(savepoint.sql()).thenRun(() -> log.append(savepoint));
     }
 
     public CompletableFuture<Void> release(String name) {
         ReplayLog.Savepoint savepoint = named(name);
-        return participants.runOnAll("RELEASE " + Quoting.name(name)).thenRun(() -> log.release(savepoint));
+        return participants.runOnAll("RELEASE " + Quoting.name(name)).thenRun(() -> {
+            log.release(savepoint);
+            characteristics.restore(savepoint.modes());
+        });
     }
 
     /** To the latest of this name, or of any name if it is null. */
@@ -45,7 +59,27 @@ public final class Savepoints {
                 .thenRun(() -> {
                     log.rollBackTo(savepoint);
                     settings.restore(savepoint.state());
+                    characteristics.restore(savepoint.modes());
                 });
+    }
+
+    /**
+     * Call before a transaction that has written turns read-only. Its commit may have to store a decision, and only the end
+     * of a savepoint makes it writable again.
+     */
+    CompletableFuture<Void> beforeReadOnly() {
+        return log.has(OWN_NAME) || log.latest(null).isPresent()
+                ? Futures.done()
+                : settings.runEverywhere(OWN_NAME, "SAVEPOINT " + OWN_NAME);
+    }
+
+    /** Undoes that change of mode. Nothing but the commit may follow. */
+    CompletableFuture<Void> regainWriting() {
+        return log.has(OWN_NAME)
+                ? participants.runOnAll("RELEASE " + OWN_NAME)
+                : Futures.inTurn(
+                        log.savepoints(),
+                        savepoint -> participants.runOnAll("RELEASE " + Quoting.name(savepoint.name())));
     }
 
     private ReplayLog.Savepoint named(@Nullable String name) {

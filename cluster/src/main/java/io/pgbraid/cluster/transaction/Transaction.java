@@ -83,7 +83,7 @@ public final class Transaction {
         this.waits = waits;
         this.draws = draws;
         this.interruptible = interruptible;
-        this.savepoints = new Savepoints(participants, log, settings, listener);
+        this.savepoints = new Savepoints(participants, characteristics, log, settings, listener);
         this.clock = new TransactionClock(participants);
     }
 
@@ -170,12 +170,21 @@ public final class Transaction {
         boolean needsJudge = !requested.equals(TransactionModes.NONE)
                 && participants.areUnasked()
                 && log.latest(null).isPresent();
-        return (needsJudge ? participants.join(participants.anyNode()) : Futures.done())
+        boolean endsWriting = Boolean.TRUE.equals(requested.readOnly())
+                && participants.hasWriter()
+                && catalog().nodes().size() > 1;
+        return (needsJudge
+                        ? participants.join(participants.anyNode())
+                        : endsWriting ? savepoints.beforeReadOnly() : Futures.done())
                 .thenCompose(ignored -> Futures.inTurn(
                         requested.asSettings().entrySet(),
                         mode -> settings.runEverywhere(
                                 mode.getKey(), "SET " + mode.getKey() + " = '" + mode.getValue() + "'")))
                 .thenRun(() -> characteristics.set(requested));
+    }
+
+    private boolean hasSeveralWriters() {
+        return participants.all().stream().filter(Participant::writes).count() > 1;
     }
 
     public CompletableFuture<Void> rollBackTo(String savepoint) {
@@ -313,7 +322,16 @@ public final class Transaction {
         @Override
         public CompletableFuture<Void> makeReady() {
             failure.throwIfPresent();
-            return draws.beforeCommit();
+            if (leases.isPinning()) {
+                // PREPARE rejects a draw from a temporary sequence, and an advisory lock that the session holds too.
+                participants.all().stream()
+                        .filter(participant -> participant.writes()
+                                && participant.node().equals(catalog().home()))
+                        .forEach(Participant::markUnpreparable);
+            }
+            return characteristics.isReadOnly() && hasSeveralWriters()
+                    ? savepoints.regainWriting().thenCompose(ignored -> draws.beforeCommit())
+                    : draws.beforeCommit();
         }
 
         @Override
