@@ -74,7 +74,17 @@ public final class Leases {
 
         NodeConnection connection = pools.of(node, login).poll(loop, wanted);
 
+        if (connection != null && !connection.canTake(wanted)) {
+            discard(hold(connection));
+            return poll(node, wanted);
+        }
         return connection == null ? null : hold(connection);
+    }
+
+    private void discard(NodeConnection connection) {
+        held.remove(connection);
+        connection.spoil();
+        poolOf(connection).release(connection);
     }
 
     public CompletableFuture<NodeConnection> acquire(Node node, Settings wanted) {
@@ -86,14 +96,21 @@ public final class Leases {
         CompletableFuture<NodeConnection> request = pools.of(node, login).acquire(loop, !held.isEmpty());
         requested.add(request);
         return request.whenComplete((connection, failure) -> {
-            requested.remove(request);
-            metrics.poolWait(System.nanoTime() - start);
-            if (connection != null) {
-                hold(connection);
-            } else if (PgException.from(failure).sqlState().equals(SqlState.TOO_MANY_CONNECTIONS)) {
-                metrics.poolTimeout();
-            }
-        });
+                    requested.remove(request);
+                    metrics.poolWait(System.nanoTime() - start);
+                    if (connection != null) {
+                        hold(connection);
+                    } else if (PgException.from(failure).sqlState().equals(SqlState.TOO_MANY_CONNECTIONS)) {
+                        metrics.poolTimeout();
+                    }
+                })
+                .thenCompose(connection -> {
+                    if (connection.canTake(wanted)) {
+                        return completedFuture(connection);
+                    }
+                    discard(connection);
+                    return acquire(node, wanted);
+                });
     }
 
     private NodeConnection hold(NodeConnection connection) {
@@ -110,6 +127,7 @@ public final class Leases {
         }
         if (pinned == null && connection.node().id().equals(nodeToPin)) {
             pinned = connection;
+            connection.noteSessionState();
             poolOf(connection).detach(connection);
         }
         if (connection == pinned || !held.remove(connection)) {

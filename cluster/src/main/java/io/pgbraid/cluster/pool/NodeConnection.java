@@ -4,6 +4,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import io.netty.channel.Channel;
+import io.pgbraid.cluster.settings.Setting;
 import io.pgbraid.cluster.settings.Settings;
 import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.PgException;
@@ -18,6 +19,7 @@ import java.util.Collections;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
@@ -48,6 +50,7 @@ public final class NodeConnection {
     private char status = 'I';
     private boolean unsynced;
     private boolean spoiled;
+    private boolean hasServedState;
     private long names;
     private long unnamedStatement;
 
@@ -155,6 +158,20 @@ public final class NodeConnection {
     /** Keeps it from serving anyone after its current borrower. */
     void spoil() {
         spoiled = true;
+    }
+
+    /** A session keeps state on it, perhaps a temporary table. */
+    void noteSessionState() {
+        hasServedState = true;
+    }
+
+    /** Once a backend has used a temporary table, its temp_buffers can never change. */
+    boolean canTake(Settings wanted) {
+        if (!hasServedState) {
+            return true;
+        }
+        Optional<Setting> buffers = wanted.find(Settings.TEMP_BUFFERS);
+        return buffers.isEmpty() || (settings != null && buffers.equals(settings.find(Settings.TEMP_BUFFERS)));
     }
 
     boolean isFitToShare() {

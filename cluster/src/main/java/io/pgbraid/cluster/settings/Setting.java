@@ -1,6 +1,7 @@
 package io.pgbraid.cluster.settings;
 
 import io.pgbraid.metadata.Quoting;
+import java.util.List;
 import java.util.Locale;
 import java.util.Set;
 import java.util.regex.Pattern;
@@ -13,14 +14,36 @@ import java.util.stream.Stream;
  * @param name in lower case
  * @param value as the user spelled it, unquoted; the node may show it in another way
  * @param command sets it for the session
+ * @param identity the session user and the role under which it was made, if that took special rights
  */
-public record Setting(String name, String value, String command) {
+public record Setting(String name, String value, String command, List<Setting> identity) {
+    /** Those that pg_settings lists as the superuser's, with those of the common extensions. */
+    private static final Pattern RESTRICTED = Pattern.compile(
+            "(log|track|wal|allow|ignore|jit_(debugging|dump|profiling))_(?!parameter_max_length_on_error|skip_threshold|sender_timeout).*"
+                    + "|backtrace_functions|commit_delay|compute_query_id|deadlock_timeout|debug_discard_caches|dynamic_library_path"
+                    + "|event_triggers|extension_control_path|lc_messages|lo_compat_privileges|max_stack_depth"
+                    + "|session_(preload_libraries|replication_role)|temp_file_limit|update_process_title|zero_damaged_pages"
+                    + "|(auto_explain|pg_stat_statements|pgaudit)\\..*|plpgsql\\.variable_conflict");
+
     /** SET quotes each item of these. */
     private static final Set<String> LISTS_OF_NAMES =
             Set.of("search_path", "temp_tablespaces", "local_preload_libraries", "session_preload_libraries");
 
     private static final Pattern PLAIN_NAMES = Pattern.compile("[a-z_][a-z0-9_]*+(?:, [a-z_][a-z0-9_]*+)*+");
     private static final int MAX_NAME_LENGTH = 63;
+
+    public Setting(String name, String value, String command) {
+        this(name, value, command, List.of());
+    }
+
+    /** Whether only a superuser, or a role with a grant for it, may make it. */
+    public boolean isRestricted() {
+        return RESTRICTED.matcher(name).matches();
+    }
+
+    public boolean isIdentity() {
+        return name.equals("role") || name.equals(Settings.SESSION_USER);
+    }
 
     /** A value in the form that current_setting gives and start-up packets carry. */
     public static Setting of(String name, String value) {

@@ -20,14 +20,58 @@ public final class Settings {
     public static final String CLIENT_ENCODING = "client_encoding";
     public static final String SESSION_USER = "session_authorization";
 
+    public static final String TEMP_BUFFERS = "temp_buffers";
     private static final int MAX_SETTINGS = 1000;
 
     private final List<Setting> entries;
+    private final List<String> commands;
     private final String key;
 
     private Settings(List<Setting> entries) {
         this.entries = List.copyOf(entries);
-        this.key = keyOf(entries.stream());
+        this.commands = commandsFor(entries);
+        this.key = String.join("\0", commands);
+    }
+
+    /** A restricted setting outlives the role that made it, so that role is taken again for its one command. */
+    private static List<String> commandsFor(List<Setting> entries) {
+        List<String> commands = new ArrayList<>();
+        List<Setting> identity = new ArrayList<>();
+        for (Setting entry : entries) {
+            if (entry.identity().isEmpty() || entry.identity().equals(identity)) {
+                commands.add(entry.command());
+            } else {
+                addSwitch(entry.identity(), commands);
+                commands.add(entry.command());
+                addSwitch(identity, commands);
+            }
+            if (entry.isIdentity()) {
+                identity.add(entry);
+            }
+        }
+        return commands;
+    }
+
+    private static void addSwitch(List<Setting> identity, List<String> commands) {
+        commands.add("SET SESSION AUTHORIZATION DEFAULT");
+        commands.add("RESET ROLE");
+        identity.forEach(entry -> commands.add(entry.command()));
+    }
+
+    /** The setting as it can be repeated later, if it is made while these are in force. */
+    public Setting repeatable(Setting made) {
+        if (made.name().equals(DateStyles.NAME)) {
+            return find(DateStyles.NAME)
+                    .map(earlier -> DateStyles.after(earlier, made))
+                    .orElse(made);
+        }
+        return made.isRestricted()
+                ? new Setting(
+                        made.name(),
+                        made.value(),
+                        made.command(),
+                        entries.stream().filter(Setting::isIdentity).toList())
+                : made;
     }
 
     private static String keyOf(Stream<Setting> entries) {
@@ -98,22 +142,19 @@ public final class Settings {
 
     /** The commands that turn a connection's settings into these. Null stands for settings that nobody knows. */
     public List<String> commandsFrom(@Nullable Settings current) {
-        List<String> commands = new ArrayList<>();
-        int shared = 0;
         if (current != null && current.isPrefixOf(this)) {
-            shared = current.entries.size();
-        } else {
-            // RESET ALL leaves the role alone.
-            commands.add("SET SESSION AUTHORIZATION DEFAULT");
-            commands.add("RESET ROLE");
-            commands.add("RESET ALL");
+            return List.copyOf(commands.subList(current.commands.size(), commands.size()));
         }
-        entries.subList(shared, entries.size()).forEach(entry -> commands.add(entry.command()));
-        return commands;
+        List<String> afresh = new ArrayList<>();
+        // RESET ALL leaves the role alone.
+        addSwitch(List.of(), afresh);
+        afresh.add("RESET ALL");
+        afresh.addAll(commands);
+        return afresh;
     }
 
     private boolean isPrefixOf(Settings other) {
-        return entries.size() <= other.entries.size() && entries.equals(other.entries.subList(0, entries.size()));
+        return commands.size() <= other.commands.size() && commands.equals(other.commands.subList(0, commands.size()));
     }
 
     @Override

@@ -64,6 +64,15 @@ final class JoinRules {
         return states.base().lasting();
     }
 
+    /** Those to choose a connection by. Not every connection can follow a later change of temp_buffers. */
+    Settings wantedSettings() {
+        Settings effective = effectiveSettings();
+        return effective != baseSettings()
+                        && effective.find(Settings.TEMP_BUFFERS).isPresent()
+                ? effective
+                : baseSettings();
+    }
+
     Settings effectiveSettings() {
         return states.current().effective();
     }

@@ -148,7 +148,7 @@ public final class Participants {
             rules.checkMayGrow();
             wrap();
         }
-        NodeConnection connection = leases.poll(rules.serverFor(node), rules.baseSettings());
+        NodeConnection connection = leases.poll(rules.serverFor(node), rules.wantedSettings());
         return connection == null ? null : enlist(connection);
     }
 
@@ -175,9 +175,9 @@ public final class Participants {
         waiting.add(result);
         if (waiting.size() == 1) {
             Node server = rules.serverFor(node);
-            leases.acquire(server, rules.baseSettings())
+            leases.acquire(server, rules.wantedSettings())
                     .exceptionallyCompose(failure -> rules.givesUpOn(server, PgException.from(failure))
-                            ? leases.acquire(rules.catalog().node(node), rules.baseSettings())
+                            ? leases.acquire(rules.catalog().node(node), rules.wantedSettings())
                             : failedFuture(failure))
                     .thenApply(this::enlist)
                     .whenComplete((participant, failure) -> {

@@ -111,7 +111,7 @@ final class SettingWatch {
                                                 && !row[1].equals(known.find(row[0])
                                                         .map(Setting::value)
                                                         .orElse(unset(row[0]))))
-                                        .map(row -> Setting.of(row[0], row[1])),
+                                        .map(row -> known.repeatable(Setting.of(row[0], row[1]))),
                                 changedUser(source, known).stream())
                         .sorted(ROLE_LAST)
                         .toList());

@@ -2,6 +2,7 @@ package io.pgbraid.proxy.session;
 
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.environment.SessionEnvironment;
+import io.pgbraid.cluster.settings.DateStyles;
 import io.pgbraid.cluster.settings.ProxySetting;
 import io.pgbraid.cluster.settings.Setting;
 import io.pgbraid.cluster.settings.Settings;
@@ -12,13 +13,11 @@ import io.pgbraid.rewriter.session.SessionCommand;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
-import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.UnaryOperator;
 
 /** SET and RESET. They reach the nodes that have joined at once, and all others when they next serve the session. */
 final class SettingCommands {
-    private static final Set<String> IDENTITY = Set.of("role", Settings.SESSION_USER);
 
     private final Transaction transaction;
     private final SessionEnvironment environment;
@@ -38,20 +37,24 @@ final class SettingCommands {
         String verb = command.local() ? "SET LOCAL " : "SET ";
         if (value == null) {
             Optional<Setting> initial = startup.find(name);
+            String reset = verb + Quoting.name(name) + " TO DEFAULT";
             String sql = initial.map(setting -> Setting.command(name, setting.value(), command.local()))
-                    .orElse(verb + Quoting.name(name) + " TO DEFAULT");
+                    .orElse(reset);
+            // A start-up value such as ISO would keep the field order of the moment.
+            boolean partial = initial.isPresent() && name.equals(DateStyles.NAME);
             return apply(
                     verb + name,
-                    List.of(sql),
+                    partial ? List.of(reset, sql) : List.of(sql),
                     command.local(),
                     settings -> initial.map(without(settings, name)::with).orElse(without(settings, name)));
         }
         String checked = own.map(setting -> setting.check(value)).orElse(value);
         String assignment = own.isPresent() ? name + " = " + Quoting.literal(checked) : command.assignment();
-        Setting setting = new Setting(name, checked, "SET " + assignment);
+        Setting setting =
+                transaction.settings().state().effective().repeatable(new Setting(name, checked, "SET " + assignment));
         return apply(
                 verb + name,
-                List.of(verb + assignment),
+                List.of(verb + setting.command().substring("SET ".length())),
                 command.local(),
                 settings -> without(settings, name).with(setting));
     }
@@ -71,15 +74,15 @@ final class SettingCommands {
 
     /** RESET ALL leaves the role alone. */
     CompletableFuture<Void> resetAll() {
-        Settings initial = startup.retaining(setting -> !IDENTITY.contains(setting.name()));
+        Settings initial = startup.retaining(setting -> !setting.isIdentity());
         List<String> commands = new ArrayList<>(List.of("RESET ALL"));
         commands.addAll(initial.commandsFrom(Settings.NONE));
         return apply(
                 "RESET ALL",
                 commands,
                 false,
-                settings -> initial.withAll(settings.retaining(setting -> IDENTITY.contains(setting.name()))
-                        .entries()));
+                settings ->
+                        initial.withAll(settings.retaining(Setting::isIdentity).entries()));
     }
 
     CompletableFuture<Void> restoreStartup() {
