@@ -10,6 +10,7 @@ import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.TextArray;
 import java.util.ArrayList;
+import java.util.LinkedHashMap;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
@@ -56,7 +57,14 @@ final class RowMover {
         tables.forEach(this::requireNoStrayRows);
         List<Transfer> transfers =
                 tables.stream().flatMap(this::transfers).filter(this::hasWork).toList();
-        carryOut(transfers);
+        withoutUnmetConstraints(
+                displaced,
+                transfers.stream()
+                        .filter(transfer -> !transfer.targets().isEmpty())
+                        .map(Transfer::source)
+                        .distinct()
+                        .toList(),
+                () -> carryOut(transfers));
         quieting.forEach(step -> calls.write(before.nodeIds(), step[1]));
         // The map may show before a node's part of the commit does, and a reader there must wait for its rows.
         transfers.stream()
@@ -82,6 +90,22 @@ final class RowMover {
         } else {
             before.nodeIds().forEach(node -> calls.write(node, "LOCK TABLE " + names));
         }
+    }
+
+    /** Rows may predate a NOT VALID constraint. All nodes drop it and add it again, so that they print it alike. */
+    private void withoutUnmetConstraints(List<Relation> tables, List<NodeId> sources, Runnable copying) {
+        Map<String, List<String>> restoring = new LinkedHashMap<>();
+        calls.readEach(
+                        sources,
+                        "SELECT lift, restore FROM pgbraid.unmet_constraints($1) WHERE lift IS NOT NULL",
+                        TextArray.format(
+                                tables.stream().map(Relation::qualifiedName).toList()))
+                .values()
+                .forEach(rows -> rows.forEach(row ->
+                        restoring.putIfAbsent(row[0], TextArray.parse(row[1]).all())));
+        restoring.keySet().forEach(lift -> calls.write(before.nodeIds(), lift));
+        copying.run();
+        restoring.values().forEach(steps -> steps.forEach(step -> calls.write(before.nodeIds(), step)));
     }
 
     private void carryOut(List<Transfer> transfers) {
@@ -228,7 +252,10 @@ final class RowMover {
                 UNION ALL SELECT * FROM pgbraid.quieting(ARRAY[$1]) WHERE quiet LIKE '% SECURITY'""", table.oid());
         steps.forEach(step -> calls.write(step[0].endsWith(" SECURITY") ? after.nodeIds() : others, step[0]));
         calls.write(others, "DELETE FROM " + RowPipe.ownRows(table));
-        pipe.copy(table, "true", after.home(), others);
+        withoutUnmetConstraints(
+                after.withDescendants(table),
+                List.of(after.home()),
+                () -> pipe.copy(table, "true", after.home(), others));
         steps.forEach(step -> calls.write(step[0].endsWith(" SECURITY") ? after.nodeIds() : others, step[1]));
     }
 }

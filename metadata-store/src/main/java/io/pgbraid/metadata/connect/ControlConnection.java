@@ -145,6 +145,16 @@ public final class ControlConnection implements AutoCloseable {
         }
     }
 
+    /**
+     * Runs a COPY into a table, within an open transaction. The table's checks, indexes and generated columns may call
+     * functions that rely on the search path of clients, which no statement of pgbraid's own may run under.
+     */
+    public void withClientSearchPath(Runnable copying) {
+        execute("SELECT set_config('search_path', pgbraid.database_search_path(), true)");
+        copying.run();
+        execute("SET LOCAL search_path = pg_catalog");
+    }
+
     /** Streams a table's rows into its namesake on another node. */
     public void copyTo(ControlConnection target, String table) {
         copyTo(target, "COPY " + table + " TO STDOUT", "COPY " + table + " FROM STDIN", rows -> {});

@@ -29,7 +29,9 @@ final class Migrations {
                     "linkage.sql",
                     "logins.sql",
                     "objects.sql",
-                    "schemas.sql"));
+                    "schemas.sql",
+                    "routines.sql",
+                    "rows.sql"));
 
     /** The key of the advisory lock under which a node is set up: "pgbraid" in ASCII. */
     static final long LOCK = 0x70676272616964L;

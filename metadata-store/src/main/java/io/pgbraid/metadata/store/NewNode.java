@@ -110,12 +110,17 @@ final class NewNode {
         String names =
                 TextArray.format(tables.stream().map(Relation::qualifiedName).toList());
         List<String[]> foreignKeys = target.query(FOREIGN_KEYS, names);
+        List<String[]> unmet = home.query(
+                "SELECT DISTINCT lift, restore FROM pgbraid.unmet_constraints(?) WHERE lift IS NOT NULL AND NOT is_foreign_key",
+                names);
+        unmet.forEach(check -> target.execute(check[0]));
         foreignKeys.forEach(key -> target.execute(key[0]));
         for (Relation table : tables) {
             if (table.kind() == Relation.Kind.TABLE) {
-                home.copyTo(target, table.qualifiedName());
+                target.withClientSearchPath(() -> home.copyTo(target, table.qualifiedName()));
             }
         }
+        unmet.forEach(check -> TextArray.parse(check[1]).all().forEach(target::execute));
         foreignKeys.forEach(key -> target.execute(key[1]));
     }
 }

@@ -88,6 +88,15 @@ record MovedTable(Relation relation, List<Column> columns, Map<String, String> e
                         RowPipe.inShards(sharding(), shards));
     }
 
+    /** Runs a COPY of {@link #copyInSql}. A table with no code of the user's is spared two round trips. */
+    void load(ControlConnection target, Runnable copying) {
+        if (relation.checks().isEmpty() && relation.columns().stream().noneMatch(Column::isComputed)) {
+            copying.run();
+        } else {
+            target.withClientSearchPath(copying);
+        }
+    }
+
     String copyInSql() {
         return "COPY %s (%s) FROM STDIN"
                 .formatted(relation.qualifiedName(), list(positions(column -> true), this::name));

@@ -50,12 +50,25 @@ public final class ShardMover {
         }
     }
 
+    /** The target would reject those rows, and could not drop the constraint without stopping its clients. */
+    private Optional<String> unmetConstraint(Move move, Catalog catalog) {
+        return store
+                .query(
+                        move.source(),
+                        "SELECT constraint_name FROM pgbraid.unmet_constraints(?) WHERE NOT is_foreign_key",
+                        move.tableNames(catalog))
+                .stream()
+                .findFirst()
+                .map(row -> "rows may break NOT VALID constraint \"%s\"".formatted(row[0]));
+    }
+
     /** Managed services grant the two rights in ways of their own, so they are tried and not looked up. */
     private Optional<String> obstacle(Move move, NodeId node, Catalog catalog, MoveConnections connections) {
         boolean isSource = node.equals(move.source());
         String problem = store.query(node, "SELECT pgbraid.move_obstacle(?, ?)", move.tableNames(catalog), isSource)
                 .get(0)[0];
         return Optional.ofNullable(problem)
+                .or(() -> isSource ? unmetConstraint(move, catalog) : Optional.empty())
                 .or(() -> unless(
                         () -> connections.close(connections.openQuiet(node)),
                         "the control role cannot set session_replication_role"))

@@ -147,7 +147,9 @@ final class TableChanges {
         if (!added.isEmpty()) {
             StringBuilder lines = new StringBuilder();
             added.values().forEach(rows -> rows.forEach(row -> appendLine(lines, row)));
-            target.copyIn(table.copyInSql(), lines.toString().getBytes(UTF_8));
+            table.load(
+                    target,
+                    () -> target.copyIn(table.copyInSql(), lines.toString().getBytes(UTF_8)));
             added.clear();
         }
     }

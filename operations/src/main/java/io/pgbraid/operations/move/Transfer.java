@@ -63,7 +63,10 @@ final class Transfer {
                 + Quoting.literal(snapshot));
         for (TableChanges changes : tables) {
             MovedTable table = changes.table();
-            source.copyTo(target, table.copyOutSql(move.shards()), table.copyInSql(), supervisor::countRows);
+            table.load(
+                    target,
+                    () -> source.copyTo(
+                            target, table.copyOutSql(move.shards()), table.copyInSql(), supervisor::countRows));
         }
         source.execute("COMMIT");
     }
