@@ -25,7 +25,7 @@ record SessionProbe(Map<String, List<String>> facts, Map<String, String> reporte
             UNION ALL SELECT 'isolation', pg_catalog.current_setting('default_transaction_isolation')
             UNION ALL SELECT 'timeout', (1000 * extract(epoch FROM pg_catalog.current_setting('statement_timeout')::interval))::bigint::text
             UNION ALL SELECT 'unreported', name || '=' || pg_catalog.current_setting(name)
-                FROM pg_catalog.unnest('{extra_float_digits,array_nulls,transform_null_equals}'::text[]) name
+                FROM pg_catalog.unnest('{extra_float_digits,array_nulls,transform_null_equals,timezone_abbreviations}'::text[]) name
             UNION ALL SELECT 'unreported', 'pgbraid.corrected_search_path=' || path
                 FROM pgbraid.corrected_search_path(pg_catalog.current_setting('search_path')) path WHERE path IS NOT NULL
             UNION ALL SELECT 'superuser', '' FROM pg_catalog.pg_roles WHERE rolname = current_user AND rolsuper

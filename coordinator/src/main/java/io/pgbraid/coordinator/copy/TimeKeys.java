@@ -22,11 +22,12 @@ final class TimeKeys {
         try {
             return table.keyOfText(store.query(
                             context.scope().catalog().home(),
-                            "SELECT pgbraid.iso_text(?, ?, ?, ?)",
+                            "SELECT pgbraid.iso_text(?, ?, ?, ?, ?)",
                             text,
                             table.keyType().sqlName(),
                             context.setting("DateStyle").orElseThrow(),
-                            context.setting("TimeZone").orElseThrow())
+                            context.setting("TimeZone").orElseThrow(),
+                            context.setting("timezone_abbreviations").orElseThrow())
                     .get(0)[0]);
         } catch (PgException failure) {
             if (failure.sqlState().startsWith("22")) {

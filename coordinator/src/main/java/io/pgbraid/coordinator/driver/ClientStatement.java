@@ -30,7 +30,7 @@ public final class ClientStatement {
     private static final Pattern RELATIVE_TIME =
             Pattern.compile("\\b(now|today|tomorrow|yesterday)\\b", Pattern.CASE_INSENSITIVE);
 
-    private final SqlText text;
+    private SqlText text;
     private final @Nullable SessionCommand command;
     private final int textOffset;
     private byte[] sql;
@@ -38,6 +38,7 @@ public final class ClientStatement {
     private List<Integer> parameterTypes;
     private @Nullable Description description;
     private @Nullable StatementKey key;
+    private @Nullable Environment describedIn;
     private @Nullable Scope analyzedIn;
     private @Nullable Analysis analysis;
     private @Nullable ClientStatement timePinned;
@@ -156,6 +157,20 @@ public final class ClientStatement {
         return key != null && key.context().equals(environment.context());
     }
 
+    /** The one in which its literals were last read. */
+    @Nullable
+    Environment describedIn() {
+        return describedIn;
+    }
+
+    /** Takes a text that means in this environment what the old one meant when it was prepared. */
+    void respell(String equivalent, Environment environment) {
+        text = Lexer.tokenize(equivalent, text.standardStrings());
+        sql = equivalent.getBytes(charset);
+        describedIn = environment;
+        analyzedIn = null;
+    }
+
     /** The client may keep the result types that it was given, so they must never change. */
     void describe(Description fresh, Environment environment) {
         if (description != null && !resultTypes(description).equals(resultTypes(fresh))) {
@@ -163,6 +178,7 @@ public final class ClientStatement {
                     .with('R', "RevalidateCachedQuery");
         }
         description = fresh;
+        describedIn = environment;
         parameterTypes = fresh.parameterTypes();
         key = StatementKey.of(sql, parameterTypes, environment.context());
         analyzedIn = null;

@@ -53,6 +53,11 @@ public final class StatementDescriber {
             if (known != null && statement.isDescribedIn(current)) {
                 return completedFuture(known);
             }
+            if (TimeLiterals.wouldChange(statement, current)) {
+                return pipeline.drain()
+                        .thenCompose(ignored -> new TimeLiterals(transaction, descriptions).keep(statement, current))
+                        .thenCompose(ignored -> describe(statement));
+            }
             Optional<String> standIn = standIns.apply(statement.text());
             byte[] sql = standIn.map(text -> text.getBytes(current.scope().charset()))
                     .orElse(statement.sql());
