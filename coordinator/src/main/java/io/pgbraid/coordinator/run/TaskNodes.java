@@ -90,6 +90,11 @@ final class TaskNodes implements NodeTransaction {
     }
 
     @Override
+    public CompletableFuture<Void> pinTime() {
+        return nodes.whileRunning(transaction.clock()::pin);
+    }
+
+    @Override
     public boolean hasWritten() {
         return loop.call(() -> completedFuture(transaction.participants().hasWriter()))
                 .join();

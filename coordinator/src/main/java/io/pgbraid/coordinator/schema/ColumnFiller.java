@@ -51,7 +51,9 @@ final class ColumnFiller {
     /** @param parsedTime whether the default may be a literal such as 'now', which each node fixed by its own clock */
     private record Addition(Relation table, Column column, Effects effects, boolean parsedTime) {
         boolean isOneTime() {
-            return (effects.has(Effect.TRANSACTION_TIME) || parsedTime || readsStatementTime())
+            boolean inCode = effects.has(Effect.NODE_TIME)
+                    && !effects.hasAny(Effect.HIDDEN_SHARDS, Effect.DECLARED_SHARDS, Effect.UNROUTABLE);
+            return (effects.has(Effect.TRANSACTION_TIME) || inCode || parsedTime || readsStatementTime())
                     && !effects.has(Effect.VOLATILE);
         }
 
@@ -225,7 +227,9 @@ final class ColumnFiller {
             if (effects.has(Effect.DECLARED_SHARDS)) {
                 throw unfillable(addition.table());
             }
-            if (addition.isOneTime() || effects.hasAny(Effect.VOLATILE, Effect.NEEDS_HOME)) {
+            if (addition.isOneTime()
+                    || effects.hasAny(Effect.VOLATILE, Effect.NEEDS_HOME)
+                    || !Immutability.ofDefault(addition.column(), scope)) {
                 unequalCopies.add(addition.table());
             }
         } else if (addition.isPlainDraw()) {
@@ -293,6 +297,15 @@ final class ColumnFiller {
                 if (table.isReference() && using.hasAny(Effect.VOLATILE, Effect.TRANSACTION_TIME, Effect.NEEDS_HOME)) {
                     unequalCopies.add(table);
                 }
+            }
+            if (table.isReference()
+                    && (!conversions.areImmutable(scope) || conversions.readOwnClock(scope))
+                    && isWritten(table)) {
+                unequalCopies.add(table);
+            } else if (table.isSharded() && conversions.readOwnClock(scope) && isWritten(table)) {
+                throw PgException.refusal(
+                        "each node would read its own clock for the new values of table \"%s\"".formatted(table.name()),
+                        "Write now() in the USING of a statement outside any DO block, or fill the column with UPDATE.");
             }
             table.sharding().filter(conversions::mayChangeKey).ifPresent(sharded -> requireKeysUnmoved(table, sharded));
         }

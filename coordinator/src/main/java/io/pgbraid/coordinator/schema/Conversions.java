@@ -4,22 +4,28 @@ import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.effect.DynamicSql;
+import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.effect.Effects;
+import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.syntax.Ddl;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.ObjectKind;
 import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.rewriter.syntax.Span;
+import io.pgbraid.rewriter.syntax.Syntax;
 import io.pgbraid.rewriter.syntax.TableAction;
 import io.pgbraid.rewriter.syntax.Unknown;
+import io.pgbraid.rewriter.write.Edits;
+import io.pgbraid.rewriter.write.PinnedTime;
 import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
 import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /** The ALTER COLUMN TYPE actions of some statements. The catalog does not show what their USING did to the rows. */
@@ -74,6 +80,49 @@ final class Conversions {
                 && (tables.contains(after.name())
                         || tables.stream().anyMatch(DynamicSql::mayBeComputed)
                         || !before.name().equals(after.name()));
+    }
+
+    /** The statement with the time of each USING read from pgbraid.now, which the caller must then set on every node. */
+    static SqlText withPinnedTime(SqlText statement, Scope scope) {
+        Edits edits = new Edits();
+        for (Conversion conversion : new Conversions(List.of(statement)).conversions) {
+            Span using = conversion.using();
+            if (using != null) {
+                SqlText code = Lexer.tokenize(using.text(statement), statement.standardStrings());
+                Edits pinning = PinnedTime.edits(code, scope);
+                if (!pinning.isEmpty()) {
+                    edits.replace(using, pinning.apply(code));
+                }
+            }
+        }
+        return edits.isEmpty() ? statement : Lexer.tokenize(edits.apply(statement), statement.standardStrings());
+    }
+
+    boolean areImmutable(Scope scope) {
+        return code().allMatch(code -> Immutability.of(Parser.parseAnyExpression(code), scope));
+    }
+
+    /** Whether a USING reads the time of the transaction or the statement in a way that was not pinned. */
+    boolean readOwnClock(Scope scope) {
+        return effects(scope).stream().anyMatch(using -> using.hasAny(Effect.TRANSACTION_TIME, Effect.NODE_TIME))
+                || code().anyMatch(code -> Parser.parseAnyExpression(code).descendants().stream()
+                        .anyMatch(node -> readsClock(node, code)));
+    }
+
+    private static boolean readsClock(Syntax node, SqlText code) {
+        return node instanceof Expression.FunctionCall call
+                ? call.simpleName().equals("statement_timestamp")
+                : node instanceof Expression.Literal
+                        && code.string(node.span().from())
+                                .filter(RelativeTimes::isOne)
+                                .isPresent();
+    }
+
+    private Stream<SqlText> code() {
+        return conversions.stream()
+                .flatMap(conversion -> Stream.ofNullable(conversion.using())
+                        .map(using -> Lexer.tokenize(
+                                using.text(conversion.text()), conversion.text().standardStrings())));
     }
 
     /** Those of each USING. */

@@ -15,6 +15,10 @@ public final class RelativeTimes {
         return WORD.matcher(text).find();
     }
 
+    static boolean isOne(String text) {
+        return WORD.matcher(text.strip()).matches();
+    }
+
     /** Whether values of the type are dates or times, or arrays, ranges or domains of them. */
     public static boolean areReadBy(int type, Catalog catalog) {
         return catalog.type(type)

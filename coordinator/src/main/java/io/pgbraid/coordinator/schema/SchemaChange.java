@@ -3,6 +3,8 @@ package io.pgbraid.coordinator.schema;
 import io.pgbraid.coordinator.task.NodeCalls;
 import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Routine;
 import io.pgbraid.metadata.catalog.TextArray;
@@ -105,5 +107,33 @@ public final class SchemaChange {
         calls.write(others(), "SELECT pgbraid.end_change()");
         new RowMover(context, before, after).moveDisplacedRows();
         calls.write(others(), "SELECT pgbraid.silence_reference_triggers()");
+    }
+
+    /** A declaration is the user's word about one body. Call when the change is finished on all nodes. */
+    void withdrawOutdatedDeclarations(Catalog after) {
+        List<Routine> replaced = after.routines().stream()
+                .filter(routine -> routine.distribution().isPresent()
+                        && before.routine(routine.oid())
+                                .filter(old -> !old.source().equals(routine.source())
+                                        || !old.language().equals(routine.language()))
+                                .isPresent())
+                .toList();
+        for (Routine routine : replaced) {
+            String signature = calls.value(
+                    before.home(),
+                    "SELECT signature FROM pgbraid.distributed_routine WHERE routine = $1",
+                    routine.oid());
+            runEverywhere("SELECT pgbraid.unplace_routine($1), pgbraid.end_change()", signature);
+            context.client()
+                    .notice(new PgException(
+                                    SqlState.WARNING,
+                                    "routine %s has a new body, and is no longer distributed".formatted(signature))
+                            .withHint(
+                                    "If it still needs only the rows of one shard key, call create_distributed_function again.")
+                            .withSeverity("WARNING"));
+        }
+        if (!replaced.isEmpty()) {
+            NodeCalls.await(context.reloadCatalog());
+        }
     }
 }

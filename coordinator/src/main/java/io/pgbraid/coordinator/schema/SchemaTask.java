@@ -76,7 +76,11 @@ public final class SchemaTask implements Task {
             return runOnServers(context, ddl);
         }
         SqlText statement = withoutConcurrentDetach(ServerObjects.withVerifier(text));
-        return change(context, statement, forOthers.get() == text ? statement : forOthers.get(), List.of(statement));
+        SqlText pinned = Conversions.withPinnedTime(statement, context.scope());
+        if (pinned != statement) {
+            NodeCalls.await(context.nodes().pinTime());
+        }
+        return change(context, pinned, forOthers.get() == text ? pinned : forOthers.get(), List.of(pinned));
     }
 
     private String runBlock(TaskContext context, Utility.Do tree) {
@@ -104,9 +108,8 @@ public final class SchemaTask implements Task {
         Catalog before = change.before();
         List<SqlStatement> trees = parts.stream().map(Parser::parseAny).toList();
         List<NodeId> others = otherNodes(trees, change);
-        Optional<EqualOutcome> outcome = runsCode(onHome, change, context.scope())
-                ? EqualOutcome.expect(change, others, trees)
-                : Optional.empty();
+        boolean runsCode = runsCode(onHome, change, context.scope());
+        Optional<EqualOutcome> outcome = runsCode ? EqualOutcome.expect(change, others, trees) : Optional.empty();
         String tag;
         try {
             tag = change.calls().write(before.home(), onHome.text()).tag();
@@ -122,7 +125,15 @@ public final class SchemaTask implements Task {
         change.finishOnOthers(after);
         filler.reconcile(new Conversions(parts));
         outcome.ifPresent(EqualOutcome::checkSchemas);
+        if (runsCode || !trees.stream().allMatch(SchemaTask::keepsBodies)) {
+            change.withdrawOutdatedDeclarations(after);
+        }
         return tag;
+    }
+
+    /** A rename changes how the catalog prints a BEGIN ATOMIC body, but not the body. */
+    private static boolean keepsBodies(SqlStatement statement) {
+        return statement instanceof Ddl.Alter alter && alter.subject().kind() != ObjectKind.EXTENSION;
     }
 
     /** Whether the statement runs code that may change the schema: its own, an event trigger, or one for each row. */

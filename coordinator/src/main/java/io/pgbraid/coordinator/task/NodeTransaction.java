@@ -43,6 +43,9 @@ public interface NodeTransaction extends NodeAccess {
     /** From now on, every cursor and nested query that reads the need's nodes does so at one snapshot of the cluster. */
     CompletableFuture<WriteSnapshot> takeSnapshot(SnapshotNeed.WriteSteps need);
 
+    /** From now on, pgbraid.now() gives the transaction's time on every node. */
+    CompletableFuture<Void> pinTime();
+
     /** Blocks. Whether the transaction may have written on some node. */
     boolean hasWritten();
 

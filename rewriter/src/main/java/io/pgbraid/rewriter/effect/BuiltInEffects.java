@@ -13,8 +13,8 @@ public final class BuiltInEffects {
             List.of("current_timestamp", "current_date", "current_time", "localtimestamp", "localtime");
 
     /** Those of pg_catalog and of the contributed extensions that run a query given as text. */
-    private static final Pattern RUNS_QUERY =
-            Pattern.compile("(query|table|cursor|schema|database)_to_xml.*|ts_stat|crosstab\\d?|connectby");
+    private static final Pattern RUNS_QUERY = Pattern.compile(
+            "(query|table|cursor|schema|database)_to_xml.*|ts_stat[12]?|crosstab(\\d|_hash)?|connectby(_text.*)?");
 
     private static final Pattern LOGICAL_SLOT =
             Pattern.compile("pg_(create|copy)_logical_replication_slot|pg_logical_slot_(get|peek)_(binary_)?changes");
@@ -69,15 +69,23 @@ public final class BuiltInEffects {
                             name.contains("_xact_") ? Effect.NEEDS_HOME : Effect.SESSION_LOCKS);
                 } else if (name.startsWith("lo_") || name.equals("loread") || name.equals("lowrite")) {
                     effects.add(cause, Effect.NEEDS_HOME, Effect.WRITES);
-                } else if (RUNS_QUERY.matcher(name).matches()) {
-                    effects.add(
-                            cause + ", which runs a query that pgbraid cannot see",
-                            Effect.HIDDEN_SHARDS,
-                            Effect.UNSEEN_CODE);
+                } else {
+                    effects.addAll(ofSymbol(name));
                 }
             }
         }
         return effects;
+    }
+
+    /** Those that a compiled function has under any name. */
+    static Effects ofSymbol(String symbol) {
+        return RUNS_QUERY.matcher(symbol).matches()
+                ? new Effects()
+                        .add(
+                                "calls " + symbol + ", which runs a query that pgbraid cannot see",
+                                Effect.HIDDEN_SHARDS,
+                                Effect.UNSEEN_CODE)
+                : new Effects();
     }
 
     static Effects ofVolatileFunction(String name) {

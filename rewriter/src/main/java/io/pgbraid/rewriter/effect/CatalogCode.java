@@ -55,8 +55,10 @@ final class CatalogCode {
         return routine.distribution().isEmpty() ? effects : declared(effects, routine);
     }
 
-    private static Effects declared(Effects effects, Routine routine) {
-        Effects trusted = effects.counting(Effect.DECLARED_SHARDS, Effect.HIDDEN_SHARDS);
+    private Effects declared(Effects effects, Routine routine) {
+        Effects trusted =
+                effects.counting(Effect.DECLARED_SHARDS, Effect.HIDDEN_SHARDS).without(Effect.READS_TRANSITION_TABLE);
+        DeclarationCheck.breach(routine, resolver.scope()).ifPresent(cause -> trusted.add(cause, Effect.UNROUTABLE));
         return routine.distribution().flatMap(Routine.Distribution::key).isEmpty()
                 ? trusted
                 : trusted.counting(Effect.UNROUTABLE, Effect.NEEDS_HOME)

@@ -95,6 +95,8 @@ public final class CompiledCode {
         if (onlyChangesSettings(routine)) {
             return effects.add("changes a setting", Effect.CHANGES_SETTINGS, Effect.HIDDEN_SETTINGS);
         }
+        // The user may have given a function such as crosstab another name.
+        effects.addAll(BuiltInEffects.ofSymbol(routine.source()));
         if (usesState(routine)) {
             effects.add("may use the state of its backend", Effect.USES_STATE);
         }

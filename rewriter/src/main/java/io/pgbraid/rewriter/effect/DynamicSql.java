@@ -1,5 +1,6 @@
 package io.pgbraid.rewriter.effect;
 
+import io.pgbraid.metadata.Quoting;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.plpgsql.AssignmentTarget;
@@ -7,6 +8,7 @@ import io.pgbraid.rewriter.plpgsql.Declaration;
 import io.pgbraid.rewriter.plpgsql.EmbeddedSql;
 import io.pgbraid.rewriter.plpgsql.PlStatement;
 import io.pgbraid.rewriter.syntax.Expression;
+import io.pgbraid.rewriter.syntax.Keywords;
 import io.pgbraid.rewriter.syntax.Syntax;
 import java.util.ArrayDeque;
 import java.util.Collections;
@@ -16,13 +18,16 @@ import java.util.IdentityHashMap;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
+import java.util.function.Function;
+import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import java.util.stream.Collectors;
+import java.util.stream.Stream;
 
 /** Reads the text that a PL/pgSQL EXECUTE runs, as far as it is plain to see. */
 public final class DynamicSql {
     private static final Pattern QUOTED_VALUE = Pattern.compile("%(\\d+\\$)?L");
-    private static final Pattern PLACEHOLDER = Pattern.compile("%(\\d+\\$)?[Is]");
+    private static final Pattern PLACEHOLDER = Pattern.compile("%%|%(?:(\\d{1,3})\\$)?([IsL])");
     private static final String UNKNOWN = "unknown";
     private static final Set<String> NO_DDL = Set.of(
             "select",
@@ -57,12 +62,71 @@ public final class DynamicSql {
      * {@code DROP TABLE unknown}.
      */
     public static String outline(EmbeddedSql command) {
-        return command.expression().map(DynamicSql::parts).orElse(List.of()).stream()
-                .map(part -> literal(part, command.text())
-                        .or(() -> format(part, command.text())
-                                .map(sql -> PLACEHOLDER.matcher(sql).replaceAll(UNKNOWN)))
+        return outline(command, variable -> Optional.empty());
+    }
+
+    /** @param variables gives the text of those that are known, by their names */
+    static String outline(EmbeddedSql command, Function<String, Optional<String>> variables) {
+        return command.expression()
+                .map(whole -> outline(whole, command.text(), variables))
+                .orElse("");
+    }
+
+    private static String outline(Expression whole, SqlText text, Function<String, Optional<String>> variables) {
+        return parts(whole).stream()
+                .map(part -> literal(part, text)
+                        .or(() -> computed(part, text, variables))
                         .orElse(UNKNOWN))
                 .collect(Collectors.joining());
+    }
+
+    private static Optional<String> computed(
+            Expression part, SqlText text, Function<String, Optional<String>> variables) {
+        if (part instanceof Expression.ColumnReference variable
+                && variable.names().size() == 1) {
+            return variables.apply(variable.names().get(0));
+        }
+        if (!(part instanceof Expression.FunctionCall call)
+                || !NameResolver.mayBeBuiltIn(call.name())
+                || call.arguments().isEmpty()) {
+            return Optional.empty();
+        }
+        List<String> arguments = call.arguments().stream()
+                .map(argument -> outline(argument, text, variables))
+                .toList();
+        return switch (call.simpleName()) {
+            case "quote_ident" -> Optional.of(quoted(arguments.get(0)));
+            case "format" -> Optional.of(formatted(arguments));
+            default -> Optional.empty();
+        };
+    }
+
+    /** Each %L gives an empty literal. */
+    private static String formatted(List<String> arguments) {
+        StringBuilder sql = new StringBuilder();
+        Matcher gap = PLACEHOLDER.matcher(arguments.get(0));
+        int position = 0;
+        while (gap.find()) {
+            String value = "%";
+            if (gap.group(2) != null) {
+                position = gap.group(1) == null ? position + 1 : Integer.parseInt(gap.group(1));
+                value = position > 0 && position < arguments.size() ? arguments.get(position) : UNKNOWN;
+                value = gap.group(2).equals("L") ? "''" : gap.group(2).equals("I") ? quoted(value) : value;
+            }
+            gap.appendReplacement(sql, Matcher.quoteReplacement(value));
+        }
+        return gap.appendTail(sql).toString();
+    }
+
+    /** A plain name stays bare, since it may be only a part of one, as in {@code %I_log}. */
+    private static String quoted(String name) {
+        return name.matches("[a-z_][a-z0-9_]*") && !Keywords.needsQuotes(name) ? name : Quoting.name(name);
+    }
+
+    /** Whether a name in an {@link #outline} may stand for this one. */
+    static boolean mayMean(String outlined, String name) {
+        return name.matches(
+                Stream.of(outlined.split(UNKNOWN, -1)).map(Pattern::quote).collect(Collectors.joining(".*")));
     }
 
     /** Whether this name in an {@link #outline} may stand for any other. */

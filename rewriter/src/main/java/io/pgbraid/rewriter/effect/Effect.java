@@ -42,6 +42,10 @@ public enum Effect {
     TRANSACTION_TIME,
     /** Needs the transaction's time to be one on all nodes: it has the former, or runs code that calls pgbraid.now(). */
     PINNED_TIME,
+    /** Runs code inside a node that calls now(), which there is the time at which the node joined the transaction. */
+    NODE_TIME,
+    /** Fires an undeclared trigger of a sharded table that reads a transition table, which holds one node's rows. */
+    READS_TRANSITION_TABLE,
     /** A read of sharded tables through a view that uses now(). Only a task can pin the time there. */
     TIME_IN_VIEW,
     /** Calls a volatile function that no other node may call in its place. */

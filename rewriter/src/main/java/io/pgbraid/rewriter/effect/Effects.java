@@ -158,7 +158,7 @@ public final class Effects {
                         Effect.DEFAULT_NEEDS_HOME,
                         Effect.RECALLS_SEQUENCES,
                         Effect.CHANGES_TEMPORARY_OBJECTS)
-                .without(Effect.TRANSACTION_TIME)
+                .counting(Effect.NODE_TIME, Effect.TRANSACTION_TIME)
                 .keeping(this, Effect.CHANGES_TEMPORARY_OBJECTS);
     }
 

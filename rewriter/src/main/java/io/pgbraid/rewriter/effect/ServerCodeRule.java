@@ -20,7 +20,8 @@ public final class ServerCodeRule {
             + " create_distributed_function. Otherwise send its statements from the client.";
     private static final String CLIENT_HINT =
             "Code inside a node cannot write reference tables or change the schema, and"
-                    + " away from the home node it cannot use sequences, NOTIFY or unsharded tables. Send such statements from"
+                    + " away from the home node it cannot use sequences, NOTIFY or unsharded tables. Declared code must"
+                    + " keep to the rows of its own shard key. Send such statements from"
                     + " the client.";
 
     private ServerCodeRule() {}
@@ -70,6 +71,22 @@ public final class ServerCodeRule {
                 .withDetail(sentence(subject, effects.cause(Effect.UNKNOWN_COMMAND))));
     }
 
+    /** The further refusal of a write that may run on more than one node. */
+    public static Optional<PgException> violationOnSeveralNodes(Effects effects) {
+        return refusalFor(
+                Effect.READS_TRANSITION_TABLE,
+                effects,
+                "a transition table would hold only one node's share of the rows",
+                "If the trigger treats each row by itself, declare it with create_distributed_function. Otherwise keep the statement to one shard key.");
+    }
+
+    private static Optional<PgException> refusalFor(Effect effect, Effects effects, String message, String hint) {
+        return Optional.of(effect)
+                .filter(effects::has)
+                .map(found ->
+                        PgException.refusal(message, hint).withDetail(sentence("the statement", effects.cause(found))));
+    }
+
     private static String sentence(String subject, String cause) {
         return Character.toUpperCase(subject.charAt(0)) + subject.substring(1) + " " + cause + ".";
     }
@@ -82,7 +99,9 @@ public final class ServerCodeRule {
 
     /** Throws if a routine, as this catalog declares it, could never be called. */
     public static void checkRoutine(Routine routine, Scope scope) {
-        check("routine " + routine.name(), new EffectAnalyzer(scope).ofRoutine(routine), scope);
+        Effects effects = new EffectAnalyzer(scope).ofRoutine(routine);
+        DeclarationCheck.unshardedWrite(routine, scope).ifPresent(cause -> effects.add(cause, Effect.UNROUTABLE));
+        check("routine " + routine.name(), effects, scope);
     }
 
     private static void check(String subject, Effects effects, Scope scope) {

@@ -3,8 +3,10 @@ package io.pgbraid.rewriter.effect;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.ForeignKey;
+import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Routine;
+import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.catalog.Trigger;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
@@ -57,8 +59,20 @@ final class TableCode {
         }
         if (event == Trigger.Event.INSERT || event == Trigger.Event.UPDATE) {
             table.checks().forEach(check -> effects.addAll(attached(table, "a check", ofAttachedText(check))));
+            table.columns().stream()
+                    .filter(Column::isComputed)
+                    .forEach(column -> effects.addAll(ofGeneratedColumn(table, column)));
         }
         table.rules().forEach(rule -> effects.addAll(ofRule(table, event, Lexer.tokenize(rule))));
+    }
+
+    /** Every copy of a reference table computes the column for itself. */
+    private Effects ofGeneratedColumn(Relation table, Column column) {
+        Effects effects = attached(
+                table,
+                "generated column " + column.name(),
+                ofAttachedText(column.defaultExpression().orElseThrow()));
+        return table.isReference() ? effects.counting(Effect.UNROUTABLE, Effect.NEEDS_HOME) : effects;
     }
 
     /** The text is {@code CREATE RULE name AS ON event TO schema.table}, then any condition and the actions. */
@@ -73,14 +87,30 @@ final class TableCode {
 
     private Effects ofTrigger(Relation table, Trigger trigger, Routine function) {
         Effects effects = resolver.ofCall(function);
-        boolean changesKey = trigger.before()
-                && table.sharding()
-                        .filter(sharded -> mayChangeKey(function, sharded.key()))
-                        .isPresent();
-        return attached(
-                table,
-                "trigger " + trigger.name(),
-                changesKey ? effects.add("may change the shard key", Effect.UNROUTABLE) : effects);
+        if (table.placement() instanceof Placement.Sharded sharded) {
+            if (trigger.before() && mayChangeKey(function, sharded.key())) {
+                effects.add("may change the shard key", Effect.UNROUTABLE);
+            }
+            if (function.distribution().isPresent()) {
+                DeclarationCheck.breachByTrigger(function, table, resolver.scope())
+                        .ifPresent(cause -> effects.add(cause, Effect.UNROUTABLE));
+            } else if (!trigger.before() && readsTransitionTable(function)) {
+                effects.add("reads a transition table", Effect.READS_TRANSITION_TABLE);
+            }
+        }
+        return attached(table, "trigger " + trigger.name(), effects);
+    }
+
+    /** A transition table is a name that the catalog does not know. */
+    private boolean readsTransitionTable(Routine function) {
+        Scope scope = resolver.scope();
+        return !CompiledCode.isCompiled(function)
+                && StoredCode.ofBody(function, scope.standardStrings()).named().stream()
+                        .anyMatch(use -> use instanceof Use.Read read
+                                && read.relation().size() == 1
+                                && catalog.relationsNamed(read.relation().get(0))
+                                        .isEmpty()
+                                && !NameResolver.isSystem(read.relation(), scope));
     }
 
     /** A declaration is the user's word that a whole new row keeps its key. */

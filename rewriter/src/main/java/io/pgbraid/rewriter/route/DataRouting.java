@@ -14,6 +14,7 @@ import io.pgbraid.rewriter.locate.Pin;
 import io.pgbraid.rewriter.physical.NativeType;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.FromItem;
+import io.pgbraid.rewriter.syntax.QueryBody;
 import io.pgbraid.rewriter.syntax.SqlStatement;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.syntax.Syntax;
@@ -48,7 +49,7 @@ final class DataRouting {
             return new Routing.Fixed(new Route.Refused(refusal.get()));
         }
         if (effects.has(Effect.RECALLS_SEQUENCES)) {
-            return new Routing.Fixed(WRITE);
+            return new Routing.Fixed(write());
         }
         if (scope.catalog().nodes().size() == 1
                 || !effects.hasAny(Effect.SHARDED, Effect.REFERENCE, Effect.KEYED_CALL)) {
@@ -71,6 +72,20 @@ final class DataRouting {
         }
     }
 
+    /** The route of a write that is not known to need only one node. */
+    private Route write() {
+        boolean oneRow = tree instanceof Statement.Insert insert
+                && insert.with() == null
+                && (insert.source() == null
+                        || (insert.source().body() instanceof QueryBody.Values values
+                                && values.rows().size() == 1));
+        return oneRow || scope.catalog().nodes().size() == 1
+                ? WRITE
+                : ServerCodeRule.violationOnSeveralNodes(effects)
+                        .<Route>map(Route.Refused::new)
+                        .orElse(WRITE);
+    }
+
     private boolean mayShadowComparisons() {
         return scope.searchPath().indexOf("pg_catalog") > 0
                 && Stream.of("=", "<", "<=", ">", ">=")
@@ -86,7 +101,7 @@ final class DataRouting {
             return new Route.OneNode(home);
         }
         boolean writes = effects.hasAny(Effect.WRITES, Effect.NEEDS_HOME, Effect.KEYED_CALL);
-        return writes ? WRITE : QUERY;
+        return writes ? write() : QUERY;
     }
 
     private static boolean reads(String column, Syntax node) {
@@ -114,10 +129,10 @@ final class DataRouting {
         if (accesses.stream()
                 .anyMatch(access ->
                         access.use() == Access.Use.WRITE && access.placement() instanceof Placement.Reference)) {
-            return new Routing.Fixed(WRITE);
+            return new Routing.Fixed(write());
         }
         boolean callsForHome = effects.hasAny(Effect.NEEDS_HOME, Effect.DEFAULT_NEEDS_HOME);
-        Route otherwise = writes || callsForHome || effects.has(Effect.KEYED_CALL) ? WRITE : QUERY;
+        Route otherwise = writes || callsForHome || effects.has(Effect.KEYED_CALL) ? write() : QUERY;
         Set<NodeId> required = new HashSet<>();
         boolean readsHomeState = !writes && CompiledCode.belongsOnHome(effects);
         boolean showsIds =
