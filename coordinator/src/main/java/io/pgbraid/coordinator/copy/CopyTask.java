@@ -96,8 +96,10 @@ public final class CopyTask implements Task {
         CopySource source = context.client().beginCopyIn(format.isBinary(), columns);
         for (Optional<byte[]> data = NodeCalls.await(source.next()); data.isPresent(); ) {
             CompletableFuture<Void> sent = sink.send(data.get());
-            data = NodeCalls.await(source.next());
+            CompletableFuture<Optional<byte[]>> next = source.next();
+            NodeCalls.await(CompletableFuture.anyOf(next, sink.outcome()));
             NodeCalls.await(sent);
+            data = NodeCalls.await(next);
         }
         return NodeCalls.await(sink.finish());
     }

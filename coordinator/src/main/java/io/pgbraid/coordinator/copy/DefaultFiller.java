@@ -1,5 +1,6 @@
 package io.pgbraid.coordinator.copy;
 
+import io.pgbraid.coordinator.schema.Immutability;
 import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.metadata.Quoting;
@@ -7,6 +8,8 @@ import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.NodeQuery;
+import io.pgbraid.rewriter.effect.Effect;
+import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.write.HomeDefaults;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
@@ -42,10 +45,17 @@ final class DefaultFiller {
         for (Column column : table.columns()) {
             boolean isGiven = given.contains(column.name());
             if ((!isGiven || format.defaultMarker().isPresent())
-                    && HomeDefaults.isFilledForCopy(table, column, scope)) {
+                    && (HomeDefaults.isFilledForCopy(table, column, scope) || differsByNode(table, column))) {
                 (isGiven ? marked : omitted).add(column);
             }
         }
+    }
+
+    private boolean differsByNode(Relation table, Column column) {
+        return table.isReference()
+                ? !Immutability.ofDefault(column, scope)
+                : !column.isComputed()
+                        && new EffectAnalyzer(scope).ofDefault(column).has(Effect.NODE_TIME);
     }
 
     /** If so, the home node's connection is needed while the data arrives. */

@@ -16,12 +16,13 @@ import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
 
 /**
- * Keeps a node's data in the executor's spill space while its connection is needed for other work, and loads it as one
- * COPY at the end. Its calls block.
+ * Keeps a node's data in the executor's spill space while its connection is needed for other work, and then loads it as
+ * one COPY. Its calls block.
  */
 final class DeferredSink implements CopySink, AutoCloseable {
     private final Supplier<CompletableFuture<CopySink>> opener;
     private final Spool blocks;
+    private final CompletableFuture<Void> unjudged = new CompletableFuture<>();
 
     DeferredSink(Supplier<CompletableFuture<CopySink>> opener, Workspace workspace) {
         this.opener = opener;
@@ -56,6 +57,12 @@ final class DeferredSink implements CopySink, AutoCloseable {
         } catch (PgException rejected) {
             return failedFuture(rejected);
         }
+    }
+
+    /** The node sees nothing before {@link #finish}. */
+    @Override
+    public CompletableFuture<?> outcome() {
+        return unjudged;
     }
 
     @Override

@@ -46,7 +46,8 @@ final class LineSplitter extends RowSplitter {
 
     @Override
     protected void scan(boolean atEnd, List<Row> rows) {
-        int decidable = atEnd ? limit : limit - LOOKAHEAD + 1;
+        // No decision looks past a newline, so the row that a client sent last does not wait for the next.
+        int decidable = atEnd || (limit > 0 && buffer[limit - 1] == '\n') ? limit : limit - LOOKAHEAD + 1;
         while (!ended) {
             int at = scanned;
             while (at < decidable && !special[buffer[at] & 0xFF]) {

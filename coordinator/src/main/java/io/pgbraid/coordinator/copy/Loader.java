@@ -2,6 +2,7 @@ package io.pgbraid.coordinator.copy;
 
 import static java.util.Objects.requireNonNull;
 
+import io.pgbraid.coordinator.task.CopySink;
 import io.pgbraid.coordinator.task.CopySource;
 import io.pgbraid.coordinator.task.NodeCalls;
 import io.pgbraid.coordinator.task.TaskContext;
@@ -11,6 +12,11 @@ import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.metadata.catalog.Trigger;
+import io.pgbraid.rewriter.effect.EffectAnalyzer;
+import io.pgbraid.rewriter.effect.Effects;
+import io.pgbraid.rewriter.effect.ServerCodeRule;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.HashSet;
@@ -20,10 +26,15 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeUnit;
+import java.util.function.Supplier;
 import java.util.stream.Stream;
 
 /** One COPY FROM into a distributed table: a COPY on each of its nodes, fed with that node's rows. It blocks. */
 final class Loader {
+    /** No row waits longer than this in a buffer, so a client that sends slowly still hears of a bad one. */
+    private static final Duration FLUSH_AFTER = Duration.ofMillis(200);
+
     private final TaskContext context;
     private final CopyStatement copy;
     private final CopyFormat format;
@@ -36,6 +47,7 @@ final class Loader {
     private final RowSplitter splitter;
     private final Map<NodeId, NodeFeed> feeds = new LinkedHashMap<>();
     private boolean expectsHeader;
+    private Optional<Row> header = Optional.empty();
 
     Loader(
             TaskContext context,
@@ -61,6 +73,12 @@ final class Loader {
     String run(Workspace workspace) {
         String sql = defaults.addedColumns() == 0 ? copy.text().text() : copy.withColumns(defaults.columns());
         List<NodeId> nodes = catalog.nodesOf(table);
+        if (catalog.nodes().size() > 1) {
+            Effects effects = new EffectAnalyzer(context.scope()).ofWrite(table, Trigger.Event.INSERT);
+            ServerCodeRule.violationOnSeveralNodes(effects).ifPresent(refusal -> {
+                throw refusal;
+            });
+        }
         Set<NodeId> needed = new HashSet<>(nodes);
         if (defaults.isActive()) {
             needed.add(catalog.home());
@@ -72,19 +90,31 @@ final class Loader {
         if (defaults.isActive()) {
             lockOnHome();
         }
-        try (DeferredSink deferred = new DeferredSink(() -> context.nodes().copyIn(catalog.home(), sql), workspace)) {
+        Supplier<CompletableFuture<CopySink>> onHome = () -> context.nodes().copyIn(catalog.home(), sql);
+        try (HomeShare share = new HomeShare(onHome, workspace, defaults.isActive() && mayLoadInParts())) {
             for (NodeId node : nodes) {
                 boolean busy = defaults.isActive() && node.equals(catalog.home());
                 feeds.put(
                         node,
-                        new NodeFeed(
-                                busy
-                                        ? deferred
-                                        : NodeCalls.await(context.nodes().copyIn(node, sql))));
+                        busy
+                                ? share.open()
+                                : new NodeFeed(NodeCalls.await(context.nodes().copyIn(node, sql))));
             }
-            pump(context.client().beginCopyIn(format.isBinary(), given.size()));
-            return finish();
+            pump(context.client().beginCopyIn(format.isBinary(), given.size()), share);
+            return finish(share.loadedRows());
         }
+    }
+
+    /** Whether several COPYs do what one does, because nothing waits for the end of the statement. */
+    private boolean mayLoadInParts() {
+        List<Relation> family = catalog.withDescendants(table);
+        return family.stream()
+                        .flatMap(member -> member.triggers().stream())
+                        .noneMatch(trigger -> trigger.events().contains(Trigger.Event.INSERT)
+                                && !(trigger.before() && trigger.forEachRow()))
+                && family.stream()
+                        .flatMap(member -> member.foreignKeys().stream())
+                        .noneMatch(key -> family.stream().anyMatch(member -> member.oid() == key.referencedTable()));
     }
 
     /**
@@ -99,17 +129,49 @@ final class Loader {
                         "EXPLAIN INSERT INTO %s (%s) VALUES (DEFAULT)".formatted(table.qualifiedName(), column));
     }
 
-    private void pump(CopySource source) {
+    private void pump(CopySource source, HomeShare share) {
         CompletableFuture<Optional<byte[]>> next = source.next();
-        while (splitter.failure().isEmpty()
-                && feeds.values().stream().allMatch(feed -> feed.failure().isEmpty())) {
-            Optional<byte[]> input = NodeCalls.await(next);
-            if (input.isEmpty()) {
+        long flushedAt = System.nanoTime();
+        boolean buffered = false;
+        while (splitter.failure().isEmpty() && feeds.values().stream().noneMatch(NodeFeed::hasFailed)) {
+            long untilFlush = flushedAt + FLUSH_AFTER.toNanos() - System.nanoTime();
+            if (buffered && untilFlush <= 0) {
+                flush(share);
+                flushedAt = System.nanoTime();
+                buffered = false;
+            } else if (!next.isDone()) {
+                awaitEither(next, buffered ? untilFlush : Long.MAX_VALUE);
+            } else {
+                Optional<byte[]> input = NodeCalls.await(next);
+                if (input.isEmpty()) {
+                    deal(splitter.split(input));
+                    return;
+                }
+                next = source.next();
                 deal(splitter.split(input));
-                return;
+                buffered = true;
             }
-            next = source.next();
-            deal(splitter.split(input));
+        }
+    }
+
+    /** Returns when the client has sent more, a node has rejected its rows, or the time is up. */
+    private void awaitEither(CompletableFuture<?> input, long nanos) {
+        CompletableFuture<?>[] events = Stream.concat(
+                        Stream.of(input), feeds.values().stream().map(NodeFeed::outcome))
+                .toArray(CompletableFuture<?>[]::new);
+        CompletableFuture.anyOf(events)
+                .completeOnTimeout("", nanos, TimeUnit.NANOSECONDS)
+                .exceptionally(failure -> "")
+                .join();
+    }
+
+    private void flush(HomeShare share) {
+        feeds.values().forEach(NodeFeed::flush);
+        if (!expectsHeader) {
+            share.loadPart().ifPresent(rest -> {
+                header.ifPresent(rest::add);
+                feeds.put(catalog.home(), rest);
+            });
         }
     }
 
@@ -117,7 +179,10 @@ final class Loader {
         List<Row> data = rows;
         if (expectsHeader && !rows.isEmpty()) {
             expectsHeader = false;
-            broadcast(defaults.fillHeader(rows.get(0)));
+            Row first = defaults.fillHeader(rows.get(0));
+            // The splitter reuses the bytes of its rows.
+            header = Optional.of(first.splice(first.from(), first.from(), new byte[0]));
+            broadcast(first);
             data = rows.subList(1, rows.size());
         }
         data.forEach(relativeTimes::check);
@@ -135,7 +200,7 @@ final class Loader {
     }
 
     /** After a failure the other nodes still read their rows, for one of those may be wrong and come earlier. */
-    private String finish() {
+    private String finish(long loadedEarlier) {
         List<NodeFeed> homeLast = new ArrayList<>(feeds.values());
         Collections.reverse(homeLast);
         homeLast.forEach(NodeFeed::finish);
@@ -149,7 +214,8 @@ final class Loader {
         Stream.concat(ofNodes, ofSplitter).min(LineError.ORDER).ifPresent(earliest -> {
             throw earliest.error();
         });
-        long rows = homeLast.stream().mapToLong(NodeFeed::loadedRows).sum();
+        long rows = loadedEarlier
+                + homeLast.stream().mapToLong(NodeFeed::loadedRows).sum();
         return "COPY " + (table.isReference() ? rows / feeds.size() : rows);
     }
 }

@@ -42,7 +42,7 @@ final class NodeFeed {
         }
     }
 
-    private void flush() {
+    void flush() {
         if (settle() && buffer.position() > 0) {
             pending = sink.send(Arrays.copyOf(buffer.array(), buffer.position()));
         }
@@ -65,6 +65,15 @@ final class NodeFeed {
             failure = PgException.from(rejected);
         }
         return failure == null;
+    }
+
+    CompletableFuture<?> outcome() {
+        return sink.outcome();
+    }
+
+    /** Does not wait. */
+    boolean hasFailed() {
+        return failure != null || sink.outcome().isCompletedExceptionally();
     }
 
     Optional<PgException> failure() {

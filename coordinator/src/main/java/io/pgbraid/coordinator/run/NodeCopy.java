@@ -57,6 +57,11 @@ final class NodeCopy implements CopySink, Reply {
         });
     }
 
+    @Override
+    public CompletableFuture<?> outcome() {
+        return outcome;
+    }
+
     boolean isDone() {
         return outcome.isDone();
     }

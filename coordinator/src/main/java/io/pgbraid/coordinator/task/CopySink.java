@@ -9,4 +9,7 @@ public interface CopySink {
 
     /** Completes with the command tag. */
     CompletableFuture<String> finish();
+
+    /** Fails as soon as the node has rejected the data, and does not complete before {@link #finish} otherwise. */
+    CompletableFuture<?> outcome();
 }
