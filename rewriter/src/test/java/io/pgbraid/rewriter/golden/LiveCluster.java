@@ -114,10 +114,31 @@ final class LiveCluster implements AutoCloseable {
                                 sharded.shardSql('"' + sharded.key().name() + '"'),
                                 TextArray.format(sharded.map().shardsOn(id))));
             }
-            if (table.isTable()) {
-                node.run("VACUUM (FULL, ANALYZE) " + table.qualifiedName());
-            }
         }
+        awaitOlderSnapshots(node);
+        catalog.relations().stream()
+                .filter(Relation::isTable)
+                .forEach(table -> node.run("VACUUM (FULL, ANALYZE) " + table.qualifiedName()));
+    }
+
+    /**
+     * VACUUM keeps the deleted rows that anyone may still see, such as an autovacuum worker, and the sizes would vary. Older
+     * transactions must end first, because until then new snapshots are as old as they are.
+     */
+    private static void awaitOlderSnapshots(WireClient node) {
+        node.run("""
+        DO $$
+        DECLARE
+            deleted xid := pg_current_xact_id()::xid;
+        BEGIN
+            WHILE EXISTS (SELECT FROM pg_stat_activity WHERE age(backend_xid) > age(deleted)) LOOP
+                PERFORM pg_sleep(0.01), pg_stat_clear_snapshot();
+            END LOOP;
+            PERFORM pg_stat_clear_snapshot();
+            WHILE EXISTS (SELECT FROM pg_stat_activity WHERE pid <> pg_backend_pid() AND age(backend_xmin) > age(deleted)) LOOP
+                PERFORM pg_sleep(0.01), pg_stat_clear_snapshot();
+            END LOOP;
+        END $$""");
     }
 
     int serverVersion() {
