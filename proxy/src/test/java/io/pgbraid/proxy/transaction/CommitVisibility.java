@@ -122,6 +122,7 @@ abstract class CommitVisibility {
             strings = {
                 "",
                 "SET pgbraid.share_reads = off",
+                "SET restrict_nonsystem_relation_kind = 'view'",
                 "SET default_transaction_isolation = serializable",
                 "BEGIN",
                 "BEGIN; " + READ + "; SAVEPOINT s",

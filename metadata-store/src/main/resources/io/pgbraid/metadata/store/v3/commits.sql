@@ -35,10 +35,13 @@ BEGIN
     RETURN current_setting('role');
 END $$;
 
-CREATE VIEW pgbraid.prepared_part AS
-SELECT gid AS name FROM pg_catalog.pg_prepared_xact()
-WHERE gid ~ '^pgbraid_[0-9]{1,9}_[0-9a-f]{32}_[0-9]{1,9}$'
-  AND dbid = (SELECT oid FROM pg_catalog.pg_database WHERE datname = pg_catalog.current_database());
+-- It is no view, because clients' statements read it, and pg_dump forbids views by restrict_nonsystem_relation_kind.
+CREATE FUNCTION pgbraid.prepared_parts() RETURNS SETOF text LANGUAGE sql STABLE
+BEGIN ATOMIC
+    SELECT gid FROM pg_catalog.pg_prepared_xact()
+    WHERE gid ~ '^pgbraid_[0-9]{1,9}_[0-9a-f]{32}_[0-9]{1,9}$'
+      AND dbid = (SELECT oid FROM pg_catalog.pg_database WHERE datname = pg_catalog.current_database());
+END;
 
 -- False only if the prepared transaction bears none of these marks. Every statement may ask, so it takes no setting, runs
 -- no query and keeps no lock: nothing can interrupt an expression between its two calls.
@@ -66,14 +69,14 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET lock
 DECLARE
     part text;
 BEGIN
-    FOR part IN SELECT name FROM pgbraid.prepared_part LOOP
+    FOR part IN SELECT name FROM pgbraid.prepared_parts() name LOOP
         IF NOT pg_try_advisory_xact_lock_shared(hashtextextended(part, 0)) THEN
             PERFORM pg_advisory_xact_lock_shared(hashtextextended(part, mark)) FROM unnest(marks) mark;
             CONTINUE;
         END IF;
         -- It has just ended, or it dates from format 2 and has no marks.
         FOR attempt IN 0 .. 1500 LOOP
-            EXIT WHEN NOT EXISTS (SELECT FROM pgbraid.prepared_part WHERE name = part);
+            EXIT WHEN NOT EXISTS (SELECT FROM pgbraid.prepared_parts() name WHERE name = part);
             IF attempt = 1500 THEN
                 RAISE lock_not_available;
             END IF;

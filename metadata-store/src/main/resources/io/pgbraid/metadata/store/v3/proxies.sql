@@ -77,7 +77,7 @@ BEGIN
     IF EXISTS (SELECT FROM pgbraid.live_backend WHERE proxy <> proxy_id) THEN
         RETURN NULL;
     END IF;
-    parts := ARRAY(SELECT name FROM pgbraid.prepared_part);
+    parts := ARRAY(SELECT name FROM pgbraid.prepared_parts() name);
     RETURN (SELECT parts FROM pgbraid.claim WHERE (proxy, pid) = (proxy_id, pg_backend_pid()));
 END $$;
 
