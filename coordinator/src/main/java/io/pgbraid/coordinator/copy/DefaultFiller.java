@@ -10,6 +10,7 @@ import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.EffectAnalyzer;
+import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.write.HomeDefaults;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
@@ -56,6 +57,13 @@ final class DefaultFiller {
                 ? !Immutability.ofDefault(column, scope)
                 : !column.isComputed()
                         && new EffectAnalyzer(scope).ofDefault(column).has(Effect.NODE_TIME);
+    }
+
+    /** What the defaults that are filled in do. */
+    Effects effects() {
+        return Stream.concat(omitted.stream(), marked.stream())
+                .map(new EffectAnalyzer(scope)::ofDefault)
+                .reduce(new Effects(), Effects::with);
     }
 
     /** If so, the home node's connection is needed while the data arrives. */

@@ -74,10 +74,13 @@ final class Loader {
         String sql = defaults.addedColumns() == 0 ? copy.text().text() : copy.withColumns(defaults.columns());
         List<NodeId> nodes = catalog.nodesOf(table);
         if (catalog.nodes().size() > 1) {
-            Effects effects = new EffectAnalyzer(context.scope()).ofWrite(table, Trigger.Event.INSERT);
-            ServerCodeRule.violationOnSeveralNodes(effects).ifPresent(refusal -> {
-                throw refusal;
-            });
+            Effects effects =
+                    defaults.effects().with(new EffectAnalyzer(context.scope()).ofWrite(table, Trigger.Event.INSERT));
+            ServerCodeRule.violationOnSeveralNodes(effects)
+                    .or(() -> ServerCodeRule.violationWithPinnedTime(effects))
+                    .ifPresent(refusal -> {
+                        throw refusal;
+                    });
         }
         Set<NodeId> needed = new HashSet<>(nodes);
         if (defaults.isActive()) {

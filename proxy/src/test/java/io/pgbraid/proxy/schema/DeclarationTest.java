@@ -138,6 +138,23 @@ class DeclarationTest {
     }
 
     @Test
+    void refusesTwoTimesInOneNewRow() {
+        twins.run(
+                "ALTER TABLE history ADD created timestamptz DEFAULT now(), ADD updated timestamptz",
+                trigger("NEW.updated := now()"),
+                "CREATE TRIGGER fired BEFORE INSERT OR UPDATE ON history FOR EACH ROW EXECUTE FUNCTION fired()",
+                "INSERT INTO history (k) VALUES (3) RETURNING created = updated",
+                "UPDATE history SET v = 1 WHERE created < now()");
+        twins.refuse("INSERT INTO history (k) VALUES (2), (3), (11)", "one now() from its trigger");
+        twins.run(trigger("NULL"));
+        twins.proxy().run(trigger("NEW.updated := pgbraid.now()"));
+        assertThat(twins.proxy()
+                        .run("INSERT INTO history (k) VALUES (2), (3), (11) RETURNING created = updated")
+                        .lines())
+                .containsExactly("t", "t", "t");
+    }
+
+    @Test
     void refusesAGeneratedColumnThatReadsAnUnshardedTable() {
         twins.run(
                 "CREATE FUNCTION logged() RETURNS text LANGUAGE sql IMMUTABLE AS 'SELECT min(op) FROM t_log'",

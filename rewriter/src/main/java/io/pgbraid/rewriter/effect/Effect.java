@@ -44,6 +44,8 @@ public enum Effect {
     PINNED_TIME,
     /** Runs code inside a node that calls now(), which there is the time at which the node joined the transaction. */
     NODE_TIME,
+    /** Inserts into a sharded table whose BEFORE trigger has the former, and so may store that time in the row. */
+    STAMPS_ROWS,
     /** Fires an undeclared trigger of a sharded table that reads a transition table, which holds one node's rows. */
     READS_TRANSITION_TABLE,
     /** A read of sharded tables through a view that uses now(). Only a task can pin the time there. */

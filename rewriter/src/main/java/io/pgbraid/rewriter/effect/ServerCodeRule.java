@@ -80,6 +80,17 @@ public final class ServerCodeRule {
                 "If the trigger treats each row by itself, declare it with create_distributed_function. Otherwise keep the statement to one shard key.");
     }
 
+    /** The further refusal of a write whose now() is replaced by the time of the whole transaction. */
+    public static Optional<PgException> violationWithPinnedTime(Effects effects) {
+        return effects.has(Effect.TRANSACTION_TIME)
+                ? refusalFor(
+                        Effect.STAMPS_ROWS,
+                        effects,
+                        "a new row would get one now() from its trigger and another from its default or statement",
+                        "Call pgbraid.now() in the trigger, or let it fire on UPDATE only.")
+                : Optional.empty();
+    }
+
     private static Optional<PgException> refusalFor(Effect effect, Effects effects, String message, String hint) {
         return Optional.of(effect)
                 .filter(effects::has)

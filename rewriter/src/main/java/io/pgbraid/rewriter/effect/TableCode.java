@@ -54,7 +54,7 @@ final class TableCode {
         for (Trigger trigger : table.triggers()) {
             if (trigger.events().contains(event)) {
                 catalog.routine(trigger.function())
-                        .ifPresent(function -> effects.addAll(ofTrigger(table, trigger, function)));
+                        .ifPresent(function -> effects.addAll(ofTrigger(table, trigger, event, function)));
             }
         }
         if (event == Trigger.Event.INSERT || event == Trigger.Event.UPDATE) {
@@ -85,11 +85,17 @@ final class TableCode {
                 : new Effects().add("writes " + table + ", which has a rule", Effect.UNROUTABLE);
     }
 
-    private Effects ofTrigger(Relation table, Trigger trigger, Routine function) {
+    private Effects ofTrigger(Relation table, Trigger trigger, Trigger.Event event, Routine function) {
         Effects effects = resolver.ofCall(function);
         if (table.placement() instanceof Placement.Sharded sharded) {
             if (trigger.before() && mayChangeKey(function, sharded.key())) {
                 effects.add("may change the shard key", Effect.UNROUTABLE);
+            }
+            if (trigger.before()
+                    && trigger.forEachRow()
+                    && event == Trigger.Event.INSERT
+                    && effects.has(Effect.NODE_TIME)) {
+                effects.add(effects.cause(Effect.NODE_TIME), Effect.STAMPS_ROWS);
             }
             if (function.distribution().isPresent()) {
                 DeclarationCheck.breachByTrigger(function, table, resolver.scope())

@@ -7,6 +7,8 @@ import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.WorkLimit;
 import io.pgbraid.rewriter.effect.Effect;
+import io.pgbraid.rewriter.effect.EffectAnalyzer;
+import io.pgbraid.rewriter.effect.ServerCodeRule;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.write.Edits;
 import io.pgbraid.rewriter.write.PinnedTime;
@@ -63,6 +65,7 @@ public final class Router {
     /**
      * The statement with now() and its kin, also in column defaults, replaced by functions that read the setting
      * {@code pgbraid.now}. It has the same parameters, result columns and route. Empty if there is nothing to replace.
+     * Throws if a trigger would then disagree with it.
      */
     public Optional<String> withPinnedTime(SqlText statement, Scope scope) {
         Entry entry = entry(statement, scope);
@@ -71,6 +74,12 @@ public final class Router {
             edits = entry.analysis.sessionEffects().contains(Effect.PINNED_TIME)
                     ? PinnedTime.edits(statement, scope)
                     : new Edits();
+            if (!edits.isEmpty() && entry.analysis.sessionEffects().contains(Effect.WRITES)) {
+                ServerCodeRule.violationWithPinnedTime(new EffectAnalyzer(scope).ofStatement(statement))
+                        .ifPresent(refusal -> {
+                            throw refusal;
+                        });
+            }
             entry.timeEdits = edits;
         }
         return edits.isEmpty() ? Optional.empty() : Optional.of(edits.apply(statement));
