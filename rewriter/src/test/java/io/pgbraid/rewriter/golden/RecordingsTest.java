@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import io.pgbraid.testing.GoldenFile;
 import java.util.List;
 import java.util.TreeMap;
+import java.util.regex.Pattern;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
@@ -13,6 +14,8 @@ import org.junit.jupiter.params.provider.MethodSource;
 /** Golden plans are only as true as their recordings, so every recorded question is put to a real server again. */
 class RecordingsTest {
     private static final int MINOR_VERSIONS = 10_000;
+    private static final int VERSION_17 = 170_000;
+    private static final Pattern SYNTAX_OF_17 = Pattern.compile("MERGE .* (NOT MATCHED BY|RETURNING) ");
 
     static List<String> goldenFiles() {
         return GoldenFile.names();
@@ -30,6 +33,9 @@ class RecordingsTest {
                 // Another major version has other built-ins and prints definitions in its own way, but types must
                 // agree.
                 recorded.keySet().removeIf(question -> !question.startsWith(Questions.DESCRIBE));
+            }
+            if (live.serverVersion() < VERSION_17) {
+                recorded.keySet().removeIf(SYNTAX_OF_17.asPredicate());
             }
             recorded.forEach((question, answer) -> assertThat(withoutVersion(live.answer(question)))
                     .as("%s%nRecord again with: %s", question, RecordedCluster.HOW_TO_RECORD)
