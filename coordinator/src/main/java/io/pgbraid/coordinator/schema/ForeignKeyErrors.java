@@ -2,8 +2,8 @@ package io.pgbraid.coordinator.schema;
 
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.ForeignKey;
-import io.pgbraid.metadata.catalog.Index;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.effect.NameResolver;
@@ -54,9 +54,6 @@ final class ForeignKeyErrors {
     }
 
     private static List<String> primaryKey(Relation table) {
-        return table.indexes().stream()
-                .filter(index -> index.kind() == Index.Kind.PRIMARY_KEY)
-                .flatMap(index -> index.columns().stream())
-                .toList();
+        return table.primaryKey().stream().map(Column::name).toList();
     }
 }

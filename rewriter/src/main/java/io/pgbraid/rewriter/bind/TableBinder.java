@@ -178,9 +178,8 @@ final class TableBinder {
                 .orElse(anyCopy ? Locus.EVERYWHERE : Locus.HOME);
         TableRead read = new TableRead(source.binder.cluster, access, names, types, locus, estimate(relation, names));
         List<Field> fields = Field.zip(names, Relations.columns(read));
-        List<RexNode> primaryKey = relation.indexes().stream()
-                .filter(index -> index.kind() == Index.Kind.PRIMARY_KEY)
-                .flatMap(index -> index.columns().stream())
+        List<RexNode> primaryKey = relation.primaryKey().stream()
+                .map(Column::name)
                 .flatMap(column -> Field.find(fields, column).stream())
                 .toList();
         int visible = relation.columns().size();

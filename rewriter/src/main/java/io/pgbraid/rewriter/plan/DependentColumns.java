@@ -2,7 +2,6 @@ package io.pgbraid.rewriter.plan;
 
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Column;
-import io.pgbraid.metadata.catalog.Index;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.rewriter.bind.Positions;
 import io.pgbraid.rewriter.lex.SqlText;
@@ -26,10 +25,8 @@ final class DependentColumns {
     private DependentColumns() {}
 
     static void addToGrouping(Query query, SqlText text, FromItem.Table table, Relation relation, Edits edits) {
-        List<String> primaryKey = relation.indexes().stream()
-                .filter(index -> index.kind() == Index.Kind.PRIMARY_KEY)
-                .flatMap(index -> index.columns().stream())
-                .toList();
+        List<String> primaryKey =
+                relation.primaryKey().stream().map(Column::name).toList();
         if (primaryKey.isEmpty()
                 || (table.alias() != null && !table.alias().columns().isEmpty())) {
             return;
