@@ -7,6 +7,7 @@ import com.github.benmanes.caffeine.cache.Caffeine;
 import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.RunningServer;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.connect.ControlConnection;
@@ -26,8 +27,7 @@ import org.slf4j.LoggerFactory;
 /** Finds out whether the nodes can reach each other through dblink, and clears away what failed queries have sent. */
 public final class NodeLinks {
     private static final Logger LOG = LoggerFactory.getLogger(NodeLinks.class);
-    private static final String WHICH_SERVER =
-            "SELECT extract(epoch FROM pg_postmaster_start_time()) || ' ' || current_database()";
+    private static final String WHICH_SERVER = "SELECT " + RunningServer.IDENTITY + " || ' ' || current_database()";
 
     private final MetadataStore store;
     private final AsyncLoadingCache<Key, Boolean> working;

@@ -4,6 +4,7 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.RunningServer;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.NodeResult;
@@ -82,11 +83,7 @@ public final class SchemaWatch {
     }
 
     private static boolean hasSeveralServers(SchemaChange change) {
-        return change
-                        .calls()
-                        .readEach(change.before().nodeIds(), "SELECT pg_catalog.pg_postmaster_start_time()")
-                        .values()
-                        .stream()
+        return change.calls().readEach(change.before().nodeIds(), "SELECT " + RunningServer.IDENTITY).values().stream()
                         .map(rows -> rows.get(0)[0])
                         .distinct()
                         .count()

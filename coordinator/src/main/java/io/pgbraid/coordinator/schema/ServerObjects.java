@@ -3,6 +3,7 @@ package io.pgbraid.coordinator.schema;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.Quoting;
+import io.pgbraid.metadata.RunningServer;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.rewriter.lex.Lexer;
@@ -75,7 +76,7 @@ final class ServerObjects {
         Set<String> servers = new HashSet<>();
         return catalog.nodeIds().stream()
                 .filter(node -> servers.add(
-                        store.query(node, "SELECT pg_postmaster_start_time()").get(0)[0]))
+                        store.query(node, "SELECT " + RunningServer.IDENTITY).get(0)[0]))
                 .toList();
     }
 

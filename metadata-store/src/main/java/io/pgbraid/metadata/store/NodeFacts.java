@@ -2,6 +2,7 @@ package io.pgbraid.metadata.store;
 
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.Quoting;
+import io.pgbraid.metadata.RunningServer;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.connect.ControlConnection;
 import io.pgbraid.metadata.connect.NodeUrl;
@@ -39,8 +40,8 @@ record NodeFacts(
                 datctype, current_setting('max_prepared_transactions'), pg_is_in_recovery(),
                 coalesce((SELECT pg_has_role(nspowner, 'USAGE') FROM pg_namespace WHERE nspname = 'pgbraid'),
                          has_database_privilege(d.oid, 'CREATE')),
-                hashtext('abcd') = -393934804, extract(epoch FROM pg_postmaster_start_time())
-            FROM pg_database d, to_jsonb(d) j WHERE datname = current_database()""";
+                hashtext('abcd') = -393934804, %s
+            FROM pg_database d, to_jsonb(d) j WHERE datname = current_database()""".formatted(RunningServer.IDENTITY);
 
     static NodeFacts read(ControlConnection node) {
         String[] row = node.query(SQL).get(0);
