@@ -1,0 +1,66 @@
+package io.pgbraid.proxy.schedule;
+
+import io.pgbraid.testing.WireClient;
+import java.util.HashMap;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+
+/**
+ * Who waits for whom, as the servers see it.
+ *
+ * @param blockers for each session that waits and does nothing else, the sessions that it waits for
+ * @param behindAnother the sessions that wait for a row which another waiter asked for first
+ */
+record LockWaits(Map<Integer, Set<Integer>> blockers, Set<Integer> behindAnother) {
+    private static final String SQL = """
+            WITH s AS (SELECT pid, substr(application_name, 2) AS number, state, wait_event FROM pg_stat_activity
+                       WHERE datname = current_database() AND application_name ~ '^s[0-9]$')
+            SELECT w.number, b.number, w.wait_event
+            FROM s w LEFT JOIN s b ON b.pid = ANY (pg_blocking_pids(w.pid))
+            WHERE w.state = 'active' AND w.wait_event IS DISTINCT FROM 'ClientRead'""";
+
+    static LockWaits read(List<WireClient> servers) {
+        Map<Integer, Set<Integer>> blockers = new HashMap<>();
+        Set<Integer> behindAnother = new HashSet<>();
+        Set<Integer> working = new HashSet<>();
+        for (WireClient server : servers) {
+            for (List<String> row : server.run(SQL).rows()) {
+                int session = Integer.parseInt(row.get(0));
+                if (row.get(1) == null) {
+                    working.add(session);
+                } else {
+                    blockers.computeIfAbsent(session, key -> new HashSet<>()).add(Integer.valueOf(row.get(1)));
+                }
+                if ("tuple".equals(row.get(2))) {
+                    behindAnother.add(session);
+                }
+            }
+        }
+        blockers.keySet().removeAll(working);
+        return new LockWaits(blockers, behindAnother);
+    }
+
+    /** Whether all of these wait, and nothing but a further step can end that. */
+    boolean hold(Set<Integer> sessions) {
+        return blockers.keySet().containsAll(sessions) && sessions.stream().noneMatch(this::waitsForItself);
+    }
+
+    /** Whether the session would be woken together with another, so that chance decides which goes first. */
+    boolean races(int session) {
+        return behindAnother.contains(session)
+                || blockers.keySet().stream()
+                        .filter(other -> other != session)
+                        .flatMap(other -> blockers.get(other).stream())
+                        .anyMatch(blockers.getOrDefault(session, Set.of())::contains);
+    }
+
+    private boolean waitsForItself(int session) {
+        Set<Integer> reached = new HashSet<>(blockers.get(session));
+        for (int hop = 0; hop < blockers.size(); hop++) {
+            Set.copyOf(reached).forEach(other -> reached.addAll(blockers.getOrDefault(other, Set.of())));
+        }
+        return reached.contains(session);
+    }
+}
