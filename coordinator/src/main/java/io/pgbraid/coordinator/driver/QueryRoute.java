@@ -11,4 +11,9 @@ import java.util.Set;
  * @param lastEffects those of the last statement, since only it may leave more than rows behind
  */
 public record QueryRoute(
-        Environment environment, NodeId node, boolean writes, boolean onlyReadsTables, Set<Effect> lastEffects) {}
+        Environment environment,
+        NodeId node,
+        boolean writes,
+        boolean readsTime,
+        boolean onlyReadsTables,
+        Set<Effect> lastEffects) {}

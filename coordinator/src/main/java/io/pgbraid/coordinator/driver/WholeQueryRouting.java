@@ -15,6 +15,7 @@ final class WholeQueryRouting {
     private @Nullable NodeId node;
     private boolean writes;
     private boolean readsTime;
+    private boolean pinsTime;
     private boolean onlyReadsTables = true;
     private Set<Effect> lastEffects = Set.of();
 
@@ -41,7 +42,8 @@ final class WholeQueryRouting {
         }
         lastEffects = sessionEffects;
         writes |= routed.has(Effect.WRITES);
-        readsTime |= routed.has(Effect.PINNED_TIME);
+        readsTime |= SideEffects.readsTime(sessionEffects);
+        pinsTime |= routed.has(Effect.PINNED_TIME);
         onlyReadsTables &= routed.onlyReadsTables();
         return true;
     }
@@ -50,8 +52,8 @@ final class WholeQueryRouting {
     @Nullable
     QueryRoute route(Environment environment, Transaction transaction) {
         NodeId chosen = node != null ? node : transaction.participants().anyNode();
-        return readsTime && !transaction.clock().isKeptBy(chosen)
+        return pinsTime && !transaction.clock().isKeptBy(chosen)
                 ? null
-                : new QueryRoute(environment, chosen, writes, onlyReadsTables, lastEffects);
+                : new QueryRoute(environment, chosen, writes, readsTime, onlyReadsTables, lastEffects);
     }
 }

@@ -6,7 +6,9 @@ import java.util.Set;
 
 /** Judges what a statement may leave behind on a node besides rows. */
 public final class SideEffects {
-    private static final Set<Effect> HARMLESS = EnumSet.of(Effect.WRITES, Effect.PINNED_TIME, Effect.DRAWS_SEQUENCES);
+    private static final Set<Effect> HARMLESS =
+            EnumSet.of(Effect.WRITES, Effect.PINNED_TIME, Effect.NODE_TIME, Effect.DRAWS_SEQUENCES);
+    private static final Set<Effect> TIME = EnumSet.of(Effect.PINNED_TIME, Effect.NODE_TIME);
 
     private SideEffects() {}
 
@@ -25,6 +27,11 @@ public final class SideEffects {
 
     /** Whether a statement of these effects leaves nothing behind at all. */
     public static boolean onlyReads(Set<Effect> sessionEffects) {
-        return sessionEffects.isEmpty() || (sessionEffects.size() == 1 && sessionEffects.contains(Effect.PINNED_TIME));
+        return sessionEffects.isEmpty() || TIME.containsAll(sessionEffects);
+    }
+
+    /** Whether it reads the transaction's time, in its own text or in code. */
+    public static boolean readsTime(Set<Effect> sessionEffects) {
+        return sessionEffects.contains(Effect.PINNED_TIME) || sessionEffects.contains(Effect.NODE_TIME);
     }
 }

@@ -4,14 +4,18 @@ import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.oid.OidMap;
 import io.pgbraid.cluster.oid.OidMaps;
 import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.cluster.transaction.TransactionClock;
 import io.pgbraid.coordinator.task.SequenceMemory;
+import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.route.Router;
 import java.util.List;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 
 /** Learns what a task must know before it starts: the nodes' OIDs for its types, the session's currval, and the time. */
@@ -39,13 +43,35 @@ public final class TaskPreparation {
                                 ? oidMaps.load(transaction, catalog, node)
                                 : Futures.done())
                 .thenCompose(ignored -> sequences.collected());
+        TransactionClock clock = transaction.clock();
+        Optional<NodeId> codesNode = nodeOfCodeThatReadsTime(invocation);
+        CompletableFuture<Void> kept = known.thenCompose(ignored -> codesNode.isPresent() && clock.isUnread()
+                ? transaction
+                        .participants()
+                        .joinAll(List.of(codesNode.get()))
+                        .thenAccept(joined -> clock.noteRead(joined.get(0)))
+                : Futures.done());
         if (!invocation.sessionEffects().contains(Effect.PINNED_TIME)) {
-            return known.thenApply(ignored -> statement);
+            return kept.thenApply(ignored -> statement);
         }
-        return known.thenCompose(ignored -> transaction.clock().pin())
-                .thenApply(ignored -> router.withPinnedTime(statement, scope)
-                        .map(sql -> Lexer.tokenize(sql, scope.standardStrings()))
+        return kept.thenCompose(ignored -> clock.pin())
+                .thenApply(ignored -> codesNode.filter(clock::isKeptBy).isPresent()
+                        ? router.withPinnedTimeOfOwnNode(statement, scope)
+                        : router.withPinnedTime(statement, scope))
+                .thenApply(pinned -> pinned.map(sql -> Lexer.tokenize(sql, scope.standardStrings()))
                         .orElse(statement));
+    }
+
+    /** The one node on which a write fires triggers that call now(), as when only a serial column keeps it from the relay. */
+    private Optional<NodeId> nodeOfCodeThatReadsTime(Invocation invocation) {
+        if (invocation.handler() != Handler.WRITE
+                || !invocation.sessionEffects().contains(Effect.NODE_TIME)) {
+            return Optional.empty();
+        }
+        Scope scope = invocation.environment().scope();
+        return router.analyze(invocation.statement(), scope)
+                .region(invocation.statement(), invocation.parameters())
+                .soleNodeOfShards(scope.catalog());
     }
 
     private static boolean usesOwnTypes(Invocation invocation) {

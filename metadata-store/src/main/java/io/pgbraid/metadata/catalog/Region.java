@@ -1,7 +1,10 @@
 package io.pgbraid.metadata.catalog;
 
+import io.pgbraid.metadata.NodeId;
 import java.util.Collections;
 import java.util.HashSet;
+import java.util.List;
+import java.util.Optional;
 import java.util.Set;
 
 /**
@@ -53,6 +56,17 @@ public record Region(Set<Area> areas, Set<Shard> shards) {
 
     public boolean hasShards() {
         return has(Area.ANY_SHARD) || !shards.isEmpty();
+    }
+
+    /** The node that has all of its shards, if it names them and one does. */
+    public Optional<NodeId> soleNodeOfShards(Catalog catalog) {
+        List<NodeId> nodes = catalog.shardMaps().stream()
+                .flatMap(map -> shards.stream()
+                        .filter(shard -> shard.map() == map.id())
+                        .map(shard -> map.nodeOf(shard.number())))
+                .distinct()
+                .toList();
+        return nodes.size() == 1 ? Optional.of(nodes.get(0)) : Optional.empty();
     }
 
     public Region and(Region other) {

@@ -52,6 +52,9 @@ final class QueryRelay {
             if (route.writes()) {
                 transaction.participants().markWriter(target.participant());
             }
+            if (route.readsTime()) {
+                transaction.clock().noteRead(target.participant());
+            }
             effects.announce(
                     target.participant(), route.lastEffects(), statements.get(statements.size() - 1), List.of());
             NodeConnection connection = target.connection();

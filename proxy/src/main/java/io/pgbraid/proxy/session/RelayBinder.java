@@ -9,6 +9,7 @@ import io.pgbraid.coordinator.driver.RoutedStatement;
 import io.pgbraid.coordinator.driver.Submission;
 import io.pgbraid.coordinator.driver.Wait;
 import io.pgbraid.coordinator.run.SessionEffects;
+import io.pgbraid.coordinator.run.SideEffects;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.effect.Effect;
@@ -60,7 +61,9 @@ final class RelayBinder {
         if (routed.onlyReadsTables() && transaction.isUntouched() && isAlone(binding)) {
             transaction.characteristics().markLoneRead();
         }
-        if (!routed.has(Effect.PINNED_TIME) || transaction.clock().isKeptBy(node)) {
+        if (!routed.has(Effect.PINNED_TIME)
+                || transaction.clock().isKeptBy(node)
+                || (routed.has(Effect.NODE_TIME) && transaction.clock().isUnread())) {
             return bindOn(node, binding, sessionEffects, retry);
         }
         if (!transaction.clock().isPinned()) {
@@ -96,6 +99,9 @@ final class RelayBinder {
         }
         if (sessionEffects.contains(Effect.WRITES)) {
             transaction.participants().markWriter(target.participant());
+        }
+        if (SideEffects.readsTime(sessionEffects)) {
+            transaction.clock().noteRead(target.participant());
         }
         if (sessionEffects.contains(Effect.PINNED_TIME)) {
             transaction.clock().share(target.participant());

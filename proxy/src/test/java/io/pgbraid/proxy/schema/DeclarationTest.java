@@ -138,6 +138,32 @@ class DeclarationTest {
     }
 
     @Test
+    void theNodeOfATriggerKeepsTheTimeIfNothingHasReadIt() {
+        twins.run(
+                "CREATE TABLE stamps (at timestamptz)",
+                "CREATE FUNCTION stamp() RETURNS timestamptz STABLE LANGUAGE plpgsql AS 'BEGIN RETURN now(); END'",
+                "ALTER TABLE history ADD id serial, ADD created timestamptz DEFAULT now(), ADD updated timestamptz",
+                trigger("NEW.updated := CURRENT_TIMESTAMP"),
+                "CREATE TRIGGER fired BEFORE INSERT OR UPDATE ON history FOR EACH ROW EXECUTE FUNCTION fired()",
+                "INSERT INTO history (k) VALUES (3) RETURNING created = updated");
+        for (String write : List.of(
+                "INSERT INTO history (k) VALUES (11), (11)",
+                "INSERT INTO history (k, id) VALUES (11, 0)",
+                "UPDATE history SET v = 1 WHERE k = 11")) {
+            twins.run(
+                    "BEGIN",
+                    "SELECT count(*) > 0 FROM history",
+                    write + " RETURNING updated = " + (write.startsWith("INSERT") ? "created" : "updated"),
+                    "INSERT INTO stamps VALUES (now())",
+                    "INSERT INTO history (k) VALUES (11) RETURNING created = updated",
+                    "SELECT count(*) FROM history JOIN stamps ON at = updated WHERE at = now()",
+                    "COMMIT");
+        }
+        twins.run("BEGIN", "SELECT stamp() IS NULL");
+        twins.refuse("INSERT INTO history (k) VALUES (11)", "one now() from its trigger");
+    }
+
+    @Test
     void refusesTwoTimesInOneNewRow() {
         twins.run(
                 "ALTER TABLE history ADD created timestamptz DEFAULT now(), ADD updated timestamptz",

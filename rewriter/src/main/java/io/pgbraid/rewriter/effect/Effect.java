@@ -82,6 +82,7 @@ public enum Effect {
     private static final Set<Effect> CONCERN_SESSION = EnumSet.of(
             WRITES,
             PINNED_TIME,
+            NODE_TIME,
             TIME_IN_VIEW,
             CHANGES_SETTINGS,
             HIDDEN_SETTINGS,

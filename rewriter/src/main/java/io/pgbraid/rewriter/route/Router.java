@@ -16,6 +16,7 @@ import java.util.ArrayDeque;
 import java.util.Deque;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
 /** The first tiers of a statement's way: it decides what can be relayed, and who takes the rest. Thread-safe. */
@@ -68,18 +69,25 @@ public final class Router {
      * Throws if a trigger would then disagree with it.
      */
     public Optional<String> withPinnedTime(SqlText statement, Scope scope) {
+        Optional<String> pinned = withPinnedTimeOfOwnNode(statement, scope);
+        Set<Effect> effects = analyze(statement, scope).sessionEffects();
+        if (pinned.isPresent() && effects.contains(Effect.WRITES) && effects.contains(Effect.NODE_TIME)) {
+            ServerCodeRule.violationWithPinnedTime(new EffectAnalyzer(scope).ofStatement(statement))
+                    .ifPresent(refusal -> {
+                        throw refusal;
+                    });
+        }
+        return pinned;
+    }
+
+    /** The same for a statement whose triggers all fire on the node that keeps the time, and so agree. */
+    public Optional<String> withPinnedTimeOfOwnNode(SqlText statement, Scope scope) {
         Entry entry = entry(statement, scope);
         Edits edits = entry.timeEdits;
         if (edits == null) {
             edits = entry.analysis.sessionEffects().contains(Effect.PINNED_TIME)
                     ? PinnedTime.edits(statement, scope)
                     : new Edits();
-            if (!edits.isEmpty() && entry.analysis.sessionEffects().contains(Effect.WRITES)) {
-                ServerCodeRule.violationWithPinnedTime(new EffectAnalyzer(scope).ofStatement(statement))
-                        .ifPresent(refusal -> {
-                            throw refusal;
-                        });
-            }
             entry.timeEdits = edits;
         }
         return edits.isEmpty() ? Optional.empty() : Optional.of(edits.apply(statement));

@@ -121,7 +121,7 @@ final class StatementAnalysis implements Analysis {
         return routing instanceof Routing.ByKeys byKeys
                 && !byKeys.pins().isEmpty()
                 && byKeys.otherwise().equals(new Route.Handled(Handler.QUERY))
-                && Set.of(Effect.PINNED_TIME).containsAll(sessionEffects);
+                && Set.of(Effect.PINNED_TIME, Effect.NODE_TIME).containsAll(sessionEffects);
     }
 
     @Override
