@@ -189,6 +189,17 @@ public final class Recovery implements AutoCloseable {
         }
     }
 
+    /** A row that changes nodes leaves an entry behind, for the statements that began before it left. */
+    public void forgetDepartures() {
+        for (NodeId node : store.current().nodeIds()) {
+            try {
+                background.run(node, "SELECT pgbraid.forget_departures()");
+            } catch (PgException e) {
+                LOG.debug("could not forget the rows that left node {}", node.value(), e);
+            }
+        }
+    }
+
     private static List<Prepared> prepared(ControlConnections connections, NodeId node) {
         List<Prepared> parts = new ArrayList<>();
         for (String[] row : connections.run(node, PREPARED, ORPHAN_AGE_SECONDS)) {

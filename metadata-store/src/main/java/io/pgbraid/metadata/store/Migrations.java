@@ -31,7 +31,8 @@ final class Migrations {
                     "objects.sql",
                     "schemas.sql",
                     "routines.sql",
-                    "rows.sql"));
+                    "rows.sql",
+                    "departures.sql"));
 
     /** The key of the advisory lock under which a node is set up: "pgbraid" in ASCII. */
     static final long LOCK = 0x70676272616964L;

@@ -47,6 +47,7 @@ final class Housekeeping implements AutoCloseable {
         repeat(recoveryThread, RECOVERY_EVERY, recovery::settleOrphans);
         repeat(recoveryThread, CLEAN_EVERY, () -> recovery.removeOldDecisions(DECISIONS_KEPT));
         repeat(recoveryThread, CLEAN_EVERY, recovery::forgetEndedBackends);
+        repeat(recoveryThread, CLEAN_EVERY, recovery::forgetDepartures);
         repeat(newThread("pgbraid-claims"), CLAIMS_EVERY, claims::renew);
         repeat(newThread("pgbraid-parcels"), RECOVERY_EVERY, links::dropUnwantedParcels);
         repeat(newThread("pgbraid-moves"), RECOVERY_EVERY, mover::recover);

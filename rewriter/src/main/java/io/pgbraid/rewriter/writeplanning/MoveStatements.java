@@ -82,9 +82,16 @@ final class MoveStatements {
         return assigned;
     }
 
-    /** @param lines a call that returns the addresses of the rows */
+    /**
+     * It notes each row's departure, for the statements that wait for the row.
+     *
+     * @param lines a call that returns the addresses of the rows
+     */
     String delete(String lines) {
-        return "DELETE FROM " + relation.qualifiedName() + " AS " + alias + " USING " + atAddresses(lines);
+        return """
+                WITH pgbraid_gone AS (DELETE FROM %1$s AS %2$s USING %3$s RETURNING %2$s.tableoid AS part, %2$s.ctid AS address, %2$s.xmin AS writer) \
+                SELECT pgbraid.note_departures(part, pg_catalog.array_agg(address), pg_catalog.array_agg(writer)) \
+                FROM pgbraid_gone GROUP BY part""".formatted(relation.qualifiedName(), alias, atAddresses(lines));
     }
 
     /** @param lines a call that returns the address and then the columns of each row */
