@@ -176,3 +176,18 @@ MOVE 0 FROM c;
 FETCH ABSOLUTE 5 FROM c;
 FETCH PRIOR FROM c;
 ROLLBACK;
+
+-- lists and row numbers over a UNION ALL follow its branches
+SELECT json_agg(id) FROM (SELECT id FROM tenants WHERE id + 0 = 17 UNION ALL SELECT id FROM tenants WHERE id + 0 = 13 UNION ALL SELECT id FROM tenants WHERE id + 0 = 12) s;
+SELECT string_agg(id::text, ',') FROM ((SELECT id FROM tenants ORDER BY id DESC LIMIT 3) UNION ALL SELECT id FROM tenants WHERE id + 0 = 2) s WHERE id > 1;
+SELECT row_number() OVER (), id FROM (SELECT id FROM tenants WHERE id + 0 = 17 UNION ALL SELECT id FROM tenants WHERE id + 0 = 13 UNION ALL SELECT id FROM tenants WHERE id + 0 = 12) s;
+SELECT ARRAY(SELECT id FROM tenants WHERE id + 0 = 17 UNION ALL SELECT id FROM tenants WHERE id + 0 = 13 UNION ALL SELECT id FROM tenants WHERE id + 0 = 12);
+
+-- an array of values of a domain over an array keeps one dimension
+CREATE DOMAIN scratch.pair AS int[];
+CREATE TABLE scratch.t (k int, a scratch.pair);
+SELECT create_distributed_table('scratch.t', 'k');
+INSERT INTO scratch.t SELECT g, ARRAY[g, g + 1] FROM generate_series(1, 6) g;
+SELECT array_agg(a ORDER BY k)::text FROM scratch.t;
+SELECT ARRAY(SELECT a FROM scratch.t ORDER BY k)::text;
+SELECT ARRAY[x.a, y.a]::text FROM scratch.t x JOIN scratch.t y ON x.k = y.k + 1;

@@ -182,3 +182,23 @@ CREATE UNIQUE INDEX ON scratch.r (name) WHERE name = 'first';
 UPDATE scratch.r SET name = 'first' WHERE id = 2;
 UPDATE scratch.r SET name = CASE id WHEN 3 THEN 'first' END;
 SELECT t.id, r.* FROM tenants t, scratch.r r WHERE t.id < 5;
+
+-- a co-located source that is computed once, because it is volatile or reads the time, is still stored once
+CREATE TABLE scratch.t (k int, v text);
+SELECT create_distributed_table('scratch.t', 'k');
+CREATE VIEW scratch.drawn AS SELECT id, (SELECT random())::text v FROM tenants;
+CREATE VIEW scratch.timed AS SELECT id, now()::text v FROM tenants;
+INSERT INTO scratch.t SELECT * FROM scratch.drawn;
+INSERT INTO scratch.t SELECT * FROM scratch.timed;
+INSERT INTO scratch.t SELECT * FROM (SELECT id, (SELECT random()) FROM tenants) s;
+WITH s AS (SELECT id, (SELECT random()) FROM tenants) INSERT INTO scratch.t SELECT * FROM s;
+WITH added AS (INSERT INTO scratch.t SELECT * FROM scratch.drawn RETURNING k) SELECT count(*) FROM added;
+MERGE INTO scratch.t USING scratch.drawn s ON k = id AND k < 0 WHEN NOT MATCHED THEN INSERT VALUES (id, s.v);
+MERGE INTO scratch.t USING scratch.timed s ON k = id AND k < 0 WHEN NOT MATCHED THEN INSERT VALUES (id, s.v);
+BEGIN ISOLATION LEVEL REPEATABLE READ;
+INSERT INTO scratch.t SELECT * FROM scratch.drawn;
+MERGE INTO scratch.t USING scratch.drawn s ON k = id AND k < 0 WHEN NOT MATCHED THEN INSERT VALUES (id, s.v);
+COMMIT;
+SELECT count(*), count(DISTINCT v) FROM scratch.t;
+UPDATE scratch.t SET v = s.v FROM scratch.timed s WHERE id = k;
+SELECT count(DISTINCT v) FROM scratch.t;

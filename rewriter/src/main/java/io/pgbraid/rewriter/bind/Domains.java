@@ -1,5 +1,8 @@
 package io.pgbraid.rewriter.bind;
 
+import org.apache.calcite.rex.RexNode;
+import io.pgbraid.rewriter.algebra.Form;
+import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Routine;
 import io.pgbraid.metadata.catalog.UserType;
@@ -33,6 +36,18 @@ public final class Domains {
     static void requireNone(List<ColumnType> arguments, Catalog catalog) {
         if (arguments.stream().anyMatch(type -> existsOver(type.oid(), catalog))) {
             throw new Declined("pg_typeof of what may be a domain");
+        }
+    }
+
+    /** An array of arrays has one more dimension, but an array of values of a domain over an array does not. */
+    static void requireNoneAsElement(RexNode call, Catalog catalog) {
+        int type = Expressions.type(call).oid();
+        String name = Expressions.form(call) instanceof Form.Measure measure ? measure.name() : Expressions.name(call);
+        if ((name.equals("array") || name.equals("array_agg"))
+                && Expressions.operands(call).stream()
+                        .anyMatch(element -> Expressions.type(element).oid() == type)
+                && existsOver(type, catalog)) {
+            throw new Declined("an array of what may be a domain over an array");
         }
     }
 

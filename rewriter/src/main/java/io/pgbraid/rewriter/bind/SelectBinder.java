@@ -1,5 +1,6 @@
 package io.pgbraid.rewriter.bind;
 
+import io.pgbraid.rewriter.syntax.Window;
 import io.pgbraid.rewriter.algebra.Apply;
 import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Form;
@@ -40,9 +41,23 @@ final class SelectBinder {
         this.select = select;
         this.level = new Level(outer, from.names());
         this.scalars = new ScalarBinder(source, level, select.windows());
-        Ordered ordered = losesOrder(from) ? new Ordered(from.relation(), from.order()) : Ordered.of(from.relation());
+        Ordered ordered = losesOrder(from)
+                ? new Ordered(from.relation(), from.order())
+                : showsInputOrder(select) ? Ordered.withBranches(from.relation()) : Ordered.of(from.relation());
         this.rows = new SelectRows(ordered.relation());
         this.inputOrder = ordered.keys();
+    }
+
+    /** Whether its values tell in which order the branches of a UNION ALL came, as a list or a row's number does. */
+    private static boolean showsInputOrder(QueryBody.Select select) {
+        return select.items().stream()
+                .flatMap(item -> item.descendants(Expression.FunctionCall.class).stream())
+                .anyMatch(call -> {
+                    Window over = call.over();
+                    return over == null
+                            ? call.simpleName().endsWith("agg") && call.order().isEmpty()
+                            : over.order().isEmpty() && call.simpleName().equals("row_number");
+                });
     }
 
     /** A lateral entry that reads no table, such as unnest, stays a loop over the sorted rows. Any other becomes a join. */

@@ -118,7 +118,7 @@ final class SubqueryBinder {
     }
 
     private RelNode array(RelNode query) {
-        Ordered ordered = Ordered.of(query);
+        Ordered ordered = Ordered.withBranches(query);
         RexNode elements =
                 source.types.typed(Form.Measure.builtIn("array_agg", 1, false, false), Relations.columns(query));
         RelNode total = new PgAggregate(ordered.relation(), List.of(), List.of(), List.of(ordered.impose(elements)));

@@ -143,7 +143,9 @@ public final class Types {
         List<RexNode> arguments = form instanceof Form.Measure measure && !measure.withinGroup()
                 ? operands.subList(0, measure.arguments())
                 : operands;
-        return Scalars.call(form, derived(oid, arguments), operands);
+        RexNode call = Scalars.call(form, derived(oid, arguments), operands);
+        Domains.requireNoneAsElement(call, catalog);
+        return call;
     }
 
     /** Describe reports no collation, but it rejects a union of two that differ, unless one is the default. */

@@ -17,10 +17,13 @@ import java.util.List;
 public final class VolatileSources {
     private VolatileSources() {}
 
-    /** The volatile calls in subqueries and in FROM, the views that hold such calls, and samples of copied tables. */
+    /**
+     * The volatile calls in subqueries and in FROM, the views that hold such calls or read the time, and samples of copied
+     * tables.
+     */
     public static List<Syntax> in(ParsedSql parsed) {
         List<Syntax> found = new ArrayList<>();
-        if (!parsed.effects().hasAny(Effect.VOLATILE, Effect.NEEDS_HOME)) {
+        if (!parsed.effects().hasAny(Effect.VOLATILE, Effect.NEEDS_HOME, Effect.TRANSACTION_TIME)) {
             return found;
         }
         Nesting nesting = new Nesting(parsed);
@@ -50,6 +53,9 @@ public final class VolatileSources {
             return false;
         }
         Effects effects = new EffectAnalyzer(scope).ofRead(view);
+        if (effects.has(Effect.TRANSACTION_TIME)) {
+            return true;
+        }
         return effects.has(Effect.VOLATILE)
                 && (!effects.has(Effect.SHARDED)
                         || !in(ParsedSql.of(view.view().orElseThrow().definition(), NameResolver.ofDefinitions(scope)))

@@ -45,7 +45,8 @@ final class InsertPlanner {
             return throughProxy(parsed, table);
         }
         ParsedSql local = subplans.withOwnersTables(parsed);
-        if (subplans.holdsSnapshot()) {
+        // Every node gets all rows of a subplan, so they can no longer be what tells a node its share.
+        if (local != parsed) {
             return throughProxy(local, table);
         }
         Optional<Pin> pin = parsed.accesses().stream()
