@@ -11,6 +11,7 @@ import java.io.UncheckedIOException;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -22,6 +23,7 @@ public final class Shop implements AutoCloseable {
 
     private final TestCluster cluster;
     private final Map<String, String> rows;
+    private @Nullable String loadedVersions;
 
     private Shop(TestCluster cluster, long seed) {
         this.cluster = cluster;
@@ -71,6 +73,7 @@ public final class Shop implements AutoCloseable {
                     }
                 }
             } catch (AssertionError | SqlFailure | UncheckedIOException failure) {
+                loadedVersions = null;
                 throw new AssertionError(
                         "%s [%s]: %s".formatted(checked.title(), protocol, failure.getMessage()), failure);
             } finally {
@@ -83,23 +86,36 @@ public final class Shop implements AutoCloseable {
 
     /** Empties schema {@code scratch} and restores the rows. */
     public void reload() {
+        loadedVersions = null;
         reload(true);
     }
 
     private void reload(boolean withScratch) {
         try (WireClient plain = cluster.connectToPlain();
                 WireClient proxy = cluster.connect()) {
-            for (WireClient client : List.of(plain, proxy)) {
-                if (withScratch) {
-                    client.run("DROP SCHEMA IF EXISTS scratch CASCADE; CREATE SCHEMA scratch");
-                }
+            List<WireClient> sides = List.of(plain, proxy);
+            if (withScratch) {
+                sides.forEach(side -> side.run("DROP SCHEMA IF EXISTS scratch CASCADE; CREATE SCHEMA scratch"));
+            }
+            if (loadedVersions != null && loadedVersions.equals(versions(plain))) {
+                return;
+            }
+            for (WireClient client : sides) {
                 client.run("TRUNCATE " + String.join(", ", rows.keySet()));
                 rows.forEach((table, data) -> {
                     String sql = "COPY " + table + " FROM STDIN";
                     SqlFailure.check(client.copy(sql, data.getBytes(UTF_8), Integer.MAX_VALUE), sql);
                 });
             }
+            loadedVersions = versions(plain);
         }
+    }
+
+    /** Changes with every committed write to the shop's tables. Most cases write only their own. */
+    private @Nullable String versions(WireClient plain) {
+        return plain.value(rows.keySet().stream()
+                .map("(SELECT count(*) || ':' || coalesce(sum(xmin::text::bigint), 0) FROM %s)"::formatted)
+                .collect(Collectors.joining(", ", "SELECT concat_ws(' ', ", ")")));
     }
 
     @Override

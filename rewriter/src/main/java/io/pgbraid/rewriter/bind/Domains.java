@@ -1,14 +1,14 @@
 package io.pgbraid.rewriter.bind;
 
-import org.apache.calcite.rex.RexNode;
-import io.pgbraid.rewriter.algebra.Form;
-import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Routine;
 import io.pgbraid.metadata.catalog.UserType;
 import io.pgbraid.rewriter.algebra.Declined;
+import io.pgbraid.rewriter.algebra.Expressions;
+import io.pgbraid.rewriter.algebra.Form;
 import io.pgbraid.rewriter.physical.ColumnType;
 import java.util.List;
+import org.apache.calcite.rex.RexNode;
 
 /**
  * Handles values of domain types. The algebra gives such a value its base type, so that an outer join can pad it with

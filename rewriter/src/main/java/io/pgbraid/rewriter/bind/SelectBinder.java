@@ -1,6 +1,5 @@
 package io.pgbraid.rewriter.bind;
 
-import io.pgbraid.rewriter.syntax.Window;
 import io.pgbraid.rewriter.algebra.Apply;
 import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Form;
@@ -13,6 +12,7 @@ import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.Query;
 import io.pgbraid.rewriter.syntax.QueryBody;
 import io.pgbraid.rewriter.syntax.SelectItem;
+import io.pgbraid.rewriter.syntax.Window;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
