@@ -13,6 +13,7 @@ public enum ProxySetting {
     QUERY_MODE("query_mode", "auto", "local", "distributed"),
     CONSISTENT_READS("pgbraid.consistent_reads", "on", "off"),
     SHARE_READS("pgbraid.share_reads", "on", "off"),
+    CATALOG_OVERLAY("pgbraid.catalog_overlay", "on", "off"),
     NODE_LINKS("pgbraid.node_links", "on", "off"),
     REPLICA_READS("pgbraid.replica_reads", "off", "on"),
     ALLOW_SNAPSHOT_ISOLATION("pgbraid.allow_snapshot_isolation", "off", "on");

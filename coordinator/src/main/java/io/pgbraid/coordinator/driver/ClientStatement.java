@@ -11,6 +11,7 @@ import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
 import io.pgbraid.rewriter.mode.Hints;
+import io.pgbraid.rewriter.overlay.Overlaying;
 import io.pgbraid.rewriter.route.Analysis;
 import io.pgbraid.rewriter.route.Router;
 import io.pgbraid.rewriter.session.SessionCommand;
@@ -42,6 +43,7 @@ public final class ClientStatement {
     private @Nullable Scope analyzedIn;
     private @Nullable Analysis analysis;
     private @Nullable ClientStatement timePinned;
+    private @Nullable ClientStatement overlaid;
     private @Nullable Hints hints;
     private boolean reusable;
 
@@ -200,6 +202,7 @@ public final class ClientStatement {
         analyzedIn = scope;
         analysis = result;
         timePinned = null;
+        overlaid = null;
         return result;
     }
 
@@ -207,14 +210,31 @@ public final class ClientStatement {
     public ClientStatement withPinnedTime(Router router, Environment environment) {
         if (timePinned == null) {
             timePinned = router.withPinnedTime(text, environment.scope())
-                    .map(pinned -> derived(pinned, parameterTypes, environment.scope()))
+                    .map(pinned -> equivalent(pinned, environment))
                     .orElse(this);
-            if (description != null && timePinned != this) {
-                timePinned.describe(description, environment);
-                timePinned.reusable = reusable;
-            }
         }
         return timePinned;
+    }
+
+    /** The same statement, reading the system catalogs through the overlay if it names any. */
+    public ClientStatement overlaid(RoutedStatement routed) {
+        if (!(routed.overlaying() instanceof Overlaying.Edited edited)) {
+            return this;
+        }
+        if (overlaid == null) {
+            overlaid = equivalent(edited.edits().apply(text), routed.environment());
+        }
+        return overlaid;
+    }
+
+    /** Another text with the same parameters and result columns. */
+    private ClientStatement equivalent(String other, Environment environment) {
+        ClientStatement statement = derived(other, parameterTypes, environment.scope());
+        if (description != null) {
+            statement.describe(description, environment);
+            statement.reusable = reusable;
+        }
+        return statement;
     }
 
     /** Moves an error's position from this statement's own text to the client's message. */

@@ -1,8 +1,10 @@
 package io.pgbraid.coordinator.driver;
 
 import io.pgbraid.cluster.environment.Environment;
+import io.pgbraid.cluster.settings.ProxySetting;
 import io.pgbraid.coordinator.run.SideEffects;
 import io.pgbraid.rewriter.effect.Effect;
+import io.pgbraid.rewriter.overlay.Overlaying;
 import io.pgbraid.rewriter.route.Analysis;
 import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.route.Route;
@@ -12,6 +14,13 @@ public record RoutedStatement(Environment environment, Analysis analysis, Route 
     /** The task that runs it. A statement of one node that still needs a task is run as a query. */
     public Handler handler() {
         return route instanceof Route.Handled handled ? handled.handler() : Handler.QUERY;
+    }
+
+    public Overlaying overlaying() {
+        Overlaying overlaying = analysis.overlaying();
+        return overlaying == Overlaying.NONE || environment.isOn(ProxySetting.CATALOG_OVERLAY)
+                ? overlaying
+                : Overlaying.NONE;
     }
 
     public boolean has(Effect effect) {

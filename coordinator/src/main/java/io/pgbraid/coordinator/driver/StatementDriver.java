@@ -15,6 +15,7 @@ import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.mode.Hints;
+import io.pgbraid.rewriter.overlay.Overlaying;
 import io.pgbraid.rewriter.route.Analysis;
 import io.pgbraid.rewriter.route.Route;
 import io.pgbraid.rewriter.session.SessionCommands;
@@ -142,6 +143,10 @@ public final class StatementDriver {
             return new Outcome.Refused(refused.error());
         }
 
+        if (routed.overlaying() != Overlaying.NONE && statement.description() == null) {
+            // So errors, their positions and the types of parameters come from the client's own text.
+            return new Outcome.Blocked(Wait.DESCRIPTION, () -> describer.describe(statement));
+        }
         Outcome.Blocked obstacle = admission.obstacle(routed);
         if (obstacle != null) {
             return obstacle;

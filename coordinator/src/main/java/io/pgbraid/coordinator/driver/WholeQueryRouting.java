@@ -6,6 +6,7 @@ import io.pgbraid.coordinator.run.SideEffects;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.overlay.Overlaying;
 import io.pgbraid.rewriter.route.Route;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
@@ -28,6 +29,9 @@ final class WholeQueryRouting {
 
     /** Returns false if the statement does not go with those before it. */
     boolean add(RoutedStatement routed, SqlText text) {
+        if (routed.overlaying() != Overlaying.NONE) {
+            return false;
+        }
         if (routed.route() instanceof Route.OneNode one && (node == null || node.equals(one.node()))) {
             node = one.node();
         } else if (!(routed.route() instanceof Route.AnyNode)) {

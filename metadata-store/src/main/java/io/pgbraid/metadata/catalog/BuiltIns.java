@@ -4,6 +4,7 @@ import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import java.nio.charset.Charset;
+import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
@@ -13,6 +14,7 @@ import java.util.Set;
  *
  * @param functionNames by the OIDs that a fast-path call gives
  * @param relations the names of pg_catalog's tables and views
+ * @param columns those of each system table and view, by a name such as information_schema.tables
  * @param types the quoted and qualified name of each built-in type
  * @param encoding under PostgreSQL's name, such as UTF8
  * @param collation the database's locale, such as C or en_US.UTF-8
@@ -23,6 +25,7 @@ public record BuiltIns(
         Map<String, BuiltInFunction> functions,
         Map<Integer, String> functionNames,
         Set<String> relations,
+        Map<String, List<String>> columns,
         Map<Integer, String> types,
         String database,
         String encoding,

@@ -194,6 +194,7 @@ public final class CatalogBuilder {
                         Map.copyOf(functions),
                         Map.of(),
                         Set.of("pg_class", "pg_settings"),
+                        Map.of(),
                         typeNames(),
                         "postgres",
                         "UTF8",

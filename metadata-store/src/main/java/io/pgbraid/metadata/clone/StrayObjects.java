@@ -7,10 +7,10 @@ import java.util.List;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** Clients' objects in schema pgbraid, which format version 2 let in. They cannot be distributed or dumped there. */
+/** Clients' objects in schema pgbraid, which format version 2 let in. They cannot be distributed there. */
 public final class StrayObjects {
     /** A sentence for each, with the statement that moves it out. */
-    public static final String SQL = "SELECT pg_catalog.format('%s is in pgbraid''s own schema, which dumps leave out."
+    public static final String SQL = "SELECT pg_catalog.format('%s is in pgbraid''s own schema."
             + " Move it through pgbraid: %s', object, remedy) FROM pgbraid.stray_objects()";
 
     private static final Logger LOG = LoggerFactory.getLogger(StrayObjects.class);

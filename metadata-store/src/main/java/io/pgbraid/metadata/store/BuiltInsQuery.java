@@ -7,6 +7,7 @@ import io.pgbraid.metadata.catalog.Volatility;
 import io.pgbraid.metadata.connect.ControlConnection;
 import java.util.Arrays;
 import java.util.HashMap;
+import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.stream.Collectors;
@@ -33,6 +34,12 @@ final class BuiltInsQuery {
                 home.query("SELECT relname FROM pg_class WHERE relnamespace = 'pg_catalog'::regnamespace").stream()
                         .map(row -> row[0])
                         .collect(Collectors.toUnmodifiableSet());
+        Map<String, List<String>> columns = home.query("""
+                SELECT nspname || '.' || relname, string_agg(attname, ' ' ORDER BY attnum)
+                FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace JOIN pg_attribute ON attrelid = c.oid
+                WHERE nspname IN ('pg_catalog', 'information_schema') AND relkind IN ('r', 'v') AND attnum > 0
+                GROUP BY 1""").stream()
+                .collect(Collectors.toUnmodifiableMap(row -> row[0], row -> List.of(row[1].split(" "))));
         Map<Integer, String> types =
                 home.query("SELECT oid, typnamespace::regnamespace, typname FROM pg_type WHERE oid < 16384").stream()
                         .collect(Collectors.toUnmodifiableMap(
@@ -41,6 +48,7 @@ final class BuiltInsQuery {
                 Map.copyOf(functions),
                 functionNames,
                 relations,
+                columns,
                 types,
                 facts.url().database(),
                 facts.encoding(),

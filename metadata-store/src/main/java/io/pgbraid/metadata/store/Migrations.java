@@ -32,7 +32,8 @@ final class Migrations {
                     "schemas.sql",
                     "routines.sql",
                     "rows.sql",
-                    "departures.sql"));
+                    "departures.sql",
+                    "overlay.sql"));
 
     /** The key of the advisory lock under which a node is set up: "pgbraid" in ASCII. */
     static final long LOCK = 0x70676272616964L;

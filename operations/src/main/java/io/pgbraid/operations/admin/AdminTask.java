@@ -9,6 +9,7 @@ import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.operations.move.ShardMover;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.route.SearchPathQuery;
 import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.rewriter.syntax.Utility;
 import java.util.List;
@@ -62,9 +63,9 @@ public final class AdminTask implements Task {
     }
 
     private String dispatch(TaskContext context) {
-        Optional<String> answered = OwnSchema.answer(context);
-        if (answered.isPresent()) {
-            return answered.get();
+        if (SearchPathQuery.matches(context.statement(), context.scope())) {
+            new NodeCalls(context).relayFromHome(SearchPathQuery.REPLACEMENT);
+            return "SHOW";
         }
         if (!(Parser.parseSessionStatement(context.statement()) instanceof Utility.ShowListing show)) {
             return new FunctionCalls(context).run(call -> perform(context, call));

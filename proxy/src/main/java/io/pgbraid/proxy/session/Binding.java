@@ -1,6 +1,7 @@
 package io.pgbraid.proxy.session;
 
 import io.pgbraid.coordinator.driver.ClientStatement;
+import io.pgbraid.coordinator.driver.RoutedStatement;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.value.Description;
@@ -57,6 +58,11 @@ record Binding(
 
     Binding with(ClientStatement other, List<Parameter> values) {
         return new Binding(portal, other, values, formats, origin, parse);
+    }
+
+    Binding overlaid(RoutedStatement routed) {
+        ClientStatement overlaid = statement.overlaid(routed);
+        return overlaid == statement ? this : with(overlaid, parameters);
     }
 
     /** Makes the checks that a node makes of a Bind. */

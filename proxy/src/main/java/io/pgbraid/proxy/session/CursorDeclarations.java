@@ -15,6 +15,7 @@ import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.value.Description;
 import io.pgbraid.metadata.value.ResultFormats;
 import io.pgbraid.rewriter.effect.Effect;
+import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.route.Route;
 import io.pgbraid.rewriter.session.SessionCommand;
 import io.pgbraid.rewriter.syntax.Scrolling;
@@ -90,7 +91,9 @@ final class CursorDeclarations {
                 boolean needsTask = (declare.hold() && !node.equals(home))
                         || (routed.has(Effect.PINNED_TIME)
                                 && !transaction.clock().isKeptBy(node));
-                return needsTask ? run(routed) : declareOn(node, name, declare, binding, routed);
+                return needsTask
+                        ? run(routed)
+                        : declareOn(node, name, declare, withQuery(binding, query, routed), routed);
             }
 
             @Override
@@ -104,6 +107,22 @@ final class CursorDeclarations {
         });
     }
 
+    /** The DECLARE, with its query as the overlay has edited it. */
+    private static Binding withQuery(Binding binding, ClientStatement query, RoutedStatement routed) {
+        ClientStatement overlaid = query.overlaid(routed);
+        if (overlaid == query) {
+            return binding;
+        }
+        SqlText text = binding.statement().text();
+        String sql =
+                text.text().substring(0, text.start(text.size() - query.text().size()))
+                        + overlaid.text().text();
+        return binding.with(
+                ClientStatement.derived(
+                        sql, query.parameterTypes(), routed.environment().scope()),
+                binding.parameters());
+    }
+
     private Outcome declareOn(
             NodeId node, String name, SessionCommand.Declare declare, Binding binding, RoutedStatement routed) {
         transaction.draws().expectLater();
@@ -111,6 +130,7 @@ final class CursorDeclarations {
         sessionEffects.addAll(declare.hold() ? HELD : Set.of());
         Outcome outcome = relayed.bindOn(node, binding, sessionEffects, null);
         if (outcome instanceof Outcome.Started && portals.find(name) == null) {
+            relay.warnOfRawCatalogs(routed);
             portals.add(name, maker.cursor(name, node), declare.hold());
         }
         return outcome;

@@ -51,7 +51,12 @@ final class PortalBinder {
         return driver.submit(new BoundSubmission(binding) {
             @Override
             public Outcome relay(RoutedStatement routed, NodeId node) {
-                return relayed.bind(binding, routed, node, () -> driver.submit(this));
+                Binding overlaid = binding.overlaid(routed);
+                Outcome outcome = relayed.bind(overlaid, routed, node, () -> driver.submit(this));
+                if (outcome instanceof Outcome.Started) {
+                    relay.warnOfRawCatalogs(routed);
+                }
+                return outcome;
             }
 
             @Override

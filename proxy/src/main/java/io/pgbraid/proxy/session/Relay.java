@@ -15,6 +15,7 @@ import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.coordinator.driver.ClientStatement;
 import io.pgbraid.coordinator.driver.Pipeline;
 import io.pgbraid.coordinator.driver.Retry;
+import io.pgbraid.coordinator.driver.RoutedStatement;
 import io.pgbraid.executor.node.RowChunk;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
@@ -23,6 +24,7 @@ import io.pgbraid.proxy.metrics.Metrics;
 import io.pgbraid.proxy.metrics.RouteKind;
 import io.pgbraid.proxy.metrics.StatementRun;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.overlay.Overlaying;
 import io.pgbraid.wire.BackendDecoder;
 import io.pgbraid.wire.BackendEncoder;
 import io.pgbraid.wire.Outbox;
@@ -208,6 +210,12 @@ final class Relay implements Pipeline {
 
     void warn(String sqlState, String message) {
         notice(new PgException(sqlState, message).withSeverity("WARNING"));
+    }
+
+    void warnOfRawCatalogs(RoutedStatement routed) {
+        if (routed.overlaying() instanceof Overlaying.Unreadable unreadable) {
+            notice(unreadable.warning());
+        }
     }
 
     /** The next cancellation that a node reports is the proxy's doing, and this is why. */

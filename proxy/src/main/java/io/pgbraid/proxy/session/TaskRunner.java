@@ -66,11 +66,13 @@ final class TaskRunner {
 
             @Override
             public Outcome run(RoutedStatement routed) {
-                Invocation invocation = invocation(binding, description, routed, standing(binding, interleaved));
+                Invocation invocation =
+                        invocation(binding.overlaid(routed), description, routed, standing(binding, interleaved));
                 return launcher.clearWay(binding.statement(), invocation, () -> {
                     if (routed.handler() != Handler.QUERY && routed.handler() != Handler.EXPLAIN) {
                         binding.statement().hints().warnings().forEach(relay::notice);
                     }
+                    relay.warnOfRawCatalogs(routed);
                     output.begin(routed.handler().repeatsOnNodes());
                     started.complete(launcher.launch(routed, invocation, output, interleaved));
                 });

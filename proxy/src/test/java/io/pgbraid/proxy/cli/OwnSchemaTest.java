@@ -23,8 +23,12 @@ import org.junit.jupiter.api.Timeout;
 @Timeout(120)
 class OwnSchemaTest {
     private static final TestCluster CLUSTER = TestCluster.start(2);
-    private static final String DUMP_QUERY = "SELECT n.tableoid, n.oid, n.nspname, n.nspowner, n.nspacl,"
-            + " acldefault('n', n.nspowner) AS acldefault FROM pg_namespace n";
+    private static final String SHOWN = """
+            SELECT relname FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace WHERE nspname = 'pgbraid'
+            UNION ALL SELECT typname FROM pg_type WHERE typnamespace = 'pgbraid'::regnamespace
+            UNION ALL SELECT routine_name FROM information_schema.routines WHERE routine_schema = 'pgbraid'
+            UNION ALL SELECT tablename FROM pg_tables WHERE schemaname = 'pgbraid'
+            UNION ALL SELECT nspname FROM pg_namespace WHERE nspname = 'pgbraid'""";
     private static final List<String> FORMAT_2 = List.of(
             "v1/layout",
             "v1/changes",
@@ -179,7 +183,16 @@ class OwnSchemaTest {
                             (line, remedy) ->
                                     assertThat(line).startsWith("stray object").endsWith(remedy));
             try (WireClient client = old.connectAs("pgbraid")) {
-                assertThat(client.simple(DUMP_QUERY).sqlState()).isEqualTo(SqlState.FEATURE_NOT_SUPPORTED);
+                assertThat(client.run(SHOWN).lines())
+                        .containsExactlyInAnyOrder(
+                                "orders",
+                                "orders_id_seq",
+                                "orders_pkey",
+                                "orders",
+                                "_orders",
+                                "rebalance",
+                                "orders",
+                                "pgbraid");
                 assertThat(client.value("SELECT count(*) FROM orders")).isEqualTo("1");
                 assertThat(client.value("SHOW search_path")).isEqualTo("\"$user\", public");
                 assertThat(client.simple("CREATE TABLE IF NOT EXISTS orders ()").sqlState())
@@ -191,7 +204,7 @@ class OwnSchemaTest {
                 assertThat(client.value("SELECT current_schemas(false)")).isEqualTo("{public}");
                 client.run("SELECT set_config(name, 'view, foreign-table', false) FROM pg_settings"
                         + " WHERE name = 'restrict_nonsystem_relation_kind'");
-                client.run(DUMP_QUERY);
+                assertThat(client.run(SHOWN).lines()).isEmpty();
             }
             assertThat(old.valueOnEachNode("SELECT has_function_privilege('public', 'rebalance(int)', 'EXECUTE')"))
                     .containsOnly("f");

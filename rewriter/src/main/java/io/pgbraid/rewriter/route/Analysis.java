@@ -6,6 +6,7 @@ import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.effect.ChangedSettings;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.overlay.Overlaying;
 import java.util.List;
 import java.util.OptionalInt;
 import java.util.Set;
@@ -35,6 +36,9 @@ public interface Analysis {
 
     /** Whether it is a plain read that its keys route, so that the planner can run it for any keys. */
     boolean canBePlanned();
+
+    /** How it must be edited to read the system catalogs as a client may see them. */
+    Overlaying overlaying();
 
     /** Binds the keys. Runs on the event loop for every execution, so it parses nothing. */
     Route route(SqlText statement, List<Parameter> parameters);

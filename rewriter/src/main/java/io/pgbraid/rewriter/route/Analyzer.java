@@ -10,6 +10,7 @@ import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.effect.ServerCodeRule;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.overlay.Overlaying;
 import io.pgbraid.rewriter.syntax.Ddl;
 import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.rewriter.syntax.SqlStatement;
@@ -142,6 +143,7 @@ final class Analyzer {
                         ? effects.with(effects.cause(Effect.MAY_CHANGE_SCHEMA), Effect.NEEDS_SCHEMA_WATCH)
                         : effects,
                 routing,
+                refused ? Overlaying.NONE : Overlaying.of(text, scope),
                 scope);
     }
 

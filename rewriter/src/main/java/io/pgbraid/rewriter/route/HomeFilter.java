@@ -47,7 +47,7 @@ final class HomeFilter {
         boolean isLong = text.size() >= MANY_TOKENS;
         boolean eligible =
                 QUERY_WORDS.contains(unparsed.firstWord()) || (isLong && WRITE_WORDS.contains(unparsed.firstWord()));
-        if (!eligible || DumpQuery.matches(text)) {
+        if (!eligible) {
             return Optional.empty();
         }
 

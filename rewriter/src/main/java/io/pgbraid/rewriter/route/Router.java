@@ -112,8 +112,7 @@ public final class Router {
         if (entry == null) {
             StatementAnalysis analysis = Analyzer.analyze(statement, scope);
             entry = new Entry(analysis);
-            // The analysis of a DO block depends on a literal, and other schema changes do not repeat.
-            if (analysis.kind() != StatementKind.SCHEMA) {
+            if (analysis.isWorthKeeping()) {
                 admit(scope.catalog());
                 cache.put(key, entry);
             }

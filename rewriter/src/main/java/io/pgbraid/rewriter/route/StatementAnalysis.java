@@ -12,6 +12,7 @@ import io.pgbraid.rewriter.effect.SequenceDraws;
 import io.pgbraid.rewriter.effect.SettingChanges;
 import io.pgbraid.rewriter.key.Bindings;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.overlay.Overlaying;
 import io.pgbraid.rewriter.syntax.SessionStatement;
 import io.pgbraid.rewriter.syntax.SqlStatement;
 import io.pgbraid.rewriter.syntax.Statement;
@@ -35,12 +36,19 @@ final class StatementAnalysis implements Analysis {
     private final Set<Long> relations;
     private final Set<Routine> compiledCalls;
     private final Routing routing;
+    private final Overlaying overlaying;
     private final Scope scope;
     private final SequenceDraws draws;
     private final RegionRule regions;
 
     /** It keeps nothing of the tree, which may be large. */
-    StatementAnalysis(SqlStatement tree, StatementKind kind, Effects effects, Routing routing, Scope scope) {
+    StatementAnalysis(
+            SqlStatement tree,
+            StatementKind kind,
+            Effects effects,
+            Routing routing,
+            Overlaying overlaying,
+            Scope scope) {
         boolean defines = kind == StatementKind.SCHEMA || kind == StatementKind.FILL;
         this.kind = kind;
         this.takesSnapshot = takesSnapshot(tree);
@@ -55,6 +63,7 @@ final class StatementAnalysis implements Analysis {
                 .collect(Collectors.toUnmodifiableSet());
         this.compiledCalls = Set.copyOf(effects.compiledCalls());
         this.routing = ServerFunctions.steer(routing, effects, scope.catalog());
+        this.overlaying = overlaying;
         this.scope = scope;
         this.draws = effects.draws();
         this.regions = RegionRule.of(effects, routing, defines);
@@ -75,6 +84,12 @@ final class StatementAnalysis implements Analysis {
                 || tree instanceof SessionStatement.Listen
                 || (tree instanceof Utility.Maintenance command
                         && command.operation() == Utility.Maintenance.Operation.CHECKPOINT));
+    }
+
+    /** The analysis of a DO block depends on a literal, and other schema changes do not repeat. */
+    boolean isWorthKeeping() {
+        return kind != StatementKind.SCHEMA
+                && !(overlaying instanceof Overlaying.Edited edited && edited.readsLiterals());
     }
 
     StatementKind kind() {
@@ -122,6 +137,11 @@ final class StatementAnalysis implements Analysis {
                 && !byKeys.pins().isEmpty()
                 && byKeys.otherwise().equals(new Route.Handled(Handler.QUERY))
                 && Set.of(Effect.PINNED_TIME, Effect.NODE_TIME).containsAll(sessionEffects);
+    }
+
+    @Override
+    public Overlaying overlaying() {
+        return overlaying;
     }
 
     @Override

@@ -23,7 +23,7 @@ public enum StatementKind {
 
     public static StatementKind of(SqlStatement tree, SqlText text) {
         if (tree instanceof Statement || tree instanceof Utility.Call) {
-            return AdminSyntax.callsFunction(tree) || DumpQuery.matches(text) ? ADMIN : DATA;
+            return AdminSyntax.callsFunction(tree) ? ADMIN : DATA;
         }
         if (tree instanceof Unknown unknown) {
             return TableFill.of(text).isPresent() ? FILL : ofFirstWord(unknown.firstWord());

@@ -103,7 +103,7 @@ final class Questions {
                 }
             }
         }
-        return new BuiltIns(functions, Map.of(), relations, types, "postgres", "UTF8", "C", true, version);
+        return new BuiltIns(functions, Map.of(), relations, Map.of(), types, "postgres", "UTF8", "C", true, version);
     }
 
     private static BuiltIns.BuiltInFunction function(String[] label) {
