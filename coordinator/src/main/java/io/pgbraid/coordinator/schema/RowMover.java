@@ -57,6 +57,13 @@ final class RowMover {
         tables.forEach(this::requireNoStrayRows);
         List<Transfer> transfers =
                 tables.stream().flatMap(this::transfers).filter(this::hasWork).toList();
+        List<NodeId> targets = transfers.stream()
+                .flatMap(transfer -> transfer.targets().stream())
+                .distinct()
+                .sorted()
+                .toList();
+        // The other nodes keep their old guards for now, since a new one might not let them delete.
+        calls.write(targets, SchemaChange.ATTACH_TRIGGERS);
         withoutUnmetConstraints(
                 displaced,
                 transfers.stream()
@@ -67,11 +74,7 @@ final class RowMover {
                 () -> carryOut(transfers));
         quieting.forEach(step -> calls.write(before.nodeIds(), step[1]));
         // The map may show before a node's part of the commit does, and a reader there must wait for its rows.
-        transfers.stream()
-                .flatMap(transfer -> transfer.targets().stream())
-                .distinct()
-                .sorted()
-                .forEach(node -> calls.write(node, "LOCK TABLE " + names));
+        targets.forEach(node -> calls.write(node, "LOCK TABLE " + names));
         transfers.stream()
                 .map(Transfer::table)
                 .distinct()

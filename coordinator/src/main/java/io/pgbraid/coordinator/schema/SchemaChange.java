@@ -25,6 +25,9 @@ public final class SchemaChange {
     static final String RULES =
             "pgbraid.check_own_schema(), pgbraid.check_replication(), pgbraid.check_deferred_code()";
 
+    /** Brings pgbraid's own triggers up to date, on the tables that the transaction has locked against writers. */
+    static final String ATTACH_TRIGGERS = "SELECT pgbraid.attach_triggers()";
+
     private static final String BEGIN = "SELECT pgbraid.begin_change()";
     private static final String EVENT_CODE =
             "ARRAY(SELECT evtfoid FROM pg_catalog.pg_event_trigger WHERE evtenabled <> 'D')";
@@ -107,6 +110,7 @@ public final class SchemaChange {
         calls.write(others(), "SELECT pgbraid.end_change()");
         new RowMover(context, before, after).moveDisplacedRows();
         calls.write(others(), "SELECT pgbraid.silence_reference_triggers()");
+        calls.write(before.nodeIds(), ATTACH_TRIGGERS);
     }
 
     /** A declaration is the user's word about one body. Call when the change is finished on all nodes. */

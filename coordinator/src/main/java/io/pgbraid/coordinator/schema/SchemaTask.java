@@ -110,6 +110,9 @@ public final class SchemaTask implements Task {
         List<NodeId> others = otherNodes(trees, change);
         boolean runsCode = runsCode(onHome, change, context.scope());
         Optional<EqualOutcome> outcome = runsCode ? EqualOutcome.expect(change, others, trees) : Optional.empty();
+        ColumnRelease release =
+                new ColumnRelease(parts, onHome.is(0, "do"), context.scope().withCatalog(before));
+        release.run(change.calls(), List.of(before.home()));
         String tag;
         try {
             tag = change.calls().write(before.home(), onHome.text()).tag();
@@ -120,6 +123,7 @@ public final class SchemaTask implements Task {
         ColumnFiller filler = new ColumnFiller(context, before, after);
         SqlText frozen =
                 Lexer.tokenize(filler.freezeTimes(onOthers, new Edits()).apply(onOthers), onOthers.standardStrings());
+        release.run(change.calls(), others);
         NodeCalls.inParallel(others, node -> context.nodes().write(node, NodeQuery.of(adapted(frozen, before, node))));
         outcome.ifPresent(EqualOutcome::checkRows);
         change.finishOnOthers(after);

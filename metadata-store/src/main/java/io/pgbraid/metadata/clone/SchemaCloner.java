@@ -22,7 +22,7 @@ import java.util.stream.Stream;
 public final class SchemaCloner {
     private static final int MAX_PASSES = 10;
     private static final String HINT = "Give the node an empty database. Or copy the schema yourself, with pg_dumpall"
-            + " --roles-only and pg_dump --schema-only --exclude-schema=pgbraid from the home node, and try again.";
+            + " --roles-only and pg_dump --schema-only through pgbraid, and try again.";
     private static final String RIGHTS_HINT =
             "Run that statement on the node as a role that has the right to, and try again.";
 

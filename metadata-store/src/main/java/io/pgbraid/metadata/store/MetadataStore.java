@@ -35,6 +35,7 @@ public final class MetadataStore implements AutoCloseable {
     private final Announcer announcer;
     private final NodeStatistics statistics;
     private final CatalogWatcher watcher;
+    private final OwnTriggers triggers = new OwnTriggers(node -> new ControlConnection(url(node)));
 
     private MetadataStore(NodeDirectory directory, Failover failover) {
         NodeUrl home = directory.homeUrl();
@@ -58,7 +59,10 @@ public final class MetadataStore implements AutoCloseable {
     public static MetadataStore open(List<NodeUrl> urls) {
         Failover failover = new Failover();
         try (Bootstrap bootstrap = new Bootstrap(urls)) {
-            return new MetadataStore(new NodeDirectory(bootstrap.run(failover.primaries(urls)), failover), failover);
+            MetadataStore store =
+                    new MetadataStore(new NodeDirectory(bootstrap.run(failover.primaries(urls)), failover), failover);
+            store.attachMissingTriggers();
+            return store;
         } catch (RuntimeException failure) {
             failover.close();
             throw failure;
@@ -98,6 +102,11 @@ public final class MetadataStore implements AutoCloseable {
     /** Does not block. Completes, on another thread, when statements may be routed; then ask again. */
     public CompletableFuture<Void> gate() {
         return watcher.gate();
+    }
+
+    /** Guards the tables that were busy when this proxy started. Call regularly; it does nothing once none is left. */
+    public void attachMissingTriggers() {
+        triggers.attachWherePossible(current());
     }
 
     /** Gives changes of the layout their hold on this proxy's statements. */

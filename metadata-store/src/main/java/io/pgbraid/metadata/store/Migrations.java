@@ -29,6 +29,8 @@ final class Migrations {
                     "linkage.sql",
                     "logins.sql",
                     "objects.sql",
+                    "guard.sql",
+                    "triggers.sql",
                     "schemas.sql",
                     "routines.sql",
                     "rows.sql",

@@ -57,8 +57,9 @@ final class NewNode {
                 .limit(MAX_DIFFERENCES)
                 .forEach(difference -> notices.add("unlike the home node, " + name + " " + difference));
         copyLayout();
-        copyReferenceTables();
         target.query("INSERT INTO pgbraid.identity VALUES (?, ?)", cluster, id.value());
+        OwnTriggers.attachAll(target, catalog);
+        copyReferenceTables();
         target.execute("COMMIT");
         return notices;
     }

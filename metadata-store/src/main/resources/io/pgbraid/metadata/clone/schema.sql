@@ -181,13 +181,13 @@ statement (phase, object, text) AS (
     UNION ALL
     SELECT 7, indexrelid, format('ALTER TABLE %s CLUSTER ON %I', table_name, relname) FROM index WHERE indisclustered
     UNION ALL
-    SELECT 8, g.oid, pg_get_triggerdef(g.oid) FROM pg_trigger g JOIN relation r ON r.oid = tgrelid
-    WHERE NOT tgisinternal AND tgparentid = 0
+    SELECT 8, g.oid, pg_get_triggerdef(g.oid) FROM pgbraid.client_triggers() g JOIN relation r ON r.oid = tgrelid
+    WHERE tgparentid = 0
     UNION ALL
     SELECT 9, g.oid, format('ALTER TABLE ONLY %s %s TRIGGER %I', name,
         CASE tgenabled WHEN 'A' THEN 'ENABLE ALWAYS' WHEN 'R' THEN 'ENABLE REPLICA' ELSE 'DISABLE' END, tgname)
-    FROM pg_trigger g JOIN base_table t ON t.oid = tgrelid
-    WHERE NOT tgisinternal AND tgenabled <> 'O'
+    FROM pgbraid.client_triggers() g JOIN base_table t ON t.oid = tgrelid
+    WHERE tgenabled <> 'O'
       AND tgrelid NOT IN (SELECT relation FROM pgbraid.placement WHERE shard_map IS NULL)
     UNION ALL
     SELECT 8, w.oid, pg_get_ruledef(w.oid) FROM pg_rewrite w JOIN relation r ON r.oid = ev_class WHERE rulename <> '_RETURN'

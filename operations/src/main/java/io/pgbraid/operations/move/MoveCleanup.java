@@ -111,6 +111,11 @@ final class MoveCleanup {
                 }
                 connections.close(source);
             }
+            if (isNode(move.target())) {
+                ControlConnection target = connections.open(move.target());
+                target.execute("SELECT pgbraid.set_receiver(NULL, NULL)");
+                connections.close(target);
+            }
             journal.end(move.id());
         } catch (PgException failure) {
             if (!MoveConnections.isAboutLocks(failure)) {

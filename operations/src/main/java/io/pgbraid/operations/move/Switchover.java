@@ -84,6 +84,7 @@ final class Switchover {
                     "UPDATE pgbraid.shard_map SET owners = ? WHERE id = ?",
                     TextArray.format(owners.stream().map(NodeId::value).toList()),
                     move.map().id());
+            change.onAllNodes("SELECT pgbraid.define_filters()");
             String transaction = change.home()
                     .value(
                             "INSERT INTO pgbraid.leftover VALUES (?, ?, ?) RETURNING pg_current_xact_id()::xid,"

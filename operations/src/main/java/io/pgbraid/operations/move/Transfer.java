@@ -57,6 +57,7 @@ final class Transfer {
     void copy() {
         publish();
         String snapshot = stream.createSlot();
+        passGuard();
         supervisor.enter("copying");
         supervisor.giveWayFor(move.source(), source, move.tableNames(catalog));
         source.execute("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET TRANSACTION SNAPSHOT "
@@ -69,6 +70,17 @@ final class Transfer {
                             target, table.copyOutSql(move.shards()), table.copyInSql(), supervisor::countRows));
         }
         source.execute("COMMIT");
+    }
+
+    /** This gives the target's transaction an id, so it must follow the slot, which waits for all ids of its server. */
+    private void passGuard() {
+        String transaction = target.value("SELECT pg_current_xact_id()");
+        ControlConnection beside = connections.open(move.target());
+        connections.persist(() ->
+                beside.query("SELECT pgbraid.set_receiver(?, ?)", move.map().id(), transaction));
+        connections.close(beside);
+        // A backend reads the changes of the catalogs when it takes a lock that it does not hold yet.
+        target.execute("LOCK TABLE pgbraid.receiver IN ACCESS SHARE MODE");
     }
 
     /** A published table takes no UPDATE or DELETE without a replica identity, so that comes first. */

@@ -121,7 +121,8 @@ final class DatabaseFactory {
                 recovery,
                 new SoleProxyClaims(store, inDoubt),
                 mover,
-                links);
+                links,
+                store);
         Database database = new Database(store, housekeeping, byLoop);
         store.steer(new SessionTraffic(sessions, name, pause));
         store.failover()

@@ -6,6 +6,7 @@ import io.pgbraid.cluster.deadlock.WaitingSession;
 import io.pgbraid.cluster.recovery.Recovery;
 import io.pgbraid.cluster.recovery.SoleProxyClaims;
 import io.pgbraid.coordinator.query.NodeLinks;
+import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.operations.move.ShardMover;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -24,6 +25,7 @@ final class Housekeeping implements AutoCloseable {
     private static final Duration DEADLOCKS_EVERY = Duration.ofMillis(250);
     private static final Duration CLAIMS_EVERY = Duration.ofMillis(100);
     private static final Duration RECOVERY_EVERY = Duration.ofSeconds(1);
+    private static final Duration TRIGGERS_EVERY = Duration.ofSeconds(2);
     private static final Duration DECISIONS_KEPT = Duration.ofSeconds(30);
     private static final Duration CLEAN_EVERY = Duration.ofSeconds(10);
 
@@ -38,7 +40,8 @@ final class Housekeeping implements AutoCloseable {
             Recovery recovery,
             SoleProxyClaims claims,
             ShardMover mover,
-            NodeLinks links) {
+            NodeLinks links,
+            MetadataStore store) {
         this.deadlocks = deadlocks;
         this.recovery = recovery;
         this.claims = claims;
@@ -51,6 +54,7 @@ final class Housekeeping implements AutoCloseable {
         repeat(newThread("pgbraid-claims"), CLAIMS_EVERY, claims::renew);
         repeat(newThread("pgbraid-parcels"), RECOVERY_EVERY, links::dropUnwantedParcels);
         repeat(newThread("pgbraid-moves"), RECOVERY_EVERY, mover::recover);
+        repeat(newThread("pgbraid-triggers"), TRIGGERS_EVERY, store::attachMissingTriggers);
     }
 
     private ScheduledExecutorService newThread(String name) {

@@ -246,10 +246,10 @@ class DistributionTest {
         twins.shardedTable("");
         twins.run(
                 "CREATE TABLE r AS SELECT 1 AS a", "SELECT create_reference_table('r')", "CREATE TABLE local (a int)");
-        try (WireClient node = CLUSTER.connectToNode(1)) {
-            node.run("UPDATE r SET a = 2; INSERT INTO local VALUES (1); CREATE INDEX extra ON t (v);"
-                    + " INSERT INTO t SELECT n FROM generate_series(1, 60) n ON CONFLICT DO NOTHING");
-        }
+        CLUSTER.runPastGuard(
+                1,
+                "UPDATE r SET a = 2; INSERT INTO local VALUES (1); CREATE INDEX extra ON t (v);"
+                        + " INSERT INTO t SELECT n FROM generate_series(1, 60) n ON CONFLICT DO NOTHING");
         assertThat(proxy.run("SELECT problem, node, left(detail, 22) FROM pgbraid.verify()")
                         .lines())
                 .satisfiesExactly(

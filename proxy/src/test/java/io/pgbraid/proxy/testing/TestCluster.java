@@ -125,6 +125,18 @@ public final class TestCluster implements AutoCloseable {
         return values;
     }
 
+    /** Writes to one node as if it had no guard, as before an upgrade. */
+    public void runPastGuard(int index, String sql) {
+        try (WireClient node = connectToNode(index)) {
+            node.run("""
+                    DO $$ DECLARE t record; BEGIN
+                        FOR t IN SELECT * FROM pgbraid.own_triggers() WHERE tgname ~ '^pgbraid_guard' LOOP
+                            EXECUTE format('ALTER TABLE %s DISABLE TRIGGER %I', t.tgrelid::regclass, t.tgname);
+                        END LOOP;
+                    END $$;""" + sql + "; SELECT pgbraid.attach_triggers()");
+        }
+    }
+
     public Tap tap(int index) {
         return taps.get(index);
     }

@@ -124,7 +124,7 @@ public final class DynamicSql {
     }
 
     /** Whether a name in an {@link #outline} may stand for this one. */
-    static boolean mayMean(String outlined, String name) {
+    public static boolean mayMean(String outlined, String name) {
         return name.matches(
                 Stream.of(outlined.split(UNKNOWN, -1)).map(Pattern::quote).collect(Collectors.joining(".*")));
     }
