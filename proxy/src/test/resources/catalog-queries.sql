@@ -20,6 +20,7 @@ WITH RECURSIVE d AS (SELECT classid, objid FROM pg_depend WHERE refobjid = 'item
 SELECT count(*) FROM pg_shdepend WHERE dbid = (SELECT oid FROM pg_database WHERE datname = current_database())
 SELECT DISTINCT schemaname FROM pg_stats WHERE schemaname = 'pgbraid'
 SELECT table_name, constraint_name FROM information_schema.table_constraints WHERE table_schema = 'public' AND constraint_name !~ 'not_null'
+SET quote_all_identifiers = on ;; SELECT count(*) FROM pg_index
 SELECT trigger_name, event_object_table FROM information_schema.triggers
 
 -- Names that only look like a catalog's.

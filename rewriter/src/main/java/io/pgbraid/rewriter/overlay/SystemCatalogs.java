@@ -16,6 +16,10 @@ final class SystemCatalogs {
     private static final String EQUALS = " OPERATOR(pg_catalog.=) ";
     private static final String OWN_SCHEMA = "'pgbraid'::pg_catalog.regnamespace";
     private static final String TOAST_SCHEMA = "'pg_toast'::pg_catalog.regnamespace";
+
+    /** As pg_identify_object spells them, which depends on quote_all_identifiers. */
+    private static final String SCHEMA_NAMES = "ARRAY['pgbraid', 'pg_toast', '\"pgbraid\"', '\"pg_toast\"']";
+
     private static final String GUARD = "'pgbraid_guard'";
     private static final int FIRST_USER_OID = 16384;
 
@@ -39,8 +43,11 @@ final class SystemCatalogs {
         }
 
         String hides(String column) {
-            return "@%1$s OPERATOR(pg_catalog.>=) %2$d AND @%1$s%3$sANY (SELECT pgbraid.hidden(%4$d))"
-                    .formatted(column, FIRST_USER_OID, EQUALS, oid);
+            return followsInitdb(column) + " AND " + lists(column);
+        }
+
+        String lists(String column) {
+            return is(column, "ANY (SELECT pgbraid.hidden(" + oid + "))");
         }
     }
 
@@ -55,7 +62,7 @@ final class SystemCatalogs {
 
     private static List<OverlaidRelation> tables() {
         String ownRelation =
-                any(is("relnamespace", OWN_SCHEMA), is("relnamespace", TOAST_SCHEMA)) + " AND " + relation("oid");
+                any(is("relnamespace", OWN_SCHEMA), is("relnamespace", TOAST_SCHEMA)) + " AND " + Kind.RELATION.hides("oid");
         String ownConstraint = any(
                 is("conname", GUARD) + " AND " + is("contype", "'c'") + " AND " + is("contypid", "0"),
                 any(is("connamespace", OWN_SCHEMA), is("contype", "'t'")) + " AND " + Kind.CONSTRAINT.hides("oid"));
@@ -75,7 +82,7 @@ final class SystemCatalogs {
                 table("pg_proc", is("pronamespace", OWN_SCHEMA) + " AND " + Kind.ROUTINE.hides("oid")),
                 table("pg_constraint", ownConstraint),
                 table("pg_trigger", any(Kind.ROUTINE.hides("tgfoid"), relation("tgrelid"), relation("tgconstrrelid"))),
-                table("pg_attribute", relation("attrelid")),
+                table("pg_attribute", Kind.RELATION.hides("attrelid")),
                 table("pg_attrdef", relation("adrelid")),
                 table("pg_index", relation("indexrelid")),
                 table("pg_rewrite", relation("ev_class")),
@@ -155,8 +162,18 @@ final class SystemCatalogs {
         return is(column, OWN_SCHEMA) + " AND " + Kind.SCHEMA.hides(column);
     }
 
+    /**
+     * Tools ask these catalogs about one table at a time, and a look at its schema takes a hundredth of the time that the
+     * hidden relations take to list. For a catalog with many rows to a table, the list is cheaper.
+     */
     private static String relation(String column) {
-        return Kind.RELATION.hides(column);
+        return "%s AND (pg_catalog.pg_identify_object(%d, @%s, 0)).schema%sANY (%s) AND %s"
+                .formatted(
+                        followsInitdb(column), Kind.RELATION.oid, column, EQUALS, SCHEMA_NAMES, Kind.RELATION.lists(column));
+    }
+
+    private static String followsInitdb(String column) {
+        return "@" + column + " OPERATOR(pg_catalog.>=) " + FIRST_USER_OID;
     }
 
     /** For a catalog that refers to objects of any kind. */

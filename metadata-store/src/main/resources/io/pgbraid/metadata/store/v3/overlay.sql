@@ -6,7 +6,8 @@
 CREATE FUNCTION pgbraid.client_members() RETURNS TABLE (catalog oid, member oid)
 LANGUAGE plpgsql STABLE ROWS 1 SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
-    IF (SELECT count(*) FROM pg_depend WHERE refclassid = 'pg_namespace'::regclass AND refobjid = 'pgbraid'::regnamespace)
+    IF (SELECT count(DISTINCT objid) FROM pg_depend
+        WHERE refclassid = 'pg_namespace'::regclass AND refobjid = 'pgbraid'::regnamespace)
         <> (SELECT count(*) FROM pgbraid.installed_object)
     THEN
         RETURN QUERY SELECT classid, objid FROM pgbraid.schema_members() WHERE NOT is_installed;
