@@ -49,6 +49,8 @@ SELECT relname, relchecks, count(*) FROM pg_class c JOIN pg_attribute ON attreli
 SELECT oid::regclass, relchecks FROM (SELECT oid, relchecks FROM pg_class WHERE relname = 'items' GROUP BY 1) c
 SELECT count(*) FROM (SELECT oid, relchecks FROM pg_class GROUP BY 1, 2) c ;; SELECT count(*) FROM (SELECT relchecks, count(*) FROM pg_class GROUP BY 1) c
 SELECT nspname, count(*) FROM pg_namespace n JOIN pg_proc ON pronamespace = n.oid GROUP BY n.oid
+SELECT r::regclass, count(attname) FROM pg_attribute a (r) WHERE r = 'items'::regclass GROUP BY r
+SELECT relname AS tableoid, relchecks FROM pg_class WHERE relnamespace = 'public'::regnamespace ORDER BY tableoid DESC
 
 -- Every way in which a query comes.
 SELECT 1; SELECT nspname FROM pg_namespace; SELECT count(*) FROM items
@@ -57,6 +59,7 @@ BEGIN ;; DECLARE c CURSOR FOR SELECT nspname FROM pg_namespace ORDER BY 1 ;; FET
 DECLARE c SCROLL CURSOR WITH HOLD FOR (TABLE pg_tables ORDER BY 1, 2) ;; MOVE ALL c ;; CLOSE c
 COPY (SELECT nspname FROM pg_namespace ORDER BY 1) TO STDOUT
 COPY pg_catalog.pg_namespace (nspname) TO STDOUT CSV HEADER
+COPY BINARY pg_attrdef (adnum) TO STDOUT
 COPY pg_class (relkind, relchecks, relhastriggers) TO STDOUT
 BEGIN ;; CREATE TABLE copied AS SELECT nspname FROM pg_namespace ;; TABLE copied ;; ROLLBACK
 BEGIN ;; SELECT relname, relchecks INTO TEMP copied FROM pg_class WHERE relname IN ('items', 'node') ;; TABLE copied ;; ROLLBACK
@@ -83,6 +86,12 @@ BEGIN ;; UPDATE pg_class SET reltuples = 1 WHERE relname IN ('bare', 'node') RET
 BEGIN ;; DECLARE c CURSOR FOR SELECT FROM pg_class WHERE relname = 'bare' FOR UPDATE ;; MOVE c ;; UPDATE pg_class SET reltuples = 1 WHERE CURRENT OF c ;; ROLLBACK
 SELECT relchecks FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace WHERE relname IN ('bare', 'node') FOR UPDATE OF c, n
 SELECT relname FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace WHERE relname IN ('bare', 'node') FOR SHARE
+
+-- DO blocks.
+DO $$ DECLARE r record; BEGIN FOR r IN SELECT * FROM pg_tables WHERE schemaname !~ '^(pg_|inf)' ORDER BY 2 LOOP RAISE NOTICE '%', r; END LOOP; END $$
+DO $$ DECLARE relchecks int; oid int; c CURSOR FOR SELECT count(*) FROM pg_trigger; BEGIN SELECT k.relchecks INTO STRICT relchecks FROM pg_class k WHERE relname = 'items'; OPEN c; FETCH c INTO oid; RAISE NOTICE '% % \', relchecks, oid; END $$
+DO $$ DECLARE n int := count(*) FROM pg_namespace WHERE nspname ~ '^pgb'; BEGIN PERFORM FROM pg_class WHERE relname = 'node'; IF NOT EXISTS (SELECT FROM information_schema.columns WHERE table_name = 'node') THEN RAISE NOTICE '% %', n, found; END IF; END $$
+BEGIN ;; DO $$ DECLARE r record; BEGIN FOR r IN SELECT tablename FROM pg_tables WHERE tablename IN ('tables', 'move') LOOP EXECUTE 'DROP TABLE ' || r.tablename; END LOOP; END $$ ;; ROLLBACK
 
 -- What is stored keeps the client's text.
 BEGIN ;; CREATE VIEW v AS SELECT relchecks FROM pg_class ;; CREATE MATERIALIZED VIEW m AS SELECT nspname FROM pg_namespace WITH NO DATA ;; SELECT pg_get_viewdef('v'), pg_get_viewdef('m') ;; ROLLBACK

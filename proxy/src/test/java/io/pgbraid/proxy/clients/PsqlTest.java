@@ -29,7 +29,11 @@ class PsqlTest {
                 "\\d countries",
                 "\\d notes",
                 "\\d orders_pkey",
-                "\\dn public",
+                "\\dn+",
+                "\\dt *.*o*e*",
+                "\\df *.*distributed*",
+                "\\dv *.*",
+                "\\dT *.*",
                 "\\copy (SELECT * FROM tenants ORDER BY id) TO STDOUT CSV HEADER"
             })
     void printsWhatItPrintsOnAPlainServer(String command) {

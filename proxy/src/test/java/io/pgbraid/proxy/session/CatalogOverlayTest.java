@@ -144,6 +144,13 @@ class CatalogOverlayTest {
         }
     }
 
+    /** Otherwise every catalog query would spend milliseconds on telling pgbraid's objects from stray ones. */
+    @Test
+    void theListOfInstalledObjectsIsAsLongAsTheSchemaHasMembers() {
+        assertThat(CLUSTER.valueOnEachNode("SELECT count(DISTINCT objid) FROM pgbraid.schema_members()"))
+                .isEqualTo(CLUSTER.valueOnEachNode("SELECT count(*) FROM pgbraid.installed_object"));
+    }
+
     @Test
     void aCatalogsIndexStillServes() {
         String plan = String.join(

@@ -33,7 +33,7 @@ record OverlaidRelation(String schema, String name, boolean isTable, String hidd
                 : columns.stream()
                         .map(column -> corrections.containsKey(column)
                                 ? of(row, corrections.get(column)) + " AS " + column
-                                : column)
+                                : row + "." + column)
                         .collect(Collectors.joining(", "));
     }
 

@@ -51,7 +51,7 @@ final class OverlayRewriter {
     }
 
     static Overlaying rewrite(SqlText text, Scope scope, Overlay overlay) {
-        return overlay.mayConcern(text, scope)
+        return text.is(0, "do") || overlay.mayConcern(text, scope)
                 ? new OverlayRewriter(text, scope, overlay).rewrite(Parser.parseAny(text))
                 : Overlaying.NONE;
     }
@@ -60,6 +60,8 @@ final class OverlayRewriter {
     private Overlaying rewrite(SqlStatement tree) {
         if (tree instanceof Statement statement) {
             return rewriteQuery(statement);
+        } else if (tree instanceof Utility.Do block) {
+            return BlockRewriter.rewrite(block, text, scope, overlay);
         } else if (tree instanceof Utility.Explain explain) {
             return rewrite(explain.statement());
         } else if (tree instanceof Ddl.CreateTableAs fill && fill.subject().kind() == ObjectKind.TABLE) {

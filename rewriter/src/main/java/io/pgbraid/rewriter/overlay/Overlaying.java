@@ -24,12 +24,12 @@ public sealed interface Overlaying {
      */
     record Edited(Edits edits, boolean readsLiterals) implements Overlaying {}
 
-    /** The statement may read an overlaid catalog, but has no tree. It runs as it is. */
+    /** The statement may read an overlaid catalog, but cannot be edited safely. It runs as it is. */
     record Unreadable() implements Overlaying {
         public PgException warning() {
             return new PgException(
                             SqlState.FEATURE_NOT_SUPPORTED,
-                            "pgbraid cannot read this statement, so the system catalogs show its own objects too")
+                            "pgbraid cannot rewrite this statement, so the system catalogs show its own objects too")
                     .withHint("Word the statement differently.")
                     .withSeverity("WARNING");
         }

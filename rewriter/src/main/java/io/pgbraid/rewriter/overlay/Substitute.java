@@ -9,6 +9,7 @@ import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.FromItem;
 import io.pgbraid.rewriter.syntax.QueryBody;
 import io.pgbraid.rewriter.syntax.SelectItem;
+import io.pgbraid.rewriter.syntax.SortItem;
 import io.pgbraid.rewriter.syntax.Span;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.syntax.Syntax;
@@ -112,8 +113,10 @@ final class Substitute {
         }
         List<String> names = ((Expression.ColumnReference) reference).names();
         String name = last(names);
-        if (Mentions.SYSTEM_COLUMNS.contains(name) && relation.isTable()) {
-            edits.replace(span, systemColumn(name));
+        if (Mentions.SYSTEM_COLUMNS.contains(name) && hasKey()) {
+            if (!sortsByResult(reference, name)) {
+                edits.replace(span, systemColumn(name));
+            }
         } else if (names.size() == 1 && !mayBeColumn(name)) {
             edits.replace(span, wholeRow());
         } else if (names.size() > 2) {
@@ -121,18 +124,30 @@ final class Substitute {
         }
     }
 
+    private boolean hasKey() {
+        return relation.isTable() && columnsOf(relation, scope).indexOf("oid") == 0;
+    }
+
+    /** In ORDER BY, the name of a result column comes first. */
+    private boolean sortsByResult(Expression reference, String name) {
+        return reference.span().to() == reference.span().from() + 1
+                && mention.owner() instanceof QueryBody.Select select
+                && select.items().stream().anyMatch(item -> name.equals(item.alias()))
+                && statement.descendants(SortItem.class).stream().anyMatch(key -> key.expression() == reference);
+    }
+
     private static boolean expands(Syntax parent, Expression.Star star) {
         return (parent instanceof SelectItem || parent instanceof Expression.Row)
                 && parent.children().contains(star);
     }
 
-    /** The first column is never NULL, but in the padding of an outer join. For a corrected table it is the key. */
+    /** The first column is never NULL, but in the padding of an outer join. */
     private String systemColumn(String name) {
         String first = column(columns().get(0));
         return name.equals("tableoid")
                 ? "(SELECT '%s'::pg_catalog.regclass::pg_catalog.oid AS tableoid WHERE %s IS NOT NULL)"
                         .formatted(relation.qualifiedName(), first)
-                : "(SELECT %s FROM %s AS pgbraid_row WHERE pgbraid_row.oid OPERATOR(pg_catalog.=) %s)"
+                : "(SELECT pgbraid_row.%s FROM %s AS pgbraid_row WHERE pgbraid_row.oid OPERATOR(pg_catalog.=) %s)"
                         .formatted(name, relation.qualifiedName(), first);
     }
 
@@ -176,7 +191,7 @@ final class Substitute {
     }
 
     private List<Expression> grouping() {
-        return mention.owner() instanceof QueryBody.Select select && relation.isTable()
+        return mention.owner() instanceof QueryBody.Select select && hasKey()
                 ? select.groupBy().stream()
                         .flatMap(key ->
                                 key instanceof Expression.Row row ? row.fields().stream() : List.of(key).stream())

@@ -61,13 +61,14 @@ final class SystemCatalogs {
     }
 
     private static List<OverlaidRelation> tables() {
-        String ownRelation =
-                any(is("relnamespace", OWN_SCHEMA), is("relnamespace", TOAST_SCHEMA)) + " AND " + Kind.RELATION.hides("oid");
+        String ownRelation = any(is("relnamespace", OWN_SCHEMA), is("relnamespace", TOAST_SCHEMA)) + " AND "
+                + Kind.RELATION.hides("oid");
         String ownConstraint = any(
                 is("conname", GUARD) + " AND " + is("contype", "'c'") + " AND " + is("contypid", "0"),
                 any(is("connamespace", OWN_SCHEMA), is("contype", "'t'")) + " AND " + Kind.CONSTRAINT.hides("oid"));
         String thisDatabase =
-                "(SELECT oid FROM pg_catalog.pg_database WHERE datname" + EQUALS + "pg_catalog.current_database())";
+                "(SELECT pgbraid_row.oid FROM pg_catalog.pg_database AS pgbraid_row WHERE pgbraid_row.datname" + EQUALS
+                        + "pg_catalog.current_database())";
         return List.of(
                 table("pg_namespace", schema("oid")),
                 table("pg_default_acl", schema("defaclnamespace")),
@@ -169,7 +170,12 @@ final class SystemCatalogs {
     private static String relation(String column) {
         return "%s AND (pg_catalog.pg_identify_object(%d, @%s, 0)).schema%sANY (%s) AND %s"
                 .formatted(
-                        followsInitdb(column), Kind.RELATION.oid, column, EQUALS, SCHEMA_NAMES, Kind.RELATION.lists(column));
+                        followsInitdb(column),
+                        Kind.RELATION.oid,
+                        column,
+                        EQUALS,
+                        SCHEMA_NAMES,
+                        Kind.RELATION.lists(column));
     }
 
     private static String followsInitdb(String column) {
