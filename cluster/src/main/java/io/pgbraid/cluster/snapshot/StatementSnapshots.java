@@ -42,8 +42,8 @@ public final class StatementSnapshots {
     }
 
     /** Whether a plan may state {@link SnapshotNeed.LateReads}. */
-    public boolean allowLateReads(boolean locksRows) {
-        return kept.isKept() || owner.isUnstartedLoneRead() || (canAnchor() && !locksRows);
+    public boolean allowLateReads() {
+        return kept.isKept() || owner.isUnstartedLoneRead() || canAnchor();
     }
 
     /** Whether a write in several steps must state {@link SnapshotNeed.WriteSteps}, or each would get a new snapshot. */

@@ -1,7 +1,7 @@
 package io.pgbraid.coordinator.driver;
 
 import io.pgbraid.cluster.Futures;
-import io.pgbraid.executor.node.NodeCursor;
+import io.pgbraid.coordinator.run.TaskCursor;
 import io.pgbraid.executor.node.RowChunk;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
@@ -18,15 +18,21 @@ public final class CursorReader {
     /** For results that must be complete before their first row is sent. */
     private static final long MAX_HELD_BYTES = 64L << 20;
 
-    private final NodeCursor cursor;
+    private final TaskCursor cursor;
     private final ArrayDeque<RowChunk> ahead = new ArrayDeque<>();
     private int offset;
     private int rowsTaken;
+    private long handedOn;
     private long bytesAhead;
     private @Nullable String tag;
 
-    CursorReader(NodeCursor cursor) {
+    CursorReader(TaskCursor cursor) {
         this.cursor = cursor;
+    }
+
+    /** A query that locks rows goes only as far as it is asked to. */
+    private void askFor(long more) {
+        cursor.askFor(handedOn + Math.min(more, Long.MAX_VALUE - handedOn));
     }
 
     /** The statement's command tag, once its last chunk has been read. */
@@ -46,13 +52,15 @@ public final class CursorReader {
     }
 
     /** The rows that the statement yields next, however many, and possibly none. */
-    public CompletableFuture<RowChunk> nextRows() {
+    public CompletableFuture<RowChunk> nextRows(long needed) {
+        askFor(needed);
         return (ahead.isEmpty() && tag == null ? readAhead() : Futures.done())
                 .thenApply(ignored -> ahead.isEmpty() ? new RowChunk(new byte[0], 0, null) : take(Long.MAX_VALUE));
     }
 
     /** Runs the statement to its end, and holds its rows. */
     public CompletableFuture<Void> readAll(String what, String hint) {
+        askFor(Long.MAX_VALUE);
         return Futures.repeatWhile(() -> tag == null, () -> {
             if (bytesAhead > MAX_HELD_BYTES) {
                 throw new PgException(
@@ -66,6 +74,7 @@ public final class CursorReader {
 
     /** Gives the sink up to this many rows, waiting for it after each chunk. Completes with their number. */
     public CompletableFuture<Long> transfer(long limit, Function<RowChunk, CompletableFuture<?>> sink) {
+        askFor(limit);
         AtomicLong moved = new AtomicLong();
         return Futures.repeatWhile(() -> moved.get() < limit && (tag == null || !ahead.isEmpty()), () -> {
                     if (ahead.isEmpty()) {
@@ -82,6 +91,7 @@ public final class CursorReader {
         RowChunk chunk = ahead.getFirst();
         int start = offset;
         int rows = (int) Math.min(limit, chunk.rows() - rowsTaken);
+        handedOn += rows;
         if (rowsTaken + rows == chunk.rows()) {
             ahead.removeFirst();
             offset = 0;

@@ -75,6 +75,7 @@ public final class TaskLauncher {
             transaction.characteristics().markLoneRead();
         }
         TaskCursor rows = new TaskCursor(loop, client);
+        rows.askFor(interleaved ? 0 : Long.MAX_VALUE);
         NodeId node = nodeOf(routed, transaction.participants()::anyNode);
         TaskRun run = starter.start(
                 new TaskStarter.Job(invocation, node, rows, this::nest),

@@ -10,6 +10,7 @@ import io.pgbraid.executor.run.QueryEngine;
 import io.pgbraid.executor.run.QueryExecution;
 import io.pgbraid.executor.run.RowSink;
 import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.metadata.value.Description;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.metadata.value.ResultFormats;
@@ -118,7 +119,7 @@ public final class Queries {
     /** Reads the setting and the hints, and warns the client of hints that will not be followed. */
     static ModeRequest modeRequest(TaskContext context) {
         ModeRequest asked = askedMode(context);
-        ModeRequest possible = context.nodes().keepsSnapshot() ? asked : asked.withoutMpp();
+        ModeRequest possible = context.nodes().keepsSnapshot() ? asked : asked.withoutMpp("needs array_nulls");
         possible.hints().warnings().forEach(context.client()::notice);
         return possible;
     }
@@ -128,6 +129,11 @@ public final class Queries {
     }
 
     ModeRequest.Choice choose(TaskContext context, ModeRequest mode, BoundPlan bound) {
+        if (bound.plan().root().locksRows()) {
+            mode.withoutMpp("cannot lock rows").hints().warnings().stream()
+                    .skip(mode.hints().warnings().size())
+                    .forEach(context.client()::notice);
+        }
         return mode.choose(
                 bound.plan(),
                 () -> new ModeRequest.Load(
@@ -137,7 +143,19 @@ public final class Queries {
     }
 
     private static Describer describer(TaskContext context) {
-        return (sql, parameterTypes) -> NodeCalls.await(context.nodes().describe(sql, parameterTypes));
+        return new Describer() {
+            @Override
+            public Description describe(String sql, List<Integer> parameterTypes) {
+                return NodeCalls.await(context.nodes().describe(sql, parameterTypes));
+            }
+
+            @Override
+            public boolean holds(String condition) {
+                return !NodeCalls.await(context.nodes().probe(NodeQuery.of("SELECT WHERE " + condition)))
+                        .rows()
+                        .isEmpty();
+            }
+        };
     }
 
     /** Makes the settings that the plan's scans must find on their nodes. */

@@ -1,7 +1,10 @@
 package io.pgbraid.coordinator.query;
 
+import io.pgbraid.coordinator.task.ClientOutput;
 import io.pgbraid.coordinator.task.Task;
 import io.pgbraid.coordinator.task.TaskContext;
+import io.pgbraid.executor.node.RowChunk;
+import io.pgbraid.executor.run.RowSink;
 import io.pgbraid.rewriter.mode.ModeRequest;
 import java.util.concurrent.CompletableFuture;
 
@@ -33,11 +36,25 @@ public final class QueryTask implements Task {
                                             choice,
                                             linked,
                                             context.formats(),
-                                            chunk -> context.client().send(arrays.labelled(chunk)))
+                                            sink(context.client(), arrays))
                                     .rows())
                             .whenComplete((rows, failure) ->
                                     metrics.query(context.statement(), plan, System.nanoTime() - start));
                 })
                 .thenApply(rows -> "SELECT " + rows);
+    }
+
+    private static RowSink sink(ClientOutput client, DomainArrays arrays) {
+        return new RowSink() {
+            @Override
+            public CompletableFuture<?> send(RowChunk rows) {
+                return client.send(arrays.labelled(rows));
+            }
+
+            @Override
+            public CompletableFuture<Long> beyond(long sent) {
+                return client.appetite().beyond(sent);
+            }
+        };
     }
 }

@@ -39,6 +39,7 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
     private static final int CHUNK_BYTES = 64 * 1024;
     private static final int FETCH_BYTES = 256 * 1024;
     private static final int FIRST_FETCH_ROWS = 256;
+    private static final int SPARING_GROWTH = 4;
     private static final int MAX_FETCH_ROWS = 16_384;
 
     private final Loop loop;
@@ -60,7 +61,7 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
     private boolean wanted;
     private boolean fetching;
     private boolean paused;
-    private int fetchRows = FIRST_FETCH_ROWS;
+    private int fetchRows;
     private int gatheredRows;
     private long totalRows;
     private long parsedAs = -1;
@@ -70,6 +71,7 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
         this.loop = loop;
         this.query = query;
         this.delivery = delivery;
+        this.fetchRows = delivery == Delivery.SPARING ? SPARING_GROWTH : FIRST_FETCH_ROWS;
         this.onFailure = onFailure;
     }
 
@@ -367,7 +369,10 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
                 }
                 emit(declared || (limit > 0 && tag.startsWith("SELECT")) ? "SELECT " + totalRows : tag);
             } else {
-                fetchRows = (int) Math.max(1, Math.min(MAX_FETCH_ROWS, FETCH_BYTES * rows / Math.max(1, size)));
+                int most = delivery == Delivery.SPARING
+                        ? Math.min(MAX_FETCH_ROWS, SPARING_GROWTH * limit)
+                        : MAX_FETCH_ROWS;
+                fetchRows = (int) Math.max(1, Math.min(most, FETCH_BYTES * rows / Math.max(1, size)));
                 emitBatch();
             }
         }

@@ -7,6 +7,7 @@ import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.Loop;
 import io.pgbraid.coordinator.task.ClientOutput;
 import io.pgbraid.coordinator.task.CopySource;
+import io.pgbraid.executor.node.Appetite;
 import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.executor.node.RowChunk;
 import io.pgbraid.metadata.PgException;
@@ -21,6 +22,8 @@ public final class TaskCursor implements NodeCursor, ClientOutput {
     private final ClientOutput client;
     private final ChunkQueue chunks = new ChunkQueue();
     private CompletableFuture<Void> room = Futures.done();
+    private long asked = Long.MAX_VALUE;
+    private CompletableFuture<Void> askedForMore = new CompletableFuture<>();
     private boolean released;
     private Runnable stop = () -> {};
 
@@ -38,6 +41,20 @@ public final class TaskCursor implements NodeCursor, ClientOutput {
                 chunks.fail(PgException.from(failure));
             }
         });
+    }
+
+    /** Tells the task how many rows its reader needs in all, so far. Until this is called, it needs them all. */
+    public void askFor(long rows) {
+        CompletableFuture<Void> waiting = askedForMore;
+        asked = rows;
+        askedForMore = new CompletableFuture<>();
+        waiting.complete(null);
+    }
+
+    @Override
+    public Appetite appetite() {
+        return sent -> loop.call(() ->
+                Futures.repeatWhile(() -> asked <= sent, () -> askedForMore).thenApply(ignored -> asked));
     }
 
     /** Fails a send that waits, and every later one. */

@@ -76,7 +76,7 @@ final class TaskNodes implements NodeTransaction {
 
     @Override
     public boolean keepsSnapshot() {
-        return snapshots().allowLateReads(portals.locksRows());
+        return snapshots().allowLateReads();
     }
 
     @Override

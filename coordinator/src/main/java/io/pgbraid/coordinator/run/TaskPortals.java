@@ -190,7 +190,8 @@ final class TaskPortals {
     }
 
     private PortalCursor newCursor(NodeScan scan) {
-        return newCursor(scan.query(), interleaved ? Delivery.BATCHED : scan.delivery());
+        return newCursor(
+                scan.query(), interleaved && scan.delivery() == Delivery.STREAM ? Delivery.BATCHED : scan.delivery());
     }
 
     private PortalCursor newCursor(NodeQuery query, Delivery delivery) {

@@ -1,5 +1,6 @@
 package io.pgbraid.coordinator.task;
 
+import io.pgbraid.executor.node.Appetite;
 import io.pgbraid.executor.node.RowChunk;
 import io.pgbraid.metadata.PgException;
 import java.util.concurrent.CompletableFuture;
@@ -8,6 +9,11 @@ import java.util.concurrent.CompletableFuture;
 public interface ClientOutput {
     /** Completes when the client can take more, which for a suspended portal is when it fetches again. */
     CompletableFuture<Void> send(RowChunk rows);
+
+    /** How far the client has asked for rows. */
+    default Appetite appetite() {
+        return Appetite.ALL;
+    }
 
     /** Sends a NoticeResponse with the fields of the argument, whose severity the caller sets. */
     void notice(PgException notice);

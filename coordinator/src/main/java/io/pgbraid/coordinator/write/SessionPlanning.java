@@ -5,7 +5,6 @@ import io.pgbraid.coordinator.task.NodeCalls;
 import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.metadata.value.Description;
 import io.pgbraid.metadata.value.NodeQuery;
-import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.plan.Plan;
 import io.pgbraid.rewriter.route.Analysis;
 import io.pgbraid.rewriter.writeplanning.PlanningSession;
@@ -36,23 +35,21 @@ final class SessionPlanning implements PlanningSession {
     /** The plan stays in the read planner's cache, where the subplan finds it when it runs. */
     @Override
     public void planRead(NodeQuery query, Analysis analysis) {
-        queries.planSubplan(context, query, analysis.relations(), keepsSnapshot(analysis));
+        queries.planSubplan(context, query, analysis.relations(), keepsSnapshot());
     }
 
     Plan planReadAsWritten(NodeQuery query, Analysis analysis) {
-        return queries.planSubplanAsWritten(context, query, analysis.relations(), keepsSnapshot(analysis))
+        return queries.planSubplanAsWritten(context, query, analysis.relations(), keepsSnapshot())
                 .plan();
     }
 
-    /** A query that locks rows follows them to their newest versions, and so cannot read at a held snapshot. */
-    private boolean keepsSnapshot(Analysis query) {
-        return needsHeldSnapshot
-                ? !query.sessionEffects().contains(Effect.WRITES)
-                : context.nodes().keepsSnapshot();
+    private boolean keepsSnapshot() {
+        return needsHeldSnapshot || context.nodes().keepsSnapshot();
     }
 
     /** Whether a condition that is the same on all nodes is true. */
-    boolean holds(String condition) {
+    @Override
+    public boolean holds(String condition) {
         return new NodeCalls(context)
                 .value(context.nodes().anyNode(), "SELECT " + condition)
                 .equals("t");

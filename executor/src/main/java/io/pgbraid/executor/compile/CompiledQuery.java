@@ -4,10 +4,12 @@ import io.pgbraid.executor.codec.ClientFormat;
 import io.pgbraid.executor.expression.Constants;
 import io.pgbraid.executor.memory.Meter;
 import io.pgbraid.executor.memory.Resource;
+import io.pgbraid.executor.node.Appetite;
 import io.pgbraid.executor.node.RowChunk;
 import io.pgbraid.executor.pipeline.Operator;
 import io.pgbraid.executor.pipeline.Sources;
 import io.pgbraid.executor.remote.ClientWriter;
+import io.pgbraid.executor.remote.OnRequest;
 import io.pgbraid.executor.remote.Remote;
 import io.pgbraid.metadata.value.ResultFormats;
 import io.pgbraid.rewriter.physical.ColumnType;
@@ -29,6 +31,8 @@ public final class CompiledQuery implements Resource {
     private final Scans scans = new Scans();
     private final Constants constants;
     private final PlanCompiler compiler;
+    private final Pace pace = new Pace();
+    private boolean locksRows;
 
     /** @param shared its meter gets the work that belongs to no primitive */
     public CompiledQuery(Remote shared, Charset charset, int parallelism) {
@@ -40,9 +44,12 @@ public final class CompiledQuery implements Resource {
     /**
      * Builds the main pipeline, which opens the scans, works out constants and then sends every row.
      *
+     * @param appetite heeded only by a plan that locks rows; any other may run ahead of its client
      * @param sink completes when it can take more
      */
-    public Operator pipeline(PlanNode root, ResultFormats formats, Function<RowChunk, CompletableFuture<?>> sink) {
+    public Operator pipeline(
+            PlanNode root, ResultFormats formats, Appetite appetite, Function<RowChunk, CompletableFuture<?>> sink) {
+        locksRows = root.locksRows();
         List<ColumnType> columns = root.columns();
         Map<Integer, ColumnType> verbatim = new HashMap<>();
         for (int i = 0; i < columns.size(); i++) {
@@ -51,10 +58,24 @@ public final class CompiledQuery implements Resource {
             }
         }
         Flow rows = compiler.compile(root, new Demand(verbatim, false));
+        Operator results = rows.single();
+        if (locksRows) {
+            OnRequest requested = new OnRequest(results, appetite, sink);
+            pace.set(root, requested::wanted);
+            results = requested;
+        }
         return Sources.concat(List.of(
                 Sources.lazy(() -> scans.open(shared.nodes())),
                 Sources.lazy(constants::resolve),
-                new ClientWriter(rows.single(), rows.types(), formats, shared, sink)));
+                new ClientWriter(results, rows.types(), formats, shared, !locksRows, sink)));
+    }
+
+    Pace pace() {
+        return pace;
+    }
+
+    boolean locksRows() {
+        return locksRows;
     }
 
     /** What a primitive of the plan has done so far. */

@@ -59,7 +59,7 @@ record ExpressionFlows(PlanCompiler compiler, Remote remote) {
         return flow;
     }
 
-    private Flow keep(Flow flow, Scalar condition) {
+    Flow keep(Flow flow, Scalar condition) {
         return flow.each(flow.types(), stream -> {
             Stage test = test(flow.types(), condition);
             return new Transform(stream, (driver, batch) -> {
@@ -109,6 +109,8 @@ record ExpressionFlows(PlanCompiler compiler, Remote remote) {
     }
 
     private Flow coalesce(Flow flow) {
-        return flow.each(flow.types(), stream -> new Coalesce(stream, flow.types(), remote, ROWS_PER_REQUEST));
+        return compiler.locksRows()
+                ? flow
+                : flow.each(flow.types(), stream -> new Coalesce(stream, flow.types(), remote, ROWS_PER_REQUEST));
     }
 }

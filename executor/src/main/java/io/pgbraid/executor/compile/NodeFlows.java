@@ -62,7 +62,12 @@ record NodeFlows(PlanCompiler compiler, Remote remote) {
     private Flow gather(PlanNode.Gather node, Reading reading) {
         ResultFormats formats = new RowCodec(reading.types()).formats();
         List<CompletableFuture<NodeCursor>> cursors = new ArrayList<>();
-        for (NodeSource.Target target : node.source().bind(remote.parameters())) {
+        List<NodeSource.Target> targets = node.source().bind(remote.parameters());
+        if (compiler.locksRows()) {
+            // The snapshot must outlast the scan, so that the versions which it has read lead on to newer ones.
+            compiler.scans().expect(targets);
+        }
+        for (NodeSource.Target target : targets) {
             NodeQuery query = reading.edit().apply(new NodeQuery(target.sql(), target.parameters(), formats));
             cursors.add(compiler.scans().add(new NodeScan(target.node(), query, compiler.delivery(reading.demand()))));
         }
@@ -118,7 +123,9 @@ record NodeFlows(PlanCompiler compiler, Remote remote) {
     }
 
     Flow read(List<CompletableFuture<NodeCursor>> cursors, List<ColumnType> types, List<SortKey> order, int threads) {
-        int count = Math.max(1, order.isEmpty() ? Math.min(threads, cursors.size()) : cursors.size());
+        // Two queries that lock the same rows must meet them in the same order, or they could deadlock.
+        boolean inTurn = order.isEmpty() && compiler.locksRows();
+        int count = Math.max(1, order.isEmpty() && !inTurn ? Math.min(threads, cursors.size()) : cursors.size());
         List<Operator> streams = new ArrayList<>();
         for (int i = 0; i < count; i++) {
             streams.add(new GatherOperator(
@@ -127,7 +134,7 @@ record NodeFlows(PlanCompiler compiler, Remote remote) {
                     remote.workspace().meter()));
         }
         return order.isEmpty()
-                ? new Flow(streams, types)
+                ? new Flow(inTurn ? List.of(Sources.concat(streams)) : streams, types)
                 : Flow.of(new Merge(streams, types, new Ordering(order, types, remote)), types);
     }
 

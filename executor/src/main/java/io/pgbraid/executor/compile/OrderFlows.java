@@ -53,10 +53,11 @@ record OrderFlows(PlanCompiler compiler, Remote remote) {
                 ? compiler.metered(sort, new OrderFlows(compiler, compiler.remote(sort)).sort(sort, below, bounds::end))
                 : compiler.compile(node.input(), below);
         Flow.Keyed keyed = Keys.hashable(input, node.ties(), remote);
-        return Flow.of(
-                        new Limit(keyed.flow().single(), bounds, keyed.keys()),
-                        keyed.flow().types())
-                .truncate(input.width());
+        Limit limit = new Limit(keyed.flow().single(), bounds, keyed.keys());
+        if (compiler.locksRows()) {
+            compiler.pace().set(node.input(), () -> limit.wanted(compiler.pace().wanted(node)));
+        }
+        return Flow.of(limit, keyed.flow().types()).truncate(input.width());
     }
 
     private Flow firstOfGroup(PlanNode.FirstOfGroup node, Demand demand) {

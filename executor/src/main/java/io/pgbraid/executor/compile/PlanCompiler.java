@@ -53,6 +53,15 @@ final class PlanCompiler implements Resource {
         return query.constants();
     }
 
+    Pace pace() {
+        return query.pace();
+    }
+
+    /** Whether the plan locks rows anywhere. Its operators then read no further ahead than they must. */
+    boolean locksRows() {
+        return query.locksRows();
+    }
+
     Scans scans() {
         return query.scans();
     }
@@ -73,10 +82,10 @@ final class PlanCompiler implements Resource {
         return flow.each(flow.types(), stream -> new Metered(stream, meter));
     }
 
-    /** Compiles the step of a recursion for one round. */
-    Operator round(PlanNode.Recursive node, Spool workTable) {
-        PlanCompiler round = new PlanCompiler(this, node.id(), workTable);
-        return Sources.holding(round.compile(node.step(), Demand.ANY).single(), round);
+    /** Compiles the step of a recursion for one round, or a recheck for one row. */
+    Operator round(int id, PlanNode step, Spool workTable) {
+        PlanCompiler round = new PlanCompiler(this, id, workTable);
+        return Sources.holding(round.compile(step, Demand.ANY).single(), round);
     }
 
     private Flow build(PlanNode node, Demand demand) {
@@ -97,6 +106,9 @@ final class PlanCompiler implements Resource {
                 || node instanceof PlanNode.SetOperation
                 || node instanceof PlanNode.Recursive) {
             return new SetFlows(this, remote).build(node, demand);
+        }
+        if (node instanceof PlanNode.LockRows lock) {
+            return new LockFlows(this, remote).build(lock);
         }
         if (node instanceof PlanNode.Shared shared) {
             return Flow.of(shared(shared).reader(), node.columns());
@@ -136,7 +148,10 @@ final class PlanCompiler implements Resource {
     /** A parallel reader can be stopped halfway through shared rows, which must not leave a connection occupied. */
     Delivery delivery(Demand demand) {
         boolean mayBeAbandoned = sharingDepth > 0 && parallelism > 1;
-        return demand.drained() && !mayBeAbandoned ? Delivery.STREAM : Delivery.BATCHED;
+        if (demand.drained() && !mayBeAbandoned) {
+            return Delivery.STREAM;
+        }
+        return locksRows() ? Delivery.SPARING : Delivery.BATCHED;
     }
 
     private static Set<Integer> freeWorkTables(PlanNode node) {

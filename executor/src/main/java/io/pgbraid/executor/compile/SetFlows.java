@@ -96,7 +96,7 @@ record SetFlows(PlanCompiler compiler, Remote remote) {
         Workspace workspace = remote.workspace();
         Operator seed = compiler.compile(node.seed(), Demand.ANY).single();
         // Compiling a round now registers its scans and constants, which must be known before the query starts.
-        compiler.round(node, workspace.spool()).close();
+        compiler.round(node.id(), node.step(), workspace.spool()).close();
         UnaryOperator<Operator> filter = rows -> rows;
         Resource history = () -> {};
         if (node.distinct() && Keys.areNative(types, Rows.firstColumns(types.size()))) {
@@ -108,7 +108,8 @@ record SetFlows(PlanCompiler compiler, Remote remote) {
             filter = unseenByNode(seen, types);
             history = seen;
         }
-        Operator rows = new RecursiveUnion(seed, workTable -> compiler.round(node, workTable), filter, workspace);
+        Operator rows = new RecursiveUnion(
+                seed, workTable -> compiler.round(node.id(), node.step(), workTable), filter, workspace);
         return Flow.of(Sources.holding(rows, history), types);
     }
 

@@ -8,5 +8,7 @@ public enum Delivery {
      */
     STREAM,
     /** Rows are fetched a batch at a time, so requests to the node may interleave and closing stops the work. */
-    BATCHED
+    BATCHED,
+    /** The same, but batches start small and grow, for a reader that may well need only the first few rows. */
+    SPARING
 }

@@ -19,8 +19,8 @@ public interface NodeAccess {
     CompletableFuture<List<NodeCursor>> openScans(List<NodeScan> scans, Set<NodeId> laterNodes);
 
     /**
-     * Whether {@link #open} sees the snapshot of {@link #openScans}. For a query that locks rows under READ COMMITTED it
-     * does not, so its plan must not read tables late, as lookup joins do.
+     * Whether {@link #open} sees the snapshot of {@link #openScans}. Where it
+     * does not, a plan must not read tables late, as lookup joins do.
      */
     boolean keepsSnapshot();
 

@@ -66,6 +66,12 @@ public final class Limit extends Operator {
         return batch.slice(from, to);
     }
 
+    /** How many more rows of the input it takes to return so many. */
+    public long wanted(long returned) {
+        long skipped = Math.max(0, bounds.start() - seen);
+        return skipped + Math.min(returned, bounds.end() - seen - skipped);
+    }
+
     private int positionOf(long row, Batch batch) {
         return (int) Math.max(0, Math.min(batch.rows(), row - seen));
     }

@@ -32,6 +32,7 @@ public final class ClientWriter extends Operator {
             List<ColumnType> types,
             ResultFormats formats,
             Remote remote,
+            boolean readsAhead,
             Function<RowChunk, CompletableFuture<?>> sink) {
         this.sink = sink;
         List<Integer> foreign = new ArrayList<>();
@@ -58,7 +59,7 @@ public final class ClientWriter extends Operator {
                         .map(column -> ClientFormat.rendered(formats.isBinary(column)))
                         .toList());
         rows = own(new Expand(
-                new Coalesce(input, types, remote, Batch.MAX_ROWS),
+                readsAhead ? new Coalesce(input, types, remote, Batch.MAX_ROWS) : input,
                 batch -> query.ask(batch)
                         .then(batch.rows(), rendered -> batch.beside(rendered).select(layout))));
     }

@@ -10,9 +10,11 @@ import io.pgbraid.executor.pipeline.Expand;
 import io.pgbraid.executor.pipeline.Operator;
 import io.pgbraid.executor.pipeline.Sources;
 import io.pgbraid.executor.pipeline.Transform;
+import io.pgbraid.metadata.PgException;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Supplier;
 import java.util.function.UnaryOperator;
 
 /** The whole result of a {@link HomeQuery}, once it has arrived. */
@@ -57,6 +59,16 @@ public final class HomeResult {
             throw new IllegalStateException("a node returned " + rows.rows() + " rows in place of " + expectedRows);
         }
         return rows;
+    }
+
+    /** Like {@link #then} for one row, where the node may have none. */
+    Operator thenOne(UnaryOperator<Batch> function, Supplier<PgException> missing) {
+        CompletableFuture<?> checked = complete.thenAccept(all -> {
+            if (all.stream().allMatch(chunk -> chunk.rows() == 0)) {
+                throw missing.get();
+            }
+        });
+        return Sources.concat(List.of(Sources.await(checked), then(1, function)));
     }
 
     /** An operator that waits for the rows and returns what the function makes of them. */

@@ -58,7 +58,7 @@ public final class QueryExecution {
     void start(PlanNode root, ResultFormats formats, RowSink sink, Allowance allowance, Runnable release) {
         CompletableFuture<?> done;
         try {
-            Operator pipeline = query.pipeline(root, formats, chunk -> send(chunk, sink));
+            Operator pipeline = query.pipeline(root, formats, sink::beyond, chunk -> send(chunk, sink));
             if (!threads.isOnLoop()) {
                 Admission.Ticket place = allowance.takePlace();
                 ticket = place;

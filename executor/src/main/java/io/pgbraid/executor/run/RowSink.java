@@ -1,5 +1,6 @@
 package io.pgbraid.executor.run;
 
+import io.pgbraid.executor.node.Appetite;
 import io.pgbraid.executor.node.RowChunk;
 import java.util.concurrent.CompletableFuture;
 
@@ -8,4 +9,9 @@ import java.util.concurrent.CompletableFuture;
 public interface RowSink {
     /** Completes when the sink can take more. */
     CompletableFuture<?> send(RowChunk rows);
+
+    /** See {@link Appetite}. */
+    default CompletableFuture<Long> beyond(long sent) {
+        return Appetite.ALL.beyond(sent);
+    }
 }

@@ -35,6 +35,7 @@ final class Migrations {
                     "routines.sql",
                     "rows.sql",
                     "departures.sql",
+                    "rowlocks.sql",
                     "overlay.sql"));
 
     /** The key of the advisory lock under which a node is set up: "pgbraid" in ASCII. */

@@ -99,8 +99,15 @@ final class CursorRows {
 
     /** Completes when this row has been read from the task, or the last one has. */
     CompletableFuture<Void> reach(long row) {
+        return reach(row, 0);
+    }
+
+    /** @param further how many rows after that one are sure to be needed */
+    private CompletableFuture<Void> reach(long row, long further) {
+        long last = row + Math.min(further, Long.MAX_VALUE - row);
         return Futures.repeatWhile(
-                () -> count < row && !complete, () -> source.nextRows().thenCompose(this::add));
+                () -> count < row && !complete,
+                () -> source.nextRows(last - count).thenCompose(this::add));
     }
 
     private CompletableFuture<Void> add(RowChunk rows) {
@@ -142,7 +149,7 @@ final class CursorRows {
                         () -> {
                             long row = next.getAsLong();
                             if (row > count || row < page.first() || row > page.last()) {
-                                return row > count ? reach(row) : load(row);
+                                return row > count ? reach(row, step > 0 ? limit - moved.get() - 1 : 0) : load(row);
                             }
                             RowChunk part = page.slice(row, step, limit - moved.get());
                             moved.addAndGet(part.rows());

@@ -159,6 +159,8 @@ public final class Relations {
         }
         return !((relation instanceof PgLimit limit && !limit.keepsAll())
                         || relation instanceof DistinctOn
+                        || relation instanceof PgLock
+                        || relation instanceof LockRows
                         || relation instanceof PgWindow)
                 && !(relation instanceof TableRead read && !read.access().isPlain())
                 && !ownBehavior(relation).isVolatile();

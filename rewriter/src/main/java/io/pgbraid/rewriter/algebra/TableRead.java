@@ -3,7 +3,8 @@ package io.pgbraid.rewriter.algebra;
 import io.pgbraid.metadata.catalog.Index;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.rewriter.physical.ColumnType;
-import io.pgbraid.rewriter.syntax.Query;
+import io.pgbraid.rewriter.physical.PlanNode;
+import java.util.Collections;
 import java.util.List;
 import java.util.Optional;
 import org.apache.calcite.plan.RelOptCluster;
@@ -11,6 +12,12 @@ import org.apache.calcite.rex.RexNode;
 
 /** Some columns of a table, or of a view that nodes expand themselves. */
 public final class TableRead extends Operation {
+    /** The name, which no query can spell, of a column that holds the id of the row's node. */
+    public static final String NODE = "";
+
+    /** Likewise for the snapshot at which the row was read. */
+    public static final String SNAPSHOT = "\0";
+
     private final Access access;
     private final List<String> names;
     private final Locus locus;
@@ -27,11 +34,15 @@ public final class TableRead extends Operation {
             String table,
             String alias,
             String sample,
-            Optional<Query.Locking> lock,
+            Optional<RowLock> lock,
             List<Index> indexes,
             Optional<Placement.Sharded> sharding) {
         public boolean isPlain() {
             return sample.isEmpty() && lock.isEmpty();
+        }
+
+        public Access with(Optional<RowLock> other) {
+            return new Access(table, alias, sample, other, indexes, sharding);
         }
     }
 
@@ -67,6 +78,21 @@ public final class TableRead extends Operation {
 
     public boolean leadsAnIndex(int column) {
         return access.indexes.stream().anyMatch(index -> index.columns().get(0).equals(names.get(column)));
+    }
+
+    TableRead unlockedWith(List<RowLock.NamedColumn> more) {
+        return new TableRead(
+                getCluster(),
+                access.with(Optional.empty()),
+                PlanNode.concat(
+                        names, more.stream().map(RowLock.NamedColumn::name).toList()),
+                PlanNode.concat(
+                        Relations.types(this),
+                        more.stream().map(RowLock.NamedColumn::type).toList()),
+                locus,
+                new Estimate(
+                        estimate.rows(),
+                        PlanNode.concat(estimate.distinct(), Collections.nCopies(more.size(), estimate.rows()))));
     }
 
     public TableRead keep(List<Integer> columns) {

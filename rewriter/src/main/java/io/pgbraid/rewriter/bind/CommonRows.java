@@ -2,6 +2,7 @@ package io.pgbraid.rewriter.bind;
 
 import io.pgbraid.rewriter.algebra.Declined;
 import io.pgbraid.rewriter.algebra.Ordered;
+import io.pgbraid.rewriter.algebra.PgLock;
 import io.pgbraid.rewriter.algebra.PgSort;
 import io.pgbraid.rewriter.algebra.Recursion;
 import io.pgbraid.rewriter.algebra.Relations;
@@ -72,6 +73,7 @@ final class CommonRows {
         RelNode relation = Relations.bounded(rows.relation());
         boolean repeatable = Relations.isRepeatable(relation);
         boolean once = table.materialized()
+                || PgLock.occursIn(relation)
                 || Relations.behavior(relation).isVolatile()
                 || (reused && !(repeatable && Relations.isTableFree(relation)));
         if (!once) {

@@ -10,4 +10,9 @@ import java.util.List;
 @FunctionalInterface
 public interface Describer {
     Description describe(String sql, List<Integer> parameterTypes);
+
+    /** Whether a condition on the role's privileges is true. Without a session, as in tests, the role has them all. */
+    default boolean holds(String condition) {
+        return true;
+    }
 }

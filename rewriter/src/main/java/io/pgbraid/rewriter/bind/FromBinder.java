@@ -98,8 +98,15 @@ final class FromBinder {
     private List<Query.Locking> locksOn(String name) {
         return locks.stream()
                 .filter(lock -> lock.tables().isEmpty() || lock.tables().contains(name))
-                .map(lock -> new Query.Locking(lock.span(), lock.strength(), List.of(), lock.waiting()))
+                .map(lock -> new Query.Locking(spanFrom(name, lock), lock.strength(), List.of(), lock.waiting()))
                 .toList();
+    }
+
+    /** Tables are locked in the order of these spans, which is that of the clauses and of the names after OF. */
+    private static Span spanFrom(String name, Query.Locking lock) {
+        return new Span(
+                lock.span().from() + Math.max(0, lock.tables().indexOf(name)),
+                lock.span().to());
     }
 
     private BoundFrom functions(Functions item, OuterScope outer) {

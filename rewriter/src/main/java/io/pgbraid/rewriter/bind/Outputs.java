@@ -7,6 +7,7 @@ import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Form;
 import io.pgbraid.rewriter.algebra.Ordered;
 import io.pgbraid.rewriter.algebra.PgLimit;
+import io.pgbraid.rewriter.algebra.PgLock;
 import io.pgbraid.rewriter.algebra.PgSort;
 import io.pgbraid.rewriter.algebra.Relations;
 import io.pgbraid.rewriter.algebra.Scalars;
@@ -105,6 +106,9 @@ final class Outputs {
     RelNode finish(SelectRows rows, boolean distinct) {
         List<RexNode> plain = new WindowBinder(rows)
                 .extract(values).stream().map(rows::withoutSubqueries).toList();
+        if (PgLock.awaitsLock(rows.relation()) && locksHere(plain, distinct)) {
+            return Relations.keepFirst(limited(locked(rows.relation(), plain)), fields.size());
+        }
         boolean expandsLast = !distinct
                 && distinctOn.isEmpty()
                 && !query.withTies()
@@ -122,6 +126,34 @@ final class Outputs {
         relation = expandsLast ? relation : PgSort.of(relation, order);
         relation = distinctOn.isEmpty() ? relation : new DistinctOn(relation, distinctOn);
         return Relations.keepFirst(limited(relation), fields.size());
+    }
+
+    /** The rows of a simple subquery are locked by the query whose clause covers them, after that one's sort. */
+    private boolean locksHere(List<RexNode> plain, boolean distinct) {
+        if (distinct
+                || !distinctOn.isEmpty()
+                || plain.stream().anyMatch(value -> Expressions.behavior(value).returnsSet())) {
+            throw new Declined("a locking clause over a view that groups or combines rows");
+        }
+        return !query.locking().isEmpty()
+                || !query.order().isEmpty()
+                || query.limit() != null
+                || query.offset() != null;
+    }
+
+    /** Nodes read more candidates than are needed, so a volatile output is computed only once its row is locked. */
+    private RelNode locked(RelNode input, List<RexNode> plain) {
+        List<RexNode> early = new ArrayList<>(Relations.columns(input));
+        List<RexNode> late = new ArrayList<>();
+        for (RexNode value : plain) {
+            boolean waits =
+                    Expressions.isVolatile(value) && !SortKey.columns(order).contains(late.size());
+            late.add(waits ? value : Scalars.column(Expressions.intern(early, value), Expressions.type(value)));
+        }
+        List<SortKey> keys = order.stream()
+                .map(key -> key.on(Expressions.columnIndex(late.get(key.column()))))
+                .toList();
+        return Relations.project(PgLock.of(PgSort.of(Relations.project(input, early), keys)), late);
     }
 
     private RelNode limited(RelNode relation) {

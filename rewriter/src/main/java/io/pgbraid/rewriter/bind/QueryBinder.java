@@ -34,6 +34,12 @@ final class QueryBinder {
 
     /** @param inherited the locking clauses of an enclosing query that cover this one */
     BoundQuery bind(Query query, OuterScope outer, List<Query.Locking> inherited) {
+        if (query.body() instanceof Query inner
+                && !(inherited.isEmpty()
+                        && query.locking().isEmpty()
+                        && inner.locking().isEmpty())) {
+            return bind(merged(query, inner), outer, inherited);
+        }
         OuterScope surroundings = CommonRows.declare(this, query, outer);
         List<Query.Locking> locks = PlanNode.concat(inherited, query.locking());
         if (query.body() instanceof Select select) {
@@ -49,12 +55,28 @@ final class QueryBinder {
         } else {
             body = bind(query.body(), surroundings);
         }
-        if (query.order().isEmpty() && query.limit() == null && query.offset() == null) {
+        if (query.order().isEmpty()
+                && query.limit() == null
+                && query.offset() == null
+                && query.locking().isEmpty()) {
             return body;
         }
         Level level = new Level(surroundings, new Namespace(List.of(), body.fields()));
         Outputs outputs = new Outputs(source, new ScalarBinder(source, level, Map.of()), body.fields(), query);
         return new BoundQuery(outputs.finish(new SelectRows(body.relation()), false), body.names());
+    }
+
+    /** To PostgreSQL the clauses inside and outside of parentheses are those of one query, and it rejects doubles. */
+    private static Query merged(Query outer, Query inner) {
+        return new Query(
+                outer.span(),
+                outer.with() == null ? inner.with() : outer.with(),
+                inner.body(),
+                PlanNode.concat(inner.order(), outer.order()),
+                outer.limit() == null ? inner.limit() : outer.limit(),
+                outer.offset() == null ? inner.offset() : outer.offset(),
+                outer.withTies() || inner.withTies(),
+                PlanNode.concat(inner.locking(), outer.locking()));
     }
 
     BoundQuery bind(QueryBody body, OuterScope surroundings) {

@@ -7,6 +7,7 @@ import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.catalog.Volatility;
 import io.pgbraid.rewriter.algebra.Behavior;
 import io.pgbraid.rewriter.algebra.Declined;
+import io.pgbraid.rewriter.effect.BuiltInEffects;
 import io.pgbraid.rewriter.effect.CompiledCode;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.EffectAnalyzer;
@@ -62,7 +63,7 @@ final class Routines {
         }
         Behavior behavior = own.map(function -> new Behavior(
                         function.volatility() == Volatility.VOLATILE,
-                        ASKS_NODE.matcher(simple).matches(),
+                        ASKS_NODE.matcher(simple).matches() || BuiltInEffects.needsHome(simple),
                         function.returnsSet()))
                 .orElse(Behavior.PURE);
         return new Meaning(

@@ -15,9 +15,11 @@ import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Form;
 import io.pgbraid.rewriter.algebra.Locus;
 import io.pgbraid.rewriter.algebra.PgLimit;
+import io.pgbraid.rewriter.algebra.PgLock;
 import io.pgbraid.rewriter.algebra.PgSort;
 import io.pgbraid.rewriter.algebra.PgType;
 import io.pgbraid.rewriter.algebra.Relations;
+import io.pgbraid.rewriter.algebra.RowLock;
 import io.pgbraid.rewriter.algebra.Scalars;
 import io.pgbraid.rewriter.algebra.TableRead;
 import io.pgbraid.rewriter.deparse.Aliases;
@@ -62,9 +64,6 @@ final class TableBinder {
         if (common != null) {
             return entry.of(common.readFrom(outer), Optional.empty());
         }
-        if (locks.size() > 1) {
-            throw new Declined("several locking clauses for one table");
-        }
         Optional<Relation> known = NameResolver.relation(table.name(), source.scope);
         String name = known.map(relation -> Aliases.spell(relation.schema()) + "." + Aliases.spell(relation.name()))
                 .orElseGet(() -> table.name().stream().map(Aliases::spell).collect(Collectors.joining(".")));
@@ -72,7 +71,8 @@ final class TableBinder {
                 (table.only() ? "ONLY " : "") + name,
                 table.visibleName(),
                 sample(table),
-                locks.stream().findFirst(),
+                known.filter(relation -> relation.kind() != Relation.Kind.VIEW)
+                        .flatMap(new RowLocks(source, locks)::onTable),
                 known.map(TableBinder::indexes).orElse(List.of()),
                 known.flatMap(Relation::sharding));
         Supplier<ColumnType> rowType = () -> source.types.of(source.types
@@ -80,6 +80,10 @@ final class TableBinder {
                 .get(0)
                 .type());
         if (known.isEmpty()) {
+            // No other session can ask for the rows of a temporary table.
+            if (!locks.isEmpty() && !source.scope.temporaryRelations().contains(table.simpleName())) {
+                throw new Declined("a locking clause over a system table");
+            }
             return entry.of(described(access), Optional.of(rowType));
         }
         Relation relation = known.get();
@@ -225,16 +229,25 @@ final class TableBinder {
                 new QueryBinder(inner).bind(query, OuterScope.none(), locks).relation();
         Optional<Locus> locus =
                 view.isReadByNodes(source.scope.role()) ? source.binder.locator.apply(rows) : Optional.empty();
-        if (locus.isPresent()) {
+        boolean locked = PgLock.awaitsLock(rows);
+        Optional<RowLock> lock = locked ? RowLocks.onView(view, rows) : Optional.empty();
+        if (locus.isPresent() && locked == lock.isPresent()) {
 
             Estimate estimate = source.binder.estimator.apply(rows);
             rows = new TableRead(
-                    source.binder.cluster, access, namesOf(view), Relations.types(rows), locus.get(), estimate);
+                    source.binder.cluster,
+                    access.with(lock),
+                    namesOf(view),
+                    Relations.types(rows),
+                    locus.get(),
+                    estimate);
         } else {
             Form check = new Form.Template(List.of(ViewRights.check(view, source.scope)), "always", Behavior.PURE);
             rows = Relations.filter(rows, List.of(Scalars.call(check, ColumnType.BOOLEAN, List.of())));
             // OFFSET 0 keeps the reader's conditions from the rows that a barrier hides, here and on the nodes.
-            rows = definition.securityBarrier() ? new PgLimit(rows, Scalars.bigint(0), PgLimit.NONE, List.of()) : rows;
+            rows = definition.securityBarrier()
+                    ? new PgLimit(PgLock.of(rows), Scalars.bigint(0), PgLimit.NONE, List.of())
+                    : rows;
         }
         return new BoundQuery(rows, namesOf(view));
     }

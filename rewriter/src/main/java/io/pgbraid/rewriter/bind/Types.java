@@ -187,6 +187,10 @@ public final class Types {
         return derived(describe(union).get(0).type(), both);
     }
 
+    boolean holds(String condition) {
+        return describer.holds(condition);
+    }
+
     public boolean accepts(String sql) {
         try {
             describe(sql);

@@ -3,6 +3,7 @@ package io.pgbraid.rewriter.bind;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.EffectAnalyzer;
 
 /** Keeps privileges and row-level security in force when the proxy expands a view. */
@@ -12,7 +13,10 @@ public final class ViewRights {
     /** A condition that is always true, but that a node rejects if the role may not read the view. */
     public static String check(Relation view, Scope scope) {
         refuseForeignPolicies(view, scope);
-        return "NOT EXISTS (SELECT FROM " + view.qualifiedName() + " LIMIT 0)";
+        // A read at a held snapshot may have no locking clause in its plan, and a false condition leaves the view's
+        // out.
+        boolean locks = new EffectAnalyzer(scope).ofRead(view).has(Effect.WRITES);
+        return "NOT EXISTS (SELECT FROM " + view.qualifiedName() + (locks ? " WHERE false" : "") + " LIMIT 0)";
     }
 
     /**

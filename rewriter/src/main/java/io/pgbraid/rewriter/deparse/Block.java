@@ -29,7 +29,6 @@ final class Block {
 
     final List<String> where = new ArrayList<>();
     final List<String> having = new ArrayList<>();
-    final List<String> locks = new ArrayList<>();
     String distinct = "";
     String groupBy = "";
     String orderBy = "";
@@ -58,7 +57,6 @@ final class Block {
         add(sql, "HAVING ", String.join(" AND ", having));
         add(sql, "ORDER BY ", orderBy);
         add(sql, "", limit);
-        add(sql, "", String.join(" ", locks));
         return sql.toString();
     }
 

@@ -51,7 +51,7 @@ final class JoinWriter {
     /** The block as a side that an outer join may pad with NULLs. */
     private Block paddable(Block block) {
         boolean filtered = join.kind() == JoinKind.FULL && !block.where.isEmpty();
-        return block.computed || filtered || !block.locks.isEmpty() ? writer.wrap(block) : block;
+        return block.computed || filtered ? writer.wrap(block) : block;
     }
 
     private ScalarWriter scalars(Block right) {
@@ -70,7 +70,6 @@ final class JoinWriter {
         left.from += " " + keyword + " " + right.nestableFrom() + " ON "
                 + (on.isEmpty() ? "true" : String.join(" AND ", on));
         left.columns = PlanNode.concat(left.columns, right.columns);
-        left.locks.addAll(right.locks);
         left.computed |= right.computed;
         left.joined = true;
         return left;

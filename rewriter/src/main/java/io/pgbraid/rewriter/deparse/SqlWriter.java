@@ -1,7 +1,6 @@
 package io.pgbraid.rewriter.deparse;
 
 import io.pgbraid.rewriter.algebra.Apply;
-import io.pgbraid.rewriter.algebra.Declined;
 import io.pgbraid.rewriter.algebra.DistinctOn;
 import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.PgAggregate;
@@ -49,6 +48,11 @@ public final class SqlWriter {
         /** A SELECT that yields the shipped rows. */
         default String shipment(Shipped rows) {
             throw new IllegalStateException("rows cannot be shipped here");
+        }
+
+        /** The id of the node that runs the fragment. */
+        default String node() {
+            throw new IllegalStateException("no table can be read here");
         }
 
         /** The SQL of a conjunct directly above a table, if it is not to be the usual. */
@@ -116,12 +120,6 @@ public final class SqlWriter {
         return block.stage != Stage.FROM || !block.orderBy.isEmpty() ? wrap(block) : block;
     }
 
-    /** PostgreSQL locks no rows at a level that groups them. */
-    private Block groupable(RelNode relation) {
-        Block block = open(relation);
-        return block.locks.isEmpty() ? block : wrap(block);
-    }
-
     Block wrap(Block block) {
         return subquery(block.sql(), block.columns.size());
     }
@@ -136,8 +134,11 @@ public final class SqlWriter {
                 names.stream().map(name -> alias + "." + name).toList());
     }
 
-    private static String column(TableRead table, int index, String alias) {
+    static String column(TableRead table, int index, String alias) {
         String name = table.names().get(index);
+        if (name.equals(TableRead.SNAPSHOT)) {
+            return "(SELECT pg_catalog.pg_current_snapshot())";
+        }
         boolean byName =
                 name.equals("tableoid") && Relations.types(table).get(index).oid() == PgType.REGCLASS_OID;
         return (byName ? "CAST(%s.%s AS pg_catalog.regclass)" : "%s.%s").formatted(alias, Aliases.spell(name));
@@ -149,15 +150,15 @@ public final class SqlWriter {
         Block block = new Block(
                 (access.table() + " " + alias + " " + access.sample()).strip(),
                 IntStream.range(0, table.names().size())
-                        .mapToObj(index -> column(table, index, alias))
+                        .mapToObj(index -> table.names().get(index).equals(TableRead.NODE)
+                                ? borders.node()
+                                : column(table, index, alias))
                         .toList());
+        block.computed = table.names().contains(TableRead.NODE);
         access.sharding()
                 .flatMap(sharded -> sharded.withoutOrphansSql(
                         alias + "." + Aliases.spell(sharded.key().name())))
                 .ifPresent(block.where::add);
-        access.lock()
-                .ifPresent(lock ->
-                        block.locks.add(("FOR " + lock.strength() + " OF " + alias + " " + lock.waiting()).strip()));
         return block;
     }
 
@@ -204,7 +205,7 @@ public final class SqlWriter {
     }
 
     private Block aggregate(PgAggregate aggregate) {
-        Block block = groupable(aggregate.input());
+        Block block = open(aggregate.input());
         // Grouping sets tell keys apart by their spelling.
         boolean ambiguous = block.computed || Set.copyOf(block.columns).size() < block.columns.size();
         // An aggregate whose text names only columns of an outer query would belong to that query.
@@ -231,7 +232,7 @@ public final class SqlWriter {
     }
 
     private Block window(PgWindow window) {
-        Block block = groupable(window.input());
+        Block block = open(window.input());
         StringJoiner over = new StringJoiner(" ");
         if (!window.partition().isEmpty()) {
             over.add("PARTITION BY " + list(window.partition(), block));
@@ -285,9 +286,6 @@ public final class SqlWriter {
 
     private Block distinctOn(DistinctOn distinct) {
         Block block = upTo(Stage.WINDOWED, distinct.input());
-        if (!block.locks.isEmpty()) {
-            throw new Declined("DISTINCT ON over locked rows");
-        }
         block.distinct = "DISTINCT ON (" + list(distinct.keys(), block) + ")";
         block.stage = Stage.DISTINCT;
         return block;
@@ -297,7 +295,7 @@ public final class SqlWriter {
         String keyword = " " + operation.operator() + (operation.all() ? " ALL " : " ");
         String sql = operation.getInputs().stream()
                 .map(this::block)
-                .map(block -> "(" + (block.locks.isEmpty() ? block : wrap(block)).sql() + ")")
+                .map(block -> "(" + block.sql() + ")")
                 .collect(Collectors.joining(keyword));
         return subquery(sql, Relations.width(operation));
     }

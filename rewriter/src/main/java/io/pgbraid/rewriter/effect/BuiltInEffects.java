@@ -44,6 +44,10 @@ public final class BuiltInEffects {
         return TIME_KEYWORDS.contains(word);
     }
 
+    public static boolean needsHome(String function) {
+        return ofFunction(function).has(Effect.NEEDS_HOME);
+    }
+
     static Effects ofFunction(String name) {
         Effects effects = new Effects();
         String cause = "calls " + name;

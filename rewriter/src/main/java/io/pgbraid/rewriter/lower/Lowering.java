@@ -7,6 +7,7 @@ import io.pgbraid.rewriter.algebra.Apply;
 import io.pgbraid.rewriter.algebra.DistinctOn;
 import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Gather;
+import io.pgbraid.rewriter.algebra.LockRows;
 import io.pgbraid.rewriter.algebra.Locus;
 import io.pgbraid.rewriter.algebra.PgAggregate;
 import io.pgbraid.rewriter.algebra.PgJoin;
@@ -105,6 +106,8 @@ public final class Lowering {
                 shared.put(rows.number(), new PlanNode.Shared(rows.number(), lower(rows.input())));
             }
             return requireNonNull(shared.get(rows.number()));
+        } else if (relation instanceof LockRows lock) {
+            return new LockLowering(this).lower(lock);
         } else if (relation instanceof WorkRows work) {
             return new PlanNode.WorkTable(work.getId(), Relations.types(work));
         } else if (relation instanceof Recursion recursion) {

@@ -50,22 +50,27 @@ public record ModeRequest(String setting, Hints hints) {
                 .orElse(Shipping.BY_COST);
     }
 
-    /**
-     * This request with MPP replaced by AP_LOCAL, for a query that locks rows. MPP reads tables after the statement has
-     * begun, and those reads would miss its snapshot.
-     */
-    public ModeRequest withoutMpp() {
+    /** This request with MPP replaced by AP_LOCAL, and with a warning that gives the reason. */
+    public ModeRequest withoutMpp(String reason) {
         if (!hints.mode().equals(Optional.of(ExecutorMode.MPP))) {
             return this;
         }
-        List<String> problems = PlanNode.concat(
-                hints.problems(),
-                List.of("the query runs as AP_LOCAL, because MPP cannot lock rows under READ COMMITTED"));
+        List<String> problems =
+                PlanNode.concat(hints.problems(), List.of("the query runs as AP_LOCAL, because MPP " + reason));
         return new ModeRequest(setting, new Hints(Optional.of(ExecutorMode.AP_LOCAL), hints.parallelism(), problems));
     }
 
     /** @param load asked for only if the query is distributed */
     public Choice choose(Plan plan, Supplier<Load> load) {
+        if (plan.root().locksRows()) {
+            // Threads would read ahead, and a query that waits for a lock should hold no place that its holder may
+            // need.
+            return new Choice(
+                    hints.mode().orElse(ExecutorMode.TP_LOCAL) == ExecutorMode.TP_LOCAL
+                            ? ExecutorMode.TP_LOCAL
+                            : ExecutorMode.AP_LOCAL,
+                    1);
+        }
         ExecutorMode mode = forced().orElseGet(() -> byShape(plan));
         return new Choice(
                 mode,

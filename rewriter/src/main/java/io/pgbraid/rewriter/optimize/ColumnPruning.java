@@ -8,6 +8,7 @@ import io.pgbraid.rewriter.algebra.Locus;
 import io.pgbraid.rewriter.algebra.PgAggregate;
 import io.pgbraid.rewriter.algebra.PgJoin;
 import io.pgbraid.rewriter.algebra.PgLimit;
+import io.pgbraid.rewriter.algebra.PgLock;
 import io.pgbraid.rewriter.algebra.PgSetOperation;
 import io.pgbraid.rewriter.algebra.PgSort;
 import io.pgbraid.rewriter.algebra.PgWindow;
@@ -89,6 +90,8 @@ public final class ColumnPruning {
                     new PgLimit(
                             input.relation, limit.offset(), limit.count(), movedColumns(limit.ties(), input.columns)),
                     input.columns);
+        } else if (relation instanceof PgLock lock) {
+            return new Pruned(Relations.mapInputs(lock, input -> keep(input, needed)), needed);
         } else if (relation instanceof DistinctOn distinct) {
             Pruned input = prune(distinct.input(), needed.union(ImmutableBitSet.of(distinct.keys())));
             return new Pruned(

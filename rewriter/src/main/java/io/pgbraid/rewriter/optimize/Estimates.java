@@ -5,6 +5,7 @@ import io.pgbraid.rewriter.algebra.Equality;
 import io.pgbraid.rewriter.algebra.Estimate;
 import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Gather;
+import io.pgbraid.rewriter.algebra.LockRows;
 import io.pgbraid.rewriter.algebra.PgAggregate;
 import io.pgbraid.rewriter.algebra.PgJoin;
 import io.pgbraid.rewriter.algebra.PgLimit;
@@ -79,6 +80,8 @@ public final class Estimates {
                             .skip(1)
                             .mapToDouble(Estimates::rows)
                             .sum());
+        } else if (relation instanceof LockRows) {
+            return new Estimate(input.rows(), input.distinct().subList(0, Relations.width(relation)));
         } else if (relation instanceof Recursion) {
             return Estimate.ofUnique(
                     input.rows() + ROUNDS_OF_RECURSION * rows(relation.getInput(1)), Relations.width(relation));

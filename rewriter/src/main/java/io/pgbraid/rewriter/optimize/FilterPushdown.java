@@ -7,6 +7,7 @@ import io.pgbraid.rewriter.algebra.DistinctOn;
 import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.PgAggregate;
 import io.pgbraid.rewriter.algebra.PgJoin;
+import io.pgbraid.rewriter.algebra.PgLock;
 import io.pgbraid.rewriter.algebra.PgSetOperation;
 import io.pgbraid.rewriter.algebra.PgSort;
 import io.pgbraid.rewriter.algebra.PgWindow;
@@ -86,7 +87,7 @@ public final class FilterPushdown {
             unchanged = window.partition();
         } else if (relation instanceof DistinctOn distinct) {
             unchanged = distinct.keys();
-        } else if (relation instanceof PgSort) {
+        } else if (relation instanceof PgSort || relation instanceof PgLock) {
             computed = Relations.columns(relation);
         }
         for (int column = 0; column < computed.size(); column++) {

@@ -21,6 +21,11 @@ public sealed interface PlanNode {
 
     List<PlanNode> inputs();
 
+    /** Whether it or any of its inputs is a {@link LockRows}. */
+    default boolean locksRows() {
+        return this instanceof LockRows || inputs().stream().anyMatch(PlanNode::locksRows);
+    }
+
     /** A primitive with one input, whose columns it keeps unless it says otherwise. */
     sealed interface Unary extends PlanNode {
         PlanNode input();
@@ -106,6 +111,36 @@ public sealed interface PlanNode {
      * @param ties for WITH TIES, the columns that the input is sorted by
      */
     record Limit(PlanNode input, Scalar offset, Scalar count, List<Integer> ties) implements Unary {}
+
+    /**
+     * Locks the table rows behind each input row, in order, and only as far as its own rows are needed. It returns the
+     * first columns of those that it gets.
+     *
+     * @param gate a condition with effects, which a row must pass first
+     * @param lockAll like {@link Table#lock}, for rows of all the tables on one node
+     * @param recheck computes the result from a row whose table rows have changed, which it reads as this work table
+     */
+    record LockRows(PlanNode input, Scalar gate, List<Table> tables, String lockAll, int workTable, PlanNode recheck)
+            implements Unary {
+        /**
+         * The numbers are columns of the input. Both statements take identities as a {@link Shipment}.
+         *
+         * @param lock returns for each the version that it has locked, or NULL
+         * @param reread returns these columns of one row
+         */
+        public record Table(
+                String title, int node, List<Integer> identity, List<Integer> columns, String lock, String reread) {
+            /** The part of the identity that changes with the row. */
+            public int version() {
+                return identity.get(0);
+            }
+        }
+
+        @Override
+        public List<ColumnType> columns() {
+            return recheck.columns();
+        }
+    }
 
     /** Keeps the first of each run of rows with equal keys: DISTINCT ON, over sorted input. */
     record FirstOfGroup(PlanNode input, List<Integer> keys) implements Unary {}

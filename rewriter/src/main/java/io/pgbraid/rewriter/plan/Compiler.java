@@ -9,6 +9,7 @@ import io.pgbraid.metadata.statistics.Statistics;
 import io.pgbraid.rewriter.algebra.Declined;
 import io.pgbraid.rewriter.algebra.Gather;
 import io.pgbraid.rewriter.algebra.Locus;
+import io.pgbraid.rewriter.algebra.PgLock;
 import io.pgbraid.rewriter.bind.Binder;
 import io.pgbraid.rewriter.bind.Describer;
 import io.pgbraid.rewriter.bind.Types;
@@ -21,6 +22,7 @@ import io.pgbraid.rewriter.optimize.Decorrelation;
 import io.pgbraid.rewriter.optimize.Estimates;
 import io.pgbraid.rewriter.optimize.FilterPushdown;
 import io.pgbraid.rewriter.optimize.LimitPushdown;
+import io.pgbraid.rewriter.optimize.LockPlacement;
 import io.pgbraid.rewriter.physical.PlanNode;
 import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.rewriter.syntax.Query;
@@ -84,15 +86,22 @@ final class Compiler {
     Plan throughAlgebra(Query query, SqlText text) {
         RelNode bound = new Binder(types, statistics, Compiler::locate, view -> Estimates.of(optimize(view)))
                 .bind(query, text, scope);
-        RelNode optimized = optimize(bound);
+        RelNode optimized = optimize(new LockPlacement(Compiler::inProxy).apply(bound));
         List<TableUse> reads = TableUse.in(optimized);
         // A lookup serves a short query as well as shipping does, and needs no worker.
         boolean looksUp = options.shipping() == Shipping.BY_COST && ShortQueries.isShort(reads);
-        RelNode divided =
-                ColumnPruning.apply(new Distribution(looksUp ? Shipping.NEVER : options.shipping()).apply(optimized));
+        RelNode divided = divide(optimized, looksUp || PgLock.occursIn(bound) ? Shipping.NEVER : options.shipping());
         Lowering lowering = new Lowering(scope, parameters, options.keepsSnapshot());
         PlanNode root = lowering.lower(divided);
         return new Plan(root, Tier.of(root), "", lowering.rows(), reads);
+    }
+
+    private static RelNode divide(RelNode optimized, Shipping shipping) {
+        return ColumnPruning.apply(new Distribution(shipping).apply(optimized));
+    }
+
+    private static RelNode inProxy(RelNode query) {
+        return divide(optimize(query), Shipping.NEVER);
     }
 
     private static RelNode optimize(RelNode query) {

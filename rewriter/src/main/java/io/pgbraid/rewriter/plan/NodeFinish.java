@@ -151,6 +151,9 @@ final class NodeFinish {
         List<Column> needed = scans.columnsRead(scan, table);
         SqlText text = Lexer.tokenize(scans.query(scan, table, needed), scope.standardStrings());
         Plan input = compiler.throughAlgebra(Compiler.parse(text), text);
+        if (input.root().locksRows()) {
+            throw new Declined("a locking clause");
+        }
         inputs.add(input);
         List<ColumnType> columns = input.root().columns();
         String rows = Shipment.select(columns, nextParameter);

@@ -141,6 +141,15 @@ public final class PlanExplainer {
                     bound(limit.count())
                             + clause(" offset ", bound(limit.offset()))
                             + (limit.ties().isEmpty() ? "" : " with ties"));
+        } else if (node instanceof PlanNode.LockRows lock) {
+            return new Title(
+                    "Lock Rows",
+                    list(lock.tables(), PlanNode.LockRows.Table::title)
+                            + clause(
+                                    " if ",
+                                    lock.gate().equals(Scalar.Constant.TRUE)
+                                            ? ""
+                                            : lock.gate().print(COLUMN)));
         } else if (node instanceof PlanNode.FirstOfGroup first) {
             return new Title("First Of Group", columns(first.keys()));
         } else if (node instanceof PlanNode.Lateral lateral) {

@@ -14,6 +14,7 @@ import io.pgbraid.rewriter.locate.Pin;
 import io.pgbraid.rewriter.physical.NativeType;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.FromItem;
+import io.pgbraid.rewriter.syntax.Query;
 import io.pgbraid.rewriter.syntax.QueryBody;
 import io.pgbraid.rewriter.syntax.SqlStatement;
 import io.pgbraid.rewriter.syntax.Statement;
@@ -132,7 +133,10 @@ final class DataRouting {
             return new Routing.Fixed(write());
         }
         boolean callsForHome = effects.hasAny(Effect.NEEDS_HOME, Effect.DEFAULT_NEEDS_HOME);
-        Route otherwise = writes || callsForHome || effects.has(Effect.KEYED_CALL) ? write() : QUERY;
+        // A write's plan would give the home node copies of the rows, which cannot be locked.
+        boolean locks = tree.descendants(Query.class).stream()
+                .anyMatch(query -> !query.locking().isEmpty());
+        Route otherwise = writes || (callsForHome && !locks) || effects.has(Effect.KEYED_CALL) ? write() : QUERY;
         Set<NodeId> required = new HashSet<>();
         boolean readsHomeState = !writes && CompiledCode.belongsOnHome(effects);
         boolean showsIds =

@@ -8,6 +8,7 @@ import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.FromItem;
+import io.pgbraid.rewriter.syntax.Query;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.syntax.Syntax;
 import java.util.ArrayList;
@@ -18,11 +19,15 @@ public final class VolatileSources {
     private VolatileSources() {}
 
     /**
-     * The volatile calls in subqueries and in FROM, the views that hold such calls or read the time, and samples of copied
-     * tables.
+     * The volatile calls in subqueries and in FROM, the views that hold such calls or read the time, samples of copied
+     * tables, and the subqueries that lock rows.
      */
     public static List<Syntax> in(ParsedSql parsed) {
         List<Syntax> found = new ArrayList<>();
+        // Side by side, the nodes would lock rows in no order.
+        parsed.tree().descendants(Query.class).stream()
+                .filter(query -> !query.locking().isEmpty())
+                .forEach(query -> found.add(query.body()));
         if (!parsed.effects().hasAny(Effect.VOLATILE, Effect.NEEDS_HOME, Effect.TRANSACTION_TIME)) {
             return found;
         }

@@ -62,6 +62,7 @@ final class InsertPlanner {
         Statement.Insert insert = (Statement.Insert) parsed.tree();
         boolean ordered = insert.source() != null && !insert.source().order().isEmpty() && insert.returning() != null;
         return !ordered
+                && (insert.source() == null || insert.source().locking().isEmpty())
                 && parsed.accesses().stream().allMatch(Access::isOnWritersNode)
                 && !parsed.effects().hasAny(Effect.NEEDS_HOME, Effect.DEFAULT_NEEDS_HOME)
                 && !parsed.restrictedBy("true").isEmpty();

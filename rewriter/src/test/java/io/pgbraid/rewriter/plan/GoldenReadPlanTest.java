@@ -46,11 +46,9 @@ class GoldenReadPlanTest {
             return List.of(
                     "Route: one node", "Node: " + scope.catalog().node(node).name());
         }
-        // Under READ COMMITTED, the proxy cannot keep one snapshot for a query that locks rows.
-        boolean keepsSnapshot = !sql.contains(" FOR UPDATE");
         BoundPlan bound = new Planner(cluster.statistics())
                 .planAsWritten(
-                        new PlanRequest(query, scope, List.of(), new PlanOptions(keepsSnapshot, mode.shipping())),
+                        new PlanRequest(query, scope, List.of(), new PlanOptions(true, mode.shipping())),
                         cluster.describer());
         return ExplainText.lines(
                 new PlanExplainer(scope.catalog(), bound).explanation().without(Set.of(Figure.PLAN_ROWS)));

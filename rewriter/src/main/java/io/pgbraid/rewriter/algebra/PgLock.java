@@ -1,0 +1,36 @@
+package io.pgbraid.rewriter.algebra;
+
+import java.util.List;
+import org.apache.calcite.rel.RelNode;
+
+/**
+ * The point at which a query locks the rows of the tables below that have a {@link RowLock}: after its sort and before
+ * its limit. Planning soon replaces it with {@link LockRows}.
+ */
+public final class PgLock extends Operation {
+    private PgLock(RelNode input) {
+        super(List.of(input), Relations.types(input));
+    }
+
+    /** The input itself if it has nothing to lock. */
+    public static RelNode of(RelNode input) {
+        return awaitsLock(input) ? new PgLock(input) : input;
+    }
+
+    /** Whether it reads a table that is to be locked further up. */
+    public static boolean awaitsLock(RelNode relation) {
+        if (relation instanceof TableRead table) {
+            return table.access().lock().isPresent();
+        }
+        return !(relation instanceof PgLock) && relation.getInputs().stream().anyMatch(PgLock::awaitsLock);
+    }
+
+    public static boolean occursIn(RelNode relation) {
+        return Relations.contains(relation, PgLock.class::isInstance);
+    }
+
+    @Override
+    Operation over(List<RelNode> others) {
+        return new PgLock(others.get(0));
+    }
+}
