@@ -31,6 +31,7 @@ final class Migrations {
                     "objects.sql",
                     "guard.sql",
                     "triggers.sql",
+                    "repair.sql",
                     "schemas.sql",
                     "routines.sql",
                     "rows.sql",

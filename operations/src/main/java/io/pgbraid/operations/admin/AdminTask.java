@@ -93,7 +93,7 @@ public final class AdminTask implements Task {
     }
 
     private List<List<String>> perform(TaskContext context, Call call) {
-        if (!FunctionCalls.FOR_OWNERS.contains(call.function())) {
+        if (!FunctionCalls.FOR_OWNERS.contains(call.function()) && !GuardFunctions.NAMES.contains(call.function())) {
             requireAdmin(context);
         }
         return switch (call.function()) {
@@ -113,6 +113,8 @@ public final class AdminTask implements Task {
             case "split_shard" -> withoutRows(new NodeFunctions(context, call)::splitShard);
             case "rebalance" -> rebalance(new MoveFunctions(context, call, store, mover));
             case "verify" -> new Verification(store, context).run();
+            case "guard_tables" -> new GuardFunctions(context, call).guardTables();
+            case "repair_misplaced_rows" -> new GuardFunctions(context, call).repairMisplacedRows();
             case "advise" -> advise(context.scope().catalog());
             default ->
                 throw new PgException(SqlState.UNDEFINED_FUNCTION, "function " + call.function() + " does not exist");

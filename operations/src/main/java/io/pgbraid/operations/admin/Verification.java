@@ -1,5 +1,6 @@
 package io.pgbraid.operations.admin;
 
+import io.pgbraid.coordinator.schema.RowRepair;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.pgbraid.coordinator.schema.RowPipe;
@@ -36,6 +37,9 @@ final class Verification {
     private static final String PARTIAL_PUBLICATIONS = "SELECT DISTINCT pg_catalog.format('publication %I has only this"
             + " node''s changes of sharded table %s', publication, relation) FROM pgbraid.partial_publication ORDER BY 1";
 
+    private static final String SET_ASIDE = "SELECT pg_catalog.format('%s of %s are in pgbraid.set_aside_rows, which dumps"
+            + " leave out', pg_catalog.count(*), relation) FROM pgbraid.set_aside_rows GROUP BY relation ORDER BY relation";
+
     private final MetadataStore store;
     private final TaskContext context;
     private final NodeCalls calls;
@@ -54,6 +58,8 @@ final class Verification {
         calls.read(catalog.home(), StrayObjects.SQL).forEach(row -> report("stray object", catalog.home(), row[0]));
         calls.read(catalog.home(), PARTIAL_PUBLICATIONS)
                 .forEach(row -> report("partial publication", catalog.home(), row[0]));
+        findUnguardedTables();
+        calls.read(catalog.home(), SET_ASIDE).forEach(row -> report("rows set aside", catalog.home(), row[0]));
         List<NodeId> nodes = catalog.nodeIds().stream()
                 .filter(node -> !drifted.contains(node))
                 .toList();
@@ -100,14 +106,16 @@ final class Verification {
         }
     }
 
+    private void findUnguardedTables() {
+        List<Relation> tables = catalog.relations().stream().filter(Relation::isTable).toList();
+        for (NodeId node : catalog.nodeIds()) {
+            GuardFunctions.unguarded(calls, node, tables)
+                    .forEach(table -> report("unguarded table", node, table + " needs its owner to call pgbraid.guard_tables()"));
+        }
+    }
+
     private void findMisplacedRows(Relation table, List<NodeId> nodes) {
-        askEach(nodes, node -> {
-                    String belongs = table.sharding()
-                            .map(sharded ->
-                                    RowPipe.inShards(sharded, sharded.map().shardsOn(node)))
-                            .orElse(String.valueOf(node.equals(catalog.home())));
-                    return "SELECT pg_catalog.count(*) FROM " + RowPipe.ownRows(table) + " WHERE NOT " + belongs;
-                })
+        askEach(nodes, node -> "SELECT pg_catalog.count(*) FROM " + RowPipe.ownRows(table) + " WHERE " + RowRepair.isMisplaced(table, node, catalog))
                 .forEach((node, count) -> {
                     if (!count.equals("0")) {
                         report("misplaced rows", node, count + " in " + table);

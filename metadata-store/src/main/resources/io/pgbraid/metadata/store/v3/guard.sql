@@ -147,6 +147,7 @@ END $$;
 CREATE FUNCTION pgbraid.guard_home() RETURNS trigger LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     callers text;
+    has_rows boolean;
 BEGIN
     -- Every node runs an event trigger, and only what it writes on the home node counts.
     GET DIAGNOSTICS callers = PG_CONTEXT;
@@ -156,11 +157,16 @@ BEGIN
         RETURN NULL;
     END IF;
     -- The action of a foreign key runs wherever the referenced row is, and rightly finds nothing here.
-    IF TG_LEVEL = 'STATEMENT' AND pg_trigger_depth() > 1 AND EXISTS (
-        SELECT FROM pg_constraint JOIN pgbraid.placement ON relation = confrelid
-        WHERE conrelid = TG_RELID AND (confupdtype IN ('c', 'n', 'd') OR confdeltype IN ('c', 'n', 'd')))
-    THEN
+    IF TG_LEVEL = 'STATEMENT' AND pg_trigger_depth() > 1
+       AND split_part(callers, E'\n', 2) ~ '(DELETE FROM|UPDATE) (ONLY )?".*"[.]".*" (WHERE|SET) .*[$][0-9]+.* OPERATOR[(]' THEN
         RETURN NULL;
+    END IF;
+    -- Rows from before the guard may be taken away.
+    IF TG_OP = 'DELETE' AND has_table_privilege(TG_RELID, 'SELECT') THEN
+        EXECUTE format('SELECT EXISTS (SELECT FROM %s)', TG_RELID::regclass) INTO has_rows;
+        IF has_rows THEN
+            RETURN NULL;
+        END IF;
     END IF;
     RAISE feature_not_supported USING
         MESSAGE = format('node%s cannot write unsharded table "%s"', (SELECT node FROM pgbraid.identity), TG_TABLE_NAME),
