@@ -1,5 +1,6 @@
 package io.pgbraid.proxy;
 
+import static io.pgbraid.testing.Eventually.eventually;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -91,6 +92,22 @@ class UpgradeTest {
             client.run("UPDATE accounts SET balance = 0; ALTER TABLE accounts ADD note text");
             assertThat(client.run("SELECT * FROM pgbraid.verify()").lines()).isEmpty();
         }
+    }
+
+    @Test
+    void guardsItsTablesWhateverRowsTheyHaveAndWhoeverIsWritingThem() {
+        leaveInDoubt(1, 3, true);
+        try (WireClient node = cluster.connectToNode(1)) {
+            node.run("INSERT INTO accounts VALUES (2, 7); INSERT INTO journal VALUES ('astray')");
+            eventually(() -> assertThat(
+                            cluster.run("SELECT * FROM pgbraid.verify()").lines())
+                    .containsExactlyInAnyOrder(
+                            "misplaced rows|node2|1 in public.accounts", "misplaced rows|node2|1 in public.journal"));
+            assertThat(node.simple("INSERT INTO accounts VALUES (5, 0)").sqlState())
+                    .isEqualTo(SqlState.FEATURE_NOT_SUPPORTED);
+        }
+        assertThat(cluster.run("SELECT * FROM pgbraid.repair_misplaced_rows()").lines())
+                .containsExactly("public.accounts|node2|0|1", "public.journal|node2|1|0");
     }
 
     @Test

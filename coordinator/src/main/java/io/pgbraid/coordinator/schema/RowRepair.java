@@ -1,24 +1,25 @@
 package io.pgbraid.coordinator.schema;
 
-import java.util.stream.IntStream;
-import java.util.stream.Collectors;
-import java.util.function.Consumer;
-import java.util.Map;
-import java.util.LinkedHashSet;
-import java.util.LinkedHashMap;
-import java.util.HashMap;
-import java.util.Collection;
-import java.util.ArrayList;
-import io.pgbraid.metadata.Quoting;
-import io.pgbraid.metadata.catalog.TextArray;
-import io.pgbraid.metadata.catalog.Relation;
-import io.pgbraid.metadata.catalog.Catalog;
-import io.pgbraid.metadata.NodeId;
-import io.pgbraid.metadata.Node;
-import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.coordinator.task.NodeCalls;
-import java.util.Set;
+import io.pgbraid.coordinator.task.TaskContext;
+import io.pgbraid.metadata.Node;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.Quoting;
+import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.metadata.catalog.TextArray;
+import java.util.ArrayList;
+import java.util.Collection;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
+import java.util.LinkedHashSet;
 import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.function.Consumer;
+import java.util.stream.Collectors;
+import java.util.stream.IntStream;
+
 /**
  * Brings misplaced rows to the nodes that own them, within a {@link SchemaChange}. No trigger or rule fires.
  *
@@ -110,7 +111,8 @@ public final class RowRepair {
     }
 
     private String rowsOf(Source source) {
-        return RowPipe.ownRows(source.table()) + " pgbraid_row WHERE " + isMisplaced(source.table(), source.node(), catalog);
+        return RowPipe.ownRows(source.table()) + " pgbraid_row WHERE "
+                + isMisplaced(source.table(), source.node(), catalog);
     }
 
     private void addWithReferrers(Relation table, Set<Relation> tables) {
@@ -140,17 +142,22 @@ public final class RowRepair {
                                         .toList()),
                                 sharded.shardSql(Quoting.name(sharded.key().name()))))
                 .orElse(String.valueOf(catalog.home().value()));
-        String query = "SELECT %s, pgbraid.packed(ROW(pgbraid_row.*)::pg_catalog.text) FROM %s".formatted(owner, rowsOf(source));
+        String query = "SELECT %s, pgbraid.packed(ROW(pgbraid_row.*)::pg_catalog.text) FROM %s"
+                .formatted(owner, rowsOf(source));
         List<String> origin = source.names();
         return pipe.withExactText(
                 source.node(),
-                () -> inBatches(source.node(), query, rows -> rows.stream()
-                        .collect(Collectors.groupingBy(
-                                row -> new NodeId(Integer.parseInt(row[0])),
-                                Collectors.mapping(
-                                        row -> TextArray.format(List.of(origin.get(0), origin.get(1), "", row[1])),
-                                        Collectors.toList())))
-                        .forEach(this::store)));
+                () -> inBatches(
+                        source.node(),
+                        query,
+                        rows -> rows.stream()
+                                .collect(Collectors.groupingBy(
+                                        row -> new NodeId(Integer.parseInt(row[0])),
+                                        Collectors.mapping(
+                                                row -> TextArray.format(
+                                                        List.of(origin.get(0), origin.get(1), "", row[1])),
+                                                Collectors.toList())))
+                                .forEach(this::store)));
     }
 
     /** In one statement, so that foreign keys act only when all the rows are gone. */

@@ -9,6 +9,7 @@ import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Routine;
 import io.pgbraid.metadata.catalog.TextArray;
 import io.pgbraid.metadata.value.NodeQuery;
+import io.pgbraid.rewriter.effect.OutdatedDeclarations;
 import java.util.List;
 import java.util.Set;
 import java.util.stream.Stream;
@@ -113,31 +114,31 @@ public final class SchemaChange {
         calls.write(before.nodeIds(), ATTACH_TRIGGERS);
     }
 
-    /** A declaration is the user's word about one body. Call when the change is finished on all nodes. */
+    /** Call when the change is finished on all nodes. */
     void withdrawOutdatedDeclarations(Catalog after) {
-        List<Routine> replaced = after.routines().stream()
-                .filter(routine -> routine.distribution().isPresent()
-                        && before.routine(routine.oid())
-                                .filter(old -> !old.source().equals(routine.source())
-                                        || !old.language().equals(routine.language()))
-                                .isPresent())
-                .toList();
-        for (Routine routine : replaced) {
-            String signature = calls.value(
-                    before.home(),
-                    "SELECT signature FROM pgbraid.distributed_routine WHERE routine = $1",
-                    routine.oid());
-            runEverywhere("SELECT pgbraid.unplace_routine($1), pgbraid.end_change()", signature);
-            context.client()
-                    .notice(new PgException(
-                                    SqlState.WARNING,
-                                    "routine %s has a new body, and is no longer distributed".formatted(signature))
-                            .withHint(
-                                    "If it still needs only the rows of one shard key, call create_distributed_function again.")
-                            .withSeverity("WARNING"));
-        }
-        if (!replaced.isEmpty()) {
+        List<OutdatedDeclarations.Outdated> outdated =
+                new OutdatedDeclarations(before, context.scope().withCatalog(after)).find();
+        outdated.forEach(this::withdraw);
+        if (!outdated.isEmpty()) {
             NodeCalls.await(context.reloadCatalog());
         }
+    }
+
+    private void withdraw(OutdatedDeclarations.Outdated declaration) {
+        String signature = calls.value(
+                before.home(),
+                "SELECT signature FROM pgbraid.distributed_routine WHERE routine = $1",
+                declaration.routine().oid());
+        String cause = "routine " + signature + " " + declaration.cause();
+        try {
+            runEverywhere("SELECT pgbraid.unplace_routine($1), pgbraid.end_change()", signature);
+        } catch (PgException failure) {
+            throw failure.withDetail("The declaration must be withdrawn, because " + cause + ".");
+        }
+        context.client()
+                .notice(new PgException(SqlState.WARNING, cause + ", and is no longer distributed")
+                        .withHint(
+                                "If it still needs only the rows of one shard key, call create_distributed_function again.")
+                        .withSeverity("WARNING"));
     }
 }

@@ -102,6 +102,7 @@ public final class CatalogBuilder {
                 false,
                 List.of(),
                 List.of(),
+                List.of(),
                 Optional.empty(),
                 language,
                 source,

@@ -7,6 +7,7 @@ import java.util.Optional;
  * A function, procedure or aggregate outside pg_catalog.
  *
  * @param argumentNames of the arguments that a call passes; empty strings for those without a name
+ * @param argumentNumbers the n by which the body knows each of them as $n, or 0 if it does not
  * @param argumentDefaults their expressions, separated by commas
  * @param source the body; a symbol for the languages c and internal
  * @param searchPath the schemas of its own SET search_path, if it has one
@@ -23,6 +24,7 @@ public record Routine(
         boolean returnsSet,
         List<Integer> argumentTypes,
         List<String> argumentNames,
+        List<Integer> argumentNumbers,
         Optional<String> argumentDefaults,
         String language,
         String source,

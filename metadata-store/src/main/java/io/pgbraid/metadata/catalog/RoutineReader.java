@@ -8,6 +8,7 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.OptionalLong;
 import java.util.regex.Pattern;
+import java.util.stream.IntStream;
 
 /** Assembles routines from their records. */
 final class RoutineReader {
@@ -35,6 +36,12 @@ final class RoutineReader {
                 routine.flag(6),
                 routine.numbers(7).stream().map(Long::intValue).toList(),
                 routine.list(8),
+                records.of(routine, "numbering")
+                        .findFirst()
+                        .map(numbering -> numbering.numbers(2).stream().map(Long::intValue))
+                        .orElseGet(() ->
+                                IntStream.rangeClosed(1, routine.list(8).size()).boxed())
+                        .toList(),
                 records.of(routine, "defaults").findFirst().map(defaults -> defaults.text(2)),
                 routine.text(9),
                 routine.text(10),

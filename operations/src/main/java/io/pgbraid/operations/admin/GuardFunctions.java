@@ -1,19 +1,20 @@
 package io.pgbraid.operations.admin;
 
-import io.pgbraid.metadata.SqlState;
-import io.pgbraid.metadata.PgException;
-import io.pgbraid.coordinator.schema.SchemaChange;
 import io.pgbraid.coordinator.schema.RowRepair;
-import java.util.TreeSet;
-import io.pgbraid.metadata.catalog.TextArray;
-import io.pgbraid.metadata.catalog.Relation;
-import io.pgbraid.metadata.catalog.Catalog;
-import io.pgbraid.metadata.NodeId;
-import io.pgbraid.metadata.Node;
-import io.pgbraid.coordinator.task.TaskContext;
+import io.pgbraid.coordinator.schema.SchemaChange;
 import io.pgbraid.coordinator.task.NodeCalls;
-import java.util.Set;
+import io.pgbraid.coordinator.task.TaskContext;
+import io.pgbraid.metadata.Node;
+import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.metadata.catalog.TextArray;
 import java.util.List;
+import java.util.Set;
+import java.util.TreeSet;
+
 /** The functions that guard tables and repair their rows. Each acts on one table, or on all that the caller owns. */
 final class GuardFunctions {
     /** These need no admin. */
@@ -31,8 +32,8 @@ final class GuardFunctions {
 
     /** Of these tables, the names of those that lack one of pgbraid's triggers on the node. */
     static List<String> unguarded(NodeCalls calls, NodeId node, List<Relation> tables) {
-        String sql = "SELECT DISTINCT pg_catalog.format('%I.%I', nspname, relname) FROM pgbraid.trigger_changes(" + TABLES
-                + ") JOIN pgbraid.user_relation ON oid = relation ORDER BY 1";
+        String sql = "SELECT DISTINCT pg_catalog.format('%I.%I', nspname, relname) FROM pgbraid.trigger_changes("
+                + TABLES + ") JOIN pgbraid.user_relation ON oid = relation ORDER BY 1";
         return calls.read(node, sql, names(tables)).stream().map(row -> row[0]).toList();
     }
 
@@ -86,7 +87,8 @@ final class GuardFunctions {
                     table -> change.calls().read(catalog.home(), "SELECT pgbraid.require_owner($1)", table.oid()));
             return family;
         }
-        String owned = "SELECT oid FROM pgbraid.user_relation WHERE pg_catalog.pg_has_role(relowner, 'USAGE') ORDER BY oid";
+        String owned =
+                "SELECT oid FROM pgbraid.user_relation WHERE pg_catalog.pg_has_role(relowner, 'USAGE') ORDER BY oid";
         return change.calls().read(catalog.home(), owned).stream()
                 .flatMap(row -> catalog.relation(Long.parseLong(row[0])).stream())
                 .filter(Relation::isTable)

@@ -1,9 +1,9 @@
 package io.pgbraid.operations.admin;
 
-import io.pgbraid.coordinator.schema.RowRepair;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.pgbraid.coordinator.schema.RowPipe;
+import io.pgbraid.coordinator.schema.RowRepair;
 import io.pgbraid.coordinator.task.NodeCalls;
 import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.executor.node.Delivery;
@@ -37,8 +37,9 @@ final class Verification {
     private static final String PARTIAL_PUBLICATIONS = "SELECT DISTINCT pg_catalog.format('publication %I has only this"
             + " node''s changes of sharded table %s', publication, relation) FROM pgbraid.partial_publication ORDER BY 1";
 
-    private static final String SET_ASIDE = "SELECT pg_catalog.format('%s of %s are in pgbraid.set_aside_rows, which dumps"
-            + " leave out', pg_catalog.count(*), relation) FROM pgbraid.set_aside_rows GROUP BY relation ORDER BY relation";
+    private static final String SET_ASIDE =
+            "SELECT pg_catalog.format('%s of %s are in pgbraid.set_aside_rows, which dumps"
+                    + " leave out', pg_catalog.count(*), relation) FROM pgbraid.set_aside_rows GROUP BY relation ORDER BY relation";
 
     private final MetadataStore store;
     private final TaskContext context;
@@ -107,15 +108,20 @@ final class Verification {
     }
 
     private void findUnguardedTables() {
-        List<Relation> tables = catalog.relations().stream().filter(Relation::isTable).toList();
+        List<Relation> tables =
+                catalog.relations().stream().filter(Relation::isTable).toList();
         for (NodeId node : catalog.nodeIds()) {
             GuardFunctions.unguarded(calls, node, tables)
-                    .forEach(table -> report("unguarded table", node, table + " needs its owner to call pgbraid.guard_tables()"));
+                    .forEach(table ->
+                            report("unguarded table", node, table + " needs its owner to call pgbraid.guard_tables()"));
         }
     }
 
     private void findMisplacedRows(Relation table, List<NodeId> nodes) {
-        askEach(nodes, node -> "SELECT pg_catalog.count(*) FROM " + RowPipe.ownRows(table) + " WHERE " + RowRepair.isMisplaced(table, node, catalog))
+        askEach(
+                        nodes,
+                        node -> "SELECT pg_catalog.count(*) FROM " + RowPipe.ownRows(table) + " WHERE "
+                                + RowRepair.isMisplaced(table, node, catalog))
                 .forEach((node, count) -> {
                     if (!count.equals("0")) {
                         report("misplaced rows", node, count + " in " + table);

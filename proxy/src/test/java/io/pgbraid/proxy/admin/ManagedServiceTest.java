@@ -19,6 +19,44 @@ class ManagedServiceTest {
     private static final List<String> DATABASES = List.of("managed_a", "managed_b", "managed_c");
 
     @Test
+    void leavesItToOwnersToGuardWhatTheControlRoleCannot() {
+        try (TestCluster cluster = TestCluster.start(1)) {
+            EmbeddedNode server = cluster.node(0);
+            server.execute("postgres", "CREATE ROLE steward LOGIN; CREATE ROLE tenant LOGIN");
+            List<String> databases = List.of("stewarded_a", "stewarded_b");
+            for (String name : databases) {
+                server.execute("postgres", "CREATE DATABASE " + name + " OWNER steward");
+                server.execute(
+                        name,
+                        "CREATE SCHEMA AUTHORIZATION tenant CREATE TABLE u (k int); GRANT USAGE ON SCHEMA tenant TO steward;"
+                                + " GRANT SELECT ON tenant.u TO steward");
+            }
+            int port = cluster.startProxy(cluster.config()
+                            .nodes(databases.stream()
+                                    .map(name -> NodeUrl.parse(server.url(name).replace("//postgres@", "//steward@")))
+                                    .toList()))
+                    .port();
+            try (WireClient admin = WireClient.connect(port, Map.of("user", "steward", "database", "stewarded_a"));
+                    WireClient owner = WireClient.connect(port, Map.of("user", "tenant", "database", "stewarded_a"))) {
+                server.execute("stewarded_b", "INSERT INTO tenant.u VALUES (1)");
+                assertThat(admin.run("SELECT problem FROM pgbraid.verify()").lines())
+                        .containsExactly("unguarded table", "misplaced rows");
+                assertThat(admin.simple("SELECT pgbraid.guard_tables('tenant.u')")
+                                .sqlState())
+                        .isEqualTo(SqlState.INSUFFICIENT_PRIVILEGE);
+                assertThat(owner.run("SELECT pgbraid.guard_tables()").lines()).containsExactly("tenant.u");
+                assertThat(owner.run("SELECT * FROM pgbraid.repair_misplaced_rows('u')")
+                                .lines())
+                        .containsExactly("tenant.u|node2|1|0");
+                owner.run("REVOKE TRIGGER ON u FROM tenant; SELECT create_distributed_table('u', 'k')");
+                assertThat(owner.value("SELECT has_table_privilege('u', 'TRIGGER')"))
+                        .isEqualTo("f");
+                assertThat(admin.run("SELECT * FROM pgbraid.verify()").lines()).isEmpty();
+            }
+        }
+    }
+
+    @Test
     void runsAndGrowsWithoutASuperuser() {
         try (TestCluster cluster = TestCluster.start(1)) {
             EmbeddedNode server = cluster.node(0);

@@ -65,6 +65,47 @@ class DeclarationTest {
     }
 
     @Test
+    void aDeclarationEndsWithTheCodeThatTakesItToShardedTables() {
+        String inner =
+                "CREATE OR REPLACE FUNCTION own(a int) RETURNS bigint LANGUAGE sql AS 'SELECT sum(v) FROM w WHERE k %s a'";
+        String harmless = "CREATE OR REPLACE FUNCTION factor() RETURNS int LANGUAGE sql AS 'SELECT %d'";
+        String declare = "SELECT create_distributed_function('get(int)', 'a', colocate_with => 't')";
+        twins.run(
+                "CREATE VIEW w AS TABLE t",
+                inner.formatted("="),
+                harmless.formatted(1),
+                "CREATE FUNCTION middle(a int) RETURNS bigint LANGUAGE sql AS 'SELECT own(a) * factor()'",
+                "CREATE FUNCTION get(a int) RETURNS bigint LANGUAGE sql AS 'SELECT middle(a)'",
+                declare,
+                harmless.formatted(2),
+                inner.formatted("="),
+                "SELECT get(3)",
+                "CREATE OR REPLACE VIEW w AS SELECT k, (SELECT max(v) FROM t) AS v FROM t");
+        twins.refuse("SELECT get(3)", PARTIAL);
+        twins.run("CREATE OR REPLACE VIEW w AS TABLE t", declare, "SELECT get(3)", inner.formatted("<"));
+        twins.refuse("SELECT get(30)", PARTIAL);
+    }
+
+    @Test
+    void numbersArgumentsAsTheLanguageDoes() {
+        String inPlpgsql = "CREATE OR REPLACE FUNCTION f(OUT r int, b int, a int) LANGUAGE plpgsql"
+                + " AS 'BEGIN r := (SELECT v FROM t WHERE k = $%d); END'";
+        String inSql =
+                "CREATE OR REPLACE PROCEDURE p(OUT r int, a int, b int) LANGUAGE sql AS 'SELECT v FROM t WHERE k = $%d'";
+        String declare = "SELECT create_distributed_function('%s(int, int)', 'a')";
+        twins.run(inPlpgsql.formatted(2), inSql.formatted(2));
+        twins.refuse(declare.formatted("f"), NEEDS_OTHERS);
+        twins.refuse(declare.formatted("p"), NEEDS_OTHERS);
+        twins.run(
+                inPlpgsql.formatted(3),
+                inSql.formatted(1),
+                declare.formatted("f"),
+                declare.formatted("p"),
+                "SELECT f(2, 3)",
+                "CALL p(NULL, 3, 2)");
+    }
+
+    @Test
     void refusesABodyThatReachesAnotherKey() {
         twins.run("CREATE FUNCTION note(k int) RETURNS void LANGUAGE sql AS 'INSERT INTO history VALUES (k, 0)'");
         for (String body : List.of(

@@ -126,7 +126,7 @@ final class DeclarationCheck {
             Origin origin = origins.apply(position);
             arguments.put(List.of(name), origin);
             arguments.put(List.of(routine.name(), name), origin);
-            arguments.put(List.of("$" + (position + 1)), origin);
+            arguments.put(List.of("$" + routine.argumentNumbers().get(position)), origin);
         }
         return arguments;
     }

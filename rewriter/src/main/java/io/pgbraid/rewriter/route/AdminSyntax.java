@@ -10,7 +10,16 @@ final class AdminSyntax {
     private static final Set<String> UNQUALIFIED_FUNCTIONS = Set.of(
             "create_distributed_table", "create_reference_table", "undistribute_table", "create_distributed_function");
     private static final Set<String> QUALIFIED_FUNCTIONS = Set.of(
-            "add_node", "drain_node", "remove_node", "move_shard", "split_shard", "rebalance", "verify", "advise", "guard_tables", "repair_misplaced_rows");
+            "add_node",
+            "drain_node",
+            "remove_node",
+            "move_shard",
+            "split_shard",
+            "rebalance",
+            "verify",
+            "advise",
+            "guard_tables",
+            "repair_misplaced_rows");
 
     private AdminSyntax() {}
 

@@ -128,6 +128,7 @@ class CallGraphTest {
                         false,
                         List.of(),
                         List.of(),
+                        List.of(),
                         Optional.empty(),
                         "sql",
                         "TABLE notes",

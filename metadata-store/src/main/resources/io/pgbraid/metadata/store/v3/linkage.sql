@@ -1,5 +1,5 @@
--- Records of compiled functions, from which the proxy tells those that may keep state in a backend, and of the
--- code in indexes.
+-- Records of compiled functions, from which the proxy tells those that may keep state in a backend, of the code in
+-- indexes, and of the numbers of arguments.
 
 ALTER FUNCTION pgbraid.code_records() RENAME TO called_code_records;
 
@@ -27,4 +27,14 @@ BEGIN
     FROM pgbraid.called_function JOIN pg_index ON classid = 'pg_class'::regclass AND objid = indexrelid
     JOIN pg_proc p ON p.oid = function JOIN pg_language l ON l.oid = prolang
     WHERE lanname IN ('sql', 'plpgsql');
+
+    -- The $n of each argument that a call passes, unless that is its position. PL/pgSQL counts OUT arguments, and SQL does not.
+    RETURN QUERY
+    SELECT ARRAY['numbering', p.oid::text, array_agg(number ORDER BY place)::text]
+    FROM pg_proc p JOIN pg_language l ON l.oid = prolang, LATERAL (
+        SELECT place, mode, CASE WHEN lanname <> 'sql' THEN place WHEN mode IN ('o', 't') THEN 0
+                                 ELSE count(*) FILTER (WHERE mode NOT IN ('o', 't')) OVER (ORDER BY place) END AS number
+        FROM unnest(proargmodes) WITH ORDINALITY argument (mode, place)) a
+    WHERE p.oid >= 16384 AND lanname IN ('sql', 'plpgsql') AND (mode NOT IN ('o', 't') OR prokind = 'p')
+    GROUP BY p.oid HAVING min(number) = 0 OR max(number) <> count(*);
 END $$;
