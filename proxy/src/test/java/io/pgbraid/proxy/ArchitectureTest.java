@@ -36,7 +36,7 @@ class ArchitectureTest {
     private static final Map<String, String> PACKAGES = Map.of(
             "proxy", "cli server console session share metrics config",
             "operations", "admin move",
-            "coordinator", "driver run copy write query schema task",
+            "coordinator", "driver run copy write capture query schema task",
             "executor", "run compile window aggregate join order expression remote pipeline memory codec node data",
             "rewriter",
                     "writeplanning writeplan mode route overlay plan point lower distribute optimize bind deparse algebra physical write locate key"

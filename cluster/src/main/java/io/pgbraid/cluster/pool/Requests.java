@@ -49,10 +49,15 @@ public final class Requests {
 
     /** One statement and a Sync. */
     public static CompletableFuture<NodeResult> run(NodeConnection connection, NodeQuery query) {
-        NodeResults results = new NodeResults(connection.charset());
+        boolean confidential = query.isConfidential();
+        NodeResults results = new NodeResults(connection.charset(), notice -> confidential);
         send(connection, query, results::also);
         connection.sync(results);
-        return results.result();
+        return confidential
+                ? results.result()
+                        .exceptionallyCompose(failure -> CompletableFuture.failedFuture(
+                                PgException.from(failure).with('W', null).with('D', null)))
+                : results.result();
     }
 
     public static CompletableFuture<NodeResult> run(NodeConnection connection, String sql) {

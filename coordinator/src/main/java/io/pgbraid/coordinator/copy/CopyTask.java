@@ -1,5 +1,7 @@
 package io.pgbraid.coordinator.copy;
 
+import io.pgbraid.coordinator.capture.ChangeCapture;
+import io.pgbraid.coordinator.capture.ReferenceWrite;
 import io.pgbraid.coordinator.task.CopySink;
 import io.pgbraid.coordinator.task.CopySource;
 import io.pgbraid.coordinator.task.NodeCalls;
@@ -7,7 +9,6 @@ import io.pgbraid.coordinator.task.Task;
 import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
-import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.catalog.Trigger;
@@ -20,12 +21,15 @@ import io.pgbraid.rewriter.effect.ServerCodeRule;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Supplier;
 
 /** Runs every COPY. */
 public final class CopyTask implements Task {
     private final MetadataStore store;
+    private final ChangeCapture capture;
 
-    public CopyTask(MetadataStore store) {
+    public CopyTask(MetadataStore store, ChangeCapture capture) {
+        this.capture = capture;
         this.store = store;
     }
 
@@ -53,39 +57,50 @@ public final class CopyTask implements Task {
         Optional<Relation> table = copy.table(scope);
         table.ifPresent(target -> ServerCodeRule.checkWrite(target, Trigger.Event.INSERT, scope));
         Effects condition = check(new EffectAnalyzer(scope).ofSpan(copy.text(), copy.condition()), scope);
-        if (table.isEmpty() || table.get().isUnsharded()) {
-            table.ifPresent(target -> target.columns().stream()
-                    .filter(column -> !copy.columns(target).contains(column.name()))
-                    .forEach(column -> check(new EffectAnalyzer(scope).ofDefault(column), scope)));
-            return copy.usesClient() ? loadOnHome(context, copy, format) : new NodeCalls(context).runOnHome();
+        Supplier<String> inShares = () -> {
+            requireClient(copy);
+            return new Loader(context, copy, table.orElseThrow(), format, encodings, new TimeKeys(store, context))
+                    .run(context.allowance().workspace());
+        };
+        if (table.filter(Relation::isSharded).isPresent()) {
+            checkShardedLoad(copy, condition);
+            return inShares.get();
         }
-        requireClient(copy);
-        checkDistributedLoad(copy, table.get(), condition, scope.catalog());
-        return new Loader(context, copy, table.get(), format, encodings, new TimeKeys(store, context))
-                .run(context.allowance().workspace());
+        Effects defaults = table.stream()
+                .flatMap(target -> target.columns().stream()
+                        .filter(column -> !copy.columns(target).contains(column.name())
+                                || format.defaultMarker().isPresent()))
+                .map(column -> check(new EffectAnalyzer(scope).ofDefault(column), scope))
+                .reduce(new Effects(), Effects::with);
+        Supplier<String> asWritten =
+                () -> copy.usesClient() ? loadOnHome(context, copy, format) : new NodeCalls(context).runOnHome();
+        if (table.filter(Relation::isReference).isEmpty()) {
+            return asWritten.get();
+        }
+        return new ReferenceWrite(capture, context, List.of(table.orElseThrow())).run(true, () -> {
+            String tag =
+                    defaults.has(Effect.TRANSACTION_TIME) && !homeKeepsTime(context) ? inShares.get() : asWritten.get();
+            return () -> tag;
+        });
     }
 
-    private static void checkDistributedLoad(CopyStatement copy, Relation table, Effects condition, Catalog catalog) {
-        if (condition.has(Effect.NEEDS_HOME) || (table.isReference() && condition.has(Effect.VOLATILE))) {
+    /** If another node has given the transaction its time, defaults that read it must be filled in. */
+    private static boolean homeKeepsTime(TaskContext context) {
+        return new NodeCalls(context)
+                .value(context.scope().catalog().home(), "SELECT pgbraid.now() OPERATOR(pg_catalog.=) pg_catalog.now()")
+                .equals("t");
+    }
+
+    private static void checkShardedLoad(CopyStatement copy, Effects condition) {
+        if (condition.has(Effect.NEEDS_HOME)) {
             throw PgException.refusal(
                     "nodes would each evaluate this WHERE condition of COPY differently",
                     "Copy into a temporary table, and use INSERT ... SELECT.");
         }
-        if (table.isSharded() && copy.option("reject_limit").isPresent()) {
+        if (copy.option("reject_limit").isPresent()) {
             throw PgException.refusal(
                     "REJECT_LIMIT is not supported on sharded tables",
                     "Use ON_ERROR ignore alone, and check the row count.");
-        }
-        boolean changesRows = catalog.withDescendants(table).stream()
-                .flatMap(member -> member.triggers().stream())
-                .anyMatch(trigger -> trigger.before()
-                        && trigger.forEachRow()
-                        && trigger.events().contains(Trigger.Event.INSERT));
-        if (table.isReference() && changesRows) {
-            throw PgException.refusal(
-                    "COPY cannot load reference table \"%s\", which has a BEFORE INSERT trigger"
-                            .formatted(table.name()),
-                    "Copy into a temporary table, and use INSERT ... SELECT.");
         }
     }
 

@@ -1,6 +1,5 @@
 package io.pgbraid.coordinator.copy;
 
-import io.pgbraid.coordinator.schema.Immutability;
 import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.metadata.Quoting;
@@ -53,10 +52,9 @@ final class DefaultFiller {
     }
 
     private boolean differsByNode(Relation table, Column column) {
-        return table.isReference()
-                ? !Immutability.ofDefault(column, scope)
-                : !column.isComputed()
-                        && new EffectAnalyzer(scope).ofDefault(column).has(Effect.NODE_TIME);
+        return table.isSharded()
+                && !column.isComputed()
+                && new EffectAnalyzer(scope).ofDefault(column).has(Effect.NODE_TIME);
     }
 
     /** What the defaults that are filled in do. */

@@ -6,7 +6,6 @@ import io.pgbraid.coordinator.task.CopySink;
 import io.pgbraid.coordinator.task.CopySource;
 import io.pgbraid.coordinator.task.NodeCalls;
 import io.pgbraid.coordinator.task.TaskContext;
-import io.pgbraid.coordinator.write.ReferenceLock;
 import io.pgbraid.executor.memory.Workspace;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.Quoting;
@@ -30,7 +29,10 @@ import java.util.concurrent.TimeUnit;
 import java.util.function.Supplier;
 import java.util.stream.Stream;
 
-/** One COPY FROM into a distributed table: a COPY on each of its nodes, fed with that node's rows. It blocks. */
+/**
+ * One COPY FROM into a sharded table: a COPY on each of its nodes, fed with that node's rows. It also fills in the time
+ * for a reference table, whose rows all go to the home node. It blocks.
+ */
 final class Loader {
     /** No row waits longer than this in a buffer, so a client that sends slowly still hears of a bad one. */
     private static final Duration FLUSH_AFTER = Duration.ofMillis(200);
@@ -43,7 +45,6 @@ final class Loader {
     private final List<String> given;
     private final DefaultFiller defaults;
     private final Optional<KeyReader> keys;
-    private final RelativeTimeGuard relativeTimes;
     private final RowSplitter splitter;
     private final Map<NodeId, NodeFeed> feeds = new LinkedHashMap<>();
     private boolean expectsHeader;
@@ -65,14 +66,13 @@ final class Loader {
         this.defaults = new DefaultFiller(context, table, given, format, encodings);
         this.keys = table.sharding()
                 .map(sharded -> new KeyReader(sharded, defaults.columns(), copy, format, encodings, times));
-        this.relativeTimes = new RelativeTimeGuard(table, given, format, catalog);
         this.splitter = RowSplitter.of(format, given.size(), catalog.builtIns().serverVersion());
         this.expectsHeader = format.header() || format.isBinary();
     }
 
     String run(Workspace workspace) {
         String sql = defaults.addedColumns() == 0 ? copy.text().text() : copy.withColumns(defaults.columns());
-        List<NodeId> nodes = catalog.nodesOf(table);
+        List<NodeId> nodes = table.isReference() ? List.of(catalog.home()) : catalog.nodesOf(table);
         if (catalog.nodes().size() > 1) {
             Effects effects =
                     defaults.effects().with(new EffectAnalyzer(context.scope()).ofWrite(table, Trigger.Event.INSERT));
@@ -87,9 +87,6 @@ final class Loader {
             needed.add(catalog.home());
         }
         NodeCalls.await(context.nodes().join(needed));
-        if (table.isReference()) {
-            ReferenceLock.acquire(context.nodes(), catalog, table);
-        }
         if (defaults.isActive()) {
             lockOnHome();
         }
@@ -188,7 +185,6 @@ final class Loader {
             broadcast(first);
             data = rows.subList(1, rows.size());
         }
-        data.forEach(relativeTimes::check);
         for (Row row : defaults.fill(data)) {
             if (keys.isPresent()) {
                 requireNonNull(feeds.get(keys.get().nodeOf(row))).add(row);
@@ -219,6 +215,6 @@ final class Loader {
         });
         long rows = loadedEarlier
                 + homeLast.stream().mapToLong(NodeFeed::loadedRows).sum();
-        return "COPY " + (table.isReference() ? rows / feeds.size() : rows);
+        return "COPY " + rows;
     }
 }

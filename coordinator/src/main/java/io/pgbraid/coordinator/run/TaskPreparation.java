@@ -8,6 +8,7 @@ import io.pgbraid.cluster.transaction.TransactionClock;
 import io.pgbraid.coordinator.task.SequenceMemory;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.Region;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.lex.Lexer;
@@ -45,10 +46,11 @@ public final class TaskPreparation {
                 .thenCompose(ignored -> sequences.collected());
         TransactionClock clock = transaction.clock();
         Optional<NodeId> codesNode = nodeOfCodeThatReadsTime(invocation);
-        CompletableFuture<Void> kept = known.thenCompose(ignored -> codesNode.isPresent() && clock.isUnread()
+        Optional<NodeId> keeper = codesNode.or(() -> homeIfItStampsReferenceRows(invocation));
+        CompletableFuture<Void> kept = known.thenCompose(ignored -> keeper.isPresent() && clock.isUnread()
                 ? transaction
                         .participants()
-                        .joinAll(List.of(codesNode.get()))
+                        .joinAll(List.of(keeper.get()))
                         .thenAccept(joined -> clock.noteRead(joined.get(0)))
                 : Futures.done());
         if (!invocation.sessionEffects().contains(Effect.PINNED_TIME)) {
@@ -72,6 +74,18 @@ public final class TaskPreparation {
         return router.analyze(invocation.statement(), scope)
                 .region(invocation.statement(), invocation.parameters())
                 .soleNodeOfShards(scope.catalog());
+    }
+
+    /** The defaults and triggers of a reference table run on the home node, and must agree about the time. */
+    private Optional<NodeId> homeIfItStampsReferenceRows(Invocation invocation) {
+        Scope scope = invocation.environment().scope();
+        boolean stamps = (invocation.handler() == Handler.WRITE || invocation.handler() == Handler.COPY)
+                && (invocation.sessionEffects().contains(Effect.PINNED_TIME)
+                        || invocation.sessionEffects().contains(Effect.NODE_TIME))
+                && router.analyze(invocation.statement(), scope)
+                        .region(invocation.statement(), invocation.parameters())
+                        .has(Region.Area.COMMON);
+        return stamps ? Optional.of(scope.catalog().home()) : Optional.empty();
     }
 
     private static boolean usesOwnTypes(Invocation invocation) {

@@ -13,11 +13,11 @@ import io.pgbraid.rewriter.syntax.Unknown;
 import java.util.List;
 
 /** Tells the expressions that give the same value on every node from those that may not, such as a STABLE function's. */
-public final class Immutability {
+final class Immutability {
     private Immutability() {}
 
     /** True for a column without a default too. */
-    public static boolean ofDefault(Column column, Scope scope) {
+    static boolean ofDefault(Column column, Scope scope) {
         return column.isComputed()
                 || column.defaultExpression()
                         .map(sql ->

@@ -71,7 +71,7 @@ final class RowMover {
                         .map(Transfer::source)
                         .distinct()
                         .toList(),
-                () -> carryOut(transfers));
+                () -> whileCopiesAreWritable(() -> carryOut(transfers)));
         quieting.forEach(step -> calls.write(before.nodeIds(), step[1]));
         // The map may show before a node's part of the commit does, and a reader there must wait for its rows.
         targets.forEach(node -> calls.write(node, "LOCK TABLE " + names));
@@ -109,6 +109,14 @@ final class RowMover {
         restoring.keySet().forEach(lift -> calls.write(before.nodeIds(), lift));
         copying.run();
         restoring.values().forEach(steps -> steps.forEach(step -> calls.write(before.nodeIds(), step)));
+    }
+
+    /** A node rejects any other change of its copy of a reference table. */
+    private void whileCopiesAreWritable(Runnable copying) {
+        String sql = "SELECT pg_catalog.set_config('pgbraid.copying', $1, true)";
+        calls.write(before.otherNodeIds(), sql, "on");
+        copying.run();
+        calls.write(before.otherNodeIds(), sql, "off");
     }
 
     private void carryOut(List<Transfer> transfers) {
@@ -254,11 +262,13 @@ final class RowMover {
                 FROM pg_catalog.pg_constraint WHERE confrelid = $1 AND conparentid = 0
                 UNION ALL SELECT * FROM pgbraid.quieting(ARRAY[$1]) WHERE quiet LIKE '% SECURITY'""", table.oid());
         steps.forEach(step -> calls.write(step[0].endsWith(" SECURITY") ? after.nodeIds() : others, step[0]));
-        calls.write(others, "DELETE FROM " + RowPipe.ownRows(table));
-        withoutUnmetConstraints(
-                after.withDescendants(table),
-                List.of(after.home()),
-                () -> pipe.copy(table, "true", after.home(), others));
+        whileCopiesAreWritable(() -> {
+            calls.write(others, "DELETE FROM " + RowPipe.ownRows(table));
+            withoutUnmetConstraints(
+                    after.withDescendants(table),
+                    List.of(after.home()),
+                    () -> pipe.copy(table, "true", after.home(), others));
+        });
         steps.forEach(step -> calls.write(step[0].endsWith(" SECURITY") ? after.nodeIds() : others, step[1]));
     }
 }

@@ -11,6 +11,7 @@ import io.pgbraid.metadata.catalog.TextArray;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.rewriter.effect.OutdatedDeclarations;
 import java.util.List;
+import java.util.Locale;
 import java.util.Set;
 import java.util.stream.Stream;
 
@@ -56,7 +57,9 @@ public final class SchemaChange {
                 Long.parseLong(row[0]) == known.version() ? known : NodeCalls.await(context.reloadCatalog()),
                 TextArray.parse(row[1]).all());
         NodeCalls.await(context.nodes().join(Set.copyOf(change.before.nodeIds())));
-        calls.write(change.others(), BEGIN);
+        boolean mayReassign =
+                context.statement().text().toLowerCase(Locale.ROOT).contains("reassign");
+        calls.write(change.others(), BEGIN + (mayReassign ? ", pgbraid.dismiss_own_deputies()" : ""));
         return change;
     }
 

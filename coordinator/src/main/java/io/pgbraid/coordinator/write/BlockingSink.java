@@ -5,7 +5,6 @@ import io.pgbraid.executor.node.RowChunk;
 import io.pgbraid.metadata.value.ResultFormats;
 import java.nio.charset.Charset;
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
 import java.util.function.Consumer;
@@ -53,19 +52,5 @@ record BlockingSink(ResultFormats formats, Consumer<RowChunk> consumer) {
         }
         return new ResultFormats(Stream.concat(Collections.nCopies(hidden, false).stream(), formats.binary().stream())
                 .toList());
-    }
-
-    /** Gives the leading text columns of each row to the action, and the rest, if there are any, to this sink. */
-    BlockingSink afterHidden(int hidden, Charset charset, Consumer<List<@Nullable String>> action) {
-        return new BlockingSink(formatsAfter(hidden), chunk -> {
-            List<byte[][]> visible = new ArrayList<>();
-            for (byte[][] row : chunk.cells()) {
-                action.accept(decode(row, hidden, charset));
-                if (row.length > hidden) {
-                    visible.add(Arrays.copyOfRange(row, hidden, row.length));
-                }
-            }
-            accept(RowChunk.of(visible));
-        });
     }
 }

@@ -1,5 +1,7 @@
 package io.pgbraid.coordinator.write;
 
+import io.pgbraid.coordinator.capture.ChangeCapture;
+import io.pgbraid.coordinator.capture.ReferenceWrite;
 import io.pgbraid.coordinator.schema.SchemaChange;
 import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.metadata.catalog.Catalog;
@@ -25,7 +27,12 @@ final class PlanRunner {
     private final MoveRunner moves;
     private final CreateRunner create;
 
-    PlanRunner(TaskContext context, WriteArguments arguments, IntermediateResults results, StepMeters meters) {
+    PlanRunner(
+            TaskContext context,
+            WriteArguments arguments,
+            IntermediateResults results,
+            StepMeters meters,
+            ChangeCapture capture) {
         this.arguments = arguments;
         this.meters = meters;
         tables = context.relations();
@@ -39,7 +46,8 @@ final class PlanRunner {
         draws = new DrawRunner(statements, binder, results, catalog.home());
         reads = new ReadRunner(context::query, binder, catalog);
         modify = new ModifyRunner(statements, binder, snapshots, catalog.home());
-        replicate = new ReplicateRunner(statements, results, catalog);
+        replicate = new ReplicateRunner(
+                statements, written -> new ReferenceWrite(capture, context, written), catalog.home());
         moves = new MoveRunner(binder, snapshots, results);
         create = new CreateRunner(statements, () -> SchemaChange.begin(context), catalog.home());
     }

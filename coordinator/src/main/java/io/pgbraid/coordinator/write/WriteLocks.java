@@ -35,8 +35,6 @@ final class WriteLocks {
             if (turn.nodes().resolve(arguments).size() > 1) {
                 takeTurn(turn.table(), turn.nodes().shards(arguments));
             }
-        } else if (step instanceof Preparation.LockReference lock) {
-            ReferenceLock.acquire(nodes, catalog, lock.table());
         } else if (step instanceof Preparation.LockTable lock) {
             lock.nodes()
                     .forEach(node -> nodes.write(node, NodeQuery.of(lock.sql())).join());

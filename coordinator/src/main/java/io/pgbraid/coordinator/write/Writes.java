@@ -1,5 +1,6 @@
 package io.pgbraid.coordinator.write;
 
+import io.pgbraid.coordinator.capture.ChangeCapture;
 import io.pgbraid.coordinator.query.Queries;
 import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.metadata.PgException;
@@ -20,13 +21,15 @@ import java.util.function.Supplier;
 public final class Writes {
     private final WritePlanner planner;
     private final Queries queries;
+    private final ChangeCapture capture;
 
     private final Supplier<Duration> planningLimit;
 
     /** A plan with the values of one execution. */
     record Planned(WritePlan plan, WriteArguments arguments, SessionPlanning session) {}
 
-    public Writes(WritePlanner planner, Queries queries, Supplier<Duration> planningLimit) {
+    public Writes(WritePlanner planner, Queries queries, ChangeCapture capture, Supplier<Duration> planningLimit) {
+        this.capture = capture;
         this.planner = planner;
         this.queries = queries;
 
@@ -57,7 +60,8 @@ public final class Writes {
                     context.nodes(),
                     context.allowance().workspace(),
                     context.scope().charset())) {
-                String tag = new PlanRunner(context, planned.arguments, results, meters).run(planned.plan.root(), sink);
+                String tag = new PlanRunner(context, planned.arguments, results, meters, capture)
+                        .run(planned.plan.root(), sink);
                 results.unstage();
                 return tag;
             }

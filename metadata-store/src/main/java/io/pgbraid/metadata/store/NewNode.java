@@ -110,6 +110,7 @@ final class NewNode {
                 catalog.relations().stream().filter(Relation::isReference).toList();
         String names =
                 TextArray.format(tables.stream().map(Relation::qualifiedName).toList());
+        target.execute("SET LOCAL pgbraid.copying = on");
         List<String[]> foreignKeys = target.query(FOREIGN_KEYS, names);
         List<String[]> unmet = home.query(
                 "SELECT DISTINCT lift, restore FROM pgbraid.unmet_constraints(?) WHERE lift IS NOT NULL AND NOT is_foreign_key",

@@ -61,7 +61,7 @@ final class OwnTriggers {
 
     /** Returns false if a table was busy. */
     private static boolean attachOn(ControlConnection node, String tables) {
-        node.execute("SET lock_timeout = '200ms'; SELECT pgbraid.define_filters()");
+        node.execute("SET lock_timeout = '200ms'; SELECT pgbraid.define_filters(), pgbraid.appoint_deputies()");
         List<String> lacking = lacking(node, tables, "true");
         if (lacking.isEmpty()) {
             return true;

@@ -1,6 +1,7 @@
 package io.pgbraid.proxy.server;
 
 import io.pgbraid.cluster.pool.Pools;
+import io.pgbraid.coordinator.capture.ChangeCapture;
 import io.pgbraid.coordinator.copy.CopyTask;
 import io.pgbraid.coordinator.query.ExplainTask;
 import io.pgbraid.coordinator.query.NodeLinks;
@@ -67,7 +68,8 @@ final class TaskFactory {
     Tasks tasks(MetadataStore store, ShardMover mover, NodeLinks links) {
         Supplier<Duration> planningLimit = () -> config.get().get(ConfigKeys.MAX_PARSE_TIME);
         Queries queries = new Queries(new Planner(store.statistics()), engine, links, planningLimit, metrics);
-        Writes writes = new Writes(new WritePlanner(router), queries, planningLimit);
+        ChangeCapture capture = new ChangeCapture(store);
+        Writes writes = new Writes(new WritePlanner(router), queries, capture, planningLimit);
         List<Report> reports = new ArrayList<>(new ProxyReports(sessions, pools, metrics, config).all());
         reports.add(RunningQueries.report(engine));
         AdminTask admin = new AdminTask(store, mover, reports, metrics);
@@ -87,7 +89,7 @@ final class TaskFactory {
         byHandler.put(Handler.WRITE, new WriteTask(writes));
         byHandler.put(Handler.SCHEMA, new SchemaTask(store));
         byHandler.put(Handler.EVERY_NODE, new EveryNodeTask());
-        byHandler.put(Handler.COPY, new CopyTask(store));
+        byHandler.put(Handler.COPY, new CopyTask(store, capture));
         byHandler.put(
                 Handler.ADMIN, context -> (ControlTask.takes(context.statement()) ? control : admin).run(context));
         return new Tasks(

@@ -264,15 +264,18 @@ class CopyTaskTest {
                 "SELECT create_reference_table('r')");
         load("COPY r (v) FROM STDIN WHERE v > 2", "1\n2\n3\n4\n");
         twins.run("COPY r (id, v) TO STDOUT");
-        assertThat(new HashSet<>(CLUSTER.valueOnEachNode("SELECT array_agg(r) FROM r")))
+        twins.run(
+                "ALTER TABLE r ADD at timestamptz, ADD stamp timestamptz, ADD made timestamptz DEFAULT now()",
+                "CREATE FUNCTION stamp() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN NEW.stamp := now(); RETURN NEW; END'",
+                "CREATE TRIGGER stamp BEFORE INSERT ON r FOR EACH ROW EXECUTE FUNCTION stamp()");
+        load("COPY r (at) FROM STDIN WHERE random() < 2", "2020-01-01\nNow\n");
+        twins.run("SELECT id, at = made, stamp = made FROM r");
+        table("k int");
+        twins.run("BEGIN", "SELECT now() IS NULL FROM t WHERE k = 3");
+        load("COPY r (v) FROM STDIN", "9\n");
+        twins.run("SELECT made = now() FROM r WHERE v = 9", "COMMIT");
+        assertThat(new HashSet<>(CLUSTER.valueOnEachNode("SELECT array_agg(r ORDER BY id) FROM r")))
                 .hasSize(1);
-        twins.run("ALTER TABLE r ADD at timestamptz");
-        assertThat(twins.proxy()
-                        .copy("COPY r (at) FROM STDIN", "2020-01-01\nNow\n".getBytes(UTF_8), 9)
-                        .error())
-                .containsEntry('C', SqlState.FEATURE_NOT_SUPPORTED)
-                .containsEntry('W', "COPY r, line 2");
-        twins.refuse("COPY r FROM STDIN WHERE random() < 0.5", "differently");
     }
 
     @Test

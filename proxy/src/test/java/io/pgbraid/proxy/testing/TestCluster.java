@@ -130,7 +130,7 @@ public final class TestCluster implements AutoCloseable {
         try (WireClient node = connectToNode(index)) {
             node.run("""
                     DO $$ DECLARE t record; BEGIN
-                        FOR t IN SELECT * FROM pgbraid.own_triggers() WHERE tgname ~ '^pgbraid_guard' LOOP
+                        FOR t IN SELECT * FROM pgbraid.own_triggers() LOOP
                             EXECUTE format('ALTER TABLE %s DISABLE TRIGGER %I', t.tgrelid::regclass, t.tgname);
                         END LOOP;
                     END $$;""" + sql + "; SELECT pgbraid.attach_triggers()");

@@ -68,7 +68,10 @@ class ConcurrentWriteTest {
                 "INSERT INTO rates SELECT n, random() FROM generate_series(1, 5) n ON CONFLICT DO NOTHING",
                 "UPDATE rates SET v = random() WHERE v < 0.7",
                 "DELETE FROM rates WHERE random() < 0.2");
-        inParallel((client, random) -> client.run(writes.get(random.nextInt(writes.size()))));
+        // These lock several rows in no fixed order, and so can deadlock on one server too.
+        inParallel((client, random) -> assertThat(
+                        client.simple(writes.get(random.nextInt(writes.size()))).sqlState())
+                .isIn(null, "40P01"));
         cluster.run(writes.get(1));
         assertThat(Set.copyOf(cluster.valueOnEachNode("SELECT string_agg(r::text, '' ORDER BY id) FROM rates r")))
                 .hasSize(1);

@@ -201,7 +201,6 @@ class WritePlanTest {
                 "INSERT INTO tickets (k) VALUES (1), (3) RETURNING note_count()",
                 "WITH a AS (INSERT INTO tickets (k) VALUES (1), (3)) UPDATE stock SET n = note_count()",
                 "UPDATE stock SET n = nextval('numbers') RETURNING note_count()",
-                "INSERT INTO kinds (name) VALUES ('c') ON CONFLICT (id) DO UPDATE SET id = 9",
                 "WITH a AS (INSERT INTO kinds (name) VALUES ('c')) SELECT s.n FROM stock s JOIN tickets t ON t.ctid = s.ctid"
             })
     void refusesBeforeAnyStepHasRun(String sql) {

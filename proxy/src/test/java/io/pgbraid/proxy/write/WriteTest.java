@@ -70,7 +70,6 @@ class WriteTest {
             INSERT INTO loose VALUES (1); UPDATE loose SET k = 3 FROM parents p RETURNING p.name | RETURNING
             INSERT INTO loose VALUES (1); INSERT INTO loose VALUES (1) ON CONFLICT (k) DO UPDATE SET k = 3 | cannot move a row
             MERGE INTO loose USING parents ON v = name WHEN NOT MATCHED THEN INSERT VALUES (id) | must match on the shard key
-            MERGE INTO kinds k USING log ON true WHEN MATCHED THEN UPDATE SET v = random() | volatile
             WITH a AS (UPDATE loose SET v = 'a') UPDATE loose SET v = 'b'                 | twice
             CREATE MATERIALIZED VIEW m AS SELECT * FROM parents                           | materialized view
             UPDATE parents SET name = logged()                                            | home node
@@ -79,7 +78,7 @@ class WriteTest {
             UPDATE redirected SET k = 1                                                   | rows of other nodes
             SELECT local_total()                                                          | part of the data
             INSERT INTO limited VALUES (3)                                                | needs others
-            SET extra_float_digits = 0; INSERT INTO kinds VALUES (1, pi())                | exactly
+            SET extra_float_digits = 0; INSERT INTO kinds SELECT k, pi() FROM loose       | exactly
             SET DateStyle = SQL; SET TimeZone = 'Asia/Kolkata'; CREATE TABLE t AS SELECT now() FROM loose | exactly
             SET array_nulls = off; INSERT INTO loose SELECT id FROM parents               | exactly
             DELETE FROM loose WHERE ctid = '(0,1)'                                        | ctid

@@ -120,7 +120,8 @@ public final class BuiltInEffects {
             case "currval", "lastval" -> new Effects().add("calls " + name, Effect.NEEDS_HOME);
             case "next_identity" ->
                 new Effects().add("fills an identity column", Effect.NEEDS_HOME, Effect.DRAWS_SEQUENCES);
-            case "update_in_order" -> new Effects().add("changes one copy of a table", Effect.UNROUTABLE);
+            case "apply_changes", "copy_rows", "copy_as_owner", "copy_with_help", "note_uncaptured" ->
+                new Effects().add("changes one copy of a table", Effect.UNROUTABLE);
             default -> new Effects();
         };
     }

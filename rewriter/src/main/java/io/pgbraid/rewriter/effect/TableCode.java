@@ -165,15 +165,7 @@ final class TableCode {
         return attached(child, "a default", effects);
     }
 
-    /** The triggers of a reference table fire on the home node alone, so they must not alter what all nodes do. */
     private Effects ofCascade(Relation child, Trigger.Event event) {
-        Effects effects = resolver.ofWrite(child, event).through("cascades to " + child);
-        boolean altered = child.triggers().stream()
-                .anyMatch(trigger -> trigger.before()
-                        && trigger.forEachRow()
-                        && trigger.events().contains(event));
-        return child.isReference() && altered
-                ? effects.add("cascades to " + child + ", which has a BEFORE trigger", Effect.UNROUTABLE)
-                : effects;
+        return resolver.ofWrite(child, event).through("cascades to " + child);
     }
 }

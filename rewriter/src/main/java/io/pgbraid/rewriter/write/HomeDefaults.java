@@ -47,8 +47,7 @@ public final class HomeDefaults {
     }
 
     /**
-     * Whether COPY must have the default evaluated beforehand. Its data has no text in which the time could be pinned,
-     * and each copy of a reference table loads the same data.
+     * Whether COPY must have the default evaluated beforehand. Its data has no text in which the time could be pinned.
      */
     public static boolean isFilledForCopy(Relation table, Column column, Scope scope) {
         if (column.isComputed() || (column.defaultExpression().isEmpty() && !column.isIdentity())) {
@@ -56,9 +55,10 @@ public final class HomeDefaults {
         }
         Effects effects = new EffectAnalyzer(scope).ofDefault(column);
         ServerCodeRule.check(effects, scope.catalog());
-        return needsHome(column, scope)
-                || effects.has(Effect.TRANSACTION_TIME)
-                || table.sharding().map(sharded -> sharded.key().equals(column)).orElse(effects.has(Effect.VOLATILE));
+        return effects.has(Effect.TRANSACTION_TIME)
+                || table.sharding()
+                        .filter(sharded -> sharded.key().equals(column) || needsHome(column, scope))
+                        .isPresent();
     }
 
     /** The statement with these defaults written out, wherever its text leaves them to the node. */

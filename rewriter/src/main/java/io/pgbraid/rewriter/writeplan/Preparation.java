@@ -132,9 +132,6 @@ public sealed interface Preparation {
         }
     }
 
-    /** Queues behind the other writers of a reference table. */
-    record LockReference(Relation table) implements Preparation {}
-
     /** Keeps all other writers from a table whose rows cannot be traced to a snapshot. */
     record LockTable(Relation named, List<NodeId> nodes) implements Preparation {
         public String sql() {

@@ -2,6 +2,7 @@ package io.pgbraid.rewriter.writeplan;
 
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.rewriter.explain.ExplainNode;
 import io.pgbraid.rewriter.explain.Explanation;
@@ -90,11 +91,8 @@ public final class WritePlanExplainer {
             } else if (step instanceof WriteStep.Replicate write) {
                 return node(
                         "Replicate",
-                        write.table()
-                                + write.images()
-                                        .map(images -> ", through " + PrintedStatements.name(images))
-                                        .orElse(""),
-                        concat(sql.onHome(write.onHome()), sql.on(catalog.otherNodeIds(), write.onCopies())),
+                        write.tables().stream().map(Relation::toString).collect(Collectors.joining(", ")),
+                        sql.onHome(write.sql()),
                         List.of());
             } else if (step instanceof WriteStep.MoveRows move) {
                 return move(move);
@@ -200,8 +198,6 @@ public final class WritePlanExplainer {
                 return ExplainNode.of("Take Turn", turn.table().toString(), List.of());
             } else if (step instanceof Preparation.FindCursor cursor) {
                 return ExplainNode.of("Find Cursor", cursor.name(), List.of());
-            } else if (step instanceof Preparation.LockReference lock) {
-                return ExplainNode.of("Lock Reference Table", lock.table().toString(), List.of());
             } else if (step instanceof Preparation.LockTable lock) {
                 return node(
                         "Lock Table",

@@ -52,13 +52,11 @@ public sealed interface WriteStep {
     }
 
     /**
-     * Writes a reference table on the home node, and then its other copies.
+     * Writes reference tables on the home node, and gives the other copies the rows that it has stored.
      *
-     * @param images gets the first column of {@code onHome}, for {@code onCopies} to read; empty if the copies run the
-     *     same statement
+     * @param countsRows whether the command tag counts all rows that the statement writes, as it does not those in WITH
      */
-    record Replicate(Relation table, StatementTemplate onHome, Optional<Slot.Rows> images, StatementTemplate onCopies)
-            implements WriteStep {}
+    record Replicate(List<Relation> tables, StatementTemplate sql, boolean countsRows) implements WriteStep {}
 
     /**
      * An UPDATE that assigns the shard key. A node that owns all new keys runs it {@code inPlace}. Any other node takes

@@ -165,9 +165,7 @@ final class PlanBuilder {
 
     /** It will run before the step that is being planned, and after those that were added earlier. */
     void add(Preparation preparation) {
-        if (!(preparation instanceof Preparation.LockReference) || !pending.contains(preparation)) {
-            pending.add(preparation);
-        }
+        pending.add(preparation);
     }
 
     /** The step that the planning returns, after all that it has added. */

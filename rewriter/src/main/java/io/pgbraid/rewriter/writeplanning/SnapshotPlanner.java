@@ -94,15 +94,14 @@ final class SnapshotPlanner {
 
     private void lockIfUnguardable(Statement.Write write, WriteTarget target) {
         Catalog catalog = plan.scope().catalog();
-        if (target.table().isReference()) {
-            plan.add(new Preparation.LockReference(target.table()));
-            locked.add(target.table());
-        } else if (!(write instanceof Statement.Insert) && target.table().isTable() && !canGuard(write, target)) {
+        if (!(write instanceof Statement.Insert) && target.table().isTable() && !canGuard(write, target)) {
             if (catalog.hasOrphans()) {
                 // The lock would keep them from being deleted.
                 plan.add(new Preparation.AwaitOrphanRemoval());
             }
-            plan.add(new Preparation.LockTable(target.named(), catalog.nodesOf(target.table())));
+            plan.add(new Preparation.LockTable(
+                    target.named(),
+                    target.table().isReference() ? List.of(catalog.home()) : catalog.nodesOf(target.table())));
             locked.add(target.table());
         }
     }

@@ -44,6 +44,7 @@ final class StatementPlanner {
     private final ChangePlanner changes;
     private final MergePlanner merges;
     private final JointWritePlanner joint;
+    private final ReferencePlanner references;
     private final Set<String> inProgress = new HashSet<>();
     private Slot.@Nullable Value statementTime;
 
@@ -59,6 +60,7 @@ final class StatementPlanner {
         values = new ValuesPlanner(plan, types, subplans, modify);
         changes = new ChangePlanner(plan, subplans, modify, new MovePlanner(plan, types, modify, inserts));
         merges = new MergePlanner(plan, types, subplans, modify);
+        references = new ReferencePlanner(plan, snapshot, subplans);
         joint = new JointWritePlanner(plan, types, values, modify);
     }
 
@@ -152,6 +154,9 @@ final class StatementPlanner {
     private WriteStep acrossNodes(ParsedSql parsed) {
         snapshot.follow(parsed);
         if (CommonWritePlanner.occurIn(parsed)) {
+            if (!snapshot.isHeld() && ReferencePlanner.suitsWhole(parsed)) {
+                return references.plan(parsed);
+            }
             if (!snapshot.isHeld() && joint.suits(parsed)) {
                 return joint.plan(withOneTime(parsed), this::planPart);
             }
@@ -161,7 +166,7 @@ final class StatementPlanner {
         Placement placement =
                 parsed.target().map(target -> target.table().placement()).orElse(Placement.UNSHARDED);
         if (placement instanceof Placement.Reference) {
-            return new ReferencePlanner(plan, types, subplans).plan(parsed);
+            return references.plan(parsed);
         }
         if (!(placement instanceof Placement.Sharded table)) {
             return runOn(plan.home(), subplans.forHome(parsed));

@@ -16,7 +16,7 @@ CREATE FUNCTION pgbraid.wanted_triggers(tables regclass[])
 RETURNS TABLE (relation regclass, kind text, name text, events text, clauses text, function text)
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off AS $$
 BEGIN
-    RETURN QUERY SELECT * FROM pgbraid.guard_triggers(tables);
+    RETURN QUERY SELECT * FROM pgbraid.guard_triggers(tables) UNION ALL SELECT * FROM pgbraid.reference_triggers(tables);
 END $$;
 
 -- What these tables lack, or have too much. Servers print a definition differently, so a trigger carries a digest of
@@ -68,7 +68,7 @@ DECLARE
     change record;
     owner regrole;
 BEGIN
-    PERFORM pgbraid.define_filters();
+    PERFORM pgbraid.define_filters(), pgbraid.appoint_deputies();
     IF tables = '{}' THEN
         RETURN;
     END IF;
