@@ -205,6 +205,18 @@ class DeclarationTest {
     }
 
     @Test
+    void theNodeOfAViewThatAWriteReadsKeepsTheTime() {
+        twins.run(
+                "ALTER TABLE history ADD at timestamptz",
+                "CREATE VIEW timed AS SELECT k, now() FROM t",
+                "BEGIN",
+                "SELECT count(*) FROM t",
+                "INSERT INTO history (k, at) SELECT * FROM timed WHERE k = 11 RETURNING at = now()",
+                "SELECT count(*) FROM history WHERE at = now()",
+                "COMMIT");
+    }
+
+    @Test
     void refusesTwoTimesInOneNewRow() {
         twins.run(
                 "ALTER TABLE history ADD created timestamptz DEFAULT now(), ADD updated timestamptz",

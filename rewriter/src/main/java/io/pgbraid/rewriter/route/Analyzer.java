@@ -74,15 +74,18 @@ final class Analyzer {
 
     private StatementAnalysis data() {
         Effects effects = ownEffects();
+        Routing routing = new DataRouting(tree, scope, effects).decide();
+        // A read plan spells a view out. Any other statement leaves it to the node, like code.
+        Effect viewTime = effects.hasAny(Effect.WRITES, Effect.NEEDS_HOME, Effect.KEYED_CALL)
+                ? Effect.NODE_TIME
+                : Effect.TIME_IN_VIEW;
         return analysis(
-                new DataRouting(tree, scope, effects).decide(),
-                readsTimeInView(effects) ? effects.with("reads the time in a view", Effect.TIME_IN_VIEW) : effects);
+                routing, readsTimeInView(effects) ? effects.with("reads the time in a view", viewTime) : effects);
     }
 
     private boolean readsTimeInView(Effects effects) {
         return effects.has(Effect.TRANSACTION_TIME)
                 && effects.has(Effect.SHARDED)
-                && !effects.hasAny(Effect.WRITES, Effect.NEEDS_HOME, Effect.KEYED_CALL)
                 && effects.relations().stream()
                         .anyMatch(relation -> analyzer.ofRead(relation).has(Effect.TRANSACTION_TIME));
     }
