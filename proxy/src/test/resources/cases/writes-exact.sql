@@ -58,7 +58,40 @@ UPDATE products SET weight = coalesce(weight, nextval('scratch.q'));
 SELECT nextval('scratch.q'), count(DISTINCT weight) FROM products;
 MERGE INTO products p USING generate_series(1, 20) n ON p.id = n WHEN MATCHED AND n < 5 THEN DO NOTHING WHEN MATCHED AND n < 12 THEN UPDATE SET weight = nextval('scratch.q');
 SELECT nextval('scratch.q');
-UPDATE products SET weight = CASE WHEN random() < 0.5 THEN nextval('scratch.q') END;
+UPDATE products SET weight = nextval('scratch.q') WHERE id IN (SELECT id FROM products WHERE id < 9 FOR UPDATE);
+SELECT nextval('scratch.q');
+
+-- a MERGE draws only for the rows that it inserts or updates
+CREATE TABLE scratch.m (k int PRIMARY KEY, id serial, n bigint);
+CREATE SEQUENCE scratch.q;
+SELECT create_distributed_table('scratch.m', 'k');
+INSERT INTO scratch.m (k) SELECT generate_series(1, 10);
+MERGE INTO scratch.m USING generate_series(5, 14) s ON k = s WHEN MATCHED THEN UPDATE SET n = 1 WHEN NOT MATCHED THEN INSERT (k) VALUES (s);
+SELECT nextval('scratch.m_id_seq'), count(DISTINCT id) FROM scratch.m;
+MERGE INTO scratch.m USING generate_series(9, 30) s ON k = s WHEN MATCHED AND k > 12 THEN UPDATE SET n = nextval('scratch.q') WHEN NOT MATCHED AND s < 18 THEN DO NOTHING WHEN NOT MATCHED AND s < 24 THEN INSERT (k, n) VALUES (s, CASE WHEN s = 20 THEN nextval('scratch.q') END);
+SELECT nextval('scratch.m_id_seq'), nextval('scratch.q'), count(DISTINCT id), count(DISTINCT n) FROM scratch.m;
+WITH few AS (SELECT id FROM products WHERE id < 17) MERGE INTO scratch.m USING few ON k = few.id WHEN NOT MATCHED THEN INSERT (k) VALUES (few.id);
+SELECT nextval('scratch.m_id_seq');
+MERGE INTO scratch.m USING generate_series(3, 26) s ON k = s WHEN NOT MATCHED THEN INSERT (k) VALUES (s) WHEN NOT MATCHED BY SOURCE THEN UPDATE SET n = nextval('scratch.q');
+SELECT nextval('scratch.m_id_seq'), nextval('scratch.q');
+
+-- a shipped value keeps its domain
+CREATE DOMAIN scratch.code AS int NOT NULL CHECK (VALUE > 0);
+CREATE FUNCTION scratch.kind(int) RETURNS text IMMUTABLE RETURN 'int';
+CREATE FUNCTION scratch.kind(scratch.code) RETURNS text IMMUTABLE RETURN 'code';
+CREATE TABLE scratch.codes (k int, c scratch.code);
+SELECT create_distributed_table('scratch.codes', 'k');
+INSERT INTO scratch.codes SELECT n, n FROM generate_series(1, 5) n;
+UPDATE orders o SET note = pg_typeof(c.c) FROM scratch.codes c WHERE c.c = o.product_id RETURNING note;
+UPDATE orders o SET note = scratch.kind(s.c) FROM (SELECT p.id, c.c FROM products p LEFT JOIN scratch.codes c ON c.k = p.id + 1) s WHERE s.id = o.product_id RETURNING note, s.c;
+
+-- a row that changes nodes returns its old values, from version 18
+CREATE TABLE scratch.t (k int, v text, twice int GENERATED ALWAYS AS (2 * k) STORED);
+SELECT create_distributed_table('scratch.t', 'k');
+INSERT INTO scratch.t SELECT n, nullif('a "b", ' || n, 'a "b", 3') FROM generate_series(1, 9) n;
+UPDATE scratch.t SET k = k + 100, v = v || '!' RETURNING old.*, new.k, old, old.k + k;
+UPDATE scratch.t SET k = k + 100 RETURNING WITH (NEW AS old, OLD AS before) before.v, before.twice, old.k, *;
+UPDATE scratch.t SET k = k + p.id FROM products p WHERE p.id = 4 RETURNING old.k, new.k;
 
 -- a shipped table keeps its primary key and its system columns
 UPDATE notes n SET body = (SELECT p.name || count(*) FROM products p JOIN orders o ON o.product_id = p.id WHERE p.id = n.id GROUP BY p.id) RETURNING *;

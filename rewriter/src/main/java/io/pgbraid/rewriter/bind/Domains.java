@@ -6,8 +6,12 @@ import io.pgbraid.metadata.catalog.UserType;
 import io.pgbraid.rewriter.algebra.Declined;
 import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Form;
+import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.physical.ColumnType;
 import java.util.List;
+import java.util.Set;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import org.apache.calcite.rex.RexNode;
 
 /**
@@ -15,6 +19,11 @@ import org.apache.calcite.rex.RexNode;
  * NULL and the executor can compute with it. The few calls that would notice, such as pg_typeof, are declined.
  */
 public final class Domains {
+    private static final Set<String> NOTICING = Set.of("pg_typeof", "array", "array_agg");
+
+    /** The types "any", anyelement, anynonarray, anycompatible and anycompatiblenonarray. */
+    private static final Set<Integer> POLYMORPHIC = Set.of(2276, 2283, 2776, 5077, 5079);
+
     private Domains() {}
 
     public static boolean isDomain(int oid, Catalog catalog) {
@@ -27,9 +36,20 @@ public final class Domains {
         return isDomain(oid, catalog) ? base(catalog.type(oid).orElseThrow().underlyingType(), catalog) : oid;
     }
 
-    static boolean existsOver(int base, Catalog catalog) {
+    public static boolean existsOver(int base, Catalog catalog) {
         return catalog.types().stream()
                 .anyMatch(type -> type.kind() == UserType.Kind.DOMAIN && type.underlyingType() == base);
+    }
+
+    /** Whether the text names something that may tell a domain from its base type. */
+    public static boolean mayBeNoticedBy(SqlText statement, Catalog catalog) {
+        return IntStream.range(0, statement.size())
+                .anyMatch(token -> NOTICING.contains(statement.name(token))
+                        || Stream.concat(
+                                        catalog.routinesNamed(statement.name(token)).stream(),
+                                        catalog.operatorRoutines(statement.text(token)).stream())
+                                .flatMap(routine -> routine.argumentTypes().stream())
+                                .anyMatch(type -> isDomain(type, catalog) || POLYMORPHIC.contains(type)));
     }
 
     /** For a function that reports the type of its argument. */

@@ -29,26 +29,41 @@ public final class CaseGuards {
         this.nesting = new Nesting(parsed);
     }
 
-    /**
-     * An expression that is NULL for the rows that do not reach the node; empty if all may. A volatile test would
-     * answer differently in the write itself, so it and those inside it count as passed.
-     */
+    /** The kind of the MERGE's clause around the node. The rows of an UPDATE count as matched. */
+    public Statement.MergeMatch matchOf(Expression node) {
+        return nesting.ancestors(node).stream()
+                .filter(Statement.MergeClause.class::isInstance)
+                .map(clause -> ((Statement.MergeClause) clause).match())
+                .findFirst()
+                .orElse(Statement.MergeMatch.MATCHED);
+    }
+
+    /** Whether a query can tell the rows that will reach the node. A volatile test answers differently in the write. */
+    public boolean isForeseeable(Expression node) {
+        Syntax where = parsed.condition();
+        return (where == null || !parsed.effectsOf(where).has(Effect.VOLATILE))
+                && guardsOf(node).stream()
+                        .flatMap(guard -> guard.tested.stream())
+                        .noneMatch(test ->
+                                parsed.effectsOf(test).hasAny(Effect.VOLATILE, Effect.NEEDS_HOME, Effect.WRITES));
+    }
+
+    /** An expression that is NULL for the rows that do not reach the node; empty if all do. */
     public Optional<String> reaching(Expression node) {
+        List<String> guards = guardsOf(node).stream().map(Guard::sql).toList();
+        return guards.isEmpty()
+                ? Optional.empty()
+                : Optional.of(String.join("", guards) + "true" + " END".repeat(guards.size()));
+    }
+
+    private List<Guard> guardsOf(Expression node) {
         List<Syntax> path = new ArrayList<>(nesting.ancestors(node));
         path.add(node);
         List<Guard> guards = new ArrayList<>();
         for (int depth = 0; depth + 1 < path.size() && !(path.get(depth) instanceof Query); depth++) {
             guardOf(path.get(depth), path.get(depth + 1)).ifPresent(guards::add);
         }
-        List<String> repeatable = guards.stream()
-                .takeWhile(guard -> guard.tested.stream()
-                        .noneMatch(test ->
-                                parsed.effectsOf(test).hasAny(Effect.VOLATILE, Effect.NEEDS_HOME, Effect.WRITES)))
-                .map(Guard::sql)
-                .toList();
-        return repeatable.isEmpty()
-                ? Optional.empty()
-                : Optional.of(String.join("", repeatable) + "true" + " END".repeat(repeatable.size()));
+        return guards;
     }
 
     private Optional<Guard> guardOf(Syntax parent, Syntax child) {
@@ -66,9 +81,7 @@ public final class CaseGuards {
                     call.arguments().subList(0, call.arguments().indexOf(child));
             return guard(null, earlier, " IS DISTINCT FROM NULL", null);
         }
-        if (parent instanceof Statement.Merge merge
-                && child instanceof Statement.MergeClause clause
-                && clause.match() == Statement.MergeMatch.MATCHED) {
+        if (parent instanceof Statement.Merge merge && child instanceof Statement.MergeClause clause) {
             List<Expression> earlier = merge.clauses().stream()
                     .takeWhile(other -> other != clause)
                     .filter(other -> other.match() == clause.match())
@@ -77,9 +90,7 @@ public final class CaseGuards {
                     .toList();
             return guard(null, earlier, "", null);
         }
-        return parent instanceof Statement.MergeClause clause
-                        && clause.match() == Statement.MergeMatch.MATCHED
-                        && child != clause.condition()
+        return parent instanceof Statement.MergeClause clause && child != clause.condition()
                 ? guard(null, List.of(), "", clause.condition())
                 : Optional.empty();
     }

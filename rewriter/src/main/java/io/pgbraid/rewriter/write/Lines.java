@@ -22,8 +22,9 @@ public final class Lines {
      * One column of such rows.
      *
      * @param type as SQL spells it, with no length
+     * @param isDomain whether that type is one, which may forbid the NULL that an outer join has made
      */
-    public record Cell(String name, String type, Optional<String> collation) {}
+    public record Cell(String name, String type, boolean isDomain, Optional<String> collation) {}
 
     private Lines() {}
 
@@ -110,7 +111,10 @@ public final class Lines {
     public static String items(List<Cell> cells, String qualifier, int first) {
         List<String> items = new ArrayList<>();
         for (Cell cell : cells) {
-            items.add(cast(qualifier + cell(first + items.size()), cell.type)
+            String text = qualifier + cell(first + items.size());
+            items.add((cell.isDomain
+                            ? "(SELECT " + cast(text, cell.type) + " WHERE " + text + " IS NOT NULL)"
+                            : cast(text, cell.type))
                     + cell.collation.map(collation -> " COLLATE " + collation).orElse("")
                     + " AS " + Quoting.name(cell.name));
         }

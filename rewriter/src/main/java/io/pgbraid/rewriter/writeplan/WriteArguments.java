@@ -79,6 +79,10 @@ public final class WriteArguments {
         return statement.standardStrings();
     }
 
+    public SqlText statement() {
+        return statement;
+    }
+
     /** Asks a node, once for each condition. */
     public boolean hasPrivileges(String condition) {
         return knownPrivileges.computeIfAbsent(condition, privileges::test);

@@ -43,7 +43,7 @@ final class ChangePlanner {
                 needsShardsInAddresses(parsed, table) ? RowAddresses.withShards(parsed, table) : parsed);
         TargetNodes nodes = nodesOf(local, table);
         modify.takeTurn(local, nodes);
-        ParsedSql drawn = new DrawPlanner(plan).forMatchingRows(local, nodes);
+        ParsedSql drawn = new DrawPlanner(plan).serve(local, nodes);
         return mayMoveRows(parsed)
                 ? moves.plan(parsed, modify.ready(drawn, nodes), table)
                 : modify.atOneSnapshot(drawn, nodes);

@@ -52,7 +52,7 @@ final class MergePlanner {
         TargetNodes nodes = RowGuard.actsOnUnmatchedTargets(merge)
                 ? new TargetNodes.Fixed(table.map().nodes())
                 : new TargetNodes.OwnersOf(rows, table);
-        ParsedSql local = new DrawPlanner(plan).forSourceRows(subplans.forOwners(routed), nodes, rows);
+        ParsedSql local = new DrawPlanner(plan).serve(subplans.forOwners(routed), nodes);
         modify.takeTurn(local, nodes);
         return modify.atOneSnapshot(local, nodes);
     }

@@ -18,6 +18,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
+import java.util.stream.IntStream;
 
 /** Finds why a DELETE and an INSERT could not stand in for an UPDATE, should one of its rows have to change nodes. */
 final class MoveObstacles {
@@ -105,26 +106,35 @@ final class MoveObstacles {
                 .map(assignment -> "while SET assigns a whole row or a part of a column");
     }
 
-    /** The INSERT computes RETURNING, and sees only the new row. */
+    /** The INSERT computes RETURNING, and sees only the row. */
     private Optional<String> inReturning() {
-        Statement.Returning returning = update.returning();
+        ParsedSql noted = new OldRow(parsed).fromNote();
+        Statement.Returning returning = noted.write().returning();
         if (returning == null) {
             return Optional.empty();
         }
-        boolean seesMore = parsed.text().is(returning.span().from() + 1, "with")
-                || returning.descendants().stream()
-                        .anyMatch(node -> (node instanceof Expression.Star star
-                                        && (star.qualifier().isEmpty()
-                                                ? !update.from().isEmpty()
-                                                : star.qualifier().contains("old")))
-                                || (node instanceof Expression.ColumnReference column
-                                        && column.names().get(0).equals("old"))
-                                || node instanceof Query);
+        boolean seesMore = returning.descendants().stream()
+                .anyMatch(node -> node instanceof Query
+                        || (!update.from().isEmpty()
+                                && (node instanceof Expression.Star star
+                                        ? star.qualifier().isEmpty()
+                                                || isRowAlias(star.qualifier().get(0))
+                                        : node instanceof Expression.ColumnReference column
+                                                && isRowAlias(column.names().get(0)))));
         String insert = "INSERT INTO " + target.table().qualifiedName() + " AS "
-                + Quoting.name(update.table().visibleName()) + " DEFAULT VALUES " + parsed.sql(returning);
+                + Quoting.name(update.table().visibleName()) + " DEFAULT VALUES " + noted.sql(returning);
         return seesMore || types.tryDescribe(insert).isEmpty()
-                ? Optional.of("while RETURNING reads more than the new row")
+                ? Optional.of("while RETURNING reads more than the row")
                 : Optional.empty();
+    }
+
+    /** Whether an entry of FROM has a name that the INSERT would take for its own old or new row. */
+    private boolean isRowAlias(String name) {
+        return Set.of("old", "new").contains(name)
+                && update.from().stream()
+                        .flatMapToInt(item ->
+                                IntStream.range(item.span().from(), item.span().to()))
+                        .anyMatch(token -> parsed.text().name(token).equals(name));
     }
 
     private Optional<PgException> inTypes() {

@@ -53,7 +53,7 @@ final class MovePlanner {
         Slot.Rows arriving = new Slot.Rows(plan.nextResult());
         List<String> values = statements.insertedValues();
         ParsedSql insert = ParsedSql.of(
-                statements.insert(inserts.select(values, values.size(), arriving, update)), update.scope());
+                statements.insert(inserts.select(values, statements.width(), arriving, update)), update.scope());
         return new WriteStep.MoveRows(
                 modify.modify(local, MoveObstacles.ofClause(update.write())),
                 original.accesses().stream()

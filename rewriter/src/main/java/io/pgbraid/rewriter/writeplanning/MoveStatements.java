@@ -4,6 +4,7 @@ import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.rewriter.syntax.Expression;
+import io.pgbraid.rewriter.syntax.Span;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.write.Defaults;
 import io.pgbraid.rewriter.write.HomeDefaults;
@@ -27,6 +28,7 @@ final class MoveStatements {
     private final Relation relation;
     private final String alias;
     private final List<Column> columns;
+    private final OldRow oldRow;
 
     MoveStatements(ParsedSql update, ResultTypes types) {
         this.update = update;
@@ -34,6 +36,7 @@ final class MoveStatements {
         this.relation = update.target().orElseThrow().table();
         this.alias = Quoting.name(update.write().table().visibleName());
         this.columns = MoveObstacles.storedColumns(relation);
+        this.oldRow = new OldRow(update);
     }
 
     /** Of a row that stays, only the assigned columns travel. A row that a join finds twice is changed once. */
@@ -50,6 +53,10 @@ final class MoveStatements {
                             : types.castTo(column).of(value)) + " AS " + name);
             outer.add(value == null ? "CASE WHEN NOT stays THEN " + name + " END" : name);
             key = column.name().equals(relation.sharding().orElseThrow().key().name()) ? name : key;
+        }
+        if (oldRow.isReturned()) {
+            inner.add(Lines.asText("ROW(" + alias + ".*)") + " AS old_row");
+            outer.add("CASE WHEN NOT stays THEN old_row END");
         }
         String locked = update.choosing(
                         String.join(", ", inner),
@@ -104,7 +111,7 @@ final class MoveStatements {
                         + typed(Lines.joinedCell(first + i), columns.get(i)))
                 .collect(Collectors.joining(", "));
         return "UPDATE " + relation.qualifiedName() + " AS " + alias + " SET " + assignments + " FROM "
-                + atAddresses(lines) + returning();
+                + atAddresses(lines) + returning(update);
     }
 
     private String atAddresses(String lines) {
@@ -122,24 +129,42 @@ final class MoveStatements {
                 .toList();
     }
 
-    /** @param source a query of the {@link #insertedValues} */
+    /** How many cells a row that leaves has before its place. */
+    int width() {
+        return columns.size() + (oldRow.isReturned() ? 1 : 0);
+    }
+
+    /** @param source a query of the {@link #insertedValues}, which ends in a condition if the UPDATE returns rows */
     String insert(String source) {
         return "INSERT INTO " + relation.qualifiedName() + " AS " + alias + " ("
                 + Defaults.quoted(columns.stream().map(Column::name).toList()) + ") " + Defaults.OVERRIDING + " "
-                + source + returning();
+                + source + (oldRow.isReturned() ? " AND " + OldRow.noting(Lines.cell(columns.size())) : "")
+                + returning(oldRow.fromNote());
     }
 
     /** A bare star would take in the lines that the write is joined with. */
-    private String returning() {
-        Statement.Returning returning = update.write().returning();
+    private String returning(ParsedSql write) {
+        Statement.Returning returning = write.write().returning();
         return returning == null
                 ? ""
                 : returning.items().stream()
                         .map(item -> item.expression() instanceof Expression.Star star
                                         && star.qualifier().isEmpty()
                                 ? alias + ".*"
-                                : update.sql(item))
-                        .collect(Collectors.joining(", ", " RETURNING ", ""));
+                                : write.sql(item))
+                        .collect(Collectors.joining(
+                                ", ",
+                                " "
+                                        + new Span(
+                                                        returning.span().from(),
+                                                        returning
+                                                                .items()
+                                                                .get(0)
+                                                                .span()
+                                                                .from())
+                                                .text(write.text())
+                                        + " ",
+                                ""));
     }
 
     private String typed(String value, Column column) {

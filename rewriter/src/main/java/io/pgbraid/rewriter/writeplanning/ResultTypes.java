@@ -2,11 +2,13 @@ package io.pgbraid.rewriter.writeplanning;
 
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.value.Description;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.metadata.value.ResultColumn;
+import io.pgbraid.rewriter.bind.Domains;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.syntax.Statement;
@@ -17,6 +19,7 @@ import io.pgbraid.rewriter.write.RowAddresses;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
+import java.util.function.UnaryOperator;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 
@@ -95,12 +98,26 @@ final class ResultTypes {
 
         String[] collations = columns.isEmpty() || !mayHaveCollations(parsed, effects)
                 ? new String[columns.size()]
-                : session.probe(plan.beforeRunning(collationQuery(parsed, columns.size())));
+                : probe(parsed, columns.size(), name -> "pg_catalog.pg_collation_for(" + Lines.asText(name) + ")");
+        Catalog catalog = plan.scope().catalog();
+        String[] declared = columns.stream().anyMatch(column -> Domains.existsOver(column.type(), catalog))
+                        && plan.assume(arguments -> Domains.mayBeNoticedBy(arguments.statement(), catalog))
+                ? probe(parsed, columns.size(), name -> "pg_catalog.pg_typeof(" + name + ")::pg_catalog.oid")
+                : new String[columns.size()];
         return IntStream.range(0, columns.size())
-                .mapToObj(i -> new Lines.Cell(
-                        columns.get(i).name(),
-                        nameOf(columns.get(i).type()),
-                        Optional.ofNullable(collations[i]).filter(collation -> !collation.equals(DEFAULT_COLLATION))))
+                .mapToObj(i -> {
+                    String base = nameOf(columns.get(i).type());
+                    Optional<String> domain = Optional.ofNullable(declared[i])
+                            .map(Integer::parseUnsignedInt)
+                            .filter(type -> Domains.isDomain(type, catalog))
+                            .flatMap(catalog::typeName);
+                    return new Lines.Cell(
+                            columns.get(i).name(),
+                            domain.orElse(base),
+                            domain.isPresent(),
+                            Optional.ofNullable(collations[i])
+                                    .filter(collation -> !collation.equals(DEFAULT_COLLATION)));
+                })
                 .toList();
     }
 
@@ -118,15 +135,14 @@ final class ResultTypes {
                         .anyMatch(column -> column.collation().isPresent());
     }
 
-    /** Describe does not tell collations. This query does, without running the statement. */
-    private static String collationQuery(ParsedSql parsed, int width) {
+    /** Describe tells neither collations nor domains. This asks a question of each column, without running the statement. */
+    private String[] probe(ParsedSql parsed, int width, UnaryOperator<String> question) {
         List<String> names = IntStream.range(0, width).mapToObj(i -> "c" + i).toList();
-        return names.stream()
-                        .map(name -> "pg_catalog.pg_collation_for(" + Lines.asText(name) + ")")
-                        .collect(Collectors.joining(", ", "SELECT ", ""))
-                + " FROM (SELECT) AS one LEFT JOIN (SELECT * FROM ("
-                + (parsed.tree() instanceof Statement.Write write ? parsed.readOfReturned(write) : parsed.sql())
-                + "\n) AS result LIMIT 0) AS result ("
-                + String.join(", ", names) + ") ON true";
+        return session.probe(
+                plan.beforeRunning(names.stream().map(question).collect(Collectors.joining(", ", "SELECT ", ""))
+                        + " FROM (SELECT) AS one LEFT JOIN (SELECT * FROM ("
+                        + (parsed.tree() instanceof Statement.Write write ? parsed.readOfReturned(write) : parsed.sql())
+                        + "\n) AS result LIMIT 0) AS result ("
+                        + String.join(", ", names) + ") ON true"));
     }
 }
