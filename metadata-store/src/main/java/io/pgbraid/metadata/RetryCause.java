@@ -5,5 +5,7 @@ public enum RetryCause {
     /** Rows of one of its tables went to another node while it ran. */
     TABLE_MOVED,
     /** Its connection to a replica broke. It has changed nothing, and the primary can answer it. */
-    REPLICA_LOST
+    REPLICA_LOST,
+    /** It gives up its locks, so that a deadlock ends without a victim. */
+    STEP_BACK
 }

@@ -10,25 +10,34 @@ import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.function.Predicate;
 import java.util.stream.Collectors;
 
-/** Who waits for whom, with the backends of one session counted as one. */
+/** Who waits for whom, with the backends of one session counted as one party. */
 final class WaitGraph {
     private final Map<Backend, Session> owners = new HashMap<>();
     private final List<Wait> waits = new ArrayList<>();
 
+    /** A session, or a backend that no proxy has reported. */
+    sealed interface Party {}
+
     /** A session of any proxy. All proxies order these alike, and so agree on victims without talking. */
-    record Session(long startedAt, String proxy, int id) {
+    record Session(long startedAt, String proxy, int id) implements Party {
         private static final Comparator<Session> YOUNGEST_FIRST = Comparator.comparingLong(Session::startedAt)
                 .thenComparing(Session::proxy)
                 .thenComparingInt(Session::id)
                 .reversed();
     }
 
+    private record Unreported(Backend backend) implements Party {}
+
+    /** What ends all cycles: these statements step back, and these transactions fail. */
+    record Remedy(Set<Session> steppingBack, Set<Session> victims) {}
+
     private record Wait(Backend waiter, Backend holder) {}
 
     /** A place in the search, and whether the way there used a wait on another node than the first. */
-    private record Step(Object vertex, boolean crossed) {}
+    private record Step(Party party, boolean crossed) {}
 
     void addOwner(Backend backend, Session session) {
         owners.put(backend, session);
@@ -38,48 +47,74 @@ final class WaitGraph {
         waits.add(new Wait(waiter, holder));
     }
 
-    /** The youngest session of each cycle. A cycle within one node is left to that node's own detector. */
-    Set<Session> victims() {
-        Map<Object, List<Wait>> outgoing = waits.stream().collect(Collectors.groupingBy(wait -> vertex(wait.waiter())));
-        Set<Session> victims = new HashSet<>();
-        for (Session session : owners.values().stream()
-                .distinct()
-                .sorted(Session.YOUNGEST_FIRST)
-                .toList()) {
-            if (outgoing.getOrDefault(session, List.of()).stream()
-                    .anyMatch(first -> closesCycle(session, first, outgoing))) {
-                victims.add(session);
+    boolean has(Session session) {
+        return owners.containsValue(session);
+    }
+
+    Set<Backend> backendsOf(Session session) {
+        return owners.keySet().stream()
+                .filter(backend -> session.equals(owners.get(backend)))
+                .collect(Collectors.toSet());
+    }
+
+    Party party(Backend backend) {
+        Session owner = owners.get(backend);
+        return owner == null ? new Unreported(backend) : owner;
+    }
+
+    /**
+     * The youngest of each cycle that can step back, or else its youngest. A cycle within one node costs no victim here:
+     * it is left to that node's own detector.
+     */
+    Remedy remedy(Set<Session> canStepBack) {
+        Map<Party, List<Wait>> outgoing = outgoing();
+        List<Session> sessions =
+                owners.values().stream().distinct().sorted(Session.YOUNGEST_FIRST).toList();
+        Set<Session> steppingBack =
+                takeOut(sessions.stream().filter(canStepBack::contains).toList(), step -> true, outgoing);
+        return new Remedy(steppingBack, takeOut(sessions, Step::crossed, outgoing));
+    }
+
+    /** Whether the session waits for one of these, directly or through others. */
+    boolean waitsFor(Session session, Set<Party> parties) {
+        return reaches(session, step -> parties.contains(step.party()), outgoing());
+    }
+
+    private Map<Party, List<Wait>> outgoing() {
+        return waits.stream().collect(Collectors.groupingBy(wait -> party(wait.waiter())));
+    }
+
+    private Set<Session> takeOut(List<Session> sessions, Predicate<Step> counts, Map<Party, List<Wait>> outgoing) {
+        Set<Session> chosen = new HashSet<>();
+        for (Session session : sessions) {
+            if (reaches(session, step -> step.party().equals(session) && counts.test(step), outgoing)) {
+                chosen.add(session);
                 outgoing.remove(session);
             }
         }
-        return victims;
+        return chosen;
     }
 
-    private boolean closesCycle(Session start, Wait first, Map<Object, List<Wait>> outgoing) {
+    private boolean reaches(Session start, Predicate<Step> goal, Map<Party, List<Wait>> outgoing) {
+        return outgoing.getOrDefault(start, List.of()).stream()
+                .anyMatch(first -> reaches(start, first, goal, outgoing));
+    }
+
+    private boolean reaches(Session start, Wait first, Predicate<Step> goal, Map<Party, List<Wait>> outgoing) {
         Set<Step> seen = new HashSet<>();
-        Deque<Step> pending = new ArrayDeque<>(List.of(new Step(vertex(first.holder()), false)));
+        Deque<Step> pending = new ArrayDeque<>(List.of(new Step(party(first.holder()), false)));
         while (!pending.isEmpty()) {
             Step step = pending.remove();
-            if (step.vertex().equals(start)) {
-                if (step.crossed()) {
-                    return true;
-                }
-            } else if (seen.add(step)) {
-                for (Wait wait : outgoing.getOrDefault(step.vertex(), List.of())) {
-                    pending.add(new Step(
-                            vertex(wait.holder()),
-                            step.crossed()
-                                    || !wait.waiter()
-                                            .node()
-                                            .equals(first.waiter().node())));
+            if (goal.test(step)) {
+                return true;
+            }
+            if (!step.party().equals(start) && seen.add(step)) {
+                for (Wait wait : outgoing.getOrDefault(step.party(), List.of())) {
+                    boolean elsewhere = !wait.waiter().node().equals(first.waiter().node());
+                    pending.add(new Step(party(wait.holder()), step.crossed() || elsewhere));
                 }
             }
         }
         return false;
-    }
-
-    private Object vertex(Backend backend) {
-        Session owner = owners.get(backend);
-        return owner == null ? backend : owner;
     }
 }

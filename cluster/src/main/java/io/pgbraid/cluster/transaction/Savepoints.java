@@ -50,6 +50,17 @@ public final class Savepoints {
         });
     }
 
+    /** Like {@link #release}, but for a transaction that has failed on its nodes. */
+    void forget(String name) {
+        log.latest(name).ifPresent(log::release);
+    }
+
+    /** What a rollback to a savepoint does in the proxy, for a transaction that was taken back whole. */
+    void returnTo(SessionState atStart) {
+        listener.undoing(serial());
+        settings.restore(atStart);
+    }
+
     /** To the latest of this name, or of any name if it is null. */
     CompletableFuture<Void> rollBackTo(@Nullable String name) {
         ReplayLog.Savepoint savepoint = named(name);

@@ -1,5 +1,6 @@
 package io.pgbraid.cluster.transaction;
 
+import io.pgbraid.cluster.deadlock.Precedence;
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.Loop;
 import io.pgbraid.metadata.PgException;
@@ -32,6 +33,7 @@ public final class TablesInUse {
     private static final long YOUNG_NANOS = TimeUnit.MILLISECONDS.toNanos(250);
 
     private final TablePause pauses;
+    private final Precedence precedence;
     private final Loop loop;
     private final KeptSnapshot kept;
     private final Characteristics characteristics;
@@ -49,11 +51,13 @@ public final class TablesInUse {
 
     TablesInUse(
             TablePause pauses,
+            Precedence precedence,
             Loop loop,
             KeptSnapshot kept,
             Characteristics characteristics,
             InterruptibleWait interruptible) {
         this.pauses = pauses;
+        this.precedence = precedence;
         this.loop = loop;
         this.kept = kept;
         this.characteristics = characteristics;
@@ -157,6 +161,16 @@ public final class TablesInUse {
     public boolean mustWait(Set<Long> relations) {
         TablePause.Pause pause = pauses.current();
         return pause != null && !Collections.disjoint(pause.relations(), relations) && drain() == Traffic.Drain.DRAINED;
+    }
+
+    /** Null unless a statement must let one that has stepped back go first, and then what it waits for. */
+    public @Nullable CompletableFuture<Void> giveWay(Set<Long> relations, boolean writes) {
+        if (!precedence.isInForce()) {
+            return null;
+        }
+        CompletableFuture<Void> over =
+                precedence.waitOf(relations, writes, inTransaction ? transactionSince : System.nanoTime());
+        return over == null ? null : loop.back(over);
     }
 
     public boolean anyArePaused() {

@@ -1,5 +1,7 @@
 package io.pgbraid.cluster.transaction;
 
+import io.pgbraid.cluster.Loop;
+import io.pgbraid.cluster.deadlock.Precedence;
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.commit.CommitPipeline;
 import io.pgbraid.cluster.commit.Committable;
@@ -32,6 +34,7 @@ public final class Transaction {
     private final SequenceDurability draws;
     private final InterruptibleWait interruptible;
     private final Savepoints savepoints;
+    private final StepBack stepBack;
     private final TransactionClock clock;
     private final NodeFailure failure = new NodeFailure();
     private final Committable committable = new Commit();
@@ -68,7 +71,9 @@ public final class Transaction {
             ReplicaReads replicas,
             InDoubtWaits waits,
             SequenceDurability draws,
-            InterruptibleWait interruptible) {
+            InterruptibleWait interruptible,
+            Loop loop,
+            Precedence precedence) {
         this.commits = commits;
         this.leases = leases;
         this.listener = listener;
@@ -84,6 +89,7 @@ public final class Transaction {
         this.draws = draws;
         this.interruptible = interruptible;
         this.savepoints = new Savepoints(participants, characteristics, log, settings, listener);
+        this.stepBack = new StepBack(loop, leases, savepoints, settings, failure, precedence);
         this.clock = new TransactionClock(participants);
     }
 
@@ -129,6 +135,10 @@ public final class Transaction {
 
     public Savepoints savepoints() {
         return savepoints;
+    }
+
+    public StepBack stepBack() {
+        return stepBack;
     }
 
     public TransactionClock clock() {

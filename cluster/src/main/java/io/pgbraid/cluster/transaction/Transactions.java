@@ -1,5 +1,6 @@
 package io.pgbraid.cluster.transaction;
 
+import io.pgbraid.cluster.deadlock.Precedence;
 import io.pgbraid.cluster.ClusterMetrics;
 import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.commit.CommitPipeline;
@@ -17,6 +18,7 @@ public final class Transactions {
     private final OwnConnections own;
     private final InDoubtCommits inDoubt;
     private final TablePause pause;
+    private final Precedence precedence;
     private final ReplicaChoice replicaChoice;
     private final LogFlusher homeLog;
     private final CommitPipeline commits;
@@ -27,6 +29,7 @@ public final class Transactions {
             OwnConnections own,
             InDoubtCommits inDoubt,
             TablePause pause,
+            Precedence precedence,
             ReplicaChoice replicaChoice,
             Recovery recovery,
             ClusterMetrics metrics) {
@@ -35,6 +38,7 @@ public final class Transactions {
         this.own = own;
         this.inDoubt = inDoubt;
         this.pause = pause;
+        this.precedence = precedence;
         this.replicaChoice = replicaChoice;
         this.homeLog =
                 new LogFlusher(own, () -> store.current().node(store.current().home()));
@@ -49,7 +53,7 @@ public final class Transactions {
         SessionStates states = new SessionStates(startup);
         InterruptibleWait wait = new InterruptibleWait();
         KeptSnapshot kept = new KeptSnapshot(store, states, characteristics, roster);
-        TablesInUse tables = new TablesInUse(pause, loop, kept, characteristics, wait);
+        TablesInUse tables = new TablesInUse(pause, precedence, loop, kept, characteristics, wait);
         ReplicaReads replicas = new ReplicaReads(replicaChoice, loop, kept, characteristics, roster, wait);
         InDoubtWaits waits = new InDoubtWaits(inDoubt, own, characteristics, roster, wait);
         JoinRules rules = new JoinRules(store, leases, kept, states, characteristics, replicas);
@@ -69,6 +73,8 @@ public final class Transactions {
                 replicas,
                 waits,
                 new SequenceDurability(homeLog, kept, participants, wait),
-                wait);
+                wait,
+                loop,
+                precedence);
     }
 }

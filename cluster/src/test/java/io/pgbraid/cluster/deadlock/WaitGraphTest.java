@@ -1,5 +1,6 @@
 package io.pgbraid.cluster.deadlock;
 
+import java.util.Set;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.cluster.deadlock.WaitingSession.Backend;
@@ -29,7 +30,7 @@ class WaitGraphTest {
         waits(1, 1, 2);
         waits(2, 2, 1);
         waits(1, 3, 2);
-        assertThat(graph.victims()).containsExactly(second);
+        assertThat(graph.remedy(Set.of()).victims()).containsExactly(second);
     }
 
     @Test
@@ -39,7 +40,7 @@ class WaitGraphTest {
         waits(1, 1, 77);
         waits(1, 77, 2);
         waits(2, 2, 1);
-        assertThat(graph.victims()).containsExactly(second);
+        assertThat(graph.remedy(Set.of()).victims()).containsExactly(second);
     }
 
     @Test
@@ -48,7 +49,7 @@ class WaitGraphTest {
         session(2);
         waits(1, 1, 2);
         waits(1, 2, 1);
-        assertThat(graph.victims()).isEmpty();
+        assertThat(graph.remedy(Set.of()).victims()).isEmpty();
     }
 
     @Test
@@ -60,6 +61,19 @@ class WaitGraphTest {
         waits(1, 2, 3);
         waits(2, 3, 1);
         waits(2, 3, 2);
-        assertThat(graph.victims()).containsExactly(third);
+        assertThat(graph.remedy(Set.of()).victims()).containsExactly(third);
+    }
+
+    @Test
+    void statementThatCanStepBackSparesTheVictimAlsoWithinOneNode() {
+        WaitGraph.Session first = session(1);
+        WaitGraph.Session third = session(3);
+        session(2);
+        session(4);
+        waits(1, 1, 2);
+        waits(2, 2, 1);
+        waits(1, 3, 4);
+        waits(1, 4, 3);
+        assertThat(graph.remedy(Set.of(first, third))).isEqualTo(new WaitGraph.Remedy(Set.of(first, third), Set.of()));
     }
 }

@@ -10,7 +10,7 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * Decides whether a statement that failed with a {@link RetryCause} runs again. The client cannot tell only if the
- * statement was the first of its transaction, and has shown no result.
+ * statement has shown no result, and was the first of its transaction or can step back.
  *
  * <p>A task fails within its Execute, and runs again at once. A relayed statement fails when later messages may have been
  * passed on too. So it runs again only if it was the last of its request, and its messages are kept for that.
@@ -21,6 +21,7 @@ public final class Retry {
 
     private final List<Supplier<CompletableFuture<Void>>> messages = new ArrayList<>(MOST_MESSAGES);
     private State state = State.RULED_OUT;
+    private boolean first;
 
     private enum State {
         RULED_OUT,
@@ -32,7 +33,8 @@ public final class Retry {
     }
 
     /** A task is about to start. */
-    void beginTask(boolean possible) {
+    void beginTask(boolean possible, boolean firstOfTransaction) {
+        first = firstOfTransaction;
         messages.clear();
         state = possible ? State.POSSIBLE : State.RULED_OUT;
     }
@@ -43,7 +45,7 @@ public final class Retry {
      * @param again submits it once more; null if it must not run again
      */
     public void beginRelay(@Nullable Supplier<CompletableFuture<Void>> again) {
-        beginTask(again != null);
+        beginTask(again != null, true);
         if (again != null) {
             messages.add(again);
         }
@@ -68,7 +70,12 @@ public final class Retry {
     }
 
     boolean allowsTaskAfter(PgException error) {
-        return state == State.POSSIBLE && error.retryCause() != null;
+        return isPossible() && (error.retryCause() == RetryCause.STEP_BACK || (first && error.retryCause() != null));
+    }
+
+    /** Whether a task has shown nothing yet, and would start anew. */
+    boolean isPossible() {
+        return state == State.POSSIBLE;
     }
 
     /** Whether the error of a relayed request is to be kept from the client, because the statement will run again. */
@@ -82,7 +89,7 @@ public final class Retry {
     /** Ends the request, and returns the messages to handle again, if any. */
     List<Supplier<CompletableFuture<Void>>> take() {
         List<Supplier<CompletableFuture<Void>>> again = state == State.DUE ? List.copyOf(messages) : List.of();
-        beginTask(false);
+        beginTask(false, false);
         return again;
     }
 }

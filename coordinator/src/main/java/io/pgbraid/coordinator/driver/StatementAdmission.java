@@ -1,5 +1,6 @@
 package io.pgbraid.coordinator.driver;
 
+import java.util.concurrent.CompletableFuture;
 import io.pgbraid.cluster.settings.ProxySetting;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.coordinator.run.SessionSequences;
@@ -47,6 +48,10 @@ public final class StatementAdmission {
         if (transaction.tables().mustWait(relations)
                 || routed.environment().scope().catalog() != transaction.catalog()) {
             return new Outcome.Blocked(Wait.MOVE, transaction.tables()::awaitResume);
+        }
+        CompletableFuture<Void> turn = transaction.tables().giveWay(relations, routed.has(Effect.WRITES));
+        if (turn != null && routed.handler() != Handler.SCHEMA && !transaction.stepBack().isAllowed()) {
+            return new Outcome.Blocked(Wait.SCHEMA_CHANGE, () -> transaction.interruptible().on(turn));
         }
         if (!transaction.replicas().admit(relations)) {
             return new Outcome.Blocked(

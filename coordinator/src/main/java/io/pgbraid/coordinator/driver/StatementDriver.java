@@ -1,5 +1,8 @@
 package io.pgbraid.coordinator.driver;
 
+import io.pgbraid.cluster.deadlock.WaitingSession.Retreat;
+import io.pgbraid.cluster.deadlock.WaitingSession.Backend;
+import io.pgbraid.cluster.transaction.StepBack;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import io.pgbraid.cluster.Futures;
@@ -236,14 +239,17 @@ public final class StatementDriver {
 
     /**
      * Runs one Execute or FETCH under the deadline. If the work starts a task and that fails with a {@link RetryCause}, the
-     * transaction starts over and the work is run again.
+     * statement is undone and the work is run again.
      *
      * @param resumed the task, if an earlier call has started it
      */
     public <T> CompletableFuture<T> execute(@Nullable RunningTask resumed, Supplier<CompletableFuture<T>> work) {
         deadline.start(timeoutMillis(), Duration.ZERO);
         state = resumed == null ? IDLE : new State.Running(resumed.run());
-        return retrying(work).whenComplete((result, failure) -> {
+        StepBack stepBack = transaction.stepBack();
+        return Futures.onFailure(retrying(work), () -> stepBack.end(false))
+                .thenCompose(result -> stepBack.end(true).thenApply(ignored -> result))
+                .whenComplete((result, failure) -> {
             deadline.stop();
             retry.ruleOut();
             state = IDLE;
@@ -252,15 +258,46 @@ public final class StatementDriver {
 
     private <T> CompletableFuture<T> retrying(Supplier<CompletableFuture<T>> work) {
         retry.ruleOut();
-        return Futures.attempt(work)
-                .exceptionallyCompose(failure -> retry.allowsTaskAfter(PgException.from(failure))
-                        ? transaction.restart().thenCompose(ignored -> retrying(work))
-                        : failedFuture(failure));
+        return Futures.attempt(work).exceptionallyCompose(failure -> {
+            PgException error = PgException.from(failure);
+            return retry.allowsTaskAfter(error)
+                    ? undo(error).thenCompose(ignored -> retrying(work))
+                    : failedFuture(failure);
+        });
+    }
+
+    private CompletableFuture<Void> undo(PgException cause) {
+        if (cause.retryCause() != RetryCause.STEP_BACK) {
+            return transaction.stepBack().end(false).thenCompose(ignored -> transaction.restart());
+        }
+        state = state instanceof State.Running ? new State.Waiting(Wait.STEP_BACK) : state;
+        return transaction.stepBack().undo(transaction::restart).handle((ignored, failure) -> {
+            endWait(false, failure);
+            return null;
+        });
+    }
+
+    /** Whether the statement has asked to step back in place of a deadlock, and its client would still not notice. */
+    public boolean canStepBack() {
+        return transaction.stepBack().isAllowed()
+                && (!(state instanceof State.Running running)
+                        || (retry.isPossible() && !running.task().hasEnded()));
+    }
+
+    /** See {@link Retreat#stepBack}. It does nothing between two runs of the statement. */
+    public CompletableFuture<List<Backend>> stepBack(CompletableFuture<Void> resume) {
+        if (!canStepBack() || !(state instanceof State.Running running)) {
+            return CompletableFuture.completedFuture(List.of());
+        }
+        state = new State.Waiting(Wait.STEP_BACK);
+        CompletableFuture<List<Backend>> undone = transaction.stepBack().begin(resume);
+        running.task().abort(StepBack.CAUSE);
+        return undone;
     }
 
     /** @param mayRepeat whether the work that has started the task would start another if it were run again */
     void started(TaskRun task, boolean mayRepeat) {
-        retry.beginTask(transaction.participants().countStatement() && mayRepeat);
+        retry.beginTask(mayRepeat, transaction.participants().countStatement());
         state = new State.Running(task);
     }
 

@@ -7,6 +7,8 @@ public enum Wait {
     DESCRIPTION("the home node to describe it", false),
     PARSER("the parser", false),
     MOVE("shards of its tables to switch nodes", false),
+    SCHEMA_CHANGE("a statement that asked for its tables first", false),
+    STEP_BACK("transactions that it let go ahead", false),
     PRIMARY("the transaction to leave a replica", true),
     COMMIT_IN_DOUBT("a commit on several nodes", true),
     SNAPSHOT("a snapshot of all nodes", true),

@@ -67,6 +67,11 @@ record RunContext(
     }
 
     @Override
+    public boolean isInsideTransaction() {
+        return run.invocation().standing() == Invocation.Standing.INSIDE;
+    }
+
+    @Override
     public NodeTransaction nodes() {
         return run.nodes();
     }

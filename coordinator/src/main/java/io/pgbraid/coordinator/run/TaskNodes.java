@@ -1,5 +1,6 @@
 package io.pgbraid.coordinator.run;
 
+import java.time.Duration;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
@@ -87,6 +88,18 @@ final class TaskNodes implements NodeTransaction {
     @Override
     public CompletableFuture<WriteSnapshot> takeSnapshot(SnapshotNeed.WriteSteps need) {
         return portals.takeForSteps(need);
+    }
+
+    @Override
+    public CompletableFuture<Duration> allowStepBack() {
+        return nodes.whileRunning(
+                () -> transaction.stepBack().allow(invocation.standing() != Invocation.Standing.INSIDE));
+    }
+
+    @Override
+    public CompletableFuture<Integer> processId(NodeId node) {
+        return nodes.whileRunning(() -> nodes.joinAll(Set.of(node)))
+                .thenApply(joined -> joined.get(0).connection().processId());
     }
 
     @Override

@@ -150,7 +150,7 @@ public final class TaskRun {
     }
 
     /** Whether it has its tag or its error. Any thread may call. */
-    boolean hasEnded() {
+    public boolean hasEnded() {
         return outcome.isDone();
     }
 

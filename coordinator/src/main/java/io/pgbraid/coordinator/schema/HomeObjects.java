@@ -53,7 +53,7 @@ final class HomeObjects {
     }
 
     /** Asking would open a transaction, in which such a statement cannot run. */
-    private static boolean isConcurrent(SqlStatement tree) {
+    static boolean isConcurrent(SqlStatement tree) {
         return ConcurrentIndexes.handles(tree)
                 || (tree instanceof Utility.Maintenance maintenance
                         && Option.find(maintenance.options(), "concurrently").isPresent());

@@ -1,5 +1,6 @@
 package io.pgbraid.coordinator.schema;
 
+import java.time.Duration;
 import io.pgbraid.coordinator.task.NodeCalls;
 import io.pgbraid.coordinator.task.NodeTransaction;
 import io.pgbraid.coordinator.task.Task;
@@ -60,9 +61,14 @@ public final class SchemaTask implements Task {
         HomeObjects homeObjects = HomeObjects.including(context, tree);
         Optional<SqlText> forOthers = homeObjects.forOthers(text);
         if (tree instanceof Utility.Truncate || tree instanceof Utility.Lock) {
+            allowStepBack(context);
             return new TableCommands(context, tree).run(forOthers);
         }
         if (tree instanceof Utility.Maintenance) {
+            // A concurrent REINDEX that is cancelled leaves an invalid index behind.
+            if (!context.isInsideTransaction() && !HomeObjects.isConcurrent(tree)) {
+                allowStepBack(context);
+            }
             return maintain(context, forOthers);
         }
         if (forOthers.isEmpty()) {
@@ -104,9 +110,13 @@ public final class SchemaTask implements Task {
 
     /** @param parts the statements that do the work, which for a DO block are those inside it */
     private String change(TaskContext context, SqlText onHome, SqlText onOthers, List<SqlText> parts) {
+        List<SqlStatement> trees = parts.stream().map(Parser::parseAny).toList();
+        // A transaction may use the values that it adds to an enum of its own, but only if it made both outside a savepoint.
+        if (!context.isInsideTransaction() || trees.stream().noneMatch(tree -> Targets.of(tree).kind() == ObjectKind.TYPE)) {
+            allowStepBack(context);
+        }
         SchemaChange change = SchemaChange.begin(context);
         Catalog before = change.before();
-        List<SqlStatement> trees = parts.stream().map(Parser::parseAny).toList();
         List<NodeId> others = otherNodes(trees, change);
         boolean runsCode = runsCode(onHome, change, context.scope());
         Optional<EqualOutcome> outcome = runsCode ? EqualOutcome.expect(change, others, trees) : Optional.empty();
@@ -115,7 +125,7 @@ public final class SchemaTask implements Task {
         release.run(change.calls(), List.of(before.home()));
         String tag;
         try {
-            tag = change.calls().write(before.home(), onHome.text()).tag();
+            tag = new HomeFirst(store, context, before, others).write(onHome.text()).tag();
         } catch (PgException failure) {
             throw ForeignKeyErrors.explain(failure, onHome, context.scope().withCatalog(before));
         }
@@ -133,6 +143,14 @@ public final class SchemaTask implements Task {
             change.withdrawOutdatedDeclarations(after);
         }
         return tag;
+    }
+
+    /** A node's clock for lock_timeout starts anew with each run. */
+    private static void allowStepBack(TaskContext context) {
+        Duration spent = NodeCalls.await(context.nodes().allowStepBack());
+        if (!spent.isZero()) {
+            LockTimeout.of(context).check(spent);
+        }
     }
 
     /** A rename changes how the catalog prints a BEGIN ATOMIC body, but not the body. */

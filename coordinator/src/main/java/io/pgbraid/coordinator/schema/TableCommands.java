@@ -1,5 +1,7 @@
 package io.pgbraid.coordinator.schema;
 
+import io.pgbraid.metadata.value.NodeResult;
+import java.util.concurrent.CompletableFuture;
 import io.pgbraid.coordinator.task.NodeCalls;
 import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.metadata.NodeId;
@@ -39,7 +41,7 @@ final class TableCommands {
         this.tables = Targets.of(tree).relations(scope);
     }
 
-    /** Locks are taken in the order of the nodes, so two of these statements cannot deadlock. */
+    /** The home node puts two of these statements in order. While it waits, the others join their queues too. */
     String run(Optional<SqlText> forOthers) {
         boolean truncating = tree instanceof Utility.Truncate;
         boolean everywhere =
@@ -48,19 +50,20 @@ final class TableCommands {
             checkTruncation(text, scope, everywhere);
         }
         List<NodeId> nodes = everywhere && forOthers.isPresent() ? catalog.nodeIds() : List.of(catalog.home());
-        if (truncating) {
+        if (truncating || context.isInsideTransaction()) {
             NodeCalls.await(context.nodes().join(Set.copyOf(nodes)));
-        }
-        String tag = "";
-        for (NodeId node : nodes) {
-            String sql = (node.equals(catalog.home()) ? text : forOthers.orElseThrow()).text();
+        } else {
             // Outside a transaction block, LOCK is an error.
-            tag = NodeCalls.await(
-                            truncating
-                                    ? context.nodes().write(node, NodeQuery.of(sql))
-                                    : context.nodes().runAlone(node, sql))
-                    .tag();
+            return NodeCalls.await(context.nodes().runAlone(catalog.home(), text.text())).tag();
         }
+        CompletableFuture<NodeResult> onHome = context.nodes().write(catalog.home(), NodeQuery.of(text.text()));
+        HomeFirst.giveHeadStart(onHome);
+        List<CompletableFuture<NodeResult>> onOthers = nodes.stream()
+                .skip(1)
+                .map(node -> context.nodes().write(node, NodeQuery.of(forOthers.orElseThrow().text())))
+                .toList();
+        String tag = NodeCalls.await(onHome).tag();
+        onOthers.forEach(NodeCalls::await);
         return tag;
     }
 

@@ -1,5 +1,6 @@
 package io.pgbraid.coordinator.task;
 
+import java.time.Duration;
 import io.pgbraid.executor.node.NodeAccess;
 import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.metadata.NodeId;
@@ -36,6 +37,18 @@ public interface NodeTransaction extends NodeAccess {
 
     /** Takes connections to these nodes now and in order, which cannot deadlock with another statement's. */
     CompletableFuture<Void> join(Set<NodeId> nodes);
+
+    /**
+     * From now on a deadlock costs no transaction if it is enough for this statement to give up its locks. The statement is
+     * then undone to this point and runs again, unless it has sent rows. Call before the task locks or changes anything, and
+     * never in a nested statement. In a transaction block it costs a savepoint.
+     *
+     * @return the time that earlier runs of the statement have taken
+     */
+    CompletableFuture<Duration> allowStepBack();
+
+    /** That of the transaction's backend on the node, which joins. It does not wait for the node's requests. */
+    CompletableFuture<Integer> processId(NodeId node);
 
     /** Whether the steps of a statement would each take a new snapshot, although the session wants consistent reads. */
     boolean stepsNeedSnapshot();

@@ -39,6 +39,9 @@ public interface TaskContext {
     /** A setting that nodes report (TimeZone, DateStyle ...) or that the session has set, such as query_mode. */
     Optional<String> setting(String name);
 
+    /** Whether the statement is in a transaction block, or beside other statements. */
+    boolean isInsideTransaction();
+
     NodeTransaction nodes();
 
     ClientOutput client();

@@ -37,6 +37,7 @@ final class Migrations {
                     "uncaptured.sql",
                     "schemas.sql",
                     "routines.sql",
+                    "waits.sql",
                     "rows.sql",
                     "departures.sql",
                     "rowlocks.sql",

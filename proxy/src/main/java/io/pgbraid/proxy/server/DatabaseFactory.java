@@ -1,5 +1,6 @@
 package io.pgbraid.proxy.server;
 
+import io.pgbraid.cluster.deadlock.Precedence;
 import io.netty.channel.EventLoop;
 import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.deadlock.DeadlockDetector;
@@ -76,6 +77,7 @@ final class DatabaseFactory {
         NodeLinks links = new NodeLinks(store, workers);
         Tasks tasks = taskFactory.tasks(store, mover, links);
         TablePause pause = new TablePause();
+        Precedence precedence = new Precedence();
         InDoubtCommits inDoubt = new InDoubtCommits();
         OidMaps oidMaps = new OidMaps();
         Descriptions descriptions = new Descriptions(oidMaps);
@@ -87,7 +89,7 @@ final class DatabaseFactory {
                     new OwnConnections(loop.events(), ownPools, node -> controlLogin(store.configuredUrl(node)));
             ReplicaChoice replicas =
                     new ReplicaChoice(store.failover(), () -> config.get().get(ConfigKeys.MAX_REPLICA_LAG));
-            Transactions transactions = new Transactions(loop, store, own, inDoubt, pause, replicas, recovery, metrics);
+            Transactions transactions = new Transactions(loop, store, own, inDoubt, pause, precedence, replicas, recovery, metrics);
             DriverFactory drivers = new DriverFactory(
                     loop,
                     store,
@@ -117,7 +119,7 @@ final class DatabaseFactory {
 
         Housekeeping housekeeping = new Housekeeping(
                 new StuckSessions(sessions, name),
-                new DeadlockDetector(store, metrics),
+                new DeadlockDetector(store, precedence, metrics),
                 recovery,
                 new SoleProxyClaims(store, inDoubt),
                 mover,

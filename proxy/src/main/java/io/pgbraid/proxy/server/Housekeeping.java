@@ -22,7 +22,6 @@ import org.slf4j.LoggerFactory;
 /** The work that no session asks for. Each job has a thread of its own, so a node that hangs one delays no other. */
 final class Housekeeping implements AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(Housekeeping.class);
-    private static final Duration DEADLOCKS_EVERY = Duration.ofMillis(250);
     private static final Duration CLAIMS_EVERY = Duration.ofMillis(100);
     private static final Duration RECOVERY_EVERY = Duration.ofSeconds(1);
     private static final Duration TRIGGERS_EVERY = Duration.ofSeconds(2);
@@ -45,7 +44,7 @@ final class Housekeeping implements AutoCloseable {
         this.deadlocks = deadlocks;
         this.recovery = recovery;
         this.claims = claims;
-        repeat(newThread("pgbraid-deadlocks"), DEADLOCKS_EVERY, () -> deadlocks.check(stuck.get()));
+        repeat(newThread("pgbraid-deadlocks"), DeadlockDetector.TICK, () -> deadlocks.check(stuck));
         ScheduledExecutorService recoveryThread = newThread("pgbraid-recovery");
         repeat(recoveryThread, RECOVERY_EVERY, recovery::settleOrphans);
         repeat(recoveryThread, CLEAN_EVERY, () -> recovery.removeOldDecisions(DECISIONS_KEPT));

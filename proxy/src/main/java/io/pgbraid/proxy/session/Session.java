@@ -1,5 +1,6 @@
 package io.pgbraid.proxy.session;
 
+import io.pgbraid.cluster.transaction.StepBack;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.netty.channel.ChannelHandler;
@@ -52,6 +53,7 @@ public final class Session {
     /** A statement that waits for no lock is over before the first cancel request. One that is overtaken is lost. */
     private static final long MAKE_WAY_CANCEL_MILLIS = 50;
 
+    private static final PgException DEADLOCK = new PgException(StepBack.CAUSE.fields());
     private static final PgException DISCONNECTED =
             new PgException(SqlState.CONNECTION_FAILURE, "the client has disconnected");
 
@@ -164,28 +166,47 @@ public final class Session {
     /** Present if the session could be part of a deadlock that no single node sees. */
     public Optional<WaitingSession> asWaiting() {
         List<NodeConnection> held = leases.held();
-        if (held.size() < 2 || held.stream().allMatch(connection -> connection.outstanding() == 0)) {
+        boolean canStepBack = driver.canStepBack();
+        if (!canStepBack && (held.size() < 2 || held.stream().allMatch(connection -> connection.outstanding() == 0))) {
             return Optional.empty();
         }
         long stuckAt = progress();
-        // A lone read can only have met a schema change on its way to its table locks. It steps back, and runs again.
-        boolean stepsBack = transaction.characteristics().isLoneRead();
-        PgException deadlock = stepsBack
-                ? TablesInUse.MOVED
-                : new PgException(SqlState.DEADLOCK_DETECTED, "deadlock detected")
-                        .withDetail("Transactions on several nodes waited for each other's locks.");
-        List<WaitingSession.Backend> backends = held.stream()
-                .map(connection -> new WaitingSession.Backend(connection.node().id(), connection.processId()))
-                .toList();
+        // A lone read can only have met a schema change on its way to its table locks. It starts over.
+        boolean startsOver = transaction.characteristics().isLoneRead();
+        PgException deadlock = startsOver ? TablesInUse.MOVED : DEADLOCK;
         return Optional.of(new WaitingSession(
                 identity.id(),
-                stepsBack ? Long.MAX_VALUE : messages.transactionStart(),
-                backends,
+                startsOver ? Long.MAX_VALUE : messages.transactionStart(),
+                transaction.stepBack().backends(),
                 () -> loop().execute(() -> {
                     if (progress() == stuckAt) {
                         interrupt(deadlock);
                     }
-                })));
+                }),
+                canStepBack ? new Retreat(transaction.stepBack().statement()) : null));
+    }
+
+    private final class Retreat implements WaitingSession.Retreat {
+        private final long statement;
+
+        Retreat(long statement) {
+            this.statement = statement;
+        }
+
+        @Override
+        public long statement() {
+            return statement;
+        }
+
+        @Override
+        public CompletableFuture<List<WaitingSession.Backend>> stepBack(CompletableFuture<Void> resume) {
+            return CompletableFuture.completedFuture(null)
+                    .thenComposeAsync(
+                            ignored -> transaction.stepBack().statement() == statement
+                                    ? driver.stepBack(resume)
+                                    : CompletableFuture.completedFuture(List.of()),
+                            loop());
+        }
     }
 
     public SessionInfo info() {
@@ -330,7 +351,8 @@ public final class Session {
                             || connection
                                     .node()
                                     .id()
-                                    .equals(transaction.catalog().home()))) {
+                                    .equals(transaction.catalog().home()))
+                    && !transaction.stepBack().repeatsNotice()) {
                 relay.notice(notice);
                 relay.holdBackIfClientIsSlow(connection);
             }
