@@ -6,6 +6,8 @@ public enum RetryCause {
     TABLE_MOVED,
     /** Its connection to a replica broke. It has changed nothing, and the primary can answer it. */
     REPLICA_LOST,
+    /** It waited so long while it took its snapshots, as for the lock of an index, that they may not agree. */
+    SNAPSHOT_LAPSED,
     /** It gives up its locks, so that a deadlock ends without a victim. */
     STEP_BACK
 }

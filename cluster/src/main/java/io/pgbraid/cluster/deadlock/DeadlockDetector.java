@@ -71,7 +71,8 @@ public final class DeadlockDetector implements AutoCloseable {
     }
 
     private void look(List<WaitingSession> waiting) {
-        unhelped.keySet().retainAll(waiting.stream().map(DeadlockDetector::statementOf).collect(Collectors.toSet()));
+        unhelped.keySet()
+                .retainAll(waiting.stream().map(DeadlockDetector::statementOf).collect(Collectors.toSet()));
         List<LockWait> waits = waiting.isEmpty() ? List.of() : nodes.waits();
         if (waits.isEmpty() && favoured.isEmpty()) {
             suspectSince = Map.of();
@@ -83,12 +84,16 @@ public final class DeadlockDetector implements AutoCloseable {
         List<Report> reports = new ArrayList<>(nodes.reportsOfOthers());
         reports.forEach(report -> graph.addOwner(report.backend(), report.session()));
         waiting.forEach(session -> session.backends().forEach(backend -> graph.addOwner(backend, nameOf(session))));
-        List<Report> own = waiting.stream().flatMap(session -> reportsOf(session, graph).stream()).toList();
+        List<Report> own = waiting.stream()
+                .flatMap(session -> reportsOf(session, graph).stream())
+                .toList();
         nodes.publish(own);
         reports.addAll(own);
 
-        WaitGraph.Remedy remedy = graph.remedy(
-                reports.stream().filter(Report::canStepBack).map(Report::session).collect(Collectors.toSet()));
+        WaitGraph.Remedy remedy = graph.remedy(reports.stream()
+                .filter(Report::canStepBack)
+                .map(Report::session)
+                .collect(Collectors.toSet()));
         favour(remedy.steppingBack(), graph, waits);
         abort(remedy.victims(), waiting);
         for (WaitingSession session : waiting) {
@@ -126,7 +131,8 @@ public final class DeadlockDetector implements AutoCloseable {
             precedence.noteContest();
             Set<Backend> backends = graph.backendsOf(session);
             List<LockWait> forTables = waits.stream()
-                    .filter(wait -> backends.contains(wait.waiter()) && wait.table().isPresent())
+                    .filter(wait ->
+                            backends.contains(wait.waiter()) && wait.table().isPresent())
                     .toList();
             if (!forTables.isEmpty()) {
                 favoured.add(session);

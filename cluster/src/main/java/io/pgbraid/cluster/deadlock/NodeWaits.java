@@ -98,9 +98,12 @@ final class NodeWaits implements AutoCloseable {
                 PUBLISH,
                 proxy,
                 proxy,
-                TextArray.format(reports.stream().map(each -> each.session().id()).toList()),
-                TextArray.format(reports.stream().map(each -> each.session().startedAt()).toList()),
-                TextArray.format(reports.stream().map(each -> each.backend().pid()).toList()),
+                TextArray.format(
+                        reports.stream().map(each -> each.session().id()).toList()),
+                TextArray.format(
+                        reports.stream().map(each -> each.session().startedAt()).toList()),
+                TextArray.format(
+                        reports.stream().map(each -> each.backend().pid()).toList()),
                 TextArray.format(reports.stream().map(Report::canStepBack).toList()));
     }
 

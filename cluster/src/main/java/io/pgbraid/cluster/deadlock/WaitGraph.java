@@ -68,8 +68,10 @@ final class WaitGraph {
      */
     Remedy remedy(Set<Session> canStepBack) {
         Map<Party, List<Wait>> outgoing = outgoing();
-        List<Session> sessions =
-                owners.values().stream().distinct().sorted(Session.YOUNGEST_FIRST).toList();
+        List<Session> sessions = owners.values().stream()
+                .distinct()
+                .sorted(Session.YOUNGEST_FIRST)
+                .toList();
         Set<Session> steppingBack =
                 takeOut(sessions.stream().filter(canStepBack::contains).toList(), step -> true, outgoing);
         return new Remedy(steppingBack, takeOut(sessions, Step::crossed, outgoing));
@@ -110,7 +112,8 @@ final class WaitGraph {
             }
             if (!step.party().equals(start) && seen.add(step)) {
                 for (Wait wait : outgoing.getOrDefault(step.party(), List.of())) {
-                    boolean elsewhere = !wait.waiter().node().equals(first.waiter().node());
+                    boolean elsewhere =
+                            !wait.waiter().node().equals(first.waiter().node());
                     pending.add(new Step(party(wait.holder()), step.crossed() || elsewhere));
                 }
             }

@@ -24,11 +24,13 @@ import java.util.stream.IntStream;
  */
 final class BindSnapshot implements Snapshot {
     private final SnapshotNeed need;
+    private final ReadLocks locks;
     private final ConsistentCut cut;
     private final SnapshotOwner owner;
 
-    BindSnapshot(SnapshotNeed need, ConsistentCut cut, SnapshotOwner owner) {
+    BindSnapshot(SnapshotNeed need, ReadLocks locks, ConsistentCut cut, SnapshotOwner owner) {
         this.need = need;
+        this.locks = locks;
         this.cut = cut;
         this.owner = owner;
     }
@@ -41,7 +43,7 @@ final class BindSnapshot implements Snapshot {
         // One scan that every node runs is sure to be read, and to lock the one table.
         boolean oneScan = need instanceof SnapshotNeed.OneReadEach each && !each.mayWrite() && haveOneText(reads);
         Set<Long> tables = need.tables();
-        return ReadLocks.byParsing(reads, node -> !oneScan || tables.size() != 1 || node.noteReadOf(tables))
+        return locks.byParsing(reads, node -> !oneScan || tables.size() != 1 || node.noteReadOf(tables))
                 .thenCompose(ignored -> cut.take(List.copyOf(reads.keySet()), () -> {
                     owner.checkRunning();
                     return Futures.forAll(reads.entrySet(), ofNode -> {

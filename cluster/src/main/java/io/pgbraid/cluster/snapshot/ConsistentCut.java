@@ -9,6 +9,7 @@ import io.pgbraid.cluster.transaction.Participants;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.RetryCause;
 import io.pgbraid.metadata.SqlState;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
@@ -52,7 +53,8 @@ final class ConsistentCut {
                         throw new PgException(
                                         SqlState.SERIALIZATION_FAILURE,
                                         "could not take one snapshot of several nodes in time")
-                                .withHint("The transaction might succeed if retried.");
+                                .withHint("The transaction might succeed if retried.")
+                                .withRetryCause(RetryCause.SNAPSHOT_LAPSED);
                     }
                 });
     }

@@ -41,17 +41,19 @@ record ReadLocks(Set<Long> relations, Scope scope) {
     }
 
     /** For reads that start now. One node needs no barrier, so its reads can wait for their locks as they open. */
-    static CompletableFuture<Void> byParsing(
-            Map<Participant, List<SnapshotRead>> reads, Predicate<Participant> lacksLocks) {
+    CompletableFuture<Void> byParsing(Map<Participant, List<SnapshotRead>> reads, Predicate<Participant> lacksLocks) {
         if (reads.size() < 2) {
             return Futures.done();
         }
+        boolean byPlanning = relations.stream()
+                .flatMap(oid -> scope.catalog().relation(oid).stream())
+                .anyMatch(table -> !scope.catalog().children(table).isEmpty());
         return Futures.forAll(
                 reads.entrySet().stream()
-                        .filter(ofNode -> lacksLocks.test(ofNode.getKey()))
+                        .filter(ofNode -> byPlanning || lacksLocks.test(ofNode.getKey()))
                         .toList(),
                 ofNode -> Requests.sync(
                         ofNode.getKey().connection(),
-                        replies -> ofNode.getValue().forEach(read -> read.lock(replies.get()))));
+                        replies -> ofNode.getValue().forEach(read -> read.lock(replies, byPlanning))));
     }
 }

@@ -4,6 +4,7 @@ import io.pgbraid.cluster.pool.Reply;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.value.NodeQuery;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Supplier;
 
 /**
  * One portal on one node, which a {@link Snapshot} opens in one of four ways: {@link #open}; {@link #parse} and {@link
@@ -23,8 +24,12 @@ public interface SnapshotRead {
     /** The node will parse this text as it stands, so it may keep the statement prepared. */
     void allowPreparing();
 
-    /** Takes the statement's table locks, and no snapshot that it will read at. */
-    void lock(Reply reply);
+    /**
+     * Takes the statement's table locks, and no snapshot that it will read at.
+     *
+     * @param byPlanning whether to plan it too, which alone locks the partitions and heirs that it needs
+     */
+    void lock(Supplier<Reply> replies, boolean byPlanning);
 
     void parse(Reply reply);
 

@@ -11,17 +11,19 @@ import java.util.concurrent.CompletableFuture;
  * until each has signalled that it has one. It serves one call of {@link #open}.
  */
 final class StreamSnapshot implements Snapshot {
+    private final ReadLocks locks;
     private final ConsistentCut cut;
     private final SnapshotOwner owner;
 
-    StreamSnapshot(ConsistentCut cut, SnapshotOwner owner) {
+    StreamSnapshot(ReadLocks locks, ConsistentCut cut, SnapshotOwner owner) {
+        this.locks = locks;
         this.cut = cut;
         this.owner = owner;
     }
 
     @Override
     public CompletableFuture<Void> open(Map<Participant, List<SnapshotRead>> reads) {
-        return ReadLocks.byParsing(reads, node -> true)
+        return locks.byParsing(reads, node -> true)
                 .thenCompose(ignored -> cut.take(List.copyOf(reads.keySet()), () -> {
                     owner.checkRunning();
                     return Futures.forAll(reads.values(), ofNode -> Futures.forAll(ofNode, SnapshotRead::start));

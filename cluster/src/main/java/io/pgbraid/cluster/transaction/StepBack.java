@@ -108,7 +108,8 @@ public final class StepBack {
         leases.withdrawRequests(CAUSE);
         leases.cancel();
         Future<?> cancels = loop.events()
-                .scheduleWithFixedDelay(leases::cancel, CANCEL_EVERY_MILLIS, CANCEL_EVERY_MILLIS, TimeUnit.MILLISECONDS);
+                .scheduleWithFixedDelay(
+                        leases::cancel, CANCEL_EVERY_MILLIS, CANCEL_EVERY_MILLIS, TimeUnit.MILLISECONDS);
         leases.quiet().whenComplete((ignored, error) -> cancels.cancel(false));
         return asked.undone();
     }
@@ -156,9 +157,7 @@ public final class StepBack {
         if (ended.atStart() != null) {
             return Futures.done();
         }
-        return succeeded
-                ? Futures.onFailure(savepoints.release(SAVEPOINT), this::forgetSavepoint)
-                : forgetSavepoint();
+        return succeeded ? Futures.onFailure(savepoints.release(SAVEPOINT), this::forgetSavepoint) : forgetSavepoint();
     }
 
     private CompletableFuture<Void> forgetSavepoint() {

@@ -1,8 +1,8 @@
 package io.pgbraid.cluster.transaction;
 
-import io.pgbraid.cluster.deadlock.Precedence;
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.Loop;
+import io.pgbraid.cluster.deadlock.Precedence;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.RetryCause;
 import io.pgbraid.metadata.SqlState;
@@ -25,6 +25,10 @@ public final class TablesInUse {
     public static final PgException MOVED = new PgException(
                     SqlState.SERIALIZATION_FAILURE, "a table of this statement was moved while it ran")
             .withHint("The transaction might succeed if retried.")
+            .withRetryCause(RetryCause.TABLE_MOVED);
+
+    /** Ends a statement that was planned with columns which its table no longer has. */
+    public static final PgException CHANGED = MOVED.with('M', "a table of this statement was altered while it ran")
             .withRetryCause(RetryCause.TABLE_MOVED);
 
     private static final int MAX_SETS = 64;

@@ -1,10 +1,10 @@
 package io.pgbraid.cluster.transaction;
 
-import io.pgbraid.cluster.Loop;
-import io.pgbraid.cluster.deadlock.Precedence;
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.commit.CommitPipeline;
 import io.pgbraid.cluster.commit.Committable;
+import io.pgbraid.cluster.deadlock.Precedence;
 import io.pgbraid.cluster.pool.Leases;
 import io.pgbraid.cluster.pool.Reply;
 import io.pgbraid.metadata.PgException;

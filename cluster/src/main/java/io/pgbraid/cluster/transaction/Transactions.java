@@ -1,9 +1,9 @@
 package io.pgbraid.cluster.transaction;
 
-import io.pgbraid.cluster.deadlock.Precedence;
 import io.pgbraid.cluster.ClusterMetrics;
 import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.commit.CommitPipeline;
+import io.pgbraid.cluster.deadlock.Precedence;
 import io.pgbraid.cluster.pool.Leases;
 import io.pgbraid.cluster.pool.OwnConnections;
 import io.pgbraid.cluster.recovery.InDoubtCommits;

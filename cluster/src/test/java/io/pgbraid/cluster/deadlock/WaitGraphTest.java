@@ -1,10 +1,10 @@
 package io.pgbraid.cluster.deadlock;
 
-import java.util.Set;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.cluster.deadlock.WaitingSession.Backend;
 import io.pgbraid.metadata.NodeId;
+import java.util.Set;
 import org.junit.jupiter.api.Test;
 
 class WaitGraphTest {

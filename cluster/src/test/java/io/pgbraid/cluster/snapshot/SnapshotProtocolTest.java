@@ -57,7 +57,8 @@ class SnapshotProtocolTest {
         for (Footing footing : Footing.values()) {
             assertThat(choose(new SnapshotNeed.WriteSteps(NODES, TABLES), footing))
                     .isEqualTo(ANCHOR_PORTAL);
-            assertThat(choose(new SnapshotNeed.Streams(NODES), footing)).isEqualTo(BARRIER_AROUND_STARTS);
+            assertThat(choose(new SnapshotNeed.Streams(NODES, Set.of()), footing))
+                    .isEqualTo(BARRIER_AROUND_STARTS);
         }
     }
 

@@ -82,8 +82,9 @@ public final class DriverFactory {
             SessionSequences sequences) {
         Pipeline pipeline = client.pipeline();
         StatementRouter routing = new StatementRouter(router, loop, parseLimit);
+        SchemaChangeWait changes = new SchemaChangeWait(transaction, store);
         StatementDescriber describer =
-                new StatementDescriber(transaction, environment, pipeline, descriptions, tasks::describedAs);
+                new StatementDescriber(transaction, environment, pipeline, descriptions, changes, tasks::describedAs);
         RelayGate gate = new RelayGate(transaction, snapshots, oidMaps, pipeline);
         StatementDriver driver = new StatementDriver(
                 transaction,
@@ -91,7 +92,7 @@ public final class DriverFactory {
                 pipeline,
                 routing,
                 describer,
-                new StatementAdmission(transaction, routing, sequences, client.portalsHoldNodes()),
+                new StatementAdmission(transaction, routing, changes, sequences, client.portalsHoldNodes()),
                 gate,
                 client.retry(),
                 loop.events(),

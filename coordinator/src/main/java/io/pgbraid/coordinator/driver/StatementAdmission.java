@@ -1,6 +1,5 @@
 package io.pgbraid.coordinator.driver;
 
-import java.util.concurrent.CompletableFuture;
 import io.pgbraid.cluster.settings.ProxySetting;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.coordinator.run.SessionSequences;
@@ -15,6 +14,7 @@ import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.route.Route;
 import java.util.List;
 import java.util.Set;
+import java.util.concurrent.CompletableFuture;
 import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 
@@ -25,24 +25,27 @@ import org.jspecify.annotations.Nullable;
 public final class StatementAdmission {
     private final Transaction transaction;
     private final StatementRouter router;
+    private final SchemaChangeWait changes;
     private final SessionSequences sequences;
     private final BooleanSupplier portalsHoldNodes;
     private final LibraryStates libraries = new LibraryStates();
 
     /** @param portalsHoldNodes whether the client may still fetch from the connections that the transaction has */
-    public StatementAdmission(
+    StatementAdmission(
             Transaction transaction,
             StatementRouter router,
+            SchemaChangeWait changes,
             SessionSequences sequences,
             BooleanSupplier portalsHoldNodes) {
         this.transaction = transaction;
         this.router = router;
+        this.changes = changes;
         this.sequences = sequences;
         this.portalsHoldNodes = portalsHoldNodes;
     }
 
     /** Null if the statement may run now. */
-    Outcome.@Nullable Blocked obstacle(RoutedStatement routed) {
+    Outcome.@Nullable Blocked obstacle(RoutedStatement routed, SqlText text) {
         Analysis analysis = routed.analysis();
         Set<Long> relations = analysis.relations();
         if (transaction.tables().mustWait(relations)
@@ -50,8 +53,11 @@ public final class StatementAdmission {
             return new Outcome.Blocked(Wait.MOVE, transaction.tables()::awaitResume);
         }
         CompletableFuture<Void> turn = transaction.tables().giveWay(relations, routed.has(Effect.WRITES));
-        if (turn != null && routed.handler() != Handler.SCHEMA && !transaction.stepBack().isAllowed()) {
-            return new Outcome.Blocked(Wait.SCHEMA_CHANGE, () -> transaction.interruptible().on(turn));
+        if (turn != null
+                && routed.handler() != Handler.SCHEMA
+                && !transaction.stepBack().isAllowed()) {
+            return new Outcome.Blocked(
+                    Wait.SCHEMA_CHANGE, () -> transaction.interruptible().on(turn));
         }
         if (!transaction.replicas().admit(relations)) {
             return new Outcome.Blocked(
@@ -60,7 +66,7 @@ public final class StatementAdmission {
         if (analysis.takesSnapshot() && transaction.waits().mustWaitAside()) {
             return new Outcome.Blocked(Wait.COMMIT_IN_DOUBT, transaction.waits()::waitAside);
         }
-        return null;
+        return changes.obstacle(routed, text);
     }
 
     /** Throws if the transaction's snapshot, or the session's state in a library, does not allow the statement. */

@@ -21,19 +21,22 @@ public final class StatementDescriber {
     private final SessionEnvironment environment;
     private final Pipeline pipeline;
     private final Descriptions descriptions;
+    private final SchemaChangeWait changes;
     private final Function<SqlText, Optional<String>> standIns;
 
     /** @param standIns gives the SQL that the home node describes in place of a statement that only pgbraid knows */
-    public StatementDescriber(
+    StatementDescriber(
             Transaction transaction,
             SessionEnvironment environment,
             Pipeline pipeline,
             Descriptions descriptions,
+            SchemaChangeWait changes,
             Function<SqlText, Optional<String>> standIns) {
         this.transaction = transaction;
         this.environment = environment;
         this.pipeline = pipeline;
         this.descriptions = descriptions;
+        this.changes = changes;
         this.standIns = standIns;
     }
 
@@ -47,6 +50,16 @@ public final class StatementDescriber {
 
     /** The home node's description, or its error. */
     public CompletableFuture<Description> describe(ClientStatement statement) {
+        if (statement.description() != null || !changes.isOpen()) {
+            return describeNow(statement);
+        }
+        // A description from the cache would not wait for the change, and then bind the client to the old columns.
+        return pipeline.drain()
+                .thenCompose(ignored -> changes.parseOn(transaction.catalog().home(), statement.sql()))
+                .thenCompose(ignored -> describeNow(statement));
+    }
+
+    private CompletableFuture<Description> describeNow(ClientStatement statement) {
         return inEnvironment(current -> {
             statement.carryInto(current.scope());
             Description known = statement.description();

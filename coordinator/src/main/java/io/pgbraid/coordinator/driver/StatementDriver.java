@@ -1,25 +1,27 @@
 package io.pgbraid.coordinator.driver;
 
-import io.pgbraid.cluster.deadlock.WaitingSession.Retreat;
-import io.pgbraid.cluster.deadlock.WaitingSession.Backend;
-import io.pgbraid.cluster.transaction.StepBack;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.deadlock.WaitingSession.Backend;
+import io.pgbraid.cluster.deadlock.WaitingSession.Retreat;
 import io.pgbraid.cluster.environment.Environment;
 import io.pgbraid.cluster.environment.SessionEnvironment;
+import io.pgbraid.cluster.transaction.StepBack;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.coordinator.run.TaskRun;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.RetryCause;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.catalog.Reshaping;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.mode.Hints;
 import io.pgbraid.rewriter.overlay.Overlaying;
 import io.pgbraid.rewriter.route.Analysis;
+import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.route.Route;
 import io.pgbraid.rewriter.session.SessionCommands;
 import java.time.Duration;
@@ -28,6 +30,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ScheduledExecutorService;
 import java.util.function.Consumer;
 import java.util.function.Supplier;
+import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -150,7 +153,7 @@ public final class StatementDriver {
             // So errors, their positions and the types of parameters come from the client's own text.
             return new Outcome.Blocked(Wait.DESCRIPTION, () -> describer.describe(statement));
         }
-        Outcome.Blocked obstacle = admission.obstacle(routed);
+        Outcome.Blocked obstacle = admission.obstacle(routed, statement.text());
         if (obstacle != null) {
             return obstacle;
         }
@@ -192,7 +195,7 @@ public final class StatementDriver {
             }
             Analysis analysis = router.analyze(text, current.scope());
             RoutedStatement routed = router.route(current, analysis, text, Hints.NONE, List.of());
-            if (!whole.add(routed, text) || admission.obstacle(routed) != null) {
+            if (!whole.add(routed, text) || admission.obstacle(routed, text) != null) {
                 return null;
             }
             admission.admit(routed, text, List.of());
@@ -250,10 +253,10 @@ public final class StatementDriver {
         return Futures.onFailure(retrying(work), () -> stepBack.end(false))
                 .thenCompose(result -> stepBack.end(true).thenApply(ignored -> result))
                 .whenComplete((result, failure) -> {
-            deadline.stop();
-            retry.ruleOut();
-            state = IDLE;
-        });
+                    deadline.stop();
+                    retry.ruleOut();
+                    state = IDLE;
+                });
     }
 
     private <T> CompletableFuture<T> retrying(Supplier<CompletableFuture<T>> work) {
@@ -275,6 +278,22 @@ public final class StatementDriver {
             endWait(false, failure);
             return null;
         });
+    }
+
+    /** Whether a task that has yet to get its locks was planned with the old columns. More columns matter only to a star. */
+    public boolean hasPlannedBy(Reshaping columns) {
+        return state instanceof State.Running running
+                && running.task().invocation().handler() != Handler.SCHEMA
+                && (transaction.tables().reaches(columns.reshaped())
+                        || (transaction.tables().reaches(columns.widened())
+                                && mayNameAllColumns(running.task().invocation().statement())));
+    }
+
+    private static boolean mayNameAllColumns(SqlText text) {
+        return IntStream.range(0, text.size())
+                .anyMatch(token -> (text.is(token, "*") && !text.is(token - 1, "("))
+                        || text.is(token, "table")
+                        || text.is(token, "natural"));
     }
 
     /** Whether the statement has asked to step back in place of a deadlock, and its client would still not notice. */

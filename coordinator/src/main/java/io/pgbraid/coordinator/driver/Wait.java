@@ -8,6 +8,7 @@ public enum Wait {
     PARSER("the parser", false),
     MOVE("shards of its tables to switch nodes", false),
     SCHEMA_CHANGE("a statement that asked for its tables first", false),
+    TABLE_LOCK("a lock on a table that is being changed", true),
     STEP_BACK("transactions that it let go ahead", false),
     PRIMARY("the transaction to leave a replica", true),
     COMMIT_IN_DOUBT("a commit on several nodes", true),

@@ -26,6 +26,7 @@ import io.pgbraid.wire.BackendDecoder;
 import io.pgbraid.wire.FrontendMessage.Target;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Supplier;
 import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
 
@@ -129,11 +130,15 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
     }
 
     @Override
-    public void lock(Reply reply) {
+    public void lock(Supplier<Reply> replies, boolean byPlanning) {
         if (key == null) {
-            parse(reply);
+            parse(replies.get());
         } else {
-            connection().describe(Target.STATEMENT, connection().prepare(key, oids::typesForNode), reply);
+            connection().describe(Target.STATEMENT, connection().prepare(key, oids::typesForNode), replies.get());
+        }
+        if (byPlanning) {
+            connection().bind(portal, statementName(), nodeQuery().parameters(), query.formats(), replies.get());
+            connection().close(Target.PORTAL, portal, replies.get());
         }
     }
 
@@ -150,9 +155,12 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
 
     @Override
     public void bind(Reply reply) {
-        String statement = key == null ? "" : connection().prepare(key, oids::typesForNode);
-        connection().bind(portal, statement, nodeQuery().parameters(), query.formats(), reply);
+        connection().bind(portal, statementName(), nodeQuery().parameters(), query.formats(), reply);
         opened();
+    }
+
+    private String statementName() {
+        return key == null ? "" : connection().prepare(key, oids::typesForNode);
     }
 
     @Override

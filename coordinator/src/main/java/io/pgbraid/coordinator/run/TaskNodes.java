@@ -1,6 +1,5 @@
 package io.pgbraid.coordinator.run;
 
-import java.time.Duration;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
@@ -26,6 +25,7 @@ import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.NodeResult;
 import io.pgbraid.metadata.value.SnapshotNeed;
 import io.pgbraid.rewriter.route.Handler;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;

@@ -101,7 +101,11 @@ final class TaskPortals {
             List<PortalCursor> opened = queries.values().stream()
                     .map(query -> track(newCursor(query, Delivery.STREAM)))
                     .toList();
-            return openAll(new SnapshotNeed.Streams(queries.keySet()), List.copyOf(queries.keySet()), opened, writes);
+            return openAll(
+                    new SnapshotNeed.Streams(queries.keySet(), invocation.relations()),
+                    List.copyOf(queries.keySet()),
+                    opened,
+                    writes);
         });
     }
 

@@ -11,7 +11,14 @@ import java.util.Map;
 /** The session's lock_timeout, for waits that no node counts as one. Zero means none. */
 record LockTimeout(Duration limit) {
     private static final Map<String, Duration> UNITS = Map.of(
-            "s", Duration.ofSeconds(1), "min", Duration.ofMinutes(1), "h", Duration.ofHours(1), "d", Duration.ofDays(1));
+            "s",
+            Duration.ofSeconds(1),
+            "min",
+            Duration.ofMinutes(1),
+            "h",
+            Duration.ofHours(1),
+            "d",
+            Duration.ofDays(1));
 
     /** Blocks. SHOW takes no snapshot, which a transaction that begins with LOCK must not have yet. */
     static LockTimeout of(TaskContext context) {

@@ -1,6 +1,6 @@
 package io.pgbraid.coordinator.schema;
 
-import java.time.Duration;
+import io.pgbraid.cluster.transaction.StepBack;
 import io.pgbraid.coordinator.task.NodeCalls;
 import io.pgbraid.coordinator.task.NodeTransaction;
 import io.pgbraid.coordinator.task.Task;
@@ -9,6 +9,7 @@ import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.metadata.value.NodeQuery;
@@ -16,21 +17,22 @@ import io.pgbraid.metadata.value.NodeResult;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.effect.Effects;
+import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.syntax.Ddl;
 import io.pgbraid.rewriter.syntax.ObjectKind;
 import io.pgbraid.rewriter.syntax.Parser;
-import io.pgbraid.rewriter.syntax.Span;
 import io.pgbraid.rewriter.syntax.SqlStatement;
-import io.pgbraid.rewriter.syntax.TableAction;
 import io.pgbraid.rewriter.syntax.Unknown;
 import io.pgbraid.rewriter.syntax.Utility;
 import io.pgbraid.rewriter.write.Edits;
+import java.time.Duration;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
+import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
 /** Runs DDL, TRUNCATE, LOCK, DO and maintenance on the nodes that they concern. */
@@ -62,7 +64,9 @@ public final class SchemaTask implements Task {
         Optional<SqlText> forOthers = homeObjects.forOthers(text);
         if (tree instanceof Utility.Truncate || tree instanceof Utility.Lock) {
             allowStepBack(context);
-            return new TableCommands(context, tree).run(forOthers);
+            String tag = new TableCommands(context, tree).run(forOthers);
+            makeWayForCatalog(context.scope().catalog());
+            return tag;
         }
         if (tree instanceof Utility.Maintenance) {
             // A concurrent REINDEX that is cancelled leaves an invalid index behind.
@@ -81,12 +85,32 @@ public final class SchemaTask implements Task {
         if (tree instanceof Ddl ddl && ServerObjects.runsAlone(ddl)) {
             return runOnServers(context, ddl);
         }
-        SqlText statement = withoutConcurrentDetach(ServerObjects.withVerifier(text));
+        if (ConcurrentDetach.in(tree).isPresent()) {
+            return detach(context, tree);
+        }
+        SqlText statement = ServerObjects.withVerifier(text);
         SqlText pinned = Conversions.withPinnedTime(statement, context.scope());
         if (pinned != statement) {
             NodeCalls.await(context.nodes().pinTime());
         }
         return change(context, pinned, forOthers.get() == text ? pinned : forOthers.get(), List.of(pinned));
+    }
+
+    private String detach(TaskContext context, SqlStatement tree) {
+        ConcurrentDetach detach = ConcurrentDetach.of(store, context, tree).orElse(null);
+        if (detach == null) {
+            return NodeCalls.await(context.nodes()
+                            .runAlone(
+                                    context.scope().catalog().home(),
+                                    context.statement().text()))
+                    .tag();
+        }
+        Duration spent = allowStepBack(context);
+        detach.outwaitUsers();
+        SchemaChange change = SchemaChange.begin(context);
+        detach.prepare(change, spent);
+        SqlText plain = detach.plainForm();
+        return change(context, change, plain, plain, List.of(plain));
     }
 
     private String runBlock(TaskContext context, Utility.Do tree) {
@@ -110,14 +134,21 @@ public final class SchemaTask implements Task {
 
     /** @param parts the statements that do the work, which for a DO block are those inside it */
     private String change(TaskContext context, SqlText onHome, SqlText onOthers, List<SqlText> parts) {
-        List<SqlStatement> trees = parts.stream().map(Parser::parseAny).toList();
-        // A transaction may use the values that it adds to an enum of its own, but only if it made both outside a savepoint.
-        if (!context.isInsideTransaction() || trees.stream().noneMatch(tree -> Targets.of(tree).kind() == ObjectKind.TYPE)) {
+        // A transaction may use values that it adds to an enum of its own, but only if it made both outside a
+        // savepoint.
+        if (!context.isInsideTransaction()
+                || Targets.of(Parser.parseAny(onHome)).kind() != ObjectKind.TYPE) {
             allowStepBack(context);
         }
-        SchemaChange change = SchemaChange.begin(context);
+        return change(context, SchemaChange.begin(context), onHome, onOthers, parts);
+    }
+
+    private String change(
+            TaskContext context, SchemaChange change, SqlText onHome, SqlText onOthers, List<SqlText> parts) {
+        List<SqlStatement> trees = parts.stream().map(Parser::parseAny).toList();
         Catalog before = change.before();
         List<NodeId> others = otherNodes(trees, change);
+        announce(trees, change, context.scope().withCatalog(before));
         boolean runsCode = runsCode(onHome, change, context.scope());
         Optional<EqualOutcome> outcome = runsCode ? EqualOutcome.expect(change, others, trees) : Optional.empty();
         ColumnRelease release =
@@ -125,14 +156,17 @@ public final class SchemaTask implements Task {
         release.run(change.calls(), List.of(before.home()));
         String tag;
         try {
-            tag = new HomeFirst(store, context, before, others).write(onHome.text()).tag();
+            tag = new HomeFirst(store, context, before, others)
+                    .write(onHome.text())
+                    .tag();
         } catch (PgException failure) {
             throw ForeignKeyErrors.explain(failure, onHome, context.scope().withCatalog(before));
         }
         Catalog after = change.checkOnHome();
         ColumnFiller filler = new ColumnFiller(context, before, after);
+        Edits values = PartitionBounds.freeze(onOthers, change.calls(), before.home(), new Edits());
         SqlText frozen =
-                Lexer.tokenize(filler.freezeTimes(onOthers, new Edits()).apply(onOthers), onOthers.standardStrings());
+                Lexer.tokenize(filler.freezeTimes(onOthers, values).apply(onOthers), onOthers.standardStrings());
         release.run(change.calls(), others);
         NodeCalls.inParallel(others, node -> context.nodes().write(node, NodeQuery.of(adapted(frozen, before, node))));
         outcome.ifPresent(EqualOutcome::checkRows);
@@ -145,12 +179,41 @@ public final class SchemaTask implements Task {
         return tag;
     }
 
-    /** A node's clock for lock_timeout starts anew with each run. */
-    private static void allowStepBack(TaskContext context) {
+    /** Statements on what is altered or replaced must not be routed or planned until they have waited for it. */
+    private void announce(List<SqlStatement> parts, SchemaChange change, Scope scope) {
+        Set<Long> relations = parts.stream()
+                .flatMap(part -> part instanceof Ddl.Alter || part instanceof Ddl.Drop || part instanceof Ddl.CreateView
+                        ? ((Ddl) part).subject().relations().stream()
+                        : Stream.empty())
+                .flatMap(name -> NameResolver.relation(name.parts(), scope).stream())
+                .flatMap(relation -> scope.catalog().withDescendants(relation).stream())
+                .map(Relation::oid)
+                .collect(Collectors.toSet());
+        if (!relations.isEmpty()) {
+            String transaction = change.calls()
+                    .value(scope.catalog().home(), "SELECT pg_catalog.pg_current_xact_id()::pg_catalog.xid");
+            store.beginChange(Long.parseLong(transaction), relations);
+        }
+    }
+
+    /**
+     * A proxy cannot read the views of a table that is locked. So a lock that was queued behind a schema change would keep
+     * proxies from loading that change, and with it hold up all their statements.
+     */
+    private void makeWayForCatalog(Catalog routedBy) {
+        boolean changed = !store.gate().isDone() || store.current().schemaVersion() > routedBy.schemaVersion();
+        if (changed && routedBy.version() <= store.current().version() && !store.areProxiesCurrent()) {
+            throw StepBack.CAUSE;
+        }
+    }
+
+    /** Returns the time of earlier runs, which a node's clock for lock_timeout does not count. */
+    private static Duration allowStepBack(TaskContext context) {
         Duration spent = NodeCalls.await(context.nodes().allowStepBack());
         if (!spent.isZero()) {
             LockTimeout.of(context).check(spent);
         }
+        return spent;
     }
 
     /** A rename changes how the catalog prints a BEGIN ATOMIC body, but not the body. */
@@ -169,6 +232,7 @@ public final class SchemaTask implements Task {
                 : Stream.of();
         return tree instanceof Utility.Do
                 || tree instanceof Unknown
+                || PartitionBounds.areNestedIn(text, tree)
                 || Stream.concat(forRows, change.eventFunctions().map(analyzer::ofCall))
                         .anyMatch(effects -> effects.hasAny(Effect.MAY_CHANGE_SCHEMA, Effect.UNROUTABLE));
     }
@@ -201,23 +265,6 @@ public final class SchemaTask implements Task {
             edits.insertBefore(drop.subject().name().span().from(), "IF EXISTS");
         }
         return edits.apply(text);
-    }
-
-    /** Detached node by node, a partition would be half visible. The plain form is atomic, at the price of a lock. */
-    private static SqlText withoutConcurrentDetach(SqlText text) {
-        return Parser.parseAny(text).descendants(TableAction.Detach.class).stream()
-                .filter(TableAction.Detach::concurrently)
-                .findFirst()
-                .map(detach -> Lexer.tokenize(
-                        new Edits()
-                                .replace(
-                                        new Span(
-                                                detach.span().to() - 1,
-                                                detach.span().to()),
-                                        "")
-                                .apply(text),
-                        text.standardStrings()))
-                .orElse(text);
     }
 
     private String maintain(TaskContext context, Optional<SqlText> forOthers) {

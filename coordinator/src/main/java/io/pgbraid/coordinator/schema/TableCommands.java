@@ -1,7 +1,5 @@
 package io.pgbraid.coordinator.schema;
 
-import io.pgbraid.metadata.value.NodeResult;
-import java.util.concurrent.CompletableFuture;
 import io.pgbraid.coordinator.task.NodeCalls;
 import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.metadata.NodeId;
@@ -11,6 +9,7 @@ import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.catalog.Trigger;
 import io.pgbraid.metadata.value.NodeQuery;
+import io.pgbraid.metadata.value.NodeResult;
 import io.pgbraid.rewriter.effect.ServerCodeRule;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.syntax.Parser;
@@ -22,6 +21,7 @@ import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
+import java.util.concurrent.CompletableFuture;
 
 /** TRUNCATE and LOCK, which leave the schema as it is. They need other nodes only for distributed tables. */
 final class TableCommands {
@@ -54,13 +54,15 @@ final class TableCommands {
             NodeCalls.await(context.nodes().join(Set.copyOf(nodes)));
         } else {
             // Outside a transaction block, LOCK is an error.
-            return NodeCalls.await(context.nodes().runAlone(catalog.home(), text.text())).tag();
+            return NodeCalls.await(context.nodes().runAlone(catalog.home(), text.text()))
+                    .tag();
         }
         CompletableFuture<NodeResult> onHome = context.nodes().write(catalog.home(), NodeQuery.of(text.text()));
         HomeFirst.giveHeadStart(onHome);
         List<CompletableFuture<NodeResult>> onOthers = nodes.stream()
                 .skip(1)
-                .map(node -> context.nodes().write(node, NodeQuery.of(forOthers.orElseThrow().text())))
+                .map(node -> context.nodes()
+                        .write(node, NodeQuery.of(forOthers.orElseThrow().text())))
                 .toList();
         String tag = NodeCalls.await(onHome).tag();
         onOthers.forEach(NodeCalls::await);

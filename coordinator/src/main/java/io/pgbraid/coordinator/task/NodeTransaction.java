@@ -1,6 +1,5 @@
 package io.pgbraid.coordinator.task;
 
-import java.time.Duration;
 import io.pgbraid.executor.node.NodeAccess;
 import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.metadata.NodeId;
@@ -8,6 +7,7 @@ import io.pgbraid.metadata.value.Description;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.NodeResult;
 import io.pgbraid.metadata.value.SnapshotNeed;
+import java.time.Duration;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;

@@ -1,5 +1,6 @@
 package io.pgbraid.metadata.store;
 
+import io.pgbraid.metadata.catalog.Reshaping;
 import io.pgbraid.metadata.catalog.TextArray;
 import java.time.Duration;
 import java.util.List;
@@ -26,7 +27,11 @@ final class Announcer {
             SET number = greatest(number + 1, (extract(epoch FROM clock_timestamp()) * 1000)::bigint) %s
             RETURNING number, pg_notify('%s', ''), set_config('synchronous_commit', 'off', true)""";
 
-    private static final String FENCE = ", fenced_by = ?, displaced = ?, patient = ?";
+    private static final String FENCE = ", fenced_by = ?, displaced = ?, patient = ?, reshaped = ?, widened = ?";
+    private static final String CHANGE =
+            ", changing = ARRAY(SELECT unnest(?::bigint[]) UNION SELECT unnest(changing) WHERE changing_by = ?), changing_by = ?";
+    /** Nothing goes wrong if a proxy misses what is announced with this limit. */
+    private static final Duration SHORT_LIMIT = Duration.ofMillis(500);
 
     private final Supplier<SharedConnection> home;
 
@@ -38,13 +43,31 @@ final class Announcer {
     }
 
     /** Empty if some proxy did not answer in time. */
-    Optional<Heard> fence(long transaction, Set<Long> displaced) {
-        return await(announce(FENCE, transaction, TextArray.format(displaced), false), LIMIT, false);
+    Optional<Heard> fence(long transaction, Set<Long> displaced, Reshaping columns) {
+        return await(
+                announce(
+                        FENCE,
+                        transaction,
+                        TextArray.format(displaced),
+                        false,
+                        TextArray.format(columns.reshaped()),
+                        TextArray.format(columns.widened())),
+                LIMIT,
+                false);
     }
 
     /** Empty if some proxy is busy, or did not drain in time. */
     Optional<Heard> pause(long transaction, Set<Long> relations, Duration limit) {
-        return await(announce(FENCE, transaction, TextArray.format(relations), true), limit, true);
+        return await(announce(FENCE, transaction, TextArray.format(relations), true, "{}", "{}"), limit, true);
+    }
+
+    void beginChange(long transaction, Set<Long> relations) {
+        await(announce(CHANGE, TextArray.format(relations), transaction, transaction), SHORT_LIMIT, false);
+    }
+
+    /** Like {@link #publish}, but it soon gives up. */
+    boolean askBriefly() {
+        return await(announce(""), SHORT_LIMIT, false).isPresent();
     }
 
     /** False if some proxy did not answer in time. */

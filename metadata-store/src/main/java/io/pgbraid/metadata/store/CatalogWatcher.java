@@ -4,6 +4,7 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.CatalogQuery;
+import io.pgbraid.metadata.catalog.Reshaping;
 import io.pgbraid.metadata.catalog.TextArray;
 import io.pgbraid.metadata.connect.ControlConnection;
 import io.pgbraid.metadata.connect.NodeUrl;
@@ -42,7 +43,9 @@ final class CatalogWatcher implements AutoCloseable {
     private static final String ANNOUNCEMENT = """
             SELECT number, displaced, fenced_by <> '0' AND EXISTS (
                 SELECT FROM pg_locks WHERE locktype = 'transactionid' AND transactionid = fenced_by AND granted),
-                patient, fenced_by
+                patient, fenced_by, reshaped, widened, CASE WHEN changing_by <> '0' AND EXISTS (
+                    SELECT FROM pg_locks WHERE locktype = 'transactionid' AND transactionid = changing_by AND granted)
+                THEN changing ELSE '{}' END
             FROM pgbraid.announcement""";
 
     private final Supplier<NodeUrl> home;
@@ -55,6 +58,7 @@ final class CatalogWatcher implements AutoCloseable {
     private final AtomicLong epoch = new AtomicLong();
     private volatile ControlConnection connection;
     private volatile Catalog catalog;
+    private volatile Set<Long> changing = Set.of();
     private final AtomicBoolean addressesChanged = new AtomicBoolean();
     private volatile boolean connected = true;
     private volatile boolean closed;
@@ -82,6 +86,10 @@ final class CatalogWatcher implements AutoCloseable {
 
     Catalog catalog() {
         return catalog;
+    }
+
+    Set<Long> changing() {
+        return changing;
     }
 
     boolean isConnected() {
@@ -146,15 +154,15 @@ final class CatalogWatcher implements AutoCloseable {
         long asked = System.nanoTime();
         String[] announcement = connection.query(ANNOUNCEMENT).get(0);
         long number = Long.parseLong(announcement[0]);
-        Set<Long> displaced = TextArray.parse(announcement[1]).all().stream()
-                .map(Long::valueOf)
-                .collect(Collectors.toSet());
+        Set<Long> displaced = oids(announcement[1]);
+        Reshaping columns = new Reshaping(oids(announcement[5]), oids(announcement[6]));
+        changing = oids(announcement[7]);
         boolean running = announcement[2].equals("t");
         Traffic.Drain drain = Traffic.Drain.DRAINING;
         if (running && announcement[3].equals("f")) {
             fenced = true;
             gate.close();
-            drain = number == answer.number() || fences.interrupt(displaced) ? Traffic.Drain.DRAINED : drain;
+            drain = number == answer.number() || fences.interrupt(displaced, columns) ? Traffic.Drain.DRAINED : drain;
         } else if (reload()) {
             fenced = false;
             if (!running) {
@@ -174,6 +182,10 @@ final class CatalogWatcher implements AutoCloseable {
         if (drain != Traffic.Drain.DRAINING && !due.equals(answer)) {
             acknowledge(due);
         }
+    }
+
+    private static Set<Long> oids(String array) {
+        return TextArray.parse(array).all().stream().map(Long::valueOf).collect(Collectors.toSet());
     }
 
     /** False if a table under a view is locked; the attempt is then repeated. */
@@ -208,6 +220,7 @@ final class CatalogWatcher implements AutoCloseable {
         if (closed) {
             return;
         }
+        changing = Set.of();
         if (fenced || fences.isPaused() || outdatedElsewhere.test(catalog)) {
             fenced = true;
             gate.turnAway(new PgException(

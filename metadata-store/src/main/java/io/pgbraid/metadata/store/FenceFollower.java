@@ -1,5 +1,6 @@
 package io.pgbraid.metadata.store;
 
+import io.pgbraid.metadata.catalog.Reshaping;
 import java.util.Set;
 import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
@@ -16,13 +17,13 @@ final class FenceFollower {
         traffic = statements;
     }
 
-    /** Whether no statement reaches these relations any more. */
-    boolean interrupt(Set<Long> relations) {
+    /** Whether no statement reaches these relations any more, and no plan relies on those columns. */
+    boolean interrupt(Set<Long> relations, Reshaping columns) {
         Traffic statements = traffic;
-        return relations.isEmpty()
+        return (relations.isEmpty() && columns.isEmpty())
                 || statements == null
                 || statements
-                        .interrupt(relations)
+                        .interrupt(relations, columns)
                         .handle((result, failure) -> failure == null)
                         .completeOnTimeout(false, ANSWER_MILLIS, TimeUnit.MILLISECONDS)
                         .join();

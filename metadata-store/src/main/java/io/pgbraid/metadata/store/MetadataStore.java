@@ -6,6 +6,7 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.CatalogQuery;
+import io.pgbraid.metadata.catalog.Reshaping;
 import io.pgbraid.metadata.catalog.TextArray;
 import io.pgbraid.metadata.connect.ControlConnection;
 import io.pgbraid.metadata.connect.NodeUrl;
@@ -144,14 +145,15 @@ public final class MetadataStore implements AutoCloseable {
 
     /**
      * Makes sure that no proxy routes by the old catalog once the transaction that made the new one has committed. If
-     * the two route differently, all gates close until that transaction ends on the home node.
+     * the two route or plan differently, all gates close until that transaction ends on the home node.
      */
     public void fence(Catalog uncommitted) {
         Catalog committed = current();
-        if (uncommitted.routesDifferentlyFrom(committed)) {
+        Reshaping columns = Reshaping.between(committed, uncommitted);
+        if (uncommitted.routesDifferentlyFrom(committed) || !columns.isEmpty()) {
             Set<Long> displaced = uncommitted.displacedSince(committed);
             Announcer.Heard heard = announcer
-                    .fence(uncommitted.changedBy(), displaced)
+                    .fence(uncommitted.changedBy(), displaced, columns)
                     .orElseThrow(() -> new PgException(
                                     SqlState.LOCK_NOT_AVAILABLE, "a proxy did not make way for the change in time")
                             .withHint("Try again."));
@@ -175,6 +177,21 @@ public final class MetadataStore implements AutoCloseable {
         for (NodeId node : nodes) {
             query(node, "SELECT pgbraid.shut_out_others(?, ?)", TextArray.format(heard.proxies()), heard.number());
         }
+    }
+
+    /** Tells all proxies that a transaction on the home node is about to lock and change these relations. */
+    public void beginChange(long transaction, Set<Long> relations) {
+        announcer.beginChange(transaction, relations);
+    }
+
+    /** Does not block. The relations of {@link #beginChange}, until about a second after that transaction has ended. */
+    public Set<Long> changing() {
+        return watcher.changing();
+    }
+
+    /** Whether every proxy has loaded all that is committed, or does so within a moment. */
+    public boolean areProxiesCurrent() {
+        return announcer.askBriefly();
     }
 
     /** Returns when every live proxy has loaded all that is committed. It never fails: proxies also poll. */

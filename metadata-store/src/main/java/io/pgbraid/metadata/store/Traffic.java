@@ -1,5 +1,6 @@
 package io.pgbraid.metadata.store;
 
+import io.pgbraid.metadata.catalog.Reshaping;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 
@@ -14,10 +15,10 @@ public interface Traffic {
     }
 
     /**
-     * Called behind the closed gate. Ends every running statement that reaches these relations, and completes when they
-     * have ended. It may be repeated.
+     * Called behind the closed gate. Ends every running statement that reaches these relations, or whose plan
+     * relies on the old columns, and completes when they have ended. It may be repeated.
      */
-    CompletableFuture<?> interrupt(Set<Long> relations);
+    CompletableFuture<?> interrupt(Set<Long> relations, Reshaping columns);
 
     /** Holds back what has not begun to use these relations, and tells how far the rest is. It is repeated. */
     CompletableFuture<Drain> pause(Set<Long> relations);

@@ -12,9 +12,7 @@ public sealed interface SnapshotNeed {
     Set<NodeId> nodes();
 
     /** The OIDs of the tables and views to lock first, since one server locks them all before it reads any. */
-    default Set<Long> tables() {
-        return Set.of();
-    }
+    Set<Long> tables();
 
     /**
      * Each node has one read, and all start at once, as for {@code SELECT count(*) FROM orders}.
@@ -30,7 +28,7 @@ public sealed interface SnapshotNeed {
     record LateReads(Set<NodeId> nodes, Set<Long> tables) implements SnapshotNeed {}
 
     /** Each node has one statement that takes its snapshot only as it runs, as an UPDATE or a COPY TO does. */
-    record Streams(Set<NodeId> nodes) implements SnapshotNeed {}
+    record Streams(Set<NodeId> nodes, Set<Long> tables) implements SnapshotNeed {}
 
     /** The reads are spread over the steps of a write, as for an UPDATE whose subquery runs first. */
     record WriteSteps(Set<NodeId> nodes, Set<Long> tables) implements SnapshotNeed {}

@@ -9,6 +9,7 @@ import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.Servers;
 import io.pgbraid.metadata.catalog.CatalogQuery;
+import io.pgbraid.metadata.catalog.Reshaping;
 import io.pgbraid.metadata.connect.ControlConnection;
 import io.pgbraid.metadata.connect.NodeUrl;
 import io.pgbraid.metadata.statistics.TableStatistics;
@@ -130,7 +131,7 @@ class MetadataStoreTest {
         List<Set<Long>> interrupted = new CopyOnWriteArrayList<>();
         second.steer(new Traffic() {
             @Override
-            public CompletableFuture<?> interrupt(Set<Long> relations) {
+            public CompletableFuture<?> interrupt(Set<Long> relations, Reshaping columns) {
                 return completedFuture(interrupted.add(relations));
             }
 

@@ -10,6 +10,7 @@ import io.pgbraid.metadata.value.ResultFormats;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.route.AdminSyntax;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.rewriter.syntax.Statement;
@@ -60,6 +61,13 @@ final class FunctionCalls {
         return edits.isEmpty() ? Optional.empty() : Optional.of(edits.apply(text));
     }
 
+    /** The other functions do work outside the transaction, which stepping back would not undo. */
+    private static boolean onlyPlaces(SqlText text) {
+        return IntStream.range(0, text.size())
+                .filter(token -> text.is(token + 1, "(") && AdminSyntax.namesFunction(text.name(token)))
+                .allMatch(token -> FOR_OWNERS.contains(text.name(token)));
+    }
+
     /** @param performer does one call's work, and returns its rows */
     String run(Function<Call, List<List<String>>> performer) {
         SqlText text = context.statement();
@@ -74,6 +82,9 @@ final class FunctionCalls {
             throw PgException.refusal(
                     "a statement that calls an admin function cannot write, or read sharded tables",
                     "Call the function in a SELECT of its own.");
+        }
+        if (onlyPlaces(text)) {
+            NodeCalls.await(context.nodes().allowStepBack());
         }
         NodeQuery query = new NodeQuery(qualified(text).orElse(text.text()), context.parameters(), ResultFormats.TEXT);
         calls.read(home, SET_PHASE, "collect", "{}");

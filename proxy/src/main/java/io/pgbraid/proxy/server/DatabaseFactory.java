@@ -1,9 +1,9 @@
 package io.pgbraid.proxy.server;
 
-import io.pgbraid.cluster.deadlock.Precedence;
 import io.netty.channel.EventLoop;
 import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.deadlock.DeadlockDetector;
+import io.pgbraid.cluster.deadlock.Precedence;
 import io.pgbraid.cluster.environment.Descriptions;
 import io.pgbraid.cluster.environment.Environments;
 import io.pgbraid.cluster.oid.OidMaps;
@@ -89,7 +89,8 @@ final class DatabaseFactory {
                     new OwnConnections(loop.events(), ownPools, node -> controlLogin(store.configuredUrl(node)));
             ReplicaChoice replicas =
                     new ReplicaChoice(store.failover(), () -> config.get().get(ConfigKeys.MAX_REPLICA_LAG));
-            Transactions transactions = new Transactions(loop, store, own, inDoubt, pause, precedence, replicas, recovery, metrics);
+            Transactions transactions =
+                    new Transactions(loop, store, own, inDoubt, pause, precedence, replicas, recovery, metrics);
             DriverFactory drivers = new DriverFactory(
                     loop,
                     store,

@@ -1,6 +1,7 @@
 package io.pgbraid.proxy.server;
 
 import io.pgbraid.cluster.transaction.TablePause;
+import io.pgbraid.metadata.catalog.Reshaping;
 import io.pgbraid.metadata.store.Traffic;
 import java.util.Comparator;
 import java.util.Set;
@@ -9,8 +10,8 @@ import java.util.concurrent.CompletableFuture;
 /** The sessions of one database, as changes of its layout steer them. */
 record SessionTraffic(Sessions sessions, String database, TablePause tables) implements Traffic {
     @Override
-    public CompletableFuture<?> interrupt(Set<Long> relations) {
-        return sessions.makeWayFor(database, relations);
+    public CompletableFuture<?> interrupt(Set<Long> relations, Reshaping columns) {
+        return sessions.makeWayFor(database, relations, columns);
     }
 
     @Override

@@ -7,6 +7,7 @@ import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.role.Profile;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.catalog.Reshaping;
 import io.pgbraid.proxy.config.ProxyConfig;
 import io.pgbraid.proxy.console.Clients;
 import io.pgbraid.proxy.session.Peers;
@@ -133,9 +134,10 @@ public final class Sessions implements Clients, Peers {
                         .toList());
     }
 
-    CompletableFuture<Void> makeWayFor(String database, Set<Long> relations) {
-        return tell(session ->
-                session.identity().database().equals(database) ? session.makeWayFor(relations) : Futures.done());
+    CompletableFuture<Void> makeWayFor(String database, Set<Long> relations, Reshaping columns) {
+        return tell(session -> session.identity().database().equals(database)
+                ? session.makeWayFor(relations, columns)
+                : Futures.done());
     }
 
     /** Completes when all that were open have ended. */

@@ -1,6 +1,5 @@
 package io.pgbraid.proxy.session;
 
-import io.pgbraid.cluster.transaction.StepBack;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.netty.channel.ChannelHandler;
@@ -13,6 +12,7 @@ import io.pgbraid.cluster.pool.Leases;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.role.Profile;
 import io.pgbraid.cluster.transaction.Participant;
+import io.pgbraid.cluster.transaction.StepBack;
 import io.pgbraid.cluster.transaction.TablesInUse;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.cluster.transaction.TransactionListener;
@@ -20,6 +20,7 @@ import io.pgbraid.coordinator.driver.StatementDriver;
 import io.pgbraid.coordinator.run.SessionSequences;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.catalog.Reshaping;
 import io.pgbraid.metadata.store.Traffic;
 import io.pgbraid.wire.BackendEncoder;
 import io.pgbraid.wire.FrontendMessage;
@@ -140,14 +141,14 @@ public final class Session {
         pointReads.withdraw();
     }
 
-    /** Ends a running statement that was routed by a placement of these relations that is about to change. */
-    public CompletableFuture<Void> makeWayFor(Set<Long> relations) {
+    /** Ends a running statement that was routed by a placement of these relations, or planned by columns, about to change. */
+    public CompletableFuture<Void> makeWayFor(Set<Long> relations, Reshaping columns) {
         if (transaction.settings().state().ownCatalog() != null
                 || !messages.isWorking()
-                || !transaction.tables().reaches(relations)) {
+                || !(transaction.tables().reaches(relations) || driver.hasPlannedBy(columns))) {
             return Futures.done();
         }
-        stopInProxy(TablesInUse.MOVED);
+        stopInProxy(transaction.tables().reaches(relations) ? TablesInUse.MOVED : TablesInUse.CHANGED);
         Future<?> cancels = loop().scheduleWithFixedDelay(
                         leases::cancel, MAKE_WAY_CANCEL_MILLIS, MAKE_WAY_CANCEL_MILLIS, TimeUnit.MILLISECONDS);
         return leases.quiet().whenComplete((ignored, failure) -> cancels.cancel(false));

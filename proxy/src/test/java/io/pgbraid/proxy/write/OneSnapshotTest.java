@@ -154,21 +154,20 @@ class OneSnapshotTest {
     }
 
     @Test
-    void aQueryStepsOutOfADeadlockWithATableLock() {
+    void aQueryWaitsBehindATableLockThatIsHeldUpOnOneNode() {
         cluster.run(ROWS);
         try (WireClient client = cluster.connect();
                 WireClient locker = cluster.connect();
                 WireClient keeper = cluster.connectToNode(0)) {
             assertThat(client.value("SELECT count(*) FROM marks")).isEqualTo("12");
-            // The keeper holds the LOCK up on the home node, so the query gets to the other node first.
+            // The keeper holds the LOCK up on the home node only. The query queues behind it on both.
+            String locks = "SELECT count(*) FROM pg_locks WHERE relation = 'marks'::regclass AND mode = '%s'";
             keeper.run("BEGIN; SELECT FROM marks");
             locker.query("BEGIN; LOCK marks; COMMIT").send();
-            Eventually.eventually(
-                    () -> assertThat(cluster.valueOnEachNode(STALLED)).startsWith("t"));
+            Eventually.eventually(() -> assertThat(cluster.valueOnEachNode(locks.formatted("AccessExclusiveLock")))
+                    .containsExactly("1", "1"));
             client.query("SELECT count(*) FROM marks").send();
-            Eventually.eventually(() -> assertThat(
-                            cluster.valueOnEachNode(
-                                    "SELECT count(*) FROM pg_locks WHERE relation = 'marks'::regclass AND mode = 'AccessShareLock'"))
+            Eventually.eventually(() -> assertThat(cluster.valueOnEachNode(locks.formatted("AccessShareLock")))
                     .containsExactly("2", "1"));
             keeper.run("COMMIT");
             assertThat(locker.reply().error()).isEmpty();

@@ -6,7 +6,7 @@ import java.util.List;
 import java.util.Set;
 
 /** Recognizes the calls of pgbraid's own functions. */
-final class AdminSyntax {
+public final class AdminSyntax {
     private static final Set<String> UNQUALIFIED_FUNCTIONS = Set.of(
             "create_distributed_table", "create_reference_table", "undistribute_table", "create_distributed_function");
     private static final Set<String> QUALIFIED_FUNCTIONS = Set.of(
@@ -23,7 +23,7 @@ final class AdminSyntax {
 
     private AdminSyntax() {}
 
-    static boolean namesFunction(String name) {
+    public static boolean namesFunction(String name) {
         return UNQUALIFIED_FUNCTIONS.contains(name) || QUALIFIED_FUNCTIONS.contains(name);
     }
 
