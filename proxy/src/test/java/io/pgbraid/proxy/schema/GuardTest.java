@@ -116,6 +116,8 @@ class GuardTest {
         twins.refuse(call.formatted("INSERT INTO notes VALUES ('b')"), NOT_HOME);
         twins.refuse(call.formatted("UPDATE notes SET line = 'b'"), NOT_HOME);
         twins.refuse(call.formatted("DELETE FROM notes"), NOT_HOME);
+        twins.refuse(call.formatted("TRUNCATE notes"), NOT_HOME);
+        twins.run("BEGIN", "TRUNCATE t, notes", "DO $$ BEGIN TRUNCATE notes; END $$", "ROLLBACK");
 
         twins.run(
                 "CREATE FUNCTION shift() RETURNS trigger LANGUAGE plpgsql AS"

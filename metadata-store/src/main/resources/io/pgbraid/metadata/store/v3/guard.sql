@@ -6,19 +6,26 @@
 --
 -- The filter gets its marks from an immutable function of the map, which PostgreSQL calls once for each statement.
 -- Replacing that function is part of the transaction that changes the map, and locks no table.
+--
+-- Every change of schema runs the queries here, so they are in PL/pgSQL, which keeps their plans.
 
 -- On the target of an online move: the transaction that takes in rows of shards which the node does not own yet.
 CREATE TABLE pgbraid.receiver (shard_map integer PRIMARY KEY, transaction xid8 NOT NULL);
 GRANT SELECT ON pgbraid.receiver TO PUBLIC;
 
 -- The widest of the types that a key of this type is compared as.
-CREATE FUNCTION pgbraid.compared_type(key_type oid) RETURNS text LANGUAGE sql STABLE
-RETURN (SELECT CASE typname WHEN 'int2' THEN 'int8' WHEN 'int4' THEN 'int8' WHEN 'varchar' THEN 'text' ELSE typname::text END
-        FROM pg_catalog.pg_type WHERE oid = key_type);
+CREATE FUNCTION pgbraid.compared_type(key_type oid) RETURNS text LANGUAGE plpgsql STABLE STRICT AS $$
+BEGIN
+    RETURN (SELECT CASE typname WHEN 'int2' THEN 'int8' WHEN 'int4' THEN 'int8' WHEN 'varchar' THEN 'text' ELSE typname::text END
+            FROM pg_catalog.pg_type WHERE oid = key_type);
+END $$;
 
 -- The functions of the filters that do not match their maps, each with the statement that defines it.
 CREATE FUNCTION pgbraid.outdated_filters() RETURNS TABLE (map integer, name text, definition text, is_new boolean)
-LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET jit = off AS $$
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET jit = off SET plan_cache_mode = force_generic_plan AS $$
+#variable_conflict use_column
+BEGIN
+    RETURN QUERY
     SELECT id, name, format('CREATE OR REPLACE FUNCTION pgbraid.%s() RETURNS %s[] LANGUAGE plpgsql IMMUTABLE AS %L', name, type, body),
         p.oid IS NULL
     FROM pgbraid.shard_map LEFT JOIN pgbraid.receiver ON shard_map = id
@@ -34,8 +41,8 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET jit = off AS $$
         WHERE method <> 'hash') constant (name, type, expression)
     CROSS JOIN format('BEGIN RETURN %s; END', expression) body
     LEFT JOIN pg_proc p ON proname = name::name AND pronamespace = 'pgbraid'::regnamespace
-    WHERE prosrc IS DISTINCT FROM body
-$$;
+    WHERE prosrc IS DISTINCT FROM body;
+END $$;
 
 -- Call in the transaction that changes a map. The functions outlive their map, since triggers name them until the change
 -- ends. The next map of that id takes them over.
@@ -71,7 +78,9 @@ $$;
 -- each statement, at over a microsecond for each operator and operand, so the common cases get the shortest one. The
 -- low half of an extended hash with seed 0 is the plain hash.
 CREATE FUNCTION pgbraid.shard_sql(map pgbraid.shard_map, key pg_catalog.pg_attribute, value text) RETURNS text
-LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET jit = off SET plan_cache_mode = force_generic_plan AS $$
+BEGIN
+    RETURN (
     SELECT CASE WHEN key.attnotnull AND map.method <> 'list' THEN shard ELSE 'coalesce(' || shard || ', 0)' END
     FROM pg_type, cardinality(map.owners) shards, pgbraid.compared_type(oid) type,
         LATERAL (SELECT CASE WHEN type = 'uuid' THEN 'uuid_hash' WHEN type = 'int8' THEN 'hash' || typname
@@ -86,13 +95,17 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
                 WHEN 'range' THEN 'pg_catalog.width_bucket(%1$s::pg_catalog.%2$s, pgbraid.%2$s_bounds_%3$s())'
                 ELSE 'pg_catalog.array_position(pgbraid.%2$s_bounds_%3$s(), %1$s::pg_catalog.%2$s)' END, value, type, map.id)
             END) s (shard)
-    WHERE oid = key.atttypid
-$$;
+    WHERE oid = key.atttypid);
+END $$;
 
 -- The guard's share of wanted_triggers. Partitions have their own, so that they keep them when they are detached.
 CREATE FUNCTION pgbraid.guard_triggers(tables regclass[])
 RETURNS TABLE (relation regclass, kind text, name text, events text, clauses text, function text)
-LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off AS $$
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off
+SET jit = off SET plan_cache_mode = force_generic_plan AS $$
+#variable_conflict use_column
+BEGIN
+    RETURN QUERY
     SELECT p.relation, 'TRIGGER', t.name, t.events,
         format('FOR EACH ROW WHEN ((pgbraid.foreign_shards_%s())[%s])', m.id, shard), 'guard_shard'
     FROM pgbraid.placement p JOIN pgbraid.shard_map m ON m.id = p.shard_map
@@ -106,16 +119,16 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET quote_all_identifi
             THEN 'AFTER UPDATE' ELSE format('AFTER UPDATE OF %I', key_name) END)) t (name, events)
     WHERE p.relation IN (SELECT unnest(tables)) AND shard IS NOT NULL
     UNION ALL
-    -- An UPDATE or DELETE finds no row away from home, so the statement itself is rejected.
+    -- Other writes than INSERT find no row away from home, so the statement itself is rejected.
     SELECT r.oid, 'TRIGGER', t.name, t.events, 'FOR EACH ' || t.level, 'guard_home'
     FROM pgbraid.user_relation r, (VALUES
         ('pgbraid_guard_insert', 'BEFORE INSERT', 'ROW'),
-        ('pgbraid_guard_update', 'BEFORE UPDATE OR DELETE', 'STATEMENT')) t (name, events, level)
+        ('pgbraid_guard_update', 'BEFORE UPDATE OR DELETE OR TRUNCATE', 'STATEMENT')) t (name, events, level)
     WHERE r.oid IN (SELECT unnest(tables)) AND (relkind = 'r' OR (relkind = 'p' AND level = 'STATEMENT'))
       AND (SELECT node FROM pgbraid.identity) <> 1
       AND NOT EXISTS (SELECT FROM pgbraid.placement p WHERE p.relation = r.oid)
-      AND NOT EXISTS (SELECT FROM pg_depend WHERE classid = 'pg_class'::regclass AND objid = r.oid AND deptype = 'e')
-$$;
+      AND NOT EXISTS (SELECT FROM pg_depend WHERE classid = 'pg_class'::regclass AND objid = r.oid AND deptype = 'e');
+END $$;
 
 CREATE FUNCTION pgbraid.guard_shard() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
@@ -159,6 +172,10 @@ BEGIN
     -- The action of a foreign key runs wherever the referenced row is, and rightly finds nothing here.
     IF TG_LEVEL = 'STATEMENT' AND pg_trigger_depth() > 1
        AND split_part(callers, E'\n', 2) ~ '(DELETE FROM|UPDATE) (ONLY )?".*"[.]".*" (WHERE|SET) .*[$][0-9]+.* OPERATOR[(]' THEN
+        RETURN NULL;
+    END IF;
+    -- A client's TRUNCATE, or its DO block, goes to every node if it also names a distributed table.
+    IF TG_OP = 'TRUNCATE' AND (strpos(callers, E'\n') = 0 OR EXISTS (SELECT FROM pgbraid.version WHERE pgbraid.is_own_write(xmin))) THEN
         RETURN NULL;
     END IF;
     -- Rows from before the guard may be taken away.
