@@ -8,6 +8,7 @@ import io.pgbraid.metadata.catalog.TextArray;
 import io.pgbraid.rewriter.effect.DynamicSql;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.syntax.Ddl;
+import io.pgbraid.rewriter.syntax.ObjectKind;
 import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.rewriter.syntax.Span;
 import io.pgbraid.rewriter.syntax.TableAction;
@@ -23,32 +24,59 @@ import java.util.stream.Stream;
  * triggers come off such a column first. The end of the {@link SchemaChange} puts them back.
  */
 final class ColumnRelease {
-    private static final String DETACH = "SELECT pgbraid.detach_triggers($1, $2)";
+    private static final String OF_TABLES = "SELECT pgbraid.detach_triggers($1, $2)";
+    private static final String OF_TYPED_TABLES = """
+            SELECT pgbraid.detach_triggers(ARRAY(
+                SELECT pg_catalog.format('%s.%I', relnamespace::pg_catalog.regnamespace, relname)
+                FROM pg_catalog.pg_class WHERE reloftype = pg_catalog.to_regtype($1)), $2)""";
 
-    private final List<Release> releases;
+    private final Scope scope;
+    private final boolean inBlock;
+    /** Whether a block may give a table or a column another name before it alters it. */
+    private final boolean renames;
+
+    private final List<SqlText> parts;
 
     /** @param column empty if it may be any */
-    private record Release(List<Relation> tables, Optional<String> column) {}
+    private record Release(String sql, String subject, Optional<String> column) {}
 
     /** @param parts the statements that change the schema; those of a DO block may have computed names */
     ColumnRelease(List<SqlText> parts, boolean inBlock, Scope scope) {
-        boolean renames = inBlock && parts.stream().anyMatch(ColumnRelease::renames);
-        releases = parts.stream()
-                .flatMap(text -> Parser.parseAny(text) instanceof Ddl.AlterRelation alter
-                        ? alter.actions().stream()
-                                .flatMap(action -> columnOf(action, text))
-                                .map(column -> new Release(
-                                        tablesOf(alter, inBlock, renames, scope),
-                                        column.filter(
-                                                name -> !renames && !(inBlock && DynamicSql.mayBeComputed(name)))))
-                        : Stream.empty())
-                .filter(release -> !release.tables().isEmpty())
-                .distinct()
-                .toList();
+        this.parts = parts;
+        this.scope = scope;
+        this.inBlock = inBlock;
+        this.renames = inBlock && parts.stream().anyMatch(text -> text.is(0, "alter") && hasWord("rename", text));
     }
 
-    private static boolean renames(SqlText text) {
-        return text.is(0, "alter") && hasWord("rename", new Span(0, text.size()), text);
+    /** Call just before the statement runs on these nodes, whose table locks this takes. */
+    void run(NodeCalls calls, Collection<NodeId> nodes) {
+        parts.stream()
+                .flatMap(this::releasesFor)
+                .distinct()
+                .forEach(release -> calls.write(nodes, release.sql(), release.subject(), release.column()));
+    }
+
+    private Stream<Release> releasesFor(SqlText text) {
+        if (!(Parser.parseAny(text) instanceof Ddl.Alter alter)) {
+            return Stream.empty();
+        }
+        if (alter.subject().kind() == ObjectKind.TYPE && hasWord("cascade", text)) {
+            return Stream.of(
+                    new Release(OF_TYPED_TABLES, alter.subject().name().span().text(text), Optional.empty()));
+        }
+        if (!(alter instanceof Ddl.AlterRelation relation)) {
+            return Stream.empty();
+        }
+        List<String> tables = tablesOf(relation).map(Relation::qualifiedName).toList();
+        return relation.actions().stream()
+                .filter(action -> !tables.isEmpty())
+                .flatMap(action -> columnOf(action, text))
+                .map(column -> column.filter(name -> !renames && !(inBlock && DynamicSql.mayBeComputed(name))))
+                .map(column -> new Release(OF_TABLES, TextArray.format(tables), column));
+    }
+
+    private static boolean hasWord(String word, SqlText text) {
+        return hasWord(word, new Span(0, text.size()), text);
     }
 
     private static boolean hasWord(String word, Span span, SqlText text) {
@@ -71,26 +99,13 @@ final class ColumnRelease {
     }
 
     /** A block may set the search path, or rename a table, before it alters one. */
-    private static List<Relation> tablesOf(Ddl.AlterRelation alter, boolean inBlock, boolean renames, Scope scope) {
+    private Stream<Relation> tablesOf(Ddl.AlterRelation alter) {
         String name = alter.subject().name().simpleName();
         List<Relation> named = Targets.of(alter).relations(scope);
         Stream<Relation> tables = named.isEmpty() && inBlock
                 ? scope.catalog().relations().stream()
                         .filter(table -> renames || DynamicSql.mayMean(name, table.name()))
                 : named.stream();
-        return tables.filter(table -> !table.isUnsharded()).toList();
-    }
-
-    /** Call just before the statement runs on these nodes, whose table locks this takes. */
-    void run(NodeCalls calls, Collection<NodeId> nodes) {
-        for (Release release : releases) {
-            calls.write(
-                    nodes,
-                    DETACH,
-                    TextArray.format(release.tables().stream()
-                            .map(Relation::qualifiedName)
-                            .toList()),
-                    release.column());
-        }
+        return tables.filter(Relation::isSharded);
     }
 }

@@ -183,7 +183,7 @@ final class RowMover {
                                 "table \"%s\" has rows on %s that pgbraid did not put there"
                                         .formatted(
                                                 table.name(), before.node(node).name()))
-                        .withHint("Connect to that node directly, and delete them.");
+                        .withHint("Call pgbraid.repair_misplaced_rows() first.");
             }
         }
     }

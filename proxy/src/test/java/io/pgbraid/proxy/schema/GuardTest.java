@@ -11,6 +11,7 @@ import java.util.List;
 import java.util.Objects;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -63,6 +64,7 @@ class GuardTest {
     }
 
     @Test
+    @Tag("long")
     void agreesWithTheProxyAboutEveryKindOfKey() {
         record Kind(String type, String key, String placement) {}
         String hash = "shard_count => 8";
@@ -158,6 +160,9 @@ class GuardTest {
                 "ALTER TABLE p RENAME k TO \"new key\"",
                 "DO $$ DECLARE name text := 'base'; BEGIN EXECUTE format('ALTER TABLE %I ALTER k TYPE int8', name); END $$",
                 "ALTER TABLE heir DISABLE TRIGGER USER; ALTER TABLE heir ENABLE TRIGGER USER",
+                "CREATE TYPE shape AS (k int); CREATE TABLE typed OF shape",
+                "SELECT create_distributed_table('typed', 'k')",
+                "ALTER TYPE shape ALTER ATTRIBUTE k TYPE bigint CASCADE",
                 "DROP TRIGGER IF EXISTS pgbraid_guard_insert ON p3",
                 "CREATE TEMP TABLE scratch (LIKE p1 INCLUDING ALL); INSERT INTO scratch " + NUMBERS);
         twins.refuse("ALTER TABLE p1 DROP k", "cannot drop the shard key");
@@ -169,6 +174,7 @@ class GuardTest {
     }
 
     @Test
+    @Tag("long")
     void letsCascadesAndEventTriggersPassAwayFromHome() {
         twins.run(
                 "CREATE TABLE r (id int PRIMARY KEY); INSERT INTO r VALUES (1), (2)",

@@ -23,22 +23,25 @@ END $$;
 -- its own as its argument. One that stays is replaced in place, since only dropping it would stop readers.
 CREATE FUNCTION pgbraid.trigger_changes(tables regclass[])
 RETURNS TABLE (relation regclass, name text, removal text, creation text, enabling text)
-LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET jit = off AS $$
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET jit = off SET plan_cache_mode = force_generic_plan AS $$
+#variable_conflict use_column
+BEGIN
+    RETURN QUERY
     SELECT target, label,
-        CASE WHEN found.oid IS NOT NULL AND differs AND (kind IS DISTINCT FROM 'TRIGGER' OR tgconstraint <> 0)
+        CASE WHEN present.oid IS NOT NULL AND differs AND (kind IS DISTINCT FROM 'TRIGGER' OR tgconstraint <> 0)
             THEN format('DROP TRIGGER %I ON %s', label, target) END,
         CASE WHEN kind IS NOT NULL AND differs THEN format('CREATE %s%s %I %s ON %s %s EXECUTE FUNCTION pgbraid.%I(%L)',
-            CASE WHEN kind = 'TRIGGER' AND found.oid IS NOT NULL THEN 'OR REPLACE ' END,
+            CASE WHEN kind = 'TRIGGER' AND present.oid IS NOT NULL THEN 'OR REPLACE ' END,
             kind, label, events, target, clauses, function, digest) END,
         CASE WHEN kind IS NOT NULL THEN format('ALTER TABLE ONLY %s ENABLE ALWAYS TRIGGER %I', target, label) END
     FROM (SELECT *, left(encode(sha256(convert_to(concat_ws(' ', kind, events, clauses, function), 'UTF8')), 'hex'), 12) AS digest
           FROM pgbraid.wanted_triggers(tables)) wanted
-    FULL JOIN (SELECT * FROM pgbraid.own_triggers() WHERE tgrelid IN (SELECT unnest(tables)) AND tgparentid = 0) found
+    FULL JOIN (SELECT * FROM pgbraid.own_triggers() WHERE tgrelid IN (SELECT unnest(tables)) AND tgparentid = 0) present
         ON (tgrelid, tgname::text) = (wanted.relation::oid, wanted.name),
     LATERAL (SELECT coalesce(wanted.relation, tgrelid::regclass), coalesce(wanted.name, tgname),
         coalesce(tgargs <> convert_to(digest, 'UTF8') || decode('00', 'hex'), true)) subject (target, label, differs)
-    WHERE differs OR tgenabled <> 'A'
-$$;
+    WHERE differs OR tgenabled <> 'A';
+END $$;
 
 -- The tables with these qualified names. A cast would need a right on their schemas.
 CREATE FUNCTION pgbraid.named_tables(names text[]) RETURNS SETOF regclass
@@ -130,12 +133,16 @@ END $$;
 
 -- The rest keeps our triggers from being taken for the client's.
 
-CREATE FUNCTION pgbraid.without_own_triggers(records text[]) RETURNS SETOF text[] LANGUAGE sql STABLE AS $$
+CREATE FUNCTION pgbraid.without_own_triggers(records text[]) RETURNS SETOF text[] LANGUAGE plpgsql STABLE
+SET jit = off SET plan_cache_mode = force_generic_plan AS $$
+#variable_conflict use_column
+BEGIN
+    RETURN QUERY
     SELECT fields FROM unnest(records) WITH ORDINALITY r (record, place), CAST(record AS text[]) fields
     WHERE fields[1] <> 'trigger'
        OR (fields[2], fields[3]) NOT IN (SELECT tgrelid::text, tgname::text FROM pgbraid.own_triggers())
-    ORDER BY place
-$$;
+    ORDER BY place;
+END $$;
 
 ALTER FUNCTION pgbraid.constraint_records() RENAME TO all_constraint_records;
 CREATE FUNCTION pgbraid.constraint_records() RETURNS SETOF text[] LANGUAGE sql STABLE AS $$
