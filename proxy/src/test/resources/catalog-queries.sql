@@ -34,6 +34,7 @@ BEGIN ;; CREATE TEMP TABLE pg_proc (a int) ;; TABLE pg_proc ;; ROLLBACK
 -- Corrected columns, beside all that a table has and a subquery lacks.
 SELECT tableoid, relname, relchecks, relhastriggers, xmin IS NULL, ctid IS NULL FROM pg_class WHERE relnamespace = 'public'::regnamespace
 SELECT c.tableoid, c.relchecks, c.xmin = (SELECT xmin FROM pg_class WHERE oid = c.oid) FROM (VALUES ('bare'), ('node')) v (v) LEFT JOIN pg_class c ON relname = v
+(SELECT relchecks FROM pg_class c WHERE relname = 'bare') ORDER BY c.xmin::text
 SELECT xmin, * FROM pg_class LIMIT 0
 SELECT c.cmin, c.*, c, pg_catalog.pg_tables.* FROM pg_class c, pg_catalog.pg_tables LIMIT 0
 SELECT relchecks FROM (SELECT * FROM pg_class) c WHERE relname = 'items'

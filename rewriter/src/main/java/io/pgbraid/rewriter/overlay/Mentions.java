@@ -59,8 +59,8 @@ final class Mentions {
         WorkLimit.step();
         if (node instanceof Statement statement) {
             visitStatement(statement, level, common);
-        } else if (node instanceof QueryBody.Select || node instanceof QueryBody.WholeTable) {
-            visitChildren(node, open(node, level, common), common);
+        } else if (node instanceof QueryBody body) {
+            visitBody(body, level, common);
         } else if (node instanceof FromItem.Derived derived && !derived.lateral() && level.outer() != null) {
             visit(derived.query(), level.outer(), common);
         } else if (node instanceof Expression.ColumnReference column) {
@@ -84,26 +84,30 @@ final class Mentions {
         }
     }
 
-    private void visitStatement(Statement statement, Level outer, CommonTables<With.CommonTable> declared) {
+    /** Returns the level that an ORDER BY sees, also one that stands outside the query's parentheses. */
+    private Level visitStatement(Statement statement, Level outer, CommonTables<With.CommonTable> declared) {
         With with = statement.with();
         CommonTables<With.CommonTable> common = with == null
                 ? declared
                 : CommonTables.visit(with, declared, (table, seen) -> visit(table.statement(), outer, seen));
         if (!(statement instanceof Query query)) {
             visitChildren(statement, open(statement, outer, common), common);
-        } else if (query.body() instanceof QueryBody.Select || query.body() instanceof QueryBody.WholeTable) {
-            // ORDER BY sees the entries of the body.
-            Level level = open(query.body(), outer, common);
-            for (Syntax child : query.children()) {
-                if (child == query.body()) {
-                    visitChildren(child, level, common);
-                } else if (child != with) {
-                    visit(child, level, common);
-                }
-            }
-        } else {
-            visitChildren(query, outer, common);
+            return outer;
         }
+        Level level = visitBody(query.body(), outer, common);
+        query.children().stream()
+                .filter(child -> child != with && child != query.body())
+                .forEach(child -> visit(child, level, common));
+        return level;
+    }
+
+    private Level visitBody(QueryBody body, Level outer, CommonTables<With.CommonTable> common) {
+        if (body instanceof Query query) {
+            return visitStatement(query, outer, common);
+        }
+        Level level = open(body, outer, common);
+        visitChildren(body, level, common);
+        return level;
     }
 
     private Level open(Syntax owner, Level outer, CommonTables<With.CommonTable> common) {

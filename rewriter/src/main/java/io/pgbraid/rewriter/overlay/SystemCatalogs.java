@@ -168,7 +168,7 @@ final class SystemCatalogs {
      * hidden relations take to list. For a catalog with many rows to a table, the list is cheaper.
      */
     private static String relation(String column) {
-        return "%s AND (pg_catalog.pg_identify_object(%d, @%s, 0)).schema%sANY (%s) AND %s"
+        return "%s AND (pg_catalog.pg_identify_object(%s, @%s, 0)).schema%sANY (%s) AND %s"
                 .formatted(
                         followsInitdb(column),
                         Kind.RELATION.oid,
