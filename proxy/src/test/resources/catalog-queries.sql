@@ -79,6 +79,8 @@ BEGIN ;; DECLARE c CURSOR FOR SELECT id FROM items JOIN pg_class ON relname = na
 COPY (SELECT id FROM items JOIN pg_class ON relname = name ORDER BY 1) TO STDOUT
 BEGIN ;; INSERT INTO items SELECT 100 + row_number() OVER (), nspname FROM pg_namespace ;; ROLLBACK
 BEGIN ;; UPDATE items SET rel = relkind FROM pg_class WHERE relname = name RETURNING id ;; DELETE FROM items USING pg_tables t WHERE tablename = name ;; ROLLBACK
+BEGIN ;; DELETE FROM items WHERE EXISTS (SELECT FROM pg_catalog.pg_type t JOIN pg_index a ON indrelid = typrelid WHERE typname = name AND a.tableoid > 0) RETURNING id ;; ROLLBACK
+BEGIN ;; UPDATE items SET rel = (SELECT relchecks FROM pg_class WHERE relname = name) RETURNING id, rel ;; ROLLBACK
 BEGIN ;; MERGE INTO items USING pg_class c ON relname = name WHEN MATCHED THEN DELETE ;; ROLLBACK
 BEGIN ;; INSERT INTO kinds SELECT count(*) FROM pg_namespace RETURNING id ;; ROLLBACK
 

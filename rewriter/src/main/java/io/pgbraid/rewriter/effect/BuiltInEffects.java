@@ -118,6 +118,8 @@ public final class BuiltInEffects {
     static Effects ofOwnFunction(String name) {
         return switch (name) {
             case "currval", "lastval" -> new Effects().add("calls " + name, Effect.NEEDS_HOME);
+            case "hidden", "hidden_triggers", "client_names", "shown_checks", "has_only_hidden_triggers" ->
+                new Effects().add("reads the system catalog", Effect.SYSTEM_CATALOG);
             case "next_identity" ->
                 new Effects().add("fills an identity column", Effect.NEEDS_HOME, Effect.DRAWS_SEQUENCES);
             case "apply_changes", "copy_rows", "copy_as_owner", "copy_with_help", "note_uncaptured" ->

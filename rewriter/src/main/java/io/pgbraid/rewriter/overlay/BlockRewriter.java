@@ -39,7 +39,8 @@ final class BlockRewriter {
         for (Syntax parent : tree.descendants()) {
             for (Syntax child : parent.children()) {
                 if (child instanceof EmbeddedSql sql
-                        && OverlayRewriter.rewrite(sql.text(), scope, overlay) instanceof Overlaying.Edited edited) {
+                        && OverlayRewriter.rewrite(sql.text(), scope, overlay, false)
+                                instanceof Overlaying.Edited edited) {
                     if (hasAliasAmong(variables, sql, scope, overlay)) {
                         return new Overlaying.Unreadable();
                     }

@@ -33,7 +33,8 @@ import org.jspecify.annotations.Nullable;
  *   LEFT JOIN pg_proc p ON a      LEFT JOIN (pg_proc p JOIN (SELECT) AS x ON shown) ON a
  * </pre>
  *
- * Where a corrected column may be read, a {@link Substitute} takes its place.
+ * Where a corrected column may be read, a {@link Substitute} takes its place. So it does beside a distributed
+ * table, where a condition could be parted from its catalog and reach a node whose OIDs differ.
  */
 final class OverlayRewriter {
     private static final Set<String> RUNNING_WORDS =
@@ -42,17 +43,20 @@ final class OverlayRewriter {
     private final SqlText text;
     private final Scope scope;
     private final Overlay overlay;
+    private final boolean mayBeSplit;
     private final Edits edits = new Edits();
 
-    private OverlayRewriter(SqlText text, Scope scope, Overlay overlay) {
+    private OverlayRewriter(SqlText text, Scope scope, Overlay overlay, boolean mayBeSplit) {
+        this.mayBeSplit = mayBeSplit;
         this.text = text;
         this.scope = scope;
         this.overlay = overlay;
     }
 
-    static Overlaying rewrite(SqlText text, Scope scope, Overlay overlay) {
+    /** @param mayBeSplit whether a planner may run parts of the statement on other nodes than the home node */
+    static Overlaying rewrite(SqlText text, Scope scope, Overlay overlay, boolean mayBeSplit) {
         return text.is(0, "do") || overlay.mayConcern(text, scope)
-                ? new OverlayRewriter(text, scope, overlay).rewrite(Parser.parseAny(text))
+                ? new OverlayRewriter(text, scope, overlay, mayBeSplit).rewrite(Parser.parseAny(text))
                 : Overlaying.NONE;
     }
 
@@ -107,7 +111,7 @@ final class OverlayRewriter {
                 edits.replace(new Span(whole.span().from(), whole.span().from() + 1), "SELECT * FROM");
             }
             Substitute substitute = new Substitute(mention, statement, text, scope);
-            if (substitute.isNeeded()) {
+            if (substitute.isNeeded() || (mayBeSplit && mention.place() != Mention.Place.TARGET)) {
                 substitute.addTo(edits);
                 readsLiterals |= substitute.readsLiterals();
             } else if (mention.place() == Mention.Place.JOINED) {

@@ -2,7 +2,9 @@ package io.pgbraid.rewriter.overlay;
 
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.write.Edits;
 
@@ -10,8 +12,9 @@ import io.pgbraid.rewriter.write.Edits;
 public sealed interface Overlaying {
     Overlaying NONE = new None();
 
-    static Overlaying of(SqlText text, Scope scope) {
-        return OverlayRewriter.rewrite(text, scope, SystemCatalogs.OVERLAY);
+    static Overlaying of(SqlText text, Scope scope, Effects effects) {
+        boolean mayBeSplit = !effects.relations().stream().allMatch(Relation::isUnsharded);
+        return OverlayRewriter.rewrite(text, scope, SystemCatalogs.OVERLAY, mayBeSplit);
     }
 
     /** The statement reads no overlaid catalog, or only stores a definition that does. */

@@ -21,8 +21,8 @@ import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 
 /**
- * A subquery in the place of a catalog whose corrected columns the statement may read. PostgreSQL merges it into the
- * query, so indexes still serve. What a subquery lacks is made up for where the statement uses it: system columns, the
+ * A subquery in the place of a catalog, which leaves out its hidden rows and corrects its columns. PostgreSQL
+ * merges it into the query, so indexes still serve. What a subquery lacks is made up for where the statement uses it: system columns, the
  * row type, a schema before its name, and the primary key that lets GROUP BY oid stand for all columns.
  */
 final class Substitute {
@@ -113,7 +113,7 @@ final class Substitute {
         }
         List<String> names = ((Expression.ColumnReference) reference).names();
         String name = last(names);
-        if (Mentions.SYSTEM_COLUMNS.contains(name) && hasKey()) {
+        if (Mentions.SYSTEM_COLUMNS.contains(name) && (hasKey() || name.equals("tableoid"))) {
             if (!sortsByResult(reference, name)) {
                 edits.replace(span, systemColumn(name));
             }

@@ -6,6 +6,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.stream.Collectors;
+import java.util.stream.Stream;
 
 /**
  * Declares the overlay: one line for each system relation that would show something of pgbraid's. The functions that it
@@ -34,6 +35,7 @@ final class SystemCatalogs {
         CONSTRAINT(2606),
         TRIGGER(2620),
         DEFAULT(2604),
+        POLICY(3256),
         RULE(2618);
 
         private final int oid;
@@ -87,6 +89,7 @@ final class SystemCatalogs {
                 table("pg_attrdef", relation("adrelid")),
                 table("pg_index", relation("indexrelid")),
                 table("pg_rewrite", relation("ev_class")),
+                table("pg_policy", relation("polrelid")),
                 table("pg_sequence", relation("seqrelid")),
                 table("pg_statistic", relation("starelid")),
                 table("pg_depend", object("classid", "objid")),
@@ -102,6 +105,7 @@ final class SystemCatalogs {
                                 "@hastriggers AND NOT pgbraid.has_only_hidden_triggers(@schemaname, @tablename)"),
                 view("pg_views", named("schemaname", "viewname")),
                 view("pg_indexes", named("schemaname", "tablename")),
+                view("pg_policies", named("schemaname", "tablename")),
                 view("pg_sequences", named("schemaname", "sequencename")),
                 view("pg_stats", named("schemaname", "tablename")),
                 view("pg_stat_user_functions", Kind.ROUTINE.hides("funcid")),
@@ -120,35 +124,38 @@ final class SystemCatalogs {
         String guard = is("constraint_name", GUARD);
         String trigger = "(@event_object_schema, @event_object_table, @trigger_name)" + EQUALS
                 + "ANY (SELECT * FROM pgbraid.hidden_triggers())";
-        List<OverlaidRelation> views = new ArrayList<>();
-        Map.of(
-                        "schemata",
-                        is("schema_name", "'pgbraid'") + " AND EXISTS (SELECT pgbraid.hidden(" + Kind.SCHEMA.oid + "))",
-                        "tables views columns column_column_usage column_domain_usage column_privileges column_udt_usage"
-                                + " constraint_table_usage key_column_usage role_column_grants role_table_grants"
-                                + " table_privileges view_routine_usage",
-                        table,
-                        "table_constraints constraint_column_usage",
-                        any(table, guard),
-                        "check_constraints check_constraint_routine_usage referential_constraints",
-                        any(named("constraint_schema", "constraint_name"), guard),
-                        "view_column_usage view_table_usage",
-                        named("view_schema", "view_name"),
-                        "routines parameters role_routine_grants routine_column_usage routine_privileges"
-                                + " routine_routine_usage routine_sequence_usage routine_table_usage",
-                        named("specific_schema", "specific_name"),
-                        "data_type_privileges element_types role_usage_grants usage_privileges",
-                        named("object_schema", "object_name"),
-                        "role_udt_grants udt_privileges",
-                        named("udt_schema", "udt_name"),
-                        "sequences",
-                        named("sequence_schema", "sequence_name"),
-                        "triggers triggered_update_columns",
-                        trigger)
-                .forEach((names, hidden) -> words(names)
-                        .forEach(name ->
-                                views.add(new OverlaidRelation("information_schema", name, false, hidden, Map.of()))));
-        return views;
+        String schema = is("schema_name", "'pgbraid'") + " AND EXISTS (SELECT pgbraid.hidden(" + Kind.SCHEMA.oid + "))";
+        return Stream.of(
+                        standard("schemata", schema),
+                        standard(
+                                "tables views columns column_column_usage column_domain_usage column_privileges"
+                                        + " column_udt_usage constraint_table_usage key_column_usage role_column_grants"
+                                        + " role_table_grants table_privileges view_routine_usage",
+                                table),
+                        standard("table_constraints constraint_column_usage", any(table, guard)),
+                        standard(
+                                "check_constraints check_constraint_routine_usage referential_constraints",
+                                any(named("constraint_schema", "constraint_name"), guard)),
+                        standard("view_column_usage view_table_usage", named("view_schema", "view_name")),
+                        standard(
+                                "routines parameters role_routine_grants routine_column_usage routine_privileges"
+                                        + " routine_routine_usage routine_sequence_usage routine_table_usage",
+                                named("specific_schema", "specific_name")),
+                        standard(
+                                "data_type_privileges element_types role_usage_grants usage_privileges",
+                                named("object_schema", "object_name")),
+                        standard("attributes role_udt_grants udt_privileges", named("udt_schema", "udt_name")),
+                        standard("user_defined_types", named("user_defined_type_schema", "user_defined_type_name")),
+                        standard("sequences", named("sequence_schema", "sequence_name")),
+                        standard("triggers triggered_update_columns", trigger))
+                .flatMap(List::stream)
+                .toList();
+    }
+
+    private static List<OverlaidRelation> standard(String names, String hidden) {
+        return words(names).stream()
+                .map(name -> new OverlaidRelation("information_schema", name, false, hidden, Map.of()))
+                .toList();
     }
 
     private static OverlaidRelation table(String name, String hidden) {

@@ -146,7 +146,7 @@ final class Analyzer {
                         ? effects.with(effects.cause(Effect.MAY_CHANGE_SCHEMA), Effect.NEEDS_SCHEMA_WATCH)
                         : effects,
                 routing,
-                refused ? Overlaying.NONE : Overlaying.of(text, scope),
+                refused ? Overlaying.NONE : Overlaying.of(text, scope, effects),
                 scope);
     }
 

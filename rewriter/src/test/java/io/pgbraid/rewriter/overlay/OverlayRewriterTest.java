@@ -21,7 +21,7 @@ class OverlayRewriterTest {
 
     private static String rewrite(String sql) {
         SqlText text = Lexer.tokenize(sql);
-        return OverlayRewriter.rewrite(text, SCOPE, OVERLAY) instanceof Overlaying.Edited edited
+        return OverlayRewriter.rewrite(text, SCOPE, OVERLAY, false) instanceof Overlaying.Edited edited
                 ? edited.edits().apply(text).replaceAll(" +", " ").trim()
                 : sql;
     }

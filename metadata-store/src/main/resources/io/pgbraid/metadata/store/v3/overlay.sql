@@ -36,7 +36,8 @@ BEGIN
     ELSIF catalog = 'pg_proc'::regclass THEN
         RETURN QUERY SELECT unnest(pgbraid.own_members(catalog));
     ELSIF catalog = 'pg_class'::regclass THEN
-        owners := pgbraid.own_members(catalog);
+        owners := pgbraid.own_members(catalog) || ARRAY(
+            SELECT typrelid FROM pg_type WHERE oid = ANY (pgbraid.own_members('pg_type'::regclass)) AND typrelid <> 0);
         owners := owners || ARRAY(SELECT reltoastrelid FROM pg_class WHERE oid = ANY (owners) AND reltoastrelid <> 0);
         RETURN QUERY SELECT unnest(owners) UNION ALL SELECT indexrelid FROM pg_index WHERE indrelid = ANY (owners);
     ELSE
@@ -49,6 +50,8 @@ BEGIN
             RETURN QUERY SELECT oid FROM pg_attrdef WHERE adrelid = ANY (owners);
         WHEN 'pg_rewrite'::regclass THEN
             RETURN QUERY SELECT oid FROM pg_rewrite WHERE ev_class = ANY (owners);
+        WHEN 'pg_policy'::regclass THEN
+            RETURN QUERY SELECT oid FROM pg_policy WHERE polrelid = ANY (owners);
         WHEN 'pg_trigger'::regclass THEN
             RETURN QUERY SELECT oid FROM pg_trigger
             WHERE tgrelid = ANY (owners) OR tgconstrrelid = ANY (owners)
