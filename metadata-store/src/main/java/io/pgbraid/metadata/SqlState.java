@@ -31,6 +31,7 @@ public final class SqlState {
     public static final String INVALID_SQL_STATEMENT_NAME = "26000";
     public static final String INVALID_AUTHORIZATION_SPECIFICATION = "28000";
     public static final String INVALID_PASSWORD = "28P01";
+    public static final String INVALID_CURSOR_STATE = "24000";
     public static final String INVALID_CURSOR_NAME = "34000";
     public static final String INVALID_SAVEPOINT_SPECIFICATION = "3B001";
     public static final String INVALID_CATALOG_NAME = "3D000";

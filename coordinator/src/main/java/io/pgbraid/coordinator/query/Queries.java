@@ -113,7 +113,7 @@ public final class Queries {
                 query,
                 context.scope(),
                 parameters,
-                new PlanOptions(context.nodes().keepsSnapshot(), mode.shipping()));
+                new PlanOptions(context.nodes().keepsSnapshot(), mode.shipping(), context.isCursor()));
     }
 
     /** Reads the setting and the hints, and warns the client of hints that will not be followed. */

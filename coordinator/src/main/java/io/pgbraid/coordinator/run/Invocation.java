@@ -16,6 +16,7 @@ import java.util.Set;
  * @param relations those that it can reach, by their OIDs
  * @param standing how the statement stands within its transaction
  * @param prepared whether the client keeps it under a name, so that nodes may keep its scans too
+ * @param cursor whether it is the query of a cursor that WHERE CURRENT OF may name
  */
 public record Invocation(
         Handler handler,
@@ -27,7 +28,8 @@ public record Invocation(
         Description description,
         Environment environment,
         Standing standing,
-        boolean prepared) {
+        boolean prepared,
+        boolean cursor) {
     /** From the most bound to the least. */
     public enum Standing {
         /** In a block, or beside other statements. */

@@ -72,6 +72,11 @@ record RunContext(
     }
 
     @Override
+    public boolean isCursor() {
+        return run.invocation().cursor();
+    }
+
+    @Override
     public NodeTransaction nodes() {
         return run.nodes();
     }

@@ -42,6 +42,9 @@ public interface TaskContext {
     /** Whether the statement is in a transaction block, or beside other statements. */
     boolean isInsideTransaction();
 
+    /** Whether the rows go to a cursor that WHERE CURRENT OF may name. */
+    boolean isCursor();
+
     NodeTransaction nodes();
 
     ClientOutput client();

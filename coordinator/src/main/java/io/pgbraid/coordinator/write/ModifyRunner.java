@@ -23,7 +23,7 @@ final class ModifyRunner {
         this.home = home;
     }
 
-    /** A cursor over several nodes lives in the proxy, or reads a copy of its rows on the home node. */
+    /** A cursor that lives in the proxy has put a stand-in on the node of its row by now. */
     void find(Preparation.FindCursor cursor, WriteArguments arguments) {
         NodeId node = cursor.candidates().stream()
                 .filter(candidate -> !statements
@@ -32,9 +32,9 @@ final class ModifyRunner {
                 .findFirst()
                 .orElseThrow(
                         () -> PgException.refusal(
-                                "WHERE CURRENT OF needs a cursor over one node, and no node has cursor "
+                                "WHERE CURRENT OF cannot find the row of cursor "
                                         + Quoting.name(cursor.name()),
-                                "Filter the cursor's query by one value of the shard key, or name the row by its primary key."));
+                                "Open it with DECLARE, without SCROLL or WITH HOLD, or name the row by its primary key."));
         arguments.setOwners(cursor.row(), new WriteArguments.Owners(List.of(node), Set.of()));
     }
 

@@ -44,12 +44,17 @@ public final class CompiledQuery implements Resource {
     /**
      * Builds the main pipeline, which opens the scans, works out constants and then sends every row.
      *
-     * @param appetite heeded only by a plan that locks rows; any other may run ahead of its client
+     * @param appetite heeded only by a plan that locks rows or gives their positions; any other may run ahead of its client
      * @param sink completes when it can take more
      */
     public Operator pipeline(
-            PlanNode root, ResultFormats formats, Appetite appetite, Function<RowChunk, CompletableFuture<?>> sink) {
+            PlanNode plan, ResultFormats formats, Appetite appetite, Function<RowChunk, CompletableFuture<?>> sink) {
+        PlanNode root = plan instanceof PlanNode.Positioned cursor ? cursor.input() : plan;
         locksRows = root.locksRows();
+        boolean onRequest = locksRows || plan instanceof PlanNode.Positioned;
+        if (onRequest) {
+            scans.outlastReads();
+        }
         List<ColumnType> columns = root.columns();
         Map<Integer, ColumnType> verbatim = new HashMap<>();
         for (int i = 0; i < columns.size(); i++) {
@@ -59,7 +64,7 @@ public final class CompiledQuery implements Resource {
         }
         Flow rows = compiler.compile(root, new Demand(verbatim, false));
         Operator results = rows.single();
-        if (locksRows) {
+        if (onRequest) {
             OnRequest requested = new OnRequest(results, appetite, sink);
             pace.set(root, requested::wanted);
             results = requested;
@@ -67,7 +72,7 @@ public final class CompiledQuery implements Resource {
         return Sources.concat(List.of(
                 Sources.lazy(() -> scans.open(shared.nodes())),
                 Sources.lazy(constants::resolve),
-                new ClientWriter(results, rows.types(), formats, shared, !locksRows, sink)));
+                new ClientWriter(results, rows.types(), formats, shared, !onRequest, sink)));
     }
 
     Pace pace() {

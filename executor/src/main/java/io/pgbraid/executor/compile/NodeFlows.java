@@ -62,12 +62,7 @@ record NodeFlows(PlanCompiler compiler, Remote remote) {
     private Flow gather(PlanNode.Gather node, Reading reading) {
         ResultFormats formats = new RowCodec(reading.types()).formats();
         List<CompletableFuture<NodeCursor>> cursors = new ArrayList<>();
-        List<NodeSource.Target> targets = node.source().bind(remote.parameters());
-        if (compiler.locksRows()) {
-            // The snapshot must outlast the scan, so that the versions which it has read lead on to newer ones.
-            compiler.scans().expect(targets);
-        }
-        for (NodeSource.Target target : targets) {
+        for (NodeSource.Target target : node.source().bind(remote.parameters())) {
             NodeQuery query = reading.edit().apply(new NodeQuery(target.sql(), target.parameters(), formats));
             cursors.add(compiler.scans().add(new NodeScan(target.node(), query, compiler.delivery(reading.demand()))));
         }

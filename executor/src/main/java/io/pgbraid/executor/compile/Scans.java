@@ -20,10 +20,19 @@ final class Scans {
     private final Set<NodeId> laterNodes = ConcurrentHashMap.newKeySet();
     private final AtomicInteger settings = new AtomicInteger();
     private final CompletableFuture<List<NodeCursor>> cursors = new CompletableFuture<>();
+    private boolean outlasts;
+
+    /** Keeps the snapshot until the query ends, so that the row versions which it has read still lead to newer ones. */
+    void outlastReads() {
+        outlasts = true;
+    }
 
     CompletableFuture<NodeCursor> add(NodeScan scan) {
         int position = scans.size();
         scans.add(scan);
+        if (outlasts) {
+            laterNodes.add(scan.node());
+        }
         return cursors.thenApply(opened -> opened.get(position));
     }
 

@@ -1,5 +1,6 @@
 package io.pgbraid.executor.node;
 
+import java.util.Arrays;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.List;
@@ -44,6 +45,24 @@ public record RowChunk(byte[] data, int rows, @Nullable String tag) {
             size += Integer.BYTES + (cell == null ? 0 : cell.length);
         }
         return size;
+    }
+
+    /** The same DataRow messages without any columns after so many. */
+    public RowChunk firstColumns(int count) {
+        ByteBuffer in = ByteBuffer.wrap(data);
+        if (rows == 0 || in.getShort(HEADER_BYTES) == count) {
+            return this;
+        }
+        ByteBuffer out = ByteBuffer.allocate(data.length);
+        for (int start = 0; start < data.length; start += 1 + in.getInt(start + 1)) {
+            int cells = start + HEADER_BYTES + Short.BYTES;
+            int end = cells;
+            for (int column = 0; column < count; column++) {
+                end += Integer.BYTES + Math.max(0, in.getInt(end));
+            }
+            out.put((byte) 'D').putInt(end - start - 1).putShort((short) count).put(data, cells, end - cells);
+        }
+        return new RowChunk(Arrays.copyOf(out.array(), out.position()), rows, tag);
     }
 
     /** Decodes the DataRow messages, where a null cell is SQL NULL. */

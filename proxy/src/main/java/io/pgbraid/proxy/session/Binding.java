@@ -29,7 +29,9 @@ record Binding(
         /** A statement of a simple query, with more to follow. */
         EARLIER,
         /** The last of several statements of a simple query. */
-        LAST
+        LAST,
+        /** The query of a DECLARE whose rows stay in the proxy. */
+        CURSOR
     }
 
     /** For a statement that has no Parse message to answer. */
@@ -53,7 +55,7 @@ record Binding(
 
     /** Several statements in one message form an implicit transaction block. */
     boolean hasSiblings() {
-        return origin == Origin.EARLIER || origin == Origin.LAST;
+        return origin == Origin.EARLIER || origin == Origin.LAST || origin == Origin.CURSOR;
     }
 
     Binding with(ClientStatement other, List<Parameter> values) {

@@ -66,7 +66,7 @@ final class CommandDispatcher {
         }
         TransactionCommands.checkFor(transaction, command);
         if (command == null) {
-            return binder.bindRouted(binding);
+            return cursors.bindStatement(binding);
         } else if (command instanceof SessionCommand.Execute execute) {
             return prepared.resolve(execute, binding).thenCompose(this::bind);
         } else if (command instanceof SessionCommand.Declare declare) {

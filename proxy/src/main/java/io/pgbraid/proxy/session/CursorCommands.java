@@ -1,5 +1,7 @@
 package io.pgbraid.proxy.session;
 
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.rewriter.write.CurrentOf;
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
@@ -60,6 +62,23 @@ final class CursorCommands {
 
     CompletableFuture<Void> declare(SessionCommand.Declare declare, Binding binding) {
         return declarations.declare(portalName(declare.name()), declare, binding);
+    }
+
+    /** For a statement that is no command, and so may write the row that a cursor is on. */
+    CompletableFuture<Void> bindStatement(Binding binding) {
+        List<CurrentOf> clauses = portals.mayHaveTaskCursors()
+                ? CurrentOf.in(binding.statement().text(), environment.latest().scope())
+                : List.of();
+        if (clauses.isEmpty()) {
+            return binder.bindRouted(binding);
+        }
+        return relay.drain()
+                .thenCompose(ignored -> Futures.inTurn(
+                        clauses,
+                        clause -> portals.find(portalName(clause.cursor())) instanceof TaskCursorPortal cursor
+                                ? cursor.prepareFor(clause)
+                                : Futures.done()))
+                .thenCompose(ignored -> binder.bindRouted(binding));
     }
 
     /** A name that the proxy does not know may be a cursor that a function has opened. */

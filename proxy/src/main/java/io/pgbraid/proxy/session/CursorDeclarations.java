@@ -82,7 +82,7 @@ final class CursorDeclarations {
                 declare.sql(),
                 binding.statement().parameterTypes(),
                 environment.latest().scope());
-        Binding inner = new Binding(name, query, binding.parameters(), ResultFormats.TEXT, Binding.Origin.EARLIER);
+        Binding inner = new Binding(name, query, binding.parameters(), ResultFormats.TEXT, isReadWhole(declare) ? Binding.Origin.EARLIER : Binding.Origin.CURSOR);
         return driver.submit(new BoundSubmission(inner) {
             @Override
             public Outcome relay(RoutedStatement routed, NodeId nearest) {
@@ -136,12 +136,16 @@ final class CursorDeclarations {
         return outcome;
     }
 
+    private static boolean isReadWhole(SessionCommand.Declare declare) {
+        return declare.hold() || declare.scroll() == Scrolling.SCROLL;
+    }
+
     private CompletableFuture<String> open(SessionCommand.Declare declare, Binding inner) {
         return describer
                 .describe(inner.statement())
                 .thenCompose(description -> runner.start(inner, description, true))
                 .thenCompose(running -> {
-                    boolean whole = declare.hold() || declare.scroll() == Scrolling.SCROLL;
+                    boolean whole = isReadWhole(declare);
                     CursorRows.Retention retention = declare.scroll() == Scrolling.NO_SCROLL
                                     || running.invocation().mayWrite()
                             ? CursorRows.Retention.NONE
@@ -152,7 +156,7 @@ final class CursorDeclarations {
                             running.run().allowance().workspace(),
                             whole ? CursorRows.Retention.ALL : retention);
                     TaskCursorPortal cursor =
-                            new TaskCursorPortal(transaction, relay, runner, running, rows, declare.binary());
+                            new TaskCursorPortal(transaction, relay, runner, running, rows, inner.portal(), declare.binary());
                     portals.add(inner.portal(), cursor, false);
                     return whole ? materialize(inner.portal(), declare, cursor) : cursor.open();
                 })

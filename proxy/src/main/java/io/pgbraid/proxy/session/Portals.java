@@ -16,6 +16,7 @@ final class Portals {
 
     private final Transaction transaction;
     private final Map<String, Entry> byName = new HashMap<>();
+    private boolean taskCursors;
 
     /** A held cursor has the serial 0 once its transaction has committed. */
     private record Entry(Portal portal, long serial, boolean held) {}
@@ -51,7 +52,13 @@ final class Portals {
         }
     }
 
+    /** Whether the transaction may have a cursor that lives in the proxy. It spares other statements a search. */
+    boolean mayHaveTaskCursors() {
+        return taskCursors;
+    }
+
     void add(String name, Portal portal, boolean held) {
+        taskCursors |= portal instanceof TaskCursorPortal;
         byName.put(name, new Entry(portal, transaction.savepoints().serial(), held));
     }
 
@@ -80,6 +87,7 @@ final class Portals {
     }
 
     void transactionEnded(boolean committed) {
+        taskCursors = false;
         if (committed) {
             byName.replaceAll((name, entry) -> new Entry(entry.portal(), 0, entry.held()));
         } else {

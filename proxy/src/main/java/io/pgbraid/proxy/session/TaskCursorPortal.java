@@ -1,5 +1,6 @@
 package io.pgbraid.proxy.session;
 
+import io.pgbraid.rewriter.write.CurrentOf;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import io.pgbraid.cluster.Futures;
@@ -26,6 +27,7 @@ final class TaskCursorPortal implements Portal {
     private final RunningTask running;
     private final boolean binary;
     private final CursorRows rows;
+    private final CursorStandIn standIn;
     /** The current row: 0 before the first, and one more than their number after the last. */
     private long position;
 
@@ -35,7 +37,9 @@ final class TaskCursorPortal implements Portal {
             TaskRunner runner,
             RunningTask running,
             CursorRows rows,
+            String name,
             boolean binary) {
+        this.standIn = new CursorStandIn(transaction, name, running.invocation().description().columns().size());
         this.rows = rows;
         this.transaction = transaction;
         this.relay = relay;
@@ -81,6 +85,11 @@ final class TaskCursorPortal implements Portal {
                 () -> (fetch.move() ? completedFuture(drop) : sender(formats)).thenCompose(sink -> move(fetch, sink)));
     }
 
+    /** Makes ready for a write of the current row. */
+    CompletableFuture<Void> prepareFor(CurrentOf clause) {
+        return standIn.place(clause, holdsNodes());
+    }
+
     /** Fetching the current row again counts too. */
     private boolean goesBack(SessionCommand.Fetch fetch) {
         if (fetch.direction() == SessionCommand.Direction.ABSOLUTE) {
@@ -105,11 +114,13 @@ final class TaskCursorPortal implements Portal {
     /** Leaves the cursor on the last row that it passes, or beyond the end that it runs into. */
     private CompletableFuture<Long> run(
             long first, int step, long limit, Function<RowChunk, CompletableFuture<?>> sink) {
-        return rows.transfer(first, step, limit, sink).thenApply(moved -> {
+        standIn.remove();
+        return rows.transfer(first, step, limit, chunk -> sink.apply(standIn.pass(chunk))).thenApply(moved -> {
             if (moved == limit) {
                 position = first + step * (moved - 1);
             } else {
                 position = step < 0 || first < 1 ? 0 : rows.count() + 1;
+                standIn.leaveRows();
             }
             return moved;
         });
@@ -164,6 +175,9 @@ final class TaskCursorPortal implements Portal {
 
     @Override
     public void close(boolean transactionEnds) {
+        if (!transactionEnds) {
+            standIn.remove();
+        }
         running.run().close(transactionEnds);
         rows.close();
     }

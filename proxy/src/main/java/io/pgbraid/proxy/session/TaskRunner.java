@@ -96,7 +96,8 @@ final class TaskRunner {
                 description,
                 routed.environment(),
                 standing,
-                binding.statement().reusableKey() != null);
+                binding.statement().reusableKey() != null,
+ binding.origin() == Binding.Origin.CURSOR);
     }
 
     /** Whether anything may happen between a Bind and its Execute. A Sync outside a block ends the portal. */

@@ -187,6 +187,14 @@ class RowLockTest {
                 "DECLARE c CURSOR FOR SELECT id FROM jobs ORDER BY id FOR UPDATE",
                 "DECLARE c CURSOR FOR SELECT id FROM jobs ORDER BY id FOR UPDATE; FETCH c; MOVE 2 c; FETCH 2 c",
                 "DECLARE c CURSOR FOR SELECT id FROM jobs ORDER BY id FOR UPDATE; UPDATE jobs SET n = 1 WHERE id = 2; FETCH 2 c",
+                "DECLARE c CURSOR FOR SELECT n FROM jobs ORDER BY id FOR UPDATE; MOVE 2 c; UPDATE jobs SET n = 1 WHERE CURRENT OF c; UPDATE jobs SET n = n + 1 WHERE CURRENT OF c RETURNING *; FETCH c; DELETE FROM jobs WHERE CURRENT OF c RETURNING id; DELETE FROM jobs WHERE CURRENT OF c; CLOSE c; DECLARE c CURSOR FOR SELECT 1",
+                "DECLARE c CURSOR FOR TABLE jobs ORDER BY id; FETCH 12 c; FETCH PRIOR c; DELETE FROM jobs WHERE CURRENT OF c RETURNING id",
+                "DECLARE c CURSOR FOR SELECT * FROM parts ORDER BY k FOR UPDATE; MOVE 5 c; DELETE FROM low WHERE CURRENT OF c; SAVEPOINT s; DELETE FROM high WHERE CURRENT OF c; ROLLBACK TO s; WITH w AS (UPDATE parts SET n = 1 WHERE CURRENT OF c RETURNING *) TABLE w",
+                "DECLARE c CURSOR FOR SELECT j.id FROM jobs j, owners o, notes WHERE o.id = 13 - owner AND notes.id = owner ORDER BY 1 FOR UPDATE; MOVE 3 c; DELETE FROM owners WHERE CURRENT OF c RETURNING id; DELETE FROM notes WHERE CURRENT OF c RETURNING id",
+                "DECLARE c CURSOR FOR SELECT j.id FROM jobs j JOIN kinds k ON k.id = kind ORDER BY 1 FOR UPDATE; MOVE c; UPDATE kinds SET n = 1 WHERE CURRENT OF c RETURNING *; SELECT sum(k.n) FROM jobs JOIN kinds k ON k.id = kind",
+                "DECLARE c CURSOR FOR SELECT FROM jobs FOR UPDATE; MOVE c; DELETE FROM owners WHERE CURRENT OF c",
+                "DECLARE c CURSOR FOR SELECT FROM jobs FOR UPDATE; DELETE FROM jobs WHERE CURRENT OF c",
+                "DECLARE c CURSOR FOR SELECT FROM jobs; MOVE ALL c; DELETE FROM jobs WHERE CURRENT OF c",
                 "COPY (SELECT id FROM jobs ORDER BY id LIMIT 2 FOR UPDATE) TO STDOUT",
                 "INSERT INTO heap SELECT id FROM jobs ORDER BY id LIMIT 2 FOR UPDATE",
                 "UPDATE steps SET n = 1 WHERE job IN (SELECT id FROM jobs WHERE id < 3 ORDER BY id FOR UPDATE)"
@@ -207,6 +215,19 @@ class RowLockTest {
                 seen.add(side.locks());
             }
             return seen;
+        });
+    }
+
+    @Test
+    void aCursorWritesTheNewestVersionOfItsRow() {
+        assertSame(side -> {
+            side.worker.run("BEGIN; DECLARE c CURSOR FOR SELECT id FROM jobs ORDER BY id; MOVE 3 c");
+            side.admin.run("UPDATE jobs SET n = 5 WHERE id = 3; UPDATE jobs SET n = 7 WHERE id = 3");
+            Response answer =
+                    side.worker.extended("UPDATE jobs SET n = n + 1 WHERE CURRENT OF c RETURNING *", false, List.of());
+            side.worker.run("ROLLBACK");
+            side.admin.run(ROWS);
+            return outcome(answer);
         });
     }
 

@@ -17,9 +17,9 @@ import org.apache.calcite.rex.RexNode;
  * @param read the table without its lock, and with further columns
  */
 public record RowIdentity(TableRead read, RexNode node, List<RexNode> values) {
-    private static final RowLock.NamedColumn NODE = new RowLock.NamedColumn(TableRead.NODE, ColumnType.INTEGER);
+    private static final RowLock.NamedColumn NODE = new RowLock.NamedColumn(PseudoColumns.NODE, ColumnType.INTEGER);
     private static final RowLock.NamedColumn SNAPSHOT =
-            new RowLock.NamedColumn(TableRead.SNAPSHOT, new ColumnType(5038, -1, "pg_catalog.pg_snapshot", null));
+            new RowLock.NamedColumn(PseudoColumns.SNAPSHOT, new ColumnType(5038, -1, "pg_catalog.pg_snapshot", null));
     private static final List<RowLock.NamedColumn> ADDRESS = List.of(
             new RowLock.NamedColumn("ctid", new ColumnType(27, -1, "pg_catalog.tid", null)),
             new RowLock.NamedColumn("tableoid", new ColumnType(26, -1, "pg_catalog.oid", null)));

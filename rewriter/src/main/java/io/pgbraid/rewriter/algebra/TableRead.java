@@ -12,12 +12,6 @@ import org.apache.calcite.rex.RexNode;
 
 /** Some columns of a table, or of a view that nodes expand themselves. */
 public final class TableRead extends Operation {
-    /** The name, which no query can spell, of a column that holds the id of the row's node. */
-    public static final String NODE = "";
-
-    /** Likewise for the snapshot at which the row was read. */
-    public static final String SNAPSHOT = "\0";
-
     private final Access access;
     private final List<String> names;
     private final Locus locus;

@@ -22,6 +22,7 @@ public final class Binder {
     final Aliases scalarAliases = Aliases.forScalars();
     final Function<RelNode, Optional<Locus>> locator;
     final Function<RelNode, Estimate> estimator;
+    CursorTables cursorTables = CursorTables.NONE;
 
     /**
      * @param locator where nodes could compute all of a query by themselves, if they could
@@ -36,6 +37,12 @@ public final class Binder {
         this.statistics = statistics;
         this.locator = locator;
         this.estimator = estimator;
+    }
+
+    /** The same, with a {@link RowPosition} after the columns for each table that WHERE CURRENT OF could write. */
+    public RelNode bindCursor(Query query, SqlText text, Scope scope) {
+        cursorTables = CursorTables.of(query);
+        return bind(query, text, scope);
     }
 
     public RelNode bind(Query query, SqlText text, Scope scope) {

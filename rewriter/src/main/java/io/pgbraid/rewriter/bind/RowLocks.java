@@ -52,7 +52,7 @@ final class RowLocks {
                 highest(STRENGTHS, Query.Locking::strength),
                 highest(WAITING, Query.Locking::waiting),
                 clauses.get(0).span().from(),
-                mayReadAddresses(table),
+                mayReadAddresses(table, source),
                 named(table, key),
                 named(table, referable),
                 table.isSharded() ? List.of(table.qualifiedName()) : List.of(),
@@ -124,7 +124,7 @@ final class RowLocks {
     }
 
     /** Reading ctid takes SELECT on the whole table, and following it takes that on the row's own partition. */
-    private boolean mayReadAddresses(Relation table) {
+    static boolean mayReadAddresses(Relation table, Source source) {
         String condition = source.scope.catalog().withDescendants(table).stream()
                 .filter(part -> !part.owner().equals(source.scope.role()))
                 .map(part -> "pg_catalog.has_table_privilege(" + part.oid() + "::pg_catalog.oid, 'SELECT')")

@@ -134,7 +134,7 @@ final class SelectBinder {
                 fields.add(new Field(name, scalars.bind(item.expression())));
             }
         }
-        return fields;
+        return PlanNode.concat(fields, source.binder.cursorTables.positions(select, level.names(), fields));
     }
 
     /** In GROUP BY a column of the input comes before one of the output. */

@@ -1,5 +1,6 @@
 package io.pgbraid.rewriter.bind;
 
+import io.pgbraid.rewriter.algebra.PseudoColumns;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Column;
@@ -90,11 +91,16 @@ final class TableBinder {
         if (relation.kind() == Relation.Kind.VIEW) {
             return entry.of(view(relation, access, locks), Optional.of(rowType));
         }
-        BoundFrom rows = stored(relation, access, entry, rowType);
+        BoundFrom rows = stored(relation, access, entry, rowType, isTracked(table, relation, access));
         return table.sampledRows()
                 .filter(count -> relation.isSharded())
                 .map(count -> sampled(rows, count))
                 .orElse(rows);
+    }
+
+    private boolean isTracked(FromItem.Table table, Relation relation, TableRead.Access access) {
+        return source.binder.cursorTables.include(table, access.lock().isPresent())
+                && access.lock().map(RowLock::byAddress).orElseGet(() -> relation.isSharded() && RowLocks.mayReadAddresses(relation, source));
     }
 
     /** Each node samples the whole number of rows, so that number is drawn again from all of theirs. */
@@ -161,7 +167,7 @@ final class TableBinder {
     }
 
     private BoundFrom stored(
-            Relation relation, TableRead.Access access, EntryBuilder entry, Supplier<ColumnType> rowType) {
+            Relation relation, TableRead.Access access, EntryBuilder entry, Supplier<ColumnType> rowType, boolean tracked) {
         List<String> names = new ArrayList<>(namesOf(relation));
         List<ColumnType> types = new ArrayList<>(
                 relation.columns().stream().map(source.types::of).toList());
@@ -172,6 +178,10 @@ final class TableBinder {
                 types.add(source.types.of(namesTable && oid == ObjectIds.OID ? PgType.REGCLASS_OID : oid));
             }
         });
+        if (tracked) {
+            names.add(PseudoColumns.position(relation));
+            types.add(source.types.text());
+        }
         // Locks on a reference table exclude each other only if they are taken on the same copy.
         boolean anyCopy = relation.isReference()
                 && access.isPlain()

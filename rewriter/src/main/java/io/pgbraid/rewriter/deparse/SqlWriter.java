@@ -1,5 +1,6 @@
 package io.pgbraid.rewriter.deparse;
 
+import io.pgbraid.rewriter.algebra.PseudoColumns;
 import io.pgbraid.rewriter.algebra.Apply;
 import io.pgbraid.rewriter.algebra.DistinctOn;
 import io.pgbraid.rewriter.algebra.Expressions;
@@ -48,11 +49,6 @@ public final class SqlWriter {
         /** A SELECT that yields the shipped rows. */
         default String shipment(Shipped rows) {
             throw new IllegalStateException("rows cannot be shipped here");
-        }
-
-        /** The id of the node that runs the fragment. */
-        default String node() {
-            throw new IllegalStateException("no table can be read here");
         }
 
         /** The SQL of a conjunct directly above a table, if it is not to be the usual. */
@@ -136,12 +132,9 @@ public final class SqlWriter {
 
     static String column(TableRead table, int index, String alias) {
         String name = table.names().get(index);
-        if (name.equals(TableRead.SNAPSHOT)) {
-            return "(SELECT pg_catalog.pg_current_snapshot())";
-        }
         boolean byName =
                 name.equals("tableoid") && Relations.types(table).get(index).oid() == PgType.REGCLASS_OID;
-        return (byName ? "CAST(%s.%s AS pg_catalog.regclass)" : "%s.%s").formatted(alias, Aliases.spell(name));
+        return PseudoColumns.sql(name, alias).orElseGet(() -> (byName ? "CAST(%s.%s AS pg_catalog.regclass)" : "%s.%s").formatted(alias, Aliases.spell(name)));
     }
 
     private Block table(TableRead table) {
@@ -150,11 +143,9 @@ public final class SqlWriter {
         Block block = new Block(
                 (access.table() + " " + alias + " " + access.sample()).strip(),
                 IntStream.range(0, table.names().size())
-                        .mapToObj(index -> table.names().get(index).equals(TableRead.NODE)
-                                ? borders.node()
-                                : column(table, index, alias))
+                        .mapToObj(index -> column(table, index, alias))
                         .toList());
-        block.computed = table.names().contains(TableRead.NODE);
+        block.computed = table.names().contains(PseudoColumns.NODE);
         access.sharding()
                 .flatMap(sharded -> sharded.withoutOrphansSql(
                         alias + "." + Aliases.spell(sharded.key().name())))

@@ -50,15 +50,9 @@ final class Fragments {
     /** @param shipments in the order of their parameters */
     record Written(NodeSource source, List<Shipped> shipments) {}
 
-    /** A part of the text that differs from node to node. */
-    private interface Gap {
-        String forNode(NodeId node, Bindings bindings);
-    }
-
     /** The values of an IN list on the shard key. */
-    private record KeyList(KeyTest test, List<String> values) implements Gap {
-        @Override
-        public String forNode(NodeId node, Bindings bindings) {
+    private record KeyList(KeyTest test, List<String> values) {
+        String forNode(NodeId node, Bindings bindings) {
             StringJoiner list = new StringJoiner(", ").setEmptyValue("NULL");
             IntStream.range(0, values.size())
                     .filter(value -> test.mayHold(node, value, bindings))
@@ -90,7 +84,7 @@ final class Fragments {
     /** Static, so that a cached plan keeps no algebra alive. */
     private static NodeSource source(
             SqlTemplate text,
-            List<Gap> lists,
+            List<KeyList> lists,
             List<NodeId> nodes,
             BiPredicate<NodeId, Bindings> needed,
             Charset charset) {
@@ -153,7 +147,7 @@ final class Fragments {
     }
 
     private final class Gaps implements SqlWriter.Borders {
-        private final List<Gap> lists = new ArrayList<>();
+        private final List<KeyList> lists = new ArrayList<>();
         private final List<Shipped> shipments = new ArrayList<>();
         private int nextParameter = parameters + 1;
 
@@ -164,12 +158,6 @@ final class Fragments {
             nextParameter += Shipment.parameterCount(types);
             shipments.add(rows);
             return select;
-        }
-
-        @Override
-        public String node() {
-            lists.add((node, bindings) -> Integer.toString(node.value()));
-            return "CAST(" + SqlTemplate.mark(lists.size() - 1) + " AS integer)";
         }
 
         @Override

@@ -142,6 +142,12 @@ public sealed interface PlanNode {
         }
     }
 
+    /**
+     * The root of a cursor whose last columns are {@link RowPosition}s. Those lead to the rows' newer versions only while
+     * the query has its snapshot, so it does not end before the client has asked for more rows than there are.
+     */
+    record Positioned(PlanNode input) implements Unary {}
+
     /** Keeps the first of each run of rows with equal keys: DISTINCT ON, over sorted input. */
     record FirstOfGroup(PlanNode input, List<Integer> keys) implements Unary {}
 

@@ -1,5 +1,8 @@
 package io.pgbraid.rewriter.plan;
 
+import io.pgbraid.rewriter.algebra.TableRead;
+import io.pgbraid.rewriter.algebra.Relations;
+import io.pgbraid.rewriter.algebra.PseudoColumns;
 import static java.util.Objects.requireNonNull;
 
 import io.pgbraid.metadata.PgException;
@@ -62,7 +65,7 @@ final class Compiler {
 
     private Plan plan(Query query, SqlText text) {
         try {
-            return throughAlgebra(query, text);
+            return throughAlgebra(query, text, options.forCursor());
         } catch (Declined declined) {
             return new NodeFinish(this, types, scope, options, parameters)
                     .plan(query, text, requireNonNull(declined.getMessage()));
@@ -83,17 +86,22 @@ final class Compiler {
     }
 
     /** @throws Declined if the query needs a node to finish it */
-    Plan throughAlgebra(Query query, SqlText text) {
-        RelNode bound = new Binder(types, statistics, Compiler::locate, view -> Estimates.of(optimize(view)))
-                .bind(query, text, scope);
+    Plan throughAlgebra(Query query, SqlText text, boolean forCursor) {
+        Binder binder = new Binder(types, statistics, Compiler::locate, view -> Estimates.of(optimize(view)));
+        RelNode bound = forCursor ? binder.bindCursor(query, text, scope) : binder.bind(query, text, scope);
         RelNode optimized = optimize(new LockPlacement(Compiler::inProxy).apply(bound));
         List<TableUse> reads = TableUse.in(optimized);
         // A lookup serves a short query as well as shipping does, and needs no worker.
         boolean looksUp = options.shipping() == Shipping.BY_COST && ShortQueries.isShort(reads);
         RelNode divided = divide(optimized, looksUp || PgLock.occursIn(bound) ? Shipping.NEVER : options.shipping());
         Lowering lowering = new Lowering(scope, parameters, options.keepsSnapshot());
-        PlanNode root = lowering.lower(divided);
+        PlanNode rows = lowering.lower(divided);
+        PlanNode root = forCursor && Relations.contains(optimized, Compiler::readsPositions) ? new PlanNode.Positioned(rows) : rows;
         return new Plan(root, Tier.of(root), "", lowering.rows(), reads);
+    }
+
+    private static boolean readsPositions(RelNode relation) {
+        return relation instanceof TableRead table && table.names().stream().anyMatch(PseudoColumns::isPosition);
     }
 
     private static RelNode divide(RelNode optimized, Shipping shipping) {

@@ -150,7 +150,7 @@ final class NodeFinish {
     private String shipment(Relation table, TableScans.Scan scan, TableScans scans) {
         List<Column> needed = scans.columnsRead(scan, table);
         SqlText text = Lexer.tokenize(scans.query(scan, table, needed), scope.standardStrings());
-        Plan input = compiler.throughAlgebra(Compiler.parse(text), text);
+        Plan input = compiler.throughAlgebra(Compiler.parse(text), text, false);
         if (input.root().locksRows()) {
             throw new Declined("a locking clause");
         }

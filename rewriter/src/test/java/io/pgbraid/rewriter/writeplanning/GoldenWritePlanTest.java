@@ -81,7 +81,7 @@ class GoldenWritePlanTest {
         }
 
         Plan plan(NodeQuery query, Analysis analysis) {
-            PlanOptions options = new PlanOptions(!analysis.sessionEffects().contains(Effect.WRITES), Shipping.BY_COST);
+            PlanOptions options = new PlanOptions(true, Shipping.BY_COST);
             return new Planner(cluster.statistics())
                     .planAsWritten(
                             new PlanRequest(Lexer.tokenize(query.sql()), cluster.scope(), query.parameters(), options),

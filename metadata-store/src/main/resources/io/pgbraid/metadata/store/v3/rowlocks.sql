@@ -61,3 +61,26 @@ BEGIN
     END LOOP;
     RETURN NULL;
 END $$;
+
+-- Opens a cursor of this name on the newest version of one row, for WHERE CURRENT OF. If the row is gone, the cursor is on
+-- a row of no table, so that the write finds nothing, as it would with the real cursor.
+CREATE FUNCTION pgbraid.place_cursor(name text, relation text, seen_at pg_snapshot, part oid, address tid) RETURNS void
+LANGUAGE plpgsql AS $$
+DECLARE
+    scan refcursor := name;
+    newest pg_catalog.tid;
+BEGIN
+    LOOP
+        OPEN scan NO SCROLL FOR EXECUTE pg_catalog.format(
+            'SELECT NULL FROM %s WHERE ctid = $2 AND tableoid = $1 UNION ALL'
+            ' SELECT pg_catalog.currtid2($1::pg_catalog.regclass::pg_catalog.text, $2)', relation::pg_catalog.regclass)
+        USING part, address;
+        FETCH scan INTO newest;
+        EXIT WHEN newest IS NULL OR newest OPERATOR(pg_catalog.=) address;
+        CLOSE scan;
+        address := newest;
+    END LOOP;
+    IF newest IS NOT NULL AND pgbraid.any_departures() THEN
+        PERFORM pgbraid.reject_moved(seen_at, ARRAY[part], ARRAY[address]);
+    END IF;
+END $$;
