@@ -125,7 +125,8 @@ public final class TaskLauncher {
                     description,
                     routed.environment(),
                     parent.invocation().isLoneRead() ? Invocation.Standing.ALONE : Invocation.Standing.INSIDE,
- false, false);
+                    false,
+                    false);
             NodeId node = nodeOf(routed, parent.nodes()::anyNode);
             starter.startStep(parent, new TaskStarter.Job(invocation, node, rows, this::nest));
         });

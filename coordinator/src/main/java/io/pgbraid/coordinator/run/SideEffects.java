@@ -1,6 +1,7 @@
 package io.pgbraid.coordinator.run;
 
 import io.pgbraid.rewriter.effect.Effect;
+import io.pgbraid.rewriter.lex.SqlText;
 import java.util.EnumSet;
 import java.util.Set;
 
@@ -28,6 +29,12 @@ public final class SideEffects {
     /** Whether a statement of these effects leaves nothing behind at all. */
     public static boolean onlyReads(Set<Effect> sessionEffects) {
         return sessionEffects.isEmpty() || TIME.containsAll(sessionEffects);
+    }
+
+    /** Whether a query does nothing that shows before its first row is asked for. One that locks rows waits until then. */
+    public static boolean allowEarlyStart(Set<Effect> sessionEffects, SqlText query) {
+        return onlyReads(sessionEffects)
+                || (areNone(sessionEffects) && QueryTemplates.of(query.text()).locksRows());
     }
 
     /** Whether it reads the transaction's time, in its own text or in code. */

@@ -30,11 +30,9 @@ final class ModifyRunner {
                         .read(candidate, out -> out.append(cursor.sql()))
                         .isEmpty())
                 .findFirst()
-                .orElseThrow(
-                        () -> PgException.refusal(
-                                "WHERE CURRENT OF cannot find the row of cursor "
-                                        + Quoting.name(cursor.name()),
-                                "Open it with DECLARE, without SCROLL or WITH HOLD, or name the row by its primary key."));
+                .orElseThrow(() -> PgException.refusal(
+                        "WHERE CURRENT OF cannot find the row of cursor " + Quoting.name(cursor.name()),
+                        "Open it with DECLARE, without SCROLL or WITH HOLD, or name the row by its primary key."));
         arguments.setOwners(cursor.row(), new WriteArguments.Owners(List.of(node), Set.of()));
     }
 

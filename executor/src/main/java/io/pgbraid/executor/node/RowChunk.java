@@ -1,8 +1,8 @@
 package io.pgbraid.executor.node;
 
-import java.util.Arrays;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 

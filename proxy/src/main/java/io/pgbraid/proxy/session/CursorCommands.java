@@ -1,10 +1,9 @@
 package io.pgbraid.proxy.session;
 
-import io.pgbraid.cluster.Futures;
-import io.pgbraid.rewriter.write.CurrentOf;
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.environment.SessionEnvironment;
 import io.pgbraid.cluster.oid.OidMap;
 import io.pgbraid.cluster.oid.OidMaps;
@@ -17,6 +16,7 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.value.Description;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.session.SessionCommand;
+import io.pgbraid.rewriter.write.CurrentOf;
 import java.util.List;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;

@@ -82,7 +82,12 @@ final class CursorDeclarations {
                 declare.sql(),
                 binding.statement().parameterTypes(),
                 environment.latest().scope());
-        Binding inner = new Binding(name, query, binding.parameters(), ResultFormats.TEXT, isReadWhole(declare) ? Binding.Origin.EARLIER : Binding.Origin.CURSOR);
+        Binding inner = new Binding(
+                name,
+                query,
+                binding.parameters(),
+                ResultFormats.TEXT,
+                isReadWhole(declare) ? Binding.Origin.EARLIER : Binding.Origin.CURSOR);
         return driver.submit(new BoundSubmission(inner) {
             @Override
             public Outcome relay(RoutedStatement routed, NodeId nearest) {
@@ -155,8 +160,8 @@ final class CursorDeclarations {
                             running.rows(),
                             running.run().allowance().workspace(),
                             whole ? CursorRows.Retention.ALL : retention);
-                    TaskCursorPortal cursor =
-                            new TaskCursorPortal(transaction, relay, runner, running, rows, inner.portal(), declare.binary());
+                    TaskCursorPortal cursor = new TaskCursorPortal(
+                            transaction, relay, runner, running, rows, inner.portal(), declare.binary());
                     portals.add(inner.portal(), cursor, false);
                     return whole ? materialize(inner.portal(), declare, cursor) : cursor.open();
                 })

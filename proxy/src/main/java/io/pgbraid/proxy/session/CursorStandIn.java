@@ -1,27 +1,28 @@
 package io.pgbraid.proxy.session;
 
-import io.pgbraid.wire.FrontendMessage.Target;
-import java.util.stream.Collectors;
-import io.pgbraid.cluster.pool.Requests;
-import io.pgbraid.metadata.Quoting;
-import io.pgbraid.cluster.Futures;
-import java.util.Arrays;
-import io.pgbraid.metadata.PgException;
-import java.util.List;
-import io.pgbraid.cluster.transaction.Participant;
-import io.pgbraid.metadata.SqlState;
-import io.pgbraid.cluster.transaction.Transaction;
-import io.pgbraid.cluster.pool.Reply;
-import io.pgbraid.rewriter.write.CurrentOf;
-import org.jspecify.annotations.Nullable;
-import java.util.concurrent.CompletableFuture;
-import java.util.stream.Stream;
-import io.pgbraid.metadata.value.NodeQuery;
-import io.pgbraid.metadata.catalog.Catalog;
-import io.pgbraid.executor.node.RowChunk;
-import io.pgbraid.rewriter.physical.RowPosition;
-import io.pgbraid.metadata.catalog.Relation;
 import static java.nio.charset.StandardCharsets.US_ASCII;
+
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.pool.Reply;
+import io.pgbraid.cluster.pool.Requests;
+import io.pgbraid.cluster.transaction.Participant;
+import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.executor.node.RowChunk;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.Quoting;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.metadata.value.NodeQuery;
+import io.pgbraid.rewriter.physical.RowPosition;
+import io.pgbraid.rewriter.write.CurrentOf;
+import io.pgbraid.wire.FrontendMessage.Target;
+import java.util.Arrays;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Lets WHERE CURRENT OF name a cursor that lives in the proxy. Before such a write, the node of the current row gets a
@@ -68,7 +69,9 @@ final class CursorStandIn {
         Catalog catalog = transaction.catalog();
         List<RowPosition> matches = Arrays.stream(row, columns, row.length)
                 .map(cell -> RowPosition.parse(new String(cell, US_ASCII)))
-                .filter(position -> clause.table().filter(table -> overlaps(table, position, catalog)).isPresent())
+                .filter(position -> clause.table()
+                        .filter(table -> overlaps(table, position, catalog))
+                        .isPresent())
                 .toList();
         if (matches.size() != 1) {
             throw new PgException(

@@ -73,8 +73,9 @@ final class PortalBinder {
         TaskPortal portal = new TaskPortal(runner, relay, binding, routed.handler(), description);
         add(binding, description, portal);
         boolean opens = routed.handler() == Handler.QUERY
-                && SideEffects.onlyReads(routed.analysis().sessionEffects())
-                && runner.mayExecuteLater(binding);
+                && runner.mayExecuteLater(binding)
+                && SideEffects.allowEarlyStart(
+                        routed.analysis().sessionEffects(), binding.statement().text());
         return (opens ? portal.open() : Futures.done()).thenRun(() -> confirm(binding));
     }
 

@@ -1,6 +1,5 @@
 package io.pgbraid.proxy.session;
 
-import io.pgbraid.rewriter.write.CurrentOf;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import io.pgbraid.cluster.Futures;
@@ -12,6 +11,7 @@ import io.pgbraid.metadata.value.Description;
 import io.pgbraid.metadata.value.ResultFormats;
 import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.session.SessionCommand;
+import io.pgbraid.rewriter.write.CurrentOf;
 import io.pgbraid.wire.BackendEncoder;
 import java.util.ArrayList;
 import java.util.List;
@@ -39,7 +39,8 @@ final class TaskCursorPortal implements Portal {
             CursorRows rows,
             String name,
             boolean binary) {
-        this.standIn = new CursorStandIn(transaction, name, running.invocation().description().columns().size());
+        this.standIn = new CursorStandIn(
+                transaction, name, running.invocation().description().columns().size());
         this.rows = rows;
         this.transaction = transaction;
         this.relay = relay;
@@ -115,15 +116,16 @@ final class TaskCursorPortal implements Portal {
     private CompletableFuture<Long> run(
             long first, int step, long limit, Function<RowChunk, CompletableFuture<?>> sink) {
         standIn.remove();
-        return rows.transfer(first, step, limit, chunk -> sink.apply(standIn.pass(chunk))).thenApply(moved -> {
-            if (moved == limit) {
-                position = first + step * (moved - 1);
-            } else {
-                position = step < 0 || first < 1 ? 0 : rows.count() + 1;
-                standIn.leaveRows();
-            }
-            return moved;
-        });
+        return rows.transfer(first, step, limit, chunk -> sink.apply(standIn.pass(chunk)))
+                .thenApply(moved -> {
+                    if (moved == limit) {
+                        position = first + step * (moved - 1);
+                    } else {
+                        position = step < 0 || first < 1 ? 0 : rows.count() + 1;
+                        standIn.leaveRows();
+                    }
+                    return moved;
+                });
     }
 
     /** Each FETCH chooses its own formats, so binary rows are made from the text by the home node. */

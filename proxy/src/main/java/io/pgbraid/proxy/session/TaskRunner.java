@@ -97,7 +97,7 @@ final class TaskRunner {
                 routed.environment(),
                 standing,
                 binding.statement().reusableKey() != null,
- binding.origin() == Binding.Origin.CURSOR);
+                binding.origin() == Binding.Origin.CURSOR);
     }
 
     /** Whether anything may happen between a Bind and its Execute. A Sync outside a block ends the portal. */

@@ -43,10 +43,11 @@ class RowLockTest {
             CREATE VIEW fresh AS SELECT id AS job, n FROM narrow WHERE n = 0 AND secret IS NULL;
             CREATE VIEW owned WITH (security_invoker) AS SELECT j.id, o.n FROM jobs j JOIN owners o ON o.id = j.owner;
             CREATE VIEW next_job WITH (security_invoker) AS SELECT id FROM jobs ORDER BY id FOR UPDATE SKIP LOCKED;
+            CREATE VIEW waiting AS SELECT owner FROM jobs WHERE n = 0;
             ALTER TABLE guarded ENABLE ROW LEVEL SECURITY;
             CREATE POLICY reads ON guarded FOR SELECT USING (true);
             CREATE POLICY writes ON guarded FOR UPDATE USING (id %% 2 = 0);
-            GRANT ALL ON jobs, steps, owners, kinds, notes, heap, parts, low, high, guarded, fresh, owned, next_job TO %s;
+            GRANT ALL ON jobs, steps, owners, kinds, notes, heap, parts, low, high, guarded, fresh, owned, next_job, waiting TO %s;
             GRANT SELECT (id, n), UPDATE (n) ON narrow TO %<s""".formatted(WORKER);
     private static final String ROWS = """
             DELETE FROM jobs; INSERT INTO jobs SELECT g, g, g % 2, 0 FROM generate_series(1, 12) g;
@@ -209,11 +210,13 @@ class RowLockTest {
             side.worker.run("BEGIN");
             side.worker.parse("", "SELECT id FROM jobs WHERE id > $1 ORDER BY id FOR UPDATE");
             side.worker.bind("p", "", "1").sync().reply();
+            side.admin.run("INSERT INTO jobs VALUES (13)");
             List<Object> seen = new ArrayList<>(side.locks());
             for (int rows : List.of(2, 3, 0)) {
                 seen.add(side.worker.execute("p", rows).sync().reply().lines());
                 seen.add(side.locks());
             }
+            side.admin.run("DELETE FROM jobs WHERE id = 13");
             return seen;
         });
     }
@@ -247,7 +250,8 @@ class RowLockTest {
             DELETE FROM parts WHERE id < 5                              | SELECT * FROM parts ORDER BY k FOR UPDATE
             UPDATE parts SET id = id + (id - 1) * 10 WHERE id < 5       | SELECT * FROM parts ORDER BY k FOR UPDATE
             UPDATE narrow SET n = id % 2 WHERE id < 6                   | SELECT id, n FROM narrow ORDER BY id LIMIT 4 FOR UPDATE
-            UPDATE narrow SET n = id % 2 WHERE id < 3                   | SELECT * FROM fresh ORDER BY job LIMIT 3 FOR UPDATE
+            UPDATE narrow SET secret = NULL                             | SELECT * FROM fresh ORDER BY job LIMIT 3 FOR UPDATE
+            UPDATE jobs SET n = id % 2 WHERE id < 6                     | SELECT * FROM waiting ORDER BY 1 LIMIT 3 FOR UPDATE
             UPDATE jobs SET n = id % 2 WHERE id < 6                     | SELECT id FROM jobs WHERE n = 0 AND pg_try_advisory_xact_lock(id) ORDER BY id LIMIT 2 FOR UPDATE
             UPDATE jobs SET n = 1 WHERE id = 3                          | SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; SELECT id FROM jobs ORDER BY id FOR UPDATE
             """)

@@ -86,7 +86,7 @@ class WriteTest {
             DELETE FROM loose WHERE k = 3 AND ctid = (SELECT min(ctid) FROM loose)        | ctid
             DELETE FROM loose a USING loose b WHERE a.v = b.v AND a.ctid < b.ctid         | ctid
             UPDATE children SET n = DEFAULT                                               | GENERATED ALWAYS
-            BEGIN; DECLARE c CURSOR FOR SELECT FROM (TABLE loose) s; MOVE c; DELETE FROM loose WHERE CURRENT OF c | which table row
+            BEGIN; DECLARE c CURSOR FOR SELECT FROM loose UNION ALL SELECT; MOVE c; DELETE FROM loose WHERE CURRENT OF c | which table row
             WITH p AS (DELETE FROM parents) DELETE FROM children USING loose WHERE v = name | cascade
             UPDATE loose SET v = r FROM kinds, LATERAL (SELECT random() + id AS r) l RETURNING * | lateral
             UPDATE loose SET v = p.xmin FROM parents p RETURNING *                        | system columns

@@ -1,8 +1,9 @@
 package io.pgbraid.rewriter.algebra;
 
-import java.util.Optional;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.rewriter.physical.RowPosition;
+import java.util.Optional;
+
 /** Columns of a {@link TableRead} that say where a row was read, and that only its node can compute. No query can name them. */
 public final class PseudoColumns {
     public static final String NODE = "\0node";
@@ -28,6 +29,8 @@ public final class PseudoColumns {
         if (isPosition(name)) {
             return Optional.of(RowPosition.sql(name.substring(POSITION.length()), NODE_SQL, SNAPSHOT_SQL, alias));
         }
-        return name.equals(NODE) ? Optional.of(NODE_SQL) : Optional.of(SNAPSHOT_SQL).filter(sql -> name.equals(SNAPSHOT));
+        return name.equals(NODE)
+                ? Optional.of(NODE_SQL)
+                : Optional.of(SNAPSHOT_SQL).filter(sql -> name.equals(SNAPSHOT));
     }
 }

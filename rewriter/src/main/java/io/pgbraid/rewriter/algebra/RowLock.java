@@ -10,7 +10,6 @@ import java.util.List;
  * @param byAddress whether the role may read the rows' addresses, and follow them to newer versions
  * @param key columns that tell the rows apart, or none
  * @param referable the columns whose change matters to FOR KEY SHARE
- * @param sharded the quoted names of the tables whose rows could move to another node: this one, or those of a view
  */
 public record RowLock(
         String strength,
@@ -19,7 +18,6 @@ public record RowLock(
         boolean byAddress,
         List<NamedColumn> key,
         List<NamedColumn> referable,
-        List<String> sharded,
         boolean partitioned) {
     /** A column of the locked table. */
     public record NamedColumn(String name, ColumnType type) {}

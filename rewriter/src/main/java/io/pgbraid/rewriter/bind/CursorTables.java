@@ -1,13 +1,14 @@
 package io.pgbraid.rewriter.bind;
 
+import io.pgbraid.rewriter.algebra.Expressions;
+import io.pgbraid.rewriter.algebra.Form;
+import io.pgbraid.rewriter.algebra.PseudoColumns;
 import io.pgbraid.rewriter.syntax.FromItem;
-import org.jspecify.annotations.Nullable;
+import io.pgbraid.rewriter.syntax.Query;
 import io.pgbraid.rewriter.syntax.QueryBody;
 import java.util.List;
-import io.pgbraid.rewriter.algebra.Expressions;
-import io.pgbraid.rewriter.algebra.PseudoColumns;
-import io.pgbraid.rewriter.syntax.Query;
-import io.pgbraid.rewriter.algebra.Form;
+import org.jspecify.annotations.Nullable;
+
 /**
  * The tables of a cursor's query that WHERE CURRENT OF can write: those that it locks, or else its only one.
  *
@@ -35,7 +36,9 @@ record CursorTables(@Nullable QueryBody body, List<FromItem> from) {
     }
 
     private static boolean joins(FromItem item, FromItem.Table table) {
-        return item instanceof FromItem.Join join ? joins(join.left(), table) || joins(join.right(), table) : item == table;
+        return item instanceof FromItem.Join join
+                ? joins(join.left(), table) || joins(join.right(), table)
+                : item == table;
     }
 
     /** The columns to return after these of a select list. */

@@ -50,7 +50,8 @@ final class QueryBinder {
             body = bind(inner, surroundings, locks);
         } else if (query.body() instanceof WholeTable whole) {
             BoundFrom table = new FromBinder(source, locks).bind(List.of(whole.table()), surroundings);
-            List<Field> fields = PlanNode.concat(table.names().columns(), source.binder.cursorTables.positions(whole, table.names(), List.of()));
+            List<Field> fields = PlanNode.concat(
+                    table.names().columns(), source.binder.cursorTables.positions(whole, table.names(), List.of()));
             body = new BoundQuery(Relations.project(table.relation(), Field.values(fields)), Field.names(fields));
         } else {
             body = bind(query.body(), surroundings);

@@ -1,5 +1,6 @@
 package io.pgbraid.rewriter.bind;
 
+import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.rewriter.algebra.Apply;
@@ -8,12 +9,15 @@ import io.pgbraid.rewriter.algebra.PgLock;
 import io.pgbraid.rewriter.algebra.Relations;
 import io.pgbraid.rewriter.algebra.RowLock;
 import io.pgbraid.rewriter.algebra.TableRead;
+import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.physical.JoinKind;
 import io.pgbraid.rewriter.syntax.Query;
 import java.util.ArrayList;
 import java.util.Comparator;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 import java.util.function.Function;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
@@ -55,7 +59,6 @@ final class RowLocks {
                 mayReadAddresses(table, source),
                 named(table, key),
                 named(table, referable),
-                table.isSharded() ? List.of(table.qualifiedName()) : List.of(),
                 table.kind() == Relation.Kind.PARTITIONED_TABLE
                         || !table.parents().isEmpty()));
     }
@@ -78,13 +81,28 @@ final class RowLocks {
             shown.forEach(column -> key.add(new RowLock.NamedColumn(
                     view.columns().get(column).name(), Relations.types(rows).get(column))));
         }
-        List<RowLock> locks =
-                lockedIn(rows).map(table -> table.access().lock().orElseThrow()).toList();
-        RowLock first = locks.get(0);
-        List<String> sharded =
-                locks.stream().flatMap(lock -> lock.sharded().stream()).toList();
-        return Optional.of(
-                new RowLock(first.strength(), first.waiting(), first.rank(), false, key, key, sharded, false));
+        return lockedIn(rows)
+                .findFirst()
+                .flatMap(table -> table.access().lock())
+                .map(first -> new RowLock(first.strength(), first.waiting(), first.rank(), false, key, key, false));
+    }
+
+    /** Whether the role has no need of the rights of a view's owner, and so can follow the view's rows by address. */
+    static boolean mayLockTablesOf(Relation view, RelNode rows, Source source) {
+        Set<Relation> below =
+                new HashSet<>(new EffectAnalyzer(source.scope).ofRead(view).relations());
+        below.remove(view);
+        return lockedIn(rows)
+                        .allMatch(table -> table.access().lock().orElseThrow().byAddress())
+                && below.stream().noneMatch(Relation::rowSecurity)
+                && source.types.holds(below.stream()
+                        .flatMap(table -> Stream.of(has("SELECT", table), has("UPDATE", table)))
+                        .collect(Collectors.joining(" AND ")));
+    }
+
+    private static String has(String privilege, Relation table) {
+        return "pg_catalog.has_table_privilege(%d::pg_catalog.oid, '%s') AND pg_catalog.has_schema_privilege(%s, 'USAGE')"
+                .formatted(table.oid(), privilege, Quoting.literal(table.schema()));
     }
 
     private static Stream<TableRead> lockedIn(RelNode relation) {
@@ -127,7 +145,7 @@ final class RowLocks {
     static boolean mayReadAddresses(Relation table, Source source) {
         String condition = source.scope.catalog().withDescendants(table).stream()
                 .filter(part -> !part.owner().equals(source.scope.role()))
-                .map(part -> "pg_catalog.has_table_privilege(" + part.oid() + "::pg_catalog.oid, 'SELECT')")
+                .map(part -> has("SELECT", part))
                 .collect(Collectors.joining(" AND "));
         return condition.isEmpty() || source.types.holds(condition);
     }

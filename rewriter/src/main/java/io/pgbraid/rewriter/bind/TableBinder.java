@@ -1,6 +1,5 @@
 package io.pgbraid.rewriter.bind;
 
-import io.pgbraid.rewriter.algebra.PseudoColumns;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Column;
@@ -19,6 +18,7 @@ import io.pgbraid.rewriter.algebra.PgLimit;
 import io.pgbraid.rewriter.algebra.PgLock;
 import io.pgbraid.rewriter.algebra.PgSort;
 import io.pgbraid.rewriter.algebra.PgType;
+import io.pgbraid.rewriter.algebra.PseudoColumns;
 import io.pgbraid.rewriter.algebra.Relations;
 import io.pgbraid.rewriter.algebra.RowLock;
 import io.pgbraid.rewriter.algebra.Scalars;
@@ -100,7 +100,9 @@ final class TableBinder {
 
     private boolean isTracked(FromItem.Table table, Relation relation, TableRead.Access access) {
         return source.binder.cursorTables.include(table, access.lock().isPresent())
-                && access.lock().map(RowLock::byAddress).orElseGet(() -> relation.isSharded() && RowLocks.mayReadAddresses(relation, source));
+                && access.lock()
+                        .map(RowLock::byAddress)
+                        .orElseGet(() -> relation.isSharded() && RowLocks.mayReadAddresses(relation, source));
     }
 
     /** Each node samples the whole number of rows, so that number is drawn again from all of theirs. */
@@ -167,7 +169,11 @@ final class TableBinder {
     }
 
     private BoundFrom stored(
-            Relation relation, TableRead.Access access, EntryBuilder entry, Supplier<ColumnType> rowType, boolean tracked) {
+            Relation relation,
+            TableRead.Access access,
+            EntryBuilder entry,
+            Supplier<ColumnType> rowType,
+            boolean tracked) {
         List<String> names = new ArrayList<>(namesOf(relation));
         List<ColumnType> types = new ArrayList<>(
                 relation.columns().stream().map(source.types::of).toList());
@@ -240,7 +246,9 @@ final class TableBinder {
         Optional<Locus> locus =
                 view.isReadByNodes(source.scope.role()) ? source.binder.locator.apply(rows) : Optional.empty();
         boolean locked = PgLock.awaitsLock(rows);
-        Optional<RowLock> lock = locked ? RowLocks.onView(view, rows) : Optional.empty();
+        Optional<RowLock> lock = locked && locus.isPresent() && !RowLocks.mayLockTablesOf(view, rows, source)
+                ? RowLocks.onView(view, rows)
+                : Optional.empty();
         if (locus.isPresent() && locked == lock.isPresent()) {
 
             Estimate estimate = source.binder.estimator.apply(rows);

@@ -79,10 +79,9 @@ public final class LockStatements {
         StringJoiner alternatives = new StringJoiner(", ", "COALESCE(", ")");
         alternatives.add("(" + select(value(0), shipped) + ")");
         if (!lock.byAddress()) {
-            lock.sharded()
-                    .forEach(table ->
-                            alternatives.add("(SELECT NULL::pg_catalog.int8 FROM pgbraid.reject_any_moved(%s, %s))"
-                                    .formatted(snapshot, Quoting.literal(table))));
+            if (!lock.skipsLocked()) {
+                alternatives.add("pgbraid.reject_vanished(" + finding(shipped) + ")");
+            }
             return alternatives.toString();
         }
         String seen = String.join(", ", snapshot, shipped.apply(1), shipped.apply(0));
@@ -94,6 +93,14 @@ public final class LockStatements {
                     .formatted(from(shipped), seen));
         }
         return alternatives.toString();
+    }
+
+    /** SQL for the text of a query that looks for one shipped key. */
+    private String finding(IntFunction<String> shipped) {
+        SqlTemplate query = SqlTemplate.in("SELECT true " + from(SqlTemplate::mark));
+        return SqlTemplate.weave(
+                query.fragments().stream().map(Quoting::literal).toList(),
+                query.map(index -> " || pg_catalog.quote_literal(" + shipped.apply(index) + ") || "));
     }
 
     /** PostgreSQL returns the version that FOR KEY SHARE has read, unless a key has changed. */

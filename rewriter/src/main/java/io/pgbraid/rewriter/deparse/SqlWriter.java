@@ -1,6 +1,5 @@
 package io.pgbraid.rewriter.deparse;
 
-import io.pgbraid.rewriter.algebra.PseudoColumns;
 import io.pgbraid.rewriter.algebra.Apply;
 import io.pgbraid.rewriter.algebra.DistinctOn;
 import io.pgbraid.rewriter.algebra.Expressions;
@@ -11,6 +10,7 @@ import io.pgbraid.rewriter.algebra.PgSetOperation;
 import io.pgbraid.rewriter.algebra.PgSort;
 import io.pgbraid.rewriter.algebra.PgType;
 import io.pgbraid.rewriter.algebra.PgWindow;
+import io.pgbraid.rewriter.algebra.PseudoColumns;
 import io.pgbraid.rewriter.algebra.Relations;
 import io.pgbraid.rewriter.algebra.RowSource;
 import io.pgbraid.rewriter.algebra.Shipped;
@@ -134,7 +134,9 @@ public final class SqlWriter {
         String name = table.names().get(index);
         boolean byName =
                 name.equals("tableoid") && Relations.types(table).get(index).oid() == PgType.REGCLASS_OID;
-        return PseudoColumns.sql(name, alias).orElseGet(() -> (byName ? "CAST(%s.%s AS pg_catalog.regclass)" : "%s.%s").formatted(alias, Aliases.spell(name)));
+        return PseudoColumns.sql(name, alias)
+                .orElseGet(() -> (byName ? "CAST(%s.%s AS pg_catalog.regclass)" : "%s.%s")
+                        .formatted(alias, Aliases.spell(name)));
     }
 
     private Block table(TableRead table) {

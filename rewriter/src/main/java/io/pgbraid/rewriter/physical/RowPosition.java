@@ -1,6 +1,7 @@
 package io.pgbraid.rewriter.physical;
 
 import io.pgbraid.metadata.NodeId;
+
 /**
  * The table row behind a row of a cursor, for WHERE CURRENT OF. Its text follows the columns that the client gets.
  *
@@ -14,6 +15,7 @@ public record RowPosition(long table, NodeId node, String snapshot, String part,
 
     public static RowPosition parse(String text) {
         String[] parts = text.split(" ", -1);
-        return new RowPosition(Long.parseLong(parts[0]), new NodeId(Integer.parseInt(parts[1])), parts[2], parts[3], parts[4]);
+        return new RowPosition(
+                Long.parseLong(parts[0]), new NodeId(Integer.parseInt(parts[1])), parts[2], parts[3], parts[4]);
     }
 }

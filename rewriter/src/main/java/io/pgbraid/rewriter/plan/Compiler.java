@@ -1,8 +1,5 @@
 package io.pgbraid.rewriter.plan;
 
-import io.pgbraid.rewriter.algebra.TableRead;
-import io.pgbraid.rewriter.algebra.Relations;
-import io.pgbraid.rewriter.algebra.PseudoColumns;
 import static java.util.Objects.requireNonNull;
 
 import io.pgbraid.metadata.PgException;
@@ -13,6 +10,9 @@ import io.pgbraid.rewriter.algebra.Declined;
 import io.pgbraid.rewriter.algebra.Gather;
 import io.pgbraid.rewriter.algebra.Locus;
 import io.pgbraid.rewriter.algebra.PgLock;
+import io.pgbraid.rewriter.algebra.PseudoColumns;
+import io.pgbraid.rewriter.algebra.Relations;
+import io.pgbraid.rewriter.algebra.TableRead;
 import io.pgbraid.rewriter.bind.Binder;
 import io.pgbraid.rewriter.bind.Describer;
 import io.pgbraid.rewriter.bind.Types;
@@ -96,7 +96,9 @@ final class Compiler {
         RelNode divided = divide(optimized, looksUp || PgLock.occursIn(bound) ? Shipping.NEVER : options.shipping());
         Lowering lowering = new Lowering(scope, parameters, options.keepsSnapshot());
         PlanNode rows = lowering.lower(divided);
-        PlanNode root = forCursor && Relations.contains(optimized, Compiler::readsPositions) ? new PlanNode.Positioned(rows) : rows;
+        PlanNode root = forCursor && Relations.contains(optimized, Compiler::readsPositions)
+                ? new PlanNode.Positioned(rows)
+                : rows;
         return new Plan(root, Tier.of(root), "", lowering.rows(), reads);
     }
 

@@ -1,18 +1,19 @@
 package io.pgbraid.rewriter.write;
 
-import io.pgbraid.rewriter.syntax.Syntax;
-import io.pgbraid.metadata.catalog.Scope;
-import io.pgbraid.rewriter.syntax.Parser;
-import java.util.Optional;
-import java.util.ArrayList;
-import io.pgbraid.rewriter.lex.SqlText;
-import io.pgbraid.metadata.catalog.Relation;
-import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.metadata.PgException;
-import java.util.stream.IntStream;
-import io.pgbraid.rewriter.syntax.Statement;
-import java.util.List;
+import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.effect.NameResolver;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.syntax.Expression;
+import io.pgbraid.rewriter.syntax.Parser;
+import io.pgbraid.rewriter.syntax.Statement;
+import io.pgbraid.rewriter.syntax.Syntax;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import java.util.stream.IntStream;
+
 /**
  * One {@code WHERE CURRENT OF} in a statement.
  *
@@ -28,9 +29,11 @@ public record CurrentOf(String cursor, Optional<Relation> table) {
         try {
             for (Statement.Write write : Parser.parse(text).descendants(Statement.Write.class)) {
                 for (Syntax clause : write.children()) {
-                    if (clause instanceof Expression.Special special && special.name().equals("current of")) {
+                    if (clause instanceof Expression.Special special
+                            && special.name().equals("current of")) {
                         found.add(new CurrentOf(
-                                text.name(special.span().to() - 1), NameResolver.relation(write.table().name(), scope)));
+                                text.name(special.span().to() - 1),
+                                NameResolver.relation(write.table().name(), scope)));
                     }
                 }
             }

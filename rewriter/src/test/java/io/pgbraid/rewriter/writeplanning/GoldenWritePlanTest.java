@@ -8,7 +8,6 @@ import io.pgbraid.metadata.value.Description;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.distribute.Shipping;
-import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.explain.ExplainText;
 import io.pgbraid.rewriter.explain.Figure;
 import io.pgbraid.rewriter.golden.GoldenPlans;

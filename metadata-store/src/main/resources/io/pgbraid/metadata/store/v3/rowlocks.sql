@@ -84,3 +84,18 @@ BEGIN
         PERFORM pgbraid.reject_moved(seen_at, ARRAY[part], ARRAY[address]);
     END IF;
 END $$;
+
+-- For a role that finds rows by key, and could not lock this one. If `finding` still has it, a policy forbids the lock, and
+-- this returns NULL. Otherwise nothing tells a deleted row from one with a new key, which must not be skipped.
+CREATE FUNCTION pgbraid.reject_vanished(finding text) RETURNS bigint LANGUAGE plpgsql AS $$
+DECLARE
+    present boolean;
+BEGIN
+    EXECUTE finding INTO present;
+    IF present THEN
+        RETURN NULL;
+    END IF;
+    RAISE serialization_failure
+        USING MESSAGE = 'tuple to be locked can no longer be found by its key due to concurrent update',
+        HINT = 'Run the statement again. With SELECT and UPDATE on the whole table and its partitions, rows are followed.';
+END $$;
