@@ -69,6 +69,7 @@ SET ROLE overlay_reader ;; SELECT tablename, hastriggers FROM pg_tables WHERE sc
 
 -- With sharded tables.
 SELECT id, relname, relchecks FROM items LEFT JOIN pg_class ON relname = name
+SELECT relname, count(*) FROM items i JOIN pg_class c ON c.oid = i.tableoid GROUP BY 1
 SELECT id, relkind FROM items JOIN pg_class c ON relname = name
 SELECT id, relkind FROM items, pg_class c WHERE relname = name AND id = 2
 SELECT id, count(attnum) FROM items LEFT JOIN pg_attribute ON attrelid = coalesce(to_regclass(name), to_regclass('pgbraid.' || name)) GROUP BY id
@@ -79,7 +80,7 @@ BEGIN ;; DECLARE c CURSOR FOR SELECT id FROM items JOIN pg_class ON relname = na
 COPY (SELECT id FROM items JOIN pg_class ON relname = name ORDER BY 1) TO STDOUT
 BEGIN ;; INSERT INTO items SELECT 100 + row_number() OVER (), nspname FROM pg_namespace ;; ROLLBACK
 BEGIN ;; UPDATE items SET rel = relkind FROM pg_class WHERE relname = name RETURNING id ;; DELETE FROM items USING pg_tables t WHERE tablename = name ;; ROLLBACK
-BEGIN ;; DELETE FROM items WHERE EXISTS (SELECT FROM pg_catalog.pg_type t JOIN pg_index a ON indrelid = typrelid WHERE typname = name AND a.tableoid > 0) RETURNING id ;; ROLLBACK
+BEGIN ;; DELETE FROM items WHERE EXISTS (SELECT FROM pg_catalog.pg_type t JOIN pg_attribute a ON attrelid = typrelid WHERE typname = name AND a.tableoid > 0) RETURNING id ;; ROLLBACK
 BEGIN ;; UPDATE items SET rel = (SELECT relchecks FROM pg_class WHERE relname = name) RETURNING id, rel ;; ROLLBACK
 BEGIN ;; MERGE INTO items USING pg_class c ON relname = name WHEN MATCHED THEN DELETE ;; ROLLBACK
 BEGIN ;; INSERT INTO kinds SELECT count(*) FROM pg_namespace RETURNING id ;; ROLLBACK

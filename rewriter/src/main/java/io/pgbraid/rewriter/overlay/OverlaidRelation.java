@@ -28,13 +28,9 @@ record OverlaidRelation(String schema, String name, boolean isTable, String hidd
     }
 
     String selectList(String row, List<String> columns) {
-        return corrections.isEmpty()
-                ? "*"
-                : columns.stream()
-                        .map(column -> corrections.containsKey(column)
-                                ? of(row, corrections.get(column)) + " AS " + column
-                                : row + "." + column)
-                        .collect(Collectors.joining(", "));
+        return columns.stream()
+                .map(column -> of(row, corrections.getOrDefault(column, "@" + column)) + " AS " + column)
+                .collect(Collectors.joining(", "));
     }
 
     private static String of(String row, String sql) {

@@ -81,6 +81,16 @@ final class Substitute {
         return columns;
     }
 
+    /** Planners ship all of a subquery's columns, and cannot ship every type. The first is for the mended references. */
+    private List<String> selected() {
+        List<String> stored = columnsOf(relation, scope);
+        return !renamed.isEmpty() || readsAllColumns()
+                ? stored
+                : stored.stream()
+                        .filter(name -> name.equals(stored.get(0)) || isSpelled(name))
+                        .toList();
+    }
+
     private String column(String name) {
         return Quoting.qualified(mention.table().visibleName(), name);
     }
@@ -88,7 +98,7 @@ final class Substitute {
     void addTo(Edits edits) {
         FromItem.Table table = mention.table();
         FromItem.Alias alias = table.alias();
-        String list = relation.selectList(relation.name(), columnsOf(relation, scope));
+        String list = relation.selectList(relation.name(), selected());
         edits.insertBefore(table.span().from(), "(SELECT " + list + " FROM");
         if (alias != null) {
             edits.replace(alias.span(), "");
