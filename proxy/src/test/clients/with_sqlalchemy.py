@@ -26,6 +26,7 @@ with engine.begin() as connection:
     Order.__table__.create(connection)
     connection.execute(select(func.create_distributed_table("orders", "tenant_id")))
 assert inspect(engine).get_pk_constraint("orders")["constrained_columns"] == ["tenant_id", "id"]
+assert "pgbraid" not in inspect(engine).get_schema_names()
 
 with Session(engine, future=True) as session:
     tenants = [Tenant(name=name) for _, name in TENANTS]
