@@ -13,7 +13,7 @@ SELECT c.* FROM countries c, tenants t WHERE t.id = 1;
 SELECT c.* FROM countries c, tenants t WHERE t.id = 3;
 
 -- a table without a key, with equal rows
-CREATE TABLE scratch.r (a int, b json);
+CREATE TABLE scratch.r (a int, b json, count int, places int);
 SELECT create_reference_table('scratch.r');
 INSERT INTO scratch.r VALUES (1, '{}'), (1, '{}'), (1, '{}'), (2, NULL), (NULL, NULL);
 UPDATE scratch.r SET a = 5 WHERE ctid = (SELECT min(ctid) FROM scratch.r WHERE a = 1) RETURNING *;

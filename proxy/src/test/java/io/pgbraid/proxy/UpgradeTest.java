@@ -5,12 +5,15 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.connect.NodeUrl;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.proxy.testing.TestCluster;
 import io.pgbraid.testing.Resources;
 import io.pgbraid.testing.WireClient;
 import java.io.IOException;
 import java.io.InputStream;
+import java.util.Map;
+import java.util.Set;
 import java.util.UUID;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterEach;
@@ -26,6 +29,24 @@ class UpgradeTest {
                     + " v2/snapshots v2/fencing v2/moves v2/links v2/code";
 
     private static final String OLD_REGISTRATION = "SELECT pgbraid.register_backend('older', 0)";
+
+    /** Gives schema pgbraid to a role that is no superuser, and the tables to a role that it cannot act for. */
+    private static final String WITHOUT_SUPERUSER = """
+            CREATE ROLE upgrade_control LOGIN IN ROLE pg_signal_backend;
+            CREATE ROLE upgrade_owner LOGIN;
+            CREATE ROLE upgrade_writer LOGIN;
+            GRANT CREATE ON DATABASE %s TO upgrade_control;
+            ALTER SCHEMA pgbraid OWNER TO upgrade_control;
+            DO $$ DECLARE o record; BEGIN
+                FOR o IN SELECT type, identity FROM pg_depend, pg_identify_object(classid, objid, 0)
+                         WHERE refobjid = 'pgbraid'::regnamespace AND refclassid = 'pg_namespace'::regclass AND type <> 'sequence' LOOP
+                    EXECUTE format('ALTER %%s %%s OWNER TO upgrade_control', replace(o.type, 'composite ', ''), o.identity);
+                END LOOP;
+            END $$;
+            ALTER TABLE units ADD weight float8, OWNER TO upgrade_owner;
+            ALTER TABLE units ALTER weight SET DEFAULT random();
+            ALTER TABLE accounts ADD unit text DEFAULT 'kg' REFERENCES units ON UPDATE CASCADE;
+            GRANT SELECT, INSERT, UPDATE, DELETE ON units, accounts TO upgrade_writer""";
 
     private TestCluster cluster;
 
@@ -108,6 +129,41 @@ class UpgradeTest {
         }
         assertThat(cluster.run("SELECT * FROM pgbraid.repair_misplaced_rows()").lines())
                 .containsExactly("public.accounts|node2|0|1", "public.journal|node2|1|0");
+    }
+
+    @Test
+    void referenceTablesOfAnOwnerThatTheControlRoleCannotActForStayWritable() {
+        String copies = "SELECT ARRAY(SELECT u FROM units u ORDER BY name)::text";
+        for (int index = 0; index < 2; index++) {
+            try (WireClient node = cluster.connectToNode(index)) {
+                node.run(WITHOUT_SUPERUSER.formatted(cluster.database()));
+            }
+        }
+        int port = cluster.startProxy(cluster.config()
+                        .nodes(cluster.nodeUrls().stream()
+                                .map(url -> NodeUrl.parse(url.replace("//postgres@", "//upgrade_control@")))
+                                .toList()))
+                .port();
+        try (WireClient writer =
+                        WireClient.connect(port, Map.of("user", "upgrade_writer", "database", cluster.database()));
+                WireClient owner =
+                        WireClient.connect(port, Map.of("user", "upgrade_owner", "database", cluster.database()))) {
+            writer.run("BEGIN; INSERT INTO units VALUES ('m'), ('s'); SAVEPOINT a; DELETE FROM units WHERE name = 's';"
+                    + " INSERT INTO units VALUES ('m'), ('A') ON CONFLICT (name) DO UPDATE SET weight = random();"
+                    + " UPDATE units SET name = 'g' WHERE name = 'kg'; COMMIT");
+            writer.copy("COPY units (name) FROM STDIN", "K\n".getBytes(UTF_8), 9);
+            assertThat(writer.run("SELECT name FROM units").lines()).containsExactlyInAnyOrder("g", "m", "A", "K");
+            assertThat(writer.run("SELECT DISTINCT unit FROM accounts").lines()).containsExactly("g");
+            assertThat(Set.copyOf(cluster.valueOnEachNode(copies))).hasSize(1);
+            assertThat(cluster.valueOnEachNode("SELECT pgbraid.is_captured('units'::regclass)"))
+                    .containsOnly("f");
+
+            owner.run("SELECT pgbraid.guard_tables()");
+            writer.run("UPDATE units SET weight = random()");
+            assertThat(Set.copyOf(cluster.valueOnEachNode(copies))).hasSize(1);
+            assertThat(cluster.valueOnEachNode("SELECT pgbraid.is_captured('units'::regclass)"))
+                    .containsOnly("t");
+        }
     }
 
     @Test

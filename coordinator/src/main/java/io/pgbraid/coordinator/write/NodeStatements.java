@@ -47,6 +47,14 @@ final class NodeStatements {
                 .rows();
     }
 
+    NodeQuery bind(NodeId node, StatementTemplate sql, ResultFormats formats) {
+        return binder.on(node).append(sql).build(formats);
+    }
+
+    NodeCursor start(NodeId node, NodeQuery write) {
+        return nodes.openWrite(node, write);
+    }
+
     /** Starts a write on each node, and returns the cursors in node order. */
     List<NodeCursor> startEach(List<NodeId> targets, StatementTemplate sql, ResultFormats formats) {
         SortedMap<NodeId, NodeQuery> queries = binder.onEach(targets, sql, formats);

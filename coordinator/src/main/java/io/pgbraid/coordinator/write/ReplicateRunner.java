@@ -4,6 +4,7 @@ import io.pgbraid.coordinator.capture.ReferenceWrite;
 import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.rewriter.writeplan.WriteStep;
 import java.util.List;
 import java.util.function.Function;
@@ -21,9 +22,20 @@ final class ReplicateRunner {
     }
 
     String run(WriteStep.Replicate write, BlockingSink sink) {
-        return writes.apply(write.tables()).run(write.countsRows(), () -> {
-            List<NodeCursor> started = statements.startEach(List.of(home), write.sql(), sink.formats());
-            return () -> Cursors.concatenate(started, sink);
-        });
+        // Binding may stage rows, which a step back must not undo.
+        NodeQuery query = statements.bind(home, write.sql(), sink.formats());
+        ReferenceWrite writer = writes.apply(write.tables());
+        if (!write.stepsBack()) {
+            return writer.run(write.countsRows(), () -> start(query, sink));
+        }
+        HeldRows rows = new HeldRows(sink);
+        String tag = writer.runSteppingBack(write.countsRows(), () -> start(query, rows.sink()), rows::discard);
+        rows.release();
+        return tag;
+    }
+
+    private ReferenceWrite.Running start(NodeQuery query, BlockingSink sink) {
+        NodeCursor started = statements.start(home, query);
+        return () -> Cursors.drain(started, sink);
     }
 }

@@ -70,7 +70,9 @@ public final class RowLocker {
     }
 
     private boolean isAllOn(NodeId node, Batch batch, int row) {
-        return plan.tables().stream().allMatch(table -> node(batch, row, table).equals(node));
+        return plan.tables().stream()
+                .allMatch(table ->
+                        node(batch, row, table).equals(node) && table.copies().isEmpty());
     }
 
     private boolean sharesTrip(Batch batch, int row) {
@@ -86,9 +88,26 @@ public final class RowLocker {
         }
         Operator candidate = Sources.of(run);
         for (PlanNode.LockRows.Table table : plan.tables()) {
-            candidate = new Expand(candidate, row -> lockOn(node(row, 0, table), table.lock(), List.of(table), row));
+            candidate = new Expand(candidate, row -> lockOne(table, row));
         }
         return candidate;
+    }
+
+    private Operator lockOne(PlanNode.LockRows.Table table, Batch candidate) {
+        Function<Batch, Operator> lock = row -> lockOn(node(row, 0, table), table.lock(), List.of(table), row);
+        if (table.copies().isEmpty()) {
+            return lock.apply(candidate);
+        }
+        CopyLocker copies = new CopyLocker(
+                table.copies().orElseThrow(),
+                table.identity().stream().map(types::get).toList(),
+                remote);
+        Operator locked = new Expand(copies.await(candidate, candidate.select(table.identity())), lock);
+        return new Expand(locked, row -> {
+            Batch version = row.select(List.of(row.width() - 1));
+            return copies.lock(
+                    row, replace(row, List.of(table.version()), version).select(table.identity()));
+        });
     }
 
     private Operator lockOn(NodeId node, String sql, List<PlanNode.LockRows.Table> tables, Batch rows) {

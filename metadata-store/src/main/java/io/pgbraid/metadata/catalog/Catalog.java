@@ -230,6 +230,17 @@ public final class Catalog {
         return foreignKeysByTarget.getOrDefault(table.oid(), List.of());
     }
 
+    /** The foreign keys to a reference table that nodes other than the home node check against their own copies. */
+    public List<ForeignKey> foreignKeysFromShards(Relation table) {
+        return !table.isReference() || nodes().size() == 1
+                ? List.of()
+                : foreignKeysTo(table).stream()
+                        .filter(key -> relation(key.table())
+                                .filter(Relation::isSharded)
+                                .isPresent())
+                        .toList();
+    }
+
     /** The nodes that hold rows of the relation, in the order of their ids. */
     public List<NodeId> nodesOf(Relation relation) {
         if (relation.placement() instanceof Placement.Sharded sharded) {

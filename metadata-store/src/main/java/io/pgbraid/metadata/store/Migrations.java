@@ -35,6 +35,7 @@ final class Migrations {
                     "capture.sql",
                     "references.sql",
                     "uncaptured.sql",
+                    "copylocks.sql",
                     "schemas.sql",
                     "routines.sql",
                     "waits.sql",

@@ -160,6 +160,8 @@ class ReferenceTableTest {
                 assertThat(direct.simple("UPDATE kinds SET name = 'lone'").error())
                         .containsEntry('C', SqlState.FEATURE_NOT_SUPPORTED)
                         .containsEntry('M', "a change of public.kinds would not reach the other nodes");
+                assertThat(direct.simple("DO 'BEGIN TRUNCATE tags; END'").sqlState())
+                        .isEqualTo(SqlState.FEATURE_NOT_SUPPORTED);
                 assertThat(direct.simple("SELECT pgbraid.take_notes(gen_random_uuid(), 0, 100)")
                                 .sqlState())
                         .isEqualTo(SqlState.INSUFFICIENT_PRIVILEGE);
@@ -234,6 +236,67 @@ class ReferenceTableTest {
         first.run("COMMIT");
         assertThat(second.reply().tags()).containsExactly("DELETE 1");
         assertThat(second.value("SELECT count(*) FROM things WHERE kind = 6")).isEqualTo("0");
+    }
+
+    /** Key 3 is on the second node, and key 2 on the home node. */
+    @ParameterizedTest
+    @CsvSource(delimiter = '|', quoteCharacter = '`', textBlock = """
+            DELETE FROM kinds WHERE id = 30 RETURNING id                  | DELETE 1
+            SELECT id FROM kinds WHERE id = 30 FOR UPDATE                 | SELECT 1
+            SELECT id FROM names, things WHERE id = 30 AND k = 1 FOR UPDATE OF names | SELECT 1
+            """)
+    void whoWaitsForAChildLetsItsTransactionGoOn(String waiter, String tag) {
+        first.run("DELETE FROM kinds WHERE id = 30; INSERT INTO kinds VALUES (30)");
+        first.run("BEGIN; INSERT INTO things VALUES (4, 30)");
+        second.query(waiter).send();
+        awaitWaiter();
+        first.run(
+                "SET LOCAL lock_timeout = '5s'; INSERT INTO things VALUES (2, 30); UPDATE kinds SET name = 'x' WHERE id = 30");
+        first.run("ROLLBACK");
+        Response reply = second.reply();
+        assertThat(reply.tags()).containsExactly(tag);
+        assertThat(reply.lines()).containsExactly("30");
+    }
+
+    @ParameterizedTest
+    @CsvSource(delimiter = '|', quoteCharacter = '`', textBlock = """
+            SELECT FROM things, kinds r WHERE k = 3 AND id = 9 FOR UPDATE OF r         | SELECT FROM things, kinds WHERE k = 1 AND id = 9 FOR KEY SHARE OF kinds
+            SELECT FROM things, hidden WHERE k = 3 AND id = 1 FOR NO KEY UPDATE        | SELECT FROM hidden WHERE id = 1 FOR SHARE
+            SELECT FROM things, (TABLE names) r WHERE k = 3 AND id = 9 FOR SHARE OF r  | SELECT FROM kinds WHERE id = 9 FOR NO KEY UPDATE
+            INSERT INTO things SELECT 4, id FROM kinds WHERE id = 9 FOR SHARE          | SELECT FROM kinds WHERE id = 9 FOR NO KEY UPDATE
+            SELECT FROM kinds WHERE id = 9 FOR UPDATE                                  | INSERT INTO things VALUES (4, 9)
+            UPDATE kinds SET name = 'x' WHERE id = (SELECT id FROM kinds WHERE id = 9 FOR UPDATE) | INSERT INTO things VALUES (4, 9)
+            """)
+    void aLockHoldsOnEveryNode(String holder, String waiter) {
+        first.run("BEGIN; " + holder);
+        assertThat(second.simple("BEGIN; SET LOCAL lock_timeout = '20ms'; " + waiter)
+                        .sqlState())
+                .isEqualTo(SqlState.LOCK_NOT_AVAILABLE);
+    }
+
+    @Test
+    void codeLocksOnTheHomeNodeOrIsRefused() {
+        String function =
+                "BEGIN; CREATE FUNCTION hold() RETURNS int LANGUAGE sql AS 'SELECT id FROM names WHERE id = 9 FOR %s';";
+        assertThat(first.simple(function.formatted("UPDATE") + "SELECT hold()").sqlState())
+                .isEqualTo(SqlState.FEATURE_NOT_SUPPORTED);
+        first.run("ROLLBACK");
+        first.run(function.formatted("SHARE") + "SELECT hold() FROM things WHERE k = 3");
+        assertThat(second.simple("SELECT FROM kinds WHERE id = 9 FOR NO KEY UPDATE NOWAIT")
+                        .sqlState())
+                .isEqualTo(SqlState.LOCK_NOT_AVAILABLE);
+    }
+
+    @Test
+    void aParentWithANewChildIsSkippedAndLeftUnlocked() {
+        first.run("BEGIN; INSERT INTO things VALUES (4, 8)");
+        assertThat(second.run("BEGIN; SELECT id FROM kinds WHERE id IN (8, 9) FOR UPDATE SKIP LOCKED")
+                        .lines())
+                .containsExactly("9");
+        first.run("SELECT FROM kinds WHERE id = 8 FOR NO KEY UPDATE NOWAIT");
+        assertThat(second.simple("SELECT FROM kinds WHERE id = 8 FOR UPDATE NOWAIT")
+                        .sqlState())
+                .isEqualTo(SqlState.LOCK_NOT_AVAILABLE);
     }
 
     @Test

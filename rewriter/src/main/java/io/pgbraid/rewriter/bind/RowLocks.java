@@ -1,6 +1,7 @@
 package io.pgbraid.rewriter.bind;
 
 import io.pgbraid.metadata.Quoting;
+import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.rewriter.algebra.Apply;
@@ -60,7 +61,20 @@ final class RowLocks {
                 named(table, key),
                 named(table, referable),
                 table.kind() == Relation.Kind.PARTITIONED_TABLE
-                        || !table.parents().isEmpty()));
+                        || !table.parents().isEmpty(),
+                copiesOf(table)));
+    }
+
+    /** Only the strongest lock conflicts with the one that the check of a foreign key takes. */
+    private Optional<RowLock.Copies> copiesOf(Relation table) {
+        Catalog catalog = source.scope.catalog();
+        List<List<RowLock.NamedColumn>> keys = catalog.foreignKeysFromShards(table).stream()
+                .map(key -> named(table, key.referencedColumns()))
+                .distinct()
+                .toList();
+        return keys.isEmpty() || !highest(STRENGTHS, Query.Locking::strength).equals("UPDATE")
+                ? Optional.empty()
+                : Optional.of(new RowLock.Copies(catalog.otherNodeIds(), keys));
     }
 
     /**
@@ -84,7 +98,17 @@ final class RowLocks {
         return lockedIn(rows)
                 .findFirst()
                 .flatMap(table -> table.access().lock())
-                .map(first -> new RowLock(first.strength(), first.waiting(), first.rank(), false, key, key, false));
+                .map(first -> new RowLock(
+                        first.strength(),
+                        first.waiting(),
+                        first.rank(),
+                        false,
+                        key,
+                        key,
+                        false,
+                        first.copies()
+                                .filter(unused -> lockedIn(rows).count() == 1)
+                                .map(copies -> new RowLock.Copies(copies.nodes(), List.of(key)))));
     }
 
     /** Whether the role has no need of the rights of a view's owner, and so can follow the view's rows by address. */

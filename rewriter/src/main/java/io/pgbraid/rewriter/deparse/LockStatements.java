@@ -7,9 +7,11 @@ import io.pgbraid.rewriter.algebra.Relations;
 import io.pgbraid.rewriter.algebra.RowIdentity;
 import io.pgbraid.rewriter.algebra.RowLock;
 import io.pgbraid.rewriter.physical.ColumnType;
+import io.pgbraid.rewriter.physical.CopyLocks;
 import io.pgbraid.rewriter.physical.Shipment;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 import java.util.StringJoiner;
 import java.util.function.IntFunction;
 import java.util.stream.Collectors;
@@ -61,6 +63,42 @@ public final class LockStatements {
                 Relations.columns(target.table()).stream().map(row::write).toList();
         return "SELECT l.* FROM (%s) r, LATERAL (%s) l"
                 .formatted(Shipment.select(types(), 1), select(String.join(", ", columns), index -> "r.c" + index));
+    }
+
+    public Optional<CopyLocks> copies() {
+        return target.lock()
+                .copies()
+                .map(copies -> new CopyLocks(copies.nodes(), round(copies, false), round(copies, true)));
+    }
+
+    /** Without a locking clause the keys are read at the query's snapshot, and with it from the version that is locked. */
+    private CopyLocks.Round round(RowLock.Copies copies, boolean keeps) {
+        List<String> cells = new ArrayList<>();
+        StringJoiner anyKey = new StringJoiner(" OR ");
+        for (List<RowLock.NamedColumn> key : copies.keys()) {
+            StringJoiner equal = new StringJoiner(" AND ");
+            for (RowLock.NamedColumn column : key) {
+                String name = ROW + "." + Quoting.name(column.name());
+                cells.add(name + "::pg_catalog.text");
+                equal.add("%s = CAST($1[%d] AS %s)"
+                        .formatted(name, cells.size(), column.type().name()));
+            }
+            anyKey.add(equal.toString());
+        }
+        String finding = "SELECT FROM " + target.table().access().table() + " " + ROW + " WHERE " + anyKey;
+        return new CopyLocks.Round(
+                "SELECT (SELECT ARRAY[%s]::pg_catalog.text %s %s) FROM (%s) r"
+                        .formatted(
+                                String.join(", ", cells),
+                                from(index -> "r.c" + index),
+                                keeps ? target.lock().clause() : "",
+                                Shipment.select(types(), 1)),
+                "SELECT pgbraid.lock_copy(%s, r.c0::pg_catalog.text[], %s, %s) FROM (%s) r"
+                        .formatted(
+                                Quoting.literal(finding),
+                                Quoting.literal(target.lock().waiting()),
+                                keeps,
+                                Shipment.select(List.of(ColumnType.TEXT), 1)));
     }
 
     private List<ColumnType> types() {

@@ -122,7 +122,7 @@ public final class BuiltInEffects {
                 new Effects().add("reads the system catalog", Effect.SYSTEM_CATALOG);
             case "next_identity" ->
                 new Effects().add("fills an identity column", Effect.NEEDS_HOME, Effect.DRAWS_SEQUENCES);
-            case "apply_changes", "copy_rows", "copy_as_owner", "copy_with_help", "note_uncaptured" ->
+            case "apply_changes", "copy_rows", "copy_as_owner", "copy_with_help", "note_uncaptured", "lock_copy" ->
                 new Effects().add("changes one copy of a table", Effect.UNROUTABLE);
             default -> new Effects();
         };

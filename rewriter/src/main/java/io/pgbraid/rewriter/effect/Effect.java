@@ -10,6 +10,10 @@ public enum Effect {
     SHARDED,
     REFERENCE,
     WRITES_REFERENCE,
+    /** Locks rows of a reference table, which counts only on the home node's copy. */
+    LOCKS_REFERENCE,
+    /** Locks them against the checks of foreign keys on other nodes, as only the proxy can. */
+    LOCKS_EVERY_COPY,
     UNSHARDED,
     TEMPORARY,
     SYSTEM_CATALOG,

@@ -151,10 +151,11 @@ public final class Effects {
     /** What these effects amount to inside a node, where the proxy can neither route nor rewrite. */
     Effects insideNode() {
         return counting(Effect.HIDDEN_SHARDS, Effect.SHARDED, Effect.KEYED_CALL, Effect.DECLARED_SHARDS)
-                .counting(Effect.UNROUTABLE, Effect.WRITES_REFERENCE, Effect.CHANGES_SCHEMA)
+                .counting(Effect.UNROUTABLE, Effect.WRITES_REFERENCE, Effect.LOCKS_EVERY_COPY, Effect.CHANGES_SCHEMA)
                 .counting(
                         Effect.NEEDS_HOME,
                         Effect.UNSHARDED,
+                        Effect.LOCKS_REFERENCE,
                         Effect.DEFAULT_NEEDS_HOME,
                         Effect.RECALLS_SEQUENCES,
                         Effect.CHANGES_TEMPORARY_OBJECTS)

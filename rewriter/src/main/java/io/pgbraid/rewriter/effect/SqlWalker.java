@@ -98,6 +98,7 @@ final class SqlWalker {
             eventsOf(write).forEach(event -> uses.addWrite(write.table().name(), event));
         } else if (!((Query) statement).locking().isEmpty()) {
             uses.add("locks rows", Effect.WRITES);
+            addLocks((Query) statement, List.of(), visible);
         }
         int defaultsBefore = defaultKeywords;
         for (Syntax child : statement.children()) {
@@ -107,6 +108,25 @@ final class SqlWalker {
         }
         if (statement instanceof Statement.Write write) {
             addDefaults(write, defaultKeywords > defaultsBefore);
+        }
+    }
+
+    private void addLocks(Syntax node, List<Query.Locking> locks, CommonTables<With.CommonTable> visible) {
+        if (node instanceof FromItem.Table table) {
+            if (visible.find(table).isEmpty()) {
+                Query.Locking.on(table, locks).forEach(lock -> uses.add(new Use.Lock(table.name(), lock.strength())));
+            }
+        } else if (node instanceof Query query) {
+            addLocks(
+                    query.body(),
+                    Stream.concat(locks.stream(), query.locking().stream()).toList(),
+                    visible);
+        } else if (node instanceof FromItem.Derived derived) {
+            addLocks(derived.query(), Query.Locking.on(derived, locks), visible);
+        } else {
+            node.children().stream()
+                    .filter(FromItem.class::isInstance)
+                    .forEach(entry -> addLocks(entry, locks, visible));
         }
     }
 

@@ -8,6 +8,9 @@ import java.util.Set;
 sealed interface Use {
     record Read(List<String> relation) implements Use {}
 
+    /** A locking clause over its rows, beside the {@link Read}. */
+    record Lock(List<String> relation, String strength) implements Use {}
+
     record Write(List<String> relation, Trigger.Event event) implements Use {}
 
     /** A write that fills all columns with their defaults, except those that it gives. */

@@ -122,6 +122,8 @@ final class UseResolver {
             WorkLimit.step();
             if (use instanceof Use.Read read) {
                 addRead(read.relation(), names, effects);
+            } else if (use instanceof Use.Lock lock) {
+                addLock(lock, names, effects);
             } else if (use instanceof Use.Write write) {
                 addWrite(write, names, effects);
             } else if (use instanceof Use.Fill fill) {
@@ -156,6 +158,22 @@ final class UseResolver {
         effects.add(SettingChanges.of(SettingChanges.Doubt.UNSEEN_CODE));
         if (!effects.has(Effect.LEAVES_STATE) && catalog.routines().stream().anyMatch(CompiledCode::leavesState)) {
             effects.add(cause, Effect.LEAVES_STATE);
+        }
+    }
+
+    private void addLock(Use.Lock lock, Scope names, Effects effects) {
+        Effects read = new Effects();
+        addRead(lock.relation(), names, read);
+        for (Relation table : read.relations()) {
+            String cause = "locks rows of reference table " + table + " FOR " + lock.strength();
+            if (lock.strength().equals("UPDATE")
+                    && !names.catalog().foreignKeysFromShards(table).isEmpty()) {
+                effects.add(
+                        cause + ", which unlike FOR NO KEY UPDATE must keep out new children on every node",
+                        Effect.LOCKS_EVERY_COPY);
+            } else if (table.isReference()) {
+                effects.add(cause, Effect.LOCKS_REFERENCE);
+            }
         }
     }
 

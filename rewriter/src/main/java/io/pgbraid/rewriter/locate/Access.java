@@ -10,8 +10,11 @@ import java.util.Optional;
  * @param site where the statement names it, or the view that it lies behind
  * @param pin present if it is sharded and only these keys matter
  * @param anchored whether the rows that matter are on the node of the row that the statement writes
+ * @param locksEveryCopy whether it is a FOR UPDATE of a reference table that must keep out the checks of foreign keys on
+ *     every node, which no statement on one node can
  */
-public record Access(Syntax site, Placement placement, Use use, Optional<Pin> pin, boolean anchored) {
+public record Access(
+        Syntax site, Placement placement, Use use, Optional<Pin> pin, boolean anchored, boolean locksEveryCopy) {
     /** What the statement does with it. */
     public enum Use {
         READ,

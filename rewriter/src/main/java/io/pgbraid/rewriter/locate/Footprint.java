@@ -25,7 +25,8 @@ public final class Footprint {
             Placement placement,
             Access.Use use,
             @Nullable KeyColumn key,
-            boolean placesNull) {}
+            boolean placesNull,
+            boolean locksEveryCopy) {}
 
     private final List<Use> uses = new ArrayList<>();
     private Placement.@Nullable Sharded anchoredTable;
@@ -79,18 +80,25 @@ public final class Footprint {
 
     /** Returns the number of the use. */
     int add(Syntax site, Placement placement, Access.Use use, @Nullable KeyColumn key) {
-        uses.add(new Use(site, placement, use, key, use == Access.Use.STORE || use == Access.Use.CALL));
+        uses.add(new Use(site, placement, use, key, use == Access.Use.STORE || use == Access.Use.CALL, false));
         return uses.size() - 1;
     }
 
     /** Makes a read of a reference table one that only the home node's copy can answer. */
     void keepOnHome(int number) {
-        uses.set(number, new Use(uses.get(number).site, Placement.UNSHARDED, Access.Use.READ, null, false));
+        lockOnHome(number, uses.get(number).locksEveryCopy);
+    }
+
+    /** The same for a read that locks rows, since the home node's locks are the ones that count. */
+    void lockOnHome(int number, boolean andEveryCopy) {
+        uses.set(
+                number,
+                new Use(uses.get(number).site, Placement.UNSHARDED, Access.Use.READ, null, false, andEveryCopy));
     }
 
     /** A new key for existing rows. A NULL that the column rejects fails on any node, and so needs none. */
     void addAssigned(Syntax site, Placement.Sharded table, @Nullable KeyColumn key, boolean rejectsNull) {
-        uses.add(new Use(site, table, Access.Use.STORE, key, !rejectsNull));
+        uses.add(new Use(site, table, Access.Use.STORE, key, !rejectsNull, false));
     }
 
     void anchor(KeyColumn column, Placement.Sharded table) {
@@ -101,13 +109,14 @@ public final class Footprint {
     private Access access(Use use) {
         KeyColumn key = use.key;
         if (key == null || !(use.placement instanceof Placement.Sharded table)) {
-            return new Access(use.site, use.placement, use.use, Optional.empty(), false);
+            return new Access(use.site, use.placement, use.use, Optional.empty(), false, use.locksEveryCopy);
         }
         return new Access(
                 use.site,
                 table,
                 use.use,
                 Optional.ofNullable(key.values()).map(values -> new Pin(table, values, use.placesNull)),
-                key.isAnchored() && anchoredTable != null && anchoredTable.isColocatedWith(table));
+                key.isAnchored() && anchoredTable != null && anchoredTable.isColocatedWith(table),
+                false);
     }
 }

@@ -9,6 +9,7 @@ import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.syntax.FromItem;
 import io.pgbraid.rewriter.syntax.Parser;
+import io.pgbraid.rewriter.syntax.Query;
 import io.pgbraid.rewriter.syntax.Syntax;
 import java.util.ArrayList;
 import java.util.List;
@@ -32,29 +33,38 @@ final class FromWalker {
 
     /** @param first what the list is appended to */
     FromScope walk(List<FromItem> items, FromScope first, Context outer) {
+        return walk(items, first, outer, List.of());
+    }
+
+    /** @param locks the locking clauses of the query that has the list */
+    FromScope walk(List<FromItem> items, FromScope first, Context outer, List<Query.Locking> locks) {
         FromScope sources = first;
         for (FromItem item : items) {
-            sources = sources.plus(walkItem(item, sources, outer));
+            sources = sources.plus(walkItem(item, sources, outer, locks));
         }
         return sources;
     }
 
     /** @param lateral the earlier entries, which only lateral ones can see */
-    private FromScope walkItem(FromItem item, FromScope lateral, Context outer) {
+    private FromScope walkItem(FromItem item, FromScope lateral, Context outer, List<Query.Locking> locks) {
         footprint.spend(STEPS_PER_ENTRY + lateral.columns().list().size());
         if (item instanceof FromItem.Table table) {
             table.children().forEach(sample -> queries.walkInside(sample, outer.inside(lateral)));
             Optional<Supplier<TracedColumns>> common = outer.commonTables().find(table);
             return common.isEmpty()
-                    ? relation(table, Access.Use.READ, outer)
+                    ? relation(table, Access.Use.READ, outer, Query.Locking.on(table, locks))
                     : named(table, null, common.get().get());
         }
         if (item instanceof FromItem.Derived derived) {
             return aliased(
-                    item.alias(), queries.walk(derived.query(), derived.lateral() ? outer.inside(lateral) : outer));
+                    item.alias(),
+                    queries.walk(
+                            derived.query(),
+                            derived.lateral() ? outer.inside(lateral) : outer,
+                            Query.Locking.on(derived, locks)));
         }
         if (item instanceof FromItem.Join join) {
-            FromScope joined = join(join, lateral, outer);
+            FromScope joined = join(join, lateral, outer, locks);
             return join.alias() == null ? joined : aliased(join.alias(), joined.columns());
         }
         queries.walkInside(item, outer.inside(lateral));
@@ -63,6 +73,10 @@ final class FromWalker {
 
     /** A table or view, never a common table. */
     FromScope relation(FromItem.Table table, Access.Use use, Context context) {
+        return relation(table, use, context, List.of());
+    }
+
+    private FromScope relation(FromItem.Table table, Access.Use use, Context context, List<Query.Locking> locks) {
         Syntax site = context.site(table);
         Relation relation = NameResolver.relation(table.name(), context.scope()).orElse(null);
         if (relation == null) {
@@ -78,11 +92,20 @@ final class FromWalker {
             return named(
                     table,
                     relation.schema(),
-                    queries.walkStatement(Parser.parse(text), inside).renamed(names));
+                    queries.walk((Query) Parser.parse(text), inside, locks).renamed(names));
         }
         Placement.Sharded sharded = relation.sharding().orElse(null);
         KeyColumn key = sharded == null ? null : KeyColumn.ofTable(sharded);
         int number = footprint.add(site, relation.placement(), use, key);
+        if (relation.isReference() && !locks.isEmpty()) {
+            footprint.lockOnHome(
+                    number,
+                    locks.stream().anyMatch(lock -> lock.strength().equals("UPDATE"))
+                            && !context.scope()
+                                    .catalog()
+                                    .foreignKeysFromShards(relation)
+                                    .isEmpty());
+        }
         List<TracedColumn> fields = names.stream()
                 .map(name -> new TracedColumn(
                         name, sharded != null && sharded.key().name().equals(name) ? key : null, false))
@@ -104,9 +127,9 @@ final class FromWalker {
                 : FromScope.of(alias.name(), null, fields.renamed(alias.columns()));
     }
 
-    private FromScope join(FromItem.Join join, FromScope lateral, Context outer) {
-        FromScope left = walkItem(join.left(), lateral, outer);
-        FromScope right = walkItem(join.right(), lateral.plus(left), outer);
+    private FromScope join(FromItem.Join join, FromScope lateral, Context outer, List<Query.Locking> locks) {
+        FromScope left = walkItem(join.left(), lateral, outer, locks);
+        FromScope right = walkItem(join.right(), lateral.plus(left), outer, locks);
         boolean keepsLeft = join.kind() == FromItem.JoinKind.LEFT || join.kind() == FromItem.JoinKind.FULL;
         boolean keepsRight = join.kind() == FromItem.JoinKind.RIGHT || join.kind() == FromItem.JoinKind.FULL;
         FromScope filtered = (keepsLeft ? FromScope.NONE : left).plus(keepsRight ? FromScope.NONE : right);

@@ -44,14 +44,21 @@ final class QueryWalker {
     }
 
     TracedColumns walk(Query query, Context outer) {
+        return walk(query, outer, List.of());
+    }
+
+    /** @param inherited the locking clauses that cover it as an entry of FROM */
+    TracedColumns walk(Query query, Context outer, List<Query.Locking> inherited) {
+        List<Query.Locking> locks =
+                Stream.concat(inherited.stream(), query.locking().stream()).toList();
         Context context = withCommonTables(query.with(), outer);
         List<Syntax> trailing = new ArrayList<>(query.order());
         Stream.of(query.limit(), query.offset()).filter(Objects::nonNull).forEach(trailing::add);
         TracedColumns fields;
         if (query.body() instanceof QueryBody.Select select) {
-            fields = walkSelect(select, trailing, context);
+            fields = walkSelect(select, trailing, context, locks);
         } else {
-            fields = walkBody(query.body(), context);
+            fields = walkBody(query.body(), context, locks);
             trailing.forEach(clause -> walkInside(clause, context.inside(FromScope.unknown())));
         }
         return query.limit() == null && query.offset() == null ? fields : fields.map(TracedColumn::detached);
@@ -80,18 +87,19 @@ final class QueryWalker {
         return context;
     }
 
-    private TracedColumns walkBody(QueryBody body, Context context) {
+    private TracedColumns walkBody(QueryBody body, Context context, List<Query.Locking> locks) {
         if (body instanceof Query query) {
-            return walk(query, context);
+            return walk(query, context, locks);
         }
         if (body instanceof QueryBody.Select select) {
-            return walkSelect(select, List.of(), context);
+            return walkSelect(select, List.of(), context, locks);
         }
         if (body instanceof QueryBody.WholeTable whole) {
-            return from.walk(List.of(whole.table()), FromScope.NONE, context).columns();
+            return from.walk(List.of(whole.table()), FromScope.NONE, context, locks)
+                    .columns();
         }
         if (body instanceof QueryBody.SetOperation operation) {
-            return combine(walkBody(operation.left(), context), walkBody(operation.right(), context));
+            return combine(walkBody(operation.left(), context, locks), walkBody(operation.right(), context, locks));
         }
         return walkValues(((QueryBody.Values) body).rows(), context);
     }
@@ -131,8 +139,9 @@ final class QueryWalker {
         return new TracedColumns(fields, false);
     }
 
-    private TracedColumns walkSelect(QueryBody.Select select, List<Syntax> trailing, Context outer) {
-        FromScope sources = from.walk(select.from(), FromScope.NONE, outer);
+    private TracedColumns walkSelect(
+            QueryBody.Select select, List<Syntax> trailing, Context outer, List<Query.Locking> locks) {
+        FromScope sources = from.walk(select.from(), FromScope.NONE, outer, locks);
         Context context = outer.inside(sources);
         Set<KeyColumn> own = sources.keys();
         new Filter(context, own, this).apply(select.where());

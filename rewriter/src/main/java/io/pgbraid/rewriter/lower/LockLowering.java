@@ -42,7 +42,8 @@ record LockLowering(Lowering lowering) {
                     target.identity(),
                     target.columns(),
                     LockStatements.lock(List.of(own)),
-                    own.reread()));
+                    own.reread(),
+                    own.copies()));
         }
         return new PlanNode.LockRows(
                 lowering.lower(startingFast(lock.input())),

@@ -129,7 +129,13 @@ public sealed interface PlanNode {
          * @param reread returns these columns of one row
          */
         public record Table(
-                String title, int node, List<Integer> identity, List<Integer> columns, String lock, String reread) {
+                String title,
+                int node,
+                List<Integer> identity,
+                List<Integer> columns,
+                String lock,
+                String reread,
+                Optional<CopyLocks> copies) {
             /** The part of the identity that changes with the row. */
             public int version() {
                 return identity.get(0);

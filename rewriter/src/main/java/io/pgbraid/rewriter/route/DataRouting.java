@@ -157,7 +157,7 @@ final class DataRouting {
                 return new Routing.Fixed(otherwise);
             }
         }
-        if (required.size() > 1) {
+        if (required.size() > 1 || accesses.stream().anyMatch(Access::locksEveryCopy)) {
             return new Routing.Fixed(otherwise);
         }
         // Locks and row versions of a reference table mean something only on the copy that writers go to first.

@@ -70,5 +70,16 @@ public record Query(
      * @param tables the names after OF
      * @param waiting "NOWAIT", "SKIP LOCKED" or empty
      */
-    public record Locking(Span span, String strength, List<String> tables, String waiting) {}
+    public record Locking(Span span, String strength, List<String> tables, String waiting) {
+        /** Those of a query's clauses that cover this entry of its FROM, as clauses that cover all inside the entry. */
+        public static List<Locking> on(FromItem entry, List<Locking> clauses) {
+            String name = entry instanceof FromItem.Table table
+                    ? table.visibleName()
+                    : entry.alias() == null ? "" : entry.alias().name();
+            return clauses.stream()
+                    .filter(clause -> clause.tables.isEmpty() || clause.tables.contains(name))
+                    .map(clause -> new Locking(clause.span, clause.strength, List.of(), clause.waiting))
+                    .toList();
+        }
+    }
 }

@@ -55,8 +55,10 @@ public sealed interface WriteStep {
      * Writes reference tables on the home node, and gives the other copies the rows that it has stored.
      *
      * @param countsRows whether the command tag counts all rows that the statement writes, as it does not those in WITH
+     * @param stepsBack whether it is undone and run again, if it has to wait for the children of a row on another node
      */
-    record Replicate(List<Relation> tables, StatementTemplate sql, boolean countsRows) implements WriteStep {}
+    record Replicate(List<Relation> tables, StatementTemplate sql, boolean countsRows, boolean stepsBack)
+            implements WriteStep {}
 
     /**
      * An UPDATE that assigns the shard key. A node that owns all new keys runs it {@code inPlace}. Any other node takes

@@ -114,7 +114,7 @@ final class SubplanExtractor {
             String rows = "SELECT " + String.join(", ", query.values()) + Lines.from(keep(plan(query.sql())));
             local = parsed.edited(new Edits().replace(query.source().span(), rows));
         }
-        return confined(replace(local, current -> Access::isSharded, false));
+        return confined(replace(local, current -> access -> access.isSharded() || access.locksEveryCopy(), false));
     }
 
     /** For a write that runs on each node that owns some of its rows. */

@@ -56,7 +56,8 @@ END $$;
 
 -- For trigger functions of the control role's. The table looks empty to the planner, whatever a statement has put there.
 CREATE FUNCTION pgbraid.note_change(direct boolean, relation oid, old_row text, new_row text) RETURNS void
-LANGUAGE plpgsql SET enable_seqscan = off SET enable_sort = off SET jit = off AS $$
+LANGUAGE plpgsql SET enable_seqscan = off SET enable_sort = off SET jit = off
+SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     own xid8 := pg_current_xact_id();
     this_round integer := pgbraid.capture_round();
@@ -98,7 +99,8 @@ END $$;
 
 -- Fires at commit for the first note of each round. Notes are taken from the first on, and all or none of a round.
 CREATE FUNCTION pgbraid.check_notes_taken() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER
-SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off AS $$
+SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off
+SET plan_cache_mode = force_generic_plan AS $$
 BEGIN
     IF NOT EXISTS (SELECT FROM pgbraid.change_note WHERE xid = NEW.xid AND round = NEW.round) THEN
         RETURN NULL;
@@ -124,7 +126,8 @@ ALTER TABLE pgbraid.change_note ENABLE ALWAYS TRIGGER pgbraid_notes_taken;
 -- client's encoding out of it. "notes" is NULL if there are none, and "resume_after" if there are no more.
 CREATE FUNCTION pgbraid.take_notes(key uuid, after bigint, max_bytes integer, OUT notes text, OUT resume_after bigint)
 LANGUAGE plpgsql SECURITY DEFINER
-SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET enable_sort = off SET jit = off AS $$
+SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET enable_sort = off SET jit = off
+SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     own xid8 := pg_current_xact_id_if_assigned();
     this_round integer := pgbraid.capture_round();

@@ -8,7 +8,8 @@
 --    notes its own cascades, and goes back to step 3 with whatever differs.
 
 -- A change is due in the next pass of step 3, where it is made through its target: the relation or a partitioned table
--- above it. The others are the home node's cascades, and the reverse of this node's.
+-- above it. The others are the home node's cascades, and the reverse of this node's. Its readers ask for the index,
+-- since the table looks empty to the planner however many deleted rows it has.
 CREATE UNLOGGED TABLE pgbraid.incoming_change (
     xid xid8 NOT NULL,
     round integer NOT NULL,
@@ -27,15 +28,32 @@ CREATE INDEX ON pgbraid.incoming_change (xid, round);
 CREATE FUNCTION pgbraid.reference_triggers(tables regclass[])
 RETURNS TABLE (relation regclass, kind text, name text, events text, clauses text, function text)
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
-    SELECT relation, 'TRIGGER', name, events, concat('FOR EACH ROW', ' WHEN (' || condition || ')'), function
+    SELECT relation, 'TRIGGER', name, events, concat('FOR EACH ', CASE WHEN events ~ 'TRUNCATE' THEN 'STATEMENT' ELSE 'ROW' END,
+        ' WHEN (' || condition || ')'), function
     FROM pgbraid.placement JOIN pg_class ON oid = relation, (VALUES
         ('pgbraid_capture', 'AFTER INSERT OR UPDATE OR DELETE', 'pg_trigger_depth() = 0', 'capture_reference', false),
         ('pgbraid_capture_indirect', 'AFTER INSERT OR UPDATE OR DELETE', 'pg_trigger_depth() > 0', 'capture_reference', false),
+        ('pgbraid_capture_truncate', 'BEFORE TRUNCATE', NULL, 'guard_reference', false),
         ('pgbraid_capture_address', 'BEFORE UPDATE', NULL, 'note_address', true),
         ('pgbraid_capture_move', 'AFTER DELETE', 'current_setting(''pgbraid.updated_row'', true) = concat(OLD.tableoid, OLD.ctid)',
             'note_move', true)) t (name, events, condition, function, is_for_partitions)
     WHERE relation = ANY (tables) AND shard_map IS NULL AND relkind = 'r' AND (relispartition OR NOT is_for_partitions)
 $$;
+
+-- A client's TRUNCATE, or its DO block, goes to every node. One in other code would empty a single copy.
+CREATE FUNCTION pgbraid.guard_reference() RETURNS trigger LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    callers text;
+BEGIN
+    GET DIAGNOSTICS callers = PG_CONTEXT;
+    IF strpos(callers, E'\n') = 0 OR EXISTS (SELECT FROM pgbraid.version WHERE pgbraid.is_own_write(xmin))
+        OR (SELECT count(*) FROM pgbraid.node WHERE state <> 'removed') = 1
+    THEN
+        RETURN NULL;
+    END IF;
+    RAISE feature_not_supported USING MESSAGE = format('a change of %s would not reach the other nodes', TG_RELID::regclass),
+        HINT = 'Send the TRUNCATE through pgbraid, as a statement of its own.';
+END $$;
 
 -- Only the home node has rows in pgbraid.node. A change of a copy must come from pgbraid, which sets pgbraid.copying.
 CREATE FUNCTION pgbraid.capture_reference() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER
@@ -72,7 +90,8 @@ END $$;
 -- Takes in what take_notes gave on the home node. A partition is written through the highest table above it that the
 -- statement named, since the client's privileges are on that one.
 CREATE FUNCTION pgbraid.receive_changes(key uuid, notes text, named text[]) RETURNS void
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off SET jit = off AS $$
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off SET jit = off
+SET plan_cache_mode = force_generic_plan AS $$
 BEGIN
     PERFORM pgbraid.require_capture_key(key);
     WITH note AS (
@@ -98,7 +117,8 @@ END $$;
 -- Only the proxy can put rows there, and they are gone before it answers. So this shows a client nothing.
 CREATE FUNCTION pgbraid.due_changes(of_target oid)
 RETURNS TABLE (number bigint, old_relation oid, old_row text, new_relation oid, new_row text)
-LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp
+SET plan_cache_mode = force_generic_plan SET enable_seqscan = off SET jit = off AS $$
 BEGIN
     RETURN QUERY SELECT c.number, c.old_relation, c.old_row, c.new_relation, c.new_row FROM pgbraid.incoming_change c
     WHERE xid = pg_current_xact_id_if_assigned() AND round = pgbraid.capture_round() AND is_due AND target = of_target
@@ -106,7 +126,8 @@ BEGIN
 END $$;
 
 CREATE FUNCTION pgbraid.due_targets() RETURNS TABLE (target oid, deletes bigint, updates bigint, inserts bigint)
-LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp
+SET plan_cache_mode = force_generic_plan SET enable_seqscan = off SET jit = off AS $$
 BEGIN
     RETURN QUERY
     SELECT c.target, count(*) FILTER (WHERE new_row IS NULL), count(*) FILTER (WHERE old_row IS NOT NULL AND new_row IS NOT NULL),
@@ -151,7 +172,8 @@ END $$;
 -- A unique key without NULLs, if the table has one, and the condition that rows r and (c.old) agree in it. While a
 -- deferrable key is unchecked, several rows may do so.
 CREATE FUNCTION pgbraid.key_of(relation oid, OUT columns name[], OUT condition text, OUT is_immediate boolean)
-LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp
+SET plan_cache_mode = force_generic_plan AS $$
 BEGIN
     SELECT array_agg(attname), indimmediate,
         string_agg(format('r.%I%s OPERATOR(%s.%s) (c.old).%1$I%2$s', attname, conversion, oprnamespace::regnamespace, oprname), ' AND ')
@@ -223,13 +245,13 @@ BEGIN
             JOIN wanted USING (image) GROUP BY image, r.tableoid, count),
         chosen AS (
             SELECT image, relation, place, pg_catalog.row_number() OVER (PARTITION BY image ORDER BY is_held) AS turn
-            FROM candidate, LATERAL (
+            FROM candidate g, LATERAL (
                 SELECT place, pg_catalog.bool_and(is_held) AS is_held FROM (
-                    SELECT pg_catalog.unnest(places), true
+                    SELECT pg_catalog.unnest(g.places), true
                     UNION ALL SELECT ctid, false FROM (
-                        SELECT ctid FROM %2$s r WHERE pg_catalog.cardinality(places) OPERATOR(pg_catalog.>) count
-                          AND r.tableoid OPERATOR(pg_catalog.=) relation AND r.ctid OPERATOR(pg_catalog.=) ANY (places)
-                        LIMIT count %6$s) free) p (place, is_held)
+                        SELECT ctid FROM %2$s r WHERE pg_catalog.cardinality(g.places) OPERATOR(pg_catalog.>) g.count
+                          AND r.tableoid OPERATOR(pg_catalog.=) g.relation AND r.ctid OPERATOR(pg_catalog.=) ANY (g.places)
+                        LIMIT g.count %6$s) free) p (place, is_held)
                 GROUP BY place) p)
         SELECT relation, place, c.new
         FROM (SELECT *, pg_catalog.row_number() OVER (PARTITION BY image ORDER BY number) AS turn FROM change) c
@@ -292,7 +314,8 @@ END $$;
 
 -- Whether the current role can make these changes itself, and meets no policy in doing so.
 CREATE FUNCTION pgbraid.may_copy(work pgbraid.copy_work) RETURNS boolean
-LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp
+SET plan_cache_mode = force_generic_plan AS $$
 BEGIN
     RETURN NOT row_security_active(work.target)
         AND (SELECT has_schema_privilege(relnamespace, 'USAGE') FROM pg_class WHERE oid = work.target)
@@ -423,13 +446,19 @@ BEGIN
     EXECUTE pg_catalog.format('SELECT %s($1)', deputy) USING targets;
 END $$;
 
+-- Writers wait for each other at the home node's rows. A commit that has freed its row there may still be prepared here,
+-- and this copy must see the two in the same order. A part that wrote a reference table bears mark -1.
+CREATE FUNCTION pgbraid.await_reference_commits() RETURNS void LANGUAGE sql AS $$
+    SELECT pgbraid.await_parts('{-1}')
+$$;
+
 -- Steps 3 and 4. It runs as the client, so that cascades into sharded tables do.
 CREATE FUNCTION pgbraid.apply_changes() RETURNS void LANGUAGE plpgsql SET jit = off AS $$
 DECLARE
     works pgbraid.copy_work[];
     share record;
 BEGIN
-    PERFORM pg_catalog.set_config('pgbraid.copying', 'on', true);
+    PERFORM pgbraid.await_reference_commits(), pg_catalog.set_config('pgbraid.copying', 'on', true);
     FOR pass IN 1 .. 10 LOOP
         works := pgbraid.due_work(NULL, false);
         IF NOT EXISTS (SELECT FROM pg_catalog.unnest(works) work WHERE NOT pgbraid.may_copy(work)) THEN
@@ -461,7 +490,8 @@ $$;
 -- Step 4. Drops the changes that are made, and makes due the rows that this copy lacks or has too many. Two with the same
 -- key are one update. Returns whether there are any.
 CREATE FUNCTION pgbraid.net_cascades() RETURNS boolean
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
+SET plan_cache_mode = force_generic_plan SET enable_seqscan = off SET jit = off AS $$
 DECLARE
     own xid8 := pg_current_xact_id_if_assigned();
     this_round integer := pgbraid.capture_round();
@@ -497,7 +527,8 @@ END $$;
 
 -- Whether every row of the table is captured on this node.
 CREATE FUNCTION pgbraid.is_captured(relation oid) RETURNS boolean
-LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp
+SET plan_cache_mode = force_generic_plan AS $$
 BEGIN
     RETURN NOT EXISTS (
         SELECT FROM pg_class c
