@@ -3,15 +3,19 @@ package io.pgbraid.executor.compile;
 import io.pgbraid.executor.codec.RowCodec;
 import io.pgbraid.executor.data.Batch;
 import io.pgbraid.executor.data.KeyTable;
+import io.pgbraid.executor.data.LongVector;
 import io.pgbraid.executor.data.Rows;
 import io.pgbraid.executor.join.HashJoin;
 import io.pgbraid.executor.join.JoinSpec;
 import io.pgbraid.executor.node.Delivery;
 import io.pgbraid.executor.node.NodeCursor;
+import io.pgbraid.executor.order.Ordering;
+import io.pgbraid.executor.order.Sort;
 import io.pgbraid.executor.pipeline.Expand;
 import io.pgbraid.executor.pipeline.Operator;
 import io.pgbraid.executor.pipeline.Sources;
 import io.pgbraid.executor.pipeline.Stage;
+import io.pgbraid.executor.pipeline.Transform;
 import io.pgbraid.executor.remote.Coalesce;
 import io.pgbraid.executor.remote.OutgoingRows;
 import io.pgbraid.executor.remote.Remote;
@@ -23,6 +27,7 @@ import io.pgbraid.rewriter.physical.Kernels;
 import io.pgbraid.rewriter.physical.NodeSource;
 import io.pgbraid.rewriter.physical.PlanNode;
 import io.pgbraid.rewriter.physical.Scalar;
+import io.pgbraid.rewriter.physical.SortKey;
 import io.pgbraid.rewriter.physical.Splits;
 import java.util.ArrayList;
 import java.util.List;
@@ -105,6 +110,11 @@ record JoinFlows(PlanCompiler compiler, Remote remote) {
     }
 
     private Flow hashJoin(Terms terms, Flow leftInput, Flow rightInput, int threads) {
+        return hashJoin(terms, leftInput, rightInput, threads, leftInput.width());
+    }
+
+    /** @param leftWidth how many of the left columns the condition counts */
+    private Flow hashJoin(Terms terms, Flow leftInput, Flow rightInput, int threads, int leftWidth) {
         List<Flow.Keyed> sides = Keys.hashable(
                 List.of(new Flow.Keyed(leftInput, terms.leftKeys()), new Flow.Keyed(rightInput, terms.rightKeys())),
                 remote);
@@ -122,7 +132,7 @@ record JoinFlows(PlanCompiler compiler, Remote remote) {
                     new JoinSpec.Side(right.types(), sides.get(1).keys()),
                     strictKeys,
                     terms.nullAware(),
-                    condition(terms.condition(), leftInput.types(), rightInput.types()),
+                    condition(terms.condition(), leftInput.types().subList(0, leftWidth), rightInput.types()),
                     remote.workspace());
             joins.add(new HashJoin(spec, left.streams().get(i), right.streams().get(i)));
         }
@@ -165,13 +175,32 @@ record JoinFlows(PlanCompiler compiler, Remote remote) {
         compiler.scans().expect(targets);
         compiler.constants().prepare(node.condition());
         Delivery delivery = compiler.delivery(Demand.DRAINED);
-        Operator batches = new Coalesce(left.single(), left.types(), remote, LARGEST_LOOKUP);
+        boolean inOrder = compiler.locksRows();
+        Operator batches = inOrder ? left.single() : new Coalesce(left.single(), left.types(), remote, LARGEST_LOOKUP);
         Operator joined = new Expand(batches, batch -> {
             Flow right = fetch(node, targets, distinctKeys(batch, left, terms.leftKeys()), fetched, delivery);
-            return hashJoin(terms, Flow.of(Sources.of(batch), left.types()), right, 1)
-                    .single();
+            return inOrder
+                    ? joinInOrder(terms, batch, left, right)
+                    : hashJoin(terms, Flow.of(Sources.of(batch), left.types()), right, 1)
+                            .single();
         });
         return Flow.of(joined, node.kind().columns(left.types(), fetched));
+    }
+
+    /** A hash join that spills loses the order, so the left rows are numbered. */
+    private Operator joinInOrder(Terms terms, Batch batch, Flow left, Flow right) {
+        int number = left.width();
+        Flow numbered =
+                Flow.of(Sources.of(batch.with(LongVector.sequence(batch.rows()))), left.typesWith(ColumnType.INTEGER));
+        Flow joined = hashJoin(terms, numbered, right, 1, number);
+        Ordering ordering = new Ordering(List.of(SortKey.ascending(number)), joined.types(), remote);
+        List<Integer> others = IntStream.range(0, joined.width())
+                .filter(column -> column != number)
+                .boxed()
+                .toList();
+        return Transform.map(
+                new Sort(joined.single(), joined.types(), ordering, () -> Long.MAX_VALUE, remote.workspace()),
+                rows -> rows.select(others));
     }
 
     private static Batch distinctKeys(Batch batch, Flow flow, List<Integer> columns) {

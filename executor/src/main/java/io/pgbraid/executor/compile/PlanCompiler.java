@@ -83,9 +83,9 @@ final class PlanCompiler implements Resource {
     }
 
     /** Compiles the step of a recursion for one round, or a recheck for one row. */
-    Operator round(int id, PlanNode step, Spool workTable) {
+    Operator round(int id, PlanNode step, Spool workTable, Demand demand) {
         PlanCompiler round = new PlanCompiler(this, id, workTable);
-        return Sources.holding(round.compile(step, Demand.ANY).single(), round);
+        return Sources.holding(round.compile(step, demand).single(), round);
     }
 
     private Flow build(PlanNode node, Demand demand) {
@@ -108,7 +108,7 @@ final class PlanCompiler implements Resource {
             return new SetFlows(this, remote).build(node, demand);
         }
         if (node instanceof PlanNode.LockRows lock) {
-            return new LockFlows(this, remote).build(lock);
+            return new LockFlows(this, remote).build(lock, demand);
         }
         if (node instanceof PlanNode.Shared shared) {
             return Flow.of(shared(shared).reader(), node.columns());

@@ -96,7 +96,7 @@ record SetFlows(PlanCompiler compiler, Remote remote) {
         Workspace workspace = remote.workspace();
         Operator seed = compiler.compile(node.seed(), Demand.ANY).single();
         // Compiling a round now registers its scans and constants, which must be known before the query starts.
-        compiler.round(node.id(), node.step(), workspace.spool()).close();
+        compiler.round(node.id(), node.step(), workspace.spool(), Demand.ANY).close();
         UnaryOperator<Operator> filter = rows -> rows;
         Resource history = () -> {};
         if (node.distinct() && Keys.areNative(types, Rows.firstColumns(types.size()))) {
@@ -109,7 +109,7 @@ record SetFlows(PlanCompiler compiler, Remote remote) {
             history = seen;
         }
         Operator rows = new RecursiveUnion(
-                seed, workTable -> compiler.round(node.id(), node.step(), workTable), filter, workspace);
+                seed, workTable -> compiler.round(node.id(), node.step(), workTable, Demand.ANY), filter, workspace);
         return Flow.of(Sources.holding(rows, history), types);
     }
 

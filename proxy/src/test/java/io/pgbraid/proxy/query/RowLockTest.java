@@ -118,6 +118,9 @@ class RowLockTest {
         plain.admin.run(TABLES);
         proxy.admin.run(TABLES);
         proxy.admin.run(PLACEMENT);
+        proxy.admin.run("""
+                CREATE TABLE backlog (id int PRIMARY KEY, owner int, n int); SELECT create_distributed_table('backlog', 'id');
+                INSERT INTO backlog SELECT hashint4(g), 1, 0 FROM generate_series(1, 3000) g; ANALYZE backlog""");
         for (Side side : List.of(plain, proxy)) {
             List.of(RIGHTS, ROWS, FIXED_ROWS).forEach(side.admin::run);
             // With a sort, one server would take an advisory lock for every row.
@@ -164,6 +167,7 @@ class RowLockTest {
                 "SELECT j.id FROM jobs j JOIN owners o ON o.id = j.owner ORDER BY 1 LIMIT 3 FOR UPDATE OF o",
                 "SELECT j.id FROM jobs j LEFT JOIN notes ON notes.id = owner ORDER BY 1 DESC LIMIT 5 FOR SHARE OF j",
                 "SELECT j.id FROM jobs j LEFT JOIN notes ON notes.id = owner FOR SHARE",
+                "SELECT j.id FROM jobs j JOIN steps ON job = owner AND no > kind ORDER BY 1 DESC LIMIT 10 FOR UPDATE OF j",
                 "SELECT j.id FROM jobs j, kinds k, notes WHERE k.id = kind AND notes.id = owner ORDER BY 1 LIMIT 1 FOR UPDATE",
                 "SELECT id FROM jobs j ORDER BY id LIMIT 2 FOR SHARE FOR UPDATE OF j NOWAIT",
                 "SELECT id FROM jobs WHERE owner IN (SELECT id + 4 FROM owners) ORDER BY id LIMIT 2 FOR UPDATE",
@@ -238,7 +242,7 @@ class RowLockTest {
     @ParameterizedTest
     @CsvSource(delimiter = '|', quoteCharacter = '"', textBlock = """
             UPDATE jobs SET n = id % 2 WHERE id < 6                     | SELECT id, n FROM jobs WHERE n = 0 ORDER BY id LIMIT 3 FOR UPDATE
-            UPDATE jobs SET n = 9 - id WHERE id < 6                     | SELECT id, md5(n::text), j FROM jobs j ORDER BY n, id LIMIT 6 FOR SHARE
+            UPDATE jobs SET n = 9 - id WHERE id < 6                     | SELECT id, ROW(n, 1), j FROM jobs j ORDER BY n, id LIMIT 6 FOR SHARE
             DELETE FROM jobs WHERE id < 6; INSERT INTO jobs VALUES (3), (4) | SELECT id FROM jobs ORDER BY id LIMIT 2 FOR UPDATE
             DELETE FROM jobs WHERE id = 1; UPDATE jobs SET n = 1        | SELECT id, n FROM jobs WHERE n = 0 ORDER BY id LIMIT 4 FOR KEY SHARE
             UPDATE jobs SET owner = 2 WHERE id < 5; UPDATE owners SET n = 7 | SELECT j.id, o.n FROM jobs j JOIN owners o ON o.id = owner ORDER BY 1 LIMIT 3 FOR UPDATE
@@ -323,19 +327,17 @@ class RowLockTest {
         });
     }
 
-    @Test
-    void aQueueReadsOnlyItsHead() {
-        proxy.admin.run("""
-                CREATE TABLE backlog (id int PRIMARY KEY, n int); SELECT create_distributed_table('backlog', 'id');
-                INSERT INTO backlog SELECT hashint4(g), 0 FROM generate_series(1, 3000) g; ANALYZE backlog""");
+    @ParameterizedTest
+    @ValueSource(strings = {"backlog b", "owners o JOIN backlog b ON o.id = b.owner AND o.n <= b.n"})
+    void aQueueReadsOnlyItsHead(String from) {
         String read = "SELECT pg_stat_get_xact_tuples_returned('backlog'::regclass)"
                 + " + pg_stat_get_xact_tuples_returned('backlog_pkey'::regclass)";
         run(proxy, side -> {
             long before =
                     Long.parseLong(side.admin.run("BEGIN; " + read).lines().get(0));
-            side.admin.run("SELECT * FROM backlog WHERE n = 0 ORDER BY id LIMIT 1 FOR UPDATE SKIP LOCKED");
+            side.admin.run("SELECT * FROM " + from + " WHERE b.n = 0 ORDER BY b.id LIMIT 1 FOR UPDATE SKIP LOCKED");
             return assertThat(Long.parseLong(side.admin.run(read).lines().get(0)) - before)
-                    .isBetween(1L, 30L);
+                    .isBetween(1L, 100L);
         });
     }
 

@@ -10,6 +10,7 @@ import org.apache.calcite.rex.RexNode;
  * columns first, and then what is needed to find its table rows and to compute it again.
  */
 public final class LockRows extends Operation {
+    private final boolean limited;
     private final RexNode gate;
     private final List<Target> targets;
     private final int workRows;
@@ -34,17 +35,24 @@ public final class LockRows extends Operation {
     }
 
     /**
+     * @param limited whether a LIMIT may well need only the first few candidates
      * @param gate a condition with effects, which only the candidates that are needed may meet
      * @param targets in the order of locking
      * @param workRows the id of the {@link WorkRows} by which the recheck reads one candidate
      * @param recheck the result row for a candidate that has newer versions of its table rows, or none
      */
-    public LockRows(RelNode candidates, RexNode gate, List<Target> targets, int workRows, RelNode recheck) {
+    public LockRows(
+            RelNode candidates, boolean limited, RexNode gate, List<Target> targets, int workRows, RelNode recheck) {
         super(List.of(candidates), Relations.types(recheck));
+        this.limited = limited;
         this.gate = gate;
         this.targets = targets;
         this.workRows = workRows;
         this.recheck = recheck;
+    }
+
+    public boolean isLimited() {
+        return limited;
     }
 
     public RexNode gate() {
@@ -65,6 +73,6 @@ public final class LockRows extends Operation {
 
     @Override
     Operation over(List<RelNode> others) {
-        return new LockRows(others.get(0), gate, targets, workRows, recheck);
+        return new LockRows(others.get(0), limited, gate, targets, workRows, recheck);
     }
 }

@@ -17,7 +17,6 @@ import io.pgbraid.rewriter.optimize.Estimates;
 import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.physical.JoinKey;
 import io.pgbraid.rewriter.physical.JoinKind;
-import io.pgbraid.rewriter.physical.NodeSource;
 import io.pgbraid.rewriter.physical.Partitioning;
 import io.pgbraid.rewriter.physical.PlanNode;
 import io.pgbraid.rewriter.physical.Shipment;
@@ -26,6 +25,7 @@ import java.util.Collections;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
+import java.util.function.Supplier;
 import java.util.stream.IntStream;
 import org.apache.calcite.rel.RelNode;
 import org.apache.calcite.rel.core.Filter;
@@ -64,12 +64,18 @@ final class LookupLowering {
     }
 
     private Optional<PlanNode> intoRight() {
+        return intoRight(() -> Optional.of(join.left())
+                .filter(left -> cost() <= Estimates.rows(join.right()))
+                .map(lowering::lower));
+    }
+
+    /** @param left asked for only if a lookup is possible, and may still decline */
+    Optional<PlanNode> intoRight(Supplier<Optional<PlanNode>> left) {
         if (!KINDS.contains(join.kind())
                 || !join.comparison().equals(Scalars.ALWAYS)
                 || !(join.right() instanceof Gather gather)
                 || !Relations.isRepeatable(gather.fragment())
-                || Relations.contains(gather.fragment(), Shipped.class::isInstance)
-                || cost() > Estimates.rows(gather)) {
+                || Relations.contains(gather.fragment(), Shipped.class::isInstance)) {
             return Optional.empty();
         }
         List<JoinKey> keys = new ArrayList<>();
@@ -83,17 +89,17 @@ final class LookupLowering {
         if (keys.stream().noneMatch(key -> isIndexed(gather.fragment(), key.right()))) {
             return Optional.empty();
         }
-        NodeSource source = lowering.fragments
-                .write(Relations.filter(gather.fragment(), List.of(matching(keys))), gather.locus())
-                .source();
-        return Optional.of(new PlanNode.Lookup(
-                join.kind(),
-                lowering.lower(join.left()),
-                source,
-                Relations.types(gather),
-                keys,
-                NativeExpressions.of(Scalars.and(residual)),
-                partitioning(gather, keys)));
+        return left.get()
+                .map(rows -> new PlanNode.Lookup(
+                        join.kind(),
+                        rows,
+                        lowering.fragments
+                                .write(Relations.filter(gather.fragment(), List.of(matching(keys))), gather.locus())
+                                .source(),
+                        Relations.types(gather),
+                        keys,
+                        NativeExpressions.of(Scalars.and(residual)),
+                        partitioning(gather, keys)));
     }
 
     private double cost() {

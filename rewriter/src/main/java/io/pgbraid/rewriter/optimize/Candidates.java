@@ -210,11 +210,12 @@ record Candidates(
                         + " cannot be applied to the nullable side of an outer join");
     }
 
-    RelNode lockedBy(UnaryOperator<RelNode> planner) {
+    RelNode locked(boolean limited, UnaryOperator<RelNode> planner) {
         WorkRows work = new WorkRows(rows);
         List<RexNode> carried = carried();
         return new LockRows(
                 rows,
+                limited,
                 Scalars.and(Expressions.substitute(gates, carried)),
                 targets.stream()
                         .map(target -> target.renumber(column -> column + width))

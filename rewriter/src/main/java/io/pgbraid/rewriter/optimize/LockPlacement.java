@@ -93,6 +93,6 @@ public final class LockPlacement {
         if (reading == Reading.UNCOUNTED) {
             throw new Declined("a LIMIT that stands apart from the locking clause whose rows it cuts off");
         }
-        return Candidates.of(place(lock.input(), Reading.WHOLE)).lockedBy(planner);
+        return Candidates.of(place(lock.input(), Reading.WHOLE)).locked(reading == Reading.COUNTED, planner);
     }
 }

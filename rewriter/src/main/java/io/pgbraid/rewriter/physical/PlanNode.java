@@ -11,7 +11,7 @@ import java.util.stream.Stream;
  *
  * <p>A key may have any type. Where the type has no native order or equality (see {@link ColumnType}), the executor has
  * the home node rank the values, so plans need not care. Order survives Filter, Project, Limit, FirstOfGroup and Lateral
- * only. A column that merely passes on to the client is never decoded, so it is cheapest to select a sort key twice.
+ * only, and in a plan that locks rows also Lookup. A column that merely passes on to the client is never decoded, so it is cheapest to select a sort key twice.
  *
  * <p>All {@link Gather}s read one snapshot. {@link Lookup} and {@link Ship} start late, so a plan may let them read
  * tables only where the transaction keeps that snapshot.
