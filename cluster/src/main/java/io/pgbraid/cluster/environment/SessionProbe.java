@@ -1,5 +1,7 @@
 package io.pgbraid.cluster.environment;
 
+import io.pgbraid.metadata.catalog.View;
+import io.pgbraid.metadata.catalog.TextArray;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.Reply;
 import io.pgbraid.cluster.pool.Requests;
@@ -36,6 +38,7 @@ record SessionProbe(Map<String, List<String>> facts, Map<String, String> reporte
 
             UNION ALL SELECT 'temporary', relname FROM pg_catalog.pg_class WHERE relnamespace = pg_catalog.pg_my_temp_schema()
                 AND pg_catalog.pg_table_is_visible(oid)
+            UNION ALL SELECT 'view', ARRAY[view::text, is_plain::text, query]::text FROM pgbraid.temporary_views(current_user)
             UNION ALL SELECT 'objects', '' WHERE EXISTS (SELECT FROM pg_catalog.pg_depend
                 WHERE refclassid = 'pg_catalog.pg_namespace'::regclass AND refobjid = pg_catalog.pg_my_temp_schema())
             UNION ALL SELECT 'state', '' WHERE EXISTS (SELECT FROM pg_catalog.pg_listening_channels())
@@ -78,6 +81,10 @@ record SessionProbe(Map<String, List<String>> facts, Map<String, String> reporte
                 role,
                 List.copyOf(all("schema")),
                 Set.copyOf(all("temporary")),
+                all("view").stream()
+                        .map(TextArray::parse)
+                        .collect(Collectors.toUnmodifiableMap(
+                                view -> view.text(0), view -> new View(view.text(2), view.flag(1), false, false))),
                 settings.charset(catalog.builtIns().encoding()),
                 !"off".equals(reported.get("standard_conforming_strings")));
         TransactionModes modes = new TransactionModes(

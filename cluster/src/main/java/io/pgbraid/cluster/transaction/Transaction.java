@@ -37,6 +37,7 @@ public final class Transaction {
     private final StepBack stepBack;
     private final TransactionClock clock;
     private final NodeFailure failure = new NodeFailure();
+    private final DeferredCode deferredCode = new DeferredCode();
     private final Committable committable = new Commit();
     private Status status = Status.IDLE;
 
@@ -135,6 +136,10 @@ public final class Transaction {
 
     public Savepoints savepoints() {
         return savepoints;
+    }
+
+    public DeferredCode deferredCode() {
+        return deferredCode;
     }
 
     public StepBack stepBack() {
@@ -248,6 +253,7 @@ public final class Transaction {
     public boolean commitsInOneStep() {
         return participants.all().size() == 1
                 && failure.isAbsent()
+                && deferredCode.isAbsent()
                 && settings.state().ownCatalog() == null;
     }
 
@@ -310,6 +316,7 @@ public final class Transaction {
         keptSnapshot.reset();
         tables.endTransaction();
         draws.endTransaction();
+        deferredCode.endTransaction();
         failure.clear();
     }
 
@@ -332,6 +339,10 @@ public final class Transaction {
         @Override
         public CompletableFuture<Void> makeReady() {
             failure.throwIfPresent();
+            return deferredCode.fire().thenCompose(ignored -> makeWritersReady());
+        }
+
+        private CompletableFuture<Void> makeWritersReady() {
             if (leases.isPinning()) {
                 // PREPARE rejects a draw from a temporary sequence, and an advisory lock that the session holds too.
                 participants.all().stream()

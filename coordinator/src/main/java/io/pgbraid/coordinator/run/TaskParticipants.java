@@ -1,5 +1,6 @@
 package io.pgbraid.coordinator.run;
 
+import io.pgbraid.metadata.catalog.Catalog;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import io.pgbraid.cluster.Loop;
@@ -119,6 +120,10 @@ final class TaskParticipants implements SnapshotOwner {
         anyNode = transaction.participants().anyNode();
         if (used.add(participant.node()) && invocation.sessionEffects().contains(Effect.NEEDS_SCHEMA_WATCH)) {
             Requests.preamble(participant.connection(), SchemaWatch.START);
+            Catalog catalog = invocation.environment().scope().catalog();
+            if (invocation.standing() != Invocation.Standing.ALONE && catalog.hasDeferrableConstraints() && catalog.nodes().size() > 1) {
+                transaction.deferredCode().mayWaitOn(participant);
+            }
         }
         participant.closeAbandonedPortal();
         transaction.clock().share(participant);

@@ -1,5 +1,6 @@
 package io.pgbraid.coordinator.schema;
 
+import io.pgbraid.rewriter.effect.ServerCodeRule;
 import io.pgbraid.coordinator.task.NodeCalls;
 import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.metadata.PgException;
@@ -88,6 +89,7 @@ final class HomeObjects {
             return;
         }
         Effects effects = new EffectAnalyzer(scope).ofCodeIn(text, ddl);
+        ServerCodeRule.checkObstacle(effects);
         boolean holdsQuery = Set.of(ObjectKind.VIEW, ObjectKind.RULE, ObjectKind.POLICY)
                 .contains(ddl.subject().kind());
         if (scope.catalog().nodes().size() > 1

@@ -76,7 +76,10 @@ public final class SchemaTask implements Task {
             return maintain(context, forOthers);
         }
         if (forOthers.isEmpty()) {
-            homeObjects.checkDefinition(text);
+            // A view is judged wherever it is used.
+            if (!(tree instanceof Ddl.CreateView)) {
+                homeObjects.checkDefinition(text);
+            }
             return new NodeCalls(context).runOnHome();
         }
         if (ConcurrentIndexes.handles(tree)) {

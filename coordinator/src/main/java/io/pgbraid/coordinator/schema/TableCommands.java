@@ -1,5 +1,6 @@
 package io.pgbraid.coordinator.schema;
 
+import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.coordinator.task.NodeCalls;
 import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.metadata.NodeId;
@@ -44,6 +45,9 @@ final class TableCommands {
     /** The home node puts two of these statements in order. While it waits, the others join their queues too. */
     String run(Optional<SqlText> forOthers) {
         boolean truncating = tree instanceof Utility.Truncate;
+        if (!truncating) {
+            ServerCodeRule.checkObstacle(new EffectAnalyzer(scope).ofTree(text, tree));
+        }
         boolean everywhere =
                 tables.stream().anyMatch(table -> !table.isUnsharded() || table.kind() == Relation.Kind.VIEW);
         if (truncating) {

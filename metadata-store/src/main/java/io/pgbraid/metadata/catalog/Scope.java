@@ -1,5 +1,6 @@
 package io.pgbraid.metadata.catalog;
 
+import java.util.Map;
 import java.nio.charset.Charset;
 import java.util.List;
 import java.util.Set;
@@ -11,6 +12,7 @@ import java.util.Set;
  * @param searchPath the schemas that unqualified names are sought in, as the home node resolves them for this role,
  *     pg_catalog included
  * @param temporaryRelations the session's temporary tables and views, on the home node, that the search path finds first
+ * @param temporaryViews all of the session's, by name. One counts as security invoker if it has the current role's rights.
  * @param charset the client encoding, which node connections share
  * @param standardStrings the setting standard_conforming_strings
  */
@@ -19,9 +21,19 @@ public record Scope(
         String role,
         List<String> searchPath,
         Set<String> temporaryRelations,
+        Map<String, View> temporaryViews,
         Charset charset,
         boolean standardStrings) {
+    /** Without temporary views. */
+    public Scope(Catalog catalog, String role, List<String> searchPath, Set<String> temporaryRelations, Charset charset, boolean standardStrings) {
+        this(catalog, role, searchPath, temporaryRelations, Map.of(), charset, standardStrings);
+    }
+
+    public Scope withTemporaryViews(Map<String, View> views) {
+        return new Scope(catalog, role, searchPath, temporaryRelations, views, charset, standardStrings);
+    }
+
     public Scope withCatalog(Catalog other) {
-        return new Scope(other, role, searchPath, temporaryRelations, charset, standardStrings);
+        return new Scope(other, role, searchPath, temporaryRelations, temporaryViews, charset, standardStrings);
     }
 }

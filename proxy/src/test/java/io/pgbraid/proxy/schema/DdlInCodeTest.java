@@ -138,6 +138,17 @@ class DdlInCodeTest {
         twins.refuse("INSERT INTO queue VALUES ('CREATE TABLE made ()')", UNEQUAL);
         assertThat(twins.proxy().simple("INSERT INTO queue VALUES ('SELECT')").sqlState())
                 .isEqualTo("23505");
+        String late = "BEGIN; INSERT INTO queue VALUES ('CREATE TABLE made ()'); ";
+        twins.refuse(late + "COMMIT", UNEQUAL);
+        twins.refuse(late + "SET CONSTRAINTS queued IMMEDIATE", UNEQUAL);
+        twins.proxy().run("ROLLBACK");
+        twins.run(
+                "BEGIN; INSERT INTO queue VALUES ('SELECT 2'); COMMIT",
+                "CREATE FUNCTION make() RETURNS int LANGUAGE plpgsql AS 'BEGIN CREATE TABLE made (); RETURN 1; END'",
+                "CREATE FUNCTION ask(sql text) RETURNS int STABLE LANGUAGE plpgsql AS 'BEGIN EXECUTE sql; RETURN 1; END'",
+                "SELECT ask('SELECT 1')");
+        twins.refuse("SELECT ask('SELECT make()')", UNEQUAL);
+        twins.refuse("CALL batch('log')", "could commit");
         twins.refuse("DO $$ BEGIN DO 'BEGIN CREATE TABLE made (); END'; END $$", "on one node what needs others");
     }
 

@@ -282,6 +282,41 @@ class SchemaTaskTest {
     }
 
     @Test
+    void readsTemporaryViewsOfShardedTables() {
+        twins.shardedTable("");
+        twins.run(
+                "CREATE TEMP TABLE scrap AS SELECT 3 AS v",
+                "CREATE TEMP VIEW w (key, v) AS SELECT * FROM t WHERE k > 2",
+                "CREATE VIEW joined AS SELECT key FROM scrap JOIN w USING (v)",
+                "CREATE FUNCTION counted() RETURNS bigint LANGUAGE plpgsql SET search_path = public"
+                        + " AS 'BEGIN RETURN (SELECT count(*) FROM w); END'",
+                "TABLE w",
+                "TABLE joined",
+                "SELECT a FROM pg_temp.w x (a) WHERE a = 7",
+                "WITH t AS (SELECT 9 AS k) SELECT key FROM w, t WHERE key = k",
+                "COPY (SELECT * FROM w ORDER BY 1) TO STDOUT",
+                "INSERT INTO t SELECT key + 100, v FROM w",
+                "INSERT INTO scrap SELECT max(v) FROM w",
+                "CREATE TEMP TABLE kept AS TABLE joined",
+                "TABLE kept",
+                "ALTER TABLE t RENAME v TO value",
+                "BEGIN; DECLARE c CURSOR FOR SELECT * FROM w ORDER BY 1; FETCH 20 FROM c; COMMIT",
+                "PREPARE below AS SELECT count(*) FROM w WHERE key < $1",
+                "CREATE OR REPLACE TEMP VIEW w (key, v) AS SELECT * FROM t WHERE k > 20",
+                "EXECUTE below(50)");
+        twins.proxy().run("SET pgbraid.catalog_overlay = off");
+        twins.run("TABLE w");
+        for (String use : List.of(
+                "DELETE FROM w",
+                "SELECT counted()",
+                "DO $$ BEGIN PERFORM FROM joined; END $$",
+                "CREATE RULE r AS ON INSERT TO scrap DO ALSO TABLE w",
+                "SELECT 1; LOCK w")) {
+            twins.refuse(use, "temporary view");
+        }
+    }
+
+    @Test
     void refusesTemporaryObjectsThatWouldSeeOneNode() {
         twins.shardedTable("");
         twins.run(
@@ -290,8 +325,6 @@ class SchemaTaskTest {
                 "CREATE TABLE local (k int)",
                 "CREATE TEMP VIEW over_local AS TABLE local");
         for (String definition : List.of(
-                "CREATE TEMP VIEW w AS TABLE t",
-                "CREATE VIEW w AS SELECT t.k FROM scrap, t",
                 "CREATE RULE r AS ON INSERT TO scrap DO ALSO DELETE FROM t",
                 "ALTER TABLE scrap ALTER v SET DEFAULT rows_of_t()",
                 "DO $$ BEGIN CREATE TEMP VIEW w AS TABLE t; END $$")) {

@@ -1,5 +1,6 @@
 package io.pgbraid.rewriter.effect;
 
+import io.pgbraid.metadata.catalog.View;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.Relation;
@@ -137,6 +138,16 @@ public final class EffectAnalyzer {
     /** Text that PostgreSQL printed, such as a view's query. */
     public Effects ofDefinition(String definition) {
         return resolver.ofDefinition(definition);
+    }
+
+    /** Whether the home node would give only a part of what this temporary view reads. */
+    public boolean needsOtherNodes(View view) {
+        return resolver.needsOtherNodes(view);
+    }
+
+    /** Whether some function may run DDL, which any query of dynamic SQL could then call or fire. */
+    public boolean knowsFunctionWithDdl() {
+        return StoredCode.functionWithDdl(scope.catalog()).isPresent();
     }
 
     /** The effects of calling the routine, which runs inside a node. */

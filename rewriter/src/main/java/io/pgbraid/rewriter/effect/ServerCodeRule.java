@@ -36,6 +36,13 @@ public final class ServerCodeRule {
                 catalog);
     }
 
+    /** Throws if a relation cannot be used as these effects say, whatever code is around that use. */
+    public static void checkObstacle(Effects effects) {
+        effects.obstacle().ifPresent(refusal -> {
+            throw refusal;
+        });
+    }
+
     /** Throws that refusal, if there is one. */
     public static void check(Effects effects, Catalog catalog) {
         violation(effects, catalog).ifPresent(refusal -> {

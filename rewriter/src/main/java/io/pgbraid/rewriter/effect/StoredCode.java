@@ -1,5 +1,10 @@
 package io.pgbraid.rewriter.effect;
 
+import io.pgbraid.metadata.catalog.RoutineKind;
+import io.pgbraid.metadata.catalog.Volatility;
+import java.util.regex.Pattern;
+import java.util.List;
+import java.util.Optional;
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import com.github.benmanes.caffeine.cache.LoadingCache;
@@ -45,6 +50,13 @@ final class StoredCode {
             .executor(Runnable::run)
             .build(StoredCode::findSettings);
 
+    private static final LoadingCache<Catalog, Optional<Routine>> WITH_DDL = Caffeine.newBuilder()
+            .weakKeys()
+            .maximumSize(CATALOGS_KEPT)
+            .executor(Runnable::run)
+            .build(StoredCode::findFunctionWithDdl);
+    private static final Pattern CALL = Pattern.compile("\\bcall\\b", Pattern.CASE_INSENSITIVE);
+
     private StoredCode() {}
 
     static Uses ofBody(Routine routine, boolean standardStrings) {
@@ -85,6 +97,32 @@ final class StoredCode {
             walker.walk(tree);
         }
         return uses;
+    }
+
+    /** A volatile function that may run DDL, itself or through a procedure. */
+    static Optional<Routine> functionWithDdl(Catalog catalog) {
+        return WITH_DDL.get(catalog);
+    }
+
+    private static Optional<Routine> findFunctionWithDdl(Catalog catalog) {
+        List<Routine> candidates = catalog.routines().stream()
+                .filter(routine -> routine.volatility() == Volatility.VOLATILE && !CompiledCode.isCompiled(routine))
+                .toList();
+        boolean inProcedure = candidates.stream()
+                .anyMatch(routine -> routine.kind() == RoutineKind.PROCEDURE && mayRunDdl(routine, catalog));
+        return candidates.stream()
+                .filter(routine -> routine.kind() != RoutineKind.PROCEDURE)
+                .filter(routine -> mayRunDdl(routine, catalog) || (inProcedure && CALL.matcher(routine.source()).find()))
+                .findFirst();
+    }
+
+    /** What it alters under a name that the catalog lacks is a temporary table. */
+    private static boolean mayRunDdl(Routine routine, Catalog catalog) {
+        Uses uses = ofBody(routine, true);
+        return uses.own().hasAny(Effect.CHANGES_SCHEMA, Effect.UNKNOWN_COMMAND)
+                || uses.named().stream()
+                        .anyMatch(use -> use instanceof Use.Alter alter
+                                && !catalog.relationsNamed(alter.table().get(alter.table().size() - 1)).isEmpty());
     }
 
     /** The settings that any code of the catalog sets by name. */

@@ -1,5 +1,7 @@
 package io.pgbraid.rewriter.effect;
 
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.catalog.View;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.Relation;
@@ -156,6 +158,9 @@ final class UseResolver {
         String cause = "runs code that pgbraid cannot read";
         effects.add(cause, Effect.CHANGES_SETTINGS, Effect.HIDDEN_SETTINGS);
         effects.add(SettingChanges.of(SettingChanges.Doubt.UNSEEN_CODE));
+        StoredCode.functionWithDdl(catalog)
+                .ifPresent(function -> effects.add(
+                        cause + ", which could reach " + function.name() + " and its DDL", Effect.UNKNOWN_COMMAND));
         if (!effects.has(Effect.LEAVES_STATE) && catalog.routines().stream().anyMatch(CompiledCode::leavesState)) {
             effects.add(cause, Effect.LEAVES_STATE);
         }
@@ -177,7 +182,32 @@ final class UseResolver {
         }
     }
 
+    /** Whether the home node would give only a part of what this temporary view reads. */
+    boolean needsOtherNodes(View view) {
+        return catalog.nodes().size() > 1 && needsOtherNodes(ofDefinition(view.definition()));
+    }
+
+    private static boolean needsOtherNodes(Effects effects) {
+        return effects.obstacle().isPresent()
+                || effects.hasAny(
+                        Effect.SHARDED, Effect.REFERENCE, Effect.HIDDEN_SHARDS, Effect.DECLARED_SHARDS, Effect.KEYED_CALL, Effect.UNROUTABLE);
+    }
+
+    /** Printed definitions, and routines with a search path of their own, have no list of the temporary names. */
+    private void checkTemporaryView(List<String> name, Scope names, Effects effects) {
+        View view = names.temporaryViews().get(last(name));
+        boolean meant = NameResolver.isTemporary(name, names)
+                || (name.size() == 1 && names.temporaryRelations().isEmpty());
+        if (view != null && meant && needsOtherNodes(view)) {
+            effects.add(PgException.refusal(
+                    "temporary view \"%s\" of distributed tables cannot be used in this way".formatted(last(name)),
+                    "Its owner can read it in a statement from the client, unless it is a security barrier or a WITH query"
+                            + " there has the name of a temporary relation. For anything else, make the view permanent."));
+        }
+    }
+
     private void addRead(List<String> name, Scope names, Effects effects) {
+        checkTemporaryView(name, names, effects);
         Optional<Relation> relation = NameResolver.relation(name, names);
         if (relation.isPresent()) {
             effects.addAll(ofRead(relation.get()));
@@ -194,6 +224,7 @@ final class UseResolver {
     private void addWrite(Use.Write write, Scope names, Effects effects) {
         List<String> name = write.relation();
         effects.add("writes " + String.join(".", name), Effect.WRITES);
+        checkTemporaryView(name, names, effects);
         Optional<Relation> relation = NameResolver.relation(name, names);
         if (relation.isPresent()) {
             effects.addAll(ofWrite(relation.get(), write.event()));

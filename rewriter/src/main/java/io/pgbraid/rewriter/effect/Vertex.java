@@ -1,5 +1,7 @@
 package io.pgbraid.rewriter.effect;
 
+import io.pgbraid.metadata.catalog.View;
+import java.util.Map;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.pgbraid.metadata.catalog.Catalog;
@@ -29,11 +31,12 @@ record Vertex(Subject subject, Viewpoint viewpoint) {
      * @param ownSchema what {@code "$user"} stands for; empty if there is no such schema, so that roles share vertices
      */
     record Viewpoint(
-            List<String> searchPath, Set<String> temporaryRelations, String ownSchema, boolean standardStrings) {
+            List<String> searchPath, Set<String> temporaryRelations, Map<String, View> temporaryViews, String ownSchema, boolean standardStrings) {
         static Viewpoint of(Scope scope) {
             return new Viewpoint(
                     scope.searchPath(),
                     scope.temporaryRelations(),
+ scope.temporaryViews(),
                     scope.catalog().schemas().contains(scope.role()) ? scope.role() : "",
                     scope.standardStrings());
         }
@@ -45,12 +48,13 @@ record Vertex(Subject subject, Viewpoint viewpoint) {
                             .map(schema -> schema.equals("$user") ? ownSchema : schema)
                             .toList(),
                     Set.of(),
+ temporaryViews,
                     ownSchema,
                     standardStrings);
         }
 
         Scope in(Catalog catalog) {
-            return new Scope(catalog, ownSchema, searchPath, temporaryRelations, UTF_8, standardStrings);
+            return new Scope(catalog, ownSchema, searchPath, temporaryRelations, temporaryViews, UTF_8, standardStrings);
         }
     }
 }

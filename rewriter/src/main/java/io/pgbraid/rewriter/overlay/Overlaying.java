@@ -24,8 +24,13 @@ public sealed interface Overlaying {
      * The edited statement has the parameters, result columns and route of the client's.
      *
      * @param readsLiterals whether the edits depend on a value, as in GROUP BY 1, and so hold for this text alone
+     * @param essential whether the statement is wrong without them, so that no setting turns them off
      */
-    record Edited(Edits edits, boolean readsLiterals) implements Overlaying {}
+    record Edited(Edits edits, boolean readsLiterals, boolean essential) implements Overlaying {
+        public Edited(Edits edits, boolean readsLiterals) {
+            this(edits, readsLiterals, false);
+        }
+    }
 
     /** The statement may read an overlaid catalog, but cannot be edited safely. It runs as it is. */
     record Unreadable() implements Overlaying {

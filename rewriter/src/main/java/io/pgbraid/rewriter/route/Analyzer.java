@@ -1,5 +1,8 @@
 package io.pgbraid.rewriter.route;
 
+import io.pgbraid.rewriter.syntax.Statement;
+import io.pgbraid.rewriter.lex.Lexer;
+import io.pgbraid.rewriter.write.Edits;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Scope;
@@ -54,6 +57,36 @@ final class Analyzer {
     }
 
     private StatementAnalysis byKind() {
+        if (scope.temporaryViews().isEmpty() || kind == StatementKind.SCHEMA || kind == StatementKind.ADMIN) {
+            return asWritten();
+        }
+        TemporaryViews views = new TemporaryViews(scope);
+        Edits edits = views.expand(text, tree);
+        return edits.isEmpty() ? asWritten() : expanded(edits, views.effects());
+    }
+
+    /** Keys are known by their tokens, which the edits shift. So the statement always goes to a task. */
+    private StatementAnalysis expanded(Edits edits, Effects effects) {
+        SqlText whole = Lexer.tokenize(edits.apply(text), text.standardStrings());
+        SqlStatement wholeTree = Parser.parseAny(whole);
+        ServerCodeRule.check(analyzer.ofTree(whole, wholeTree), scope.catalog());
+        Handler handler = switch (kind) {
+            case EXPLAIN -> Handler.EXPLAIN;
+            case COPY -> Handler.COPY;
+            case FILL -> Handler.WRITE;
+            default ->
+                !tree.descendants(Statement.Write.class).isEmpty()
+                                || effects.hasAny(Effect.NEEDS_HOME, Effect.KEYED_CALL, Effect.RECALLS_SEQUENCES)
+                        ? Handler.WRITE
+                        : Handler.QUERY;
+        };
+        if (Overlaying.of(text, scope, effects) instanceof Overlaying.Edited catalogs) {
+            edits.addAll(catalogs.edits());
+        }
+        return analysis(new Routing.Fixed(new Route.Handled(handler)), effects, new Overlaying.Edited(edits, true, true));
+    }
+
+    private StatementAnalysis asWritten() {
         return switch (kind) {
             case DATA -> data();
             case EXPLAIN -> guarded(Handler.EXPLAIN, ownEffects());
@@ -139,6 +172,11 @@ final class Analyzer {
 
     private StatementAnalysis analysis(Routing routing, Effects effects) {
         boolean refused = routing instanceof Routing.Fixed fixed && fixed.route() instanceof Route.Refused;
+        return analysis(routing, effects, refused ? Overlaying.NONE : Overlaying.of(text, scope, effects));
+    }
+
+    private StatementAnalysis analysis(Routing routing, Effects effects, Overlaying overlaying) {
+        boolean refused = routing instanceof Routing.Fixed fixed && fixed.route() instanceof Route.Refused;
         return new StatementAnalysis(
                 tree,
                 kind,
@@ -146,17 +184,17 @@ final class Analyzer {
                         ? effects.with(effects.cause(Effect.MAY_CHANGE_SCHEMA), Effect.NEEDS_SCHEMA_WATCH)
                         : effects,
                 routing,
-                refused ? Overlaying.NONE : Overlaying.of(text, scope, effects),
+                overlaying,
                 scope);
     }
 
     /**
-     * PostgreSQL lets only volatile code run DDL. The task of a DO block watches it itself, and a procedure that commits
+     * PostgreSQL lets only volatile code run DDL, but any code may call such. The task of a DO block watches it itself, and a procedure that commits
      * cannot run within the transaction that a watch needs.
      */
     private boolean needsSchemaWatch(Effects effects) {
         return effects.has(Effect.MAY_CHANGE_SCHEMA)
-                && effects.has(Effect.VOLATILE)
+                && (effects.has(Effect.VOLATILE) || analyzer.knowsFunctionWithDdl())
                 && !(tree instanceof Utility.Do)
                 && !(tree instanceof Utility.Call && effects.has(Effect.ENDS_TRANSACTIONS));
     }

@@ -292,3 +292,14 @@ BEGIN
             HINT = 'Send the change from the client, or in a DO block.';
     END IF;
 END $$;
+
+-- The session's temporary views, with every other name qualified. One is plain if it has the rights of the given role.
+CREATE FUNCTION pgbraid.temporary_views(reader name) RETURNS TABLE (view name, is_plain boolean, query text)
+LANGUAGE sql STABLE
+SET search_path = pg_catalog, pg_temp SET DateStyle = 'ISO' SET IntervalStyle = 'iso_8601' SET extra_float_digits = 3 AS $$
+    SELECT relname, pg_get_userbyid(relowner) = reader AND NOT EXISTS (
+            SELECT FROM pg_options_to_table(reloptions)
+            WHERE CASE option_name WHEN 'security_barrier' THEN option_value::boolean END),
+        rtrim(pg_get_viewdef(oid), ';')
+    FROM pg_class WHERE relnamespace = pg_my_temp_schema() AND relkind = 'v'
+$$;
