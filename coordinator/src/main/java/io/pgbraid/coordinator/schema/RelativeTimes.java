@@ -1,5 +1,8 @@
 package io.pgbraid.coordinator.schema;
 
+import io.pgbraid.rewriter.lex.TokenKind;
+import io.pgbraid.rewriter.lex.SqlText;
+import java.util.stream.IntStream;
 import io.pgbraid.metadata.catalog.Catalog;
 import java.util.regex.Pattern;
 
@@ -13,6 +16,11 @@ public final class RelativeTimes {
 
     public static boolean appearIn(String text) {
         return WORD.matcher(text).find();
+    }
+
+    static boolean areLiteralsOf(SqlText text) {
+        return IntStream.range(0, text.size())
+                .anyMatch(token -> text.kind(token) == TokenKind.STRING && text.string(token).filter(RelativeTimes::isOne).isPresent());
     }
 
     static boolean isOne(String text) {

@@ -224,7 +224,7 @@ public final class SchemaTask implements Task {
         return statement instanceof Ddl.Alter alter && alter.subject().kind() != ObjectKind.EXTENSION;
     }
 
-    /** Whether the statement runs code that may change the schema: its own, an event trigger, or one for each row. */
+    /** Whether nodes may differ in what the statement does to their schemas: by a value that each reads from its own clock, or by code, be it the statement's, an event trigger, or one for each row. */
     private static boolean runsCode(SqlText text, SchemaChange change, Scope scope) {
         EffectAnalyzer analyzer = new EffectAnalyzer(scope.withCatalog(change.before()));
         SqlStatement tree = Parser.parseAny(text);
@@ -236,6 +236,7 @@ public final class SchemaTask implements Task {
         return tree instanceof Utility.Do
                 || tree instanceof Unknown
                 || PartitionBounds.areNestedIn(text, tree)
+                || RelativeTimes.areLiteralsOf(text)
                 || Stream.concat(forRows, change.eventFunctions().map(analyzer::ofCall))
                         .anyMatch(effects -> effects.hasAny(Effect.MAY_CHANGE_SCHEMA, Effect.UNROUTABLE));
     }

@@ -257,6 +257,7 @@ class DdlUnderTrafficTest {
         twins.refuse(
                 "CREATE SCHEMA s CREATE TABLE r3 PARTITION OF public.p FOR VALUES FROM (99) TO (100 + random() * 1e9)",
                 "different schemas");
+        twins.refuse("CREATE TABLE late (at timestamp CHECK (at > 'now'))", "different schemas");
     }
 
     @Tag("long")
