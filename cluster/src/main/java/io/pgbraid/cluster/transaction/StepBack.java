@@ -31,6 +31,11 @@ public final class StepBack {
     /** A cancel request that overtakes its statement is lost. */
     private static final long CANCEL_EVERY_MILLIS = 50;
 
+    /** How often, and for how long after the first time, a node's own detector counts as asking for a step back. */
+    private static final int MOST_NODE_DEADLOCKS = 5;
+
+    private static final Duration NODE_DEADLOCKS_WITHIN = Duration.ofSeconds(1);
+
     private final Loop loop;
     private final Leases leases;
     private final Savepoints savepoints;
@@ -40,6 +45,8 @@ public final class StepBack {
     private @Nullable Mark mark;
     private @Nullable Request request;
     private long statements;
+    private int nodeDeadlocks;
+    private long firstNodeDeadlock;
     private int noticesShown;
     private int noticesOfRun;
 
@@ -78,12 +85,28 @@ public final class StepBack {
         return (beginsTransaction ? Futures.done() : savepoints.create(SAVEPOINT)).thenApply(ignored -> {
             mark = here;
             statements++;
+            nodeDeadlocks = 0;
             return Duration.ZERO;
         });
     }
 
     public boolean isAllowed() {
         return mark != null;
+    }
+
+    /**
+     * The error of a run, as a cause to step back if a node has found a deadlock. That node may only have been quicker than
+     * the proxy's detector. A real deadlock forms again, and then fails the statement.
+     */
+    public PgException judge(PgException error) {
+        if (mark == null || !error.sqlState().equals(SqlState.DEADLOCK_DETECTED) || !error.fields().containsKey('R')) {
+            return error;
+        }
+        long now = System.nanoTime();
+        firstNodeDeadlock = nodeDeadlocks++ == 0 ? now : firstNodeDeadlock;
+        return nodeDeadlocks <= MOST_NODE_DEADLOCKS && now - firstNodeDeadlock < NODE_DEADLOCKS_WITHIN.toNanos()
+                ? CAUSE
+                : error;
     }
 
     /** Tells this statement from the session's others that could step back. */

@@ -262,7 +262,7 @@ public final class StatementDriver {
     private <T> CompletableFuture<T> retrying(Supplier<CompletableFuture<T>> work) {
         retry.ruleOut();
         return Futures.attempt(work).exceptionallyCompose(failure -> {
-            PgException error = PgException.from(failure);
+            PgException error = transaction.stepBack().judge(PgException.from(failure));
             return retry.allowsTaskAfter(error)
                     ? undo(error).thenCompose(ignored -> retrying(work))
                     : failedFuture(failure);

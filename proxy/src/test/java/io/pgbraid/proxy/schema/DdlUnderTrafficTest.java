@@ -30,6 +30,8 @@ import org.junit.jupiter.api.extension.RegisterExtension;
 class DdlUnderTrafficTest {
     private static final String WAITERS = "SELECT count(*) FROM pg_stat_activity"
             + " WHERE datname = current_database() AND wait_event_type = 'Lock' AND application_name = '%s'";
+    private static final String EXCLUSIVE_LOCKS =
+            "SELECT count(*) FROM pg_locks WHERE relation = 't'::regclass AND mode = 'AccessExclusiveLock'";
     private static final String TABLES = """
             CREATE TABLE t (k int, v int);
             CREATE TABLE p (k int, d int) PARTITION BY RANGE (d);
@@ -123,6 +125,7 @@ class DdlUnderTrafficTest {
                 .isEqualTo("7");
     }
 
+    @Tag("long")
     @Test
     void holderMayChangeTheSchemaAheadOfWaitingDdlOfAnotherProxy() {
         try (ProxyServer second = ProxyServer.start(CLUSTER.config().build())) {
@@ -136,6 +139,23 @@ class DdlUnderTrafficTest {
                     .extracting(Response.Column::name)
                     .containsExactly("k", "v", "first", "second");
         }
+    }
+
+    /** The cycle is on the home node alone, through the one schema change at a time. */
+    @Test
+    void holderMayChangeAnotherTableAheadOfWaitingDdlOfAPlainRole() {
+        twins.proxy().run("CREATE ROLE migrator; GRANT USAGE ON SCHEMA public TO migrator; ALTER TABLE t OWNER TO migrator");
+        WireClient holder = session("holder");
+        holder.run("BEGIN; SELECT FROM t WHERE k = 2");
+        WireClient changer = session("changer");
+        changer.run("SET ROLE migrator; BEGIN");
+        changer.parse("", "ALTER TABLE t ADD w int").bind("", "").execute("", 0).sync().send();
+        awaitWait("changer", 0);
+        eventually(() -> assertThat(CLUSTER.valueOnEachNode(EXCLUSIVE_LOCKS)).containsOnly("1"));
+        holder.run("CREATE INDEX ON p (d); COMMIT");
+        assertSucceeds(changer);
+        changer.run("COMMIT; RESET ROLE");
+        twins.proxy().run("DROP OWNED BY migrator; DROP ROLE migrator");
     }
 
     @Test
@@ -175,8 +195,7 @@ class DdlUnderTrafficTest {
         holder.run("BEGIN; SELECT FROM t WHERE k = 2");
         WireClient changer = waiting("changer", 0, ddl);
         eventually(() -> assertThat(
-                        CLUSTER.valueOnEachNode(
-                                "SELECT count(*) FROM pg_locks WHERE relation = 't'::regclass AND mode = 'AccessExclusiveLock'"))
+                        CLUSTER.valueOnEachNode(EXCLUSIVE_LOCKS))
                 .containsOnly("1"));
         List<String> queries = List.of(all, inBlock + all, inBlock + "SELECT * FROM t WHERE k = 3");
         List<WireClient> readers = IntStream.range(0, 3)
