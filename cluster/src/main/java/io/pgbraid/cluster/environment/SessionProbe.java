@@ -1,7 +1,5 @@
 package io.pgbraid.cluster.environment;
 
-import io.pgbraid.metadata.catalog.View;
-import io.pgbraid.metadata.catalog.TextArray;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.Reply;
 import io.pgbraid.cluster.pool.Requests;
@@ -9,6 +7,8 @@ import io.pgbraid.cluster.settings.Settings;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.metadata.catalog.TextArray;
+import io.pgbraid.metadata.catalog.View;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.TransactionModes;
 import java.util.LinkedHashMap;

@@ -99,7 +99,9 @@ public final class StepBack {
      * the proxy's detector. A real deadlock forms again, and then fails the statement.
      */
     public PgException judge(PgException error) {
-        if (mark == null || !error.sqlState().equals(SqlState.DEADLOCK_DETECTED) || !error.fields().containsKey('R')) {
+        if (mark == null
+                || !error.sqlState().equals(SqlState.DEADLOCK_DETECTED)
+                || !error.fields().containsKey('R')) {
             return error;
         }
         long now = System.nanoTime();

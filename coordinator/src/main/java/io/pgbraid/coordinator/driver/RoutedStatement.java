@@ -18,7 +18,9 @@ public record RoutedStatement(Environment environment, Analysis analysis, Route 
 
     public Overlaying overlaying() {
         Overlaying overlaying = analysis.overlaying();
-        return overlaying == Overlaying.NONE || (overlaying instanceof Overlaying.Edited edited && edited.essential()) || environment.isOn(ProxySetting.CATALOG_OVERLAY)
+        return overlaying == Overlaying.NONE
+                        || (overlaying instanceof Overlaying.Edited edited && edited.essential())
+                        || environment.isOn(ProxySetting.CATALOG_OVERLAY)
                 ? overlaying
                 : Overlaying.NONE;
     }

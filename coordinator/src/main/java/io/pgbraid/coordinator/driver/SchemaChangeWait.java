@@ -44,7 +44,10 @@ final class SchemaChangeWait {
 
     /** Whether there is a change to wait for. Parsing on a node that has joined would fix its snapshot before the others'. */
     boolean isOpen() {
-        return !store.changing().isEmpty() && transaction.settings().state().ownCatalog() == null && (transaction.participants().isEmpty() || !transaction.keptSnapshot().isDue());
+        return !store.changing().isEmpty()
+                && transaction.settings().state().ownCatalog() == null
+                && (transaction.participants().isEmpty()
+                        || !transaction.keptSnapshot().isDue());
     }
 
     /** Null if the statement may go on. A relayed one that begins its transaction can, since it would be run again. */

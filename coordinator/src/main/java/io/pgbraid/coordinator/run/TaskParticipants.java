@@ -1,6 +1,5 @@
 package io.pgbraid.coordinator.run;
 
-import io.pgbraid.metadata.catalog.Catalog;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import io.pgbraid.cluster.Loop;
@@ -15,6 +14,7 @@ import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.RetryCause;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.rewriter.effect.Effect;
 import java.util.Collection;
@@ -121,7 +121,9 @@ final class TaskParticipants implements SnapshotOwner {
         if (used.add(participant.node()) && invocation.sessionEffects().contains(Effect.NEEDS_SCHEMA_WATCH)) {
             Requests.preamble(participant.connection(), SchemaWatch.START);
             Catalog catalog = invocation.environment().scope().catalog();
-            if (invocation.standing() != Invocation.Standing.ALONE && catalog.hasDeferrableConstraints() && catalog.nodes().size() > 1) {
+            if (invocation.standing() != Invocation.Standing.ALONE
+                    && catalog.hasDeferrableConstraints()
+                    && catalog.nodes().size() > 1) {
                 transaction.deferredCode().mayWaitOn(participant);
             }
         }

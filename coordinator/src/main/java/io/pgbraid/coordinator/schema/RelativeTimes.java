@@ -1,10 +1,10 @@
 package io.pgbraid.coordinator.schema;
 
-import io.pgbraid.rewriter.lex.TokenKind;
-import io.pgbraid.rewriter.lex.SqlText;
-import java.util.stream.IntStream;
 import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.lex.TokenKind;
 import java.util.regex.Pattern;
+import java.util.stream.IntStream;
 
 /** Input such as 'now' and 'today', which each node would read by its own clock. */
 public final class RelativeTimes {
@@ -20,7 +20,8 @@ public final class RelativeTimes {
 
     static boolean areLiteralsOf(SqlText text) {
         return IntStream.range(0, text.size())
-                .anyMatch(token -> text.kind(token) == TokenKind.STRING && text.string(token).filter(RelativeTimes::isOne).isPresent());
+                .anyMatch(token -> text.kind(token) == TokenKind.STRING
+                        && text.string(token).filter(RelativeTimes::isOne).isPresent());
     }
 
     static boolean isOne(String text) {

@@ -1,8 +1,8 @@
 package io.pgbraid.metadata.catalog;
 
-import java.util.Map;
 import java.nio.charset.Charset;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
 
 /**
@@ -25,7 +25,13 @@ public record Scope(
         Charset charset,
         boolean standardStrings) {
     /** Without temporary views. */
-    public Scope(Catalog catalog, String role, List<String> searchPath, Set<String> temporaryRelations, Charset charset, boolean standardStrings) {
+    public Scope(
+            Catalog catalog,
+            String role,
+            List<String> searchPath,
+            Set<String> temporaryRelations,
+            Charset charset,
+            boolean standardStrings) {
         this(catalog, role, searchPath, temporaryRelations, Map.of(), charset, standardStrings);
     }
 

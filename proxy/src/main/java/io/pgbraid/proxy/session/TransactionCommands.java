@@ -89,7 +89,9 @@ final class TransactionCommands {
         return transaction
                 .participants()
                 .join(transaction.participants().anyNode())
-                .thenCompose(ignored -> transaction.deferredCode().watching(() -> transaction.settings().runEverywhere(sql, sql)))
+                .thenCompose(ignored -> transaction
+                        .deferredCode()
+                        .watching(() -> transaction.settings().runEverywhere(sql, sql)))
                 .thenApply(ignored -> importsSnapshot ? "SET" : "SET CONSTRAINTS");
     }
 

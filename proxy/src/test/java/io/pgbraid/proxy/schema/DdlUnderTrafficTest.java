@@ -144,12 +144,17 @@ class DdlUnderTrafficTest {
     /** The cycle is on the home node alone, through the one schema change at a time. */
     @Test
     void holderMayChangeAnotherTableAheadOfWaitingDdlOfAPlainRole() {
-        twins.proxy().run("CREATE ROLE migrator; GRANT USAGE ON SCHEMA public TO migrator; ALTER TABLE t OWNER TO migrator");
+        twins.proxy()
+                .run("CREATE ROLE migrator; GRANT USAGE ON SCHEMA public TO migrator; ALTER TABLE t OWNER TO migrator");
         WireClient holder = session("holder");
         holder.run("BEGIN; SELECT FROM t WHERE k = 2");
         WireClient changer = session("changer");
         changer.run("SET ROLE migrator; BEGIN");
-        changer.parse("", "ALTER TABLE t ADD w int").bind("", "").execute("", 0).sync().send();
+        changer.parse("", "ALTER TABLE t ADD w int")
+                .bind("", "")
+                .execute("", 0)
+                .sync()
+                .send();
         awaitWait("changer", 0);
         eventually(() -> assertThat(CLUSTER.valueOnEachNode(EXCLUSIVE_LOCKS)).containsOnly("1"));
         holder.run("CREATE INDEX ON p (d); COMMIT");
@@ -194,9 +199,7 @@ class DdlUnderTrafficTest {
         WireClient holder = session("holder");
         holder.run("BEGIN; SELECT FROM t WHERE k = 2");
         WireClient changer = waiting("changer", 0, ddl);
-        eventually(() -> assertThat(
-                        CLUSTER.valueOnEachNode(EXCLUSIVE_LOCKS))
-                .containsOnly("1"));
+        eventually(() -> assertThat(CLUSTER.valueOnEachNode(EXCLUSIVE_LOCKS)).containsOnly("1"));
         List<String> queries = List.of(all, inBlock + all, inBlock + "SELECT * FROM t WHERE k = 3");
         List<WireClient> readers = IntStream.range(0, 3)
                 .mapToObj(index -> waiting("reader" + index, index / 2, queries.get(index)))

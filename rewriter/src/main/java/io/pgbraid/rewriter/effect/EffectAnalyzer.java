@@ -1,12 +1,12 @@
 package io.pgbraid.rewriter.effect;
 
-import io.pgbraid.metadata.catalog.View;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Routine;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.catalog.Trigger;
+import io.pgbraid.metadata.catalog.View;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.syntax.Ddl;
 import io.pgbraid.rewriter.syntax.Parser;

@@ -85,6 +85,13 @@ public final class NameResolver {
 
     /** The scope of text that PostgreSQL printed, such as a view's definition, where all names are qualified. */
     public static Scope ofDefinitions(Scope scope) {
-        return new Scope(scope.catalog(), scope.role(), List.of("pg_catalog"), Set.of(), scope.temporaryViews(), scope.charset(), true);
+        return new Scope(
+                scope.catalog(),
+                scope.role(),
+                List.of("pg_catalog"),
+                Set.of(),
+                scope.temporaryViews(),
+                scope.charset(),
+                true);
     }
 }

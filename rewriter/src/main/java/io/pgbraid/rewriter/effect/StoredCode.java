@@ -1,26 +1,26 @@
 package io.pgbraid.rewriter.effect;
 
-import io.pgbraid.metadata.catalog.RoutineKind;
-import io.pgbraid.metadata.catalog.Volatility;
-import java.util.regex.Pattern;
-import java.util.List;
-import java.util.Optional;
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import com.github.benmanes.caffeine.cache.LoadingCache;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Routine;
+import io.pgbraid.metadata.catalog.RoutineKind;
 import io.pgbraid.metadata.catalog.View;
+import io.pgbraid.metadata.catalog.Volatility;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.syntax.Ddl;
 import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.rewriter.syntax.Query;
 import io.pgbraid.rewriter.syntax.SqlStatement;
+import java.util.List;
 import java.util.Locale;
+import java.util.Optional;
 import java.util.Set;
 import java.util.function.Function;
+import java.util.regex.Pattern;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
@@ -112,7 +112,8 @@ final class StoredCode {
                 .anyMatch(routine -> routine.kind() == RoutineKind.PROCEDURE && mayRunDdl(routine, catalog));
         return candidates.stream()
                 .filter(routine -> routine.kind() != RoutineKind.PROCEDURE)
-                .filter(routine -> mayRunDdl(routine, catalog) || (inProcedure && CALL.matcher(routine.source()).find()))
+                .filter(routine -> mayRunDdl(routine, catalog)
+                        || (inProcedure && CALL.matcher(routine.source()).find()))
                 .findFirst();
     }
 
@@ -122,7 +123,9 @@ final class StoredCode {
         return uses.own().hasAny(Effect.CHANGES_SCHEMA, Effect.UNKNOWN_COMMAND)
                 || uses.named().stream()
                         .anyMatch(use -> use instanceof Use.Alter alter
-                                && !catalog.relationsNamed(alter.table().get(alter.table().size() - 1)).isEmpty());
+                                && !catalog.relationsNamed(
+                                                alter.table().get(alter.table().size() - 1))
+                                        .isEmpty());
     }
 
     /** The settings that any code of the catalog sets by name. */

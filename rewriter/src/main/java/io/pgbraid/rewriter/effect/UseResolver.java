@@ -1,7 +1,6 @@
 package io.pgbraid.rewriter.effect;
 
 import io.pgbraid.metadata.PgException;
-import io.pgbraid.metadata.catalog.View;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.Relation;
@@ -9,6 +8,7 @@ import io.pgbraid.metadata.catalog.Routine;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.catalog.Trigger;
 import io.pgbraid.metadata.catalog.UserType;
+import io.pgbraid.metadata.catalog.View;
 import io.pgbraid.metadata.catalog.Volatility;
 import io.pgbraid.rewriter.WorkLimit;
 import java.util.List;
@@ -190,7 +190,12 @@ final class UseResolver {
     private static boolean needsOtherNodes(Effects effects) {
         return effects.obstacle().isPresent()
                 || effects.hasAny(
-                        Effect.SHARDED, Effect.REFERENCE, Effect.HIDDEN_SHARDS, Effect.DECLARED_SHARDS, Effect.KEYED_CALL, Effect.UNROUTABLE);
+                        Effect.SHARDED,
+                        Effect.REFERENCE,
+                        Effect.HIDDEN_SHARDS,
+                        Effect.DECLARED_SHARDS,
+                        Effect.KEYED_CALL,
+                        Effect.UNROUTABLE);
     }
 
     /** Printed definitions, and routines with a search path of their own, have no list of the temporary names. */
@@ -199,10 +204,12 @@ final class UseResolver {
         boolean meant = NameResolver.isTemporary(name, names)
                 || (name.size() == 1 && names.temporaryRelations().isEmpty());
         if (view != null && meant && needsOtherNodes(view)) {
-            effects.add(PgException.refusal(
-                    "temporary view \"%s\" of distributed tables cannot be used in this way".formatted(last(name)),
-                    "Its owner can read it in a statement from the client, unless it is a security barrier or a WITH query"
-                            + " there has the name of a temporary relation. For anything else, make the view permanent."));
+            effects.add(
+                    PgException.refusal(
+                            "temporary view \"%s\" of distributed tables cannot be used in this way"
+                                    .formatted(last(name)),
+                            "Its owner can read it in a statement from the client, unless it is a security barrier or a WITH query"
+                                    + " there has the name of a temporary relation. For anything else, make the view permanent."));
         }
     }
 

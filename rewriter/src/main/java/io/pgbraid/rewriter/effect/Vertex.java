@@ -1,14 +1,14 @@
 package io.pgbraid.rewriter.effect;
 
-import io.pgbraid.metadata.catalog.View;
-import java.util.Map;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.catalog.Trigger;
+import io.pgbraid.metadata.catalog.View;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
 
 /** A vertex of the call graph: something in the catalog that runs code, as code under one search path meets it. */
@@ -31,12 +31,16 @@ record Vertex(Subject subject, Viewpoint viewpoint) {
      * @param ownSchema what {@code "$user"} stands for; empty if there is no such schema, so that roles share vertices
      */
     record Viewpoint(
-            List<String> searchPath, Set<String> temporaryRelations, Map<String, View> temporaryViews, String ownSchema, boolean standardStrings) {
+            List<String> searchPath,
+            Set<String> temporaryRelations,
+            Map<String, View> temporaryViews,
+            String ownSchema,
+            boolean standardStrings) {
         static Viewpoint of(Scope scope) {
             return new Viewpoint(
                     scope.searchPath(),
                     scope.temporaryRelations(),
- scope.temporaryViews(),
+                    scope.temporaryViews(),
                     scope.catalog().schemas().contains(scope.role()) ? scope.role() : "",
                     scope.standardStrings());
         }
@@ -48,13 +52,14 @@ record Vertex(Subject subject, Viewpoint viewpoint) {
                             .map(schema -> schema.equals("$user") ? ownSchema : schema)
                             .toList(),
                     Set.of(),
- temporaryViews,
+                    temporaryViews,
                     ownSchema,
                     standardStrings);
         }
 
         Scope in(Catalog catalog) {
-            return new Scope(catalog, ownSchema, searchPath, temporaryRelations, temporaryViews, UTF_8, standardStrings);
+            return new Scope(
+                    catalog, ownSchema, searchPath, temporaryRelations, temporaryViews, UTF_8, standardStrings);
         }
     }
 }

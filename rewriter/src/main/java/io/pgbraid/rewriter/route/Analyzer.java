@@ -1,8 +1,5 @@
 package io.pgbraid.rewriter.route;
 
-import io.pgbraid.rewriter.syntax.Statement;
-import io.pgbraid.rewriter.lex.Lexer;
-import io.pgbraid.rewriter.write.Edits;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Scope;
@@ -12,13 +9,16 @@ import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.effect.ServerCodeRule;
+import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.overlay.Overlaying;
 import io.pgbraid.rewriter.syntax.Ddl;
 import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.rewriter.syntax.SqlStatement;
+import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.syntax.Unknown;
 import io.pgbraid.rewriter.syntax.Utility;
+import io.pgbraid.rewriter.write.Edits;
 import io.pgbraid.rewriter.write.TableFill;
 
 /** Analyzes a statement that the cache does not know. It is parsed once, for its kind, its effects and its footprint. */
@@ -83,7 +83,8 @@ final class Analyzer {
         if (Overlaying.of(text, scope, effects) instanceof Overlaying.Edited catalogs) {
             edits.addAll(catalogs.edits());
         }
-        return analysis(new Routing.Fixed(new Route.Handled(handler)), effects, new Overlaying.Edited(edits, true, true));
+        return analysis(
+                new Routing.Fixed(new Route.Handled(handler)), effects, new Overlaying.Edited(edits, true, true));
     }
 
     private StatementAnalysis asWritten() {

@@ -42,7 +42,8 @@ final class TemporaryViews {
     Edits expand(SqlText text, SqlStatement tree) {
         Edits edits = new Edits();
         effects = effects.with(plain.ofTree(text, tree));
-        // A view's query names temporary relations without a schema, so a WITH query of that name would take their place.
+        // A view's query names temporary relations without a schema, so a WITH query of that name would take their
+        // place.
         if (tree.descendants(With.CommonTable.class).stream()
                 .anyMatch(common -> scope.temporaryRelations().contains(common.name()))) {
             return edits;

@@ -67,3 +67,24 @@ BEGIN
     END LOOP;
     RETURN coalesce(intact, false);
 END $$;
+
+-- As before, but changes queue for an advisory lock, "pgbraid" in ASCII plus one. A step back to a savepoint frees that at
+-- once. Whoever waits for the version's row would go on waiting for the whole transaction.
+CREATE OR REPLACE FUNCTION pgbraid.begin_change() RETURNS bigint LANGUAGE plpgsql AS $$
+DECLARE
+    previous bigint;
+BEGIN
+    FOR attempt IN 1 .. 6000 LOOP
+        BEGIN
+            PERFORM pg_catalog.pg_advisory_xact_lock(x'70676272616965'::bigint);
+            previous := pgbraid.take_version();
+            IF NOT EXISTS (SELECT FROM pgbraid.leftover) THEN
+                RETURN previous;
+            END IF;
+            RAISE SQLSTATE 'PB000';
+        EXCEPTION WHEN SQLSTATE 'PB000' THEN
+            PERFORM pg_catalog.pg_sleep(0.05);
+        END;
+    END LOOP;
+    RAISE lock_not_available USING MESSAGE = 'a move is still deleting its old rows', HINT = 'See SHOW MOVES.';
+END $$;
