@@ -106,6 +106,16 @@ public final class Requests {
         connection.close(Target.PORTAL, portal, replies.get());
     }
 
+    /** The same for a statement that the connection keeps prepared. */
+    public static void send(
+            NodeConnection connection, StatementKey statement, List<Parameter> parameters, Supplier<Reply> replies) {
+        String portal = connection.newName();
+        String name = connection.prepare(statement, UnaryOperator.identity());
+        connection.bind(portal, name, parameters, ResultFormats.TEXT, replies.get());
+        connection.execute(portal, 0, replies.get());
+        connection.close(Target.PORTAL, portal, replies.get());
+    }
+
     public static void parse(NodeConnection connection, String name, NodeQuery query, Reply reply) {
         List<Integer> types = query.parameters().stream().map(Parameter::type).toList();
         connection.parse(name, query.sql().getBytes(connection.charset()), types, reply);

@@ -6,6 +6,7 @@ import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.Reply;
 import io.pgbraid.cluster.pool.Requests;
+import io.pgbraid.cluster.pool.StatementKey;
 import io.pgbraid.cluster.transaction.Participant;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.value.NodeQuery;
@@ -18,18 +19,23 @@ import java.util.Map;
 import java.util.StringJoiner;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
+import java.util.function.UnaryOperator;
 
 /**
  * One snapshot of some nodes, at which reads can still be opened later although the transaction takes a new snapshot for
  * each statement. On each node an endless portal, the anchor, keeps it and opens a cursor for each row that is fetched.
  */
 final class AnchoredSnapshot implements Snapshot {
-    private static final NodeQuery ANCHOR = NodeQuery.of(
-            "WITH RECURSIVE turn AS (SELECT 1 UNION ALL SELECT 1 FROM turn) SELECT pgbraid.open_requested() FROM turn");
+    private static final StatementKey ANCHOR = new StatementKey(
+            "WITH RECURSIVE turn AS (SELECT 1 UNION ALL SELECT 1 FROM turn) SELECT pgbraid.open_requested() FROM turn",
+            List.of(),
+            "");
     private static final String REQUEST_PORTAL = "pgbraid_request";
 
     private final Map<NodeConnection, String> anchors = new HashMap<>();
-    private final List<Runnable> closers = new ArrayList<>();
+    private final List<Portal> portals = new ArrayList<>();
+
+    private record Portal(NodeConnection connection, String name) {}
 
     /** Takes the snapshot on those of these nodes that have none. It waits for no lock. */
     CompletableFuture<Void> take(List<Participant> nodes) {
@@ -38,13 +44,20 @@ final class AnchoredSnapshot implements Snapshot {
                 return Futures.done();
             }
             NodeConnection connection = participant.connection();
-            String anchor = newPortal(connection);
-            anchors.put(connection, anchor);
-            return Requests.sync(connection, replies -> {
-                Requests.parse(connection, "", ANCHOR, replies.get());
-                connection.bind(anchor, "", List.of(), ResultFormats.TEXT, replies.get());
-            });
+            return Requests.sync(connection, replies -> takeOn(connection, replies.get()));
         });
+    }
+
+    /** No Sync follows. */
+    void takeOn(NodeConnection connection, Reply reply) {
+        String anchor = newPortal(connection);
+        anchors.put(connection, anchor);
+        connection.bind(
+                anchor, connection.prepare(ANCHOR, UnaryOperator.identity()), List.of(), ResultFormats.TEXT, reply);
+    }
+
+    String anchorOn(NodeConnection connection) {
+        return requireNonNull(anchors.get(connection));
     }
 
     boolean covers(Participant node) {
@@ -78,14 +91,14 @@ final class AnchoredSnapshot implements Snapshot {
 
     private String newPortal(NodeConnection connection) {
         String name = connection.newName();
-        closers.add(() -> connection.close(Target.PORTAL, name, Reply.IGNORED));
+        portals.add(new Portal(connection, name));
         return name;
     }
 
     private void request(NodeConnection connection, NodeQuery request, Supplier<Reply> replies) {
         Requests.parse(connection, "", request, replies.get());
         connection.bind(REQUEST_PORTAL, "", request.parameters(), ResultFormats.TEXT, replies.get());
-        connection.execute(requireNonNull(anchors.get(connection)), 1, replies.get());
+        connection.execute(anchorOn(connection), 1, replies.get());
         connection.close(Target.PORTAL, REQUEST_PORTAL, replies.get());
     }
 
@@ -107,6 +120,11 @@ final class AnchoredSnapshot implements Snapshot {
 
     /** An open portal would keep its tables from being altered, and old rows from being vacuumed. */
     void close() {
-        closers.forEach(Runnable::run);
+        portals.forEach(portal -> portal.connection.close(Target.PORTAL, portal.name, Reply.IGNORED));
+    }
+
+    /** The same with the nodes' next requests. */
+    void closeLater() {
+        portals.forEach(portal -> portal.connection.closeLater(portal.name));
     }
 }

@@ -18,9 +18,11 @@ import org.jspecify.annotations.Nullable;
  */
 public final class SnapshotService {
     private final CommitBarrier barrier;
+    private final Gates gates;
 
     public SnapshotService(Loop loop, OwnConnections own) {
         this.barrier = new CommitBarrier(loop.events(), own);
+        this.gates = new Gates(own);
     }
 
     /**
@@ -47,6 +49,7 @@ public final class SnapshotService {
             Environment environment,
             SnapshotOwner owner,
             @Nullable StatementSnapshots parent) {
-        return new StatementSnapshots(transaction, new ConsistentCut(barrier, transaction), environment, owner, parent);
+        return new StatementSnapshots(
+                transaction, new ConsistentCut(barrier, transaction), gates, environment, owner, parent);
     }
 }

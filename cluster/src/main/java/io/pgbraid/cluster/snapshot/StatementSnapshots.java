@@ -5,6 +5,7 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.environment.Environment;
+import io.pgbraid.cluster.pool.Reply;
 import io.pgbraid.cluster.settings.ProxySetting;
 import io.pgbraid.cluster.snapshot.SnapshotProtocol.Footing;
 import io.pgbraid.cluster.transaction.Participant;
@@ -12,6 +13,7 @@ import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.SnapshotNeed;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
@@ -20,6 +22,7 @@ import org.jspecify.annotations.Nullable;
 public final class StatementSnapshots {
     private final Transaction transaction;
     private final ConsistentCut cut;
+    private final Gates gates;
     private final Environment environment;
     private final SnapshotOwner owner;
     private final TransactionSnapshot kept;
@@ -29,11 +32,13 @@ public final class StatementSnapshots {
     StatementSnapshots(
             Transaction transaction,
             ConsistentCut cut,
+            Gates gates,
             Environment environment,
             SnapshotOwner owner,
             @Nullable StatementSnapshots parent) {
         this.transaction = transaction;
         this.cut = cut;
+        this.gates = gates;
         this.environment = environment;
         this.owner = owner;
         this.kept = new TransactionSnapshot(transaction, cut, owner);
@@ -123,6 +128,28 @@ public final class StatementSnapshots {
      */
     public CompletableFuture<String> declare(Participant node, NodeQuery query, QueryTemplate template) {
         return requireNonNull(anchored, "no snapshot was taken for steps").declare(node.connection(), query, template);
+    }
+
+    /**
+     * Call just before a write starts on the node. Empty if the transaction keeps its snapshot, since PostgreSQL itself
+     * then fails a write that meets a deleted row.
+     */
+    public Optional<WriteAnchor> anchorForWrite(Participant node, Reply errors) {
+        if (kept.wasKeptBefore()) {
+            return Optional.empty();
+        }
+        AnchoredSnapshot held = anchored;
+        if (held != null && held.covers(node)) {
+            return Optional.of(new WriteAnchor(held, node.connection(), false));
+        }
+        AnchoredSnapshot own = new AnchoredSnapshot();
+        own.takeOn(node.connection(), errors);
+        return Optional.of(new WriteAnchor(own, node.connection(), true));
+    }
+
+    /** For a write that is to take its snapshot with those of other nodes, and then wait for its turn. */
+    public Gates.Gate shutGate(Participant node) {
+        return gates.shut(node.connection().node());
     }
 
     /** For a statement that ends before its transaction does. */

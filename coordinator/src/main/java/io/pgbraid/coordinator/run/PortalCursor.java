@@ -57,6 +57,7 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
     private @Nullable QueryTemplate template;
     private @Nullable String preparingContext;
     private @Nullable StatementKey key;
+    private @Nullable Escort escort;
     private boolean declared;
     private boolean open;
     private boolean wanted;
@@ -66,6 +67,17 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
     private int gatheredRows;
     private long totalRows;
     private long parsedAs = -1;
+
+    /** Sends requests of its own in the flight of a statement that is {@linkplain #start started}. */
+    interface Escort {
+        /** The statement is parsed, and not yet bound. */
+        void before(Reply errors);
+
+        void after();
+
+        /** As {@link Reply#takeNotice}. */
+        boolean takeNotice(PgException notice);
+    }
 
     /** The last argument hears of a node's error, and returns the one to report. */
     PortalCursor(Loop loop, NodeQuery query, Delivery delivery, UnaryOperator<PgException> onFailure) {
@@ -179,8 +191,20 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
     @Override
     public CompletableFuture<Void> start() {
         runEagerly();
-        open();
+        if (escort == null) {
+            open();
+        } else {
+            Reply reply = Reply.onFailure(this::failOnNode);
+            parse(reply);
+            escort.before(reply);
+            bind(reply);
+            escort.after();
+        }
         return started;
+    }
+
+    void escortBy(Escort sender) {
+        escort = sender;
     }
 
     private void opened() {
@@ -323,7 +347,7 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
             if (signal) {
                 started.complete(null);
             }
-            return signal;
+            return signal || (escort != null && escort.takeNotice(notice));
         }
 
         @Override

@@ -15,6 +15,7 @@ import io.pgbraid.cluster.snapshot.StatementSnapshots;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.coordinator.task.CopySink;
 import io.pgbraid.coordinator.task.NodeTransaction;
+import io.pgbraid.coordinator.task.TentativeWrite;
 import io.pgbraid.coordinator.task.WriteSnapshot;
 import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.executor.node.NodeScan;
@@ -237,8 +238,9 @@ final class TaskNodes implements NodeTransaction {
     }
 
     @Override
-    public CompletableFuture<List<NodeCursor>> openWrites(Map<NodeId, NodeQuery> writes) {
-        return portals.streamAll(new TreeMap<>(writes), true);
+    public CompletableFuture<SortedMap<NodeId, TentativeWrite>> tryWrites(
+            SortedMap<NodeId, TentativeWrite.Terms> writes, boolean atOneSnapshot) {
+        return portals.tryWrites(writes, atOneSnapshot);
     }
 
     @Override

@@ -1,5 +1,7 @@
 package io.pgbraid.coordinator.run;
 
+import static java.util.Objects.requireNonNull;
+
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.snapshot.QueryTemplate;
@@ -7,6 +9,7 @@ import io.pgbraid.cluster.snapshot.Snapshot;
 import io.pgbraid.cluster.snapshot.SnapshotRead;
 import io.pgbraid.cluster.snapshot.StatementSnapshots;
 import io.pgbraid.cluster.transaction.Participant;
+import io.pgbraid.coordinator.task.TentativeWrite;
 import io.pgbraid.coordinator.task.WriteSnapshot;
 import io.pgbraid.executor.node.Delivery;
 import io.pgbraid.executor.node.NodeCursor;
@@ -23,6 +26,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.SortedMap;
+import java.util.TreeMap;
 import java.util.TreeSet;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
@@ -107,6 +111,44 @@ final class TaskPortals {
                     opened,
                     writes);
         });
+    }
+
+    /** @see io.pgbraid.coordinator.task.NodeTransaction#tryWrites */
+    CompletableFuture<SortedMap<NodeId, TentativeWrite>> tryWrites(
+            SortedMap<NodeId, TentativeWrite.Terms> terms, boolean atOneSnapshot) {
+        SortedMap<NodeId, SavepointWrite> writes = new TreeMap<>();
+        boolean commitFollows = invocation.standing() == Invocation.Standing.ALONE;
+        return nodes.whileRunning(() -> nodes.joinAll(terms.keySet())
+                .thenCompose(joined -> {
+                    nodes.checkRunning();
+                    for (Participant node : joined) {
+                        TentativeWrite.Terms own = requireNonNull(terms.get(node.node()));
+                        writes.put(node.node(), new SavepointWrite(loop, nodes, snapshots, node, own, commitFollows));
+                    }
+                    return Futures.forAll(writes.values(), SavepointWrite::prepare)
+                            .thenCompose(ignored -> start(joined, writes, atOneSnapshot));
+                })
+                .whenComplete((ignored, failure) -> {
+                    if (failure != null) {
+                        writes.values().forEach(SavepointWrite::close);
+                    }
+                })
+                .thenApply(ignored -> new TreeMap<NodeId, TentativeWrite>(writes)));
+    }
+
+    private CompletableFuture<Void> start(
+            List<Participant> joined, SortedMap<NodeId, SavepointWrite> writes, boolean atOneSnapshot) {
+        nodes.checkRunning();
+        List<NodeId> targets = List.copyOf(writes.keySet());
+        List<PortalCursor> opened =
+                writes.values().stream().map(write -> track(write.cursor())).toList();
+        if (atOneSnapshot) {
+            return Futures.discarding(
+                    openAll(new SnapshotNeed.Streams(writes.keySet(), invocation.relations()), targets, opened, true));
+        }
+        attach(joined, targets, opened, true);
+        opened.forEach(PortalCursor::start);
+        return Futures.done();
     }
 
     /** Each cursor reads the node at the same index. */

@@ -11,6 +11,7 @@ import java.time.Duration;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.SortedMap;
 import java.util.concurrent.CompletableFuture;
 
 /**
@@ -81,12 +82,13 @@ public interface NodeTransaction extends NodeAccess {
     CompletableFuture<List<NodeCursor>> copyOut(Map<NodeId, String> statements);
 
     /**
-     * Starts writes that read tables, on several nodes at one snapshot of the cluster. Each must evaluate {@code (SELECT
-     * pgbraid.snapshot_taken())} before it can wait for a row lock, because commits are held back until then.
+     * Starts a write on several nodes, in such a way that it can be taken back.
      *
-     * @return the cursors in node order
+     * @param atOneSnapshot whether they read tables. Each must then evaluate {@code (SELECT pgbraid.snapshot_taken())}
+     *     before it can wait for a row lock, because commits are held back until then.
      */
-    CompletableFuture<List<NodeCursor>> openWrites(Map<NodeId, NodeQuery> writes);
+    CompletableFuture<SortedMap<NodeId, TentativeWrite>> tryWrites(
+            SortedMap<NodeId, TentativeWrite.Terms> writes, boolean atOneSnapshot);
 
     /**
      * Runs what PostgreSQL forbids in a transaction block, such as VACUUM. If the client is in one, the node answers

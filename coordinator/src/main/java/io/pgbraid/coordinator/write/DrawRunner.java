@@ -4,7 +4,6 @@ import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.rewriter.writeplan.Preparation;
 import io.pgbraid.rewriter.writeplan.WriteArguments;
-import java.util.Collections;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -16,13 +15,11 @@ final class DrawRunner {
 
     private final NodeStatements statements;
     private final SlotBinder binder;
-    private final IntermediateResults results;
     private final NodeId home;
 
-    DrawRunner(NodeStatements statements, SlotBinder binder, IntermediateResults results, NodeId home) {
+    DrawRunner(NodeStatements statements, SlotBinder binder, NodeId home) {
         this.statements = statements;
         this.binder = binder;
-        this.results = results;
         this.home = home;
     }
 
@@ -57,15 +54,8 @@ final class DrawRunner {
 
     /** How many values of each draw the node may need. */
     private List<Long> demand(Preparation.DrawSequences step, NodeId node) {
-        if (step.demand() instanceof Preparation.Demand.Counted count) {
-            return Stream.of(statements.lock(node, count.sql()).get(0))
-                    .map(Long::valueOf)
-                    .toList();
-        }
-        long rows = results.forOwners(((Preparation.Demand.Routed) step.demand()).rows())
-                .partOf(node)
-                .map(IntermediateResult::rows)
-                .orElse(0L);
-        return Collections.nCopies(step.draws().size(), rows);
+        return Stream.of(statements.lock(node, step.count()).get(0))
+                .map(Long::valueOf)
+                .toList();
     }
 }

@@ -66,6 +66,12 @@ final class IntermediateResults implements AutoCloseable {
         return routed.computeIfAbsent(slot, absent -> new RoutedRows(this::scratch));
     }
 
+    /** How many rows of the slot have their place in the input as a last cell. */
+    long placedRows(Slot.Rows slot) {
+        RoutedRows parts = routed.get(slot);
+        return parts != null && parts.havePlaces() ? parts.rows() : 0;
+    }
+
     /** Appends a call that returns the slot's lines on this node. */
     void appendCall(Slot.Rows slot, NodeId node, StatementBuilder out) {
         RoutedRows parts = routed.get(slot);

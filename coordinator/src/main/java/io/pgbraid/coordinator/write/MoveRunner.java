@@ -2,28 +2,22 @@ package io.pgbraid.coordinator.write;
 
 import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.metadata.NodeId;
-import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.ResultFormats;
 import io.pgbraid.rewriter.write.Lines;
-import io.pgbraid.rewriter.writeplan.StatementBuilder;
 import io.pgbraid.rewriter.writeplan.WriteArguments;
 import io.pgbraid.rewriter.writeplan.WriteStep;
 import java.util.Iterator;
 import java.util.List;
-import java.util.SortedMap;
-import java.util.TreeMap;
 import java.util.function.BiFunction;
 import org.jspecify.annotations.Nullable;
 
 /** Runs {@link WriteStep.MoveRows}. */
 final class MoveRunner {
-    private final SlotBinder binder;
-    private final WriteSnapshots snapshots;
+    private final ModifyRunner modify;
     private final IntermediateResults results;
 
-    MoveRunner(SlotBinder binder, WriteSnapshots snapshots, IntermediateResults results) {
-        this.binder = binder;
-        this.snapshots = snapshots;
+    MoveRunner(ModifyRunner modify, IntermediateResults results) {
+        this.modify = modify;
         this.results = results;
     }
 
@@ -40,26 +34,31 @@ final class MoveRunner {
         if (!arguments.hasPrivileges(move.mayMove())) {
             return steps.apply(move.withoutPrivileges(), sink);
         }
-        long updated = choose(move, move.inPlace().nodes().resolve(arguments), choosing, sink);
+        long updated = choose(move, arguments, choosing, sink);
         transfer(move.leaving(), arguments, steps, BlockingSink.NONE);
         updated += transfer(move.staying(), arguments, steps, sink);
         return "UPDATE " + (updated + transfer(move.arriving(), arguments, steps, sink));
     }
 
     /** Takes the first step, and returns how many rows the owner of all new keys has updated instead. */
-    private long choose(WriteStep.MoveRows move, List<NodeId> nodes, List<NodeId> choosing, BlockingSink sink) {
-        SortedMap<NodeId, NodeQuery> queries = new TreeMap<>();
-        for (NodeId node : nodes) {
-            StatementBuilder out = binder.on(node, nodes.size());
-            queries.put(
-                    node,
-                    choosing.contains(node)
-                            ? out.append(move.choose()).build(ResultFormats.TEXT)
-                            : out.append(move.inPlace().sql()).build(sink.formats()));
-        }
-        Iterator<NodeCursor> cursors = snapshots.startTogether(queries).iterator();
+    private long choose(WriteStep.MoveRows move, WriteArguments arguments, List<NodeId> choosing, BlockingSink sink) {
+        return modify.onEach(
+                move.inPlace(),
+                arguments,
+                (node, out) -> choosing.contains(node)
+                        ? out.append(move.choose()).build(ResultFormats.TEXT)
+                        : out.append(move.inPlace().sql()).build(sink.formats()),
+                cursors -> read(move, move.inPlace().nodes().resolve(arguments), cursors.iterator(), choosing, sink));
+    }
+
+    private long read(
+            WriteStep.MoveRows move,
+            List<NodeId> nodes,
+            Iterator<NodeCursor> cursors,
+            List<NodeId> choosing,
+            BlockingSink sink) {
         long updated = 0;
-        for (NodeId node : queries.keySet()) {
+        for (NodeId node : nodes) {
             if (choosing.contains(node)) {
                 Cursors.drain(cursors.next(), BlockingSink.ofText(results.charset(), row -> sort(move, node, row)));
             } else {

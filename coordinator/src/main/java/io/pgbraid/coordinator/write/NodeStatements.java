@@ -10,7 +10,6 @@ import io.pgbraid.metadata.value.ResultFormats;
 import io.pgbraid.rewriter.writeplan.StatementBuilder;
 import io.pgbraid.rewriter.writeplan.StatementTemplate;
 import java.util.List;
-import java.util.SortedMap;
 import java.util.function.UnaryOperator;
 
 /** Sends a plan's statements to nodes, in the client's transaction. */
@@ -53,14 +52,5 @@ final class NodeStatements {
 
     NodeCursor start(NodeId node, NodeQuery write) {
         return nodes.openWrite(node, write);
-    }
-
-    /** Starts a write on each node, and returns the cursors in node order. */
-    List<NodeCursor> startEach(List<NodeId> targets, StatementTemplate sql, ResultFormats formats) {
-        SortedMap<NodeId, NodeQuery> queries = binder.onEach(targets, sql, formats);
-        nodes.join(queries.keySet()).join();
-        return queries.entrySet().stream()
-                .map(query -> nodes.openWrite(query.getKey(), query.getValue()))
-                .toList();
     }
 }

@@ -43,12 +43,12 @@ final class PlanRunner {
         locks = new WriteLocks(context.nodes(), catalog, context::withoutOrphans);
         subplans = new SubplanRunner(statements, results, catalog.home());
         values = new ValuesRunner(statements, binder, catalog.home());
-        draws = new DrawRunner(statements, binder, results, catalog.home());
+        draws = new DrawRunner(statements, binder, catalog.home());
         reads = new ReadRunner(context::query, binder, catalog);
-        modify = new ModifyRunner(statements, binder, snapshots, catalog.home());
+        modify = new ModifyRunner(statements, binder, context.nodes(), catalog.home());
         replicate = new ReplicateRunner(
                 statements, written -> new ReferenceWrite(capture, context, written), catalog.home());
-        moves = new MoveRunner(binder, snapshots, results);
+        moves = new MoveRunner(modify, results);
         create = new CreateRunner(statements, () -> SchemaChange.begin(context), catalog.home());
     }
 
@@ -104,7 +104,7 @@ final class PlanRunner {
         } else if (step instanceof Preparation.HoldSnapshot need) {
             snapshots.hold(need, arguments, tables);
         } else {
-            locks.await(step, arguments);
+            locks.await(step);
         }
         return 0;
     }

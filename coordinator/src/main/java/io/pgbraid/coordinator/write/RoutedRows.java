@@ -7,7 +7,6 @@ import io.pgbraid.rewriter.writeplan.RoutedValues;
 import io.pgbraid.rewriter.writeplan.WriteArguments;
 import java.util.List;
 import java.util.Optional;
-import java.util.Set;
 import java.util.SortedMap;
 import java.util.TreeMap;
 import java.util.function.Supplier;
@@ -18,6 +17,7 @@ final class RoutedRows {
     private final Supplier<IntermediateResult> newPart;
     private final SortedMap<NodeId, IntermediateResult> parts = new TreeMap<>();
     private long rows;
+    private boolean havePlaces;
 
     RoutedRows(Supplier<IntermediateResult> newPart) {
         this.newPart = newPart;
@@ -35,6 +35,11 @@ final class RoutedRows {
      */
     void route(Placement.Sharded table, @Nullable String key, String line) {
         add(table.nodeOf(RoutedValues.keyOf(key, table)), Lines.concat(line, "{" + rows + "}"));
+        havePlaces = true;
+    }
+
+    boolean havePlaces() {
+        return havePlaces;
     }
 
     long rows() {
@@ -50,6 +55,6 @@ final class RoutedRows {
     }
 
     WriteArguments.Owners owners() {
-        return new WriteArguments.Owners(List.copyOf(parts.keySet()), Set.of());
+        return new WriteArguments.Owners(List.copyOf(parts.keySet()));
     }
 }

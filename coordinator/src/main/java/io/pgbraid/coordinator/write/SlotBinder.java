@@ -7,16 +7,15 @@ import io.pgbraid.coordinator.task.SequenceMemory;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.TextArray;
-import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.metadata.value.ResultFormats;
+import io.pgbraid.rewriter.write.InputOrder;
 import io.pgbraid.rewriter.writeplan.RoutedValues;
 import io.pgbraid.rewriter.writeplan.Slot;
 import io.pgbraid.rewriter.writeplan.StatementBuilder;
 import io.pgbraid.rewriter.writeplan.StatementTemplate;
 import io.pgbraid.rewriter.writeplan.WriteArguments;
 import java.util.HashMap;
-import java.util.List;
 import java.util.Map;
 import java.util.SortedMap;
 import java.util.TreeMap;
@@ -52,33 +51,42 @@ final class SlotBinder {
 
     /** For a statement that runs on this node alone. */
     StatementBuilder on(NodeId node) {
-        return on(node, 1);
+        return on(node, 1, false);
     }
 
-    /** @param nodes how many run the statement together */
-    StatementBuilder on(NodeId node, int nodes) {
+    /**
+     * @param nodes how many run the statement together
+     * @param inRowOrder whether the node must await the turn of each row that it is given
+     */
+    StatementBuilder on(NodeId node, int nodes, boolean inRowOrder) {
         return new StatementBuilder(arguments, (slot, out) -> {
             if (slot instanceof Slot.SnapshotSignal) {
                 out.append(Slot.SnapshotSignal.sql(nodes));
+            } else if (slot instanceof Slot.Values list) {
+                requireNonNull(values.get(list)).appendRows(node, inRowOrder, out);
+            } else if (inRowOrder && slot instanceof Slot.Rows rows && results.placedRows(rows) > 0) {
+                results.appendCall(rows, node, out.append("(SELECT line FROM "));
+                out.append(" AS line WHERE " + InputOrder.awaitingLine("line") + ")");
             } else {
                 fill(slot, node, out);
             }
         });
     }
 
-    /** The statement for each of these nodes, which run it together. */
-    SortedMap<NodeId, NodeQuery> onEach(List<NodeId> nodes, StatementTemplate sql, ResultFormats formats) {
-        SortedMap<NodeId, NodeQuery> queries = new TreeMap<>();
-        nodes.forEach(
-                node -> queries.put(node, on(node, nodes.size()).append(sql).build(formats)));
-        return queries;
+    /** How many rows the statement is given in an order. */
+    long placedRows(StatementTemplate sql) {
+        return sql.slots().stream()
+                .mapToLong(slot -> slot instanceof Slot.Rows rows
+                        ? results.placedRows(rows)
+                        : slot instanceof Slot.Values list
+                                ? requireNonNull(values.get(list)).size()
+                                : 0)
+                .sum();
     }
 
     private void fill(Slot slot, NodeId node, StatementBuilder out) {
         if (slot instanceof Slot.Rows rows) {
             results.appendCall(rows, node, out);
-        } else if (slot instanceof Slot.Values list) {
-            requireNonNull(values.get(list)).appendRows(node, out);
         } else if (slot instanceof Slot.Drawn numbers) {
             out.appendParameter(
                     slot,

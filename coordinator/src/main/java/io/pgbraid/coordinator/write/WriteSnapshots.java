@@ -4,14 +4,11 @@ import static java.util.Objects.requireNonNull;
 
 import io.pgbraid.coordinator.task.NodeTransaction;
 import io.pgbraid.coordinator.task.WriteSnapshot;
-import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.rewriter.writeplan.Preparation;
 import io.pgbraid.rewriter.writeplan.WriteArguments;
-import java.util.List;
 import java.util.Set;
-import java.util.SortedMap;
 import org.jspecify.annotations.Nullable;
 
 /** All that write plans ask of the transaction about snapshots. */
@@ -36,12 +33,5 @@ final class WriteSnapshots {
     /** Opens a cursor at the held snapshot, and returns its name. */
     String declare(NodeId node, NodeQuery query) {
         return requireNonNull(held).declare(node, query).join();
-    }
-
-    /** Starts writes that read tables at one snapshot of the cluster, and returns their cursors in node order. */
-    List<NodeCursor> startTogether(SortedMap<NodeId, NodeQuery> writes) {
-        return writes.size() == 1
-                ? List.of(nodes.openWrite(writes.firstKey(), requireNonNull(writes.get(writes.firstKey()))))
-                : nodes.openWrites(writes).join();
     }
 }

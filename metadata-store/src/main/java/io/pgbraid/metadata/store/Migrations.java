@@ -41,6 +41,7 @@ final class Migrations {
                     "waits.sql",
                     "rows.sql",
                     "departures.sql",
+                    "turns.sql",
                     "rowlocks.sql",
                     "overlay.sql"));
 

@@ -14,12 +14,21 @@ import java.util.Set;
  * @param behindAnother the sessions that wait for a row which another waiter asked for first
  */
 record LockWaits(Map<Integer, Set<Integer>> blockers, Set<Integer> behindAnother) {
+    /**
+     * A write on several nodes first gives up at a lock within milliseconds, so a young wait of one counts as work. Its
+     * other nodes then wait at gates, which no session holds.
+     */
     private static final String SQL = """
-            WITH s AS (SELECT pid, substr(application_name, 2) AS number, state, wait_event FROM pg_stat_activity
+            WITH s AS (SELECT pid, substr(application_name, 2) AS number, state, wait_event, query FROM pg_stat_activity
                        WHERE datname = current_database() AND application_name ~ '^s[0-9]$')
-            SELECT w.number, b.number, w.wait_event
+            SELECT w.number,
+                CASE WHEN w.query !~ 'snapshot_taken|INSERT' OR EXISTS (
+                    SELECT FROM pg_locks WHERE pid = w.pid AND waitstart < clock_timestamp() - interval '30ms')
+                THEN b.number END,
+                w.wait_event
             FROM s w LEFT JOIN s b ON b.pid = ANY (pg_blocking_pids(w.pid))
-            WHERE w.state = 'active' AND w.wait_event IS DISTINCT FROM 'ClientRead'""";
+            WHERE w.state = 'active' AND w.wait_event IS DISTINCT FROM 'ClientRead'
+              AND (b.pid IS NOT NULL OR w.wait_event IS DISTINCT FROM 'advisory' OR pg_blocking_pids(w.pid) = '{}')""";
 
     static LockWaits read(List<WireClient> servers) {
         Map<Integer, Set<Integer>> blockers = new HashMap<>();

@@ -288,8 +288,9 @@ class KeyUpdateTest {
             UPDATE plain SET v = 0 WHERE id = 4                 | UPDATE plain SET tenant = @a2 WHERE v = 40
             """)
     void aWaitingSessionFollowsTheRow(String first, String second) {
-        String waiters = "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database()"
-                + " AND wait_event = 'transactionid'";
+        String waiters =
+                "SELECT count(*) FROM pg_locks JOIN pg_stat_activity USING (pid) WHERE datname = current_database()"
+                        + " AND locktype = 'transactionid' AND waitstart < clock_timestamp() - interval '50ms'";
         try (WireClient plainWaiter = cluster.connectToPlain();
                 WireClient observer = cluster.connectToPlain();
                 WireClient waiter = cluster.connect()) {

@@ -16,6 +16,7 @@ import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /**
@@ -119,6 +120,7 @@ class OneSnapshotTest {
                 "UPDATE children c SET n = p.weight + m.n FROM @parents p, marks m WHERE p.id = c.parent AND m.id = c.id",
                 "UPDATE children SET n = (SELECT sum(weight) FROM @parents p) + (SELECT sum(n) FROM marks) WHERE id = 1",
                 "MERGE INTO children c USING @parents p ON p.id = c.parent WHEN MATCHED THEN UPDATE SET n = n + weight",
+                "MERGE INTO children c USING @parents p ON p.id = c.parent WHEN MATCHED THEN UPDATE SET n = n + weight WHEN NOT MATCHED BY SOURCE AND n > 50 THEN DELETE WHEN NOT MATCHED BY SOURCE THEN UPDATE SET n = -1",
                 "INSERT INTO children VALUES (50, (SELECT sum(weight) FROM @parents p), (SELECT sum(n) FROM marks))",
                 "WITH gone AS (DELETE FROM keyless WHERE stall(id) < 5 RETURNING id) UPDATE plain SET n = -1 WHERE parent IN (TABLE gone)",
                 "/*+ EXECUTOR_MODE=MPP */ SELECT count(*), sum(weight), sum(n) FROM @parents p JOIN marks m ON m.id = p.weight"
@@ -145,12 +147,24 @@ class OneSnapshotTest {
                 .containsExactly("8");
     }
 
-    @Test
-    void failsWhereARowWithoutAKeyCannotBeTraced() {
-        assertThat(throughProxy(
-                        "UPDATE keyless c SET n = n + p.weight FROM @parents p WHERE p.id = c.parent",
-                        "UPDATE keyless SET n = 100 WHERE id = 3"))
-                .startsWith(SqlState.SERIALIZATION_FAILURE);
+    @ParameterizedTest
+    @CsvSource(delimiter = '|', textBlock = """
+            UPDATE keyless c SET n = n + p.weight FROM @parents p WHERE p.id = c.parent  | UPDATE keyless SET n = 100 WHERE id IN (3, 10); DELETE FROM keyless WHERE id = 4; INSERT INTO keyless VALUES (4, 4, 4)
+            UPDATE children c SET n = n + p.weight FROM @parents p WHERE p.id = c.parent | DELETE FROM children WHERE id = 4; INSERT INTO children VALUES (4, 4, 4)
+            UPDATE plain c SET n = n + p.weight FROM @parents p WHERE p.id = c.parent    | UPDATE plain SET id = id + 100; UPDATE plain SET id = id + 100
+            """)
+    void followsARowWhateverBecomesOfItsKey(String statement, String meanwhile) {
+        assertThat(throughProxy(statement, meanwhile))
+                .isEqualTo(outcome(cluster::connectToPlain, cluster::connectToPlain, statement, meanwhile));
+    }
+
+    @ParameterizedTest
+    @CsvSource(delimiter = '|', textBlock = """
+            DELETE FROM children WHERE parent IN (SELECT id FROM @parents p WHERE weight > 0) | UPDATE children SET id = id + 100
+            DELETE FROM young WHERE parent IN (SELECT id FROM @parents p WHERE weight > 0)    | UPDATE children SET id = id + 100
+            """)
+    void failsWhereARowHasChangedNodes(String statement, String meanwhile) {
+        assertThat(throughProxy(statement, meanwhile)).startsWith(SqlState.SERIALIZATION_FAILURE);
     }
 
     @Test

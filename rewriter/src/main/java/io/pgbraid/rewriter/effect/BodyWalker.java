@@ -15,6 +15,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Set;
 import java.util.function.Predicate;
+import java.util.stream.IntStream;
 
 /** Collects what a routine or a DO block uses, with the dynamic SQL and the DO blocks that are plain to see in it. */
 final class BodyWalker {
@@ -24,6 +25,9 @@ final class BodyWalker {
     /** The statements that can do only what their names tell, even if the rest of them is not understood. */
     private static final Set<String> DATA_WORDS =
             Set.of("select", "with", "values", "table", "(", "insert", "update", "delete", "merge", "call");
+
+    private static final Set<String> TIMEOUT_CONDITIONS =
+            Set.of("others", "lock_not_available", "55P03", "object_not_in_prerequisite_state", "55000");
 
     private final RoutineBody body;
     private final Uses uses;
@@ -55,6 +59,7 @@ final class BodyWalker {
         if (!language.equals("sql") && !language.equals("plpgsql")) {
             UnreadableCode.add(
                     "is written in " + language + ", a language that pgbraid cannot read", source.text(), uses);
+            uses.add("may catch errors", Effect.CATCHES_TIMEOUTS);
         } else if (nesting > MAX_NESTING) {
             UnreadableCode.add("nests code too deeply for pgbraid to read", source.text(), uses);
         } else {
@@ -93,12 +98,23 @@ final class BodyWalker {
                     .ifPresentOrElse(sql -> addNested("sql", sql), () -> computedTexts.add(dynamic.text()));
         } else if (node instanceof PlStatement.Commit || node instanceof PlStatement.Rollback) {
             uses.add("ends its transaction", Effect.ENDS_TRANSACTIONS);
+        } else if (node instanceof PlStatement.Handler handler && catchesTimeouts(handler)) {
+            uses.add("catches errors", Effect.CATCHES_TIMEOUTS);
         } else if (node instanceof Declaration.Variable variable
                 && variable.type().form() == Declaration.TypeForm.NAMED) {
             List<String> type = variable.type().name();
             uses.add(new Use.Conversion(type.get(type.size() - 1)));
         }
         node.children().forEach(this::visit);
+    }
+
+    private boolean catchesTimeouts(PlStatement.Handler handler) {
+        int end = handler.body().isEmpty()
+                ? handler.span().to()
+                : handler.body().get(0).span().from();
+        return IntStream.range(handler.span().from(), end)
+                .anyMatch(token -> TIMEOUT_CONDITIONS.contains(
+                        body.text().string(token).orElse(body.text().name(token))));
     }
 
     private void addSql(EmbeddedSql sql) {

@@ -36,6 +36,8 @@ public enum Effect {
     NEEDS_SCHEMA_WATCH,
     /** Runs a command that may itself be DDL, and not only call or fire some. */
     UNKNOWN_COMMAND,
+    /** Runs code that may catch the error of a lock timeout, as {@code EXCEPTION WHEN OTHERS} does. */
+    CATCHES_TIMEOUTS,
     /** Runs code that commits or rolls back. */
     ENDS_TRANSACTIONS,
     CHANGES_TEMPORARY_OBJECTS,

@@ -10,6 +10,16 @@ public final class InputOrder {
 
     private InputOrder() {}
 
+    /** A condition that is true once all earlier rows have been written on their nodes. */
+    public static String awaiting(String place) {
+        return "pgbraid.await_row(" + place + ")";
+    }
+
+    /** The same for a line whose last cell is its place. */
+    public static String awaitingLine(String line) {
+        return awaiting("CAST(pg_catalog.substring(" + line + ", '([0-9]+)}$') AS bigint)");
+    }
+
     /** A condition that is true, and notes the place. */
     public static String noting(String place) {
         return "pg_catalog.set_config('pgbraid.row_place', " + place + ", true) IS NOT NULL";

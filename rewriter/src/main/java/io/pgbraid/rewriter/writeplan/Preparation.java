@@ -82,17 +82,10 @@ public sealed interface Preparation {
     /**
      * Serves nextval to the rows that nodes update or merge. The home node draws a value for each row beforehand, and
      * the call has become a read of the next one.
+     *
+     * @param count has a node lock its rows, and count in one column for each draw those that reach the call
      */
-    record DrawSequences(TargetNodes nodes, Demand demand, List<Draw> draws) implements Preparation {}
-
-    /** How many values each node may need. */
-    sealed interface Demand {
-        /** The node locks its rows with this query, and counts in one column for each draw those that reach the call. */
-        record Counted(StatementTemplate sql) implements Demand {}
-
-        /** As many as it has rows in this result. */
-        record Routed(Slot.Rows rows) implements Demand {}
-    }
+    record DrawSequences(TargetNodes nodes, StatementTemplate count, List<Draw> draws) implements Preparation {}
 
     record Draw(Slot.Drawn result, StatementTemplate call) {
         /** Appends the query by which the home node makes this many calls, and returns their values as one array. */
@@ -117,9 +110,6 @@ public sealed interface Preparation {
             return new SnapshotNeed.WriteSteps(nodes, tables);
         }
     }
-
-    /** Queues behind other statements that lock rows of the same shards, if there are several nodes to deadlock on. */
-    record TakeTurn(Relation table, TargetNodes nodes) implements Preparation {}
 
     /**
      * Finds the node on which a cursor lives, for WHERE CURRENT OF.

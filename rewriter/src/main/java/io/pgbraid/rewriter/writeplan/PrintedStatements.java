@@ -80,7 +80,7 @@ final class PrintedStatements {
     private void fill(Slot slot, NodeId node, int together, StatementBuilder out) {
         RoutedValues rows = values.get(slot);
         if (rows != null) {
-            rows.appendRows(node, out);
+            rows.appendRows(node, false, out);
         } else {
             out.append(slot instanceof Slot.SnapshotSignal ? Slot.SnapshotSignal.sql(together) : name(slot));
         }
@@ -105,10 +105,8 @@ final class PrintedStatements {
     }
 
     List<ExplainNode.NodeStatement> draw(Preparation.DrawSequences step) {
-        List<ExplainNode.NodeStatement> statements = new ArrayList<>();
-        if (step.demand() instanceof Preparation.Demand.Counted count) {
-            statements.addAll(on(step.nodes().resolve(arguments), count.sql()));
-        }
+        List<ExplainNode.NodeStatement> statements =
+                new ArrayList<>(on(step.nodes().resolve(arguments), step.count()));
         step.draws()
                 .forEach(draw ->
                         statements.addAll(on(List.of(catalog.home()), 1, out -> draw.appendQuery(":count", out))));

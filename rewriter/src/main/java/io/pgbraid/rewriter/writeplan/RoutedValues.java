@@ -10,10 +10,8 @@ import io.pgbraid.rewriter.write.AssignmentCast;
 import io.pgbraid.rewriter.write.InputOrder;
 import io.pgbraid.rewriter.write.Lines;
 import java.util.ArrayList;
-import java.util.HashSet;
 import java.util.List;
 import java.util.Optional;
-import java.util.Set;
 import java.util.SortedMap;
 import java.util.TreeMap;
 import java.util.stream.Stream;
@@ -109,18 +107,24 @@ public final class RoutedValues {
     }
 
     public WriteArguments.Owners route() {
-        Set<Integer> shards = new HashSet<>();
         for (NewRow row : rows) {
             int shard = step.table().shardOf(requireNonNull(row.key));
-            shards.add(shard);
             byNode.computeIfAbsent(step.table().map().nodeOf(shard), node -> new ArrayList<>())
                     .add(row);
         }
-        return new WriteArguments.Owners(List.copyOf(byNode.keySet()), shards);
+        return new WriteArguments.Owners(List.copyOf(byNode.keySet()));
     }
 
-    /** Appends VALUES and the node's rows, or an empty query if it has none. */
-    public void appendRows(NodeId node, StatementBuilder out) {
+    public int size() {
+        return rows.size();
+    }
+
+    /**
+     * Appends VALUES and the node's rows, or an empty query if it has none.
+     *
+     * @param inRowOrder whether each row awaits its turn
+     */
+    public void appendRows(NodeId node, boolean inRowOrder, StatementBuilder out) {
         List<NewRow> own = byNode.get(node);
         if (own == null) {
             out.append("SELECT NULL" + ", NULL".repeat(rows.get(0).cells.size() - 1) + " WHERE false");
@@ -130,8 +134,11 @@ public final class RoutedValues {
         for (NewRow row : own) {
             for (int position = 0; position < row.cells.size(); position++) {
                 out.append(position == 0 ? separator : ", ");
-                if (step.notesPlaces() && position == step.keyPosition()) {
-                    out.append("CASE WHEN " + InputOrder.noting("'" + row.place + "'") + " THEN ");
+                if ((step.notesPlaces() || inRowOrder) && position == step.keyPosition()) {
+                    String place = "'" + row.place + "'";
+                    out.append("CASE WHEN " + (inRowOrder ? InputOrder.awaiting(place) : ""))
+                            .append(inRowOrder && step.notesPlaces() ? " AND " : "")
+                            .append((step.notesPlaces() ? InputOrder.noting(place) : "") + " THEN ");
                     appendCast(
                             row.cells.get(position),
                             Optional.ofNullable(step.casts().get(position)),

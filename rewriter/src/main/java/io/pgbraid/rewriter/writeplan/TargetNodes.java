@@ -7,18 +7,11 @@ import io.pgbraid.rewriter.locate.Pin;
 import io.pgbraid.rewriter.route.Analysis;
 import io.pgbraid.rewriter.route.Route;
 import java.util.List;
-import java.util.Set;
-import java.util.stream.Collectors;
 
 /** The nodes of a step, for any keys. */
 public sealed interface TargetNodes {
     /** In the order of their ids. While they depend on a step that has not run, all that they may turn out to be. */
     List<NodeId> resolve(WriteArguments arguments);
-
-    /** The only shards that matter there; empty if any may. */
-    default Set<Integer> shards(WriteArguments arguments) {
-        return Set.of();
-    }
 
     record Fixed(List<NodeId> nodes) implements TargetNodes {
         @Override
@@ -33,13 +26,6 @@ public sealed interface TargetNodes {
         public List<NodeId> resolve(WriteArguments arguments) {
             List<NodeId> owners = pin.nodes(arguments.bindings(text));
             return owners.isEmpty() ? pin.table().map().nodes() : owners;
-        }
-
-        @Override
-        public Set<Integer> shards(WriteArguments arguments) {
-            return pin.keys(arguments.bindings(text)).orElse(List.of()).stream()
-                    .map(pin.table()::shardOf)
-                    .collect(Collectors.toSet());
         }
     }
 
@@ -69,11 +55,6 @@ public sealed interface TargetNodes {
                     .owners(rows)
                     .map(owners -> owners.nodes().isEmpty() ? all.subList(0, 1) : owners.nodes())
                     .orElse(all);
-        }
-
-        @Override
-        public Set<Integer> shards(WriteArguments arguments) {
-            return arguments.owners(rows).map(WriteArguments.Owners::shards).orElse(Set.of());
         }
     }
 

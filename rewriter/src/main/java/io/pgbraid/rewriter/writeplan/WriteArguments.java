@@ -11,7 +11,6 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
-import java.util.Set;
 import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
@@ -27,12 +26,8 @@ public final class WriteArguments {
     private final Map<KeyedStatement, Bindings> bindings = new HashMap<>();
     private final Map<Slot, Owners> owners = new HashMap<>();
 
-    /**
-     * Where the rows that the proxy holds for a slot belong.
-     *
-     * @param shards empty if they were not noted
-     */
-    public record Owners(List<NodeId> nodes, Set<Integer> shards) {}
+    /** Where the rows that the proxy holds for a slot belong. */
+    public record Owners(List<NodeId> nodes) {}
 
     /**
      * @param keyValues the parameters again, or none if they are only placeholders, as under EXPLAIN (GENERIC_PLAN)

@@ -65,10 +65,7 @@ public final class WritePlanExplainer {
         private ExplainNode unmeasured(WriteStep step) {
             if (step instanceof WriteStep.Prepared prepared) {
                 List<ExplainNode> children = new ArrayList<>();
-                prepared.preparations().stream()
-                        .filter(first -> !(first instanceof Preparation.TakeTurn turn)
-                                || turn.nodes().resolve(arguments).size() > 1)
-                        .forEach(first -> children.add(measured(first, preparation(first))));
+                prepared.preparations().forEach(first -> children.add(measured(first, preparation(first))));
                 ExplainNode last = unmeasured(prepared.step());
                 children.addAll(last.children());
                 return node(last.type(), last.detail(), last.statements(), children);
@@ -194,8 +191,6 @@ public final class WritePlanExplainer {
                         .map(node -> catalog.node(node).name())
                         .collect(Collectors.joining(", "));
                 return ExplainNode.of("Hold Snapshot", nodes, List.of());
-            } else if (step instanceof Preparation.TakeTurn turn) {
-                return ExplainNode.of("Take Turn", turn.table().toString(), List.of());
             } else if (step instanceof Preparation.FindCursor cursor) {
                 return ExplainNode.of("Find Cursor", cursor.name(), List.of());
             } else if (step instanceof Preparation.LockTable lock) {

@@ -38,7 +38,8 @@ public sealed interface WriteStep {
             TargetNodes nodes,
             StatementTemplate sql,
             Dispatch dispatch,
-            Optional<PgException> awayFromHome)
+            Optional<PgException> awayFromHome,
+            Locking locking)
             implements WriteStep {}
 
     /** How the statements of a {@link Modify} start, and how their rows are put together. */

@@ -42,7 +42,6 @@ final class ChangePlanner {
         ParsedSql local = subplans.forOwners(
                 needsShardsInAddresses(parsed, table) ? RowAddresses.withShards(parsed, table) : parsed);
         TargetNodes nodes = nodesOf(local, table);
-        modify.takeTurn(local, nodes);
         ParsedSql drawn = new DrawPlanner(plan).serve(local, nodes);
         return mayMoveRows(parsed)
                 ? moves.plan(parsed, modify.ready(drawn, nodes), table)

@@ -64,9 +64,7 @@ final class DrawPlanner {
             }
             if (!draws.isEmpty() || (match == Statement.MergeMatch.MATCHED && locks(parsed, match))) {
                 plan.add(new Preparation.DrawSequences(
-                        nodes,
-                        new Preparation.Demand.Counted(plan.template(countOf(parsed, match, ofKind, guards))),
-                        List.copyOf(draws)));
+                        nodes, plan.template(countOf(parsed, match, ofKind, guards)), List.copyOf(draws)));
             }
         }
         return parsed.edited(edits);

@@ -19,6 +19,7 @@ import io.pgbraid.rewriter.write.Nesting;
 import io.pgbraid.rewriter.write.ParsedSql;
 import io.pgbraid.rewriter.write.RowAddresses;
 import io.pgbraid.rewriter.write.VolatileSources;
+import io.pgbraid.rewriter.writeplan.Locking;
 import io.pgbraid.rewriter.writeplan.Preparation;
 import io.pgbraid.rewriter.writeplan.Slot;
 import io.pgbraid.rewriter.writeplan.TargetNodes;
@@ -173,13 +174,11 @@ final class JointWritePlanner {
         if (tables.stream().anyMatch(Relation::hasOrphans)) {
             plan.add(new Preparation.AwaitOrphanRemoval());
         }
-        parts.stream()
-                .filter(part -> !(part.tree() instanceof Statement.Insert insert) || insert.onConflict() != null)
-                .forEach(part -> modify.takeTurn(part, nodes));
+        Locking locking = modify.locking(parts);
         Relation last = tables.get(tables.size() - 1);
         if (parsed.tree() instanceof Statement.Write) {
             return new WriteStep.Modify(
-                    last, nodes, plan.template(edits.apply(parsed.text())), dispatch, Optional.empty());
+                    last, nodes, plan.template(edits.apply(parsed.text())), dispatch, Optional.empty(), locking);
         }
         Slot.Rows rows = new Slot.Rows(plan.nextResult());
         Edits rest = new Edits();
@@ -187,7 +186,7 @@ final class JointWritePlanner {
         plan.add(new Preparation.Subplan(
                 rows,
                 new WriteStep.Modify(
-                        last, nodes, plan.template(edits.apply(parsed.text())), dispatch, Optional.empty())));
+                        last, nodes, plan.template(edits.apply(parsed.text())), dispatch, Optional.empty(), locking)));
         return statements.apply(rest.apply(parsed.text()));
     }
 

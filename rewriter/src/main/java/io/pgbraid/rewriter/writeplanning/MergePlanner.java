@@ -53,7 +53,6 @@ final class MergePlanner {
                 ? new TargetNodes.Fixed(table.map().nodes())
                 : new TargetNodes.OwnersOf(rows, table);
         ParsedSql local = new DrawPlanner(plan).serve(subplans.forOwners(routed), nodes);
-        modify.takeTurn(local, nodes);
         return modify.atOneSnapshot(local, nodes);
     }
 }

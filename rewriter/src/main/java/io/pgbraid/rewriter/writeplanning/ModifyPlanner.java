@@ -10,11 +10,13 @@ import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.effect.WriteTarget;
 import io.pgbraid.rewriter.syntax.Statement;
+import io.pgbraid.rewriter.write.ChosenRows;
 import io.pgbraid.rewriter.write.Edits;
 import io.pgbraid.rewriter.write.InputOrder;
 import io.pgbraid.rewriter.write.KeyGuard;
 import io.pgbraid.rewriter.write.ParsedSql;
 import io.pgbraid.rewriter.write.RowGuard;
+import io.pgbraid.rewriter.writeplan.Locking;
 import io.pgbraid.rewriter.writeplan.Preparation;
 import io.pgbraid.rewriter.writeplan.Slot;
 import io.pgbraid.rewriter.writeplan.TargetNodes;
@@ -28,7 +30,7 @@ final class ModifyPlanner {
     private final SnapshotPlanner snapshot;
 
     /** A write with all conditions that running it at one snapshot needs, and still without checks of its new keys. */
-    record Ready(ParsedSql parsed, TargetNodes nodes, Optional<PgException> awayFromHome) {}
+    record Ready(ParsedSql parsed, TargetNodes nodes, Optional<PgException> awayFromHome, Locking locking) {}
 
     ModifyPlanner(PlanBuilder plan, SnapshotPlanner snapshot) {
         this.plan = plan;
@@ -43,14 +45,19 @@ final class ModifyPlanner {
     /** For WHERE CURRENT OF, which takes no further condition, and needs none. */
     WriteStep.Modify atCursor(ParsedSql write, TargetNodes node) {
         return modify(
-                new Ready(write, node, checkHomeCalls(write.effects(), node)), MoveObstacles.ofClause(write.write()));
+                new Ready(write, node, checkHomeCalls(write.effects(), node), Locking.PLAIN),
+                MoveObstacles.ofClause(write.write()));
     }
 
     Ready ready(ParsedSql write, TargetNodes nodes) {
         Optional<PgException> awayFromHome = checkHomeCalls(write.effects(), nodes);
-        ParsedSql parsed = snapshot.guarded(withoutOrphanedRows(write));
+        ParsedSql owned = withoutOrphanedRows(write);
+        ParsedSql parsed = snapshot.guarded(owned);
         return new Ready(
-                parsed.edited(parsed.restrictedBy(plan.spell(new Slot.SnapshotSignal()))), nodes, awayFromHome);
+                parsed.edited(parsed.restrictedBy(plan.spell(new Slot.SnapshotSignal()))),
+                nodes,
+                awayFromHome,
+                locking(List.of(owned)));
     }
 
     /** @param ifRowMoves the error if the write gives a row the key of another node */
@@ -60,7 +67,8 @@ final class ModifyPlanner {
                 write.nodes,
                 plan.template(keyChecks(write.parsed, ifRowMoves).apply(write.parsed.text())),
                 WriteStep.Dispatch.AT_ONE_SNAPSHOT,
-                write.awayFromHome);
+                write.awayFromHome,
+                write.locking);
     }
 
     /**
@@ -76,7 +84,6 @@ final class ModifyPlanner {
                 new Edits().replace(requireNonNull(insert.source()).span(), "VALUES (NULL)"));
         Optional<PgException> awayFromHome = checkHomeCalls(rest.effects(), nodes);
         if (insert.onConflict() != null) {
-            takeTurn(parsed, nodes);
             source.addAll(keyChecks(parsed, MoveObstacles.ofClause(insert)));
         }
         if (notesPlaces) {
@@ -87,12 +94,41 @@ final class ModifyPlanner {
                 nodes,
                 plan.template(source.apply(parsed.text())),
                 notesPlaces ? WriteStep.Dispatch.IN_INPUT_ORDER : WriteStep.Dispatch.INDEPENDENT,
-                awayFromHome);
+                awayFromHome,
+                locking(List.of(rest)));
     }
 
-    /** Statements that each lock rows on several nodes at once would deadlock, where on one server they queue. */
-    void takeTurn(ParsedSql write, TargetNodes nodes) {
-        plan.add(new Preparation.TakeTurn(tableOf(write), nodes));
+    /** @param writes those that each node runs as one statement */
+    Locking locking(List<ParsedSql> writes) {
+        return new Locking(
+                writes.stream().anyMatch(write -> write.effects().has(Effect.CATCHES_TIMEOUTS)),
+                writes.stream()
+                        .filter(write -> followsRows(write.write()))
+                        .map(this::chosenBy)
+                        .toList(),
+                writes.size() == 1 && !inserts(writes.get(0).write()));
+    }
+
+    /** An upsert, and a MERGE that inserts, find rows by the shard key. On one server they lose a row whose key changes too. */
+    private static boolean followsRows(Statement.Write write) {
+        return !inserts(write) || RowGuard.actsOnUnmatchedTargets(write);
+    }
+
+    private static boolean inserts(Statement.Write write) {
+        return write instanceof Statement.Insert
+                || (write instanceof Statement.Merge merge
+                        && merge.clauses().stream()
+                                .anyMatch(clause -> clause.action() == Statement.MergeAction.INSERT));
+    }
+
+    private Locking.Chosen chosenBy(ParsedSql write) {
+        WriteTarget target = write.target().orElseThrow();
+        ChosenRows rows = new ChosenRows(write);
+        return new Locking.Chosen(
+                target.table(),
+                target.named(),
+                target.isView() ? Optional.empty() : Optional.of(plan.template(rows.changed(rows.address()))),
+                plan.template("SELECT pg_catalog.count(*) FROM (" + rows.changed("1") + ") AS chosen"));
     }
 
     private static Relation tableOf(ParsedSql write) {

@@ -6,6 +6,7 @@ import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.write.KeyGuard;
 import io.pgbraid.rewriter.write.ParsedSql;
+import io.pgbraid.rewriter.writeplan.Locking;
 import io.pgbraid.rewriter.writeplan.Slot;
 import io.pgbraid.rewriter.writeplan.TargetNodes;
 import io.pgbraid.rewriter.writeplan.WriteStep;
@@ -78,6 +79,7 @@ final class MovePlanner {
                         new TargetNodes.OwnersOf(rows, table.sharding().orElseThrow()),
                         plan.template(sql),
                         WriteStep.Dispatch.INDEPENDENT,
-                        Optional.empty()));
+                        Optional.empty(),
+                        Locking.PLAIN));
     }
 }

@@ -39,7 +39,10 @@ final class MoveStatements {
         this.oldRow = new OldRow(update);
     }
 
-    /** Of a row that stays, only the assigned columns travel. A row that a join finds twice is changed once. */
+    /**
+     * Of a row that stays, only the assigned columns travel. A row that a join finds twice is changed once. The sort has
+     * all rows locked before the first is returned.
+     */
     String choose(KeyGuard guard) {
         Map<String, String> assigned = assignedValues();
         List<String> inner = new ArrayList<>(List.of(alias + ".tableoid AS part", alias + ".ctid AS address"));
@@ -61,7 +64,7 @@ final class MoveStatements {
         String locked = update.choosing(
                         String.join(", ", inner),
                         Stream.ofNullable(update.condition()).toList()) + " FOR NO KEY UPDATE OF " + alias;
-        return "SELECT stays, %s, part, address, %s FROM (SELECT %s *, %s AS stays FROM (%s) AS locked) AS chosen"
+        return "SELECT stays, %s, part, address, %s FROM (SELECT %s *, %s AS stays FROM (%s) AS locked) AS chosen ORDER BY part, address"
                 .formatted(
                         guard.stored(key),
                         String.join(", ", outer),

@@ -107,7 +107,7 @@ final class SnapshotPlanner {
     }
 
     private boolean canGuard(Statement.Write write, WriteTarget target) {
-        if (!RowGuard.suits(write, target)) {
+        if (!RowGuard.seesAddresses(write, target) && RowGuard.key(target).isEmpty()) {
             return false;
         }
         String table = Quoting.literal(target.named().qualifiedName());
@@ -138,10 +138,10 @@ final class SnapshotPlanner {
         }
         return parsed.target()
                 .filter(target -> target.table().isTable() && !locked.contains(target.table()))
-                .map(target -> parsed.edited(parsed.targetRestrictedBy(new RowGuard(parsed, target)
-                        .sql(
+                .map(target -> parsed.edited(new RowGuard(parsed, target)
+                        .edits(
                                 query -> plan.spell(new Slot.Cursor(plan.template(query))),
-                                !target.isView() && !keyOnly.contains(target.table())))))
+                                RowGuard.seesAddresses(parsed.write(), target) && !keyOnly.contains(target.table()))))
                 .orElse(parsed);
     }
 }

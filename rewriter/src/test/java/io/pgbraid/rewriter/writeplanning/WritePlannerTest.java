@@ -92,7 +92,7 @@ class WritePlannerTest {
                 StatementBuilder out = new StatementBuilder(arguments, (slot, unused) -> {
                     throw new AssertionError(slot);
                 });
-                rows.appendRows(node, out);
+                rows.appendRows(node, false, out);
                 return out.build(ResultFormats.TEXT).sql();
             }));
         }
@@ -128,10 +128,10 @@ class WritePlannerTest {
     }
 
     @Test
-    void rowsWhoseOldValuesAreReturnedStayInPlaceOrFail() {
-        assertThat(plan("UPDATE t SET k = k + 1000 RETURNING WITH (OLD AS before) before.k, k")
+    void rowsWhoseOldAddressIsReturnedStayInPlaceOrFail() {
+        assertThat(plan("UPDATE t SET k = k + 1000 RETURNING WITH (OLD AS before) before.ctid, (SELECT k)")
                         .sql())
-                .contains("pgbraid.refuse_move('0A000'", "RETURNING WITH (OLD AS before) before.k, k");
+                .contains("pgbraid.refuse_move('0A000'", "RETURNING WITH (OLD AS before) before.ctid");
     }
 
     @Test

@@ -1,0 +1,235 @@
+package io.pgbraid.coordinator.run;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.Objects.requireNonNull;
+
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.Loop;
+import io.pgbraid.cluster.pool.NodeConnection;
+import io.pgbraid.cluster.pool.Reply;
+import io.pgbraid.cluster.pool.Requests;
+import io.pgbraid.cluster.pool.StatementKey;
+import io.pgbraid.cluster.snapshot.Gates;
+import io.pgbraid.cluster.snapshot.StatementSnapshots;
+import io.pgbraid.cluster.snapshot.WriteAnchor;
+import io.pgbraid.cluster.transaction.Participant;
+import io.pgbraid.coordinator.task.TentativeWrite;
+import io.pgbraid.executor.node.Delivery;
+import io.pgbraid.executor.node.NodeCursor;
+import io.pgbraid.executor.node.RowChunk;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.value.NodeQuery;
+import io.pgbraid.metadata.value.Parameter;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicReference;
+import org.jspecify.annotations.Nullable;
+
+/** Sends a savepoint, the write and the question for departed rows in one flight. Its state belongs to the event loop. */
+final class SavepointWrite implements TentativeWrite, PortalCursor.Escort {
+    /** What pgbraid.await_gate raises. */
+    private static final String AT_GATE = "PB003";
+
+    private static final StatementKey SAVE = new StatementKey("SAVEPOINT pgbraid_write", List.of(), "");
+    private static final StatementKey UNDO = new StatementKey("ROLLBACK TO pgbraid_write", List.of(), "");
+    private static final StatementKey RELEASE = new StatementKey("RELEASE pgbraid_write", List.of(), "");
+    private static final StatementKey BEGIN = new StatementKey("SELECT pgbraid.begin_write($1, $2)", List.of(), "");
+    private static final StatementKey END = new StatementKey("SELECT pgbraid.end_write($1)", List.of(), "");
+
+    private final Loop loop;
+    private final TaskParticipants nodes;
+    private final StatementSnapshots snapshots;
+    private final Participant participant;
+    private final Terms terms;
+    private final boolean commitFollows;
+    private final PortalCursor cursor;
+    private final CompletableFuture<RowChunk> firstChunk = new CompletableFuture<>();
+    private final CompletableFuture<Optional<String>> departedSince = new CompletableFuture<>();
+    private CompletableFuture<Progress> progress = new CompletableFuture<>();
+    private Gates.@Nullable Gate gate;
+    private @Nullable WriteAnchor anchor;
+    private State state = State.UNSAVED;
+    private int notices;
+
+    private enum State {
+        /** An error cannot be taken back. */
+        UNSAVED,
+        SAVED,
+        BLOCKED,
+        UNDONE
+    }
+
+    /** @param commitFollows whether the transaction ends with the statement, which releases the savepoint */
+    SavepointWrite(
+            Loop loop,
+            TaskParticipants nodes,
+            StatementSnapshots snapshots,
+            Participant participant,
+            Terms terms,
+            boolean commitFollows) {
+        this.loop = loop;
+        this.nodes = nodes;
+        this.snapshots = snapshots;
+        this.participant = participant;
+        this.terms = terms;
+        this.commitFollows = commitFollows;
+        this.cursor = new PortalCursor(loop, terms.query(), Delivery.STREAM, this::failed);
+    }
+
+    /** The cursor may start when this has completed. */
+    CompletableFuture<Void> prepare() {
+        cursor.escortBy(this);
+        Futures.forward(cursor.next(), firstChunk);
+        firstChunk.whenComplete((chunk, failure) -> reportEnd());
+        if (!terms.gated()) {
+            return Futures.done();
+        }
+        gate = snapshots.shutGate(participant);
+        return gate.isShut();
+    }
+
+    PortalCursor cursor() {
+        return cursor;
+    }
+
+    @Override
+    public void before(Reply errors) {
+        NodeConnection connection = participant.connection();
+        if (terms.watchesDepartures()) {
+            anchor = snapshots.anchorForWrite(participant, errors).orElse(null);
+        }
+        Requests.send(connection, SAVE, List.of(), () -> errors);
+        connection.mark(Reply.onFinish(() -> state = firstChunk.isDone() ? state : State.SAVED));
+        String patience = terms.patienceMillis().isPresent()
+                ? Integer.toString(terms.patienceMillis().getAsInt())
+                : null;
+        List<Parameter> arguments = List.of(
+                Parameter.text(patience, UTF_8),
+                Parameter.text(gate == null ? null : Long.toString(gate.key()), UTF_8));
+        Requests.send(connection, BEGIN, arguments, () -> errors);
+    }
+
+    @Override
+    public void after() {
+        NodeConnection connection = participant.connection();
+        List<Parameter> portal = List.of(Parameter.text(anchor == null ? null : anchor.portal(), UTF_8));
+        Futures.forward(
+                Requests.sync(connection, replies -> Requests.send(connection, END, portal, replies))
+                        .thenApply(result -> Optional.ofNullable(result.rows().get(0)[0])),
+                departedSince);
+    }
+
+    @Override
+    public boolean takeNotice(PgException notice) {
+        if (gate != null && notice.sqlState().equals(AT_GATE)) {
+            progress.complete(new Progress.AtGate(Long.parseLong(notice.fields().getOrDefault('M', "0"))));
+            return true;
+        }
+        return ++notices <= terms.knownNotices();
+    }
+
+    private PgException failed(PgException error) {
+        if (state == State.SAVED
+                && terms.patienceMillis().isPresent()
+                && error.sqlState().equals(SqlState.LOCK_NOT_AVAILABLE)) {
+            state = State.BLOCKED;
+        }
+        return state == State.BLOCKED || state == State.UNDONE
+                ? error
+                : nodes.failedOnNode(nodes.placed(error, terms.query().sql()));
+    }
+
+    /** A write returns no row before it has run to its end. */
+    private void reportEnd() {
+        if (state == State.BLOCKED) {
+            progress.complete(new Progress.Blocked());
+        } else {
+            Futures.forward(firstChunk.thenApply(chunk -> new Progress.Done()), progress);
+        }
+    }
+
+    @Override
+    public CompletableFuture<Progress> progress() {
+        return nodes.whileRunning(() -> progress);
+    }
+
+    @Override
+    public CompletableFuture<Progress> letPass() {
+        return nodes.whileRunning(() -> {
+            CompletableFuture<Progress> next = new CompletableFuture<>();
+            progress = next;
+            if (firstChunk.isDone()) {
+                reportEnd();
+            }
+            return requireNonNull(gate).letPass().thenCompose(ignored -> next);
+        });
+    }
+
+    @Override
+    public CompletableFuture<Integer> undo() {
+        return nodes.whileRunning(() -> {
+            state = State.UNDONE;
+            cursor.close();
+            removeGate();
+            NodeConnection connection = participant.connection();
+            return nodes.reported(Requests.sync(connection, replies -> {
+                        Requests.send(connection, UNDO, List.of(), replies);
+                        Requests.send(connection, RELEASE, List.of(), replies);
+                    }))
+                    .thenApply(ignored -> Math.max(notices, terms.knownNotices()));
+        });
+    }
+
+    @Override
+    public NodeCursor keep() {
+        if (!commitFollows) {
+            NodeConnection connection = participant.connection();
+            nodes.whileRunning(() -> nodes.reported(
+                    Requests.sync(connection, replies -> Requests.send(connection, RELEASE, List.of(), replies))));
+        }
+        AtomicReference<@Nullable CompletableFuture<RowChunk>> unread = new AtomicReference<>(firstChunk);
+        return new NodeCursor() {
+            @Override
+            public CompletableFuture<RowChunk> next() {
+                CompletableFuture<RowChunk> first = unread.getAndSet(null);
+                return first != null ? first : cursor.next();
+            }
+
+            @Override
+            public void close() {
+                cursor.close();
+            }
+        };
+    }
+
+    @Override
+    public CompletableFuture<Optional<String>> departedSince() {
+        return nodes.whileRunning(() -> nodes.reported(departedSince));
+    }
+
+    @Override
+    public CompletableFuture<String> declare(NodeQuery query) {
+        return nodes.whileRunning(() -> nodes.reported(requireNonNull(anchor)
+                .declare(nodes.forNode(participant.node(), query), QueryTemplates.of(query.sql()))));
+    }
+
+    @Override
+    public void close() {
+        loop.call(() -> {
+            removeGate();
+            // After an error the rollback closes the anchor, and the connection may be another session's by now.
+            if (anchor != null && !nodes.hasEnded()) {
+                anchor.close();
+            }
+            return Futures.done();
+        });
+    }
+
+    private void removeGate() {
+        if (gate != null) {
+            gate.remove();
+        }
+    }
+}

@@ -1,0 +1,55 @@
+package io.pgbraid.coordinator.task;
+
+import io.pgbraid.executor.node.NodeCursor;
+import io.pgbraid.metadata.value.NodeQuery;
+import java.util.Optional;
+import java.util.OptionalInt;
+import java.util.concurrent.CompletableFuture;
+
+/**
+ * One node's statement of a write on several nodes, which runs in a savepoint and so can be taken back. Follow its {@link
+ * #progress} until it is no longer at a gate, or another node is blocked. Then {@link #undo} or {@link #keep} it, and at
+ * last {@link #close} it. Any thread may call.
+ */
+public interface TentativeWrite {
+    /**
+     * @param query must return no row before it has locked all
+     * @param patienceMillis how long it waits for a lock before it counts as blocked; empty if it waits as the session does
+     * @param gated whether it stops at its gates
+     * @param watchesDepartures whether {@link #departedSince} will be asked
+     * @param knownNotices how many of its notices the client has from an earlier attempt
+     */
+    record Terms(
+            NodeQuery query, OptionalInt patienceMillis, boolean gated, boolean watchesDepartures, int knownNotices) {}
+
+    /** Where the statement has stopped. */
+    sealed interface Progress {
+        /** @param place that of the next row in the input of an INSERT, and otherwise 0 */
+        record AtGate(long place) implements Progress {}
+
+        /** It has given up at a lock. */
+        record Blocked() implements Progress {}
+
+        record Done() implements Progress {}
+    }
+
+    /** Fails if the statement does. */
+    CompletableFuture<Progress> progress();
+
+    /** For a statement at a gate. Completes where it stops next. */
+    CompletableFuture<Progress> letPass();
+
+    /** Frees its locks, and completes with the number of notices that the client now has of it. */
+    CompletableFuture<Integer> undo();
+
+    /** For a statement that is done. Returns its rows. */
+    NodeCursor keep();
+
+    /** Once its rows are read: the snapshot at which it chose them, if some row has left the node since then. */
+    CompletableFuture<Optional<String>> departedSince();
+
+    /** Opens a cursor at that snapshot for {@code pgbraid.rows_of}, and completes with its name. */
+    CompletableFuture<String> declare(NodeQuery query);
+
+    void close();
+}
