@@ -1,6 +1,7 @@
 package io.pgbraid.proxy.write;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.proxy.testing.TestCluster;
@@ -120,7 +121,6 @@ class OneSnapshotTest {
                 "UPDATE children c SET n = p.weight + m.n FROM @parents p, marks m WHERE p.id = c.parent AND m.id = c.id",
                 "UPDATE children SET n = (SELECT sum(weight) FROM @parents p) + (SELECT sum(n) FROM marks) WHERE id = 1",
                 "MERGE INTO children c USING @parents p ON p.id = c.parent WHEN MATCHED THEN UPDATE SET n = n + weight",
-                "MERGE INTO children c USING @parents p ON p.id = c.parent WHEN MATCHED THEN UPDATE SET n = n + weight WHEN NOT MATCHED BY SOURCE AND n > 50 THEN DELETE WHEN NOT MATCHED BY SOURCE THEN UPDATE SET n = -1",
                 "INSERT INTO children VALUES (50, (SELECT sum(weight) FROM @parents p), (SELECT sum(n) FROM marks))",
                 "WITH gone AS (DELETE FROM keyless WHERE stall(id) < 5 RETURNING id) UPDATE plain SET n = -1 WHERE parent IN (TABLE gone)",
                 "/*+ EXECUTOR_MODE=MPP */ SELECT count(*), sum(weight), sum(n) FROM @parents p JOIN marks m ON m.id = p.weight"
@@ -128,6 +128,15 @@ class OneSnapshotTest {
     void seesNoneOfALaterCommit(String statement) {
         assertThat(throughProxy(statement, MEANWHILE))
                 .isEqualTo(outcome(cluster::connectToPlain, cluster::connectToPlain, statement, MEANWHILE));
+    }
+
+    @Test
+    void aMergeLeavesLaterRowsOutOfThoseThatItsSourceLacks() {
+        assumeTrue(
+                Integer.parseInt(cluster.run("SHOW server_version_num").lines().get(0)) >= 170_000);
+        seesNoneOfALaterCommit("""
+                MERGE INTO children c USING @parents p ON p.id = c.parent WHEN MATCHED THEN UPDATE SET n = n + weight
+                WHEN NOT MATCHED BY SOURCE AND n > 50 THEN DELETE WHEN NOT MATCHED BY SOURCE THEN UPDATE SET n = -1""");
     }
 
     @Test
