@@ -158,7 +158,9 @@ class UpgradeTest {
             assertThat(cluster.valueOnEachNode("SELECT pgbraid.is_captured('units'::regclass)"))
                     .containsOnly("f");
 
+            writer.run("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1");
             owner.run("SELECT pgbraid.guard_tables()");
+            writer.run("INSERT INTO units VALUES ('cd'); COMMIT");
             writer.run("UPDATE units SET weight = random()");
             assertThat(Set.copyOf(cluster.valueOnEachNode(copies))).hasSize(1);
             assertThat(cluster.valueOnEachNode("SELECT pgbraid.is_captured('units'::regclass)"))

@@ -107,6 +107,13 @@ class ManagedServiceTest {
             try (WireClient reader =
                     WireClient.connect(port, Map.of("user", "managed_reader", "database", "managed_a"))) {
                 assertThat(reader.value("SELECT count(*) FROM t, r")).isEqualTo("450");
+                // The control role is no member of this owner, but can become one to appoint its deputy.
+                reader.run("CREATE SCHEMA own; CREATE TABLE own.kinds AS SELECT 1 AS id");
+                reader.run("SELECT create_reference_table('own.kinds')");
+                reader.run("GRANT USAGE ON SCHEMA own TO managed; GRANT DELETE ON own.kinds TO managed");
+                try (WireClient blind = WireClient.connect(port, Map.of("user", "managed", "database", "managed_a"))) {
+                    assertThat(blind.run("DELETE FROM own.kinds").tags()).containsExactly("DELETE 1");
+                }
                 assertThat(reader.simple("SELECT pgbraid.rebalance()").sqlState())
                         .isEqualTo(SqlState.INSUFFICIENT_PRIVILEGE);
             }

@@ -41,11 +41,6 @@ public final class TriggerBody {
         return body;
     }
 
-    public static boolean mayChange(Routine function, Column column) {
-        TriggerBody body = of(function);
-        return body.assigns(column) || body.replacesRow;
-    }
-
     boolean assigns(Column column) {
         return assignedFields.contains(column.name());
     }

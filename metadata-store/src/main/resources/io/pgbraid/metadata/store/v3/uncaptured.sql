@@ -41,8 +41,22 @@ END $$;
 
 -- Anyone can call this, so no deputy applies such a note.
 CREATE FUNCTION pgbraid.note_uncaptured(relation oid, old_row text, new_row text) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF pgbraid.is_captured(relation) OR NOT (CASE WHEN new_row IS NULL THEN has_table_privilege(pgbraid.caller(), relation, 'DELETE')
+        ELSE has_any_column_privilege(pgbraid.caller(), relation, CASE WHEN old_row IS NULL THEN 'INSERT' ELSE 'UPDATE' END) END)
+    THEN
+        PERFORM pgbraid.refuse_uncaptured(relation, 'the role may not write it directly');
+    END IF;
+    PERFORM pgbraid.note_change(true, relation, old_row, new_row) WHERE old_row IS DISTINCT FROM new_row;
+END $$;
+
+-- Whether triggers have noted rows of the table after all, having been attached since the transaction's snapshot.
+CREATE FUNCTION pgbraid.has_notes(relation oid) RETURNS boolean
 LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
-    SELECT pgbraid.note_change(true, relation, old_row, new_row) WHERE old_row IS DISTINCT FROM new_row AND NOT pgbraid.is_captured(relation)
+    SELECT EXISTS (
+        SELECT FROM pgbraid.change_note WHERE xid = pg_current_xact_id_if_assigned() AND round = pgbraid.capture_round()
+          AND coalesce(old_relation, new_relation) = ANY (relation || ARRAY(SELECT relid::oid FROM pg_partition_tree(relation))))
 $$;
 
 -- Comes after the write. Returns how many changed rows it saw if policies may have hidden some, and otherwise NULL.
@@ -63,6 +77,13 @@ BEGIN
     FOREACH relation IN ARRAY written LOOP
         before := 'pgbraid_before_' || relation;
         CONTINUE WHEN NOT EXISTS (SELECT FROM pg_cursors WHERE name = before::text);
+        IF pgbraid.is_captured(relation) OR pgbraid.has_notes(relation) THEN
+            IF NOT pgbraid.is_captured(relation) AND EXISTS (SELECT FROM pg_partitioned_table WHERE partrelid = relation) THEN
+                PERFORM pgbraid.refuse_uncaptured(relation, 'only some of its partitions have them by now');
+            END IF;
+            CLOSE before;
+            CONTINUE;
+        END IF;
         at_address := format('SELECT pgbraid.row_image(r.*) FROM %s r WHERE tableoid = $1 AND ctid = $2', pgbraid.own_rows_of(relation));
         not_inserted := '{}';
         lost_track := false;
