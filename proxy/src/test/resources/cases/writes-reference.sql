@@ -168,3 +168,26 @@ SET LOCAL session_replication_role = replica;
 INSERT INTO scratch.r VALUES (4);
 COMMIT;
 SELECT t.id, r.* FROM tenants t, scratch.r r WHERE t.id < 6;
+
+-- a cursor over a referenced table
+BEGIN;
+DECLARE c CURSOR FOR SELECT * FROM countries ORDER BY code FOR UPDATE;
+FETCH 2 FROM c;
+UPDATE countries SET name = 'cur' WHERE CURRENT OF c RETURNING *;
+FETCH 1 FROM c;
+SELECT c.* FROM countries c, tenants t WHERE t.id = 3;
+COMMIT;
+
+-- locks of a table that shards refer to
+SELECT * FROM countries ORDER BY code LIMIT 2 FOR UPDATE;
+SELECT * FROM countries WHERE code = $1 FOR UPDATE; -- bind ["JP"]
+SELECT * FROM tenants t JOIN countries c ON c.code = t.country WHERE t.id = 3 FOR UPDATE;
+SELECT * FROM tenants t LEFT JOIN countries c ON c.code = t.country WHERE t.id = 3 FOR UPDATE OF t;
+SELECT * FROM tenants t JOIN countries c ON c.code = t.country WHERE t.id = 3 FOR SHARE;
+WITH l AS (SELECT code FROM countries WHERE code = 'JP' FOR UPDATE) UPDATE countries c SET name = 'l' FROM l WHERE l.code = c.code RETURNING *;
+UPDATE notes SET body = (SELECT name FROM countries WHERE code = 'JP' FOR UPDATE) WHERE id = 1 RETURNING *;
+UPDATE tenants SET name = (SELECT name FROM countries WHERE code = 'JP' FOR SHARE) WHERE id = 3 RETURNING *;
+INSERT INTO notes SELECT 9999, 1, name FROM countries WHERE code = 'JP' FOR UPDATE;
+SELECT * FROM countries WHERE code = 'JP' AND pg_try_advisory_xact_lock(5) FOR UPDATE;
+DELETE FROM countries WHERE code = 'JP';
+DELETE FROM countries WHERE code = 'AQ' RETURNING *;

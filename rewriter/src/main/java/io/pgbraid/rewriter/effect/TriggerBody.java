@@ -21,7 +21,7 @@ import java.util.Set;
 import java.util.stream.IntStream;
 
 /** Looks for what a trigger function does to the new row. */
-public final class TriggerBody {
+final class TriggerBody {
     private final Set<String> assignedFields = new HashSet<>();
     private boolean replacesRow;
 

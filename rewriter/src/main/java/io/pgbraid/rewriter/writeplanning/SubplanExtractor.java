@@ -109,7 +109,7 @@ final class SubplanExtractor {
         if (parsed.tree() instanceof Statement.Insert insert
                 && insert.source() != null
                 && Defaults.plainValues(insert).isEmpty()
-                && parsed.effects().hasAny(Effect.SHARDED, Effect.KEYED_CALL)) {
+                && parsed.effects().hasAny(Effect.SHARDED, Effect.KEYED_CALL, Effect.LOCKS_EVERY_COPY)) {
             InsertQuery query = queryOf(parsed);
             String rows = "SELECT " + String.join(", ", query.values()) + Lines.from(keep(plan(query.sql())));
             local = parsed.edited(new Edits().replace(query.source().span(), rows));
