@@ -1,5 +1,6 @@
 package io.pgbraid.executor.remote;
 
+import io.pgbraid.executor.pipeline.Transform;
 import io.pgbraid.executor.codec.ArrayWriter;
 import io.pgbraid.executor.codec.RowCodec;
 import io.pgbraid.executor.data.Batch;
@@ -41,6 +42,9 @@ public final class RowLocker {
 
     /** The result rows. Every candidate that it is given gets locked, so those must come no sooner than they are needed. */
     public Operator over(Operator candidates) {
+        if (plan.tables().isEmpty()) {
+            return Transform.map(candidates, rows -> rows.select(Rows.firstColumns(plan.columns().size())));
+        }
         Operator locked = new Expand(new Expand(candidates, batch -> runs(batch, this::sharesTrip)), this::lock);
         Operator results = new Expand(
                 new Expand(

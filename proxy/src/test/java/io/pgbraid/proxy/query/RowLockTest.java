@@ -188,6 +188,8 @@ class RowLockTest {
                 "SET TRANSACTION READ ONLY; SELECT FROM jobs WHERE n < 0 FOR UPDATE",
                 "SELECT id FROM jobs WHERE pg_try_advisory_xact_lock(id) ORDER BY id LIMIT 2 FOR UPDATE",
                 "SELECT id FROM jobs WHERE kind = 0 AND pg_try_advisory_xact_lock(id) ORDER BY id FOR UPDATE",
+                "SELECT id FROM jobs WHERE id > 1 AND pg_try_advisory_xact_lock(id) ORDER BY id LIMIT 2",
+                "SELECT id FROM next_job WHERE pg_try_advisory_xact_lock(id) LIMIT 2",
                 "SELECT id, pg_try_advisory_xact_lock(id) FROM jobs ORDER BY id LIMIT 2 FOR UPDATE",
                 "DECLARE c CURSOR FOR SELECT id FROM jobs ORDER BY id FOR UPDATE",
                 "DECLARE c CURSOR FOR SELECT id FROM jobs ORDER BY id FOR UPDATE; FETCH c; MOVE 2 c; FETCH 2 c",

@@ -1,5 +1,8 @@
 package io.pgbraid.rewriter.algebra;
 
+import org.apache.calcite.rel.core.Filter;
+import org.apache.calcite.rex.RexNode;
+import org.apache.calcite.rel.core.Project;
 import java.util.List;
 import org.apache.calcite.rel.RelNode;
 
@@ -14,7 +17,7 @@ public final class PgLock extends Operation {
 
     /** The input itself if it has nothing to lock. */
     public static RelNode of(RelNode input) {
-        return awaitsLock(input) ? new PgLock(input) : input;
+        return awaitsLock(input) || hasGate(input) ? new PgLock(input) : input;
     }
 
     /** Whether it reads a table that is to be locked further up. */
@@ -23,6 +26,21 @@ public final class PgLock extends Operation {
             return table.access().lock().isPresent();
         }
         return !(relation instanceof PgLock) && relation.getInputs().stream().anyMatch(PgLock::awaitsLock);
+    }
+
+    /** Whether a condition has effects on the home node, as one that takes advisory locks has. */
+    public static boolean isGate(RexNode conjunct) {
+        return Expressions.isVolatile(conjunct) && Expressions.behavior(conjunct).homeOnly();
+    }
+
+    /** Whether such a condition decides which of its rows there are, and nothing but a sort comes after. */
+    public static boolean hasGate(RelNode relation) {
+        if (relation instanceof Filter filter
+                && Expressions.conjuncts(filter.getCondition()).stream().anyMatch(PgLock::isGate)) {
+            return true;
+        }
+        return (relation instanceof Filter || relation instanceof Project || relation instanceof PgSort)
+                && hasGate(relation.getInput(0));
     }
 
     public static boolean occursIn(RelNode relation) {

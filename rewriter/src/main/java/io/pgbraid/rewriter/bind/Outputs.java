@@ -1,5 +1,7 @@
 package io.pgbraid.rewriter.bind;
 
+import java.util.function.Predicate;
+import org.apache.calcite.rel.core.Filter;
 import io.pgbraid.rewriter.algebra.Behavior;
 import io.pgbraid.rewriter.algebra.Declined;
 import io.pgbraid.rewriter.algebra.DistinctOn;
@@ -106,7 +108,7 @@ final class Outputs {
     RelNode finish(SelectRows rows, boolean distinct) {
         List<RexNode> plain = new WindowBinder(rows)
                 .extract(values).stream().map(rows::withoutSubqueries).toList();
-        if (PgLock.awaitsLock(rows.relation()) && locksHere(plain, distinct)) {
+        if (locksHere(rows.relation(), plain, distinct)) {
             return Relations.keepFirst(limited(locked(rows.relation(), plain)), fields.size());
         }
         boolean expandsLast = !distinct
@@ -129,16 +131,28 @@ final class Outputs {
     }
 
     /** The rows of a simple subquery are locked by the query whose clause covers them, after that one's sort. */
-    private boolean locksHere(List<RexNode> plain, boolean distinct) {
-        if (distinct
-                || !distinctOn.isEmpty()
-                || plain.stream().anyMatch(value -> Expressions.behavior(value).returnsSet())) {
+    private boolean locksHere(RelNode input, List<RexNode> plain, boolean distinct) {
+        boolean rowForRow = !distinct
+                && distinctOn.isEmpty()
+                && plain.stream().noneMatch(value -> Expressions.behavior(value).returnsSet());
+        if (!PgLock.awaitsLock(input)) {
+            return rowForRow && query.limit() != null && takesAdvisoryLocks(input);
+        }
+        if (!rowForRow) {
             throw new Declined("a locking clause over a view that groups or combines rows");
         }
         return !query.locking().isEmpty()
                 || !query.order().isEmpty()
                 || query.limit() != null
                 || query.offset() != null;
+    }
+
+    private static boolean takesAdvisoryLocks(RelNode input) {
+        Predicate<RexNode> isCall = part -> Expressions.name(part).startsWith("pg_try_advisory_");
+        return PgLock.hasGate(input)
+                && Relations.contains(
+                        input,
+                        part -> part instanceof Filter filter && Expressions.contains(filter.getCondition(), isCall));
     }
 
     /** Nodes read more candidates than are needed, so a volatile output is computed only once its row is locked. */

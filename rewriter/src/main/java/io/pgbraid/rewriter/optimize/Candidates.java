@@ -46,7 +46,7 @@ record Candidates(
         List<RexNode> gates,
         BiFunction<RelNode, List<RexNode>, RelNode> recheck) {
     static Candidates of(RelNode relation) {
-        if (!PgLock.awaitsLock(relation)) {
+        if (!PgLock.awaitsLock(relation) && !PgLock.hasGate(relation)) {
             return unlocked(relation);
         } else if (relation instanceof TableRead table) {
             return locked(table);
@@ -101,17 +101,12 @@ record Candidates(
         return Relations.columns(rows, width, Relations.width(rows));
     }
 
-    private static boolean isGate(RexNode conjunct) {
-        return Expressions.isVolatile(conjunct)
-                && Expressions.behavior(conjunct).homeOnly();
-    }
-
     private Candidates filter(RexNode condition) {
         List<RexNode> conjuncts = Expressions.conjuncts(condition);
-        List<RexNode> lifted = conjuncts.stream().filter(Candidates::isGate).toList();
+        List<RexNode> lifted = conjuncts.stream().filter(PgLock::isGate).toList();
         ImmutableBitSet read = Expressions.columns(lifted);
         RelNode passing = Relations.filter(
-                rows, conjuncts.stream().filter(each -> !isGate(each)).toList());
+                rows, conjuncts.stream().filter(each -> !PgLock.isGate(each)).toList());
         return new Candidates(
                 Relations.append(
                         passing,
@@ -143,7 +138,7 @@ record Candidates(
             throw nullableSide(join.kind() == JoinKind.LEFT ? join.right() : join);
         }
         Candidates left = of(join.left());
-        Candidates right = isSubquery(join) ? again(join.right()) : of(join.right());
+        Candidates right = isSubquery(join) ? again(join.right()) : join.kind() == JoinKind.LEFT ? unlocked(join.right()) : of(join.right());
         int between = left.carried().size();
         PgJoin wide = join.with(
                 left.rows,

@@ -1,5 +1,7 @@
 package io.pgbraid.rewriter.route;
 
+import io.pgbraid.rewriter.lex.Lexer;
+import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Placement;
@@ -124,6 +126,25 @@ final class DataRouting {
                         && inner.type().simpleName().equals("regclass"));
     }
 
+    /** A write's plan would give the home node copies of all rows. It could not lock those, and would try every one's key. */
+    private boolean locksAsItReads() {
+        Stream<Syntax> views = effects.relations().stream()
+                .filter(relation -> effects.has(Effect.WRITES))
+                .flatMap(relation -> relation.view().stream())
+                .map(view -> Parser.parse(Lexer.tokenize(view.definition())));
+        return Stream.concat(Stream.of(tree), views)
+                .flatMap(text -> text.descendants(Query.class).stream())
+                .anyMatch(query -> !query.locking().isEmpty() || triesAdvisoryLocks(query));
+    }
+
+    private static boolean triesAdvisoryLocks(Query query) {
+        return query.limit() != null
+                && query.body() instanceof QueryBody.Select select
+                && Stream.ofNullable(select.where())
+                        .flatMap(where -> where.descendants(Expression.FunctionCall.class).stream())
+                        .anyMatch(call -> call.simpleName().startsWith("pg_try_advisory_"));
+    }
+
     private Routing byFootprint(List<Access> accesses) {
         List<Syntax> nodes = tree.descendants();
         boolean writes = nodes.stream().anyMatch(Statement.Write.class::isInstance);
@@ -133,10 +154,7 @@ final class DataRouting {
             return new Routing.Fixed(write());
         }
         boolean callsForHome = effects.hasAny(Effect.NEEDS_HOME, Effect.DEFAULT_NEEDS_HOME);
-        // A write's plan would give the home node copies of the rows, which cannot be locked.
-        boolean locks = tree.descendants(Query.class).stream()
-                .anyMatch(query -> !query.locking().isEmpty());
-        Route otherwise = writes || (callsForHome && !locks) || effects.has(Effect.KEYED_CALL) ? write() : QUERY;
+        Route otherwise = writes || (callsForHome && !locksAsItReads()) || effects.has(Effect.KEYED_CALL) ? write() : QUERY;
         Set<NodeId> required = new HashSet<>();
         boolean readsHomeState = !writes && CompiledCode.belongsOnHome(effects);
         boolean showsIds =
