@@ -1,6 +1,5 @@
 package io.pgbraid.executor.remote;
 
-import io.pgbraid.executor.pipeline.Transform;
 import io.pgbraid.executor.codec.ArrayWriter;
 import io.pgbraid.executor.codec.RowCodec;
 import io.pgbraid.executor.data.Batch;
@@ -10,6 +9,7 @@ import io.pgbraid.executor.node.Delivery;
 import io.pgbraid.executor.pipeline.Expand;
 import io.pgbraid.executor.pipeline.Operator;
 import io.pgbraid.executor.pipeline.Sources;
+import io.pgbraid.executor.pipeline.Transform;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
@@ -43,7 +43,9 @@ public final class RowLocker {
     /** The result rows. Every candidate that it is given gets locked, so those must come no sooner than they are needed. */
     public Operator over(Operator candidates) {
         if (plan.tables().isEmpty()) {
-            return Transform.map(candidates, rows -> rows.select(Rows.firstColumns(plan.columns().size())));
+            return Transform.map(
+                    candidates,
+                    rows -> rows.select(Rows.firstColumns(plan.columns().size())));
         }
         Operator locked = new Expand(new Expand(candidates, batch -> runs(batch, this::sharesTrip)), this::lock);
         Operator results = new Expand(

@@ -1,10 +1,10 @@
 package io.pgbraid.rewriter.algebra;
 
-import org.apache.calcite.rel.core.Filter;
-import org.apache.calcite.rex.RexNode;
-import org.apache.calcite.rel.core.Project;
 import java.util.List;
 import org.apache.calcite.rel.RelNode;
+import org.apache.calcite.rel.core.Filter;
+import org.apache.calcite.rel.core.Project;
+import org.apache.calcite.rex.RexNode;
 
 /**
  * The point at which a query locks the rows of the tables below that have a {@link RowLock}: after its sort and before
@@ -30,7 +30,8 @@ public final class PgLock extends Operation {
 
     /** Whether a condition has effects on the home node, as one that takes advisory locks has. */
     public static boolean isGate(RexNode conjunct) {
-        return Expressions.isVolatile(conjunct) && Expressions.behavior(conjunct).homeOnly();
+        return Expressions.isVolatile(conjunct)
+                && Expressions.behavior(conjunct).homeOnly();
     }
 
     /** Whether such a condition decides which of its rows there are, and nothing but a sort comes after. */

@@ -1,7 +1,5 @@
 package io.pgbraid.rewriter.bind;
 
-import java.util.function.Predicate;
-import org.apache.calcite.rel.core.Filter;
 import io.pgbraid.rewriter.algebra.Behavior;
 import io.pgbraid.rewriter.algebra.Declined;
 import io.pgbraid.rewriter.algebra.DistinctOn;
@@ -22,8 +20,10 @@ import io.pgbraid.rewriter.syntax.SortItem;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.OptionalLong;
+import java.util.function.Predicate;
 import java.util.function.UnaryOperator;
 import org.apache.calcite.rel.RelNode;
+import org.apache.calcite.rel.core.Filter;
 import org.apache.calcite.rex.RexNode;
 import org.jspecify.annotations.Nullable;
 

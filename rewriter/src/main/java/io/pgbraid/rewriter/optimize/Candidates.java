@@ -138,7 +138,9 @@ record Candidates(
             throw nullableSide(join.kind() == JoinKind.LEFT ? join.right() : join);
         }
         Candidates left = of(join.left());
-        Candidates right = isSubquery(join) ? again(join.right()) : join.kind() == JoinKind.LEFT ? unlocked(join.right()) : of(join.right());
+        Candidates right = isSubquery(join)
+                ? again(join.right())
+                : join.kind() == JoinKind.LEFT ? unlocked(join.right()) : of(join.right());
         int between = left.carried().size();
         PgJoin wide = join.with(
                 left.rows,

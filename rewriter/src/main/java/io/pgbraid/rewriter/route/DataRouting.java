@@ -1,7 +1,5 @@
 package io.pgbraid.rewriter.route;
 
-import io.pgbraid.rewriter.lex.Lexer;
-import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Placement;
@@ -10,12 +8,14 @@ import io.pgbraid.rewriter.effect.CompiledCode;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.effect.ServerCodeRule;
+import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.locate.Access;
 import io.pgbraid.rewriter.locate.Footprint;
 import io.pgbraid.rewriter.locate.Pin;
 import io.pgbraid.rewriter.physical.NativeType;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.FromItem;
+import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.rewriter.syntax.Query;
 import io.pgbraid.rewriter.syntax.QueryBody;
 import io.pgbraid.rewriter.syntax.SqlStatement;
@@ -154,7 +154,8 @@ final class DataRouting {
             return new Routing.Fixed(write());
         }
         boolean callsForHome = effects.hasAny(Effect.NEEDS_HOME, Effect.DEFAULT_NEEDS_HOME);
-        Route otherwise = writes || (callsForHome && !locksAsItReads()) || effects.has(Effect.KEYED_CALL) ? write() : QUERY;
+        Route otherwise =
+                writes || (callsForHome && !locksAsItReads()) || effects.has(Effect.KEYED_CALL) ? write() : QUERY;
         Set<NodeId> required = new HashSet<>();
         boolean readsHomeState = !writes && CompiledCode.belongsOnHome(effects);
         boolean showsIds =
