@@ -70,7 +70,7 @@ class RetryTest {
 
     @Test
     void aTaskRunsAgainOnlyUntilItHasSentSomething() {
-        retry.beginTask(true);
+        retry.beginTask(true, true);
         assertThat(retry.allowsTaskAfter(CONFLICT)).isFalse();
         assertThat(retry.allowsTaskAfter(MOVED)).isTrue();
 

@@ -37,7 +37,7 @@ public final class OnRequest extends Operator {
                 request = appetite.beyond(returned);
                 if (requested == 0 && !request.isDone()) {
                     // Whoever opens a cursor waits for a first chunk, as the sign that it has its snapshot.
-                    sink.apply(RowChunk.of(List.of()));
+                    request = sink.apply(RowChunk.of(List.of())).thenCombine(request, (sent, rows) -> rows);
                 }
             }
             if (!driver.isDone(request)) {
