@@ -235,3 +235,22 @@ COMMIT;
 SELECT count(*), count(DISTINCT v) FROM scratch.t;
 UPDATE scratch.t SET v = s.v FROM scratch.timed s WHERE id = k;
 SELECT count(DISTINCT v) FROM scratch.t;
+
+-- defaults that the home node fills in need no INSERT privilege, and the role gains none
+DROP ROLE IF EXISTS case_clerk;
+CREATE ROLE case_clerk;
+CREATE TABLE scratch.log (tenant int DEFAULT 11, id bigint GENERATED ALWAYS AS IDENTITY, who text DEFAULT current_user, note text);
+SELECT create_distributed_table('scratch.log', 'tenant');
+GRANT USAGE ON SCHEMA scratch TO case_clerk;
+GRANT SELECT, INSERT (tenant, note) ON scratch.log TO case_clerk;
+SET ROLE case_clerk;
+INSERT INTO scratch.log (tenant) VALUES (1), (2), (3), (4) RETURNING id, who;
+INSERT INTO scratch.log (tenant) SELECT generate_series(5, 9);
+WITH added AS (INSERT INTO scratch.log (note) VALUES ('a') RETURNING id) SELECT * FROM added;
+INSERT INTO scratch.log (tenant, id) OVERRIDING SYSTEM VALUE VALUES (2, 50), (3, 51);
+INSERT INTO scratch.log (tenant, who) VALUES (2, 'x'), (3, 'y');
+SELECT has_column_privilege('scratch.log', 'id', 'INSERT');
+SELECT * FROM scratch.log;
+RESET ROLE;
+DROP OWNED BY case_clerk;
+DROP ROLE case_clerk;

@@ -1,5 +1,6 @@
 package io.pgbraid.coordinator.write;
 
+import java.util.function.Supplier;
 import io.pgbraid.coordinator.capture.ChangeCapture;
 import io.pgbraid.coordinator.capture.ReferenceWrite;
 import io.pgbraid.coordinator.schema.SchemaChange;
@@ -26,6 +27,7 @@ final class PlanRunner {
     private final ReplicateRunner replicate;
     private final MoveRunner moves;
     private final CreateRunner create;
+    private final LoanRunner loans;
 
     PlanRunner(
             TaskContext context,
@@ -40,7 +42,7 @@ final class PlanRunner {
         snapshots = new WriteSnapshots(context.nodes());
         SlotBinder binder = new SlotBinder(arguments, results, snapshots, context.sequences());
         statements = new NodeStatements(context.nodes(), binder);
-        locks = new WriteLocks(context.nodes(), catalog, context::withoutOrphans);
+        locks = new WriteLocks(context.nodes(), context::withoutOrphans);
         subplans = new SubplanRunner(statements, results, catalog.home());
         values = new ValuesRunner(statements, binder, catalog.home());
         draws = new DrawRunner(statements, binder, catalog.home());
@@ -48,6 +50,7 @@ final class PlanRunner {
         modify = new ModifyRunner(statements, binder, context.nodes(), catalog.home());
         replicate = new ReplicateRunner(
                 statements, written -> new ReferenceWrite(capture, context, written), catalog.home());
+        loans = new LoanRunner(capture, context.nodes(), context.scope().charset());
         moves = new MoveRunner(modify, results);
         create = new CreateRunner(statements, () -> SchemaChange.begin(context), catalog.home());
     }
@@ -62,11 +65,7 @@ final class PlanRunner {
 
     private String dispatch(WriteStep step, BlockingSink sink) {
         if (step instanceof WriteStep.Prepared prepared) {
-            for (Preparation preparation : prepared.preparations()) {
-                long start = System.nanoTime();
-                meters.record(preparation, prepare(preparation), start);
-            }
-            return run(prepared.step(), sink);
+            return runPrepared(prepared, sink);
         } else if (step instanceof WriteStep.RunOnNode one) {
             return statements.run(one.node().resolve(arguments).get(0), one.sql(), one.writes(), sink);
         } else if (step instanceof WriteStep.ReadCluster read) {
@@ -83,6 +82,21 @@ final class PlanRunner {
             return run(branch.route().isOneNode(arguments) ? branch.then() : branch.otherwise(), sink);
         }
         throw ((WriteStep.Refuse) step).error();
+    }
+
+    private String runPrepared(WriteStep.Prepared prepared, BlockingSink sink) {
+        Supplier<String> step = () -> run(prepared.step(), sink);
+        for (Preparation preparation : prepared.preparations()) {
+            long start = System.nanoTime();
+            if (preparation instanceof Preparation.LendInsert loan) {
+                Supplier<String> inner = step;
+                step = () -> loans.around(loan, inner);
+                meters.record(preparation, 0, start);
+            } else {
+                meters.record(preparation, prepare(preparation), start);
+            }
+        }
+        return step.get();
     }
 
     /** Returns the number of rows or values that it has made ready. */

@@ -1,7 +1,6 @@
 package io.pgbraid.coordinator.write;
 
 import io.pgbraid.coordinator.task.NodeTransaction;
-import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.rewriter.writeplan.Preparation;
 import java.util.concurrent.CompletableFuture;
@@ -10,13 +9,11 @@ import java.util.function.Supplier;
 /** Runs the preparations that make a write wait for others. */
 final class WriteLocks {
     private final NodeTransaction nodes;
-    private final Catalog catalog;
     private final Supplier<CompletableFuture<Void>> orphanRemoval;
 
     /** @param orphanRemoval completes when no node holds the old rows of a move */
-    WriteLocks(NodeTransaction nodes, Catalog catalog, Supplier<CompletableFuture<Void>> orphanRemoval) {
+    WriteLocks(NodeTransaction nodes, Supplier<CompletableFuture<Void>> orphanRemoval) {
         this.nodes = nodes;
-        this.catalog = catalog;
         this.orphanRemoval = orphanRemoval;
     }
 

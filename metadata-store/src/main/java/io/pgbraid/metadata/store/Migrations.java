@@ -43,6 +43,7 @@ final class Migrations {
                     "departures.sql",
                     "turns.sql",
                     "rowlocks.sql",
+                    "loans.sql",
                     "overlay.sql"));
 
     /** The key of the advisory lock under which a node is set up: "pgbraid" in ASCII. */

@@ -120,17 +120,25 @@ class WriteTest {
     }
 
     @Test
-    void saysWhichPrivilegeAFilledDefaultNeeds() {
+    void aFilledDefaultNeedsNoPrivilegeUnlessTheClientCouldUseTheLoan() {
         String insert = "INSERT INTO children (parent) VALUES (1), (3)";
+        String throughView = insert.replace("children", "offspring");
         try (WireClient client = cluster.connect()) {
-            client.run("BEGIN; CREATE ROLE write_test_clerk; GRANT INSERT (parent) ON children TO write_test_clerk");
-            client.run("SAVEPOINT granted; SET ROLE write_test_clerk");
-            assertThat(client.simple(insert).error())
-                    .containsEntry('C', "0A000")
-                    .containsEntry('H', "GRANT INSERT (\"n\") ON \"public\".\"children\" TO \"write_test_clerk\".");
-            client.run("ROLLBACK TO granted; GRANT INSERT (n) ON children TO write_test_clerk");
+            client.run("BEGIN; CREATE ROLE write_test_clerk; CREATE VIEW offspring AS TABLE children");
+            client.run("GRANT INSERT (parent) ON children, offspring TO write_test_clerk");
             client.run("SET ROLE write_test_clerk");
             assertThat(client.run(insert).tags()).containsExactly("INSERT 0 2");
+            client.run("SAVEPOINT inserted");
+            for (String forbidden : List.of(
+                    "INSERT INTO children (parent, n) OVERRIDING SYSTEM VALUE VALUES (1, 99)",
+                    "INSERT INTO children (parent, n) OVERRIDING SYSTEM VALUE VALUES (3, 99)",
+                    "SELECT pgbraid.lend_insert(gen_random_uuid(), 'public.children', '{n}')")) {
+                assertThat(client.simple(forbidden).sqlState()).as(forbidden).isEqualTo("42501");
+                client.run("ROLLBACK TO inserted");
+            }
+            assertThat(client.simple(throughView).error())
+                    .containsEntry('C', "0A000")
+                    .containsEntry('H', "GRANT INSERT (\"n\") ON \"public\".\"offspring\" TO \"write_test_clerk\".");
             client.run("ROLLBACK");
         }
     }

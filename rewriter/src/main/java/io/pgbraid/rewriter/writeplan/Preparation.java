@@ -129,6 +129,12 @@ public sealed interface Preparation {
         }
     }
 
+    /**
+     * Gives the role the INSERT privilege on the columns whose defaults pgbraid fills in. Unlike the others it runs last,
+     * and lasts only for the step itself.
+     */
+    record LendInsert(Relation table, List<String> columns, List<NodeId> nodes) implements Preparation {}
+
     /** Waits until no node holds the old rows of a move, for a statement that cannot filter them out. */
     record AwaitOrphanRemoval() implements Preparation {}
 }

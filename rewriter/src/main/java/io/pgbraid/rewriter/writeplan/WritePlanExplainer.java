@@ -193,6 +193,11 @@ public final class WritePlanExplainer {
                 return ExplainNode.of("Hold Snapshot", nodes, List.of());
             } else if (step instanceof Preparation.FindCursor cursor) {
                 return ExplainNode.of("Find Cursor", cursor.name(), List.of());
+            } else if (step instanceof Preparation.LendInsert loan) {
+                return ExplainNode.of(
+                        "Lend Privilege",
+                        "INSERT (%s) ON %s".formatted(String.join(", ", loan.columns()), loan.table()),
+                        List.of());
             } else if (step instanceof Preparation.LockTable lock) {
                 return node(
                         "Lock Table",

@@ -53,7 +53,7 @@ final class ValuesPlanner {
 
     WriteStep plan(ParsedSql original, Placement.Sharded table) {
         ParsedSql parsed = subplans.forOwners(withDefaults(original));
-        Insertion insertion = insertionOf(original, parsed);
+        Insertion insertion = insertionOf(original, parsed, true);
         Preparation.RouteValues routing = route(
                 parsed,
                 insertion,
@@ -75,7 +75,7 @@ final class ValuesPlanner {
     /** Routes the rows of an INSERT that is part of a larger statement, and returns its text from INSERT on. */
     String routed(ParsedSql original, boolean notesPlaces) {
         ParsedSql parsed = withDefaults(original);
-        Insertion insertion = insertionOf(original, parsed);
+        Insertion insertion = insertionOf(original, parsed, false);
         Span body = ParsedSql.bodyOf(parsed.tree());
         Edits edits = insertion.readingFrom(
                 plan.spell(route(parsed, insertion, notesPlaces).result()));
@@ -102,7 +102,7 @@ final class ValuesPlanner {
                 .orElse(List.of());
     }
 
-    private Insertion insertionOf(ParsedSql original, ParsedSql parsed) {
+    private Insertion insertionOf(ParsedSql original, ParsedSql parsed, boolean alone) {
         List<Expression.Row> rows = rowsOf(parsed);
         if (rows.stream().flatMap(row -> row.fields().stream()).anyMatch(RowConstructors::expands)) {
             throw InsertForms.hiddenPositions();
@@ -114,7 +114,7 @@ final class ValuesPlanner {
                 .findFirst()
                 .map(row -> row.fields().size())
                 .orElse(0);
-        FilledColumns.requirePrivilege(plan, target.named(), sent.subList(0, given), sent);
+        FilledColumns.providePrivilege(plan, parsed, sent.subList(0, given), sent, alone);
         return insertion;
     }
 
