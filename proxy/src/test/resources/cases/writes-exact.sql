@@ -254,3 +254,13 @@ SELECT * FROM scratch.log;
 RESET ROLE;
 DROP OWNED BY case_clerk;
 DROP ROLE case_clerk;
+
+-- the time 'now' has one value in a write, and the text 'now' stays text
+CREATE TABLE scratch.t (k int, at timestamptz, local timestamp(3), note text);
+SELECT create_distributed_table('scratch.t', 'k');
+INSERT INTO scratch.t VALUES (2, 'now', 'now', 'now'), (3, 'NOW', timestamp 'now', 'now'), (11, 'now()', 'now'::timestamp, 'Now') RETURNING at = now(), note;
+SELECT count(DISTINCT at), count(DISTINCT local) FROM scratch.t;
+UPDATE scratch.t SET at = 'now' WHERE note = $1 OR note = 'now' RETURNING at = now(), 'now'::date = current_date, 'now'; -- bind ["Now"]
+SELECT count(DISTINCT at) FROM scratch.t;
+DELETE FROM scratch.t WHERE k = 'now';
+UPDATE scratch.t SET at = 'now', note = concat('now') RETURNING at = now(), note;

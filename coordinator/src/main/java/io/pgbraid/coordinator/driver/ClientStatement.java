@@ -46,6 +46,7 @@ public final class ClientStatement {
     private @Nullable ClientStatement overlaid;
     private @Nullable Hints hints;
     private boolean reusable;
+    private boolean callsNow;
 
     private ClientStatement(
             byte[] sql,
@@ -171,6 +172,18 @@ public final class ClientStatement {
         sql = equivalent.getBytes(charset);
         describedIn = environment;
         analyzedIn = null;
+    }
+
+    /** Whether a string in it may be the time 'now'. Any other string of that spelling is looked at only once. */
+    boolean maySpellNow() {
+        callsNow = callsNow || !TimeLiterals.maySpellNow(text);
+        return !callsNow;
+    }
+
+    void respellNow(String calling, Environment environment) {
+        respell(calling, environment);
+        callsNow = true;
+        key = null;
     }
 
     /** The client may keep the result types that it was given, so they must never change. */

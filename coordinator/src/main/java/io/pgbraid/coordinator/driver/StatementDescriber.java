@@ -59,6 +59,12 @@ public final class StatementDescriber {
                 .thenCompose(ignored -> describeNow(statement));
     }
 
+    /** Has the statement call now() where it spells the time 'now'. Its errors come from the client's own text first. */
+    CompletableFuture<Void> callNow(ClientStatement statement, Environment current) {
+        return describe(statement)
+                .thenCompose(ignored -> new TimeLiterals(transaction, descriptions).callNow(statement, current));
+    }
+
     private CompletableFuture<Description> describeNow(ClientStatement statement) {
         return inEnvironment(current -> {
             statement.carryInto(current.scope());

@@ -153,6 +153,9 @@ public final class StatementDriver {
             // So errors, their positions and the types of parameters come from the client's own text.
             return new Outcome.Blocked(Wait.DESCRIPTION, () -> describer.describe(statement));
         }
+        if (routed.handler() == Handler.WRITE && statement.maySpellNow()) {
+            return new Outcome.Blocked(Wait.CLOCK, () -> describer.callNow(statement, current));
+        }
         Outcome.Blocked obstacle = admission.obstacle(routed, statement.text());
         if (obstacle != null) {
             return obstacle;

@@ -9,6 +9,7 @@ record Step(int session, String sql, Kind kind) {
         UNORDERED,
         /** May move a row to another node, as an update may move one to another partition. */
         KEY_CHANGE,
+        /** Changes the schema. */
         DDL,
         /** No statement, but a cancel request for the one that waits. */
         CANCEL

@@ -16,6 +16,9 @@ import java.util.stream.Stream;
 final class StepGenerator {
     private static final Pattern CHOICE = Pattern.compile("\\{(\\w+)}");
 
+    /** The one session that changes the schema, since such changes run one at a time. */
+    private static final int MIGRATOR = 0;
+
     /** The keys 2, 3 and 11 are on three nodes, and 20 has no row at first. */
     private static final Map<String, List<String>> CHOICES = Map.of(
             "k", List.of("2", "2", "3", "3", "11", "20"),
@@ -68,6 +71,8 @@ final class StepGenerator {
                     UPDATE notes SET v = v + 1 WHERE id = {n}
                     SELECT pg_advisory_xact_lock({n})
                     NOTIFY news, '{id}'
+                    TRUNCATE items
+                    LOCK TABLE {table} IN {mode} MODE
                     """), forms(KEY_CHANGE, """
                     UPDATE items SET k = {to} WHERE id = {id}
                     UPDATE items SET k = {to}, v = v + 1 WHERE k = {k} AND id = {id} RETURNING v
@@ -81,8 +86,6 @@ final class StepGenerator {
                     """), forms(DDL, """
                     ALTER TABLE {table} ADD COLUMN IF NOT EXISTS extra int
                     CREATE INDEX IF NOT EXISTS by_v ON items (v)
-                    TRUNCATE items
-                    LOCK TABLE {table} IN {mode} MODE
                     """))
             .flatMap(List::stream)
             .toList();
@@ -118,6 +121,9 @@ final class StepGenerator {
             return new Step(session, "SAVEPOINT s", EXACT);
         }
         Form form = pick(forms);
+        if (form.kind() == DDL && session != MIGRATOR) {
+            return next(session, status);
+        }
         String sql = CHOICE.matcher(form.text()).replaceAll(word -> pick(choices.get(word.group(1))));
         return new Step(session, sql.strip(), form.kind());
     }
