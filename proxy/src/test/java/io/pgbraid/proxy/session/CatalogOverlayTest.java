@@ -109,7 +109,7 @@ class CatalogOverlayTest {
     void everySystemRelationHasAsManyRowsAsOnAPlainServer() {
         String ofTheServer = "^pg_(auth|database|db_role|roles|shadow|user$|group|shdepend|shdescription|locks|cursors"
                 + "|prepared|.*settings|.*file_|timezone|available|config|shmem|backend|aios|replication|statistic$"
-                + "|stats$|stat_(?!.*(tables|indexes|functions)))|role(s|_authorizations)$";
+                + "|parameter_acl|wait_events|tablespace|subscription$|stats$|stat_(?!.*(tables|indexes|functions)))|role(s|_authorizations)$";
         try (WireClient proxy = CLUSTER.connect();
                 WireClient plain = CLUSTER.connectToPlain()) {
             String counts = plain
