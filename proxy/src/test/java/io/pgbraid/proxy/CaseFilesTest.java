@@ -7,7 +7,7 @@ import io.pgbraid.proxy.testing.Case;
 import io.pgbraid.proxy.testing.Shop;
 import io.pgbraid.proxy.testing.TestCluster;
 import io.pgbraid.testing.Resources;
-import java.util.function.Supplier;
+import java.util.function.Consumer;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.DynamicTest;
 import org.junit.jupiter.api.Tag;
@@ -19,17 +19,17 @@ class CaseFilesTest {
 
     @TestFactory
     Stream<DynamicTest> onTwoNodes() {
-        return tests("", Shop::shared);
+        return tests("", each -> Shop.shared().checkQuickly(each));
     }
 
     @TestFactory
     Stream<DynamicTest> routingOnThreeNodes() {
-        return tests("routing", () -> Shop.shared(3));
+        return tests("routing", each -> Shop.shared(3).checkQuickly(each));
     }
 
     @TestFactory
     Stream<DynamicTest> readsOnThreeNodes() {
-        return tests("reads", () -> Shop.shared(3));
+        return tests("reads", each -> Shop.shared(3).checkQuickly(each));
     }
 
     @Tag("long")
@@ -52,10 +52,10 @@ class CaseFilesTest {
 
     private static Stream<DynamicTest> testsOnOwnShop(String prefix, TestCluster.Builder cluster, long seed) {
         Shop shop = Shop.open(cluster.start(), seed);
-        return tests(prefix, () -> shop).onClose(shop::close);
+        return tests(prefix, shop::check).onClose(shop::close);
     }
 
-    private static Stream<DynamicTest> tests(String prefix, Supplier<Shop> shop) {
+    private static Stream<DynamicTest> tests(String prefix, Consumer<Case> check) {
         return Stream.of(requireNonNull(Resources.path("cases").toFile().list()))
                 .filter(file -> file.startsWith(prefix))
                 .sorted()
@@ -63,6 +63,6 @@ class CaseFilesTest {
                         .map(each -> new Case(file + ": " + each.title(), each.steps())))
                 .filter(each -> each.title().contains(FILTER))
                 .map(each ->
-                        DynamicTest.dynamicTest(each.title(), () -> shop.get().check(each)));
+                        DynamicTest.dynamicTest(each.title(), () -> check.accept(each)));
     }
 }

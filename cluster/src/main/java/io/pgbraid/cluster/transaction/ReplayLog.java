@@ -76,6 +76,13 @@ final class ReplayLog {
         return Optional.empty();
     }
 
+    Optional<Savepoint> outermost() {
+        return entries.stream()
+                .filter(Savepoint.class::isInstance)
+                .map(Savepoint.class::cast)
+                .findFirst();
+    }
+
     boolean has(String subject) {
         return entries.stream()
                 .anyMatch(entry ->

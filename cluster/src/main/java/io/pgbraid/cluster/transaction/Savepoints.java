@@ -11,12 +11,17 @@ import org.jspecify.annotations.Nullable;
 public final class Savepoints {
     private static final String OWN_NAME = "pgbraid_read_only";
 
+    /** Each takes an entry of a node's lock table. */
+    private static final int MOST_LEFT_OPEN = 32;
+
     private final Participants participants;
     private final Characteristics characteristics;
     private final ReplayLog log;
     private final TransactionSettings settings;
     private final TransactionListener listener;
     private long serial;
+    private long outermost;
+    private int leftOpen;
 
     Savepoints(
             Participants participants,
@@ -34,6 +39,19 @@ public final class Savepoints {
     /** A number that grows with each call, to tell what came after a savepoint. */
     public long serial() {
         return ++serial;
+    }
+
+    /**
+     * Whether a statement should leave a savepoint of its own open, to end with the client's. Once that is released,
+     * PostgreSQL has those who wait for its rows wait for the whole transaction, so ROLLBACK TO would not wake them.
+     */
+    public boolean adoptsAnother() {
+        long first = log.outermost().map(ReplayLog.Savepoint::serial).orElse(0L);
+        if (first != outermost) {
+            outermost = first;
+            leftOpen = 0;
+        }
+        return first != 0 && leftOpen++ < MOST_LEFT_OPEN;
     }
 
     public CompletableFuture<Void> create(String name) {

@@ -126,11 +126,6 @@ public final class ClientStatement {
         return command;
     }
 
-    /** Whether a transaction that keeps one snapshot has it after this statement. LOCK and SHOW leave it to a later one. */
-    public boolean fixesSnapshot() {
-        return !text.is(0, "lock") && !text.is(0, "show");
-    }
-
     public int textOffset() {
         return textOffset;
     }

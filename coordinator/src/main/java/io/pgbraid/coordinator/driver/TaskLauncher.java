@@ -1,5 +1,6 @@
 package io.pgbraid.coordinator.driver;
 
+import io.pgbraid.rewriter.route.StatementKind;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import io.pgbraid.cluster.Futures;
@@ -57,7 +58,7 @@ public final class TaskLauncher {
         boolean mayRunOutsideTransaction = invocation.standing() != Invocation.Standing.INSIDE
                 && invocation.handler().repeatsOnNodes();
         if (!mayRunOutsideTransaction
-                && statement.fixesSnapshot()
+                && StatementKind.takesSnapshot(statement.text())
                 && transaction.keptSnapshot().isDue()) {
             return gate.awaitSnapshot();
         }

@@ -43,7 +43,7 @@ final class SavepointWrite implements TentativeWrite, PortalCursor.Escort {
     private final StatementSnapshots snapshots;
     private final Participant participant;
     private final Terms terms;
-    private final boolean commitFollows;
+    private final boolean staysOpen;
     private final PortalCursor cursor;
     private final CompletableFuture<RowChunk> firstChunk = new CompletableFuture<>();
     private final CompletableFuture<Optional<String>> departedSince = new CompletableFuture<>();
@@ -61,20 +61,20 @@ final class SavepointWrite implements TentativeWrite, PortalCursor.Escort {
         UNDONE
     }
 
-    /** @param commitFollows whether the transaction ends with the statement, which releases the savepoint */
+    /** @param staysOpen whether something later releases the savepoint */
     SavepointWrite(
             Loop loop,
             TaskParticipants nodes,
             StatementSnapshots snapshots,
             Participant participant,
             Terms terms,
-            boolean commitFollows) {
+            boolean staysOpen) {
         this.loop = loop;
         this.nodes = nodes;
         this.snapshots = snapshots;
         this.participant = participant;
         this.terms = terms;
-        this.commitFollows = commitFollows;
+        this.staysOpen = staysOpen;
         this.cursor = new PortalCursor(loop, terms.query(), Delivery.STREAM, this::failed);
     }
 
@@ -184,7 +184,7 @@ final class SavepointWrite implements TentativeWrite, PortalCursor.Escort {
 
     @Override
     public NodeCursor keep() {
-        if (!commitFollows) {
+        if (!staysOpen) {
             NodeConnection connection = participant.connection();
             nodes.whileRunning(() -> nodes.reported(
                     Requests.sync(connection, replies -> Requests.send(connection, RELEASE, List.of(), replies))));

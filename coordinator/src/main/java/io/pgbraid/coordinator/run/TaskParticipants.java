@@ -91,6 +91,12 @@ final class TaskParticipants implements SnapshotOwner {
         return anyNode;
     }
 
+    /** Whether a savepoint of the statement's own may stay open, because the commit or a savepoint of the client's ends it. */
+    boolean leavesSavepointOpen() {
+        return invocation.standing() == Invocation.Standing.ALONE
+                || transaction.savepoints().adoptsAnother();
+    }
+
     /** Those that the task has sent work to. */
     Set<NodeId> used() {
         return used;

@@ -117,13 +117,13 @@ final class TaskPortals {
     CompletableFuture<SortedMap<NodeId, TentativeWrite>> tryWrites(
             SortedMap<NodeId, TentativeWrite.Terms> terms, boolean atOneSnapshot) {
         SortedMap<NodeId, SavepointWrite> writes = new TreeMap<>();
-        boolean commitFollows = invocation.standing() == Invocation.Standing.ALONE;
         return nodes.whileRunning(() -> nodes.joinAll(terms.keySet())
                 .thenCompose(joined -> {
                     nodes.checkRunning();
+                    boolean staysOpen = nodes.leavesSavepointOpen();
                     for (Participant node : joined) {
                         TentativeWrite.Terms own = requireNonNull(terms.get(node.node()));
-                        writes.put(node.node(), new SavepointWrite(loop, nodes, snapshots, node, own, commitFollows));
+                        writes.put(node.node(), new SavepointWrite(loop, nodes, snapshots, node, own, staysOpen));
                     }
                     return Futures.forAll(writes.values(), SavepointWrite::prepare)
                             .thenCompose(ignored -> start(joined, writes, atOneSnapshot));

@@ -1,5 +1,6 @@
 package io.pgbraid.proxy.session;
 
+import io.pgbraid.rewriter.route.StatementKind;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.coordinator.driver.ClientStatement;
 import io.pgbraid.coordinator.driver.Outcome;
@@ -113,7 +114,7 @@ final class RelayBinder {
 
     /** A statement that is its whole transaction shares its snapshot with no other. */
     private boolean needsSnapshot(Binding binding) {
-        return transaction.keptSnapshot().isDue() && binding.statement().fixesSnapshot() && !isAlone(binding);
+        return transaction.keptSnapshot().isDue() && StatementKind.takesSnapshot(binding.statement().text()) && !isAlone(binding);
     }
 
     private boolean isAlone(Binding binding) {

@@ -30,6 +30,13 @@ record LockWaits(Map<Integer, Set<Integer>> blockers, Set<Integer> behindAnother
             WHERE w.state = 'active' AND w.wait_event IS DISTINCT FROM 'ClientRead'
               AND (b.pid IS NOT NULL OR w.wait_event IS DISTINCT FROM 'advisory' OR pg_blocking_pids(w.pid) = '{}')""";
 
+    /** DDL asks the home node for its table first, and the others a moment later. Until then a statement can pass it. */
+    private static final String TABLE_LOCKS = """
+            SELECT substr(application_name, 2), relname, mode FROM pg_locks JOIN pg_stat_activity USING (pid)
+            JOIN pg_class c ON c.oid = relation
+            WHERE datname = current_database() AND application_name ~ '^s[0-9]$' AND relname IN ('accounts', 'items', 'rates')
+              AND mode IN ('ShareLock', 'ShareRowExclusiveLock', 'ExclusiveLock', 'AccessExclusiveLock') AND locktype = 'relation'""";
+
     static LockWaits read(List<WireClient> servers) {
         Map<Integer, Set<Integer>> blockers = new HashMap<>();
         Set<Integer> behindAnother = new HashSet<>();
@@ -47,6 +54,11 @@ record LockWaits(Map<Integer, Set<Integer>> blockers, Set<Integer> behindAnother
                 }
             }
         }
+        List<List<List<String>>> tableLocks =
+                servers.stream().map(server -> server.run(TABLE_LOCKS).rows()).toList();
+        servers.get(0).run(TABLE_LOCKS + " AND query_start > clock_timestamp() - interval '1s'").rows().stream()
+                .filter(lock -> !tableLocks.stream().allMatch(ofServer -> ofServer.contains(lock)))
+                .forEach(lock -> working.add(Integer.valueOf(lock.get(0))));
         blockers.keySet().removeAll(working);
         return new LockWaits(blockers, behindAnother);
     }

@@ -1,5 +1,6 @@
 package io.pgbraid.proxy.schedule;
 
+import java.util.Arrays;
 import io.pgbraid.testing.Response;
 import java.util.Map;
 import java.util.Set;
@@ -10,9 +11,17 @@ import java.util.stream.Collectors;
 record Moment(Step step, Map<Integer, Response> answers, Set<Integer> waiting) {
     static final String DEADLOCK = "40P01";
     static final String SERIALIZATION_FAILURE = "40001";
+    private static final String FOREIGN_KEY_VIOLATION = "23503";
 
     boolean has(String sqlState) {
         return answers.values().stream().anyMatch(answer -> sqlState.equals(answer.sqlState()));
+    }
+
+    /** Whether the session has failed at one row, which another order of its scan would have met sooner or later. */
+    boolean hasMetBadRow(int session) {
+        return answers.containsKey(session)
+                && Arrays.asList(SERIALIZATION_FAILURE, FOREIGN_KEY_VIOLATION)
+                        .contains(answers.get(session).sqlState());
     }
 
     @Override

@@ -42,7 +42,7 @@ final class Recorder {
                 continue;
             }
             Moment moment = run(step);
-            if (unordered && (!moment.waiting().isEmpty() || moment.has(Moment.SERIALIZATION_FAILURE))) {
+            if (unordered && (!moment.waiting().isEmpty() || moment.hasMetBadRow(session))) {
                 break;
             }
         }

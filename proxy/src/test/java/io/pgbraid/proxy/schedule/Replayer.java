@@ -1,5 +1,6 @@
 package io.pgbraid.proxy.schedule;
 
+import java.util.Optional;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.testing.Answers;
@@ -20,7 +21,7 @@ import java.util.function.Supplier;
  *
  * <ul>
  *   <li>the victim of a real deadlock;
- *   <li>whether a statement with no order meets a locked row before the changed row that makes it fail anyway;
+ *   <li>whether a statement with no order meets a locked row before the row that makes it fail anyway;
  *   <li>40001 for a statement that waited for a row which then changed nodes, as with PostgreSQL's partitions.
  * </ul>
  */
@@ -54,8 +55,14 @@ final class Replayer {
             if (metMovedRow(expected, actual)) {
                 return false;
             }
-            if (!actual.waiting().equals(expected.waiting()) && isDoomedInAnyOrder(schedule, at)) {
-                return failsInTheEnd(schedule, at, actual);
+            List<Moment> rest = schedule.subList(at, schedule.size());
+            Optional<Integer> doomed = latest.keySet().stream()
+                    .filter(session -> expected.waiting().contains(session) != actual.waiting().contains(session))
+                    .filter(session -> isDoomedInAnyOrder(session, rest))
+                    .findFirst();
+            if (doomed.isPresent()) {
+                assertFailsInTheEnd(doomed.get(), rest, actual);
+                return false;
             }
             assertThat(actual.waiting())
                     .as("who waits after %s", expected.step())
@@ -93,13 +100,10 @@ final class Replayer {
         if (expected.has(Moment.DEADLOCK)) {
             return actual.has(Moment.DEADLOCK);
         }
-        boolean mayWait = expected.waiting().containsAll(actual.waiting())
-                || (expected.has(Moment.SERIALIZATION_FAILURE) && hasUnordered(actual.waiting()));
+        boolean mayWait = actual.waiting().stream()
+                .allMatch(session ->
+                        expected.waiting().contains(session) || isDoomedInAnyOrder(session, List.of(expected)));
         return mayWait && (actual.waiting().isEmpty() || waits.get().hold(actual.waiting()));
-    }
-
-    private boolean hasUnordered(Set<Integer> some) {
-        return some.stream().anyMatch(session -> latest.get(session).kind() == Step.Kind.UNORDERED);
     }
 
     private boolean metMovedRow(Moment expected, Moment actual) {
@@ -113,24 +117,23 @@ final class Replayer {
                                         answer.getValue().sqlState()));
     }
 
-    private boolean isDoomedInAnyOrder(List<Moment> schedule, int from) {
-        return schedule.subList(from, schedule.size()).stream()
-                .flatMap(moment -> moment.answers().entrySet().stream())
-                .anyMatch(answer -> latest.containsKey(answer.getKey())
-                        && hasUnordered(Set.of(answer.getKey()))
-                        && Moment.SERIALIZATION_FAILURE.equals(answer.getValue().sqlState()));
+    private boolean isDoomedInAnyOrder(int session, List<Moment> rest) {
+        return latest.get(session).kind() == Step.Kind.UNORDERED
+                && rest.stream().anyMatch(moment -> moment.hasMetBadRow(session));
     }
 
     /** All that is left of the schedule is the ends of transactions. */
-    private boolean failsInTheEnd(List<Moment> schedule, int at, Moment first) {
-        boolean failed = first.has(Moment.SERIALIZATION_FAILURE);
-        for (Moment next : schedule.subList(at + 1, schedule.size())) {
-            if (!failed && !sessions.running().contains(next.step().session())) {
-                failed = run(new Moment(next.step(), Map.of(), sessions.running()))
-                        .has(Moment.SERIALIZATION_FAILURE);
+    private void assertFailsInTheEnd(int session, List<Moment> rest, Moment first) {
+        Response answer = first.answers().get(session);
+        for (Moment next : rest.subList(1, rest.size())) {
+            if (answer == null && next.step().session() != session) {
+                Set<Integer> mayWait = new HashSet<>(sessions.running());
+                answer = run(new Moment(next.step(), Map.of(), mayWait)).answers().get(session);
             }
         }
-        assertThat(failed).as("40001, sooner or later").isTrue();
-        return false;
+        assertThat(answer).as("the answer of s%d", session).isNotNull();
+        assertThat(rest.stream().filter(moment -> moment.hasMetBadRow(session)).findFirst())
+                .map(moment -> moment.answers().get(session).sqlState())
+                .contains(answer.sqlState());
     }
 }

@@ -67,19 +67,19 @@ final class StepGenerator {
                     SELECT r.v FROM accounts a JOIN rates r ON r.id = {rate} WHERE a.k = {k} FOR {lock} OF r {wait}
                     UPDATE rates SET v = v + 1 WHERE id = {rate} RETURNING v
                     INSERT INTO rates VALUES ({rate}, 5) ON CONFLICT (id) DO UPDATE SET v = rates.v + 1
-                    DELETE FROM rates WHERE id = {rate}
                     UPDATE notes SET v = v + 1 WHERE id = {n}
                     SELECT pg_advisory_xact_lock({n})
                     NOTIFY news, '{id}'
                     TRUNCATE items
                     LOCK TABLE {table} IN {mode} MODE
                     """), forms(KEY_CHANGE, """
-                    UPDATE items SET k = {to} WHERE id = {id}
-                    UPDATE items SET k = {to}, v = v + 1 WHERE k = {k} AND id = {id} RETURNING v
+                    UPDATE items SET k = {to}, rate = NULL WHERE id = {id}
+                    UPDATE items SET k = {to}, rate = NULL, v = v + 1 WHERE k = {k} AND id = {id} RETURNING v
                     """), forms(UNORDERED, """
                     UPDATE accounts SET v = v + 1
                     UPDATE items SET v = v + 1 WHERE rate = {rate}
                     DELETE FROM items WHERE v > 0
+                    DELETE FROM rates WHERE id = {rate}
                     SELECT k FROM accounts FOR {lock}
                     INSERT INTO accounts VALUES (2, 1), (3, 1), (20, 1) ON CONFLICT (k) DO UPDATE SET v = accounts.v + 1
                     MERGE INTO accounts a USING (VALUES (3), (11), (20)) s (k) ON a.k = s.k WHEN MATCHED THEN UPDATE SET v = a.v + 1 WHEN NOT MATCHED THEN INSERT VALUES (s.k, 5)

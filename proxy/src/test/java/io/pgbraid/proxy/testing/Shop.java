@@ -62,7 +62,18 @@ public final class Shop implements AutoCloseable {
 
     /** Checks that the proxy answers as the plain server does, over each protocol. */
     public void check(Case checked) {
-        for (Protocol protocol : Protocol.values()) {
+        check(checked, List.of(Protocol.values()));
+    }
+
+    /** The same, but a case that creates objects, which is slow, gets one protocol. Its title chooses which. */
+    public void checkQuickly(Case checked) {
+        List<Protocol> all = List.of(Protocol.values());
+        boolean slow = checked.steps().stream().anyMatch(step -> step.sql().startsWith("CREATE"));
+        check(checked, slow ? List.of(all.get(Math.floorMod(checked.title().hashCode(), all.size()))) : all);
+    }
+
+    private void check(Case checked, List<Protocol> protocols) {
+        for (Protocol protocol : protocols) {
             try (WireClient plain = cluster.connectToPlain();
                     WireClient proxy = cluster.connect()) {
                 for (Case.Step step : checked.steps()) {

@@ -99,6 +99,19 @@ class TransactionTest {
     }
 
     @Test
+    void repeatableReadTakesNoSnapshotForANotification() {
+        try (WireClient reader = connectToOtherProxy()) {
+            reader.run("BEGIN ISOLATION LEVEL REPEATABLE READ");
+            reader.run("LISTEN news");
+            reader.run("NOTIFY news");
+            cluster.run(ledger.sql("UPDATE ledger SET balance = 7 WHERE id IN (@0, @1)"));
+            assertThat(reader.run(ledger.sql("SELECT balance FROM ledger WHERE id IN (@0, @1)"))
+                            .lines())
+                    .containsExactly("7", "7");
+        }
+    }
+
+    @Test
     void settingTurnsConsistentReadsOff() {
         try (WireClient writer = cluster.connect();
                 WireClient reader = connectToOtherProxy()) {

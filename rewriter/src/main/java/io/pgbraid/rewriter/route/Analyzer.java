@@ -181,6 +181,7 @@ final class Analyzer {
         return new StatementAnalysis(
                 tree,
                 kind,
+                StatementKind.takesSnapshot(text),
                 !refused && needsSchemaWatch(effects)
                         ? effects.with(effects.cause(Effect.MAY_CHANGE_SCHEMA), Effect.NEEDS_SCHEMA_WATCH)
                         : effects,

@@ -45,13 +45,14 @@ final class StatementAnalysis implements Analysis {
     StatementAnalysis(
             SqlStatement tree,
             StatementKind kind,
+            boolean takesSnapshot,
             Effects effects,
             Routing routing,
             Overlaying overlaying,
             Scope scope) {
         boolean defines = kind == StatementKind.SCHEMA || kind == StatementKind.FILL;
         this.kind = kind;
-        this.takesSnapshot = takesSnapshot(tree);
+        this.takesSnapshot = takesSnapshot;
         this.storesValues = (tree instanceof Unknown unknown && STORING_WORDS.contains(unknown.firstWord()))
                 || tree instanceof Utility.Copy
                 || (tree instanceof Statement.Write && !(tree instanceof Statement.Delete));
@@ -74,16 +75,6 @@ final class StatementAnalysis implements Analysis {
         return effects.hasAny(Effect.KEYED_CALL, Effect.DECLARED_SHARDS)
                 ? scope.catalog().relations().stream().filter(Relation::isSharded)
                 : Stream.of();
-    }
-
-    private static boolean takesSnapshot(SqlStatement tree) {
-        return !(tree instanceof Utility.Lock
-                || tree instanceof Utility.Notify
-                || tree instanceof Utility.ShowListing
-                || tree instanceof SessionStatement.Show
-                || tree instanceof SessionStatement.Listen
-                || (tree instanceof Utility.Maintenance command
-                        && command.operation() == Utility.Maintenance.Operation.CHECKPOINT));
     }
 
     /** The analysis of a DO block depends on a literal, and other schema changes do not repeat. */

@@ -1,5 +1,6 @@
 package io.pgbraid.rewriter.route;
 
+import io.pgbraid.rewriter.lex.TokenKind;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.syntax.Ddl;
 import io.pgbraid.rewriter.syntax.SqlStatement;
@@ -54,5 +55,14 @@ public enum StatementKind {
             case "copy" -> COPY;
             default -> OTHER;
         };
+    }
+
+    /** Whether a transaction that keeps one snapshot has it after this statement. A few commands leave it to a later one. */
+    public static boolean takesSnapshot(SqlText text) {
+        return text.kind(0) != TokenKind.WORD
+                || switch (text.name(0)) {
+                    case "lock", "show", "notify", "listen", "unlisten", "checkpoint", "fetch", "move" -> false;
+                    default -> true;
+                };
     }
 }
