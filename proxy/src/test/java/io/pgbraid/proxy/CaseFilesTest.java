@@ -62,7 +62,6 @@ class CaseFilesTest {
                 .flatMap(file -> Case.parseFile(Resources.text("cases/" + file)).stream()
                         .map(each -> new Case(file + ": " + each.title(), each.steps())))
                 .filter(each -> each.title().contains(FILTER))
-                .map(each ->
-                        DynamicTest.dynamicTest(each.title(), () -> check.accept(each)));
+                .map(each -> DynamicTest.dynamicTest(each.title(), () -> check.accept(each)));
     }
 }

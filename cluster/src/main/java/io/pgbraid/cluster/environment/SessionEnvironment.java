@@ -20,6 +20,7 @@ import java.util.List;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -37,6 +38,7 @@ public final class SessionEnvironment {
     private final Environments shared;
     private final Loop loop;
     private final MetadataStore store;
+    private final Supplier<CompletableFuture<Void>> beforeAskingHome;
     private @Nullable Environment last;
     private long revision;
     private SessionDefaults defaults;
@@ -49,7 +51,9 @@ public final class SessionEnvironment {
             Leases leases,
             Environments shared,
             Loop loop,
-            MetadataStore store) {
+            MetadataStore store,
+            Supplier<CompletableFuture<Void>> beforeAskingHome) {
+        this.beforeAskingHome = beforeAskingHome;
         this.login = login;
         this.defaults = login.defaults();
         this.transaction = transaction;
@@ -234,7 +238,9 @@ public final class SessionEnvironment {
                 connection -> SessionProbe.read(connection, again, pinning);
         return (apart
                         ? transaction.probes().borrowApart(catalog.home(), settings, read)
-                        : transaction.probes().borrow(catalog.home(), read))
+                        : beforeAskingHome
+                                .get()
+                                .thenCompose(ignored -> transaction.probes().borrow(catalog.home(), read)))
                 .thenApply(probe -> {
                     Environment environment = probe.environment(asked, settings, catalog, catalogIsShared);
                     if (pinning && transaction.isUntouched() && !probe.holdsState()) {

@@ -1,5 +1,6 @@
 package io.pgbraid.cluster.snapshot;
 
+import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.environment.Environment;
 import io.pgbraid.cluster.pool.OwnConnections;
@@ -41,6 +42,20 @@ public final class SnapshotService {
                         .participants()
                         .joinAll(nodes)
                         .thenCompose(joined -> TransactionSnapshot.fix(joined, cut)));
+    }
+
+    /**
+     * A node that has joined, as for a LOCK, takes its snapshot with the first query that it runs or describes, also for the
+     * proxy's own sake. If the transaction keeps that snapshot, the other nodes must take theirs with it.
+     */
+    public CompletableFuture<Void> beforeAskingHome(Transaction transaction) {
+        return Futures.repeatWhile(
+                () -> transaction.keptSnapshot().isDue()
+                        && transaction.status() != Transaction.Status.FAILED
+                        && transaction
+                                .participants()
+                                .includes(transaction.catalog().home()),
+                () -> takeForTransaction(transaction));
     }
 
     /** @param parent those of the statement which this one is a step of */

@@ -57,7 +57,8 @@ public final class ChangeCapture {
     }
 
     /** Runs a statement whose first parameter is the node's key, by which a proxy proves that it is no client. */
-    public CompletableFuture<NodeResult> callWithKey(NodeTransaction nodes, NodeId node, String sql, Parameter... others) {
+    public CompletableFuture<NodeResult> callWithKey(
+            NodeTransaction nodes, NodeId node, String sql, Parameter... others) {
         Parameter[] parameters =
                 Stream.concat(Stream.of(text(keyOf(node))), Stream.of(others)).toArray(Parameter[]::new);
         return nodes.write(node, NodeQuery.confidential(sql, parameters)).whenComplete((result, failure) -> {

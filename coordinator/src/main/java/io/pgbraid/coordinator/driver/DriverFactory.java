@@ -83,8 +83,8 @@ public final class DriverFactory {
         Pipeline pipeline = client.pipeline();
         StatementRouter routing = new StatementRouter(router, loop, parseLimit);
         SchemaChangeWait changes = new SchemaChangeWait(transaction, store);
-        StatementDescriber describer =
-                new StatementDescriber(transaction, environment, pipeline, descriptions, changes, tasks::describedAs);
+        StatementDescriber describer = new StatementDescriber(
+                transaction, environment, pipeline, descriptions, changes, snapshots, tasks::describedAs);
         RelayGate gate = new RelayGate(transaction, snapshots, oidMaps, pipeline);
         StatementDriver driver = new StatementDriver(
                 transaction,
@@ -114,5 +114,9 @@ public final class DriverFactory {
                 gate,
                 effects,
                 new TaskLauncher(transaction, loop, driver, routing, gate, orphans, starter));
+    }
+
+    public SnapshotService snapshots() {
+        return snapshots;
     }
 }

@@ -3,14 +3,17 @@ package io.pgbraid.coordinator.driver;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.environment.Descriptions;
 import io.pgbraid.cluster.environment.Environment;
 import io.pgbraid.cluster.environment.SessionEnvironment;
 import io.pgbraid.cluster.pool.StatementKey;
+import io.pgbraid.cluster.snapshot.SnapshotService;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.value.Description;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.route.StatementKind;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
@@ -22,6 +25,7 @@ public final class StatementDescriber {
     private final Pipeline pipeline;
     private final Descriptions descriptions;
     private final SchemaChangeWait changes;
+    private final SnapshotService snapshots;
     private final Function<SqlText, Optional<String>> standIns;
 
     /** @param standIns gives the SQL that the home node describes in place of a statement that only pgbraid knows */
@@ -31,12 +35,14 @@ public final class StatementDescriber {
             Pipeline pipeline,
             Descriptions descriptions,
             SchemaChangeWait changes,
+            SnapshotService snapshots,
             Function<SqlText, Optional<String>> standIns) {
         this.transaction = transaction;
         this.environment = environment;
         this.pipeline = pipeline;
         this.descriptions = descriptions;
         this.changes = changes;
+        this.snapshots = snapshots;
         this.standIns = standIns;
     }
 
@@ -80,7 +86,7 @@ public final class StatementDescriber {
             Optional<String> standIn = standIns.apply(statement.text());
             byte[] sql = standIn.map(text -> text.getBytes(current.scope().charset()))
                     .orElse(statement.sql());
-            return describe(StatementKey.of(sql, statement.parameterTypes(), current.context()))
+            return describe(StatementKey.of(sql, statement.parameterTypes(), current.context()), statement.text())
                     .exceptionallyCompose(failure -> {
                         PgException error = PgException.from(failure);
                         return failedFuture(
@@ -95,10 +101,14 @@ public final class StatementDescriber {
         });
     }
 
-    private CompletableFuture<Description> describe(StatementKey key) {
+    private CompletableFuture<Description> describe(StatementKey key, SqlText text) {
         Description cached = descriptions.find(key);
         return cached != null
                 ? completedFuture(cached)
-                : pipeline.drain().thenCompose(ignored -> descriptions.describe(transaction, key));
+                : pipeline.drain()
+                        .thenCompose(ignored -> StatementKind.takesSnapshot(text)
+                                ? snapshots.beforeAskingHome(transaction)
+                                : Futures.done())
+                        .thenCompose(ignored -> descriptions.describe(transaction, key));
     }
 }

@@ -1,6 +1,5 @@
 package io.pgbraid.coordinator.driver;
 
-import io.pgbraid.rewriter.route.StatementKind;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import io.pgbraid.cluster.Futures;
@@ -21,6 +20,7 @@ import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.route.Route;
+import io.pgbraid.rewriter.route.StatementKind;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;

@@ -1,9 +1,5 @@
 package io.pgbraid.coordinator.driver;
 
-import java.util.HashMap;
-import java.util.Map;
-import java.util.function.BiConsumer;
-import java.util.function.Predicate;
 import static java.util.Objects.requireNonNull;
 
 import io.pgbraid.cluster.Futures;
@@ -24,9 +20,13 @@ import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.rewriter.syntax.Span;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.write.Edits;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.BiConsumer;
+import java.util.function.Predicate;
 import java.util.regex.Pattern;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
@@ -88,7 +88,7 @@ final class TimeLiterals {
 
     static boolean maySpellNow(SqlText text) {
         return text.text().length() <= LONGEST_TEXT
- && !strings(text, NOW.asMatchPredicate()).isEmpty();
+                && !strings(text, NOW.asMatchPredicate()).isEmpty();
     }
 
     /** Each node would read 'now' by its own clock. As a call of now(), it gets the time of the transaction. */
@@ -125,7 +125,8 @@ final class TimeLiterals {
     }
 
     /** No expression may follow the name of a type, as the literal does in "date '1/2/2024'". */
-    private static void replace(Span literal, String expression, List<Expression.Cast> casts, SqlText text, Edits edits) {
+    private static void replace(
+            Span literal, String expression, List<Expression.Cast> casts, SqlText text, Edits edits) {
         casts.stream()
                 .filter(cast ->
                         cast.operand().span().equals(literal) && cast.span().to() == literal.to())

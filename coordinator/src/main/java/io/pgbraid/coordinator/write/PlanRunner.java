@@ -1,6 +1,5 @@
 package io.pgbraid.coordinator.write;
 
-import java.util.function.Supplier;
 import io.pgbraid.coordinator.capture.ChangeCapture;
 import io.pgbraid.coordinator.capture.ReferenceWrite;
 import io.pgbraid.coordinator.schema.SchemaChange;
@@ -10,6 +9,7 @@ import io.pgbraid.rewriter.writeplan.Preparation;
 import io.pgbraid.rewriter.writeplan.WriteArguments;
 import io.pgbraid.rewriter.writeplan.WriteStep;
 import java.util.Set;
+import java.util.function.Supplier;
 
 /** Walks one execution of a write plan, and gives each primitive to its runner. */
 final class PlanRunner {

@@ -1,6 +1,5 @@
 package io.pgbraid.proxy.session;
 
-import io.pgbraid.rewriter.route.StatementKind;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.coordinator.driver.ClientStatement;
 import io.pgbraid.coordinator.driver.Outcome;
@@ -15,6 +14,7 @@ import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.route.Router;
+import io.pgbraid.rewriter.route.StatementKind;
 import io.pgbraid.rewriter.session.SessionCommand;
 import java.util.List;
 import java.util.Set;
@@ -114,7 +114,9 @@ final class RelayBinder {
 
     /** A statement that is its whole transaction shares its snapshot with no other. */
     private boolean needsSnapshot(Binding binding) {
-        return transaction.keptSnapshot().isDue() && StatementKind.takesSnapshot(binding.statement().text()) && !isAlone(binding);
+        return transaction.keptSnapshot().isDue()
+                && StatementKind.takesSnapshot(binding.statement().text())
+                && !isAlone(binding);
     }
 
     private boolean isAlone(Binding binding) {

@@ -73,7 +73,14 @@ public final class SessionFactory {
         Profile login = identity.login();
         Leases leases = new Leases(pools, loop.events(), login, events, metrics);
         Transaction transaction = transactions.open(leases, startup, events);
-        SessionEnvironment environment = new SessionEnvironment(login, transaction, leases, environments, loop, store);
+        SessionEnvironment environment = new SessionEnvironment(
+                login,
+                transaction,
+                leases,
+                environments,
+                loop,
+                store,
+                () -> drivers.snapshots().beforeAskingHome(transaction));
         SessionSequences sequences = new SessionSequences();
 
         ClientChannel client = new ClientChannel(channel, config.get().maxMessageBytes(), events);

@@ -1,7 +1,7 @@
 package io.pgbraid.proxy.schedule;
 
-import java.util.Arrays;
 import io.pgbraid.testing.Response;
+import java.util.Arrays;
 import java.util.Map;
 import java.util.Set;
 import java.util.TreeMap;

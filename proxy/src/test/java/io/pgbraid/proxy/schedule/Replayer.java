@@ -1,6 +1,5 @@
 package io.pgbraid.proxy.schedule;
 
-import java.util.Optional;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.testing.Answers;
@@ -12,6 +11,7 @@ import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.locks.LockSupport;
 import java.util.function.Supplier;
@@ -57,7 +57,8 @@ final class Replayer {
             }
             List<Moment> rest = schedule.subList(at, schedule.size());
             Optional<Integer> doomed = latest.keySet().stream()
-                    .filter(session -> expected.waiting().contains(session) != actual.waiting().contains(session))
+                    .filter(session -> expected.waiting().contains(session)
+                            != actual.waiting().contains(session))
                     .filter(session -> isDoomedInAnyOrder(session, rest))
                     .findFirst();
             if (doomed.isPresent()) {
@@ -128,7 +129,9 @@ final class Replayer {
         for (Moment next : rest.subList(1, rest.size())) {
             if (answer == null && next.step().session() != session) {
                 Set<Integer> mayWait = new HashSet<>(sessions.running());
-                answer = run(new Moment(next.step(), Map.of(), mayWait)).answers().get(session);
+                answer = run(new Moment(next.step(), Map.of(), mayWait))
+                        .answers()
+                        .get(session);
             }
         }
         assertThat(answer).as("the answer of s%d", session).isNotNull();

@@ -11,6 +11,9 @@ import io.pgbraid.testing.Response;
 import io.pgbraid.testing.Trap;
 import io.pgbraid.testing.WireClient;
 import java.time.Duration;
+import java.util.List;
+import java.util.Set;
+import java.util.function.Consumer;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.BeforeEach;
@@ -102,12 +105,32 @@ class TransactionTest {
     void repeatableReadTakesNoSnapshotForANotification() {
         try (WireClient reader = connectToOtherProxy()) {
             reader.run("BEGIN ISOLATION LEVEL REPEATABLE READ");
-            reader.run("LISTEN news");
             reader.run("NOTIFY news");
             cluster.run(ledger.sql("UPDATE ledger SET balance = 7 WHERE id IN (@0, @1)"));
             assertThat(reader.run(ledger.sql("SELECT balance FROM ledger WHERE id IN (@0, @1)"))
                             .lines())
                     .containsExactly("7", "7");
+        }
+    }
+
+    @Test
+    void aQuestionToTheHomeNodeDoesNotGiveItAnEarlierSnapshot() {
+        String read = ledger.sql("SELECT balance FROM ledger WHERE id IN (@0, @1)");
+        List<Consumer<WireClient>> questions = List.of(
+                reader -> reader.parse("", read + " AND 'described' > ''")
+                        .describeStatement("")
+                        .sync()
+                        .reply(),
+                reader -> reader.run("LISTEN news"),
+                reader -> reader.run("SET LOCAL search_path = unheard_of, public"));
+        for (Consumer<WireClient> question : questions) {
+            try (WireClient reader = connectToOtherProxy()) {
+                reader.run("BEGIN ISOLATION LEVEL REPEATABLE READ");
+                reader.run("LOCK ledger IN ACCESS SHARE MODE");
+                question.accept(reader);
+                cluster.run(ledger.sql("UPDATE ledger SET balance = balance + 1 WHERE id IN (@0, @1)"));
+                assertThat(Set.copyOf(reader.run(read).lines())).hasSize(1);
+            }
         }
     }
 

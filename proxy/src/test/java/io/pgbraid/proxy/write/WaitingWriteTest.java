@@ -173,7 +173,8 @@ class WaitingWriteTest {
                 WireClient waiter = cluster.connect()) {
             holder.run(sql(ROWS));
             holder.run("BEGIN; SAVEPOINT s; UPDATE t SET v = 1; UPDATE t SET v = 2");
-            waiter.query(sql("UPDATE t SET v = v + 5 WHERE k = @b1 RETURNING v")).send();
+            waiter.query(sql("UPDATE t SET v = v + 5 WHERE k = @b1 RETURNING v"))
+                    .send();
             Eventually.eventually(() -> assertThat(NODES.get(1).value(WAITS)).isEqualTo("t"));
             holder.run("ROLLBACK TO s");
             assertThat(waiter.reply().lines()).containsExactly("5");

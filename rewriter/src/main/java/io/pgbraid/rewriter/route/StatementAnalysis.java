@@ -13,7 +13,6 @@ import io.pgbraid.rewriter.effect.SettingChanges;
 import io.pgbraid.rewriter.key.Bindings;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.overlay.Overlaying;
-import io.pgbraid.rewriter.syntax.SessionStatement;
 import io.pgbraid.rewriter.syntax.SqlStatement;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.syntax.Unknown;

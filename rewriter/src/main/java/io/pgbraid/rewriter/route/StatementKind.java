@@ -1,7 +1,7 @@
 package io.pgbraid.rewriter.route;
 
-import io.pgbraid.rewriter.lex.TokenKind;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.lex.TokenKind;
 import io.pgbraid.rewriter.syntax.Ddl;
 import io.pgbraid.rewriter.syntax.SqlStatement;
 import io.pgbraid.rewriter.syntax.Statement;

@@ -1,12 +1,12 @@
 package io.pgbraid.rewriter.writeplanning;
 
-import io.pgbraid.rewriter.writeplan.Preparation;
-import io.pgbraid.rewriter.effect.Effect;
-import io.pgbraid.rewriter.write.ParsedSql;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.write.Defaults;
+import io.pgbraid.rewriter.write.ParsedSql;
+import io.pgbraid.rewriter.writeplan.Preparation;
 import java.util.List;
 import java.util.stream.Collectors;
 
@@ -47,7 +47,8 @@ final class FilledColumns {
                                     table.qualifiedName(),
                                     Quoting.name(plan.scope().role())));
         }
-        plan.add(new Preparation.LendInsert(table, filled, plan.scope().catalog().nodesOf(table)));
+        plan.add(
+                new Preparation.LendInsert(table, filled, plan.scope().catalog().nodesOf(table)));
     }
 
     private static String mayInsert(String table, List<String> columns) {

@@ -73,7 +73,8 @@ final class InsertPlanner {
         Insertion insertion = new Insertion(parsed, query.columns().size());
         WriteTarget target = parsed.target().orElseThrow();
         List<String> sent = insertion.names(target);
-        FilledColumns.providePrivilege(plan, parsed, sent.subList(0, query.columns().size()), sent, true);
+        FilledColumns.providePrivilege(
+                plan, parsed, sent.subList(0, query.columns().size()), sent, true);
         WriteStep source = subplans.plan(query.sql());
         Slot.Rows rows = new Slot.Rows(plan.nextResult());
         plan.add(new Preparation.RouteRows(rows, table, source, keyOf(query, insertion, table)));
