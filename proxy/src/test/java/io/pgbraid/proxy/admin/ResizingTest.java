@@ -17,10 +17,12 @@ import java.util.function.Consumer;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 
 @Timeout(90)
+@Tag("long")
 class ResizingTest {
     private static final String[] DISTRIBUTE = {
         "SELECT create_reference_table('countries')",

@@ -8,9 +8,11 @@ import io.pgbraid.testing.WireClient;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.stream.Stream;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
+@Tag("long")
 class DemoCommandTest {
     @TempDir
     Path directory;

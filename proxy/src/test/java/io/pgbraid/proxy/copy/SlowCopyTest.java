@@ -10,12 +10,14 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
 /** COPY from a client that pauses between its rows. */
 @Timeout(60)
+@Tag("long")
 class SlowCopyTest {
     @RegisterExtension
     final Twins twins = new Twins();

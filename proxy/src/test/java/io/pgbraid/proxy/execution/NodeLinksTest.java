@@ -11,6 +11,7 @@ import java.util.List;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -18,6 +19,7 @@ import org.junit.jupiter.params.provider.ValueSource;
 
 /** MPP joins on nodes that have dblink. */
 @Timeout(60)
+@Tag("long")
 class NodeLinksTest {
     private static final String MPP = "/*+ EXECUTOR_MODE=MPP */ ";
     private static final String BROADCAST =

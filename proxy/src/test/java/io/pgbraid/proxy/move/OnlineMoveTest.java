@@ -15,11 +15,13 @@ import java.util.List;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 
 /** Each test holds a move at one of its steps, and uses the tables meanwhile, here and on a plain server. */
 @Timeout(90)
+@Tag("long")
 class OnlineMoveTest {
     private static final String TABLES = """
             CREATE TYPE mood AS ENUM ('calm', 'tense');

@@ -18,11 +18,13 @@ import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.locks.LockSupport;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 
 /** Nodes with a streaming replica each, and nodes that are down. */
 @Timeout(120)
+@Tag("long")
 class ReplicaTest {
     private static final String ON_REPLICAS = "SELECT count(*) FROM ledger WHERE pg_is_in_recovery()";
 

@@ -9,9 +9,11 @@ import io.pgbraid.proxy.session.Ledger;
 import io.pgbraid.proxy.testing.TestCluster;
 import io.pgbraid.testing.WireClient;
 import java.util.function.Supplier;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 /** The readers' proxy learns of commits in doubt from the nodes alone. */
+@Tag("long")
 class TwoProxiesVisibilityTest extends CommitVisibility {
     @Override
     int readersPort(TestCluster started) {
