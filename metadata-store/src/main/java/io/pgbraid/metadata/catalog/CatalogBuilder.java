@@ -109,6 +109,7 @@ public final class CatalogBuilder {
                 Optional.empty(),
                 List.of(),
                 Optional.empty(),
+                Optional.empty(),
                 Optional.empty()));
     }
 
@@ -134,7 +135,8 @@ public final class CatalogBuilder {
     }
 
     public CatalogBuilder policy(String table, String condition) {
-        return attach(table, List.of(), List.of(), List.of(condition), List.of());
+        Policy policy = new Policy(Policy.Command.ALL, true, List.of(), Optional.of(condition), Optional.empty());
+        return attach(table, List.of(), List.of(), List.of(policy), List.of());
     }
 
     /** @param definition a CREATE RULE, as PostgreSQL prints it */
@@ -143,7 +145,7 @@ public final class CatalogBuilder {
     }
 
     private CatalogBuilder attach(
-            String name, List<Trigger> triggers, List<String> checks, List<String> policies, List<String> rules) {
+            String name, List<Trigger> triggers, List<String> checks, List<Policy> policies, List<String> rules) {
         relations.replaceAll(table -> !table.toString().equals(schemaOf(name) + "." + nameOf(name))
                 ? table
                 : new Relation(
@@ -160,6 +162,7 @@ public final class CatalogBuilder {
                         table.parents(),
                         both(table.checks(), checks),
                         table.rowSecurity() || !policies.isEmpty(),
+                        table.forcesRowSecurity(),
                         both(table.policies(), policies),
                         both(table.rules(), rules),
                         table.view(),
@@ -248,6 +251,7 @@ public final class CatalogBuilder {
                 List.of(),
                 List.of(),
                 List.of(),
+                false,
                 false,
                 List.of(),
                 List.of(),

@@ -13,7 +13,7 @@ import org.jspecify.annotations.Nullable;
  * @param parents the tables that it is a partition of, or inherits from
  * @param checks the fully qualified expressions of its CHECK constraints, and a call of each function in its domains
  *     and indexes
- * @param policies the fully qualified USING and WITH CHECK expressions of its row-level security policies
+ * @param forcesRowSecurity whether its policies hold for its owner too
  * @param rules its CREATE RULE statements, without the one that makes it a view
  */
 public record Relation(
@@ -30,7 +30,8 @@ public record Relation(
         List<Long> parents,
         List<String> checks,
         boolean rowSecurity,
-        List<String> policies,
+        boolean forcesRowSecurity,
+        List<Policy> policies,
         List<String> rules,
         Optional<View> view,
         Optional<Sequence> sequence) {

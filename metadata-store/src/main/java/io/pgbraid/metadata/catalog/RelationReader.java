@@ -50,7 +50,8 @@ final class RelationReader {
                 relation.numbers(6),
                 texts(relation, "check"),
                 relation.flag(7),
-                texts(relation, "policy"),
+                records.of(relation, "forced").findAny().isPresent(),
+                records.of(relation, "row policy").map(RelationReader::policy).toList(),
                 texts(relation, "rule"),
                 records.of(relation, "view")
                         .findFirst()
@@ -106,6 +107,15 @@ final class RelationReader {
                 column.optional(9),
                 Column.Generation.valueOf(column.text(10)),
                 column.optional(11).stream().mapToLong(Long::parseLong).findFirst());
+    }
+
+    private static Policy policy(TextArray policy) {
+        return new Policy(
+                Policy.Command.valueOf(policy.text(2)),
+                policy.flag(3),
+                policy.list(4),
+                policy.optional(5),
+                policy.optional(6));
     }
 
     private static Index index(TextArray index) {

@@ -12,6 +12,7 @@ import java.util.Optional;
  * @param source the body; a symbol for the languages c and internal
  * @param searchPath the schemas of its own SET search_path, if it has one
  * @param supportFunctions the OIDs of the user's functions that an aggregate is made of
+ * @param result present for a function that takes no arguments and returns one value of a type that keys may have
  * @param linkage present for the languages c and internal
  * @param distribution present if it was declared with create_distributed_function
  */
@@ -31,8 +32,16 @@ public record Routine(
 
         Optional<List<String>> searchPath,
         List<Long> supportFunctions,
+        Optional<Result> result,
         Optional<Linkage> linkage,
         Optional<Distribution> distribution) {
+    /**
+     * What decides a function's value, besides its body.
+     *
+     * @param settings those of its SET clauses, in lower case
+     */
+    public record Result(KeyType type, List<String> settings) {}
+
     /**
      * Where a compiled function comes from, and what its author says of it.
      *

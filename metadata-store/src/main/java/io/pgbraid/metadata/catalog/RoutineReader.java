@@ -47,6 +47,10 @@ final class RoutineReader {
                 routine.text(10),
                 routine.optional(11).map(RoutineReader::schemas),
                 routine.numbers(12),
+                records.of(routine, "result")
+                        .findFirst()
+                        .flatMap(result ->
+                                KeyType.of(result.integer(2)).map(type -> new Routine.Result(type, result.list(3)))),
                 records.of(routine, "linkage")
                         .findFirst()
                         .map(linkage -> new Routine.Linkage(linkage.text(2), linkage.flag(3), linkage.flag(4))),

@@ -4,6 +4,7 @@ import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import com.github.benmanes.caffeine.cache.LoadingCache;
 import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.Policy;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Routine;
 import io.pgbraid.metadata.catalog.RoutineKind;
@@ -151,7 +152,7 @@ final class StoredCode {
                         relation.view().map(View::definition).stream(),
                         relation.columns().stream().flatMap(column -> column.defaultExpression().stream()),
                         relation.checks().stream(),
-                        relation.policies().stream(),
+                        relation.policies().stream().flatMap(Policy::expressions),
                         relation.rules().stream())
                 .flatMap(Function.identity());
     }

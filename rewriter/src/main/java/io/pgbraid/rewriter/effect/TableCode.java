@@ -4,6 +4,7 @@ import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.ForeignKey;
 import io.pgbraid.metadata.catalog.Placement;
+import io.pgbraid.metadata.catalog.Policy;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Routine;
 import io.pgbraid.metadata.catalog.Scope;
@@ -27,7 +28,9 @@ final class TableCode {
     Effects ofPolicies(Relation table) {
         Effects effects = new Effects();
         if (table.rowSecurity()) {
-            table.policies().forEach(policy -> effects.addAll(attached(table, "a policy", ofAttachedText(policy))));
+            table.policies().stream()
+                    .flatMap(Policy::expressions)
+                    .forEach(policy -> effects.addAll(attached(table, "a policy", ofAttachedText(policy))));
         }
         return effects;
     }

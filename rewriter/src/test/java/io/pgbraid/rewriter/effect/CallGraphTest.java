@@ -135,6 +135,7 @@ class CallGraphTest {
                         Optional.of(List.of("$user", "public")),
                         List.of(),
                         Optional.empty(),
+                        Optional.empty(),
                         Optional.empty()))
                 .build();
 

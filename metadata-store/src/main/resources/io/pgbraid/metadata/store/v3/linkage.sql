@@ -28,6 +28,14 @@ BEGIN
     JOIN pg_proc p ON p.oid = function JOIN pg_language l ON l.oid = prolang
     WHERE lanname IN ('sql', 'plpgsql');
 
+    -- Such a function may stand for a shard key, as current_tenant_id() does.
+    RETURN QUERY
+    SELECT ARRAY['result', oid::text, prorettype::text,
+        ARRAY(SELECT lower(option_name) FROM pg_options_to_table(proconfig))::text]
+    FROM pg_proc
+    WHERE oid >= 16384 AND pronargs = 0 AND prokind = 'f' AND NOT proretset AND pronamespace IN (SELECT oid FROM pgbraid.user_schema)
+      AND prorettype = ANY ('{int2,int4,int8,text,varchar,bpchar,uuid,date,timestamp,timestamptz}'::regtype[]);
+
     -- The $n of each argument that a call passes, unless that is its position. PL/pgSQL counts OUT arguments, and SQL does not.
     RETURN QUERY
     SELECT ARRAY['numbering', p.oid::text, array_agg(number ORDER BY place)::text]

@@ -17,7 +17,7 @@ DECLARE
 BEGIN
     RETURN concat_ws(' ',
         (SELECT sum(hashint8extended(hash_record_extended(
-            (oid, rolname, rolsuper, rolinherit, rolcanlogin, rolconnlimit, rolvaliduntil), 0), 0)) FROM pg_roles),
+            (oid, rolname, rolsuper, rolbypassrls, rolinherit, rolcanlogin, rolconnlimit, rolvaliduntil), 0), 0)) FROM pg_roles),
         (SELECT sum(hashtextextended(role || ' ' || coalesce(password, ''), 0)) FROM pgbraid.stored_passwords()),
         (SELECT sum(xmin::text::bigint) FROM pg_auth_members),
         (SELECT sum(xmin::text::bigint) FROM pg_parameter_acl),

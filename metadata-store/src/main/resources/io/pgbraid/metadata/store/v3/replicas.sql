@@ -11,4 +11,13 @@ BEGIN
     -- A replica has no rows of these.
     RETURN QUERY
     SELECT ARRAY['unlogged', oid::text] FROM pg_class WHERE relpersistence = 'u' AND relkind IN ('r', 'S');
+
+    RETURN QUERY SELECT ARRAY['forced', oid::text] FROM pg_class WHERE relforcerowsecurity;
+
+    RETURN QUERY
+    SELECT ARRAY['row policy', polrelid::text,
+        CASE polcmd WHEN 'r' THEN 'SELECT' WHEN 'a' THEN 'INSERT' WHEN 'w' THEN 'UPDATE' WHEN 'd' THEN 'DELETE' ELSE 'ALL' END,
+        polpermissive::text, ARRAY(SELECT pg_get_userbyid(role) FROM unnest(polroles) role WHERE role <> 0)::text,
+        pg_get_expr(polqual, polrelid), pg_get_expr(polwithcheck, polrelid)]
+    FROM pg_policy WHERE polrelid IN (SELECT oid FROM pgbraid.user_relation) ORDER BY oid;
 END $$;
