@@ -23,6 +23,9 @@ interface CommitParticipant {
     /** Whether it wrote rows that a read of several nodes could see. */
     boolean needsBarrier();
 
+    /** Whether it needs the barrier, and reads are likely to hold that on the node and not in this proxy's memory. */
+    boolean meetsReadsOnNode();
+
     /** Completes with the node's warning if it cut short a wait for its synchronous standby. */
     CompletableFuture<Optional<PgException>> run(String sql);
 

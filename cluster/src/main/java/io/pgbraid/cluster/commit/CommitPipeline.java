@@ -5,6 +5,7 @@ import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.cluster.recovery.InDoubtCommits;
+import io.pgbraid.cluster.recovery.LocalBarrier;
 import io.pgbraid.cluster.recovery.Recovery;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.store.MetadataStore;
@@ -24,11 +25,11 @@ import org.jspecify.annotations.Nullable;
  *   <li><b>Fence.</b> If it changed the catalog, every proxy stops routing by the old one.
  *   <li><b>Check constraints.</b> Nodes 2 and 3 run their deferred checks. Those can wait for row locks, which nothing
  *       may do inside the commit barrier.
- *   <li><b>Prepare.</b> In node order, each writer enters the barrier. Node 2 marks what it wrote, and prepares. Node 3
- *       is the decider, and does not.
- *   <li><b>Decide.</b> Node 3 commits together with a row in {@code pgbraid.commit_decisions}. This is the commit point:
- *       whatever happens after a crash follows from whether that row exists.
- *   <li><b>Commit prepared.</b> Node 2 commits its part, and so leaves the barrier.
+ *   <li><b>Prepare.</b> Node 2 enters the barrier, marks what it wrote, and prepares. Node 3 is the decider, and does not.
+ *   <li><b>Decide.</b> The commit enters this proxy's {@link LocalBarrier}. Node 3 commits together with a row in {@code
+ *       pgbraid.commit_decisions}. This is the commit point: whatever happens after a crash follows from whether that row
+ *       exists.
+ *   <li><b>Commit prepared.</b> Node 2 commits its part, and the commit leaves both barriers.
  *   <li><b>End readers.</b> Node 1 ends last, because its locks, advisory ones too, may be what guards the writes.
  *   <li><b>Release.</b> The connections go back to their pools.
  *   <li><b>Publish.</b> If it changed the catalog, the proxies take up the new one.
@@ -102,14 +103,24 @@ public final class CommitPipeline {
                 : Futures.done();
     }
 
-    /** The decider is the one that cannot prepare, or else the last, which saves it a message to enter the barrier. */
+    /** The decider is the one that cannot prepare, or else the last. */
     private CompletableFuture<CommitOutcome> commitInTwoPhases(List<Branch> writers) {
         Branch decider =
                 writers.stream().filter(Branch::isUnpreparable).findFirst().orElse(writers.get(writers.size() - 1));
         List<CommitParticipant> participants = writers.stream()
                 .<CommitParticipant>map(writer -> new PooledParticipant(writer, inDoubt))
                 .toList();
-        return new TwoPhaseCommit(participants, participants.get(writers.indexOf(decider)), recovery).run();
+        List<LocalBarrier.Ticket> tickets = new ArrayList<>(1);
+        return new TwoPhaseCommit(participants, participants.get(writers.indexOf(decider)), recovery)
+                .run(() -> {
+                    tickets.add(inDoubt.barrier()
+                            .enterToCommit(participants.stream()
+                                    .map(CommitParticipant::node)
+                                    .toList()));
+                    CompletableFuture<Void> admitted = tickets.get(0).admitted();
+                    return admitted.isDone() ? admitted : loop.back(admitted);
+                })
+                .whenComplete((outcome, failure) -> tickets.forEach(LocalBarrier.Ticket::leave));
     }
 
     /** Throws what the client must be told, unless the transaction has committed. */

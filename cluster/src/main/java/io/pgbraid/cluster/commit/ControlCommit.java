@@ -44,7 +44,7 @@ public final class ControlCommit {
         CommitParticipant last = commit.new ControlParticipant(deciderNode, decider);
         participants.add(last);
         CommitOutcome outcome = new TwoPhaseCommit(participants, last, CommitRecovery.blocking(recovery))
-                .run()
+                .run(Futures::done)
                 .join();
         if (!(outcome instanceof CommitOutcome.Failed failed)) {
             return true;
@@ -77,6 +77,11 @@ public final class ControlCommit {
 
         @Override
         public boolean needsBarrier() {
+            return false;
+        }
+
+        @Override
+        public boolean meetsReadsOnNode() {
             return false;
         }
 

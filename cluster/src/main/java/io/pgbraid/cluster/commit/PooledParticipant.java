@@ -50,6 +50,11 @@ final class PooledParticipant implements CommitParticipant {
     }
 
     @Override
+    public boolean meetsReadsOnNode() {
+        return !inDoubt.isShielded(node());
+    }
+
+    @Override
     public CompletableFuture<Optional<PgException>> run(String sql) {
         return DurableRequest.send(connection, sql).thenApply(DurableRequest::cutShort);
     }

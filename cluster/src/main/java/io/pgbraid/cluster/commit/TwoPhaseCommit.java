@@ -17,6 +17,7 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -44,46 +45,43 @@ final class TwoPhaseCommit {
         this.id = TransactionId.of(decider.node(), secret);
     }
 
-    CompletableFuture<CommitOutcome> run() {
+    /** @param beforeDecision completes when the commit may begin to show */
+    CompletableFuture<CommitOutcome> run(Supplier<CompletableFuture<Void>> beforeDecision) {
         return prepare()
+                .thenCompose(ignored -> beforeDecision.get())
                 .handle((ignored, failure) -> failure == null ? decide() : abort(Failure.NOT_PREPARED, failure))
                 .thenCompose(Function.identity())
                 .whenComplete((outcome, failure) -> parts.keySet().forEach(part -> part.release(id)));
     }
 
-    /** Participants enter the barrier one at a time, and each prepares while the next enters. */
+    /**
+     * All parts prepare at once. Beside other proxies the first enters the barrier before the rest, because reads there
+     * lock it in node order, and would often be caught between two parts.
+     */
     private CompletableFuture<Void> prepare() {
-        return Futures.inTurn(participants, this::enterAndPrepare)
-                .thenCompose(ignored -> Futures.forAll(parts.values(), answer -> answer));
+        List<CommitParticipant> others =
+                participants.stream().filter(each -> each != decider).toList();
+        CompletableFuture<?> led = Futures.done();
+        if (others.size() > 1 && others.stream().anyMatch(CommitParticipant::meetsReadsOnNode)) {
+            led = others.get(0).run(ENTER_BARRIER);
+            sendPrepare(others.get(0), "");
+        }
+        return led.thenCompose(ignored -> {
+            for (CommitParticipant part : others) {
+                if (!parts.containsKey(part)
+                        && parts.values().stream().noneMatch(CompletableFuture::isCompletedExceptionally)) {
+                    sendPrepare(part, part.needsBarrier() ? ENTER_BARRIER + "; " : "");
+                }
+            }
+            return Futures.forAll(parts.values(), answer -> answer);
+        });
     }
 
-    /** Completes when the next participant may start. */
-    private CompletableFuture<?> enterAndPrepare(CommitParticipant participant) {
-        if (participant == decider) {
-            // pgbraid.decide_commit enters too, which is soon enough for the last in order.
-            return participant == participants.get(participants.size() - 1)
-                    ? Futures.done()
-                    : participant.run(ENTER_BARRIER);
-        }
-        if (!participant.needsBarrier()) {
-            return sendPrepare(participant, "");
-        }
-        if (participants.size() == 2) {
-            // No other PREPARE could overlap with this one, so one message does both.
-            return sendPrepare(participant, ENTER_BARRIER + "; ");
-        }
-        CompletableFuture<?> entered = participant.run(ENTER_BARRIER);
-        sendPrepare(participant, "");
-        return entered;
-    }
-
-    private CompletableFuture<Void> sendPrepare(CommitParticipant participant, String first) {
+    private void sendPrepare(CommitParticipant participant, String first) {
         String name = id.preparedName(participant.node());
         String sql = first + "SELECT pgbraid.mark_part('" + name + "', '" + PartMarks.borneBy(participant.written())
                 + "'); PREPARE TRANSACTION '" + name + "'";
-        CompletableFuture<Void> answer = Futures.attempt(() -> participant.prepare(id, sql));
-        parts.put(participant, answer);
-        return answer;
+        parts.put(participant, Futures.attempt(() -> participant.prepare(id, sql)));
     }
 
     private CompletableFuture<CommitOutcome> decide() {

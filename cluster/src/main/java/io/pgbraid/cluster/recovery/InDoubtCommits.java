@@ -9,6 +9,7 @@ import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.cluster.pool.StatementKey;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Region;
+import io.pgbraid.metadata.catalog.TextArray;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.wire.FrontendMessage.Target;
 import java.time.Duration;
@@ -27,19 +28,27 @@ public final class InDoubtCommits {
     /** A second less than the nodes' {@code pgbraid.outwait_claims} waits. */
     private static final long TRUST_NANOS = Duration.ofSeconds(2).toNanos();
 
+    private static final Duration DRAIN_PATIENCE = Duration.ofMillis(500);
+
     private static final StatementKey AWAIT = own(
             "SELECT pgbraid.await_parts($1) FROM pg_catalog.pg_prepared_xact() WHERE pgbraid.may_bear(gid, $1) LIMIT 1");
 
+    private static final StatementKey AWAIT_OWN = own("SELECT pgbraid.await_parts($1, $2)");
     private static final StatementKey BEGIN = own("BEGIN ISOLATION LEVEL READ COMMITTED");
     private static final StatementKey COMMIT = own("COMMIT");
 
     private final Map<NodeId, OnNode> nodes = new ConcurrentHashMap<>();
+    private final LocalBarrier barrier = new LocalBarrier();
 
     /** @param deciding what those own parts wrote whose commit may already show elsewhere */
     private record OnNode(Set<String> ownParts, Map<String, Region> deciding, AtomicReference<Knowledge> knowledge) {}
 
-    /** From that moment on this proxy either had the node to itself and knew of all its parts, or could not be sure. */
-    private record Knowledge(boolean complete, long asOf) {}
+    /**
+     * From {@code asOf} on this proxy either had the node to itself and knew of all its parts, or could not be sure.
+     *
+     * @param shieldedUntil until when its claim keeps other proxies from the node
+     */
+    private record Knowledge(boolean complete, long asOf, long shieldedUntil) {}
 
     private static StatementKey own(String sql) {
         return new StatementKey(sql, List.of(), "");
@@ -54,12 +63,15 @@ public final class InDoubtCommits {
                         absent -> new OnNode(
                                 ConcurrentHashMap.newKeySet(),
                                 new ConcurrentHashMap<>(),
-                                new AtomicReference<>(new Knowledge(false, System.nanoTime()))));
+                                new AtomicReference<>(new Knowledge(false, System.nanoTime(), System.nanoTime()))));
+    }
+
+    public LocalBarrier barrier() {
+        return barrier;
     }
 
     /**
-     * Whether a statement on this connection has nothing to wait for. A replica shows commits in its own time anyway. A
-     * connection that is newer than the knowledge may lead to a server that has since restarted or been promoted.
+     * Whether a statement on this connection has nothing to wait for. A replica shows commits in its own time anyway.
      *
      * @param used asked only while one of this proxy's commits is between its decision and its end
      */
@@ -67,41 +79,80 @@ public final class InDoubtCommits {
         if (connection.node().isReplica()) {
             return true;
         }
-        OnNode node = on(connection.node().id());
         // The parts are read first, since one that is left to recovery ends the knowledge before it is removed.
-        if (!node.deciding().isEmpty() && node.deciding().values().stream().anyMatch(used.get()::isAffectedBy)) {
-            return false;
-        }
-        Knowledge knowledge = requireNonNull(node.knowledge().get());
+        return (on(connection.node().id()).deciding().isEmpty()
+                        || deciding(connection, used.get()).isEmpty())
+                && areAllKnownFor(connection);
+    }
+
+    private List<String> deciding(NodeConnection connection, Region used) {
+        return on(connection.node().id()).deciding().entrySet().stream()
+                .filter(part -> used.isAffectedBy(part.getValue()))
+                .map(Map.Entry::getKey)
+                .toList();
+    }
+
+    /**
+     * Whether every part on that server belongs to a commit that this proxy is still running. A connection that is newer
+     * than the knowledge may lead to a server that has since restarted or been promoted.
+     */
+    public boolean areAllKnownFor(NodeConnection connection) {
+        Knowledge knowledge = knowledgeOf(connection.node().id());
         return knowledge.complete()
-                && System.nanoTime() - knowledge.asOf() < TRUST_NANOS
+                && System.nanoTime() - knowledge.shieldedUntil() < 0
                 && connection.registeredAt() - knowledge.asOf() < 0;
+    }
+
+    /** Whether a read may use the {@link #barrier} alone. The claim must have time left to cover it. */
+    public boolean suitsBarrier(NodeConnection connection) {
+        return areAllKnownFor(connection)
+                && knowledgeOf(connection.node().id()).shieldedUntil() - System.nanoTime() > TRUST_NANOS / 2;
+    }
+
+    /**
+     * Whether no other proxy can have come to the node since a read entered the {@link #barrier} with all commits known.
+     * If one came and went meanwhile, the read was put out.
+     */
+    public boolean isShielded(NodeId node) {
+        return System.nanoTime() - knowledgeOf(node).shieldedUntil() < 0;
+    }
+
+    private Knowledge knowledgeOf(NodeId node) {
+        return requireNonNull(on(node).knowledge().get());
     }
 
     /**
      * Makes the requests that follow wait for the parts that wrote to the region. No Sync follows, so that they are
      * skipped if the wait fails. It takes a snapshot, so the transaction must not be one that keeps its first.
      */
-    public static void await(NodeConnection connection, Region region) {
+    public void await(NodeConnection connection, Region region) {
         String portal = connection.newName();
-        Requests.ahead(connection, portal, AWAIT, marks(region));
+        sendWait(connection, portal, region);
         connection.close(Target.PORTAL, portal, Reply.IGNORED);
     }
 
     /** The same as the first request of a transaction, which has no portal to lose yet. */
-    public static void awaitFirst(NodeConnection connection, Region region) {
-        Requests.ahead(connection, "", AWAIT, marks(region));
+    public void awaitFirst(NodeConnection connection, Region region) {
+        sendWait(connection, "", region);
     }
 
     /** The same in a transaction of its own, for a connection that is in none. */
-    public static void awaitApart(NodeConnection connection, Region region) {
+    public void awaitApart(NodeConnection connection, Region region) {
         Requests.ahead(connection, "", BEGIN, List.of());
         awaitFirst(connection, region);
         Requests.ahead(connection, "", COMMIT, List.of());
     }
 
-    private static List<Parameter> marks(Region region) {
-        return List.of(new Parameter(0, false, PartMarks.awaitedBy(region).getBytes(UTF_8)));
+    /** Known parts are named. One that is still undecided needs no wait, and may be waiting for this read in turn. */
+    private void sendWait(NodeConnection connection, String portal, Region region) {
+        Parameter marks = Parameter.text(PartMarks.awaitedBy(region), UTF_8);
+        List<String> parts = deciding(connection, region);
+        if (areAllKnownFor(connection)) {
+            Requests.ahead(
+                    connection, portal, AWAIT_OWN, List.of(marks, Parameter.text(TextArray.format(parts), UTF_8)));
+        } else {
+            Requests.ahead(connection, portal, AWAIT, List.of(marks));
+        }
     }
 
     /** Call before the part is prepared. */
@@ -129,10 +180,21 @@ public final class InDoubtCommits {
 
     /** At this moment, by {@link System#nanoTime}, the node had no other proxy and no part but this proxy's own. */
     void trust(NodeId node, long asOf) {
-        on(node).knowledge().updateAndGet(known -> asOf - known.asOf() > 0 ? new Knowledge(true, asOf) : known);
+        if (!isShielded(node)) {
+            barrier.drainReadsOf(node, Duration.ZERO);
+        }
+        on(node).knowledge()
+                .updateAndGet(known -> asOf - known.asOf() > 0 ? new Knowledge(true, asOf, asOf + TRUST_NANOS) : known);
     }
 
-    void distrust(NodeId node) {
-        on(node).knowledge().set(new Knowledge(false, System.nanoTime()));
+    private void distrust(NodeId node) {
+        on(node).knowledge().updateAndGet(known -> new Knowledge(false, System.nanoTime(), known.shieldedUntil()));
+    }
+
+    /** Call before the claim is given up. It blocks until no read relies on that. */
+    void expectOthers(NodeId node) {
+        distrust(node);
+        barrier.drainReadsOf(node, DRAIN_PATIENCE);
+        on(node).knowledge().set(new Knowledge(false, System.nanoTime(), System.nanoTime()));
     }
 }

@@ -42,7 +42,7 @@ public final class SoleProxyClaims implements AutoCloseable {
             } catch (PgException e) {
                 LOG.debug("could not claim node {}", node.value(), e);
                 // The claim ends with its connection, and others may then remove it.
-                doubts.distrust(node);
+                doubts.expectOthers(node);
                 staked.remove(node);
             }
         }
@@ -61,7 +61,7 @@ public final class SoleProxyClaims implements AutoCloseable {
                 .get(0)[0];
         own.addAll(doubts.ownParts(node));
         if (parts == null) {
-            doubts.distrust(node);
+            doubts.expectOthers(node);
             staked.remove(node);
             connections.run(node, "DELETE FROM pgbraid.claim WHERE proxy = ?", store.proxyId());
         } else if (own.containsAll(TextArray.parse(parts).all())) {

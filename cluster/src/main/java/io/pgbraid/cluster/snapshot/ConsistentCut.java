@@ -2,7 +2,7 @@ package io.pgbraid.cluster.snapshot;
 
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
-import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.settings.ProxySetting;
 import io.pgbraid.cluster.transaction.Participant;
 import io.pgbraid.cluster.transaction.Participants;
@@ -13,6 +13,7 @@ import io.pgbraid.metadata.RetryCause;
 import io.pgbraid.metadata.SqlState;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Function;
 import java.util.function.Supplier;
 
 /** Has nodes of one transaction take snapshots between which no two-phase commit falls. */
@@ -36,26 +37,33 @@ final class ConsistentCut {
      * @param nodes in node order
      */
     CompletableFuture<Void> take(List<Participant> nodes, Supplier<CompletableFuture<?>> action) {
-        List<Node> servers = nodes.stream()
-                .map(participant -> participant.connection().node())
-                .toList();
-        if (!needsBarrier(servers, transaction.settings().isOn(ProxySetting.CONSISTENT_READS))) {
-            return Futures.discarding(action.get());
+        return during(nodes, Hold::firm, action).thenAccept(held -> {
+            if (!held) {
+                throw new PgException(
+                                SqlState.SERIALIZATION_FAILURE, "could not take one snapshot of several nodes in time")
+                        .withHint("The transaction might succeed if retried.")
+                        .withRetryCause(RetryCause.SNAPSHOT_LAPSED);
+            }
+        });
+    }
+
+    /** The same for an action that may wait for a lock or be slow to plan. With false, its snapshots are no cut. */
+    CompletableFuture<Boolean> tryTake(List<Participant> nodes, Supplier<CompletableFuture<?>> action) {
+        return during(nodes, Hold::hasty, action);
+    }
+
+    private CompletableFuture<Boolean> during(
+            List<Participant> nodes,
+            Function<List<NodeConnection>, Hold> terms,
+            Supplier<CompletableFuture<?>> action) {
+        Hold hold = terms.apply(nodes.stream().map(Participant::connection).toList());
+        if (!needsBarrier(hold.nodes(), transaction.settings().isOn(ProxySetting.CONSISTENT_READS))) {
+            return action.get().thenApply(ignored -> true);
         }
         Participants participants = transaction.participants();
         long generation = participants.generation();
         // If the transaction ended during the wait, its connections are another session's by now.
         return barrier.during(
-                        servers,
-                        () -> participants.generation() == generation ? action.get() : failedFuture(Participants.ENDED))
-                .thenAccept(held -> {
-                    if (!held) {
-                        throw new PgException(
-                                        SqlState.SERIALIZATION_FAILURE,
-                                        "could not take one snapshot of several nodes in time")
-                                .withHint("The transaction might succeed if retried.")
-                                .withRetryCause(RetryCause.SNAPSHOT_LAPSED);
-                    }
-                });
+                hold, () -> participants.generation() == generation ? action.get() : failedFuture(Participants.ENDED));
     }
 }

@@ -4,6 +4,7 @@ import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.environment.Environment;
 import io.pgbraid.cluster.pool.OwnConnections;
+import io.pgbraid.cluster.recovery.InDoubtCommits;
 import io.pgbraid.cluster.transaction.KeptSnapshot;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.metadata.value.SnapshotNeed;
@@ -21,9 +22,14 @@ public final class SnapshotService {
     private final CommitBarrier barrier;
     private final Gates gates;
 
-    public SnapshotService(Loop loop, OwnConnections own) {
-        this.barrier = new CommitBarrier(loop.events(), own);
+    public SnapshotService(Loop loop, OwnConnections own, InDoubtCommits commits) {
+        this.barrier = new CommitBarrier(loop, own, commits);
         this.gates = new Gates(own);
+    }
+
+    /** For snapshots that belong to no one transaction. */
+    public CommitBarrier barrier() {
+        return barrier;
     }
 
     /**

@@ -68,7 +68,7 @@ public final class InDoubtWaits {
     void joining(Participant participant) {
         if (characteristics.keepsSnapshot()) {
             if (!isSure(participant.connection())) {
-                InDoubtCommits.awaitApart(participant.connection(), Region.EVERYTHING);
+                inDoubt.awaitApart(participant.connection(), Region.EVERYTHING);
             }
             participant.noteWait(turn);
         }
@@ -89,17 +89,17 @@ public final class InDoubtWaits {
         }
         Region used = region.get();
         if (participant.isBegun() || roster.hasRunStatement()) {
-            InDoubtCommits.await(participant.connection(), used);
+            inDoubt.await(participant.connection(), used);
         } else {
             // A CALL that commits must begin its transaction, and so must a simple query from version 18 on.
-            InDoubtCommits.awaitApart(participant.connection(), used);
+            inDoubt.awaitApart(participant.connection(), used);
         }
     }
 
     /** For a connection outside the transaction. */
     void borrowing(NodeConnection connection) {
         if (region != null && !isSure(connection)) {
-            InDoubtCommits.awaitApart(connection, region.get());
+            inDoubt.awaitApart(connection, region.get());
         }
     }
 
@@ -123,12 +123,12 @@ public final class InDoubtWaits {
     public CompletableFuture<Void> waitAside() {
         hasWaitedAside = true;
         return interruptible.on(Futures.forAll(
-                joinedEarly(), participant -> own.with(participant.connection().node(), InDoubtWaits::awaitAll)));
+                joinedEarly(), participant -> own.with(participant.connection().node(), this::awaitAll)));
     }
 
-    private static CompletableFuture<?> awaitAll(NodeConnection connection) {
+    private CompletableFuture<?> awaitAll(NodeConnection connection) {
         return Requests.sync(connection, replies -> {
-            InDoubtCommits.awaitApart(connection, Region.EVERYTHING);
+            inDoubt.awaitApart(connection, Region.EVERYTHING);
             connection.mark(replies.get());
         });
     }

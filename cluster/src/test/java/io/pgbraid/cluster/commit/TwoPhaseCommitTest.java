@@ -29,6 +29,8 @@ class TwoPhaseCommitTest {
     private final Map<String, CompletableFuture<Optional<PgException>>> answers = new HashMap<>();
 
     private boolean connected = true;
+    private boolean besideOthers = true;
+    private CompletableFuture<Void> mayShow = Futures.done();
     private Optional<Boolean> decisionFound = Optional.empty();
 
     @Test
@@ -38,24 +40,55 @@ class TwoPhaseCommitTest {
     }
 
     @Test
-    void eachEntersTheBarrierOnlyAfterThoseBeforeItAndPreparesMeanwhile() {
-        CompletableFuture<Optional<PgException>> entered = hold("1 enter");
-        CompletableFuture<Optional<PgException>> prepared = hold("1 prepare");
-        CompletableFuture<CommitOutcome> outcome = commit(3, 3);
-        assertThat(takeCalls()).containsExactly("1 enter", "1 prepare");
-        entered.complete(Optional.empty());
-        assertThat(takeCalls()).containsExactly("2 enter", "2 prepare");
+    void aLoneProxyPreparesAllPartsAtOnce() {
+        besideOthers = false;
+        CompletableFuture<Optional<PgException>> prepared = hold("1 enter and prepare");
+        CompletableFuture<CommitOutcome> outcome = commit(4, 4);
+        assertThat(takeCalls()).containsExactly("1 enter and prepare", "2 enter and prepare", "3 enter and prepare");
         prepared.complete(Optional.empty());
-        assertThat(takeCalls())
-                .containsExactly(
-                        "1 in doubt", "2 in doubt", "3 decide", "2 commit", "1 commit", "1 release", "2 release");
         assertThat(outcome).isCompletedWithValue(COMMITTED);
     }
 
     @Test
-    void aDeciderThatIsNotLastEntersInItsTurn() {
+    void besideOtherProxiesTheFirstEntersBeforeTheRestAndPreparesMeanwhile() {
+        CompletableFuture<Optional<PgException>> entered = hold("1 enter");
+        CompletableFuture<Optional<PgException>> prepared = hold("1 prepare");
+        hold("2 enter and prepare");
+        CompletableFuture<CommitOutcome> outcome = commit(4, 4);
+        assertThat(takeCalls()).containsExactly("1 enter", "1 prepare");
+        entered.complete(Optional.empty());
+        assertThat(takeCalls()).containsExactly("2 enter and prepare", "3 enter and prepare");
+        prepared.complete(Optional.empty());
+        assertThat(takeCalls()).isEmpty();
+        hold("2 enter and prepare").complete(Optional.empty());
+        assertThat(takeCalls())
+                .containsExactly(
+                        "1 in doubt",
+                        "2 in doubt",
+                        "3 in doubt",
+                        "4 decide",
+                        "3 commit",
+                        "2 commit",
+                        "1 commit",
+                        "1 release",
+                        "2 release",
+                        "3 release");
+        assertThat(outcome).isCompletedWithValue(COMMITTED);
+    }
+
+    @Test
+    void theDeciderNeverEntersTheBarrier() {
         commit(2, 1);
-        assertThat(calls).startsWith("1 enter", "2 enter and prepare", "2 in doubt", "1 decide");
+        assertThat(calls).startsWith("2 enter and prepare", "2 in doubt", "1 decide");
+    }
+
+    @Test
+    void nothingIsInDoubtBeforeTheCommitMayShow() {
+        mayShow = new CompletableFuture<>();
+        CompletableFuture<CommitOutcome> outcome = commit(2, 2);
+        assertThat(takeCalls()).containsExactly("1 enter and prepare");
+        mayShow.complete(null);
+        assertThat(outcome).isCompletedWithValue(COMMITTED);
     }
 
     @Test
@@ -68,11 +101,11 @@ class TwoPhaseCommitTest {
     @Test
     void aFailedPrepareRollsBackEachPartOnceItHasAnswered() {
         CompletableFuture<Optional<PgException>> slow = hold("1 prepare");
-        fail("2 enter");
+        fail("2 enter and prepare");
         CompletableFuture<CommitOutcome> outcome = commit(3, 3);
         assertThat(takeCalls()).doesNotContain("1 roll back", "3 decide");
         slow.complete(Optional.empty());
-        assertThat(takeCalls()).containsExactly("1 roll back", "1 release", "2 release");
+        assertThat(takeCalls()).containsExactly("1 roll back", "2 roll back", "1 release", "2 release");
         assertThat(outcome).isCompletedWithValue(new CommitOutcome.Failed(Failure.NOT_PREPARED, ERROR));
     }
 
@@ -136,14 +169,15 @@ class TwoPhaseCommitTest {
         List<CommitParticipant> participants = IntStream.rangeClosed(1, writers)
                 .<CommitParticipant>mapToObj(node -> new Recorder(node, true))
                 .toList();
-        return new TwoPhaseCommit(participants, participants.get(decider - 1), new RecoveryRecorder()).run();
+        return new TwoPhaseCommit(participants, participants.get(decider - 1), new RecoveryRecorder())
+                .run(() -> mayShow);
     }
 
     private CompletableFuture<CommitOutcome> commitMove() {
         CommitParticipant rows = new Recorder(2, false);
         return new TwoPhaseCommit(
                         List.of(new Recorder(1, false), new Recorder(2, false), rows), rows, new RecoveryRecorder())
-                .run();
+                .run(() -> mayShow);
     }
 
     private CompletableFuture<Optional<PgException>> hold(String call) {
@@ -188,6 +222,11 @@ class TwoPhaseCommitTest {
         @Override
         public boolean needsBarrier() {
             return needsBarrier;
+        }
+
+        @Override
+        public boolean meetsReadsOnNode() {
+            return needsBarrier && besideOthers;
         }
 
         @Override

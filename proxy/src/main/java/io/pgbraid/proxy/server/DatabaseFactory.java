@@ -94,7 +94,7 @@ final class DatabaseFactory {
             DriverFactory drivers = new DriverFactory(
                     loop,
                     store,
-                    new SnapshotService(loop, own),
+                    new SnapshotService(loop, own, inDoubt),
                     router,
                     descriptions,
                     oidMaps,

@@ -39,7 +39,7 @@ final class ReadBatch {
     /** Completes when the connection has nothing outstanding. */
     CompletableFuture<Void> send(InDoubtCommits doubts) {
         if (!doubts.areNoneFor(connection, this::region)) {
-            InDoubtCommits.awaitFirst(connection, region());
+            doubts.awaitFirst(connection, region());
         }
         reads.forEach(read -> read.send(connection, oids, new Collector(read)));
         connection.sync(Reply.onFinish(() -> finished.complete(null)));

@@ -10,13 +10,23 @@ RETURN pg_catalog.num_nonnulls(
     CASE WHEN pg_catalog.current_setting('client_min_messages') = 'error'
         THEN pg_catalog.set_config('client_min_messages', 'warning', true) END) > 0;
 
+-- The decider takes no barrier. A read that could see half of the commit also reads a node with a prepared part.
 CREATE OR REPLACE FUNCTION pgbraid.decide_commit(secret bytea) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     raised boolean := pgbraid.commit_durably();
 BEGIN
-    LOCK TABLE pgbraid.commit_barrier IN ROW EXCLUSIVE MODE;
     INSERT INTO pgbraid.commit_decisions (id, committed) VALUES (left(encode(sha256(secret), 'hex'), 32)::uuid, true);
+END $$;
+
+-- Keeps parts from being prepared until the transaction ends. False if one is, or waits to be. NOWAIT by itself would
+-- fill the log with errors.
+CREATE FUNCTION pgbraid.try_barrier() RETURNS boolean LANGUAGE plpgsql AS $$
+BEGIN
+    LOCK TABLE pgbraid.commit_barrier IN SHARE MODE NOWAIT;
+    RETURN true;
+EXCEPTION WHEN lock_not_available THEN
+    RETURN false;
 END $$;
 
 -- Comes before PREPARE TRANSACTION. The part keeps an advisory lock for each mark that it is given, and one for mark 0,
@@ -63,17 +73,22 @@ BEGIN
 END $$;
 
 -- Waits for the prepared parts that bear one of these marks. It must be a statement of its own, before the one that it
--- serves takes a snapshot.
-CREATE FUNCTION pgbraid.await_parts(marks bigint[]) RETURNS void
+-- serves takes a snapshot. A proxy that knows of all parts names those in question.
+CREATE FUNCTION pgbraid.await_parts(marks bigint[], known text[] DEFAULT NULL) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET lock_timeout = '15s' AS $$
 DECLARE
+    parts text[] := known;
     part text;
 BEGIN
-    FOR part IN SELECT name FROM pgbraid.prepared_parts() name LOOP
+    IF known IS NULL THEN
+        parts := ARRAY(SELECT name FROM pgbraid.prepared_parts() name);
+    END IF;
+    FOREACH part IN ARRAY parts LOOP
         IF NOT pg_try_advisory_xact_lock_shared(hashtextextended(part, 0)) THEN
             PERFORM pg_advisory_xact_lock_shared(hashtextextended(part, mark)) FROM unnest(marks) mark;
             CONTINUE;
         END IF;
+        CONTINUE WHEN known IS NOT NULL;
         -- It has just ended, or it dates from format 2 and has no marks.
         FOR attempt IN 0 .. 1500 LOOP
             EXIT WHEN NOT EXISTS (SELECT FROM pgbraid.prepared_parts() name WHERE name = part);
