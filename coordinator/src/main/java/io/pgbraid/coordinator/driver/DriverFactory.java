@@ -30,6 +30,7 @@ public final class DriverFactory {
     private final SnapshotService snapshots;
     private final Router router;
     private final Descriptions descriptions;
+    private final ShapeDescriptions shapes = new ShapeDescriptions();
     private final OidMaps oidMaps;
     private final Tasks tasks;
     private final Supplier<Duration> parseLimit;
@@ -84,7 +85,7 @@ public final class DriverFactory {
         StatementRouter routing = new StatementRouter(router, loop, parseLimit);
         SchemaChangeWait changes = new SchemaChangeWait(transaction, store);
         StatementDescriber describer = new StatementDescriber(
-                transaction, environment, pipeline, descriptions, changes, snapshots, tasks::describedAs);
+                transaction, environment, pipeline, descriptions, shapes, changes, snapshots, tasks::describedAs);
         RelayGate gate = new RelayGate(transaction, snapshots, oidMaps, pipeline);
         StatementDriver driver = new StatementDriver(
                 transaction,

@@ -17,6 +17,7 @@ import io.pgbraid.rewriter.route.StatementKind;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
+import java.util.function.Supplier;
 
 /** Has the home node describe a session's statements, by the settings of the moment. */
 public final class StatementDescriber {
@@ -24,6 +25,7 @@ public final class StatementDescriber {
     private final SessionEnvironment environment;
     private final Pipeline pipeline;
     private final Descriptions descriptions;
+    private final ShapeDescriptions shapes;
     private final SchemaChangeWait changes;
     private final SnapshotService snapshots;
     private final Function<SqlText, Optional<String>> standIns;
@@ -34,6 +36,7 @@ public final class StatementDescriber {
             SessionEnvironment environment,
             Pipeline pipeline,
             Descriptions descriptions,
+            ShapeDescriptions shapes,
             SchemaChangeWait changes,
             SnapshotService snapshots,
             Function<SqlText, Optional<String>> standIns) {
@@ -41,6 +44,7 @@ public final class StatementDescriber {
         this.environment = environment;
         this.pipeline = pipeline;
         this.descriptions = descriptions;
+        this.shapes = shapes;
         this.changes = changes;
         this.snapshots = snapshots;
         this.standIns = standIns;
@@ -84,9 +88,15 @@ public final class StatementDescriber {
                         .thenCompose(ignored -> describe(statement));
             }
             Optional<String> standIn = standIns.apply(statement.text());
-            byte[] sql = standIn.map(text -> text.getBytes(current.scope().charset()))
+            byte[] sql = standIn.map(other -> other.getBytes(current.scope().charset()))
                     .orElse(statement.sql());
-            return describe(StatementKey.of(sql, statement.parameterTypes(), current.context()), statement.text())
+            SqlText text = statement.text();
+            Supplier<CompletableFuture<Description>> asWritten =
+                    () -> describe(StatementKey.of(sql, statement.parameterTypes(), current.context()), text);
+            return (standIn.isPresent() || statement.command() != null
+                            ? asWritten.get()
+                            : shapes.describe(
+                                    text, statement.parameterTypes(), current, asWritten, key -> describe(key, text)))
                     .exceptionallyCompose(failure -> {
                         PgException error = PgException.from(failure);
                         return failedFuture(
