@@ -5,17 +5,22 @@ import io.pgbraid.cluster.commit.Branch;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.Reply;
 import io.pgbraid.cluster.pool.Requests;
+import io.pgbraid.cluster.pool.StatementKey;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Region;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.wire.FrontendMessage.Target;
+import java.util.List;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Supplier;
 
 /** One node's part in a transaction. */
 public final class Participant implements Branch {
+    private static final StatementKey COMMIT = new StatementKey("COMMIT", List.of(), "");
+
     private final NodeConnection connection;
     private Set<Long> lastRead = Set.of();
     private Region written = Region.NOTHING;
@@ -52,6 +57,14 @@ public final class Participant implements Branch {
         if (!begun) {
             begun = true;
             Requests.begin(connection);
+        }
+    }
+
+    /** The node commits unless a request since the last Sync has failed. The transaction's end then asks it nothing. */
+    public void commitAtNextSync(Supplier<Reply> replies) {
+        if (begun) {
+            begun = false;
+            Requests.send(connection, COMMIT, List.of(), replies);
         }
     }
 

@@ -1,5 +1,9 @@
 package io.pgbraid.coordinator.capture;
 
+import static java.util.Objects.requireNonNull;
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
+import io.pgbraid.cluster.Futures;
 import io.pgbraid.coordinator.task.NodeCalls;
 import io.pgbraid.coordinator.task.NodeTransaction;
 import io.pgbraid.coordinator.task.TaskContext;
@@ -12,17 +16,20 @@ import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.NodeResult;
 import io.pgbraid.metadata.value.Parameter;
 import java.util.List;
-import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
+import java.util.SortedMap;
+import java.util.TreeMap;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.BooleanSupplier;
 import java.util.function.Supplier;
 import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
 
 /**
  * One write of reference tables: the statement runs on the home node, and the other copies get the rows that it stored.
- * The script {@code references.sql} has the steps on the nodes.
+ * That takes two flights, one to the home node and one to all others. The script {@code references.sql} has the steps on
+ * the nodes. Call it on the event loop.
  */
 public final class ReferenceWrite {
     /** A row that is never free of children's locks is waited for in the end, with the home node's row held. */
@@ -30,24 +37,19 @@ public final class ReferenceWrite {
 
     private final ChangeCapture capture;
     private final NodeTransaction nodes;
-    private final NodeCalls calls;
+    private final TaskContext context;
     private final Catalog catalog;
     private final List<Relation> written;
     private final List<Relation> reached;
     private final Parameter names;
 
-    /** A statement that has been sent to the home node. */
-    @FunctionalInterface
-    public interface Running {
-        /** Waits for its end, and returns its command tag. */
-        String finish();
-    }
+    private ChangeCapture.@Nullable Keys keys;
 
     /** @param written the reference tables that the statement writes itself */
     public ReferenceWrite(ChangeCapture capture, TaskContext context, List<Relation> written) {
         this.capture = capture;
         this.nodes = context.nodes();
-        this.calls = new NodeCalls(context);
+        this.context = context;
         this.catalog = context.scope().catalog();
         this.written = written.stream()
                 .flatMap(table -> table.kind() == Relation.Kind.TABLE
@@ -67,69 +69,105 @@ public final class ReferenceWrite {
                 context.scope().charset());
     }
 
+    /** Comes before the statement is sent to the home node, and waits for no answer from there. */
+    public CompletableFuture<Void> begin() {
+        return join().thenRun(this::watch);
+    }
+
     /**
-     * Blocks, and returns the command tag.
+     * Call as soon as the statement is sent. Completes with its command tag.
      *
      * @param countsRows whether that tag counts all rows that the statement writes itself
      */
-    public String run(boolean countsRows, Supplier<Running> start) {
-        NodeCalls.await(nodes.join(Set.copyOf(catalog.nodeIds())));
-        if (catalog.otherNodeIds().isEmpty()) {
-            return start.get().finish();
-        }
-        Delivered write = runAndDeliver(countsRows, start);
-        if (write.hasChanges()) {
-            apply();
-        }
-        return write.tag();
+    public CompletableFuture<String> finish(boolean countsRows, CompletableFuture<String> tag) {
+        return catalog.otherNodeIds().isEmpty()
+                ? tag
+                : deliver(countsRows, tag).thenCompose(write -> apply(write).thenApply(ignored -> write.tag()));
     }
 
     /**
-     * Like {@link #run}, for a statement that deletes rows or changes their keys, and that leaves no trace if it is undone.
-     * A transaction that has stored a child holds its parent on that node's copy alone. The statement steps back while it
-     * waits for that one, or it would deadlock with that transaction's next child, which one server lets in.
+     * For a statement that deletes rows or changes their keys, and that leaves no trace if it is undone. A transaction that
+     * has stored a child holds its parent on that node's copy alone. The statement steps back while it waits for that one,
+     * or it would deadlock with that transaction's next child, which one server lets in.
      *
+     * @param statement sends it to the home node, and completes with its command tag
      * @param discardRows takes back the rows that the statement has returned, or says that it cannot
      */
-    public String runSteppingBack(boolean countsRows, Supplier<Running> start, BooleanSupplier discardRows) {
-        NodeCalls.await(nodes.join(Set.copyOf(catalog.nodeIds())));
-        calls.write(catalog.nodeIds(), "SAVEPOINT pgbraid_reference");
-        Delivered write = runAndDeliver(countsRows, start);
-        for (int steps = 0; write.hasChanges() && steps < MAX_STEPS_BACK; steps++) {
-            Optional<Map.Entry<NodeId, List<String[]>>> held =
-                    calls.readEach(catalog.otherNodeIds(), "SELECT pgbraid.held_row()").entrySet().stream()
-                            .filter(answer -> answer.getValue().get(0)[0] != null)
-                            .findFirst();
-            if (held.isEmpty() || !discardRows.getAsBoolean()) {
-                break;
-            }
-            calls.write(catalog.nodeIds(), "ROLLBACK TO pgbraid_reference");
-            calls.write(
-                    held.get().getKey(),
-                    "SELECT pgbraid.lock_copy($1, NULL, '', false)",
-                    held.get().getValue().get(0)[0]);
-            write = runAndDeliver(countsRows, start);
-        }
-        if (write.hasChanges()) {
-            apply();
-        }
-        calls.write(catalog.nodeIds(), "RELEASE pgbraid_reference");
-        return write.tag();
+    public CompletableFuture<String> runSteppingBack(
+            boolean countsRows, Supplier<CompletableFuture<String>> statement, BooleanSupplier discardRows) {
+        return join().thenCompose(ignored -> {
+                    onEach(catalog.nodeIds(), "SAVEPOINT pgbraid_reference");
+                    return attempt(countsRows, statement, discardRows, MAX_STEPS_BACK);
+                })
+                .thenCompose(write -> {
+                    CompletableFuture<Void> applied = apply(write);
+                    CompletableFuture<Void> released = onEach(catalog.nodeIds(), "RELEASE pgbraid_reference");
+                    return applied.thenCompose(ignored -> released).thenApply(ignored -> write.tag());
+                });
     }
 
-    private record Delivered(String tag, boolean hasChanges) {}
+    private CompletableFuture<Delivered> attempt(
+            boolean countsRows,
+            Supplier<CompletableFuture<String>> statement,
+            BooleanSupplier discardRows,
+            int stepsLeft) {
+        watch();
+        return deliver(countsRows, statement.get())
+                .thenCompose(write -> !write.hasChanges() || stepsLeft == 0
+                        ? completedFuture(write)
+                        : findHeldRow(write)
+                                .thenCompose(held -> held.isEmpty() || !discardRows.getAsBoolean()
+                                        ? completedFuture(write)
+                                        : stepBack(held.firstKey(), requireNonNull(held.get(held.firstKey())))
+                                                .thenCompose(ignored ->
+                                                        attempt(countsRows, statement, discardRows, stepsLeft - 1))));
+    }
+
+    /** For each node where the statement would wait for a child's transaction, the row that it holds. */
+    private CompletableFuture<SortedMap<NodeId, String>> findHeldRow(Delivered write) {
+        SortedMap<NodeId, String> held = new TreeMap<>();
+        CompletableFuture<Void> asked = Futures.forAll(
+                catalog.otherNodeIds(),
+                node -> nodes.read(node, NodeQuery.of("SELECT pgbraid.held_row()"))
+                        .thenAccept(answer ->
+                                Optional.ofNullable(answer.rows().get(0)[0]).ifPresent(row -> held.put(node, row))));
+        return write.arrival().thenCompose(ignored -> asked).thenApply(ignored -> held);
+    }
+
+    private CompletableFuture<?> stepBack(NodeId node, String row) {
+        return onEach(catalog.nodeIds(), "ROLLBACK TO pgbraid_reference")
+                .thenCompose(ignored -> nodes.write(
+                        node, new NodeCalls(context).query("SELECT pgbraid.lock_copy($1, NULL, '', false)", row)));
+    }
+
+    private CompletableFuture<Void> join() {
+        return nodes.join(Set.copyOf(catalog.nodeIds()))
+                .thenCompose(ignored -> capture.keysOf(context, catalog.nodeIds()))
+                .thenAccept(found -> keys = found);
+    }
+
+    /** A failure fails the statement that follows, in the same words. */
+    private void watch() {
+        if (!catalog.otherNodeIds().isEmpty()) {
+            onHome("SELECT pgbraid.watch_uncaptured($1, $2)", written, reached);
+        }
+    }
+
+    /** @param arrival completes when the copies have the last batch of notes, which is on its way */
+    private record Delivered(String tag, boolean hasChanges, CompletableFuture<Void> arrival) {}
 
     /** All requests to the home node share the statement's flight. */
-    private Delivered runAndDeliver(boolean countsRows, Supplier<Running> start) {
-        CompletableFuture<NodeResult> watch = onHome("SELECT pgbraid.watch_uncaptured($1, $2)", written, reached);
-        Running statement = start.get();
+    private CompletableFuture<Delivered> deliver(boolean countsRows, CompletableFuture<String> statement) {
         CompletableFuture<NodeResult> comparison = onHome("SELECT pgbraid.compare_uncaptured($1)", written);
-        ChangeCapture.Notes notes = capture.collect(nodes, catalog.home());
-        NodeCalls.await(watch);
-        String tag = statement.finish();
-        long rows = countsRows ? Long.parseLong(tag.substring(tag.lastIndexOf(' ') + 1)) : Long.MAX_VALUE;
-        requireAllSeen(NodeCalls.await(comparison).rows().get(0), rows);
-        return new Delivered(tag, notes.forEachBatch(this::deliver));
+        ChangeCapture.Notes notes = requireNonNull(keys).collect(catalog.home());
+        return statement.thenCompose(tag -> comparison
+                .thenCompose(compared -> {
+                    long rows = countsRows ? Long.parseLong(tag.substring(tag.lastIndexOf(' ') + 1)) : Long.MAX_VALUE;
+                    requireAllSeen(compared.rows().get(0), rows);
+                    return notes.upToLast(this::send);
+                })
+                .thenApply(last -> new Delivered(
+                        tag, last.isPresent(), last.map(this::send).orElse(Futures.done()))));
     }
 
     @SafeVarargs
@@ -152,19 +190,26 @@ public final class ReferenceWrite {
         }
     }
 
-    private void deliver(String batch) {
+    private CompletableFuture<Void> send(String batch) {
         Parameter notes = ChangeCapture.text(batch);
-        NodeCalls.inParallel(
+        return Futures.forAll(
                 catalog.otherNodeIds(),
-                node -> capture.callWithKey(nodes, node, "SELECT pgbraid.receive_changes($1, $2, $3)", notes, names));
+                node -> requireNonNull(keys).call(node, "SELECT pgbraid.receive_changes($1, $2, $3)", notes, names));
     }
 
-    private void apply() {
-        try {
-            calls.write(catalog.otherNodeIds(), "SELECT pgbraid.apply_changes()");
-        } catch (PgException failure) {
-            // A foreign key's error has no context on one server, and this one would name our functions.
-            throw failure.with('W', null);
+    private CompletableFuture<Void> apply(Delivered write) {
+        if (!write.hasChanges()) {
+            return Futures.done();
         }
+        CompletableFuture<Void> applied = onEach(catalog.otherNodeIds(), "SELECT pgbraid.apply_changes()");
+        // A foreign key's error has no context on one server, and this one would name our functions.
+        return write.arrival()
+                .thenCompose(ignored -> applied.exceptionally(failure -> {
+                    throw PgException.from(failure).with('W', null);
+                }));
+    }
+
+    private CompletableFuture<Void> onEach(List<NodeId> targets, String sql) {
+        return Futures.forAll(targets, node -> nodes.write(node, NodeQuery.of(sql)));
     }
 }

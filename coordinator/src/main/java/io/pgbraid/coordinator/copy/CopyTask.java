@@ -1,5 +1,7 @@
 package io.pgbraid.coordinator.copy;
 
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
 import io.pgbraid.coordinator.capture.ChangeCapture;
 import io.pgbraid.coordinator.capture.ReferenceWrite;
 import io.pgbraid.coordinator.task.CopySink;
@@ -77,11 +79,11 @@ public final class CopyTask implements Task {
         if (table.filter(Relation::isReference).isEmpty()) {
             return asWritten.get();
         }
-        return new ReferenceWrite(capture, context, List.of(table.orElseThrow())).run(true, () -> {
-            String tag =
-                    defaults.has(Effect.TRANSACTION_TIME) && !homeKeepsTime(context) ? inShares.get() : asWritten.get();
-            return () -> tag;
-        });
+        ReferenceWrite write = new ReferenceWrite(capture, context, List.of(table.orElseThrow()));
+        NodeCalls.await(context.loop().call(write::begin));
+        String tag =
+                defaults.has(Effect.TRANSACTION_TIME) && !homeKeepsTime(context) ? inShares.get() : asWritten.get();
+        return NodeCalls.await(context.loop().call(() -> write.finish(true, completedFuture(tag))));
     }
 
     /** If another node has given the transaction its time, defaults that read it must be filled in. */

@@ -71,12 +71,20 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
     /** Sends requests of its own in the flight of a statement that is {@linkplain #start started}. */
     interface Escort {
         /** The statement is parsed, and not yet bound. */
-        void before(Reply errors);
+        default void before(Reply errors) {}
 
-        void after();
+        /** Ends the flight with a Sync. The statement's last chunk waits for the result, and shares its failure. */
+        CompletableFuture<?> after();
 
         /** As {@link Reply#takeNotice}. */
-        boolean takeNotice(PgException notice);
+        default boolean takeNotice(PgException notice) {
+            return false;
+        }
+
+        /** What an error in the flight means to the client. */
+        default PgException explain(PgException error) {
+            return error;
+        }
     }
 
     /** The last argument hears of a node's error, and returns the one to report. */
@@ -198,7 +206,6 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
             parse(reply);
             escort.before(reply);
             bind(reply);
-            escort.after();
         }
         return started;
     }
@@ -266,7 +273,17 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
             open = false;
             to.close(Target.PORTAL, portal, Reply.IGNORED);
         }
-        to.sync(Reply.IGNORED);
+        if (escort == null) {
+            to.sync(Reply.IGNORED);
+        } else {
+            escort.after().whenComplete((ignored, failure) -> {
+                if (failure != null) {
+                    failOnNode(PgException.from(failure));
+                } else if (!chunks.hasFailed()) {
+                    emit(requireNonNull(reply.tag));
+                }
+            });
+        }
     }
 
     private void emit(@Nullable String tag) {
@@ -289,7 +306,7 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
     @Override
     public void failOnNode(PgException error) {
         open = false;
-        fail(onFailure.apply(error));
+        fail(onFailure.apply(escort == null ? error : escort.explain(error)));
     }
 
     void fail(PgException error) {
@@ -391,7 +408,7 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
             fetching = false;
             setPaused(false);
             started.complete(null);
-            if (chunks.hasFailed()) {
+            if (chunks.hasFailed() || escort != null) {
                 return;
             }
             if (tag != null && (!declared || limit == 0 || rows < limit)) {

@@ -112,13 +112,14 @@ final class SavepointWrite implements TentativeWrite, PortalCursor.Escort {
     }
 
     @Override
-    public void after() {
+    public CompletableFuture<?> after() {
         NodeConnection connection = participant.connection();
         List<Parameter> portal = List.of(Parameter.text(anchor == null ? null : anchor.portal(), UTF_8));
         Futures.forward(
                 Requests.sync(connection, replies -> Requests.send(connection, END, portal, replies))
                         .thenApply(result -> Optional.ofNullable(result.rows().get(0)[0])),
                 departedSince);
+        return departedSince;
     }
 
     @Override

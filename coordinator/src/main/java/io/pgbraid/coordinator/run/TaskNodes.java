@@ -238,6 +238,16 @@ final class TaskNodes implements NodeTransaction {
     }
 
     @Override
+    public NodeCursor openLastWrite(NodeId node, NodeQuery query) {
+        return portals.streamLast(node, query);
+    }
+
+    /** Whether a node has been told to commit, so that only its answer can end the statement. */
+    boolean isCommitting() {
+        return nodes.isCommitting();
+    }
+
+    @Override
     public CompletableFuture<SortedMap<NodeId, TentativeWrite>> tryWrites(
             SortedMap<NodeId, TentativeWrite.Terms> writes, boolean atOneSnapshot) {
         return portals.tryWrites(writes, atOneSnapshot);

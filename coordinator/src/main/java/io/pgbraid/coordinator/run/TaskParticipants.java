@@ -39,6 +39,7 @@ final class TaskParticipants implements SnapshotOwner {
     private volatile boolean anyJoined;
     private volatile NodeId anyNode;
     private @Nullable PgException ended;
+    private boolean committing;
 
     TaskParticipants(
             Loop loop,
@@ -118,6 +119,35 @@ final class TaskParticipants implements SnapshotOwner {
             use(participant, writes);
             return reported(action.apply(participant));
         });
+    }
+
+    /** Joins the node of the task's last write. If it is the only one and will commit at once, it needs no BEGIN. */
+    CompletableFuture<Participant> joinLast(NodeId node) {
+        anyJoined = true;
+        if (!mayCommit()) {
+            transaction.participants().wrap();
+        }
+        return transaction.participants().join(node).thenApply(participant -> {
+            use(participant, true);
+            return participant;
+        });
+    }
+
+    private boolean mayCommit() {
+        return invocation.standing() == Invocation.Standing.ALONE && SideEffects.areNone(invocation.sessionEffects());
+    }
+
+    /** Follows {@link #joinLast}. If it returns true, the caller must send the commit with the write. */
+    boolean startsCommit() {
+        committing = mayCommit() && transaction.commitsInOneStep();
+        if (!committing) {
+            transaction.participants().wrap();
+        }
+        return committing;
+    }
+
+    boolean isCommitting() {
+        return committing;
     }
 
     /** Comes before the statement's requests to a node that has joined. */

@@ -220,6 +220,19 @@ final class TaskPortals {
                 }));
     }
 
+    /** @see io.pgbraid.coordinator.task.NodeTransaction#openLastWrite */
+    NodeCursor streamLast(NodeId node, NodeQuery query) {
+        PortalCursor cursor = newCursor(query, Delivery.STREAM);
+        return start(
+                cursor,
+                () -> nodes.joinLast(node).thenAccept(participant -> {
+                    if (nodes.startsCommit()) {
+                        cursor.escortBy(new CommitEscort(participant));
+                    }
+                    attach(cursor, participant).start();
+                }));
+    }
+
     CompletableFuture<WriteSnapshot> takeForSteps(SnapshotNeed.WriteSteps need) {
         return nodes.whileRunning(() -> nodes.reported(snapshots.take(need)))
                 .thenApply(ignored -> (node, query) -> declare(node, query, need.tables()));

@@ -7,6 +7,7 @@ import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.coordinator.task.NodeTransaction;
 import io.pgbraid.executor.run.Allowance;
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
@@ -34,6 +35,7 @@ public final class TaskRun {
     private final List<Runnable> abortActions = new ArrayList<>();
     private final List<TaskRun> steps = new ArrayList<>();
     private Runnable beforeClose = () -> {};
+    private @Nullable PgException interruption;
     private boolean aborted;
     private boolean lingering;
     private boolean settled;
@@ -98,7 +100,7 @@ public final class TaskRun {
                     if (failure == null) {
                         outcome.complete(tag);
                     } else {
-                        abort(PgException.from(failure));
+                        fail(explained(PgException.from(failure)));
                     }
                     return Futures.done();
                 }));
@@ -180,8 +182,24 @@ public final class TaskRun {
         beforeClose = action;
     }
 
-    /** Fails the statement with this cause, without waiting for the task to notice. */
+    /**
+     * Fails the statement with this cause, without waiting for the task to notice. A node that has been told to commit is
+     * only asked to stop, since it may be too late for that.
+     */
     public void abort(PgException cause) {
+        if (!nodes.isCommitting()) {
+            fail(cause);
+        } else if (interruption == null && !outcome.isDone()) {
+            interruption = cause;
+            leases.cancel();
+        }
+    }
+
+    private PgException explained(PgException error) {
+        return interruption != null && error.sqlState().equals(SqlState.QUERY_CANCELED) ? interruption : error;
+    }
+
+    private void fail(PgException cause) {
         if (!outcome.isDone() && !aborted) {
             aborted = true;
             endNodes(cause, false);
@@ -199,6 +217,6 @@ public final class TaskRun {
         beforeClose.run();
         settled = true;
         endNodes(cause, transactionEnds);
-        abort(cause);
+        fail(cause);
     }
 }

@@ -36,6 +36,12 @@ public interface NodeTransaction extends NodeAccess {
     /** A write whose rows are streamed, as by {@code Delivery.STREAM}. */
     NodeCursor openWrite(NodeId node, NodeQuery query);
 
+    /**
+     * The same for a task's last request. If the statement is its whole transaction and has used no other node, the commit
+     * shares its flight, and the last chunk comes once that has succeeded.
+     */
+    NodeCursor openLastWrite(NodeId node, NodeQuery query);
+
     /** Takes connections to these nodes now and in order, which cannot deadlock with another statement's. */
     CompletableFuture<Void> join(Set<NodeId> nodes);
 

@@ -1,5 +1,6 @@
 package io.pgbraid.coordinator.task;
 
+import io.pgbraid.cluster.Loop;
 import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.executor.run.Allowance;
 import io.pgbraid.metadata.catalog.Catalog;
@@ -72,6 +73,8 @@ public interface TaskContext {
 
     /** Runs the action when the statement ends early: by cancel, timeout, disconnect or a closed portal. */
     void onAbort(Runnable action);
+
+    Loop loop();
 
     Executor eventLoop();
 

@@ -1,6 +1,8 @@
 package io.pgbraid.coordinator.write;
 
+import io.pgbraid.cluster.Loop;
 import io.pgbraid.coordinator.schema.SchemaChange;
+import io.pgbraid.coordinator.task.NodeCalls;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.rewriter.writeplan.StatementTemplate;
@@ -8,7 +10,7 @@ import io.pgbraid.rewriter.writeplan.WriteStep;
 import java.util.Objects;
 import java.util.function.Supplier;
 
-/** Runs {@link WriteStep.CreateAndFill}. */
+/** Runs {@link WriteStep.CreateAndFill}. Like all DDL, it blocks. */
 final class CreateRunner {
     private static final String COLUMNS = """
             SELECT pg_catalog.string_agg(
@@ -17,12 +19,14 @@ final class CreateRunner {
                 ', ' ORDER BY attnum)
             FROM pg_catalog.pg_attribute WHERE attnum > 0 AND attrelid =\s""";
 
+    private final Loop loop;
     private final NodeStatements statements;
     private final Supplier<SchemaChange> schemaChanges;
     private final NodeId home;
 
     /** @param schemaChanges begins one in the client's transaction */
-    CreateRunner(NodeStatements statements, Supplier<SchemaChange> schemaChanges, NodeId home) {
+    CreateRunner(Loop loop, NodeStatements statements, Supplier<SchemaChange> schemaChanges, NodeId home) {
+        this.loop = loop;
         this.statements = statements;
         this.schemaChanges = schemaChanges;
         this.home = home;
@@ -49,13 +53,14 @@ final class CreateRunner {
     }
 
     private StatementTemplate emptyCopy(WriteStep.Definition.FromHomeColumns table) {
-        String columns = statements.read(
-                        home, out -> out.append(COLUMNS + Quoting.literal(table.name()) + "::pg_catalog.regclass"))
+        String columns = statements
+                .read(home, out -> out.append(COLUMNS + Quoting.literal(table.name()) + "::pg_catalog.regclass"))
+                .join()
                 .get(0)[0];
         return StatementTemplate.of(table.sql(Objects.requireNonNullElse(columns, "")));
     }
 
     private String write(NodeId node, StatementTemplate sql) {
-        return statements.run(node, sql, true, BlockingSink.NONE);
+        return NodeCalls.await(loop.call(() -> statements.run(node, sql, true, StepSink.NONE)));
     }
 }

@@ -3,6 +3,7 @@ package io.pgbraid.coordinator.write;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.Objects.requireNonNull;
 
+import io.pgbraid.cluster.Futures;
 import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.executor.node.RowChunk;
 import java.util.ArrayDeque;
@@ -22,41 +23,43 @@ final class Cursors {
 
     private Cursors() {}
 
-    /** Returns the command tag. */
-    static String drain(NodeCursor cursor, BlockingSink sink) {
+    /** Completes with the command tag. */
+    static CompletableFuture<String> drain(NodeCursor cursor, StepSink sink) {
         return concatenate(List.of(cursor), sink);
     }
 
-    /** Returns the command tag with the sum of the counts. */
-    static String concatenate(List<NodeCursor> cursors, BlockingSink sink) {
+    /** Completes with the command tag that has the sum of the counts. */
+    static CompletableFuture<String> concatenate(List<NodeCursor> cursors, StepSink sink) {
         List<Reader> readers = cursors.stream().map(Reader::new).toList();
-        for (Reader reader : readers) {
-            while (reader.hasChunk()) {
-                sink.accept(reader.nextChunk());
-            }
-        }
-        return totalTag(readers);
+        return Futures.inTurn(
+                        readers,
+                        reader -> Futures.repeatWhile(
+                                reader::hasChunk, () -> reader.nextChunk().thenCompose(sink::accept)))
+                .thenApply(ignored -> totalTag(readers));
     }
 
     /** Merges rows that each start with their place in the result, as text, and drops that column. */
-    static String merge(List<NodeCursor> cursors, BlockingSink sink) {
+    static CompletableFuture<String> merge(List<NodeCursor> cursors, StepSink sink) {
         List<Reader> readers = cursors.stream().map(Reader::new).toList();
         Queue<Reader> pending = new PriorityQueue<>(Comparator.comparingLong(reader -> reader.place));
-        readers.stream().filter(Reader::loadRow).forEach(pending::add);
         List<byte[][]> merged = new ArrayList<>();
-        while (!pending.isEmpty()) {
-            Reader first = pending.remove();
-            byte[][] row = first.rows.remove();
-            merged.add(Arrays.copyOfRange(row, 1, row.length));
-            if (first.loadRow()) {
-                pending.add(first);
-            }
-            if (merged.size() == MERGED_ROWS || pending.isEmpty()) {
-                sink.accept(RowChunk.of(merged));
-                merged.clear();
-            }
-        }
-        return totalTag(readers);
+        return Futures.inTurn(readers, reader -> reader.enter(pending))
+                .thenCompose(ignored -> Futures.repeatWhile(() -> !pending.isEmpty(), () -> {
+                    Reader first = pending.remove();
+                    byte[][] row = first.rows.remove();
+                    merged.add(Arrays.copyOfRange(row, 1, row.length));
+                    return first.enter(pending)
+                            .thenCompose(entered -> merged.size() == MERGED_ROWS || pending.isEmpty()
+                                    ? passOn(merged, sink)
+                                    : Futures.done());
+                }))
+                .thenApply(ignored -> totalTag(readers));
+    }
+
+    private static CompletableFuture<Void> passOn(List<byte[][]> rows, StepSink sink) {
+        RowChunk chunk = RowChunk.of(rows);
+        rows.clear();
+        return sink.accept(chunk);
     }
 
     /** Zero for a tag without a count, such as CALL. */
@@ -92,21 +95,25 @@ final class Cursors {
             return next != null;
         }
 
-        RowChunk nextChunk() {
-            RowChunk chunk = requireNonNull(next).join();
-            tag = Objects.requireNonNullElse(chunk.tag(), "");
-            next = chunk.isLast() ? null : cursor.next();
-            return chunk;
+        CompletableFuture<RowChunk> nextChunk() {
+            return requireNonNull(next).thenApply(chunk -> {
+                tag = Objects.requireNonNullElse(chunk.tag(), "");
+                next = chunk.isLast() ? null : cursor.next();
+                return chunk;
+            });
         }
 
-        boolean loadRow() {
-            while (rows.isEmpty() && hasChunk()) {
-                rows.addAll(nextChunk().cells());
-            }
-            if (!rows.isEmpty()) {
-                place = Long.parseLong(new String(rows.element()[0], UTF_8));
-            }
-            return !rows.isEmpty();
+        /** Joins the queue with its next row, if it has one. */
+        CompletableFuture<Void> enter(Queue<Reader> pending) {
+            return Futures.repeatWhile(
+                            () -> rows.isEmpty() && hasChunk(),
+                            () -> nextChunk().thenAccept(chunk -> rows.addAll(chunk.cells())))
+                    .thenRun(() -> {
+                        if (!rows.isEmpty()) {
+                            place = Long.parseLong(new String(rows.element()[0], UTF_8));
+                            pending.add(this);
+                        }
+                    });
         }
     }
 }

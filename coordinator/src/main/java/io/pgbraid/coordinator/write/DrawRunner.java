@@ -1,5 +1,6 @@
 package io.pgbraid.coordinator.write;
 
+import io.pgbraid.cluster.Futures;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.rewriter.writeplan.Preparation;
@@ -7,6 +8,8 @@ import io.pgbraid.rewriter.writeplan.WriteArguments;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+import java.util.stream.IntStream;
 import java.util.stream.Stream;
 
 /** Runs {@link Preparation.DrawSequences}. */
@@ -23,10 +26,16 @@ final class DrawRunner {
         this.home = home;
     }
 
-    /** Returns the number of values drawn. */
-    long run(Preparation.DrawSequences step, WriteArguments arguments) {
+    /** Completes with the number of values drawn. */
+    CompletableFuture<Long> run(Preparation.DrawSequences step, WriteArguments arguments) {
         Map<NodeId, List<Long>> counts = new LinkedHashMap<>();
-        step.nodes().resolve(arguments).forEach(node -> counts.put(node, demand(step, node)));
+        return Futures.inTurn(
+                        step.nodes().resolve(arguments),
+                        node -> demand(step, node).thenAccept(count -> counts.put(node, count)))
+                .thenCompose(ignored -> draw(step, counts));
+    }
+
+    private CompletableFuture<Long> draw(Preparation.DrawSequences step, Map<NodeId, List<Long>> counts) {
         long total = counts.values().stream()
                 .flatMap(List::stream)
                 .mapToLong(Long::longValue)
@@ -36,26 +45,29 @@ final class DrawRunner {
                     "an UPDATE or MERGE of a sharded table cannot draw more than " + MAX_VALUES + " sequence values",
                     "Split it into several statements.");
         }
-        for (int position = 0; position < step.draws().size(); position++) {
-            Preparation.Draw draw = step.draws().get(position);
-            for (Map.Entry<NodeId, List<Long>> node : counts.entrySet()) {
-                Long count = node.getValue().get(position);
-                if (count > 0) {
-                    binder.setDrawn(
-                            draw.result(),
-                            node.getKey(),
-                            statements.read(home, out -> draw.appendQuery(count.toString(), out))
-                                    .get(0)[0]);
-                }
-            }
-        }
-        return total;
+        return Futures.inTurn(
+                        IntStream.range(0, step.draws().size()).boxed().toList(),
+                        position -> Futures.inTurn(
+                                counts.entrySet(),
+                                node -> draw(
+                                        step.draws().get(position),
+                                        node.getKey(),
+                                        node.getValue().get(position))))
+                .thenApply(ignored -> total);
+    }
+
+    private CompletableFuture<Void> draw(Preparation.Draw draw, NodeId node, long count) {
+        return count == 0
+                ? Futures.done()
+                : statements
+                        .read(home, out -> draw.appendQuery(Long.toString(count), out))
+                        .thenAccept(rows -> binder.setDrawn(draw.result(), node, rows.get(0)[0]));
     }
 
     /** How many values of each draw the node may need. */
-    private List<Long> demand(Preparation.DrawSequences step, NodeId node) {
-        return Stream.of(statements.lock(node, step.count()).get(0))
-                .map(Long::valueOf)
-                .toList();
+    private CompletableFuture<List<Long>> demand(Preparation.DrawSequences step, NodeId node) {
+        return statements
+                .lock(node, step.count())
+                .thenApply(rows -> Stream.of(rows.get(0)).map(Long::valueOf).toList());
     }
 }

@@ -1,28 +1,28 @@
 package io.pgbraid.coordinator.write;
 
+import io.pgbraid.cluster.Futures;
 import io.pgbraid.executor.node.RowChunk;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.concurrent.CompletableFuture;
 
 /** Keeps the rows of a statement that may have to run again from their sink, unless they are many. */
 final class HeldRows {
     private static final int MAX_BYTES = 1 << 20;
 
-    private final BlockingSink target;
+    private final StepSink target;
     private final List<RowChunk> chunks = new ArrayList<>();
     private long bytes;
 
-    HeldRows(BlockingSink target) {
+    HeldRows(StepSink target) {
         this.target = target;
     }
 
-    BlockingSink sink() {
-        return new BlockingSink(target.formats(), chunk -> {
+    StepSink sink() {
+        return new StepSink(target.formats(), chunk -> {
             chunks.add(chunk);
             bytes += chunk.data().length;
-            if (bytes > MAX_BYTES) {
-                release();
-            }
+            return bytes > MAX_BYTES ? release() : Futures.done();
         });
     }
 
@@ -36,8 +36,7 @@ final class HeldRows {
         return true;
     }
 
-    void release() {
-        chunks.forEach(target::accept);
-        chunks.clear();
+    CompletableFuture<Void> release() {
+        return Futures.inTurn(chunks, target::accept).thenRun(chunks::clear);
     }
 }

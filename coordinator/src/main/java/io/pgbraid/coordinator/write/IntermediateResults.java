@@ -2,7 +2,10 @@ package io.pgbraid.coordinator.write;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.Objects.requireNonNull;
+import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.Loop;
 import io.pgbraid.coordinator.task.NodeTransaction;
 import io.pgbraid.executor.memory.Workspace;
 import io.pgbraid.metadata.NodeId;
@@ -19,6 +22,9 @@ import java.util.Map;
 import java.util.Set;
 import java.util.UUID;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
 
 /**
  * The intermediate results of one statement, which it makes readable by SQL on the nodes. A small one travels as a
@@ -28,8 +34,12 @@ import java.util.concurrent.CompletableFuture;
 final class IntermediateResults implements AutoCloseable {
     private static final int UUID_TYPE = 2950;
 
+    /** Up to here rows are handled on the event loop. It is so far below a batch that none of them can spill. */
+    private static final int SMALL_BYTES = 64 * 1024;
+
     private record Staged(NodeId node, Slot.Rows slot) {}
 
+    private final Loop loop;
     private final NodeTransaction nodes;
     private final Workspace workspace;
     private final Charset charset;
@@ -39,14 +49,32 @@ final class IntermediateResults implements AutoCloseable {
     private final Map<Slot.Rows, Parameter> stagingIds = new HashMap<>();
     private final Set<Staged> staged = new LinkedHashSet<>();
 
-    IntermediateResults(NodeTransaction nodes, Workspace workspace, Charset charset) {
+    private long bytes;
+
+    IntermediateResults(Loop loop, NodeTransaction nodes, Workspace workspace, Charset charset) {
+        this.loop = loop;
         this.nodes = nodes;
         this.workspace = workspace;
         this.charset = charset;
     }
 
-    Charset charset() {
-        return charset;
+    /** Whether any may lie on disk or have to be staged, so that only a worker may touch them. */
+    boolean areLarge() {
+        return bytes > SMALL_BYTES;
+    }
+
+    /** Gives each row to an action that adds it to some result. */
+    StepSink sink(Consumer<List<@Nullable String>> action) {
+        StepSink rows = StepSink.ofText(charset, action);
+        return new StepSink(rows.formats(), chunk -> {
+            bytes += chunk.data().length;
+            return Futures.discarding(touch(() -> rows.accept(chunk)));
+        });
+    }
+
+    /** Runs work on the results where it may run, and completes on the event loop. */
+    <T> CompletableFuture<T> touch(Supplier<T> work) {
+        return areLarge() ? loop.offload(work) : Futures.attempt(() -> completedFuture(work.get()));
     }
 
     /** One that no slot stands for. It is closed with the statement at the latest. */
@@ -105,13 +133,12 @@ final class IntermediateResults implements AutoCloseable {
     }
 
     /** Call when the statement has succeeded. After a failure, the rollback removes what was staged. */
-    void unstage() {
-        staged.stream()
-                .map(place -> nodes.write(
+    CompletableFuture<Void> unstage() {
+        return Futures.forAll(
+                staged,
+                place -> nodes.write(
                         place.node,
-                        NodeQuery.of("SELECT pgbraid.unstage($1)", requireNonNull(stagingIds.get(place.slot)))))
-                .toList()
-                .forEach(CompletableFuture::join);
+                        NodeQuery.of("SELECT pgbraid.unstage($1)", requireNonNull(stagingIds.get(place.slot)))));
     }
 
     @Override

@@ -1,5 +1,8 @@
 package io.pgbraid.coordinator.write;
 
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
+import io.pgbraid.cluster.Loop;
 import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.value.ResultFormats;
@@ -8,62 +11,67 @@ import io.pgbraid.rewriter.writeplan.WriteArguments;
 import io.pgbraid.rewriter.writeplan.WriteStep;
 import java.util.Iterator;
 import java.util.List;
-import java.util.function.BiFunction;
+import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
 
 /** Runs {@link WriteStep.MoveRows}. */
 final class MoveRunner {
+    private final Loop loop;
     private final ModifyRunner modify;
     private final IntermediateResults results;
 
-    MoveRunner(ModifyRunner modify, IntermediateResults results) {
+    /** Runs a step inside this one, and completes with its command tag. */
+    @FunctionalInterface
+    interface Steps {
+        CompletableFuture<String> run(WriteStep step, StepSink sink);
+    }
+
+    MoveRunner(Loop loop, ModifyRunner modify, IntermediateResults results) {
+        this.loop = loop;
         this.modify = modify;
         this.results = results;
     }
 
-    /** @param steps runs a step inside this one, and returns its command tag */
-    String run(
-            WriteStep.MoveRows move,
-            WriteArguments arguments,
-            BiFunction<WriteStep, BlockingSink, String> steps,
-            BlockingSink sink) {
+    CompletableFuture<String> run(WriteStep.MoveRows move, WriteArguments arguments, Steps steps, StepSink sink) {
         List<NodeId> choosing = move.choosingNodes(arguments);
         if (choosing.isEmpty()) {
-            return steps.apply(move.inPlace(), sink);
+            return steps.run(move.inPlace(), sink);
         }
-        if (!arguments.hasPrivileges(move.mayMove())) {
-            return steps.apply(move.withoutPrivileges(), sink);
-        }
-        long updated = choose(move, arguments, choosing, sink);
-        transfer(move.leaving(), arguments, steps, BlockingSink.NONE);
-        updated += transfer(move.staying(), arguments, steps, sink);
-        return "UPDATE " + (updated + transfer(move.arriving(), arguments, steps, sink));
+        return loop.offload(() -> arguments.hasPrivileges(move.mayMove()))
+                .thenCompose(mayMove -> mayMove
+                        ? choose(move, arguments, choosing, sink)
+                                .thenCompose(updated -> transferAll(move, arguments, steps, sink)
+                                        .thenApply(moved -> "UPDATE " + (updated + moved)))
+                        : steps.run(move.withoutPrivileges(), sink));
     }
 
-    /** Takes the first step, and returns how many rows the owner of all new keys has updated instead. */
-    private long choose(WriteStep.MoveRows move, WriteArguments arguments, List<NodeId> choosing, BlockingSink sink) {
+    /** Takes the first step, and completes with how many rows the owner of all new keys has updated instead. */
+    private CompletableFuture<Long> choose(
+            WriteStep.MoveRows move, WriteArguments arguments, List<NodeId> choosing, StepSink sink) {
+        List<NodeId> nodes = move.inPlace().nodes().resolve(arguments);
         return modify.onEach(
                 move.inPlace(),
+                nodes,
                 arguments,
                 (node, out) -> choosing.contains(node)
                         ? out.append(move.choose()).build(ResultFormats.TEXT)
                         : out.append(move.inPlace().sql()).build(sink.formats()),
-                cursors -> read(move, move.inPlace().nodes().resolve(arguments), cursors.iterator(), choosing, sink));
+                cursors -> read(move, nodes, cursors.iterator(), choosing, sink));
     }
 
-    private long read(
+    private CompletableFuture<Long> read(
             WriteStep.MoveRows move,
             List<NodeId> nodes,
             Iterator<NodeCursor> cursors,
             List<NodeId> choosing,
-            BlockingSink sink) {
-        long updated = 0;
+            StepSink sink) {
+        CompletableFuture<Long> updated = completedFuture(0L);
         for (NodeId node : nodes) {
-            if (choosing.contains(node)) {
-                Cursors.drain(cursors.next(), BlockingSink.ofText(results.charset(), row -> sort(move, node, row)));
-            } else {
-                updated = Cursors.countOf(Cursors.drain(cursors.next(), sink));
-            }
+            NodeCursor cursor = cursors.next();
+            updated = updated.thenCompose(count -> choosing.contains(node)
+                    ? Cursors.drain(cursor, results.sink(row -> sort(move, node, row)))
+                            .thenApply(tag -> count)
+                    : Cursors.drain(cursor, sink).thenApply(Cursors::countOf));
         }
         return updated;
     }
@@ -83,14 +91,21 @@ final class MoveRunner {
         }
     }
 
-    /** Returns the number of rows written. */
-    private long transfer(
-            WriteStep.MoveRows.Transfer transfer,
-            WriteArguments arguments,
-            BiFunction<WriteStep, BlockingSink, String> steps,
-            BlockingSink sink) {
+    /** Completes with the number of rows that have stayed or arrived. */
+    private CompletableFuture<Long> transferAll(
+            WriteStep.MoveRows move, WriteArguments arguments, Steps steps, StepSink sink) {
+        return transfer(move.leaving(), arguments, steps, StepSink.NONE)
+                .thenCompose(left -> transfer(move.staying(), arguments, steps, sink))
+                .thenCompose(stayed ->
+                        transfer(move.arriving(), arguments, steps, sink).thenApply(arrived -> stayed + arrived));
+    }
+
+    private CompletableFuture<Long> transfer(
+            WriteStep.MoveRows.Transfer transfer, WriteArguments arguments, Steps steps, StepSink sink) {
         RoutedRows rows = results.forOwners(transfer.rows());
         arguments.setOwners(transfer.rows(), rows.owners());
-        return rows.rows() == 0 ? 0 : Cursors.countOf(steps.apply(transfer.write(), sink));
+        return rows.rows() == 0
+                ? completedFuture(0L)
+                : steps.run(transfer.write(), sink).thenApply(Cursors::countOf);
     }
 }

@@ -3,6 +3,7 @@ package io.pgbraid.coordinator.write;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.Objects.requireNonNull;
 
+import io.pgbraid.cluster.Loop;
 import io.pgbraid.coordinator.task.SequenceMemory;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.Quoting;
@@ -20,10 +21,15 @@ import java.util.Map;
 import java.util.SortedMap;
 import java.util.TreeMap;
 import java.util.UUID;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /** Fills the slots of a plan's statements for one node at a time. Doing so may stage rows or open a cursor there. */
 final class SlotBinder {
+    private static final int LONG_STATEMENT = 64 * 1024;
+
+    private final Loop loop;
     private final WriteArguments arguments;
     private final IntermediateResults results;
     private final WriteSnapshots snapshots;
@@ -33,11 +39,26 @@ final class SlotBinder {
     private @Nullable String runToken;
 
     SlotBinder(
-            WriteArguments arguments, IntermediateResults results, WriteSnapshots snapshots, SequenceMemory sequences) {
+            Loop loop,
+            WriteArguments arguments,
+            IntermediateResults results,
+            WriteSnapshots snapshots,
+            SequenceMemory sequences) {
+        this.loop = loop;
         this.arguments = arguments;
         this.results = results;
         this.snapshots = snapshots;
         this.sequences = sequences;
+    }
+
+    /**
+     * Runs work that fills slots with {@link #on}, and completes on the event loop. It goes to a worker if it is long, or
+     * may have to wait while rows are staged or a cursor is opened.
+     */
+    <T> CompletableFuture<T> bind(Supplier<T> work) {
+        return snapshots.isHeld() || arguments.statement().text().length() > LONG_STATEMENT
+                ? loop.offload(work)
+                : results.touch(work);
     }
 
     void setValues(Slot.Values slot, RoutedValues rows) {

@@ -1,7 +1,9 @@
 package io.pgbraid.coordinator.write;
 
 import static java.util.Objects.requireNonNull;
+import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import io.pgbraid.cluster.Futures;
 import io.pgbraid.coordinator.task.NodeTransaction;
 import io.pgbraid.coordinator.task.TentativeWrite;
 import io.pgbraid.coordinator.task.TentativeWrite.Progress;
@@ -17,7 +19,6 @@ import java.util.OptionalInt;
 import java.util.SortedMap;
 import java.util.TreeMap;
 import java.util.concurrent.CompletableFuture;
-import java.util.function.BiFunction;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -45,59 +46,60 @@ final class Turns {
     private final NodeTransaction nodes;
     private final WriteStep.Modify write;
     private final List<NodeId> targets;
+    private final Statements statements;
     private final int patienceMillis;
     private final Map<NodeId, Integer> knownNotices = new HashMap<>();
+
+    /** Binds the write for one attempt. */
+    @FunctionalInterface
+    interface Statements {
+        /**
+         * @param inRowOrder whether there is a gate before the given rows
+         * @return one for each node, in their order
+         */
+        CompletableFuture<List<NodeQuery>> bind(boolean inRowOrder);
+    }
 
     /**
      * @param targets in node order
      * @param givenRows how many rows an INSERT is given, or 0
      */
-    Turns(NodeTransaction nodes, WriteStep.Modify write, List<NodeId> targets, long givenRows) {
+    Turns(NodeTransaction nodes, WriteStep.Modify write, List<NodeId> targets, long givenRows, Statements statements) {
         this.nodes = nodes;
         this.write = write;
         this.targets = targets;
+        this.statements = statements;
         this.patienceMillis = (int) Math.min(MAX_PATIENCE_MILLIS, MIN_PATIENCE_MILLIS + givenRows / ROWS_PER_MILLI);
     }
 
-    /**
-     * Returns the statements when all are done. The caller keeps and closes them.
-     *
-     * @param queries gives a node's statement, with or without a gate before its given rows
-     */
-    SortedMap<NodeId, TentativeWrite> run(BiFunction<NodeId, Boolean, NodeQuery> queries) {
-        NodeId first = write.locking().catchesErrors() ? targets.get(0) : null;
-        while (true) {
-            SortedMap<NodeId, TentativeWrite> attempt = start(queries, first);
-            boolean done = false;
-            try {
-                Optional<NodeId> blocked = follow(attempt, first);
-                if (blocked.isEmpty()) {
-                    done = true;
-                    return attempt;
-                }
-                undo(attempt);
-                first = readsTables() ? blocked.get() : targets.get(0);
-            } finally {
-                if (!done) {
-                    attempt.values().forEach(TentativeWrite::close);
-                }
-            }
-        }
+    /** Completes with the statements when all are done. The caller keeps and closes them. */
+    CompletableFuture<SortedMap<NodeId, TentativeWrite>> run() {
+        return attempt(write.locking().catchesErrors() ? targets.get(0) : null);
+    }
+
+    /** @param first the node that has the first turn; null if all run at once */
+    private CompletableFuture<SortedMap<NodeId, TentativeWrite>> attempt(@Nullable NodeId first) {
+        return statements
+                .bind(first != null && !readsTables())
+                .thenCompose(queries -> start(queries, first))
+                .thenCompose(attempt -> settle(attempt, first)
+                        .thenCompose(blocked -> blocked.isEmpty()
+                                ? completedFuture(attempt)
+                                : attempt(readsTables() ? blocked.get() : targets.get(0))));
     }
 
     private boolean readsTables() {
         return write.dispatch() == WriteStep.Dispatch.AT_ONE_SNAPSHOT;
     }
 
-    /** @param first the node that has the first turn; null if all run at once */
-    private SortedMap<NodeId, TentativeWrite> start(
-            BiFunction<NodeId, Boolean, NodeQuery> queries, @Nullable NodeId first) {
+    private CompletableFuture<SortedMap<NodeId, TentativeWrite>> start(
+            List<NodeQuery> queries, @Nullable NodeId first) {
         SortedMap<NodeId, TentativeWrite.Terms> terms = new TreeMap<>();
         for (NodeId node : targets) {
             terms.put(
                     node,
                     new TentativeWrite.Terms(
-                            queries.apply(node, first != null && !readsTables()),
+                            queries.get(terms.size()),
                             first == null || node.compareTo(first) < 0
                                     ? OptionalInt.of(patienceMillis)
                                     : OptionalInt.empty(),
@@ -105,37 +107,60 @@ final class Turns {
                             !write.locking().chosen().isEmpty(),
                             knownNotices.getOrDefault(node, 0)));
         }
-        return nodes.tryWrites(terms, readsTables()).join();
+        return nodes.tryWrites(terms, readsTables());
     }
 
-    /** Returns the lowest node that is blocked, or else when all are done. */
-    private Optional<NodeId> follow(SortedMap<NodeId, TentativeWrite> attempt, @Nullable NodeId first) {
+    /** Completes when all are done, or else with the lowest node that was blocked, once all are undone and closed. */
+    private CompletableFuture<Optional<NodeId>> settle(
+            SortedMap<NodeId, TentativeWrite> attempt, @Nullable NodeId first) {
+        return follow(attempt, first)
+                .thenCompose(
+                        blocked -> (blocked.isEmpty() ? Futures.done() : undo(attempt)).thenApply(ignored -> blocked))
+                .whenComplete((blocked, failure) -> {
+                    if (failure != null || blocked.isPresent()) {
+                        attempt.values().forEach(TentativeWrite::close);
+                    }
+                });
+    }
+
+    private CompletableFuture<Optional<NodeId>> follow(
+            SortedMap<NodeId, TentativeWrite> attempt, @Nullable NodeId first) {
         SortedMap<NodeId, Progress> stops = new TreeMap<>();
-        attempt.forEach(
-                (node, statement) -> stops.put(node, statement.progress().join()));
-        Comparator<Map.Entry<NodeId, Progress>> order = Comparator.comparingLong(
-                        (Map.Entry<NodeId, Progress> stop) -> ((Progress.AtGate) stop.getValue()).place())
-                .thenComparing(stop -> !stop.getKey().equals(first))
-                .thenComparing(Map.Entry::getKey);
-        while (true) {
-            Optional<NodeId> blocked = stops.entrySet().stream()
-                    .filter(stop -> stop.getValue() instanceof Progress.Blocked)
-                    .map(Map.Entry::getKey)
-                    .findFirst();
-            Optional<Map.Entry<NodeId, Progress>> next = stops.entrySet().stream()
-                    .filter(stop -> stop.getValue() instanceof Progress.AtGate)
-                    .min(order);
-            if (blocked.isPresent() || next.isEmpty()) {
-                return blocked;
-            }
-            NodeId node = next.get().getKey();
-            stops.put(node, requireNonNull(attempt.get(node)).letPass().join());
-        }
+        return Futures.inTurn(
+                        attempt.entrySet(),
+                        each -> each.getValue().progress().thenAccept(stop -> stops.put(each.getKey(), stop)))
+                .thenCompose(ignored -> Futures.repeatWhile(
+                        () -> blocked(stops).isEmpty()
+                                && nextInTurn(stops, first).isPresent(),
+                        () -> {
+                            NodeId node = nextInTurn(stops, first).orElseThrow();
+                            return requireNonNull(attempt.get(node))
+                                    .letPass()
+                                    .thenAccept(stop -> stops.put(node, stop));
+                        }))
+                .thenApply(ignored -> blocked(stops));
     }
 
-    private void undo(SortedMap<NodeId, TentativeWrite> attempt) {
-        Map<NodeId, CompletableFuture<Integer>> undone = new HashMap<>();
-        attempt.forEach((node, statement) -> undone.put(node, statement.undo()));
-        undone.forEach((node, notices) -> knownNotices.put(node, notices.join()));
+    private static Optional<NodeId> blocked(SortedMap<NodeId, Progress> stops) {
+        return stops.entrySet().stream()
+                .filter(stop -> stop.getValue() instanceof Progress.Blocked)
+                .map(Map.Entry::getKey)
+                .findFirst();
+    }
+
+    private static Optional<NodeId> nextInTurn(SortedMap<NodeId, Progress> stops, @Nullable NodeId first) {
+        return stops.entrySet().stream()
+                .filter(stop -> stop.getValue() instanceof Progress.AtGate)
+                .min(Comparator.comparingLong(
+                                (Map.Entry<NodeId, Progress> stop) -> ((Progress.AtGate) stop.getValue()).place())
+                        .thenComparing(stop -> !stop.getKey().equals(first))
+                        .thenComparing(Map.Entry::getKey))
+                .map(Map.Entry::getKey);
+    }
+
+    private CompletableFuture<Void> undo(SortedMap<NodeId, TentativeWrite> attempt) {
+        return Futures.forAll(
+                attempt.entrySet(),
+                each -> each.getValue().undo().thenAccept(notices -> knownNotices.put(each.getKey(), notices)));
     }
 }

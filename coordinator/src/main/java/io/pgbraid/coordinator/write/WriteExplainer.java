@@ -1,6 +1,7 @@
 package io.pgbraid.coordinator.write;
 
 import io.pgbraid.coordinator.query.Explainer;
+import io.pgbraid.coordinator.task.NodeCalls;
 import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.explain.Explanation;
@@ -39,7 +40,8 @@ public final class WriteExplainer implements Explainer {
         SqlText statement = router.withPinnedTime(subject.statement(), scope)
                 .map(sql -> Lexer.tokenize(sql, scope.standardStrings()))
                 .orElse(subject.statement());
-        Writes.Planned planned = writes.plan(context, statement, subject.parameters());
+        Writes.Planned planned =
+                NodeCalls.await(context.loop().call(() -> writes.plan(context, statement, subject.parameters())));
         StepMeters meters = new StepMeters();
 
         WritePlanExplainer steps =
@@ -48,7 +50,9 @@ public final class WriteExplainer implements Explainer {
             // A new table may hide one that a subplan reads, so the explainer must see the subplans first.
 
             steps.explanation(planned.plan(), step -> Map.of());
-            subject.stopwatch().time(() -> writes.run(context, planned, BlockingSink.NONE, meters));
+            subject.stopwatch()
+                    .time(() -> NodeCalls.await(
+                            context.loop().call(() -> writes.run(context, planned, StepSink.NONE, meters))));
         }
         return steps.explanation(planned.plan(), meters::figures);
     }

@@ -1,5 +1,6 @@
 package io.pgbraid.coordinator.write;
 
+import io.pgbraid.cluster.Futures;
 import io.pgbraid.coordinator.task.NodeTransaction;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.rewriter.writeplan.Preparation;
@@ -17,14 +18,12 @@ final class WriteLocks {
         this.orphanRemoval = orphanRemoval;
     }
 
-    void await(Preparation step) {
+    CompletableFuture<Void> await(Preparation step) {
         if (step instanceof Preparation.LockTable lock) {
-            lock.nodes()
-                    .forEach(node -> nodes.write(node, NodeQuery.of(lock.sql())).join());
+            return Futures.inTurn(lock.nodes(), node -> nodes.write(node, NodeQuery.of(lock.sql())));
         } else if (step instanceof Preparation.AwaitOrphanRemoval) {
-            orphanRemoval.get().join();
-        } else {
-            throw new IllegalArgumentException("not a wait: " + step.getClass().getSimpleName());
+            return orphanRemoval.get();
         }
+        throw new IllegalArgumentException("not a wait: " + step.getClass().getSimpleName());
     }
 }

@@ -9,6 +9,7 @@ import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.rewriter.writeplan.Preparation;
 import io.pgbraid.rewriter.writeplan.WriteArguments;
 import java.util.Set;
+import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
 
 /** All that write plans ask of the transaction about snapshots. */
@@ -26,11 +27,15 @@ final class WriteSnapshots {
     }
 
     /** @param tables those that the statement can reach, by their OIDs */
-    void hold(Preparation.HoldSnapshot step, WriteArguments arguments, Set<Long> tables) {
-        held = nodes.takeSnapshot(step.need(arguments, nodes.anyNode(), tables)).join();
+    CompletableFuture<Void> hold(Preparation.HoldSnapshot step, WriteArguments arguments, Set<Long> tables) {
+        return nodes.takeSnapshot(step.need(arguments, nodes.anyNode(), tables)).thenAccept(taken -> held = taken);
     }
 
-    /** Opens a cursor at the held snapshot, and returns its name. */
+    boolean isHeld() {
+        return held != null;
+    }
+
+    /** Opens a cursor at the held snapshot, and returns its name. It blocks. */
     String declare(NodeId node, NodeQuery query) {
         return requireNonNull(held).declare(node, query).join();
     }

@@ -15,11 +15,7 @@ public final class WriteTask implements Task {
 
     @Override
     public CompletableFuture<String> run(TaskContext context) {
-        return Task.blocking(this::execute).run(context);
-    }
-
-    private String execute(TaskContext context) {
-        Writes.Planned planned = writes.plan(context, context.statement(), context.parameters());
-        return writes.run(context, planned, BlockingSink.toClient(context), new StepMeters());
+        return writes.plan(context, context.statement(), context.parameters())
+                .thenCompose(planned -> writes.run(context, planned, StepSink.toClient(context), new StepMeters()));
     }
 }

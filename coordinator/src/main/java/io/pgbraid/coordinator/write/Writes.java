@@ -1,5 +1,6 @@
 package io.pgbraid.coordinator.write;
 
+import io.pgbraid.cluster.Futures;
 import io.pgbraid.coordinator.capture.ChangeCapture;
 import io.pgbraid.coordinator.query.Queries;
 import io.pgbraid.coordinator.task.TaskContext;
@@ -14,10 +15,10 @@ import io.pgbraid.rewriter.writeplanning.WritePlanner;
 import io.pgbraid.rewriter.writeplanning.WriteRequest;
 import java.time.Duration;
 import java.util.List;
-import java.util.concurrent.CompletionException;
+import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
 
-/** Plans and runs the writes of one proxy. Only a worker thread may call. */
+/** Plans and runs the writes of one proxy. Call it on the session's event loop. */
 public final class Writes {
     private final WritePlanner planner;
     private final Queries queries;
@@ -37,43 +38,42 @@ public final class Writes {
     }
 
     /**
-     * Throws the refusal, if there is one. Nothing has been drawn, locked or written then.
+     * Fails with the refusal, if there is one. Nothing has been drawn, locked or written then.
      *
      * @param parameters the client's, or placeholders for those that an EXPLAIN has left unbound
      */
-    Planned plan(TaskContext context, SqlText statement, List<Parameter> parameters) {
+    CompletableFuture<Planned> plan(TaskContext context, SqlText statement, List<Parameter> parameters) {
         boolean needsHeldSnapshot = new WriteSnapshots(context.nodes()).needsHeld();
         SessionPlanning session = new SessionPlanning(context, queries, needsHeldSnapshot);
         WriteRequest request = new WriteRequest(
                 statement, context.scope(), parameters, needsHeldSnapshot, TextSettings.of(context::setting));
         WriteArguments arguments = new WriteArguments(
                 statement, parameters, context.parameters(), context.scope().charset(), session::holds);
-        WritePlan plan = withoutPosition(
-                () -> WorkLimit.within(planningLimit.get(), () -> planner.plan(request, arguments, session)));
-        return new Planned(plan, arguments, session);
+        CompletableFuture<WritePlan> plan = Futures.attempt(() -> planner.cached(request, arguments)
+                .map(CompletableFuture::completedFuture)
+                .orElseGet(() -> context.loop()
+                        .offload(() -> WorkLimit.within(
+                                planningLimit.get(), () -> planner.plan(request, arguments, session)))));
+        return withoutPosition(plan).thenApply(found -> new Planned(found, arguments, session));
     }
 
-    /** Returns the command tag. */
-    String run(TaskContext context, Planned planned, BlockingSink sink, StepMeters meters) {
-        return withoutPosition(() -> {
-            try (IntermediateResults results = new IntermediateResults(
-                    context.nodes(),
-                    context.allowance().workspace(),
-                    context.scope().charset())) {
-                String tag = new PlanRunner(context, planned.arguments, results, meters, capture)
-                        .run(planned.plan.root(), sink);
-                results.unstage();
-                return tag;
-            }
-        });
+    /** Completes with the command tag. */
+    CompletableFuture<String> run(TaskContext context, Planned planned, StepSink sink, StepMeters meters) {
+        IntermediateResults results = new IntermediateResults(
+                context.loop(),
+                context.nodes(),
+                context.allowance().workspace(),
+                context.scope().charset());
+        CompletableFuture<String> done = new PlanRunner(context, planned.arguments, results, meters, capture)
+                .runWhole(planned.plan.root(), sink)
+                .thenCompose(tag -> results.unstage().thenApply(ignored -> tag));
+        return withoutPosition(done.whenComplete((tag, failure) -> results.close()));
     }
 
     /** A node's position is one in text that the client never wrote. */
-    private static <T> T withoutPosition(Supplier<T> work) {
-        try {
-            return work.get();
-        } catch (CompletionException | PgException failure) {
+    private static <T> CompletableFuture<T> withoutPosition(CompletableFuture<T> work) {
+        return work.exceptionally(failure -> {
             throw PgException.from(failure).with('P', null);
-        }
+        });
     }
 }

@@ -14,7 +14,7 @@ import java.util.Optional;
 import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
-/** The values of one execution of a write plan: the client's, and those that its steps have found so far. One thread. */
+/** The values of one execution of a write plan: the client's, and those that its steps have found so far. One thread at a time. */
 public final class WriteArguments {
     private final SqlText statement;
     private final List<Parameter> parameters;
@@ -78,7 +78,7 @@ public final class WriteArguments {
         return statement;
     }
 
-    /** Asks a node, once for each condition. */
+    /** Asks a node and blocks, once for each condition. */
     public boolean hasPrivileges(String condition) {
         return knownPrivileges.computeIfAbsent(condition, privileges::test);
     }

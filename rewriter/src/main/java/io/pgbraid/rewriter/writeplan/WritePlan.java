@@ -11,7 +11,12 @@ import java.util.function.Predicate;
  */
 public record WritePlan(WriteStep root, List<Assumption> assumptions) {
     /** A question that the planner asked about the keys or the role, and the answer that it planned for. */
-    public record Assumption(Predicate<WriteArguments> question, boolean answer) {}
+    public record Assumption(Predicate<WriteArguments> question, boolean answer, boolean asksNode) {}
+
+    /** Whether {@link #suits} may block. */
+    public boolean asksNode() {
+        return assumptions.stream().anyMatch(Assumption::asksNode);
+    }
 
     /** A later question may make sense only after the answer to an earlier one, so they are asked in order. */
     public boolean suits(WriteArguments arguments) {

@@ -148,8 +148,17 @@ final class PlanBuilder {
      * which therefore must refer to no planner.
      */
     boolean assume(Predicate<WriteArguments> question) {
+        return assume(question, false);
+    }
+
+    /** The same for a condition on the role's privileges, which a node evaluates. */
+    boolean assumePrivileges(String condition) {
+        return assume(given -> given.hasPrivileges(condition), true);
+    }
+
+    private boolean assume(Predicate<WriteArguments> question, boolean asksNode) {
         boolean answer = question.test(arguments);
-        assumptions.add(new WritePlan.Assumption(question, answer));
+        assumptions.add(new WritePlan.Assumption(question, answer, asksNode));
         return answer;
     }
 

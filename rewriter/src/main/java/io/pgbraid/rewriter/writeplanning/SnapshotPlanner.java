@@ -125,7 +125,7 @@ final class SnapshotPlanner {
     }
 
     private boolean hasPrivileges(String condition) {
-        return plan.assume(arguments -> arguments.hasPrivileges(condition));
+        return plan.assumePrivileges(condition);
     }
 
     /** The write, kept to the rows that it would have chosen at the held snapshot, if there is one. */

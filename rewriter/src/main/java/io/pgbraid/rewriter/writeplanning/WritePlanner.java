@@ -15,6 +15,7 @@ import io.pgbraid.rewriter.writeplan.WritePlan;
 import java.util.BitSet;
 import java.util.List;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.stream.Stream;
 
 /** Plans the statements that the router gives to {@link Handler#WRITE}, and keeps the plans. Thread-safe. */
@@ -62,12 +63,7 @@ public final class WritePlanner {
             liftable.put(shape, tokens);
         }
         LiteralSlots lifted = new LiteralSlots(request, tokens);
-        Key key = new Key(
-                lifted.sql(),
-                request.parameters().stream().map(Parameter::type).toList(),
-                request.scope(),
-                request.needsHeldSnapshot(),
-                request.settings());
+        Key key = keyOf(request, lifted);
         List<WritePlan> variants = Objects.requireNonNullElse(plans.getIfPresent(key), List.of());
         return variants.stream()
                 .filter(plan -> plan.suits(arguments))
@@ -81,6 +77,29 @@ public final class WritePlanner {
                                     .toList());
                     return plan;
                 });
+    }
+
+    /** The plan, if it can be had without parsing and without a question to a node. It never blocks. */
+    public Optional<WritePlan> cached(WriteRequest request, WriteArguments arguments) {
+        BitSet tokens = isWorthCaching(request)
+                ? liftable.getIfPresent(new Shape(request.statement().fingerprint(), request.scope()))
+                : null;
+        List<WritePlan> variants =
+                tokens == null ? null : plans.getIfPresent(keyOf(request, new LiteralSlots(request, tokens)));
+        return variants == null
+                ? Optional.empty()
+                : variants.stream()
+                        .filter(plan -> !plan.asksNode() && plan.suits(arguments))
+                        .findFirst();
+    }
+
+    private static Key keyOf(WriteRequest request, LiteralSlots lifted) {
+        return new Key(
+                lifted.sql(),
+                request.parameters().stream().map(Parameter::type).toList(),
+                request.scope(),
+                request.needsHeldSnapshot(),
+                request.settings());
     }
 
     /** The catalog does not describe temporary tables, so it cannot tell when one has changed. */

@@ -1,0 +1,24 @@
+package io.pgbraid.coordinator.run;
+
+import io.pgbraid.cluster.commit.CommitErrors;
+import io.pgbraid.cluster.pool.NodeConnection;
+import io.pgbraid.cluster.pool.Requests;
+import io.pgbraid.cluster.transaction.Participant;
+import io.pgbraid.metadata.PgException;
+import java.util.concurrent.CompletableFuture;
+
+/** Commits a transaction of one node in the flight of its last statement. */
+record CommitEscort(Participant participant) implements PortalCursor.Escort {
+    @Override
+    public CompletableFuture<?> after() {
+        return Requests.sync(participant.connection(), participant::commitAtNextSync);
+    }
+
+    @Override
+    public PgException explain(PgException error) {
+        NodeConnection connection = participant.connection();
+        return participant.writes() && !connection.isOpen() && !connection.wasAbandoned()
+                ? CommitErrors.unknownOutcome(error)
+                : error;
+    }
+}
