@@ -7,6 +7,7 @@ import re
 import shutil
 import socket
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -21,6 +22,11 @@ DIRECT = "direct"
 PGBOUNCER = "PgBouncer"
 PGBRAID = "pgbraid"
 PGBRAID_INCONSISTENT = "pgbraid, consistent_reads off"
+APPLICATION_ROLE = "application"
+
+
+class Failure(SystemExit):
+    """A client failed, or got a wrong result. It ends the program unless it is caught."""
 
 
 def program(name: str) -> str:
@@ -30,20 +36,47 @@ def program(name: str) -> str:
     return found
 
 
+def _environment(port: int) -> dict[str, str]:
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("PG")}
+    server = {"PGHOST": "127.0.0.1", "PGPORT": str(port), "PGSSLMODE": "disable"}
+    # psql reports times in the user's language.
+    return environment | server | {"PGUSER": "postgres", "PGDATABASE": "postgres", "LC_ALL": "C"}
+
+
 def run(port: int, *command: str, stdin: str = "") -> str:
     """Runs a libpq program against a port, and returns its output."""
-    environment = {name: value for name, value in os.environ.items() if not name.startswith("PG")}
-    environment |= {"PGHOST": "127.0.0.1", "PGPORT": str(port), "PGUSER": "postgres", "PGSSLMODE": "disable"}
-    done = subprocess.run(
-        [program(command[0]), *command[1:]], env=environment, input=stdin, capture_output=True, text=True, check=False
-    )
+    arguments = [program(command[0]), *command[1:]]
+    done = subprocess.run(arguments, env=_environment(port), input=stdin, capture_output=True, text=True, check=False)
     if done.returncode != 0:
-        raise SystemExit(f"{' '.join(command)} failed on port {port}:\n{done.stdout}{done.stderr}")
+        raise Failure(f"{' '.join(command)} failed on port {port}:\n{done.stdout}{done.stderr}")
     return done.stdout
+
+
+@contextmanager
+def running(port: int, *command: str) -> Iterator[None]:
+    """Keeps a libpq program running against a port. It is a failure if it ends by itself."""
+    with subprocess.Popen([program(command[0]), *command[1:]], env=_environment(port)) as process:
+        try:
+            yield
+            if process.poll() is not None:
+                raise Failure(f"{' '.join(command)} ended early on port {port}")
+        finally:
+            process.terminate()
 
 
 def sql(port: int, script: str) -> str:
     return run(port, "psql", "-XAtq", "-v", "ON_ERROR_STOP=1", stdin=script).strip()
+
+
+def timings(port: int, statements: list[str]) -> list[float]:
+    """Runs statements in one session, and returns the seconds that each took."""
+    output = sql(port, "\\o /dev/null\n\\timing\n" + "".join(f"{statement};\n" for statement in statements))
+    return [float(milliseconds) / 1000 for milliseconds in re.findall(r"Time: ([\d.]+)", output)]
+
+
+def build() -> None:
+    """The launcher builds pgbraid if a source has changed."""
+    subprocess.run([LAUNCHER, "--version"], stdout=sys.stderr, check=True)
 
 
 def live_heap_bytes(process: subprocess.Popen[bytes]) -> int:
@@ -70,7 +103,7 @@ class Servers(ExitStack):
         self.directory = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="pgbraid-bench-")))
 
     def start_postgres(self) -> None:
-        subprocess.run([LAUNCHER, "--version"], check=True)
+        build()
         ports = [self._ports[DIRECT], *self.node_ports]
         java = str(Path(os.environ["JAVA_HOME"], "bin", "java")) if "JAVA_HOME" in os.environ else "java"
         command = [java, "-cp", str(ROOT / "target/run/pgbraid.jar"), "io.pgbraid.embedded.StandaloneNodes"]
@@ -88,14 +121,14 @@ class Servers(ExitStack):
         return self._ports[target]
 
     @contextmanager
-    def ports(self, target: str, groups: int) -> Iterator[list[int]]:
-        """A port for each group of clients. Further proxies end afterwards, since they change what the first must do."""
+    def ports(self, target: str, count: int) -> Iterator[list[int]]:
+        """A port for each set of clients. Further proxies end afterwards, since they change what the first must do."""
         with ExitStack() as spares:
             if target in (DIRECT, PGBOUNCER):
-                yield [self.port(target)] * groups
+                yield [self.port(target)] * count
                 return
             ports = [self.port(PGBRAID)] if target == PGBRAID else []
-            while len(ports) < groups:
+            while len(ports) < count:
                 ports.append(free_port())
                 process = self.start(self.pgbraid_command(ports[-1], target == PGBRAID), ports[-1])
                 spares.callback(process.wait)
@@ -119,11 +152,15 @@ class Servers(ExitStack):
 
     def _pgbouncer_command(self, port: int) -> list[str]:
         # Session pooling is PgBouncer's fastest mode, and before version 1.21 its only one for prepared statements.
+        users = self.directory / "pgbouncer-users.txt"
+        users.write_text(f'"postgres" ""\n"{APPLICATION_ROLE}" ""\n', encoding="utf-8")
+        # Under root, PgBouncer runs as nobody, and reads the file again.
+        self.directory.chmod(0o711)
         config = self.directory / "pgbouncer.ini"
         config.write_text(
-            f"[databases]\npostgres = host=127.0.0.1 port={self._ports[DIRECT]} user=postgres\n"
-            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\nauth_type = any\n"
-            "pool_mode = session\ndefault_pool_size = 200\nmax_client_conn = 500\n",
+            f"[databases]\npostgres = host=127.0.0.1 port={self._ports[DIRECT]}\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\nauth_type = trust\n"
+            f"auth_file = {users}\npool_mode = session\ndefault_pool_size = 200\nmax_client_conn = 500\n",
             encoding="utf-8",
         )
         return [program("pgbouncer"), "--quiet", *(["--user", "nobody"] if os.geteuid() == 0 else []), str(config)]

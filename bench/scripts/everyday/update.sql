@@ -1,0 +1,2 @@
+\set id random(1, 10000 * :scale)
+UPDATE posts SET body = 'y' WHERE id = :id;
