@@ -12,48 +12,78 @@ import io.pgbraid.metadata.value.SnapshotNeed;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
-import java.util.Set;
 import java.util.StringJoiner;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Supplier;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
 
 /**
  * The snapshot that reads take themselves as they are bound, in a transaction that takes a new one for each statement.
  * It serves one call of {@link #open}.
+ *
+ * <p>A Bind first waits for its table locks and plans, and commits must not wait for either. Mostly both are quick, so
+ * the reads are simply bound. If the barrier lapses meanwhile, they are opened again at a snapshot that is taken apart.
  */
 final class BindSnapshot implements Snapshot {
     private final SnapshotNeed need;
     private final ReadLocks locks;
     private final ConsistentCut cut;
     private final SnapshotOwner owner;
+    private final @Nullable Supplier<CompletableFuture<Snapshot>> apart;
 
-    BindSnapshot(SnapshotNeed need, ReadLocks locks, ConsistentCut cut, SnapshotOwner owner) {
+    /** @param apart null if the session's settings allow no such snapshot */
+    BindSnapshot(
+            SnapshotNeed need,
+            ReadLocks locks,
+            ConsistentCut cut,
+            SnapshotOwner owner,
+            @Nullable Supplier<CompletableFuture<Snapshot>> apart) {
         this.need = need;
         this.locks = locks;
         this.cut = cut;
         this.owner = owner;
+        this.apart = apart;
     }
 
     @Override
     public CompletableFuture<Void> open(Map<Participant, List<SnapshotRead>> reads) {
+        List<Participant> nodes = List.copyOf(reads.keySet());
+        List<SnapshotRead> all = reads.values().stream().flatMap(List::stream).toList();
         if (need instanceof SnapshotNeed.OneReadEach) {
-            reads.values().forEach(ofNode -> ofNode.forEach(SnapshotRead::allowPreparing));
+            all.forEach(SnapshotRead::allowPreparing);
         }
-        // One scan that every node runs is sure to be read, and to lock the one table.
-        boolean oneScan = need instanceof SnapshotNeed.OneReadEach each && !each.mayWrite() && haveOneText(reads);
-        Set<Long> tables = need.tables();
-        return locks.byParsing(reads, node -> !oneScan || tables.size() != 1 || node.noteReadOf(tables))
-                .thenCompose(ignored -> cut.take(List.copyOf(reads.keySet()), () -> {
-                    owner.checkRunning();
-                    return Futures.forAll(reads.entrySet(), ofNode -> {
-                        CompletableFuture<Void> opened = openOn(ofNode.getKey().connection(), ofNode.getValue());
-                        if (oneScan) {
-                            ofNode.getValue().forEach(SnapshotRead::prefetch);
-                        }
-                        return opened;
-                    });
-                }));
+        boolean onlyReads = need instanceof SnapshotNeed.OneReadEach each && !each.mayWrite();
+        // One scan that every node runs is sure to be read.
+        Supplier<CompletableFuture<?>> opening = () -> openAll(reads, onlyReads && haveOneText(reads));
+        Supplier<CompletableFuture<Snapshot>> fallback = apart;
+        if (fallback == null
+                || (!onlyReads && all.stream().anyMatch(read -> read.template().locksRows()))) {
+            return locks.byParsing(reads).thenCompose(ignored -> cut.take(nodes, opening));
+        }
+        return cut.tryTake(nodes, opening).thenCompose(held -> {
+            if (held) {
+                return Futures.done();
+            }
+            owner.checkRunning();
+            all.forEach(SnapshotRead::discard);
+            return fallback.get().thenCompose(snapshot -> {
+                owner.checkRunning();
+                return snapshot.open(reads);
+            });
+        });
+    }
+
+    private CompletableFuture<Void> openAll(Map<Participant, List<SnapshotRead>> reads, boolean prefetches) {
+        owner.checkRunning();
+        return Futures.forAll(reads.entrySet(), ofNode -> {
+            CompletableFuture<Void> opened = openOn(ofNode.getKey().connection(), ofNode.getValue());
+            if (prefetches) {
+                ofNode.getValue().forEach(SnapshotRead::prefetch);
+            }
+            return opened;
+        });
     }
 
     private static boolean haveOneText(Map<Participant, List<SnapshotRead>> reads) {

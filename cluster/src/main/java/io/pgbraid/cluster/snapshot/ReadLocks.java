@@ -13,7 +13,6 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
-import java.util.function.Predicate;
 
 /** Takes a statement's table locks apart from its reads, so that no read waits for one inside a {@link ConsistentCut}. */
 record ReadLocks(Set<Long> relations, Scope scope) {
@@ -41,7 +40,7 @@ record ReadLocks(Set<Long> relations, Scope scope) {
     }
 
     /** For reads that start now. One node needs no barrier, so its reads can wait for their locks as they open. */
-    CompletableFuture<Void> byParsing(Map<Participant, List<SnapshotRead>> reads, Predicate<Participant> lacksLocks) {
+    CompletableFuture<Void> byParsing(Map<Participant, List<SnapshotRead>> reads) {
         if (reads.size() < 2) {
             return Futures.done();
         }
@@ -49,9 +48,7 @@ record ReadLocks(Set<Long> relations, Scope scope) {
                 .flatMap(oid -> scope.catalog().relation(oid).stream())
                 .anyMatch(table -> !scope.catalog().children(table).isEmpty());
         return Futures.forAll(
-                reads.entrySet().stream()
-                        .filter(ofNode -> byPlanning || lacksLocks.test(ofNode.getKey()))
-                        .toList(),
+                reads.entrySet(),
                 ofNode -> Requests.sync(
                         ofNode.getKey().connection(),
                         replies -> ofNode.getValue().forEach(read -> read.lock(replies, byPlanning))));

@@ -45,8 +45,11 @@ public interface SnapshotRead {
     /** Adopts a cursor that a function has opened under this portal's name. */
     void useDeclared();
 
-    /** Asks for the first rows of an open portal now, which spares its reader a round trip. */
+    /** If the read is a short one, asks for the first rows of its open portal now, which spares its reader a round trip. */
     void prefetch();
+
+    /** Closes the portal and forgets its rows, which no reader has seen, so that it can be opened again. */
+    void discard();
 
     /** A request that was to open the portal has failed. */
     void failOnNode(PgException error);

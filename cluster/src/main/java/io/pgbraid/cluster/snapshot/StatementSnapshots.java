@@ -64,10 +64,12 @@ public final class StatementSnapshots {
     /** A snapshot that lasts is shared with the statement's later needs, and extended to their nodes. */
     public CompletableFuture<Snapshot> take(SnapshotNeed need) {
         return switch (SnapshotProtocol.choose(need, footing())) {
-            case BARRIER_AROUND_BINDS -> completedFuture(new BindSnapshot(need, locks(need), cut, owner));
+            case BARRIER_AROUND_BINDS ->
+                completedFuture(
+                        new BindSnapshot(need, locks(need), cut, owner, canAnchor() ? () -> anchored(need) : null));
             case BARRIER_AROUND_STARTS -> completedFuture(new StreamSnapshot(locks(need), cut, owner));
             case REPEATABLE_READ -> kept.take(need.nodes(), locks(need)).thenApply(ignored -> kept);
-            case ANCHOR_PORTAL -> anchor(need).thenApply(ignored -> current());
+            case ANCHOR_PORTAL -> anchored(need);
         };
     }
 
@@ -83,6 +85,10 @@ public final class StatementSnapshots {
 
     private ReadLocks locks(SnapshotNeed need) {
         return new ReadLocks(need.tables(), environment.scope());
+    }
+
+    private CompletableFuture<Snapshot> anchored(SnapshotNeed need) {
+        return anchor(need).thenApply(ignored -> current());
     }
 
     private CompletableFuture<Void> anchor(SnapshotNeed need) {

@@ -23,7 +23,7 @@ final class StreamSnapshot implements Snapshot {
 
     @Override
     public CompletableFuture<Void> open(Map<Participant, List<SnapshotRead>> reads) {
-        return locks.byParsing(reads, node -> true)
+        return locks.byParsing(reads)
                 .thenCompose(ignored -> cut.take(List.copyOf(reads.keySet()), () -> {
                     owner.checkRunning();
                     return Futures.forAll(reads.values(), ofNode -> Futures.forAll(ofNode, SnapshotRead::start));

@@ -13,7 +13,6 @@ import io.pgbraid.metadata.catalog.Region;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.wire.FrontendMessage.Target;
 import java.util.List;
-import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
 
@@ -22,7 +21,7 @@ public final class Participant implements Branch {
     private static final StatementKey COMMIT = new StatementKey("COMMIT", List.of(), "");
 
     private final NodeConnection connection;
-    private Set<Long> lastRead = Set.of();
+
     private Region written = Region.NOTHING;
     private long waitedIn = -1;
     private boolean queried;
@@ -135,16 +134,9 @@ public final class Participant implements Branch {
         }
     }
 
-    /** Returns false if the latest such read was of the same relations, whose locks the node then still holds. */
-    public boolean noteReadOf(Set<Long> relations) {
-        boolean isNew = !lastRead.equals(relations);
-        lastRead = relations;
-        return isNew;
-    }
-
-    /** A rollback to a savepoint may have undone the time's setting, and freed locks. */
+    /** A rollback to a savepoint may have undone the time's setting. */
     void forgetWhatWasSent() {
-        lastRead = Set.of();
+
         hasPinnedTime = false;
     }
 

@@ -44,6 +44,10 @@ final class ChunkQueue {
         }
     }
 
+    void clear() {
+        chunks.clear();
+    }
+
     boolean hasFailed() {
         return failure != null;
     }

@@ -58,6 +58,7 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
     private @Nullable String preparingContext;
     private @Nullable StatementKey key;
     private @Nullable Escort escort;
+    private boolean isShort;
     private boolean declared;
     private boolean open;
     private boolean wanted;
@@ -225,9 +226,27 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
 
     @Override
     public void prefetch() {
-        if (delivery == Delivery.BATCHED && open && !fetching && !chunks.hasFailed()) {
+        if (isShort && open && !fetching && !chunks.hasFailed()) {
             fetch();
         }
+    }
+
+    /** Little is lost if it runs in vain. */
+    void markShort() {
+        isShort = true;
+    }
+
+    @Override
+    public void discard() {
+        closePortal();
+        setPaused(false);
+        portal = connection().newName();
+        chunks.clear();
+        gathered.clear();
+        gatheredRows = 0;
+        totalRows = 0;
+        declared = false;
+        fetching = false;
     }
 
     /** Runs the statement without waiting for its first reader. */
@@ -349,6 +368,7 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
     }
 
     private final class Fetch implements Reply {
+        private final String source = portal;
         private final int limit;
         private long rows;
         private long size;
@@ -356,6 +376,10 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
 
         Fetch(int limit) {
             this.limit = limit;
+        }
+
+        private boolean isDiscarded() {
+            return !source.equals(portal);
         }
 
         @Override
@@ -369,7 +393,7 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
 
         @Override
         public void rows(ByteBuf bytes, int index, int length, int count) {
-            if (chunks.hasFailed()) {
+            if (chunks.hasFailed() || isDiscarded()) {
                 return;
             }
             if (binaryTypes != null) {
@@ -405,6 +429,9 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
 
         @Override
         public void finished() {
+            if (isDiscarded()) {
+                return;
+            }
             fetching = false;
             setPaused(false);
             started.complete(null);

@@ -76,10 +76,15 @@ final class TaskPortals {
     }
 
     CompletableFuture<List<NodeCursor>> openScans(List<NodeScan> scans, Set<NodeId> laterNodes) {
+        // Only a plan that is expected to be short runs on the event loop.
+        boolean areShort = loop.events().inEventLoop();
         return nodes.whileRunning(() -> {
             List<NodeId> scanned = scans.stream().map(NodeScan::node).toList();
             List<PortalCursor> opened =
                     scans.stream().map(scan -> track(newCursor(scan))).toList();
+            if (areShort) {
+                opened.forEach(PortalCursor::markShort);
+            }
             if (invocation.prepared()) {
                 opened.forEach(
                         cursor -> cursor.preferPrepared(invocation.environment().context()));

@@ -227,10 +227,10 @@ class DdlUnderTrafficTest {
         WireClient counter = waiting("counter", 0, "SELECT count(*) FROM p");
         WireClient joiner = waiting("joiner", 0, join);
         WireClient inBlock = waiting("in_block", 0, "BEGIN; " + join);
-        assertThat(CLUSTER.valueOnEachNode(
+        eventually(() -> assertThat(CLUSTER.valueOnEachNode(
                         "SELECT count(*) FROM pg_locks WHERE relation = 'pgbraid.commit_barrier'::regclass"
                                 + " AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"))
-                .containsOnly("0");
+                .containsOnly("0"));
         twins.run("SELECT count(*) FROM p WHERE d = 11");
         truncater.run("COMMIT");
         assertThat(counter.reply().lines()).containsExactly("5");
