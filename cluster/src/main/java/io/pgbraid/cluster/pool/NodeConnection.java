@@ -47,6 +47,7 @@ public final class NodeConnection {
     private @Nullable Settings settings = Settings.NONE;
     private @Nullable CompletableFuture<Void> writable;
     private @Nullable PgException closeCause;
+    private @Nullable StatementKey putOff;
     private char status = 'I';
     private boolean unsynced;
     private boolean spoiled;
@@ -198,7 +199,7 @@ public final class NodeConnection {
     }
 
     public void query(byte[] sql, Reply reply) {
-        closeSpentPortals();
+        sendPutOff();
         unnamedStatement++;
         if (queue.add(Request.QUERY, reply)) {
             // The query ends whatever came before it, as a Sync would, unless that failed and the query is skipped.
@@ -208,6 +209,7 @@ public final class NodeConnection {
     }
 
     public void functionCall(byte[] body, Reply reply) {
+        sendPutOff();
         if (queue.add(Request.QUERY, reply)) {
             unsynced = false;
             outbox.message('F', body);
@@ -260,7 +262,17 @@ public final class NodeConnection {
         spentPortals.add(portal);
     }
 
-    private void closeSpentPortals() {
+    /** Runs a command that cannot fail ahead of the next request, for the same reason. A transaction must be open. */
+    public void runLater(StatementKey command) {
+        putOff = command;
+    }
+
+    private void sendPutOff() {
+        StatementKey command = putOff;
+        if (command != null) {
+            putOff = null;
+            Requests.preamble(this, command);
+        }
         for (String portal = spentPortals.poll(); portal != null; portal = spentPortals.poll()) {
             unsynced = true;
             if (queue.add(Request.CLOSE, Reply.IGNORED)) {
@@ -270,7 +282,7 @@ public final class NodeConnection {
     }
 
     private boolean expect(Request request, Reply reply) {
-        closeSpentPortals();
+        sendPutOff();
         unsynced = true;
         return queue.add(request, reply);
     }

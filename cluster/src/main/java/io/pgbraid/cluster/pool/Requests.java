@@ -73,6 +73,12 @@ public final class Requests {
         send(connection, NodeQuery.of(sql), () -> reply);
     }
 
+    /** The same for a command that the connection keeps prepared. */
+    static void preamble(NodeConnection connection, StatementKey command) {
+        Reply reply = new PreambleReply(connection);
+        send(connection, command, List.of(), () -> reply);
+    }
+
     /** BEGIN as a preamble. Most transactions need it, so the connection keeps it prepared. */
     public static void begin(NodeConnection connection) {
         Reply reply = new PreambleReply(connection);

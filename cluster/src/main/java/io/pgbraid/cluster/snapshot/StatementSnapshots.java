@@ -153,6 +153,16 @@ public final class StatementSnapshots {
         return Optional.of(new WriteAnchor(own, node.connection(), true));
     }
 
+    /** Whether the transaction has one snapshot of the cluster, so that writes need no cut of their own. */
+    public boolean areKept() {
+        return kept.isKept();
+    }
+
+    /** For writes that send their own requests. */
+    public StreamSnapshot forStreams(Set<Long> tables) {
+        return new StreamSnapshot(new ReadLocks(tables, environment.scope()), cut, owner);
+    }
+
     /** For a write that is to take its snapshot with those of other nodes, and then wait for its turn. */
     public Gates.Gate shutGate(Participant node) {
         return gates.shut(node.connection().node());

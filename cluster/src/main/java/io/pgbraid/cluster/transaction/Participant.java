@@ -26,7 +26,7 @@ public final class Participant implements Branch {
     private long waitedIn = -1;
     private boolean queried;
     private boolean begun;
-    private boolean writes;
+    private long writeMarks;
     private boolean unpreparable;
     private boolean hasSnapshot;
     private boolean hasPinnedTime;
@@ -69,12 +69,22 @@ public final class Participant implements Branch {
 
     @Override
     public boolean writes() {
-        return writes;
+        return writeMarks > 0 || unpreparable;
     }
 
     void markWriter(Region region) {
-        writes = true;
+        writeMarks++;
         written = written.and(region);
+    }
+
+    /** How many requests were announced that may write. */
+    public long writeMarks() {
+        return writeMarks;
+    }
+
+    /** One of those is known to have left nothing to commit: it was undone, or the transaction still has no id after it. */
+    public void withdrawWriteMark() {
+        writeMarks--;
     }
 
     @Override
@@ -106,7 +116,6 @@ public final class Participant implements Branch {
     }
 
     public void markUnpreparable() {
-        writes = true;
         unpreparable = true;
     }
 

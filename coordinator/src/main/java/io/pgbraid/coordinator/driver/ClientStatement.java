@@ -3,13 +3,13 @@ package io.pgbraid.coordinator.driver;
 import io.pgbraid.cluster.environment.Environment;
 import io.pgbraid.cluster.pool.StatementKey;
 import io.pgbraid.cluster.settings.Encodings;
+import io.pgbraid.coordinator.run.SideEffects;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.Description;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
-import io.pgbraid.rewriter.lex.TokenKind;
 import io.pgbraid.rewriter.mode.Hints;
 import io.pgbraid.rewriter.overlay.Overlaying;
 import io.pgbraid.rewriter.route.Analysis;
@@ -18,18 +18,12 @@ import io.pgbraid.rewriter.session.SessionCommand;
 import io.pgbraid.rewriter.session.SessionCommands;
 import java.nio.charset.Charset;
 import java.util.List;
-import java.util.regex.Pattern;
-import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /** A statement that a client has prepared, or one statement of a simple query, with what is known of it so far. */
 public final class ClientStatement {
     /** The text offset of a statement that the proxy wrote, whose error positions mean nothing to the client. */
     private static final int REWRITTEN = -1;
-
-    /** A node fixes these when it parses, so its copy could be days older than the client's. */
-    private static final Pattern RELATIVE_TIME =
-            Pattern.compile("\\b(now|today|tomorrow|yesterday)\\b", Pattern.CASE_INSENSITIVE);
 
     private SqlText text;
     private final @Nullable SessionCommand command;
@@ -137,9 +131,7 @@ public final class ClientStatement {
 
     /** Marks a statement that is worth preparing on nodes under a name, where other sessions will find it too. */
     public void markReusable() {
-        reusable = IntStream.range(0, text.size())
-                .noneMatch(token -> text.kind(token) == TokenKind.STRING
-                        && RELATIVE_TIME.matcher(text.text(token)).find());
+        reusable = !SideEffects.mayNameRelativeTime(text);
     }
 
     /** What nodes prepare it under, or null if they parse it for each use. */

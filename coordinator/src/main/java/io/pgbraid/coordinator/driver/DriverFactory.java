@@ -8,6 +8,7 @@ import io.pgbraid.cluster.pool.Leases;
 import io.pgbraid.cluster.snapshot.SnapshotService;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.coordinator.run.OrphanedRows;
+import io.pgbraid.coordinator.run.RepeatedWrites;
 import io.pgbraid.coordinator.run.SessionEffects;
 import io.pgbraid.coordinator.run.SessionNodes;
 import io.pgbraid.coordinator.run.SessionSequences;
@@ -30,6 +31,7 @@ public final class DriverFactory {
     private final SnapshotService snapshots;
     private final Router router;
     private final Descriptions descriptions;
+    private final RepeatedWrites repeatedWrites = new RepeatedWrites();
     private final ShapeDescriptions shapes = new ShapeDescriptions();
     private final OidMaps oidMaps;
     private final Tasks tasks;
@@ -105,7 +107,7 @@ public final class DriverFactory {
                 transaction,
                 leases,
                 loop,
-                new SessionNodes(loop, transaction, snapshots, descriptions, oidMaps, effects),
+                new SessionNodes(loop, transaction, snapshots, descriptions, repeatedWrites, oidMaps, effects),
                 tasks,
                 new TaskPreparation(transaction, oidMaps, sequences, router),
                 new TransactionCatalog(transaction, loop, store, orphans));

@@ -58,6 +58,7 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
     private @Nullable String preparingContext;
     private @Nullable StatementKey key;
     private @Nullable Escort escort;
+    private Supplier<Runnable> aroundFetch = () -> () -> {};
     private boolean isShort;
     private boolean declared;
     private boolean open;
@@ -69,10 +70,8 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
     private long totalRows;
     private long parsedAs = -1;
 
-    /** Sends requests of its own in the flight of a statement that is {@linkplain #start started}. */
+    /** Sends requests of its own in the flight that runs a statement, behind its Execute. */
     interface Escort {
-        /** The statement is parsed, and not yet bound. */
-        default void before(Reply errors) {}
 
         /** Ends the flight with a Sync. The statement's last chunk waits for the result, and shares its failure. */
         CompletableFuture<?> after();
@@ -200,15 +199,18 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
     @Override
     public CompletableFuture<Void> start() {
         runEagerly();
-        if (escort == null) {
-            open();
-        } else {
-            Reply reply = Reply.onFailure(this::failOnNode);
-            parse(reply);
-            escort.before(reply);
-            bind(reply);
-        }
+        open();
         return started;
+    }
+
+    /** Completes when the node has shown that the statement has its snapshot, or has ended. */
+    CompletableFuture<Void> started() {
+        return started;
+    }
+
+    /** The supplier is called before each fetch, and its result may add requests to that fetch's flight. */
+    void aroundEachFetch(Supplier<Runnable> action) {
+        aroundFetch = action;
     }
 
     void escortBy(Escort sender) {
@@ -272,6 +274,7 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
 
     private void fetch() {
         NodeConnection to = connection();
+        Runnable afterFetch = aroundFetch.get();
         fetching = true;
         int limit = delivery == Delivery.STREAM ? 0 : fetchRows;
         Fetch reply = new Fetch(limit);
@@ -292,6 +295,7 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
             open = false;
             to.close(Target.PORTAL, portal, Reply.IGNORED);
         }
+        afterFetch.run();
         if (escort == null) {
             to.sync(Reply.IGNORED);
         } else {
@@ -334,7 +338,7 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
         started.complete(null);
     }
 
-    private void closePortal() {
+    void closePortal() {
         if (open) {
             open = false;
             connection().close(Target.PORTAL, portal, Reply.IGNORED);

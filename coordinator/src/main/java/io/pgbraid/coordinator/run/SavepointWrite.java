@@ -27,7 +27,10 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicReference;
 import org.jspecify.annotations.Nullable;
 
-/** Sends a savepoint, the write and the question for departed rows in one flight. Its state belongs to the event loop. */
+/**
+ * Sends a savepoint and the write in one flight, and with them asks whether rows have departed, and whether the node has
+ * written at all. Its state belongs to the event loop.
+ */
 final class SavepointWrite implements TentativeWrite, PortalCursor.Escort {
     /** What pgbraid.await_gate raises. */
     private static final String AT_GATE = "PB003";
@@ -36,7 +39,8 @@ final class SavepointWrite implements TentativeWrite, PortalCursor.Escort {
     private static final StatementKey UNDO = new StatementKey("ROLLBACK TO pgbraid_write", List.of(), "");
     private static final StatementKey RELEASE = new StatementKey("RELEASE pgbraid_write", List.of(), "");
     private static final StatementKey BEGIN = new StatementKey("SELECT pgbraid.begin_write($1, $2)", List.of(), "");
-    private static final StatementKey END = new StatementKey("SELECT pgbraid.end_write($1)", List.of(), "");
+    private static final StatementKey END = new StatementKey(
+            "SELECT pgbraid.end_write($1), pg_catalog.pg_current_xact_id_if_assigned()", List.of(), "");
 
     private final Loop loop;
     private final TaskParticipants nodes;
@@ -45,12 +49,16 @@ final class SavepointWrite implements TentativeWrite, PortalCursor.Escort {
     private final Terms terms;
     private final boolean staysOpen;
     private final PortalCursor cursor;
+    private final Reply errors;
     private final CompletableFuture<RowChunk> firstChunk = new CompletableFuture<>();
     private final CompletableFuture<Optional<String>> departedSince = new CompletableFuture<>();
     private CompletableFuture<Progress> progress = new CompletableFuture<>();
     private Gates.@Nullable Gate gate;
     private @Nullable WriteAnchor anchor;
     private State state = State.UNSAVED;
+    private @Nullable PossibleWrite write;
+    private boolean planned;
+    private boolean lapsed;
     private int notices;
 
     private enum State {
@@ -76,13 +84,16 @@ final class SavepointWrite implements TentativeWrite, PortalCursor.Escort {
         this.terms = terms;
         this.staysOpen = staysOpen;
         this.cursor = new PortalCursor(loop, terms.query(), Delivery.STREAM, this::failed);
+        this.errors = Reply.onFailure(cursor::failOnNode);
+        cursor.escortBy(this);
     }
 
-    /** The cursor may start when this has completed. */
-    CompletableFuture<Void> prepare() {
-        cursor.escortBy(this);
-        Futures.forward(cursor.next(), firstChunk);
-        firstChunk.whenComplete((chunk, failure) -> reportEnd());
+    PortalCursor cursor() {
+        return cursor;
+    }
+
+    /** The statement may be sent when this has completed. */
+    CompletableFuture<Void> shutGate() {
         if (!terms.gated()) {
             return Futures.done();
         }
@@ -90,18 +101,46 @@ final class SavepointWrite implements TentativeWrite, PortalCursor.Escort {
         return gate.isShut();
     }
 
-    PortalCursor cursor() {
-        return cursor;
+    /** Has the node take the table locks and plan, in a flight of its own. A failure shows in the progress. */
+    CompletableFuture<Void> plan() {
+        save();
+        cursor.bind(errors);
+        planned = true;
+        return Futures.settled(Requests.sync(participant.connection(), replies -> {}));
     }
 
-    @Override
-    public void before(Reply errors) {
-        NodeConnection connection = participant.connection();
-        if (terms.watchesDepartures()) {
-            anchor = snapshots.anchorForWrite(participant, errors).orElse(null);
+    /**
+     * Runs the statement, and completes when it has its snapshot.
+     *
+     * @param keepsPlan whether the portal that {@link #plan} has bound will do
+     */
+    CompletableFuture<Void> start(boolean keepsPlan) {
+        if (!planned) {
+            cursor.allowPreparing();
+            save();
         }
+        if (!cursor.started().isDone()) {
+            if (terms.watchesDepartures()) {
+                anchor = snapshots.anchorForWrite(participant, errors).orElse(null);
+            }
+            if (!keepsPlan) {
+                cursor.closePortal();
+                cursor.bind(errors);
+            }
+        }
+        Futures.forward(cursor.next(), firstChunk);
+        firstChunk.whenComplete((chunk, failure) -> reportEnd());
+        return cursor.started();
+    }
+
+    /** Parsing comes first, so that it waits for a table's lock as the session would. */
+    private void save() {
+        NodeConnection connection = participant.connection();
+        nodes.use(participant, false);
+        write = nodes.announceWrite(participant);
+        cursor.parse(errors);
         Requests.send(connection, SAVE, List.of(), () -> errors);
-        connection.mark(Reply.onFinish(() -> state = firstChunk.isDone() ? state : State.SAVED));
+        connection.mark(Reply.onFinish(() -> state = cursor.started().isDone() ? state : State.SAVED));
         String patience = terms.patienceMillis().isPresent()
                 ? Integer.toString(terms.patienceMillis().getAsInt())
                 : null;
@@ -111,13 +150,23 @@ final class SavepointWrite implements TentativeWrite, PortalCursor.Escort {
         Requests.send(connection, BEGIN, arguments, () -> errors);
     }
 
+    void lapse() {
+        lapsed = true;
+    }
+
     @Override
     public CompletableFuture<?> after() {
         NodeConnection connection = participant.connection();
         List<Parameter> portal = List.of(Parameter.text(anchor == null ? null : anchor.portal(), UTF_8));
         Futures.forward(
                 Requests.sync(connection, replies -> Requests.send(connection, END, portal, replies))
-                        .thenApply(result -> Optional.ofNullable(result.rows().get(0)[0])),
+                        .thenApply(result -> {
+                            String[] answer = result.rows().get(0);
+                            if (answer[1] == null) {
+                                requireNonNull(write).withdraw();
+                            }
+                            return Optional.ofNullable(answer[0]);
+                        }),
                 departedSince);
         return departedSince;
     }
@@ -153,7 +202,8 @@ final class SavepointWrite implements TentativeWrite, PortalCursor.Escort {
 
     @Override
     public CompletableFuture<Progress> progress() {
-        return nodes.whileRunning(() -> progress);
+        return nodes.whileRunning(() ->
+                progress.thenApply(stop -> lapsed && stop instanceof Progress.Done ? new Progress.Lapsed() : stop));
     }
 
     @Override
@@ -172,6 +222,7 @@ final class SavepointWrite implements TentativeWrite, PortalCursor.Escort {
     public CompletableFuture<Integer> undo() {
         return nodes.whileRunning(() -> {
             state = State.UNDONE;
+            requireNonNull(write).withdraw();
             cursor.close();
             removeGate();
             NodeConnection connection = participant.connection();
@@ -186,9 +237,10 @@ final class SavepointWrite implements TentativeWrite, PortalCursor.Escort {
     @Override
     public NodeCursor keep() {
         if (!staysOpen) {
-            NodeConnection connection = participant.connection();
-            nodes.whileRunning(() -> nodes.reported(
-                    Requests.sync(connection, replies -> Requests.send(connection, RELEASE, List.of(), replies))));
+            nodes.whileRunning(() -> departedSince.thenRun(() -> {
+                nodes.checkRunning();
+                participant.connection().runLater(RELEASE);
+            }));
         }
         AtomicReference<@Nullable CompletableFuture<RowChunk>> unread = new AtomicReference<>(firstChunk);
         return new NodeCursor() {

@@ -16,6 +16,7 @@ public final class SessionNodes {
     private final Transaction transaction;
     private final SnapshotService snapshots;
     private final Descriptions descriptions;
+    private final RepeatedWrites repeated;
     private final OidMaps oidMaps;
     private final ConnectionEffects effects;
 
@@ -24,12 +25,14 @@ public final class SessionNodes {
             Transaction transaction,
             SnapshotService snapshots,
             Descriptions descriptions,
+            RepeatedWrites repeated,
             OidMaps oidMaps,
             ConnectionEffects effects) {
         this.loop = loop;
         this.transaction = transaction;
         this.snapshots = snapshots;
         this.descriptions = descriptions;
+        this.repeated = repeated;
         this.oidMaps = oidMaps;
         this.effects = effects;
     }
@@ -50,7 +53,7 @@ public final class SessionNodes {
                 transaction, invocation.environment(), nodes, parent == null ? null : parent.snapshots());
         // A read that has its snapshots holds up no shard move, however long it runs.
         Runnable onSnapshot = isWholeStatement && !invocation.mayWrite() ? transaction.tables()::settle : () -> {};
-        TaskPortals portals = new TaskPortals(loop, invocation, nodes, ofTask, interleaved, onSnapshot);
+        TaskPortals portals = new TaskPortals(loop, invocation, nodes, ofTask, repeated, interleaved, onSnapshot);
         return new TaskNodes(loop, transaction, descriptions, effects, invocation, nodes, portals, isWholeStatement);
     }
 }

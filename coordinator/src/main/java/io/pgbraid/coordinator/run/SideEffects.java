@@ -2,8 +2,11 @@ package io.pgbraid.coordinator.run;
 
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.lex.TokenKind;
 import java.util.EnumSet;
 import java.util.Set;
+import java.util.regex.Pattern;
+import java.util.stream.IntStream;
 
 /** Judges what a statement may leave behind on a node besides rows. */
 public final class SideEffects {
@@ -11,7 +14,17 @@ public final class SideEffects {
             EnumSet.of(Effect.WRITES, Effect.PINNED_TIME, Effect.NODE_TIME, Effect.DRAWS_SEQUENCES);
     private static final Set<Effect> TIME = EnumSet.of(Effect.PINNED_TIME, Effect.NODE_TIME);
 
+    private static final Pattern RELATIVE_TIME =
+            Pattern.compile("\\b(now|today|tomorrow|yesterday)\\b", Pattern.CASE_INSENSITIVE);
+
     private SideEffects() {}
+
+    /** A node fixes such a time when it parses, so a statement that it keeps prepared could be days out of date. */
+    public static boolean mayNameRelativeTime(SqlText text) {
+        return IntStream.range(0, text.size())
+                .anyMatch(token -> text.kind(token) == TokenKind.STRING
+                        && RELATIVE_TIME.matcher(text.text(token)).find());
+    }
 
     /** Whether a statement of these effects leaves nothing behind but rows. */
     public static boolean areNone(Set<Effect> sessionEffects) {

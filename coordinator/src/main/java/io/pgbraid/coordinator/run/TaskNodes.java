@@ -249,8 +249,8 @@ final class TaskNodes implements NodeTransaction {
 
     @Override
     public CompletableFuture<SortedMap<NodeId, TentativeWrite>> tryWrites(
-            SortedMap<NodeId, TentativeWrite.Terms> writes, boolean atOneSnapshot) {
-        return portals.tryWrites(writes, atOneSnapshot);
+            SortedMap<NodeId, TentativeWrite.Terms> writes, TentativeWrite.Start start) {
+        return portals.tryWrites(writes, start);
     }
 
     @Override

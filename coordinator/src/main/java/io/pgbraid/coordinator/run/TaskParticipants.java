@@ -171,6 +171,11 @@ final class TaskParticipants implements SnapshotOwner {
         effects.announce(participant, invocation);
     }
 
+    /** For a request that will tell whether it has written. */
+    PossibleWrite announceWrite(Participant participant) {
+        return PossibleWrite.announce(transaction.participants(), participant);
+    }
+
     OidMap oids(NodeId node) {
         OidMap map = oidMaps.find(invocation.environment().scope().catalog(), node);
         return map == null ? OidMap.HOME : map;

@@ -8,6 +8,7 @@ import io.pgbraid.cluster.snapshot.QueryTemplate;
 import io.pgbraid.cluster.snapshot.Snapshot;
 import io.pgbraid.cluster.snapshot.SnapshotRead;
 import io.pgbraid.cluster.snapshot.StatementSnapshots;
+import io.pgbraid.cluster.snapshot.StreamSnapshot;
 import io.pgbraid.cluster.transaction.Participant;
 import io.pgbraid.coordinator.task.TentativeWrite;
 import io.pgbraid.coordinator.task.WriteSnapshot;
@@ -21,6 +22,7 @@ import io.pgbraid.metadata.value.SnapshotNeed;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.route.Handler;
 import java.util.ArrayList;
+import java.util.Collection;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -43,6 +45,7 @@ final class TaskPortals {
     private final Invocation invocation;
     private final TaskParticipants nodes;
     private final StatementSnapshots snapshots;
+    private final RepeatedWrites repeated;
     private final boolean interleaved;
     private final Runnable onSnapshot;
     private final List<PortalCursor> cursors = new ArrayList<>();
@@ -56,12 +59,14 @@ final class TaskPortals {
             Invocation invocation,
             TaskParticipants nodes,
             StatementSnapshots snapshots,
+            RepeatedWrites repeated,
             boolean interleaved,
             Runnable onSnapshot) {
         this.loop = loop;
         this.invocation = invocation;
         this.nodes = nodes;
         this.snapshots = snapshots;
+        this.repeated = repeated;
         this.interleaved = interleaved;
         this.onSnapshot = onSnapshot;
     }
@@ -89,7 +94,7 @@ final class TaskPortals {
                 opened.forEach(
                         cursor -> cursor.preferPrepared(invocation.environment().context()));
             }
-            return openAll(needOf(scanned, laterNodes), scanned, opened, locksRows());
+            return openAll(needOf(scanned, laterNodes), scanned, opened, false);
         });
     }
 
@@ -120,7 +125,7 @@ final class TaskPortals {
 
     /** @see io.pgbraid.coordinator.task.NodeTransaction#tryWrites */
     CompletableFuture<SortedMap<NodeId, TentativeWrite>> tryWrites(
-            SortedMap<NodeId, TentativeWrite.Terms> terms, boolean atOneSnapshot) {
+            SortedMap<NodeId, TentativeWrite.Terms> terms, TentativeWrite.Start start) {
         SortedMap<NodeId, SavepointWrite> writes = new TreeMap<>();
         return nodes.whileRunning(() -> nodes.joinAll(terms.keySet())
                 .thenCompose(joined -> {
@@ -128,10 +133,12 @@ final class TaskPortals {
                     boolean staysOpen = nodes.leavesSavepointOpen();
                     for (Participant node : joined) {
                         TentativeWrite.Terms own = requireNonNull(terms.get(node.node()));
-                        writes.put(node.node(), new SavepointWrite(loop, nodes, snapshots, node, own, staysOpen));
+                        SavepointWrite write = new SavepointWrite(loop, nodes, snapshots, node, own, staysOpen);
+                        attach(prepared(track(write.cursor())), node);
+                        writes.put(node.node(), write);
                     }
-                    return Futures.forAll(writes.values(), SavepointWrite::prepare)
-                            .thenCompose(ignored -> start(joined, writes, atOneSnapshot));
+                    return Futures.forAll(writes.values(), SavepointWrite::shutGate)
+                            .thenCompose(ignored -> nodes.reported(start(joined, writes.values(), start)));
                 })
                 .whenComplete((ignored, failure) -> {
                     if (failure != null) {
@@ -142,18 +149,33 @@ final class TaskPortals {
     }
 
     private CompletableFuture<Void> start(
-            List<Participant> joined, SortedMap<NodeId, SavepointWrite> writes, boolean atOneSnapshot) {
+            List<Participant> joined, Collection<SavepointWrite> writes, TentativeWrite.Start start) {
+        Supplier<CompletableFuture<?>> startAll = () -> {
+            nodes.checkRunning();
+            return Futures.forAll(writes, write -> write.start(start == TentativeWrite.Start.PLANNED));
+        };
         nodes.checkRunning();
-        List<NodeId> targets = List.copyOf(writes.keySet());
-        List<PortalCursor> opened =
-                writes.values().stream().map(write -> track(write.cursor())).toList();
-        if (atOneSnapshot) {
-            return Futures.discarding(
-                    openAll(new SnapshotNeed.Streams(writes.keySet(), invocation.relations()), targets, opened, true));
+        if (start == TentativeWrite.Start.APART || snapshots.areKept()) {
+            writes.forEach(write -> write.start(false));
+            return Futures.done();
         }
-        attach(joined, targets, opened, true);
-        opened.forEach(PortalCursor::start);
-        return Futures.done();
+        StreamSnapshot snapshot = snapshots.forStreams(invocation.relations());
+        return start == TentativeWrite.Start.HASTY
+                ? snapshot.tryStart(joined, startAll).thenAccept(held -> {
+                    if (!held) {
+                        writes.forEach(SavepointWrite::lapse);
+                    }
+                })
+                : Futures.forAll(writes, SavepointWrite::plan).thenCompose(ignored -> snapshot.start(joined, startAll));
+    }
+
+    /** Has nodes keep a write prepared, if its text keeps coming. */
+    private PortalCursor prepared(PortalCursor write) {
+        if (repeated.isWorthPreparing(
+                write.sql(), invocation.environment().scope().standardStrings())) {
+            write.preferPrepared(invocation.environment().context());
+        }
+        return write;
     }
 
     /** Each cursor reads the node at the same index. */
@@ -180,7 +202,8 @@ final class TaskPortals {
                     participant,
                     IntStream.range(0, targets.size())
                             .filter(index -> targets.get(index).equals(participant.node()))
-                            .mapToObj(index -> attach(opened.get(index), participant))
+                            .mapToObj(index -> attach(
+                                    writes ? opened.get(index) : watched(opened.get(index), participant), participant))
                             .toList());
         }
         return byNode;
@@ -197,20 +220,30 @@ final class TaskPortals {
                 cursor,
                 () -> snapshots
                         .forLateRead(invocation.relations())
-                        .thenCompose(snapshot -> openAt(snapshot, scan.node(), cursor)));
+                        .thenCompose(snapshot ->
+                                nodes.on(scan.node(), false, node -> openAt(snapshot, node, watched(cursor, node)))));
     }
 
     /** A read that needs no other to share its snapshot. */
     NodeCursor openSingle(NodeScan scan) {
         PortalCursor cursor = newCursor(scan);
-        return start(cursor, () -> openAt(snapshots.current(), scan.node(), cursor));
+        return start(
+                cursor, () -> nodes.on(scan.node(), locksRows(), node -> openAt(snapshots.current(), node, cursor)));
     }
 
-    private CompletableFuture<Void> openAt(Snapshot snapshot, NodeId node, PortalCursor cursor) {
-        return nodes.on(
-                node,
-                locksRows(),
-                participant -> snapshot.open(Map.of(participant, List.of(attach(cursor, participant)))));
+    private CompletableFuture<Void> openAt(Snapshot snapshot, Participant node, PortalCursor cursor) {
+        return snapshot.open(Map.of(node, List.of(attach(cursor, node))));
+    }
+
+    /** A read that may lock or write rows makes a writer only of the nodes where it does, so a job queue commits in one phase. */
+    private PortalCursor watched(PortalCursor read, Participant node) {
+        if (locksRows()) {
+            read.aroundEachFetch(() -> {
+                PossibleWrite fetch = nodes.announceWrite(node);
+                return () -> fetch.ask(read::failOnNode);
+            });
+        }
+        return read;
     }
 
     /** Starts a statement on one node, where it takes its own snapshot. */
@@ -227,14 +260,15 @@ final class TaskPortals {
 
     /** @see io.pgbraid.coordinator.task.NodeTransaction#openLastWrite */
     NodeCursor streamLast(NodeId node, NodeQuery query) {
-        PortalCursor cursor = newCursor(query, Delivery.STREAM);
+        PortalCursor cursor = prepared(newCursor(query, Delivery.STREAM));
         return start(
                 cursor,
                 () -> nodes.joinLast(node).thenAccept(participant -> {
                     if (nodes.startsCommit()) {
                         cursor.escortBy(new CommitEscort(participant));
                     }
-                    attach(cursor, participant).start();
+                    attach(cursor, participant).allowPreparing();
+                    cursor.start();
                 }));
     }
 

@@ -88,13 +88,12 @@ public interface NodeTransaction extends NodeAccess {
     CompletableFuture<List<NodeCursor>> copyOut(Map<NodeId, String> statements);
 
     /**
-     * Starts a write on several nodes, in such a way that it can be taken back.
-     *
-     * @param atOneSnapshot whether they read tables. Each must then evaluate {@code (SELECT pgbraid.snapshot_taken())}
-     *     before it can wait for a row lock, because commits are held back until then.
+     * Starts a write on several nodes, in such a way that it can be taken back. Statements that read tables must
+     * evaluate {@code (SELECT pgbraid.snapshot_taken())} before they can wait for a row lock, because commits are held
+     * back until then.
      */
     CompletableFuture<SortedMap<NodeId, TentativeWrite>> tryWrites(
-            SortedMap<NodeId, TentativeWrite.Terms> writes, boolean atOneSnapshot);
+            SortedMap<NodeId, TentativeWrite.Terms> writes, TentativeWrite.Start start);
 
     /**
      * Runs what PostgreSQL forbids in a transaction block, such as VACUUM. If the client is in one, the node answers

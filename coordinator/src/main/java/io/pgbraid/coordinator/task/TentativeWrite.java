@@ -22,6 +22,21 @@ public interface TentativeWrite {
     record Terms(
             NodeQuery query, OptionalInt patienceMillis, boolean gated, boolean watchesDepartures, int knownNotices) {}
 
+    /** How the statements of one attempt come by their snapshots. */
+    enum Start {
+        /** They read no table, so each starts by itself. */
+        APART,
+
+        /** At one snapshot, in one flight. It lapses if they keep a commit waiting while they are planned. */
+        HASTY,
+
+        /** At one snapshot, once all are planned and so have their table locks. A write takes its snapshot only as it runs. */
+        PLANNED,
+
+        /** The same for a SELECT that locks rows. It takes its snapshot as it is planned, so it is planned twice. */
+        PLANNED_QUERY
+    }
+
     /** Where the statement has stopped. */
     sealed interface Progress {
         /** @param place that of the next row in the input of an INSERT, and otherwise 0 */
@@ -29,6 +44,9 @@ public interface TentativeWrite {
 
         /** It has given up at a lock. */
         record Blocked() implements Progress {}
+
+        /** It has run, but a commit may have come between its snapshot and those of the others. */
+        record Lapsed() implements Progress {}
 
         record Done() implements Progress {}
     }

@@ -80,18 +80,25 @@ final class ModifyRunner {
                     .thenCompose(query -> reader.apply(List.of(transaction.openLastWrite(nodes.get(0), query))));
         }
         return onEach(
-                write, nodes, arguments, (node, out) -> out.append(write.sql()).build(formats), reader);
+                write,
+                nodes,
+                arguments,
+                false,
+                (node, out) -> out.append(write.sql()).build(formats),
+                reader);
     }
 
     /**
      * Runs the write, or statements that lock the same rows, on its nodes.
      *
+     * @param selects whether some of the statements are queries
      * @param reader reads their cursors, which are in node order, to the end
      */
     <T> CompletableFuture<T> onEach(
             WriteStep.Modify write,
             List<NodeId> nodes,
             WriteArguments arguments,
+            boolean selects,
             BiFunction<NodeId, StatementBuilder, NodeQuery> queries,
             Function<List<NodeCursor>, CompletableFuture<T>> reader) {
         if (nodes.size() == 1) {
@@ -103,7 +110,7 @@ final class ModifyRunner {
         Turns.Statements bound = inRowOrder -> binder.bind(() -> nodes.stream()
                 .map(node -> queries.apply(node, binder.on(node, nodes.size(), inRowOrder)))
                 .toList());
-        return new Turns(transaction, write, nodes, givenRows, bound)
+        return new Turns(transaction, write, nodes, givenRows, bound, selects)
                 .run()
                 .thenCompose(done -> Futures.attempt(() -> keep(write, arguments, done, reader))
                         .whenComplete((result, failure) -> done.values().forEach(TentativeWrite::close)));

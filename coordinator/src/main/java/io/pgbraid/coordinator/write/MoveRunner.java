@@ -53,6 +53,7 @@ final class MoveRunner {
                 move.inPlace(),
                 nodes,
                 arguments,
+                true,
                 (node, out) -> choosing.contains(node)
                         ? out.append(move.choose()).build(ResultFormats.TEXT)
                         : out.append(move.inPlace().sql()).build(sink.formats()),

@@ -7,6 +7,7 @@ import io.pgbraid.cluster.Futures;
 import io.pgbraid.coordinator.task.NodeTransaction;
 import io.pgbraid.coordinator.task.TentativeWrite;
 import io.pgbraid.coordinator.task.TentativeWrite.Progress;
+import io.pgbraid.coordinator.task.TentativeWrite.Start;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.rewriter.writeplan.WriteStep;
@@ -30,6 +31,9 @@ import org.jspecify.annotations.Nullable;
  *   <li>All start again, which fixes their snapshot, and stop at gates. They pass these one at a time.
  * </ol>
  *
+ * <p>The first step is hasty: it keeps commits waiting only for moments. If that was too short for the nodes to plan, it is
+ * undone and repeated, and they plan before commits are held back.
+ *
  * <p>An INSERT of given rows then proceeds in the order of those rows, as on one server. Any other write has no order to
  * keep. It begins with the node that was blocked, so it waits there with no row of another node in hand. The rest follow in
  * node order. Waiting on a node below the first could close a cycle, so there it gives up again, and begins with that one.
@@ -47,6 +51,7 @@ final class Turns {
     private final WriteStep.Modify write;
     private final List<NodeId> targets;
     private final Statements statements;
+    private final Start careful;
     private final int patienceMillis;
     private final Map<NodeId, Integer> knownNotices = new HashMap<>();
 
@@ -63,37 +68,50 @@ final class Turns {
     /**
      * @param targets in node order
      * @param givenRows how many rows an INSERT is given, or 0
+     * @param selects whether some of the statements are queries that lock the rows
      */
-    Turns(NodeTransaction nodes, WriteStep.Modify write, List<NodeId> targets, long givenRows, Statements statements) {
+    Turns(
+            NodeTransaction nodes,
+            WriteStep.Modify write,
+            List<NodeId> targets,
+            long givenRows,
+            Statements statements,
+            boolean selects) {
         this.nodes = nodes;
         this.write = write;
         this.targets = targets;
         this.statements = statements;
+        this.careful = !readsTables() ? Start.APART : selects ? Start.PLANNED_QUERY : Start.PLANNED;
         this.patienceMillis = (int) Math.min(MAX_PATIENCE_MILLIS, MIN_PATIENCE_MILLIS + givenRows / ROWS_PER_MILLI);
     }
 
     /** Completes with the statements when all are done. The caller keeps and closes them. */
     CompletableFuture<SortedMap<NodeId, TentativeWrite>> run() {
-        return attempt(write.locking().catchesErrors() ? targets.get(0) : null);
+        return write.locking().catchesErrors()
+                ? attempt(targets.get(0), careful)
+                : attempt(null, readsTables() ? Start.HASTY : Start.APART);
     }
 
     /** @param first the node that has the first turn; null if all run at once */
-    private CompletableFuture<SortedMap<NodeId, TentativeWrite>> attempt(@Nullable NodeId first) {
+    private CompletableFuture<SortedMap<NodeId, TentativeWrite>> attempt(@Nullable NodeId first, Start start) {
         return statements
                 .bind(first != null && !readsTables())
-                .thenCompose(queries -> start(queries, first))
+                .thenCompose(queries -> nodes.tryWrites(terms(queries, first), start))
                 .thenCompose(attempt -> settle(attempt, first)
-                        .thenCompose(blocked -> blocked.isEmpty()
+                        .thenCompose(stops -> areDone(stops)
                                 ? completedFuture(attempt)
-                                : attempt(readsTables() ? blocked.get() : targets.get(0))));
+                                : attempt(
+                                        blocked(stops)
+                                                .map(node -> readsTables() ? node : targets.get(0))
+                                                .orElse(null),
+                                        careful)));
     }
 
     private boolean readsTables() {
         return write.dispatch() == WriteStep.Dispatch.AT_ONE_SNAPSHOT;
     }
 
-    private CompletableFuture<SortedMap<NodeId, TentativeWrite>> start(
-            List<NodeQuery> queries, @Nullable NodeId first) {
+    private SortedMap<NodeId, TentativeWrite.Terms> terms(List<NodeQuery> queries, @Nullable NodeId first) {
         SortedMap<NodeId, TentativeWrite.Terms> terms = new TreeMap<>();
         for (NodeId node : targets) {
             terms.put(
@@ -107,23 +125,26 @@ final class Turns {
                             !write.locking().chosen().isEmpty(),
                             knownNotices.getOrDefault(node, 0)));
         }
-        return nodes.tryWrites(terms, readsTables());
+        return terms;
     }
 
-    /** Completes when all are done, or else with the lowest node that was blocked, once all are undone and closed. */
-    private CompletableFuture<Optional<NodeId>> settle(
+    /** Completes with where the nodes have stopped. Unless all are done, all are undone and closed by then. */
+    private CompletableFuture<SortedMap<NodeId, Progress>> settle(
             SortedMap<NodeId, TentativeWrite> attempt, @Nullable NodeId first) {
         return follow(attempt, first)
-                .thenCompose(
-                        blocked -> (blocked.isEmpty() ? Futures.done() : undo(attempt)).thenApply(ignored -> blocked))
-                .whenComplete((blocked, failure) -> {
-                    if (failure != null || blocked.isPresent()) {
+                .thenCompose(stops -> (areDone(stops) ? Futures.done() : undo(attempt)).thenApply(ignored -> stops))
+                .whenComplete((stops, failure) -> {
+                    if (failure != null || !areDone(stops)) {
                         attempt.values().forEach(TentativeWrite::close);
                     }
                 });
     }
 
-    private CompletableFuture<Optional<NodeId>> follow(
+    private static boolean areDone(SortedMap<NodeId, Progress> stops) {
+        return stops.values().stream().allMatch(Progress.Done.class::isInstance);
+    }
+
+    private CompletableFuture<SortedMap<NodeId, Progress>> follow(
             SortedMap<NodeId, TentativeWrite> attempt, @Nullable NodeId first) {
         SortedMap<NodeId, Progress> stops = new TreeMap<>();
         return Futures.inTurn(
@@ -138,7 +159,7 @@ final class Turns {
                                     .letPass()
                                     .thenAccept(stop -> stops.put(node, stop));
                         }))
-                .thenApply(ignored -> blocked(stops));
+                .thenApply(ignored -> stops);
     }
 
     private static Optional<NodeId> blocked(SortedMap<NodeId, Progress> stops) {
