@@ -41,7 +41,7 @@ class ArchitectureTest {
             "rewriter",
                     "writeplanning writeplan mode route overlay plan point lower distribute optimize bind deparse algebra physical write locate key"
                             + " effect plpgsql session syntax lex explain",
-            "cluster", "snapshot environment oid role transaction commit deadlock recovery pool settings",
+            "cluster", "snapshot environment oid role sequence transaction commit deadlock recovery pool settings",
             "wire", "auth",
             "metadata", "store clone statistics connect catalog value");
 

@@ -1,5 +1,9 @@
 package io.pgbraid.cluster.pool;
 
+import java.util.function.UnaryOperator;
+import java.util.function.Predicate;
+import io.pgbraid.metadata.value.ResultFormats;
+import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.connect.ControlConnection;
@@ -16,14 +20,29 @@ import java.util.concurrent.CompletableFuture;
 public record DurableRequest(NodeResult result, Optional<PgException> cutShort) {
     public static CompletableFuture<DurableRequest> send(NodeConnection connection, String sql) {
         List<PgException> warnings = new ArrayList<>(0);
-        return Requests.simple(
-                        connection,
-                        sql,
-                        notice -> ControlConnection.STANDBY_WAIT.equals(
-                                        notice.fields().get('R'))
-                                && warnings.add(notice))
-                .thenApply(
-                        result -> new DurableRequest(result, warnings.stream().findFirst()));
+        return of(Requests.simple(connection, sql, notingInto(warnings)), warnings);
+    }
+
+    /** A statement that the connection keeps prepared, as a transaction of its own. No client may be using the connection. */
+    public static CompletableFuture<DurableRequest> send(
+            NodeConnection connection, StatementKey statement, List<Parameter> parameters) {
+        List<PgException> warnings = new ArrayList<>(0);
+        NodeResults results = new NodeResults(connection.charset(), notingInto(warnings));
+        String name = connection.prepare(statement, UnaryOperator.identity());
+        connection.bind("", name, parameters, ResultFormats.TEXT, results.also());
+        connection.execute("", 0, results.also());
+        connection.sync(results);
+        return of(results.result(), warnings);
+    }
+
+    private static Predicate<PgException> notingInto(List<PgException> warnings) {
+        return notice -> ControlConnection.STANDBY_WAIT.equals(notice.fields().get('R')) && warnings.add(notice);
+    }
+
+    private static CompletableFuture<DurableRequest> of(
+            CompletableFuture<NodeResult> answer, List<PgException> warnings) {
+        return answer.thenApply(
+                result -> new DurableRequest(result, warnings.stream().findFirst()));
     }
 
     /** Throws if the wait for the standby was cut short. */

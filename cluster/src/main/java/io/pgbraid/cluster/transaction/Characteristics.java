@@ -32,7 +32,7 @@ public final class Characteristics {
         return isolation() != Isolation.READ_COMMITTED;
     }
 
-    boolean isReadOnly() {
+    public boolean isReadOnly() {
         return Boolean.TRUE.equals(modes.readOnly() != null ? modes.readOnly() : defaults.readOnly());
     }
 

@@ -78,15 +78,12 @@ public final class StatementAdmission {
         if (!analysis.compiledCalls().isEmpty()) {
             libraries.admit(analysis, text, route, scope, this::nodeOf);
         }
-        sequences.expect(analysis, text);
+        sequences.expect(routed.handler(), analysis, text);
         boolean mayBeTorn = route instanceof Route.Handled
                 && !writes
                 && !routed.environment().isOn(ProxySetting.CONSISTENT_READS);
         if (analysis.takesSnapshot() && !mayBeTorn) {
             transaction.waits().expect(() -> analysis.region(text, parameters));
-        }
-        if (routed.has(Effect.DRAWS_SEQUENCES)) {
-            transaction.draws().expect(analysis.storesValues());
         }
         transaction
                 .keptSnapshot()
@@ -104,7 +101,7 @@ public final class StatementAdmission {
     }
 
     void admitNested(Analysis analysis, SqlText text) {
-        sequences.expect(analysis, text);
+        sequences.expectNested(analysis, text);
     }
 
     /** The node of a route that is relayed. */

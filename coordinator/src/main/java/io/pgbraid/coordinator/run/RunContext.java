@@ -1,5 +1,6 @@
 package io.pgbraid.coordinator.run;
 
+import io.pgbraid.coordinator.task.StatementValues;
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.Loop;
 import io.pgbraid.coordinator.task.ClientOutput;
@@ -32,6 +33,7 @@ record RunContext(
         SqlText statement,
         ClientOutput client,
         SequenceMemory sequences,
+        StatementValues values,
         TransactionCatalog catalog,
         NestedStatements nested,
         Loop loop)

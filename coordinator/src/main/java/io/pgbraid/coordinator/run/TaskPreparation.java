@@ -1,5 +1,6 @@
 package io.pgbraid.coordinator.run;
 
+import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.oid.OidMap;
 import io.pgbraid.cluster.oid.OidMaps;
@@ -33,8 +34,12 @@ public final class TaskPreparation {
         this.router = router;
     }
 
-    /** Completes with the text to run, in which now() and its kin give the transaction's time on any node. */
-    CompletableFuture<SqlText> prepare(Invocation invocation) {
+    /**
+     * Completes with the text to run, in which now() and its kin give the transaction's time on any node.
+     *
+     * @param handled whether the task is that of the statement's handler. A write then learns the time only if it must.
+     */
+    CompletableFuture<SqlText> prepare(Invocation invocation, boolean handled) {
         Scope scope = invocation.environment().scope();
         Catalog catalog = scope.catalog();
         SqlText statement = invocation.statement();
@@ -56,7 +61,7 @@ public final class TaskPreparation {
         if (!invocation.sessionEffects().contains(Effect.PINNED_TIME)) {
             return kept.thenApply(ignored -> statement);
         }
-        return kept.thenCompose(ignored -> clock.pin())
+        return kept.thenCompose(ignored -> handled && invocation.handler() == Handler.WRITE ? Futures.done() : clock.pin())
                 .thenApply(ignored -> codesNode.filter(clock::isKeptBy).isPresent()
                         ? router.withPinnedTimeOfOwnNode(statement, scope)
                         : router.withPinnedTime(statement, scope))
@@ -91,6 +96,10 @@ public final class TaskPreparation {
     private static boolean usesOwnTypes(Invocation invocation) {
         return invocation.description().columns().stream().anyMatch(column -> OidMap.matters(column.type()))
                 || invocation.parameters().stream().anyMatch(parameter -> OidMap.matters(parameter.type()));
+    }
+
+    TaskValues values(TaskRun run, Loop loop) {
+        return new TaskValues(run, transaction, sequences, router, loop);
     }
 
     SequenceMemory sequences() {

@@ -79,18 +79,18 @@ public final class TaskStarter {
     }
 
     private CompletableFuture<String> work(TaskRun run, Job job, boolean watched) {
-        return preparation.prepare(job.invocation()).thenCompose(statement -> {
+        return preparation.prepare(job.invocation(), job.node() == null).thenCompose(statement -> {
             if (run.hasEnded()) {
                 throw PortalCursor.CLOSED;
             }
-            TaskContext context = new RunContext(
-                    processId, run, statement, job.rows(), preparation.sequences(), catalog, job.nested(), loop);
+            TaskValues values = preparation.values(run, loop);
+TaskContext context = new RunContext(processId, run, statement, job.rows(), preparation.sequences(), values, catalog, job.nested(), loop);
             WatchedStatement watch = new WatchedStatement(context, run, loop, watched);
             run.beforeClose(watch::abandon);
             Task task = job.node() == null
                     ? tasks.of(job.invocation().handler())
                     : new OneNodeTask(job.node(), run.taskNodes(), watch);
-            return task.run(context).thenCompose(tag -> watch.check(false).thenApply(ignored -> tag));
+            return task.run(context).whenComplete((tag, failure) -> values.end()).thenCompose(tag -> watch.check(false).thenApply(ignored -> tag));
         });
     }
 }

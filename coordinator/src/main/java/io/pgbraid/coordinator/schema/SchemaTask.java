@@ -64,7 +64,7 @@ public final class SchemaTask implements Task {
         Optional<SqlText> forOthers = homeObjects.forOthers(text);
         if (tree instanceof Utility.Truncate || tree instanceof Utility.Lock) {
             allowStepBack(context);
-            String tag = new TableCommands(context, tree).run(forOthers);
+            String tag = new TableCommands(store, context, tree).run(forOthers);
             makeWayForCatalog(context.scope().catalog());
             return tag;
         }

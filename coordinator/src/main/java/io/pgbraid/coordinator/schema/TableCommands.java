@@ -1,5 +1,10 @@
 package io.pgbraid.coordinator.schema;
 
+import java.util.stream.Collectors;
+import java.util.stream.IntStream;
+import io.pgbraid.metadata.catalog.TextArray;
+import io.pgbraid.metadata.Quoting;
+import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.coordinator.task.NodeCalls;
 import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.metadata.NodeId;
@@ -26,6 +31,7 @@ import java.util.concurrent.CompletableFuture;
 
 /** TRUNCATE and LOCK, which leave the schema as it is. They need other nodes only for distributed tables. */
 final class TableCommands {
+    private final MetadataStore store;
     private final TaskContext context;
     private final Scope scope;
     private final Catalog catalog;
@@ -33,7 +39,8 @@ final class TableCommands {
     private final SqlStatement tree;
     private final List<Relation> tables;
 
-    TableCommands(TaskContext context, SqlStatement tree) {
+    TableCommands(MetadataStore store, TaskContext context, SqlStatement tree) {
+this.store = store;
         this.context = context;
         this.scope = context.scope();
         this.catalog = scope.catalog();
@@ -61,6 +68,9 @@ final class TableCommands {
             return NodeCalls.await(context.nodes().runAlone(catalog.home(), text.text()))
                     .tag();
         }
+        if (truncating && nodes.size() > 1 && IntStream.range(0, text.size()).anyMatch(token -> text.matches(token, "restart", "identity"))) {
+            makeWayForRestart();
+        }
         CompletableFuture<NodeResult> onHome = context.nodes().write(catalog.home(), NodeQuery.of(text.text()));
         HomeFirst.giveHeadStart(onHome);
         List<CompletableFuture<NodeResult>> onOthers = nodes.stream()
@@ -75,8 +85,11 @@ final class TableCommands {
 
     /** Throws if a TRUNCATE would fire a trigger wrongly. */
     static void checkTruncation(SqlText truncate, Scope scope, boolean everywhere) {
+        emptiedBy(Parser.parseAny(truncate), scope).forEach(table -> checkTriggers(table, scope, everywhere));
+    }
+
+    private static Set<Relation> emptiedBy(SqlStatement tree, Scope scope) {
         Catalog catalog = scope.catalog();
-        SqlStatement tree = Parser.parseAny(truncate);
         Set<Relation> emptied = new LinkedHashSet<>();
         Deque<Relation> pending = new ArrayDeque<>(Targets.of(tree).relations(scope));
         while (!pending.isEmpty()) {
@@ -89,7 +102,20 @@ final class TableCommands {
                 }
             }
         }
-        emptied.forEach(table -> checkTriggers(table, scope, everywhere));
+        return emptied;
+    }
+
+    /** Stops draws outside transactions, and has every proxy finish the statements that already have values of these sequences. */
+    private void makeWayForRestart() {
+        Set<Long> sequences = emptiedBy(tree, scope).stream()
+                .flatMap(table -> table.columns().stream())
+                .flatMap(column -> column.sequence().stream().boxed())
+                .collect(Collectors.toSet());
+        if (!sequences.isEmpty()) {
+            String transaction = new NodeCalls(context)
+                    .value(catalog.home(), "SELECT pgbraid.stop_draws(" + Quoting.literal(TextArray.format(sequences)) + ")");
+            store.beginChange(Long.parseLong(transaction), sequences);
+        }
     }
 
     private static void checkTriggers(Relation table, Scope scope, boolean everywhere) {

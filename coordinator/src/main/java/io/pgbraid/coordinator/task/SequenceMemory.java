@@ -29,7 +29,7 @@ public final class SequenceMemory {
 
     /** The query that reads the connection's values and clears them; empty if nothing was expected since the last. */
     public synchronized Optional<String> takeCollection() {
-        if (!expectsAny && expected.isEmpty()) {
+        if (!isExpecting()) {
             return Optional.empty();
         }
         String sequences = expectsAny
@@ -42,6 +42,17 @@ public final class SequenceMemory {
 
     public synchronized void remember(List<String[]> rows) {
         rows.forEach(row -> values.put(Long.valueOf(row[0]), Long.valueOf(row[1])));
+    }
+
+    /** The proxy has drawn this value for the session. */
+    public synchronized void drew(long sequence, long value) {
+        values.put(sequence, value);
+        values.put(LAST, value);
+    }
+
+    /** Whether the session's connection to the home node may have drawn since the last collection. */
+    public synchronized boolean isExpecting() {
+        return expectsAny || !expected.isEmpty();
     }
 
     /** The value of currval for each sequence's OID. */

@@ -71,6 +71,8 @@ public interface TaskContext {
     /** What currval and lastval answer in this session. */
     SequenceMemory sequences();
 
+    StatementValues values();
+
     /** Runs the action when the statement ends early: by cancel, timeout, disconnect or a closed portal. */
     void onAbort(Runnable action);
 

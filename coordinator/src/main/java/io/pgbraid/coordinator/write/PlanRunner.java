@@ -55,7 +55,7 @@ final class PlanRunner {
         statements = new NodeStatements(context.nodes(), binder);
         locks = new WriteLocks(context.nodes(), context::withoutOrphans);
         subplans = new SubplanRunner(statements, results, catalog.home());
-        values = new ValuesRunner(statements, binder, catalog.home());
+        values = new ValuesRunner(statements, binder, context.values(), catalog.home());
         draws = new DrawRunner(statements, binder, catalog.home());
         reads = new ReadRunner(context::query, binder, catalog);
         modify = new ModifyRunner(loop, statements, binder, context.nodes(), catalog.home());

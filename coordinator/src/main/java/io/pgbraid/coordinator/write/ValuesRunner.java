@@ -1,5 +1,9 @@
 package io.pgbraid.coordinator.write;
 
+import java.util.stream.Stream;
+import io.pgbraid.coordinator.task.StatementValues;
+import io.pgbraid.rewriter.writeplan.Generated;
+import java.util.Map;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import io.pgbraid.cluster.Futures;
@@ -17,29 +21,39 @@ import java.util.function.BiConsumer;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
-/** Runs {@link Preparation.RouteValues} and {@link Preparation.Evaluate}: has the home node compute what others cannot. */
+/** Runs {@link Preparation.RouteValues} and {@link Preparation.Evaluate}: supplies what a row's node cannot compute. */
 final class ValuesRunner {
     private final NodeStatements statements;
     private final SlotBinder binder;
+    private final StatementValues values;
     private final NodeId home;
 
-    ValuesRunner(NodeStatements statements, SlotBinder binder, NodeId home) {
+    ValuesRunner(NodeStatements statements, SlotBinder binder, StatementValues values, NodeId home) {
         this.statements = statements;
         this.binder = binder;
+        this.values = values;
         this.home = home;
     }
 
     /** Completes with the number of rows. */
     CompletableFuture<Long> route(Preparation.RouteValues step, WriteArguments arguments) {
         return binder.bind(() -> new RoutedValues(step, arguments))
-                .thenCompose(rows -> fillDefaults(step, arguments, rows)
+                .thenCompose(rows -> generate(step.generation(), rows).thenCompose(ignored -> fillDefaults(step, arguments, rows))
                         .thenCompose(ignored -> fillCells(step, arguments, rows))
                         .thenCompose(ignored -> binder.bind(rows::route))
-                        .thenApply(owners -> {
+                        .thenCompose(owners -> {
                             arguments.setOwners(step.result(), owners);
                             binder.setValues(step.result(), rows);
-                            return (long) step.rows().size();
+                            return values.readTimeOn(owners.nodes()).thenApply(ignored -> (long) rows.size());
                         }));
+    }
+
+    private CompletableFuture<?> generate(Preparation.Generation generation, RoutedValues rows) {
+        Map<Generated.NextValue, Integer> draws = rows.draws();
+        CompletableFuture<Map<Generated.NextValue, long[]>> drawn = draws.isEmpty()
+                ? completedFuture(Map.of())
+                : values.draw(generation.named(), draws, generation.recalledByCode());
+        return drawn.thenCompose(numbers -> binder.bind(() -> rows.generate(numbers)));
     }
 
     private CompletableFuture<?> fillDefaults(
@@ -53,7 +67,7 @@ final class ValuesRunner {
     private CompletableFuture<?> fillCells(Preparation.RouteValues step, WriteArguments arguments, RoutedValues rows) {
         return rows.homeCells() == 0
                 ? Futures.done()
-                : binder.bind(() -> rows.appendEvaluation(binder.on(home)).build(ResultFormats.TEXT))
+                : values.readTimeOn(Stream.concat(Stream.of(home), step.table().map().nodes().stream()).distinct().toList()).thenCompose(ignored -> binder.bind(() -> rows.appendEvaluation(binder.on(home)).build(ResultFormats.TEXT)))
                         .thenCompose(query -> statements.run(
                                 home,
                                 query,

@@ -8,6 +8,7 @@ import org.jspecify.annotations.Nullable;
 /** Steers this proxy's traffic as the fences of other transactions ask. Only the catalog's watcher calls. */
 final class FenceFollower {
     private static final long ANSWER_MILLIS = 1000;
+    private static final long DRAW_MILLIS = 400;
 
     private volatile @Nullable Traffic traffic;
     private String pausedFor = "";
@@ -46,6 +47,14 @@ final class FenceFollower {
             }
         }
         return drain;
+    }
+
+    /** A statement that takes longer has its table locks by now, or stands in their queues ahead of the change. */
+    void finishDraws(Set<Long> relations) {
+        Traffic statements = traffic;
+        if (statements != null) {
+            statements.finishDraws(relations).handle((result, failure) -> true).completeOnTimeout(false, DRAW_MILLIS, TimeUnit.MILLISECONDS).join();
+        }
     }
 
     boolean isPaused() {

@@ -44,6 +44,7 @@ final class Migrations {
                     "turns.sql",
                     "rowlocks.sql",
                     "loans.sql",
+                    "draws.sql",
                     "overlay.sql"));
 
     /** The key of the advisory lock under which a node is set up: "pgbraid" in ASCII. */

@@ -24,4 +24,7 @@ public interface Traffic {
     CompletableFuture<Drain> pause(Set<Long> relations);
 
     void resume();
+
+    /** These relations are about to change. Completes when no statement has sequence values that it drew for them before. */
+    CompletableFuture<?> finishDraws(Set<Long> relations);
 }

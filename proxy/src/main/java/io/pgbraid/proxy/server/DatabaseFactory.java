@@ -1,5 +1,7 @@
 package io.pgbraid.proxy.server;
 
+import io.pgbraid.cluster.sequence.SequenceChanges;
+import io.pgbraid.cluster.sequence.SequenceService;
 import io.netty.channel.EventLoop;
 import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.deadlock.DeadlockDetector;
@@ -79,6 +81,7 @@ final class DatabaseFactory {
         TablePause pause = new TablePause();
         Precedence precedence = new Precedence();
         InDoubtCommits inDoubt = new InDoubtCommits();
+        SequenceChanges sequenceChanges = new SequenceChanges();
         OidMaps oidMaps = new OidMaps();
         Descriptions descriptions = new Descriptions(oidMaps);
         Environments environments = new Environments();
@@ -107,8 +110,7 @@ final class DatabaseFactory {
                             loop,
                             store,
                             pools,
-                            transactions,
-                            environments,
+                            transactions, new SequenceService(loop.events(), ownPools, () -> store.current().node(store.current().home()), sequenceChanges), environments,
                             drivers,
                             router,
                             oidMaps,
@@ -127,7 +129,7 @@ final class DatabaseFactory {
                 links,
                 store);
         Database database = new Database(store, housekeeping, byLoop);
-        store.steer(new SessionTraffic(sessions, name, pause));
+        store.steer(new SessionTraffic(sessions, name, pause, sequenceChanges));
         store.failover()
                 .onChange(node -> Stream.of(pools, ownPools)
                         .forEach(each ->

@@ -1,5 +1,6 @@
 package io.pgbraid.proxy.server;
 
+import io.pgbraid.cluster.sequence.SequenceChanges;
 import io.pgbraid.cluster.transaction.TablePause;
 import io.pgbraid.metadata.catalog.Reshaping;
 import io.pgbraid.metadata.store.Traffic;
@@ -8,7 +9,7 @@ import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 
 /** The sessions of one database, as changes of its layout steer them. */
-record SessionTraffic(Sessions sessions, String database, TablePause tables) implements Traffic {
+record SessionTraffic(Sessions sessions, String database, TablePause tables, SequenceChanges sequences) implements Traffic {
     @Override
     public CompletableFuture<?> interrupt(Set<Long> relations, Reshaping columns) {
         return sessions.makeWayFor(database, relations, columns);
@@ -25,5 +26,10 @@ record SessionTraffic(Sessions sessions, String database, TablePause tables) imp
     @Override
     public void resume() {
         tables.end();
+    }
+
+    @Override
+    public CompletableFuture<?> finishDraws(Set<Long> relations) {
+        return sequences.announce(relations);
     }
 }

@@ -1,5 +1,6 @@
 package io.pgbraid.proxy.session;
 
+import io.pgbraid.cluster.sequence.SequenceService;
 import io.netty.channel.Channel;
 import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.environment.Environments;
@@ -29,6 +30,7 @@ public final class SessionFactory {
     private final MetadataStore store;
     private final Pools pools;
     private final Transactions transactions;
+    private final SequenceService sequenceService;
     private final Environments environments;
     private final DriverFactory drivers;
     private final Router router;
@@ -43,6 +45,7 @@ public final class SessionFactory {
             MetadataStore store,
             Pools pools,
             Transactions transactions,
+            SequenceService sequenceService,
             Environments environments,
             DriverFactory drivers,
             Router router,
@@ -55,6 +58,7 @@ public final class SessionFactory {
         this.store = store;
         this.pools = pools;
         this.transactions = transactions;
+        this.sequenceService = sequenceService;
         this.environments = environments;
         this.drivers = drivers;
         this.router = router;
@@ -81,7 +85,7 @@ public final class SessionFactory {
                 loop,
                 store,
                 () -> drivers.snapshots().beforeAskingHome(transaction));
-        SessionSequences sequences = new SessionSequences();
+        SessionSequences sequences = new SessionSequences(transaction, sequenceService.open(login));
 
         ClientChannel client = new ClientChannel(channel, config.get().maxMessageBytes(), events);
         Retry retry = new Retry();

@@ -43,13 +43,14 @@ public sealed interface Preparation {
     }
 
     /**
-     * Splits the rows of INSERT ... VALUES by node. First the home node evaluates, for all rows at once, what a row's
-     * node cannot: keys that are expressions or defaults, and whatever uses a sequence.
+     * Splits the rows of INSERT ... VALUES by node. First the proxy fills the cells that are {@link Generated}. The home node
+     * evaluates, for all rows at once, whatever else a row's node cannot, such as a key that is an expression.
      *
      * @param keys the text in which the keys of the rows are read
+     * @param width the number of cells that nodes get for each row, defaults included
      * @param casts by position, the type in which the home node evaluates a cell, unless it fills only a part of its column
      * @param evaluationOrder the positions of a row's given cells, in the order in which PostgreSQL computes them
-     * @param defaults returns the omitted cells of each row
+     * @param defaults returns the omitted cells of each row, unless they are generated
      * @param with the statement's WITH clause, which cells may read
      * @param cellsWrite whether evaluating cells makes the home node a part of the commit
      * @param notesPlaces whether each row must note its place, for {@link WriteStep.Dispatch#IN_INPUT_ORDER}
@@ -59,22 +60,35 @@ public sealed interface Preparation {
             Placement.Sharded table,
             KeyedStatement keys,
             List<ValuesRow> rows,
+            int width,
             int keyPosition,
             Map<Integer, AssignmentCast> casts,
             List<Integer> evaluationOrder,
             Optional<WriteStep.RunOnNode> defaults,
+            Generation generation,
             StatementTemplate with,
             boolean cellsWrite,
             boolean notesPlaces)
             implements Preparation {}
 
     /**
+     * How {@link RouteValues} generates cells.
+     *
+     * @param named the table or view that the statement writes
+     * @param defaults the omitted cells of each row, which follow the given ones
+     * @param complete whether no other cell or default needs what only the home node has
+     * @param recalledByCode whether code inside the home node may ask for the values that are drawn
+     */
+    record Generation(Relation named, List<Generated> defaults, boolean complete, boolean recalledByCode) {}
+
+    /**
      * One row of VALUES.
      *
      * @param key present if it is a constant, which the proxy may be able to read
      * @param onHome the positions of the other cells that only the home node can evaluate
+     * @param generated the cells that the proxy fills, by position
      */
-    record ValuesRow(List<StatementTemplate> cells, Optional<KeyValue> key, Set<Integer> onHome) {}
+    record ValuesRow(List<StatementTemplate> cells, Optional<KeyValue> key, Set<Integer> onHome, Map<Integer, Generated> generated) {}
 
     /** Has the home node compute one value, unless an earlier step has filled the slot. */
     record Evaluate(Slot.Value result, StatementTemplate sql) implements Preparation {}

@@ -97,7 +97,7 @@ final class PrintedStatements {
         if (rows.homeCells() > 0 && !onlyLacksValues) {
             statements.addAll(on(List.of(catalog.home()), 1, rows::appendEvaluation));
         }
-        if (step.defaults().isEmpty() && rows.homeCells() == 0) {
+        if (!rows.awaitsValues()) {
             arguments.setOwners(step.result(), rows.route());
             values.put(step.result(), rows);
         }

@@ -93,6 +93,12 @@ public final class StatementBuilder {
         return append("$" + number);
     }
 
+    /** A parameter that stands only here. */
+    StatementBuilder appendParameter(Parameter value) {
+        added.add(value);
+        return append("$" + (arguments.parameters().size() + added.size()));
+    }
+
     /** A call that returns the elements of a {@code text[]}. */
     public void appendLines(Slot slot, Supplier<Parameter> array) {
         append("pg_catalog.unnest(").appendParameter(slot, array).append(")");

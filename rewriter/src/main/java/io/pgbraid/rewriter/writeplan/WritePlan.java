@@ -18,6 +18,18 @@ public record WritePlan(WriteStep root, List<Assumption> assumptions) {
         return assumptions.stream().anyMatch(Assumption::asksNode);
     }
 
+    /**
+     * Whether it is an INSERT ... VALUES that only the owners of its rows run, and for which the proxy draws all that is drawn.
+     */
+    public boolean isPlainInsert() {
+        return root instanceof WriteStep.Prepared prepared
+                && prepared.step() instanceof WriteStep.Modify write
+                && write.awayFromHome().isEmpty()
+                && prepared.preparations().size() == 1
+                && prepared.preparations().get(0) instanceof Preparation.RouteValues routing
+                && routing.generation().complete();
+    }
+
     /** A later question may make sense only after the answer to an earlier one, so they are asked in order. */
     public boolean suits(WriteArguments arguments) {
         return assumptions.stream().allMatch(assumption -> assumption.question.test(arguments) == assumption.answer);

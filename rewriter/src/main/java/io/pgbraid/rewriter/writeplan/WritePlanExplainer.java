@@ -160,8 +160,7 @@ public final class WritePlanExplainer {
                 return node(
                         "Route Values",
                         rows
-                                + (rows == 1 ? " row by " : " rows by ")
-                                + routing.table().key().name(),
+                                + (rows == 1 ? " row by " : " rows by ") + routing.table().key().name() + generated(routing),
                         sql.route(routing),
                         List.of());
             } else if (step instanceof Preparation.Evaluate evaluation) {
@@ -230,5 +229,16 @@ public final class WritePlanExplainer {
 
     private static <T> List<T> concat(List<T> first, List<T> second) {
         return Stream.concat(first.stream(), second.stream()).toList();
+    }
+
+    private static String generated(Preparation.RouteValues routing) {
+        String sources = Stream.concat(
+                        routing.rows().stream().flatMap(row -> row.generated().values().stream()),
+                        routing.generation().defaults().stream())
+                .distinct()
+                .map(kind -> kind instanceof Generated.NextValue call ? call.sequence().toString() : "new uuids")
+                .sorted()
+                .collect(Collectors.joining(", "));
+        return sources.isEmpty() ? "" : ", filled from " + sources;
     }
 }

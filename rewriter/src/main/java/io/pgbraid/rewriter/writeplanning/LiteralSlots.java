@@ -106,7 +106,7 @@ final class LiteralSlots {
 
     /**
      * The grammar takes no parameter in {@code date '2026-01-01'} or {@code interval '1' day}. The keys in a CASE under
-     * a cast are read only from literals, and a distribution argument is described.
+     * a cast are read only from literals, a distribution argument is described, and a sequence is looked up.
      */
     private static boolean keepsLiterals(Syntax node, Scope scope) {
         return node instanceof Query
@@ -115,7 +115,7 @@ final class LiteralSlots {
                         && (cast.operand().span().to() == cast.span().to()
                                 || cast.operand() instanceof Expression.Case))
                 || (node instanceof Expression.FunctionCall call
-                        && !RoutineCalls.keyArguments(call, scope).isEmpty());
+                        && (GeneratorCalls.namesSequence(call) || !RoutineCalls.keyArguments(call, scope).isEmpty()));
     }
 
     String sql() {

@@ -1,5 +1,7 @@
 package io.pgbraid.rewriter.writeplanning;
 
+import io.pgbraid.rewriter.writeplan.StatementTemplate;
+import io.pgbraid.rewriter.writeplan.Generated;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.rewriter.effect.Effect;
@@ -132,8 +134,9 @@ final class ValuesPlanner {
         List<Expression.Row> given = rowsOf(parsed);
         int key = insertion.keyPosition();
 
+        GeneratedCells generated = new GeneratedCells(parsed, insertion, given);
         List<Preparation.ValuesRow> rows =
-                given.stream().map(row -> row(parsed, row.fields(), key)).toList();
+                given.stream().map(row -> row(parsed, row.fields(), key, generated)).toList();
         Map<Integer, AssignmentCast> casts = new HashMap<>();
         casts.put(
                 key,
@@ -155,30 +158,24 @@ final class ValuesPlanner {
                 new Slot.Values(plan.nextResult()),
                 parsed.target().orElseThrow().table().sharding().orElseThrow(),
                 plan.keyText(parsed.text()),
-                rows,
-                key,
-                Map.copyOf(casts),
-                order,
-                defaults(insertion, rows.size()),
+                rows, insertion.columns().size(), key, Map.copyOf(casts), order, generated.defaults().isEmpty() ? defaults(insertion, rows.size()) : Optional.empty(), generated.summary(),
                 plan.template(with == null ? "" : parsed.sql(with)),
                 cellsWrite(parsed, given, rows, key),
                 notesPlaces);
     }
 
-    private Preparation.ValuesRow row(ParsedSql parsed, List<Expression> cells, int key) {
-        Set<Integer> onHome = !parsed.effects().has(Effect.NEEDS_HOME)
+    private Preparation.ValuesRow row(ParsedSql parsed, List<Expression> cells, int key, GeneratedCells generated) {
+        List<StatementTemplate> templates = new ArrayList<>(cells.size());
+        cells.forEach(cell -> templates.add(plan.template(parsed.text(), cell.span())));
+        Map<Integer, Generated> made = generated.in(cells);
+        Set<Integer> onHome = generated.isComplete()
                 ? Set.of()
                 : IntStream.range(0, cells.size())
-                        .filter(position -> position != key
-                                && parsed.effectsOf(cells.get(position)).has(Effect.NEEDS_HOME))
+                        .filter(position -> position != key && generated.needsHome(cells.get(position)))
                         .boxed()
                         .collect(Collectors.toUnmodifiableSet());
         return new Preparation.ValuesRow(
-                cells.stream()
-                        .map(cell -> plan.template(parsed.text(), cell.span()))
-                        .toList(),
-                key < cells.size() ? KeyValue.of(cells.get(key), plan.scope()) : Optional.empty(),
-                onHome);
+                templates, key < cells.size() ? KeyValue.of(cells.get(key), plan.scope()) : Optional.empty(), onHome, made);
     }
 
     /** A draw from a sequence alone needs no part in a two-phase commit. */
@@ -190,7 +187,7 @@ final class ValuesPlanner {
         for (int place = 0; place < rows.size(); place++) {
             List<Expression> cells = given.get(place).fields();
             rows.get(place).onHome().forEach(position -> evaluated.add(cells.get(position)));
-            if (key < cells.size() && rows.get(place).key().isEmpty()) {
+            if (key < cells.size() && rows.get(place).key().isEmpty() && !rows.get(place).generated().containsKey(key)) {
                 evaluated.add(cells.get(key));
             }
         }

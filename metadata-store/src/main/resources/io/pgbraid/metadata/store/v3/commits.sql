@@ -113,7 +113,7 @@ END $$;
 CREATE SEQUENCE pgbraid.log_mark;
 
 -- Once the calling transaction has committed, all that this node had logged before is durable.
-CREATE FUNCTION pgbraid.flush_log() RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+CREATE FUNCTION pgbraid.flush_log() RETURNS void LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     IF current_setting('synchronous_standby_names') <> '' OR pg_current_wal_flush_lsn() < pg_current_wal_insert_lsn() THEN
         PERFORM pgbraid.commit_durably(), setval('pgbraid.log_mark', 1);
