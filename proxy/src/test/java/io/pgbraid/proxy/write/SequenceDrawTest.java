@@ -72,7 +72,7 @@ class SequenceDrawTest {
         return cluster.tap(0).passagesDuring(action).stream()
                 .filter(passage -> passage.toNode() && !passage.isControl())
                 .map(Tap.Passage::message)
-                .filter(message -> message.type() == 'B' || message.type() == 'Q').toList();
+                .filter(message -> message.type() == 'B' || message.type() == 'P' || message.type() == 'Q').toList();
     }
 
     private static void awaitLockWait() {

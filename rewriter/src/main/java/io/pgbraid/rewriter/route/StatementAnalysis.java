@@ -1,5 +1,7 @@
 package io.pgbraid.rewriter.route;
 
+import io.pgbraid.rewriter.effect.NameResolver;
+import io.pgbraid.rewriter.write.Defaults;
 import io.pgbraid.metadata.catalog.Region;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Routine;
@@ -38,6 +40,7 @@ final class StatementAnalysis implements Analysis {
     private final Overlaying overlaying;
     private final Scope scope;
     private final SequenceDraws draws;
+    private final boolean insertsDrawnValues;
     private final RegionRule regions;
 
     /** It keeps nothing of the tree, which may be large. */
@@ -66,7 +69,25 @@ final class StatementAnalysis implements Analysis {
         this.overlaying = overlaying;
         this.scope = scope;
         this.draws = effects.draws();
+this.insertsDrawnValues = insertsDrawnValues(tree, effects, scope);
         this.regions = RegionRule.of(effects, routing, defines);
+    }
+
+    /**
+     * Such an INSERT is not relayed even if its rows belong to the home node. There it would draw past the values that CACHE has
+     * set aside for the session.
+     */
+    private static boolean insertsDrawnValues(SqlStatement tree, Effects effects, Scope scope) {
+        return effects.has(Effect.DRAWS_SEQUENCES)
+                && !effects.hasAny(Effect.UNSHARDED, Effect.TEMPORARY, Effect.KEYED_CALL, Effect.DECLARED_SHARDS)
+                && tree instanceof Statement.Insert insert
+                && insert.with() == null
+                && Defaults.plainValues(insert).isPresent()
+                && NameResolver.relation(insert.table().name(), scope)
+                        .filter(Relation::isTable)
+                        .flatMap(Relation::sharding)
+                        .filter(table -> table.map().nodes().size() > 1)
+                        .isPresent();
     }
 
     /** Declared code may build the names of its tables as it runs. */
@@ -136,7 +157,8 @@ final class StatementAnalysis implements Analysis {
 
     @Override
     public Route route(SqlText statement, List<Parameter> parameters) {
-        return routing.route(new Bindings(statement, parameters, scope.charset()));
+        Route route = routing.route(new Bindings(statement, parameters, scope.charset()));
+        return insertsDrawnValues && route instanceof Route.OneNode ? new Route.Handled(Handler.WRITE) : route;
     }
 
     @Override
