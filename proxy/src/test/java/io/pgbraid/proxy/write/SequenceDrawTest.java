@@ -82,18 +82,18 @@ class SequenceDrawTest {
     @Test
     void theHomeNodeRunsOneDrawAndDoesNotJoin() {
         try (WireClient client = cluster.connect()) {
-            client.run(sql(POST + "; " + LIKE));
-            assertThat(executedOnHome(() -> {
-                        client.run("BEGIN");
-                        client.run(sql("SELECT FROM posts WHERE k = @"));
-                        assertThat(client.value(sql(POST))).isEqualTo("2");
-                        assertThat(client.value(sql(LIKE))).isEqualTo("2");
-                        assertThat(client.value(sql("SELECT at = now() FROM posts WHERE k = @ AND id = 2")))
-                                .isEqualTo("t");
-                        client.run("COMMIT");
-                    }))
-                    .hasSize(1);
+            insertForTenant(client, "1");
+            assertThat(executedOnHome(() -> insertForTenant(client, "2"))).hasSize(1);
         }
+    }
+
+    private static void insertForTenant(WireClient client, String id) {
+        client.run("BEGIN");
+        client.run(sql("SELECT FROM posts WHERE k = @"));
+        assertThat(client.value(sql(POST))).isEqualTo(id);
+        assertThat(client.value(sql(LIKE))).isEqualTo(id);
+        assertThat(client.value(sql("SELECT at = now() FROM posts WHERE k = @ AND id = " + id))).isEqualTo("t");
+        client.run("COMMIT");
     }
 
     @Test
