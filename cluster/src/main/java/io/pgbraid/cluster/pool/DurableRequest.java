@@ -1,17 +1,17 @@
 package io.pgbraid.cluster.pool;
 
-import java.util.function.UnaryOperator;
-import java.util.function.Predicate;
-import io.pgbraid.metadata.value.ResultFormats;
-import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.connect.ControlConnection;
 import io.pgbraid.metadata.value.NodeResult;
+import io.pgbraid.metadata.value.Parameter;
+import io.pgbraid.metadata.value.ResultFormats;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Predicate;
+import java.util.function.UnaryOperator;
 
 /**
  * The answer to a commit or PREPARE that must be durable. A node whose wait for its standby is cancelled reports success

@@ -48,7 +48,9 @@ final class DrawQueue {
 
     /** What the last draw has made durable, by which the next may do without a flush. */
     private record Previous(
-            @Nullable String file, @Nullable String first, @Nullable String durableUntil) {
+            @Nullable String file,
+            @Nullable String first,
+            @Nullable String durableUntil) {
         static final Previous NONE = new Previous(null, null, null);
     }
 

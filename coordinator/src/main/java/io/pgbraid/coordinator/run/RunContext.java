@@ -1,11 +1,11 @@
 package io.pgbraid.coordinator.run;
 
-import io.pgbraid.coordinator.task.StatementValues;
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.Loop;
 import io.pgbraid.coordinator.task.ClientOutput;
 import io.pgbraid.coordinator.task.NodeTransaction;
 import io.pgbraid.coordinator.task.SequenceMemory;
+import io.pgbraid.coordinator.task.StatementValues;
 import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.executor.run.Allowance;

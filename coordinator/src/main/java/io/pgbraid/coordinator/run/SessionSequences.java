@@ -1,20 +1,20 @@
 package io.pgbraid.coordinator.run;
 
-import org.jspecify.annotations.Nullable;
-import java.util.Set;
-import io.pgbraid.rewriter.route.Handler;
-import io.pgbraid.cluster.transaction.Transaction;
-import io.pgbraid.cluster.sequence.SessionDraws;
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.Requests;
+import io.pgbraid.cluster.sequence.SessionDraws;
+import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.coordinator.task.SequenceMemory;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.value.NodeResult;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.route.Analysis;
+import io.pgbraid.rewriter.route.Handler;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
 
 /**
  * A session's use of sequences. It draws outside its transaction where it can. What it drew inside is taken off each home node

@@ -1,7 +1,7 @@
 package io.pgbraid.coordinator.run;
 
-import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.oid.OidMap;
 import io.pgbraid.cluster.oid.OidMaps;
 import io.pgbraid.cluster.transaction.Transaction;
@@ -61,7 +61,8 @@ public final class TaskPreparation {
         if (!invocation.sessionEffects().contains(Effect.PINNED_TIME)) {
             return kept.thenApply(ignored -> statement);
         }
-        return kept.thenCompose(ignored -> handled && invocation.handler() == Handler.WRITE ? Futures.done() : clock.pin())
+        return kept.thenCompose(
+                        ignored -> handled && invocation.handler() == Handler.WRITE ? Futures.done() : clock.pin())
                 .thenApply(ignored -> codesNode.filter(clock::isKeptBy).isPresent()
                         ? router.withPinnedTimeOfOwnNode(statement, scope)
                         : router.withPinnedTime(statement, scope))

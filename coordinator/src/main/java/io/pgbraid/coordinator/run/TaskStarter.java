@@ -84,13 +84,24 @@ public final class TaskStarter {
                 throw PortalCursor.CLOSED;
             }
             TaskValues values = preparation.values(run, loop);
-TaskContext context = new RunContext(processId, run, statement, job.rows(), preparation.sequences(), values, catalog, job.nested(), loop);
+            TaskContext context = new RunContext(
+                    processId,
+                    run,
+                    statement,
+                    job.rows(),
+                    preparation.sequences(),
+                    values,
+                    catalog,
+                    job.nested(),
+                    loop);
             WatchedStatement watch = new WatchedStatement(context, run, loop, watched);
             run.beforeClose(watch::abandon);
             Task task = job.node() == null
                     ? tasks.of(job.invocation().handler())
                     : new OneNodeTask(job.node(), run.taskNodes(), watch);
-            return task.run(context).whenComplete((tag, failure) -> values.end()).thenCompose(tag -> watch.check(false).thenApply(ignored -> tag));
+            return task.run(context)
+                    .whenComplete((tag, failure) -> values.end())
+                    .thenCompose(tag -> watch.check(false).thenApply(ignored -> tag));
         });
     }
 }

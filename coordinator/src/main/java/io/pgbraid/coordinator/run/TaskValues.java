@@ -8,8 +8,8 @@ import io.pgbraid.cluster.sequence.DrawSource;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.cluster.transaction.TransactionClock;
 import io.pgbraid.coordinator.task.StatementValues;
-import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.NodeQuery;
@@ -82,10 +82,13 @@ final class TaskValues implements StatementValues {
             boolean outside = sequences.allowDrawsOutside()
                     && !(recalledByCode && run.invocation().standing() != Invocation.Standing.ALONE);
             if (!outside) {
-                return awaitLock(table).thenCompose(ignored -> drawInside(counts, drawn)).thenApply(ignored -> drawn);
+                return awaitLock(table)
+                        .thenCompose(ignored -> drawInside(counts, drawn))
+                        .thenApply(ignored -> drawn);
             }
             return drawOutside(table, counts, drawn)
-                    .thenCompose(ignored -> drawn.size() == counts.size() ? Futures.done() : drawRest(table, counts, drawn))
+                    .thenCompose(
+                            ignored -> drawn.size() == counts.size() ? Futures.done() : drawRest(table, counts, drawn))
                     .thenApply(ignored -> {
                         counts.keySet().forEach(call -> {
                             long[] values = requireNonNull(drawn.get(call));
@@ -126,12 +129,15 @@ final class TaskValues implements StatementValues {
 
     /** One server locks the table before it draws. Parsing waits for that lock, and takes no privilege. */
     private CompletableFuture<Void> awaitLock(Relation table) {
-        return Futures.discarding(run.nodes().describe("INSERT INTO " + table.qualifiedName() + " DEFAULT VALUES", List.of()));
+        return Futures.discarding(
+                run.nodes().describe("INSERT INTO " + table.qualifiedName() + " DEFAULT VALUES", List.of()));
     }
 
-    private CompletableFuture<Void> drawInside(Map<Generated.NextValue, Integer> counts, Map<Generated.NextValue, long[]> drawn) {
-        List<Generated.NextValue> missing =
-                counts.keySet().stream().filter(call -> !drawn.containsKey(call)).toList();
+    private CompletableFuture<Void> drawInside(
+            Map<Generated.NextValue, Integer> counts, Map<Generated.NextValue, long[]> drawn) {
+        List<Generated.NextValue> missing = counts.keySet().stream()
+                .filter(call -> !drawn.containsKey(call))
+                .toList();
         missing.forEach(call -> sequences.expectInserted(Set.of(call.sequence().oid())));
         return Futures.forAll(missing, call -> {
             String next = (call.identity() ? "pgbraid.next_identity(" : "pg_catalog.nextval(")

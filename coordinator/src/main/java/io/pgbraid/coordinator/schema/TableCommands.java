@@ -1,18 +1,16 @@
 package io.pgbraid.coordinator.schema;
 
-import java.util.stream.Collectors;
-import java.util.stream.IntStream;
-import io.pgbraid.metadata.catalog.TextArray;
-import io.pgbraid.metadata.Quoting;
-import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.coordinator.task.NodeCalls;
 import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Scope;
+import io.pgbraid.metadata.catalog.TextArray;
 import io.pgbraid.metadata.catalog.Trigger;
+import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.NodeResult;
 import io.pgbraid.rewriter.effect.EffectAnalyzer;
@@ -28,6 +26,8 @@ import java.util.List;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
+import java.util.stream.Collectors;
+import java.util.stream.IntStream;
 
 /** TRUNCATE and LOCK, which leave the schema as it is. They need other nodes only for distributed tables. */
 final class TableCommands {
@@ -40,7 +40,7 @@ final class TableCommands {
     private final List<Relation> tables;
 
     TableCommands(MetadataStore store, TaskContext context, SqlStatement tree) {
-this.store = store;
+        this.store = store;
         this.context = context;
         this.scope = context.scope();
         this.catalog = scope.catalog();
@@ -68,7 +68,9 @@ this.store = store;
             return NodeCalls.await(context.nodes().runAlone(catalog.home(), text.text()))
                     .tag();
         }
-        if (truncating && nodes.size() > 1 && IntStream.range(0, text.size()).anyMatch(token -> text.matches(token, "restart", "identity"))) {
+        if (truncating
+                && nodes.size() > 1
+                && IntStream.range(0, text.size()).anyMatch(token -> text.matches(token, "restart", "identity"))) {
             makeWayForRestart();
         }
         CompletableFuture<NodeResult> onHome = context.nodes().write(catalog.home(), NodeQuery.of(text.text()));
@@ -113,7 +115,9 @@ this.store = store;
                 .collect(Collectors.toSet());
         if (!sequences.isEmpty()) {
             String transaction = new NodeCalls(context)
-                    .value(catalog.home(), "SELECT pgbraid.stop_draws(" + Quoting.literal(TextArray.format(sequences)) + ")");
+                    .value(
+                            catalog.home(),
+                            "SELECT pgbraid.stop_draws(" + Quoting.literal(TextArray.format(sequences)) + ")");
             store.beginChange(Long.parseLong(transaction), sequences);
         }
     }

@@ -1,24 +1,24 @@
 package io.pgbraid.coordinator.write;
 
-import java.util.stream.Stream;
-import io.pgbraid.coordinator.task.StatementValues;
-import io.pgbraid.rewriter.writeplan.Generated;
-import java.util.Map;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.coordinator.task.StatementValues;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.value.ResultFormats;
+import io.pgbraid.rewriter.writeplan.Generated;
 import io.pgbraid.rewriter.writeplan.Preparation;
 import io.pgbraid.rewriter.writeplan.RoutedValues;
 import io.pgbraid.rewriter.writeplan.WriteArguments;
 import io.pgbraid.rewriter.writeplan.WriteStep;
 import java.util.Iterator;
 import java.util.List;
+import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.BiConsumer;
 import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /** Runs {@link Preparation.RouteValues} and {@link Preparation.Evaluate}: supplies what a row's node cannot compute. */
@@ -38,7 +38,8 @@ final class ValuesRunner {
     /** Completes with the number of rows. */
     CompletableFuture<Long> route(Preparation.RouteValues step, WriteArguments arguments) {
         return binder.bind(() -> new RoutedValues(step, arguments))
-                .thenCompose(rows -> generate(step.generation(), rows).thenCompose(ignored -> fillDefaults(step, arguments, rows))
+                .thenCompose(rows -> generate(step.generation(), rows)
+                        .thenCompose(ignored -> fillDefaults(step, arguments, rows))
                         .thenCompose(ignored -> fillCells(step, arguments, rows))
                         .thenCompose(ignored -> binder.bind(rows::route))
                         .thenCompose(owners -> {
@@ -67,7 +68,11 @@ final class ValuesRunner {
     private CompletableFuture<?> fillCells(Preparation.RouteValues step, WriteArguments arguments, RoutedValues rows) {
         return rows.homeCells() == 0
                 ? Futures.done()
-                : values.readTimeOn(Stream.concat(Stream.of(home), step.table().map().nodes().stream()).distinct().toList()).thenCompose(ignored -> binder.bind(() -> rows.appendEvaluation(binder.on(home)).build(ResultFormats.TEXT)))
+                : values.readTimeOn(Stream.concat(Stream.of(home), step.table().map().nodes().stream())
+                                .distinct()
+                                .toList())
+                        .thenCompose(ignored -> binder.bind(
+                                () -> rows.appendEvaluation(binder.on(home)).build(ResultFormats.TEXT)))
                         .thenCompose(query -> statements.run(
                                 home,
                                 query,

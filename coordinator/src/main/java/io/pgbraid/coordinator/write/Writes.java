@@ -65,8 +65,9 @@ public final class Writes {
                 context.allowance().workspace(),
                 context.scope().charset());
         PlanRunner runner = new PlanRunner(context, planned.arguments, results, meters, capture);
-CompletableFuture<Void> ready = planned.plan.isPlainInsert() ? Futures.done() : context.values().leaveToNodes();
-CompletableFuture<String> done = ready.thenCompose(ignored -> runner.runWhole(planned.plan.root(), sink))
+        CompletableFuture<Void> ready =
+                planned.plan.isPlainInsert() ? Futures.done() : context.values().leaveToNodes();
+        CompletableFuture<String> done = ready.thenCompose(ignored -> runner.runWhole(planned.plan.root(), sink))
                 .thenCompose(tag -> results.unstage().thenApply(ignored -> tag));
         return withoutPosition(done.whenComplete((tag, failure) -> results.close()));
     }

@@ -157,9 +157,9 @@ final class CatalogWatcher implements AutoCloseable {
         Set<Long> displaced = oids(announcement[1]);
         Reshaping columns = new Reshaping(oids(announcement[5]), oids(announcement[6]));
         changing = oids(announcement[7]);
-if (!changing.isEmpty() && number != answer.number()) {
-fences.finishDraws(changing);
-}
+        if (!changing.isEmpty() && number != answer.number()) {
+            fences.finishDraws(changing);
+        }
         boolean running = announcement[2].equals("t");
         Traffic.Drain drain = Traffic.Drain.DRAINING;
         if (running && announcement[3].equals("f")) {

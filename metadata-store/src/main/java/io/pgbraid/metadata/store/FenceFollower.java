@@ -53,7 +53,11 @@ final class FenceFollower {
     void finishDraws(Set<Long> relations) {
         Traffic statements = traffic;
         if (statements != null) {
-            statements.finishDraws(relations).handle((result, failure) -> true).completeOnTimeout(false, DRAW_MILLIS, TimeUnit.MILLISECONDS).join();
+            statements
+                    .finishDraws(relations)
+                    .handle((result, failure) -> true)
+                    .completeOnTimeout(false, DRAW_MILLIS, TimeUnit.MILLISECONDS)
+                    .join();
         }
     }
 

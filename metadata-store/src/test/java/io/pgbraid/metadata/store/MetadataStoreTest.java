@@ -130,10 +130,10 @@ class MetadataStoreTest {
     void closesEveryGateUntilADisplacingTransactionEnds() {
         List<Set<Long>> interrupted = new CopyOnWriteArrayList<>();
         second.steer(new Traffic() {
-@Override
-public CompletableFuture<?> finishDraws(Set<Long> relations) {
-return CompletableFuture.completedFuture(null);
-}
+            @Override
+            public CompletableFuture<?> finishDraws(Set<Long> relations) {
+                return CompletableFuture.completedFuture(null);
+            }
 
             @Override
             public CompletableFuture<?> interrupt(Set<Long> relations, Reshaping columns) {

@@ -1,7 +1,5 @@
 package io.pgbraid.proxy.server;
 
-import io.pgbraid.cluster.sequence.SequenceChanges;
-import io.pgbraid.cluster.sequence.SequenceService;
 import io.netty.channel.EventLoop;
 import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.deadlock.DeadlockDetector;
@@ -15,6 +13,8 @@ import io.pgbraid.cluster.pool.Pools;
 import io.pgbraid.cluster.recovery.InDoubtCommits;
 import io.pgbraid.cluster.recovery.Recovery;
 import io.pgbraid.cluster.recovery.SoleProxyClaims;
+import io.pgbraid.cluster.sequence.SequenceChanges;
+import io.pgbraid.cluster.sequence.SequenceService;
 import io.pgbraid.cluster.snapshot.SnapshotService;
 import io.pgbraid.cluster.transaction.ReplicaChoice;
 import io.pgbraid.cluster.transaction.TablePause;
@@ -110,7 +110,13 @@ final class DatabaseFactory {
                             loop,
                             store,
                             pools,
-                            transactions, new SequenceService(loop.events(), ownPools, () -> store.current().node(store.current().home()), sequenceChanges), environments,
+                            transactions,
+                            new SequenceService(
+                                    loop.events(),
+                                    ownPools,
+                                    () -> store.current().node(store.current().home()),
+                                    sequenceChanges),
+                            environments,
                             drivers,
                             router,
                             oidMaps,

@@ -9,7 +9,8 @@ import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 
 /** The sessions of one database, as changes of its layout steer them. */
-record SessionTraffic(Sessions sessions, String database, TablePause tables, SequenceChanges sequences) implements Traffic {
+record SessionTraffic(Sessions sessions, String database, TablePause tables, SequenceChanges sequences)
+        implements Traffic {
     @Override
     public CompletableFuture<?> interrupt(Set<Long> relations, Reshaping columns) {
         return sessions.makeWayFor(database, relations, columns);

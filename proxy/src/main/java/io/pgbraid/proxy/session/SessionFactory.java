@@ -1,6 +1,5 @@
 package io.pgbraid.proxy.session;
 
-import io.pgbraid.cluster.sequence.SequenceService;
 import io.netty.channel.Channel;
 import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.environment.Environments;
@@ -9,6 +8,7 @@ import io.pgbraid.cluster.oid.OidMaps;
 import io.pgbraid.cluster.pool.Leases;
 import io.pgbraid.cluster.pool.Pools;
 import io.pgbraid.cluster.role.Profile;
+import io.pgbraid.cluster.sequence.SequenceService;
 import io.pgbraid.cluster.settings.Settings;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.cluster.transaction.Transactions;

@@ -206,6 +206,34 @@ class DurabilityTest {
         }
     }
 
+    /** The first insert's flush spares later ones theirs, but not once another backend has written a newer record. */
+    @ParameterizedTest
+    @ValueSource(ints = {0, 40})
+    void aDrawThatFollowsAFlushedOneIsNotRepeatedAfterACrash(int drawnBetween) {
+        try (WireClient other = cluster.connectToNode(0);
+                WireClient client = connect()) {
+            client.run(ledger.sql(INSERT));
+            other.run("BEGIN; SELECT nextval('orders_id_seq') FROM generate_series(1, " + drawnBetween + ")");
+            for (int i = 0; i < (drawnBetween == 0 ? 40 : 2); i++) {
+                client.run(ledger.sql(INSERT));
+            }
+            cluster.node(0).crash();
+        }
+        cluster.node(0).restart();
+        eventually(() -> {
+            try (WireClient client = connect()) {
+                client.run(ledger.sql(INSERT));
+            }
+        });
+        try (WireClient second = cluster.connectToNode(1);
+                WireClient home = cluster.connectToNode(0)) {
+            assertThat(second.value("SELECT count(*) - count(DISTINCT id) FROM orders"))
+                    .isEqualTo("0");
+            assertThat(second.value("SELECT max(id) FROM orders"))
+                    .isEqualTo(home.value("SELECT last_value FROM orders_id_seq"));
+        }
+    }
+
     @ParameterizedTest
     @ValueSource(booleans = {false, true})
     void noValueIsStoredBeforeTheHomeNodesStandbyHasItsRecord(boolean copies) {

@@ -13,6 +13,7 @@ import io.pgbraid.testing.Tap;
 import io.pgbraid.testing.Trap;
 import io.pgbraid.testing.WireClient;
 import java.util.List;
+import java.util.concurrent.atomic.AtomicInteger;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
@@ -20,6 +21,8 @@ import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /** Draws outside the transaction. In the text, {@code @} is a key of the second node. */
 @Timeout(60)
@@ -72,34 +75,57 @@ class SequenceDrawTest {
         return cluster.tap(0).passagesDuring(action).stream()
                 .filter(passage -> passage.toNode() && !passage.isControl())
                 .map(Tap.Passage::message)
-                .filter(message -> message.type() == 'B' || message.type() == 'P' || message.type() == 'Q').toList();
+                .filter(message -> message.type() == 'B' || message.type() == 'P' || message.type() == 'Q')
+                .toList();
     }
 
     private static void awaitLockWait() {
         eventually(() -> assertThat(home.value(LOCK_WAITS)).isEqualTo("1"));
     }
 
+    /** For a moment after the restart, statements also ask the home node whether it has ended. */
     @Test
     void theHomeNodeRunsOneDrawAndDoesNotJoin() {
+        AtomicInteger ids = new AtomicInteger();
         try (WireClient client = cluster.connect()) {
-            insertForTenant(client, "1");
-            assertThat(executedOnHome(() -> insertForTenant(client, "2"))).hasSize(1);
+            insertForTenant(client, ids.incrementAndGet());
+            eventually(() -> assertThat(executedOnHome(() -> insertForTenant(client, ids.incrementAndGet())))
+                    .hasSize(1));
         }
     }
 
-    private static void insertForTenant(WireClient client, String id) {
+    private static void insertForTenant(WireClient client, int number) {
+        String id = Integer.toString(number);
         client.run("BEGIN");
         client.run(sql("SELECT FROM posts WHERE k = @"));
         assertThat(client.value(sql(POST))).isEqualTo(id);
         assertThat(client.value(sql(LIKE))).isEqualTo(id);
-        assertThat(client.value(sql("SELECT at = now() FROM posts WHERE k = @ AND id = " + id))).isEqualTo("t");
+        assertThat(client.value(sql("SELECT at = now() FROM posts WHERE k = @ AND id = " + id)))
+                .isEqualTo("t");
         client.run("COMMIT");
+    }
+
+    @ParameterizedTest
+    @ValueSource(strings = {"REPEATABLE READ", "SERIALIZABLE"})
+    void aKeptSnapshotDoesNotBringTheHomeNodeIn(String level) {
+        try (WireClient client = cluster.connect()) {
+            client.run("BEGIN ISOLATION LEVEL " + level);
+            assertThat(client.value(sql(POST))).isEqualTo("1");
+            assertThat(client.value(sql(LIKE))).isEqualTo("1");
+            assertThat(client.value(sql("SELECT count(*) FROM posts WHERE k = @")))
+                    .isEqualTo("1");
+            assertThat(home.value("SELECT count(*) FROM pg_locks WHERE relation = 'posts_id_seq'::regclass"))
+                    .isEqualTo("0");
+            client.run("COMMIT");
+            assertThat(client.value("SELECT currval('posts_id_seq')")).isEqualTo("1");
+        }
     }
 
     @Test
     void aRandomKeyIsMadeInTheProxy() {
         try (WireClient client = cluster.connect()) {
-            assertThat(client.run("EXPLAIN INSERT INTO tokens (label) VALUES ('a')").lines())
+            assertThat(client.run("EXPLAIN INSERT INTO tokens (label) VALUES ('a')")
+                            .lines())
                     .anyMatch(line -> line.contains("filled from new uuids"))
                     .noneMatch(line -> line.contains("gen_random_uuid"));
         }
@@ -111,12 +137,18 @@ class SequenceDrawTest {
         List<WireClient> clients = Stream.generate(cluster::connect).limit(4).toList();
         try {
             clients.get(0).run(sql(POST));
-            Trap first = cluster.tap(0).hold(passage -> !passage.toNode() && !passage.isControl() && passage.message().type() == 'D');
+            Trap first = cluster.tap(0)
+                    .hold(passage -> !passage.toNode()
+                            && !passage.isControl()
+                            && passage.message().type() == 'D');
             clients.get(0).query(sql(POST)).send();
             first.awaitHit();
             clients.subList(1, 4).forEach(client -> client.query(sql(POST)).send());
             first.release();
-            assertThat(clients.stream().map(WireClient::reply).map(reply -> reply.sqlState() == null ? reply.lines().get(0) : reply.sqlState()))
+            assertThat(clients.stream()
+                            .map(WireClient::reply)
+                            .map(reply ->
+                                    reply.sqlState() == null ? reply.lines().get(0) : reply.sqlState()))
                     .containsExactlyInAnyOrder("2", "3", "4", "2200H");
         } finally {
             clients.forEach(WireClient::close);
@@ -130,7 +162,8 @@ class SequenceDrawTest {
                 WireClient owner = cluster.connect()) {
             assertThat(clerk.value(sql(LIKE))).isEqualTo("1");
             assertThat(clerk.run("SELECT 1").status()).isEqualTo('I');
-            assertThat(clerk.simple(sql(POST)).error()).containsEntry('M', "permission denied for sequence posts_id_seq");
+            assertThat(clerk.simple(sql(POST)).error())
+                    .containsEntry('M', "permission denied for sequence posts_id_seq");
             assertThat(owner.value(sql(POST))).isEqualTo("1");
             owner.run("SET ROLE draw_clerk");
             assertThat(owner.simple(sql(POST)).sqlState()).isEqualTo(SqlState.INSUFFICIENT_PRIVILEGE);
@@ -144,7 +177,8 @@ class SequenceDrawTest {
         try (WireClient holder = cluster.connect();
                 WireClient waiter = cluster.connect()) {
             holder.run("BEGIN; ALTER SEQUENCE posts_id_seq RESTART 40");
-            assertThat(waiter.simple(sql("SET LOCAL lock_timeout = 20; " + POST)).sqlState())
+            assertThat(waiter.simple(sql("SET LOCAL lock_timeout = 20; " + POST))
+                            .sqlState())
                     .isEqualTo(SqlState.LOCK_NOT_AVAILABLE);
             waiter.query(sql(POST)).send();
             awaitLockWait();
@@ -176,7 +210,10 @@ class SequenceDrawTest {
         try (WireClient client = cluster.connect()) {
             client.run(sql(POST));
             client.run("SET statement_timeout = 300");
-            Trap answer = cluster.tap(0).hold(passage -> !passage.toNode() && !passage.isControl() && passage.message().type() == 'D');
+            Trap answer = cluster.tap(0)
+                    .hold(passage -> !passage.toNode()
+                            && !passage.isControl()
+                            && passage.message().type() == 'D');
             assertThat(client.simple(sql(POST)).sqlState()).isEqualTo(SqlState.QUERY_CANCELED);
             answer.release();
             client.run("RESET statement_timeout");
@@ -212,7 +249,8 @@ class SequenceDrawTest {
             Trap insert = cluster.tap(1).hold(passage -> passage.toNode() && !passage.isControl());
             client.query(sql(POST)).send();
             insert.awaitHit();
-            Trap announcement = cluster.tap(0).hold(passage -> !passage.toNode() && passage.message().type() == 'A');
+            Trap announcement = cluster.tap(0)
+                    .hold(passage -> !passage.toNode() && passage.message().type() == 'A');
             admin.query("TRUNCATE posts RESTART IDENTITY").send();
             announcement.awaitHit().release();
             insert.release();

@@ -1,7 +1,5 @@
 package io.pgbraid.rewriter.route;
 
-import io.pgbraid.rewriter.effect.NameResolver;
-import io.pgbraid.rewriter.write.Defaults;
 import io.pgbraid.metadata.catalog.Region;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Routine;
@@ -10,6 +8,7 @@ import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.effect.ChangedSettings;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.Effects;
+import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.effect.SequenceDraws;
 import io.pgbraid.rewriter.effect.SettingChanges;
 import io.pgbraid.rewriter.key.Bindings;
@@ -19,6 +18,7 @@ import io.pgbraid.rewriter.syntax.SqlStatement;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.syntax.Unknown;
 import io.pgbraid.rewriter.syntax.Utility;
+import io.pgbraid.rewriter.write.Defaults;
 import java.util.List;
 import java.util.OptionalInt;
 import java.util.Set;
@@ -69,7 +69,7 @@ final class StatementAnalysis implements Analysis {
         this.overlaying = overlaying;
         this.scope = scope;
         this.draws = effects.draws();
-this.insertsDrawnValues = insertsDrawnValues(tree, effects, scope);
+        this.insertsDrawnValues = insertsDrawnValues(tree, effects, scope);
         this.regions = RegionRule.of(effects, routing, defines);
     }
 

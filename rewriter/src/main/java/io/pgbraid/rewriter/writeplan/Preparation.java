@@ -88,7 +88,11 @@ public sealed interface Preparation {
      * @param onHome the positions of the other cells that only the home node can evaluate
      * @param generated the cells that the proxy fills, by position
      */
-    record ValuesRow(List<StatementTemplate> cells, Optional<KeyValue> key, Set<Integer> onHome, Map<Integer, Generated> generated) {}
+    record ValuesRow(
+            List<StatementTemplate> cells,
+            Optional<KeyValue> key,
+            Set<Integer> onHome,
+            Map<Integer, Generated> generated) {}
 
     /** Has the home node compute one value, unless an earlier step has filled the slot. */
     record Evaluate(Slot.Value result, StatementTemplate sql) implements Preparation {}

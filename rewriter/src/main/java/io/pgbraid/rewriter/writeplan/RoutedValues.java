@@ -1,24 +1,23 @@
 package io.pgbraid.rewriter.writeplan;
 
-import java.util.PrimitiveIterator;
-import java.util.Arrays;
-import java.util.LinkedHashMap;
-import java.util.HashMap;
-import java.util.Map;
-import io.pgbraid.metadata.value.Parameter;
-import io.pgbraid.metadata.catalog.KeyType;
 import static java.nio.charset.StandardCharsets.US_ASCII;
 import static java.util.Objects.requireNonNull;
 
 import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.catalog.KeyType;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.ShardKey;
-import io.pgbraid.rewriter.key.Bindings;
+import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.write.AssignmentCast;
 import io.pgbraid.rewriter.write.InputOrder;
 import io.pgbraid.rewriter.write.Lines;
 import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Map;
+import java.util.PrimitiveIterator;
 import java.util.SortedMap;
 import java.util.TreeMap;
 import java.util.stream.Stream;
@@ -128,7 +127,9 @@ public final class RoutedValues {
 
     /** Whether {@link #route} must wait for a value from {@link #generate} or from the home node. */
     boolean awaitsValues() {
-        return !generatedCells.isEmpty() || !homeCells.isEmpty() || step.defaults().isPresent();
+        return !generatedCells.isEmpty()
+                || !homeCells.isEmpty()
+                || step.defaults().isPresent();
     }
 
     /** @param text as a node prints a value of the key's type */
@@ -166,14 +167,16 @@ public final class RoutedValues {
     public void setDefaults(int place, List<@Nullable String> values) {
         NewRow row = rows.get(place);
         for (int i = 0; i < values.size(); i++) {
-fill(row, row.given.size() + i, new Filled(values.get(i), null));
-}
+            fill(row, row.given.size() + i, new Filled(values.get(i), null));
+        }
     }
 
     private void fill(NewRow row, int position, Filled value) {
-row.filled[position] = value;
-if (position == step.keyPosition()) {
-row.key = keyOf(value.text, step.table());}}
+        row.filled[position] = value;
+        if (position == step.keyPosition()) {
+            row.key = keyOf(value.text, step.table());
+        }
+    }
 
     public WriteArguments.Owners route() {
         for (NewRow row : rows) {
@@ -220,21 +223,21 @@ row.key = keyOf(value.text, step.table());}}
     }
 
     private void appendCast(NewRow row, int position, StatementBuilder out) {
-AssignmentCast cast = step.casts().get(position);
-appendCell(row, position, cast == null ? out : out.append(cast.before()));
-out.append(cast == null ? "" : cast.after());
-}
+        AssignmentCast cast = step.casts().get(position);
+        appendCell(row, position, cast == null ? out : out.append(cast.before()));
+        out.append(cast == null ? "" : cast.after());
+    }
 
-private void appendCell(NewRow row, int position, StatementBuilder out) {
-Filled value = row.filled[position];
-if (value == null) {
-out.append(row.given.get(position));
-} else if (value.type == null || value.text == null) {
-out.append(Lines.literal(value.text));
-} else if (asParameters) {
-out.appendParameter(new Parameter(value.type.oid(), false, value.text.getBytes(US_ASCII)));
-} else {
-out.append(value.type == KeyType.BIGINT ? value.text : Lines.literal(value.text));
-}
-}
+    private void appendCell(NewRow row, int position, StatementBuilder out) {
+        Filled value = row.filled[position];
+        if (value == null) {
+            out.append(row.given.get(position));
+        } else if (value.type == null || value.text == null) {
+            out.append(Lines.literal(value.text));
+        } else if (asParameters) {
+            out.appendParameter(new Parameter(value.type.oid(), false, value.text.getBytes(US_ASCII)));
+        } else {
+            out.append(value.type == KeyType.BIGINT ? value.text : Lines.literal(value.text));
+        }
+    }
 }

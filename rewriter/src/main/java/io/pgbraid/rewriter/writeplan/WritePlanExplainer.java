@@ -160,7 +160,9 @@ public final class WritePlanExplainer {
                 return node(
                         "Route Values",
                         rows
-                                + (rows == 1 ? " row by " : " rows by ") + routing.table().key().name() + generated(routing),
+                                + (rows == 1 ? " row by " : " rows by ")
+                                + routing.table().key().name()
+                                + generated(routing),
                         sql.route(routing),
                         List.of());
             } else if (step instanceof Preparation.Evaluate evaluation) {
@@ -236,7 +238,9 @@ public final class WritePlanExplainer {
                         routing.rows().stream().flatMap(row -> row.generated().values().stream()),
                         routing.generation().defaults().stream())
                 .distinct()
-                .map(kind -> kind instanceof Generated.NextValue call ? call.sequence().toString() : "new uuids")
+                .map(kind -> kind instanceof Generated.NextValue call
+                        ? call.sequence().toString()
+                        : "new uuids")
                 .sorted()
                 .collect(Collectors.joining(", "));
         return sources.isEmpty() ? "" : ", filled from " + sources;

@@ -56,7 +56,9 @@ final class GeneratedCells {
                     .orElseThrow();
             ParsedSql values = ParsedSql.of("VALUES (" + sql + ")", NameResolver.ofDefinitions(parsed.scope()));
             Expression.Row row = values.tree().descendants(Expression.Row.class).get(0);
-            if (recognize(row.fields().get(0), position, values).filter(defaults::add).isEmpty()) {
+            if (recognize(row.fields().get(0), position, values)
+                    .filter(defaults::add)
+                    .isEmpty()) {
                 return false;
             }
         }
@@ -74,7 +76,8 @@ final class GeneratedCells {
     }
 
     private Optional<Generated> ofGiven(Expression cell, int position) {
-        return cell instanceof Expression.FunctionCall || (cell instanceof Expression.Cast cast && cast.operand() instanceof Expression.FunctionCall)
+        return cell instanceof Expression.FunctionCall
+                        || (cell instanceof Expression.Cast cast && cast.operand() instanceof Expression.FunctionCall)
                 ? known.computeIfAbsent(
                         new Call(parsed.sql(cell), position == insertion.keyPosition()),
                         absent -> recognize(cell, position, parsed))
@@ -125,6 +128,7 @@ final class GeneratedCells {
                 target.named(),
                 defaults(),
                 complete,
-                !draws.isEmpty() && GeneratorCalls.mayBeRecalledByCode(parsed.scope().catalog()));
+                !draws.isEmpty()
+                        && GeneratorCalls.mayBeRecalledByCode(parsed.scope().catalog()));
     }
 }

@@ -1,9 +1,8 @@
 package io.pgbraid.rewriter.writeplanning;
 
-import io.pgbraid.metadata.catalog.Policy;
-import java.util.regex.Pattern;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.KeyType;
+import io.pgbraid.metadata.catalog.Policy;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Routine;
 import io.pgbraid.metadata.catalog.Scope;
@@ -18,6 +17,7 @@ import java.util.List;
 import java.util.Locale;
 import java.util.Optional;
 import java.util.Set;
+import java.util.regex.Pattern;
 import java.util.stream.Stream;
 
 /** Recognizes the cells of a new row that are {@link Generated}: those that are one such call and nothing more. */
@@ -96,7 +96,9 @@ final class GeneratorCalls {
     private static Optional<Generated> uuid(Expression.FunctionCall call, Scope scope) {
         List<Routine> own = NameResolver.routines(call.name(), scope);
         if (!own.isEmpty()) {
-            return own.stream().allMatch(routine -> routine.linkage().isPresent() && RANDOM_SYMBOLS.contains(routine.source()))
+            return own.stream()
+                            .allMatch(routine ->
+                                    routine.linkage().isPresent() && RANDOM_SYMBOLS.contains(routine.source()))
                     ? Optional.of(Generated.Uuid.RANDOM)
                     : Optional.empty();
         }

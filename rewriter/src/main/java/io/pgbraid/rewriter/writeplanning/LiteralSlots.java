@@ -115,7 +115,8 @@ final class LiteralSlots {
                         && (cast.operand().span().to() == cast.span().to()
                                 || cast.operand() instanceof Expression.Case))
                 || (node instanceof Expression.FunctionCall call
-                        && (GeneratorCalls.namesSequence(call) || !RoutineCalls.keyArguments(call, scope).isEmpty()));
+                        && (GeneratorCalls.namesSequence(call)
+                                || !RoutineCalls.keyArguments(call, scope).isEmpty()));
     }
 
     String sql() {

@@ -1,7 +1,5 @@
 package io.pgbraid.rewriter.writeplanning;
 
-import io.pgbraid.rewriter.writeplan.StatementTemplate;
-import io.pgbraid.rewriter.writeplan.Generated;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.rewriter.effect.Effect;
@@ -23,9 +21,11 @@ import io.pgbraid.rewriter.write.InputOrder;
 import io.pgbraid.rewriter.write.InsertForms;
 import io.pgbraid.rewriter.write.Insertion;
 import io.pgbraid.rewriter.write.ParsedSql;
+import io.pgbraid.rewriter.writeplan.Generated;
 import io.pgbraid.rewriter.writeplan.Preparation;
 import io.pgbraid.rewriter.writeplan.RoutedValues;
 import io.pgbraid.rewriter.writeplan.Slot;
+import io.pgbraid.rewriter.writeplan.StatementTemplate;
 import io.pgbraid.rewriter.writeplan.TargetNodes;
 import io.pgbraid.rewriter.writeplan.WriteStep;
 import java.util.ArrayList;
@@ -135,8 +135,9 @@ final class ValuesPlanner {
         int key = insertion.keyPosition();
 
         GeneratedCells generated = new GeneratedCells(parsed, insertion, given);
-        List<Preparation.ValuesRow> rows =
-                given.stream().map(row -> row(parsed, row.fields(), key, generated)).toList();
+        List<Preparation.ValuesRow> rows = given.stream()
+                .map(row -> row(parsed, row.fields(), key, generated))
+                .toList();
         Map<Integer, AssignmentCast> casts = new HashMap<>();
         casts.put(
                 key,
@@ -158,7 +159,13 @@ final class ValuesPlanner {
                 new Slot.Values(plan.nextResult()),
                 parsed.target().orElseThrow().table().sharding().orElseThrow(),
                 plan.keyText(parsed.text()),
-                rows, insertion.columns().size(), key, Map.copyOf(casts), order, generated.defaults().isEmpty() ? defaults(insertion, rows.size()) : Optional.empty(), generated.summary(),
+                rows,
+                insertion.columns().size(),
+                key,
+                Map.copyOf(casts),
+                order,
+                generated.defaults().isEmpty() ? defaults(insertion, rows.size()) : Optional.empty(),
+                generated.summary(),
                 plan.template(with == null ? "" : parsed.sql(with)),
                 cellsWrite(parsed, given, rows, key),
                 notesPlaces);
@@ -175,7 +182,10 @@ final class ValuesPlanner {
                         .boxed()
                         .collect(Collectors.toUnmodifiableSet());
         return new Preparation.ValuesRow(
-                templates, key < cells.size() ? KeyValue.of(cells.get(key), plan.scope()) : Optional.empty(), onHome, made);
+                templates,
+                key < cells.size() ? KeyValue.of(cells.get(key), plan.scope()) : Optional.empty(),
+                onHome,
+                made);
     }
 
     /** A draw from a sequence alone needs no part in a two-phase commit. */
@@ -187,7 +197,9 @@ final class ValuesPlanner {
         for (int place = 0; place < rows.size(); place++) {
             List<Expression> cells = given.get(place).fields();
             rows.get(place).onHome().forEach(position -> evaluated.add(cells.get(position)));
-            if (key < cells.size() && rows.get(place).key().isEmpty() && !rows.get(place).generated().containsKey(key)) {
+            if (key < cells.size()
+                    && rows.get(place).key().isEmpty()
+                    && !rows.get(place).generated().containsKey(key)) {
                 evaluated.add(cells.get(key));
             }
         }
