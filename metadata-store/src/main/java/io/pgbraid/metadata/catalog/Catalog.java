@@ -299,6 +299,16 @@ public final class Catalog {
                 .toList();
     }
 
+    /** Whether an operator of the user's has this symbol, and may take only types that are not the user's own. */
+    public boolean hasOperatorOnKeyTypes(String symbol) {
+        return contents.operators().getOrDefault(symbol, List.of()).stream()
+                .anyMatch(oid -> routine(oid).stream()
+                        .flatMap(routine -> routine.argumentTypes().stream())
+                        .noneMatch(argument -> type(argument)
+                                .filter(own -> own.kind() != UserType.Kind.DOMAIN)
+                                .isPresent()));
+    }
+
     /** Those that a cast to a type of this name may call: cast functions, and what its domains' constraints call. */
     public List<Routine> conversionRoutines(String typeName) {
         return operatorRoutines("::" + typeName);

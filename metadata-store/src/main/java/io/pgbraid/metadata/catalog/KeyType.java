@@ -88,7 +88,8 @@ public enum KeyType {
         return "E'" + escaped + "'::pg_catalog." + comparedType + "[]";
     }
 
-    Optional<ShardKey> fromText(String text, int typeModifier) {
+    /** Empty unless the text is plainly a value. An integer's range is not checked. */
+    public Optional<ShardKey> fromText(String text, int typeModifier) {
         return switch (this) {
             case SMALLINT, INTEGER, BIGINT -> KeyText.integer(text);
             case TEXT -> Optional.of(new ShardKey.Text(text));
@@ -101,7 +102,7 @@ public enum KeyType {
         };
     }
 
-    Optional<ShardKey> fromWire(int type, boolean binary, byte[] value, Charset charset, int typeModifier) {
+    public Optional<ShardKey> fromWire(int type, boolean binary, byte[] value, Charset charset, int typeModifier) {
         KeyType given = type == UNKNOWN_OID ? this : of(type).orElse(null);
         // A char compared with a varchar ignores trailing spaces on both sides, so it names no single key.
         if (given == null || !(hashesLike(given) || (this == CHAR && given.isString()))) {

@@ -1,6 +1,8 @@
 package io.pgbraid.rewriter.lex;
 
+import java.util.HashSet;
 import java.util.Optional;
+import java.util.Set;
 import java.util.function.IntFunction;
 import org.jspecify.annotations.Nullable;
 
@@ -19,6 +21,9 @@ public final class SqlText {
     private final boolean standardStrings;
     /** Computed on first use. A race only computes it twice. */
     private @Nullable String fingerprint;
+
+    /** The same. */
+    private volatile @Nullable Set<Integer> repeatedParameters;
 
     SqlText(String text, int offset, int[] tokens, int size, boolean standardStrings) {
         this.text = text;
@@ -105,6 +110,22 @@ public final class SqlText {
     public int parameterNumber(int token) {
         boolean usable = kind(token) == TokenKind.PARAMETER && end(token) - start(token) < 10;
         return usable ? Integer.parseInt(text, start(token) + 1, end(token), 10) : 0;
+    }
+
+    /** Whether {@code $number} occurs more than once. */
+    public boolean repeatsParameter(int number) {
+        Set<Integer> repeated = repeatedParameters;
+        if (repeated == null) {
+            repeated = new HashSet<>();
+            Set<Integer> seen = new HashSet<>();
+            for (int token = 0; token < size; token++) {
+                if (kind(token) == TokenKind.PARAMETER && !seen.add(parameterNumber(token))) {
+                    repeated.add(parameterNumber(token));
+                }
+            }
+            repeatedParameters = repeated;
+        }
+        return repeated.contains(number);
     }
 
     /**
