@@ -6,6 +6,7 @@ import io.pgbraid.cluster.settings.Settings;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.TransactionModes;
+import java.util.Locale;
 import java.util.Map;
 import java.util.Optional;
 
@@ -14,6 +15,7 @@ import java.util.Optional;
  *
  * @param reported the values that ParameterStatus gives
  * @param unreported other settings that the proxy must heed, also where they are a role's or database's default
+ * @param customDefaults the settings with a dot in their name that the role or the database starts with
  * @param superuser whether the current role is one now; a connection reports what it was at log-in
  * @param statementTimeoutMillis 0 for none
  * @param context equal for environments in which any statement means the same
@@ -23,6 +25,7 @@ public record Environment(
         Scope scope,
         Map<String, String> reported,
         Map<String, String> unreported,
+        Map<String, String> customDefaults,
         boolean superuser,
         TransactionModes defaultModes,
         long statementTimeoutMillis,
@@ -44,6 +47,17 @@ public record Environment(
                 .or(() -> settings.find(name).map(Setting::value));
     }
 
+    /** What current_setting gives on every node for a setting of the application's own, if that is certain. */
+    public Optional<String> customSetting(String name) {
+        if (!Setting.isCustom(name)) {
+            return Optional.empty();
+        }
+        Optional<Setting> changed = settings.find(name);
+        return changed.isPresent()
+                ? changed.filter(Setting::isVerbatim).map(Setting::value)
+                : Optional.ofNullable(customDefaults.get(name.toLowerCase(Locale.ROOT)));
+    }
+
     public boolean isOn(ProxySetting setting) {
         return setting.valueIn(settings).equals("on");
     }
@@ -55,20 +69,26 @@ public record Environment(
 
     /** With settings and a catalog that the home node would interpret no differently. */
     Environment with(Settings equivalent, Catalog sameSchema) {
-        return copy(equivalent, sameSchema, superuser);
+        return copy(equivalent, sameSchema == scope.catalog() ? scope : scope.withCatalog(sameSchema), superuser);
     }
 
     /** For a session whose role the home node no longer accepts. */
     Environment withoutRights(Catalog current) {
-        return copy(settings, current, false);
+        return copy(settings, scope.withCatalog(current).withPolicyRoles(Map.of()), false);
     }
 
-    private Environment copy(Settings newSettings, Catalog catalog, boolean isSuperuser) {
+    /** For a transaction whose nodes may not agree on which policies apply. */
+    Environment withoutPolicyRoles() {
+        return copy(settings, scope.withPolicyRoles(Map.of()), superuser);
+    }
+
+    private Environment copy(Settings newSettings, Scope newScope, boolean isSuperuser) {
         return new Environment(
                 newSettings,
-                catalog == scope.catalog() ? scope : scope.withCatalog(catalog),
+                newScope,
                 reported,
                 unreported,
+                customDefaults,
                 isSuperuser,
                 defaultModes,
                 statementTimeoutMillis,

@@ -4,6 +4,7 @@ import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import io.pgbraid.cluster.settings.Settings;
 import io.pgbraid.metadata.catalog.Catalog;
+import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /** The environments that sessions share, so that a log-in or a SET that was seen before asks no node. Thread-safe. */
@@ -17,6 +18,12 @@ public final class Environments {
                     (key, environment) -> ENTRY_BYTES + 3 * key.settings().size())
             .executor(Runnable::run)
             .build();
+    private final Cache<List<String>, Boolean> plainPrefixes = Caffeine.newBuilder()
+            .maximumWeight(MAX_BYTES / 8)
+            .<List<String>, Boolean>weigher(
+                    (key, plain) -> ENTRY_BYTES + key.toString().length())
+            .executor(Runnable::run)
+            .build();
     private @Nullable Catalog catalog;
 
     /** A revision belongs to one profile, and so stands for the role as well. */
@@ -25,6 +32,16 @@ public final class Environments {
     @Nullable
     Environment find(long revision, Settings settings, Catalog current) {
         return known.getIfPresent(new Key(revision, settings, current));
+    }
+
+    /** Null if no node has yet said whether settings with these prefixes take any text. */
+    @Nullable
+    Boolean arePlain(String context, String prefixes) {
+        return plainPrefixes.getIfPresent(List.of(context, prefixes));
+    }
+
+    void notePlain(String context, String prefixes, boolean plain) {
+        plainPrefixes.put(List.of(context, prefixes), plain);
     }
 
     synchronized void add(long revision, Environment environment) {

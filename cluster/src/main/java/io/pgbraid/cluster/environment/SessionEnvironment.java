@@ -15,8 +15,10 @@ import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.TextArray;
 import io.pgbraid.metadata.store.MetadataStore;
 import java.util.List;
+import java.util.Locale;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
@@ -45,6 +47,9 @@ public final class SessionEnvironment {
     private boolean stateMayHaveChanged;
     private boolean transactionTouchedState;
 
+    /** Roles have changed during the transaction. Its nodes may not hear of that before it ends. */
+    private boolean rolesUnsettled;
+
     public SessionEnvironment(
             Profile login,
             Transaction transaction,
@@ -68,6 +73,7 @@ public final class SessionEnvironment {
         if (last == null
                 || !gate().isDone()
                 || revision != login.revision()
+                || (rolesUnsettled && transaction.isUntouched())
                 || hasUnreportedChanges()
                 || last.scope().catalog() != transaction.catalog()) {
             return null;
@@ -130,6 +136,7 @@ public final class SessionEnvironment {
         Catalog catalog = transaction.catalog();
         if (last != null
                 && !stateMayHaveChanged
+                && !rolesUnsettled
                 && revision == login.revision()
                 && last.scope().catalog().schemaKey() == catalog.schemaKey()
                 && last.settings().differsOnlyInPlaceholders(settings)) {
@@ -142,7 +149,8 @@ public final class SessionEnvironment {
                     .thenCompose(followed -> resolve(settings))
                     .exceptionally(failure -> despiteLostRights(PgException.from(failure), settings))
                     .thenCompose(environment -> {
-                        last = environment;
+                        rolesUnsettled = (rolesUnsettled || revision != asked) && !transaction.isUntouched();
+                        use(rolesUnsettled ? environment.withoutPolicyRoles() : environment);
                         revision = asked;
                         stateMayHaveChanged = false;
                         transactionTouchedState &= !transaction.isUntouched();
@@ -213,13 +221,41 @@ public final class SessionEnvironment {
         return Futures.discarding(resolve(settings));
     }
 
+    /** Whether these settings are certainly the application's own, and the role may call set_config. */
+    public CompletableFuture<Boolean> takeAnyText(List<String> names) {
+        Environment now = latest();
+        if (!names.stream().allMatch(Setting::isCustom)) {
+            return completedFuture(false);
+        }
+        String prefixes = TextArray.format(names.stream()
+                .map(name -> name.substring(0, name.indexOf('.')).toLowerCase(Locale.ROOT))
+                .distinct()
+                .toList());
+        Boolean known = shared.arePlain(now.context(), prefixes);
+        if (known != null || !transaction.participants().isEmpty() || leases.isPinning()) {
+            return completedFuture(Boolean.TRUE.equals(known));
+        }
+        return transaction
+                .probes()
+                .borrow(transaction.catalog().home(), connection -> SessionProbe.arePlain(connection, prefixes))
+                .thenApply(plain -> {
+                    shared.notePlain(now.context(), prefixes, plain);
+                    return plain;
+                });
+    }
+
     /** Fails if the home node rejects the settings of the start-up packet. */
     public CompletableFuture<Void> start() {
         revision = login.revision();
         return resolve(transaction.settings().state().effective()).thenCompose(environment -> {
-            last = environment;
+            use(environment);
             return correctSearchPath(environment);
         });
+    }
+
+    private void use(Environment environment) {
+        last = environment;
+        transaction.settings().useCustomDefaults(environment.customDefaults());
     }
 
     private CompletableFuture<Environment> resolve(Settings settings) {
@@ -235,14 +271,15 @@ public final class SessionEnvironment {
         // A pooled connection may have got these settings under rights that the role has since lost.
         List<String> again = apart && !pinning ? settings.commandsFrom(null) : List.of();
         Function<NodeConnection, CompletableFuture<SessionProbe>> read =
-                connection -> SessionProbe.read(connection, again, pinning);
+                connection -> SessionProbe.read(connection, again, catalog, pinning);
         return (apart
                         ? transaction.probes().borrowApart(catalog.home(), settings, read)
                         : beforeAskingHome
                                 .get()
                                 .thenCompose(ignored -> transaction.probes().borrow(catalog.home(), read)))
                 .thenApply(probe -> {
-                    Environment environment = probe.environment(asked, settings, catalog, catalogIsShared);
+                    Environment environment =
+                            probe.environment(asked, settings, login.customDefaults(), catalog, catalogIsShared);
                     if (pinning && transaction.isUntouched() && !probe.holdsState()) {
                         leases.unpin();
                     } else if (!pinning && apart) {

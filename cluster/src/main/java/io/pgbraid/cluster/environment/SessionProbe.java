@@ -5,12 +5,15 @@ import io.pgbraid.cluster.pool.Reply;
 import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.cluster.settings.Settings;
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.catalog.TextArray;
 import io.pgbraid.metadata.catalog.View;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.TransactionModes;
+import java.nio.charset.StandardCharsets;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -33,6 +36,14 @@ record SessionProbe(Map<String, List<String>> facts, Map<String, String> reporte
             UNION ALL SELECT 'superuser', '' FROM pg_catalog.pg_roles WHERE rolname = current_user AND rolsuper
             """;
 
+    /** For the current role and the owners of views, whose policies count below those. */
+    private static final String POLICY_ROLES = """
+            UNION ALL SELECT 'policy roles', (ARRAY[subject.rolname] || ARRAY(SELECT rolname FROM pg_catalog.pg_roles held
+                WHERE pg_catalog.pg_has_role(subject.oid, held.oid, 'USAGE')))::text
+            FROM pg_catalog.pg_roles subject WHERE NOT (subject.rolsuper OR subject.rolbypassrls)
+                AND (subject.rolname = current_user OR subject.rolname = ANY (%s::pg_catalog.name[]))
+            """;
+
     /** What lives on the connection itself. */
     private static final String STATE = """
 
@@ -45,10 +56,16 @@ record SessionProbe(Map<String, List<String>> facts, Map<String, String> reporte
                 OR EXISTS (SELECT FROM pg_catalog.pg_cursors WHERE is_holdable)
                 OR EXISTS (SELECT FROM pg_catalog.pg_locks WHERE locktype = 'advisory' AND pid = pg_catalog.pg_backend_pid())""";
 
+    private static final String PLAIN_PREFIXES = """
+            SELECT pg_catalog.has_function_privilege('pg_catalog.set_config(text, text, bool)', 'EXECUTE') AND NOT EXISTS (
+                SELECT FROM (SELECT name FROM pg_catalog.pg_settings UNION ALL SELECT extname FROM pg_catalog.pg_extension) known
+                WHERE pg_catalog.split_part(pg_catalog.lower(name), '.', 1) = ANY (%s::pg_catalog.text[]))""";
+
     private static final AtomicLong PRIVATE_CONTEXTS = new AtomicLong();
 
     /** @param commands run first, to see whether the node still accepts them */
-    static CompletableFuture<SessionProbe> read(NodeConnection connection, List<String> commands, boolean withState) {
+    static CompletableFuture<SessionProbe> read(
+            NodeConnection connection, List<String> commands, Catalog catalog, boolean withState) {
         Reply unheard = new Reply() {
             @Override
             public boolean takeNotice(PgException notice) {
@@ -57,12 +74,36 @@ record SessionProbe(Map<String, List<String>> facts, Map<String, String> reporte
         };
         // If one of them fails, the query is skipped and fails with the same error.
         commands.forEach(command -> Requests.send(connection, NodeQuery.of(command), () -> unheard));
-        return Requests.run(connection, withState ? FACTS + STATE : FACTS)
+        return Requests.run(connection, FACTS + policyRolesIn(catalog) + (withState ? STATE : ""))
                 .thenApply(result -> new SessionProbe(
                         result.rows().stream()
                                 .collect(Collectors.groupingBy(
                                         row -> row[0], Collectors.mapping(row -> row[1], Collectors.toList()))),
                         new LinkedHashMap<>(connection.reported())));
+    }
+
+    /**
+     * Whether the role may call set_config, and no extension has a say in settings with these prefixes.
+     *
+     * @param prefixes the text of an array
+     */
+    static CompletableFuture<Boolean> arePlain(NodeConnection connection, String prefixes) {
+        return Requests.run(connection, PLAIN_PREFIXES.formatted(Quoting.literal(prefixes)))
+                .thenApply(result -> "t".equals(result.rows().get(0)[0]));
+    }
+
+    private static String policyRolesIn(Catalog catalog) {
+        if (catalog.relations().stream().noneMatch(table -> table.rowSecurity() && table.isSharded())) {
+            return "";
+        }
+        List<String> owners = catalog.relations().stream()
+                .filter(relation -> relation.view().isPresent())
+                .map(Relation::owner)
+                .distinct()
+                // The client's encoding may lack other characters.
+                .filter(StandardCharsets.US_ASCII.newEncoder()::canEncode)
+                .toList();
+        return POLICY_ROLES.formatted(Quoting.literal(TextArray.format(owners)));
     }
 
     private List<String> all(String fact) {
@@ -74,7 +115,12 @@ record SessionProbe(Map<String, List<String>> facts, Map<String, String> reporte
     }
 
     /** The revision of the login role is part of the context, since its defaults underlie the settings. */
-    Environment environment(long revision, Settings settings, Catalog catalog, boolean catalogIsShared) {
+    Environment environment(
+            long revision,
+            Settings settings,
+            Map<String, String> customDefaults,
+            Catalog catalog,
+            boolean catalogIsShared) {
         String role = all("role").get(0);
         Scope scope = new Scope(
                 catalog,
@@ -86,7 +132,11 @@ record SessionProbe(Map<String, List<String>> facts, Map<String, String> reporte
                         .collect(Collectors.toUnmodifiableMap(
                                 view -> view.text(0), view -> new View(view.text(2), view.flag(1), false, false))),
                 settings.charset(catalog.builtIns().encoding()),
-                !"off".equals(reported.get("standard_conforming_strings")));
+                !"off".equals(reported.get("standard_conforming_strings")),
+                all("policy roles").stream()
+                        .map(TextArray::parse)
+                        .collect(Collectors.toUnmodifiableMap(
+                                roles -> roles.text(0), roles -> Set.copyOf(roles.all()))));
         TransactionModes modes = new TransactionModes(
                 all("isolation").get(0), "on".equals(reported.get("default_transaction_read_only")), null);
         Map<String, String> unreported = all("unreported").stream()
@@ -101,6 +151,7 @@ record SessionProbe(Map<String, List<String>> facts, Map<String, String> reporte
                 scope,
                 reported,
                 unreported,
+                customDefaults,
                 facts.containsKey("superuser"),
                 modes,
                 Long.parseLong(all("timeout").get(0)),

@@ -4,15 +4,18 @@ import io.netty.channel.EventLoop;
 import io.pgbraid.cluster.pool.Connector;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.Principal;
+import io.pgbraid.cluster.settings.Setting;
 import io.pgbraid.metadata.Node;
 import io.pgbraid.wire.auth.Credential;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.stream.Collectors;
 
 /**
  * One role, known by its OID, together with the state in which its connections start. Sessions share node connections
@@ -80,6 +83,15 @@ public final class Profile implements Principal {
 
     public SessionDefaults defaults() {
         return defaults;
+    }
+
+    /** The defaults with a dot in their name that come from ALTER ROLE or ALTER DATABASE, which no reload changes. */
+    public Map<String, String> customDefaults() {
+        return defaults.values().stream()
+                .filter(value -> Setting.isCustom(value.name())
+                        && original.settingNames().contains(value.name()))
+                .collect(Collectors.toUnmodifiableMap(
+                        SessionDefaults.Value::name, SessionDefaults.Value::value, (first, same) -> first));
     }
 
     /** Completes, on any thread, once what this version of the catalog did to roles is known. It never fails. */

@@ -3,6 +3,7 @@ package io.pgbraid.cluster.settings;
 import io.pgbraid.metadata.Quoting;
 import java.util.List;
 import java.util.Locale;
+import java.util.Optional;
 import java.util.Set;
 import java.util.regex.Pattern;
 import java.util.stream.Collectors;
@@ -30,6 +31,9 @@ public record Setting(String name, String value, String command, List<Setting> i
             Set.of("search_path", "temp_tablespaces", "local_preload_libraries", "session_preload_libraries");
 
     private static final Pattern PLAIN_NAMES = Pattern.compile("[a-z_][a-z0-9_]*+(?:, [a-z_][a-z0-9_]*+)*+");
+    private static final Pattern PLAIN_VALUE = Pattern.compile("0|-?[1-9]\\d*+|[A-Za-z_]\\w*+");
+
+    private static final Pattern CUSTOM_NAME = Pattern.compile("(?i)(?!pgbraid\\.)[a-z_]\\w*+(?:\\.[a-z_]\\w*+)++");
     private static final int MAX_NAME_LENGTH = 63;
 
     public Setting(String name, String value, String command) {
@@ -41,8 +45,29 @@ public record Setting(String name, String value, String command, List<Setting> i
         return RESTRICTED.matcher(name).matches();
     }
 
+    /** Whether current_setting gives the value as it is here. After {@code SET app.code = 007} it gives 7. */
+    public boolean isVerbatim() {
+        return PLAIN_VALUE.matcher(value).matches()
+                || (command.endsWith("'") && value.indexOf('\'') < 0)
+                || command.equals(command(name, value, false));
+    }
+
+    /** The same command with an empty string, if its value is one plain string or integer. */
+    public Optional<Setting> withEmptyValue() {
+        return Stream.of(" " + Quoting.literal(value), " " + value)
+                .filter(spelled -> isVerbatim() && command.endsWith(spelled) && spelled.matches("(?s) ['0-9].*"))
+                .findFirst()
+                .map(spelled ->
+                        new Setting(name, "", command.substring(0, command.length() - spelled.length()) + " ''"));
+    }
+
     public boolean isIdentity() {
         return name.equals("role") || name.equals(Settings.SESSION_USER);
+    }
+
+    /** Whether it has the form of an application's or an extension's name, and is not one of pgbraid's. */
+    public static boolean isCustom(String name) {
+        return name.length() <= MAX_NAME_LENGTH && CUSTOM_NAME.matcher(name).matches();
     }
 
     /** A value in the form that current_setting gives and start-up packets carry. */

@@ -42,6 +42,7 @@ final class SettingWatch {
     /** The nodes whose changes have not been read yet. One statement may run on several. */
     private final Map<Participant, SettingChange.Extent> unread = new LinkedHashMap<>();
 
+    private Map<String, String> defaults = Map.of();
     private boolean includesBuiltIn;
 
     /** A new value, and the node that has it already. */
@@ -62,6 +63,14 @@ final class SettingWatch {
             lastingSources.add(source);
         }
         unread.merge(source, change.extent(), (one, other) -> one == other ? one : SettingChange.Extent.UNKNOWN);
+    }
+
+    void again() {
+        lastingSources.forEach(source -> unread.put(source, SettingChange.Extent.UNKNOWN));
+    }
+
+    void useDefaults(Map<String, String> custom) {
+        defaults = custom;
     }
 
     boolean mayHaveLastingChanges() {
@@ -98,8 +107,10 @@ final class SettingWatch {
 
     /** The settings whose values on the node differ from these. */
     CompletableFuture<List<Setting>> changesOn(NodeConnection source, Settings known) {
-        List<String> changed =
-                includesBuiltIn ? known.entries().stream().map(Setting::name).toList() : List.of();
+        List<String> changed = includesBuiltIn
+                ? Stream.concat(known.entries().stream().map(Setting::name), defaults.keySet().stream())
+                        .toList()
+                : List.of();
         Stream<String> custom = changed.stream().filter(name -> name.contains(".") && !name.startsWith("pgbraid."));
         String sql = "SELECT name, pg_catalog.current_setting(name, true) FROM pg_catalog.unnest("
                 + array(Stream.concat(names.stream(), custom).distinct()) + ") name"
@@ -129,9 +140,9 @@ final class SettingWatch {
         return elements.map(Quoting::literal).collect(Collectors.joining(", ", "ARRAY[", "]::text[]"));
     }
 
-    /** What a setting that was never changed reads as, where that is the same for everybody. */
-    private static @Nullable String unset(String name) {
-        return name.equals("role") ? "none" : name.contains(".") ? "" : null;
+    /** What a setting that was never changed reads as, where that is known. */
+    private @Nullable String unset(String name) {
+        return name.equals("role") ? "none" : name.contains(".") ? defaults.getOrDefault(name, "") : null;
     }
 
     void clear() {

@@ -9,6 +9,7 @@ import io.pgbraid.cluster.settings.Settings;
 import io.pgbraid.metadata.catalog.Catalog;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
@@ -25,6 +26,7 @@ public final class TransactionSettings {
     private final SettingWatch watch = new SettingWatch();
     private final Set<String> setByTemporaryCode = new HashSet<>();
     private boolean hasTemporaryCode;
+    private boolean hasUnsentQuery;
 
     TransactionSettings(Participants participants, ReplayLog log, SessionStates states) {
         this.participants = participants;
@@ -82,6 +84,28 @@ public final class TransactionSettings {
     /** The statement about to run on this node may change these settings. */
     public void watch(Participant participant, SettingChange change) {
         watch.watch(participant, change);
+    }
+
+    /** The proxy has answered a query itself, so the nodes take the transaction for one that has run none. */
+    public void noteUnsentQuery() {
+        hasUnsentQuery = true;
+    }
+
+    /** Has a node run a query in its place. */
+    public CompletableFuture<Void> sendUnsentQuery() {
+        return hasUnsentQuery
+                ? participants.join(participants.anyNode()).thenCompose(ignored -> participants.runOnAll("SELECT"))
+                : Futures.done();
+    }
+
+    /** The values that these settings have unless the session changes them. */
+    public void useCustomDefaults(Map<String, String> defaults) {
+        watch.useDefaults(defaults);
+    }
+
+    /** Deferred triggers have fired, so the code of earlier statements may have changed settings once more. */
+    public void watchAgain() {
+        watch.again();
     }
 
     public boolean hasUnread() {
@@ -157,6 +181,7 @@ public final class TransactionSettings {
             participants.all().forEach(participant -> participant.connection().assumeSettings(onNodes));
         }
         restore(states.rebase(lasting));
+        hasUnsentQuery = false;
     }
 
     void stopWatching() {

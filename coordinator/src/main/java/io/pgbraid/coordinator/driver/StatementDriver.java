@@ -144,7 +144,13 @@ public final class StatementDriver {
         }
 
         List<Parameter> parameters = Parameter.typed(submission.parameters(), statement.parameterTypes());
-        RoutedStatement routed = router.route(current, analysis, statement.text(), statement.hints(), parameters);
+        Analysis narrowed = analysis.inSession(statement.text(), parameters, current::customSetting);
+        RoutedStatement routed = router.route(
+                current,
+                narrowed != analysis && submission.runsAtOnce() ? narrowed : analysis,
+                statement.text(),
+                statement.hints(),
+                parameters);
         if (routed.route() instanceof Route.Refused refused) {
             return new Outcome.Refused(refused.error());
         }
@@ -196,7 +202,8 @@ public final class StatementDriver {
             if (SessionCommands.parse(text) != null || Hints.of(text) != Hints.NONE) {
                 return null;
             }
-            Analysis analysis = router.analyze(text, current.scope());
+            Analysis analysis =
+                    router.analyze(text, current.scope()).inSession(text, List.of(), current::customSetting);
             RoutedStatement routed = router.route(current, analysis, text, Hints.NONE, List.of());
             if (!whole.add(routed, text) || admission.obstacle(routed, text) != null) {
                 return null;

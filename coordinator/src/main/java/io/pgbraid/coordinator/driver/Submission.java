@@ -23,6 +23,11 @@ public sealed interface Submission {
             return true;
         }
 
+        /** Whether it starts to run before any other statement can change a setting. A cursor does not. */
+        default boolean runsAtOnce() {
+            return false;
+        }
+
         /** One node can run the statement as it is. */
         Outcome relay(RoutedStatement routed, NodeId node);
 

@@ -83,7 +83,8 @@ public final class ExplainTask implements Task {
 
     private List<String> lines(TaskContext context, ExplainRequest request) {
         SqlText statement = request.statement();
-        Analysis analysis = router.analyze(statement, context.scope());
+        Analysis analysis = router.analyze(statement, context.scope())
+                .inSession(statement, context.parameters(), context::customSetting);
         Catalog catalog = context.scope().catalog();
         boolean unbound = context.parameters().isEmpty() && request.allowsUnboundParameters();
         // With WHERE tenant_id = $1, a statement is relayed whatever the value is, and only its node is unknown.

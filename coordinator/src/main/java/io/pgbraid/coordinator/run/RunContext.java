@@ -69,6 +69,11 @@ record RunContext(
     }
 
     @Override
+    public Optional<String> customSetting(String name) {
+        return run.invocation().environment().customSetting(name);
+    }
+
+    @Override
     public boolean isInsideTransaction() {
         return run.invocation().standing() == Invocation.Standing.INSIDE;
     }

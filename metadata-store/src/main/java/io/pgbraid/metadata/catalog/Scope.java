@@ -15,6 +15,7 @@ import java.util.Set;
  * @param temporaryViews all of the session's, by name. One counts as security invoker if it has the current role's rights.
  * @param charset the client encoding, which node connections share
  * @param standardStrings the setting standard_conforming_strings
+ * @param policyRoles for each role that is known not to bypass row-level security, the roles whose privileges it has
  */
 public record Scope(
         Catalog catalog,
@@ -23,8 +24,10 @@ public record Scope(
         Set<String> temporaryRelations,
         Map<String, View> temporaryViews,
         Charset charset,
-        boolean standardStrings) {
-    /** Without temporary views. */
+        boolean standardStrings,
+        Map<String, Set<String>> policyRoles) {
+
+    /** Without temporary views, and with nothing known of roles. */
     public Scope(
             Catalog catalog,
             String role,
@@ -32,14 +35,20 @@ public record Scope(
             Set<String> temporaryRelations,
             Charset charset,
             boolean standardStrings) {
-        this(catalog, role, searchPath, temporaryRelations, Map.of(), charset, standardStrings);
+        this(catalog, role, searchPath, temporaryRelations, Map.of(), charset, standardStrings, Map.of());
     }
 
     public Scope withTemporaryViews(Map<String, View> views) {
-        return new Scope(catalog, role, searchPath, temporaryRelations, views, charset, standardStrings);
+        return new Scope(catalog, role, searchPath, temporaryRelations, views, charset, standardStrings, policyRoles);
+    }
+
+    public Scope withPolicyRoles(Map<String, Set<String>> roles) {
+        return new Scope(
+                catalog, role, searchPath, temporaryRelations, temporaryViews, charset, standardStrings, roles);
     }
 
     public Scope withCatalog(Catalog other) {
-        return new Scope(other, role, searchPath, temporaryRelations, temporaryViews, charset, standardStrings);
+        return new Scope(
+                other, role, searchPath, temporaryRelations, temporaryViews, charset, standardStrings, policyRoles);
     }
 }

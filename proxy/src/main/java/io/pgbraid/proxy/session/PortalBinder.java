@@ -50,6 +50,11 @@ final class PortalBinder {
     CompletableFuture<Void> bindRouted(Binding binding) {
         return driver.submit(new BoundSubmission(binding) {
             @Override
+            public boolean runsAtOnce() {
+                return binding.origin() != Binding.Origin.CURSOR && !runner.mayExecuteLater(binding);
+            }
+
+            @Override
             public Outcome relay(RoutedStatement routed, NodeId node) {
                 Binding overlaid = binding.overlaid(routed);
                 Outcome outcome = relayed.bind(overlaid, routed, node, () -> driver.submit(this));

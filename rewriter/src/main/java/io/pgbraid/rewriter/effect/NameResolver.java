@@ -92,6 +92,7 @@ public final class NameResolver {
                 Set.of(),
                 scope.temporaryViews(),
                 scope.charset(),
-                true);
+                true,
+                scope.policyRoles());
     }
 }

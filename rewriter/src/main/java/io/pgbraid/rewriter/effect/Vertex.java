@@ -59,7 +59,14 @@ record Vertex(Subject subject, Viewpoint viewpoint) {
 
         Scope in(Catalog catalog) {
             return new Scope(
-                    catalog, ownSchema, searchPath, temporaryRelations, temporaryViews, UTF_8, standardStrings);
+                    catalog,
+                    ownSchema,
+                    searchPath,
+                    temporaryRelations,
+                    temporaryViews,
+                    UTF_8,
+                    standardStrings,
+                    Map.of());
         }
     }
 }

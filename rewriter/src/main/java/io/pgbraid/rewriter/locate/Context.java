@@ -2,6 +2,7 @@ package io.pgbraid.rewriter.locate;
 
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.effect.CommonTables;
+import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.key.KeyChoice;
 import io.pgbraid.rewriter.key.KeyValue;
 import io.pgbraid.rewriter.lex.SqlText;
@@ -20,6 +21,8 @@ import org.jspecify.annotations.Nullable;
  */
 record Context(
         Scope scope,
+        SessionKeys session,
+        RowSecurity security,
         @Nullable Expansion view,
         CommonTables<Supplier<TracedColumns>> commonTables,
         FromScope sources,
@@ -31,16 +34,33 @@ record Context(
      */
     record Expansion(SqlText text, Syntax site) {}
 
-    static Context root(Scope scope, @Nullable Expansion view) {
-        return new Context(scope, view, CommonTables.none(), FromScope.NONE, null);
+    static Context root(Scope scope, SessionKeys session) {
+        return new Context(
+                scope, session, RowSecurity.reading(scope.role()), null, CommonTables.none(), FromScope.NONE, null);
+    }
+
+    /** For text that PostgreSQL printed: a view's query, a policy or a default. */
+    Context ofDefinition(SqlText text, Syntax site) {
+        return new Context(
+                NameResolver.ofDefinitions(scope),
+                session,
+                security,
+                new Expansion(text, site),
+                CommonTables.none(),
+                FromScope.NONE,
+                null);
+    }
+
+    Context under(RowSecurity other) {
+        return new Context(scope, session, other, view, commonTables, sources, outer);
     }
 
     Context inside(FromScope inner) {
-        return new Context(scope, view, commonTables, inner, this);
+        return new Context(scope, session, security, view, commonTables, inner, this);
     }
 
     Context seeing(CommonTables<Supplier<TracedColumns>> tables) {
-        return new Context(scope, view, tables, sources, outer);
+        return new Context(scope, session, security, view, tables, sources, outer);
     }
 
     /** The column that an expression is, or a column of its one value if it is a constant. */
@@ -48,7 +68,7 @@ record Context(
         if (expression instanceof Expression.ColumnReference column) {
             return column(column.names());
         }
-        Optional<KeyValue> constant = KeyValue.of(expression, scope);
+        Optional<KeyValue> constant = constant(expression);
         if (constant.isPresent()) {
             return constants(List.of(constant.get()));
         }
@@ -63,6 +83,14 @@ record Context(
             }
         }
         return TracedColumn.OPAQUE;
+    }
+
+    Optional<KeyValue> constant(Expression expression) {
+        return KeyValue.of(expression, scope).filter(this::mayUse);
+    }
+
+    boolean mayUse(KeyValue value) {
+        return !value.readsSession() || session.meet();
     }
 
     TracedColumn constants(List<KeyValue> values) {

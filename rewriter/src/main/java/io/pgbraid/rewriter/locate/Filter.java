@@ -1,5 +1,6 @@
 package io.pgbraid.rewriter.locate;
 
+import io.pgbraid.metadata.catalog.KeyType;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.Slicing;
 import io.pgbraid.rewriter.key.KeyChoice;
@@ -14,6 +15,7 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.function.BiConsumer;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -76,7 +78,7 @@ final class Filter {
     }
 
     /** The constants that a condition holds key columns to. Under OR, every branch must hold a column. */
-    private Map<KeyColumn, List<KeyChoice>> allowedValues(Expression condition) {
+    Map<KeyColumn, List<KeyChoice>> allowedValues(Expression condition) {
         Map<KeyColumn, List<KeyChoice>> allowed = new HashMap<>();
         if (condition instanceof Expression.And and) {
             ranges(and.operands()).forEach(allowed::put);
@@ -88,31 +90,56 @@ final class Filter {
         } else if (condition instanceof Expression.InList in && !in.negated()) {
             List<Expression> operands = RowConstructors.parts(in.operand());
             for (int i = 0; i < operands.size(); i++) {
-                allow(
-                        operands.get(i),
-                        KeyValue.ofAll(RowConstructors.column(in.values(), i, operands.size()), context.scope()),
-                        allowed);
+                allowAny(operands.get(i), RowConstructors.column(in.values(), i, operands.size()), allowed);
             }
         } else if (condition instanceof Expression.QuantifiedArray any
                 && any.operator().equals("=")
                 && !any.all()) {
-            allow(any.operand(), KeyValue.ofArray(any.array(), context.scope()), allowed);
+            allow(
+                    any.operand(),
+                    () -> KeyValue.ofArray(any.array(), context.scope())
+                            .filter(values -> values.stream().allMatch(context::mayUse)),
+                    allowed);
         } else {
             allowed.putAll(ranges(List.of(condition)));
             forEachPair(condition, (left, right) -> {
-                allow(left, KeyValue.of(right, context.scope()).map(List::of), allowed);
-                allow(right, KeyValue.of(left, context.scope()).map(List::of), allowed);
+                allowAny(left, List.of(right), allowed);
+                allowAny(right, List.of(left), allowed);
             });
         }
         return allowed;
     }
 
-    private void allow(Expression operand, Optional<List<KeyValue>> values, Map<KeyColumn, List<KeyChoice>> allowed) {
+    /** The operand equals one of the values. It may be a key's text, as in {@code tenant_id::text = $1}. */
+    private void allowAny(Expression operand, List<Expression> values, Map<KeyColumn, List<KeyChoice>> allowed) {
+        if (operand instanceof Expression.Cast cast
+                && KeyValue.keyType(cast.type(), false, context.scope())
+                        .filter(KeyType.TEXT::hashesLike)
+                        .isPresent()) {
+            KeyColumn key = context.field(cast.operand()).key();
+            for (KeyType type : List.of(KeyType.BIGINT, KeyType.UUID)) {
+                if (key != null && key.hasType(type)) {
+                    allow(
+                            cast.operand(),
+                            () -> KeyValue.each(
+                                    values,
+                                    value -> KeyValue.ofPrinted(value, type, context.scope())
+                                            .filter(context::mayUse)),
+                            allowed);
+                }
+            }
+        }
+        allow(operand, () -> KeyValue.each(values, context::constant), allowed);
+    }
+
+    private void allow(
+            Expression operand, Supplier<Optional<List<KeyValue>>> reader, Map<KeyColumn, List<KeyChoice>> allowed) {
         Optional<Expression.FunctionCall> shardOf = ShardNumber.callIn(operand);
         TracedColumn field =
                 context.field(shardOf.map(call -> call.arguments().get(1)).orElse(operand));
         KeyColumn key = field.key();
-        if (key == null || !filtered.contains(key) || values.isEmpty()) {
+        Optional<List<KeyValue>> values = key != null && filtered.contains(key) ? reader.get() : Optional.empty();
+        if (key == null || values.isEmpty()) {
             return;
         }
         if (shardOf.isEmpty()) {
@@ -159,7 +186,7 @@ final class Filter {
         KeyColumn key = context.field(operand).key();
         Placement.Sharded table = key == null || !filtered.contains(key) ? null : key.table();
         if (key != null && table != null && table.map().slicing() instanceof Slicing.ByRange) {
-            KeyValue.of(bound, context.scope())
+            context.constant(bound)
                     .flatMap(value -> KeyRange.Limit.of(operator, keyFirst, value))
                     .ifPresent(limit -> limits.computeIfAbsent(key, unused -> new ArrayList<>())
                             .add(limit));

@@ -5,9 +5,9 @@ import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.WorkLimit;
+import io.pgbraid.rewriter.syntax.SqlStatement;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.syntax.Syntax;
-import io.pgbraid.rewriter.syntax.Utility;
 import java.util.ArrayList;
 import java.util.IdentityHashMap;
 import java.util.List;
@@ -28,38 +28,50 @@ public final class Footprint {
             boolean placesNull,
             boolean locksEveryCopy) {}
 
+    private final SessionKeys session;
     private final List<Use> uses = new ArrayList<>();
     private Placement.@Nullable Sharded anchoredTable;
     private final Map<Statement.Insert, Integer> sourceWidths = new IdentityHashMap<>();
     private int steps;
 
-    private Footprint() {}
+    private Footprint(boolean usesSession) {
+        session = new SessionKeys(usesSession);
+    }
 
     /** Throws a PgException if a view does not parse or the statement is too complex. */
     public static List<Access> of(Statement statement, Scope scope) {
-        return walk(statement, scope).accesses();
+        return walk(statement, scope, false).accesses();
     }
 
-    /** For a CALL, whose procedure counts like a function in a select list. */
-    public static List<Access> of(Utility.Call call, Scope scope) {
-        Footprint footprint = new Footprint();
-        new QueryWalker(footprint, call).walkInside(call, Context.root(scope, null));
-        return footprint.accesses();
+    /**
+     * For a query, a write or a CALL, whose procedure counts like a function in a select list. It throws as {@link #of} does.
+     *
+     * @param usesSession whether settings and row-level security count as keys, as they may while the statement changes neither
+     */
+    public static Footprint walk(SqlStatement statement, Scope scope, boolean usesSession) {
+        Footprint footprint = new Footprint(usesSession);
+        QueryWalker walker = new QueryWalker(footprint, statement);
+        Context root = Context.root(scope, footprint.session);
+        if (statement instanceof Statement data) {
+            walker.walkStatement(data, root);
+        } else {
+            walker.walkInside(statement, root);
+        }
+        return footprint;
     }
 
-    private List<Access> accesses() {
+    public List<Access> accesses() {
         return uses.stream().map(this::access).toList();
+    }
+
+    /** Whether a walk that uses the session may find other keys. */
+    public boolean dependsOnSession() {
+        return session.wereMet();
     }
 
     /** The number of columns that the source of an INSERT in this statement has, stars expanded, if that is known. */
     public static Optional<Integer> sourceWidth(Statement.Insert insert, Statement statement, Scope scope) {
-        return Optional.ofNullable(walk(statement, scope).sourceWidths.get(insert));
-    }
-
-    private static Footprint walk(Statement statement, Scope scope) {
-        Footprint footprint = new Footprint();
-        new QueryWalker(footprint, statement).walkStatement(statement, Context.root(scope, null));
-        return footprint;
+        return Optional.ofNullable(walk(statement, scope, false).sourceWidths.get(insert));
     }
 
     void noteSource(Statement.Insert insert, TracedColumns source) {

@@ -5,6 +5,7 @@ import io.pgbraid.metadata.catalog.KeyType;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.rewriter.effect.NameResolver;
+import io.pgbraid.rewriter.key.KeyChoice;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.syntax.FromItem;
@@ -15,6 +16,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.OptionalInt;
+import java.util.Set;
 import java.util.function.Supplier;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
@@ -88,7 +90,7 @@ final class FromWalker {
             SqlText text = Lexer.tokenize(relation.view().orElseThrow().definition());
             footprint.spend(text.text().length());
             Context inside =
-                    Context.root(NameResolver.ofDefinitions(context.scope()), new Context.Expansion(text, site));
+                    context.ofDefinition(text, site).under(context.security().inside(relation, context.scope()));
             return named(
                     table,
                     relation.schema(),
@@ -111,8 +113,27 @@ final class FromWalker {
                         name, sharded != null && sharded.key().name().equals(name) ? key : null, false))
                 .map(field -> table.sampledRows().isPresent() ? field.detached() : field)
                 .toList();
-        FromScope entry = named(table, relation.schema(), new TracedColumns(fields, false));
+        TracedColumns columns = new TracedColumns(fields, false);
+        if (key != null
+                && table.sampledRows().isEmpty()
+                && context.security().filters(relation, context.scope())
+                && context.session().meet()) {
+            FromScope row = FromScope.of(relation.name(), null, columns);
+            context.security()
+                    .visibleKeys(relation, context.scope(), using -> keysPassing(using, row, key, site, context))
+                    .ifPresent(key::restrictTo);
+        }
+        FromScope entry = named(table, relation.schema(), columns);
         return relation.isReference() && use == Access.Use.READ ? entry.ofCopy(number) : entry;
+    }
+
+    private Optional<List<KeyChoice>> keysPassing(
+            String policy, FromScope row, KeyColumn key, Syntax site, Context context) {
+        SqlText text = Lexer.tokenize(policy);
+        footprint.spend(policy.length());
+        Filter filter = new Filter(context.ofDefinition(text, site).inside(row), Set.of(key), queries);
+        return Optional.ofNullable(
+                filter.allowedValues(Parser.parseAnyExpression(text)).get(key));
     }
 
     private static FromScope named(FromItem.Table table, @Nullable String schema, TracedColumns fields) {

@@ -4,6 +4,7 @@ import io.pgbraid.metadata.catalog.KeyType;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.rewriter.key.KeyChoice;
 import io.pgbraid.rewriter.key.KeyRange;
+import io.pgbraid.rewriter.key.KeyValue;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Deque;
@@ -77,8 +78,16 @@ final class KeyColumn {
         return breadth(second) < breadth(first) ? second : first;
     }
 
+    /** A walk that uses the session's keys follows one without them, so it prefers what that one could not use. */
     private static int breadth(List<KeyChoice> choices) {
-        return choices.stream().anyMatch(KeyRange.class::isInstance) ? Integer.MAX_VALUE : choices.size();
+        boolean ofSession = false;
+        for (KeyChoice choice : choices) {
+            if (choice instanceof KeyRange) {
+                return Integer.MAX_VALUE;
+            }
+            ofSession |= choice instanceof KeyValue value && value.readsSession();
+        }
+        return 2 * choices.size() - (ofSession ? 1 : 0);
     }
 
     @Nullable

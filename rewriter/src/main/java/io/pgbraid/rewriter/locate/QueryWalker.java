@@ -131,7 +131,7 @@ final class QueryWalker {
         for (int i = 0; i < first.size(); i++) {
             TracedColumn field = rows.size() == 1
                     ? context.field(first.get(i)).detached()
-                    : KeyValue.ofAll(RowConstructors.column(rows, i, first.size()), context.scope())
+                    : KeyValue.each(RowConstructors.column(rows, i, first.size()), context::constant)
                             .map(context::constants)
                             .orElse(TracedColumn.OPAQUE);
             fields.add(field.named("column" + (i + 1)));

@@ -52,7 +52,8 @@ final class WriteWalker {
         if (write instanceof Statement.Insert insert) {
             return walkInsert(insert, target, outer);
         }
-        FromScope table = from.relation(write.table(), Access.Use.WRITE, outer);
+        FromScope table = from.relation(
+                write.table(), Access.Use.WRITE, outer.under(outer.security().forTargetOf(write)));
         target.filter(found -> found.named().kind() == Relation.Kind.VIEW
                         && !found.table().isSharded())
                 .ifPresent(found -> footprint.add(write.table(), found.table().placement(), Access.Use.WRITE, null));
@@ -102,7 +103,7 @@ final class WriteWalker {
     private TracedColumns walkInsert(Statement.Insert insert, Optional<WriteTarget> target, Context outer) {
         TracedColumns source = insert.source() == null ? TracedColumns.NONE : queries.walk(insert.source(), outer);
         footprint.noteSource(insert, source);
-        TracedColumn key = target.map(found -> source.at(found.keyPosition(insert.columns())))
+        TracedColumn key = target.map(found -> InsertedKeys.of(insert, found, source, outer))
                 .orElse(TracedColumn.OPAQUE);
         Placement placement = target.map(found -> found.table().placement()).orElse(Placement.UNSHARDED);
         KeyColumn stored = placement instanceof Placement.Sharded table
@@ -118,7 +119,10 @@ final class WriteWalker {
         if (target.flatMap(found -> found.named().view())
                 .filter(WriteWalker::checksWithSubquery)
                 .isPresent()) {
-            from.relation(insert.table(), Access.Use.READ, outer);
+            from.relation(
+                    insert.table(),
+                    Access.Use.READ,
+                    outer.under(outer.security().forTargetOf(insert)));
         }
 
         TracedColumns row = target.map(found -> new TracedColumns(

@@ -5,6 +5,7 @@ import io.pgbraid.metadata.catalog.Routine;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.effect.ChangedSettings;
 import io.pgbraid.rewriter.effect.Effect;
+import io.pgbraid.rewriter.key.KnownSettings;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.overlay.Overlaying;
 import java.util.List;
@@ -42,6 +43,12 @@ public interface Analysis {
 
     /** Binds the keys. Runs on the event loop for every execution, so it parses nothing. */
     Route route(SqlText statement, List<Parameter> parameters);
+
+    /**
+     * The analysis by which this execution is relayed, if that takes the session's settings or its role's policies, and
+     * otherwise this one. The statement must start before those can change.
+     */
+    Analysis inSession(SqlText statement, List<Parameter> parameters, KnownSettings known);
 
     /**
      * For {@code WHERE tenant_id = $1}, this is 1: the number of a parameter whose value alone names the node, so that the

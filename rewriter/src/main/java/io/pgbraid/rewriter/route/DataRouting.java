@@ -64,15 +64,21 @@ final class DataRouting {
                     "Put pg_catalog first in search_path, or leave it out.")));
         }
         try {
-            if (tree instanceof Statement statement) {
-                return byFootprint(Footprint.of(statement, scope));
-            }
-            return tree instanceof Utility.Call call
-                    ? byFootprint(Footprint.of(call, scope))
-                    : new Routing.Fixed(unparsed());
+            return tree instanceof Statement || tree instanceof Utility.Call ? byKeys() : new Routing.Fixed(unparsed());
         } catch (PgException | StackOverflowError unreadable) {
             return new Routing.Fixed(unparsed());
         }
+    }
+
+    private Routing byKeys() {
+        Footprint footprint = Footprint.walk(tree, scope, false);
+        Routing plain = byFootprint(footprint.accesses());
+        // Code in a temporary object may change a setting, and the catalog does not have it.
+        return footprint.dependsOnSession()
+                        && !effects.hasAny(Effect.CHANGES_SETTINGS, Effect.TEMPORARY, Effect.MAY_CHANGE_SCHEMA)
+                        && byFootprint(Footprint.walk(tree, scope, true).accesses()) instanceof Routing.ByKeys inSession
+                ? new Routing.BySession(plain, inSession)
+                : plain;
     }
 
     /** The route of a write that is not known to need only one node. */

@@ -23,6 +23,18 @@ sealed interface Routing {
     }
 
     /**
+     * The session may narrow the route, by its settings or by the policies of its role.
+     *
+     * @param plain holds in any session
+     */
+    record BySession(Routing plain, ByKeys inSession) implements Routing {
+        @Override
+        public Route route(Bindings bindings) {
+            return plain.route(bindings);
+        }
+    }
+
+    /**
      * One node if all keys lie on it.
      *
      * @param required a node that the statement needs whatever its keys

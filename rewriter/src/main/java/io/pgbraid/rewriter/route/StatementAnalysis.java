@@ -12,6 +12,7 @@ import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.effect.SequenceDraws;
 import io.pgbraid.rewriter.effect.SettingChanges;
 import io.pgbraid.rewriter.key.Bindings;
+import io.pgbraid.rewriter.key.KnownSettings;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.overlay.Overlaying;
 import io.pgbraid.rewriter.syntax.SqlStatement;
@@ -24,6 +25,7 @@ import java.util.OptionalInt;
 import java.util.Set;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
 
 /** The analysis of one fingerprint. */
 final class StatementAnalysis implements Analysis {
@@ -42,6 +44,11 @@ final class StatementAnalysis implements Analysis {
     private final SequenceDraws draws;
     private final boolean insertsDrawnValues;
     private final RegionRule regions;
+    private final @Nullable Narrowing narrowing;
+    private final KnownSettings known;
+
+    /** The routing and the regions that hold if the session's keys are known. */
+    private record Narrowing(Routing routing, RegionRule regions) {}
 
     /** It keeps nothing of the tree, which may be large. */
     StatementAnalysis(
@@ -65,12 +72,35 @@ final class StatementAnalysis implements Analysis {
                 .map(Relation::oid)
                 .collect(Collectors.toUnmodifiableSet());
         this.compiledCalls = Set.copyOf(effects.compiledCalls());
-        this.routing = ServerFunctions.steer(routing, effects, scope.catalog());
+        Routing plain = routing instanceof Routing.BySession both ? both.plain() : routing;
+        this.routing = ServerFunctions.steer(plain, effects, scope.catalog());
+        this.narrowing = routing instanceof Routing.BySession both && this.routing == plain
+                ? new Narrowing(both.inSession(), RegionRule.of(effects, both.inSession(), defines))
+                : null;
+        this.known = KnownSettings.NONE;
         this.overlaying = overlaying;
         this.scope = scope;
         this.draws = effects.draws();
         this.insertsDrawnValues = insertsDrawnValues(tree, effects, scope);
-        this.regions = RegionRule.of(effects, routing, defines);
+        this.regions = RegionRule.of(effects, plain, defines);
+    }
+
+    private StatementAnalysis(StatementAnalysis plain, Narrowing narrowed, KnownSettings known) {
+        this.kind = plain.kind;
+        this.takesSnapshot = plain.takesSnapshot;
+        this.storesValues = plain.storesValues;
+        this.sessionEffects = plain.sessionEffects;
+        this.settings = plain.settings;
+        this.relations = plain.relations;
+        this.compiledCalls = plain.compiledCalls;
+        this.overlaying = plain.overlaying;
+        this.scope = plain.scope;
+        this.draws = plain.draws;
+        this.insertsDrawnValues = plain.insertsDrawnValues;
+        this.routing = narrowed.routing;
+        this.regions = narrowed.regions;
+        this.narrowing = null;
+        this.known = known;
     }
 
     /**
@@ -157,8 +187,21 @@ final class StatementAnalysis implements Analysis {
 
     @Override
     public Route route(SqlText statement, List<Parameter> parameters) {
-        Route route = routing.route(new Bindings(statement, parameters, scope.charset()));
+        Route route = routing.route(new Bindings(statement, parameters, scope.charset(), known));
         return insertsDrawnValues && route instanceof Route.OneNode ? new Route.Handled(Handler.WRITE) : route;
+    }
+
+    @Override
+    public Analysis inSession(SqlText statement, List<Parameter> parameters, KnownSettings values) {
+        if (narrowing == null || isRelayed(route(statement, parameters))) {
+            return this;
+        }
+        Analysis narrowed = new StatementAnalysis(this, narrowing, values);
+        return isRelayed(narrowed.route(statement, parameters)) ? narrowed : this;
+    }
+
+    private static boolean isRelayed(Route route) {
+        return route instanceof Route.OneNode || route instanceof Route.AnyNode;
     }
 
     @Override
@@ -168,6 +211,6 @@ final class StatementAnalysis implements Analysis {
 
     @Override
     public Region region(SqlText statement, List<Parameter> parameters) {
-        return regions.bind(new Bindings(statement, parameters, scope.charset()));
+        return regions.bind(new Bindings(statement, parameters, scope.charset(), known));
     }
 }
