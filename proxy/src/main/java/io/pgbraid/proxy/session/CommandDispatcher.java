@@ -33,6 +33,7 @@ final class CommandDispatcher {
     private final PrepareCommands prepared;
     private final BackendCommands backends;
     private final TransactionCommands transactions;
+    private final SetConfigCommands setConfig;
 
     CommandDispatcher(
             Transaction transaction,
@@ -53,6 +54,7 @@ final class CommandDispatcher {
         this.cursors = cursors;
         this.prepared = prepared;
         this.backends = backends;
+        this.setConfig = new SetConfigCommands(transaction, relay, describer, binder, settings);
         this.transactions = new TransactionCommands(transaction, relay);
     }
 
@@ -77,6 +79,8 @@ final class CommandDispatcher {
             return cursors.close(close, binding);
         } else if (command instanceof SessionCommand.BackendCall call) {
             return backends.bind(call, binding);
+        } else if (command instanceof SessionCommand.SetConfig calls) {
+            return setConfig.bind(calls, binding);
         } else if (command instanceof SessionCommand.Listen) {
             return binder.bindOn(transaction.catalog().home(), binding, LISTENING);
         } else if (command instanceof SessionCommand.Commit commit) {
@@ -97,6 +101,7 @@ final class CommandDispatcher {
         if (command == null
                 || command instanceof SessionCommand.Declare
                 || command instanceof SessionCommand.Listen
+                || command instanceof SessionCommand.SetConfig
                 || command instanceof SessionCommand.BackendCall) {
             return describer.describe(statement);
         } else if (command instanceof SessionCommand.Malformed) {
@@ -128,7 +133,8 @@ final class CommandDispatcher {
     private CompletableFuture<String> run(SessionCommand command, Binding binding) {
         if (command instanceof SessionCommand.Begin begin) {
             // The defaults that the transaction starts with are those of the current environment.
-            return describer.inEnvironment(environment -> transactions.begin(begin));
+            return settings.beforeModes(begin.modes())
+                    .thenCompose(ignored -> describer.inEnvironment(environment -> transactions.begin(begin)));
         } else if (command instanceof SessionCommand.Rollback rollback) {
             return transactions.rollBack(rollback.chain());
         } else if (command instanceof SessionCommand.Savepoint savepoint) {
@@ -138,9 +144,15 @@ final class CommandDispatcher {
         } else if (command instanceof SessionCommand.RollbackTo rollback) {
             return transactions.rollBackTo(rollback.name());
         } else if (command instanceof SessionCommand.SetTransaction set) {
-            return transactions.setModes(set.modes(), binding);
+            return settings.beforeModes(set.modes())
+                    .thenCompose(ignored -> transactions.setModes(set.modes(), binding));
         } else if (command instanceof SessionCommand.SetForTransaction set) {
-            return transactions.setForTransaction(set.importsSnapshot(), binding);
+            return transactions
+                    .setForTransaction(set.importsSnapshot(), binding)
+                    .thenApply(tag -> {
+                        transaction.settings().watchAgain();
+                        return tag;
+                    });
         } else if (command instanceof SessionCommand.Prepare prepare) {
             return prepared.prepare(prepare);
         } else if (command instanceof SessionCommand.Deallocate deallocate) {

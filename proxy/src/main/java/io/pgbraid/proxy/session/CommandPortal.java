@@ -10,8 +10,9 @@ import io.pgbraid.proxy.metrics.StatementRun;
 import io.pgbraid.wire.BackendEncoder;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
 
-/** A portal whose statement the session runs itself. */
+/** A portal whose statement the session runs itself. It returns one row, or none. */
 final class CommandPortal implements Portal {
     private final Relay relay;
     private final Metrics metrics;
@@ -19,6 +20,7 @@ final class CommandPortal implements Portal {
     private final Description description;
     private final Supplier<CompletableFuture<String>> action;
     private boolean spent;
+    private @Nullable String tagWithoutRows;
 
     /** The action completes with the command tag, which is empty for an empty statement. */
     CommandPortal(
@@ -42,6 +44,10 @@ final class CommandPortal implements Portal {
 
     @Override
     public CompletableFuture<Void> execute(int rowLimit) {
+        if (tagWithoutRows != null) {
+            String tag = tagWithoutRows;
+            return relay.drain().thenRun(() -> relay.complete(tag, false));
+        }
         if (spent) {
             throw new PgException(
                     SqlState.OBJECT_NOT_IN_PREREQUISITE_STATE, "portal \"" + binding.portal() + "\" cannot be run");
@@ -57,8 +63,11 @@ final class CommandPortal implements Portal {
                         0,
                         failure != null)))
                 .thenAccept(tag -> {
+                    tagWithoutRows = description.returnsRows() ? tag.replace("SELECT 1", "SELECT 0") : null;
                     if (tag.isEmpty()) {
                         relay.outbox().empty(BackendEncoder.EMPTY_QUERY);
+                    } else if (description.returnsRows() && rowLimit == 1) {
+                        relay.outbox().empty(BackendEncoder.PORTAL_SUSPENDED);
                     } else {
                         relay.complete(tag, binding.endsSimpleQuery());
                     }

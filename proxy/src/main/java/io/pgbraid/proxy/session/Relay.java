@@ -202,10 +202,9 @@ final class Relay implements Pipeline {
         }
     }
 
-    /** A DataRow of one value. */
-    void sendRow(byte[] cell) {
-        outbox().buffer()
-                .writeBytes(RowChunk.of(List.<byte[][]>of(new byte[][] {cell})).data());
+    /** One DataRow. */
+    void sendRow(byte[]... cells) {
+        outbox().buffer().writeBytes(RowChunk.of(List.<byte[][]>of(cells)).data());
     }
 
     void warn(String sqlState, String message) {

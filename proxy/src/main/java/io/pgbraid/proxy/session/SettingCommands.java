@@ -52,11 +52,38 @@ final class SettingCommands {
         String assignment = own.isPresent() ? name + " = " + Quoting.literal(checked) : command.assignment();
         Setting setting =
                 transaction.settings().state().effective().repeatable(new Setting(name, checked, "SET " + assignment));
-        return apply(
-                verb + name,
-                List.of(verb + setting.command().substring("SET ".length())),
-                command.local(),
-                settings -> without(settings, name).with(setting));
+        UnaryOperator<Settings> change = settings -> without(settings, name).with(setting);
+        List<String> commands = List.of(verb + setting.command().substring("SET ".length()));
+        // Each tenant's value would otherwise cost a round trip, though only the spelling of the name can be wrong.
+        Optional<Setting> blank = setting.withEmptyValue();
+        return takeAnyText(List.of(name))
+                .thenCompose(plain -> plain && blank.isPresent()
+                        ? validate(settings -> settings.retaining(other -> !Setting.isCustom(other.name()))
+                                        .with(blank.get()))
+                                .thenCompose(ignored -> record(verb + name, commands, command.local(), change))
+                        : apply(verb + name, commands, command.local(), change));
+    }
+
+    /** Whether these are settings of the application's own, which the role may give any value by set_config. */
+    CompletableFuture<Boolean> takeAnyText(List<String> names) {
+        return environment.takeAnyText(names);
+    }
+
+    /** As a call of set_config does, for a setting that {@link #takeAnyText takes any text}. */
+    CompletableFuture<Void> setByQuery(Setting setting, boolean local) {
+        transaction.settings().noteUnsentQuery();
+        return record(
+                (local ? "SET LOCAL " : "SET ") + setting.name(),
+                List.of(Setting.command(setting.name(), setting.value(), local)),
+                local,
+                settings -> settings.with(setting));
+    }
+
+    /** Some modes cannot be set after a query. A node says which, so it must have run one if the client has. */
+    CompletableFuture<Void> beforeModes(TransactionModes modes) {
+        return modes.equals(TransactionModes.NONE)
+                ? Futures.done()
+                : transaction.settings().sendUnsentQuery();
     }
 
     /** A new session user also ends SET ROLE. */
@@ -91,14 +118,22 @@ final class SettingCommands {
 
     private CompletableFuture<Void> apply(
             String subject, List<String> commands, boolean local, UnaryOperator<Settings> change) {
+        return validate(change).thenCompose(ignored -> record(subject, commands, local, change));
+    }
+
+    /** A node that has joined judges the command itself. */
+    private CompletableFuture<Void> validate(UnaryOperator<Settings> change) {
         Settings changed = change.apply(transaction.settings().state().effective());
         // Throws for an encoding that the proxy could not follow.
         changed.charset(transaction.catalog().builtIns().encoding());
-        CompletableFuture<Void> valid =
-                transaction.participants().isEmpty() ? environment.validate(changed) : Futures.done();
-        return valid.thenCompose(ignored -> Futures.inTurn(
+        return transaction.participants().isEmpty() ? environment.validate(changed) : Futures.done();
+    }
+
+    private CompletableFuture<Void> record(
+            String subject, List<String> commands, boolean local, UnaryOperator<Settings> change) {
+        return Futures.inTurn(
                         commands,
-                        sql -> transaction.settings().runEverywhere(commands.size() == 1 ? subject : sql, sql)))
+                        sql -> transaction.settings().runEverywhere(commands.size() == 1 ? subject : sql, sql))
                 .thenRun(() -> transaction.settings().change(change, local));
     }
 }

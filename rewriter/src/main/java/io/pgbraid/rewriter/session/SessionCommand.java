@@ -73,6 +73,12 @@ public sealed interface SessionCommand {
         TERMINATE
     }
 
+    /** A SELECT of nothing but calls of set_config. */
+    record SetConfig(List<Call> calls) implements SessionCommand {
+        /** The token of each argument that is a literal or a parameter, and -1 for any other. */
+        public record Call(int name, int value, int local) {}
+    }
+
     /** One that pgbraid cannot run exactly. */
     record Unsupported(PgException error) implements SessionCommand {}
 

@@ -29,7 +29,8 @@ public final class SessionCommands {
     /** Null for any other statement. This runs for every statement, so a word must suggest a command before it is parsed. */
     public static @Nullable SessionCommand parse(SqlText text) {
         if (text.is(0, "select")) {
-            return backendCall(text);
+            int name = text.matches(1, "pg_catalog", ".") ? 3 : 1;
+            return text.is(name, "set_config") ? SetConfigSyntax.parse(text) : backendCall(text, name);
         }
         if (text.is(0, "explain") || text.is(0, "create")) {
             return IntStream.range(1, text.size()).anyMatch(token -> text.is(token, "execute"))
@@ -69,8 +70,7 @@ public final class SessionCommands {
         return new SessionCommand.Execute(execute.name(), arguments, before, after);
     }
 
-    private static @Nullable SessionCommand backendCall(SqlText text) {
-        int name = text.is(1, "pg_catalog") && text.is(2, ".") ? 3 : 1;
+    private static @Nullable SessionCommand backendCall(SqlText text, int name) {
         BackendFunction function = text.is(name, "pg_backend_pid")
                 ? BackendFunction.PID
                 : text.is(name, "pg_cancel_backend")
