@@ -1,9 +1,9 @@
 package io.pgbraid.cluster.commit;
 
+import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.recovery.TransactionId;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
-import io.pgbraid.metadata.catalog.Region;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 
@@ -11,29 +11,28 @@ import java.util.concurrent.CompletableFuture;
  * An open transaction on one node, for the length of one {@link TwoPhaseCommit}. A pooled connection completes the
  * futures later, on its event loop. A control connection blocks, and returns them completed.
  *
- * <p>The decider is only given statements to {@link #run}. The others get {@link #prepare}; then {@link
- * #aboutToBeDecided} and {@link #commitPrepared}, or {@link #rollBackPrepared} at either point; then {@link #release}.
+ * <p>The decider is only asked to {@link #decide}. The others get {@link #prepare}; then {@link #aboutToBeDecided} and
+ * {@link #commitPrepared}, or {@link #rollBackPrepared} at either point; then {@link #release}.
  */
 interface CommitParticipant {
     NodeId node();
 
-    /** What statements must wait for while the part is in doubt. */
-    Region written();
-
-    /** Whether it wrote rows that a read of several nodes could see. */
-    boolean needsBarrier();
-
-    /** Whether it needs the barrier, and reads are likely to hold that on the node and not in this proxy's memory. */
+    /** Whether it wrote rows, and reads are likely to hold the barrier on its node and not in this proxy's memory. */
     boolean meetsReadsOnNode();
 
-    /** Completes with the node's warning if it cut short a wait for its synchronous standby. */
-    CompletableFuture<Optional<PgException>> run(String sql);
+    /** Ahead of {@link #prepare}, which otherwise enters by itself. Only for one that {@link #meetsReadsOnNode}. */
+    default CompletableFuture<?> enterBarrier() {
+        return Futures.done();
+    }
+
+    /** Commits with the decision. Completes with the node's warning if it cut short a wait for its synchronous standby. */
+    CompletableFuture<Optional<PgException>> decide(byte[] secret);
 
     /** After a failure: whether the node itself gave the error, so that the statement is known to have had no effect. */
     boolean isConnected();
 
-    /** Runs statements that end in PREPARE TRANSACTION. Fails unless the part is as durable as the node can make it. */
-    CompletableFuture<Void> prepare(TransactionId id, String sql);
+    /** Marks what it wrote, and prepares. Fails unless the part is as durable as the node can make it. */
+    CompletableFuture<Void> prepare(TransactionId id);
 
     default void aboutToBeDecided(TransactionId id) {}
 

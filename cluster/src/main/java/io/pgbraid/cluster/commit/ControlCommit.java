@@ -8,9 +8,9 @@ import io.pgbraid.cluster.recovery.Recovery;
 import io.pgbraid.cluster.recovery.TransactionId;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
-import io.pgbraid.metadata.catalog.Region;
 import io.pgbraid.metadata.connect.ControlConnection;
 import java.util.ArrayList;
+import java.util.HexFormat;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -71,26 +71,21 @@ public final class ControlCommit {
         }
 
         @Override
-        public Region written() {
-            return Region.NOTHING;
-        }
-
-        @Override
-        public boolean needsBarrier() {
-            return false;
-        }
-
-        @Override
         public boolean meetsReadsOnNode() {
             return false;
+        }
+
+        @Override
+        public CompletableFuture<Optional<PgException>> decide(byte[] secret) {
+            return run("SELECT pgbraid.decide_commit(pg_catalog.decode('"
+                    + HexFormat.of().formatHex(secret) + "', 'hex')); COMMIT");
         }
 
         /**
          * A control connection also throws for a commit whose wait for a standby was cut short. So an error does not show
          * that nothing happened, and the connection is given up, which has recovery find out.
          */
-        @Override
-        public CompletableFuture<Optional<PgException>> run(String sql) {
+        private CompletableFuture<Optional<PgException>> run(String sql) {
             try {
                 connection.execute(sql);
                 return completedFuture(Optional.empty());
@@ -105,9 +100,12 @@ public final class ControlCommit {
             return !connection.isBroken();
         }
 
+        /** It wrote no user's rows, so it neither enters the barrier nor marks a shard. */
         @Override
-        public CompletableFuture<Void> prepare(TransactionId id, String sql) {
-            return Futures.discarding(run(sql));
+        public CompletableFuture<Void> prepare(TransactionId id) {
+            String name = id.preparedName(node);
+            return Futures.discarding(
+                    run("SELECT pgbraid.mark_part('" + name + "', '{}'); PREPARE TRANSACTION '" + name + "'"));
         }
 
         @Override

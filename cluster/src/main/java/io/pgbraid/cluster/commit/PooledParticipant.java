@@ -1,15 +1,20 @@
 package io.pgbraid.cluster.commit;
 
+import static java.nio.charset.StandardCharsets.US_ASCII;
+
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.pool.DurableRequest;
+import io.pgbraid.cluster.pool.DurableRequest.Command;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.Requests;
+import io.pgbraid.cluster.pool.StatementKey;
 import io.pgbraid.cluster.recovery.InDoubtCommits;
+import io.pgbraid.cluster.recovery.PartMarks;
 import io.pgbraid.cluster.recovery.TransactionId;
 import io.pgbraid.cluster.settings.Setting;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
-import io.pgbraid.metadata.catalog.Region;
+import io.pgbraid.metadata.value.Parameter;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
@@ -17,12 +22,20 @@ import org.jspecify.annotations.Nullable;
 
 /** A branch of a client's transaction in a two-phase commit. Its part is prepared and ended on the same connection. */
 final class PooledParticipant implements CommitParticipant {
+    private static final StatementKey MARK = StatementKey.own("SELECT pgbraid.mark_part($1, $2)");
+    private static final StatementKey DECIDE = StatementKey.own("SELECT pgbraid.decide_commit($1)");
+    private static final Command ENTER_BARRIER =
+            Command.kept(StatementKey.own("LOCK TABLE pgbraid.commit_barrier IN ROW EXCLUSIVE MODE"), List.of());
+    private static final Command SHOW_ROLE = Command.kept(StatementKey.own("SHOW role"), List.of());
+    private static final Command COMMIT = Command.once("COMMIT");
+
     private final Branch branch;
     private final NodeConnection connection;
     private final InDoubtCommits inDoubt;
     /** Present once the node has prepared. */
     private @Nullable Roles roles;
 
+    private boolean entered;
     private boolean finished;
 
     /** The setting "role" within the transaction, which owns the part, and after it. SET LOCAL makes them differ. */
@@ -40,23 +53,20 @@ final class PooledParticipant implements CommitParticipant {
     }
 
     @Override
-    public Region written() {
-        return branch.written();
-    }
-
-    @Override
-    public boolean needsBarrier() {
-        return true;
-    }
-
-    @Override
     public boolean meetsReadsOnNode() {
         return !inDoubt.isShielded(node());
     }
 
     @Override
-    public CompletableFuture<Optional<PgException>> run(String sql) {
-        return DurableRequest.send(connection, sql).thenApply(DurableRequest::cutShort);
+    public CompletableFuture<?> enterBarrier() {
+        entered = true;
+        return DurableRequest.send(connection, List.of(ENTER_BARRIER));
+    }
+
+    @Override
+    public CompletableFuture<Optional<PgException>> decide(byte[] secret) {
+        Command decide = Command.kept(DECIDE, List.of(new Parameter(0, true, secret)));
+        return DurableRequest.send(connection, List.of(decide, COMMIT)).thenApply(DurableRequest::cutShort);
     }
 
     @Override
@@ -65,9 +75,15 @@ final class PooledParticipant implements CommitParticipant {
     }
 
     @Override
-    public CompletableFuture<Void> prepare(TransactionId id, String sql) {
-        inDoubt.preparing(node(), id.preparedName(node()));
-        return DurableRequest.send(connection, sql + "; SHOW role").thenAccept(answer -> {
+    public CompletableFuture<Void> prepare(TransactionId id) {
+        String name = id.preparedName(node());
+        inDoubt.preparing(node(), name);
+        String marks = PartMarks.borneBy(branch.written());
+        Command mark = Command.kept(MARK, List.of(Parameter.text(name, US_ASCII), Parameter.text(marks, US_ASCII)));
+        Command prepare = Command.once("PREPARE TRANSACTION '" + name + "'");
+        List<Command> commands =
+                entered ? List.of(mark, prepare, SHOW_ROLE) : List.of(ENTER_BARRIER, mark, prepare, SHOW_ROLE);
+        return DurableRequest.send(connection, commands).thenAccept(answer -> {
             List<String[]> rows = answer.result().rows();
             roles = new Roles(rows.get(0)[0], rows.get(1)[0]);
             answer.requireConfirmed();
@@ -76,7 +92,7 @@ final class PooledParticipant implements CommitParticipant {
 
     @Override
     public void aboutToBeDecided(TransactionId id) {
-        inDoubt.deciding(node(), id.preparedName(node()), written());
+        inDoubt.deciding(node(), id.preparedName(node()), branch.written());
     }
 
     @Override

@@ -4,13 +4,11 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.commit.CommitOutcome.Failure;
-import io.pgbraid.cluster.recovery.PartMarks;
 import io.pgbraid.cluster.recovery.TransactionId;
 import io.pgbraid.metadata.PgException;
 import java.security.SecureRandom;
 import java.util.ArrayList;
 import java.util.Collections;
-import java.util.HexFormat;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -25,7 +23,6 @@ import org.jspecify.annotations.Nullable;
  * explains. A part without a decision row is rolled back by recovery, and one with it is committed.
  */
 final class TwoPhaseCommit {
-    private static final String ENTER_BARRIER = "LOCK TABLE pgbraid.commit_barrier IN ROW EXCLUSIVE MODE";
     private static final SecureRandom RANDOM = new SecureRandom();
 
     private final List<CommitParticipant> participants;
@@ -63,32 +60,27 @@ final class TwoPhaseCommit {
                 participants.stream().filter(each -> each != decider).toList();
         CompletableFuture<?> led = Futures.done();
         if (others.size() > 1 && others.stream().anyMatch(CommitParticipant::meetsReadsOnNode)) {
-            led = others.get(0).run(ENTER_BARRIER);
-            sendPrepare(others.get(0), "");
+            led = others.get(0).enterBarrier();
+            sendPrepare(others.get(0));
         }
         return led.thenCompose(ignored -> {
             for (CommitParticipant part : others) {
                 if (!parts.containsKey(part)
                         && parts.values().stream().noneMatch(CompletableFuture::isCompletedExceptionally)) {
-                    sendPrepare(part, part.needsBarrier() ? ENTER_BARRIER + "; " : "");
+                    sendPrepare(part);
                 }
             }
             return Futures.forAll(parts.values(), answer -> answer);
         });
     }
 
-    private void sendPrepare(CommitParticipant participant, String first) {
-        String name = id.preparedName(participant.node());
-        String sql = first + "SELECT pgbraid.mark_part('" + name + "', '" + PartMarks.borneBy(participant.written())
-                + "'); PREPARE TRANSACTION '" + name + "'";
-        parts.put(participant, Futures.attempt(() -> participant.prepare(id, sql)));
+    private void sendPrepare(CommitParticipant participant) {
+        parts.put(participant, Futures.attempt(() -> participant.prepare(id)));
     }
 
     private CompletableFuture<CommitOutcome> decide() {
         parts.keySet().forEach(part -> part.aboutToBeDecided(id));
-        String sql = "SELECT pgbraid.decide_commit(pg_catalog.decode('"
-                + HexFormat.of().formatHex(secret) + "', 'hex')); COMMIT";
-        return decider.run(sql)
+        return decider.decide(secret)
                 .handle((cutShort, failure) -> {
                     if (failure != null) {
                         return decider.isConnected()

@@ -18,19 +18,39 @@ import java.util.function.UnaryOperator;
  * all the same, with a warning.
  */
 public record DurableRequest(NodeResult result, Optional<PgException> cutShort) {
+    /** @param isKept whether the connection keeps it prepared */
+    public record Command(StatementKey statement, List<Parameter> parameters, boolean isKept) {
+        public static Command kept(StatementKey statement, List<Parameter> parameters) {
+            return new Command(statement, parameters, true);
+        }
+
+        public static Command once(String sql) {
+            return new Command(StatementKey.own(sql), List.of(), false);
+        }
+    }
+
     public static CompletableFuture<DurableRequest> send(NodeConnection connection, String sql) {
         List<PgException> warnings = new ArrayList<>(0);
         return of(Requests.simple(connection, sql, notingInto(warnings)), warnings);
     }
 
-    /** A statement that the connection keeps prepared, as a transaction of its own. No client may be using the connection. */
-    public static CompletableFuture<DurableRequest> send(
-            NodeConnection connection, StatementKey statement, List<Parameter> parameters) {
+    /** Commands and a Sync. They end the unnamed portal, so no client may have a use for that. */
+    public static CompletableFuture<DurableRequest> send(NodeConnection connection, List<Command> commands) {
+        if (connection.isUnsynced()) {
+            connection.sync(Reply.IGNORED);
+        }
         List<PgException> warnings = new ArrayList<>(0);
         NodeResults results = new NodeResults(connection.charset(), notingInto(warnings));
-        String name = connection.prepare(statement, UnaryOperator.identity());
-        connection.bind("", name, parameters, ResultFormats.TEXT, results.also());
-        connection.execute("", 0, results.also());
+        for (Command command : commands) {
+            String name = "";
+            if (command.isKept()) {
+                name = connection.prepare(command.statement(), UnaryOperator.identity());
+            } else {
+                connection.parse(name, command.statement().sqlBytes(), List.of(), results.also());
+            }
+            connection.bind("", name, command.parameters(), ResultFormats.TEXT, results.also());
+            connection.execute("", 0, results.also());
+        }
         connection.sync(results);
         return of(results.result(), warnings);
     }

@@ -23,7 +23,7 @@ import java.util.function.UnaryOperator;
  * The proxy's own exchanges with a node. They use portals of their own, so that a client's unnamed portal survives them.
  */
 public final class Requests {
-    private static final StatementKey BEGIN = new StatementKey("BEGIN", List.of(), "");
+    private static final StatementKey BEGIN = StatementKey.own("BEGIN");
 
     /** It runs once in a transaction and ends with it, so it needs no Close. */
     private static final String BEGIN_PORTAL = "pgbraid_begin";

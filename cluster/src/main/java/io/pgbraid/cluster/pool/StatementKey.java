@@ -15,6 +15,11 @@ public record StatementKey(String sql, List<Integer> parameterTypes, String cont
         return new StatementKey(new String(sql, ISO_8859_1), parameterTypes, context);
     }
 
+    /** One of the proxy's own, in ASCII, which means the same in every session. */
+    public static StatementKey own(String sql) {
+        return new StatementKey(sql, List.of(), "");
+    }
+
     public byte[] sqlBytes() {
         return sql.getBytes(ISO_8859_1);
     }

@@ -30,12 +30,12 @@ public final class InDoubtCommits {
 
     private static final Duration DRAIN_PATIENCE = Duration.ofMillis(500);
 
-    private static final StatementKey AWAIT = own(
+    private static final StatementKey AWAIT = StatementKey.own(
             "SELECT pgbraid.await_parts($1) FROM pg_catalog.pg_prepared_xact() WHERE pgbraid.may_bear(gid, $1) LIMIT 1");
 
-    private static final StatementKey AWAIT_OWN = own("SELECT pgbraid.await_parts($1, $2)");
-    private static final StatementKey BEGIN = own("BEGIN ISOLATION LEVEL READ COMMITTED");
-    private static final StatementKey COMMIT = own("COMMIT");
+    private static final StatementKey AWAIT_OWN = StatementKey.own("SELECT pgbraid.await_parts($1, $2)");
+    private static final StatementKey BEGIN = StatementKey.own("BEGIN ISOLATION LEVEL READ COMMITTED");
+    private static final StatementKey COMMIT = StatementKey.own("COMMIT");
 
     private final Map<NodeId, OnNode> nodes = new ConcurrentHashMap<>();
     private final LocalBarrier barrier = new LocalBarrier();
@@ -49,10 +49,6 @@ public final class InDoubtCommits {
      * @param shieldedUntil until when its claim keeps other proxies from the node
      */
     private record Knowledge(boolean complete, long asOf, long shieldedUntil) {}
-
-    private static StatementKey own(String sql) {
-        return new StatementKey(sql, List.of(), "");
-    }
 
     private OnNode on(NodeId node) {
         OnNode known = nodes.get(node);

@@ -88,7 +88,7 @@ public final class SequenceService {
         return acquire(pool)
                 .thenCompose(connection -> {
                     adoptSettings(connection);
-                    return DurableRequest.send(connection, DRAW, parameters)
+                    return DurableRequest.send(connection, List.of(DurableRequest.Command.kept(DRAW, parameters)))
                             .whenComplete((ignored, failure) -> pool.release(connection));
                 })
                 .thenApply(request -> {

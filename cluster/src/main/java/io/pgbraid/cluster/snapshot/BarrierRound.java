@@ -29,8 +29,8 @@ import java.util.stream.IntStream;
  * </ol>
  */
 final class BarrierRound {
-    private static final StatementKey TRY = new StatementKey("SELECT pgbraid.try_barrier()", List.of(), "");
-    private static final StatementKey ROLLBACK = new StatementKey("ROLLBACK", List.of(), "");
+    private static final StatementKey TRY = StatementKey.own("SELECT pgbraid.try_barrier()");
+    private static final StatementKey ROLLBACK = StatementKey.own("ROLLBACK");
     private static final String WAIT = "LOCK TABLE pgbraid.commit_barrier IN SHARE MODE";
     private static final String BRIEFLY = "SET LOCAL lock_timeout = 250; ";
     private static final long GIVE_UP_NANOS = TimeUnit.SECONDS.toNanos(15);

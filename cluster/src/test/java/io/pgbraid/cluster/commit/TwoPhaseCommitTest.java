@@ -9,7 +9,6 @@ import io.pgbraid.cluster.recovery.TransactionId;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
-import io.pgbraid.metadata.catalog.Region;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
@@ -197,6 +196,7 @@ class TwoPhaseCommitTest {
     private final class Recorder implements CommitParticipant {
         private final int node;
         private final boolean needsBarrier;
+        private boolean entered;
 
         Recorder(int node, boolean needsBarrier) {
             this.node = node;
@@ -215,23 +215,19 @@ class TwoPhaseCommitTest {
         }
 
         @Override
-        public Region written() {
-            return Region.NOTHING;
-        }
-
-        @Override
-        public boolean needsBarrier() {
-            return needsBarrier;
-        }
-
-        @Override
         public boolean meetsReadsOnNode() {
             return needsBarrier && besideOthers;
         }
 
         @Override
-        public CompletableFuture<Optional<PgException>> run(String sql) {
-            return record(sql.startsWith("LOCK") ? "enter" : "decide");
+        public CompletableFuture<?> enterBarrier() {
+            entered = true;
+            return record("enter");
+        }
+
+        @Override
+        public CompletableFuture<Optional<PgException>> decide(byte[] secret) {
+            return record("decide");
         }
 
         @Override
@@ -240,9 +236,8 @@ class TwoPhaseCommitTest {
         }
 
         @Override
-        public CompletableFuture<Void> prepare(TransactionId id, String sql) {
-            assertThat(sql).endsWith("PREPARE TRANSACTION '" + id.preparedName(node()) + "'");
-            return Futures.discarding(record(sql.startsWith("LOCK") ? "enter and prepare" : "prepare"));
+        public CompletableFuture<Void> prepare(TransactionId id) {
+            return Futures.discarding(record(needsBarrier && !entered ? "enter and prepare" : "prepare"));
         }
 
         @Override

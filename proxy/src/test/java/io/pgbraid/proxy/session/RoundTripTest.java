@@ -123,9 +123,10 @@ class RoundTripTest {
                         () -> client.run(
                                 ledger.sql(
                                         "UPDATE ledger SET balance = 100 WHERE id = @0; UPDATE ledger SET balance = 100 WHERE id = @1")));
-        assertThat(home.subList(home.size() - 2, home.size()))
+        assertThat(home)
+                .filteredOn(message -> message.contains("PREPARE"))
                 .satisfiesExactly(
-                        message -> assertThat(message.strings().get(0)).contains("PREPARE TRANSACTION"),
+                        message -> assertThat(message.strings().get(1)).startsWith("PREPARE TRANSACTION"),
                         message -> assertThat(message.strings().get(0)).startsWith("COMMIT PREPARED"));
     }
 

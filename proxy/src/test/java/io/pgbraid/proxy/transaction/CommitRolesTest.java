@@ -79,6 +79,30 @@ class CommitRolesTest {
     }
 
     @Test
+    void aCommitUsesNothingFromTheClientsSearchPath() {
+        try (WireClient keeper = connect("keeper");
+                WireClient client = connect("doorman")) {
+            keeper.run("CREATE SCHEMA own; GRANT ALL ON SCHEMA own TO doorman");
+            for (String function : List.of(
+                    "sha256(bytea) RETURNS bytea",
+                    "encode(bytea, text) RETURNS text",
+                    "left(text, int) RETURNS text",
+                    "hashtextextended(text, bigint) RETURNS bigint",
+                    "pg_advisory_xact_lock(bigint) RETURNS void",
+                    "current_setting(text) RETURNS text")) {
+                client.run("CREATE FUNCTION own." + function + " LANGUAGE plpgsql AS 'BEGIN RAISE ''shadowed''; END'");
+            }
+            for (String type : List.of("uuid", "text")) {
+                client.run("CREATE DOMAIN own.%1$s AS %1$s CHECK (current_user <> 'keeper')".formatted(type));
+            }
+            int cash = Integer.parseInt(client.value("SELECT sum(cash) FROM tills"));
+            client.run("SET search_path = own, public, pg_catalog");
+            client.run("BEGIN; UPDATE tills SET cash = cash + 1; COMMIT");
+            assertThat(keeper.value("SELECT sum(cash) FROM tills")).isEqualTo(Integer.toString(cash + 20));
+        }
+    }
+
+    @Test
     void recoveryActsAsARoleThatItMayGrantAndKeepsNoMembership() {
         try (WireClient client = connect("doorman");
                 WireClient server = cluster.connectToNode(0)) {

@@ -11,12 +11,13 @@ RETURN pg_catalog.num_nonnulls(
         THEN pg_catalog.set_config('client_min_messages', 'warning', true) END) > 0;
 
 -- The decider takes no barrier. A read that could see half of the commit also reads a node with a prepared part.
-CREATE OR REPLACE FUNCTION pgbraid.decide_commit(secret bytea) RETURNS void
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+-- This and mark_part run for each commit, so they qualify every name instead of setting a search path.
+CREATE OR REPLACE FUNCTION pgbraid.decide_commit(secret bytea) RETURNS void LANGUAGE plpgsql SECURITY DEFINER AS $$
 DECLARE
     raised boolean := pgbraid.commit_durably();
 BEGIN
-    INSERT INTO pgbraid.commit_decisions (id, committed) VALUES (left(encode(sha256(secret), 'hex'), 32)::uuid, true);
+    INSERT INTO pgbraid.commit_decisions (id, committed)
+    VALUES (pg_catalog.left(pg_catalog.encode(pg_catalog.sha256(secret), 'hex'), 32)::pg_catalog.uuid, true);
 END $$;
 
 -- Keeps parts from being prepared until the transaction ends. False if one is, or waits to be. NOWAIT by itself would
@@ -31,18 +32,17 @@ END $$;
 
 -- Comes before PREPARE TRANSACTION. The part keeps an advisory lock for each mark that it is given, and one for mark 0,
 -- through any crash. Returns the setting "role", which decides who owns the part.
-CREATE FUNCTION pgbraid.mark_part(part text, marks bigint[]) RETURNS text
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+CREATE FUNCTION pgbraid.mark_part(part text, marks bigint[]) RETURNS text LANGUAGE plpgsql SECURITY DEFINER AS $$
 DECLARE
     raised boolean := pgbraid.commit_durably();
-    locked text;
+    -- An assignment, unlike PERFORM, starts no executor.
+    locked pg_catalog.text := pg_catalog.pg_advisory_xact_lock(pg_catalog.hashtextextended(part, 0::bigint));
     mark bigint;
 BEGIN
-    -- An assignment, unlike PERFORM, starts no executor.
-    FOREACH mark IN ARRAY marks || 0::bigint LOOP
-        locked := pg_advisory_xact_lock(hashtextextended(part, mark))::text;
+    FOREACH mark IN ARRAY marks LOOP
+        locked := pg_catalog.pg_advisory_xact_lock(pg_catalog.hashtextextended(part, mark));
     END LOOP;
-    RETURN current_setting('role');
+    RETURN pg_catalog.current_setting('role');
 END $$;
 
 -- It is no view, because clients' statements read it, and pg_dump forbids views by restrict_nonsystem_relation_kind.
