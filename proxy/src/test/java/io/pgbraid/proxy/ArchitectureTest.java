@@ -39,7 +39,7 @@ class ArchitectureTest {
             "coordinator", "driver run copy write capture query schema task",
             "executor", "run compile window aggregate join order expression remote pipeline memory codec node data",
             "rewriter",
-                    "writeplanning writeplan mode route overlay plan point lower distribute optimize bind deparse algebra physical write locate key"
+                    "writeplanning writeplan mode route overlay plan lower distribute optimize bind deparse algebra physical write locate key"
                             + " effect plpgsql session syntax lex explain",
             "cluster", "snapshot environment oid role sequence transaction commit deadlock recovery pool settings",
             "wire", "auth",

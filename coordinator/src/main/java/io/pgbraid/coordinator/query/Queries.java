@@ -3,8 +3,10 @@ package io.pgbraid.coordinator.query;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.environment.Environment;
 import io.pgbraid.coordinator.task.NodeCalls;
 import io.pgbraid.coordinator.task.TaskContext;
+import io.pgbraid.executor.node.NodeAccess;
 import io.pgbraid.executor.run.QueryContext;
 import io.pgbraid.executor.run.QueryEngine;
 import io.pgbraid.executor.run.QueryExecution;
@@ -23,6 +25,7 @@ import io.pgbraid.rewriter.mode.Hints;
 import io.pgbraid.rewriter.mode.ModeRequest;
 import io.pgbraid.rewriter.physical.Shipment;
 import io.pgbraid.rewriter.plan.BoundPlan;
+import io.pgbraid.rewriter.plan.Plan;
 import io.pgbraid.rewriter.plan.PlanOptions;
 import io.pgbraid.rewriter.plan.PlanRequest;
 import io.pgbraid.rewriter.plan.Planner;
@@ -32,11 +35,15 @@ import java.util.Optional;
 import java.util.OptionalInt;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Executor;
 import java.util.function.BiFunction;
 import java.util.function.Supplier;
 
 /** Plans and starts the queries of one proxy. */
 public final class Queries {
+    private static final ModeRequest AUTOMATIC = new ModeRequest("auto", Hints.NONE);
+    private static final PlanOptions LONE_READ = new PlanOptions(true, AUTOMATIC.shipping());
+
     private final Planner planner;
     private final QueryMetrics metrics;
     private final QueryEngine engine;
@@ -64,6 +71,38 @@ public final class Queries {
         return cached.map(CompletableFuture::completedFuture)
                 .orElseGet(() -> CompletableFuture.supplyAsync(
                         () -> planChecked(context, request, context.relations(), planner::plan), context.workers()));
+    }
+
+    /** The plan of a query that is its whole transaction and asks for no mode, if that is cached. */
+    public Optional<BoundPlan> cachedPlan(SqlText query, List<Parameter> parameters, Scope scope) {
+        return planner.cached(new PlanRequest(query, scope, parameters, LONE_READ));
+    }
+
+    /** Whether such a plan starts on the event loop. */
+    public static boolean isShort(Plan plan) {
+        return AUTOMATIC.choose(plan, () -> new ModeRequest.Load(1, 1, 0)).mode() == ExecutorMode.TP_LOCAL;
+    }
+
+    /** Starts one that does, apart from any task. */
+    public QueryExecution startShort(
+            BoundPlan bound,
+            Environment environment,
+            ResultFormats formats,
+            NodeAccess nodes,
+            RowSink sink,
+            Executor eventLoop) {
+        Scope scope = environment.scope();
+        QueryContext query = new QueryContext(
+                nodes,
+                scope.catalog().home(),
+                OptionalInt.empty(),
+                bound.parameters(),
+                formats,
+                scope.charset(),
+                environment::setting,
+                eventLoop,
+                0);
+        return engine.start(bound.plan().root(), query, engine.newAllowance(), sink);
     }
 
     /** A plan with the query's literals in place, for EXPLAIN. Only a worker thread may call this. */

@@ -24,7 +24,7 @@ import java.util.regex.Pattern;
 import org.jspecify.annotations.Nullable;
 
 /** Reads the plainest spellings of common values. All others, and so all errors, are left to a node. */
-final class Literals {
+public final class Literals {
     private static final Pattern INTEGER = Pattern.compile("-?[0-9]{1,19}");
     private static final Pattern DECIMAL = Pattern.compile("-?[0-9]{1,100}(\\.[0-9]{1,100})?");
     private static final Pattern DATE = Pattern.compile("[1-9][0-9]{3}-[0-9]{2}-[0-9]{2}");
@@ -33,7 +33,7 @@ final class Literals {
     private Literals() {}
 
     /** A vector of one value. */
-    static Optional<Vector> parse(@Nullable String text, ColumnType type, Charset charset) {
+    public static Optional<Vector> parse(@Nullable String text, ColumnType type, Charset charset) {
         Vector value = Vector.of(type, 1);
         if (text == null) {
             value.appendNull();
@@ -44,7 +44,7 @@ final class Literals {
         return parsed ? Optional.of(value) : Optional.empty();
     }
 
-    static Optional<Vector> decode(Parameter parameter, ColumnType type, Charset charset) {
+    public static Optional<Vector> decode(Parameter parameter, ColumnType type, Charset charset) {
         byte[] bytes = parameter.value();
         if (bytes == null) {
             return parse(null, type, charset);

@@ -21,6 +21,7 @@ import io.pgbraid.cluster.transaction.TablePause;
 import io.pgbraid.cluster.transaction.Transactions;
 import io.pgbraid.coordinator.driver.DriverFactory;
 import io.pgbraid.coordinator.query.NodeLinks;
+import io.pgbraid.coordinator.query.Queries;
 import io.pgbraid.coordinator.run.Tasks;
 import io.pgbraid.metadata.connect.NodeUrl;
 import io.pgbraid.metadata.store.MetadataStore;
@@ -77,7 +78,8 @@ final class DatabaseFactory {
         Recovery recovery = new Recovery(store, metrics);
         ShardMover mover = new ShardMover(store, recovery);
         NodeLinks links = new NodeLinks(store, workers);
-        Tasks tasks = taskFactory.tasks(store, mover, links);
+        Queries queries = taskFactory.queries(store, links);
+        Tasks tasks = taskFactory.tasks(store, mover, queries);
         TablePause pause = new TablePause();
         Precedence precedence = new Precedence();
         InDoubtCommits inDoubt = new InDoubtCommits();
@@ -103,7 +105,8 @@ final class DatabaseFactory {
                     oidMaps,
                     tasks,
                     () -> config.get().get(ConfigKeys.MAX_PARSE_TIME));
-            SharedReads sharedReads = new SharedReads(loop.events(), pools, inDoubt);
+            SharedReads sharedReads = new SharedReads(
+                    loop, pools, oidMaps, inDoubt, drivers.snapshots().barrier(), queries);
             byLoop.put(
                     loop.events(),
                     new SessionFactory(

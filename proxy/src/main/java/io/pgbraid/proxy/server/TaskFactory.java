@@ -36,7 +36,6 @@ import java.util.EnumMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
-import java.util.function.Supplier;
 
 /** Builds, for each database, the task for each kind of statement that is not relayed. */
 final class TaskFactory {
@@ -65,11 +64,17 @@ final class TaskFactory {
         this.metrics = metrics;
     }
 
-    Tasks tasks(MetadataStore store, ShardMover mover, NodeLinks links) {
-        Supplier<Duration> planningLimit = () -> config.get().get(ConfigKeys.MAX_PARSE_TIME);
-        Queries queries = new Queries(new Planner(store.statistics()), engine, links, planningLimit, metrics);
+    Queries queries(MetadataStore store, NodeLinks links) {
+        return new Queries(new Planner(store.statistics()), engine, links, this::planningLimit, metrics);
+    }
+
+    private Duration planningLimit() {
+        return config.get().get(ConfigKeys.MAX_PARSE_TIME);
+    }
+
+    Tasks tasks(MetadataStore store, ShardMover mover, Queries queries) {
         ChangeCapture capture = new ChangeCapture(store);
-        Writes writes = new Writes(new WritePlanner(router), queries, capture, planningLimit);
+        Writes writes = new Writes(new WritePlanner(router), queries, capture, this::planningLimit);
         List<Report> reports = new ArrayList<>(new ProxyReports(sessions, pools, metrics, config).all());
         reports.add(RunningQueries.report(engine));
         AdminTask admin = new AdminTask(store, mover, reports, metrics);

@@ -21,9 +21,23 @@ import java.util.function.Supplier;
 
 /** Makes portals of statements: on a node if one node can run the statement, and otherwise in the proxy. */
 final class PortalBinder {
+    /** That of a simple query whose whole answer has come from a batch. */
+    private static final Portal ANSWERED = new Portal() {
+        @Override
+        public CompletableFuture<Void> describe() {
+            return Futures.done();
+        }
+
+        @Override
+        public CompletableFuture<Void> execute(int rowLimit) {
+            return Futures.done();
+        }
+    };
+
     private final StatementDriver driver;
     private final StatementDescriber describer;
     private final RelayBinder relayed;
+    private final ReadSharing sharing;
     private final TaskRunner runner;
     private final Relay relay;
     private final Portals portals;
@@ -33,6 +47,7 @@ final class PortalBinder {
             StatementDriver driver,
             StatementDescriber describer,
             RelayBinder relayed,
+            ReadSharing sharing,
             TaskRunner runner,
             Relay relay,
             Portals portals,
@@ -40,6 +55,7 @@ final class PortalBinder {
         this.driver = driver;
         this.describer = describer;
         this.relayed = relayed;
+        this.sharing = sharing;
         this.runner = runner;
         this.relay = relay;
         this.portals = portals;
@@ -66,9 +82,21 @@ final class PortalBinder {
 
             @Override
             public Outcome run(RoutedStatement routed) {
-                return new Outcome.Started(describer
-                        .describe(toDescribe(binding, routed))
-                        .thenCompose(description -> bindTask(binding, routed, description)));
+                CompletableFuture<Description> described = describer.describe(toDescribe(binding, routed));
+                // After a wait for the description, the route may be stale.
+                CompletableFuture<Boolean> shared = described.isDone() && !described.isCompletedExceptionally()
+                        ? sharing.plan(routed, binding, described.join())
+                        : null;
+                if (shared == null) {
+                    return new Outcome.Started(
+                            described.thenCompose(description -> bindTask(binding, routed, description)));
+                }
+                return new Outcome.Tentative(shared.thenApply(taken -> {
+                    if (taken && binding.isSimple()) {
+                        portals.add(binding.portal(), ANSWERED, false);
+                    }
+                    return taken;
+                }));
             }
         });
     }

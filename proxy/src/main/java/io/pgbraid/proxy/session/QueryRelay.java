@@ -18,7 +18,7 @@ final class QueryRelay {
     private final Relay relay;
     private final RelayGate gate;
     private final Retry retry;
-    private final PointReads pointReads;
+    private final ReadSharing sharing;
     private final SessionEffects effects;
 
     QueryRelay(
@@ -26,20 +26,20 @@ final class QueryRelay {
             Relay relay,
             RelayGate gate,
             Retry retry,
-            PointReads pointReads,
+            ReadSharing sharing,
             SessionEffects effects) {
         this.transaction = transaction;
         this.relay = relay;
         this.gate = gate;
         this.retry = retry;
-        this.pointReads = pointReads;
+        this.sharing = sharing;
         this.effects = effects;
     }
 
     /** @param again submits the message once more, after its table has moved */
     Outcome relay(byte[] sql, List<SqlText> statements, QueryRoute route, Supplier<CompletableFuture<Void>> again) {
-        CompletableFuture<Boolean> shared = statements.size() == 1 && !route.writes()
-                ? pointReads.query(route.environment(), route.node(), statements.get(0))
+        CompletableFuture<Boolean> shared = statements.size() == 1 && route.onlyReadsTables()
+                ? sharing.query(route.environment(), route.node(), statements.get(0))
                 : null;
         if (shared != null) {
             return new Outcome.Tentative(shared);

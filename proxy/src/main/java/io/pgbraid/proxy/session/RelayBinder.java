@@ -28,7 +28,7 @@ final class RelayBinder {
     private final ClientChannel client;
     private final RelayGate gate;
     private final RelayedPortal.Maker maker;
-    private final PointReads pointReads;
+    private final ReadSharing sharing;
     private final SessionEffects effects;
     private final Router router;
 
@@ -37,14 +37,14 @@ final class RelayBinder {
             ClientChannel client,
             RelayGate gate,
             RelayedPortal.Maker maker,
-            PointReads pointReads,
+            ReadSharing sharing,
             SessionEffects effects,
             Router router) {
         this.transaction = transaction;
         this.client = client;
         this.gate = gate;
         this.maker = maker;
-        this.pointReads = pointReads;
+        this.sharing = sharing;
         this.effects = effects;
         this.router = router;
     }
@@ -52,9 +52,9 @@ final class RelayBinder {
     /** @param retry submits the statement again, after its table has moved */
     Outcome bind(Binding binding, RoutedStatement routed, NodeId node, Supplier<CompletableFuture<Void>> retry) {
         Set<Effect> sessionEffects = routed.analysis().sessionEffects();
-        CompletableFuture<Boolean> shared = sessionEffects.isEmpty()
+        CompletableFuture<Boolean> shared = routed.onlyReadsTables()
                         && binding.statement().hints().problems().isEmpty()
-                ? pointReads.bind(routed.environment(), node, binding)
+                ? sharing.bind(routed.environment(), node, binding)
                 : null;
         if (shared != null) {
             return new Outcome.Tentative(shared);

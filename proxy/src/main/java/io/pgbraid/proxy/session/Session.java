@@ -46,7 +46,7 @@ public final class Session {
     private final Portals portals;
     private final TaskOutput output;
     private final StatementDriver driver;
-    private final PointReads pointReads;
+    private final ReadSharing sharing;
     private final MessageLoop messages;
     public static final PgException SHUTDOWN =
             new PgException(SqlState.ADMIN_SHUTDOWN, "terminating connection due to administrator command");
@@ -80,7 +80,7 @@ public final class Session {
             Portals portals,
             TaskOutput output,
             StatementDriver driver,
-            PointReads pointReads,
+            ReadSharing sharing,
             MessageLoop messages) {}
 
     /** @param wiring builds the parts, which report to the session */
@@ -96,7 +96,7 @@ public final class Session {
         this.portals = parts.portals();
         this.output = parts.output();
         this.driver = parts.driver();
-        this.pointReads = parts.pointReads();
+        this.sharing = parts.sharing();
         this.messages = parts.messages();
     }
 
@@ -138,11 +138,16 @@ public final class Session {
     private void stopInProxy(PgException cause) {
         relay.explainCancel(cause);
         driver.interrupt(cause);
-        pointReads.withdraw();
+        sharing.withdraw();
     }
 
     /** Ends a running statement that was routed by a placement of these relations, or planned by columns, about to change. */
     public CompletableFuture<Void> makeWayFor(Set<Long> relations, Reshaping columns) {
+        if (sharing.isWaiting()
+                && (transaction.tables().reaches(columns.reshaped())
+                        || transaction.tables().reaches(columns.widened()))) {
+            sharing.withdraw();
+        }
         if (transaction.settings().state().ownCatalog() != null
                 || !messages.isWorking()
                 || !(transaction.tables().reaches(relations) || driver.hasPlannedBy(columns))) {
@@ -318,7 +323,7 @@ public final class Session {
 
         @Override
         public void ready() {
-            pointReads.endRequest();
+            sharing.endRequest();
             if (pause != null && messages.isBetweenTransactions()) {
                 pause.complete(null);
             }

@@ -102,15 +102,14 @@ public final class SessionFactory {
         StatementDescriber describer = stages.describer();
 
         // The driver's two branches: relays and tasks.
-        PointReads pointReads =
-                new PointReads(transaction, leases, oidMaps, sharedReads, client, relay, login, metrics);
+        ReadSharing sharing = new ReadSharing(transaction, leases, sharedReads, client, relay, login, metrics);
         RelayedPortal.Maker maker = new RelayedPortal.Maker(driver, relay, retry, portals);
         RelayBinder relayed =
-                new RelayBinder(transaction, client, stages.gate(), maker, pointReads, stages.effects(), router);
-        QueryRelay whole = new QueryRelay(transaction, relay, stages.gate(), retry, pointReads, stages.effects());
+                new RelayBinder(transaction, client, stages.gate(), maker, sharing, stages.effects(), router);
+        QueryRelay whole = new QueryRelay(transaction, relay, stages.gate(), retry, sharing, stages.effects());
         TaskOutput output = new TaskOutput(client, relay, retry);
         TaskRunner runner = new TaskRunner(transaction, client, relay, driver, stages.launcher(), output, metrics);
-        PortalBinder binder = new PortalBinder(driver, describer, relayed, runner, relay, portals, metrics);
+        PortalBinder binder = new PortalBinder(driver, describer, relayed, sharing, runner, relay, portals, metrics);
 
         // The commands that the session runs itself.
         SettingCommands settings = new SettingCommands(transaction, environment, startup);
@@ -137,16 +136,6 @@ public final class SessionFactory {
         MessageLoop messages =
                 new MessageLoop(transaction, leases, environment, client, relay, driver, dispatcher, events);
         return new Session.Parts(
-                client,
-                leases,
-                transaction,
-                environment,
-                sequences,
-                relay,
-                portals,
-                output,
-                driver,
-                pointReads,
-                messages);
+                client, leases, transaction, environment, sequences, relay, portals, output, driver, sharing, messages);
     }
 }

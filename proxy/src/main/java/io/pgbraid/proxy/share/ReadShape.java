@@ -1,62 +1,155 @@
 package io.pgbraid.proxy.share;
 
-import io.pgbraid.cluster.oid.OidMap;
 import io.pgbraid.cluster.pool.StatementKey;
-import io.pgbraid.metadata.value.Parameter;
+import io.pgbraid.coordinator.query.PlanSummary;
+import io.pgbraid.coordinator.query.Queries;
+import io.pgbraid.coordinator.schema.RelativeTimes;
+import io.pgbraid.executor.codec.ClientFormat;
+import io.pgbraid.executor.run.ByteMerge;
 import io.pgbraid.metadata.value.ResultFormats;
-import io.pgbraid.rewriter.lex.SqlText;
-import io.pgbraid.rewriter.point.PointRead;
-import java.nio.charset.Charset;
+import io.pgbraid.rewriter.mode.ExecutorMode;
+import io.pgbraid.rewriter.plan.LiftedLiterals;
+import io.pgbraid.rewriter.plan.Plan;
+import io.pgbraid.rewriter.plan.ReadForm;
+import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
 
-/** A kind of point read, and how its reads have fared. */
+/** The reads of one fingerprint and context: what they have in common, and how they have fared. */
 final class ReadShape {
-    private static final long SUSPENSION_NANOS = TimeUnit.MILLISECONDS.toNanos(250);
 
-    private final PointRead read;
-    private final String context;
-    private final Charset charset;
-    private final boolean hasUserTypes;
-    private @Nullable StatementKey lastKey;
-    private boolean suspended;
-    private long suspendedAt;
+    private static final long FIRST_SUSPENSION_NANOS = TimeUnit.MILLISECONDS.toNanos(125);
 
-    ReadShape(PointRead read, String context, Charset charset) {
-        this.read = read;
-        this.context = context;
-        this.charset = charset;
-        this.hasUserTypes = read.resultTypes().stream().anyMatch(OidMap::matters);
+    /** The first costs nothing, since a read may only have been in bad company. The last suspends it for 8 s. */
+    private static final int MAX_STRIKES = 8;
+
+    private static final int SUCCESSES_FOR_A_STRIKE = 8;
+    private static final int MAX_FLIGHTS = 6;
+    private static final int MAX_PLANS = 8;
+
+    private final ReadForm form;
+    private final List<Planned> plans = new ArrayList<>(0);
+    private @Nullable Prepared prepared;
+    private int flights = 2;
+    private int strikes;
+    private int successes;
+    private long struckAt = System.nanoTime();
+
+    /** The statement that nodes prepare for the shape's latest variant. */
+    static final class Prepared {
+        private final LiftedLiterals.Variant variant;
+        private final StatementKey key;
+        private final boolean reusable;
+        private boolean builtInTypes;
+
+        private Prepared(LiftedLiterals lifted, ReadRequest request) {
+            variant = lifted.variant();
+            key = StatementKey.of(
+                    lifted.sql().getBytes(request.charset()),
+                    variant.declaredTypes(),
+                    request.environment().context());
+            reusable = isReusable(lifted);
+        }
+
+        StatementKey key() {
+            return key;
+        }
+
+        /** Whether a node has shown that no result column has a type of the user's. */
+        boolean hasBuiltInTypes() {
+            return builtInTypes;
+        }
+
+        void noteBuiltInTypes() {
+            builtInTypes = true;
+        }
     }
 
-    void suspend() {
-        suspended = true;
-        suspendedAt = System.nanoTime();
+    /**
+     * What holds for every run of a plan in these formats.
+     *
+     * @param reusable whether nodes may keep its scans prepared
+     */
+    record Planned(
+            Plan plan,
+            ResultFormats formats,
+            boolean reusable,
+            boolean isShort,
+            Optional<ByteMerge> merge,
+            PlanSummary summary) {}
+
+    ReadShape(ReadForm form) {
+        this.form = form;
     }
 
-    /** Null if this execution cannot be shared. Binary values of user types would need their OIDs translated. */
+    ReadForm form() {
+        return form;
+    }
+
+    private static boolean isReusable(LiftedLiterals lifted) {
+        return !RelativeTimes.appearIn(lifted.variant().kept());
+    }
+
+    /** Null if nodes must not keep this variant prepared. */
     @Nullable
-    SharedRead bind(SqlText statement, List<Parameter> given, ResultFormats formats, boolean described) {
-        suspended = suspended && System.nanoTime() - suspendedAt < SUSPENSION_NANOS;
-        if (suspended || (hasUserTypes && formats.binary().contains(true))) {
-            return null;
+    Prepared prepared(LiftedLiterals lifted, ReadRequest request) {
+        if (prepared == null || !prepared.variant.equals(lifted.variant())) {
+            prepared = new Prepared(lifted, request);
         }
-        List<Parameter> parameters = read.parameters(statement, given, charset);
-        return parameters == null ? null : new SharedRead(this, keyFor(parameters), parameters, formats, described);
+        return prepared.reusable ? prepared : null;
     }
 
-    private StatementKey keyFor(List<Parameter> parameters) {
-        boolean same = lastKey != null;
-        for (int i = 0; lastKey != null && same && i < parameters.size(); i++) {
-            same = lastKey.parameterTypes().get(i) == parameters.get(i).type();
+    Planned planned(Plan plan, ReadRequest request) {
+        for (Planned known : plans) {
+            if (known.plan() == plan && known.formats().equals(request.formats())) {
+                return known;
+            }
         }
-        if (lastKey == null || !same) {
-            lastKey = StatementKey.of(
-                    read.sql().getBytes(charset),
-                    parameters.stream().map(Parameter::type).toList(),
-                    context);
+        if (plans.size() == MAX_PLANS) {
+            plans.remove(0);
         }
-        return lastKey;
+        Planned planned = new Planned(
+                plan,
+                request.formats(),
+                plan.settings().isEmpty()
+                        && isReusable(form.lift(request.statement(), request.parameters(), request.charset())),
+                Queries.isShort(plan),
+                ByteMerge.of(plan.root(), request.formats(), new ClientFormat(request.environment()::setting)),
+                new PlanSummary(ExecutorMode.TP_LOCAL.name(), plan.tier().label()));
+        plans.add(planned);
+        return planned;
+    }
+
+    /** How many flights its reads need their snapshot for, if they read tables late. */
+    int flights() {
+        return flights;
+    }
+
+    /** Returns false if that would be too many. */
+    boolean allowFlights(int needed) {
+        flights = Math.min(MAX_FLIGHTS, Math.max(flights, needed));
+        return needed <= MAX_FLIGHTS;
+    }
+
+    /** Reads that were under way together count once. */
+    void noteFailure(long startedAt) {
+        if (startedAt - struckAt >= 0) {
+            struckAt = System.nanoTime();
+            strikes = Math.min(MAX_STRIKES, strikes + 1);
+            successes = 0;
+        }
+    }
+
+    void noteSuccess() {
+        if (strikes > 0 && ++successes == SUCCESSES_FOR_A_STRIKE) {
+            strikes--;
+            successes = 0;
+        }
+    }
+
+    boolean isSuspended() {
+        return strikes > 1 && System.nanoTime() - struckAt < FIRST_SUSPENSION_NANOS << (strikes - 2);
     }
 }

@@ -1,77 +1,128 @@
 package io.pgbraid.proxy.share;
 
-import io.pgbraid.cluster.oid.OidMap;
-import io.pgbraid.cluster.pool.NodeConnection;
-import io.pgbraid.cluster.pool.Reply;
-import io.pgbraid.cluster.pool.StatementKey;
-import io.pgbraid.metadata.catalog.Region;
-import io.pgbraid.metadata.value.Parameter;
-import io.pgbraid.metadata.value.ResultFormats;
-import io.pgbraid.wire.FrontendMessage;
+import io.pgbraid.coordinator.query.PlanSummary;
+import io.pgbraid.executor.node.RowChunk;
+import io.pgbraid.metadata.NodeId;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
-import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
 
 /**
- * One client's point read on its way through a batch. It has no effect, so whenever anything is amiss it is simply handed
- * back, and its session runs it in the ordinary way: errors, waits and large rows all happen there.
+ * One client's query on its way through a batch. It has no effect, so whenever anything is amiss it is simply handed back,
+ * and its session runs it in the ordinary way: errors, waits and large results all happen there.
+ *
+ * <p>A read asks for scans. Its batch sends them in its next flight, and then calls {@link #received}, after which the read
+ * either finishes or asks for more.
  */
-public final class SharedRead {
-    private final ReadShape shape;
-    private final StatementKey key;
-    private final List<Parameter> parameters;
-    private final ResultFormats formats;
-    private final boolean described;
-    private final CompletableFuture<Optional<byte[]>> answer = new CompletableFuture<>();
-    private Supplier<Region> region = () -> Region.EVERYTHING;
+public abstract sealed class SharedRead permits RelayedRead, MergedRead, ExecutedRead {
 
-    SharedRead(
-            ReadShape shape, StatementKey key, List<Parameter> parameters, ResultFormats formats, boolean described) {
+    private final ReadShape shape;
+    private final ReadRequest request;
+    private final long startedAt = System.nanoTime();
+    private final CompletableFuture<Optional<Answer>> answer = new CompletableFuture<>();
+    private List<SharedScan> unsent = new ArrayList<>(2);
+    private List<SharedScan> sent = List.of();
+
+    /**
+     * What the client gets, but for the command tag.
+     *
+     * @param description a RowDescription, or no bytes unless one was asked of a node
+     * @param plan null if one node ran the query as it is
+     */
+    public record Answer(
+            byte[] description,
+            RowChunk rows,
+            int nodes,
+            @Nullable PlanSummary plan) {}
+
+    SharedRead(ReadShape shape, ReadRequest request) {
         this.shape = shape;
-        this.key = key;
-        this.parameters = parameters;
-        this.formats = formats;
-        this.described = described;
+        this.request = request;
     }
 
-    /** The RowDescription if it was asked for, the row and the CommandComplete; or empty if it was handed back. */
-    public CompletableFuture<Optional<byte[]>> answer() {
+    /** Empty if it was handed back. */
+    public final CompletableFuture<Optional<Answer>> answer() {
         return answer;
     }
 
-    /** Narrows the commits in doubt that its batch waits for. The supplier is asked only if there may be any. */
-    public void reads(Supplier<Region> narrower) {
-        region = narrower;
+    public final long startedAt() {
+        return startedAt;
     }
 
-    Region region() {
-        return answer.isDone() ? Region.NOTHING : region.get();
-    }
-
-    /** Whatever the node says of it later is dropped. */
-    public void handBack() {
+    /** Whatever the nodes say of it later is dropped. */
+    public final void handBack() {
         answer.complete(Optional.empty());
     }
 
-    /** Also keeps reads of its shape out of batches for a while, since they would hold up others. */
-    void handBackAsSlow() {
-        if (!answer.isDone()) {
-            shape.suspend();
+    /** Also counts against its shape, which would hold up other reads again. */
+    final void handBackAsUnfit() {
+        if (!isOver()) {
+            shape.noteFailure(startedAt);
             handBack();
         }
     }
 
-    void send(NodeConnection connection, OidMap oids, Reply reply) {
-        connection.bind(
-                "",
-                connection.prepare(key, oids::typesForNode),
-                oids.parametersForNode(parameters),
-                formats,
-                Reply.IGNORED);
-        if (described) {
-            connection.describe(FrontendMessage.Target.PORTAL, "", reply);
-        }
-        connection.execute("", 0, reply);
+    final void finish(Answer result) {
+        shape.noteSuccess();
+        answer.complete(Optional.of(result));
     }
+
+    final boolean isOver() {
+        return answer.isDone();
+    }
+
+    final ReadShape shape() {
+        return shape;
+    }
+
+    final ReadRequest request() {
+        return request;
+    }
+
+    final void ask(SharedScan scan) {
+        unsent.add(scan);
+    }
+
+    final List<SharedScan> unsent() {
+        return unsent;
+    }
+
+    /** The scans for the flight that is about to leave. */
+    final List<SharedScan> depart() {
+        sent = unsent;
+        unsent = new ArrayList<>(0);
+        return sent;
+    }
+
+    /** That flight is back. */
+    final void land() {
+        for (SharedScan scan : sent) {
+            if (scan.state() == SharedScan.State.UNFIT) {
+                handBackAsUnfit();
+            } else if (scan.state() != SharedScan.State.COMPLETE) {
+                handBack();
+            }
+        }
+        try {
+            if (!isOver()) {
+                received(sent);
+            }
+        } catch (RuntimeException failure) {
+            // The other reads of the batch must go on. The ordinary path meets this again, and reports it.
+            handBackAsUnfit();
+        }
+    }
+
+    abstract void received(List<SharedScan> scans);
+
+    /** Those whose tables it may read after its first flight, at the snapshot of that flight. */
+    Set<NodeId> laterNodes() {
+        return Set.of();
+    }
+
+    /** The listener hears when the read has asked for more scans or has ended, other than within {@link #received}. */
+    void reportTo(Runnable listener) {}
 }

@@ -1,4 +1,4 @@
-/** Lets the point reads of many clients share one round trip to a node. */
+/** Lets the short autocommit queries of many clients share their round trips to the nodes. */
 @NullMarked
 package io.pgbraid.proxy.share;
 

@@ -26,6 +26,7 @@ class RoundTripTest {
         ledger = new Ledger(
                 TestCluster.builder(2).set(ConfigKeys.POOL_SIZE, 1).tapped().start());
         client = ledger.cluster().connect();
+        client.run("SET pgbraid.share_reads = off");
         // A proxy asks for commits in doubt until it has found that it has the node to itself.
         String write = ledger.sql("UPDATE ledger SET balance = 100 WHERE id = @1");
         Eventually.eventually(

@@ -4,6 +4,7 @@ import com.github.benmanes.caffeine.cache.Cache;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.statistics.Statistics;
+import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.algebra.PgType;
 import io.pgbraid.rewriter.bind.Describer;
 import io.pgbraid.rewriter.lex.Lexer;
@@ -13,14 +14,15 @@ import java.util.Optional;
 
 /** Plans queries that need several nodes, and keeps the plans. Thread-safe. */
 public final class Planner {
-    private record Key(String sql, List<Integer> declaredTypes, Scope scope, PlanOptions options) {}
+    private record Key(String fingerprint, LiftedLiterals.Variant variant, Scope scope, PlanOptions options) {}
 
     private record Entry(Plan plan, List<Integer> parameterTypes) {}
 
     private final Statistics statistics;
     private final Cache<String, LiftedLiterals.Sites> liftable =
             PlanCaches.bounded((fingerprint, tokens) -> fingerprint.length());
-    private final Cache<Key, Entry> plans = PlanCaches.bounded((key, entry) -> key.sql.length());
+    private final Cache<Key, Entry> plans = PlanCaches.bounded(
+            (key, entry) -> key.fingerprint.length() + key.variant.kept().length());
 
     public Planner(Statistics statistics) {
         this.statistics = statistics;
@@ -29,7 +31,7 @@ public final class Planner {
     /** Parses nothing and never waits, so an event loop may call it. */
     public Optional<BoundPlan> cached(PlanRequest request) {
         return Optional.ofNullable(liftable.getIfPresent(request.statement().fingerprint()))
-                .map(tokens -> new LiftedLiterals(request, tokens))
+                .map(tokens -> lift(request, tokens))
                 .flatMap(lifted -> Optional.ofNullable(plans.getIfPresent(key(request, lifted)))
                         .map(entry -> bound(entry, lifted)));
     }
@@ -38,8 +40,8 @@ public final class Planner {
     public BoundPlan plan(PlanRequest request, Describer describer) {
         return cached(request).orElseGet(() -> {
             SqlText statement = request.statement();
-            LiftedLiterals.Sites tokens = LiftedLiterals.sites(Compiler.parse(statement));
-            LiftedLiterals lifted = new LiftedLiterals(request, tokens);
+            LiftedLiterals.Sites tokens = LiftedLiterals.sites(Compiler.parse(statement), statement);
+            LiftedLiterals lifted = lift(request, tokens);
             Optional<List<Integer>> types = parameterTypes(lifted, describer);
             if (types.isEmpty()) {
                 return planAsWritten(request, describer);
@@ -64,7 +66,7 @@ public final class Planner {
 
     /** The types that the home node infers, or empty if some literal cannot be a parameter after all. */
     private static Optional<List<Integer>> parameterTypes(LiftedLiterals lifted, Describer describer) {
-        List<Integer> declared = lifted.declaredTypes();
+        List<Integer> declared = lifted.variant().declaredTypes();
         try {
             List<Integer> types = declared.contains(0)
                     ? describer.describe(lifted.sql(), declared).parameterTypes()
@@ -82,11 +84,16 @@ public final class Planner {
         return new Compiler(request.scope(), request.options(), statistics, describer, parameterTypes);
     }
 
+    private static LiftedLiterals lift(PlanRequest request, LiftedLiterals.Sites sites) {
+        return new LiftedLiterals(
+                request.statement(), request.parameters(), request.scope().charset(), sites);
+    }
+
     private static Key key(PlanRequest request, LiftedLiterals lifted) {
-        return new Key(lifted.sql(), lifted.declaredTypes(), request.scope(), request.options());
+        return new Key(request.statement().fingerprint(), lifted.variant(), request.scope(), request.options());
     }
 
     private static BoundPlan bound(Entry entry, LiftedLiterals lifted) {
-        return new BoundPlan(entry.plan, lifted.parameters(entry.parameterTypes));
+        return new BoundPlan(entry.plan, Parameter.typed(lifted.parameters(), entry.parameterTypes));
     }
 }

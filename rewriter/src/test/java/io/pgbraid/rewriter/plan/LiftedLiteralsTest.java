@@ -3,7 +3,6 @@ package io.pgbraid.rewriter.plan;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.metadata.catalog.Scope;
-import io.pgbraid.rewriter.distribute.Shipping;
 import io.pgbraid.rewriter.golden.RecordedCluster;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
@@ -17,9 +16,7 @@ class LiftedLiteralsTest {
 
     private static String lifted(String sql) {
         SqlText text = Lexer.tokenize(sql);
-        return new LiftedLiterals(
-                        new PlanRequest(text, SHOP, List.of(), new PlanOptions(true, Shipping.NEVER)),
-                        LiftedLiterals.sites(Compiler.parse(text)))
+        return new LiftedLiterals(text, List.of(), SHOP.charset(), LiftedLiterals.sites(Compiler.parse(text), text))
                 .sql()
                 .strip();
     }
@@ -27,7 +24,24 @@ class LiftedLiteralsTest {
     @Test
     void liftsOnlyWhatWhereComparesWithAColumn() {
         assertThat(lifted("SELECT 1 FROM t WHERE a = 2 AND b + 3 = 4 OR c IN ('x', 5.5) LIMIT 6"))
-                .isEqualTo("SELECT 1 FROM t WHERE a = $1 AND b + 3 = 4 OR c IN ( $2 , 5.5 ) LIMIT 6");
+                .isEqualTo("SELECT 1 FROM t WHERE a = $1 AND b + 3 = 4 OR c IN ( $2 , $3 ) LIMIT 6");
+    }
+
+    @Test
+    void liftsSignsCastsAndArraysAlsoInSubqueries() {
+        assertThat(lifted("SELECT EXISTS (SELECT FROM t JOIN u ON a = -2 WHERE b = 'x'::uuid AND c = ANY (ARRAY[3]))"))
+                .isEqualTo(
+                        "SELECT EXISTS ( SELECT FROM t JOIN u ON a = $1 WHERE b = $2 :: uuid AND c = ANY ( ARRAY [ $3 ] ) )");
+    }
+
+    @ParameterizedTest
+    @ValueSource(
+            strings = {
+                "SELECT FROM t WHERE a = -2147483648 OR b = '1'::interval hour OR c = date '2026-01-01' OR d = -'1'",
+                "SELECT (SELECT 1 FROM u WHERE a = 2) FROM t GROUP BY (SELECT 1 FROM u WHERE a = 2)"
+            })
+    void leavesWhatAParameterWouldChange(String sql) {
+        assertThat(lifted(sql)).doesNotContain("$");
     }
 
     /** Any call that was missed would give each node's own time. */
