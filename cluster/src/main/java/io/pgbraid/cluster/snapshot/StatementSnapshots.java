@@ -12,6 +12,7 @@ import io.pgbraid.cluster.transaction.Participant;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.SnapshotNeed;
+import java.util.List;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
@@ -151,6 +152,18 @@ public final class StatementSnapshots {
         AnchoredSnapshot own = new AnchoredSnapshot();
         own.takeOn(node.connection(), errors);
         return Optional.of(new WriteAnchor(own, node.connection(), true));
+    }
+
+    /**
+     * Whether a write on these nodes that runs wholly inside a cut can meet no row that has moved since it was chosen. A move
+     * commits on two nodes, so a cut of all nodes holds it back.
+     */
+    public boolean cutExcludesMoves(List<Participant> nodes) {
+        return anchored == null
+                && nodes.size() == transaction.catalog().nodes().size()
+                && ConsistentCut.needsBarrier(
+                        nodes.stream().map(node -> node.connection().node()).toList(),
+                        transaction.settings().isOn(ProxySetting.CONSISTENT_READS));
     }
 
     /** Whether the transaction has one snapshot of the cluster, so that writes need no cut of their own. */

@@ -400,6 +400,7 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
             if (chunks.hasFailed() || isDiscarded()) {
                 return;
             }
+            started.complete(null);
             if (binaryTypes != null) {
                 oids.translateRows(bytes.slice(index, length), binaryTypes);
             }

@@ -20,11 +20,13 @@ import io.pgbraid.executor.node.RowChunk;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.value.NodeQuery;
+import io.pgbraid.metadata.value.NodeResult;
 import io.pgbraid.metadata.value.Parameter;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicReference;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -35,12 +37,23 @@ final class SavepointWrite implements TentativeWrite, PortalCursor.Escort {
     /** What pgbraid.await_gate raises. */
     private static final String AT_GATE = "PB003";
 
-    private static final StatementKey SAVE = new StatementKey("SAVEPOINT pgbraid_write", List.of(), "");
-    private static final StatementKey UNDO = new StatementKey("ROLLBACK TO pgbraid_write", List.of(), "");
-    private static final StatementKey RELEASE = new StatementKey("RELEASE pgbraid_write", List.of(), "");
-    private static final StatementKey BEGIN = new StatementKey("SELECT pgbraid.begin_write($1, $2)", List.of(), "");
-    private static final StatementKey END = new StatementKey(
-            "SELECT pgbraid.end_write($1), pg_catalog.pg_current_xact_id_if_assigned()", List.of(), "");
+    private static final StatementKey SAVE = statement("SAVEPOINT pgbraid_write");
+    private static final StatementKey UNDO = statement("ROLLBACK TO pgbraid_write");
+    private static final StatementKey RELEASE = statement("RELEASE pgbraid_write");
+    private static final StatementKey DEPARTED = statement("SELECT pgbraid.departed_since($1)");
+    private static final StatementKey SET_GATE = statement("""
+            SELECT pg_catalog.set_config('pgbraid.gate', $1, true), pg_catalog.set_config('pgbraid.next_place', '', true)""");
+
+    /** Every write has this and the next, so they are plain SQL. Calls of PL/pgSQL would cost a node more than a short write. */
+    private static final StatementKey SET_PATIENCE = statement("""
+            SELECT pg_catalog.set_config('pgbraid.lock_timeout', pg_catalog.current_setting('lock_timeout'), true),
+                pg_catalog.set_config('lock_timeout', $1, true)""");
+
+    /** The session gets its lock_timeout back, unless the write has set another. */
+    private static final StatementKey END = statement("""
+            SELECT pg_catalog.pg_current_xact_id_if_assigned(),
+                CASE WHEN pg_catalog.current_setting('lock_timeout') OPERATOR(pg_catalog.=) $1
+                THEN pg_catalog.set_config('lock_timeout', pg_catalog.current_setting('pgbraid.lock_timeout'), true) END""");
 
     private final Loop loop;
     private final TaskParticipants nodes;
@@ -113,14 +126,15 @@ final class SavepointWrite implements TentativeWrite, PortalCursor.Escort {
      * Runs the statement, and completes when it has its snapshot.
      *
      * @param keepsPlan whether the portal that {@link #plan} has bound will do
+     * @param rowsMayDepart false if no move to another node can commit before the statement has ended
      */
-    CompletableFuture<Void> start(boolean keepsPlan) {
+    CompletableFuture<Void> start(boolean keepsPlan, boolean rowsMayDepart) {
         if (!planned) {
             cursor.allowPreparing();
             save();
         }
         if (!cursor.started().isDone()) {
-            if (terms.watchesDepartures()) {
+            if (rowsMayDepart && terms.watchesDepartures()) {
                 anchor = snapshots.anchorForWrite(participant, errors).orElse(null);
             }
             if (!keepsPlan) {
@@ -141,13 +155,25 @@ final class SavepointWrite implements TentativeWrite, PortalCursor.Escort {
         cursor.parse(errors);
         Requests.send(connection, SAVE, List.of(), () -> errors);
         connection.mark(Reply.onFinish(() -> state = cursor.started().isDone() ? state : State.SAVED));
-        String patience = terms.patienceMillis().isPresent()
-                ? Integer.toString(terms.patienceMillis().getAsInt())
-                : null;
-        List<Parameter> arguments = List.of(
-                Parameter.text(patience, UTF_8),
-                Parameter.text(gate == null ? null : Long.toString(gate.key()), UTF_8));
-        Requests.send(connection, BEGIN, arguments, () -> errors);
+        if (terms.patienceMillis().isPresent()) {
+            send(SET_PATIENCE, patience(), () -> errors);
+        }
+        if (gate != null) {
+            send(SET_GATE, Long.toString(gate.key()), () -> errors);
+        }
+    }
+
+    /** As the node would show it. */
+    private @Nullable String patience() {
+        return terms.patienceMillis().isPresent() ? terms.patienceMillis().getAsInt() + "ms" : null;
+    }
+
+    private static StatementKey statement(String sql) {
+        return new StatementKey(sql, List.of(), "");
+    }
+
+    private void send(StatementKey statement, @Nullable String argument, Supplier<Reply> replies) {
+        Requests.send(participant.connection(), statement, List.of(Parameter.text(argument, UTF_8)), replies);
     }
 
     void lapse() {
@@ -156,19 +182,25 @@ final class SavepointWrite implements TentativeWrite, PortalCursor.Escort {
 
     @Override
     public CompletableFuture<?> after() {
-        NodeConnection connection = participant.connection();
-        List<Parameter> portal = List.of(Parameter.text(anchor == null ? null : anchor.portal(), UTF_8));
-        Futures.forward(
-                Requests.sync(connection, replies -> Requests.send(connection, END, portal, replies))
-                        .thenApply(result -> {
-                            String[] answer = result.rows().get(0);
-                            if (answer[1] == null) {
-                                requireNonNull(write).withdraw();
-                            }
-                            return Optional.ofNullable(answer[0]);
-                        }),
-                departedSince);
+        CompletableFuture<NodeResult> ended = Requests.sync(participant.connection(), replies -> {
+            if (gate != null) {
+                send(SET_GATE, "", () -> errors);
+            }
+            send(END, patience(), replies);
+            if (anchor != null) {
+                send(DEPARTED, anchor.portal(), replies);
+            }
+        });
+        Futures.forward(ended.thenApply(result -> heed(result.rows())), departedSince);
         return departedSince;
+    }
+
+    /** Takes the rows of END and DEPARTED, and returns the answer of the latter. */
+    private Optional<String> heed(List<String[]> answers) {
+        if (answers.get(0)[0] == null) {
+            requireNonNull(write).withdraw();
+        }
+        return anchor == null ? Optional.empty() : Optional.ofNullable(answers.get(1)[0]);
     }
 
     @Override

@@ -150,17 +150,18 @@ final class TaskPortals {
 
     private CompletableFuture<Void> start(
             List<Participant> joined, Collection<SavepointWrite> writes, TentativeWrite.Start start) {
+        boolean rowsMayDepart = start != TentativeWrite.Start.BRIEF || !snapshots.cutExcludesMoves(joined);
         Supplier<CompletableFuture<?>> startAll = () -> {
             nodes.checkRunning();
-            return Futures.forAll(writes, write -> write.start(start == TentativeWrite.Start.PLANNED));
+            return Futures.forAll(writes, write -> write.start(start == TentativeWrite.Start.PLANNED, rowsMayDepart));
         };
         nodes.checkRunning();
         if (start == TentativeWrite.Start.APART || snapshots.areKept()) {
-            writes.forEach(write -> write.start(false));
+            writes.forEach(write -> write.start(false, true));
             return Futures.done();
         }
         StreamSnapshot snapshot = snapshots.forStreams(invocation.relations());
-        return start == TentativeWrite.Start.HASTY
+        return start == TentativeWrite.Start.HASTY || start == TentativeWrite.Start.BRIEF
                 ? snapshot.tryStart(joined, startAll).thenAccept(held -> {
                     if (!held) {
                         writes.forEach(SavepointWrite::lapse);

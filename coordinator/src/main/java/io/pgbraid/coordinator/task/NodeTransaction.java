@@ -88,7 +88,7 @@ public interface NodeTransaction extends NodeAccess {
     CompletableFuture<List<NodeCursor>> copyOut(Map<NodeId, String> statements);
 
     /**
-     * Starts a write on several nodes, in such a way that it can be taken back. Statements that read tables must
+     * Starts a write on several nodes, in such a way that it can be taken back. Unless the start is brief, statements that read tables must
      * evaluate {@code (SELECT pgbraid.snapshot_taken())} before they can wait for a row lock, because commits are held
      * back until then.
      */

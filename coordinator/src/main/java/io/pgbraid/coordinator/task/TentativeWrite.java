@@ -30,6 +30,12 @@ public interface TentativeWrite {
         /** At one snapshot, in one flight. It lapses if they keep a commit waiting while they are planned. */
         HASTY,
 
+        /**
+         * The same for statements that do not signal their snapshot, so that commits wait until they have ended. It lapses
+         * if that takes long.
+         */
+        BRIEF,
+
         /** At one snapshot, once all are planned and so have their table locks. A write takes its snapshot only as it runs. */
         PLANNED,
 

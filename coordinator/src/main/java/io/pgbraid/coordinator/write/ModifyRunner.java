@@ -30,9 +30,17 @@ final class ModifyRunner {
     private final SlotBinder binder;
     private final NodeTransaction transaction;
     private final MovedRows movedRows;
+    private final BriefWrites brief;
     private final NodeId home;
 
-    ModifyRunner(Loop loop, NodeStatements statements, SlotBinder binder, NodeTransaction transaction, NodeId home) {
+    ModifyRunner(
+            Loop loop,
+            NodeStatements statements,
+            SlotBinder binder,
+            NodeTransaction transaction,
+            BriefWrites brief,
+            NodeId home) {
+        this.brief = brief;
         this.statements = statements;
         this.binder = binder;
         this.transaction = transaction;
@@ -107,11 +115,11 @@ final class ModifyRunner {
                     .thenCompose(query -> reader.apply(List.of(transaction.openWrite(node, query))));
         }
         long givenRows = write.dispatch() == WriteStep.Dispatch.AT_ONE_SNAPSHOT ? 0 : binder.placedRows(write.sql());
-        Turns.Statements bound = inRowOrder -> binder.bind(() -> nodes.stream()
-                .map(node -> queries.apply(node, binder.on(node, nodes.size(), inRowOrder)))
+        Turns.Statements bound = (inRowOrder, signals) -> binder.bind(() -> nodes.stream()
+                .map(node -> queries.apply(node, binder.on(node, signals ? nodes.size() : 1, inRowOrder)))
                 .toList());
         return new Turns(transaction, write, nodes, givenRows, bound, selects)
-                .run()
+                .run(brief)
                 .thenCompose(done -> Futures.attempt(() -> keep(write, arguments, done, reader))
                         .whenComplete((result, failure) -> done.values().forEach(TentativeWrite::close)));
     }

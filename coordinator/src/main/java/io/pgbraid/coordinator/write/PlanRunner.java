@@ -43,7 +43,8 @@ final class PlanRunner {
             WriteArguments arguments,
             IntermediateResults results,
             StepMeters meters,
-            ChangeCapture capture) {
+            ChangeCapture capture,
+            BriefWrites brief) {
         this.arguments = arguments;
         this.results = results;
         this.meters = meters;
@@ -58,7 +59,7 @@ final class PlanRunner {
         values = new ValuesRunner(statements, binder, context.values(), catalog.home());
         draws = new DrawRunner(statements, binder, catalog.home());
         reads = new ReadRunner(context::query, binder, catalog);
-        modify = new ModifyRunner(loop, statements, binder, context.nodes(), catalog.home());
+        modify = new ModifyRunner(loop, statements, binder, context.nodes(), brief, catalog.home());
         replicate = new ReplicateRunner(
                 statements, written -> new ReferenceWrite(capture, context, written), catalog.home());
         loans = new LoanRunner(capture, context);

@@ -76,7 +76,7 @@ final class SlotBinder {
     }
 
     /**
-     * @param nodes how many run the statement together
+     * @param nodes how many take their snapshots together, and must signal that
      * @param inRowOrder whether the node must await the turn of each row that it is given
      */
     StatementBuilder on(NodeId node, int nodes, boolean inRowOrder) {

@@ -32,7 +32,8 @@ import org.jspecify.annotations.Nullable;
  * </ol>
  *
  * <p>The first step is hasty: it keeps commits waiting only for moments. If that was too short for the nodes to plan, it is
- * undone and repeated, and they plan before commits are held back.
+ * undone and repeated, and they plan before commits are held back. Commits wait for a write that has
+ * {@linkplain BriefWrites proved brief} until it has ended, and for any other until it has its snapshots.
  *
  * <p>An INSERT of given rows then proceeds in the order of those rows, as on one server. Any other write has no order to
  * keep. It begins with the node that was blocked, so it waits there with no row of another node in hand. The rest follow in
@@ -54,15 +55,17 @@ final class Turns {
     private final Start careful;
     private final int patienceMillis;
     private final Map<NodeId, Integer> knownNotices = new HashMap<>();
+    private int attempts;
 
     /** Binds the write for one attempt. */
     @FunctionalInterface
     interface Statements {
         /**
          * @param inRowOrder whether there is a gate before the given rows
+         * @param signals whether each tells when it has its snapshot
          * @return one for each node, in their order
          */
-        CompletableFuture<List<NodeQuery>> bind(boolean inRowOrder);
+        CompletableFuture<List<NodeQuery>> bind(boolean inRowOrder, boolean signals);
     }
 
     /**
@@ -86,16 +89,24 @@ final class Turns {
     }
 
     /** Completes with the statements when all are done. The caller keeps and closes them. */
-    CompletableFuture<SortedMap<NodeId, TentativeWrite>> run() {
-        return write.locking().catchesErrors()
-                ? attempt(targets.get(0), careful)
-                : attempt(null, readsTables() ? Start.HASTY : Start.APART);
+    CompletableFuture<SortedMap<NodeId, TentativeWrite>> run(BriefWrites brief) {
+        if (write.locking().catchesErrors()) {
+            return attempt(targets.get(0), careful);
+        }
+        if (careful != Start.PLANNED) {
+            return attempt(null, readsTables() ? Start.HASTY : Start.APART);
+        }
+        BriefWrites.Streak streak = brief.of(write);
+        long start = System.nanoTime();
+        return attempt(null, streak.isLong() ? Start.BRIEF : Start.HASTY)
+                .whenComplete((done, failure) -> streak.record(attempts == 1, System.nanoTime() - start));
     }
 
     /** @param first the node that has the first turn; null if all run at once */
     private CompletableFuture<SortedMap<NodeId, TentativeWrite>> attempt(@Nullable NodeId first, Start start) {
+        attempts++;
         return statements
-                .bind(first != null && !readsTables())
+                .bind(first != null && !readsTables(), start != Start.BRIEF)
                 .thenCompose(queries -> nodes.tryWrites(terms(queries, first), start))
                 .thenCompose(attempt -> settle(attempt, first)
                         .thenCompose(stops -> areDone(stops)

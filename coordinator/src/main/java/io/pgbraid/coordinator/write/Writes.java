@@ -25,6 +25,7 @@ public final class Writes {
     private final ChangeCapture capture;
 
     private final Supplier<Duration> planningLimit;
+    private final BriefWrites brief = new BriefWrites();
 
     /** A plan with the values of one execution. */
     record Planned(WritePlan plan, WriteArguments arguments, SessionPlanning session) {}
@@ -64,7 +65,7 @@ public final class Writes {
                 context.nodes(),
                 context.allowance().workspace(),
                 context.scope().charset());
-        PlanRunner runner = new PlanRunner(context, planned.arguments, results, meters, capture);
+        PlanRunner runner = new PlanRunner(context, planned.arguments, results, meters, capture, brief);
         CompletableFuture<Void> ready =
                 planned.plan.isPlainInsert() ? Futures.done() : context.values().leaveToNodes();
         CompletableFuture<String> done = ready.thenCompose(ignored -> runner.runWhole(planned.plan.root(), sink))

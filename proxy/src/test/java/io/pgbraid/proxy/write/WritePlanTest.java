@@ -215,7 +215,7 @@ class WritePlanTest {
                     .noneMatch(message ->
                             Stream.of("stock", "tickets", "kinds", "_lock").anyMatch(message::contains));
             assertThat(onHome)
-                    .noneMatch(message -> message.contains("begin_write") || message.contains("advisory_xact_lock("));
+                    .noneMatch(message -> message.contains("pgbraid_write") || message.contains("advisory_xact_lock("));
         }
         assertThat(cluster.run(SEQUENCES).lines()).isEqualTo(sequences);
     }

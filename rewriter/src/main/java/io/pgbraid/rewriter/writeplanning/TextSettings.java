@@ -4,21 +4,23 @@ import io.pgbraid.metadata.PgException;
 import java.util.Optional;
 import java.util.Set;
 import java.util.function.Function;
+import java.util.function.Predicate;
+import java.util.regex.Pattern;
 
 /** Values pass between nodes as text. These are the settings of a session that can make that inexact. */
 public record TextSettings(boolean readsNullsInArrays, boolean printsExactFloats, boolean printsExactZones) {
     private static final Set<Integer> FLOAT_TYPES = Set.of(700, 701, 1021, 1022);
     private static final Set<Integer> INSTANT_TYPES = Set.of(1184, 1185, 3910, 4534);
+    private static final Predicate<String> OFF =
+            Pattern.compile("(?i)\\W*(of|[fn0]).*").asMatchPredicate();
+    private static final Predicate<String> BELOW_ONE =
+            Pattern.compile("\\W*0+\\W*|.*-.*").asMatchPredicate();
 
     /** @param setting gives the value of a setting that nodes report or that the session has set */
     public static TextSettings of(Function<String, Optional<String>> setting) {
         return new TextSettings(
-                setting.apply("array_nulls")
-                        .filter(value -> value.matches("(?i)\\W*(of|[fn0]).*"))
-                        .isEmpty(),
-                setting.apply("extra_float_digits")
-                        .filter(digits -> digits.matches("\\W*0+\\W*|.*-.*"))
-                        .isEmpty(),
+                setting.apply("array_nulls").filter(OFF).isEmpty(),
+                setting.apply("extra_float_digits").filter(BELOW_ONE).isEmpty(),
                 // The other styles print a zone's abbreviation, which may be read as another zone's.
                 setting.apply("DateStyle")
                                 .filter(style -> !style.startsWith("ISO"))

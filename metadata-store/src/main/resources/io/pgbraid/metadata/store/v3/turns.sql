@@ -1,35 +1,13 @@
 -- Lets a write on several nodes give up at a lock, and run again with its nodes taking turns.
 
--- Comes before the write, in its savepoint. It gives up at a lock after so many milliseconds, if they are given. It stops
--- at gates if it is given the key of the first.
-CREATE FUNCTION pgbraid.begin_write(patience integer, gate bigint) RETURNS void LANGUAGE plpgsql AS $$
-DECLARE
-    done text;
-BEGIN
-    -- An assignment, unlike PERFORM, starts no executor.
-    IF patience IS NOT NULL THEN
-        done := pg_catalog.set_config('pgbraid.lock_timeout', pg_catalog.current_setting('lock_timeout'), true);
-        done := pg_catalog.set_config('pgbraid.patience', pg_catalog.set_config('lock_timeout', patience::text, true), true);
-    END IF;
-    IF gate IS NOT NULL THEN
-        done := pg_catalog.set_config('pgbraid.gate', gate::text, true);
-        done := pg_catalog.set_config('pgbraid.next_place', '', true);
-    END IF;
-END $$;
-
 -- Comes after the write. Returns the snapshot of the anchor if a row has left the node since then.
-CREATE FUNCTION pgbraid.end_write(anchor refcursor) RETURNS pg_snapshot LANGUAGE plpgsql AS $$
+CREATE FUNCTION pgbraid.departed_since(anchor refcursor) RETURNS pg_snapshot LANGUAGE plpgsql AS $$
 DECLARE
     request refcursor := 'pgbraid_request';
     answer refcursor := 'pgbraid_snapshot';
     seen_at pg_catalog.pg_snapshot;
-    done text;
 BEGIN
-    IF pg_catalog.current_setting('pgbraid.patience', true) = pg_catalog.current_setting('lock_timeout') THEN
-        done := pg_catalog.set_config('lock_timeout', pg_catalog.current_setting('pgbraid.lock_timeout'), true);
-    END IF;
-    done := pg_catalog.set_config('pgbraid.patience', pg_catalog.set_config('pgbraid.gate', '', true), true);
-    IF anchor IS NULL OR NOT pgbraid.any_departures() THEN
+    IF NOT pgbraid.any_departures() THEN
         RETURN NULL;
     END IF;
     OPEN request FOR SELECT 'pgbraid_snapshot', false, 'SELECT pg_catalog.pg_current_snapshot()';
