@@ -28,6 +28,7 @@ record SessionProbe(Map<String, List<String>> facts, Map<String, String> reporte
             SELECT 'role', current_user::text
             UNION ALL SELECT 'schema', name FROM pg_catalog.unnest(pg_catalog.current_schemas(true)) name WHERE name !~ '^pg_temp'
             UNION ALL SELECT 'isolation', pg_catalog.current_setting('default_transaction_isolation')
+            UNION ALL SELECT 'deferrable', pg_catalog.current_setting('default_transaction_deferrable')
             UNION ALL SELECT 'timeout', (1000 * extract(epoch FROM pg_catalog.current_setting('statement_timeout')::interval))::bigint::text
             UNION ALL SELECT 'unreported', name || '=' || pg_catalog.current_setting(name)
                 FROM pg_catalog.unnest('{extra_float_digits,array_nulls,transform_null_equals,timezone_abbreviations}'::text[]) name
@@ -138,7 +139,9 @@ record SessionProbe(Map<String, List<String>> facts, Map<String, String> reporte
                         .collect(Collectors.toUnmodifiableMap(
                                 roles -> roles.text(0), roles -> Set.copyOf(roles.all()))));
         TransactionModes modes = new TransactionModes(
-                all("isolation").get(0), "on".equals(reported.get("default_transaction_read_only")), null);
+                all("isolation").get(0),
+                "on".equals(reported.get("default_transaction_read_only")),
+                "on".equals(all("deferrable").get(0)));
         Map<String, String> unreported = all("unreported").stream()
                 .map(pair -> pair.split("=", 2))
                 .collect(Collectors.toMap(pair -> pair[0], pair -> pair[1]));

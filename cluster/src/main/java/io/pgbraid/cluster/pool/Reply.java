@@ -22,6 +22,11 @@ public interface Reply {
 
     default void finished() {}
 
+    /** The error that the node's own stands for, for this request and those that are skipped after it. */
+    default PgException explain(PgException error) {
+        return error;
+    }
+
     /** Whether a large row may be handed to {@link #rowPart} as it arrives, and so never be held whole. */
     default boolean takesRowParts() {
         return false;

@@ -130,7 +130,7 @@ final class ReplyReader extends ChannelInboundHandlerAdapter {
                 // Code on the node has deallocated statements that the connection counts on.
                 connection.spoil();
             }
-            queue.failed(error);
+            queue.failed(queue.current().explain(error));
         } else {
             // The node is about to close the connection. That ends a transaction, but not the client's session.
             fatal = error.withSeverity("ERROR");

@@ -7,6 +7,7 @@ import io.pgbraid.cluster.pool.OwnConnections;
 import io.pgbraid.cluster.recovery.InDoubtCommits;
 import io.pgbraid.cluster.transaction.KeptSnapshot;
 import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.value.SnapshotNeed;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
@@ -19,12 +20,21 @@ import org.jspecify.annotations.Nullable;
  * snapshots inside a {@link ConsistentCut}.
  */
 public final class SnapshotService {
+    /** How many of an event loop's own connections to a node transactions' snapshots may hold. */
+    public static final int CONNECTIONS = KeeperRounds.MOST_KEEPERS + TicketLine.CONNECTIONS;
+
+    private final Loop loop;
     private final CommitBarrier barrier;
+    private final TicketLine line;
+    private final KeeperRounds rounds;
     private final Gates gates;
 
     public SnapshotService(Loop loop, OwnConnections own, InDoubtCommits commits) {
         this.barrier = new CommitBarrier(loop, own, commits);
         this.gates = new Gates(own);
+        this.loop = loop;
+        this.line = new TicketLine(loop, own);
+        this.rounds = new KeeperRounds(loop, own, barrier, line);
     }
 
     /** For snapshots that belong to no one transaction. */
@@ -35,19 +45,25 @@ public final class SnapshotService {
     /**
      * Takes the snapshot that a transaction will keep, when {@link KeptSnapshot#isDue}. The caller starts over afterwards,
      * since this may only have waited for shards to switch.
+     *
+     * @param node the statement's, if it is relayed
+     * @param report whether the statement only reads, and on several nodes
      */
-    public CompletableFuture<Void> takeForTransaction(Transaction transaction) {
+    public CompletableFuture<Void> takeForTransaction(Transaction transaction, @Nullable NodeId node, boolean report) {
         if (transaction.tables().anyArePaused()) {
             return transaction.tables().awaitResume();
         }
-        transaction.replicas().leaveIfUnfit();
         ConsistentCut cut = new ConsistentCut(barrier, transaction);
+        if (!transaction.spares().preferReplicas()) {
+            return new FirstSnapshot(loop, rounds, line, cut, transaction).take(node, report);
+        }
+        transaction.replicas().leaveIfUnfit();
         return transaction
                 .keptSnapshot()
                 .takeBy(nodes -> transaction
                         .participants()
                         .joinAll(nodes)
-                        .thenCompose(joined -> TransactionSnapshot.fix(joined, cut)));
+                        .thenCompose(joined -> TransactionSnapshot.fix(joined, cut, () -> {})));
     }
 
     /**
@@ -61,7 +77,7 @@ public final class SnapshotService {
                         && transaction
                                 .participants()
                                 .includes(transaction.catalog().home()),
-                () -> takeForTransaction(transaction));
+                () -> takeForTransaction(transaction, null, false));
     }
 
     /** @param parent those of the statement which this one is a step of */

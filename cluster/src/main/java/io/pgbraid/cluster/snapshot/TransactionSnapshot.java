@@ -59,20 +59,25 @@ final class TransactionSnapshot implements Snapshot {
         CompletableFuture<Void> before = wasKept ? taken : transaction.setModes(REPEATABLE_READ);
         taken = before.thenCompose(ignored -> owner.joinAll(nodes)).thenCompose(joined -> {
             owner.checkRunning();
-            CompletableFuture<Void> fixed = fix(joined, cut);
+            CompletableFuture<Void> fixed = fix(joined, cut, () -> {});
             return keptBefore ? fixed : fixed.thenCompose(ignored -> requireIntact(joined, locks));
         });
         return taken;
     }
 
-    /** Has those nodes take their snapshots that have none. The isolation level must be one that keeps them. */
-    static CompletableFuture<Void> fix(List<Participant> nodes, ConsistentCut cut) {
+    /**
+     * Has those nodes take their snapshots that have none. The isolation level must be one that keeps them.
+     *
+     * @param check throws if they are no longer wanted when the barrier is held
+     */
+    static CompletableFuture<Void> fix(List<Participant> nodes, ConsistentCut cut, Runnable check) {
         List<Participant> lacking =
                 nodes.stream().filter(participant -> !participant.hasSnapshot()).toList();
         lacking.forEach(Participant::markSnapshot);
-        return cut.take(
-                lacking,
-                () -> Futures.forAll(lacking, participant -> Requests.run(participant.connection(), "SELECT")));
+        return cut.take(lacking, () -> {
+            check.run();
+            return Futures.forAll(lacking, participant -> Requests.run(participant.connection(), "SELECT"));
+        });
     }
 
     /** Under READ COMMITTED a table that was rewritten meanwhile would not look empty, so the statement runs again. */

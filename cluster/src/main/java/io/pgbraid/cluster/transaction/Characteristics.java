@@ -33,7 +33,20 @@ public final class Characteristics {
     }
 
     public boolean isReadOnly() {
-        return Boolean.TRUE.equals(modes.readOnly() != null ? modes.readOnly() : defaults.readOnly());
+        return isReadOnlyWith(modes);
+    }
+
+    boolean isReadOnlyWith(TransactionModes set) {
+        return Boolean.TRUE.equals(set.readOnly() != null ? set.readOnly() : defaults.readOnly());
+    }
+
+    public boolean isDeferrable() {
+        return Boolean.TRUE.equals(modes.deferrable() != null ? modes.deferrable() : defaults.deferrable());
+    }
+
+    /** Whether a statement's rows must stay on their node until the commit. Predicate locks do not move with them. */
+    boolean needsCurrentPlacement(boolean writes) {
+        return writes || isolation() == Isolation.SERIALIZABLE;
     }
 
     /** Declares that the statement about to run only reads, and is the whole transaction. */

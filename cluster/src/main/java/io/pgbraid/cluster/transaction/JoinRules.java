@@ -1,6 +1,7 @@
 package io.pgbraid.cluster.transaction;
 
 import io.pgbraid.cluster.pool.Leases;
+import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.settings.ProxySetting;
 import io.pgbraid.cluster.settings.Settings;
 import io.pgbraid.metadata.Node;
@@ -10,8 +11,9 @@ import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.metadata.value.Isolation;
 import java.util.List;
+import java.util.function.Consumer;
 
-/** Which server a transaction joins for a node, with which settings, and whether it may. */
+/** Which server a transaction joins for a node, and with which settings. */
 final class JoinRules {
     private final MetadataStore store;
     private final Leases leases;
@@ -45,13 +47,16 @@ final class JoinRules {
         return nodes.get(store.reachesHome() ? 0 : nodes.size() - 1).id();
     }
 
-    /** The node itself, or a replica of it. */
-    Node serverFor(NodeId node) {
-        boolean replica = (characteristics.isLoneRead() || characteristics.isReadOnly())
+    boolean prefersReplicas() {
+        return (characteristics.isLoneRead() || characteristics.isReadOnly())
                 && states.isOn(ProxySetting.REPLICA_READS)
                 && characteristics.isolation() != Isolation.SERIALIZABLE
                 && !leases.isPinning();
-        return replica ? replicas.serverFor(node) : catalog().node(node);
+    }
+
+    /** The node itself, or a replica of it. */
+    Node serverFor(NodeId node) {
+        return prefersReplicas() ? replicas.serverFor(node) : catalog().node(node);
     }
 
     /** Whether the node itself should be asked, now that this server has given no connection. */
@@ -81,13 +86,19 @@ final class JoinRules {
         return !characteristics.isReadOnly();
     }
 
-    /** Throws if the transaction may not have a second node. */
-    void checkMayGrow() {
-        if (characteristics.isolation() == Isolation.SERIALIZABLE
-                && !states.isOn(ProxySetting.ALLOW_SNAPSHOT_ISOLATION)) {
-            throw PgException.refusal(
-                    "a SERIALIZABLE transaction cannot use more than one node",
-                    "Keep it to one shard key, or SET pgbraid.allow_snapshot_isolation = on to accept snapshot isolation across nodes.");
+    /** The settings commit apart from what follows, so they hold however that ends. */
+    void adopt(NodeConnection connection, Settings settings, Consumer<String> sender) {
+        Settings current = connection.settings();
+        if (!settings.equals(current)) {
+            useCharset(connection, settings);
+            connection.assumeSettings(settings);
+            sender.accept("BEGIN");
+            settings.commandsFrom(current).forEach(sender);
+            sender.accept("COMMIT");
         }
+    }
+
+    void useCharset(NodeConnection connection, Settings settings) {
+        connection.useCharset(settings.charset(catalog().builtIns().encoding()));
     }
 }

@@ -42,10 +42,23 @@ public final class KeptSnapshot {
     public boolean isDue() {
         Isolation isolation = characteristics.isolation();
         return isolation != Isolation.READ_COMMITTED
+                && whole == null
                 && roster.all().stream().noneMatch(Participant::hasSnapshot)
                 && catalog().nodes().size() > 1
-                && states.isOn(ProxySetting.CONSISTENT_READS)
-                && (isolation == Isolation.REPEATABLE_READ || states.isOn(ProxySetting.ALLOW_SNAPSHOT_ISOLATION));
+                && (isolation == Isolation.SERIALIZABLE || states.isOn(ProxySetting.CONSISTENT_READS));
+    }
+
+    /**
+     * Whether a request that is its whole transaction, and stays on one node, can do with that node's own snapshot. A node
+     * would check a SERIALIZABLE READ ONLY one too little, as {@link Spares} explains.
+     */
+    public boolean isNeedlessAlone() {
+        return !characteristics.isReadOnly() || characteristics.isolation() != Isolation.SERIALIZABLE;
+    }
+
+    /** Whether the transaction has a snapshot of every node, or is taking it. No node need have joined. */
+    public boolean isTaken() {
+        return whole != null;
     }
 
     /** Fixes the catalog, and has the protocol take a snapshot of all its nodes. */
@@ -68,7 +81,8 @@ public final class KeptSnapshot {
         return whole != null && whole.isDone();
     }
 
-    void reset() {
+    /** The snapshot is due again. */
+    public void reset() {
         whole = null;
     }
 
@@ -95,12 +109,12 @@ public final class KeptSnapshot {
         }
         Catalog inForce = catalog();
         Catalog latest = store.current();
-        if (firstCatalog == null || roster.all().isEmpty()) {
+        if (firstCatalog == null || (whole == null && roster.all().isEmpty())) {
             firstCatalog = inForce;
             return;
         }
         boolean astray = inForce == firstCatalog
-                ? writes
+                ? characteristics.needsCurrentPlacement(writes)
                         && latest != inForce
                         && !Collections.disjoint(latest.movedSince(inForce), relations)
                         && !hasSameNodeIn.test(latest)

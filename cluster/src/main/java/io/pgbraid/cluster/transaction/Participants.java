@@ -1,5 +1,6 @@
 package io.pgbraid.cluster.transaction;
 
+import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
@@ -8,7 +9,6 @@ import io.pgbraid.cluster.pool.Leases;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.cluster.settings.Settings;
-import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
@@ -19,7 +19,6 @@ import java.util.List;
 import java.util.Map;
 import java.util.TreeSet;
 import java.util.concurrent.CompletableFuture;
-import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -35,17 +34,28 @@ public final class Participants {
     private final ReplayLog log;
     private final InDoubtWaits waits;
     private final JoinRules rules;
+    private final Spares spares;
+    private final Tickets tickets;
     private final Map<NodeId, List<CompletableFuture<Participant>>> joining = new HashMap<>();
     private @Nullable NodeId latestNode;
     private boolean wrapped;
     private long generation;
 
-    Participants(Leases leases, Roster roster, ReplayLog log, InDoubtWaits waits, JoinRules rules) {
+    Participants(
+            Leases leases,
+            Roster roster,
+            ReplayLog log,
+            InDoubtWaits waits,
+            JoinRules rules,
+            Spares spares,
+            Tickets tickets) {
         this.leases = leases;
         this.roster = roster;
         this.log = log;
         this.waits = waits;
         this.rules = rules;
+        this.spares = spares;
+        this.tickets = tickets;
     }
 
     /** In node order. */
@@ -68,9 +78,9 @@ public final class Participants {
         return roster.first();
     }
 
-    /** Whether the node has joined, or is about to. */
+    /** Whether the node has joined, is about to, or has a connection that waits at the transaction's snapshot. */
     public boolean includes(NodeId node) {
-        return roster.find(node) != null || joining.containsKey(node);
+        return roster.find(node) != null || joining.containsKey(node) || spares.isOpen(node);
     }
 
     /** A node that is cheap to use, and likely to be up. */
@@ -129,10 +139,14 @@ public final class Participants {
         return Futures.forAll(all(), participant -> Requests.run(participant.connection(), sql));
     }
 
-    /** Null if the caller must wait for {@link #join}. */
+    /** For a relayed statement. Null if the caller must wait for {@link #joinIdle}. */
     public @Nullable Participant tryJoin(NodeId node) {
         latestNode = node;
-        return joinAtOnce(node);
+        Participant participant = joinAtOnce(node);
+        if (participant != null) {
+            tickets.noteRelay(node);
+        }
+        return participant;
     }
 
     private @Nullable Participant joinAtOnce(NodeId node) {
@@ -145,15 +159,19 @@ public final class Participants {
             return null;
         }
         if (!areUnasked()) {
-            rules.checkMayGrow();
             wrap();
         }
-        NodeConnection connection = leases.poll(rules.serverFor(node), rules.wantedSettings());
-        return connection == null ? null : enlist(connection);
+        return enlist(node);
     }
 
     /** The futures for one node complete in the order of the calls, which keeps their requests in order too. */
     public CompletableFuture<Participant> join(NodeId node) {
+        tickets.noteUse(node);
+        return joinIdle(node);
+    }
+
+    /** The same for requests that use no table. */
+    public CompletableFuture<Participant> joinIdle(NodeId node) {
         return Futures.attempt(() -> joinOrThrow(node));
     }
 
@@ -174,12 +192,8 @@ public final class Participants {
         List<CompletableFuture<Participant>> waiting = joining.computeIfAbsent(node, absent -> new ArrayList<>());
         waiting.add(result);
         if (waiting.size() == 1) {
-            Node server = rules.serverFor(node);
-            leases.acquire(server, rules.wantedSettings())
-                    .exceptionallyCompose(failure -> rules.givesUpOn(server, PgException.from(failure))
-                            ? leases.acquire(rules.catalog().node(node), rules.wantedSettings())
-                            : failedFuture(failure))
-                    .thenApply(this::enlist)
+            spares.reserve(node)
+                    .thenApply(ignored -> requireNonNull(enlist(node)))
                     .whenComplete((participant, failure) -> {
                         joining.remove(node);
                         waiting.forEach(waiter -> Futures.forward(
@@ -189,15 +203,16 @@ public final class Participants {
         return result;
     }
 
-    private Participant enlist(NodeConnection connection) {
-        adopt(connection, rules.baseSettings(), command -> Requests.preamble(connection, command));
-        Participant participant = new Participant(connection);
-        waits.joining(participant);
-        if (wrapped || !log.isEmpty()) {
-            participant.begin();
-            log.replay(connection);
+    /** Null if no connection is at hand. */
+    private @Nullable Participant enlist(NodeId node) {
+        Participant participant = spares.take(node, isWrapped());
+        if (participant == null) {
+            return null;
+        }
+        if (participant.isBegun()) {
+            log.replay(participant.connection());
             if (rules.effectiveSettings() != rules.baseSettings()) {
-                useCharset(connection, rules.effectiveSettings());
+                useCharset(participant.connection(), rules.effectiveSettings());
             }
         }
         waits.using(participant);
@@ -205,26 +220,14 @@ public final class Participants {
         return participant;
     }
 
-    /** The settings commit apart from what follows, so they hold however that ends. */
-    void adopt(NodeConnection connection, Settings settings, Consumer<String> sender) {
-        Settings current = connection.settings();
-        if (!settings.equals(current)) {
-            useCharset(connection, settings);
-            connection.assumeSettings(settings);
-            sender.accept("BEGIN");
-            settings.commandsFrom(current).forEach(sender);
-            sender.accept("COMMIT");
-        }
-    }
-
     void useCharset(NodeConnection connection, Settings settings) {
-        connection.useCharset(settings.charset(rules.catalog().builtIns().encoding()));
+        rules.useCharset(connection, settings);
     }
 
     void releaseAll(TransactionListener listener) {
         generation++;
         all().forEach(listener::releasing);
-        leases.withdrawRequests(ENDED);
+        spares.release();
         for (Participant participant : all()) {
             leases.release(participant.connection());
         }

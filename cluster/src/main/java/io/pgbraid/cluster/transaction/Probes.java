@@ -35,7 +35,7 @@ public final class Probes {
             return borrowApart(node, rules.effectiveSettings(), action);
         }
         participants.wrap();
-        return participants.join(node).thenCompose(participant -> {
+        return participants.joinIdle(node).thenCompose(participant -> {
             NodeConnection connection = participant.connection();
             CompletableFuture<?> saved = Requests.run(connection, "SAVEPOINT pgbraid_probe");
             CompletableFuture<T> result = action.apply(connection);
@@ -58,7 +58,7 @@ public final class Probes {
                 .thenCompose(connection -> {
                     Reply rejected = Reply.onFailure(error -> connection.assumeSettings(null));
                     CompletableFuture<T> result = Futures.attempt(() -> {
-                        participants.adopt(
+                        rules.adopt(
                                 connection,
                                 settings,
                                 command -> Requests.send(connection, NodeQuery.of(command), () -> rejected));

@@ -8,13 +8,21 @@ import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.value.TransactionModes;
 import java.util.ArrayList;
 import java.util.Collections;
+import java.util.Iterator;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
 /** The commands that bring a node that joins late to where the others are: modes, settings and savepoints. */
 final class ReplayLog {
     private static final int MAX_ENTRIES = 100_000;
+
+    private static final Set<String> MODES =
+            Set.of("transaction_isolation", "transaction_read_only", "transaction_deferrable");
+
+    /** The commands that must come before a snapshot. */
+    private final List<Entry> modes = new ArrayList<>(0);
 
     private final List<Entry> entries = new ArrayList<>(0);
 
@@ -34,7 +42,27 @@ final class ReplayLog {
     }
 
     boolean isEmpty() {
-        return entries.isEmpty();
+        return entries.isEmpty() && modes.isEmpty();
+    }
+
+    /** Sets apart the modes that were set outside any savepoint, so that a snapshot can come between them and the rest. */
+    void hoistModes() {
+        for (Iterator<Entry> rest = entries.iterator(); rest.hasNext() && rest.next() instanceof Command command; ) {
+            if (command.subject().equals(Savepoints.OWN_NAME)) {
+                return;
+            }
+            if (MODES.contains(command.subject())) {
+                modes.add(command);
+                rest.remove();
+            }
+        }
+    }
+
+    /** Comes before {@link #replay}. */
+    void replayModes(NodeConnection connection) {
+        for (Entry entry : modes) {
+            Requests.preamble(connection, entry.sql());
+        }
     }
 
     void replay(NodeConnection connection) {
@@ -111,6 +139,7 @@ final class ReplayLog {
     }
 
     void clear() {
+        modes.clear();
         entries.clear();
     }
 }

@@ -9,7 +9,7 @@ import org.jspecify.annotations.Nullable;
 
 /** A transaction's savepoints, on the nodes that have joined and in the log for those that will. */
 public final class Savepoints {
-    private static final String OWN_NAME = "pgbraid_read_only";
+    static final String OWN_NAME = "pgbraid_read_only";
 
     /** Each takes an entry of a node's lock table. */
     private static final int MOST_LEFT_OPEN = 32;
@@ -52,6 +52,10 @@ public final class Savepoints {
             leftOpen = 0;
         }
         return first != 0 && leftOpen++ < MOST_LEFT_OPEN;
+    }
+
+    public boolean anyAreOpen() {
+        return log.latest(null).isPresent();
     }
 
     public CompletableFuture<Void> create(String name) {
@@ -102,9 +106,13 @@ public final class Savepoints {
                 : settings.runEverywhere(OWN_NAME, "SAVEPOINT " + OWN_NAME);
     }
 
-    /** Undoes that change of mode. Nothing but the commit may follow. */
-    CompletableFuture<Void> regainWriting() {
-        return log.has(OWN_NAME)
+    /**
+     * Undoes that change of mode. Nothing but the commit may follow.
+     *
+     * @param begunWritable whether every node was given that savepoint as it joined
+     */
+    CompletableFuture<Void> regainWriting(boolean begunWritable) {
+        return begunWritable || log.has(OWN_NAME)
                 ? participants.runOnAll("RELEASE " + OWN_NAME)
                 : Futures.inTurn(
                         log.savepoints(),

@@ -82,7 +82,7 @@ public final class TablesInUse {
             settled = 0;
         }
         running.add(relations);
-        if (writes && !written.contains(relations)) {
+        if (characteristics.needsCurrentPlacement(writes) && !written.contains(relations)) {
             if (written.size() >= MAX_SETS) {
                 unite(written);
             }

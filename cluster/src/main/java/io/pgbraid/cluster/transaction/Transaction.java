@@ -9,6 +9,7 @@ import io.pgbraid.cluster.pool.Leases;
 import io.pgbraid.cluster.pool.Reply;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.value.Isolation;
 import io.pgbraid.metadata.value.TransactionModes;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
@@ -25,6 +26,8 @@ public final class Transaction {
     private final ReplayLog log;
     private final Characteristics characteristics;
     private final Participants participants;
+    private final Spares spares;
+    private final Tickets tickets;
     private final Probes probes;
     private final TransactionSettings settings;
     private final KeptSnapshot keptSnapshot;
@@ -65,6 +68,8 @@ public final class Transaction {
             ReplayLog log,
             Characteristics characteristics,
             Participants participants,
+            Spares spares,
+            Tickets tickets,
             Probes probes,
             TransactionSettings settings,
             KeptSnapshot keptSnapshot,
@@ -81,6 +86,8 @@ public final class Transaction {
         this.log = log;
         this.characteristics = characteristics;
         this.participants = participants;
+        this.spares = spares;
+        this.tickets = tickets;
         this.probes = probes;
         this.settings = settings;
         this.keptSnapshot = keptSnapshot;
@@ -100,6 +107,14 @@ public final class Transaction {
 
     public Participants participants() {
         return participants;
+    }
+
+    public Spares spares() {
+        return spares;
+    }
+
+    public Tickets tickets() {
+        return tickets;
     }
 
     public Probes probes() {
@@ -160,7 +175,7 @@ public final class Transaction {
 
     /** Whether nothing has happened yet that a commit or rollback would act on. */
     public boolean isUntouched() {
-        return status == Status.IDLE && participants.areUnasked() && log.isEmpty();
+        return status == Status.IDLE && participants.areUnasked() && log.isEmpty() && !keptSnapshot.isTaken();
     }
 
     /** The one that its statements are routed by. */
@@ -181,15 +196,17 @@ public final class Transaction {
     }
 
     public CompletableFuture<Void> setModes(TransactionModes requested) {
-        // Within a savepoint only some changes are allowed, and a node must say so now.
+        // Within a savepoint or after a query only some changes are allowed, and a node must say so now.
         boolean needsJudge = !requested.equals(TransactionModes.NONE)
                 && participants.areUnasked()
-                && log.latest(null).isPresent();
+                && (savepoints.anyAreOpen() || keptSnapshot.isTaken());
         boolean endsWriting = Boolean.TRUE.equals(requested.readOnly())
-                && participants.hasWriter()
+                && !characteristics.isReadOnly()
+                && (participants.hasWriter()
+                        || (keptSnapshot.isTaken() && characteristics.isolation() == Isolation.SERIALIZABLE))
                 && catalog().nodes().size() > 1;
         return (needsJudge
-                        ? participants.join(participants.anyNode())
+                        ? participants.joinIdle(participants.anyNode())
                         : endsWriting ? savepoints.beforeReadOnly() : Futures.done())
                 .thenCompose(ignored -> Futures.inTurn(
                         requested.asSettings().entrySet(),
@@ -211,6 +228,7 @@ public final class Transaction {
 
     /** The client was sent an error. The nodes follow at {@link #endRequest}. */
     public void fail() {
+        tickets.noteFailure();
         if (status == Status.BLOCK) {
             status = Status.FAILED;
         }
@@ -314,6 +332,7 @@ public final class Transaction {
         settings.stopWatching();
         clock.reset();
         keptSnapshot.reset();
+        tickets.endTransaction();
         tables.endTransaction();
         draws.endTransaction();
         deferredCode.endTransaction();
@@ -342,7 +361,23 @@ public final class Transaction {
             return deferredCode.fire().thenCompose(ignored -> makeWritersReady());
         }
 
+        /** Deferred checks may wait for rows, which nobody may do who holds a ticket. */
+        private CompletableFuture<Void> takeTickets() {
+            boolean checks = participants.hasWriter() && catalog().hasDeferrableConstraints();
+            return (checks ? participants.runOnAll("SET CONSTRAINTS ALL IMMEDIATE") : Futures.done())
+                    .thenCompose(ignored -> tickets.take());
+        }
+
         private CompletableFuture<Void> makeWritersReady() {
+            boolean ticketed = tickets.areDue();
+            CompletableFuture<Void> writable = characteristics.isReadOnly() && (ticketed || hasSeveralWriters())
+                    ? savepoints.regainWriting(spares.beginWritable())
+                    : Futures.done();
+            return (ticketed ? writable.thenCompose(ignored -> takeTickets()) : writable)
+                    .thenCompose(ignored -> makePreparable());
+        }
+
+        private CompletableFuture<Void> makePreparable() {
             if (leases.isPinning()) {
                 // PREPARE rejects a draw from a temporary sequence, and an advisory lock that the session holds too.
                 participants.all().stream()
@@ -350,9 +385,7 @@ public final class Transaction {
                                 && participant.node().equals(catalog().home()))
                         .forEach(Participant::markUnpreparable);
             }
-            return characteristics.isReadOnly() && hasSeveralWriters()
-                    ? savepoints.regainWriting().thenCompose(ignored -> draws.beforeCommit())
-                    : draws.beforeCommit();
+            return draws.beforeCommit();
         }
 
         @Override

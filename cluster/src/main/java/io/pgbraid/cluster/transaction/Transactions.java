@@ -22,6 +22,7 @@ public final class Transactions {
     private final ReplicaChoice replicaChoice;
     private final LogFlusher homeLog;
     private final CommitPipeline commits;
+    private final TicketKeys ticketKeys;
 
     public Transactions(
             Loop loop,
@@ -40,6 +41,7 @@ public final class Transactions {
         this.pause = pause;
         this.precedence = precedence;
         this.replicaChoice = replicaChoice;
+        this.ticketKeys = new TicketKeys(own);
         this.homeLog =
                 new LogFlusher(own, () -> store.current().node(store.current().home()));
         this.commits = new CommitPipeline(loop, store, inDoubt, recovery, metrics);
@@ -57,7 +59,9 @@ public final class Transactions {
         ReplicaReads replicas = new ReplicaReads(replicaChoice, loop, kept, characteristics, roster, wait);
         InDoubtWaits waits = new InDoubtWaits(inDoubt, own, characteristics, roster, wait);
         JoinRules rules = new JoinRules(store, leases, kept, states, characteristics, replicas);
-        Participants participants = new Participants(leases, roster, log, waits, rules);
+        Spares spares = new Spares(leases, roster, log, characteristics, waits, rules);
+        Tickets tickets = new Tickets(ticketKeys, roster, characteristics, states);
+        Participants participants = new Participants(leases, roster, log, waits, rules, spares, tickets);
         TransactionSettings settings = new TransactionSettings(participants, log, states);
         return new Transaction(
                 commits,
@@ -66,6 +70,8 @@ public final class Transactions {
                 log,
                 characteristics,
                 participants,
+                spares,
+                tickets,
                 new Probes(leases, participants, waits, rules),
                 settings,
                 kept,

@@ -31,7 +31,7 @@ public final class RelayGate {
      */
     public Outcome send(NodeId node, boolean needsSnapshot, Consumer<RelayTarget> requests) {
         if (needsSnapshot && transaction.keptSnapshot().isDue()) {
-            return awaitSnapshot();
+            return new Outcome.Blocked(Wait.SNAPSHOT, () -> snapshots.takeForTransaction(transaction, node, false));
         }
         if (!pipeline.accepts(node)) {
             return new Outcome.Blocked(Wait.EARLIER_REPLIES, Futures::done);
@@ -44,13 +44,14 @@ public final class RelayGate {
         Participant participant = transaction.participants().tryJoin(node);
         if (participant == null) {
             return new Outcome.Blocked(
-                    Wait.CONNECTION, () -> transaction.participants().join(node));
+                    Wait.CONNECTION, () -> transaction.participants().joinIdle(node));
         }
         requests.accept(new RelayTarget(participant, oids));
         return Outcome.RELAYED;
     }
 
-    Outcome awaitSnapshot() {
-        return new Outcome.Blocked(Wait.SNAPSHOT, () -> snapshots.takeForTransaction(transaction));
+    /** For a task. */
+    Outcome awaitSnapshot(boolean onlyReads) {
+        return new Outcome.Blocked(Wait.SNAPSHOT, () -> snapshots.takeForTransaction(transaction, null, onlyReads));
     }
 }

@@ -95,6 +95,11 @@ public final class StatementAdmission {
                                         .route(text, parameters)
                                         .equals(route));
         transaction.tables().add(analysis.relations(), writes);
+        transaction
+                .tickets()
+                .expect(!analysis.relations().isEmpty()
+                        || !analysis.compiledCalls().isEmpty()
+                        || routed.has(Effect.UNSEEN_CODE));
         if (routed.handler() == Handler.SCHEMA && !analysis.relations().isEmpty()) {
             transaction.tables().noteTableLocks();
         }

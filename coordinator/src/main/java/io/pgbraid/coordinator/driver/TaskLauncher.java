@@ -60,7 +60,7 @@ public final class TaskLauncher {
         if (!mayRunOutsideTransaction
                 && StatementKind.takesSnapshot(statement.text())
                 && transaction.keptSnapshot().isDue()) {
-            return gate.awaitSnapshot();
+            return gate.awaitSnapshot(!invocation.mayWrite());
         }
         return new Outcome.Tentative(orphans.clearWayFor(invocation).thenApply(waited -> {
             if (!waited) {

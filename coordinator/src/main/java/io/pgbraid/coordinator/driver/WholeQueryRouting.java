@@ -24,7 +24,8 @@ final class WholeQueryRouting {
     static boolean suits(Transaction transaction) {
         return transaction.status() != Transaction.Status.FAILED
                 && transaction.failure().isAbsent()
-                && (transaction.isUntouched() || !transaction.keptSnapshot().isDue());
+                && ((transaction.isUntouched() && transaction.keptSnapshot().isNeedlessAlone())
+                        || !transaction.keptSnapshot().isDue());
     }
 
     /** Returns false if the statement does not go with those before it. */

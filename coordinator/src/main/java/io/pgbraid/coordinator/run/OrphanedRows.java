@@ -100,6 +100,7 @@ public final class OrphanedRows {
 
         // The rows would stay in the transaction's snapshot, or their removal would wait for its locks.
         boolean futile = transaction.tables().hasTableLocks()
+                || transaction.keptSnapshot().isTaken()
                 || (transaction.characteristics().keepsSnapshot()
                         && !transaction.participants().isEmpty());
         if (futile && transaction.catalog().hasOrphans()) {

@@ -45,6 +45,7 @@ final class Migrations {
                     "rowlocks.sql",
                     "loans.sql",
                     "draws.sql",
+                    "tickets.sql",
                     "overlay.sql"));
 
     /** The key of the advisory lock under which a node is set up: "pgbraid" in ASCII. */

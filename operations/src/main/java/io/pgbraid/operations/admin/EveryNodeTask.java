@@ -28,7 +28,7 @@ public final class EveryNodeTask implements Task {
                 : runOn(catalog.home(), context).tag();
     }
 
-    /** Outside the transaction where it can be, since a SERIALIZABLE one may use only one node. */
+    /** Outside the transaction where it can be, so that the node need not join. */
     private static NodeResult runOn(NodeId node, TaskContext context) {
         String sql = context.statement().text();
         return NodeCalls.await(

@@ -19,6 +19,7 @@ import io.pgbraid.cluster.role.Accounts;
 import io.pgbraid.cluster.role.ClientCounts;
 import io.pgbraid.cluster.role.PasswordProofs;
 import io.pgbraid.cluster.role.Profiles;
+import io.pgbraid.cluster.snapshot.SnapshotService;
 import io.pgbraid.executor.run.ExecutorLimits;
 import io.pgbraid.executor.run.QueryEngine;
 import io.pgbraid.metadata.Node;
@@ -68,7 +69,7 @@ public final class ProxyServer implements AutoCloseable {
     private static final int MAX_WORKERS = 2048;
 
     private static final long SWEEP_MILLIS = 100;
-    private static final int OWN_CONNECTIONS_PER_LOOP = 4;
+    private static final int OWN_CONNECTIONS_PER_LOOP = 4 + SnapshotService.CONNECTIONS;
     private static final Duration CLOSE_TIMEOUT = Duration.ofSeconds(5);
 
     /** Sockets that have not logged in yet, beyond the most clients. Cancel requests need some. */

@@ -116,7 +116,7 @@ final class RelayBinder {
     private boolean needsSnapshot(Binding binding) {
         return transaction.keptSnapshot().isDue()
                 && StatementKind.takesSnapshot(binding.statement().text())
-                && !isAlone(binding);
+                && !(isAlone(binding) && transaction.keptSnapshot().isNeedlessAlone());
     }
 
     private boolean isAlone(Binding binding) {

@@ -88,7 +88,7 @@ final class TransactionCommands {
         // A node must check it now, or its error would come with some later statement.
         return transaction
                 .participants()
-                .join(transaction.participants().anyNode())
+                .joinIdle(transaction.participants().anyNode())
                 .thenCompose(ignored -> transaction
                         .deferredCode()
                         .watching(() -> transaction.settings().runEverywhere(sql, sql)))

@@ -61,7 +61,7 @@ class RandomScheduleTest {
         bench.reset(afterDdl);
         List<Moment> schedule;
         try (Sessions sessions = new Sessions(cluster::connectToPlain, count, level, extended)) {
-            // A SERIALIZABLE transaction is refused a second node.
+            // Tickets fail some transactions of several nodes that a plain server lets commit.
             StepGenerator generator = new StepGenerator(random, level.equals(SERIALIZABLE));
             schedule = new Recorder(sessions, count, bench::waitsOnPlain, generator).record();
         }

@@ -183,20 +183,6 @@ class TransactionTest {
     }
 
     @Test
-    void serializableIsRefusedOnASecondNodeUnlessAccepted() {
-        try (WireClient client = cluster.connect()) {
-            String twoNodes = ledger.sql(
-                    "BEGIN ISOLATION LEVEL SERIALIZABLE; DELETE FROM ledger WHERE id = @1; DELETE FROM ledger WHERE id = @2; COMMIT");
-            Response refused = client.simple(twoNodes);
-            assertThat(refused.tags()).containsExactly("BEGIN", "DELETE 1");
-            assertThat(refused.sqlState()).isEqualTo("0A000");
-            client.run("ROLLBACK; SET pgbraid.allow_snapshot_isolation = on");
-            client.run(twoNodes);
-            assertThat(client.value(TOTAL)).isEqualTo("3800");
-        }
-    }
-
-    @Test
     void nowIsOneValueOnEveryNode() {
         try (WireClient client = cluster.connect()) {
             client.run("CREATE VIEW stamped AS SELECT id, now() FROM ledger");
