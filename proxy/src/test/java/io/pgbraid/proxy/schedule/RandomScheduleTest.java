@@ -59,15 +59,15 @@ class RandomScheduleTest {
         boolean extended = random.nextBoolean();
         TestCluster cluster = bench.cluster();
         bench.reset(afterDdl);
+        boolean oneNode = level.equals(SERIALIZABLE) && seed / LEVELS.size() % 2 == 0;
         List<Moment> schedule;
         try (Sessions sessions = new Sessions(cluster::connectToPlain, count, level, extended)) {
-            // Tickets fail some transactions of several nodes that a plain server lets commit.
-            StepGenerator generator = new StepGenerator(random, level.equals(SERIALIZABLE));
+            StepGenerator generator = new StepGenerator(random, oneNode);
             schedule = new Recorder(sessions, count, bench::waitsOnPlain, generator).record();
         }
         afterDdl = schedule.stream().anyMatch(moment -> moment.step().kind() == Step.Kind.DDL);
         try (Sessions sessions = new Sessions(cluster::connect, count, level, extended)) {
-            Replayer replayer = new Replayer(sessions, bench::waitsOnNodes);
+            Replayer replayer = new Replayer(sessions, bench::waitsOnNodes, level.equals(SERIALIZABLE) && !oneNode);
             try {
                 if (replayer.replay(schedule)) {
                     bench.assertSameState();

@@ -17,12 +17,13 @@ import java.util.concurrent.locks.LockSupport;
 import java.util.function.Supplier;
 
 /**
- * Runs a recorded schedule on the proxy, and requires the same answers and the same waits. Three things may differ:
+ * Runs a recorded schedule on the proxy, and requires the same answers and the same waits. Four things may differ:
  *
  * <ul>
  *   <li>the victim of a real deadlock;
  *   <li>whether a statement with no order meets a locked row before the row that makes it fail anyway;
- *   <li>40001 for a statement that waited for a row which then changed nodes, as with PostgreSQL's partitions.
+ *   <li>40001 for a statement that waited for a row which then changed nodes, as with PostgreSQL's partitions;
+ *   <li>when a SERIALIZABLE transaction of several nodes gets 40001 for its dependencies, since each node sees only some.
  * </ul>
  */
 final class Replayer {
@@ -30,11 +31,13 @@ final class Replayer {
 
     private final Sessions sessions;
     private final Supplier<LockWaits> waits;
+    private final boolean takesTickets;
     private final List<Moment> seen = new ArrayList<>();
     private final Map<Integer, Step> latest = new HashMap<>();
     private final Set<Integer> changedKeys = new HashSet<>();
 
-    Replayer(Sessions sessions, Supplier<LockWaits> waits) {
+    Replayer(Sessions sessions, Supplier<LockWaits> waits, boolean takesTickets) {
+        this.takesTickets = takesTickets;
         this.sessions = sessions;
         this.waits = waits;
     }
@@ -52,7 +55,8 @@ final class Replayer {
                 assertThat(actual.has(Moment.DEADLOCK)).as("a victim").isTrue();
                 return false;
             }
-            if (metMovedRow(expected, actual)) {
+            if (metMovedRow(expected, actual)
+                    || (takesTickets && !failedForDependencies(expected).equals(failedForDependencies(actual)))) {
                 return false;
             }
             List<Moment> rest = schedule.subList(at, schedule.size());
@@ -103,8 +107,17 @@ final class Replayer {
         }
         boolean mayWait = actual.waiting().stream()
                 .allMatch(session ->
-                        expected.waiting().contains(session) || isDoomedInAnyOrder(session, List.of(expected)));
+                        (takesTickets && !failedForDependencies(expected).isEmpty())
+                                || expected.waiting().contains(session)
+                                || isDoomedInAnyOrder(session, List.of(expected)));
         return mayWait && (actual.waiting().isEmpty() || waits.get().hold(actual.waiting()));
+    }
+
+    private static Set<Integer> failedForDependencies(Moment moment) {
+        Set<Integer> failed = new HashSet<>(moment.answers().keySet());
+        failed.removeIf(session ->
+                !String.valueOf(moment.answers().get(session).error().get('M')).contains("read/write dependencies"));
+        return failed;
     }
 
     private boolean metMovedRow(Moment expected, Moment actual) {
