@@ -12,7 +12,6 @@ import io.pgbraid.metadata.store.MetadataStore;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
-import org.jspecify.annotations.Nullable;
 
 /**
  * Commits a client's transaction in the cheapest way that is atomic. Each event loop has its own.
@@ -22,7 +21,7 @@ import org.jspecify.annotations.Nullable;
  * <ol>
  *   <li><b>Make ready.</b> If it stores values from a sequence and the home node is no writer, the home node flushes its
  *       log, so that no crash can give the values out again.
- *   <li><b>Fence.</b> If it changed the catalog, every proxy stops routing by the old one.
+ *   <li><b>Fence.</b> If it changed the catalog, it takes the next version, and every proxy stops routing by the old one.
  *   <li><b>Check constraints.</b> Nodes 2 and 3 run their deferred checks. Those can wait for row locks, which nothing
  *       may do inside the commit barrier.
  *   <li><b>Prepare.</b> Node 2 enters the barrier, marks what it wrote, and prepares. Node 3 is the decider, and does not.
@@ -40,7 +39,7 @@ import org.jspecify.annotations.Nullable;
  */
 public final class CommitPipeline {
     private final Loop loop;
-    private final MetadataStore store;
+    private final CatalogCommit catalogs;
     private final InDoubtCommits inDoubt;
     private final CommitRecovery recovery;
     private final ClusterMetrics metrics;
@@ -48,24 +47,24 @@ public final class CommitPipeline {
     public CommitPipeline(
             Loop loop, MetadataStore store, InDoubtCommits inDoubt, Recovery recovery, ClusterMetrics metrics) {
         this.loop = loop;
-        this.store = store;
+        this.catalogs = new CatalogCommit(loop, store);
         this.inDoubt = inDoubt;
         this.recovery = CommitRecovery.onWorkers(recovery, loop);
         this.metrics = metrics;
     }
 
     public CompletableFuture<Void> commit(Committable transaction) {
-        Catalog changed = transaction.changedCatalog() ? transaction.catalog() : null;
-        CompletableFuture<Void> onNodes = Futures.attempt(transaction::makeReady)
-                .thenCompose(ignored -> fence(changed))
-                .thenCompose(ignored -> endBranches(transaction));
-        return Futures.onFailure(onNodes, transaction::failed)
-                .thenCompose(ignored -> transaction.committed())
-                .thenCompose(ignored -> publish(changed));
+        if (!transaction.changedCatalog()) {
+            return finish(transaction, Futures.attempt(transaction::makeReady));
+        }
+        CompletableFuture<Catalog> sealed =
+                Futures.attempt(transaction::makeReady).thenCompose(ignored -> catalogs.sealAndFence(transaction));
+        return finish(transaction, sealed).thenCompose(ignored -> sealed).thenCompose(catalogs::publish);
     }
 
-    private CompletableFuture<Void> fence(@Nullable Catalog changed) {
-        return changed == null ? Futures.done() : loop.offload(() -> store.fence(changed));
+    private CompletableFuture<Void> finish(Committable transaction, CompletableFuture<?> ready) {
+        CompletableFuture<Void> onNodes = ready.thenCompose(ignored -> endBranches(transaction));
+        return Futures.onFailure(onNodes, transaction::failed).thenCompose(ignored -> transaction.committed());
     }
 
     private CompletableFuture<Void> endBranches(Committable transaction) {
@@ -136,9 +135,5 @@ public final class CommitPipeline {
 
     private static CompletableFuture<Void> endReaders(List<Branch> readers) {
         return Futures.forAll(readers, OnePhaseCommit::run);
-    }
-
-    private CompletableFuture<Void> publish(@Nullable Catalog changed) {
-        return changed == null ? Futures.done() : Futures.settled(loop.offload(store::publish));
     }
 }

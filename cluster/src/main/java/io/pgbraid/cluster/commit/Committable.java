@@ -15,6 +15,9 @@ public interface Committable {
     /** Whether {@link #catalog} holds changes that the transaction itself has made. */
     boolean changedCatalog();
 
+    /** Those changes have their version, and this is the catalog with them. */
+    void seal(Catalog sealed);
+
     /** Fails if a node has failed the transaction. Otherwise completes when the sequence values that it drew are durable. */
     CompletableFuture<Void> makeReady();
 

@@ -101,9 +101,9 @@ public final class SessionEnvironment {
                 || !last.settings().equals(transaction.settings().state().effective());
     }
 
-    /** A transaction that changes the catalog is the one that closes the gate. */
+    /** While a transaction shuts out all other changes, none but itself can close the gate. */
     private CompletableFuture<Void> gate() {
-        return transaction.settings().state().ownCatalog() == null ? store.gate() : Futures.done();
+        return transaction.settings().state().excludesOtherChanges() ? Futures.done() : store.gate();
     }
 
     /** The statement about to run on the home node may leave temporary objects, locks, listeners or cursors there. */

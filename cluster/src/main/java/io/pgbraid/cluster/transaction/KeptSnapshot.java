@@ -89,10 +89,10 @@ public final class KeptSnapshot {
     /** The one that the transaction routes by: its own if it changed the schema, else its snapshot's, else the latest. */
     Catalog catalog() {
         Catalog own = states.current().ownCatalog();
-        if (own != null) {
-            return own;
-        }
         Catalog latest = store.current();
+        if (own != null) {
+            return own.excludesOthers() || latest.version() <= own.version() ? own : own.rebasedOn(latest);
+        }
         return whole != null && firstCatalog != null && firstCatalog.schemaVersion() == latest.schemaVersion()
                 ? firstCatalog
                 : latest;

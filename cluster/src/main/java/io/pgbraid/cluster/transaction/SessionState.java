@@ -25,4 +25,9 @@ public record SessionState(
     SessionState withCatalog(Catalog catalog) {
         return new SessionState(lasting, effective, catalog);
     }
+
+    /** Whether no other transaction can commit a change of the catalog before this one ends. */
+    public boolean excludesOtherChanges() {
+        return ownCatalog != null && ownCatalog.excludesOthers();
+    }
 }

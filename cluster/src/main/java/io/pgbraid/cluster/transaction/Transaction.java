@@ -356,6 +356,11 @@ public final class Transaction {
         }
 
         @Override
+        public void seal(Catalog sealed) {
+            settings.useOwnCatalog(sealed);
+        }
+
+        @Override
         public CompletableFuture<Void> makeReady() {
             failure.throwIfPresent();
             return deferredCode.fire().thenCompose(ignored -> makeWritersReady());

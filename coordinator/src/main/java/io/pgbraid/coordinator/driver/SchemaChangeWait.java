@@ -45,7 +45,7 @@ final class SchemaChangeWait {
     /** Whether there is a change to wait for. Parsing on a node that has joined would fix its snapshot before the others'. */
     boolean isOpen() {
         return !store.changing().isEmpty()
-                && transaction.settings().state().ownCatalog() == null
+                && !transaction.settings().state().excludesOtherChanges()
                 && (transaction.participants().isEmpty()
                         || !transaction.keptSnapshot().isDue());
     }

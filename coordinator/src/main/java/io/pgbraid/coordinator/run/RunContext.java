@@ -10,6 +10,7 @@ import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.executor.run.Allowance;
 import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.CatalogQuery;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.Description;
 import io.pgbraid.metadata.value.NodeQuery;
@@ -99,8 +100,13 @@ record RunContext(
     }
 
     @Override
-    public CompletableFuture<Catalog> reloadCatalog() {
-        return catalog.reload(run);
+    public CompletableFuture<Void> useCatalog(Catalog draft) {
+        return catalog.use(draft, run);
+    }
+
+    @Override
+    public CatalogQuery catalogQuery() {
+        return catalog.query();
     }
 
     @Override

@@ -4,11 +4,9 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.transaction.Transaction;
-import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.CatalogQuery;
 import io.pgbraid.metadata.store.MetadataStore;
-import io.pgbraid.metadata.value.NodeQuery;
 import java.util.concurrent.CompletableFuture;
 
 /** The catalog that a session's transaction routes by, as its tasks read and change it. Any thread may call. */
@@ -29,19 +27,18 @@ public final class TransactionCatalog {
         return loop.call(() -> completedFuture(transaction.catalog()));
     }
 
-    /** Reads it again inside the transaction, which sees its own changes. */
-    CompletableFuture<Catalog> reload(TaskRun run) {
-        NodeId home = run.invocation().environment().scope().catalog().home();
-        return run.nodes()
-                .read(home, NodeQuery.of(CatalogQuery.SQL))
-                .thenCompose(result -> loop.offload(() -> store.catalogQuery().parse(result.rows())))
-                .thenApply(catalog -> {
-                    if (run.hasEnded()) {
-                        throw PortalCursor.CLOSED;
-                    }
-                    transaction.settings().useOwnCatalog(catalog);
-                    return catalog;
-                });
+    CatalogQuery query() {
+        return store.catalogQuery();
+    }
+
+    CompletableFuture<Void> use(Catalog draft, TaskRun run) {
+        return loop.call(() -> {
+            if (run.hasEnded()) {
+                return CompletableFuture.failedFuture(PortalCursor.CLOSED);
+            }
+            transaction.settings().useOwnCatalog(draft);
+            return completedFuture(null);
+        });
     }
 
     CompletableFuture<Void> awaitNoOrphans(TaskRun run) {

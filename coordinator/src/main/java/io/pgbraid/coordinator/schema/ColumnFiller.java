@@ -105,7 +105,7 @@ final class ColumnFiller {
         this.relativeTimes = IntStream.range(0, text.size())
                 .anyMatch(token ->
                         text.string(token).filter(RelativeTimes::appearIn).isPresent());
-        for (Relation table : after.relations()) {
+        for (Relation table : after.differingFrom(before)) {
             if (table.isTable() && !others.isEmpty()) {
                 table.columns().stream()
                         .filter(column -> !column.isComputed() && isNew(table, column) && !isInherited(table, column))
@@ -124,7 +124,7 @@ final class ColumnFiller {
 
     /** Gives the other nodes the time that the home node stored for such a default. */
     private void alignParsedTimes() {
-        for (Relation table : after.relations()) {
+        for (Relation table : after.differingFrom(before)) {
             for (Column column : table.columns()) {
                 if (table.isTable()
                         && hasParsedTime(column)
@@ -283,7 +283,8 @@ final class ColumnFiller {
 
     private void reconcileConversions(Conversions conversions, Set<Relation> unequalCopies) {
         List<Effects> effects = conversions.effects(scope);
-        for (Relation table : after.relations()) {
+        // A conversion to the type that a column had leaves no trace in the catalog.
+        for (Relation table : conversions.isEmpty() ? List.<Relation>of() : after.relations()) {
             if (before.relation(table.oid())
                     .filter(old -> conversions.mayConcern(old, table))
                     .isEmpty()) {

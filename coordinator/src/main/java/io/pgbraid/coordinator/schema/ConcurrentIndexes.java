@@ -6,7 +6,7 @@ import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Catalog;
-import io.pgbraid.metadata.catalog.CatalogQuery;
+import io.pgbraid.metadata.catalog.LayoutRules;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.rewriter.lex.SqlText;
@@ -61,8 +61,19 @@ final class ConcurrentIndexes {
 
     String run(SqlStatement tree) {
         String tag = tree instanceof Ddl.Drop drop ? drop(drop) : create((Ddl.CreateIndex) tree);
-        SchemaChange.begin(context).finish();
+        SchemaChange change = SchemaChange.begin(context, Extent.RELATIONS);
+        change.finishFor(
+                tree instanceof Ddl.Drop drop
+                        ? tablesWithIndex(drop.subject().name().simpleName(), change.before())
+                        : Targets.of(tree).relations(context.scope()));
         return tag;
+    }
+
+    private static List<Relation> tablesWithIndex(String name, Catalog catalog) {
+        return catalog.relations().stream()
+                .filter(table ->
+                        table.indexes().stream().anyMatch(index -> index.name().equals(name)))
+                .toList();
     }
 
     /** The home node goes last, so the index is in the catalog for as long as any node has it. */
@@ -90,7 +101,7 @@ final class ConcurrentIndexes {
         try {
             String tag = onHome();
             created.get().ifPresent(name -> {
-                LayoutRules.check(catalog, store.catalogQuery().parse(store.query(catalog.home(), CatalogQuery.SQL)));
+                LayoutRules.check(catalog, store.reread(catalog, table));
                 alone(
                         others,
                         given.isPresent()

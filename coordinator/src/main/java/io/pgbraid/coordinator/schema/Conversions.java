@@ -74,12 +74,15 @@ final class Conversions {
                 .findFirst();
     }
 
+    boolean isEmpty() {
+        return conversions.isEmpty();
+    }
+
     /** Statements in a block may rename a table between them, so every table that they alter or rename is suspect. */
     boolean mayConcern(Relation before, Relation after) {
-        return !conversions.isEmpty()
-                && (tables.contains(after.name())
-                        || tables.stream().anyMatch(DynamicSql::mayBeComputed)
-                        || !before.name().equals(after.name()));
+        return tables.contains(after.name())
+                || tables.stream().anyMatch(DynamicSql::mayBeComputed)
+                || !before.name().equals(after.name());
     }
 
     /** The statement with the time of each USING read from pgbraid.now, which the caller must then set on every node. */

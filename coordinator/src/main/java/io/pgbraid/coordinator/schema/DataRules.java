@@ -7,9 +7,13 @@ import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.ForeignKey;
+import io.pgbraid.metadata.catalog.LayoutRules;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.Relation;
+import java.util.LinkedHashSet;
+import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 
 /** The rules of {@link LayoutRules} that take more than the catalog to decide. */
 final class DataRules {
@@ -26,10 +30,21 @@ final class DataRules {
     }
 
     void checkOnHome() {
-        if (before.relations().stream().noneMatch(Relation::isSharded)) {
-            after.relations().stream().filter(Relation::isSharded).findFirst().ifPresent(this::requireNoLogicalSlot);
-        }
-        for (Relation table : after.relations()) {
+        List<Relation> changed = after.differingFrom(before);
+        changed.stream()
+                .filter(table -> table.isSharded()
+                        && before.relation(table.oid())
+                                .filter(Relation::isSharded)
+                                .isEmpty())
+                .findFirst()
+                .filter(table -> before.relations().stream().noneMatch(Relation::isSharded))
+                .ifPresent(this::requireNoLogicalSlot);
+        Set<Relation> suspects = new LinkedHashSet<>(changed);
+        changed.stream()
+                .filter(Relation::isSharded)
+                .flatMap(table -> after.foreignKeysTo(table).stream())
+                .forEach(key -> after.relation(key.table()).ifPresent(suspects::add));
+        for (Relation table : suspects) {
             Optional<Relation> old = before.relation(table.oid());
             table.sharding()
                     .map(Placement.Sharded::key)

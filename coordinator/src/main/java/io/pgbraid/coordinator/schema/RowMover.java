@@ -40,9 +40,13 @@ final class RowMover {
         this.after = after;
     }
 
+    /** The tables whose rows must move. */
+    List<Relation> displaced() {
+        return after.differingFrom(before).stream().filter(this::isDisplaced).toList();
+    }
+
     void moveDisplacedRows() {
-        List<Relation> displaced =
-                after.relations().stream().filter(this::isDisplaced).toList();
+        List<Relation> displaced = displaced();
         if (displaced.isEmpty()) {
             return;
         }

@@ -10,6 +10,7 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Relation;
+import io.pgbraid.metadata.catalog.Routine;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.metadata.value.NodeQuery;
@@ -32,11 +33,14 @@ import java.util.List;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Supplier;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
 /** Runs DDL, TRUNCATE, LOCK, DO and maintenance on the nodes that they concern. */
 public final class SchemaTask implements Task {
+    private static final Duration PATIENCE = Duration.ofSeconds(1);
+
     private final MetadataStore store;
 
     public SchemaTask(MetadataStore store) {
@@ -64,9 +68,7 @@ public final class SchemaTask implements Task {
         Optional<SqlText> forOthers = homeObjects.forOthers(text);
         if (tree instanceof Utility.Truncate || tree instanceof Utility.Lock) {
             allowStepBack(context);
-            String tag = new TableCommands(store, context, tree).run(forOthers);
-            makeWayForCatalog(context.scope().catalog());
-            return tag;
+            return new TableCommands(store, context, tree).run(forOthers);
         }
         if (tree instanceof Utility.Maintenance) {
             // A concurrent REINDEX that is cancelled leaves an invalid index behind.
@@ -110,10 +112,10 @@ public final class SchemaTask implements Task {
         }
         Duration spent = allowStepBack(context);
         detach.outwaitUsers();
-        SchemaChange change = SchemaChange.begin(context);
-        detach.prepare(change, spent);
         SqlText plain = detach.plainForm();
-        return change(context, change, plain, plain, List.of(plain));
+        SchemaChange change = SchemaChange.begin(context, Extent.of(plain, tree));
+        detach.prepare(change, spent);
+        return steppingBack(() -> change(context, change, plain, plain, List.of(plain)));
     }
 
     private String runBlock(TaskContext context, Utility.Do tree) {
@@ -137,13 +139,30 @@ public final class SchemaTask implements Task {
 
     /** @param parts the statements that do the work, which for a DO block are those inside it */
     private String change(TaskContext context, SqlText onHome, SqlText onOthers, List<SqlText> parts) {
+        SqlStatement tree = Parser.parseAny(onHome);
         // A transaction may use values that it adds to an enum of its own, but only if it made both outside a
         // savepoint.
-        if (!context.isInsideTransaction()
-                || Targets.of(Parser.parseAny(onHome)).kind() != ObjectKind.TYPE) {
-            allowStepBack(context);
+        if (context.isInsideTransaction() && Targets.of(tree).kind() == ObjectKind.TYPE) {
+            return change(context, begin(context, onHome, Duration.ZERO), onHome, onOthers, parts);
         }
-        return change(context, SchemaChange.begin(context), onHome, onOthers, parts);
+        SchemaChange change = begin(context, onHome, allowStepBack(context));
+        return steppingBack(() -> change(context, change, onHome, onOthers, parts));
+    }
+
+    /** @param spent the time of earlier runs. A statement that others keep overtaking in the end shuts them out. */
+    private static SchemaChange begin(TaskContext context, SqlText text, Duration spent) {
+        Extent extent = Extent.of(text, Parser.parseAny(text));
+        boolean starving = extent.reach() == Extent.Reach.CASCADE && spent.compareTo(PATIENCE) > 0;
+        return SchemaChange.begin(
+                context, starving || runsCode(text, Stream.of(), context.scope()) ? Extent.EVERYTHING : extent);
+    }
+
+    private static String steppingBack(Supplier<String> change) {
+        try {
+            return change.get();
+        } catch (PgException failure) {
+            throw failure == SchemaChange.OVERTAKEN ? StepBack.CAUSE : failure;
+        }
     }
 
     private String change(
@@ -152,7 +171,8 @@ public final class SchemaTask implements Task {
         Catalog before = change.before();
         List<NodeId> others = otherNodes(trees, change);
         announce(trees, change, context.scope().withCatalog(before));
-        boolean runsCode = runsCode(onHome, change, context.scope());
+        boolean runsCode = change.mayReachEverything()
+                && runsCode(onHome, change.eventFunctions(), context.scope().withCatalog(before));
         Optional<EqualOutcome> outcome = runsCode ? EqualOutcome.expect(change, others, trees) : Optional.empty();
         ColumnRelease release =
                 new ColumnRelease(parts, onHome.is(0, "do"), context.scope().withCatalog(before));
@@ -166,13 +186,17 @@ public final class SchemaTask implements Task {
             throw ForeignKeyErrors.explain(failure, onHome, context.scope().withCatalog(before));
         }
         Catalog after = change.checkOnHome();
-        ColumnFiller filler = new ColumnFiller(context, before, after);
+        ColumnFiller filler = new ColumnFiller(context, change.before(), after);
         Edits values = PartitionBounds.freeze(onOthers, change.calls(), before.home(), new Edits());
         SqlText frozen =
                 Lexer.tokenize(filler.freezeTimes(onOthers, values).apply(onOthers), onOthers.standardStrings());
+        change.prepareOthers();
         release.run(change.calls(), others);
-        NodeCalls.inParallel(others, node -> context.nodes().write(node, NodeQuery.of(adapted(frozen, before, node))));
-        outcome.ifPresent(EqualOutcome::checkRows);
+        change.send(others, node -> NodeQuery.of(adapted(frozen, before, node)));
+        outcome.ifPresent(expected -> {
+            change.awaitOthers();
+            expected.checkRows();
+        });
         change.finishOnOthers(after);
         filler.reconcile(new Conversions(parts));
         outcome.ifPresent(EqualOutcome::checkSchemas);
@@ -191,22 +215,11 @@ public final class SchemaTask implements Task {
                 .flatMap(name -> NameResolver.relation(name.parts(), scope).stream())
                 .flatMap(relation -> scope.catalog().withDescendants(relation).stream())
                 .map(Relation::oid)
+                // No other session knows what this transaction has made.
+                .filter(oid -> scope.catalog().base().relation(oid).isPresent())
                 .collect(Collectors.toSet());
         if (!relations.isEmpty()) {
-            String transaction = change.calls()
-                    .value(scope.catalog().home(), "SELECT pg_catalog.pg_current_xact_id()::pg_catalog.xid");
-            store.beginChange(Long.parseLong(transaction), relations);
-        }
-    }
-
-    /**
-     * A proxy cannot read the views of a table that is locked. So a lock that was queued behind a schema change would keep
-     * proxies from loading that change, and with it hold up all their statements.
-     */
-    private void makeWayForCatalog(Catalog routedBy) {
-        boolean changed = !store.gate().isDone() || store.current().schemaVersion() > routedBy.schemaVersion();
-        if (changed && routedBy.version() <= store.current().version() && !store.areProxiesCurrent()) {
-            throw StepBack.CAUSE;
+            store.beginChange(change.transaction(), relations);
         }
     }
 
@@ -225,8 +238,8 @@ public final class SchemaTask implements Task {
     }
 
     /** Whether nodes may differ in what the statement does to their schemas: by a value that each reads from its own clock, or by code, be it the statement's, an event trigger, or one for each row. */
-    private static boolean runsCode(SqlText text, SchemaChange change, Scope scope) {
-        EffectAnalyzer analyzer = new EffectAnalyzer(scope.withCatalog(change.before()));
+    private static boolean runsCode(SqlText text, Stream<Routine> eventFunctions, Scope scope) {
+        EffectAnalyzer analyzer = new EffectAnalyzer(scope);
         SqlStatement tree = Parser.parseAny(text);
         Stream<Effects> forRows = tree instanceof Ddl.Alter alter
                         && Set.of(ObjectKind.TABLE, ObjectKind.DOMAIN)
@@ -237,7 +250,7 @@ public final class SchemaTask implements Task {
                 || tree instanceof Unknown
                 || PartitionBounds.areNestedIn(text, tree)
                 || RelativeTimes.areLiteralsOf(text)
-                || Stream.concat(forRows, change.eventFunctions().map(analyzer::ofCall))
+                || Stream.concat(forRows, eventFunctions.map(analyzer::ofCall))
                         .anyMatch(effects -> effects.hasAny(Effect.MAY_CHANGE_SCHEMA, Effect.UNROUTABLE));
     }
 

@@ -4,6 +4,7 @@ import io.pgbraid.cluster.Loop;
 import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.executor.run.Allowance;
 import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.catalog.CatalogQuery;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.Description;
 import io.pgbraid.metadata.value.NodeQuery;
@@ -59,11 +60,10 @@ public interface TaskContext {
     /** Runs any SELECT over the whole cluster, by whichever route suits it, inside this statement. */
     NodeCursor query(NodeQuery query);
 
-    /**
-     * Tells the session that this transaction changed the schema or the placement of tables. It reloads the catalog on
-     * the home node, routes the rest of the transaction by it, and publishes it to all proxies at commit.
-     */
-    CompletableFuture<Catalog> reloadCatalog();
+    /** Routes the rest of the transaction by this draft, which its commit publishes to all proxies. */
+    CompletableFuture<Void> useCatalog(Catalog draft);
+
+    CatalogQuery catalogQuery();
 
     /** The catalog that the transaction has by now, which an earlier part of the statement may have changed. */
     CompletableFuture<Catalog> peekCatalog();

@@ -64,7 +64,7 @@ final class PlanRunner {
                 statements, written -> new ReferenceWrite(capture, context, written), catalog.home());
         loans = new LoanRunner(capture, context);
         moves = new MoveRunner(loop, modify, results);
-        create = new CreateRunner(loop, statements, () -> SchemaChange.begin(context), catalog.home());
+        create = new CreateRunner(loop, statements, () -> SchemaChange.beginCreating(context), catalog.home());
     }
 
     /** Runs a whole plan, and completes with the command tag. */

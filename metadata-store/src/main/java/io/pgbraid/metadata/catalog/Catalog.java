@@ -4,75 +4,182 @@ import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
-import java.util.ArrayList;
 import java.util.Collection;
-import java.util.Collections;
+import java.util.Comparator;
 import java.util.HashMap;
-import java.util.LinkedHashMap;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
+import java.util.TreeSet;
 import java.util.stream.Collectors;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
 
-/** One version of the cluster's layout. Two snapshots are equal only if they are the same object. */
+/**
+ * One version of the cluster's layout, or a draft: a version with the changes of one open transaction. A catalog shares with
+ * the one that it was made from whatever has not changed. Two are equal only if they are the same object.
+ */
 public final class Catalog {
-    private final long version;
-    private final long schemaVersion;
-    private final long changedBy;
-    private final List<Node> nodes;
+    private final ClusterLayout layout;
     private final BuiltIns builtIns;
-    private final Contents contents;
-    private final Map<Long, Relation> relationsByOid = new LinkedHashMap<>();
-    private final Map<String, List<Relation>> relationsByName;
-    private final Map<Long, List<Relation>> children = new HashMap<>();
-    private final Map<Long, List<ForeignKey>> foreignKeysByTarget;
-    private final Map<Long, Routine> routinesByOid = new HashMap<>();
-    private final Map<String, List<Routine>> routinesByName;
-    private final Map<Integer, UserType> types = new HashMap<>();
-    private final Set<String> schemas = new LinkedHashSet<>();
+    private final RelationIndex index;
+    private final Code code;
+    private final Object schemaKey;
+    private final List<ShardMap> shardMaps;
+    /** Of a draft. */
+    private final @Nullable Catalog base;
     /** Unlogged tables and sequences, and the tables above them. */
     private final Map<Long, Relation> withUnloggedRows = new HashMap<>();
 
-    /** The user's objects. Operators map their symbols to the OIDs of their functions. */
-    record Contents(
-            List<Relation> relations,
-            List<Routine> routines,
-            List<UserType> types,
-            Map<String, List<Long>> operators,
-            List<ShardMap> shardMaps,
-            Set<Long> unlogged,
-            boolean deferrableConstraints,
-            Object schemaKey) {}
+    private volatile @Nullable List<Relation> relations;
+    private volatile @Nullable List<UserType> types;
+    private volatile @Nullable Catalog rebased;
 
-    Catalog(long version, long schemaVersion, long changedBy, List<Node> nodes, BuiltIns builtIns, Contents contents) {
-        this.version = version;
-        this.schemaVersion = schemaVersion;
-        this.changedBy = changedBy;
-        this.nodes = List.copyOf(nodes);
+    Catalog(
+            ClusterLayout layout,
+            BuiltIns builtIns,
+            RelationIndex index,
+            Code code,
+            Object schemaKey,
+            @Nullable Catalog base) {
+        this.layout = layout;
         this.builtIns = builtIns;
-        this.contents = contents;
-        for (Relation relation : contents.relations()) {
-            relationsByOid.put(relation.oid(), relation);
-            for (long parent : relation.parents()) {
-                children.computeIfAbsent(parent, oid -> new ArrayList<>()).add(relation);
+        this.index = index;
+        this.code = code;
+        this.schemaKey = schemaKey;
+        this.base = base;
+        this.shardMaps = List.copyOf(layout.maps().values());
+        index.marked().values().stream()
+                .filter(entry -> entry.has("unlogged"))
+                .forEach(entry -> noteUnloggedRows(entry.relation().oid()));
+    }
+
+    ClusterLayout layout() {
+        return layout;
+    }
+
+    Catalog with(ClusterLayout newer, CatalogRecords records, boolean asDraft) {
+        Map<Long, List<TextArray>> changes = new HashMap<>(records.relations());
+        if (records.coversAll()) {
+            index.byOid().keys().forEach(oid -> changes.putIfAbsent(oid, List.of()));
+        }
+        return with(newer, changes, records.code().orElse(code.records()), asDraft ? base() : null);
+    }
+
+    /** @param changes the records of relations, which are none for one that is gone */
+    private Catalog with(
+            ClusterLayout newer,
+            Map<Long, List<TextArray>> changes,
+            Map<Code.Key, List<TextArray>> codeRecords,
+            @Nullable Catalog newBase) {
+        boolean newMaps = newer.replacesMapOf(layout);
+        if (newMaps) {
+            index.byOid()
+                    .values()
+                    .forEach(entry -> changes.putIfAbsent(entry.relation().oid(), entry.records()));
+        }
+        RelationReader reader = new RelationReader(newer.maps());
+        RelationIndex changed = index;
+        for (Map.Entry<Long, List<TextArray>> change : changes.entrySet()) {
+            RelationIndex.Entry old = index.byOid().get(change.getKey());
+            if (old == null || !reader.wouldGive(old, change.getValue())) {
+                changed = changed.with(
+                        change.getKey(), reader.read(change.getValue()).orElse(null));
             }
         }
-        relationsByName = contents.relations().stream().collect(Collectors.groupingBy(Relation::name));
-        foreignKeysByTarget = contents.relations().stream()
-                .flatMap(relation -> relation.foreignKeys().stream())
-                .collect(Collectors.groupingBy(ForeignKey::referencedTable));
-        contents.routines().forEach(routine -> routinesByOid.put(routine.oid(), routine));
-        routinesByName = contents.routines().stream().collect(Collectors.groupingBy(Routine::name));
-        contents.types().forEach(type -> types.put(type.oid(), type));
-        contents.unlogged().forEach(this::noteUnloggedRows);
-        contents.relations().forEach(relation -> schemas.add(relation.schema()));
-        contents.routines().forEach(routine -> schemas.add(routine.schema()));
+        boolean sameSchema = newBase == null && newer.schemaVersion() == schemaVersion();
+        return new Catalog(
+                newer,
+                builtIns,
+                changed,
+                !newMaps && codeRecords.equals(code.records()) ? code : Code.of(codeRecords, newer.maps()),
+                sameSchema ? schemaKey : new Object(),
+                newBase);
+    }
+
+    public boolean isDraft() {
+        return base != null;
+    }
+
+    /** Whether it is a draft whose transaction has taken the next version, so that no other change can commit first. */
+    public boolean excludesOthers() {
+        return isDraft() && layout.isTaken();
+    }
+
+    /** The committed version that a draft stands on. Of any other catalog, itself. */
+    public Catalog base() {
+        return base == null ? this : base;
+    }
+
+    /** A draft's changes on top of another committed version. Asking again gives the same object. */
+    public Catalog rebasedOn(Catalog latest) {
+        Catalog known = rebased;
+        if (known != null && known.base == latest) {
+            return known;
+        }
+        Map<Long, List<TextArray>> own = new HashMap<>();
+        for (long oid : index.byOid().keysDifferingFrom(base().index.byOid())) {
+            RelationIndex.Entry entry = index.byOid().get(oid);
+            if (base().relation(oid).isEmpty() || latest.relation(oid).isPresent()) {
+                own.put(oid, entry == null ? List.of() : entry.records());
+            }
+        }
+        Catalog made = latest.with(latest.layout, own, code.recordsOver(base().code, latest.code), latest);
+        rebased = made;
+        return made;
+    }
+
+    /** What a draft that {@link #excludesOthers} becomes when its transaction commits. */
+    public Catalog committed() {
+        return new Catalog(layout.committed(), builtIns, index, code, new Object(), null);
+    }
+
+    /**
+     * The relations that may differ from those of another catalog, or that it lacks, in the order of their OIDs. The time
+     * is that of the difference, if one catalog was made from the other or both from a third.
+     */
+    public List<Relation> differingFrom(Catalog other) {
+        if (!nodeIds().equals(other.nodeIds())) {
+            return relations();
+        }
+        return index.byOid().keysDifferingFrom(other.index.byOid()).stream()
+                .sorted()
+                .flatMap(oid -> relation(oid).stream())
+                .toList();
+    }
+
+    /** If so, the two have the same routines, operators and types, row types aside. */
+    public boolean sharesCodeWith(Catalog other) {
+        return code == other.code;
+    }
+
+    /** Whether code has changed in a way that can show in the description of any relation. */
+    public boolean redefinesCodeOf(Catalog older) {
+        return code.redefines(older.code);
+    }
+
+    /** The unqualified names of the relations, indexes, routines and types that the other catalog lacks under that name. */
+    public Stream<String> namesMissingFrom(Catalog other) {
+        return Stream.concat(
+                code.namesMissingFrom(other.code), differingFrom(other).stream().flatMap(relation -> {
+                    List<String> there = other.relation(relation.oid())
+                            .filter(same -> same.schema().equals(relation.schema()))
+                            .map(Catalog::names)
+                            .orElse(List.of());
+                    return names(relation).stream().filter(name -> !there.contains(name));
+                }));
+    }
+
+    private static List<String> names(Relation relation) {
+        return Stream.concat(
+                        Stream.of(relation.name()), relation.indexes().stream().map(Index::name))
+                .toList();
     }
 
     private void noteUnloggedRows(long oid) {
-        Relation relation = relationsByOid.get(oid);
+        Relation relation = relation(oid).orElse(null);
         if (relation != null && withUnloggedRows.put(oid, relation) == null) {
             relation.parents().forEach(this::noteUnloggedRows);
         }
@@ -94,18 +201,19 @@ public final class Catalog {
         return Optional.empty();
     }
 
+    /** A draft has that of its base. */
     public long version() {
-        return version;
+        return layout.version();
     }
 
     /** Equal for catalogs that differ only by online moves of shards. */
     public long schemaVersion() {
-        return schemaVersion;
+        return layout.schemaVersion();
     }
 
     /** For caches of what moves do not change. Unlike the version, it tells an uncommitted schema from all others. */
     public Object schemaKey() {
-        return contents.schemaKey();
+        return schemaKey;
     }
 
     /** Whether a node still holds rows that have moved away. */
@@ -125,7 +233,7 @@ public final class Catalog {
 
     /** The id, on the home node, of the transaction that made this version. */
     public long changedBy() {
-        return changedBy;
+        return layout.changedBy();
     }
 
     /** The OIDs of the relations for which a route that was chosen by the older catalog is now wrong. */
@@ -140,24 +248,24 @@ public final class Catalog {
 
     /** In the order of their ids, the home node first. */
     public List<Node> nodes() {
-        return nodes;
+        return layout.nodes();
     }
 
     public List<NodeId> nodeIds() {
-        return nodes.stream().map(Node::id).toList();
+        return nodes().stream().map(Node::id).toList();
     }
 
     /** All but the home node. */
     public List<NodeId> otherNodeIds() {
-        return nodeIds().subList(1, nodes.size());
+        return nodeIds().subList(1, nodes().size());
     }
 
     public NodeId home() {
-        return nodes.get(0).id();
+        return nodes().get(0).id();
     }
 
     public Node node(NodeId id) {
-        for (Node node : nodes) {
+        for (Node node : nodes()) {
             if (node.id().equals(id)) {
                 return node;
             }
@@ -175,15 +283,32 @@ public final class Catalog {
 
     /** Those that hold a relation or a routine. */
     public Set<String> schemas() {
-        return Collections.unmodifiableSet(schemas);
+        Set<String> schemas = new TreeSet<>(code.schemas());
+        schemas.addAll(index.schemas().keys());
+        return schemas;
     }
 
+    /** Whether it is among {@link #schemas}. */
+    public boolean hasSchema(String name) {
+        return index.schemas().get(name) != null || code.schemas().contains(name);
+    }
+
+    /** In the order of their OIDs. */
     public List<Relation> relations() {
-        return contents.relations();
+        List<Relation> all = relations;
+        if (all == null) {
+            all = index.byOid().values().stream()
+                    .map(RelationIndex.Entry::relation)
+                    .sorted(Comparator.comparingLong(Relation::oid))
+                    .toList();
+            relations = all;
+        }
+        return all;
     }
 
     public Optional<Relation> relation(long oid) {
-        return Optional.ofNullable(relationsByOid.get(oid));
+        RelationIndex.Entry entry = index.byOid().get(oid);
+        return entry == null ? Optional.empty() : Optional.of(entry.relation());
     }
 
     public Optional<Relation> relation(String schema, String name) {
@@ -211,12 +336,12 @@ public final class Catalog {
 
     /** In any schema. */
     public List<Relation> relationsNamed(String name) {
-        return relationsByName.getOrDefault(name, List.of());
+        return RelationIndex.listed(index.byName(), name);
     }
 
     /** The direct partitions of a table, or the tables that inherit from it. */
     public List<Relation> children(Relation parent) {
-        return children.getOrDefault(parent.oid(), List.of());
+        return RelationIndex.listed(index.children(), parent.oid());
     }
 
     /** The table and all that lie below it, parents first. */
@@ -227,7 +352,7 @@ public final class Catalog {
     }
 
     public List<ForeignKey> foreignKeysTo(Relation table) {
-        return foreignKeysByTarget.getOrDefault(table.oid(), List.of());
+        return RelationIndex.listed(index.keysTo(), table.oid());
     }
 
     /** The foreign keys to a reference table that nodes other than the home node check against their own copies. */
@@ -267,7 +392,7 @@ public final class Catalog {
     }
 
     public List<ShardMap> shardMaps() {
-        return contents.shardMaps();
+        return shardMaps;
     }
 
     /** The tables of a co-location group, partitions included. */
@@ -280,28 +405,28 @@ public final class Catalog {
     }
 
     public List<Routine> routines() {
-        return contents.routines();
+        return code.routines();
     }
 
     public Optional<Routine> routine(long oid) {
-        return Optional.ofNullable(routinesByOid.get(oid));
+        return code.routine(oid);
     }
 
     /** All overloads, in any schema. */
     public List<Routine> routinesNamed(String name) {
-        return routinesByName.getOrDefault(name, List.of());
+        return code.routinesNamed(name);
     }
 
     /** The user's functions behind all operators with this symbol. */
     public List<Routine> operatorRoutines(String symbol) {
-        return contents.operators().getOrDefault(symbol, List.of()).stream()
+        return code.operatorFunctions(symbol).stream()
                 .flatMap(oid -> routine(oid).stream())
                 .toList();
     }
 
     /** Whether an operator of the user's has this symbol, and may take only types that are not the user's own. */
     public boolean hasOperatorOnKeyTypes(String symbol) {
-        return contents.operators().getOrDefault(symbol, List.of()).stream()
+        return code.operatorFunctions(symbol).stream()
                 .anyMatch(oid -> routine(oid).stream()
                         .flatMap(routine -> routine.argumentTypes().stream())
                         .noneMatch(argument -> type(argument)
@@ -311,15 +436,27 @@ public final class Catalog {
 
     /** Those that a cast to a type of this name may call: cast functions, and what its domains' constraints call. */
     public List<Routine> conversionRoutines(String typeName) {
-        return operatorRoutines("::" + typeName);
+        String symbol = "::" + typeName;
+        Stream<Routine> toRowType = index.marked().values().stream()
+                .flatMap(entry -> entry.of("conversion").stream())
+                .filter(conversion -> conversion.text(2).equals(symbol))
+                .flatMap(conversion -> routine(conversion.number(3)).stream());
+        return Stream.concat(operatorRoutines(symbol).stream(), toRowType).toList();
     }
 
     public Collection<UserType> types() {
-        return contents.types();
+        List<UserType> all = types;
+        if (all == null) {
+            all = Stream.concat(code.types(), index.rowTypes().values().stream())
+                    .sorted(Comparator.comparingInt(UserType::oid))
+                    .toList();
+            types = all;
+        }
+        return all;
     }
 
     public Optional<UserType> type(int oid) {
-        return Optional.ofNullable(types.get(oid));
+        return code.type(oid).or(() -> Optional.ofNullable(index.rowTypes().get(oid)));
     }
 
     /** The name of any type, without a length, as a cast on any node takes it. */
@@ -331,6 +468,6 @@ public final class Catalog {
 
     /** Whether any table has a deferrable constraint or a constraint trigger, either of which can fail a commit. */
     public boolean hasDeferrableConstraints() {
-        return contents.deferrableConstraints();
+        return !index.deferring().isEmpty();
     }
 }

@@ -189,11 +189,12 @@ public final class CatalogBuilder {
     }
 
     public Catalog build() {
+        RelationIndex index = RelationIndex.NONE;
+        for (Relation relation : relations) {
+            index = index.with(relation.oid(), new RelationIndex.Entry(relation, List.of()));
+        }
         return new Catalog(
-                1,
-                1,
-                0,
-                nodes,
+                new ClusterLayout(1, 1, 0, false, nodes, new TreeMap<>(maps), Map.of()),
                 new BuiltIns(
                         Map.copyOf(functions),
                         Map.of(),
@@ -205,15 +206,10 @@ public final class CatalogBuilder {
                         "C",
                         true,
                         170000),
-                new Catalog.Contents(
-                        List.copyOf(relations),
-                        List.copyOf(routines),
-                        List.of(),
-                        Map.copyOf(operators),
-                        List.copyOf(maps.values()),
-                        Set.of(),
-                        false,
-                        new Object()));
+                index,
+                new Code(Map.of(), List.copyOf(routines), List.of(), Map.copyOf(operators)),
+                new Object(),
+                null);
     }
 
     private static Map<Integer, String> typeNames() {

@@ -7,42 +7,75 @@ import java.util.Base64;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.stream.Stream;
+import java.util.Optional;
+import java.util.Set;
+import org.jspecify.annotations.Nullable;
 
-/** The records of {@code pgbraid.catalog_records()}. Element 0 is a record's kind, and element 1 what it belongs to. */
+/**
+ * The records of {@code records.sql}: the layout, and any number of readings, of which a later one replaces what it
+ * covers. Element 0 is a record's kind, and element 1 what it belongs to.
+ */
 final class CatalogRecords {
-    private final Map<String, List<TextArray>> byKind = new HashMap<>();
-    private final Map<List<String>, List<TextArray>> byOwner = new HashMap<>();
+    private static final Set<String> OF_LAYOUT = Set.of("version", "node", "map");
+    private static final Set<String> OF_CODE =
+            Set.of("routine", "distribution", "defaults", "linkage", "result", "numbering", "operator", "type");
 
-    private final Object schemaKey = new Object();
+    private final List<TextArray> layout = new ArrayList<>();
+    private final Map<Long, List<TextArray>> relations = new HashMap<>();
+    private @Nullable Map<Code.Key, List<TextArray>> code;
+    private boolean coversAll;
 
-    CatalogRecords(List<String[]> rows) {
+    /** @param coversAll whether the rows are one reading of everything, which they then need not say */
+    CatalogRecords(List<String[]> rows, boolean coversAll) {
+        if (coversAll) {
+            cover(Optional.empty(), true);
+        }
         for (String[] row : rows) {
-            TextArray record =
-                    TextArray.parse(new String(Base64.getMimeDecoder().decode(row[0]), UTF_8));
-            byKind.computeIfAbsent(record.text(0), kind -> new ArrayList<>()).add(record);
-            byOwner.computeIfAbsent(List.of(record.text(0), record.text(1)), owner -> new ArrayList<>())
+            add(TextArray.parse(new String(Base64.getMimeDecoder().decode(row[0]), UTF_8)));
+        }
+    }
+
+    private void add(TextArray record) {
+        String kind = record.text(0);
+        if (kind.equals("reading")) {
+            cover(record.optional(1).map(listed -> record.numbers(1)), record.flag(2));
+        } else if (OF_LAYOUT.contains(kind)) {
+            layout.add(record);
+        } else if (!OF_CODE.contains(kind)) {
+            relations
+                    .computeIfAbsent(record.number(1), oid -> new ArrayList<>())
+                    .add(record);
+        } else if (code != null) {
+            code.computeIfAbsent(new Code.Key(kind, record.text(1)), key -> new ArrayList<>())
                     .add(record);
         }
     }
 
-    /** Takes over the kinds that the others have. */
-    void update(CatalogRecords newer) {
-        byKind.putAll(newer.byKind);
-        byOwner.putAll(newer.byOwner);
+    private void cover(Optional<List<Long>> oids, boolean withCode) {
+        if (oids.isEmpty()) {
+            coversAll = true;
+            relations.clear();
+        }
+        oids.orElse(List.of()).forEach(oid -> relations.put(oid, new ArrayList<>()));
+        code = withCode ? new HashMap<>() : code;
     }
 
-    /** An update keeps it. */
-    Object schemaKey() {
-        return schemaKey;
+    List<TextArray> layout() {
+        return layout;
     }
 
-    List<TextArray> all(String kind) {
-        return byKind.getOrDefault(kind, List.of());
+    /** By OID. One that is gone has no records. */
+    Map<Long, List<TextArray>> relations() {
+        return relations;
     }
 
-    /** The records of one kind that belong to the object that the given record describes. */
-    Stream<TextArray> of(TextArray owner, String kind) {
-        return byOwner.getOrDefault(List.of(kind, owner.text(1)), List.of()).stream();
+    /** Whether a relation that is not listed is gone too. */
+    boolean coversAll() {
+        return coversAll;
+    }
+
+    /** Empty if it was not read. */
+    Optional<Map<Code.Key, List<TextArray>>> code() {
+        return Optional.ofNullable(code);
     }
 }

@@ -5,8 +5,10 @@ import static java.util.Objects.requireNonNull;
 import io.pgbraid.metadata.PgException;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
 import java.util.stream.Collectors;
+import java.util.stream.Stream;
 
 /** Assembles relations from their records. */
 final class RelationReader {
@@ -16,51 +18,72 @@ final class RelationReader {
     private static final Map<Trigger.Event, Integer> EVENT_BITS = Map.of(
             Trigger.Event.INSERT, 4, Trigger.Event.DELETE, 8, Trigger.Event.UPDATE, 16, Trigger.Event.TRUNCATE, 32);
 
-    private final CatalogRecords records;
     private final Map<Integer, ShardMap> maps;
 
-    RelationReader(CatalogRecords records, Map<Integer, ShardMap> maps) {
-        this.records = records;
+    RelationReader(Map<Integer, ShardMap> maps) {
         this.maps = maps;
     }
 
-    List<Relation> read() {
-        return records.all("relation").stream().map(this::relation).toList();
+    /** Empty if the records are those of no relation. */
+    Optional<RelationIndex.Entry> read(List<TextArray> records) {
+        return of(records, "relation")
+                .findFirst()
+                .map(relation -> new RelationIndex.Entry(relation(relation, records), records));
     }
 
-    private Relation relation(TextArray relation) {
-        List<Column> columns =
-                records.of(relation, "column").map(RelationReader::column).toList();
+    /** Whether reading these records would give an entry like the known one. */
+    boolean wouldGive(RelationIndex.Entry known, List<TextArray> records) {
+        return known.records().equals(records)
+                && known.relation()
+                        .sharding()
+                        .filter(sharded ->
+                                sharded.map() != maps.get(sharded.map().id()))
+                        .isEmpty();
+    }
+
+    /** The type of the relation's rows, and the array of that. */
+    static List<UserType> rowTypes(RelationIndex.Entry entry) {
+        return entry.of("row type").stream()
+                .flatMap(type -> Stream.of(
+                        new UserType(type.integer(2), type.text(3), UserType.Kind.COMPOSITE, 0, List.of()),
+                        new UserType(type.integer(4), type.text(5), UserType.Kind.ARRAY, type.integer(2), List.of())))
+                .toList();
+    }
+
+    private static Stream<TextArray> of(List<TextArray> records, String kind) {
+        return records.stream().filter(record -> record.text(0).equals(kind));
+    }
+
+    private Relation relation(TextArray relation, List<TextArray> records) {
+        List<Column> columns = of(records, "column").map(RelationReader::column).toList();
         return new Relation(
                 relation.number(1),
                 relation.text(2),
                 relation.text(3),
                 kind(relation.text(4)),
                 relation.text(5),
-                records.of(relation, "placement")
+                of(records, "placement")
                         .findFirst()
                         .map(placement -> placement(relation.text(3), placement, columns))
                         .orElse(Placement.UNSHARDED),
                 columns,
-                records.of(relation, "index").map(RelationReader::index).toList(),
-                records.of(relation, "foreign key")
-                        .map(RelationReader::foreignKey)
-                        .toList(),
-                records.of(relation, "trigger").map(RelationReader::trigger).toList(),
+                of(records, "index").map(RelationReader::index).toList(),
+                of(records, "foreign key").map(RelationReader::foreignKey).toList(),
+                of(records, "trigger").map(RelationReader::trigger).toList(),
                 relation.numbers(6),
-                texts(relation, "check"),
+                texts(records, "check"),
                 relation.flag(7),
-                records.of(relation, "forced").findAny().isPresent(),
-                records.of(relation, "row policy").map(RelationReader::policy).toList(),
-                texts(relation, "rule"),
-                records.of(relation, "view")
+                of(records, "forced").findAny().isPresent(),
+                of(records, "row policy").map(RelationReader::policy).toList(),
+                texts(records, "rule"),
+                of(records, "view")
                         .findFirst()
                         .map(view -> new View(view.text(2), view.flag(3), view.flag(4), view.flag(5))),
-                records.of(relation, "sequence").findFirst().map(sequence -> new Sequence(sequence.number(2))));
+                of(records, "sequence").findFirst().map(sequence -> new Sequence(sequence.number(2))));
     }
 
-    private List<String> texts(TextArray relation, String kind) {
-        return records.of(relation, kind).map(record -> record.text(2)).toList();
+    private static List<String> texts(List<TextArray> records, String kind) {
+        return of(records, kind).map(record -> record.text(2)).toList();
     }
 
     private Placement placement(String table, TextArray placement, List<Column> columns) {

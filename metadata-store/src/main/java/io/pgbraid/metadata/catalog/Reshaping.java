@@ -16,7 +16,7 @@ public record Reshaping(Set<Long> reshaped, Set<Long> widened) {
     public static Reshaping between(Catalog older, Catalog newer) {
         Set<Long> reshaped = new HashSet<>();
         Set<Long> widened = new HashSet<>();
-        for (Relation before : older.relations()) {
+        for (Relation before : older.differingFrom(newer)) {
             List<Column> old = before.columns();
             newer.relation(before.schema(), before.name())
                     .map(Relation::columns)

@@ -9,24 +9,25 @@ import java.util.Optional;
 import java.util.OptionalLong;
 import java.util.regex.Pattern;
 import java.util.stream.IntStream;
+import java.util.stream.Stream;
 
 /** Assembles routines from their records. */
 final class RoutineReader {
     private static final Pattern SCHEMA = Pattern.compile("\"((?:[^\"]|\"\")*+)\"|[^\\s,]+");
 
-    private final CatalogRecords records;
+    private final Map<Code.Key, List<TextArray>> records;
     private final Map<Integer, ShardMap> maps;
 
-    RoutineReader(CatalogRecords records, Map<Integer, ShardMap> maps) {
+    RoutineReader(Map<Code.Key, List<TextArray>> records, Map<Integer, ShardMap> maps) {
         this.records = records;
         this.maps = maps;
     }
 
-    List<Routine> read() {
-        return records.all("routine").stream().map(this::routine).toList();
+    private Stream<TextArray> of(TextArray routine, String kind) {
+        return records.getOrDefault(new Code.Key(kind, routine.text(1)), List.of()).stream();
     }
 
-    private Routine routine(TextArray routine) {
+    Routine routine(TextArray routine) {
         return new Routine(
                 routine.number(1),
                 routine.text(2),
@@ -36,25 +37,25 @@ final class RoutineReader {
                 routine.flag(6),
                 routine.numbers(7).stream().map(Long::intValue).toList(),
                 routine.list(8),
-                records.of(routine, "numbering")
+                of(routine, "numbering")
                         .findFirst()
                         .map(numbering -> numbering.numbers(2).stream().map(Long::intValue))
                         .orElseGet(() ->
                                 IntStream.rangeClosed(1, routine.list(8).size()).boxed())
                         .toList(),
-                records.of(routine, "defaults").findFirst().map(defaults -> defaults.text(2)),
+                of(routine, "defaults").findFirst().map(defaults -> defaults.text(2)),
                 routine.text(9),
                 routine.text(10),
                 routine.optional(11).map(RoutineReader::schemas),
                 routine.numbers(12),
-                records.of(routine, "result")
+                of(routine, "result")
                         .findFirst()
                         .flatMap(result ->
                                 KeyType.of(result.integer(2)).map(type -> new Routine.Result(type, result.list(3)))),
-                records.of(routine, "linkage")
+                of(routine, "linkage")
                         .findFirst()
                         .map(linkage -> new Routine.Linkage(linkage.text(2), linkage.flag(3), linkage.flag(4))),
-                records.of(routine, "distribution").findFirst().map(this::distribution));
+                of(routine, "distribution").findFirst().map(this::distribution));
     }
 
     private Routine.Distribution distribution(TextArray declared) {

@@ -51,7 +51,7 @@ final class RoutingChanges {
     static Set<Long> displaced(Catalog older, Catalog newer) {
         // A running statement may be about to ask a node that leaves, even one that holds none of its rows.
         boolean nodeLeaves = !newer.nodeIds().containsAll(older.nodeIds());
-        return older.relations().stream()
+        return older.differingFrom(newer).stream()
                 .filter(before -> newer.relation(before.schema(), before.name())
                         .filter(after -> (nodeLeaves && !before.isUnsharded())
                                 || !Routing.of(after, newer).equals(Routing.of(before, older)))
@@ -64,8 +64,8 @@ final class RoutingChanges {
     static boolean exist(Catalog older, Catalog newer) {
         return !displaced(older, newer).isEmpty()
                 || !older.nodeIds().equals(newer.nodeIds())
-                || !sources(older).containsAll(sources(newer))
-                || newer.relations().stream()
+                || (!newer.sharesCodeWith(older) && !sources(older).containsAll(sources(newer)))
+                || newer.differingFrom(older).stream()
                         .anyMatch(after ->
                                 older.relation(after.schema(), after.name()).isEmpty()
                                         && !Routing.of(after, newer).equals(Routing.HOME));

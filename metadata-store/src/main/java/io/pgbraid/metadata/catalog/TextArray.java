@@ -5,6 +5,7 @@ import java.util.Collection;
 import java.util.List;
 import java.util.Optional;
 import java.util.stream.Collectors;
+import org.jspecify.annotations.Nullable;
 
 /** The elements of a one-dimensional array in PostgreSQL's text form, read by position. */
 public final class TextArray {
@@ -73,6 +74,16 @@ public final class TextArray {
 
     public List<Long> numbers(int position) {
         return list(position).stream().map(Long::valueOf).toList();
+    }
+
+    @Override
+    public boolean equals(@Nullable Object other) {
+        return other instanceof TextArray array && elements.equals(array.elements);
+    }
+
+    @Override
+    public int hashCode() {
+        return elements.hashCode();
     }
 
     public List<String> all() {

@@ -17,19 +17,24 @@ final class Announcer {
 
     /** Only sessions of the control role count, so no client can hold an announcement up by taking such a name. */
     private static final String ANSWERS = """
-            SELECT application_name FROM pg_stat_activity
-            WHERE datname = current_database() AND application_name LIKE 'pgbraid catalog %'
+            SELECT application_name FROM pg_stat_get_activity(NULL)
+            WHERE application_name LIKE 'pgbraid catalog %' AND datid = (SELECT oid FROM pg_database WHERE datname = current_database())
               AND pg_has_role(usesysid, (SELECT nspowner FROM pg_namespace WHERE nspname = 'pgbraid'), 'USAGE')""";
+
+    private static final String OTHERS = "EXISTS (" + ANSWERS + " AND split_part(application_name, ' ', 4) <> ?)";
 
     /** The clock keeps the numbers rising even if a crash of the home node loses the last few. */
     private static final String ANNOUNCE = """
             UPDATE pgbraid.announcement
             SET number = greatest(number + 1, (extract(epoch FROM clock_timestamp()) * 1000)::bigint) %s
-            RETURNING number, pg_notify('%s', ''), set_config('synchronous_commit', 'off', true)""";
+            RETURNING number, CASE WHEN %s THEN pg_notify('%s', '')::text END, set_config('synchronous_commit', 'off', true)""";
 
     private static final String FENCE = ", fenced_by = ?, displaced = ?, patient = ?, reshaped = ?, widened = ?";
-    private static final String CHANGE =
-            ", changing = ARRAY(SELECT unnest(?::bigint[]) UNION SELECT unnest(changing) WHERE changing_by = ?), changing_by = ?";
+    private static final String CHANGE = """
+            , (changing, changing_by) = (
+                SELECT array_agg(relation), array_agg(writer) FROM (
+                    SELECT unnest(?::bigint[]), ?::xid UNION SELECT * FROM pgbraid.still_changing(changing, changing_by)) c (relation, writer))""";
+
     /** Nothing goes wrong if a proxy misses what is announced with this limit. */
     private static final Duration SHORT_LIMIT = Duration.ofMillis(500);
 
@@ -61,13 +66,23 @@ final class Announcer {
         return await(announce(FENCE, transaction, TextArray.format(relations), true, "{}", "{}"), limit, true);
     }
 
-    void beginChange(long transaction, Set<Long> relations) {
-        await(announce(CHANGE, TextArray.format(relations), transaction, transaction), SHORT_LIMIT, false);
+    /** Returns the announcement's number. The proxy that asks is not told, unless there are others. */
+    long beginChange(long transaction, Set<Long> relations, String proxy) {
+        String[] row = home.get()
+                .query(
+                        ANNOUNCE.formatted(CHANGE, OTHERS, CatalogWatcher.CHANNEL),
+                        TextArray.format(relations),
+                        transaction,
+                        proxy)
+                .get(0);
+        if (row[1] != null) {
+            await(Long.parseLong(row[0]), SHORT_LIMIT, false);
+        }
+        return Long.parseLong(row[0]);
     }
 
-    /** Like {@link #publish}, but it soon gives up. */
-    boolean askBriefly() {
-        return await(announce(""), SHORT_LIMIT, false).isPresent();
+    boolean hasListenersBut(String proxy) {
+        return home.get().query("SELECT " + OTHERS, proxy).get(0)[0].equals("t");
     }
 
     /** False if some proxy did not answer in time. */
@@ -77,7 +92,7 @@ final class Announcer {
 
     private long announce(String assignments, Object... values) {
         return Long.parseLong(home.get()
-                .query(ANNOUNCE.formatted(assignments, CatalogWatcher.CHANNEL), values)
+                .query(ANNOUNCE.formatted(assignments, "true", CatalogWatcher.CHANNEL), values)
                 .get(0)[0]);
     }
 

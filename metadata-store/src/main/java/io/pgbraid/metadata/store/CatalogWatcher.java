@@ -15,6 +15,7 @@ import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.concurrent.atomic.AtomicReference;
 import java.util.concurrent.locks.LockSupport;
 import java.util.function.Predicate;
 import java.util.function.Supplier;
@@ -43,13 +44,13 @@ final class CatalogWatcher implements AutoCloseable {
     private static final String ANNOUNCEMENT = """
             SELECT number, displaced, fenced_by <> '0' AND EXISTS (
                 SELECT FROM pg_locks WHERE locktype = 'transactionid' AND transactionid = fenced_by AND granted),
-                patient, fenced_by, reshaped, widened, CASE WHEN changing_by <> '0' AND EXISTS (
-                    SELECT FROM pg_locks WHERE locktype = 'transactionid' AND transactionid = changing_by AND granted)
-                THEN changing ELSE '{}' END
+                patient, fenced_by, reshaped, widened, ARRAY(
+                SELECT relation || ' ' || writer FROM pgbraid.still_changing(changing, changing_by) WHERE changing <> '{}')
             FROM pgbraid.announcement""";
 
     private final Supplier<NodeUrl> home;
-    private final CatalogQuery.Reader reader;
+    private final CatalogQuery query;
+    private final ChangingRelations changing = new ChangingRelations();
     private final Predicate<Catalog> outdatedElsewhere;
     private final Gate gate = new Gate();
     private final Thread thread = new Thread(this::watch, "pgbraid-catalog");
@@ -57,8 +58,7 @@ final class CatalogWatcher implements AutoCloseable {
     private final String proxy = Long.toHexString(new SecureRandom().nextLong());
     private final AtomicLong epoch = new AtomicLong();
     private volatile ControlConnection connection;
-    private volatile Catalog catalog;
-    private volatile Set<Long> changing = Set.of();
+    private final AtomicReference<Catalog> catalog;
     private final AtomicBoolean addressesChanged = new AtomicBoolean();
     private volatile boolean connected = true;
     private volatile boolean closed;
@@ -69,11 +69,11 @@ final class CatalogWatcher implements AutoCloseable {
     /** @param outdatedElsewhere asks the other nodes, while the home node is out of reach */
     CatalogWatcher(Supplier<NodeUrl> home, CatalogQuery query, Predicate<Catalog> outdatedElsewhere) {
         this.home = home;
-        this.reader = query.new Reader();
+        this.query = query;
         this.outdatedElsewhere = outdatedElsewhere;
         this.connection = new ControlConnection(home.get());
         try {
-            this.catalog = reader.read(connection::query);
+            this.catalog = new AtomicReference<>(query.parse(connection.query(CatalogQuery.SQL)));
             subscribe();
             catchUp();
         } catch (RuntimeException failure) {
@@ -85,11 +85,25 @@ final class CatalogWatcher implements AutoCloseable {
     }
 
     Catalog catalog() {
-        return catalog;
+        return catalog.get();
+    }
+
+    /** Takes over what a transaction of this proxy has committed. False if the watcher must read it for itself. */
+    boolean adopt(Catalog committed) {
+        Catalog known = catalog.get();
+        changing.end(committed.changedBy());
+        return known.version() >= committed.version()
+                || (known.nodes().equals(committed.nodes()) && catalog.compareAndSet(known, committed));
+    }
+
+    /** Follows an announcement of this proxy's own, and may block. */
+    void noteChanging(long number, long transaction, Set<Long> relations) {
+        changing.add(number, transaction, relations);
+        fences.finishDraws(relations);
     }
 
     Set<Long> changing() {
-        return changing;
+        return changing.relations();
     }
 
     boolean isConnected() {
@@ -156,9 +170,9 @@ final class CatalogWatcher implements AutoCloseable {
         long number = Long.parseLong(announcement[0]);
         Set<Long> displaced = oids(announcement[1]);
         Reshaping columns = new Reshaping(oids(announcement[5]), oids(announcement[6]));
-        changing = oids(announcement[7]);
-        if (!changing.isEmpty() && number != answer.number()) {
-            fences.finishDraws(changing);
+        changing.replace(number, TextArray.parse(announcement[7]).all());
+        if (!changing().isEmpty() && number != answer.number()) {
+            fences.finishDraws(changing());
         }
         boolean running = announcement[2].equals("t");
         Traffic.Drain drain = Traffic.Drain.DRAINING;
@@ -191,15 +205,24 @@ final class CatalogWatcher implements AutoCloseable {
         return TextArray.parse(array).all().stream().map(Long::valueOf).collect(Collectors.toSet());
     }
 
-    /** False if a table under a view is locked; the attempt is then repeated. */
+    /** False if all must be read anew, and a table under a view is locked; the attempt is then repeated. */
     private boolean reload() {
-        if (Long.parseLong(connection.value("SELECT number FROM pgbraid.version")) == catalog.version()
-                && !addressesChanged.getAndSet(false)) {
+        Catalog known = catalog.get();
+        boolean readdress = addressesChanged.getAndSet(false);
+        long version = Long.parseLong(connection.value("SELECT number FROM pgbraid.version"));
+        if (version == known.version() && !readdress) {
             return true;
         }
         connection.setPatience(RELOAD_LIMIT);
         try {
-            catalog = reader.read(connection::query);
+            // A new primary may lack commits, and have given their versions to others.
+            Catalog latest = readdress
+                    ? query.parse(connection.query(CatalogQuery.SQL))
+                    : query.advance(
+                            known,
+                            connection.query(
+                                    "SELECT pgbraid.changes_since(?, ?)", known.version(), known.schemaVersion()));
+            catalog.updateAndGet(now -> now == known || readdress || now.version() < latest.version() ? latest : now);
         } catch (PgException failure) {
             if (!List.of(SqlState.LOCK_NOT_AVAILABLE, SqlState.DEADLOCK_DETECTED)
                     .contains(failure.sqlState())) {
@@ -223,8 +246,8 @@ final class CatalogWatcher implements AutoCloseable {
         if (closed) {
             return;
         }
-        changing = Set.of();
-        if (fenced || fences.isPaused() || outdatedElsewhere.test(catalog)) {
+        changing.clear();
+        if (fenced || fences.isPaused() || outdatedElsewhere.test(catalog())) {
             fenced = true;
             gate.turnAway(new PgException(
                     SqlState.CONNECTION_FAILURE,

@@ -5,7 +5,7 @@ import java.util.Set;
 import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
 
-/** Steers this proxy's traffic as the fences of other transactions ask. Only the catalog's watcher calls. */
+/** Steers this proxy's traffic as the fences of other transactions ask. Only the catalog's watcher calls, but for {@link #finishDraws}. */
 final class FenceFollower {
     private static final long ANSWER_MILLIS = 1000;
     private static final long DRAW_MILLIS = 400;

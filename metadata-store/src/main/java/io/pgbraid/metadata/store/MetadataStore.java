@@ -6,6 +6,7 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.CatalogQuery;
+import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Reshaping;
 import io.pgbraid.metadata.catalog.TextArray;
 import io.pgbraid.metadata.connect.ControlConnection;
@@ -181,7 +182,7 @@ public final class MetadataStore implements AutoCloseable {
 
     /** Tells all proxies that a transaction on the home node is about to lock and change these relations. */
     public void beginChange(long transaction, Set<Long> relations) {
-        announcer.beginChange(transaction, relations);
+        watcher.noteChanging(announcer.beginChange(transaction, relations, proxyId()), transaction, relations);
     }
 
     /** Does not block. The relations of {@link #beginChange}, until about a second after that transaction has ended. */
@@ -189,9 +190,23 @@ public final class MetadataStore implements AutoCloseable {
         return watcher.changing();
     }
 
-    /** Whether every proxy has loaded all that is committed, or does so within a moment. */
-    public boolean areProxiesCurrent() {
-        return announcer.askBriefly();
+    /** Like {@link #publish()}, for the catalog that a transaction has just committed. A lone proxy tells nobody. */
+    public void publish(Catalog committed) {
+        try {
+            if (watcher.adopt(committed) && gate().isDone() && !announcer.hasListenersBut(proxyId())) {
+                return;
+            }
+        } catch (PgException failure) {
+            LOG.debug("cannot look for other proxies: {}", failure.getMessage());
+        }
+        publish();
+    }
+
+    /** The catalog with one relation as the home node has it now. */
+    public Catalog reread(Catalog catalog, Relation relation) {
+        return query.withReading(
+                catalog,
+                query(catalog.home(), "SELECT unnest(pgbraid.read_objects(ARRAY[?::oid], false))", relation.oid()));
     }
 
     /** Returns when every live proxy has loaded all that is committed. It never fails: proxies also poll. */

@@ -32,7 +32,9 @@ final class DistributionFunctions {
     DistributionFunctions(TaskContext context, Call call) {
         this.context = context;
         this.call = call;
-        this.change = SchemaChange.begin(context);
+        this.change = call.function().matches("create_.*_table")
+                ? SchemaChange.beginPlacing(context, Long.parseLong(call.required(1, "the table")))
+                : SchemaChange.begin(context);
         this.catalog = change.before();
         this.maps = new ShardMaps(change);
     }
@@ -48,7 +50,7 @@ final class DistributionFunctions {
                         "column \"%s\" of relation \"%s\" does not exist".formatted(name, table.name())));
         int map = mapFor(table, key, keyType(key.type(), key.typeName()));
         change.runEverywhere("SELECT pgbraid.place_table($1, $2, $3)", table.qualifiedName(), map, key.name());
-        change.finish();
+        change.finishFor(List.of(table));
     }
 
     private int mapFor(Relation table, Column key, KeyType type) {
@@ -85,9 +87,9 @@ final class DistributionFunctions {
     }
 
     void createReferenceTable() {
-        change.runEverywhere(
-                "SELECT pgbraid.place_table($1, NULL, NULL)", unshardedTable().qualifiedName());
-        change.finish();
+        Relation table = unshardedTable();
+        change.runEverywhere("SELECT pgbraid.place_table($1, NULL, NULL)", table.qualifiedName());
+        change.finishFor(List.of(table));
     }
 
     void undistributeTable() {
@@ -101,7 +103,7 @@ final class DistributionFunctions {
         Set<Relation> tables = new LinkedHashSet<>();
         collect(named, call.fields().flag(2), tables);
         tables.forEach(table -> change.runEverywhere("SELECT pgbraid.unplace_table($1)", table.qualifiedName()));
-        change.finish();
+        change.finishFor(tables);
     }
 
     /** A cascade takes the tables that could not stay: those that refer to one that goes, and the sharded ones it refers to. */

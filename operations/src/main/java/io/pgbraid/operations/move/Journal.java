@@ -109,7 +109,8 @@ final class Journal implements AutoCloseable {
     }
 
     private synchronized long version() {
-        return Long.parseLong(home.value("SELECT number FROM pgbraid.version FOR SHARE"));
+        return Long.parseLong(
+                home.value("SELECT number FROM pgbraid.version, pgbraid.exclude_changes() FOR SHARE OF version"));
     }
 
     /** Gives each move that has no outcome the one that the map shows. */

@@ -34,6 +34,9 @@ final class ShardMapChange implements AutoCloseable {
         ControlConnection connection = connections.open(node);
         parts.put(node, connection);
         connection.execute("SET lock_timeout = '500ms'; SET idle_in_transaction_session_timeout = '10s'; BEGIN");
+        if (parts.size() == 1) {
+            connection.query("SELECT pgbraid.exclude_changes()");
+        }
         return Long.parseLong(connection.value(
                 "UPDATE pgbraid.version SET number = number + 1, moves = moves + 1, changed_by = pg_current_xact_id()::xid"
                         + " RETURNING number - 1"));

@@ -148,7 +148,7 @@ public final class Session {
                         || transaction.tables().reaches(columns.widened()))) {
             sharing.withdraw();
         }
-        if (transaction.settings().state().ownCatalog() != null
+        if (transaction.settings().state().excludesOtherChanges()
                 || !messages.isWorking()
                 || !(transaction.tables().reaches(relations) || driver.hasPlannedBy(columns))) {
             return Futures.done();

@@ -30,8 +30,8 @@ public final class OutdatedDeclarations {
 
     public List<Outdated> find() {
         Catalog catalog = after.catalog();
-        if (catalog.routines().stream().noneMatch(this::isNew)
-                && catalog.relations().stream().noneMatch(this::isRedefined)) {
+        if ((catalog.sharesCodeWith(before) || catalog.routines().stream().noneMatch(this::isNew))
+                && catalog.differingFrom(before).stream().noneMatch(this::isRedefined)) {
             return List.of();
         }
         return catalog.routines().stream()

@@ -41,7 +41,7 @@ record Vertex(Subject subject, Viewpoint viewpoint) {
                     scope.searchPath(),
                     scope.temporaryRelations(),
                     scope.temporaryViews(),
-                    scope.catalog().schemas().contains(scope.role()) ? scope.role() : "",
+                    scope.catalog().hasSchema(scope.role()) ? scope.role() : "",
                     scope.standardStrings());
         }
 

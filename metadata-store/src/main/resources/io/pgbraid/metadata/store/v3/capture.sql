@@ -164,12 +164,3 @@ BEGIN
         PERFORM pgbraid.end_capture_round();
     END IF;
 END $$;
-
--- Every cluster has that deferred check, and it never waits. So it must not give each two-phase commit a round of checks.
-ALTER FUNCTION pgbraid.layout_records() RENAME TO all_layout_records;
-CREATE FUNCTION pgbraid.layout_records() RETURNS SETOF text[] LANGUAGE sql STABLE AS $$
-    SELECT CASE fields[1] WHEN 'version' THEN fields[1:3] || (EXISTS (
-        SELECT FROM pg_trigger WHERE (tgdeferrable OR (tgconstraint <> 0 AND NOT tgisinternal))
-          AND tgfoid <> 'pgbraid.check_notes_taken'::regproc))::text || fields[5:] ELSE fields END
-    FROM pgbraid.all_layout_records() fields
-$$;

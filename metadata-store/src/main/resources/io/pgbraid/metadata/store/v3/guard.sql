@@ -117,14 +117,14 @@ BEGIN
         -- Only a BEFORE UPDATE trigger for each row can change a key that the statement does not assign.
         ('pgbraid_guard_update', CASE WHEN EXISTS (SELECT FROM pg_trigger WHERE tgrelid = c.oid AND tgtype & 19 = 19)
             THEN 'AFTER UPDATE' ELSE format('AFTER UPDATE OF %I', key_name) END)) t (name, events)
-    WHERE p.relation IN (SELECT unnest(tables)) AND shard IS NOT NULL
+    WHERE p.relation = ANY (tables) AND shard IS NOT NULL
     UNION ALL
     -- Other writes than INSERT find no row away from home, so the statement itself is rejected.
     SELECT r.oid, 'TRIGGER', t.name, t.events, 'FOR EACH ' || t.level, 'guard_home'
     FROM pgbraid.user_relation r, (VALUES
         ('pgbraid_guard_insert', 'BEFORE INSERT', 'ROW'),
         ('pgbraid_guard_update', 'BEFORE UPDATE OR DELETE OR TRUNCATE', 'STATEMENT')) t (name, events, level)
-    WHERE r.oid IN (SELECT unnest(tables)) AND (relkind = 'r' OR (relkind = 'p' AND level = 'STATEMENT'))
+    WHERE r.oid = ANY (tables) AND (relkind = 'r' OR (relkind = 'p' AND level = 'STATEMENT'))
       AND (SELECT node FROM pgbraid.identity) <> 1
       AND NOT EXISTS (SELECT FROM pgbraid.placement p WHERE p.relation = r.oid)
       AND NOT EXISTS (SELECT FROM pg_depend WHERE classid = 'pg_class'::regclass AND objid = r.oid AND deptype = 'e');

@@ -27,7 +27,10 @@ CREATE INDEX ON pgbraid.incoming_change (xid, round);
 -- cascade, whose AFTER triggers fire with the statement's own. Triggers of one row fire in the order of their names.
 CREATE FUNCTION pgbraid.reference_triggers(tables regclass[])
 RETURNS TABLE (relation regclass, kind text, name text, events text, clauses text, function text)
-LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+#variable_conflict use_column
+BEGIN
+    RETURN QUERY
     SELECT relation, 'TRIGGER', name, events, concat('FOR EACH ', CASE WHEN events ~ 'TRUNCATE' THEN 'STATEMENT' ELSE 'ROW' END,
         ' WHEN (' || condition || ')'), function
     FROM pgbraid.placement JOIN pg_class ON oid = relation, (VALUES
@@ -37,8 +40,8 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
         ('pgbraid_capture_address', 'BEFORE UPDATE', NULL, 'note_address', true),
         ('pgbraid_capture_move', 'AFTER DELETE', 'current_setting(''pgbraid.updated_row'', true) = concat(OLD.tableoid, OLD.ctid)',
             'note_move', true)) t (name, events, condition, function, is_for_partitions)
-    WHERE relation = ANY (tables) AND shard_map IS NULL AND relkind = 'r' AND (relispartition OR NOT is_for_partitions)
-$$;
+    WHERE relation = ANY (tables) AND shard_map IS NULL AND relkind = 'r' AND (relispartition OR NOT is_for_partitions);
+END $$;
 
 -- A client's TRUNCATE, or its DO block, goes to every node. One in other code would empty a single copy.
 CREATE FUNCTION pgbraid.guard_reference() RETURNS trigger LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$

@@ -4,11 +4,10 @@
 -- A client's trigger function that version 2 let into the schema is not one of ours.
 CREATE FUNCTION pgbraid.own_triggers() RETURNS SETOF pg_catalog.pg_trigger LANGUAGE sql STABLE
 BEGIN ATOMIC
-    SELECT * FROM pg_trigger WHERE tgfoid IN (
-        SELECT oid FROM pg_proc
-        WHERE oid >= 16384 AND prorettype = 'trigger'::regtype
-          AND pronamespace = (SELECT oid FROM pg_namespace WHERE nspname = 'pgbraid')
-          AND proname || '()' IN (SELECT address FROM pgbraid.installed_object));
+    SELECT * FROM pg_trigger WHERE tgfoid >= 16384 AND EXISTS (
+        SELECT FROM pg_proc
+        WHERE oid = tgfoid AND pronamespace = (SELECT oid FROM pg_namespace WHERE nspname = 'pgbraid')
+          AND EXISTS (SELECT FROM pgbraid.installed_object WHERE address = proname || '()' COLLATE "default"));
 END;
 
 -- Each row stands for: CREATE kind name events ON relation clauses EXECUTE FUNCTION pgbraid.function().
@@ -23,7 +22,8 @@ END $$;
 -- its own as its argument. One that stays is replaced in place, since only dropping it would stop readers.
 CREATE FUNCTION pgbraid.trigger_changes(tables regclass[])
 RETURNS TABLE (relation regclass, name text, removal text, creation text, enabling text)
-LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET jit = off SET plan_cache_mode = force_generic_plan AS $$
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET jit = off SET plan_cache_mode = force_generic_plan
+SET enable_seqscan = off SET enable_hashjoin = off AS $$
 #variable_conflict use_column
 BEGIN
     RETURN QUERY
@@ -36,7 +36,7 @@ BEGIN
         CASE WHEN kind IS NOT NULL THEN format('ALTER TABLE ONLY %s ENABLE ALWAYS TRIGGER %I', target, label) END
     FROM (SELECT *, left(encode(sha256(convert_to(concat_ws(' ', kind, events, clauses, function), 'UTF8')), 'hex'), 12) AS digest
           FROM pgbraid.wanted_triggers(tables)) wanted
-    FULL JOIN (SELECT * FROM pgbraid.own_triggers() WHERE tgrelid IN (SELECT unnest(tables)) AND tgparentid = 0) present
+    FULL JOIN (SELECT * FROM pgbraid.own_triggers() WHERE tgrelid = ANY (tables) AND tgparentid = 0) present
         ON (tgrelid, tgname::text) = (wanted.relation::oid, wanted.name),
     LATERAL (SELECT coalesce(wanted.relation, tgrelid::regclass), coalesce(wanted.name, tgname),
         coalesce(tgargs <> convert_to(digest, 'UTF8') || decode('00', 'hex'), true)) subject (target, label, differs)
@@ -65,18 +65,17 @@ BEGIN
 END $$;
 
 -- Gives those of these tables that the current role owns the triggers that they should have, and no others.
-CREATE FUNCTION pgbraid.attach_triggers(tables regclass[]) RETURNS void
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+CREATE FUNCTION pgbraid.match_triggers(tables regclass[]) RETURNS void
+LANGUAGE plpgsql SET plan_cache_mode = force_generic_plan SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     change record;
     owner regrole;
 BEGIN
-    PERFORM pgbraid.define_filters(), pgbraid.appoint_deputies();
-    IF tables = '{}' THEN
+    IF tables IS NULL OR tables = '{}' THEN
         RETURN;
     END IF;
     FOR change IN
-        SELECT t.*, relowner FROM pgbraid.trigger_changes(tables) t JOIN pg_class ON oid = relation
+        SELECT t.*, relowner FROM pgbraid.trigger_changes(tables) t, LATERAL (SELECT relowner FROM pg_class WHERE oid = relation OFFSET 0) c
         WHERE pg_has_role(relowner, 'USAGE') ORDER BY relation, name
     LOOP
         PERFORM pgbraid.run_own_ddl(change.removal) WHERE change.removal IS NOT NULL;
@@ -93,6 +92,12 @@ BEGIN
             -- trigger fires in ordinary sessions only, which is better than failing the client's statement.
         END;
     END LOOP;
+END $$;
+
+-- The same, with the functions that those triggers need after a change of placement.
+CREATE FUNCTION pgbraid.attach_triggers(tables regclass[]) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM pgbraid.define_filters(), pgbraid.appoint_deputies(), pgbraid.match_triggers(tables);
 END $$;
 
 -- The same for the tables whose writers this transaction has shut out. Whatever changes the triggers that a table has or
@@ -132,27 +137,6 @@ BEGIN
 END $$;
 
 -- The rest keeps our triggers from being taken for the client's.
-
-CREATE FUNCTION pgbraid.without_own_triggers(records text[]) RETURNS SETOF text[] LANGUAGE plpgsql STABLE
-SET jit = off SET plan_cache_mode = force_generic_plan AS $$
-#variable_conflict use_column
-BEGIN
-    RETURN QUERY
-    SELECT fields FROM unnest(records) WITH ORDINALITY r (record, place), CAST(record AS text[]) fields
-    WHERE fields[1] <> 'trigger'
-       OR (fields[2], fields[3]) NOT IN (SELECT tgrelid::text, tgname::text FROM pgbraid.own_triggers())
-    ORDER BY place;
-END $$;
-
-ALTER FUNCTION pgbraid.constraint_records() RENAME TO all_constraint_records;
-CREATE FUNCTION pgbraid.constraint_records() RETURNS SETOF text[] LANGUAGE sql STABLE AS $$
-    SELECT pgbraid.without_own_triggers(ARRAY(SELECT pgbraid.all_constraint_records()::text))
-$$;
-
-ALTER FUNCTION pgbraid.code_records() RENAME TO all_code_records;
-CREATE FUNCTION pgbraid.code_records() RETURNS SETOF text[] LANGUAGE sql STABLE AS $$
-    SELECT pgbraid.without_own_triggers(ARRAY(SELECT pgbraid.all_code_records()::text))
-$$;
 
 CREATE FUNCTION pgbraid.client_triggers() RETURNS SETOF pg_catalog.pg_trigger LANGUAGE sql STABLE
 BEGIN ATOMIC

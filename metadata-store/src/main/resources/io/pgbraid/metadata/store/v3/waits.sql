@@ -3,11 +3,20 @@
 -- While one session of a cycle can step back, no proxy picks a victim from that cycle.
 ALTER TABLE pgbraid.waiting_sessions ADD can_step_back boolean NOT NULL DEFAULT false;
 
--- While the transaction changing_by runs, statements on the relations that it is changing wait for their locks before they
+-- While the transaction changing_by[n] runs, statements on the relation changing[n] wait for their locks before they
 -- are planned. A fence also names the relations whose columns change, and those that only get more.
 ALTER TABLE pgbraid.announcement
-    ADD changing_by xid NOT NULL DEFAULT '0', ADD changing bigint[] NOT NULL DEFAULT '{}',
+    ADD changing_by xid[] NOT NULL DEFAULT '{}', ADD changing bigint[] NOT NULL DEFAULT '{}',
     ADD reshaped bigint[] NOT NULL DEFAULT '{}', ADD widened bigint[] NOT NULL DEFAULT '{}';
+
+-- The pairs of those two columns whose transactions are still open.
+CREATE FUNCTION pgbraid.still_changing(relations bigint[], writers xid[]) RETURNS TABLE (relation bigint, writer xid)
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    RETURN QUERY
+    SELECT * FROM unnest(relations, writers) c (relation, writer)
+    WHERE c.writer IN (SELECT transactionid FROM pg_lock_status() WHERE locktype = 'transactionid' AND granted);
+END $$;
 
 -- Takes the locks for detaching a partition, or returns false if one of them takes longer than this.
 CREATE FUNCTION pgbraid.lock_briefly(parent regclass, part regclass, milliseconds integer) RETURNS boolean
@@ -66,25 +75,4 @@ BEGIN
         END IF;
     END LOOP;
     RETURN coalesce(intact, false);
-END $$;
-
--- As before, but changes queue for an advisory lock, "pgbraid" in ASCII plus one. A step back to a savepoint frees that at
--- once. Whoever waits for the version's row would go on waiting for the whole transaction.
-CREATE OR REPLACE FUNCTION pgbraid.begin_change() RETURNS bigint LANGUAGE plpgsql AS $$
-DECLARE
-    previous bigint;
-BEGIN
-    FOR attempt IN 1 .. 6000 LOOP
-        BEGIN
-            PERFORM pg_catalog.pg_advisory_xact_lock(x'70676272616965'::bigint);
-            previous := pgbraid.take_version();
-            IF NOT EXISTS (SELECT FROM pgbraid.leftover) THEN
-                RETURN previous;
-            END IF;
-            RAISE SQLSTATE 'PB000';
-        EXCEPTION WHEN SQLSTATE 'PB000' THEN
-            PERFORM pg_catalog.pg_sleep(0.05);
-        END;
-    END LOOP;
-    RAISE lock_not_available USING MESSAGE = 'a move is still deleting its old rows', HINT = 'See SHOW MOVES.';
 END $$;

@@ -1,36 +1,42 @@
-package io.pgbraid.coordinator.schema;
+package io.pgbraid.metadata.catalog;
 
 import io.pgbraid.metadata.PgException;
-import io.pgbraid.metadata.catalog.Catalog;
-import io.pgbraid.metadata.catalog.ForeignKey;
-import io.pgbraid.metadata.catalog.Index;
-import io.pgbraid.metadata.catalog.Placement;
-import io.pgbraid.metadata.catalog.Relation;
+import java.util.List;
 import java.util.Optional;
 import java.util.Set;
+import java.util.TreeSet;
 import java.util.function.Function;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
 /** What must hold of a catalog for each node to enforce every constraint from its own rows. */
-final class LayoutRules {
+public final class LayoutRules {
     private static final int FULL_PRECISION = 6;
 
     private final Catalog catalog;
 
-    LayoutRules(Catalog catalog) {
+    public LayoutRules(Catalog catalog) {
         this.catalog = catalog;
     }
 
     /** Throws the first violation that the change brought in. */
-    static void check(Catalog before, Catalog after) {
+    public static void check(Catalog before, Catalog after) {
+        List<Relation> changed = after.differingFrom(before);
+        Set<Long> suspects = new TreeSet<>();
+        for (Relation table : changed) {
+            suspects.add(table.oid());
+            after.children(table).forEach(child -> suspects.add(child.oid()));
+            after.foreignKeysTo(table).forEach(key -> suspects.add(key.table()));
+        }
         Set<String> old = new LayoutRules(before)
-                .violations()
+                .violations(suspects)
                 .map(PgException::getMessage)
                 .collect(Collectors.toSet());
         Stream.concat(
-                        after.relations().stream().flatMap(table -> keyTypeChange(table, before).stream()),
-                        new LayoutRules(after).violations().filter(violation -> !old.contains(violation.getMessage())))
+                        changed.stream().flatMap(table -> keyTypeChange(table, before).stream()),
+                        new LayoutRules(after)
+                                .violations(suspects)
+                                .filter(violation -> !old.contains(violation.getMessage())))
                 .findFirst()
                 .ifPresent(violation -> {
                     throw violation;
@@ -49,8 +55,9 @@ final class LayoutRules {
                         "Call undistribute_table, change the type, and distribute the table again."));
     }
 
-    private Stream<PgException> violations() {
-        return catalog.relations().stream()
+    private Stream<PgException> violations(Set<Long> tables) {
+        return tables.stream()
+                .flatMap(oid -> catalog.relation(oid).stream())
                 .flatMap(table -> Stream.of(
                                 Stream.of(ofKind(table)),
                                 table.parents().stream().map(parent -> ofParent(table, parent)),
@@ -116,7 +123,7 @@ final class LayoutRules {
                         .withDetail("Each node sees only its own rows, so it could not find a conflict on another."));
     }
 
-    Optional<PgException> ofForeignKey(ForeignKey key) {
+    public Optional<PgException> ofForeignKey(ForeignKey key) {
         Optional<Relation> source = catalog.relation(key.table());
         Optional<Relation> target = catalog.relation(key.referencedTable());
         if (source.isEmpty() || target.isEmpty()) {
@@ -126,7 +133,7 @@ final class LayoutRules {
                 .map(hint -> foreignKeyRefusal(key, source.get(), target.get(), hint));
     }
 
-    static PgException foreignKeyRefusal(ForeignKey key, Relation source, Relation target, String hint) {
+    public static PgException foreignKeyRefusal(ForeignKey key, Relation source, Relation target, String hint) {
         return PgException.refusal(
                 "nodes cannot enforce foreign key \"%s\" from %s table \"%s\" to %s table \"%s\""
                         .formatted(
