@@ -16,9 +16,6 @@ import java.util.stream.Stream;
 final class StepGenerator {
     private static final Pattern CHOICE = Pattern.compile("\\{(\\w+)}");
 
-    /** The one session that changes the schema, since such changes run one at a time. */
-    private static final int MIGRATOR = 0;
-
     /** The keys 2, 3 and 11 are on three nodes, and 20 has no row at first. */
     private static final Map<String, List<String>> CHOICES = Map.of(
             "k", List.of("2", "2", "3", "3", "11", "20"),
@@ -121,9 +118,6 @@ final class StepGenerator {
             return new Step(session, "SAVEPOINT s", EXACT);
         }
         Form form = pick(forms);
-        if (form.kind() == DDL && session != MIGRATOR) {
-            return next(session, status);
-        }
         String sql = CHOICE.matcher(form.text()).replaceAll(word -> pick(choices.get(word.group(1))));
         return new Step(session, sql.strip(), form.kind());
     }
