@@ -33,6 +33,14 @@ final class BankClients implements AutoCloseable {
     private static final int READERS = 4;
     private static final int COMMITS_OF_PROGRESS = 100;
 
+    /** All but the first are short enough to be shared: merged as bytes, run by the executor, and with lookups. */
+    private static final List<String> TOTALS = List.of(
+            "SELECT sum(balance) FROM accounts",
+            "SELECT balance FROM accounts ORDER BY id LIMIT 100",
+            "SELECT sum(balance) FROM accounts WHERE id BETWEEN 1 AND 40",
+            "SELECT a.balance + b.balance FROM accounts a"
+                    + " JOIN accounts b ON b.id = 41 - a.id WHERE a.id BETWEEN 1 AND 20");
+
     private final TestCluster cluster;
     private final Bank bank;
     private final Supplier<ProxyProcess> starter;
@@ -126,7 +134,7 @@ final class BankClients implements AutoCloseable {
     private void read(WireClient client, Random random) {
         List<String> parts = new ArrayList<>();
         if (random.nextBoolean()) {
-            parts.addAll(client.run("SELECT sum(balance) FROM accounts").lines());
+            parts.addAll(client.run(TOTALS.get(random.nextInt(TOTALS.size()))).lines());
         } else {
             int account = random.nextInt(Bank.ACCOUNTS) + 1;
             client.run("BEGIN ISOLATION LEVEL REPEATABLE READ");

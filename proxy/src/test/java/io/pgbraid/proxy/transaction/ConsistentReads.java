@@ -27,6 +27,13 @@ abstract class ConsistentReads {
     static final String TOTAL = Integer.toString(Ledger.ROWS * 100);
     static final String SUM = "SELECT sum(balance) FROM ledger";
 
+    /** A short plan for the executor, which is shared. */
+    static final String SHORT_SUM = SUM + " WHERE id BETWEEN 1 AND 40";
+
+    /** The same with lookups, in a second flight. */
+    static final String LOOKUP = "SELECT b.balance FROM (SELECT 41 - id AS other FROM ledger ORDER BY id LIMIT 100) a"
+            + " JOIN ledger b ON b.id = a.other";
+
     Ledger ledger;
     TestCluster cluster;
     private int readersPort;
@@ -57,6 +64,8 @@ abstract class ConsistentReads {
     static Stream<String> reads() {
         return Stream.of(
                 SUM,
+                SHORT_SUM,
+                LOOKUP,
                 "BEGIN; " + SUM,
                 "SELECT balance FROM ledger ORDER BY id LIMIT 100",
                 "BEGIN; SELECT balance FROM ledger ORDER BY id LIMIT 100",
@@ -120,7 +129,7 @@ abstract class ConsistentReads {
     }
 
     @ParameterizedTest
-    @ValueSource(strings = {SUM, "BEGIN; " + SUM, "BEGIN; SELECT balance FROM ledger ORDER BY id LIMIT 100"})
+    @ValueSource(strings = {SUM, LOOKUP, "SELECT balance FROM ledger ORDER BY id LIMIT 100", "BEGIN; " + SUM, "BEGIN; SELECT balance FROM ledger ORDER BY id LIMIT 100"})
     void aCommitPassesAReadThatIsLateOnOneNode(String script) {
         try (WireClient writer = cluster.connect();
                 WireClient reader = readerFor(script)) {
