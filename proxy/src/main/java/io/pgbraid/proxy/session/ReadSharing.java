@@ -21,10 +21,12 @@ import io.pgbraid.proxy.metrics.StatementRun;
 import io.pgbraid.proxy.share.ReadRequest;
 import io.pgbraid.proxy.share.SharedRead;
 import io.pgbraid.proxy.share.SharedReads;
+import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.mode.Hints;
 import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.route.Route;
+import io.pgbraid.rewriter.route.Router;
 import io.pgbraid.wire.BackendEncoder;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
@@ -45,6 +47,7 @@ final class ReadSharing {
     private final SharedReads shared;
     private final ClientChannel client;
     private final Relay relay;
+    private final Router router;
     private final Principal role;
     private final Metrics metrics;
     private @Nullable Environment checked;
@@ -59,6 +62,7 @@ final class ReadSharing {
             SharedReads shared,
             ClientChannel client,
             Relay relay,
+            Router router,
             Principal role,
             Metrics metrics) {
         this.transaction = transaction;
@@ -66,6 +70,7 @@ final class ReadSharing {
         this.shared = shared;
         this.client = client;
         this.relay = relay;
+        this.router = router;
         this.role = role;
         this.metrics = metrics;
     }
@@ -76,7 +81,7 @@ final class ReadSharing {
         if (!mayShare(environment)) {
             return null;
         }
-        ReadRequest request = request(environment, statement, List.of(), ResultFormats.TEXT);
+        ReadRequest request = request(environment, statement, null, List.of(), ResultFormats.TEXT);
         return await(request, shared.relay(request, node, true), () -> {});
     }
 
@@ -90,7 +95,7 @@ final class ReadSharing {
             return null;
         }
         List<Parameter> parameters = Parameter.typed(binding.parameters(), statement.parameterTypes());
-        ReadRequest request = request(environment, statement.text(), parameters, binding.formats());
+        ReadRequest request = request(environment, statement.text(), null, parameters, binding.formats());
         return await(request, shared.relay(request, node, ending.describes()), () -> confirm(binding, ending));
     }
 
@@ -100,7 +105,7 @@ final class ReadSharing {
         Environment environment = routed.environment();
         if (!(routed.route() instanceof Route.Handled)
                 || routed.handler() != Handler.QUERY
-                || !routed.analysis().sessionEffects().isEmpty()
+                || !routed.onlyReadsTables()
                 || binding.statement().hints() != Hints.NONE
                 || !mayShare(environment)
                 || !plansAllowed
@@ -111,8 +116,12 @@ final class ReadSharing {
         if (ending == null && binding.origin() != Binding.Origin.SOLE) {
             return null;
         }
+        ClientStatement statement = binding.statement();
+        SqlText pinned = routed.has(Effect.PINNED_TIME)
+                ? statement.withPinnedTime(router, environment).text()
+                : null;
         ReadRequest request = request(
-                environment, binding.statement().text(), description.typing(binding.parameters()), binding.formats());
+                environment, statement.text(), pinned, description.typing(binding.parameters()), binding.formats());
         return await(request, shared.run(request), () -> {
             if (ending != null) {
                 confirm(binding, ending);
@@ -163,8 +172,12 @@ final class ReadSharing {
     }
 
     private ReadRequest request(
-            Environment environment, SqlText statement, List<Parameter> parameters, ResultFormats formats) {
-        return new ReadRequest(role, environment, statement, parameters, formats, transaction.waits()::region);
+            Environment environment,
+            SqlText statement,
+            @Nullable SqlText pinned,
+            List<Parameter> parameters,
+            ResultFormats formats) {
+        return new ReadRequest(role, environment, statement, pinned, parameters, formats, transaction.waits()::region);
     }
 
     private @Nullable CompletableFuture<Boolean> await(

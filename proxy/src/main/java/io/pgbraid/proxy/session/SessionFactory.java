@@ -102,7 +102,7 @@ public final class SessionFactory {
         StatementDescriber describer = stages.describer();
 
         // The driver's two branches: relays and tasks.
-        ReadSharing sharing = new ReadSharing(transaction, leases, sharedReads, client, relay, login, metrics);
+        ReadSharing sharing = new ReadSharing(transaction, leases, sharedReads, client, relay, router, login, metrics);
         RelayedPortal.Maker maker = new RelayedPortal.Maker(driver, relay, retry, portals);
         RelayBinder relayed =
                 new RelayBinder(transaction, client, stages.gate(), maker, sharing, stages.effects(), router);

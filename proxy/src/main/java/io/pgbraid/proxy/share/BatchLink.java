@@ -1,5 +1,7 @@
 package io.pgbraid.proxy.share;
 
+import static java.nio.charset.StandardCharsets.US_ASCII;
+
 import io.pgbraid.cluster.oid.OidMap;
 import io.pgbraid.cluster.pool.Connector;
 import io.pgbraid.cluster.pool.NodeConnection;
@@ -8,6 +10,8 @@ import io.pgbraid.cluster.pool.Reply;
 import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.cluster.pool.StatementKey;
 import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.value.Parameter;
+import java.time.Instant;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
@@ -16,9 +20,11 @@ import org.jspecify.annotations.Nullable;
 /** A batch's connection to one node, from the pool and back. */
 final class BatchLink {
 
-    private static final StatementKey BEGIN = command("BEGIN ISOLATION LEVEL REPEATABLE READ");
-    private static final StatementKey SNAPSHOT = command("SELECT");
-    private static final StatementKey COMMIT = command("COMMIT");
+    private static final StatementKey BEGIN = StatementKey.own("BEGIN ISOLATION LEVEL REPEATABLE READ");
+    private static final StatementKey SNAPSHOT = StatementKey.own("SELECT");
+    private static final StatementKey COMMIT = StatementKey.own("COMMIT");
+    private static final StatementKey PIN_TIME =
+            StatementKey.own("SELECT pg_catalog.set_config('pgbraid.now', $1, true)");
 
     private final Pool pool;
     private final NodeConnection connection;
@@ -32,10 +38,6 @@ final class BatchLink {
         this.pool = pool;
         this.connection = connection;
         this.oids = oids;
-    }
-
-    private static StatementKey command(String sql) {
-        return new StatementKey(sql, List.of(), "");
     }
 
     /** Null if none is at hand. A session's own path knows how to wait for one and set it up, and leaves it in the pool. */
@@ -70,6 +72,11 @@ final class BatchLink {
         if (scans.isEmpty()) {
             Requests.ahead(connection, "", SNAPSHOT, List.of());
         }
+    }
+
+    /** It lasts until the end of the transaction, which may be that of the flight. */
+    void pinTime(Instant time) {
+        Requests.ahead(connection, "", PIN_TIME, List.of(Parameter.text(time.toString(), US_ASCII)));
     }
 
     void commit() {

@@ -11,13 +11,15 @@ import org.jspecify.annotations.Nullable;
  *
  * @param soleNode that of relayed reads, which wait for no other node and need no barrier; null for planned ones
  * @param keepsSnapshot whether they read a node more than once, and so need a REPEATABLE READ transaction
+ * @param pinsTime whether their plans read the transaction's time, which all nodes must then be told
  */
 record Lane(
         Principal role,
         Settings settings,
         Catalog catalog,
         @Nullable NodeId soleNode,
-        boolean keepsSnapshot) {
+        boolean keepsSnapshot,
+        boolean pinsTime) {
 
     /** For a read that has asked for its first scans. */
     static Lane of(SharedRead read, @Nullable NodeId soleNode) {
@@ -29,6 +31,12 @@ record Lane(
                                         .distinct()
                                         .count()
                                 < read.unsent().size());
-        return new Lane(request.role(), request.environment().settings(), request.catalog(), soleNode, keepsSnapshot);
+        return new Lane(
+                request.role(),
+                request.environment().settings(),
+                request.catalog(),
+                soleNode,
+                keepsSnapshot,
+                request.pinned() != null);
     }
 }

@@ -9,6 +9,8 @@ import io.pgbraid.cluster.snapshot.CommitBarrier;
 import io.pgbraid.cluster.snapshot.Hold;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Region;
+import java.time.Instant;
+import java.time.temporal.ChronoUnit;
 import java.util.List;
 import java.util.OptionalLong;
 import java.util.SortedMap;
@@ -16,7 +18,7 @@ import java.util.SortedSet;
 import java.util.TreeMap;
 import java.util.TreeSet;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.TimeUnit;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Reads that go to the nodes together. A flight is one write and one Sync for each node.
@@ -31,8 +33,10 @@ import java.util.concurrent.TimeUnit;
  */
 final class ReadBatch {
 
-    private static final long FLIGHT_NANOS = TimeUnit.MILLISECONDS.toNanos(50);
-    private static final long BARRIER_NANOS = TimeUnit.MILLISECONDS.toNanos(250);
+    /** Time is counted in ticks of the event loop, so that a pause of the proxy itself gives no batch up. */
+    private static final int FLIGHT_TICKS = 5;
+
+    private static final int BARRIER_TICKS = 25;
 
     private final Lane lane;
     private final BatchServices services;
@@ -42,7 +46,8 @@ final class ReadBatch {
     private CompletableFuture<Void> flight = Futures.done();
     private OptionalLong firstFlightNanos = OptionalLong.empty();
     private State state = State.FLYING;
-    private long deadline = System.nanoTime() + BARRIER_NANOS;
+    private @Nullable Instant time;
+    private int ticksLeft = BARRIER_TICKS;
     private int flights;
     private int flightsToCommit = 1;
     private int unanswered;
@@ -151,7 +156,8 @@ final class ReadBatch {
         state = State.FLYING;
         flights++;
         long start = System.nanoTime();
-        deadline = start + FLIGHT_NANOS;
+        ticksLeft = FLIGHT_TICKS;
+        pinTime();
         for (SharedRead read : reads) {
             for (SharedScan scan : read.depart()) {
                 BatchLink link = links.get(scan.node());
@@ -173,6 +179,15 @@ final class ReadBatch {
         links.values().forEach(link -> endFlight(link, synced));
         synced.finished();
         return back;
+    }
+
+    /** Every read began before the first flight left, so that moment is the time of all their transactions. */
+    private void pinTime() {
+        if (lane.pinsTime()) {
+            Instant now = time == null ? Instant.now().truncatedTo(ChronoUnit.MICROS) : time;
+            time = now;
+            links.values().forEach(link -> link.pinTime(now));
+        }
     }
 
     private void endFlight(BatchLink link, Reply synced) {
@@ -204,7 +219,7 @@ final class ReadBatch {
             }
         }
         state = State.LANDED;
-        deadline = System.nanoTime() + FLIGHT_NANOS;
+        ticksLeft = FLIGHT_TICKS;
         reads.removeIf(SharedRead::isOver);
         if (reads.isEmpty()) {
             end();
@@ -251,9 +266,9 @@ final class ReadBatch {
         }
     }
 
-    /** One of its reads waits for a lock or a disk, or is not short after all. */
-    void giveUpIfLate() {
-        if (state != State.OVER && System.nanoTime() - deadline > 0) {
+    /** Gives up if it is late: one of its reads waits for a lock or a disk, or is not short after all. */
+    void tick() {
+        if (state != State.OVER && --ticksLeft < 0) {
             end();
             flight.complete(null);
             reads.forEach(SharedRead::handBackAsUnfit);

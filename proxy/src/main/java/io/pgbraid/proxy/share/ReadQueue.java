@@ -97,7 +97,7 @@ final class ReadQueue {
      * @return whether the lane is still in use
      */
     boolean tick() {
-        List.copyOf(out).forEach(ReadBatch::giveUpIfLate);
+        List.copyOf(out).forEach(ReadBatch::tick);
         ticksSinceDispatch++;
         dispatchSoon();
         return ticksSinceDispatch < IDLE_TICKS || !out.isEmpty() || !gathering.isEmpty();

@@ -10,10 +10,12 @@ import io.pgbraid.rewriter.lex.SqlText;
 import java.nio.charset.Charset;
 import java.util.List;
 import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
 
 /**
  * A client's query that is its whole transaction.
  *
+ * @param pinned the text to plan in its place, if it needs a plan and reads the transaction's time
  * @param parameters with their types, as far as those are known
  * @param region narrows the commits in doubt that it waits for. It is asked only if there may be any.
  */
@@ -21,6 +23,7 @@ public record ReadRequest(
         Principal role,
         Environment environment,
         SqlText statement,
+        @Nullable SqlText pinned,
         List<Parameter> parameters,
         ResultFormats formats,
         Supplier<Region> region) {

@@ -12,7 +12,9 @@ import io.pgbraid.rewriter.plan.LiftedLiterals;
 import io.pgbraid.rewriter.plan.Plan;
 import io.pgbraid.rewriter.plan.ReadForm;
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
@@ -27,34 +29,38 @@ final class ReadShape {
 
     private static final int SUCCESSES_FOR_A_STRIKE = 8;
     private static final int MAX_FLIGHTS = 6;
-    private static final int MAX_PLANS = 8;
+    private static final int MAX_VARIANTS = 8;
 
     private final ReadForm form;
     private final List<Planned> plans = new ArrayList<>(0);
-    private @Nullable Prepared prepared;
+    private final Map<LiftedLiterals.Variant, Prepared> variants = new HashMap<>(2);
     private int flights = 2;
     private int strikes;
     private int successes;
     private long struckAt = System.nanoTime();
 
-    /** The statement that nodes prepare for the shape's latest variant. */
+    /** The statement that a node runs for one variant of the shape. */
     static final class Prepared {
-        private final LiftedLiterals.Variant variant;
         private final StatementKey key;
         private final boolean reusable;
+        private boolean repeated;
         private boolean builtInTypes;
 
         private Prepared(LiftedLiterals lifted, ReadRequest request) {
-            variant = lifted.variant();
             key = StatementKey.of(
                     lifted.sql().getBytes(request.charset()),
-                    variant.declaredTypes(),
+                    lifted.variant().declaredTypes(),
                     request.environment().context());
             reusable = isReusable(lifted);
         }
 
         StatementKey key() {
             return key;
+        }
+
+        /** Until then nodes do not keep it, or ever new offsets would push out the statements that they need. */
+        boolean isRepeated() {
+            return repeated;
         }
 
         /** Whether a node has shown that no result column has a type of the user's. */
@@ -95,8 +101,15 @@ final class ReadShape {
     /** Null if nodes must not keep this variant prepared. */
     @Nullable
     Prepared prepared(LiftedLiterals lifted, ReadRequest request) {
-        if (prepared == null || !prepared.variant.equals(lifted.variant())) {
+        Prepared prepared = variants.get(lifted.variant());
+        if (prepared != null) {
+            prepared.repeated = true;
+        } else {
+            if (variants.size() == MAX_VARIANTS) {
+                variants.clear();
+            }
             prepared = new Prepared(lifted, request);
+            variants.put(lifted.variant(), prepared);
         }
         return prepared.reusable ? prepared : null;
     }
@@ -107,7 +120,7 @@ final class ReadShape {
                 return known;
             }
         }
-        if (plans.size() == MAX_PLANS) {
+        if (plans.size() == MAX_VARIANTS) {
             plans.remove(0);
         }
         Planned planned = new Planned(

@@ -31,7 +31,12 @@ final class RelayedRead extends SharedRead {
                 && !prepared.hasBuiltInTypes()
                 && request.formats().binary().contains(true);
         ask(new SharedScan(
-                destination.node(), prepared.key(), parameters, request.formats(), described || checksTypes));
+                destination.node(),
+                prepared.key(),
+                prepared.isRepeated(),
+                parameters,
+                request.formats(),
+                described || checksTypes));
     }
 
     @Override

@@ -1,5 +1,7 @@
 package io.pgbraid.proxy.share;
 
+import static java.util.Objects.requireNonNullElse;
+
 import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.oid.OidMap;
 import io.pgbraid.cluster.oid.OidMaps;
@@ -79,7 +81,7 @@ public final class SharedReads {
         BoundPlan bound = shape == null
                 ? null
                 : queries.cachedPlan(
-                                request.statement(),
+                                requireNonNullElse(request.pinned(), request.statement()),
                                 request.parameters(),
                                 request.environment().scope())
                         .orElse(null);

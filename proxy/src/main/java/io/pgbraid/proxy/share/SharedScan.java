@@ -28,6 +28,7 @@ final class SharedScan implements Reply {
 
     private final NodeId node;
     private final StatementKey statement;
+    private final boolean kept;
     private final List<Parameter> parameters;
     private final ResultFormats formats;
     private final boolean described;
@@ -45,10 +46,17 @@ final class SharedScan implements Reply {
         UNFIT
     }
 
+    /** @param kept whether the node is to keep the statement prepared */
     SharedScan(
-            NodeId node, StatementKey statement, List<Parameter> parameters, ResultFormats formats, boolean described) {
+            NodeId node,
+            StatementKey statement,
+            boolean kept,
+            List<Parameter> parameters,
+            ResultFormats formats,
+            boolean described) {
         this.node = node;
         this.statement = statement;
+        this.kept = kept;
         this.parameters = parameters;
         this.formats = formats;
         this.described = described;
@@ -62,7 +70,7 @@ final class SharedScan implements Reply {
                 query.sql().getBytes(request.charset()),
                 types,
                 request.environment().context());
-        return new SharedScan(node, key, query.parameters(), query.formats(), false);
+        return new SharedScan(node, key, true, query.parameters(), query.formats(), false);
     }
 
     NodeId node() {
@@ -83,12 +91,11 @@ final class SharedScan implements Reply {
     }
 
     void send(NodeConnection connection, OidMap oids) {
-        connection.bind(
-                "",
-                connection.prepare(statement, oids::typesForNode),
-                oids.parametersForNode(parameters),
-                formats,
-                this);
+        String name = kept ? connection.prepare(statement, oids::typesForNode) : "";
+        if (!kept) {
+            connection.parse(name, statement.sqlBytes(), oids.typesForNode(statement.parameterTypes()), this);
+        }
+        connection.bind("", name, oids.parametersForNode(parameters), formats, this);
         if (described) {
             connection.describe(FrontendMessage.Target.PORTAL, "", this);
         }

@@ -11,9 +11,13 @@ import io.pgbraid.testing.Response;
 import io.pgbraid.testing.Trap;
 import io.pgbraid.testing.WireClient;
 import java.nio.ByteBuffer;
+import java.time.Instant;
+import java.time.OffsetDateTime;
+import java.time.temporal.ChronoUnit;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Random;
+import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.Function;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterAll;
@@ -138,7 +142,13 @@ class SharedPlansTest {
         String newest = "SELECT at, id FROM posts WHERE id > 0 ORDER BY at, id LIMIT $1 OFFSET $2";
         Function<WireClient, List<Response>> pages = client -> {
             client.run("SET DateStyle = German; SET TimeZone = 'Asia/Kolkata'");
-            return Stream.of(List.of(3, 0), List.of(3, 0), List.of(3, 4), List.of(0, 0), List.of(-1, 0), List.of(2000, 298))
+            return Stream.of(
+                            List.of(3, 0),
+                            List.of(3, 0),
+                            List.of(3, 4),
+                            List.of(0, 0),
+                            List.of(-1, 0),
+                            List.of(2000, 298))
                     .map(values -> client.extended(newest, false, values))
                     .toList();
         };
@@ -184,6 +194,40 @@ class SharedPlansTest {
     }
 
     @Test
+    void allNodesReadOneTimeThatIsTheStatementsOwn() {
+        String query = "SELECT now(), id FROM posts WHERE id BETWEEN 1 AND 20 AND at < current_timestamp";
+        try (WireClient client = cluster.connect()) {
+            client.run("SET TimeZone = UTC");
+            for (int run = 0; run < 2; run++) {
+                awaitSharing(() -> {
+                    Instant before = Instant.now().truncatedTo(ChronoUnit.MICROS);
+                    List<Instant> times = client.run(query).rows().stream()
+                            .map(row -> OffsetDateTime.parse(
+                                            String.valueOf(row.get(0)).replace(' ', 'T'))
+                                    .toInstant())
+                            .toList();
+                    assertThat(times).hasSize(18).containsOnly(times.get(0));
+                    assertThat(times.get(0)).isBetween(before, Instant.now());
+                });
+            }
+        }
+    }
+
+    @Test
+    void nodesKeepOnlyTheVariantsThatComeAgain() {
+        String page = keyed("SELECT body FROM posts WHERE account = # ORDER BY id LIMIT 2 OFFSET ");
+        AtomicInteger offset = new AtomicInteger();
+        try (WireClient client = cluster.connect()) {
+            assertThat(awaitSharing(() -> client.run(page + offset.incrementAndGet())))
+                    .filteredOn(message -> message.type() == 'P' && message.contains("OFFSET"))
+                    .singleElement()
+                    .matches(parse -> parse.body()[0] == 0, "is unnamed");
+            eventually(() ->
+                    assertThat(awaitSharing(() -> client.run(page + 0))).noneMatch(message -> message.type() == 'P'));
+        }
+    }
+
+    @Test
     void aLookupSeesTheSnapshotOfTheFirstFlight() {
         String join = ledger.sql("SELECT o.balance FROM ledger l JOIN ledger o ON o.id = l.balance WHERE l.id = @1");
         String raise = ledger.sql("UPDATE ledger SET balance = balance + 1 WHERE id = @0");
@@ -194,9 +238,8 @@ class SharedPlansTest {
             eventually(() -> {
                 awaitSharing(() -> reader.run(join));
                 List<String> before = reader.run(join).lines();
-                Trap lookup = cluster.tap(0).hold(passage -> passage.toNode()
-                        && passage.message().type() == 'B'
-                        && passage.message().contains("{"));
+                // Its Bind has a binary array of one integer.
+                Trap lookup = cluster.tap(0).holdRequest("\0\0\0\27\0\0\0\1\0\0\0\1\0\0\0\4");
                 reader.query(join).send();
                 lookup.awaitHit();
                 writer.run(raise);

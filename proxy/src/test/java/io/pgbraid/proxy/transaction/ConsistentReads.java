@@ -129,7 +129,14 @@ abstract class ConsistentReads {
     }
 
     @ParameterizedTest
-    @ValueSource(strings = {SUM, LOOKUP, "SELECT balance FROM ledger ORDER BY id LIMIT 100", "BEGIN; " + SUM, "BEGIN; SELECT balance FROM ledger ORDER BY id LIMIT 100"})
+    @ValueSource(
+            strings = {
+                SUM,
+                LOOKUP,
+                "SELECT balance FROM ledger ORDER BY id LIMIT 100",
+                "BEGIN; " + SUM,
+                "BEGIN; SELECT balance FROM ledger ORDER BY id LIMIT 100"
+            })
     void aCommitPassesAReadThatIsLateOnOneNode(String script) {
         try (WireClient writer = cluster.connect();
                 WireClient reader = readerFor(script)) {
