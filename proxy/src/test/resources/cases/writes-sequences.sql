@@ -189,3 +189,16 @@ INSERT INTO scratch.t (id) VALUES (gen_random_uuid()), (DEFAULT), (pg_catalog.ge
 INSERT INTO scratch.t (id) VALUES (gen_random_uuid()::text);
 INSERT INTO scratch.u (n) VALUES (1), (2), (3), (4) RETURNING length(id);
 SELECT count(DISTINCT id) FROM scratch.t;
+
+-- DEFAULT in the rows of a list
+CREATE TABLE scratch.t (k serial, id int GENERATED ALWAYS AS IDENTITY (START 50), n serial, s text DEFAULT 'new', g int GENERATED ALWAYS AS (n * 2) STORED, PRIMARY KEY (k));
+SELECT create_distributed_table('scratch.t', 'k');
+INSERT INTO scratch.t VALUES (DEFAULT, DEFAULT, DEFAULT, DEFAULT, DEFAULT), (40, DEFAULT, 7, 'x', DEFAULT), (DEFAULT, DEFAULT, DEFAULT, 'y', DEFAULT) RETURNING *;
+INSERT INTO scratch.t (s, k) VALUES (DEFAULT, 41), ('z', DEFAULT), (DEFAULT, 40) ON CONFLICT (k) DO UPDATE SET s = excluded.s RETURNING *;
+INSERT INTO scratch.t (k, s) VALUES (40, 'a'), (DEFAULT, 'b') ON CONFLICT (k) DO UPDATE SET s = DEFAULT RETURNING *;
+INSERT INTO scratch.t (k, id) OVERRIDING USER VALUE VALUES (42, 1), (DEFAULT, 2) RETURNING *;
+INSERT INTO scratch.t (k, id) VALUES (43, DEFAULT), (44, 2);
+INSERT INTO scratch.t (k, n) VALUES (20 + length('abc'), DEFAULT), (DEFAULT, DEFAULT) RETURNING *;
+SELECT lastval(), currval('scratch.t_k_seq');
+ALTER TABLE scratch.t ALTER s SET DEFAULT 'n' || nextval('scratch.t_n_seq');
+INSERT INTO scratch.t (n, s) VALUES (DEFAULT, DEFAULT), (DEFAULT, DEFAULT) RETURNING *;

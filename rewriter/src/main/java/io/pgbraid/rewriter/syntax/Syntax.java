@@ -1,6 +1,7 @@
 package io.pgbraid.rewriter.syntax;
 
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.List;
 
 /**
@@ -28,6 +29,24 @@ public interface Syntax {
     }
 
     default <T> List<T> descendants(Class<T> kind) {
-        return descendants().stream().filter(kind::isInstance).map(kind::cast).toList();
+        List<T> found = new ArrayList<>();
+        List<Syntax> parents = new ArrayList<>(List.of(this));
+        if (kind.isInstance(this)) {
+            found.add(kind.cast(this));
+        }
+        for (int next = 0; next < parents.size(); next++) {
+            List<Syntax> children = parents.get(next).children();
+            for (int i = 0; i < children.size(); i++) {
+                Syntax child = children.get(i);
+                if (kind.isInstance(child)) {
+                    found.add(kind.cast(child));
+                }
+                // Most nodes of a long statement are these leaves.
+                if (!(child instanceof Expression.Literal || child instanceof Expression.ParameterReference)) {
+                    parents.add(child);
+                }
+            }
+        }
+        return Collections.unmodifiableList(found);
     }
 }

@@ -62,7 +62,9 @@ public final class StatementBuilder {
     }
 
     public StatementBuilder append(StatementTemplate template) {
-        template.parameters().forEach(used::set);
+        for (int i = 0; i < template.parameters().size(); i++) {
+            used.set(template.parameters().get(i));
+        }
         List<Slot> slots = template.slots();
         for (int i = 0; i < slots.size(); i++) {
             sql.append(template.text().get(i));

@@ -1,6 +1,5 @@
 package io.pgbraid.rewriter.writeplanning;
 
-import io.pgbraid.metadata.catalog.Column;
 import io.pgbraid.metadata.catalog.KeyType;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.NameResolver;
@@ -30,12 +29,15 @@ final class GeneratedCells {
     private final WriteTarget target;
     private final KeyType keyType;
     private final Map<Call, Optional<Generated>> known = new HashMap<>();
+    private final Map<Integer, ColumnDefault> columnDefaults = new HashMap<>();
     private final Set<Generated.NextValue> draws = new HashSet<>();
     private final List<Generated> defaults = new ArrayList<>();
     private final boolean complete;
 
     /** The rows of a long list repeat their calls. */
     private record Call(String sql, boolean key) {}
+
+    private record ColumnDefault(boolean leftToNode, Optional<Generated> generated) {}
 
     GeneratedCells(ParsedSql parsed, Insertion insertion, List<Expression.Row> rows) {
         this.parsed = parsed;
@@ -45,30 +47,40 @@ final class GeneratedCells {
         With with = parsed.tree().with();
         this.complete = generatesDefaults()
                 && (with == null || !parsed.effectsOf(with).has(Effect.NEEDS_HOME))
-                && (!parsed.effects().has(Effect.NEEDS_HOME) || rows.stream().allMatch(this::generatesAllOf))
+                && rows.stream().allMatch(this::generatesAllOf)
                 && draws.stream().map(Generated.NextValue::sequence).distinct().count() == draws.size();
     }
 
     private boolean generatesDefaults() {
-        List<Column> columns = insertion.columns();
-        for (int position = columns.size() - insertion.defaults().size(); position < columns.size(); position++) {
-            String sql = HomeDefaults.spelling(target, columns.get(position), parsed.scope())
-                    .orElseThrow();
-            ParsedSql values = ParsedSql.of("VALUES (" + sql + ")", NameResolver.ofDefinitions(parsed.scope()));
-            Expression.Row row = values.tree().descendants(Expression.Row.class).get(0);
-            if (recognize(row.fields().get(0), position, values)
-                    .filter(defaults::add)
-                    .isEmpty()) {
+        int width = insertion.columns().size();
+        for (int position = width - insertion.defaults().size(); position < width; position++) {
+            if (defaultAt(position).generated().filter(defaults::add).isEmpty()) {
                 return false;
             }
         }
         return true;
     }
 
+    private ColumnDefault defaultAt(int position) {
+        return columnDefaults.computeIfAbsent(position, absent -> {
+            Optional<String> spelling =
+                    HomeDefaults.spelling(target, insertion.columns().get(position), parsed.scope());
+            return new ColumnDefault(spelling.isEmpty(), spelling.flatMap(sql -> {
+                ParsedSql values = ParsedSql.of("VALUES (" + sql + ")", NameResolver.ofDefinitions(parsed.scope()));
+                Expression.Row row =
+                        values.tree().descendants(Expression.Row.class).get(0);
+                return recognize(row.fields().get(0), position, values);
+            }));
+        });
+    }
+
     private boolean generatesAllOf(Expression.Row row) {
         for (int position = 0; position < row.fields().size(); position++) {
             Expression cell = row.fields().get(position);
-            if (ofGiven(cell, position).isEmpty() && needsHome(cell)) {
+            if (ofGiven(cell, position).isEmpty()
+                    && (cell instanceof Expression.Default
+                            ? !defaultAt(position).leftToNode()
+                            : needsHome(cell))) {
                 return false;
             }
         }
@@ -76,6 +88,9 @@ final class GeneratedCells {
     }
 
     private Optional<Generated> ofGiven(Expression cell, int position) {
+        if (cell instanceof Expression.Default) {
+            return defaultAt(position).generated();
+        }
         return cell instanceof Expression.FunctionCall
                         || (cell instanceof Expression.Cast cast && cast.operand() instanceof Expression.FunctionCall)
                 ? known.computeIfAbsent(
@@ -110,7 +125,9 @@ final class GeneratedCells {
         Map<Integer, Generated> found = Map.of();
         for (int position = 0; complete && position < cells.size(); position++) {
             Generated kind = ofGiven(cells.get(position), position).orElse(null);
-            if (kind != null) {
+            if (kind != null && found.isEmpty()) {
+                found = Map.of(position, kind);
+            } else if (kind != null) {
                 found = new HashMap<>(found);
                 found.put(position, kind);
             }

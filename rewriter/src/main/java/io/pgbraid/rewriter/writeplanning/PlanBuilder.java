@@ -101,6 +101,9 @@ final class PlanBuilder {
 
     private StatementTemplate template(SqlText text, Span span, int start, int end) {
         WorkLimit.step();
+        if (span.to() - span.from() == 1 && text.parameterNumber(span.from()) <= 0) {
+            return StatementTemplate.of(text.text().substring(start, end));
+        }
         List<String> pieces = new ArrayList<>();
         List<Slot> found = new ArrayList<>();
         List<Integer> parameters = new ArrayList<>();

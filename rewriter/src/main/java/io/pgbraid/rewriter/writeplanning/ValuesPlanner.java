@@ -93,8 +93,23 @@ final class ValuesPlanner {
     private static ParsedSql withDefaults(ParsedSql insert) {
         boolean spelled = insert.effects().has(Effect.NEEDS_HOME)
                 || ((Statement.Insert) insert.tree()).source() == null
-                || !insert.tree().descendants(Expression.Default.class).isEmpty();
+                || !(insert.tree().descendants(Expression.Default.class).isEmpty() || generatesKeywords(insert));
         return spelled ? HomeDefaults.spelledOut(insert) : insert;
+    }
+
+    /** Whether each DEFAULT can stay as it is written, which spares a long list a second parse. */
+    private static boolean generatesKeywords(ParsedSql insert) {
+        List<Expression.Row> rows = rowsOf(insert);
+        Statement.OnConflict conflict = ((Statement.Insert) insert.tree()).onConflict();
+        return rows.size() > 1
+                && (conflict == null
+                        || conflict.descendants(Expression.Default.class).isEmpty())
+                && rows.stream().noneMatch(RowConstructors::hasStar)
+                && new GeneratedCells(
+                                insert,
+                                new Insertion(insert, rows.get(0).fields().size()),
+                                rows)
+                        .isComplete();
     }
 
     /** None for DEFAULT VALUES. */
@@ -106,7 +121,7 @@ final class ValuesPlanner {
 
     private Insertion insertionOf(ParsedSql original, ParsedSql parsed, boolean alone) {
         List<Expression.Row> rows = rowsOf(parsed);
-        if (rows.stream().flatMap(row -> row.fields().stream()).anyMatch(RowConstructors::expands)) {
+        if (rows.stream().anyMatch(RowConstructors::hasStar)) {
             throw InsertForms.hiddenPositions();
         }
         Insertion insertion = new Insertion(parsed, rows.get(0).fields().size());
