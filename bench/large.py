@@ -77,10 +77,12 @@ def load_crowd(port: int, scale: int, _sharded: bool) -> None:
 
 def load_lists(port: int, scale: int, sharded: bool) -> None:
     placing = "SELECT create_distributed_table('listed', 'id'), create_distributed_table('appended', 'id');"
+    placing += "SELECT create_distributed_table('numbered', 'id');"
     sql(
         port,
         f"""CREATE TABLE listed (id int PRIMARY KEY, amount int);
         CREATE TABLE appended (id int PRIMARY KEY, product int, status text, amount numeric(10, 2));
+        CREATE TABLE numbered (id bigserial PRIMARY KEY, product int, status text, amount numeric(10, 2));
         {placing if sharded else ""}
         INSERT INTO listed SELECT n, n % 997 FROM generate_series(1, {2 * scale * KEYS_PER_SCALE}) n;
         VACUUM ANALYZE listed;""",
@@ -118,3 +120,12 @@ def long_insert(share: float) -> Measure:
         return _per_second(seconds, attempt)
 
     return measure
+
+
+def long_serial_insert(port: int, scale: int, seconds: int) -> float:
+    def attempt() -> float:
+        keys = _fresh_keys(scale * ROWS_PER_SCALE)
+        rows = ", ".join(f"({n % 100}, 'new', 9.95)" for n in keys)
+        return timings(port, ["TRUNCATE numbered", f"INSERT INTO numbered (product, status, amount) VALUES {rows}"])[1] / len(keys)
+
+    return _per_second(seconds, attempt)

@@ -149,6 +149,7 @@ GROUPS = [
         Workload("long-in-list-tenth", SERVER, large.long_in_list(0.1)),
         Workload("long-insert", SERVER, large.long_insert(1)),
         Workload("long-insert-tenth", SERVER, large.long_insert(0.1)),
+        Workload("long-insert-serial", SERVER, large.long_serial_insert),
     ]),
     Group("sysbench", _load_sysbench, [Workload("sysbench", BOTH, _measure_sysbench)]),
     Group("tpch", _load_tpch, [Workload("tpch", SERVER, _measure_tpch)]),

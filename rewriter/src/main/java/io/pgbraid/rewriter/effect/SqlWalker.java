@@ -64,6 +64,9 @@ final class SqlWalker {
 
     private void visit(Syntax node, CommonTables<With.CommonTable> visible) {
         WorkLimit.step();
+        if (node instanceof Expression.Literal || (node instanceof Expression.Row row && row.isPlain())) {
+            return;
+        }
         if (node instanceof Statement statement) {
             visitStatement(statement, visible);
             return;

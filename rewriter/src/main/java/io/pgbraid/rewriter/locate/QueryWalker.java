@@ -15,6 +15,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Set;
+import java.util.function.IntPredicate;
 import java.util.function.Supplier;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
@@ -122,6 +123,11 @@ final class QueryWalker {
     }
 
     TracedColumns walkValues(List<Expression.Row> rows, Context context) {
+        return walkValues(rows, context, position -> true);
+    }
+
+    /** @param traced the positions at which the constants of several rows are worth collecting */
+    TracedColumns walkValues(List<Expression.Row> rows, Context context, IntPredicate traced) {
         rows.forEach(row -> walkInside(row, context));
         List<Expression> first = rows.get(0).fields();
         if (first.stream().anyMatch(RowConstructors::expands)) {
@@ -131,9 +137,11 @@ final class QueryWalker {
         for (int i = 0; i < first.size(); i++) {
             TracedColumn field = rows.size() == 1
                     ? context.field(first.get(i)).detached()
-                    : KeyValue.each(RowConstructors.column(rows, i, first.size()), context::constant)
-                            .map(context::constants)
-                            .orElse(TracedColumn.OPAQUE);
+                    : !traced.test(i)
+                            ? TracedColumn.OPAQUE
+                            : KeyValue.each(RowConstructors.column(rows, i, first.size()), context::constant)
+                                    .map(context::constants)
+                                    .orElse(TracedColumn.OPAQUE);
             fields.add(field.named("column" + (i + 1)));
         }
         return new TracedColumns(fields, false);
@@ -213,6 +221,9 @@ final class QueryWalker {
     /** Walks the subqueries and calls in an expression or a clause. */
     void walkInside(Syntax node, Context context) {
         footprint.spend(1);
+        if (node instanceof Expression.Row row && row.isPlain()) {
+            return;
+        }
         if (node instanceof Query query) {
             walk(query, context);
             return;

@@ -20,7 +20,9 @@ public final class RowConstructors {
 
     /** The fields of a row, unless a star among them hides their positions. */
     public static List<Expression> parts(Expression expression) {
-        return expression instanceof Expression.Row row && !hasStar(row) ? row.fields() : List.of(expression);
+        return expression instanceof Expression.Row row && (row.isPlain() || !hasStar(row))
+                ? row.fields()
+                : List.of(expression);
     }
 
     public static boolean hasStar(Expression.Row row) {

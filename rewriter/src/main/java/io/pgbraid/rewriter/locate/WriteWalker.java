@@ -10,6 +10,7 @@ import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.FromItem;
 import io.pgbraid.rewriter.syntax.Parser;
 import io.pgbraid.rewriter.syntax.Query;
+import io.pgbraid.rewriter.syntax.QueryBody;
 import io.pgbraid.rewriter.syntax.Statement;
 import io.pgbraid.rewriter.syntax.Syntax;
 import java.util.List;
@@ -100,8 +101,21 @@ final class WriteWalker {
         return fields;
     }
 
+    /** Of a bare VALUES, only the key's column matters. */
+    private TracedColumns walkSource(Statement.Insert insert, Optional<WriteTarget> target, Context outer) {
+        Query source = insert.source();
+        if (source == null) {
+            return TracedColumns.NONE;
+        }
+        int key = target.map(found -> found.keyPosition(insert.columns())).orElse(-1);
+        return source.body() instanceof QueryBody.Values values
+                        && source.children().size() == 1
+                ? queries.walkValues(values.rows(), outer, position -> position == key)
+                : queries.walk(source, outer);
+    }
+
     private TracedColumns walkInsert(Statement.Insert insert, Optional<WriteTarget> target, Context outer) {
-        TracedColumns source = insert.source() == null ? TracedColumns.NONE : queries.walk(insert.source(), outer);
+        TracedColumns source = walkSource(insert, target, outer);
         footprint.noteSource(insert, source);
         TracedColumn key = target.map(found -> InsertedKeys.of(insert, found, source, outer))
                 .orElse(TracedColumn.OPAQUE);

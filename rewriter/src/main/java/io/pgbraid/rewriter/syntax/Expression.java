@@ -160,6 +160,17 @@ public sealed interface Expression extends Syntax
 
     /** {@code ROW(a, b)} or {@code (a, b)}; also one row of VALUES. */
     record Row(Span span, List<Expression> fields) implements Expression {
+        /** Whether it has only literals and parameters. Walks skip such rows, of which a bulk load has thousands. */
+        public boolean isPlain() {
+            for (int i = 0; i < fields.size(); i++) {
+                Object field = fields.get(i);
+                if (!(field instanceof Literal || field instanceof ParameterReference)) {
+                    return false;
+                }
+            }
+            return true;
+        }
+
         @Override
         public List<Syntax> children() {
             return Children.of(fields);

@@ -29,22 +29,17 @@ public interface Syntax {
     }
 
     default <T> List<T> descendants(Class<T> kind) {
+        boolean wantsValues = kind.isAssignableFrom(Expression.Literal.class)
+                || kind.isAssignableFrom(Expression.ParameterReference.class);
         List<T> found = new ArrayList<>();
-        List<Syntax> parents = new ArrayList<>(List.of(this));
-        if (kind.isInstance(this)) {
-            found.add(kind.cast(this));
-        }
-        for (int next = 0; next < parents.size(); next++) {
-            List<Syntax> children = parents.get(next).children();
-            for (int i = 0; i < children.size(); i++) {
-                Syntax child = children.get(i);
-                if (kind.isInstance(child)) {
-                    found.add(kind.cast(child));
-                }
-                // Most nodes of a long statement are these leaves.
-                if (!(child instanceof Expression.Literal || child instanceof Expression.ParameterReference)) {
-                    parents.add(child);
-                }
+        List<Syntax> all = new ArrayList<>(List.of(this));
+        for (int next = 0; next < all.size(); next++) {
+            Syntax node = all.get(next);
+            if (kind.isInstance(node)) {
+                found.add(kind.cast(node));
+            }
+            if (wantsValues || !(node instanceof Expression.Row row && row.isPlain())) {
+                all.addAll(node.children());
             }
         }
         return Collections.unmodifiableList(found);

@@ -25,13 +25,10 @@ public final class VolatileSources {
     public static List<Syntax> in(ParsedSql parsed) {
         List<Syntax> found = new ArrayList<>();
         // Side by side, the nodes would lock rows in no order.
-        List<Query> queries = parsed.tree().descendants(Query.class);
-        queries.stream().filter(query -> !query.locking().isEmpty()).forEach(query -> found.add(query.body()));
-        boolean readsNothing = queries.size() == 1
-                && parsed.tree() instanceof Statement.Insert insert
-                && insert.with() == null
-                && Defaults.plainValues(insert).isPresent();
-        if (readsNothing || !parsed.effects().hasAny(Effect.VOLATILE, Effect.NEEDS_HOME, Effect.TRANSACTION_TIME)) {
+        parsed.tree().descendants(Query.class).stream()
+                .filter(query -> !query.locking().isEmpty())
+                .forEach(query -> found.add(query.body()));
+        if (!parsed.effects().hasAny(Effect.VOLATILE, Effect.NEEDS_HOME, Effect.TRANSACTION_TIME)) {
             return found;
         }
         Nesting nesting = new Nesting(parsed);

@@ -8,6 +8,7 @@ import io.pgbraid.rewriter.effect.WriteTarget;
 import io.pgbraid.rewriter.key.KeyValue;
 import io.pgbraid.rewriter.locate.RowConstructors;
 import io.pgbraid.rewriter.syntax.Expression;
+import io.pgbraid.rewriter.syntax.Query;
 import io.pgbraid.rewriter.syntax.QueryBody;
 import io.pgbraid.rewriter.syntax.Span;
 import io.pgbraid.rewriter.syntax.Statement;
@@ -54,7 +55,8 @@ final class ValuesPlanner {
     }
 
     WriteStep plan(ParsedSql original, Placement.Sharded table) {
-        ParsedSql parsed = subplans.forOwners(withDefaults(original));
+        ParsedSql spelled = withDefaults(original);
+        ParsedSql parsed = readsNothing(spelled) ? spelled : subplans.forOwners(spelled);
         Insertion insertion = insertionOf(original, parsed, true);
         Preparation.RouteValues routing = route(
                 parsed,
@@ -95,6 +97,14 @@ final class ValuesPlanner {
                 || ((Statement.Insert) insert.tree()).source() == null
                 || !(insert.tree().descendants(Expression.Default.class).isEmpty() || generatesKeywords(insert));
         return spelled ? HomeDefaults.spelledOut(insert) : insert;
+    }
+
+    /** Its one query is its VALUES, and no view checks the rows, so there is no subplan to look for. */
+    private static boolean readsNothing(ParsedSql insert) {
+        return insert.tree().with() == null
+                && !insert.target().orElseThrow().isView()
+                && !insert.effects().has(Effect.KEYED_CALL)
+                && insert.tree().descendants(Query.class).size() == 1;
     }
 
     /** Whether each DEFAULT can stay as it is written, which spares a long list a second parse. */
