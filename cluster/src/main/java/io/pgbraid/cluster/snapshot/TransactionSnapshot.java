@@ -59,10 +59,22 @@ final class TransactionSnapshot implements Snapshot {
         CompletableFuture<Void> before = wasKept ? taken : transaction.setModes(REPEATABLE_READ);
         taken = before.thenCompose(ignored -> owner.joinAll(nodes)).thenCompose(joined -> {
             owner.checkRunning();
-            CompletableFuture<Void> fixed = fix(joined, cut, () -> {});
-            return keptBefore ? fixed : fixed.thenCompose(ignored -> requireIntact(joined, locks));
+            return keptBefore ? fix(joined, cut, () -> {}) : fixAndLock(joined, locks);
         });
         return taken;
+    }
+
+    /** The locks follow in the same flight. A node answers for its snapshot first, so no commit waits for them. */
+    private CompletableFuture<Void> fixAndLock(List<Participant> nodes, ReadLocks locks) {
+        List<Participant> lacking = claimLacking(nodes);
+        CompletableFuture<Void> intact = new CompletableFuture<>();
+        return cut.take(lacking, () -> {
+                    owner.checkRunning();
+                    CompletableFuture<Void> fixed = select(lacking);
+                    Futures.forward(requireIntact(nodes, locks), intact);
+                    return fixed;
+                })
+                .thenCompose(ignored -> intact);
     }
 
     /**
@@ -71,18 +83,27 @@ final class TransactionSnapshot implements Snapshot {
      * @param check throws if they are no longer wanted when the barrier is held
      */
     static CompletableFuture<Void> fix(List<Participant> nodes, ConsistentCut cut, Runnable check) {
-        List<Participant> lacking =
-                nodes.stream().filter(participant -> !participant.hasSnapshot()).toList();
-        lacking.forEach(Participant::markSnapshot);
+        List<Participant> lacking = claimLacking(nodes);
         return cut.take(lacking, () -> {
             check.run();
-            return Futures.forAll(lacking, participant -> Requests.run(participant.connection(), "SELECT"));
+            return select(lacking);
         });
     }
 
+    /** Those without a snapshot, which count as having one from now on. */
+    private static List<Participant> claimLacking(List<Participant> nodes) {
+        List<Participant> lacking =
+                nodes.stream().filter(participant -> !participant.hasSnapshot()).toList();
+        lacking.forEach(Participant::markSnapshot);
+        return lacking;
+    }
+
+    private static CompletableFuture<Void> select(List<Participant> nodes) {
+        return Futures.forAll(nodes, participant -> Requests.run(participant.connection(), "SELECT"));
+    }
+
     /** Under READ COMMITTED a table that was rewritten meanwhile would not look empty, so the statement runs again. */
-    private CompletableFuture<Void> requireIntact(List<Participant> nodes, ReadLocks locks) {
-        owner.checkRunning();
+    private static CompletableFuture<Void> requireIntact(List<Participant> nodes, ReadLocks locks) {
         return locks.take(nodes).thenCompose(intact -> intact ? Futures.done() : failedFuture(TablesInUse.MOVED));
     }
 
