@@ -17,6 +17,7 @@ import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -217,6 +218,7 @@ class SerializableTest {
 
     @ParameterizedTest
     @ValueSource(strings = {BEGIN, BEGIN + " READ ONLY"})
+    @Tag("long")
     void aReportThatBeginsOnOneNodeGetsThroughWhenItIsRetried(String begin) {
         WireClient report = session(begin, read(1), SUM);
         WireClient load = session(BEGIN, write(1), write(2), "COMMIT");
@@ -227,6 +229,7 @@ class SerializableTest {
     }
 
     @Test
+    @Tag("long")
     void aRetriedWriterHasItsTurnAndCannotKeepIt() {
         WireClient writer = session(BEGIN, read(1), "SELECT pg_sleep(0.2)", write(2, 1));
         String transfer = BEGIN + "; " + write(1) + "; " + write(2) + "; COMMIT";
@@ -247,6 +250,7 @@ class SerializableTest {
     }
 
     @Test
+    @Tag("long")
     void aDeferrableTransactionWaitsForASafeSnapshot() {
         WireClient withdrawal = session(BEGIN, read(1), write(1, 1));
         session(BEGIN, write(1), "COMMIT");

@@ -51,7 +51,7 @@ class WriteSkewWorkloadTest {
     @Test
     void theHistoryIsSerializable() {
         History history = new History();
-        underLoad(history, "RESET ALL", EACH, () -> {});
+        underLoad(history, false, EACH, () -> {});
         assertThat(history.unordered()).isEmpty();
     }
 
@@ -60,14 +60,14 @@ class WriteSkewWorkloadTest {
     void snapshotIsolationIsNot() {
         History history = new History();
         while (history.unordered().isEmpty()) {
-            underLoad(history, "SET pgbraid.allow_snapshot_isolation = on", 10, () -> {});
+            underLoad(history, true, 10, () -> {});
         }
     }
 
     @Test
     void slowTransactionsGetThroughASteadyLoad() {
         History history = new History();
-        underLoad(history, "RESET ALL", 0, () -> {
+        underLoad(history, false, 0, () -> {
             try (WireClient client = connect(0)) {
                 String pause = "SELECT pg_sleep(0.3)";
                 for (List<String> slow : List.of(
@@ -88,7 +88,7 @@ class WriteSkewWorkloadTest {
     void theHistoryIsSerializableWhileShardsMove() {
         History history = new History();
         try {
-            underLoad(history, "RESET ALL", 0, () -> ledger.cluster().run("SELECT pgbraid.drain_node('node3')"));
+            underLoad(history, false, 0, () -> ledger.cluster().run("SELECT pgbraid.drain_node('node3')"));
             assertThat(history.unordered()).isEmpty();
         } finally {
             stop();
@@ -104,11 +104,11 @@ class WriteSkewWorkloadTest {
     }
 
     /** The load lasts until the action is done and each client has committed that many transactions. */
-    private static void underLoad(History history, String setUp, int least, Runnable action) {
+    private static void underLoad(History history, boolean allowsSkew, int least, Runnable action) {
         ExecutorService threads = Executors.newCachedThreadPool();
         List<CompletableFuture<Void>> clients = IntStream.range(0, CLIENTS)
                 .mapToObj(number -> CompletableFuture.runAsync(
-                        () -> work(number, history, setUp, least, threads::isShutdown), threads))
+                        () -> work(number, history, allowsSkew, least, threads::isShutdown), threads))
                 .toList();
         try {
             action.run();
@@ -118,10 +118,10 @@ class WriteSkewWorkloadTest {
         }
     }
 
-    private static void work(int number, History history, String setUp, int least, BooleanSupplier mayStop) {
+    private static void work(int number, History history, boolean allowsSkew, int least, BooleanSupplier mayStop) {
         Random random = new Random(new Random(SEED * 100 + number).nextLong());
         try (WireClient client = connect(number)) {
-            client.run(setUp + "; SET default_transaction_isolation = serializable");
+            client.run("SET pgbraid.allow_snapshot_isolation = " + allowsSkew);
             for (int done = 0; done < least || !mayStop.getAsBoolean(); done++) {
                 commit(client, transaction(random), history);
             }
