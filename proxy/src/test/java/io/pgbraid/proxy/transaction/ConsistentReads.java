@@ -173,7 +173,7 @@ abstract class ConsistentReads {
                 WireClient reader = readerFor(opening + SUM)) {
             CompletableFuture<Response> answer =
                     CompletableFuture.supplyAsync(() -> reader.simple(SUM + " WHERE id > slowly(" + seconds + ")"));
-            awaitWait(1, "Timeout");
+            awaitWait(cluster, 1, "Timeout");
             transfer(writer, 0, 1);
             writer.run("COMMIT");
             assertThat(answer).isNotDone();
@@ -188,10 +188,10 @@ abstract class ConsistentReads {
     }
 
     private void awaitLockWait(int node) {
-        awaitWait(node, "Lock");
+        awaitWait(cluster, node, "Lock");
     }
 
-    private void awaitWait(int node, String kind) {
+    static void awaitWait(TestCluster cluster, int node, String kind) {
         try (WireClient direct = cluster.connectToNode(node)) {
             eventually(() -> assertThat(direct.value("SELECT count(*) FROM pg_stat_activity"
                             + " WHERE datname = current_database() AND wait_event_type = '" + kind + "'"))

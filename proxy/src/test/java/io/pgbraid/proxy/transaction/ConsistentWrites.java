@@ -3,6 +3,7 @@ package io.pgbraid.proxy.transaction;
 import static io.pgbraid.testing.Eventually.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.pgbraid.metadata.SqlState;
 import io.pgbraid.proxy.session.Ledger;
 import io.pgbraid.proxy.testing.TestCluster;
 import io.pgbraid.testing.Response;
@@ -26,6 +27,7 @@ import org.junit.jupiter.params.provider.CsvSource;
 @TestInstance(TestInstance.Lifecycle.PER_CLASS)
 abstract class ConsistentWrites {
     private static final String MARK = "77777";
+    private static final int MOVES = 6;
 
     private Ledger ledger;
     private TestCluster cluster;
@@ -67,10 +69,14 @@ abstract class ConsistentWrites {
                 "UPDATE batons AS shape%d SET laps = laps + 1 WHERE laps < %s RETURNING laps".formatted(++shapes, MARK);
         writer.run(text.replace(MARK, "0"));
         if (familiar) {
-            eventually(() -> assertThat(cluster.tap(0).passagesDuring(() -> writer.run(text.replace(MARK, "0"))))
-                    .noneMatch(passage -> passage.message().contains("snapshot taken")));
+            makeFamiliar(writer, text);
         }
         return text;
+    }
+
+    private void makeFamiliar(WireClient writer, String text) {
+        eventually(() -> assertThat(cluster.tap(0).passagesDuring(() -> writer.run(text.replace(MARK, "0"))))
+                .noneMatch(passage -> passage.message().contains("snapshot taken")));
     }
 
     private WireClient connectWriter() {
@@ -106,7 +112,7 @@ abstract class ConsistentWrites {
             passer.query("COMMIT").send();
             held.awaitHit();
             writer.query(lap).send();
-            awaitWait(0, "Lock");
+            ConsistentReads.awaitWait(cluster, 0, "Lock");
             held.release();
 
             assertOneLapEach(writer, writer.reply());
@@ -144,7 +150,7 @@ abstract class ConsistentWrites {
             String lap = lap(writer, false).replace(MARK, "1 + slowly(" + seconds + ")");
             writer.run(opening);
             CompletableFuture<Response> answer = CompletableFuture.supplyAsync(() -> writer.simple(lap));
-            awaitWait(1, "Timeout");
+            ConsistentReads.awaitWait(cluster, 1, "Timeout");
             transfer(other);
             assertThat(answer).isNotDone();
             while (!answer.isDone()) {
@@ -163,7 +169,7 @@ abstract class ConsistentWrites {
             String lap = lap(writer, true);
             locker.run("BEGIN; LOCK batons IN SHARE MODE");
             writer.query(lap).send();
-            awaitWait(1, "Lock");
+            ConsistentReads.awaitWait(cluster, 1, "Lock");
             transfer(other);
             locker.run("COMMIT");
 
@@ -171,11 +177,27 @@ abstract class ConsistentWrites {
         }
     }
 
-    private void awaitWait(int node, String kind) {
-        try (WireClient direct = cluster.connectToNode(node)) {
-            eventually(() -> assertThat(direct.value("SELECT count(*) FROM pg_stat_activity"
-                            + " WHERE datname = current_database() AND wait_event_type = '" + kind + "'"))
-                    .isNotEqualTo("0"));
+    /** A write that has proved brief does not watch for rows that move, so the barrier alone must keep them in place. */
+    @Test
+    void aWriteNeverMissesARowThatKeepsMoving() {
+        try (WireClient mover = cluster.connect();
+                WireClient writer = connectWriter()) {
+            mover.run(ledger.sql("CREATE TABLE rovers (id int, laps int);"
+                    + " SELECT create_distributed_table('rovers', 'id', colocate_with => 'ledger');"
+                    + " INSERT INTO rovers VALUES (@0, 0)"));
+            String lap = "UPDATE rovers SET laps = laps + 1 WHERE laps < " + MARK + " RETURNING laps";
+            int laps = 0;
+            for (int move = 0; move < MOVES; move++) {
+                mover.run("BEGIN; UPDATE rovers SET id = " + ledger.key(1 - move % 2));
+                makeFamiliar(writer, lap);
+                writer.query(lap).send();
+                mover.run("COMMIT");
+                Response write = writer.reply();
+                if (!SqlState.SERIALIZATION_FAILURE.equals(write.sqlState())) {
+                    assertThat(write.lines()).containsExactly(Integer.toString(++laps));
+                }
+            }
+            assertThat(mover.value("SELECT laps FROM rovers")).isEqualTo(Integer.toString(laps));
         }
     }
 }

@@ -145,6 +145,8 @@ class WriteTest {
 
     @Test
     void aStatementDrawsAllItsIdentitiesInOneRoundTrip() {
+        // The first draw sets up a connection of its own.
+        cluster.run("INSERT INTO children VALUES (1)");
         String rows =
                 IntStream.range(0, 2000).mapToObj(n -> "(" + (n % 20 + 1) + ")").collect(Collectors.joining(","));
         List<Message> received =
