@@ -8,6 +8,8 @@ public enum RetryCause {
     REPLICA_LOST,
     /** It waited so long while it took its snapshots, as for the lock of an index, that they may not agree. */
     SNAPSHOT_LAPSED,
+    /** A sequence is being changed, and the values that it had drawn have reached no node in time. */
+    SEQUENCE_CHANGED,
     /** It gives up its locks, so that a deadlock ends without a victim. */
     STEP_BACK
 }

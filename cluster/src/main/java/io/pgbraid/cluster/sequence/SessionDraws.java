@@ -76,10 +76,11 @@ public final class SessionDraws {
      * only once at a time.
      *
      * @param atEnd runs its argument when the statement that stores the values has ended, in whatever way
+     * @param overdue runs, on any thread, if a change of the sequence cannot wait for that end any longer
      */
     public CompletableFuture<Optional<long[]>> take(
-            DrawSource source, int count, long catalogVersion, Consumer<Runnable> atEnd) {
-        SequenceChanges.Use use = changes.begin(source);
+            DrawSource source, int count, long catalogVersion, Consumer<Runnable> atEnd, Runnable overdue) {
+        SequenceChanges.Use use = changes.begin(source, overdue);
         atEnd.accept(use::end);
         Terms terms = new Terms(source, catalogVersion, changes.announcements());
         Stock held = stocks.remove(source.sequence());

@@ -71,6 +71,10 @@ final class TaskNodes implements NodeTransaction {
         return portals.snapshots();
     }
 
+    boolean hasSentStatement() {
+        return portals.hasAttached();
+    }
+
     /** Those that the task has sent work to. */
     Set<NodeId> used() {
         return nodes.used();

@@ -49,6 +49,7 @@ final class TaskPortals {
     private final boolean interleaved;
     private final Runnable onSnapshot;
     private final List<PortalCursor> cursors = new ArrayList<>();
+    private boolean attached;
 
     /**
      * @param interleaved whether other requests reach the nodes while this task's reads are open
@@ -210,7 +211,13 @@ final class TaskPortals {
         return byNode;
     }
 
+    /** Whether any cursor has got its connection. */
+    boolean hasAttached() {
+        return attached;
+    }
+
     private SnapshotRead attach(PortalCursor cursor, Participant participant) {
+        attached = true;
         return cursor.attach(participant.connection(), nodes.oids(participant.node()));
     }
 

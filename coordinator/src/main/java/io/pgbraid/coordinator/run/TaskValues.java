@@ -9,7 +9,10 @@ import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.cluster.transaction.TransactionClock;
 import io.pgbraid.coordinator.task.StatementValues;
 import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.Quoting;
+import io.pgbraid.metadata.RetryCause;
+import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.NodeQuery;
@@ -108,7 +111,7 @@ final class TaskValues implements StatementValues {
                     new DrawSource(scope().role(), table.oid(), call.sequence().oid(), call.identity());
             return sequences
                     .outside()
-                    .take(source, wanted.getValue(), scope().catalog().version(), this::atEnd)
+                    .take(source, wanted.getValue(), scope().catalog().version(), this::atEnd, this::giveUpUnsent)
                     .thenAccept(values -> values.ifPresent(present -> drawn.put(call, present)));
         });
     }
@@ -149,6 +152,20 @@ final class TaskValues implements StatementValues {
                             result.rows().stream()
                                     .mapToLong(row -> Long.parseLong(row[0]))
                                     .toArray()));
+        });
+    }
+
+    /** A statement that a node has is ahead of the change in the queue for its table's lock. Any other must draw again. */
+    private void giveUpUnsent() {
+        loop.call(() -> {
+            if (!ended && !run.taskNodes().hasSentStatement()) {
+                run.abort(new PgException(
+                                SqlState.SERIALIZATION_FAILURE,
+                                "a sequence was changed after the statement had drawn from it")
+                        .withHint("Run the transaction again.")
+                        .withRetryCause(RetryCause.SEQUENCE_CHANGED));
+            }
+            return Futures.done();
         });
     }
 

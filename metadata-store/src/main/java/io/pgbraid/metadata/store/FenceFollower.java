@@ -49,7 +49,7 @@ final class FenceFollower {
         return drain;
     }
 
-    /** A statement that takes longer has its table locks by now, or stands in their queues ahead of the change. */
+    /** A statement that takes longer is ahead of the change in the queue for its table's lock, or has given up. */
     void finishDraws(Set<Long> relations) {
         Traffic statements = traffic;
         if (statements != null) {

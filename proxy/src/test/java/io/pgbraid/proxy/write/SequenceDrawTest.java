@@ -13,6 +13,7 @@ import io.pgbraid.testing.Tap;
 import io.pgbraid.testing.Trap;
 import io.pgbraid.testing.WireClient;
 import java.util.List;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterAll;
@@ -260,6 +261,32 @@ class SequenceDrawTest {
             assertThat(client.value("SELECT count(*) FROM posts")).isEqualTo("0");
         } finally {
             other.close();
+        }
+    }
+
+    @Test
+    @Tag("long")
+    void anInsertThatStillWaitsForItsConnectionDrawsAgainAfterARestart() {
+        ProxyServer narrow = cluster.startProxy(cluster.config().set(ConfigKeys.POOL_SIZE, 1));
+        try (WireClient holder = WireClient.connect(narrow.port(), cluster.database());
+                WireClient client = WireClient.connect(narrow.port(), cluster.database())) {
+            client.run(sql(POST));
+            holder.run("BEGIN");
+            holder.run(sql("SELECT FROM likes WHERE k = @"));
+            client.query(sql(POST)).send();
+            eventually(() -> assertThat(home.value("SELECT last_value FROM posts_id_seq"))
+                    .isEqualTo("2"));
+            CompletableFuture<Response> restart =
+                    CompletableFuture.supplyAsync(() -> cluster.run("TRUNCATE posts RESTART IDENTITY"));
+            eventually(() -> assertThat(restart.isDone() || !"0".equals(home.value(LOCK_WAITS)))
+                    .isTrue());
+            holder.run("COMMIT");
+            String id = client.reply().lines().get(0);
+            restart.join();
+            // Its second draw comes either after the restart, or before it and under the sequence's lock.
+            assertThat(id + " in " + client.value("SELECT count(*) FROM posts")).isIn("1 in 1", "3 in 0");
+        } finally {
+            narrow.close();
         }
     }
 }
