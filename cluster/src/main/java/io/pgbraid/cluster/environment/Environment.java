@@ -72,6 +72,20 @@ public record Environment(
         return copy(equivalent, sameSchema == scope.catalog() ? scope : scope.withCatalog(sameSchema), superuser);
     }
 
+    /** With a catalog that has the same session key, but in which statements may mean something else. */
+    Environment withTablesOf(Catalog other, String newContext) {
+        return new Environment(
+                settings,
+                scope.withCatalog(other),
+                reported,
+                unreported,
+                customDefaults,
+                superuser,
+                defaultModes,
+                statementTimeoutMillis,
+                newContext);
+    }
+
     /** For a session whose role the home node no longer accepts. */
     Environment withoutRights(Catalog current) {
         return copy(settings, scope.withCatalog(current).withPolicyRoles(Map.of()), false);

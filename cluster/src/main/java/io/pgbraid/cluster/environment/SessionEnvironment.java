@@ -138,10 +138,18 @@ public final class SessionEnvironment {
                 && !stateMayHaveChanged
                 && !rolesUnsettled
                 && revision == login.revision()
-                && last.scope().catalog().schemaKey() == catalog.schemaKey()
                 && last.settings().differsOnlyInPlaceholders(settings)) {
-            last = last.with(settings, catalog);
-            return Futures.done();
+            Catalog known = last.scope().catalog();
+            if (known.schemaKey() == catalog.schemaKey()) {
+                last = last.with(settings, catalog);
+                return Futures.done();
+            }
+            // Temporary views print the names of tables, and are dropped with them.
+            if (known.sessionKey() == catalog.sessionKey() && !leases.isPinning()) {
+                last = last.with(settings, known)
+                        .withTablesOf(catalog, SessionProbe.context(revision, settings, catalog, !catalog.isDraft()));
+                return Futures.done();
+            }
         }
         return catchUp(catalog).thenCompose(ignored -> {
             long asked = login.revision();

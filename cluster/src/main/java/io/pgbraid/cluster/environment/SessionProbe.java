@@ -145,10 +145,6 @@ record SessionProbe(Map<String, List<String>> facts, Map<String, String> reporte
         Map<String, String> unreported = all("unreported").stream()
                 .map(pair -> pair.split("=", 2))
                 .collect(Collectors.toMap(pair -> pair[0], pair -> pair[1]));
-        String context = catalogIsShared && !facts.containsKey("objects")
-                ? String.join(
-                        "\0", Long.toString(catalog.schemaVersion()), Long.toString(revision), settings.parsingKey())
-                : "private " + PRIVATE_CONTEXTS.incrementAndGet();
         return new Environment(
                 settings,
                 scope,
@@ -158,6 +154,13 @@ record SessionProbe(Map<String, List<String>> facts, Map<String, String> reporte
                 facts.containsKey("superuser"),
                 modes,
                 Long.parseLong(all("timeout").get(0)),
-                context);
+                context(revision, settings, catalog, catalogIsShared && !facts.containsKey("objects")));
+    }
+
+    static String context(long revision, Settings settings, Catalog catalog, boolean isShared) {
+        return isShared
+                ? String.join(
+                        "\0", Long.toString(catalog.schemaVersion()), Long.toString(revision), settings.parsingKey())
+                : "private " + PRIVATE_CONTEXTS.incrementAndGet();
     }
 }

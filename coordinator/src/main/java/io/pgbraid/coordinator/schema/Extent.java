@@ -36,7 +36,7 @@ record Extent(Reach reach, Set<String> words) {
         NAMED_RELATIONS,
         /** Any that its transaction has locked. */
         RELATIONS,
-        /** Routines and types, and the relations that it names. */
+        /** Schemas, routines and types, and the relations that it names. */
         CODE,
         /** Routines and types, and any relation that its transaction has locked. */
         CASCADE,
@@ -59,7 +59,11 @@ record Extent(Reach reach, Set<String> words) {
         }
         if (ddl instanceof Ddl.Grant) {
             boolean named = kind.isRelation() || kind.isRoutine() || DEFINITIONS.contains(kind);
-            return named && !(kind == ObjectKind.SCHEMA && words.contains("in")) ? Reach.NOTHING : Reach.EVERYTHING;
+            if (kind == ObjectKind.SCHEMA) {
+                // A right on a schema changes what search paths mean.
+                return words.contains("in") ? Reach.EVERYTHING : Reach.CODE;
+            }
+            return named ? Reach.NOTHING : Reach.EVERYTHING;
         }
         boolean ofRelation = kind.isRelation() || PARTS.contains(kind);
         if (!(ofRelation || kind.isRoutine() || DEFINITIONS.contains(kind)) || text.matches(2, "all", "in")) {

@@ -27,6 +27,7 @@ public final class Catalog {
     private final RelationIndex index;
     private final Code code;
     private final Object schemaKey;
+    private final Object sessionKey;
     private final List<ShardMap> shardMaps;
     /** Of a draft. */
     private final @Nullable Catalog base;
@@ -43,12 +44,14 @@ public final class Catalog {
             RelationIndex index,
             Code code,
             Object schemaKey,
+            Object sessionKey,
             @Nullable Catalog base) {
         this.layout = layout;
         this.builtIns = builtIns;
         this.index = index;
         this.code = code;
         this.schemaKey = schemaKey;
+        this.sessionKey = sessionKey;
         this.base = base;
         this.shardMaps = List.copyOf(layout.maps().values());
         index.marked().values().stream()
@@ -65,7 +68,12 @@ public final class Catalog {
         if (records.coversAll()) {
             index.byOid().keys().forEach(oid -> changes.putIfAbsent(oid, List.of()));
         }
-        return with(newer, changes, records.code().orElse(code.records()), asDraft ? base() : null);
+        return with(
+                newer,
+                changes,
+                records.code().orElse(code.records()),
+                records.code().isEmpty(),
+                asDraft ? base() : null);
     }
 
     /** @param changes the records of relations, which are none for one that is gone */
@@ -73,6 +81,7 @@ public final class Catalog {
             ClusterLayout newer,
             Map<Long, List<TextArray>> changes,
             Map<Code.Key, List<TextArray>> codeRecords,
+            boolean onlyRelations,
             @Nullable Catalog newBase) {
         boolean newMaps = newer.replacesMapOf(layout);
         if (newMaps) {
@@ -89,6 +98,13 @@ public final class Catalog {
                         change.getKey(), reader.read(change.getValue()).orElse(null));
             }
         }
+        RelationIndex result = changed;
+        boolean sameSessions = onlyRelations
+                && changes.keySet().stream()
+                        .map(oid -> result.byOid().get(oid))
+                        .noneMatch(entry -> entry != null
+                                && (entry.relation().rowSecurity()
+                                        || entry.relation().view().isPresent()));
         boolean sameSchema = newBase == null && newer.schemaVersion() == schemaVersion();
         return new Catalog(
                 newer,
@@ -96,6 +112,7 @@ public final class Catalog {
                 changed,
                 !newMaps && codeRecords.equals(code.records()) ? code : Code.of(codeRecords, newer.maps()),
                 sameSchema ? schemaKey : new Object(),
+                sameSessions ? sessionKey : new Object(),
                 newBase);
     }
 
@@ -126,14 +143,20 @@ public final class Catalog {
                 own.put(oid, entry == null ? List.of() : entry.records());
             }
         }
-        Catalog made = latest.with(latest.layout, own, code.recordsOver(base().code, latest.code), latest);
+        Catalog made = latest.with(
+                latest.layout,
+                own,
+                code.recordsOver(base().code, latest.code),
+                sessionKey == base().sessionKey,
+                latest);
         rebased = made;
         return made;
     }
 
     /** What a draft that {@link #excludesOthers} becomes when its transaction commits. */
     public Catalog committed() {
-        return new Catalog(layout.committed(), builtIns, index, code, new Object(), null);
+        Object forSessions = sessionKey == base().sessionKey ? sessionKey : new Object();
+        return new Catalog(layout.committed(), builtIns, index, code, new Object(), forSessions, null);
     }
 
     /**
@@ -214,6 +237,14 @@ public final class Catalog {
     /** For caches of what moves do not change. Unlike the version, it tells an uncommitted schema from all others. */
     public Object schemaKey() {
         return schemaKey;
+    }
+
+    /**
+     * The same object in catalogs that differ only in tables and sequences without row-level security. Roles, schemas and
+     * settings then mean to a session what they did.
+     */
+    public Object sessionKey() {
+        return sessionKey;
     }
 
     /** Whether a node still holds rows that have moved away. */

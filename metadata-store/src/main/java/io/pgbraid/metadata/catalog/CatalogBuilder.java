@@ -209,6 +209,7 @@ public final class CatalogBuilder {
                 index,
                 new Code(Map.of(), List.copyOf(routines), List.of(), Map.copyOf(operators)),
                 new Object(),
+                new Object(),
                 null);
     }
 

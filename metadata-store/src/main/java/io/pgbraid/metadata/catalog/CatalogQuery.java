@@ -21,7 +21,8 @@ public final class CatalogQuery {
 
     /** The rows are those of {@link #SQL}. */
     public Catalog parse(List<String[]> rows) {
-        Catalog none = new Catalog(ClusterLayout.NONE, builtIns, RelationIndex.NONE, Code.NONE, new Object(), null);
+        Catalog none = new Catalog(
+                ClusterLayout.NONE, builtIns, RelationIndex.NONE, Code.NONE, new Object(), new Object(), null);
         return apply(none, new CatalogRecords(rows, true), false);
     }
 

@@ -154,6 +154,24 @@ class ConcurrentDdlTest {
     }
 
     @Test
+    void asksForNoSessionsSearchPathAgainUnlessASchemaMayHaveChanged() {
+        first.run("RESET ROLE; CREATE SCHEMA ahead; CREATE TABLE ahead.a (k int); GRANT SELECT ON ahead.a TO PUBLIC");
+        second.run("SET search_path = ahead, public");
+        first.run("CREATE TABLE c (k int)");
+        assertThat(second.value("SELECT count(*) FROM a")).isEqualTo("20");
+        assertThat(CLUSTER.tap(0).passagesDuring(() -> {
+                    first.run("CREATE TABLE d (k int)");
+                    second.run("TABLE b");
+                }))
+                .noneMatch(passage -> passage.message().contains("corrected_search_path"));
+        first.run("GRANT USAGE ON SCHEMA ahead TO PUBLIC");
+        assertThat(second.value("SELECT count(*) FROM a")).isEqualTo("0");
+        first.run("REVOKE USAGE ON SCHEMA ahead FROM PUBLIC");
+        assertThat(second.value("SELECT count(*) FROM a")).isEqualTo("20");
+        first.run("DROP SCHEMA ahead CASCADE");
+    }
+
+    @Test
     void commitsAChangeAfterItsTransactionTurnedReadOnly() {
         first.run("BEGIN; CREATE TABLE c (k int); SET TRANSACTION READ ONLY; COMMIT");
         assertThat(second.run("SHOW TABLES").lines()).hasSize(3);
