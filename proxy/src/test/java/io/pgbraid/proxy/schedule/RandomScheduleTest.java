@@ -62,7 +62,7 @@ class RandomScheduleTest {
         boolean oneNode = level.equals(SERIALIZABLE) && seed / LEVELS.size() % 2 == 0;
         List<Moment> schedule;
         try (Sessions sessions = new Sessions(cluster::connectToPlain, count, level, extended)) {
-            StepGenerator generator = new StepGenerator(random, oneNode);
+            StepGenerator generator = new StepGenerator(random, oneNode, !level.equals("read committed"));
             schedule = new Recorder(sessions, count, bench::waitsOnPlain, generator).record();
         }
         afterDdl = schedule.stream().anyMatch(moment -> moment.step().kind() == Step.Kind.DDL);

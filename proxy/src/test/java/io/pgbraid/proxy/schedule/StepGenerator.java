@@ -92,10 +92,15 @@ final class StepGenerator {
     private final Random random;
     private final Map<String, List<String>> choices;
     private final List<Form> forms;
+    private final boolean keepsSnapshots;
 
-    /** @param oneNode whether all statements must stay on one node */
-    StepGenerator(Random random, boolean oneNode) {
+    /**
+     * @param oneNode whether all statements must stay on one node
+     * @param keepsSnapshots if so, only the first session changes the schema, since such changes run alone
+     */
+    StepGenerator(Random random, boolean oneNode, boolean keepsSnapshots) {
         this.random = random;
+        this.keepsSnapshots = keepsSnapshots;
         choices = new HashMap<>(CHOICES);
         if (oneNode) {
             choices.put("k", List.of("2"));
@@ -118,6 +123,9 @@ final class StepGenerator {
             return new Step(session, "SAVEPOINT s", EXACT);
         }
         Form form = pick(forms);
+        if (form.kind() == DDL && keepsSnapshots && session > 0) {
+            return next(session, status);
+        }
         String sql = CHOICE.matcher(form.text()).replaceAll(word -> pick(choices.get(word.group(1))));
         return new Step(session, sql.strip(), form.kind());
     }
