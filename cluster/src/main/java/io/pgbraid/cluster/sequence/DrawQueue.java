@@ -39,7 +39,7 @@ final class DrawQueue {
      * @param file changes whenever the sequence is restarted or altered
      * @param blocks fewer than were asked for if the sequence has run out
      */
-    record Share(long file, List<Block> blocks) {
+    record Share(long file, List<ValueBlock> blocks) {
         /** The session must draw for itself. */
         static final Share DECLINED = new Share(0, List.of());
     }
@@ -131,9 +131,9 @@ final class DrawQueue {
         }
         Iterator<String> next = firsts.iterator();
         for (Entry entry : batch) {
-            List<Block> blocks = new ArrayList<>(1);
+            List<ValueBlock> blocks = new ArrayList<>(1);
             for (long missing = entry.count; missing > 0 && next.hasNext(); missing -= cache) {
-                blocks.add(Block.from(Long.parseLong(next.next()), step, cache, bound));
+                blocks.add(ValueBlock.from(Long.parseLong(next.next()), step, cache, bound));
             }
             entry.share.complete(new Share(Long.parseLong(file), blocks));
         }

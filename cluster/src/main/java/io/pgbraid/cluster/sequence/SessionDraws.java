@@ -33,7 +33,7 @@ public final class SessionDraws {
 
     /** The values of one sequence that the session has not used yet. */
     private static final class Stock {
-        private final Deque<Block> blocks = new ArrayDeque<>(1);
+        private final Deque<ValueBlock> blocks = new ArrayDeque<>(1);
         private long size;
         private long file;
         private @Nullable Terms terms;
@@ -52,7 +52,7 @@ public final class SessionDraws {
         long[] take(int count) {
             long[] values = new long[count];
             for (int taken = 0; taken < count; ) {
-                Block block = blocks.remove();
+                ValueBlock block = blocks.remove();
                 int part = (int) Math.min(block.size(), count - taken);
                 for (int i = 0; i < part; i++) {
                     values[taken++] = block.first() + i * block.step();
