@@ -16,6 +16,7 @@ import io.pgbraid.metadata.value.Description;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.metadata.value.ResultFormats;
+import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.lex.SqlText;
 import java.util.List;
 import java.util.Optional;
@@ -71,7 +72,11 @@ record RunContext(
 
     @Override
     public Optional<String> customSetting(String name) {
-        return run.invocation().environment().customSetting(name);
+        Set<Effect> effects = run.invocation().sessionEffects();
+        // The code of temporary objects, which make a statement unpreparable, may change settings too.
+        return effects.contains(Effect.CHANGES_SETTINGS) || effects.contains(Effect.UNPREPARABLE)
+                ? Optional.empty()
+                : run.invocation().environment().customSetting(name);
     }
 
     @Override

@@ -41,7 +41,7 @@ public interface TaskContext {
     /** A setting that nodes report (TimeZone, DateStyle ...) or that the session has set, such as query_mode. */
     Optional<String> setting(String name);
 
-    /** What current_setting gives on every node for a setting of the application's own, if that is certain. */
+    /** What current_setting gives on every node for a setting of the application's own, if that is certain throughout the statement. */
     Optional<String> customSetting(String name);
 
     /** Whether the statement is in a transaction block, or beside other statements. */

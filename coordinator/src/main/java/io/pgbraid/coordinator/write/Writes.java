@@ -49,7 +49,12 @@ public final class Writes {
         WriteRequest request = new WriteRequest(
                 statement, context.scope(), parameters, needsHeldSnapshot, TextSettings.of(context::setting));
         WriteArguments arguments = new WriteArguments(
-                statement, parameters, context.parameters(), context.scope().charset(), session::holds);
+                statement,
+                parameters,
+                context.parameters(),
+                context.scope().charset(),
+                context::customSetting,
+                session::holds);
         CompletableFuture<WritePlan> plan = Futures.attempt(() -> planner.cached(request, arguments)
                 .map(CompletableFuture::completedFuture)
                 .orElseGet(() -> context.loop()

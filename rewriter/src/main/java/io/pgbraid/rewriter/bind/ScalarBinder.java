@@ -2,6 +2,7 @@ package io.pgbraid.rewriter.bind;
 
 import static java.util.Objects.requireNonNull;
 
+import io.pgbraid.metadata.catalog.KeyType;
 import io.pgbraid.rewriter.algebra.Behavior;
 import io.pgbraid.rewriter.algebra.Declined;
 import io.pgbraid.rewriter.algebra.Direction;
@@ -10,6 +11,8 @@ import io.pgbraid.rewriter.algebra.Form;
 import io.pgbraid.rewriter.algebra.PgType;
 import io.pgbraid.rewriter.algebra.Scalars;
 import io.pgbraid.rewriter.effect.NameResolver;
+import io.pgbraid.rewriter.key.ArrayKeys;
+import io.pgbraid.rewriter.key.KeyValue;
 import io.pgbraid.rewriter.lex.TokenKind;
 import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.physical.NativeType;
@@ -46,6 +49,7 @@ import java.util.Collections;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
 import java.util.regex.Pattern;
 import java.util.stream.Collectors;
@@ -137,6 +141,10 @@ final class ScalarBinder {
         if (expression instanceof Row row) {
             return row(fields(row));
         }
+        Optional<RexNode> folded = withLongList(expression);
+        if (folded.isPresent()) {
+            return folded.get();
+        }
         List<Expression> parts = operandsOf(expression);
         List<RexNode> operands = bind(parts);
         List<String> fragments = source.fragments(
@@ -158,6 +166,23 @@ final class ScalarBinder {
                     : source.types.typed(form, operands);
         }
         return special(expression, fragments, operands);
+    }
+
+    private Optional<RexNode> withLongList(Expression expression) {
+        if (expression instanceof ArrayConstructor array && LongLists.isLong(array.elements())) {
+            return LongLists.integers(array.elements(), KeyType.INTEGER, source);
+        }
+        if (!(expression instanceof InList list
+                && list.operand() instanceof ColumnReference
+                && LongLists.isLong(list.values()))) {
+            return Optional.empty();
+        }
+        RexNode operand = bind(list.operand());
+        return LongLists.comparedWith(operand, list.values(), source)
+                .map(array -> predicate(
+                        List.of("", list.negated() ? " <> ALL (" : " = ANY (", ")"),
+                        list.negated() ? "" : "= any",
+                        List.of(operand, array)));
     }
 
     private RexNode special(Expression expression, List<String> fragments, List<RexNode> operands) {
@@ -266,6 +291,14 @@ final class ScalarBinder {
         NativeType known = plain ? PLAIN_TYPES.get(type.simpleName()) : null;
         if (known != null && !behavior.homeOnly()) {
             return Scalars.cast(operand, source.types.derived(known.oid(), List.of(operand)));
+        }
+        Optional<Integer> keys = KeyValue.keyType(type, true, source.scope)
+                .filter(element -> element != KeyType.CHAR)
+                .flatMap(ArrayKeys::arrayOf);
+        Form form = Expressions.form(operand);
+        if (keys.isPresent() && (form instanceof Form.Literal || form instanceof Form.Placeholder)) {
+            // An array of keys stays a plain value, which can be divided among nodes.
+            return Scalars.cast(operand, source.types.derived(keys.get(), List.of(operand)));
         }
         // A typed literal has no default length, so it differs from the cast.
         List<String> fragments = prefixed

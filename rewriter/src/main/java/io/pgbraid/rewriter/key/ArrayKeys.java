@@ -1,21 +1,24 @@
 package io.pgbraid.rewriter.key;
 
+import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.KeyType;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.ShardKey;
 import io.pgbraid.metadata.value.Parameter;
+import java.io.ByteArrayOutputStream;
 import java.nio.BufferUnderflowException;
 import java.nio.ByteBuffer;
 import java.nio.charset.Charset;
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
-import java.util.regex.Matcher;
 import java.util.regex.Pattern;
+import org.jspecify.annotations.Nullable;
 
-/** Reads the keys in an array of one dimension. Anything unusual is left to a node. */
-final class ArrayKeys {
+/** Reads the keys in an array of one dimension, and divides it among their nodes. Anything unusual is left to a node. */
+public final class ArrayKeys {
     private static final Map<Integer, KeyType> ELEMENT_TYPES = Map.of(
             1005, KeyType.SMALLINT,
             1007, KeyType.INTEGER,
@@ -25,89 +28,207 @@ final class ArrayKeys {
             1014, KeyType.CHAR,
             2951, KeyType.UUID);
 
-    /** A quoted element, or a bare one without inner blanks, and the mark after it. */
-    private static final Pattern ELEMENT = Pattern.compile(
-            "\\s*+(?:\"((?:[^\"\\\\]++|\\\\.)*+)\"|([^\\s\"\\\\{},]++))\\s*+(?:,|(}\\z))", Pattern.DOTALL);
-
     private static final Pattern ESCAPE = Pattern.compile("\\\\(.)", Pattern.DOTALL);
 
+    /** int32 dimensions | int32 flags | int32 element type | int32 length | int32 lower bound. Sized elements follow. */
+    private static final int HEADER_BYTES = 20;
+
+    private static final int LENGTH_OFFSET = 12;
+
+    /** Takes each element, with its place in the text or the bytes. */
+    private interface Elements {
+        void add(ShardKey key, int from, int to);
+    }
+
     private ArrayKeys() {}
+
+    /** The OID of the array type, if keys can be read from it. */
+    public static Optional<Integer> arrayOf(KeyType element) {
+        return ELEMENT_TYPES.entrySet().stream()
+                .filter(type -> type.getValue() == element)
+                .map(Map.Entry::getKey)
+                .findFirst();
+    }
+
+    /** Whether the elements of this array type hash like the table's key. */
+    public static boolean holdsKeysOf(int arrayType, Placement.Sharded table) {
+        KeyType element = ELEMENT_TYPES.get(arrayType);
+        return element != null && element.hashesLike(table.keyType());
+    }
 
     static Optional<List<ShardKey>> ofParameter(Parameter parameter, Placement.Sharded table, Charset charset) {
         byte[] value = parameter.value();
         if (value == null) {
             return Optional.of(List.of());
         }
-        if (parameter.binary()) {
-            return ofBinary(ByteBuffer.wrap(value), table, charset);
+        if (!parameter.binary()) {
+            return textOf(parameter.type(), value, table, charset).flatMap(text -> ofText(text, table));
         }
-        KeyType element = parameter.type() == 0 ? table.keyType() : ELEMENT_TYPES.get(parameter.type());
-        String text = new String(value, charset);
-        return element != null && element.hashesLike(table.keyType()) && text.indexOf('\uFFFD') < 0
-                ? ofText(text, table)
+        List<ShardKey> keys = new ArrayList<>();
+        return readBinary(value, table, charset, (key, from, to) -> keys.add(key))
+                ? Optional.of(keys)
                 : Optional.empty();
     }
 
     static Optional<List<ShardKey>> ofText(String text, Placement.Sharded table) {
-        if (text.equals("{}")) {
-            return Optional.of(List.of());
-        }
-        if (!text.startsWith("{")) {
-            return Optional.empty();
-        }
         List<ShardKey> keys = new ArrayList<>();
-        Matcher element = ELEMENT.matcher(text);
-        for (int at = 1; element.region(at, text.length()).lookingAt(); at = element.end()) {
-            Optional<ShardKey> key = keyOf(element, table);
-            if (key.isEmpty()) {
-                break;
-            }
-            keys.add(key.get());
-            if (element.group(3) != null) {
-                return Optional.of(keys);
-            }
-        }
-        return Optional.empty();
+        return readText(text, table, (key, from, to) -> keys.add(key)) ? Optional.of(keys) : Optional.empty();
     }
 
-    private static Optional<ShardKey> keyOf(Matcher element, Placement.Sharded table) {
-        String bare = element.group(2);
-        if (bare == null) {
-            return table.keyOfText(ESCAPE.matcher(element.group(1)).replaceAll("$1"));
+    /** For each node that owns an element, an array of its own, spelled as they were. Empty if the array is unusual. */
+    public static Map<NodeId, Parameter> divide(Parameter array, Placement.Sharded table, Charset charset) {
+        byte[] value = array.value();
+        Map<NodeId, Parameter> parts = new HashMap<>();
+        if (value != null && array.binary()) {
+            divideBinary(value, table, charset)
+                    .forEach((node, part) -> parts.put(node, new Parameter(array.type(), true, part)));
+        } else if (value != null) {
+            textOf(array.type(), value, table, charset)
+                    .ifPresent(text -> divideText(text, table)
+                            .forEach((node, part) ->
+                                    parts.put(node, new Parameter(array.type(), false, part.getBytes(charset)))));
         }
-        if (!bare.equalsIgnoreCase("null")) {
-            return table.keyOfText(bare);
+        return parts;
+    }
+
+    /** The same for an array's text. */
+    public static Map<NodeId, String> divideText(String text, Placement.Sharded table) {
+        Map<NodeId, StringBuilder> lists = new HashMap<>();
+        Map<NodeId, String> parts = new HashMap<>();
+        if (readText(
+                text,
+                table,
+                (key, from, to) -> lists.computeIfAbsent(table.nodeOf(key), node -> new StringBuilder())
+                        .append(',')
+                        .append(text, from, to))) {
+            lists.forEach((node, list) -> parts.put(node, "{" + list.substring(1) + "}"));
+        }
+        return parts;
+    }
+
+    private static Map<NodeId, byte[]> divideBinary(byte[] value, Placement.Sharded table, Charset charset) {
+        Map<NodeId, ByteArrayOutputStream> lists = new HashMap<>();
+        Map<NodeId, Integer> lengths = new HashMap<>();
+        Map<NodeId, byte[]> parts = new HashMap<>();
+        boolean readable = readBinary(value, table, charset, (key, from, to) -> {
+            NodeId node = table.nodeOf(key);
+            lists.computeIfAbsent(node, first -> new ByteArrayOutputStream()).write(value, from, to - from);
+            lengths.merge(node, 1, Integer::sum);
+        });
+        if (readable) {
+            lists.forEach((node, list) -> parts.put(
+                    node,
+                    ByteBuffer.allocate(HEADER_BYTES + list.size())
+                            .put(value, 0, HEADER_BYTES)
+                            .put(list.toByteArray())
+                            .putInt(LENGTH_OFFSET, lengths.getOrDefault(node, 0))
+                            .array()));
+        }
+        return parts;
+    }
+
+    private static Optional<String> textOf(int type, byte[] value, Placement.Sharded table, Charset charset) {
+        return type != 0 && !holdsKeysOf(type, table)
+                ? Optional.empty()
+                : Optional.of(new String(value, charset)).filter(text -> text.indexOf('\uFFFD') < 0);
+    }
+
+    /** Each element is quoted, or bare without inner blanks. */
+    private static boolean readText(String text, Placement.Sharded table, Elements elements) {
+        if (!text.startsWith("{") || !text.endsWith("}")) {
+            return false;
+        }
+        int last = text.length() - 1;
+        for (int mark = 0; mark < last && last > 1; ) {
+            int from = afterBlanks(text, mark + 1);
+            int to = text.charAt(from) == '"' ? afterQuoted(text, from) : afterBare(text, from);
+            if (to == from || to > last) {
+                return false;
+            }
+            mark = afterBlanks(text, to);
+            ShardKey key = keyOf(text.substring(from, to), table);
+            if (key == null || (mark < last && text.charAt(mark) != ',')) {
+                return false;
+            }
+            elements.add(key, from, to);
+        }
+        return true;
+    }
+
+    private static int afterBlanks(String text, int from) {
+        int at = from;
+        while (text.charAt(at) == ' '
+                || text.charAt(at) == '\n'
+                || text.charAt(at) == '\t'
+                || text.charAt(at) == '\r') {
+            at++;
+        }
+        return at;
+    }
+
+    private static int afterQuoted(String text, int from) {
+        int at = from + 1;
+        while (at < text.length() && text.charAt(at) != '"') {
+            at += text.charAt(at) == '\\' ? 2 : 1;
+        }
+        return at + 1;
+    }
+
+    private static int afterBare(String text, int from) {
+        int at = from;
+        for (char next = text.charAt(at);
+                next > ' ' && next != ',' && next != '}' && next != '{' && next != '"' && next != '\\'; ) {
+            next = text.charAt(++at);
+        }
+        return at;
+    }
+
+    private static @Nullable ShardKey keyOf(String element, Placement.Sharded table) {
+        if (element.charAt(0) == '"') {
+            String inside = element.substring(1, element.length() - 1);
+            return table.keyOfText(
+                            inside.indexOf('\\') < 0
+                                    ? inside
+                                    : ESCAPE.matcher(inside).replaceAll("$1"))
+                    .orElse(null);
+        }
+        if (!element.equalsIgnoreCase("null")) {
+            return table.keyOfText(element).orElse(null);
         }
         // With array_nulls off it is a word.
-        return table.keyType().isString() ? Optional.empty() : Optional.of(ShardKey.NULL);
+        return table.keyType().isString() ? null : ShardKey.NULL;
     }
 
-    /** int32 dimensions | int32 flags | int32 element type | int32 length | int32 lower bound | sized elements. */
-    private static Optional<List<ShardKey>> ofBinary(ByteBuffer in, Placement.Sharded table, Charset charset) {
+    private static boolean readBinary(byte[] array, Placement.Sharded table, Charset charset, Elements elements) {
+        ByteBuffer in = ByteBuffer.wrap(array);
         try {
             int dimensions = in.getInt();
             in.getInt();
             int type = in.getInt();
             if (dimensions != 1) {
-                return dimensions == 0 ? Optional.of(List.of()) : Optional.empty();
+                return dimensions == 0;
             }
-            in.getLong();
-            List<ShardKey> keys = new ArrayList<>();
-            while (in.hasRemaining()) {
+            int left = in.getInt();
+            in.getInt();
+            for (; in.hasRemaining(); left--) {
+                int from = in.position();
                 int size = in.getInt();
-                byte[] value = size < 0 ? null : new byte[Math.min(size, in.remaining())];
+                if (size > in.remaining()) {
+                    return false;
+                }
+                byte[] value = size < 0 ? null : new byte[size];
                 if (value != null) {
                     in.get(value);
                 }
                 Optional<ShardKey> key = table.keyOf(type, true, value, charset);
                 if (key.isEmpty()) {
-                    return Optional.empty();
+                    return false;
                 }
-                keys.add(key.get());
+                elements.add(key.get(), from, in.position());
             }
-            return Optional.of(keys);
+            return left == 0;
         } catch (BufferUnderflowException malformed) {
-            return Optional.empty();
+            return false;
         }
     }
 }

@@ -5,10 +5,13 @@ import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.catalog.Slicing;
 import io.pgbraid.metadata.catalog.TextArray;
+import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.algebra.Expressions;
+import io.pgbraid.rewriter.algebra.Form;
 import io.pgbraid.rewriter.algebra.Locus;
 import io.pgbraid.rewriter.algebra.PgJoin;
 import io.pgbraid.rewriter.algebra.PgSetOperation;
+import io.pgbraid.rewriter.algebra.PgType;
 import io.pgbraid.rewriter.algebra.Relations;
 import io.pgbraid.rewriter.algebra.Shipped;
 import io.pgbraid.rewriter.algebra.TableRead;
@@ -16,6 +19,7 @@ import io.pgbraid.rewriter.deparse.Aliases;
 import io.pgbraid.rewriter.deparse.ScalarWriter;
 import io.pgbraid.rewriter.deparse.SqlTemplate;
 import io.pgbraid.rewriter.deparse.SqlWriter;
+import io.pgbraid.rewriter.key.ArrayKeys;
 import io.pgbraid.rewriter.key.Bindings;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
@@ -27,11 +31,12 @@ import io.pgbraid.rewriter.physical.Partitioning;
 import io.pgbraid.rewriter.physical.Shipment;
 import java.nio.charset.Charset;
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
-import java.util.StringJoiner;
-import java.util.function.BiPredicate;
-import java.util.stream.IntStream;
+import java.util.function.Function;
+import java.util.function.Predicate;
 import org.apache.calcite.rel.RelNode;
 import org.apache.calcite.rel.core.Filter;
 import org.apache.calcite.rex.RexNode;
@@ -44,22 +49,17 @@ import org.apache.calcite.rex.RexNode;
 final class Fragments {
     private static final SqlText NO_TEXT = Lexer.tokenize("");
 
+    /** A shorter array goes to its nodes whole, since they pass over the other keys faster than it is divided. */
+    private static final int LONG_ARRAY_BYTES = 1000;
+
     private final Scope scope;
     private final int parameters;
 
     /** @param shipments in the order of their parameters */
     record Written(NodeSource source, List<Shipped> shipments) {}
 
-    /** The values of an IN list on the shard key. */
-    private record KeyList(KeyTest test, List<String> values) {
-        String forNode(NodeId node, Bindings bindings) {
-            StringJoiner list = new StringJoiner(", ").setEmptyValue("NULL");
-            IntStream.range(0, values.size())
-                    .filter(value -> test.mayHold(node, value, bindings))
-                    .forEach(value -> list.add(values.get(value)));
-            return list.toString();
-        }
-    }
+    /** The parameter of {@code key = ANY ($1)}, counted from 0. */
+    private record KeyArray(int parameter, Placement.Sharded table) {}
 
     Fragments(Scope scope, int parameters) {
         this.scope = scope;
@@ -72,44 +72,71 @@ final class Fragments {
 
     Written write(RelNode fragment, Locus locus) {
         Gaps gaps = new Gaps();
-        SqlTemplate text =
-                SqlTemplate.in(new SqlWriter(Aliases.forFragment(), ScalarWriter::noArgument, gaps).write(fragment));
+        String sql = new SqlWriter(Aliases.forFragment(), ScalarWriter::noArgument, gaps).write(fragment);
         List<NodeId> nodes = locus instanceof Locus.Spread spread
                 ? spread.placement().map().nodes()
                 : List.of(scope.catalog().home());
+        // Any other use, as in array_position($1, id), needs the whole array.
+        List<KeyArray> arrays = gaps.arrays.stream()
+                .filter(array -> occursOnce("$" + (array.parameter + 1) + "::", sql))
+                .toList();
         return new Written(
-                source(text, gaps.lists, nodes, mayHaveRows(fragment, scope), scope.charset()), gaps.shipments);
+                source(SqlTemplate.in(sql), gaps.lists, arrays, nodes, mayHaveRows(fragment, scope), scope.charset()),
+                gaps.shipments);
+    }
+
+    private static boolean occursOnce(String part, String sql) {
+        return sql.indexOf(part) == sql.lastIndexOf(part);
     }
 
     /** Static, so that a cached plan keeps no algebra alive. */
     private static NodeSource source(
             SqlTemplate text,
             List<KeyList> lists,
+            List<KeyArray> arrays,
             List<NodeId> nodes,
-            BiPredicate<NodeId, Bindings> needed,
+            Pruning needed,
             Charset charset) {
         return values -> {
             Bindings bindings = new Bindings(NO_TEXT, values, charset);
-            List<NodeId> owners =
-                    nodes.stream().filter(node -> needed.test(node, bindings)).toList();
+            List<NodeId> owners = nodes.stream().filter(needed.bind(bindings)).toList();
+            List<Function<NodeId, String>> keys =
+                    lists.stream().map(list -> list.divide(bindings)).toList();
+            Function<NodeId, List<Parameter>> parameters = divided(arrays, bindings);
             // One node is always asked, so that it checks the role's privileges.
             return (owners.isEmpty() ? nodes.subList(0, 1) : owners)
                     .stream()
                             .map(node -> new NodeSource.Target(
-                                    node, text.fill(list -> lists.get(list).forNode(node, bindings)), values))
+                                    node, text.fill(list -> keys.get(list).apply(node)), parameters.apply(node)))
                             .toList();
         };
     }
 
-    private static BiPredicate<NodeId, Bindings> mayHaveRows(RelNode relation, Scope scope) {
+    /** The parameters for each node, with long arrays cut down to its own keys. */
+    private static Function<NodeId, List<Parameter>> divided(List<KeyArray> arrays, Bindings bindings) {
+        List<Parameter> given = bindings.parameters();
+        Map<NodeId, List<Parameter>> own = new HashMap<>();
+        for (KeyArray array : arrays) {
+            byte[] value =
+                    array.parameter < given.size() ? given.get(array.parameter).value() : null;
+            if (value != null && value.length >= LONG_ARRAY_BYTES) {
+                ArrayKeys.divide(given.get(array.parameter), array.table, bindings.charset())
+                        .forEach((node, part) -> own.computeIfAbsent(node, first -> new ArrayList<>(given))
+                                .set(array.parameter, part));
+            }
+        }
+        return node -> own.getOrDefault(node, given);
+    }
+
+    private static Pruning mayHaveRows(RelNode relation, Scope scope) {
         if (relation instanceof Filter filter
                 && filter.getInput() instanceof TableRead table
                 && table.locus() instanceof Locus.Spread spread) {
-            List<KeyTest> tests = Expressions.conjuncts(filter.getCondition()).stream()
+            Pruning ownsKeys = Expressions.conjuncts(filter.getCondition()).stream()
                     .flatMap(conjunct -> KeyTest.of(conjunct, spread, scope).stream())
-                    .toList();
-            BiPredicate<NodeId, Bindings> ownsKeys =
-                    (node, bindings) -> tests.stream().allMatch(test -> test.mayHold(node, bindings));
+                    .<Pruning>map(test -> test::owners)
+                    .reduce(Pruning::and)
+                    .orElse(Pruning.NONE);
             if (!(spread.placement().map().slicing() instanceof Slicing.ByRange)) {
                 return ownsKeys;
             }
@@ -117,7 +144,7 @@ final class Fragments {
                     spread.placement(),
                     List.of(KeyTest.range(Expressions.conjuncts(filter.getCondition()), spread, scope)),
                     false);
-            return ownsKeys.and((node, bindings) -> range.nodes(bindings).contains(node));
+            return ownsKeys.and(bindings -> range.nodes(bindings)::contains);
         }
         JoinKind kind = relation instanceof PgJoin join ? join.kind() : null;
         boolean needsAll = kind == JoinKind.INNER || kind == JoinKind.SEMI;
@@ -126,8 +153,23 @@ final class Fragments {
         return relation.getInputs().stream()
                 .limit(needsAll || needsAny ? Long.MAX_VALUE : 1)
                 .map(input -> mayHaveRows(input, scope))
-                .reduce((first, second) -> needsAll ? first.and(second) : first.or(second))
-                .orElse((node, bindings) -> true);
+                .reduce(needsAll ? Pruning::and : Pruning::or)
+                .orElse(Pruning.NONE);
+    }
+
+    /** Tells which nodes may have rows for the values of one execution. */
+    private interface Pruning {
+        Pruning NONE = bindings -> node -> true;
+
+        Predicate<NodeId> bind(Bindings bindings);
+
+        default Pruning and(Pruning other) {
+            return bindings -> bind(bindings).and(other.bind(bindings));
+        }
+
+        default Pruning or(Pruning other) {
+            return bindings -> bind(bindings).or(other.bind(bindings));
+        }
     }
 
     Partitioning partitioning(Locus.Spread spread, int column) {
@@ -148,6 +190,7 @@ final class Fragments {
 
     private final class Gaps implements SqlWriter.Borders {
         private final List<KeyList> lists = new ArrayList<>();
+        private final List<KeyArray> arrays = new ArrayList<>();
         private final List<Shipped> shipments = new ArrayList<>();
         private int nextParameter = parameters + 1;
 
@@ -162,16 +205,42 @@ final class Fragments {
 
         @Override
         public Optional<String> restriction(TableRead table, RexNode conjunct, ScalarWriter writer) {
-            if (!Expressions.name(conjunct).equals("in") || !(table.locus() instanceof Locus.Spread spread)) {
+            String name = Expressions.name(conjunct);
+            if (!(name.equals("in") || name.equals("= any")) || !(table.locus() instanceof Locus.Spread spread)) {
                 return Optional.empty();
+            }
+            if (name.equals("= any")) {
+                List<RexNode> operands = Expressions.operands(conjunct);
+                return spread.isKey(operands.get(0))
+                        ? ownKeys(operands.get(1), spread.placement())
+                                .map(array -> "(" + writer.operand(operands.get(0)) + " = ANY (" + array + "))")
+                        : Optional.empty();
             }
             return KeyTest.of(conjunct, spread, scope).map(test -> {
                 List<String> operands = Expressions.operands(conjunct).stream()
                         .map(writer::operand)
                         .toList();
-                lists.add(new KeyList(test, operands.subList(1, operands.size())));
+                lists.add(KeyList.of(test, operands.subList(1, operands.size())));
                 return "(" + operands.get(0) + " IN (" + SqlTemplate.mark(lists.size() - 1) + "))";
             });
+        }
+
+        /** SQL with a gap for a long literal. A parameter keeps its SQL, and is divided when it is bound. */
+        private Optional<String> ownKeys(RexNode array, Placement.Sharded table) {
+            Form form = Expressions.form(array);
+            if (form instanceof Form.Placeholder parameter) {
+                arrays.add(new KeyArray(parameter.index(), table));
+            }
+            ColumnType type = Expressions.type(array);
+            boolean untyped = type.equals(PgType.UNKNOWN);
+            String text = form instanceof Form.Literal literal ? literal.text() : null;
+            if (text == null
+                    || text.length() < LONG_ARRAY_BYTES
+                    || !(untyped || ArrayKeys.holdsKeysOf(type.oid(), table))) {
+                return Optional.empty();
+            }
+            lists.add(KeyList.ofArray(text, table));
+            return Optional.of(SqlTemplate.mark(lists.size() - 1) + (untyped ? "" : "::" + type.name()));
         }
     }
 }

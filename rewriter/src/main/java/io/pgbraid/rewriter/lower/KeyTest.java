@@ -17,11 +17,11 @@ import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.Parser;
 import java.util.ArrayList;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
-import java.util.stream.Collectors;
-import java.util.stream.IntStream;
+import java.util.function.Predicate;
 import java.util.stream.Stream;
 import org.apache.calcite.rex.RexNode;
 import org.apache.calcite.sql.SqlKind;
@@ -101,18 +101,21 @@ record KeyTest(Placement.Sharded table, List<KeyValue> values) {
                 .map(values -> values.stream().map(each -> each.readFrom(text)).toList());
     }
 
-    /** The nodes that own one of the values; empty if only a node can tell. */
-    Optional<Set<NodeId>> nodes(int value, Bindings bindings) {
-        return values.get(value)
-                .keys(table, bindings)
-                .map(keys -> keys.stream().map(table::nodeOf).collect(Collectors.toSet()));
+    /** Whether a node owns one of the keys of the value at this index, as any may if only a node can tell. */
+    Predicate<NodeId> owners(int value, Bindings bindings) {
+        Set<NodeId> owners = new HashSet<>();
+        return values.get(value).forEachNode(table, bindings, true, owners::add) ? owners::contains : node -> true;
     }
 
-    boolean mayHold(NodeId node, int value, Bindings bindings) {
-        return nodes(value, bindings).map(owners -> owners.contains(node)).orElse(true);
-    }
-
-    boolean mayHold(NodeId node, Bindings bindings) {
-        return IntStream.range(0, values.size()).anyMatch(value -> mayHold(node, value, bindings));
+    /** The same for all values. */
+    Predicate<NodeId> owners(Bindings bindings) {
+        Set<NodeId> owners = new HashSet<>();
+        int all = table.map().nodes().size();
+        for (int value = 0; value < values.size() && owners.size() < all; value++) {
+            if (!values.get(value).forEachNode(table, bindings, true, owners::add)) {
+                return node -> true;
+            }
+        }
+        return owners::contains;
     }
 }

@@ -4,6 +4,7 @@ import io.pgbraid.rewriter.algebra.Apply;
 import io.pgbraid.rewriter.algebra.Equality;
 import io.pgbraid.rewriter.algebra.Estimate;
 import io.pgbraid.rewriter.algebra.Expressions;
+import io.pgbraid.rewriter.algebra.Form;
 import io.pgbraid.rewriter.algebra.Gather;
 import io.pgbraid.rewriter.algebra.LockRows;
 import io.pgbraid.rewriter.algebra.PgAggregate;
@@ -142,6 +143,13 @@ public final class Estimates {
         };
     }
 
+    private static double arrayLength(RexNode array) {
+        String text = Expressions.form(array) instanceof Form.Literal literal ? literal.text() : null;
+        return text == null
+                ? ARRAY_LENGTH
+                : 1 + text.chars().filter(character -> character == ',').count();
+    }
+
     private static double predicate(RexNode condition, List<Double> distinct) {
         boolean computed = Expressions.operands(condition).stream()
                 .anyMatch(operand -> !(operand instanceof RexInputRef)
@@ -153,7 +161,8 @@ public final class Estimates {
             case "always" -> 1;
             case "=", Equality.NULL_SAFE -> 1 / values;
             case "in" -> Math.min(1, (Expressions.operands(condition).size() - 1) / values);
-            case "= any" -> Math.min(1, ARRAY_LENGTH / values);
+            case "= any" ->
+                Math.min(1, arrayLength(Expressions.operands(condition).get(1)) / values);
             case "between" -> UNKNOWN_SELECTIVITY * UNKNOWN_SELECTIVITY;
             case "like", "ilike", "is null" -> RARE;
             case "<>", "not in", "not like", "is not null" -> 1 - RARE;

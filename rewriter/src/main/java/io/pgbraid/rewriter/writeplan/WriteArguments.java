@@ -4,6 +4,7 @@ import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.key.Bindings;
+import io.pgbraid.rewriter.key.KnownSettings;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.write.Lines;
 import java.nio.charset.Charset;
@@ -20,6 +21,7 @@ public final class WriteArguments {
     private final List<Parameter> parameters;
     private final List<Parameter> keyValues;
     private final Charset charset;
+    private final KnownSettings settings;
     private final Predicate<String> privileges;
     private final Map<String, Boolean> knownPrivileges = new HashMap<>();
     private final Map<Slot.Value, String> literals = new HashMap<>();
@@ -31,6 +33,7 @@ public final class WriteArguments {
 
     /**
      * @param keyValues the parameters again, or none if they are only placeholders, as under EXPLAIN (GENERIC_PLAN)
+     * @param settings those that stay as they are while the statement runs
      * @param privileges has a node evaluate a condition on the role's privileges
      */
     public WriteArguments(
@@ -38,7 +41,9 @@ public final class WriteArguments {
             List<Parameter> parameters,
             List<Parameter> keyValues,
             Charset charset,
+            KnownSettings settings,
             Predicate<String> privileges) {
+        this.settings = settings;
         this.statement = statement;
         this.parameters = parameters;
         this.keyValues = keyValues;
@@ -86,7 +91,7 @@ public final class WriteArguments {
     public Bindings bindings(KeyedStatement text) {
         Bindings known = bindings.get(text);
         if (known == null) {
-            known = new Bindings(text.with(this::literal), keyValues, charset);
+            known = new Bindings(text.with(this::literal), keyValues, charset, settings);
             bindings.put(text, known);
         }
         return known;

@@ -12,6 +12,7 @@ import io.pgbraid.rewriter.explain.ExplainText;
 import io.pgbraid.rewriter.explain.Figure;
 import io.pgbraid.rewriter.golden.GoldenPlans;
 import io.pgbraid.rewriter.golden.RecordedCluster;
+import io.pgbraid.rewriter.key.KnownSettings;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.plan.Plan;
@@ -50,7 +51,8 @@ class GoldenWritePlanTest {
         assertThat(router.analyze(statement, scope).route(statement, List.of()))
                 .isEqualTo(new Route.Handled(Handler.WRITE));
         RecordedSession session = new RecordedSession(cluster);
-        WriteArguments arguments = new WriteArguments(statement, placeholders, List.of(), UTF_8, condition -> true);
+        WriteArguments arguments =
+                new WriteArguments(statement, placeholders, List.of(), UTF_8, KnownSettings.NONE, condition -> true);
         WritePlan plan = new WritePlanner(router)
                 .plan(
                         new WriteRequest(statement, scope, placeholders, true, new TextSettings(true, true, true)),

@@ -16,6 +16,7 @@ import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.metadata.value.ResultColumn;
 import io.pgbraid.metadata.value.ResultFormats;
 import io.pgbraid.rewriter.WorkLimit;
+import io.pgbraid.rewriter.key.KnownSettings;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.route.Analysis;
@@ -104,7 +105,12 @@ class WritePlannerTest {
 
     private Planned plan(WriteRequest request) {
         WriteArguments arguments = new WriteArguments(
-                request.statement(), request.parameters(), request.parameters(), UTF_8, condition -> true);
+                request.statement(),
+                request.parameters(),
+                request.parameters(),
+                UTF_8,
+                KnownSettings.NONE,
+                condition -> true);
         return new Planned(planner.plan(request, arguments, session), arguments);
     }
 
