@@ -6,9 +6,7 @@ import io.pgbraid.rewriter.algebra.Scalars;
 import io.pgbraid.rewriter.key.ArrayKeys;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
-import io.pgbraid.rewriter.syntax.Expression;
-import io.pgbraid.rewriter.syntax.Span;
-import java.util.List;
+import io.pgbraid.rewriter.syntax.LiteralList;
 import java.util.Optional;
 import org.apache.calcite.rex.RexNode;
 
@@ -17,55 +15,45 @@ import org.apache.calcite.rex.RexNode;
  * and not thousands, and nodes read an array faster than a list.
  */
 final class LongLists {
-    /** The literals of a shorter list become parameters of a cached plan. */
-    private static final int MIN_VALUES = 1001;
-
     private static final int DIGITS_OF_A_BIGINT = 18;
 
     private LongLists() {}
 
-    static boolean isLong(List<Expression> values) {
-        return values.size() >= MIN_VALUES;
-    }
-
     /** The values of an IN list, in the type that PostgreSQL would find for them and their operand. */
-    static Optional<RexNode> comparedWith(RexNode operand, List<Expression> values, Source source) {
+    static Optional<RexNode> comparedWith(RexNode operand, LiteralList values, Source source) {
         return KeyType.of(Expressions.type(operand).oid())
                 .flatMap(type -> type.isInteger()
                         ? integers(values, type, source).or(() -> strings(values, type, source))
                         : strings(values, type, source));
     }
 
-    /** Empty unless all are integers. A NULL is not spelled in an array, where array_nulls decides its meaning. The array's elements are at least as wide as the given type. */
-    static Optional<RexNode> integers(List<Expression> values, KeyType narrowest, Source source) {
+    /** Empty unless all are integers. The array's elements are at least as wide as the given type. */
+    static Optional<RexNode> integers(LiteralList values, KeyType narrowest, Source source) {
         SqlText text = source.text;
         StringBuilder array = new StringBuilder();
         boolean wide = narrowest == KeyType.BIGINT;
-        for (Expression value : values) {
-            Span span = value.span();
-            boolean negated = text.is(span.from(), "-");
-            int token = span.from() + (negated ? 1 : 0);
+        for (int index = 0; index < values.size(); index++) {
+            int token = values.token(index);
             boolean number =
                     text.kind(token) == TokenKind.INTEGER && text.end(token) - text.start(token) <= DIGITS_OF_A_BIGINT;
-            if (span.to() != token + 1 || !number) {
+            if (!number) {
                 return Optional.empty();
             }
-            long whole = (negated ? -1 : 1) * Long.parseLong(text.text(), text.start(token), text.end(token), 10);
+            long whole = (values.isNegated(index) ? -1 : 1)
+                    * Long.parseLong(text.text(), text.start(token), text.end(token), 10);
             wide |= whole != (int) whole;
             array.append(',').append(whole);
         }
         return literal(array, wide ? KeyType.BIGINT : KeyType.INTEGER, source);
     }
 
-    private static Optional<RexNode> strings(List<Expression> values, KeyType type, Source source) {
+    private static Optional<RexNode> strings(LiteralList values, KeyType type, Source source) {
         SqlText text = source.text;
         StringBuilder array = new StringBuilder();
-        for (Expression value : values) {
-            int token = value.span().from();
+        for (int index = 0; index < values.size(); index++) {
+            int token = values.token(index);
             Optional<String> string =
-                    value instanceof Expression.Literal && text.text().charAt(text.start(token)) == '\''
-                            ? text.string(token)
-                            : Optional.empty();
+                    text.text().charAt(text.start(token)) == '\'' ? text.string(token) : Optional.empty();
             if (string.isEmpty()) {
                 return Optional.empty();
             }

@@ -39,6 +39,7 @@ import io.pgbraid.rewriter.syntax.Expression.Row;
 import io.pgbraid.rewriter.syntax.Expression.Special;
 import io.pgbraid.rewriter.syntax.Expression.Star;
 import io.pgbraid.rewriter.syntax.Expression.Subquery;
+import io.pgbraid.rewriter.syntax.LiteralList;
 import io.pgbraid.rewriter.syntax.SortItem;
 import io.pgbraid.rewriter.syntax.Span;
 import io.pgbraid.rewriter.syntax.Syntax;
@@ -169,16 +170,16 @@ final class ScalarBinder {
     }
 
     private Optional<RexNode> withLongList(Expression expression) {
-        if (expression instanceof ArrayConstructor array && LongLists.isLong(array.elements())) {
-            return LongLists.integers(array.elements(), KeyType.INTEGER, source);
+        if (expression instanceof ArrayConstructor array && array.elements() instanceof LiteralList elements) {
+            return LongLists.integers(elements, KeyType.INTEGER, source);
         }
         if (!(expression instanceof InList list
                 && list.operand() instanceof ColumnReference
-                && LongLists.isLong(list.values()))) {
+                && list.values() instanceof LiteralList values)) {
             return Optional.empty();
         }
         RexNode operand = bind(list.operand());
-        return LongLists.comparedWith(operand, list.values(), source)
+        return LongLists.comparedWith(operand, values, source)
                 .map(array -> predicate(
                         List.of("", list.negated() ? " <> ALL (" : " = ANY (", ")"),
                         list.negated() ? "" : "= any",
@@ -209,6 +210,11 @@ final class ScalarBinder {
                 throw new Declined("a query or window inside an SQL/JSON function");
             }
             operands.add(operand instanceof NamedArgument named ? named.value() : operand);
+        }
+        if (expression instanceof InList list && list.values() instanceof LiteralList) {
+            operands.addAll(list.values());
+        } else if (expression instanceof ArrayConstructor array && array.elements() instanceof LiteralList) {
+            operands.addAll(array.elements());
         }
         return operands;
     }

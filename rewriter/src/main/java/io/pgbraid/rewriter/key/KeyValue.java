@@ -8,6 +8,7 @@ import io.pgbraid.metadata.catalog.ShardKey;
 import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.syntax.Expression;
+import io.pgbraid.rewriter.syntax.LiteralList;
 import io.pgbraid.rewriter.syntax.TypeName;
 import java.util.ArrayList;
 import java.util.List;
@@ -19,7 +20,7 @@ import java.util.function.Function;
  * An expression that has one value throughout an execution, and may name shard keys. It holds the indexes of tokens and
  * no values, so it serves every statement of a fingerprint.
  */
-public sealed interface KeyValue extends KeyChoice permits TokenValue, ComputedValue {
+public sealed interface KeyValue extends KeyChoice permits TokenValue, ComputedValue, ListedKeys {
 
     /** Empty if only a node can evaluate the expression. */
     static Optional<KeyValue> of(Expression expression, Scope scope) {
@@ -50,7 +51,9 @@ public sealed interface KeyValue extends KeyChoice permits TokenValue, ComputedV
     }
 
     static Optional<List<KeyValue>> ofAll(List<Expression> expressions, Scope scope) {
-        return each(expressions, expression -> of(expression, scope));
+        return expressions instanceof LiteralList list
+                ? Optional.of(List.of(new ListedKeys(list, null)))
+                : each(expressions, expression -> of(expression, scope));
     }
 
     /** Empty unless the reader knows all of them. */

@@ -28,7 +28,7 @@ final class TokenValue implements KeyValue {
     private final boolean array;
     private final @Nullable SqlText origin;
 
-    private TokenValue(int token, boolean negated, @Nullable KeyType cast, boolean array, @Nullable SqlText origin) {
+    TokenValue(int token, boolean negated, @Nullable KeyType cast, boolean array, @Nullable SqlText origin) {
         this.token = token;
         this.negated = negated;
         this.cast = cast;

@@ -8,6 +8,7 @@ import io.pgbraid.rewriter.key.KeyRange;
 import io.pgbraid.rewriter.key.KeyValue;
 import io.pgbraid.rewriter.key.ShardNumber;
 import io.pgbraid.rewriter.syntax.Expression;
+import io.pgbraid.rewriter.syntax.LiteralList;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
@@ -87,6 +88,8 @@ final class Filter {
                             .forEach((key, values) -> allowed.merge(key, values, KeyColumn::narrower)));
         } else if (condition instanceof Expression.Or or) {
             return union(or.operands().stream().map(this::allowedValues).toList());
+        } else if (condition instanceof Expression.InList in && !in.negated() && in.values() instanceof LiteralList) {
+            allow(in.operand(), () -> KeyValue.ofAll(in.values(), context.scope()), allowed);
         } else if (condition instanceof Expression.InList in && !in.negated()) {
             List<Expression> operands = RowConstructors.parts(in.operand());
             for (int i = 0; i < operands.size(); i++) {

@@ -93,7 +93,7 @@ public sealed interface Expression extends Syntax
     record InList(Span span, Expression operand, List<Expression> values, boolean negated) implements Expression {
         @Override
         public List<Syntax> children() {
-            return Children.of(operand, values);
+            return Children.of(operand, LiteralList.walked(values));
         }
     }
 
@@ -180,7 +180,7 @@ public sealed interface Expression extends Syntax
     record ArrayConstructor(Span span, List<Expression> elements) implements Expression {
         @Override
         public List<Syntax> children() {
-            return Children.of(elements);
+            return Children.of(LiteralList.walked(elements));
         }
     }
 

@@ -244,7 +244,8 @@ final class ExpressionParser {
             Query query = parser.queries.parenthesized();
             return new QuantifiedSubquery(tokens.since(start), left, negated ? "<>" : "=", negated, query);
         }
-        List<Expression> values = tokens.parenthesized(this::expressions);
+        List<Expression> values =
+                tokens.parenthesized(() -> LiteralList.accept(tokens, ")").orElseGet(this::expressions));
         return new InList(tokens.since(start), left, values, negated);
     }
 

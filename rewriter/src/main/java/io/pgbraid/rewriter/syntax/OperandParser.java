@@ -106,9 +106,10 @@ final class OperandParser {
         tokens.expect("[");
         List<Expression> elements = tokens.sees("]")
                 ? List.of()
-                : tokens.list(() -> tokens.sees("[")
-                        ? tokens.nested(() -> array(tokens.position()))
-                        : parser.expressions.expression());
+                : LiteralList.accept(tokens, "]")
+                        .orElseGet(() -> tokens.list(() -> tokens.sees("[")
+                                ? tokens.nested(() -> array(tokens.position()))
+                                : parser.expressions.expression()));
         tokens.expect("]");
         return new ArrayConstructor(tokens.since(start), elements);
     }

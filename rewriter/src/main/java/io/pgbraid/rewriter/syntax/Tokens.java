@@ -94,6 +94,10 @@ final class Tokens {
         return new Span(start, at);
     }
 
+    boolean seesAt(int ahead, String symbol) {
+        return at + ahead < end && text.is(at + ahead, symbol);
+    }
+
     TokenKind kind(int ahead) {
         return at + ahead < end ? text.kind(at + ahead) : TokenKind.END;
     }
