@@ -8,8 +8,12 @@ import io.pgbraid.testing.WireClient;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ExecutorService;
+import java.util.concurrent.Executors;
 import java.util.function.Consumer;
 import java.util.function.Function;
+import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
@@ -35,6 +39,11 @@ class TenantRoutingTest {
             SELECT create_distributed_table('docs', 'k', colocate_with => 'open')
             SELECT create_distributed_table('parts', 'k', colocate_with => 'open')
             SELECT create_distributed_table('words', 'k')
+            CREATE TABLE notes (id bigserial, k int DEFAULT current_setting('app.tenant')::int)
+            SELECT create_distributed_table('notes', 'k')
+            CREATE FUNCTION dynamic(int) RETURNS void LANGUAGE plpgsql AS $$BEGIN EXECUTE 'SET app.tenant = ' || $1; END$$
+            SELECT create_distributed_function('dynamic(int)', '$1', colocate_with => 'open')
+            GRANT ALL ON SEQUENCE notes_id_seq TO PUBLIC; CREATE INDEX ON open (k)
             INSERT INTO open SELECT k, k FROM generate_series(1, 20) k; INSERT INTO docs TABLE open; INSERT INTO parts TABLE open
             INSERT INTO words SELECT k::text FROM generate_series(1, 20) k UNION ALL SELECT '00' || k FROM generate_series(1, 20) k
             ALTER TABLE docs ENABLE ROW LEVEL SECURITY, OWNER TO tr_owner; ALTER TABLE parts ENABLE ROW LEVEL SECURITY
@@ -137,6 +146,11 @@ class TenantRoutingTest {
                         "SELECT deep('10')",
                         "DISCARD ALL",
                         "SELECT become('')",
+                        "SELECT dynamic(12)",
+                        "DO $$BEGIN SET app.tenant = 13; END$$",
+                        "BEGIN; DECLARE c CURSOR FOR SELECT become('14')",
+                        "FETCH c",
+                        "COMMIT",
                         "BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT set_config('app.tenant', '11', true)",
                         "COMMIT; RESET app.tenant")
                 .forEach(change -> script.append(change).append("\n1 TABLE mine\n"));
@@ -236,6 +250,65 @@ class TenantRoutingTest {
             transaction.accept(away.get(0));
             assertThat(cluster.tap(0).receivedDuring(() -> transaction.accept(away.get(1))))
                     .isEmpty();
+        }
+    }
+
+    @Test
+    void anInsertThatDrawsAnIdFindsItsTenantWithoutTheHomeNode() {
+        check("tr_seven", """
+                INSERT INTO notes DEFAULT VALUES RETURNING *
+                INSERT INTO notes (k) VALUES (tenant()), (DEFAULT), (tenant() + 1), (1) RETURNING *
+                TABLE notes
+                """);
+        try (WireClient client = cluster.connectAs("tr_seven");
+                WireClient node = cluster.connectToNode(1)) {
+            String insert = "INSERT INTO notes DEFAULT VALUES RETURNING k";
+            String away = node.run("SELECT k FROM docs").lines().get(0);
+            client.run(insert);
+            client.run("SET app.tenant = " + away);
+            assertThat(cluster.tap(0)
+                            .receivedDuring(
+                                    () -> assertThat(client.run(insert).lines()).containsExactly(away)))
+                    .noneMatch(message -> message.contains("current_setting('app.tenant'"));
+        }
+    }
+
+    @Test
+    void clientsOfDifferentTenantsNeverGetEachOthersRows() {
+        List<String> reads = List.of(
+                "SELECT k FROM open WHERE k = current_setting('app.tenant')::int LIMIT 5",
+                "SELECT k FROM mine LIMIT 5",
+                "SELECT k FROM open WHERE v = current_setting('app.tenant')::int LIMIT 5",
+                "SELECT k FROM docs LIMIT 5");
+        ExecutorService threads = Executors.newCachedThreadPool();
+        try {
+            IntStream.range(0, 6)
+                    .mapToObj(first -> CompletableFuture.runAsync(
+                            () -> {
+                                try (WireClient client = cluster.connectAs("tr_app")) {
+                                    for (int round = 0; round < 10; round++) {
+                                        String tenant = Integer.toString(1 + (first + round) % 4);
+                                        client.run(
+                                                round % 2 == 0
+                                                        ? "SET app.tenant = " + tenant
+                                                        : "SELECT set_config('app.tenant', '" + tenant + "', false)");
+                                        for (String read : reads) {
+                                            assertThat(client.run(read).lines())
+                                                    .as(read)
+                                                    .containsExactly(tenant);
+                                            assertThat(client.extended(read, false, List.of())
+                                                            .lines())
+                                                    .as(read)
+                                                    .containsExactly(tenant);
+                                        }
+                                    }
+                                }
+                            },
+                            threads))
+                    .toList()
+                    .forEach(CompletableFuture::join);
+        } finally {
+            threads.shutdown();
         }
     }
 
