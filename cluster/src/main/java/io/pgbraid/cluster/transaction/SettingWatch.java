@@ -36,6 +36,9 @@ final class SettingWatch {
             setting -> List.of(Settings.SESSION_USER, "role").indexOf(setting.name()));
 
     private final Set<String> names = new TreeSet<>();
+    /** The nodes on which the transaction may have changed a setting. */
+    private final Set<Participant> allSources = new LinkedHashSet<>();
+
     /** The nodes whose changes may outlast the transaction, the latest last. */
     private final Set<Participant> lastingSources = new LinkedHashSet<>();
 
@@ -44,6 +47,7 @@ final class SettingWatch {
 
     private Map<String, String> defaults = Map.of();
     private boolean includesBuiltIn;
+    private long reads;
 
     /** A new value, and the node that has it already. */
     record Found(Setting setting, Participant source, SettingChange.Extent extent) {}
@@ -58,6 +62,7 @@ final class SettingWatch {
 
     void watch(Participant source, SettingChange change) {
         expect(change);
+        allSources.add(source);
         if (change.extent() != SettingChange.Extent.TRANSACTION) {
             lastingSources.remove(source);
             lastingSources.add(source);
@@ -66,7 +71,11 @@ final class SettingWatch {
     }
 
     void again() {
-        lastingSources.forEach(source -> unread.put(source, SettingChange.Extent.UNKNOWN));
+        allSources.forEach(source -> unread.putIfAbsent(source, SettingChange.Extent.UNKNOWN));
+    }
+
+    long reads() {
+        return reads;
     }
 
     void useDefaults(Map<String, String> custom) {
@@ -85,6 +94,7 @@ final class SettingWatch {
     CompletableFuture<List<Found>> read(Settings known) {
         Map<Participant, SettingChange.Extent> sources = new LinkedHashMap<>(unread);
         unread.clear();
+        reads++;
         Map<String, Found> found = new LinkedHashMap<>();
         return Futures.inTurn(
                         sources.entrySet(),
@@ -147,6 +157,7 @@ final class SettingWatch {
 
     void clear() {
         names.clear();
+        allSources.clear();
         lastingSources.clear();
         includesBuiltIn = false;
         unread.clear();

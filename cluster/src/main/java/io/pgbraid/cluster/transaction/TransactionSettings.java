@@ -103,9 +103,14 @@ public final class TransactionSettings {
         watch.useDefaults(defaults);
     }
 
-    /** Deferred triggers have fired, so the code of earlier statements may have changed settings once more. */
+    /** Code of earlier statements has run, in a portal or a deferred trigger, and may have changed settings once more. */
     public void watchAgain() {
         watch.again();
+    }
+
+    /** How often the session's settings have been read back from nodes. */
+    public long readBacks() {
+        return watch.reads();
     }
 
     public boolean hasUnread() {

@@ -101,7 +101,7 @@ final class CursorCommands {
     CompletableFuture<Void> fetch(SessionCommand.Fetch fetch, Binding binding) {
         Portal portal = find(portalName(fetch.name()));
         if (!(portal instanceof TaskCursorPortal cursor)) {
-            return binder.bindOn(nodeOf(portal), binding, Set.of());
+            return binder.bindOn(nodeOf(portal), binding, Set.of()).thenRun(transaction.settings()::watchAgain);
         }
         Binding bound = binding.isSimple()
                 ? new Binding(
@@ -112,7 +112,10 @@ final class CursorCommands {
                 fetch.move() ? Description.NO_ROWS : cursor.description(),
                 () -> relay.drain()
                         .thenCompose(ignored -> cursor.fetch(fetch, bound.formats()))
-                        .thenApply(rows -> (fetch.move() ? "MOVE " : "FETCH ") + rows));
+                        .thenApply(rows -> {
+                            transaction.settings().watchAgain();
+                            return (fetch.move() ? "MOVE " : "FETCH ") + rows;
+                        }));
     }
 
     /** Never cached, since the next cursor of this name may have other columns. */

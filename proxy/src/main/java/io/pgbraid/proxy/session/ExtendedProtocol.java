@@ -35,6 +35,8 @@ final class ExtendedProtocol {
     private final Statements statements;
     private final Portals portals;
     private @Nullable ClientStatement unanswered;
+    private @Nullable String lastBound;
+    private long readBacksAtBind;
 
     ExtendedProtocol(
             Transaction transaction,
@@ -112,8 +114,10 @@ final class ExtendedProtocol {
         PendingParse parse = unanswered == null ? PendingParse.NONE : new PendingParse(true);
         unanswered = null;
         portals.makeRoomFor(bind.portal());
+        lastBound = bind.portal();
         return commands.bind(new Binding(
-                bind.portal(), statement, bind.parameters(), bind.formats(), Binding.Origin.EXTENDED, parse));
+                        bind.portal(), statement, bind.parameters(), bind.formats(), Binding.Origin.EXTENDED, parse))
+                .thenRun(() -> readBacksAtBind = transaction.settings().readBacks());
     }
 
     CompletableFuture<Void> describe(FrontendMessage.Describe describe) {
@@ -130,7 +134,11 @@ final class ExtendedProtocol {
     }
 
     CompletableFuture<Void> execute(FrontendMessage.Execute execute) {
-        return portal(execute.portal()).execute(execute.rowLimit());
+        // What a portal may change is announced at its Bind, and may have been read back before it runs.
+        boolean announced = execute.portal().equals(lastBound)
+                && readBacksAtBind == transaction.settings().readBacks();
+        CompletableFuture<Void> sent = portal(execute.portal()).execute(execute.rowLimit());
+        return announced ? sent : sent.thenRun(transaction.settings()::watchAgain);
     }
 
     private Portal portal(String name) {

@@ -159,6 +159,21 @@ class TenantRoutingTest {
     }
 
     @Test
+    void theRouteFollowsAPortalThatChangesTheSettingLater() {
+        try (WireClient client = cluster.connectAs("tr_seven")) {
+            client.run("BEGIN");
+            client.parse("", "SELECT set_config('app.tenant', k::text, true) FROM generate_series(1, 5) k")
+                    .bind("p", "")
+                    .sync()
+                    .reply();
+            for (int tenant = 1; tenant <= 5; tenant++) {
+                client.execute("p", 1).sync().reply();
+                assertThat(client.run("SELECT k FROM mine").lines()).containsExactly(Integer.toString(tenant));
+            }
+        }
+    }
+
+    @Test
     void aStatementThatChangesTheSettingIsNotNarrowed() {
         check("tr_seven", "* SELECT become('7'), * FROM mine");
     }
