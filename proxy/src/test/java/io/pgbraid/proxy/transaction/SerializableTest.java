@@ -181,6 +181,16 @@ class SerializableTest {
         assertFails(withdrawal, write(2) + "; COMMIT");
     }
 
+    /** The withdrawal takes no ticket, so only the report's own predicate locks can stop it. A rollback would drop them. */
+    @ParameterizedTest
+    @ValueSource(strings = {SUM, "SELECT * FROM ledger a JOIN ledger b ON a.id = b.balance - 99"})
+    void aLoneReadKeepsItsPredicateLocks(String report) {
+        WireClient withdrawal = session(BEGIN, read(1));
+        session(BEGIN, write(1), "COMMIT");
+        session("SET default_transaction_isolation = serializable", report);
+        assertFails(withdrawal, write(1, 1) + "; COMMIT");
+    }
+
     /** The node cannot see the withdrawal while the report runs, since that has yet to import its snapshot there. */
     @Test
     void aReadOnlyTransactionOfOneNodeIsCheckedAgainstLateImports() {
