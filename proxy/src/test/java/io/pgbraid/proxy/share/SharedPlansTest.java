@@ -105,6 +105,7 @@ class SharedPlansTest {
                 "1 | SELECT body FROM posts WHERE item = # ORDER BY score DESC NULLS LAST, id",
                 "1 | SELECT count(*), max(at) FROM posts WHERE item = #",
                 "1 | SELECT EXISTS (SELECT FROM posts WHERE item = #)",
+                "1 | SELECT EXISTS (SELECT FROM posts WHERE id < #)",
                 "1 | SELECT name FROM items WHERE id IN (#, 2, 3, 4, 5, 6, 7) ORDER BY id",
                 "2 | " + JOIN
             })

@@ -8,10 +8,8 @@ import io.pgbraid.rewriter.algebra.PgLimit;
 import io.pgbraid.rewriter.algebra.PgLock;
 import io.pgbraid.rewriter.algebra.PgSort;
 import io.pgbraid.rewriter.algebra.Relations;
-import io.pgbraid.rewriter.algebra.Scalars;
 import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.physical.JoinKind;
-import java.util.List;
 import java.util.function.UnaryOperator;
 import org.apache.calcite.rel.RelNode;
 
@@ -75,10 +73,8 @@ public final class LockPlacement {
 
     private PgJoin join(PgJoin join, Reading reading) {
         Reading sides = reading == Reading.WHOLE ? reading : Reading.UNCOUNTED;
-        boolean exists = !PgJoin.returnsRight(join.kind())
-                && Relations.expressions(join).stream().allMatch(Scalars.ALWAYS::equals);
-        RelNode right = exists && PgLock.occursIn(join.right())
-                ? new PgLimit(join.right(), PgLimit.NONE, Scalars.bigint(1), List.of())
+        RelNode right = LimitExists.asksForAnyRow(join) && PgLock.occursIn(join.right())
+                ? LimitExists.firstRow(join.right())
                 : join.right();
         return join.with(
                 place(join.left(), sides),

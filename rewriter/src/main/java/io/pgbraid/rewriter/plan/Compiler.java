@@ -24,6 +24,7 @@ import io.pgbraid.rewriter.optimize.ColumnPruning;
 import io.pgbraid.rewriter.optimize.Decorrelation;
 import io.pgbraid.rewriter.optimize.Estimates;
 import io.pgbraid.rewriter.optimize.FilterPushdown;
+import io.pgbraid.rewriter.optimize.LimitExists;
 import io.pgbraid.rewriter.optimize.LimitPushdown;
 import io.pgbraid.rewriter.optimize.LockPlacement;
 import io.pgbraid.rewriter.physical.PlanNode;
@@ -116,7 +117,7 @@ final class Compiler {
 
     private static RelNode optimize(RelNode query) {
         RelNode filtered = FilterPushdown.apply(Decorrelation.apply(ColumnPruning.apply(query)));
-        return LimitPushdown.apply(ColumnPruning.apply(filtered));
+        return LimitPushdown.apply(LimitExists.apply(ColumnPruning.apply(filtered)));
     }
 
     private static Optional<Locus> locate(RelNode view) {
