@@ -79,14 +79,4 @@ record ComputedValue(
     public KeyValue readFrom(SqlText text) {
         return new ComputedValue(computation, readsSession, element, text);
     }
-
-    @Override
-    public int parameterNumber(SqlText statement) {
-        return 0;
-    }
-
-    @Override
-    public boolean mayBeRounded(Bindings bindings) {
-        return false;
-    }
 }

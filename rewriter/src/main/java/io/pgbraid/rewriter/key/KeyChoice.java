@@ -20,6 +20,11 @@ public sealed interface KeyChoice permits KeyValue, KeyRange, ShardNumber {
      */
     boolean forEachNode(Placement.Sharded table, Bindings bindings, boolean withNull, Consumer<NodeId> action);
 
+    /** Whether it has so many keys that hardly a shard is without one. */
+    default boolean isLongList() {
+        return false;
+    }
+
     /** For a choice that stands in other text than the statement's, such as a view's. */
     KeyChoice readFrom(SqlText text);
 }

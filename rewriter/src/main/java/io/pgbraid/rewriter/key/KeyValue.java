@@ -106,10 +106,14 @@ public sealed interface KeyValue extends KeyChoice permits TokenValue, ComputedV
     }
 
     /** The number of the parameter if the key is just that one value, and otherwise zero. */
-    int parameterNumber(SqlText statement);
+    default int parameterNumber(SqlText statement) {
+        return 0;
+    }
 
     /** Whether the value may be a fraction, and its key only the nearest integer. */
-    boolean mayBeRounded(Bindings bindings);
+    default boolean mayBeRounded(Bindings bindings) {
+        return false;
+    }
 
     /** Whether it reads a setting or calls a function, so that it holds only while the statement changes neither. */
     boolean readsSession();

@@ -48,6 +48,11 @@ record ListedKeys(LiteralList list, @Nullable SqlText origin) implements KeyValu
         return true;
     }
 
+    @Override
+    public boolean isLongList() {
+        return true;
+    }
+
     private KeyValue value(int index) {
         return new TokenValue(list.token(index), list.isNegated(index), null, false, origin);
     }
@@ -55,16 +60,6 @@ record ListedKeys(LiteralList list, @Nullable SqlText origin) implements KeyValu
     @Override
     public KeyValue readFrom(SqlText text) {
         return new ListedKeys(list, text);
-    }
-
-    @Override
-    public int parameterNumber(SqlText statement) {
-        return 0;
-    }
-
-    @Override
-    public boolean mayBeRounded(Bindings bindings) {
-        return false;
     }
 
     @Override

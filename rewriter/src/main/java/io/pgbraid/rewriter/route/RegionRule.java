@@ -7,6 +7,7 @@ import io.pgbraid.metadata.catalog.ShardMap;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.key.Bindings;
+import io.pgbraid.rewriter.key.KeyChoice;
 import io.pgbraid.rewriter.locate.Pin;
 import java.util.EnumSet;
 import java.util.HashSet;
@@ -38,8 +39,9 @@ record RegionRule(Region fixed, List<Pin> pins) {
         List<Pin> pins = routing instanceof Routing.ByKeys byKeys ? byKeys.pins() : List.of();
         // The keys of a table that lies on one node are not looked for.
         boolean unpinned = effects.relations().stream()
-                .flatMap(relation -> relation.sharding().stream())
-                .anyMatch(table -> pins.isEmpty() || table.map().nodes().size() == 1);
+                        .flatMap(relation -> relation.sharding().stream())
+                        .anyMatch(table -> pins.isEmpty() || table.map().nodes().size() == 1)
+                || pins.stream().flatMap(pin -> pin.values().stream()).anyMatch(KeyChoice::isLongList);
         if (unread || unpinned) {
             areas.add(Area.ANY_SHARD);
         }
