@@ -1,6 +1,7 @@
 package io.pgbraid.rewriter.bind;
 
 import io.pgbraid.metadata.catalog.KeyType;
+import io.pgbraid.rewriter.WorkLimit;
 import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Scalars;
 import io.pgbraid.rewriter.key.ArrayKeys;
@@ -33,6 +34,7 @@ final class LongLists {
         StringBuilder array = new StringBuilder();
         boolean wide = narrowest == KeyType.BIGINT;
         for (int index = 0; index < values.size(); index++) {
+            WorkLimit.step();
             int token = values.token(index);
             boolean number =
                     text.kind(token) == TokenKind.INTEGER && text.end(token) - text.start(token) <= DIGITS_OF_A_BIGINT;
@@ -51,6 +53,7 @@ final class LongLists {
         SqlText text = source.text;
         StringBuilder array = new StringBuilder();
         for (int index = 0; index < values.size(); index++) {
+            WorkLimit.step();
             int token = values.token(index);
             Optional<String> string =
                     text.text().charAt(text.start(token)) == '\'' ? text.string(token) : Optional.empty();

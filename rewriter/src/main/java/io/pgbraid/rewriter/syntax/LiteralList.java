@@ -1,5 +1,6 @@
 package io.pgbraid.rewriter.syntax;
 
+import io.pgbraid.rewriter.WorkLimit;
 import io.pgbraid.rewriter.lex.TokenKind;
 import java.util.AbstractList;
 import java.util.List;
@@ -25,6 +26,7 @@ public final class LiteralList extends AbstractList<Expression> {
         int ahead = 0;
         int size = 0;
         do {
+            WorkLimit.step();
             int length = valueLength(tokens, ahead);
             if (length == 0) {
                 return Optional.empty();
