@@ -217,6 +217,7 @@ public final class CatalogBuilder {
         Map<Integer, String> internal = Map.of(16, "bool", 20, "int8", 21, "int2", 23, "int4", 1042, "bpchar");
         Map<Integer, String> names = new HashMap<>();
         TYPES.forEach((name, oid) -> names.put(oid, "pg_catalog." + Quoting.name(internal.getOrDefault(oid, name))));
+        names.put(1007, "pg_catalog._int4");
         return names;
     }
 

@@ -211,11 +211,7 @@ final class ScalarBinder {
             }
             operands.add(operand instanceof NamedArgument named ? named.value() : operand);
         }
-        if (expression instanceof InList list && list.values() instanceof LiteralList) {
-            operands.addAll(list.values());
-        } else if (expression instanceof ArrayConstructor array && array.elements() instanceof LiteralList) {
-            operands.addAll(array.elements());
-        }
+        operands.addAll(LiteralList.unwalkedIn(expression));
         return operands;
     }
 

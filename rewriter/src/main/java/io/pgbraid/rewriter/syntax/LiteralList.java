@@ -60,6 +60,14 @@ public final class LiteralList extends AbstractList<Expression> {
         return values instanceof LiteralList ? List.of() : values;
     }
 
+    /** The values that a node has besides its children. */
+    public static List<Expression> unwalkedIn(Syntax node) {
+        List<Expression> values = node instanceof Expression.InList in
+                ? in.values()
+                : node instanceof Expression.ArrayConstructor array ? array.elements() : List.of();
+        return values instanceof LiteralList ? values : List.of();
+    }
+
     /** The literal's own token, after any sign. */
     public int token(int index) {
         return starts[index + 1] - 2;

@@ -41,6 +41,9 @@ public interface Syntax {
             if (wantsValues || !(node instanceof Expression.Row row && row.isPlain())) {
                 all.addAll(node.children());
             }
+            if (wantsValues) {
+                all.addAll(LiteralList.unwalkedIn(node));
+            }
         }
         return Collections.unmodifiableList(found);
     }

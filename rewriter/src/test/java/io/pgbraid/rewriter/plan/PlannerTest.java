@@ -102,7 +102,8 @@ class PlannerTest {
         String keys = IntStream.range(0, 50_000).mapToObj(Integer::toString).collect(Collectors.joining(", "));
         int seen = 0;
         for (NodeSource.Target target : targets(plan("SELECT v FROM t WHERE k IN (" + keys + ")"))) {
-            String[] list = target.sql().replaceAll("^.* IN \\(|\\)", "").split(", ");
+            String[] list =
+                    target.sql().replaceAll("^.* = ANY \\('\\{|}'.*", "").split(",");
             assertThat(Stream.of(list).map(key -> owner(Long.parseLong(key))).distinct())
                     .containsExactly(target.node());
             seen += list.length;
