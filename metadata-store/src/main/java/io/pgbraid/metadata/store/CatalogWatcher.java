@@ -1,5 +1,7 @@
 package io.pgbraid.metadata.store;
 
+import static java.util.Objects.requireNonNull;
+
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
@@ -85,12 +87,12 @@ final class CatalogWatcher implements AutoCloseable {
     }
 
     Catalog catalog() {
-        return catalog.get();
+        return requireNonNull(catalog.get());
     }
 
     /** Takes over what a transaction of this proxy has committed. False if the watcher must read it for itself. */
     boolean adopt(Catalog committed) {
-        Catalog known = catalog.get();
+        Catalog known = catalog();
         changing.end(committed.changedBy());
         return known.version() >= committed.version()
                 || (known.nodes().equals(committed.nodes()) && catalog.compareAndSet(known, committed));
@@ -207,7 +209,7 @@ final class CatalogWatcher implements AutoCloseable {
 
     /** False if all must be read anew, and a table under a view is locked; the attempt is then repeated. */
     private boolean reload() {
-        Catalog known = catalog.get();
+        Catalog known = catalog();
         boolean readdress = addressesChanged.getAndSet(false);
         long version = Long.parseLong(connection.value("SELECT number FROM pgbraid.version"));
         if (version == known.version() && !readdress) {
