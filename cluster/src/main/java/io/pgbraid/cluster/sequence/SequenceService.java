@@ -33,7 +33,7 @@ import java.util.function.Supplier;
 public final class SequenceService {
     private static final int MAX_IDLE_QUEUES = 1000;
     private static final long CONNECTION_PATIENCE_MILLIS = 2000;
-    private static final StatementKey DRAW = new StatementKey(DrawQueue.SQL, List.of(), "");
+    private static final StatementKey DRAW = StatementKey.own(DrawQueue.SQL);
 
     /** Only a warning tells that the wait for a standby was cut short, so warnings must get through. */
     private static final Settings SETTINGS = Settings.NONE

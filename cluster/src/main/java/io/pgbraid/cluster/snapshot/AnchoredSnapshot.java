@@ -26,10 +26,8 @@ import java.util.function.UnaryOperator;
  * each statement. On each node an endless portal, the anchor, keeps it and opens a cursor for each row that is fetched.
  */
 final class AnchoredSnapshot implements Snapshot {
-    private static final StatementKey ANCHOR = new StatementKey(
-            "WITH RECURSIVE turn AS (SELECT 1 UNION ALL SELECT 1 FROM turn) SELECT pgbraid.open_requested() FROM turn",
-            List.of(),
-            "");
+    private static final StatementKey ANCHOR = StatementKey.own(
+            "WITH RECURSIVE turn AS (SELECT 1 UNION ALL SELECT 1 FROM turn) SELECT pgbraid.open_requested() FROM turn");
     private static final String REQUEST_PORTAL = "pgbraid_request";
 
     private final Map<NodeConnection, String> anchors = new HashMap<>();

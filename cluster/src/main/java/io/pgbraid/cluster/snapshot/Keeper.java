@@ -31,11 +31,13 @@ import org.jspecify.annotations.Nullable;
  * READ COMMITTED it can export any number. A SERIALIZABLE transaction imports only from one of its own level, which has one.
  */
 final class Keeper {
-    private static final StatementKey BEGIN = own("BEGIN ISOLATION LEVEL READ COMMITTED");
-    private static final StatementKey BEGIN_SERIALIZABLE = own("BEGIN ISOLATION LEVEL SERIALIZABLE READ WRITE");
-    private static final StatementKey ANNOUNCE = own("LOCK TABLE pgbraid.keepers IN ROW SHARE MODE NOWAIT");
-    private static final StatementKey EXPORT = own("SELECT pg_catalog.pg_export_snapshot()");
-    private static final StatementKey ROLLBACK = own("ROLLBACK");
+    private static final StatementKey BEGIN = StatementKey.own("BEGIN ISOLATION LEVEL READ COMMITTED");
+    private static final StatementKey BEGIN_SERIALIZABLE =
+            StatementKey.own("BEGIN ISOLATION LEVEL SERIALIZABLE READ WRITE");
+    private static final StatementKey ANNOUNCE =
+            StatementKey.own("LOCK TABLE pgbraid.keepers IN ROW SHARE MODE NOWAIT");
+    private static final StatementKey EXPORT = StatementKey.own("SELECT pg_catalog.pg_export_snapshot()");
+    private static final StatementKey ROLLBACK = StatementKey.own("ROLLBACK");
     /** How a node says that a snapshot or its exporter is gone. */
     private static final Set<String> GONE = Set.of(
             SqlState.INVALID_PARAMETER_VALUE, SqlState.UNDEFINED_OBJECT, SqlState.OBJECT_NOT_IN_PREREQUISITE_STATE);
@@ -71,10 +73,6 @@ final class Keeper {
         this.own = own;
         this.serializable = serializable;
         this.onEnd = onEnd;
-    }
-
-    private static StatementKey own(String sql) {
-        return new StatementKey(sql, List.of(), "");
     }
 
     CompletableFuture<Void> connect(List<Node> nodes) {

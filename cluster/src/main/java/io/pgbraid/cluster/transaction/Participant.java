@@ -18,7 +18,7 @@ import java.util.function.Supplier;
 
 /** One node's part in a transaction. */
 public final class Participant implements Branch {
-    private static final StatementKey COMMIT = new StatementKey("COMMIT", List.of(), "");
+    private static final StatementKey COMMIT = StatementKey.own("COMMIT");
 
     private final NodeConnection connection;
 

@@ -17,7 +17,7 @@ import java.util.function.Consumer;
  */
 final class PossibleWrite {
     private static final StatementKey NO_ID =
-            new StatementKey("SELECT WHERE pg_catalog.pg_current_xact_id_if_assigned() IS NULL", List.of(), "");
+            StatementKey.own("SELECT WHERE pg_catalog.pg_current_xact_id_if_assigned() IS NULL");
 
     private final Participant node;
     private boolean marked;

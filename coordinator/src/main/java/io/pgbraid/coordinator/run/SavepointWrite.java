@@ -37,20 +37,20 @@ final class SavepointWrite implements TentativeWrite, PortalCursor.Escort {
     /** What pgbraid.await_gate raises. */
     private static final String AT_GATE = "PB003";
 
-    private static final StatementKey SAVE = statement("SAVEPOINT pgbraid_write");
-    private static final StatementKey UNDO = statement("ROLLBACK TO pgbraid_write");
-    private static final StatementKey RELEASE = statement("RELEASE pgbraid_write");
-    private static final StatementKey DEPARTED = statement("SELECT pgbraid.departed_since($1)");
-    private static final StatementKey SET_GATE = statement("""
+    private static final StatementKey SAVE = StatementKey.own("SAVEPOINT pgbraid_write");
+    private static final StatementKey UNDO = StatementKey.own("ROLLBACK TO pgbraid_write");
+    private static final StatementKey RELEASE = StatementKey.own("RELEASE pgbraid_write");
+    private static final StatementKey DEPARTED = StatementKey.own("SELECT pgbraid.departed_since($1)");
+    private static final StatementKey SET_GATE = StatementKey.own("""
             SELECT pg_catalog.set_config('pgbraid.gate', $1, true), pg_catalog.set_config('pgbraid.next_place', '', true)""");
 
     /** Every write has this and the next, so they are plain SQL. Calls of PL/pgSQL would cost a node more than a short write. */
-    private static final StatementKey SET_PATIENCE = statement("""
+    private static final StatementKey SET_PATIENCE = StatementKey.own("""
             SELECT pg_catalog.set_config('pgbraid.lock_timeout', pg_catalog.current_setting('lock_timeout'), true),
                 pg_catalog.set_config('lock_timeout', $1, true)""");
 
     /** The session gets its lock_timeout back, unless the write has set another. */
-    private static final StatementKey END = statement("""
+    private static final StatementKey END = StatementKey.own("""
             SELECT pg_catalog.pg_current_xact_id_if_assigned(),
                 CASE WHEN pg_catalog.current_setting('lock_timeout') OPERATOR(pg_catalog.=) $1
                 THEN pg_catalog.set_config('lock_timeout', pg_catalog.current_setting('pgbraid.lock_timeout'), true) END""");
@@ -166,10 +166,6 @@ final class SavepointWrite implements TentativeWrite, PortalCursor.Escort {
     /** As the node would show it. */
     private @Nullable String patience() {
         return terms.patienceMillis().isPresent() ? terms.patienceMillis().getAsInt() + "ms" : null;
-    }
-
-    private static StatementKey statement(String sql) {
-        return new StatementKey(sql, List.of(), "");
     }
 
     private void send(StatementKey statement, @Nullable String argument, Supplier<Reply> replies) {

@@ -29,6 +29,7 @@ public final class Catalog {
     private final Object schemaKey;
     private final Object sessionKey;
     private final List<ShardMap> shardMaps;
+    private final List<NodeId> nodeIds;
     /** Of a draft. */
     private final @Nullable Catalog base;
     /** Unlogged tables and sequences, and the tables above them. */
@@ -54,6 +55,7 @@ public final class Catalog {
         this.sessionKey = sessionKey;
         this.base = base;
         this.shardMaps = List.copyOf(layout.maps().values());
+        this.nodeIds = layout.nodes().stream().map(Node::id).toList();
         index.marked().values().stream()
                 .filter(entry -> entry.has("unlogged"))
                 .forEach(entry -> noteUnloggedRows(entry.relation().oid()));
@@ -63,57 +65,12 @@ public final class Catalog {
         return layout;
     }
 
-    Catalog with(ClusterLayout newer, CatalogRecords records, boolean asDraft) {
-        Map<Long, List<TextArray>> changes = new HashMap<>(records.relations());
-        if (records.coversAll()) {
-            index.byOid().keys().forEach(oid -> changes.putIfAbsent(oid, List.of()));
-        }
-        return with(
-                newer,
-                changes,
-                records.code().orElse(code.records()),
-                records.code().isEmpty(),
-                asDraft ? base() : null);
+    RelationIndex index() {
+        return index;
     }
 
-    /** @param changes the records of relations, which are none for one that is gone */
-    private Catalog with(
-            ClusterLayout newer,
-            Map<Long, List<TextArray>> changes,
-            Map<Code.Key, List<TextArray>> codeRecords,
-            boolean onlyRelations,
-            @Nullable Catalog newBase) {
-        boolean newMaps = newer.replacesMapOf(layout);
-        if (newMaps) {
-            index.byOid()
-                    .values()
-                    .forEach(entry -> changes.putIfAbsent(entry.relation().oid(), entry.records()));
-        }
-        RelationReader reader = new RelationReader(newer.maps());
-        RelationIndex changed = index;
-        for (Map.Entry<Long, List<TextArray>> change : changes.entrySet()) {
-            RelationIndex.Entry old = index.byOid().get(change.getKey());
-            if (old == null || !reader.wouldGive(old, change.getValue())) {
-                changed = changed.with(
-                        change.getKey(), reader.read(change.getValue()).orElse(null));
-            }
-        }
-        RelationIndex result = changed;
-        boolean sameSessions = onlyRelations
-                && changes.keySet().stream()
-                        .map(oid -> result.byOid().get(oid))
-                        .noneMatch(entry -> entry != null
-                                && (entry.relation().rowSecurity()
-                                        || entry.relation().view().isPresent()));
-        boolean sameSchema = newBase == null && newer.schemaVersion() == schemaVersion();
-        return new Catalog(
-                newer,
-                builtIns,
-                changed,
-                !newMaps && codeRecords.equals(code.records()) ? code : Code.of(codeRecords, newer.maps()),
-                sameSchema ? schemaKey : new Object(),
-                sameSessions ? sessionKey : new Object(),
-                newBase);
+    Code code() {
+        return code;
     }
 
     public boolean isDraft() {
@@ -136,19 +93,7 @@ public final class Catalog {
         if (known != null && known.base == latest) {
             return known;
         }
-        Map<Long, List<TextArray>> own = new HashMap<>();
-        for (long oid : index.byOid().keysDifferingFrom(base().index.byOid())) {
-            RelationIndex.Entry entry = index.byOid().get(oid);
-            if (base().relation(oid).isEmpty() || latest.relation(oid).isPresent()) {
-                own.put(oid, entry == null ? List.of() : entry.records());
-            }
-        }
-        Catalog made = latest.with(
-                latest.layout,
-                own,
-                code.recordsOver(base().code, latest.code),
-                sessionKey == base().sessionKey,
-                latest);
+        Catalog made = Revisions.rebased(this, latest);
         rebased = made;
         return made;
     }
@@ -283,7 +228,7 @@ public final class Catalog {
     }
 
     public List<NodeId> nodeIds() {
-        return nodes().stream().map(Node::id).toList();
+        return nodeIds;
     }
 
     /** All but the home node. */

@@ -52,10 +52,11 @@ public final class CatalogQuery {
 
     /** The rows are those of {@code pgbraid.read_objects}. */
     public Catalog withReading(Catalog known, List<String[]> rows) {
-        return known.with(known.layout(), new CatalogRecords(rows, false), true);
+        return Revisions.withReading(known, known.layout(), new CatalogRecords(rows, false), true);
     }
 
     private Catalog apply(Catalog older, CatalogRecords records, boolean asDraft) {
-        return older.with(older.layout().next(records.layout(), builtIns, addresses), records, asDraft);
+        return Revisions.withReading(
+                older, older.layout().next(records.layout(), builtIns, addresses), records, asDraft);
     }
 }
