@@ -144,8 +144,12 @@ public final class SessionEnvironment {
                 last = last.with(settings, catalog);
                 return Futures.done();
             }
-            // Temporary views print the names of tables, and are dropped with them.
-            if (known.sessionKey() == catalog.sessionKey() && !leases.isPinning()) {
+            // Temporary views print the names of tables, and are dropped with them. Schema pgbraid may be on the path
+            // only
+            // for a table that was left there.
+            if (known.sessionKey() == catalog.sessionKey()
+                    && !leases.isPinning()
+                    && !last.scope().searchPath().contains("pgbraid")) {
                 last = last.with(settings, known)
                         .withTablesOf(catalog, SessionProbe.context(revision, settings, catalog, !catalog.isDraft()));
                 return Futures.done();
