@@ -118,6 +118,7 @@ GROUPS = [
     Group("everyday", everyday.load, [*_everyday("prepared"), *_everyday("simple")]),
     Group("neighbours", everyday.load, [
         *(Workload(name, POOLER, everyday.statement(name)) for name in ("in-list", "count", "exists", "upsert")),
+        Workload("by-id-in-block", POOLER, everyday.statement("by-id-in-block")),
         Workload("delete", POOLER, everyday.delete),
         Workload("disjoint-batches", POOLER, everyday.disjoint_batches),
         Workload("tenant-policy", POOLER, everyday.tenant_policy),
@@ -135,7 +136,7 @@ GROUPS = [
     ]),
     Group("transactions", load_pgbench, [
         Workload("one-tenant", BOTH, throughput(16, "prepared", ONE_TENANT)),
-        Workload("default-script", SERVER, throughput(16, "prepared")),
+        Workload("default-script", BOTH, throughput(16, "prepared")),
     ]),
     Group("two-proxies", load_pgbench, proxies=2, workloads=[
         Workload("select-2-proxies", POOLER, throughput(8, "prepared", "-S")),

@@ -1,0 +1,4 @@
+\set id random(1, 10000 * :scale)
+BEGIN;
+SELECT * FROM posts WHERE id = :id;
+COMMIT;
