@@ -79,7 +79,9 @@ final class RelationReader {
                 of(records, "view")
                         .findFirst()
                         .map(view -> new View(view.text(2), view.flag(3), view.flag(4), view.flag(5))),
-                of(records, "sequence").findFirst().map(sequence -> new Sequence(sequence.number(2))));
+                of(records, "sequence")
+                        .findFirst()
+                        .map(sequence -> new Sequence(sequence.number(2), sequence.number(3))));
     }
 
     private static List<String> texts(List<TextArray> records, String kind) {

@@ -51,6 +51,12 @@ public record SequenceDraws(Set<Long> known, List<Integer> arguments, boolean un
                 other.unknown || arguments.size() >= MAX_ARGUMENTS);
     }
 
+    public boolean anyKnownHasCache(Scope scope) {
+        return known.stream()
+                .flatMap(oid -> scope.catalog().relation(oid).flatMap(Relation::sequence).stream())
+                .anyMatch(sequence -> sequence.cache() > 1);
+    }
+
     /** Empty if it may be any sequence. */
     public Set<Long> resolve(SqlText statement, Scope scope) {
         if (unknown || arguments.isEmpty()) {

@@ -116,7 +116,8 @@ final class StatementAnalysis implements Analysis {
                 && NameResolver.relation(insert.table().name(), scope)
                         .filter(Relation::isTable)
                         .flatMap(Relation::sharding)
-                        .filter(table -> table.map().nodes().size() > 1)
+                        .filter(table -> table.map().nodes().size() > 1
+                                || effects.draws().anyKnownHasCache(scope))
                         .isPresent();
     }
 

@@ -87,7 +87,8 @@ BEGIN
         WHERE oid = ANY (views);
     END IF;
     IF sequences IS NOT NULL THEN
-        RETURN QUERY SELECT ARRAY['sequence', seqrelid::text, seqincrement::text] FROM pg_sequence WHERE seqrelid = ANY (sequences);
+        RETURN QUERY
+        SELECT ARRAY['sequence', seqrelid::text, seqincrement::text, seqcache::text] FROM pg_sequence WHERE seqrelid = ANY (sequences);
     END IF;
     IF indexed IS NOT NULL THEN
         RETURN QUERY SELECT pgbraid.index_records(indexed);
