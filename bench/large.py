@@ -126,6 +126,7 @@ def long_serial_insert(port: int, scale: int, seconds: int) -> float:
     def attempt() -> float:
         keys = _fresh_keys(scale * ROWS_PER_SCALE)
         rows = ", ".join(f"({n % 100}, 'new', 9.95)" for n in keys)
-        return timings(port, ["TRUNCATE numbered", f"INSERT INTO numbered (product, status, amount) VALUES {rows}"])[1] / len(keys)
+        insert = f"INSERT INTO numbered (product, status, amount) VALUES {rows}"
+        return timings(port, ["TRUNCATE numbered", insert])[1] / len(keys)
 
     return _per_second(seconds, attempt)
