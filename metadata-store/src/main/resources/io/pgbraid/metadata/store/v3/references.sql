@@ -181,7 +181,7 @@ BEGIN
     SELECT array_agg(attname), indimmediate,
         string_agg(format('r.%I%s OPERATOR(%s.%s) (c.old).%1$I%2$s', attname, conversion, oprnamespace::regnamespace, oprname), ' AND ')
     INTO columns, is_immediate, condition
-    FROM pg_index, generate_series(0, indnkeyatts - 1) n, LATERAL (
+    FROM (SELECT * FROM pg_index WHERE indrelid = relation OFFSET 0) i, generate_series(0, indnkeyatts - 1) n, LATERAL (
         SELECT attname, oprnamespace, oprname,
             CASE WHEN t.typtype <> 'p' THEN format('::%s.%I', t.typnamespace::regnamespace, t.typname) END AS conversion
         FROM pg_attribute a, pg_opclass k, pg_amop, pg_operator o, pg_type t
@@ -190,7 +190,7 @@ BEGIN
           AND (amopfamily, amoplefttype, amoprighttype, amopstrategy) = (opcfamily, opcintype, opcintype, 3)
           AND has_schema_privilege(oprnamespace, 'USAGE') AND has_schema_privilege(t.typnamespace, 'USAGE')
           AND (t.typtype <> 'p' OR (SELECT typtype FROM pg_type WHERE oid = atttypid) <> 'd') OFFSET 0) part
-    WHERE indrelid = relation AND indisunique AND indisvalid AND indpred IS NULL
+    WHERE indisunique AND indisvalid AND indpred IS NULL
     GROUP BY indexrelid, indimmediate, indisprimary, indnkeyatts HAVING count(*) = indnkeyatts
     ORDER BY indimmediate DESC, indisprimary DESC, indexrelid LIMIT 1;
 END $$;
