@@ -55,7 +55,7 @@ def run(port: int, *command: str, stdin: str = "") -> str:
 @contextmanager
 def running(port: int, *command: str) -> Iterator[None]:
     """Keeps a libpq program running against a port. It is a failure if it ends by itself."""
-    with subprocess.Popen([program(command[0]), *command[1:]], env=_environment(port)) as process:
+    with subprocess.Popen([program(command[0]), *command[1:]], env=_environment(port), stdout=sys.stderr) as process:
         try:
             yield
             if process.poll() is not None:
@@ -107,7 +107,8 @@ class Servers(ExitStack):
         ports = [self._ports[DIRECT], *self.node_ports]
         java = str(Path(os.environ["JAVA_HOME"], "bin", "java")) if "JAVA_HOME" in os.environ else "java"
         command = [java, "-cp", str(ROOT / "target/run/pgbraid.jar"), "io.pgbraid.embedded.StandaloneNodes"]
-        process = subprocess.Popen([*command, *map(str, ports), *self._postgres_settings], stdin=subprocess.PIPE)
+        command += [*map(str, ports), *self._postgres_settings]
+        process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=sys.stderr)
         self.callback(process.communicate)
         for port in ports:
             _await(process, port)
