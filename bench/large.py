@@ -28,7 +28,7 @@ def _per_second(seconds: int, attempt: Callable[[], float]) -> float:
     return 1 / median(times)
 
 
-def _schema(tables: int) -> list[str]:
+def schema_statements(tables: int) -> list[str]:
     """In the order of a dump. Each table has a primary key, three more indexes and, but for the first, two foreign keys."""
     steps = [
         f"CREATE TABLE app.t{{n}} ({COLUMNS}, owner_id bigint, parent_id bigint, amount numeric CHECK (amount >= 0))",
@@ -45,22 +45,23 @@ def _schema(tables: int) -> list[str]:
     return [step.format(n=n) for step in steps for n in range(tables)] + keys
 
 
-def _in_new_schema(port: int, statements: list[str]) -> list[float]:
+def in_new_schema(port: int, statements: list[str]) -> list[float]:
     return timings(port, ["CREATE SCHEMA app", *statements, "DROP SCHEMA app CASCADE"])[1:-1]
 
 
 def load_schema(in_one_transaction: bool) -> Measure:
     def measure(port: int, scale: int, seconds: int) -> float:
         tables = scale * SCHEMA_TABLES_PER_SCALE
-        statements = ["BEGIN", *_schema(tables), "COMMIT"] if in_one_transaction else _schema(tables)
-        return tables * _per_second(seconds, lambda: sum(_in_new_schema(port, statements)))
+        steps = schema_statements(tables)
+        statements = ["BEGIN", *steps, "COMMIT"] if in_one_transaction else steps
+        return tables * _per_second(seconds, lambda: sum(in_new_schema(port, statements)))
 
     return measure
 
 
 def create_table(port: int, _scale: int, seconds: int) -> float:
     statements = [f"CREATE TABLE app.t{n} ({COLUMNS}, PRIMARY KEY (id))" for n in range(10)]
-    return _per_second(seconds, lambda: median(_in_new_schema(port, statements)))
+    return _per_second(seconds, lambda: median(in_new_schema(port, statements)))
 
 
 def load_crowd(port: int, scale: int, _sharded: bool) -> None:

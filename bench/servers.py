@@ -157,9 +157,11 @@ class Servers(ExitStack):
         users.write_text(f'"postgres" ""\n"{APPLICATION_ROLE}" ""\n', encoding="utf-8")
         # Under root, PgBouncer runs as nobody, and reads the file again.
         self.directory.chmod(0o711)
+        databases = {"postgres": self._ports[DIRECT]} | {f"node{n}": node for n, node in enumerate(self.node_ports, 1)}
+        entries = "".join(f"{name} = host=127.0.0.1 port={server} dbname=postgres\n" for name, server in databases.items())
         config = self.directory / "pgbouncer.ini"
         config.write_text(
-            f"[databases]\npostgres = host=127.0.0.1 port={self._ports[DIRECT]}\n"
+            f"[databases]\n{entries}"
             f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\nauth_type = trust\n"
             f"auth_file = {users}\npool_mode = session\ndefault_pool_size = 200\nmax_client_conn = 500\n",
             encoding="utf-8",
