@@ -18,6 +18,7 @@ import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
 import java.util.concurrent.locks.LockSupport;
+import java.util.stream.Stream;
 import org.apache.commons.io.file.PathUtils;
 import org.jspecify.annotations.Nullable;
 
@@ -37,6 +38,7 @@ public final class EmbeddedNode implements AutoCloseable {
     private final Path directory;
     private int port;
     private @Nullable Process server;
+    private List<ProcessHandle> frozen = List.of();
 
     private EmbeddedNode(NodeOptions options, Path directory) {
         this.options = options;
@@ -123,6 +125,25 @@ public final class EmbeddedNode implements AutoCloseable {
     /** Ends every process at once with no checkpoint, so the next start runs crash recovery. */
     public void crash() {
         end("QUIT");
+    }
+
+    /** Stops every process of the server where it is. Its sockets stay open, and nothing answers on them. */
+    public synchronized void freeze() {
+        if (server != null && frozen.isEmpty()) {
+            // The postmaster goes first, so that it starts no child which the list would miss.
+            Programs.signal("STOP", List.of(server.toHandle()));
+            frozen = Stream.concat(server.children(), Stream.of(server.toHandle()))
+                    .toList();
+            Programs.signal("STOP", frozen);
+        }
+    }
+
+    /** Undoes {@link #freeze}. Whatever ends the server does so too. */
+    public synchronized void thaw() {
+        if (!frozen.isEmpty()) {
+            Programs.signal("CONT", frozen);
+            frozen = List.of();
+        }
     }
 
     /** Starts the server on its old port and data, stopping it first if it runs. */
@@ -237,6 +258,7 @@ public final class EmbeddedNode implements AutoCloseable {
         Process process = server;
         server = null;
         if (process == null || !process.isAlive()) {
+            thaw();
             return;
         }
         try {
@@ -244,6 +266,7 @@ public final class EmbeddedNode implements AutoCloseable {
         } catch (IOException failure) {
             process.destroyForcibly();
         }
+        thaw();
         process.onExit().join();
     }
 }

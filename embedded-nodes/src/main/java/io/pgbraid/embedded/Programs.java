@@ -6,12 +6,14 @@ import com.sun.security.auth.module.UnixSystem;
 import io.zonky.test.db.postgres.util.LinuxUtils;
 import java.io.File;
 import java.io.IOException;
+import java.io.UncheckedIOException;
 import java.nio.file.Files;
 import java.nio.file.LinkOption;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Objects;
+import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
@@ -26,6 +28,7 @@ final class Programs {
             trap '' HUP INT TERM
             read -r never
             kill -INT "$1"
+            kill -CONT "$1" $(cat "/proc/$1/task/$1/children")
             [ -n "$2" ] || exit
             for second in 1 2 3 4 5 6 7 8 9 10; do [ -e "$2/postmaster.pid" ] && sleep 1; done
             rm -rf "$2"
@@ -69,6 +72,22 @@ final class Programs {
         String output = new String(process.getInputStream().readAllBytes(), UTF_8);
         if (process.onExit().join().exitValue() != 0) {
             throw new IOException(program + " failed: " + output.strip());
+        }
+    }
+
+    /** A process that has ended meanwhile is no failure. */
+    static void signal(String name, List<ProcessHandle> processes) {
+        String ids =
+                processes.stream().map(process -> Long.toString(process.pid())).collect(Collectors.joining(" "));
+        try {
+            new ProcessBuilder("sh", "-c", "kill -" + name + " " + ids)
+                    .redirectErrorStream(true)
+                    .redirectOutput(ProcessBuilder.Redirect.DISCARD)
+                    .start()
+                    .onExit()
+                    .join();
+        } catch (IOException failure) {
+            throw new UncheckedIOException(failure);
         }
     }
 

@@ -28,6 +28,19 @@ class EmbeddedNodeTest {
     }
 
     @Test
+    void answersNothingWhileFrozenAndCanBeClosedThen() throws SQLException {
+        try (EmbeddedNode node = EmbeddedNode.start();
+                Connection open = node.connect()) {
+            node.freeze();
+            open.setNetworkTimeout(Runnable::run, 200);
+            assertThatThrownBy(() -> open.createStatement().execute("SELECT")).isInstanceOf(SQLException.class);
+            node.thaw();
+            assertThat(value(node, "SELECT 7")).isEqualTo("7");
+            node.freeze();
+        }
+    }
+
+    @Test
     void keepsItsDirectoryAndSaysWhyItCannotStart(@TempDir Path directory) throws SQLException {
         NodeOptions options = NodeOptions.forTests().withDirectory(directory);
         try (EmbeddedNode node = EmbeddedNode.start(options)) {

@@ -15,6 +15,7 @@ final class OnePhaseCommit {
 
     static CompletableFuture<Void> run(Branch branch) {
         NodeConnection connection = branch.connection();
+        connection.closeIfSilent();
         boolean wasOpen = connection.isOpen();
         // Within a pipeline the COMMIT must be skipped, like the client's own, if something before it fails.
         CompletableFuture<NodeResult> sent =

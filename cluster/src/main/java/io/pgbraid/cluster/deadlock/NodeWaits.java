@@ -50,7 +50,7 @@ final class NodeWaits implements AutoCloseable {
     NodeWaits(String proxy, MetadataStore store) {
         this.proxy = proxy;
         this.store = store;
-        this.connections = new ControlConnections(store);
+        this.connections = ControlConnections.forRounds(store);
     }
 
     List<LockWait> waits() {

@@ -18,6 +18,7 @@ import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.connect.NodeUrl;
+import io.pgbraid.metadata.connect.Pulse;
 import io.pgbraid.wire.FrontendEncoder;
 import java.io.IOException;
 import java.net.InetSocketAddress;
@@ -28,6 +29,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Executor;
 import java.util.concurrent.Future;
 import java.util.concurrent.TimeUnit;
+import java.util.function.BiFunction;
 import java.util.function.Consumer;
 import java.util.function.Function;
 import javax.net.ssl.SSLException;
@@ -40,6 +42,7 @@ public final class Connector {
 
     private final Executor workers;
     private final Function<Node, NodeUrl> locator;
+    private final BiFunction<Node, NodeUrl, Pulse> pulses;
     private final Function<Node, String> registration;
     private final Function<NodeUrl, Optional<NodeTls>> encryption;
 
@@ -47,26 +50,62 @@ public final class Connector {
     private record Tunnel(SslContext context, String host, int port, boolean optional) {}
 
     /** @param ways to be tried in turn, with TLS or without */
-    private record Route(InetSocketAddress address, List<Optional<Tunnel>> ways) {}
+    private record Route(InetSocketAddress address, Pulse pulse, List<Optional<Tunnel>> ways) {}
 
     /**
      * @param locator says where a node is now, which after a promotion is not where a catalog says
+     * @param pulses gives the signs of life of the server at that address
      * @param registration the first request to a primary, which fails if this proxy is shut out
      */
     public Connector(
             Executor workers,
             Function<Node, NodeUrl> locator,
+            BiFunction<Node, NodeUrl, Pulse> pulses,
             Function<Node, String> registration,
             Function<NodeUrl, Optional<NodeTls>> encryption) {
         this.registration = registration;
         this.locator = locator;
+        this.pulses = pulses;
         this.workers = workers;
         this.encryption = encryption;
     }
 
     /** Completes on the event loop, or fails with a PgException that names the node. */
     public CompletableFuture<NodeConnection> open(Node node, Startup startup, EventLoop loop) {
-        return naming(node, logIn(node, startup, loop, () -> {}).thenComposeAsync(this::register, loop), loop);
+        return naming(
+                node,
+                logIn(node, startup, loop, () -> {})
+                        .thenComposeAsync(connection -> register(watched(connection)), loop),
+                loop);
+    }
+
+    /** A backend notices that its connection is gone only when it next writes, and until then keeps its locks. */
+    private NodeConnection watched(NodeConnection connection) {
+        Channel channel = connection.channel();
+        Pulse.Watch watch = connection
+                .pulse()
+                .watch(
+                        Pulse.Patience.FULL,
+                        () -> onItsLoop(channel, () -> {
+                            if (connection.isOpen() && connection.outstanding() > 0) {
+                                connection.pulse().onReturn(() -> onItsLoop(channel, () -> cancel(connection)));
+                            }
+                            connection.meetSilence();
+                        }));
+        channel.closeFuture().addListener(closed -> watch.close());
+        return connection;
+    }
+
+    /** A connection may move to another event loop meanwhile. */
+    private static void onItsLoop(Channel channel, Runnable action) {
+        EventLoop loop = channel.eventLoop();
+        if (!loop.isShuttingDown()) {
+            loop.execute(() -> {
+                if (channel.eventLoop() == loop) {
+                    action.run();
+                }
+            });
+        }
     }
 
     /** Completes if the node accepts the credential, whether or not it then has room for the connection. */
@@ -98,9 +137,10 @@ public final class Connector {
         return completedFuture(node).thenApplyAsync(this::route, workers).thenCompose(route -> {
             Function<Optional<Tunnel>, CompletableFuture<NodeConnection>> attempt = way -> {
                 CompletableFuture<NodeConnection> login = new CompletableFuture<>();
-                NodeLogin handler = new NodeLogin(node, startup, workers, authenticated, login);
+                NodeLogin handler = new NodeLogin(node, route.pulse(), startup, workers, authenticated, login);
                 connect(
                         route.address(),
+                        route.pulse(),
                         way,
                         loop,
                         login,
@@ -125,6 +165,7 @@ public final class Connector {
                 offered -> new Tunnel(offered.context(), url.host(), url.port(), order != NodeTls.Order.TLS_ONLY));
         return new Route(
                 address,
+                pulses.apply(node, url),
                 switch (order) {
                     case TLS_ONLY -> List.of(tunnel);
                     case TLS_THEN_CLEAR -> List.of(tunnel, Optional.empty());
@@ -162,12 +203,9 @@ public final class Connector {
     public CompletableFuture<Void> cancel(NodeConnection connection) {
         CompletableFuture<Void> done = new CompletableFuture<>();
         Channel target = connection.channel();
-        SocketAddress address = target.remoteAddress();
-        if (address == null) {
-            return completedFuture(null);
-        }
+
         Optional<Tunnel> way = Optional.ofNullable(target.attr(TUNNEL).get());
-        connect(address, way, target.eventLoop(), done, channel -> {
+        connect(connection.address(), connection.pulse(), way, target.eventLoop(), done, channel -> {
             channel.pipeline().addLast(new ChannelInboundHandlerAdapter() {
                 @Override
                 public void exceptionCaught(ChannelHandlerContext context, Throwable cause) {
@@ -180,13 +218,18 @@ public final class Connector {
         return done.exceptionally(failure -> null);
     }
 
-    /** Fails the outcome if it takes too long, and closes the channel whenever it fails. */
+    /** Fails the outcome if it takes too long or the server falls silent, and closes the channel whenever it fails. */
     private static void connect(
             SocketAddress address,
+            Pulse pulse,
             Optional<Tunnel> way,
             EventLoop loop,
             CompletableFuture<?> outcome,
             Consumer<Channel> connected) {
+        if (pulse.isSilent(Pulse.Patience.FULL)) {
+            outcome.completeExceptionally(pulse.unreachable());
+            return;
+        }
         ChannelFuture connecting = new Bootstrap()
                 .group(loop)
                 .channel(Transport.channel())
@@ -197,7 +240,11 @@ public final class Connector {
                 () -> outcome.completeExceptionally(new IOException("timed out")),
                 TIMEOUT_MILLIS,
                 TimeUnit.MILLISECONDS);
+        Pulse.Watch watch = pulse.watch(
+                Pulse.Patience.FULL,
+                () -> onItsLoop(connecting.channel(), () -> outcome.completeExceptionally(pulse.unreachable())));
         outcome.whenComplete((ignored, failure) -> {
+            watch.close();
             timeout.cancel(false);
             if (failure != null) {
                 connecting.channel().close();
@@ -206,6 +253,9 @@ public final class Connector {
         connecting.addListener(result -> {
             Channel channel = connecting.channel();
             if (!result.isSuccess()) {
+                if (!outcome.isDone()) {
+                    pulse.refused();
+                }
                 outcome.completeExceptionally(result.cause());
                 return;
             }

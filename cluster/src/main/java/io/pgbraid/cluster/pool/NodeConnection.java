@@ -8,11 +8,13 @@ import io.pgbraid.cluster.settings.Setting;
 import io.pgbraid.cluster.settings.Settings;
 import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.connect.Pulse;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.metadata.value.ResultFormats;
 import io.pgbraid.wire.FrontendEncoder;
 import io.pgbraid.wire.FrontendMessage.Target;
 import io.pgbraid.wire.Outbox;
+import java.net.SocketAddress;
 import java.nio.charset.Charset;
 import java.util.ArrayDeque;
 import java.util.Collections;
@@ -30,7 +32,9 @@ import org.jspecify.annotations.Nullable;
  */
 public final class NodeConnection {
     private final Node node;
+    private final Pulse pulse;
     private final Channel channel;
+    private final SocketAddress address;
     private final int processId;
     private final int secret;
     private final Outbox outbox;
@@ -42,7 +46,10 @@ public final class NodeConnection {
     private final long openedAt = System.nanoTime();
     private long registeredAt = openedAt;
     private ConnectionOwner owner = ConnectionOwner.NOBODY;
+    private long answeredAt = openedAt;
     private boolean pausedByReader;
+    private boolean backlogged;
+    private boolean givenUp;
     private Charset charset = UTF_8;
     private @Nullable Settings settings = Settings.NONE;
     private @Nullable CompletableFuture<Void> writable;
@@ -55,9 +62,11 @@ public final class NodeConnection {
     private long names;
     private long unnamedStatement;
 
-    NodeConnection(Node node, Channel channel, int processId, int secret, Map<String, String> reported) {
+    NodeConnection(Node node, Pulse pulse, Channel channel, int processId, int secret, Map<String, String> reported) {
         this.node = node;
+        this.pulse = pulse;
         this.channel = channel;
+        this.address = channel.remoteAddress();
         this.processId = processId;
         this.secret = secret;
         this.reported = new LinkedHashMap<>(reported);
@@ -83,6 +92,47 @@ public final class NodeConnection {
 
     Channel channel() {
         return channel;
+    }
+
+    /** It is still known after the connection has closed. */
+    SocketAddress address() {
+        return address;
+    }
+
+    Pulse pulse() {
+        return pulse;
+    }
+
+    /** Bytes that waited in a buffer for a slow client may stem from a node that has since stopped. */
+    void received() {
+        if (!backlogged) {
+            pulse.heard();
+        }
+    }
+
+    /** How long ago the node last said that it was ready. */
+    public long quietNanos() {
+        return System.nanoTime() - answeredAt;
+    }
+
+    /** The node has fallen silent. A session that expects nothing of it keeps its state there, in case it returns. */
+    void meetSilence() {
+        if (isOpen() && (outstanding() > 0 || owner == ConnectionOwner.NOBODY)) {
+            givenUp = true;
+            channel.close();
+        }
+    }
+
+    /** Whether it was closed because its node did not answer. What was sent before may still take effect. */
+    public boolean wasGivenUp() {
+        return givenUp;
+    }
+
+    /** Comes before a request, which then fails at once and is known to have had no effect. */
+    public void closeIfSilent() {
+        if (queue.size() == 0 && pulse.isSilent(Pulse.Patience.FULL)) {
+            abandon(pulse.lost());
+        }
     }
 
     long openedAt() {
@@ -150,6 +200,8 @@ public final class NodeConnection {
 
     void ready(char transactionStatus) {
         status = transactionStatus;
+        answeredAt = System.nanoTime();
+        backlogged = false;
     }
 
     public boolean isOpen() {
@@ -268,6 +320,7 @@ public final class NodeConnection {
     }
 
     private void sendPutOff() {
+        closeIfSilent();
         StatementKey command = putOff;
         if (command != null) {
             putOff = null;
@@ -288,6 +341,7 @@ public final class NodeConnection {
     }
 
     public void sync(Reply reply) {
+        closeIfSilent();
         unsynced = false;
         if (queue.add(Request.SYNC, reply)) {
             outbox.empty('S');
@@ -337,11 +391,13 @@ public final class NodeConnection {
     /** Not reading lets TCP hold the node back. What was read already is still delivered. */
     public void setReading(boolean reading) {
         pausedByReader = !reading;
+        backlogged |= !reading;
         channel.config().setAutoRead(reading);
     }
 
     /** A client that catches up does not resume a connection that its own reader has paused. */
     public void setClientKeepsUp(boolean keepsUp) {
+        backlogged |= !keepsUp;
         channel.config().setAutoRead(keepsUp && !pausedByReader);
     }
 

@@ -9,6 +9,7 @@ import io.netty.channel.ChannelInboundHandlerAdapter;
 import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.connect.Pulse;
 import io.pgbraid.wire.BackendDecoder;
 import io.pgbraid.wire.Fields;
 import io.pgbraid.wire.FrontendEncoder;
@@ -26,6 +27,7 @@ final class NodeLogin extends ChannelInboundHandlerAdapter {
     private static final int MAX_MESSAGE_BYTES = 64 * 1024;
 
     private final Node node;
+    private final Pulse pulse;
     private final Startup startup;
     private final NodeAuthentication authentication;
     private final Executor workers;
@@ -40,11 +42,13 @@ final class NodeLogin extends ChannelInboundHandlerAdapter {
     /** @param authenticated runs once the node has accepted the credential; it may still turn the connection away */
     NodeLogin(
             Node node,
+            Pulse pulse,
             Startup startup,
             Executor workers,
             Runnable authenticated,
             CompletableFuture<NodeConnection> result) {
         this.node = node;
+        this.pulse = pulse;
         this.startup = startup;
         this.authentication = new NodeAuthentication(node.name(), startup.role(), startup.credential());
         this.workers = workers;
@@ -95,7 +99,9 @@ final class NodeLogin extends ChannelInboundHandlerAdapter {
                         .withSeverity("ERROR")
                         .with('W', "logging in to node " + node.name());
             case 'Z' -> {
-                NodeConnection connection = new NodeConnection(node, context.channel(), processId, secret, reported);
+                pulse.heard();
+                NodeConnection connection =
+                        new NodeConnection(node, pulse, context.channel(), processId, secret, reported);
                 context.pipeline().replace(this, "replies", connection.newReader());
                 result.complete(connection);
             }

@@ -36,6 +36,7 @@ final class ReplyReader extends ChannelInboundHandlerAdapter {
 
     @Override
     public void channelRead(ChannelHandlerContext context, Object received) {
+        connection.received();
         inbox.add(context.alloc(), (ByteBuf) received);
         boolean more = true;
         while (more && !queue.isLost()) {
@@ -146,7 +147,10 @@ final class ReplyReader extends ChannelInboundHandlerAdapter {
     @Override
     public void channelInactive(ChannelHandlerContext context) {
         Node server = connection.node();
-        PgException lost = new PgException(SqlState.CONNECTION_FAILURE, "lost the connection to node " + server.name());
+        PgException lost = new PgException(
+                SqlState.CONNECTION_FAILURE,
+                "lost the connection to node " + server.name()
+                        + (connection.wasGivenUp() ? ": it does not answer" : ""));
         PgException error = server.isReplica() ? lost.withRetryCause(RetryCause.REPLICA_LOST) : lost;
         connection.lost(
                 fatal == null

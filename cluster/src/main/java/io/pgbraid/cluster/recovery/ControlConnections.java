@@ -4,6 +4,7 @@ import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.connect.ControlConnection;
 import io.pgbraid.metadata.connect.NodeUrl;
+import io.pgbraid.metadata.connect.Pulse;
 import io.pgbraid.metadata.store.MetadataStore;
 import java.time.Duration;
 import java.util.HashMap;
@@ -18,10 +19,21 @@ public final class ControlConnections implements AutoCloseable {
     private static final String SET_UP = "SET lock_timeout = '1s'; SET synchronous_commit = local";
 
     private final MetadataStore store;
+    private final Pulse.Patience patience;
     private final Map<NodeId, ControlConnection> open = new HashMap<>();
 
     public ControlConnections(MetadataStore store) {
+        this(store, Pulse.Patience.FULL);
+    }
+
+    private ControlConnections(MetadataStore store, Pulse.Patience patience) {
         this.store = store;
+        this.patience = patience;
+    }
+
+    /** For a loop over all nodes, which one that hangs must not keep from the others. */
+    public static ControlConnections forRounds(MetadataStore store) {
+        return new ControlConnections(store, Pulse.Patience.BRIEF);
     }
 
     /** As {@link ControlConnection#query}. */
@@ -39,7 +51,7 @@ public final class ControlConnections implements AutoCloseable {
         ControlConnection connection = open.get(node);
         if (connection == null || !connection.url().equals(primary)) {
             close(node);
-            connection = new ControlConnection(primary);
+            connection = new ControlConnection(primary, store.failover().pulseOf(primary), patience);
             open.put(node, connection);
             connection.setPatience(ANSWER_LIMIT);
             connection.execute(SET_UP);

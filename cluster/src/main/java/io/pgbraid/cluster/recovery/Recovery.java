@@ -68,7 +68,7 @@ public final class Recovery implements AutoCloseable {
     public Recovery(MetadataStore store, ClusterMetrics metrics) {
         this.store = store;
         this.metrics = metrics;
-        this.background = new ControlConnections(store);
+        this.background = ControlConnections.forRounds(store);
     }
 
     /** Settles every orphan that can be reached. One thread calls this and {@link #removeOldDecisions}. */

@@ -28,7 +28,7 @@ public final class SoleProxyClaims implements AutoCloseable {
     public SoleProxyClaims(MetadataStore store, InDoubtCommits doubts) {
         this.store = store;
         this.doubts = doubts;
-        this.connections = new ControlConnections(store);
+        this.connections = ControlConnections.forRounds(store);
     }
 
     /** Call it several times a second. */

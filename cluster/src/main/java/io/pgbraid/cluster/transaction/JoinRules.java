@@ -10,7 +10,6 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.metadata.value.Isolation;
-import java.util.List;
 import java.util.function.Consumer;
 
 /** Which server a transaction joins for a node, and with which settings. */
@@ -41,10 +40,14 @@ final class JoinRules {
         return kept.catalog();
     }
 
-    /** For a statement that any node could run: the home node, unless it is down. */
+    /** For a statement that any node could run: the first that answers, which is mostly the home node. */
     NodeId likelyUp() {
-        List<Node> nodes = catalog().nodes();
-        return nodes.get(store.reachesHome() ? 0 : nodes.size() - 1).id();
+        for (Node node : catalog().nodes()) {
+            if (!store.failover().isLate(node.id())) {
+                return node.id();
+            }
+        }
+        return catalog().home();
     }
 
     boolean prefersReplicas() {

@@ -67,7 +67,7 @@ public final class NodeLinks {
     }
 
     private void link(Node from, List<Node> nodes) {
-        try (ControlConnection connection = new ControlConnection(store.url(from))) {
+        try (ControlConnection connection = store.control(from.id())) {
             connection.setPatience(Duration.ofSeconds(5));
             for (Node to : nodes) {
                 connection.query("SELECT pgbraid.link_to(?, ?, ?)", to.id().value(), to.name(), address(store.url(to)));

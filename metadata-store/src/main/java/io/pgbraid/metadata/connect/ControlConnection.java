@@ -1,11 +1,8 @@
 package io.pgbraid.metadata.connect;
 
-import static java.nio.charset.StandardCharsets.UTF_8;
-
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import java.io.ByteArrayOutputStream;
-import java.net.URLEncoder;
 import java.nio.ByteBuffer;
 import java.sql.Connection;
 import java.sql.PreparedStatement;
@@ -20,6 +17,7 @@ import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.Properties;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.LongConsumer;
 import java.util.function.Supplier;
 import org.postgresql.PGConnection;
@@ -40,43 +38,48 @@ public final class ControlConnection implements AutoCloseable {
 
     private final NodeUrl url;
     private final Connection connection;
+    private final Pulse pulse;
+    private final Pulse.Watch watch;
+    private final AtomicBoolean givenUp = new AtomicBoolean();
 
+    /** For a server that nobody watches. */
     public ControlConnection(NodeUrl url) {
-        this(url, connect(url));
+        this(url, new Pulse(url.address()), Pulse.Patience.ENDLESS);
     }
 
-    private ControlConnection(NodeUrl url, Connection connection) {
+    /** It breaks, or is not opened, once the server has been silent for that long. */
+    public ControlConnection(NodeUrl url, Pulse pulse, Pulse.Patience patience) {
+        this(url, pulse, patience, Map.of());
+    }
+
+    private ControlConnection(NodeUrl url, Pulse pulse, Pulse.Patience patience, Map<String, String> overrides) {
         this.url = url;
-        this.connection = connection;
+        this.pulse = pulse;
+        this.connection = DriverLogin.connect(url, properties(url, overrides), pulse, patience);
+        this.watch = pulse.watch(patience, this::giveUp);
     }
 
     /** One that also takes the commands of logical replication. */
-    public static ControlConnection forReplication(NodeUrl url) {
+    public static ControlConnection forReplication(NodeUrl url, Pulse pulse) {
         return new ControlConnection(
                 url,
-                connect(
-                        url,
-                        Map.of(
-                                "replication",
-                                "database",
-                                "assumeMinServerVersion",
-                                "15",
-                                "preferQueryMode",
-                                "simple")));
+                pulse,
+                Pulse.Patience.FULL,
+                Map.of("replication", "database", "assumeMinServerVersion", "15", "preferQueryMode", "simple"));
     }
 
     public static Connection connect(NodeUrl url) {
-        return connect(url, Map.of());
+        return DriverLogin.connect(url, properties(url, Map.of()), new Pulse(url.address()), Pulse.Patience.ENDLESS);
     }
 
-    private static Connection connect(NodeUrl url, Map<String, String> overrides) {
+    private static Properties properties(NodeUrl url, Map<String, String> overrides) {
         Properties properties = new Properties();
         properties.putAll(url.options());
         properties.setProperty("user", url.user());
         url.password().ifPresent(password -> properties.setProperty("password", password));
         properties.setProperty("ApplicationName", "pgbraid control");
         properties.setProperty("connectTimeout", String.valueOf(CONNECT_SECONDS));
-        properties.setProperty("loginTimeout", String.valueOf(2 * CONNECT_SECONDS));
+
         properties.setProperty("tcpKeepAlive", "true");
         properties.setProperty("stringtype", "unspecified");
         properties.setProperty("binaryTransfer", "false");
@@ -89,15 +92,15 @@ public final class ControlConnection implements AutoCloseable {
                         + " -c default_transaction_read_only=off -c statement_timeout=0 -c idle_session_timeout=0"
                         + " -c array_nulls=on -c xmloption=content");
         properties.putAll(overrides);
-        try {
-            return DriverTls.connect(
-                    url,
-                    "jdbc:postgresql://" + url.address() + "/" + URLEncoder.encode(url.database(), UTF_8),
-                    properties);
-        } catch (SQLException failure) {
-            throw new PgException(SqlState.UNABLE_TO_CONNECT, "cannot connect to " + url + ": " + failure.getMessage())
-                    .withHint("Check that the server runs, that the database and the role exist, and that"
-                            + " listen_addresses and pg_hba.conf admit this machine.");
+        return properties;
+    }
+
+    /** Closing an encrypted socket can wait for a thread that is stuck in a write. */
+    private void giveUp() {
+        if (givenUp.compareAndSet(false, true)) {
+            Thread closer = new Thread(this::close, "pgbraid-disconnect");
+            closer.setDaemon(true);
+            closer.start();
         }
     }
 
@@ -112,6 +115,7 @@ public final class ControlConnection implements AutoCloseable {
                 statement.setString(i + 1, parameters[i].toString());
             }
             boolean hasRows = statement.execute();
+            pulse.heard();
             requireReplicated(statement);
             return hasRows ? rows(statement.getResultSet()) : List.of();
         } catch (SQLException failure) {
@@ -129,6 +133,7 @@ public final class ControlConnection implements AutoCloseable {
         try (Statement statement = connection.createStatement()) {
             statement.setEscapeProcessing(false);
             statement.execute(sql);
+            pulse.heard();
             requireReplicated(statement);
         } catch (SQLException failure) {
             throw translate(failure);
@@ -234,9 +239,12 @@ public final class ControlConnection implements AutoCloseable {
 
     /** Any thread may call. Returns false if the request could not be sent. */
     public boolean cancel() {
+        if (pulse.isSilent(Pulse.Patience.FULL)) {
+            return false;
+        }
         if (!DriverTls.policy(url).allowsClear()) {
             // The driver would send the connection's secret key in the clear.
-            try (ControlConnection other = new ControlConnection(url)) {
+            try (ControlConnection other = new ControlConnection(url, pulse, Pulse.Patience.FULL)) {
                 other.setPatience(Duration.ofSeconds(CONNECT_SECONDS));
                 return !isBroken()
                         && other.value("SELECT pg_cancel_backend(?)", processId())
@@ -294,7 +302,7 @@ public final class ControlConnection implements AutoCloseable {
         ServerErrorMessage server = failure instanceof PSQLException known ? known.getServerErrorMessage() : null;
         String state = Objects.requireNonNullElse(failure.getSQLState(), SqlState.CONNECTION_FAILURE);
         if (server == null) {
-            return new PgException(state, url + ": " + failure.getMessage());
+            return givenUp.get() ? pulse.lost() : new PgException(state, url + ": " + failure.getMessage());
         }
         return new PgException(state, url + ": " + server.getMessage())
                 .with('D', server.getDetail())
@@ -305,6 +313,7 @@ public final class ControlConnection implements AutoCloseable {
     /** Any thread may call, also while another waits for an answer. An open transaction is rolled back. */
     @Override
     public void close() {
+        watch.close();
         try {
             connection.abort(Runnable::run);
         } catch (SQLException failure) {

@@ -9,8 +9,6 @@ import io.pgbraid.metadata.catalog.CatalogQuery;
 import io.pgbraid.metadata.catalog.Reshaping;
 import io.pgbraid.metadata.catalog.TextArray;
 import io.pgbraid.metadata.connect.ControlConnection;
-import io.pgbraid.metadata.connect.NodeUrl;
-import java.security.SecureRandom;
 import java.time.Duration;
 import java.util.List;
 import java.util.Set;
@@ -50,30 +48,33 @@ final class CatalogWatcher implements AutoCloseable {
                 SELECT relation || ' ' || writer FROM pgbraid.still_changing(changing, changing_by) WHERE changing <> '{}')
             FROM pgbraid.announcement""";
 
-    private final Supplier<NodeUrl> home;
+    private final Supplier<ControlConnection> home;
     private final CatalogQuery query;
     private final ChangingRelations changing = new ChangingRelations();
     private final Predicate<Catalog> outdatedElsewhere;
     private final Gate gate = new Gate();
     private final Thread thread = new Thread(this::watch, "pgbraid-catalog");
     private final FenceFollower fences = new FenceFollower();
-    private final String proxy = Long.toHexString(new SecureRandom().nextLong());
+    private final String proxy;
     private final AtomicLong epoch = new AtomicLong();
     private volatile ControlConnection connection;
     private final AtomicReference<Catalog> catalog;
     private final AtomicBoolean addressesChanged = new AtomicBoolean();
     private volatile boolean connected = true;
     private volatile boolean closed;
-    private Answer answer = new Answer(0, proxy, false);
+    private Answer answer;
     private boolean fenced;
     private long lastPassage = System.nanoTime();
 
     /** @param outdatedElsewhere asks the other nodes, while the home node is out of reach */
-    CatalogWatcher(Supplier<NodeUrl> home, CatalogQuery query, Predicate<Catalog> outdatedElsewhere) {
+    CatalogWatcher(
+            String proxy, Supplier<ControlConnection> home, CatalogQuery query, Predicate<Catalog> outdatedElsewhere) {
+        this.proxy = proxy;
+        this.answer = new Answer(0, proxy, false);
         this.home = home;
         this.query = query;
         this.outdatedElsewhere = outdatedElsewhere;
-        this.connection = new ControlConnection(home.get());
+        this.connection = home.get();
         try {
             this.catalog = new AtomicReference<>(query.parse(connection.query(CatalogQuery.SQL)));
             subscribe();
@@ -144,7 +145,7 @@ final class CatalogWatcher implements AutoCloseable {
                 if (connected) {
                     connection.awaitNotification(fenced || fences.isPaused() ? FENCED_POLL : HEARTBEAT);
                 } else {
-                    connection = new ControlConnection(home.get());
+                    connection = home.get();
                     subscribe();
                 }
                 catchUp();

@@ -4,7 +4,10 @@ import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.connect.ControlConnection;
 import io.pgbraid.metadata.connect.NodeUrl;
+import io.pgbraid.metadata.connect.Pulse;
+import java.security.SecureRandom;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
@@ -12,17 +15,27 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.concurrent.locks.LockSupport;
 import java.util.function.Consumer;
 import java.util.function.Function;
-import java.util.function.Predicate;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
 
-/** The primary and the replicas of each node whose URL lists several servers. Unless they say so, methods do not block. */
+/**
+ * Which nodes answer, and the primary and the replicas of each whose URL lists several servers. Unless they say so,
+ * methods do not block.
+ */
 public final class Failover implements AutoCloseable {
+    /** Followed by the proxy's id, the application name of the connections that ask each server whether it answers. */
+    public static final String PULSE_NAME = "pgbraid pulse ";
+
+    private final String proxy = Long.toHexString(new SecureRandom().nextLong());
     private final List<ServerGroup> groups = new ArrayList<>();
     private final Map<NodeUrl, ServerGroup> byFirstPrimary = new HashMap<>();
     private final Map<NodeId, ServerGroup> byNode = new ConcurrentHashMap<>();
     private final List<Consumer<NodeId>> listeners = new CopyOnWriteArrayList<>();
-    private final List<Consumer<Predicate<Node>>> silenceListeners = new CopyOnWriteArrayList<>();
+    private volatile @Nullable Supplier<Map<NodeId, NodeUrl>> membership;
+    private volatile boolean closed;
 
     /**
      * A streaming replica.
@@ -43,6 +56,7 @@ public final class Failover implements AutoCloseable {
     private NodeUrl findPrimary(NodeUrl url) {
         ServerGroup group = new ServerGroup(url);
         groups.add(group);
+        group.survey();
         NodeUrl primary = group.roles()
                 .primary()
                 .orElseThrow(() -> new PgException(
@@ -58,19 +72,86 @@ public final class Failover implements AutoCloseable {
         members.forEach((node, facts) ->
                 Optional.ofNullable(byFirstPrimary.get(facts.url())).ifPresent(group -> byNode.put(node, group)));
         byNode.forEach((node, group) -> group.watch(
-                () -> witnessFor.apply(node),
-                () -> listeners.forEach(listener -> listener.accept(node)),
-                server -> silenceListeners.forEach(
-                        listener -> listener.accept(other -> other.id().equals(node) && isReplicaAt(other, server)))));
+                node, proxy, () -> witnessFor.apply(node), () -> listeners.forEach(listener -> listener.accept(node))));
+    }
+
+    /** From now on it watches the nodes that the cluster has at any time, each at this address unless it has several. */
+    void follow(Supplier<Map<NodeId, NodeUrl>> members) {
+        membership = members;
+        updateMembers();
+        Thread thread = new Thread(this::keepTime, "pgbraid-pulse");
+        thread.setDaemon(true);
+        thread.start();
+    }
+
+    private void keepTime() {
+        while (!closed) {
+            LockSupport.parkNanos(Pulse.TICK.toNanos());
+            updateMembers();
+            byNode.forEach((node, group) -> group.tick(node));
+        }
+    }
+
+    private synchronized void updateMembers() {
+        Supplier<Map<NodeId, NodeUrl>> source = membership;
+        if (source == null || closed) {
+            return;
+        }
+        Map<NodeId, NodeUrl> members = source.get();
+        Map.copyOf(byNode).forEach((node, group) -> {
+            NodeUrl url = members.get(node);
+            if (url == null || (!group.hasSeveralServers() && group.pulseAt(url).isEmpty())) {
+                byNode.remove(node);
+                group.close();
+            }
+        });
+        members.forEach((node, url) -> {
+            if (!byNode.containsKey(node)) {
+                ServerGroup group = new ServerGroup(url.servers().get(0));
+                group.watch(node, proxy, Optional::empty, () -> {});
+                byNode.put(node, group);
+            }
+        });
+    }
+
+    /** The name by which nodes and other proxies know this one. */
+    String proxyId() {
+        return proxy;
+    }
+
+    /** Whether the node has no primary, or one that refuses connections or has said nothing for three seconds. */
+    public boolean isDown(NodeId node) {
+        ServerGroup group = byNode.get(node);
+        return group != null && group.isDown();
+    }
+
+    /** Whether the node is down, or may be about to count as that. */
+    public boolean isLate(NodeId node) {
+        ServerGroup group = byNode.get(node);
+        return group != null && group.isLate();
+    }
+
+    /** That of a server which belongs to no node is never silent. */
+    public Pulse pulseOf(NodeUrl server) {
+        return findPulse(server).orElseGet(() -> {
+            updateMembers();
+            return findPulse(server).orElseGet(() -> new Pulse(server.address()));
+        });
+    }
+
+    private Optional<Pulse> findPulse(NodeUrl server) {
+        return byNode.values().stream()
+                .flatMap(group -> group.pulseAt(server).stream())
+                .findFirst();
+    }
+
+    /** A new connection, which breaks when its server falls silent. It blocks. */
+    public ControlConnection connect(NodeUrl server) {
+        return new ControlConnection(server, pulseOf(server), Pulse.Patience.FULL);
     }
 
     private static boolean isReplicaAt(Node node, NodeUrl server) {
         return node.isReplica() && node.host().equals(server.host()) && node.port() == server.port();
-    }
-
-    /** The listener is given a test for each replica that has stopped answering, and must drop its connections to it. */
-    public void onSilence(Consumer<Predicate<Node>> listener) {
-        silenceListeners.add(listener);
     }
 
     /** Leaves this replica out of {@link #replicas} until it has answered on a new connection. */
@@ -85,7 +166,8 @@ public final class Failover implements AutoCloseable {
     }
 
     boolean watches(NodeId node) {
-        return byNode.containsKey(node);
+        ServerGroup group = byNode.get(node);
+        return group != null && group.hasSeveralServers();
     }
 
     Optional<NodeUrl> primary(NodeId node) {
@@ -108,7 +190,9 @@ public final class Failover implements AutoCloseable {
     }
 
     @Override
-    public void close() {
+    public synchronized void close() {
+        closed = true;
         groups.forEach(ServerGroup::close);
+        byNode.values().forEach(ServerGroup::close);
     }
 }

@@ -19,6 +19,7 @@ import java.util.List;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
+import java.util.stream.Collectors;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -37,7 +38,7 @@ public final class MetadataStore implements AutoCloseable {
     private final Announcer announcer;
     private final NodeStatistics statistics;
     private final CatalogWatcher watcher;
-    private final OwnTriggers triggers = new OwnTriggers(node -> new ControlConnection(url(node)));
+    private final OwnTriggers triggers = new OwnTriggers(this::control);
 
     private MetadataStore(NodeDirectory directory, Failover failover) {
         NodeUrl home = directory.homeUrl();
@@ -48,7 +49,9 @@ public final class MetadataStore implements AutoCloseable {
         }
         this.announcer = new Announcer(() -> directory.connection(directory.homeUrl()));
         this.statistics = new NodeStatistics(this::current, this::query);
-        this.watcher = new CatalogWatcher(directory::homeUrl, query, this::isOutdatedElsewhere);
+        this.watcher = new CatalogWatcher(
+                failover.proxyId(), () -> failover.connect(directory.homeUrl()), query, this::isOutdatedElsewhere);
+        failover.follow(() -> current().nodes().stream().collect(Collectors.toMap(Node::id, directory::configured)));
         failover.onChange(node -> watcher.startOver());
     }
 
@@ -263,6 +266,11 @@ public final class MetadataStore implements AutoCloseable {
         return ControlConnection.connect(url(node));
     }
 
+    /** The same for control work. It breaks when the node falls silent. */
+    public ControlConnection control(NodeId node) {
+        return failover.connect(url(node));
+    }
+
     /** Runs a short read as the control role. Its parameters are written as question marks. */
     public List<String[]> query(NodeId node, String sql, Object... parameters) {
         return directory.connection(url(node)).query(sql, parameters);
@@ -286,7 +294,7 @@ public final class MetadataStore implements AutoCloseable {
                             .formatted(homeUrl.user()));
         }
         Node node = new Node(id, Node.nameOf(id), url.host(), url.port(), url.database());
-        try (ControlConnection home = new ControlConnection(homeUrl);
+        try (ControlConnection home = failover.connect(homeUrl);
                 ControlConnection target = new ControlConnection(homeUrl.at(node))) {
             return new NewNode(home, target, catalog).prepare(id);
         }

@@ -71,7 +71,7 @@ final class NodeDirectory implements AutoCloseable {
     }
 
     SharedConnection connection(NodeUrl url) {
-        return connections.computeIfAbsent(url, SharedConnection::new);
+        return connections.computeIfAbsent(url, absent -> new SharedConnection(() -> failover.connect(url)));
     }
 
     @Override

@@ -2,9 +2,12 @@ package io.pgbraid.metadata.store;
 
 import static java.util.Objects.requireNonNull;
 
+import io.pgbraid.metadata.Node;
+import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.connect.ControlConnection;
 import io.pgbraid.metadata.connect.NodeUrl;
-import java.time.Duration;
+import io.pgbraid.metadata.connect.Pulse;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -13,20 +16,22 @@ import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.locks.LockSupport;
-import java.util.function.Consumer;
 import java.util.function.Predicate;
 import java.util.function.Supplier;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** Watches the servers of a node whose URL lists several. Each has a thread, so one that hangs delays no other. */
+/**
+ * Watches the servers of one node: whether they answer, and if there are several, which is the primary. Each has a
+ * thread, so one that hangs delays no other.
+ */
 final class ServerGroup implements AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(ServerGroup.class);
-    private static final Duration POLL = Duration.ofMillis(200);
+
     /** A replica that has missed this many polls gets no new reads. */
     private static final int POLLS_UNTIL_SHUNNED = 5;
-    /** After this many, the reads that it is running are given up. */
-    private static final int POLLS_UNTIL_LOST = 25;
+    /** It reads no file and takes no lock. Other proxies tell by its name and its time that this one runs. */
+    private static final String PING = "SELECT set_config('application_name', ?, false)";
 
     private static final String WITNESS = """
             WITH newer AS (
@@ -35,6 +40,7 @@ final class ServerGroup implements AutoCloseable {
                 ON CONFLICT (system_identifier) DO UPDATE SET timeline = greatest(timeline.timeline, excluded.timeline))
             SELECT system_identifier, timeline FROM pgbraid.timeline""";
 
+    private final Map<NodeUrl, Pulse> pulses = new ConcurrentHashMap<>();
     private final ServerRoles roles = new ServerRoles();
     private final Heartbeats heartbeats = new Heartbeats();
     private final Map<NodeUrl, SharedConnection> connections = new LinkedHashMap<>();
@@ -42,17 +48,57 @@ final class ServerGroup implements AutoCloseable {
     private final Map<NodeUrl, Integer> missedPolls = new ConcurrentHashMap<>();
 
     private final Set<NodeUrl> doubted = ConcurrentHashMap.newKeySet();
-    private Optional<NodeUrl> announced;
+    private Optional<NodeUrl> announced = Optional.empty();
+    private boolean reportedDown;
     private volatile boolean closed;
 
     /** A replica that answers and follows the primary. See {@link Failover.Replica}. */
     record Follower(NodeUrl url, long currentAsOf, long version) {}
 
-    /** Asks each server once. */
     ServerGroup(NodeUrl url) {
-        url.servers().forEach(server -> connections.put(server, new SharedConnection(server)));
+        for (NodeUrl server : url.servers()) {
+            pulses.put(server, new Pulse(server.address()));
+            connections.put(
+                    server,
+                    new SharedConnection(() -> new ControlConnection(server, pulse(server), Pulse.Patience.ENDLESS)));
+        }
+    }
+
+    /** Asks each server once. */
+    void survey() {
         connections.keySet().forEach(this::poll);
         announced = roles.primary();
+    }
+
+    boolean hasSeveralServers() {
+        return connections.size() > 1;
+    }
+
+    Optional<NodeUrl> primary() {
+        return hasSeveralServers()
+                ? roles.primary()
+                : connections.keySet().stream().findFirst();
+    }
+
+    /** Empty if the server is none of this node's. */
+    Optional<Pulse> pulseAt(NodeUrl wanted) {
+        return pulses.keySet().stream()
+                .filter(server -> server.address().equals(wanted.address())
+                        && server.database().equals(wanted.database()))
+                .findFirst()
+                .map(this::pulse);
+    }
+
+    private Pulse pulse(NodeUrl server) {
+        return requireNonNull(pulses.get(server));
+    }
+
+    boolean isDown() {
+        return primary().map(server -> pulse(server).isDown()).orElse(true);
+    }
+
+    boolean isLate() {
+        return primary().map(server -> pulse(server).isLate()).orElse(true);
     }
 
     ServerRoles roles() {
@@ -82,23 +128,48 @@ final class ServerGroup implements AutoCloseable {
     /**
      * @param witness another node, through which proxies share the newest timeline
      * @param onChange runs when the primary is another server than before, or none
-     * @param onSilence hears of each server that has stopped answering
      */
-    void watch(Supplier<Optional<SharedConnection>> witness, Runnable onChange, Consumer<NodeUrl> onSilence) {
-        Runnable consult = () -> witness.get().ifPresent(this::consult);
-        consult.run();
-        repeat(consult, onChange);
-        connections.keySet().forEach(server -> repeat(() -> follow(server), onChange));
-        repeat(() -> countMissedPolls(onSilence), onChange);
+    void watch(NodeId node, String proxy, Supplier<Optional<SharedConnection>> witness, Runnable onChange) {
+        pulses.values().forEach(pulse -> pulse.rename(Node.nameOf(node)));
+        if (hasSeveralServers()) {
+            Runnable consult = () -> witness.get().ifPresent(this::consult);
+            consult.run();
+            repeat(consult, onChange);
+        }
+        for (NodeUrl server : connections.keySet()) {
+            repeat(
+                    () -> {
+                        if (ping(server, proxy) && hasSeveralServers()) {
+                            follow(server);
+                        }
+                    },
+                    onChange);
+        }
     }
 
-    private void countMissedPolls(Consumer<NodeUrl> onSilence) {
+    private boolean ping(NodeUrl server, String proxy) {
+        try {
+            connection(server).query(PING, Failover.PULSE_NAME + proxy);
+            return true;
+        } catch (PgException unreachable) {
+            LOG.debug("{} does not answer: {}", server, unreachable.getMessage());
+            roles.unreachable(server);
+            return false;
+        }
+    }
+
+    /** One thread calls it, every {@link Pulse#TICK}. */
+    void tick(NodeId node) {
         for (NodeUrl server : connections.keySet()) {
-            if (missedPolls.merge(server, 1, (missed, one) -> Math.min(missed + one, POLLS_UNTIL_LOST + 1))
-                    == POLLS_UNTIL_LOST) {
-                LOG.warn("server {} does not answer", server.address());
-                onSilence.accept(server);
-            }
+            missedPolls.merge(server, 1, (missed, one) -> Math.min(missed + one, POLLS_UNTIL_SHUNNED));
+            pulse(server).tick();
+        }
+        if (!reportedDown && isDown()) {
+            reportedDown = true;
+            LOG.warn("node {} is down: statements that need it fail until it answers again", Node.nameOf(node));
+        } else if (reportedDown && !isLate()) {
+            reportedDown = false;
+            LOG.warn("node {} is up again", Node.nameOf(node));
         }
     }
 
@@ -108,7 +179,7 @@ final class ServerGroup implements AutoCloseable {
                     while (!closed) {
                         job.run();
                         announce(onChange);
-                        LockSupport.parkNanos(POLL.toNanos());
+                        LockSupport.parkNanos(Pulse.TICK.toNanos());
                     }
                     connections.values().forEach(SharedConnection::close);
                 },

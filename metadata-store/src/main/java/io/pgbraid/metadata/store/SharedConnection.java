@@ -2,44 +2,48 @@ package io.pgbraid.metadata.store;
 
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.connect.ControlConnection;
-import io.pgbraid.metadata.connect.NodeUrl;
 import java.time.Duration;
 import java.util.List;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /** A control connection that threads take turns on. It opens when needed, and is replaced when it fails. */
 final class SharedConnection implements AutoCloseable {
     private static final Duration ANSWER_LIMIT = Duration.ofSeconds(5);
 
-    private final NodeUrl url;
-    private @Nullable ControlConnection connection;
+    private final Supplier<ControlConnection> opener;
+    private volatile @Nullable ControlConnection connection;
 
-    SharedConnection(NodeUrl url) {
-        this.url = url;
+    SharedConnection(Supplier<ControlConnection> opener) {
+        this.opener = opener;
     }
 
     /** The statement may run twice: a connection that died while idle shows it only when used. */
     synchronized List<String[]> query(String sql, Object... parameters) {
-        if (connection != null) {
+        ControlConnection open = connection;
+        if (open != null) {
             try {
-                return connection.query(sql, parameters);
+                return open.query(sql, parameters);
             } catch (PgException failure) {
-                if (!connection.isBroken()) {
+                if (!open.isBroken()) {
                     throw failure;
                 }
-                close();
+                open.close();
+                connection = null;
             }
         }
-        connection = new ControlConnection(url);
-        connection.setPatience(ANSWER_LIMIT);
-        return connection.query(sql, parameters);
+        ControlConnection fresh = opener.get();
+        connection = fresh;
+        fresh.setPatience(ANSWER_LIMIT);
+        return fresh.query(sql, parameters);
     }
 
+    /** It does not wait for its turn, since the server may hang. A later statement opens another connection. */
     @Override
-    public synchronized void close() {
-        if (connection != null) {
-            connection.close();
-            connection = null;
+    public void close() {
+        ControlConnection open = connection;
+        if (open != null) {
+            open.close();
         }
     }
 }

@@ -102,7 +102,7 @@ final class Verification {
     }
 
     private SchemaScript script(NodeId node) {
-        try (ControlConnection connection = new ControlConnection(store.url(node))) {
+        try (ControlConnection connection = store.control(node)) {
             return SchemaScript.read(connection, catalog.builtIns().database());
         }
     }

@@ -33,7 +33,7 @@ final class Journal implements AutoCloseable {
 
     /** Empty while another proxy or call has the right. */
     static Optional<Journal> tryOpen(MetadataStore store) {
-        ControlConnection home = new ControlConnection(store.url(store.current().home()));
+        ControlConnection home = store.control(store.current().home());
         try {
             home.setPatience(Duration.ofSeconds(15));
             home.execute("SET idle_session_timeout = '20s'; SET lock_timeout = '1s'");

@@ -4,6 +4,7 @@ import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.connect.ControlConnection;
+import io.pgbraid.metadata.connect.NodeUrl;
 import io.pgbraid.metadata.store.MetadataStore;
 import java.time.Duration;
 import java.util.List;
@@ -45,7 +46,7 @@ final class MoveConnections implements AutoCloseable {
     }
 
     ControlConnection open(NodeId node) {
-        return adopt(new ControlConnection(store.url(node)));
+        return adopt(store.control(node));
     }
 
     /** One on which neither the user's triggers nor foreign keys act. */
@@ -56,7 +57,8 @@ final class MoveConnections implements AutoCloseable {
     }
 
     ControlConnection openForReplication(NodeId node) {
-        return adopt(ControlConnection.forReplication(store.url(node)));
+        NodeUrl url = store.url(node);
+        return adopt(ControlConnection.forReplication(url, store.failover().pulseOf(url)));
     }
 
     private ControlConnection adopt(ControlConnection connection) {

@@ -143,7 +143,7 @@ final class DatabaseFactory {
                 .onChange(node -> Stream.of(pools, ownPools)
                         .forEach(each ->
                                 each.disconnect(server -> server.id().equals(node) && database.serves(server))));
-        store.failover().onSilence(silent -> pools.disconnect(silent.and(database::serves)));
+
         return database;
     }
 

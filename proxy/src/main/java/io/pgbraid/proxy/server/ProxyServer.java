@@ -131,6 +131,7 @@ public final class ProxyServer implements AutoCloseable {
         Connector connector = new Connector(
                 workers,
                 server -> storeOf(server).url(server),
+                (server, url) -> storeOf(server).failover().pulseOf(url),
                 server -> storeOf(server).registration(),
                 encryption::forNode);
         Pools pools = newPools(

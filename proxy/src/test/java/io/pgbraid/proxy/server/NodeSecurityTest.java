@@ -7,6 +7,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.connect.ControlConnection;
 import io.pgbraid.metadata.connect.NodeUrl;
+import io.pgbraid.metadata.connect.Pulse;
 import io.pgbraid.proxy.config.AuthMethod;
 import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.config.ProxyConfig;
@@ -148,7 +149,8 @@ class NodeSecurityTest {
             assertThatThrownBy(() -> new ControlConnection(wrong).close())
                     .as(mode)
                     .hasMessageContaining("SSL");
-            assertThatThrownBy(() -> ControlConnection.forReplication(wrong).close())
+            assertThatThrownBy(() -> ControlConnection.forReplication(wrong, new Pulse("node1"))
+                            .close())
                     .hasMessageContaining("SSL");
             try (ControlConnection right =
                     new ControlConnection(url("sslmode=" + mode + "&sslrootcert=" + own.certificate()))) {
