@@ -172,6 +172,23 @@ class LifecycleTest {
         }
     }
 
+    /** With no threads it starts on the event loop, and needs its minimum only when it moves. */
+    @ParameterizedTest
+    @ValueSource(ints = {0, 1})
+    void aQueryWhoseMinimumIsNotThereFailsAndDoesNotWait(int parallelism) {
+        PlanNode endless = group(RecursionTest.naturalNumbers(), List.of(), count());
+        try (QueryEngine engine = new QueryEngine(PlanAssert.ROOMY);
+                TestNodes nodes = new TestNodes(Database.NODES, Map.of())) {
+            try (Reservation others = engine.newAllowance().workspace().reserveTransit()) {
+                others.require(PlanAssert.ROOMY.memoryBytes() / 8 * 7, "a test");
+                QueryExecution run =
+                        engine.start(endless, PlanAssert.context(nodes, parallelism), engine.newAllowance(), DISCARD);
+                assertThatThrownBy(run.rows()::join).hasMessageContaining("out of memory");
+            }
+            assertThat(engine.memoryBytes()).isZero();
+        }
+    }
+
     @Test
     void anErrorOnOneNodeFailsTheQuery() {
         assertThatPlan(group(scan("id, 1 / (id - 2501)", "a"), List.of(0), count()))

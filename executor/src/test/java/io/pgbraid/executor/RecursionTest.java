@@ -60,6 +60,25 @@ class RecursionTest {
                         """.formatted(payload));
     }
 
+    /** Every row is reached several times, in the same round and in later ones. */
+    @Test
+    void theRowsThatAUnionHasSeenSpill() {
+        PlanNode seed = scan("id, name", "(SELECT * FROM a WHERE id < 30) a");
+        String pairs = "(SELECT id, (id * step + 1) % 3000 k, name FROM a, generate_series(2, 5) step) e";
+        PlanNode joined = new PlanNode.Join(
+                JoinKind.INNER,
+                scan("id, k, name", pairs),
+                new PlanNode.WorkTable(0, seed.columns()),
+                List.of(JoinKey.of(0, 0)),
+                Scalar.Constant.TRUE);
+        assertThatPlan(new PlanNode.Recursive(0, seed, select(joined, 1, 2), true))
+                .matches("""
+                        WITH RECURSIVE r AS (SELECT id, name FROM a WHERE id < 30 UNION SELECT k, e.name FROM %s JOIN r USING (id))
+                        SELECT * FROM r
+                        """.formatted(pairs))
+                .spillsWhenCramped();
+    }
+
     @Test
     void sharedRowsThatALimitAbandonsLeaveTheNodesFree() {
         PlanNode slow = group(scan("id", "(SELECT generate_series(1, 1000000000) id) s"), List.of(0), count());

@@ -84,9 +84,79 @@ class WindowTest {
     }
 
     @Test
-    void aPartitionThatExceedsMemoryIsAnError() {
-        PlanNode.Window.Call call = new PlanNode.Window.Call(count(), Frame.DEFAULT);
-        assertThatPlan(new PlanNode.Window(scan("id", "a"), List.of(), List.of(), List.of(call)))
+    void ranksAndNeighborsSpill() {
+        check(
+                        "id / 2500 p, k, id",
+                        Frame.DEFAULT,
+                        Measure.Builtin.of(Name.RANK, ColumnType.BIGINT),
+                        Measure.Builtin.of(Name.DENSE_RANK, ColumnType.BIGINT),
+                        Measure.Builtin.of(Name.CUME_DIST, ColumnType.DOUBLE),
+                        Measure.Builtin.of(Name.SUM, ColumnType.BIGINT, 2))
+                .spillsWhenCramped();
+        check(
+                        "id / 2500 p, id, repeat(name, 30), k * 3 - 900 distance, CASE WHEN id % 2500 > 700 THEN 7 END buckets",
+                        Frame.DEFAULT,
+                        Measure.Builtin.of(Name.ROW_NUMBER, ColumnType.BIGINT),
+                        Measure.Builtin.of(Name.LAG, ColumnType.TEXT, 2),
+                        Measure.Builtin.of(Name.LEAD, ColumnType.TEXT, 2, 3),
+                        Measure.Builtin.of(Name.NTILE, ColumnType.INTEGER, 4))
+                .spillsWhenCramped();
+    }
+
+    static Stream<Frame> framesOfALargePartition() {
+        return Stream.of(
+                rows(FIRST, CURRENT),
+                rows(FIRST, LAST),
+                rows(edge(Direction.PRECEDING, 20), edge(Direction.FOLLOWING, 10)),
+                rows(edge(Direction.PRECEDING, 300), edge(Direction.PRECEDING, 200)),
+                rows(edge(Direction.FOLLOWING, 150), edge(Direction.FOLLOWING, 160)));
+    }
+
+    @ParameterizedTest
+    @MethodSource
+    void framesOfALargePartition(Frame frame) {
+        check(
+                        "id / 2500 p, id, amount, repeat(name, 10)",
+                        frame,
+                        count(),
+                        Measure.Builtin.of(Name.SUM, ColumnType.NUMERIC, 2),
+                        Measure.Builtin.of(Name.FIRST_VALUE, ColumnType.NUMERIC, 2),
+                        Measure.Builtin.of(Name.LAST_VALUE, ColumnType.NUMERIC, 2))
+                .spillsWhenCramped();
+    }
+
+    static Stream<Frame> framesThatOnlyANodeCanFind() {
+        return Stream.of(
+                new Frame(Frame.Unit.RANGE, edge(Direction.PRECEDING, 90), CURRENT, Frame.Exclusion.TIES),
+                new Frame(
+                        Frame.Unit.RANGE,
+                        edge(Direction.FOLLOWING, 60),
+                        edge(Direction.FOLLOWING, 70),
+                        Frame.Exclusion.NO_OTHERS),
+                new Frame(
+                        Frame.Unit.GROUPS,
+                        edge(Direction.PRECEDING, 50),
+                        edge(Direction.FOLLOWING, 40),
+                        Frame.Exclusion.GROUP));
+    }
+
+    /** A tenth of the keys are NULL, which is one long group of peers. */
+    @ParameterizedTest
+    @MethodSource
+    void framesThatOnlyANodeCanFind(Frame frame) {
+        check(
+                        "id / 2500 p, k, id, repeat(name, 10)",
+                        frame,
+                        Measure.Builtin.of(Name.RANK, ColumnType.BIGINT),
+                        Measure.Builtin.of(Name.SUM, ColumnType.BIGINT, 2))
+                .spillsWhenCramped();
+    }
+
+    @Test
+    void aPartitionThatANodeMustSeeWholeIsAnErrorIfItExceedsMemory() {
+        PlanNode.Window.Call call =
+                new PlanNode.Window.Call(count(), new Frame(Frame.Unit.ROWS, FIRST, LAST, Frame.Exclusion.CURRENT_ROW));
+        assertThatPlan(new PlanNode.Window(scan("repeat('x', 1000)", "a"), List.of(), List.of(), List.of(call)))
                 .within(PlanAssert.CRAMPED)
                 .failsWith(SqlState.OUT_OF_MEMORY);
     }
@@ -110,8 +180,9 @@ class WindowTest {
                 .collect(Collectors.joining(", "));
         String names =
                 IntStream.range(0, rows.columns().size()).mapToObj(i -> "c" + i).collect(Collectors.joining(", "));
-        return assertThatPlan(new PlanNode.Window(rows, List.of(0), List.of(SortKey.ascending(1)), calls))
-                .withRoom()
+        PlanAssert plan = assertThatPlan(new PlanNode.Window(rows, List.of(0), List.of(SortKey.ascending(1)), calls));
+        boolean hasNativeKeys = rows.columns().subList(0, 2).stream().allMatch(ColumnType::hasNativeEquality);
+        return (hasNativeKeys ? plan : plan.withRoom())
                 .matches("SELECT *, %s FROM (SELECT %s FROM a) s (%s) WINDOW w AS (PARTITION BY c0 ORDER BY c1 %s)"
                         .formatted(select, columns, names, frame.print()));
     }

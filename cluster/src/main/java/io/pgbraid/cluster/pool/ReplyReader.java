@@ -4,6 +4,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufUtil;
+import io.netty.buffer.Unpooled;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
 import io.pgbraid.metadata.Node;
@@ -23,10 +24,18 @@ final class ReplyReader extends ChannelInboundHandlerAdapter {
     private static final Logger LOG = LoggerFactory.getLogger(ReplyReader.class);
     private static final int LARGE_ROW_BYTES = 64 * 1024;
 
+    /** The most that is gathered of a message that must be whole. */
+    private static final long LARGEST_MESSAGE =
+            Math.min(1 << 29, Runtime.getRuntime().maxMemory() / 8);
+
+    /** An error or notice can quote a value of any size, and is copied many times. It is cut off here. */
+    private static final int LARGEST_REPORT = (int) (LARGEST_MESSAGE / 32);
+
     private final NodeConnection connection;
     private final ReplyQueue queue;
     private final Inbox inbox = new Inbox();
     private long unreadRowBytes;
+    private long unwantedBytes;
     private @Nullable PgException fatal;
 
     ReplyReader(NodeConnection connection, ReplyQueue queue) {
@@ -40,9 +49,37 @@ final class ReplyReader extends ChannelInboundHandlerAdapter {
         inbox.add(context.alloc(), (ByteBuf) received);
         boolean more = true;
         while (more && !queue.isLost()) {
-            more = unreadRowBytes > 0 ? readRowPart() : readMessage();
+            more = unwantedBytes > 0 ? skip() : unreadRowBytes > 0 ? readRowPart() : readMessage();
         }
         inbox.compact();
+    }
+
+    private boolean skip() {
+        int size = (int) Math.min(unwantedBytes, inbox.size());
+        unwantedBytes -= size;
+        consume(size);
+        return size > 0;
+    }
+
+    /** Its severity and code come first. Two zeros end the field that is cut, and the message. */
+    private boolean readLongReport(byte type, long size) {
+        if (inbox.size() < LARGEST_REPORT) {
+            return false;
+        }
+        ByteBuf start = Unpooled.buffer(LARGEST_REPORT + 2)
+                .writeBytes(inbox.bytes(), LARGEST_REPORT)
+                .writeShort(0);
+        unwantedBytes = size - LARGEST_REPORT;
+        dispatch(type, start, 0, start.readableBytes());
+        return true;
+    }
+
+    private void refuse(long size) {
+        unwantedBytes = Long.MAX_VALUE;
+        fatal = new PgException(
+                        SqlState.OUT_OF_MEMORY, "out of memory: the proxy cannot hold a row of " + size + " bytes")
+                .withHint("Narrow the statement, or give the proxy a larger heap.");
+        connection.close();
     }
 
     private boolean readRowPart() {
@@ -63,10 +100,17 @@ final class ReplyReader extends ChannelInboundHandlerAdapter {
             throw Fields.violation("invalid message length");
         }
         byte type = inbox.type();
+        if (size > LARGEST_REPORT && (type == 'E' || type == 'N')) {
+            return readLongReport(type, size);
+        }
         if (inbox.size() < size) {
-            boolean inParts =
-                    type == 'D' && size > LARGE_ROW_BYTES && queue.current().takesRowParts();
+            boolean inParts = (type == 'D' || type == 'd')
+                    && size > LARGE_ROW_BYTES
+                    && queue.current().takesRowParts();
             unreadRowBytes = inParts ? size : 0;
+            if (!inParts && size > LARGEST_MESSAGE) {
+                refuse(size);
+            }
             return inParts;
         }
         if (type == 'D' || type == 'd') {

@@ -2,6 +2,7 @@ package io.pgbraid.coordinator.driver;
 
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.coordinator.run.TaskCursor;
+import io.pgbraid.executor.memory.Reservation;
 import io.pgbraid.executor.node.RowChunk;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
@@ -20,14 +21,25 @@ public final class CursorReader {
 
     private final TaskCursor cursor;
     private final ArrayDeque<RowChunk> ahead = new ArrayDeque<>();
+    private @Nullable Reservation memory;
     private int offset;
     private int rowsTaken;
     private long handedOn;
     private long bytesAhead;
     private @Nullable String tag;
 
-    CursorReader(TaskCursor cursor) {
+    /** @param memory null if the client takes all rows at once, so that none lie here */
+    CursorReader(TaskCursor cursor, @Nullable Reservation memory) {
         this.cursor = cursor;
+        this.memory = memory;
+    }
+
+    /** Its portal has closed. */
+    public void close() {
+        if (memory != null) {
+            memory.close();
+            memory = null;
+        }
     }
 
     /** A query that locks rows goes only as far as it is asked to. */
@@ -43,11 +55,15 @@ public final class CursorReader {
     /** Completes when the statement has produced a chunk, and so has its snapshot. */
     public CompletableFuture<Void> readAhead() {
         return cursor.next().thenAccept(chunk -> {
-            tag = chunk.tag();
-            bytesAhead += chunk.data().length;
             if (chunk.data().length > 0) {
+                bytesAhead = (ahead.isEmpty() ? 0 : bytesAhead) + chunk.data().length;
+                if (memory != null) {
+                    // A cursor keeps its last chunk after it has taken it, and may outlive the statement's room for it.
+                    memory.resize(bytesAhead, "rows that the client has not fetched");
+                }
                 ahead.add(chunk);
             }
+            tag = chunk.tag();
         });
     }
 

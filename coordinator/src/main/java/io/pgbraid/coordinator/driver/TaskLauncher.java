@@ -12,6 +12,7 @@ import io.pgbraid.coordinator.run.TaskCursor;
 import io.pgbraid.coordinator.run.TaskRun;
 import io.pgbraid.coordinator.run.TaskStarter;
 import io.pgbraid.coordinator.task.ClientOutput;
+import io.pgbraid.executor.memory.Reservation;
 import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.value.NodeQuery;
@@ -82,7 +83,8 @@ public final class TaskLauncher {
                 new TaskStarter.Job(invocation, node, rows, this::nest),
                 interleaved && !invocation.mayWrite(),
                 created -> driver.started(created, !interleaved));
-        return new RunningTask(run, new CursorReader(rows), invocation);
+        Reservation unread = interleaved ? run.allowance().workspace().reserveTransit() : null;
+        return new RunningTask(run, new CursorReader(rows, unread), invocation);
     }
 
     /** Null unless one node can run the text as it is. */

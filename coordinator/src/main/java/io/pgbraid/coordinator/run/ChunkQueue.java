@@ -14,6 +14,7 @@ final class ChunkQueue {
     private final ArrayDeque<RowChunk> chunks = new ArrayDeque<>();
     private @Nullable CompletableFuture<RowChunk> reader;
     private @Nullable PgException failure;
+    private long bytes;
 
     boolean isEmpty() {
         return chunks.isEmpty();
@@ -23,6 +24,20 @@ final class ChunkQueue {
         return chunks.size();
     }
 
+    long bytes() {
+        return bytes;
+    }
+
+    /** Whether the next chunk will go straight to the reader. */
+    boolean isAwaited() {
+        return reader != null;
+    }
+
+    @Nullable
+    RowChunk peek() {
+        return chunks.peek();
+    }
+
     void add(RowChunk chunk) {
         CompletableFuture<RowChunk> waiting = reader;
         if (waiting != null) {
@@ -30,13 +45,14 @@ final class ChunkQueue {
             waiting.complete(chunk);
         } else if (failure == null) {
             chunks.add(chunk);
+            bytes += chunk.data().length;
         }
     }
 
     /** Drops what is unread. The first failure stays. */
     void fail(PgException error) {
         failure = failure == null ? error : failure;
-        chunks.clear();
+        clear();
         CompletableFuture<RowChunk> waiting = reader;
         reader = null;
         if (waiting != null) {
@@ -46,6 +62,7 @@ final class ChunkQueue {
 
     void clear() {
         chunks.clear();
+        bytes = 0;
     }
 
     boolean hasFailed() {
@@ -57,6 +74,7 @@ final class ChunkQueue {
             return failedFuture(failure);
         }
         if (!chunks.isEmpty()) {
+            bytes -= chunks.element().data().length;
             return completedFuture(chunks.remove());
         }
         reader = new CompletableFuture<>();

@@ -5,6 +5,7 @@ import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.cluster.transaction.Participant;
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
 import java.util.concurrent.CompletableFuture;
 
 /** Commits a transaction of one node in the flight of its last statement. */
@@ -12,6 +13,16 @@ record CommitEscort(Participant participant) implements PortalCursor.Escort {
     @Override
     public CompletableFuture<?> after() {
         return Requests.sync(participant.connection(), participant::commitAtNextSync);
+    }
+
+    @Override
+    public PgException explainUnread(PgException error) {
+        return participant.writes()
+                ? error.with('C', SqlState.TRANSACTION_RESOLUTION_UNKNOWN)
+                        .with(
+                                'M',
+                                "the statement may have committed, but the proxy has no memory for the rows that it returns")
+                : error;
     }
 
     @Override

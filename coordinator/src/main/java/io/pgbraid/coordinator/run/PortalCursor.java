@@ -4,24 +4,21 @@ import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import static java.util.Objects.requireNonNull;
 
 import io.netty.buffer.ByteBuf;
-import io.netty.buffer.ByteBufUtil;
-import io.netty.buffer.Unpooled;
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.oid.OidMap;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.Reply;
 import io.pgbraid.cluster.pool.Requests;
-import io.pgbraid.cluster.pool.StatementKey;
 import io.pgbraid.cluster.snapshot.QueryTemplate;
 import io.pgbraid.cluster.snapshot.SnapshotRead;
 import io.pgbraid.executor.node.Delivery;
 import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.executor.node.RowChunk;
+import io.pgbraid.executor.run.Allowance;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.value.NodeQuery;
-import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.wire.BackendDecoder;
 import io.pgbraid.wire.FrontendMessage.Target;
 import java.util.List;
@@ -37,26 +34,23 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
     /** What pgbraid.snapshot_taken raises. */
     private static final String SNAPSHOT_TAKEN = "PB001";
 
-    private static final int CHUNK_BYTES = 64 * 1024;
     private static final int FETCH_BYTES = 256 * 1024;
     private static final int FIRST_FETCH_ROWS = 256;
     private static final int SPARING_GROWTH = 4;
     private static final int MAX_FETCH_ROWS = 16_384;
 
     private final Loop loop;
-    private final NodeQuery query;
+    private final PortalStatement statement;
     private final Delivery delivery;
     private final UnaryOperator<PgException> onFailure;
-    private final ChunkQueue chunks = new ChunkQueue();
+    private final FetchedRows chunks;
     private final CompletableFuture<Void> started = new CompletableFuture<>();
-    private final ByteBuf gathered = Unpooled.buffer(0);
+
     private @Nullable NodeConnection connection;
     private OidMap oids = OidMap.HOME;
     private int @Nullable [] binaryTypes;
     private String portal = "";
-    private @Nullable QueryTemplate template;
-    private @Nullable String preparingContext;
-    private @Nullable StatementKey key;
+
     private @Nullable Escort escort;
     private Supplier<Runnable> aroundFetch = () -> () -> {};
     private boolean isShort;
@@ -66,9 +60,8 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
     private boolean fetching;
     private boolean paused;
     private int fetchRows;
-    private int gatheredRows;
+
     private long totalRows;
-    private long parsedAs = -1;
 
     /** Sends requests of its own in the flight that runs a statement, behind its Execute. */
     interface Escort {
@@ -81,6 +74,11 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
             return false;
         }
 
+        /** What it means to the client that the proxy cannot take the statement's rows, while the flight goes on. */
+        default PgException explainUnread(PgException error) {
+            return error;
+        }
+
         /** What an error in the flight means to the client. */
         default PgException explain(PgException error) {
             return error;
@@ -88,25 +86,28 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
     }
 
     /** The last argument hears of a node's error, and returns the one to report. */
-    PortalCursor(Loop loop, NodeQuery query, Delivery delivery, UnaryOperator<PgException> onFailure) {
+    PortalCursor(
+            Loop loop, NodeQuery query, Delivery delivery, Allowance allowance, UnaryOperator<PgException> onFailure) {
         this.loop = loop;
-        this.query = query;
+        this.statement = new PortalStatement(query);
+        this.chunks = new FetchedRows(loop, allowance);
         this.delivery = delivery;
         this.fetchRows = delivery == Delivery.SPARING ? SPARING_GROWTH : FIRST_FETCH_ROWS;
         this.onFailure = onFailure;
     }
 
+    PortalStatement statement() {
+        return statement;
+    }
+
     @Override
     public String sql() {
-        return query.sql();
+        return statement.sql();
     }
 
     @Override
     public QueryTemplate template() {
-        if (template == null) {
-            template = QueryTemplates.of(query.sql());
-        }
-        return template;
+        return statement.template();
     }
 
     @Override
@@ -131,56 +132,37 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
 
     @Override
     public NodeQuery nodeQuery() {
-        return new NodeQuery(query.sql(), oids.parametersForNode(query.parameters()), query.formats());
+        return statement.forNode(oids);
     }
 
     /** Has nodes keep the statement under a name, for sessions of this context, if its snapshot allows that. */
     void preferPrepared(String context) {
-        preparingContext = context;
+        statement.preferPrepared(context);
     }
 
     @Override
     public void allowPreparing() {
-        if (preparingContext != null) {
-            key = StatementKey.of(
-                    query.sql().getBytes(connection().charset()),
-                    query.parameters().stream().map(Parameter::type).toList(),
-                    preparingContext);
-        }
+        statement.allowPreparing(connection());
     }
 
     @Override
     public void lock(Supplier<Reply> replies, boolean byPlanning) {
-        if (key == null) {
-            parse(replies.get());
-        } else {
-            connection().describe(Target.STATEMENT, connection().prepare(key, oids::typesForNode), replies.get());
-        }
+        statement.lock(connection(), oids, replies.get());
         if (byPlanning) {
-            connection().bind(portal, statementName(), nodeQuery().parameters(), query.formats(), replies.get());
+            statement.bind(connection(), oids, portal, replies.get());
             connection().close(Target.PORTAL, portal, replies.get());
         }
     }
 
-    /** Leaves it as the unnamed statement, unless it still is that or has a name. */
     @Override
     public void parse(Reply reply) {
-        if (key == null && connection().unnamedStatement() != parsedAs) {
-            Requests.parse(connection(), "", nodeQuery(), reply);
-            parsedAs = connection().unnamedStatement();
-        } else {
-            connection().mark(reply);
-        }
+        statement.parse(connection(), oids, reply);
     }
 
     @Override
     public void bind(Reply reply) {
-        connection().bind(portal, statementName(), nodeQuery().parameters(), query.formats(), reply);
+        statement.bind(connection(), oids, portal, reply);
         opened();
-    }
-
-    private String statementName() {
-        return key == null ? "" : connection().prepare(key, oids::typesForNode);
     }
 
     @Override
@@ -244,8 +226,6 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
         setPaused(false);
         portal = connection().newName();
         chunks.clear();
-        gathered.clear();
-        gatheredRows = 0;
         totalRows = 0;
         declared = false;
         fetching = false;
@@ -261,9 +241,10 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
         return loop.call(() -> {
             CompletableFuture<RowChunk> chunk = chunks.take();
             wanted = true;
+            releaseIfRead();
             // A batch is fetched ahead only once the reader has come back for a second, since many want just one.
             // A batch is several chunks, so fetching one for each chunk that is taken would outrun a slow reader.
-            boolean runsLow = totalRows > FIRST_FETCH_ROWS && chunks.size() <= FETCH_BYTES / CHUNK_BYTES;
+            boolean runsLow = totalRows > FIRST_FETCH_ROWS && chunks.chunks() <= FETCH_BYTES / FetchedRows.CHUNK_BYTES;
             if (open && !fetching && !chunks.hasFailed() && (!chunk.isDone() || runsLow)) {
                 fetch();
             }
@@ -282,9 +263,11 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
         String source = declared ? to.newName() : portal;
         if (declared) {
             Requests.parse(to, "", NodeQuery.of("FETCH " + (limit == 0 ? "ALL" : limit) + " FROM " + portal), errors);
-            to.bind(source, "", List.of(), query.formats(), errors);
+            to.bind(source, "", List.of(), statement.formats(), errors);
         }
-        if (oids != OidMap.HOME && totalRows == 0 && query.formats().binary().contains(true)) {
+        if (oids != OidMap.HOME
+                && totalRows == 0
+                && statement.formats().binary().contains(true)) {
             to.describe(Target.PORTAL, source, new Columns());
         }
         to.execute(source, declared ? 0 : limit, reply);
@@ -310,13 +293,24 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
     }
 
     private void emit(@Nullable String tag) {
-        RowChunk chunk = new RowChunk(ByteBufUtil.getBytes(gathered), gatheredRows, tag);
-        gathered.clear();
-        gatheredRows = 0;
-        if (tag != null) {
-            gathered.capacity(0);
+        CompletableFuture<?> written = chunks.endChunk(tag, fetching && delivery != Delivery.STREAM);
+        releaseIfRead();
+        if (written != null) {
+            setPaused(true);
+            written.whenComplete((ignored, failure) -> {
+                setPaused(false);
+                if (failure != null) {
+                    fail(PgException.from(failure));
+                }
+            });
         }
-        chunks.add(chunk);
+    }
+
+    /** Only a portal whose rows no reader has seen is opened again. */
+    private void releaseIfRead() {
+        if (chunks.wasRead()) {
+            statement.release();
+        }
     }
 
     private void setPaused(boolean pause) {
@@ -350,6 +344,7 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
         open &= !transactionEnds;
         closePortal();
         fail(cause);
+        statement.release();
     }
 
     @Override
@@ -366,7 +361,8 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
             if (type == 'T') {
                 oids.translateDescription(BackendDecoder.body(bytes, index, size));
                 binaryTypes = oids.binaryTypes(
-                        BackendDecoder.columns(BackendDecoder.body(bytes, index, size), ISO_8859_1), query.formats());
+                        BackendDecoder.columns(BackendDecoder.body(bytes, index, size), ISO_8859_1),
+                        statement.formats());
             }
         }
     }
@@ -404,15 +400,49 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
             if (binaryTypes != null) {
                 oids.translateRows(bytes.slice(index, length), binaryTypes);
             }
-            gathered.writeBytes(bytes, index, length);
-            gatheredRows += count;
+            count(count, length);
+            if (chunks.gather(bytes, index, length, count)) {
+                endChunk();
+            }
+        }
+
+        @Override
+        public boolean takesRowParts() {
+            return true;
+        }
+
+        @Override
+        public void rowPart(ByteBuf bytes, int index, int length, boolean last) {
+            if (chunks.hasFailed() || isDiscarded()) {
+                return;
+            }
+            try {
+                chunks.gatherPart(bytes, index, length);
+            } catch (PgException tooLong) {
+                fail(escort == null ? tooLong : escort.explainUnread(tooLong));
+                return;
+            }
+            if (last && binaryTypes != null) {
+                oids.translateRows(chunks.longRow(), binaryTypes);
+            }
+            count(last ? 1 : 0, length);
+            if (last) {
+                endChunk();
+            }
+            started.complete(null);
+        }
+
+        private void count(int count, int length) {
             totalRows += count;
             rows += count;
             size += length;
-            if (gathered.readableBytes() >= CHUNK_BYTES) {
-                boolean readerIsBehind = !chunks.isEmpty();
-                emit(null);
-                setPaused(limit == 0 && readerIsBehind && !chunks.isEmpty());
+        }
+
+        private void endChunk() {
+            boolean readerIsBehind = !chunks.isEmpty();
+            emit(null);
+            if (limit == 0) {
+                setPaused(readerIsBehind && !chunks.isEmpty());
             }
         }
 
@@ -460,7 +490,7 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
 
         /** The batch may have ended exactly on a chunk, and then a reader that waits needs the next one. */
         private void emitBatch() {
-            if (gatheredRows > 0) {
+            if (chunks.hasGathered()) {
                 emit(null);
             } else if (chunks.isEmpty() && open) {
                 fetch();

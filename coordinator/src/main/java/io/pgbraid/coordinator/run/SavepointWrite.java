@@ -17,6 +17,7 @@ import io.pgbraid.coordinator.task.TentativeWrite;
 import io.pgbraid.executor.node.Delivery;
 import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.executor.node.RowChunk;
+import io.pgbraid.executor.run.Allowance;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.value.NodeQuery;
@@ -89,14 +90,15 @@ final class SavepointWrite implements TentativeWrite, PortalCursor.Escort {
             StatementSnapshots snapshots,
             Participant participant,
             Terms terms,
-            boolean staysOpen) {
+            boolean staysOpen,
+            Allowance allowance) {
         this.loop = loop;
         this.nodes = nodes;
         this.snapshots = snapshots;
         this.participant = participant;
         this.terms = terms;
         this.staysOpen = staysOpen;
-        this.cursor = new PortalCursor(loop, terms.query(), Delivery.STREAM, this::failed);
+        this.cursor = new PortalCursor(loop, terms.query(), Delivery.STREAM, allowance, this::failed);
         this.errors = Reply.onFailure(cursor::failOnNode);
         cursor.escortBy(this);
     }

@@ -6,6 +6,7 @@ import io.pgbraid.cluster.oid.OidMaps;
 import io.pgbraid.cluster.snapshot.SnapshotService;
 import io.pgbraid.cluster.snapshot.StatementSnapshots;
 import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.executor.run.Allowance;
 import io.pgbraid.metadata.PgException;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
@@ -46,6 +47,7 @@ public final class SessionNodes {
             Invocation invocation,
             boolean interleaved,
             @Nullable TaskNodes parent,
+            Allowance allowance,
             Consumer<PgException> onNodeFailure) {
         boolean isWholeStatement = parent == null && !interleaved;
         TaskParticipants nodes = new TaskParticipants(loop, transaction, invocation, oidMaps, effects, onNodeFailure);
@@ -53,7 +55,8 @@ public final class SessionNodes {
                 transaction, invocation.environment(), nodes, parent == null ? null : parent.snapshots());
         // A read that has its snapshots holds up no shard move, however long it runs.
         Runnable onSnapshot = isWholeStatement && !invocation.mayWrite() ? transaction.tables()::settle : () -> {};
-        TaskPortals portals = new TaskPortals(loop, invocation, nodes, ofTask, repeated, interleaved, onSnapshot);
+        TaskPortals portals =
+                new TaskPortals(loop, invocation, nodes, ofTask, repeated, interleaved, onSnapshot, allowance);
         return new TaskNodes(loop, transaction, descriptions, effects, invocation, nodes, portals, isWholeStatement);
     }
 }

@@ -15,6 +15,7 @@ import io.pgbraid.coordinator.task.WriteSnapshot;
 import io.pgbraid.executor.node.Delivery;
 import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.executor.node.NodeScan;
+import io.pgbraid.executor.run.Allowance;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.value.NodeQuery;
@@ -48,6 +49,7 @@ final class TaskPortals {
     private final RepeatedWrites repeated;
     private final boolean interleaved;
     private final Runnable onSnapshot;
+    private final Allowance allowance;
     private final List<PortalCursor> cursors = new ArrayList<>();
     private boolean attached;
 
@@ -62,7 +64,8 @@ final class TaskPortals {
             StatementSnapshots snapshots,
             RepeatedWrites repeated,
             boolean interleaved,
-            Runnable onSnapshot) {
+            Runnable onSnapshot,
+            Allowance allowance) {
         this.loop = loop;
         this.invocation = invocation;
         this.nodes = nodes;
@@ -70,6 +73,8 @@ final class TaskPortals {
         this.repeated = repeated;
         this.interleaved = interleaved;
         this.onSnapshot = onSnapshot;
+        this.allowance = allowance;
+        allowance.room().enter();
     }
 
     StatementSnapshots snapshots() {
@@ -134,7 +139,8 @@ final class TaskPortals {
                     boolean staysOpen = nodes.leavesSavepointOpen();
                     for (Participant node : joined) {
                         TentativeWrite.Terms own = requireNonNull(terms.get(node.node()));
-                        SavepointWrite write = new SavepointWrite(loop, nodes, snapshots, node, own, staysOpen);
+                        SavepointWrite write =
+                                new SavepointWrite(loop, nodes, snapshots, node, own, staysOpen, allowance);
                         attach(prepared(track(write.cursor())), node);
                         writes.put(node.node(), write);
                     }
@@ -224,12 +230,13 @@ final class TaskPortals {
     /** A read that shares the snapshot of the scans before it. */
     NodeCursor openLate(NodeScan scan) {
         PortalCursor cursor = newCursor(scan);
+        NodeId target = scan.node();
         return start(
                 cursor,
                 () -> snapshots
                         .forLateRead(invocation.relations())
                         .thenCompose(snapshot ->
-                                nodes.on(scan.node(), false, node -> openAt(snapshot, node, watched(cursor, node)))));
+                                nodes.on(target, false, node -> openAt(snapshot, node, watched(cursor, node)))));
     }
 
     /** A read that needs no other to share its snapshot. */
@@ -301,14 +308,20 @@ final class TaskPortals {
     }
 
     private PortalCursor newCursor(NodeQuery query, Delivery delivery) {
-        return new PortalCursor(loop, query, delivery, error -> nodes.failedOnNode(nodes.placed(error, query.sql())));
+        String sql = query.sql();
+        return new PortalCursor(
+                loop, query, delivery, allowance, error -> nodes.failedOnNode(nodes.placed(error, sql)));
     }
 
     private PortalCursor track(PortalCursor cursor) {
         if (cursors.size() % MAX_SPENT_CURSORS == MAX_SPENT_CURSORS - 1) {
-            cursors.removeIf(PortalCursor::isSpent);
+            List<PortalCursor> spent =
+                    cursors.stream().filter(PortalCursor::isSpent).toList();
+            spent.forEach(each -> each.statement().release());
+            cursors.removeAll(Set.copyOf(spent));
         }
         cursors.add(cursor);
+        cursor.statement().reserve(allowance.workspace());
         return cursor;
     }
 
@@ -327,6 +340,7 @@ final class TaskPortals {
     /** Fails every open cursor with the cause. The nodes close the portals themselves if the transaction ends. */
     void end(PgException cause, boolean transactionEnds) {
         List.copyOf(cursors).forEach(cursor -> cursor.end(cause, transactionEnds));
+        allowance.room().leave();
         if (!transactionEnds) {
             snapshots.close();
         }

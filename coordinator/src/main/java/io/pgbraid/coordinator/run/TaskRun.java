@@ -60,7 +60,7 @@ public final class TaskRun {
         this.allowance = allowance;
         this.interleaved = interleaved;
         this.nodes = sessionNodes.open(
-                invocation, interleaved, parent == null ? null : parent.nodes, this::cancelOthersSoon);
+                invocation, interleaved, parent == null ? null : parent.nodes, allowance, this::cancelOthersSoon);
     }
 
     public Invocation invocation() {

@@ -4,6 +4,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.Objects.requireNonNull;
 
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.executor.data.Batch;
 import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.executor.node.RowChunk;
 import java.util.ArrayDeque;
@@ -15,6 +16,8 @@ import java.util.Objects;
 import java.util.PriorityQueue;
 import java.util.Queue;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /** Reads the results of statements that run on several nodes at once. */
@@ -43,13 +46,20 @@ final class Cursors {
         List<Reader> readers = cursors.stream().map(Reader::new).toList();
         Queue<Reader> pending = new PriorityQueue<>(Comparator.comparingLong(reader -> reader.place));
         List<byte[][]> merged = new ArrayList<>();
+        AtomicLong bytes = new AtomicLong();
         return Futures.inTurn(readers, reader -> reader.enter(pending))
                 .thenCompose(ignored -> Futures.repeatWhile(() -> !pending.isEmpty(), () -> {
                     Reader first = pending.remove();
                     byte[][] row = first.rows.remove();
+                    long size = Stream.of(row)
+                            .mapToLong(cell -> cell == null ? 0 : cell.length)
+                            .sum();
+                    bytes.set((merged.isEmpty() ? 0 : bytes.get()) + size);
                     merged.add(Arrays.copyOfRange(row, 1, row.length));
                     return first.enter(pending)
-                            .thenCompose(entered -> merged.size() == MERGED_ROWS || pending.isEmpty()
+                            .thenCompose(entered -> merged.size() == MERGED_ROWS
+                                            || bytes.get() > Batch.TARGET_BYTES
+                                            || pending.isEmpty()
                                     ? passOn(merged, sink)
                                     : Futures.done());
                 }))

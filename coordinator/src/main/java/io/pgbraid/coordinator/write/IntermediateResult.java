@@ -22,6 +22,9 @@ final class IntermediateResult implements Resource {
     private static final int BATCH_BYTES = 1 << 20;
     private static final int ARRAY_HEADER_BYTES = 20;
 
+    /** A batch is copied when it goes to disk or to a node. */
+    private static final int COPIES = 2;
+
     private final Charset charset;
     private final Reservation memory;
 
@@ -46,7 +49,7 @@ final class IntermediateResult implements Resource {
         byte[] bytes = line.getBytes(charset);
         latest.appendBytes(bytes, 0, bytes.length);
         latestBytes += Integer.BYTES + bytes.length;
-        memory.tryResize(latest.bytes());
+        memory.require(COPIES * latest.bytes(), "the rows of a write");
     }
 
     long rows() {

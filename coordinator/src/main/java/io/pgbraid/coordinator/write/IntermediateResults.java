@@ -7,7 +7,7 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.Loop;
 import io.pgbraid.coordinator.task.NodeTransaction;
-import io.pgbraid.executor.memory.Workspace;
+import io.pgbraid.executor.run.Allowance;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.Parameter;
@@ -37,11 +37,14 @@ final class IntermediateResults implements AutoCloseable {
     /** Up to here rows are handled on the event loop. It is so far below a batch that none of them can spill. */
     private static final int SMALL_BYTES = 64 * 1024;
 
+    /** A row becomes strings and then a line, with two bytes for a character and two characters for a quote. */
+    private static final int TEXT_GROWTH = 3;
+
     private record Staged(NodeId node, Slot.Rows slot) {}
 
     private final Loop loop;
     private final NodeTransaction nodes;
-    private final Workspace workspace;
+    private final Allowance allowance;
     private final Charset charset;
     private final List<IntermediateResult> all = new ArrayList<>();
     private final Map<Slot.Rows, IntermediateResult> whole = new HashMap<>();
@@ -51,10 +54,10 @@ final class IntermediateResults implements AutoCloseable {
 
     private long bytes;
 
-    IntermediateResults(Loop loop, NodeTransaction nodes, Workspace workspace, Charset charset) {
+    IntermediateResults(Loop loop, NodeTransaction nodes, Allowance allowance, Charset charset) {
         this.loop = loop;
         this.nodes = nodes;
-        this.workspace = workspace;
+        this.allowance = allowance;
         this.charset = charset;
     }
 
@@ -67,6 +70,7 @@ final class IntermediateResults implements AutoCloseable {
     StepSink sink(Consumer<List<@Nullable String>> action) {
         StepSink rows = StepSink.ofText(charset, action);
         return new StepSink(rows.formats(), chunk -> {
+            allowance.room().fit((long) TEXT_GROWTH * chunk.data().length);
             bytes += chunk.data().length;
             return Futures.discarding(touch(() -> rows.accept(chunk)));
         });
@@ -79,7 +83,7 @@ final class IntermediateResults implements AutoCloseable {
 
     /** One that no slot stands for. It is closed with the statement at the latest. */
     IntermediateResult scratch() {
-        IntermediateResult result = new IntermediateResult(workspace, charset);
+        IntermediateResult result = new IntermediateResult(allowance.workspace(), charset);
         all.add(result);
         return result;
     }

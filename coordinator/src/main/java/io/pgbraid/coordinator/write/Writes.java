@@ -68,7 +68,7 @@ public final class Writes {
         IntermediateResults results = new IntermediateResults(
                 context.loop(),
                 context.nodes(),
-                context.allowance().workspace(),
+                context.allowance(),
                 context.scope().charset());
         PlanRunner runner = new PlanRunner(context, planned.arguments, results, meters, capture, brief);
         CompletableFuture<Void> ready =

@@ -14,4 +14,9 @@ public interface Accumulator {
     void finish(int group, Vector results);
 
     long bytes();
+
+    /** What it may allocate for the next rows although it gets no new group. */
+    default long growingBytes() {
+        return 0;
+    }
 }

@@ -1,5 +1,6 @@
 package io.pgbraid.executor.aggregate;
 
+import io.pgbraid.executor.data.Batch;
 import io.pgbraid.executor.data.DecimalVector;
 import io.pgbraid.executor.data.FloatVector;
 import io.pgbraid.executor.data.Vector;
@@ -10,16 +11,19 @@ import java.util.Arrays;
 final class Extreme implements Accumulator {
     private static final int SLACK = 64;
 
+    private final ColumnType type;
     private final int direction;
     private final boolean laterWinsTies;
     private Vector candidates;
     private int[] winners = new int[0];
     private int groups;
+    private int winningLength;
 
     /** @param direction -1 for the least, 1 for the greatest, 0 for the first */
     Extreme(ColumnType type, int direction) {
         this.direction = direction;
-        candidates = Vector.of(type, 0);
+        this.type = type;
+        candidates = Vector.reserved(type);
         // Equal values such as 1.0 and 1.00 can be told apart, and of those PostgreSQL keeps the later.
         laterWinsTies = candidates instanceof DecimalVector || candidates instanceof FloatVector;
     }
@@ -41,7 +45,9 @@ final class Extreme implements Accumulator {
         }
         winners[group] = candidates.size();
         candidates.append(values, row);
-        if (candidates.size() > 2 * groups + SLACK) {
+        if (candidates.size() > 2 * groups + SLACK
+                || (candidates.size() > groups
+                        && candidates.totalLength() > 2L * winningLength + groups + Batch.TARGET_BYTES)) {
             dropLosers();
         }
     }
@@ -52,10 +58,15 @@ final class Extreme implements Accumulator {
     }
 
     private void dropLosers() {
-        candidates = candidates.take(Arrays.copyOf(winners, groups));
+        Vector kept = Vector.reserved(type);
         for (int group = 0; group < groups; group++) {
-            winners[group] = winners[group] < 0 ? -1 : group;
+            if (winners[group] >= 0) {
+                kept.append(candidates, winners[group]);
+                winners[group] = kept.size() - 1;
+            }
         }
+        candidates = kept;
+        winningLength = kept.totalLength();
     }
 
     @Override
@@ -65,6 +76,11 @@ final class Extreme implements Accumulator {
         } else {
             results.append(candidates, winners[group]);
         }
+    }
+
+    @Override
+    public long growingBytes() {
+        return direction == 0 ? 0 : candidates.bytes() / 2 * 3;
     }
 
     @Override

@@ -10,6 +10,7 @@ import io.pgbraid.executor.pipeline.Phased;
 import io.pgbraid.executor.pipeline.Sources;
 import java.util.Arrays;
 import java.util.List;
+import java.util.LongSummaryStatistics;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -41,18 +42,31 @@ public final class HashAggregate extends Phased {
     @Override
     protected Batch accept(Batch batch) {
         Batch keys = batch.select(grouping.keys());
+        if (spilled == null && !memory.tryResize(peakBytesWith(keys)) && table.size() > 0 && keys.width() > 0) {
+            spilled = own(grouping.newPartitions());
+        }
         int[] groups = spilled == null ? table.add(keys) : table.find(keys);
         for (int i = 0; i < measures.size(); i++) {
             accumulators.get(i).grow(table.size());
             measures.get(i).addAll(accumulators.get(i), groups, batch);
         }
-        boolean fits = memory.tryResize(bytes());
+
+        memory.require(bytes() + growingBytes(), "the groups of an aggregate");
         if (spilled != null) {
             spilled.add(batch.filter(row -> groups[row] == KeyTable.ABSENT));
-        } else if (!fits) {
-            spilled = own(grouping.newPartitions());
         }
         return Batch.EMPTY;
+    }
+
+    /** Each state may have to grow by half, one at a time. */
+    private long peakBytesWith(Batch keys) {
+        LongSummaryStatistics states =
+                accumulators.stream().mapToLong(Accumulator::bytes).summaryStatistics();
+        return table.peakBytesWith(keys) + states.getSum() / 2 * 3 + Math.max(0, states.getMax()) + growingBytes();
+    }
+
+    private long growingBytes() {
+        return accumulators.stream().mapToLong(Accumulator::growingBytes).sum();
     }
 
     private long bytes() {

@@ -30,6 +30,9 @@ public final class MarkDistinct extends Phased {
     @Override
     protected Batch accept(Batch batch) {
         Batch keys = batch.select(grouping.keys());
+        if (spilled == null && !memory.tryResize(table.peakBytesWith(keys)) && table.size() > 0) {
+            spilled = own(grouping.newPartitions());
+        }
         if (spilled != null) {
             int[] found = table.find(keys);
             spilled.add(batch.filter(row -> found[row] == KeyTable.ABSENT));
@@ -37,9 +40,7 @@ public final class MarkDistinct extends Phased {
             return repeats.with(LongVector.booleans(repeats.rows(), row -> false));
         }
         boolean[] isNew = table.addAndMarkNew(keys);
-        if (!memory.tryResize(table.bytes())) {
-            spilled = own(grouping.newPartitions());
-        }
+        memory.require(table.bytes(), "distinct rows");
         return batch.with(LongVector.booleans(isNew.length, row -> isNew[row]));
     }
 

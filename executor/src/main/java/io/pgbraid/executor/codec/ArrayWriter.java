@@ -2,6 +2,8 @@ package io.pgbraid.executor.codec;
 
 import io.pgbraid.executor.data.Batch;
 import io.pgbraid.executor.data.ByteSink;
+import io.pgbraid.executor.data.BytesVector;
+import io.pgbraid.executor.data.Vector;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.physical.Shipment;
@@ -17,11 +19,13 @@ import java.util.stream.IntStream;
  */
 public final class ArrayWriter {
     private static final int LENGTH_POSITION = 12;
+    private static final int CELL_BYTES = Integer.BYTES + Long.BYTES;
 
     private final List<ColumnType> sent;
     private final List<WireForm> forms;
-    private final List<ByteSink> arrays;
+    private List<ByteSink> arrays;
     private int rows;
+    private long finishedBytes;
     private List<Parameter> parameters = List.of();
 
     public ArrayWriter(List<ColumnType> types) {
@@ -40,8 +44,25 @@ public final class ArrayWriter {
         return out;
     }
 
+    /** About the bytes that these rows take in arrays. */
+    public static long estimate(Batch batch) {
+        long bytes = 0;
+        for (int i = 0; i < batch.width(); i++) {
+            bytes += estimate(batch.column(i));
+        }
+        return bytes;
+    }
+
+    private static long estimate(Vector column) {
+        return column.totalLength()
+                + (long) column.size() * (column instanceof BytesVector ? Integer.BYTES : CELL_BYTES);
+    }
+
     public void add(Batch batch) {
         for (int i = 0; i < arrays.size(); i++) {
+            if (batch.width() > 0) {
+                arrays.get(i).expect(estimate(batch.column(i)));
+            }
             for (int row = 0; row < batch.rows(); row++) {
                 if (batch.width() == 0) {
                     arrays.get(i).putInt(-1);
@@ -58,7 +79,7 @@ public final class ArrayWriter {
     }
 
     public long bytes() {
-        return arrays.stream().mapToLong(ByteSink::size).sum();
+        return finishedBytes + arrays.stream().mapToLong(ByteSink::size).sum();
     }
 
     /** Call it after the last row. All nodes that get these rows share one copy. */
@@ -69,6 +90,8 @@ public final class ArrayWriter {
                     .mapToObj(i -> new Parameter(
                             Shipment.arrayOid(sent.get(i)), true, arrays.get(i).toArray()))
                     .toList();
+            finishedBytes = bytes();
+            arrays = List.of();
         }
         return parameters;
     }

@@ -32,6 +32,9 @@ public final class RowCodec {
         int rows = chunks.stream().mapToInt(RowChunk::rows).sum();
         Vector[] columns = new Vector[forms.length];
         Arrays.setAll(columns, i -> Vector.of(types.get(i), rows));
+        if (chunks.size() > 1 || chunks.get(0).data().length > Batch.TARGET_BYTES) {
+            presize(chunks, columns);
+        }
         for (RowChunk chunk : chunks) {
             ByteBuffer in = ByteBuffer.wrap(chunk.data());
             int position = 0;
@@ -41,6 +44,26 @@ public final class RowCodec {
             }
         }
         return new Batch(rows, columns);
+    }
+
+    /** A large column that grew value by value would take more than twice its size at the last step. */
+    private static void presize(List<RowChunk> chunks, Vector[] columns) {
+        long[] lengths = new long[columns.length];
+        for (RowChunk chunk : chunks) {
+            ByteBuffer in = ByteBuffer.wrap(chunk.data());
+            for (int start = 0; start < in.limit(); start += 1 + in.getInt(start + 1)) {
+                int count = Math.min(columns.length, in.getShort(start + RowChunk.HEADER_BYTES));
+                int position = start + RowChunk.HEADER_BYTES + Short.BYTES;
+                for (int i = 0; i < count; i++) {
+                    int length = Math.max(0, in.getInt(position));
+                    lengths[i] += length;
+                    position += Integer.BYTES + length;
+                }
+            }
+        }
+        for (int i = 0; i < columns.length; i++) {
+            columns[i].presize(lengths[i]);
+        }
     }
 
     /** Columns beyond the expected ones are ignored, since SQL for no columns often selects a constant. */
@@ -62,7 +85,11 @@ public final class RowCodec {
     }
 
     public static RowChunk encode(Batch batch, List<ValueWriter> writers) {
-        ByteSink out = new ByteSink(batch.rows() * (8 + 12 * batch.width()));
+        long size = batch.rows() * (8 + 12L * batch.width());
+        for (int i = 0; i < batch.width(); i++) {
+            size += batch.column(i).totalLength();
+        }
+        ByteSink out = new ByteSink(Math.toIntExact(size));
         for (int row = 0; row < batch.rows(); row++) {
             out.putByte('D');
             int start = out.skipInt();

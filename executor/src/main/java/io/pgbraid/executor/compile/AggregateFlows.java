@@ -12,6 +12,7 @@ import io.pgbraid.executor.data.BatchBuilder;
 import io.pgbraid.executor.data.LongVector;
 import io.pgbraid.executor.data.Rows;
 import io.pgbraid.executor.data.Vector;
+import io.pgbraid.executor.order.WholeGroups;
 import io.pgbraid.executor.pipeline.Expand;
 import io.pgbraid.executor.pipeline.Operator;
 import io.pgbraid.executor.pipeline.Phased;
@@ -120,7 +121,8 @@ record AggregateFlows(PlanCompiler compiler, Remote remote) {
     private Flow onNode(Flow flow, List<Integer> keys, List<Measure> measures, List<ColumnType> types) {
         NodeAggregate aggregate = new NodeAggregate(remote, flow.types(), keys, measures);
         return flow.each(types, stream -> {
-            Operator groups = new OrderFlows(compiler, remote).wholeGroups(stream, flow.types(), keys, List.of());
+            Operator sorted = new OrderFlows(compiler, remote).grouped(stream, flow.types(), keys, List.of());
+            Operator groups = new WholeGroups(sorted, flow.types(), keys, remote.workspace());
             if (!keys.isEmpty()) {
                 return new Expand(groups, aggregate::aggregate);
             }

@@ -1,5 +1,6 @@
 package io.pgbraid.executor.compile;
 
+import io.pgbraid.executor.codec.ArrayWriter;
 import io.pgbraid.executor.codec.RowCodec;
 import io.pgbraid.executor.data.Batch;
 import io.pgbraid.executor.data.KeyTable;
@@ -221,6 +222,7 @@ record JoinFlows(PlanCompiler compiler, Remote remote) {
                 .toList();
         OutgoingRows outbox =
                 new OutgoingRows(remote, keyTypes, node.partitioning().orElse(null));
+        remote.room().fit(ArrayWriter.estimate(keys));
         outbox.add(keys);
         List<CompletableFuture<NodeCursor>> cursors = targets.stream()
                 .filter(target -> outbox.hasRowsFor(target.node()))

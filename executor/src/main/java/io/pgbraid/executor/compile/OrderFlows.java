@@ -5,8 +5,6 @@ import io.pgbraid.executor.order.GroupStarts;
 import io.pgbraid.executor.order.Limit;
 import io.pgbraid.executor.order.Ordering;
 import io.pgbraid.executor.order.Sort;
-import io.pgbraid.executor.order.WholeGroups;
-import io.pgbraid.executor.pipeline.Expand;
 import io.pgbraid.executor.pipeline.Operator;
 import io.pgbraid.executor.pipeline.Transform;
 import io.pgbraid.executor.remote.Remote;
@@ -84,8 +82,8 @@ record OrderFlows(PlanCompiler compiler, Remote remote) {
         List<SortKey> order = IntStream.range(0, peers.size())
                 .mapToObj(i -> node.order().get(i).on(peers.get(i)))
                 .toList();
-        Windows windows = new Windows(node, flow.types(), partition, peers, remote, compiler.constants());
-        Operator computed = new Expand(wholeGroups(flow.single(), flow.types(), partition, order), windows::compute);
+        Operator sorted = grouped(flow.single(), flow.types(), partition, order);
+        Operator computed = new Windows(sorted, node, flow.types(), partition, peers, remote, compiler.constants());
 
         List<ColumnType> added =
                 node.columns().subList(planned.size(), node.columns().size());
@@ -96,15 +94,14 @@ record OrderFlows(PlanCompiler compiler, Remote remote) {
                 .select(PlanNode.concat(Rows.firstColumns(input.width()), results));
     }
 
-    /** Batches of whole groups, each sorted. Any order brings equal keys together, so text keys use byte order. */
-    Operator wholeGroups(Operator input, List<ColumnType> types, List<Integer> keys, List<SortKey> order) {
+    /** One sorted group after another. Any order brings equal keys together, so text keys use byte order. */
+    Operator grouped(Operator input, List<ColumnType> types, List<Integer> keys, List<SortKey> order) {
         List<ColumnType> compared = new ArrayList<>(types);
         keys.forEach(key -> compared.set(key, types.get(key).withCollation(Collation.C)));
         List<SortKey> all =
                 PlanNode.concat(keys.stream().map(SortKey::ascending).toList(), order);
-        Operator sorted = all.isEmpty()
+        return all.isEmpty()
                 ? input
                 : new Sort(input, types, new Ordering(all, compared, remote), ALL_ROWS, remote.workspace());
-        return new WholeGroups(sorted, types, keys, remote.workspace());
     }
 }

@@ -1,10 +1,9 @@
 package io.pgbraid.executor.compile;
 
-import io.pgbraid.executor.data.KeyTable;
 import io.pgbraid.executor.data.LongVector;
 import io.pgbraid.executor.data.Rows;
-import io.pgbraid.executor.memory.Reservation;
 import io.pgbraid.executor.memory.Resource;
+import io.pgbraid.executor.memory.RowSet;
 import io.pgbraid.executor.memory.Spool;
 import io.pgbraid.executor.memory.Workspace;
 import io.pgbraid.executor.pipeline.Expand;
@@ -100,9 +99,9 @@ record SetFlows(PlanCompiler compiler, Remote remote) {
         UnaryOperator<Operator> filter = rows -> rows;
         Resource history = () -> {};
         if (node.distinct() && Keys.areNative(types, Rows.firstColumns(types.size()))) {
-            Reservation memory = workspace.reserve();
-            filter = unseenByHash(new KeyTable(types), memory);
-            history = memory;
+            RowSet seen = workspace.rowSet(types);
+            filter = rows -> Transform.map(rows, seen::addNew);
+            history = seen;
         } else if (node.distinct()) {
             Spool seen = workspace.spool();
             filter = unseenByNode(seen, types);
@@ -111,14 +110,6 @@ record SetFlows(PlanCompiler compiler, Remote remote) {
         Operator rows = new RecursiveUnion(
                 seed, workTable -> compiler.round(node.id(), node.step(), workTable, Demand.ANY), filter, workspace);
         return Flow.of(Sources.holding(rows, history), types);
-    }
-
-    private static UnaryOperator<Operator> unseenByHash(KeyTable seen, Reservation memory) {
-        return rows -> Transform.map(rows, batch -> {
-            boolean[] isNew = seen.addAndMarkNew(batch);
-            memory.resize(seen.bytes(), "the rows of a recursive UNION");
-            return batch.filter(row -> isNew[row]);
-        });
     }
 
     /** Ranks do not carry over between rounds, so each round is compared afresh with all earlier rows. */

@@ -1,8 +1,11 @@
 package io.pgbraid.executor.data;
 
+import java.nio.ByteBuffer;
 import java.util.Arrays;
 import java.util.List;
+import java.util.function.Consumer;
 import java.util.function.IntPredicate;
+import java.util.function.IntUnaryOperator;
 import java.util.stream.Stream;
 
 /** Some rows, column by column. The three constants hold no rows, and are the signals between operators. */
@@ -15,7 +18,10 @@ public final class Batch {
     public static final Batch END = new Batch(0);
 
     public static final int MAX_ROWS = 4096;
-    private static final int TARGET_BYTES = 256 * 1024;
+    public static final int TARGET_BYTES = 256 * 1024;
+
+    /** A batch may be so many times its intended size before its rows are measured one by one. */
+    private static final int TOLERANCE = 2;
 
     private final int rows;
     private final Vector[] columns;
@@ -62,6 +68,55 @@ public final class Batch {
         return bytes() / Math.max(1, rows);
     }
 
+    /** The bytes of one row's values of variable length. */
+    public long length(int row) {
+        long length = 0;
+        for (Vector column : columns) {
+            length += column.length(row);
+        }
+        return length;
+    }
+
+    /** No row's {@link #length} is greater. */
+    public long longestRow() {
+        long length = 0;
+        for (Vector column : columns) {
+            length += column.longest();
+        }
+        return length;
+    }
+
+    /** Whether so many of its rows could be far more than these bytes, although rows of average length are not. */
+    public boolean mayOutgrow(int count, long bytes) {
+        return longestRow() * count > TOLERANCE * bytes;
+    }
+
+    /**
+     * How many of some rows make a batch of about so many bytes. At least one does.
+     *
+     * @param rowAt gives the rows, from 0 to before the count
+     */
+    public int fitting(IntUnaryOperator rowAt, int count, long bytes) {
+        int most = (int) Math.min(Math.min(count, MAX_ROWS), Math.max(1, bytes / Math.max(1, bytesPerRow())));
+        if (!mayOutgrow(most, bytes)) {
+            return most;
+        }
+        int taken = 0;
+        for (long sum = 0; taken < most && sum < bytes; taken++) {
+            sum += length(rowAt.applyAsInt(taken));
+        }
+        return taken;
+    }
+
+    /** Cuts it into batches of about so many bytes. */
+    public void forEachPiece(long bytes, Consumer<Batch> action) {
+        for (int from = 0; from < rows; ) {
+            int start = from;
+            from += fitting(row -> start + row, rows - start, bytes);
+            action.accept(slice(start, from));
+        }
+    }
+
     /** The given columns, not copied. */
     public Batch select(List<Integer> indexes) {
         Vector[] selected = new Vector[indexes.size()];
@@ -101,6 +156,31 @@ public final class Batch {
         Vector[] fresh = new Vector[columns.length];
         Arrays.setAll(fresh, i -> columns[i].fresh(0));
         return new Batch(0, fresh);
+    }
+
+    /** A form that only {@link #deserialize} knows. */
+    public ByteBuffer serialize() {
+        long size = Integer.BYTES;
+        for (Vector column : columns) {
+            size += column.serializedBytes();
+        }
+        ByteSink out = new ByteSink(Math.toIntExact(size));
+        out.putInt(rows);
+        for (Vector column : columns) {
+            column.write(out);
+        }
+        return out.view();
+    }
+
+    /** Reads rows that have the types of these. */
+    public Batch deserialize(ByteBuffer in) {
+        int count = in.getInt();
+        Vector[] read = new Vector[columns.length];
+        for (int i = 0; i < read.length; i++) {
+            read[i] = columns[i].fresh(count);
+            read[i].read(in, count);
+        }
+        return new Batch(count, read);
     }
 
     public boolean hasNull(int row) {

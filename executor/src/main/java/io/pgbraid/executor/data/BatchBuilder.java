@@ -4,7 +4,7 @@ import io.pgbraid.rewriter.physical.ColumnType;
 import java.util.Arrays;
 import java.util.List;
 
-/** Copies rows together into one batch. */
+/** Copies rows together into one batch. Its owner reserves the memory. */
 public final class BatchBuilder {
     private final List<ColumnType> types;
     private Vector[] columns;
@@ -37,6 +37,19 @@ public final class BatchBuilder {
         return view().bytes();
     }
 
+    /** The most that it holds while the batch is added. A column that grows exists twice for a moment. */
+    public long peakBytesWith(Batch batch) {
+        long after = 0;
+        long copied = 0;
+        for (int i = 0; i < columns.length; i++) {
+            long before = columns[i].bytes();
+            long grown = batch.isEmpty() ? before : columns[i].bytesWith(batch.column(i));
+            after += grown;
+            copied = grown > before ? Math.max(copied, before) : copied;
+        }
+        return after + copied;
+    }
+
     /** The rows so far, which later additions leave as they are. */
     public Batch view() {
         return new Batch(rows, columns);
@@ -52,7 +65,7 @@ public final class BatchBuilder {
 
     private Vector[] emptyColumns() {
         Vector[] empty = new Vector[types.size()];
-        Arrays.setAll(empty, i -> Vector.of(types.get(i), 0));
+        Arrays.setAll(empty, i -> Vector.reserved(types.get(i)));
         return empty;
     }
 }

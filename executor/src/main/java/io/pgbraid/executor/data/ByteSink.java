@@ -51,8 +51,19 @@ public final class ByteSink {
         return buffer.position();
     }
 
+    /** The bytes so far, not copied. */
+    public ByteBuffer view() {
+        return buffer.slice(0, size());
+    }
+
+    /** Call it after the last write. */
     public byte[] toArray() {
-        return Arrays.copyOf(buffer.array(), size());
+        return buffer.hasRemaining() ? Arrays.copyOf(buffer.array(), size()) : buffer.array();
+    }
+
+    /** Makes room for so many more bytes at once, so that a long value is not copied again by the next write. */
+    public void expect(long bytes) {
+        room(Math.toIntExact(bytes));
     }
 
     private ByteBuffer room(int bytes) {

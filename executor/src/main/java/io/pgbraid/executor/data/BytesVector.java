@@ -13,6 +13,8 @@ public final class BytesVector extends Vector {
     private final boolean padded;
     private int[] offsets;
     private byte[] data = new byte[0];
+    private int longest;
+    private boolean reserved;
 
     /** @param padded whether trailing spaces mean nothing, as for char(n) */
     public BytesVector(int capacity, boolean padded) {
@@ -29,6 +31,7 @@ public final class BytesVector extends Vector {
         return offsets[row];
     }
 
+    @Override
     public int length(int row) {
         return offsets[row + 1] - offsets[row];
     }
@@ -60,9 +63,40 @@ public final class BytesVector extends Vector {
         }
         System.arraycopy(source, start, data, end, length);
         offsets[size] = end + length;
+        longest = Math.max(longest, end + length - offsets[size - 1]);
+    }
+
+    @Override
+    public int totalLength() {
+        return offsets[size];
+    }
+
+    @Override
+    public void presize(long bytes) {
+        if (bytes > data.length) {
+            reserve(bytes, bytes);
+        }
+    }
+
+    void markReserved() {
+        reserved = true;
+    }
+
+    @Override
+    int longest() {
+        return longest;
+    }
+
+    @Override
+    long growthFor(Vector source) {
+        long needed = (long) totalLength() + source.totalLength();
+        return needed > data.length ? needed + needed / 2 - data.length : 0;
     }
 
     private void reserve(long needed, long wished) {
+        if (!reserved) {
+            LargeArrays.announce(needed);
+        }
         if (needed > LARGEST_ARRAY) {
             throw new PgException(SqlState.PROGRAM_LIMIT_EXCEEDED, "a column of an intermediate result exceeds 2 GB");
         }
@@ -94,7 +128,7 @@ public final class BytesVector extends Vector {
             total += row < 0 ? 0 : length(row);
         }
         BytesVector result = fresh(rows.length);
-        result.reserve(total, total);
+        result.presize(total);
         for (int row : rows) {
             if (row < 0) {
                 result.appendNull();

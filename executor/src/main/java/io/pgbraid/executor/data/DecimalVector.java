@@ -174,6 +174,11 @@ public final class DecimalVector extends Vector {
     }
 
     @Override
+    long growthFor(Vector source) {
+        return ((DecimalVector) source).largeBytes;
+    }
+
+    @Override
     void writeValue(int row, ByteSink out) {
         out.putLong(digits[row]);
         if (digits[row] != Unscaled.OVERFLOW) {

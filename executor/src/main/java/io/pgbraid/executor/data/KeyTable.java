@@ -72,6 +72,15 @@ public final class KeyTable {
         return keys.bytes() + (long) slots.length * Long.BYTES;
     }
 
+    /** The most that it holds while the batch is added, which is if all keys are new. */
+    public long peakBytesWith(Batch batch) {
+        long needed = slots.length;
+        while (size() + batch.rows() > needed / 8 * 5) {
+            needed *= 2;
+        }
+        return keys.peakBytesWith(batch) + Long.BYTES * (needed == slots.length ? needed : needed + needed / 2);
+    }
+
     private int locate(Batch batch, int row, int hash) {
         int mask = slots.length - 1;
         for (int slot = hash & mask; ; slot = (slot + 1) & mask) {

@@ -13,6 +13,9 @@ import java.util.UUID;
 public abstract sealed class Vector permits LongVector, DecimalVector, BytesVector {
     private static final int OBJECT_BYTES = 64;
 
+    /** The most that a row takes in the arrays that have an element for each. */
+    private static final int SLOT_BYTES = 10;
+
     boolean[] nulls;
     int size;
 
@@ -32,6 +35,15 @@ public abstract sealed class Vector permits LongVector, DecimalVector, BytesVect
             case TEXT, VARCHAR, BYTEA, UUID -> new BytesVector(capacity, false);
             case BPCHAR -> new BytesVector(capacity, true);
         };
+    }
+
+    /** One that keeps growing, for a structure that reserves its memory itself. See {@link LargeArrays}. */
+    public static Vector reserved(ColumnType type) {
+        Vector vector = of(type, 0);
+        if (vector instanceof BytesVector bytes) {
+            bytes.markReserved();
+        }
+        return vector;
     }
 
     public final int size() {
@@ -92,8 +104,43 @@ public abstract sealed class Vector permits LongVector, DecimalVector, BytesVect
         return OBJECT_BYTES + nulls.length + valueBytes();
     }
 
+    /** The most that {@link #bytes} will be once the source's rows are appended. */
+    public final long bytesWith(Vector source) {
+        long rows = (long) size + source.size;
+        return bytes() + (rows > nulls.length ? (rows + rows / 2 - nulls.length) * SLOT_BYTES : 0) + growthFor(source);
+    }
+
+    /** What the values of the source add besides their slots. */
+    long growthFor(Vector source) {
+        return 0;
+    }
+
+    /** The bytes of one value besides its slot. */
+    public int length(int row) {
+        return 0;
+    }
+
+    /** The greatest {@link #length}. */
+    int longest() {
+        return 0;
+    }
+
+    /** The sum of all {@link #length}s. */
+    public int totalLength() {
+        return 0;
+    }
+
+    /** Makes room for values with this {@link #totalLength}, and none to spare. */
+    public void presize(long bytes) {}
+
+    /** Enough for {@link #write}, unless it holds very long numbers. */
+    final long serializedBytes() {
+        return Integer.BYTES + (long) size * SLOT_BYTES + totalLength();
+    }
+
     /** Writes a form that only {@link #read} knows. */
-    public final void write(ByteSink out) {
+    final void write(ByteSink out) {
+        out.putInt(totalLength());
         for (int row = 0; row < size; row++) {
             out.putByte(nulls[row] ? 1 : 0);
             if (!nulls[row]) {
@@ -102,7 +149,8 @@ public abstract sealed class Vector permits LongVector, DecimalVector, BytesVect
         }
     }
 
-    public final void read(ByteBuffer in, int rows) {
+    final void read(ByteBuffer in, int rows) {
+        presize(in.getInt());
         for (int row = 0; row < rows; row++) {
             if (in.get() == 1) {
                 appendNull();

@@ -1,6 +1,7 @@
 package io.pgbraid.executor.expression;
 
 import io.pgbraid.executor.data.Batch;
+import io.pgbraid.executor.data.LargeArrays;
 import io.pgbraid.executor.data.Rows;
 import io.pgbraid.executor.data.Vector;
 import io.pgbraid.executor.pipeline.Driver;
@@ -72,9 +73,14 @@ public final class Projection implements Stage {
         int[] rows = Rows.range(0, batch.rows());
         Vector[] columns = new Vector[expressions.size()];
         int answered = 0;
+        long computed = 0;
         for (int i = 0; i < columns.length; i++) {
             Evaluator evaluator = evaluators.get(i);
             columns[i] = evaluator == null ? answer.column(answered++) : evaluator.evaluate(batch, rows);
+            if (!(expressions.get(i) instanceof Scalar.Column)) {
+                computed += columns[i].bytes();
+                LargeArrays.announce(computed);
+            }
         }
         return new Batch(batch.rows(), columns);
     }

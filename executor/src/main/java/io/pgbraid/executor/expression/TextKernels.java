@@ -13,6 +13,7 @@ final class TextKernels {
 
     static Vector concatenate(BytesVector left, BytesVector right) {
         BytesVector result = new BytesVector(left.size(), false);
+        result.presize((long) left.totalLength() + right.totalLength());
         for (int row = 0; row < left.size(); row++) {
             if (left.isNull(row) || right.isNull(row)) {
                 result.appendNull();

@@ -6,18 +6,22 @@ import io.pgbraid.executor.memory.Spool;
 import io.pgbraid.executor.pipeline.Driver;
 import io.pgbraid.executor.pipeline.Operator;
 import io.pgbraid.executor.pipeline.Sources;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /** Joins two spools in bounded memory: all left rows pass each block of right rows, and keep two bits in between. */
 final class BlockJoin extends Operator {
+    private static final int OUTCOME_BYTES = 128;
+
     private final JoinSpec spec;
     private final Spool left;
     private final Spool right;
     private final Outcomes.RightSide wholeRight;
     private final Reservation memory;
-    private final List<Outcomes> outcomes;
+    private final Reservation outcomeMemory;
+    private final List<Outcomes> outcomes = new ArrayList<>();
     private JoinTable block;
     private int position;
     private @Nullable Operator probe;
@@ -28,16 +32,22 @@ final class BlockJoin extends Operator {
         this.right = right;
         this.wholeRight = wholeRight;
         memory = own(spec.workspace().reserve());
-        outcomes = Stream.generate(Outcomes::new).limit(left.batches()).toList();
+        outcomeMemory = own(spec.workspace().reserve());
+
         block = new JoinTable(spec);
     }
 
     @Override
     protected Batch step(Driver driver) {
+        if (outcomes.size() < left.batches()) {
+            outcomeMemory.require((long) OUTCOME_BYTES * left.batches() + left.rows() / 4, "the state of a join");
+            Stream.generate(Outcomes::new).limit(left.batches()).forEach(outcomes::add);
+        }
         if (probe == null) {
-            block.add(right.get(position++));
+            boolean isAdded = block.tryAdd(right.get(position), memory);
+            position += isAdded ? 1 : 0;
             boolean isLast = position == right.batches();
-            if (!memory.tryResize(block.bytes()) || isLast) {
+            if (!isAdded || isLast) {
                 probe = new Probe(spec, block, Sources.replay(left), new Probe.Pass(outcomes::get, isLast, wholeRight));
             }
             return Batch.EMPTY;
@@ -46,6 +56,7 @@ final class BlockJoin extends Operator {
         if (batch == Batch.END && position < right.batches()) {
             probe = null;
             block = new JoinTable(spec);
+            memory.close();
             return Batch.EMPTY;
         }
         return batch;

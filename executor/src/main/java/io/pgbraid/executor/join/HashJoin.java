@@ -48,11 +48,9 @@ public final class HashJoin extends Phased {
             parts.add(batch);
         } else if (blocks != null) {
             blocks.add(batch);
-        } else {
-            table.add(batch);
-            if (!memory.tryResize(table.bytes())) {
-                spillTable();
-            }
+        } else if (!table.tryAdd(batch, memory)) {
+            spillTable();
+            accept(batch);
         }
         return Batch.EMPTY;
     }
@@ -65,10 +63,7 @@ public final class HashJoin extends Phased {
         }
         Batch rows = table.rows();
         table = new JoinTable(spec);
-        int size = Batch.rowsOfWidth(rows.bytesPerRow()) * (parts == null ? 1 : Partitions.COUNT / 4);
-        for (int from = 0; from < rows.rows(); from += size) {
-            accept(rows.slice(from, Math.min(rows.rows(), from + size)));
-        }
+        rows.forEachPiece(Batch.TARGET_BYTES, this::accept);
         memory.close();
     }
 

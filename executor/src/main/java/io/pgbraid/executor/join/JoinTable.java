@@ -3,6 +3,7 @@ package io.pgbraid.executor.join;
 import io.pgbraid.executor.data.Batch;
 import io.pgbraid.executor.data.BatchBuilder;
 import io.pgbraid.executor.data.KeyTable;
+import io.pgbraid.executor.memory.Reservation;
 import java.util.Arrays;
 import java.util.BitSet;
 
@@ -27,7 +28,7 @@ final class JoinTable {
                 spec.right().keys().stream().map(spec.right().types()::get).toList());
     }
 
-    void add(Batch batch) {
+    private void add(Batch batch) {
         Batch kept = batch;
         if (spec.stopsAtFirstMatch() && spec.condition() == null) {
             boolean[] isNew = keys.addAndMarkNew(batch.select(spec.right().keys()));
@@ -80,7 +81,26 @@ final class JoinTable {
         return rows.view();
     }
 
-    long bytes() {
+    /** The most that it holds while the batch is added. */
+    private long peakBytesWith(Batch batch) {
+        long count = (long) rows.rows() + batch.rows();
+        long linked = links.length + (count > links.length ? count + count / 2 : 0);
+        return rows.peakBytesWith(batch)
+                + keys.peakBytesWith(batch.select(spec.right().keys()))
+                + Integer.BYTES * (linked + keys.size() + batch.rows());
+    }
+
+    /** Adds the batch unless memory is short. The first is always added, so that a join makes progress. */
+    boolean tryAdd(Batch batch, Reservation memory) {
+        if (!memory.tryResize(peakBytesWith(batch)) && rows.rows() > 0) {
+            return false;
+        }
+        add(batch);
+        memory.require(bytes(), "one side of a join");
+        return true;
+    }
+
+    private long bytes() {
         return rows.bytes() + keys.bytes() + (long) Integer.BYTES * (links.length + keys.size());
     }
 }

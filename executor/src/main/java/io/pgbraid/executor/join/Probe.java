@@ -91,14 +91,18 @@ final class Probe extends Operator {
         int[] others = new int[leftRows.length];
         boolean oneIsEnough = spec.stopsAtFirstMatch();
         boolean marksWholeChains = !spec.returnsPairs() && spec.tracksRight() && spec.condition() == null;
+        boolean measures = left.mayOutgrow(leftRows.length, Batch.TARGET_BYTES)
+                || right.mayOutgrow(leftRows.length, Batch.TARGET_BYTES);
+        long bytes = 0;
         int count = 0;
-        while (position < left.rows() && count < leftRows.length) {
+        while (position < left.rows() && count < leftRows.length && bytes < Batch.TARGET_BYTES) {
             int candidate = candidates[position];
             if (candidate == JoinTable.NONE
                     || (oneIsEnough && outcomes.isMatched(position))
                     || (marksWholeChains && table.matched().get(candidate))) {
                 position++;
             } else {
+                bytes += measures ? left.length(position) + right.length(candidate) : 0;
                 leftRows[count] = position;
                 others[count++] = candidate;
                 candidates[position] = table.nextCandidate(candidate);

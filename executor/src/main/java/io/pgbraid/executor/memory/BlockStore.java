@@ -2,6 +2,7 @@ package io.pgbraid.executor.memory;
 
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
@@ -12,12 +13,14 @@ import org.jspecify.annotations.Nullable;
  * an event loop. Any thread may call.
  */
 public final class BlockStore implements Resource {
+    private static final int ARRAY_BYTES = 24;
+
     private final SpillSpace disk;
     private final Reservation memory;
     private final long residentLimit;
     private final List<byte[]> resident = new ArrayList<>();
-    private final List<SpillFile.Block> stored = new ArrayList<>();
-    private @Nullable SpillFile file;
+
+    private @Nullable BlockFile file;
     private volatile boolean onDisk;
     private long residentBytes;
     private boolean closed;
@@ -40,29 +43,31 @@ public final class BlockStore implements Resource {
         }
         synchronized (this) {
             checkOpen();
-            residentBytes += block.length;
+            residentBytes += block.length + ARRAY_BYTES;
             onDisk = residentBytes > residentLimit || !memory.tryResize(residentBytes);
             return !onDisk && resident.add(block);
         }
     }
 
-    /** Adds the block on disk, and waits for that. */
-    public synchronized void spill(byte[] block) {
+    /** Adds the block on disk, and waits for that. Returns its number. */
+    public synchronized int spill(byte[] block) {
         checkOpen();
         if (file == null) {
-            file = new SpillFile(disk);
+            file = new BlockFile(disk);
         }
         resident.add(block);
         for (byte[] each : resident) {
-            stored.add(file.append(each));
+            file.append(ByteBuffer.wrap(each));
         }
         resident.clear();
         memory.close();
+        onDisk = true;
+        return file.blocks() - 1;
     }
 
     public synchronized byte[] get(int index) {
         checkOpen();
-        return file == null ? resident.get(index) : file.read(stored.get(index));
+        return file == null ? resident.get(index) : file.read(index).array();
     }
 
     private void checkOpen() {
@@ -75,7 +80,7 @@ public final class BlockStore implements Resource {
     public synchronized void close() {
         closed = true;
         resident.clear();
-        stored.clear();
+
         memory.close();
         if (file != null) {
             file.close();

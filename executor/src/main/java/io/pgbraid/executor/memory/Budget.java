@@ -23,8 +23,19 @@ public final class Budget {
         return limit - used.get();
     }
 
-    /** Returns the new total, which may pass the limit. */
-    long add(long bytes) {
-        return used.addAndGet(bytes);
+    void add(long bytes) {
+        used.addAndGet(bytes);
+    }
+
+    /** Adds the bytes unless the total would then be above the bound. */
+    boolean tryAdd(long bytes, long bound) {
+        long before;
+        do {
+            before = used.get();
+            if (before + bytes > bound) {
+                return false;
+            }
+        } while (bytes != 0 && !used.compareAndSet(before, before + bytes));
+        return true;
     }
 }

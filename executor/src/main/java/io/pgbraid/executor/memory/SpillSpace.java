@@ -29,8 +29,7 @@ public final class SpillSpace {
     }
 
     void claim(long bytes) {
-        if (budget.add(bytes) > budget.limit()) {
-            release(bytes);
+        if (!budget.tryAdd(bytes, budget.limit())) {
             throw new PgException(
                             SqlState.CONFIGURATION_LIMIT_EXCEEDED,
                             "temporary files exceed the proxy's limit of " + budget.limit() + " bytes")

@@ -3,8 +3,6 @@ package io.pgbraid.executor.memory;
 import static java.util.Objects.requireNonNull;
 
 import io.pgbraid.executor.data.Batch;
-import io.pgbraid.executor.data.ByteSink;
-import io.pgbraid.executor.data.Vector;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.List;
@@ -12,17 +10,18 @@ import org.jspecify.annotations.Nullable;
 
 /** A list of batches, of which the later ones may lie on disk. Each can be read any number of times. */
 public final class Spool implements Resource {
+    /** The objects around a column's arrays, which count when batches are of one row. */
+    private static final int OVERHEAD_BYTES = 64;
+
     private final Workspace workspace;
     private final Reservation memory;
     private final List<Batch> resident = new ArrayList<>();
-    private final List<Stored> stored = new ArrayList<>();
     private boolean hasRoom;
     private long residentBytes;
+    private long largestBytes;
     private long rows;
     private Batch shape = Batch.EMPTY;
-    private @Nullable SpillFile file;
-
-    private record Stored(int rows, SpillFile.Block block) {}
+    private @Nullable BlockFile file;
 
     Spool(Workspace workspace, boolean mayUseMemory) {
         this.workspace = workspace;
@@ -34,13 +33,14 @@ public final class Spool implements Resource {
         if (batch.isEmpty()) {
             return;
         }
+        long bytes = batch.bytes() + (long) OVERHEAD_BYTES * (1 + batch.width());
         rows += batch.rows();
+        largestBytes = Math.max(largestBytes, bytes);
+        // It leaves most memory to hash tables, since reading a file back in order is cheap.
+        hasRoom = hasRoom && residentBytes < workspace.query().limit() / 4 && memory.tryResize(residentBytes + bytes);
         if (hasRoom) {
             resident.add(batch);
-            residentBytes += batch.bytes();
-            // It leaves most memory to hash tables, since reading a file back in order is cheap.
-            hasRoom = memory.tryResize(residentBytes)
-                    && residentBytes < workspace.query().limit() / 4;
+            residentBytes += bytes;
         } else {
             write(batch);
         }
@@ -48,46 +48,44 @@ public final class Spool implements Resource {
 
     private void write(Batch batch) {
         if (file == null) {
-            file = new SpillFile(workspace.disk());
+            file = new BlockFile(workspace.disk());
             shape = batch.fresh();
         }
-        ByteSink out = new ByteSink((int) Math.min(batch.bytes(), 1 << 20));
-        for (int i = 0; i < batch.width(); i++) {
-            batch.column(i).write(out);
-        }
-        stored.add(new Stored(batch.rows(), file.append(out.toArray())));
-        workspace.meter().addSpilled(out.size());
+        ByteBuffer bytes = batch.serialize();
+        file.append(bytes);
+        workspace.meter().addSpilled(bytes.limit());
     }
 
     public int batches() {
-        return resident.size() + stored.size();
+        return resident.size() + (file == null ? 0 : file.blocks());
     }
 
     public long rows() {
         return rows;
     }
 
+    public boolean hasSpilled() {
+        return file != null;
+    }
+
+    /** What a reader must have room for. */
+    public long largestBatchBytes() {
+        return largestBytes;
+    }
+
     public Batch get(int index) {
-        if (index < resident.size()) {
-            return resident.get(index);
-        }
-        Stored entry = stored.get(index - resident.size());
-        ByteBuffer in = ByteBuffer.wrap(requireNonNull(file).read(entry.block()));
-        Vector[] columns = new Vector[shape.width()];
-        for (int i = 0; i < columns.length; i++) {
-            columns[i] = shape.column(i).fresh(entry.rows());
-            columns[i].read(in, entry.rows());
-        }
-        return new Batch(entry.rows(), columns);
+        return index < resident.size()
+                ? resident.get(index)
+                : shape.deserialize(requireNonNull(file).read(index - resident.size()));
     }
 
     @Override
     public void close() {
         resident.clear();
-        stored.clear();
         memory.close();
         if (file != null) {
             file.close();
+            file = null;
         }
     }
 }

@@ -1,5 +1,8 @@
 package io.pgbraid.executor.memory;
 
+import io.pgbraid.rewriter.physical.ColumnType;
+import java.util.List;
+
 /**
  * The memory and disk that one primitive of one query may use.
  *
@@ -11,6 +14,11 @@ public record Workspace(Budget query, Budget total, SpillSpace disk, Meter meter
         return new Reservation(this);
     }
 
+    /** For rows in transit. They count towards the memory of all queries, but make none of this query's structures spill. */
+    public Reservation reserveTransit() {
+        return new Reservation(new Workspace(new Budget(Long.MAX_VALUE), total, disk, new Meter()));
+    }
+
     /** A spool that stays in memory while there is room. */
     public Spool spool() {
         return new Spool(this, true);
@@ -19,6 +27,10 @@ public record Workspace(Budget query, Budget total, SpillSpace disk, Meter meter
     /** @param residentLimit the bytes beyond which all of it moves to disk */
     public BlockStore blocks(long residentLimit) {
         return new BlockStore(this, residentLimit);
+    }
+
+    public RowSet rowSet(List<ColumnType> types) {
+        return new RowSet(this, types);
     }
 
     public Spool diskSpool() {

@@ -95,8 +95,10 @@ public final class Merge extends Operator {
         queue.addAll(heads);
         BatchBuilder merged = new BatchBuilder(types);
         int wanted = Batch.rowsOfWidth(heads.get(0).rows.bytesPerRow());
-        while (merged.rows() < wanted) {
+        boolean measures = heads.stream().anyMatch(head -> head.rows.mayOutgrow(wanted, Batch.TARGET_BYTES));
+        for (long bytes = 0; merged.rows() < wanted && bytes < Batch.TARGET_BYTES; ) {
             Head head = queue.remove();
+            bytes += measures ? head.rows.length(head.position) : 0;
             merged.add(head.rows, head.position++);
             if (head.isSpent()) {
                 break;

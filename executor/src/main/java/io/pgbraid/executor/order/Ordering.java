@@ -40,6 +40,11 @@ public final class Ordering {
         return isNative() ? Integer.MAX_VALUE / 2 : remote.shipLimit() / 4;
     }
 
+    /** What it takes to compare rows of so many bytes. A ranking copies their keys. */
+    long footprint(long bytes) {
+        return isNative() ? bytes : 3 * bytes;
+    }
+
     /** The keys of each batch for {@link #compare}, or null if the driver must wait and then ask again. */
     @Nullable
     List<Batch> keysOf(Driver driver, List<Batch> batches) {

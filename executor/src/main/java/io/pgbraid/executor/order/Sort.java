@@ -10,16 +10,22 @@ import io.pgbraid.executor.pipeline.Operator;
 import io.pgbraid.executor.pipeline.Sources;
 import io.pgbraid.rewriter.physical.ColumnType;
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.List;
 import java.util.function.LongSupplier;
+import java.util.stream.IntStream;
 
 /**
  * A stable sort. What does not fit in memory goes to disk in sorted runs, which are then merged. Under a limit it keeps
  * cutting its rows back to those that can still win.
  */
 public final class Sort extends Operator {
+    private static final String PURPOSE = "a sort";
     private static final int MERGE_WIDTH = 16;
+    private static final int NARROWEST_MERGE = 2;
+
+    /** Small, since a merge holds a batch of each run. */
+    private static final int RUN_BATCH_BYTES = 48 * 1024;
+
     private static final int BYTES_PER_ROW = 2 * (Integer.BYTES + Long.BYTES);
 
     private final Operator input;
@@ -31,6 +37,8 @@ public final class Sort extends Operator {
     private final BatchBuilder buffer;
     private final List<Run> runs = new ArrayList<>();
     private State state = State.READING;
+    private Batch next = Batch.EMPTY;
+    private int keptRows;
     private Operator source = Sources.empty();
 
     private enum State {
@@ -39,6 +47,7 @@ public final class Sort extends Operator {
         SORTING_RUN,
         WRITING_RUN,
         SORTING_LAST,
+        MERGING,
         RETURNING
     }
 
@@ -66,26 +75,41 @@ public final class Sort extends Operator {
             case READING -> read(driver);
             case CUTTING, SORTING_RUN, SORTING_LAST -> sortBuffer(driver);
             case WRITING_RUN -> writeRun(driver);
+            case MERGING -> beginMerge();
             case RETURNING -> source.next(driver);
         };
     }
 
     private Batch read(Driver driver) {
-        Batch batch = input.next(driver);
+        Batch batch = next.isEmpty() ? input.next(driver) : next;
+        next = Batch.EMPTY;
         if (batch == Batch.WAIT) {
             return batch;
         }
-        buffer.add(batch);
-        long bytes = buffer.bytes() + (long) buffer.rows() * BYTES_PER_ROW;
         if (batch == Batch.END) {
             // A sort that has spilled leaves all its memory to the operators after it.
-            state = runs.isEmpty() || buffer.rows() == 0 ? State.SORTING_LAST : State.SORTING_RUN;
-        } else if (!memory.tryResize(ordering.isNative() ? bytes : 3 * bytes) || bytes > ordering.capacity()) {
+            state = runs.isEmpty() ? State.SORTING_LAST : buffer.rows() > 0 ? State.SORTING_RUN : State.MERGING;
+        } else if (!tryAdd(batch)) {
+            next = batch;
             state = buffer.rows() / 2 > limit.getAsLong() ? State.CUTTING : State.SORTING_RUN;
         } else if ((buffer.rows() - Batch.MAX_ROWS) / 2 > limit.getAsLong()) {
             state = State.CUTTING;
         }
         return Batch.EMPTY;
+    }
+
+    /** A buffer that was just emptied or cut takes any batch. */
+    private boolean tryAdd(Batch batch) {
+        long perRow = ((long) buffer.rows() + batch.rows()) * BYTES_PER_ROW;
+        boolean fits = buffer.bytes() + batch.bytes() + perRow <= ordering.capacity()
+                && memory.tryResize(Math.max(
+                        buffer.peakBytesWith(batch), ordering.footprint(buffer.bytes() + batch.bytes() + perRow)));
+        if (!fits && buffer.rows() > keptRows) {
+            return false;
+        }
+        buffer.add(batch);
+        memory.require(ordering.footprint(buffer.bytes() + perRow), PURPOSE);
+        return true;
     }
 
     private Batch sortBuffer(Driver driver) {
@@ -96,18 +120,26 @@ public final class Sort extends Operator {
         int[] order = ordering.sort(driver, keys.get(0));
         Batch rows = buffer.build();
         int count = (int) Math.min(order.length, limit.getAsLong());
-        Sources.Range range = (from, to) -> rows.take(Arrays.copyOfRange(order, from, to));
-        Operator sorted = Sources.ranges(count, rows.bytesPerRow(), range);
-        if (state == State.CUTTING) {
-            buffer.add(range.rows(0, count));
-            state = State.READING;
-        } else if (state == State.SORTING_RUN) {
-            beginRun(sorted, 0);
-        } else {
-            source = runs.isEmpty() ? sorted : new Merge(drain(runs), types, ordering);
+        if (state == State.SORTING_LAST) {
+            source = Sources.inOrder(rows, order, count, Batch.TARGET_BYTES);
             state = State.RETURNING;
+        } else if (state == State.CUTTING && hasRoomToCut(rows, order, count)) {
+            IntStream.range(0, count).forEach(place -> buffer.add(rows, order[place]));
+            keptRows = count;
+            state = State.READING;
+        } else {
+            keptRows = 0;
+            beginRun(Sources.inOrder(rows, order, count, RUN_BATCH_BYTES), 0);
         }
         return Batch.EMPTY;
+    }
+
+    /** The winners are copied while all rows are still there. */
+    private boolean hasRoomToCut(Batch rows, int[] order, int count) {
+        long winners = IntStream.range(0, count)
+                .mapToLong(place -> rows.length(order[place]) + (long) Long.BYTES * rows.width())
+                .sum();
+        return winners <= RUN_BATCH_BYTES || memory.tryResize(rows.bytes() + 3 * winners);
     }
 
     private void beginRun(Operator rows, int level) {
@@ -121,24 +153,53 @@ public final class Sort extends Operator {
         Run run = runs.get(runs.size() - 1);
         Batch batch = source.next(driver);
         if (batch != Batch.END) {
-            run.rows().add(batch);
+            batch.forEachPiece(RUN_BATCH_BYTES / 4 * 5, run.rows()::add);
             return batch == Batch.WAIT ? batch : Batch.EMPTY;
         }
         source = Sources.empty();
         memory.close();
         state = State.READING;
-        int first = runs.size() - MERGE_WIDTH;
-        if (first >= 0 && runs.get(first).level() == run.level()) {
-            beginRun(new Merge(drain(runs.subList(first, runs.size())), types, ordering), run.level() + 1);
+        int width = reserveMerge(MERGE_WIDTH);
+        if (width <= runs.size() && runs.get(runs.size() - width).level() <= run.level()) {
+            beginRun(mergeLast(width), run.level() + 1);
         }
         return Batch.EMPTY;
     }
 
+    /** If memory holds no batch of each run, the last runs are merged first, since they are the shortest. */
+    private Batch beginMerge() {
+        int width = reserveMerge(runs.size());
+        if (width >= runs.size()) {
+            source = mergeLast(runs.size());
+            state = State.RETURNING;
+        } else {
+            int level = runs.get(runs.size() - width).level();
+            beginRun(mergeLast(Math.min(width, runs.size() - width + 1)), level);
+        }
+        return Batch.EMPTY;
+    }
+
+    /** How many runs can be merged at once, of so many. Two always can, or the query fails. */
+    private int reserveMerge(int wanted) {
+        long head = ordering.footprint(runs.stream()
+                .mapToLong(run -> run.rows().largestBatchBytes())
+                .max()
+                .orElse(0));
+        for (int width = wanted; width > NARROWEST_MERGE; width /= 2) {
+            if (memory.tryResize(width * head)) {
+                return width;
+            }
+        }
+        memory.require(Math.min(runs.size(), NARROWEST_MERGE) * head, PURPOSE);
+        return NARROWEST_MERGE;
+    }
+
     /** Takes the runs out of their list. */
-    private static List<Operator> drain(List<Run> taken) {
+    private Operator mergeLast(int count) {
+        List<Run> taken = runs.subList(runs.size() - count, runs.size());
         List<Operator> readers =
                 taken.stream().map(run -> Sources.drain(run.rows())).toList();
         taken.clear();
-        return readers;
+        return new Merge(readers, types, ordering);
     }
 }

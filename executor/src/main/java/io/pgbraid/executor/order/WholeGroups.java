@@ -11,8 +11,8 @@ import java.util.List;
 
 /** Cuts sorted rows into batches that split no group, so each group must fit in memory. */
 public final class WholeGroups extends Operator {
-    /** What the consumer needs to number a row and find its frame. */
-    private static final int BYTES_PER_ROW = 40;
+    /** What the consumer needs to number a row. */
+    private static final int BYTES_PER_ROW = 16;
 
     private final Operator input;
     private final GroupStarts starts;
@@ -47,13 +47,21 @@ public final class WholeGroups extends Operator {
         }
         int[] found = starts.find(batch);
         int cut = found.length == 0 ? batch.rows() : found[found.length - 1];
-        buffer.add(batch.slice(0, cut));
+        add(batch.slice(0, cut));
         boolean isEnough = buffer.rows() >= Batch.rowsOfWidth(batch.bytesPerRow())
                 || !memory.tryResize(footprint(buffer.view()) + footprint(batch));
         Batch whole = found.length > 0 && isEnough ? buffer.build() : Batch.EMPTY;
-        buffer.add(batch.slice(cut, batch.rows()));
-        memory.resize(footprint(buffer.view()), "the rows of one group or window partition");
+        add(batch.slice(cut, batch.rows()));
         return whole;
+    }
+
+    private void add(Batch rows) {
+        if (!rows.isEmpty()) {
+            memory.resize(
+                    Math.max(buffer.peakBytesWith(rows), footprint(buffer.view()) + footprint(rows)),
+                    "the rows of one group");
+            buffer.add(rows);
+        }
     }
 
     /** The consumer needs about as much again for its results. */

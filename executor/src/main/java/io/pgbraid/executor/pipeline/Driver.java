@@ -1,6 +1,7 @@
 package io.pgbraid.executor.pipeline;
 
 import io.pgbraid.executor.data.Batch;
+import io.pgbraid.executor.data.LargeArrays;
 import java.util.Set;
 import java.util.concurrent.CancellationException;
 import java.util.concurrent.CompletableFuture;
@@ -82,16 +83,19 @@ public final class Driver {
         long start = System.nanoTime();
         turnEnd = start + scheduler.turnNanos();
         boolean finished = advance();
-        scheduler.countTime(System.nanoTime() - start);
         if (finished) {
             root.close();
             scheduler.finished(this);
-        } else if (signals.addAndGet(-answered) > 0) {
+            return;
+        }
+        scheduler.countTime(System.nanoTime() - start);
+        if (signals.addAndGet(-answered) > 0) {
             scheduler.submit(this::takeTurn);
         }
     }
 
     private boolean advance() {
+        LargeArrays.reportTo(scheduler.largeArrays());
         try {
             return stopped || root.next(this) == Batch.END;
         } catch (RuntimeException | Error failure) {
@@ -99,6 +103,8 @@ public final class Driver {
                 scheduler.fail(failure);
             }
             return true;
+        } finally {
+            LargeArrays.reportTo(null);
         }
     }
 }

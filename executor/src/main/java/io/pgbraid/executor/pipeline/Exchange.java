@@ -15,6 +15,7 @@ import java.util.stream.Stream;
  */
 public final class Exchange {
     private static final int QUEUE_BATCHES = 4;
+    private static final int QUEUE_BYTES = QUEUE_BATCHES * Batch.TARGET_BYTES;
     private static final int HASH_SEED = -1;
 
     private final List<Operator> sources;
@@ -44,9 +45,10 @@ public final class Exchange {
         if (producers.isEmpty()) {
             sources.forEach(source -> producers.add(driver.spawn(new Writer(source))));
         }
+        boolean wasFull = reader.isFull();
         Batch batch = reader.queue.poll();
         if (batch != null) {
-            if (reader.queue.size() == QUEUE_BATCHES - 1) {
+            if (wasFull && !reader.isFull()) {
                 producers.forEach(Driver::wake);
             }
             return batch;
@@ -59,7 +61,7 @@ public final class Exchange {
     }
 
     private synchronized boolean hasRoom() {
-        return readers.stream().allMatch(reader -> reader.queue.size() < QUEUE_BATCHES);
+        return readers.stream().noneMatch(Reader::isFull);
     }
 
     private synchronized void push(List<Batch> parts) {
@@ -105,6 +107,10 @@ public final class Exchange {
         @Override
         protected Batch step(Driver driver) {
             return poll(this, driver);
+        }
+
+        boolean isFull() {
+            return queue.size() >= QUEUE_BATCHES || queue.stream().anyMatch(batch -> batch.bytes() > QUEUE_BYTES);
         }
 
         void wake() {

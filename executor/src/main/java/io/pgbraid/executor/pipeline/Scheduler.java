@@ -1,15 +1,18 @@
 package io.pgbraid.executor.pipeline;
 
+import io.pgbraid.executor.memory.BatchRoom;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Executor;
+import java.util.function.LongConsumer;
 import org.jspecify.annotations.Nullable;
 
 /** The pipelines of one query. The first to fail stops the rest, and so does the end of the main one. */
 public final class Scheduler {
     private final Threads threads;
+    private final LongConsumer largeArrays;
     private final Set<Driver> running = new HashSet<>();
     private final CompletableFuture<@Nullable Void> done = new CompletableFuture<>();
     private @Nullable Driver main;
@@ -25,8 +28,9 @@ public final class Scheduler {
         void countTime(long nanos);
     }
 
-    public Scheduler(Threads threads) {
+    public Scheduler(Threads threads, BatchRoom room) {
         this.threads = threads;
+        this.largeArrays = room::fit;
     }
 
     /** Runs the main pipeline, which returns no rows. Completes once every pipeline has been closed. */
@@ -94,6 +98,10 @@ public final class Scheduler {
 
     void submit(Runnable turn) {
         threads.execute(turn);
+    }
+
+    LongConsumer largeArrays() {
+        return largeArrays;
     }
 
     long turnNanos() {

@@ -10,6 +10,7 @@ import java.util.Queue;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.IntFunction;
+import java.util.function.IntUnaryOperator;
 import java.util.function.Supplier;
 
 /** Small operators that replay rows or chain others. */
@@ -22,7 +23,30 @@ public final class Sources {
 
     /** The rows of a batch of any size. */
     public static Operator of(Batch batch) {
-        return ranges(batch.rows(), batch.bytesPerRow(), batch::slice);
+        return pieces(batch, row -> row, batch.rows(), Batch.TARGET_BYTES, batch::slice);
+    }
+
+    /** The first rows of a batch in some order, in batches of about so many bytes. */
+    public static Operator inOrder(Batch batch, int[] order, int count, long bytes) {
+        return pieces(
+                batch,
+                place -> order[place],
+                count,
+                bytes,
+                (from, to) -> batch.take(Arrays.copyOfRange(order, from, to)));
+    }
+
+    private static Operator pieces(Batch batch, IntUnaryOperator rowAt, int count, long bytes, Range range) {
+        return new Operator() {
+            private int position;
+
+            @Override
+            protected Batch step(Driver driver) {
+                int from = position;
+                position += batch.fitting(place -> rowAt.applyAsInt(from + place), count - from, bytes);
+                return from == count ? Batch.END : range.rows(from, position);
+            }
+        };
     }
 
     /** Makes the rows of one range. */
@@ -53,7 +77,7 @@ public final class Sources {
 
             @Override
             protected Batch step(Driver driver) {
-                int[] rows = new int[Batch.rowsOfWidth(batch.bytesPerRow())];
+                int[] rows = new int[Batch.rowsOfWidth(Math.max(batch.bytesPerRow(), batch.longestRow()))];
                 int count = 0;
                 while (row < copies.length && count < rows.length) {
                     if (copies[row]-- > 0) {

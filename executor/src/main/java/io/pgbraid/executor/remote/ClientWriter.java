@@ -7,6 +7,7 @@ import io.pgbraid.executor.codec.RowCodec;
 import io.pgbraid.executor.codec.ValueWriter;
 import io.pgbraid.executor.codec.WireForm;
 import io.pgbraid.executor.data.Batch;
+import io.pgbraid.executor.memory.BatchRoom;
 import io.pgbraid.executor.node.RowChunk;
 import io.pgbraid.executor.pipeline.Driver;
 import io.pgbraid.executor.pipeline.Expand;
@@ -23,6 +24,7 @@ import java.util.stream.Collectors;
 /** Sends rows to the client in its formats, no faster than it reads. The home node writes what the executor cannot. */
 public final class ClientWriter extends Operator {
     private final Operator rows;
+    private final BatchRoom room;
     private final List<ValueWriter> writers = new ArrayList<>();
     private final Function<RowChunk, CompletableFuture<?>> sink;
     private CompletableFuture<?> ready = completedFuture(true);
@@ -35,6 +37,7 @@ public final class ClientWriter extends Operator {
             boolean readsAhead,
             Function<RowChunk, CompletableFuture<?>> sink) {
         this.sink = sink;
+        room = remote.room();
         List<Integer> foreign = new ArrayList<>();
         List<Integer> layout = new ArrayList<>();
         for (int i = 0; i < types.size(); i++) {
@@ -70,6 +73,7 @@ public final class ClientWriter extends Operator {
         if (batch.isEmpty()) {
             return batch;
         }
+        room.fit(batch.bytes());
         ready = sink.apply(RowCodec.encode(batch, writers));
         return Batch.EMPTY;
     }

@@ -21,6 +21,7 @@ public final class Coalesce extends Operator {
     private final int largest;
     private final long largestBytes;
     private int wanted = 1;
+    private Batch next = Batch.EMPTY;
 
     /** The first batch passes at once and later ones grow to the largest size, so that a LIMIT wastes little. */
     public Coalesce(Operator input, List<ColumnType> types, Remote remote, int largest) {
@@ -33,15 +34,24 @@ public final class Coalesce extends Operator {
 
     @Override
     protected Batch step(Driver driver) {
-        Batch batch = input.next(driver);
+        Batch batch = next.isEmpty() ? input.next(driver) : next;
+        next = Batch.EMPTY;
         if (batch == Batch.END && rows.rows() > 0) {
             return rows.build();
         }
         if (batch.isEmpty()) {
             return batch;
         }
+        if (!memory.tryResize(COPIES * (rows.bytes() + batch.bytes()))) {
+            if (rows.rows() == 0) {
+                memory.close();
+                return batch;
+            }
+            next = batch;
+            return rows.build();
+        }
         rows.add(batch);
-        if (memory.tryResize(COPIES * rows.bytes()) && rows.bytes() < largestBytes && rows.rows() < wanted) {
+        if (rows.bytes() < largestBytes && rows.rows() < wanted) {
             return Batch.EMPTY;
         }
         wanted = (int) Math.min(largest, (long) Math.max(Batch.MAX_ROWS / GROWTH, rows.rows()) * GROWTH);

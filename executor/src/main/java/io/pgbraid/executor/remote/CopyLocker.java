@@ -49,6 +49,6 @@ record CopyLocker(CopyLocks plan, List<ColumnType> identityTypes, Remote remote)
         return new HomeResult(
                 remote.open(new NodeSource.Target(node, sql, List.of()), List.of(shipped), codec, Delivery.STREAM),
                 codec,
-                remote.workspace().meter());
+                remote);
     }
 }

@@ -2,6 +2,7 @@ package io.pgbraid.executor.remote;
 
 import io.pgbraid.executor.codec.RowCodec;
 import io.pgbraid.executor.data.Batch;
+import io.pgbraid.executor.data.LargeArrays;
 import io.pgbraid.executor.memory.Meter;
 import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.executor.node.RowChunk;
@@ -64,6 +65,7 @@ public final class GatherOperator extends Operator {
         }
         meter.addReceived(chunk.data().length);
         driver.countInput(chunk.rows());
+        LargeArrays.announce(chunk.data().length);
         return codec.decode(List.of(chunk));
     }
 }

@@ -61,8 +61,7 @@ public final class HomeQuery {
 
     /** For a result about as large as the input, which is read at once and frees the connection. */
     public HomeResult ask(Batch batch) {
-        return new HomeResult(
-                open(batch, Delivery.STREAM), codec, remote.workspace().meter());
+        return new HomeResult(open(batch, Delivery.STREAM), codec, remote);
     }
 
     /** For a result of any size. */
@@ -75,7 +74,10 @@ public final class HomeQuery {
 
     private NodeCursor open(Batch batch, Delivery delivery) {
         ArrayWriter rows = remote.writer(types);
-        rows.add(batch.select(columns));
+        Batch sent = batch.select(columns);
+        long bytes = ArrayWriter.estimate(sent);
+        remote.room().fit(bytes);
+        rows.add(sent);
         remote.workspace().meter().addHomeCall();
         return remote.open(target, List.of(rows), codec, delivery);
     }

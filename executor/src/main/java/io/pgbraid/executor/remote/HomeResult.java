@@ -2,7 +2,6 @@ package io.pgbraid.executor.remote;
 
 import io.pgbraid.executor.codec.RowCodec;
 import io.pgbraid.executor.data.Batch;
-import io.pgbraid.executor.memory.Meter;
 import io.pgbraid.executor.node.NodeCursor;
 import io.pgbraid.executor.node.RowChunk;
 import io.pgbraid.executor.pipeline.Driver;
@@ -20,33 +19,42 @@ import java.util.function.UnaryOperator;
 /** The whole result of a {@link HomeQuery}, once it has arrived. */
 public final class HomeResult {
     private final RowCodec codec;
+    private final Remote remote;
     private final List<RowChunk> chunks = new ArrayList<>();
     private final CompletableFuture<List<RowChunk>> complete = new CompletableFuture<>();
+    private long bytes;
 
-    HomeResult(NodeCursor cursor, RowCodec codec, Meter meter) {
+    HomeResult(NodeCursor cursor, RowCodec codec, Remote remote) {
         this.codec = codec;
-        read(cursor, meter);
+        this.remote = remote;
+        read(cursor);
     }
 
     /** Chunks that are there already are taken in a loop, so the stack stays flat. */
-    private void read(NodeCursor cursor, Meter meter) {
+    private void read(NodeCursor cursor) {
         CompletableFuture<Boolean> more;
         do {
-            more = cursor.next().handle((chunk, failure) -> {
-                if (failure != null) {
-                    complete.completeExceptionally(failure);
-                    return false;
-                }
-                chunks.add(chunk);
-                meter.addReceived(chunk.data().length);
-                return !(chunk.isLast() && complete.complete(chunks));
+            more = cursor.next().thenApply(this::add).exceptionally(failure -> {
+                cursor.close();
+                chunks.clear();
+                complete.completeExceptionally(failure);
+                return false;
             });
         } while (more.getNow(false));
         more.thenAccept(continues -> {
             if (continues) {
-                read(cursor, meter);
+                read(cursor);
             }
         });
+    }
+
+    /** Returns whether more chunks follow. */
+    private boolean add(RowChunk chunk) {
+        bytes += chunk.data().length;
+        remote.room().fit(bytes);
+        chunks.add(chunk);
+        remote.workspace().meter().addReceived(chunk.data().length);
+        return !(chunk.isLast() && complete.complete(chunks));
     }
 
     /** The rows, which must be as many as expected, or {@link Batch#WAIT}. */

@@ -51,10 +51,15 @@ public final class RankedKeys {
             reading++;
         } else if (batch != Batch.WAIT) {
             spools.get(reading).add(batch);
+            memory.resize(
+                    IntStream.range(0, rankings.size())
+                            .mapToLong(i -> rankings.get(i)
+                                    .peakBytesWith(batch, input.columns().get(i)))
+                            .sum(),
+                    "keys that a node must compare");
             for (int i = 0; i < rankings.size(); i++) {
                 rankings.get(i).add(batch, input.columns().get(i));
             }
-            memory.resize(2 * rankings.stream().mapToLong(Ranking::bytes).sum(), "keys that a node must compare");
         }
         return batch == Batch.WAIT ? batch : Batch.EMPTY;
     }

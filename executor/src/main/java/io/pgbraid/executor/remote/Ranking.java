@@ -30,8 +30,9 @@ public final class Ranking {
         values.add(batch.select(List.of(column)));
     }
 
-    public long bytes() {
-        return values.bytes();
+    /** The most that it holds while these values are added. */
+    long peakBytesWith(Batch batch, int column) {
+        return values.peakBytesWith(batch.select(List.of(column)));
     }
 
     /** Asks the node, after the last value was added. False means that the driver must wait. */

@@ -3,6 +3,7 @@ package io.pgbraid.executor.remote;
 import io.pgbraid.executor.codec.ArrayWriter;
 import io.pgbraid.executor.codec.ClientFormat;
 import io.pgbraid.executor.codec.RowCodec;
+import io.pgbraid.executor.memory.BatchRoom;
 import io.pgbraid.executor.memory.Meter;
 import io.pgbraid.executor.memory.Workspace;
 import io.pgbraid.executor.node.Delivery;
@@ -35,11 +36,12 @@ public record Remote(
         List<Parameter> parameters,
         ClientFormat format,
         long shipLimit,
-        Workspace workspace) {
+        Workspace workspace,
+        BatchRoom room) {
 
     public Remote withOwnMeter() {
         Workspace own = new Workspace(workspace.query(), workspace.total(), workspace.disk(), new Meter());
-        return new Remote(nodes, home, links, parameters, format, shipLimit, own);
+        return new Remote(nodes, home, links, parameters, format, shipLimit, own, room);
     }
 
     /** A writer for rows of these types, which are refused if they would not arrive as they are. */

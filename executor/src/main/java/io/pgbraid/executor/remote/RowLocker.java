@@ -132,10 +132,7 @@ public final class RowLocker {
         identities.add(rows.select(sent));
         RowCodec codec = new RowCodec(returned.stream().map(types::get).toList());
         NodeSource.Target target = new NodeSource.Target(node, sql, List.of());
-        return new HomeResult(
-                remote.open(target, List.of(identities), codec, Delivery.STREAM),
-                codec,
-                remote.workspace().meter());
+        return new HomeResult(remote.open(target, List.of(identities), codec, Delivery.STREAM), codec, remote);
     }
 
     private boolean hasChanged(Batch locked, int row) {

@@ -2,6 +2,7 @@ package io.pgbraid.executor.run;
 
 import static java.util.Objects.requireNonNull;
 
+import io.pgbraid.executor.memory.BatchRoom;
 import io.pgbraid.executor.memory.Workspace;
 import org.jspecify.annotations.Nullable;
 
@@ -12,16 +13,22 @@ import org.jspecify.annotations.Nullable;
 public final class Allowance {
     private final Workspace workspace;
     private final Admission admission;
+    private final BatchRoom room;
     private Admission.@Nullable Ticket ticket;
     private int holders;
 
     Allowance(Workspace workspace, Admission admission) {
         this.workspace = workspace;
         this.admission = admission;
+        this.room = new BatchRoom(workspace);
     }
 
     public Workspace workspace() {
         return workspace;
+    }
+
+    public BatchRoom room() {
+        return room;
     }
 
     /** Each call needs one {@link #leavePlace}. */

@@ -50,7 +50,8 @@ public final class QueryEngine implements AutoCloseable {
                 context.parameters(),
                 new ClientFormat(context.settings()),
                 limits.shipBytes(),
-                allowance.workspace());
+                allowance.workspace(),
+                allowance.room());
         QueryExecution execution = new QueryExecution(context, remote, workers, onWorkers::add);
         if (!execution.isOnEventLoop()) {
             onWorkers.add(execution);

@@ -31,6 +31,7 @@ public final class QueryExecution {
     private final AtomicLong sentRows = new AtomicLong();
     private final int parallelism;
     private final Budget memory;
+    private final QueryMinimum minimum;
     private final CompiledQuery query;
     private final QueryThreads threads;
     private final Scheduler scheduler;
@@ -46,16 +47,32 @@ public final class QueryExecution {
     public record Label(int client, String role, String mode, String statement) {}
 
     QueryExecution(QueryContext context, Remote remote, Executor workers, Consumer<QueryExecution> onMove) {
-        parallelism = Math.max(1, context.parallelism());
+        minimum = new QueryMinimum(remote.workspace(), context.parallelism());
+        parallelism = minimum.threads();
         memory = remote.workspace().query();
         query = new CompiledQuery(remote, context.charset(), parallelism);
-        threads = new QueryThreads(
-                context.eventLoop(), workers, context.parallelism() == 0, memory, () -> onMove.accept(this));
-        scheduler = new Scheduler(threads);
+        threads =
+                new QueryThreads(context.eventLoop(), workers, context.parallelism() == 0, memory, () -> move(onMove));
+        scheduler = new Scheduler(threads, remote.room());
+    }
+
+    private void move(Consumer<QueryExecution> onMove) {
+        onMove.accept(this);
+        try {
+            minimum.reserve();
+        } catch (PgException exhausted) {
+            scheduler.fail(exhausted);
+        }
+    }
+
+    private Operator reserveMinimum() {
+        minimum.reserve();
+        return Sources.empty();
     }
 
     /** @param release runs when the query has given everything back, before {@link #rows} completes */
     void start(PlanNode root, ResultFormats formats, RowSink sink, Allowance allowance, Runnable release) {
+        allowance.room().enter();
         CompletableFuture<?> done;
         try {
             Operator pipeline = query.pipeline(root, formats, sink::beyond, chunk -> send(chunk, sink));
@@ -63,7 +80,8 @@ public final class QueryExecution {
                 Admission.Ticket place = allowance.takePlace();
                 ticket = place;
                 placeHeldIn.set(allowance);
-                pipeline = Sources.concat(List.of(Sources.await(place.admitted()), pipeline));
+                pipeline = Sources.concat(
+                        List.of(Sources.await(place.admitted()), Sources.lazy(this::reserveMinimum), pipeline));
             }
             done = scheduler.run(pipeline);
         } catch (RuntimeException | StackOverflowError failure) {
@@ -71,6 +89,8 @@ public final class QueryExecution {
         }
         done.whenComplete((result, failure) -> {
             query.close();
+            minimum.close();
+            allowance.room().leave();
             leaveAdmission();
             release.run();
             if (failure == null) {

@@ -12,7 +12,10 @@ import java.util.function.Supplier;
 import java.util.stream.Stream;
 
 /** The rows in each row's frame. The frame is empty where the end is not above the start. */
-record FrameBounds(int[] starts, int[] ends) {
+record FrameBounds(long[] starts, long[] ends) {
+    /** No partition is as long, and a row's number can still be added to it. */
+    private static final long UNBOUNDED = Long.MAX_VALUE / 2;
+
     /** Whether the frame can be found without comparing values or leaving rows out. */
     static boolean isNative(Frame frame) {
         return frame.exclusion() == Frame.Exclusion.NO_OTHERS
@@ -30,10 +33,9 @@ record FrameBounds(int[] starts, int[] ends) {
                 edges(frame, frame.end(), offset(end, "ending"), true, layout, rows));
     }
 
-    /** No partition is as long as the largest int, so that stands for UNBOUNDED too. */
     private static long offset(Optional<Supplier<Vector>> source, String which) {
         if (source.isEmpty()) {
-            return Integer.MAX_VALUE;
+            return UNBOUNDED;
         }
         LongVector value = (LongVector) source.get().get();
         if (value.isNull(0)) {
@@ -43,20 +45,20 @@ record FrameBounds(int[] starts, int[] ends) {
             throw new PgException(
                     SqlState.INVALID_PRECEDING_OR_FOLLOWING_SIZE, "frame " + which + " offset must not be negative");
         }
-        return Math.min(value.get(0), Integer.MAX_VALUE);
+        return Math.min(value.get(0), UNBOUNDED);
     }
 
-    private static int[] edges(Frame frame, Frame.Edge edge, long offset, boolean isEnd, Layout layout, int rows) {
-        int[] edges = new int[rows];
+    private static long[] edges(Frame frame, Frame.Edge edge, long offset, boolean isEnd, Layout layout, int rows) {
+        long[] edges = new long[rows];
         for (int row = 0; row < rows; row++) {
-            long own = isEnd ? row + 1 : row;
+            long own = layout.own(row) + (isEnd ? 1 : 0);
             long peers = isEnd ? layout.peerEnd(row) : layout.peerStart(row);
             long position = switch (edge.direction()) {
                 case PRECEDING -> own - offset;
                 case FOLLOWING -> own + offset;
                 case CURRENT_ROW -> frame.unit() == Frame.Unit.ROWS ? own : peers;
             };
-            edges[row] = (int) Math.max(layout.start(row), Math.min(layout.end(row), position));
+            edges[row] = Math.max(layout.start(row), Math.min(layout.end(row), position));
         }
         return edges;
     }

@@ -18,15 +18,18 @@ import java.util.List;
 import java.util.Optional;
 import java.util.function.BiFunction;
 import java.util.function.IntToDoubleFunction;
-import java.util.function.IntUnaryOperator;
+import java.util.function.IntToLongFunction;
+import java.util.function.Supplier;
 import java.util.regex.Pattern;
 import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
 
 /** The window functions that the executor computes itself. */
 final class WindowKernels {
     /** A frame whose start moves is summed afresh for each row. A node does better on wide ones. */
     private static final Pattern NARROW_OFFSET = Pattern.compile("[0-9]{1,2}");
 
+    /** Gets the pages of one segment in their order, and may remember what it needs for the next. */
     @FunctionalInterface
     interface WindowFunction {
         Vector compute(Batch batch, Layout layout);
@@ -34,7 +37,9 @@ final class WindowKernels {
 
     private WindowKernels() {}
 
-    static Optional<WindowFunction> of(PlanNode.Window.Call call, List<ColumnType> types, Constants constants) {
+    /** Makes a function for each segment. */
+    static Optional<Supplier<WindowFunction>> of(
+            PlanNode.Window.Call call, List<ColumnType> types, Constants constants) {
         if (!(call.function() instanceof Measure.Builtin function)) {
             return Optional.empty();
         }
@@ -43,20 +48,21 @@ final class WindowKernels {
                 || (types.get(arguments.get(0)).oid() == function.type().oid()
                         && types.get(arguments.get(2)).oid() == function.type().oid());
         return switch (function.name()) {
-            case ROW_NUMBER -> Optional.of((batch, layout) -> longs(batch, row -> row - layout.start(row) + 1));
+            case ROW_NUMBER ->
+                stateless((batch, layout) -> longs(batch, row -> layout.own(row) - layout.start(row) + 1));
             case RANK ->
-                Optional.of((batch, layout) -> longs(batch, row -> layout.peerStart(row) - layout.start(row) + 1));
-            case DENSE_RANK -> Optional.of((batch, layout) -> longs(batch, layout::denseRank));
+                stateless((batch, layout) -> longs(batch, row -> layout.peerStart(row) - layout.start(row) + 1));
+            case DENSE_RANK -> stateless((batch, layout) -> longs(batch, layout::denseRank));
             case PERCENT_RANK ->
-                Optional.of((batch, layout) -> doubles(
+                stateless((batch, layout) -> doubles(
                         batch,
-                        row -> (layout.peerStart(row) - layout.start(row)) / Math.max(1.0, layout.size(row) - 1)));
+                        row -> (layout.peerStart(row) - layout.start(row)) / Math.max(1.0, layout.size(row) - 1.0)));
             case CUME_DIST ->
-                Optional.of((batch, layout) ->
+                stateless((batch, layout) ->
                         doubles(batch, row -> (layout.peerEnd(row) - layout.start(row)) / (double) layout.size(row)));
-            case NTILE -> Optional.of((batch, layout) -> ntile(batch.longs(arguments.get(0)), layout));
+            case NTILE -> Optional.of(() -> new Ntile(arguments.get(0)));
             case LAG, LEAD ->
-                oneType ? Optional.of((batch, layout) -> neighbor(function, batch, layout)) : Optional.empty();
+                oneType ? stateless((batch, layout) -> neighbor(function, batch, layout)) : Optional.empty();
             default ->
                 FrameBounds.isNative(call.frame())
                         ? framed(function, call.frame(), types, constants)
@@ -64,17 +70,21 @@ final class WindowKernels {
         };
     }
 
-    private static Optional<WindowFunction> framed(
+    private static Optional<Supplier<WindowFunction>> stateless(WindowFunction function) {
+        return Optional.of(() -> function);
+    }
+
+    private static Optional<Supplier<WindowFunction>> framed(
             Measure.Builtin function, Frame frame, List<ColumnType> types, Constants constants) {
         BiFunction<Layout, Integer, FrameBounds> frames = FrameBounds.finder(frame, constants);
         return switch (function.name()) {
             case FIRST_VALUE, LAST_VALUE, NTH_VALUE ->
-                Optional.of((batch, layout) -> pick(function, batch, frames.apply(layout, batch.rows())));
+                stateless(
+                        (batch, layout) -> pick(function, batch, frames.apply(layout, batch.rows()), layout.segment()));
             default ->
                 NativeMeasure.of(function, types)
                         .filter(measure -> isCheap(frame))
-                        .map(measure ->
-                                (batch, layout) -> aggregate(measure, batch, frames.apply(layout, batch.rows())));
+                        .map(measure -> () -> new FrameAggregate(measure, frames));
         };
     }
 
@@ -97,29 +107,47 @@ final class WindowKernels {
     }
 
     /** While the start of the frame stands still, each row only adds what its frame has gained. */
-    private static Vector aggregate(NativeMeasure measure, Batch batch, FrameBounds frames) {
-        Vector results = Vector.of(measure.type(), batch.rows());
-        Accumulator state = null;
-        int added = 0;
-        for (int row = 0; row < batch.rows(); row++) {
-            if (state == null || frames.starts()[row] != frames.starts()[row - 1]) {
-                state = measure.accumulators().get();
-                state.grow(1);
-                added = frames.starts()[row];
-            }
-            while (added < frames.ends()[row]) {
-                measure.add(state, 0, batch, added++);
-            }
-            state.finish(0, results);
+    private static final class FrameAggregate implements WindowFunction {
+        private final NativeMeasure measure;
+        private final BiFunction<Layout, Integer, FrameBounds> finder;
+        private @Nullable Accumulator state;
+        private long start;
+        private long added;
+
+        FrameAggregate(NativeMeasure measure, BiFunction<Layout, Integer, FrameBounds> finder) {
+            this.measure = measure;
+            this.finder = finder;
         }
-        return results;
+
+        @Override
+        public Vector compute(Batch batch, Layout layout) {
+            FrameBounds frames = finder.apply(layout, batch.rows());
+            Vector results = Vector.of(measure.type(), batch.rows());
+            for (int row = 0; row < batch.rows(); row++) {
+                if (state == null || frames.starts()[row] != start) {
+                    state = measure.accumulators().get();
+                    state.grow(1);
+                    start = frames.starts()[row];
+                    added = start;
+                }
+                while (added < frames.ends()[row]) {
+                    Segment.Page page = layout.segment().page(added);
+                    for (long end = Math.min(page.end(), frames.ends()[row]); added < end; added++) {
+                        measure.add(state, 0, page.rows(), page.offset(added));
+                    }
+                }
+                state.finish(0, results);
+            }
+            return results;
+        }
     }
 
-    private static Vector pick(Measure.Builtin function, Batch batch, FrameBounds frames) {
-        int[] rows = new int[batch.rows()];
-        for (int row = 0; row < rows.length; row++) {
-            int start = frames.starts()[row];
-            int end = frames.ends()[row];
+    private static Vector pick(Measure.Builtin function, Batch batch, FrameBounds frames, Segment segment) {
+        int column = function.arguments().get(0);
+        Vector results = batch.column(column).fresh(batch.rows());
+        for (int row = 0; row < batch.rows(); row++) {
+            long start = frames.starts()[row];
+            long end = frames.ends()[row];
             long wanted = function.name() == Measure.Name.LAST_VALUE ? end - 1 : start;
             if (function.name() == Measure.Name.NTH_VALUE) {
                 LongVector places = batch.longs(function.arguments().get(1));
@@ -130,9 +158,9 @@ final class WindowKernels {
                                 + positive(
                                         places.get(row), "nth_value", SqlState.INVALID_ARGUMENT_FOR_NTH_VALUE_FUNCTION);
             }
-            rows[row] = wanted >= start && wanted < end ? (int) wanted : -1;
+            segment.copy(column, wanted >= start && wanted < end ? wanted : -1, results);
         }
-        return batch.column(function.arguments().get(0)).take(rows);
+        return results;
     }
 
     private static Vector neighbor(Measure.Builtin function, Batch batch, Layout layout) {
@@ -141,11 +169,12 @@ final class WindowKernels {
         Vector results = arguments.column(0).fresh(batch.rows());
         for (int row = 0; row < batch.rows(); row++) {
             boolean hasOffset = arguments.width() > 1;
-            long other = row + direction * (hasOffset ? arguments.longs(1).get(row) : 1);
+            long other = layout.own(row)
+                    + direction * (hasOffset ? arguments.longs(1).get(row) : 1);
             if (hasOffset && arguments.column(1).isNull(row)) {
                 results.appendNull();
             } else if (other >= layout.start(row) && other < layout.end(row)) {
-                results.append(arguments.column(0), (int) other);
+                layout.segment().copy(function.arguments().get(0), other, results);
             } else if (arguments.width() > 2) {
                 results.append(arguments.column(2), row);
             } else {
@@ -156,25 +185,42 @@ final class WindowKernels {
     }
 
     /** The first count of a partition that is not NULL holds from its row on. The early buckets get the extra rows. */
-    private static Vector ntile(LongVector counts, Layout layout) {
-        LongVector results = new LongVector(counts.size());
-        int first = 0;
-        for (int row = 0; row < counts.size(); row++) {
-            if (row == layout.start(row) || counts.isNull(first)) {
-                first = row;
-            }
-            if (counts.isNull(first)) {
-                results.appendNull();
-                continue;
-            }
-            long buckets = positive(counts.get(first), "ntile", SqlState.INVALID_ARGUMENT_FOR_NTILE_FUNCTION);
-            long small = layout.size(row) / buckets;
-            long larger = layout.size(row) % buckets;
-            long position = row - first;
-            results.appendLong(
-                    1 + (position < larger * (small + 1) ? position / (small + 1) : (position - larger) / small));
+    private static final class Ntile implements WindowFunction {
+        private static final long UNKNOWN = 0;
+
+        private final int column;
+        private long buckets = UNKNOWN;
+        private long first;
+
+        Ntile(int column) {
+            this.column = column;
         }
-        return results;
+
+        @Override
+        public Vector compute(Batch batch, Layout layout) {
+            LongVector counts = batch.longs(column);
+            LongVector results = new LongVector(counts.size());
+            for (int row = 0; row < counts.size(); row++) {
+                if (layout.own(row) == layout.start(row) || buckets == UNKNOWN) {
+                    first = layout.own(row);
+                    buckets = counts.isNull(row)
+                            ? UNKNOWN
+                            : positive(counts.get(row), "ntile", SqlState.INVALID_ARGUMENT_FOR_NTILE_FUNCTION);
+                }
+                if (buckets == UNKNOWN) {
+                    results.appendNull();
+                } else {
+                    results.appendLong(1 + bucketOf(layout.own(row) - first, layout.size(row)));
+                }
+            }
+            return results;
+        }
+
+        private long bucketOf(long position, long rows) {
+            long small = rows / buckets;
+            long larger = rows % buckets;
+            return position < larger * (small + 1) ? position / (small + 1) : (position - larger) / small;
+        }
     }
 
     private static long positive(long value, String function, String sqlState) {
@@ -184,8 +230,10 @@ final class WindowKernels {
         return value;
     }
 
-    private static Vector longs(Batch batch, IntUnaryOperator value) {
-        return LongVector.of(IntStream.range(0, batch.rows()).map(value).toArray());
+    private static Vector longs(Batch batch, IntToLongFunction value) {
+        LongVector results = new LongVector(batch.rows());
+        IntStream.range(0, batch.rows()).mapToLong(value).forEach(results::appendLong);
+        return results;
     }
 
     private static Vector doubles(Batch batch, IntToDoubleFunction value) {

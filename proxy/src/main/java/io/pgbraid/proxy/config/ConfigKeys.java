@@ -95,7 +95,7 @@ public final class ConfigKeys {
     public static final ConfigKey<Integer> MAX_RUNNING_QUERIES = define(
             "max_running_queries",
             COUNT,
-            Math.max(16, 4 * CORES),
+            (int) Math.max(2, Math.min(Math.max(16, 4 * CORES), shareOfHeap(1) / (16 * MEGABYTE))),
             "The most distributed queries that run at once; more wait.");
     public static final ConfigKey<Duration> SHUTDOWN_TIMEOUT = define(
             "shutdown_timeout",

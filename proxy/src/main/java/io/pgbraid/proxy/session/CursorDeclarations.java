@@ -10,6 +10,7 @@ import io.pgbraid.coordinator.driver.Outcome;
 import io.pgbraid.coordinator.driver.RoutedStatement;
 import io.pgbraid.coordinator.driver.StatementDescriber;
 import io.pgbraid.coordinator.driver.StatementDriver;
+import io.pgbraid.executor.memory.Reservation;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.value.Description;
@@ -21,6 +22,7 @@ import io.pgbraid.rewriter.session.SessionCommand;
 import io.pgbraid.rewriter.syntax.Scrolling;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 
@@ -169,9 +171,12 @@ final class CursorDeclarations {
     }
 
     private CompletableFuture<Void> materialize(String name, SessionCommand.Declare declare, TaskCursorPortal cursor) {
-        return cursor.materialize().thenCompose(bytes -> {
-            if (bytes <= CursorRows.SMALL_BYTES) {
-                return cursor.allRows().thenCompose(rows -> handToHome(name, declare, cursor.description(), rows));
+        return cursor.materialize().thenCompose(ignored -> {
+            Optional<Reservation> memory = cursor.reserveForHome();
+            if (memory.isPresent()) {
+                return Futures.attempt(cursor::allRows)
+                        .thenCompose(rows -> handToHome(name, declare, cursor.description(), rows))
+                        .whenComplete((done, failure) -> memory.orElseThrow().close());
             }
             portals.add(name, cursor, declare.hold());
             return Futures.done();

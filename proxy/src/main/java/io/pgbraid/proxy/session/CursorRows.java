@@ -127,13 +127,14 @@ final class CursorRows {
         lastRows.add(count);
         return store.tryAdd(rows.data())
                 ? Futures.done()
-                : loop.offload(() -> store.spill(rows.data())).exceptionally(failure -> {
-                    if (retention == Retention.ALL) {
-                        throw PgException.from(failure);
-                    }
-                    close();
-                    return null;
-                });
+                : Futures.discarding(loop.offload(() -> store.spill(rows.data())))
+                        .exceptionally(failure -> {
+                            if (retention == Retention.ALL) {
+                                throw PgException.from(failure);
+                            }
+                            close();
+                            return null;
+                        });
     }
 
     /**

@@ -6,6 +6,7 @@ import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.coordinator.driver.RunningTask;
+import io.pgbraid.executor.memory.Reservation;
 import io.pgbraid.executor.node.RowChunk;
 import io.pgbraid.metadata.value.Description;
 import io.pgbraid.metadata.value.ResultFormats;
@@ -15,12 +16,18 @@ import io.pgbraid.rewriter.write.CurrentOf;
 import io.pgbraid.wire.BackendEncoder;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
 import java.util.function.Supplier;
 
 /** A cursor over several nodes. Its task yields text, and runs as far as it is fetched. */
 final class TaskCursorPortal implements Portal {
+    /** Rows on their way to the home node exist as cells, as a growing array, as its copy, and in the socket's buffer. */
+    private static final int COPIES = 5;
+
+    private static final int CELL_BYTES = 24;
+
     private final Transaction transaction;
     private final Relay relay;
     private final TaskRunner runner;
@@ -62,12 +69,19 @@ final class TaskCursorPortal implements Portal {
         return fetching(() -> running.rows().readAhead());
     }
 
-    /** Runs the query to its end, after which the cursor needs no node. Completes with the size of its rows in bytes. */
-    CompletableFuture<Long> materialize() {
-        return fetching(() -> rows.reach(Long.MAX_VALUE)).thenApply(ignored -> {
-            running.run().close(false);
-            return rows.bytes();
-        });
+    /** Runs the query to its end, after which the cursor needs no node. */
+    CompletableFuture<Void> materialize() {
+        return fetching(() -> rows.reach(Long.MAX_VALUE))
+                .thenRun(() -> running.run().close(false));
+    }
+
+    /** Room for {@link #allRows} and their way to a node, unless they are too many. The caller closes it. */
+    Optional<Reservation> reserveForHome() {
+        long cells = rows.count() * (1 + description().columns().size());
+        Reservation memory = running.run().allowance().workspace().reserveTransit();
+        return rows.bytes() <= CursorRows.SMALL_BYTES && memory.tryResize(COPIES * rows.bytes() + CELL_BYTES * cells)
+                ? Optional.of(memory)
+                : Optional.empty();
     }
 
     CompletableFuture<List<byte[][]>> allRows() {
@@ -181,6 +195,7 @@ final class TaskCursorPortal implements Portal {
             standIn.remove();
         }
         running.run().close(transactionEnds);
+        running.rows().close();
         rows.close();
     }
 }

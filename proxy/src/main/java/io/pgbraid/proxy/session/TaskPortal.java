@@ -104,6 +104,7 @@ final class TaskPortal implements Portal {
     public void close(boolean transactionEnds) {
         if (running != null) {
             running.run().close(transactionEnds);
+            running.rows().close();
         }
     }
 }

@@ -31,7 +31,10 @@ public final class ProxyProcess implements AutoCloseable {
     public static ProxyProcess start(List<String> jvmOptions, List<String> arguments) {
         List<String> command = new ArrayList<>();
         command.add(Path.of(System.getProperty("java.home"), "bin", "java").toString());
-        command.addAll(List.of("-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-XX:-UsePerfData", "-Xmx512m"));
+        command.addAll(List.of("-XX:TieredStopAtLevel=1", "-XX:-UsePerfData", "-Xmx512m"));
+        if (jvmOptions.stream().noneMatch(option -> option.matches("-XX:\\+Use.*GC"))) {
+            command.add("-XX:+UseSerialGC");
+        }
         command.addAll(jvmOptions);
         command.addAll(List.of("-cp", System.getProperty("java.class.path"), "io.pgbraid.proxy.cli.Main"));
         command.addAll(arguments);
@@ -46,6 +49,11 @@ public final class ProxyProcess implements AutoCloseable {
         } catch (IOException failure) {
             throw new UncheckedIOException(failure);
         }
+    }
+
+    /** The flags by which bin/pgbraid collects garbage and ends when it has no memory, with a heap of this size. */
+    public static List<String> withHeap(int megabytes) {
+        return List.of("-XX:+UseParallelGC", "-XX:+ExitOnOutOfMemoryError", "-Xmx" + megabytes + "m");
     }
 
     public ProxyProcess awaitReady() {

@@ -114,7 +114,9 @@ final class MeasureLowering {
                     part -> part instanceof RexInputRef
                             ? Scalars.column(Expressions.intern(inputs, part), Expressions.type(part))
                             : null);
-            return new Measure.OnNode(NativeExpressions.sql(moved));
+            // All of PostgreSQL's window functions have a Name, so any other call of its own is an aggregate.
+            boolean readsOnlyFrame = name == null ? !measure.name().isEmpty() : name.readsOnlyFrame();
+            return new Measure.OnNode(NativeExpressions.sql(moved), readsOnlyFrame);
         }
         Optional<RexNode> filter =
                 measure.filtered() ? Optional.of(operands.get(operands.size() - 1)) : Optional.empty();

@@ -16,6 +16,9 @@ public sealed interface Measure {
 
     String print(IntFunction<String> columnName);
 
+    /** Whether it is known to see nothing of its partition but its frame, when it has a window. */
+    boolean readsOnlyFrame();
+
     default boolean isDistinct() {
         return this instanceof Builtin builtin && builtin.distinct();
     }
@@ -43,7 +46,14 @@ public sealed interface Measure {
         LEAD,
         FIRST_VALUE,
         LAST_VALUE,
-        NTH_VALUE
+        NTH_VALUE;
+
+        public boolean readsOnlyFrame() {
+            return switch (this) {
+                case ROW_NUMBER, RANK, DENSE_RANK, PERCENT_RANK, CUME_DIST, NTILE, LAG, LEAD -> false;
+                default -> true;
+            };
+        }
     }
 
     /**
@@ -56,6 +66,11 @@ public sealed interface Measure {
             implements Measure {
         public static Builtin of(Name name, ColumnType type, Integer... arguments) {
             return new Builtin(name, List.of(arguments), false, OptionalInt.empty(), type);
+        }
+
+        @Override
+        public boolean readsOnlyFrame() {
+            return name.readsOnlyFrame();
         }
 
         @Override
@@ -73,8 +88,14 @@ public sealed interface Measure {
         }
     }
 
-    /** Any other call, with its own DISTINCT, ORDER BY, WITHIN GROUP and FILTER, but with no OVER. */
-    record OnNode(Scalar.Sql call) implements Measure {
+    /**
+     * Any other call, with its own DISTINCT, ORDER BY, WITHIN GROUP and FILTER, but with no OVER.
+     */
+    record OnNode(Scalar.Sql call, boolean readsOnlyFrame) implements Measure {
+        public OnNode(Scalar.Sql call) {
+            this(call, false);
+        }
+
         @Override
         public ColumnType type() {
             return call.type();
