@@ -40,8 +40,9 @@ class ArchitectureTest {
             "executor", "run compile window aggregate join order expression remote pipeline memory codec node data",
             "rewriter",
                     "writeplanning writeplan mode route overlay plan lower distribute optimize bind deparse algebra physical write locate key"
-                            + " effect plpgsql session syntax lex explain",
-            "cluster", "snapshot environment oid role sequence transaction commit deadlock recovery pool settings",
+                            + " effect plpgsql session syntax lex explain budget",
+            "cluster",
+                    "snapshot environment oid role sequence notify transaction commit deadlock recovery pool settings",
             "wire", "auth",
             "metadata", "store clone statistics connect catalog value");
 

@@ -13,36 +13,96 @@ import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/** Turns a client's bytes into messages. */
+/** Turns a client's bytes into messages. It takes a long one out of the inbox as it comes, so the inbox stays small. */
 public final class FrontendDecoder {
     /** PostgreSQL's limit for messages that carry neither SQL nor data. */
     private static final int MAX_SMALL_MESSAGE_BYTES = 10_000;
 
     private static final String LARGE_TYPES = "QPBFd";
     private static final String SMALL_TYPES = "DECSHXcf";
+    private static final int COPY_PIECE_BYTES = 64 * 1024;
 
     private final int maxMessageBytes;
+    private final int uncountedBytes;
+    private final Room room;
 
-    public FrontendDecoder(int maxMessageBytes) {
+    /** At most one of these three is under way. */
+    private @Nullable LongMessage collecting;
+
+    private int copyBytesLeft;
+    private int refusedBytesLeft;
+
+    /** Decides whether a message may have memory. */
+    public interface Room {
+        /** Throws a PgException unless a message of this size may hold so many bytes by now. */
+        void require(long size, long bytes);
+    }
+
+    /** @param uncountedBytes a message up to this size needs no room */
+    public FrontendDecoder(int maxMessageBytes, int uncountedBytes, Room room) {
         this.maxMessageBytes = maxMessageBytes;
+        this.uncountedBytes = uncountedBytes;
+        this.room = room;
     }
 
     /**
-     * Consumes the next message, or returns null until all of it has arrived.
+     * Consumes the next message, or returns null until all of it has arrived. A long CopyData comes in pieces. A message that
+     * gets no room is malformed at once, and the rest of it is dropped.
      *
      * @throws PgException if the framing cannot be trusted, which ends the session
      */
     public @Nullable FrontendMessage next(Inbox inbox) {
+        if (refusedBytesLeft > 0) {
+            int count = Math.min(refusedBytesLeft, inbox.size());
+            inbox.bytes().skipBytes(count);
+            refusedBytesLeft -= count;
+        }
+        if (copyBytesLeft > 0) {
+            int count = Math.min(Math.min(copyBytesLeft, COPY_PIECE_BYTES), inbox.size());
+            copyBytesLeft -= count;
+            return count == 0 ? null : new FrontendMessage.CopyData(Fields.readBytes(inbox.bytes(), count));
+        }
+        if (collecting != null) {
+            return collect(collecting, inbox);
+        }
         if (!inbox.hasHeader()) {
             return null;
         }
         byte type = inbox.type();
         long size = inbox.messageSize();
         checkHeader(type, size);
-        if (inbox.size() < size) {
+        int bodySize = (int) size - Inbox.HEADER_BYTES;
+        if (type == 'd' && size > COPY_PIECE_BYTES) {
+            inbox.bytes().skipBytes(Inbox.HEADER_BYTES);
+            copyBytesLeft = bodySize;
+            return next(inbox);
+        }
+        if (size > uncountedBytes && type != 'd' && LARGE_TYPES.indexOf(type) >= 0) {
+            inbox.bytes().skipBytes(Inbox.HEADER_BYTES);
+            return collect(new LongMessage(type, bodySize), inbox);
+        }
+        return inbox.size() < size
+                ? null
+                : read(type, inbox.bytes().skipBytes(Inbox.HEADER_BYTES).readSlice(bodySize));
+    }
+
+    private @Nullable FrontendMessage collect(LongMessage message, Inbox inbox) {
+        collecting = null;
+        ByteBuf body;
+        try {
+            body = message.take(inbox.bytes(), room);
+        } catch (PgException noRoom) {
+            refusedBytesLeft = message.missing();
+            return new FrontendMessage.Malformed(message.type(), noRoom);
+        }
+        if (body == null) {
+            collecting = message;
             return null;
         }
-        ByteBuf body = inbox.bytes().skipBytes(Inbox.HEADER_BYTES).readSlice((int) size - Inbox.HEADER_BYTES);
+        return read(message.type(), body);
+    }
+
+    private static FrontendMessage read(byte type, ByteBuf body) {
         try {
             FrontendMessage message = decode(type, body);
             if (body.isReadable()) {

@@ -38,7 +38,7 @@ public sealed interface FrontendMessage {
 
     record CopyFail(String reason) implements FrontendMessage {}
 
-    /** A message with sound framing and a bad body. The session goes on. */
+    /** A message with sound framing, and a body that is bad or too large. The session goes on. */
     record Malformed(byte type, PgException error) implements FrontendMessage {}
 
     /** What a Describe or Close names. */

@@ -62,7 +62,7 @@ class CodecPropertyTest {
         outbox.flush();
 
         Inbox inbox = new Inbox();
-        FrontendDecoder decoder = new FrontendDecoder(1 << 20);
+        FrontendDecoder decoder = new FrontendDecoder(1 << 20, 16, (size, bytes) -> {});
         List<FrontendMessage> read = new ArrayList<>();
         for (ByteBuf sent = channel.readOutbound(); sent != null; sent = channel.readOutbound()) {
             while (sent.isReadable()) {
@@ -79,7 +79,7 @@ class CodecPropertyTest {
 
     @Test
     void randomBodiesAreReadOrReportedButNeverDerailTheFraming() {
-        FrontendDecoder decoder = new FrontendDecoder(1 << 20);
+        FrontendDecoder decoder = new FrontendDecoder(1 << 20, 16, (size, bytes) -> {});
         for (int round = 0; round < 5000; round++) {
             byte[] body = bytes(24);
             IntStream.range(0, body.length).filter(at -> random.nextBoolean()).forEach(at -> body[at] = 0);
@@ -101,7 +101,7 @@ class CodecPropertyTest {
     void oversizedMessageIsRefusedByItsHeader() {
         Inbox inbox = new Inbox();
         inbox.add(ByteBufAllocator.DEFAULT, Unpooled.buffer().writeByte('Q').writeInt(Integer.MAX_VALUE));
-        assertThatThrownBy(() -> new FrontendDecoder(1 << 20).next(inbox))
+        assertThatThrownBy(() -> new FrontendDecoder(1 << 20, 16, (size, bytes) -> {}).next(inbox))
                 .isInstanceOfSatisfying(
                         PgException.class, error -> assertThat(error.sqlState()).isEqualTo("54000"));
     }

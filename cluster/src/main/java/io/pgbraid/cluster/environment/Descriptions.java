@@ -10,6 +10,7 @@ import io.pgbraid.cluster.oid.OidMaps;
 import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.cluster.pool.StatementKey;
 import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.metadata.CacheBudget;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
@@ -21,23 +22,23 @@ import org.jspecify.annotations.Nullable;
 
 /** The home node's answers to Parse and Describe, shared by sessions of equal context. Thread-safe. */
 public final class Descriptions {
-    private static final long MAX_BYTES = 16L << 20;
     private static final int ENTRY_BYTES = 256;
     private static final int COLUMN_BYTES = 96;
 
     /** The expiry bounds the harm of a schema change that bypassed the proxy. */
-    private final Cache<StatementKey, Description> known = Caffeine.newBuilder()
-            .maximumWeight(MAX_BYTES)
-            .<StatementKey, Description>weigher((key, description) -> ENTRY_BYTES
-                    + key.sql().length()
-                    + COLUMN_BYTES * description.columns().size())
-            .expireAfterWrite(Duration.ofMinutes(1))
-            .executor(Runnable::run)
-            .build();
+    private final Cache<StatementKey, Description> known;
 
     private final OidMaps oidMaps;
 
-    public Descriptions(OidMaps oidMaps) {
+    public Descriptions(OidMaps oidMaps, CacheBudget budget) {
+        known = Caffeine.newBuilder()
+                .maximumWeight(budget.bytesFor(CacheBudget.Purpose.DESCRIPTIONS))
+                .<StatementKey, Description>weigher((key, description) -> ENTRY_BYTES
+                        + key.sql().length()
+                        + COLUMN_BYTES * description.columns().size())
+                .expireAfterWrite(Duration.ofMinutes(1))
+                .executor(Runnable::run)
+                .build();
         this.oidMaps = oidMaps;
     }
 

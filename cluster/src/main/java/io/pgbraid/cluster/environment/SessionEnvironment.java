@@ -106,11 +106,17 @@ public final class SessionEnvironment {
         return transaction.settings().state().excludesOtherChanges() ? Futures.done() : store.gate();
     }
 
-    /** The statement about to run on the home node may leave temporary objects, locks, listeners or cursors there. */
+    /** The statement about to run on the home node may leave temporary objects, locks or cursors there. */
     public void willChangeState() {
-        leases.pin(transaction.catalog().home());
+        leases.pin(transaction.catalog().home(), Leases.Pin.STATE);
         stateMayHaveChanged = true;
         transactionTouchedState = true;
+    }
+
+    /** The same for a statement that is meant to. Throws if too many sessions have such state. */
+    public void willLeaveState() {
+        leases.requirePlace(transaction.catalog().node(transaction.catalog().home()));
+        willChangeState();
     }
 
     /** A commit or a rollback can itself drop such state. */
@@ -293,7 +299,9 @@ public final class SessionEnvironment {
                     Environment environment =
                             probe.environment(asked, settings, login.customDefaults(), catalog, catalogIsShared);
                     if (pinning && transaction.isUntouched() && !probe.holdsState()) {
-                        leases.unpin();
+                        leases.unpin(Leases.Pin.STATE);
+                    } else if (pinning && transaction.isUntouched()) {
+                        leases.stayPinned();
                     } else if (!pinning && apart) {
                         shared.add(asked, environment);
                     }

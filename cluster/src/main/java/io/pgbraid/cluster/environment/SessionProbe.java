@@ -53,8 +53,7 @@ record SessionProbe(Map<String, List<String>> facts, Map<String, String> reporte
             UNION ALL SELECT 'view', ARRAY[view::text, is_plain::text, query]::text FROM pgbraid.temporary_views(current_user)
             UNION ALL SELECT 'objects', '' WHERE EXISTS (SELECT FROM pg_catalog.pg_depend
                 WHERE refclassid = 'pg_catalog.pg_namespace'::regclass AND refobjid = pg_catalog.pg_my_temp_schema())
-            UNION ALL SELECT 'state', '' WHERE EXISTS (SELECT FROM pg_catalog.pg_listening_channels())
-                OR EXISTS (SELECT FROM pg_catalog.pg_cursors WHERE is_holdable)
+            UNION ALL SELECT 'state', '' WHERE EXISTS (SELECT FROM pg_catalog.pg_cursors WHERE is_holdable)
                 OR EXISTS (SELECT FROM pg_catalog.pg_locks WHERE locktype = 'advisory' AND pid = pg_catalog.pg_backend_pid())""";
 
     private static final String PLAIN_PREFIXES = """

@@ -13,7 +13,9 @@ import io.pgbraid.metadata.SqlState;
 import io.pgbraid.wire.auth.Credential;
 import java.util.ArrayList;
 import java.util.Collections;
+import java.util.EnumSet;
 import java.util.List;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Future;
 import java.util.concurrent.TimeUnit;
@@ -29,6 +31,7 @@ public final class Leases {
     private final EventLoop loop;
     private final Principal login;
     private final ConnectionOwner owner;
+    private final PinnedPlaces places;
     private final ClusterMetrics metrics;
     private final List<NodeConnection> held = new ArrayList<>(2);
     private final List<CompletableFuture<NodeConnection>> requested = new ArrayList<>(0);
@@ -36,9 +39,21 @@ public final class Leases {
     /** Those of the held ones that serve this session until it ends, and nobody after it. */
     private final List<NodeConnection> kept = new ArrayList<>(0);
 
+    /** The servers on which it has a place for a pinned or kept connection. */
+    private final List<Node> placed = new ArrayList<>(0);
+
+    private final Set<Pin> pins = EnumSet.noneOf(Pin.class);
     private CompletableFuture<Void> cancelling = completedFuture(null);
     private @Nullable NodeId nodeToPin;
     private @Nullable NodeConnection pinned;
+
+    /** Why a session holds on to a connection between transactions. */
+    public enum Pin {
+        /** Temporary objects, advisory locks or held cursors may live on it. */
+        STATE,
+        /** It has run LISTEN or UNLISTEN. */
+        CHANNELS
+    }
 
     /** A role that is taken as the node has it, with the node's own defaults: the control role. */
     public record Login(String role, Credential credential) implements Principal {
@@ -48,8 +63,15 @@ public final class Leases {
         }
     }
 
-    public Leases(Pools pools, EventLoop loop, Principal login, ConnectionOwner owner, ClusterMetrics metrics) {
+    public Leases(
+            Pools pools,
+            PinnedPlaces places,
+            EventLoop loop,
+            Principal login,
+            ConnectionOwner owner,
+            ClusterMetrics metrics) {
         this.pools = pools;
+        this.places = places;
         this.loop = loop;
         this.login = login;
         this.owner = owner;
@@ -125,19 +147,42 @@ public final class Leases {
         if (kept.contains(connection)) {
             return;
         }
-        if (pinned == null && connection.node().id().equals(nodeToPin)) {
+        if (pinned == null
+                && connection.node().id().equals(nodeToPin)
+                && !connection.node().isReplica()) {
             pinned = connection;
-            connection.noteSessionState();
-            poolOf(connection).detach(connection);
         }
-        if (connection == pinned || !held.remove(connection)) {
+        if (connection == pinned) {
+            settlePinned(connection);
+            return;
+        }
+        if (!held.remove(connection)) {
             return;
         }
         connection.lendTo(ConnectionOwner.NOBODY);
         if (connection.outstanding() == 0 && cancelling.isDone()) {
-            poolOf(connection).release(connection);
+            handBack(connection);
         } else {
             releaseWhenQuiet(connection);
+        }
+    }
+
+    /** Until it has a place, it counts against its pool. So no number of sessions can open more than both allow. */
+    private void settlePinned(NodeConnection connection) {
+        if (pins.contains(Pin.STATE)) {
+            connection.noteSessionState();
+        }
+        if (placed.contains(connection.node())) {
+            poolOf(connection).detach(connection);
+        }
+    }
+
+    private void handBack(NodeConnection connection) {
+        CompletableFuture<Void> left = owner.leaving(connection);
+        if (left.isDone()) {
+            poolOf(connection).release(connection);
+        } else {
+            left.thenRun(() -> poolOf(connection).release(connection));
         }
     }
 
@@ -153,17 +198,60 @@ public final class Leases {
         connection.mark(Reply.onFinish(() -> {
             linger.cancel(false);
             CompletableFuture.allOf(earlierCancel, requireNonNull(ownCancel.get()))
-                    .thenRun(() -> poolOf(connection).release(connection));
+                    .thenRun(() -> handBack(connection));
         }));
     }
 
     /** Keeps the connection to this node when it is next released, because session state is about to live on it. */
-    public void pin(NodeId node) {
+    public void pin(NodeId node, Pin reason) {
         nodeToPin = node;
+        pins.add(reason);
+    }
+
+    /** Call before a statement that is meant to leave state on the server. Throws if too many sessions have. */
+    public void requirePlace(Node server) {
+        if (!takePlace(server)) {
+            throw places.noneLeft(server);
+        }
+    }
+
+    private boolean takePlace(Node server) {
+        return placed.contains(server) || (places.take(server) && placed.add(server));
+    }
+
+    /** Returns false if there is no place for the pinned connection to stay so. */
+    public boolean tryToStayPinned() {
+        if (pinned == null) {
+            return true;
+        }
+        boolean stays = takePlace(pinned.node());
+        settlePinned(pinned);
+        return stays;
+    }
+
+    /** State has turned up on the pinned connection. With no place for that, the connection counts as lost. */
+    public void stayPinned() {
+        NodeConnection connection = pinned;
+        if (connection != null && !tryToStayPinned()) {
+            owner.lost(connection, places.noneLeft(connection.node()));
+        }
+    }
+
+    /** See {@link ConnectionOwner#serving}. */
+    public void serving(NodeConnection connection) {
+        owner.serving(connection);
+    }
+
+    /** Whether it has state or channels on the home node, which a replica or another session's connection would lack. */
+    public boolean needsOwnPrimary() {
+        return isPinning() || owner.isListening();
     }
 
     /** State that nothing can read or clear is about to live on this held connection. A replica's is only closed. */
     public void keep(NodeConnection connection) {
+        if (!connection.node().isReplica()) {
+            requirePlace(connection.node());
+        }
         connection.spoil();
         if (!connection.node().isReplica() && !kept.contains(connection)) {
             kept.add(connection);
@@ -181,13 +269,27 @@ public final class Leases {
     }
 
     /** Call between transactions only. */
-    public void unpin() {
+    public void unpin(Pin reason) {
+        pins.remove(reason);
+        if (!pins.isEmpty()) {
+            return;
+        }
         NodeConnection connection = pinned;
         nodeToPin = null;
         pinned = null;
         if (connection != null) {
             poolOf(connection).attach(connection);
             release(connection);
+        }
+        giveBackPlaces();
+    }
+
+    private void giveBackPlaces() {
+        for (Node server : List.copyOf(placed)) {
+            if (kept.stream().noneMatch(connection -> connection.node().equals(server))) {
+                placed.remove(server);
+                places.giveBack(server);
+            }
         }
     }
 
@@ -242,6 +344,7 @@ public final class Leases {
         }
         held.clear();
         kept.clear();
+        giveBackPlaces();
     }
 
     private Pool poolOf(NodeConnection connection) {

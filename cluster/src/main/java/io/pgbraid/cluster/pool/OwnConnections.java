@@ -53,6 +53,11 @@ public final class OwnConnections {
         pools.of(connection.node(), controlLogin.apply(connection.node().id())).release(connection);
     }
 
+    /** Takes a connection out of its pool for good. It is still closed when its server is replaced. */
+    public void detach(NodeConnection connection) {
+        pools.of(connection.node(), controlLogin.apply(connection.node().id())).detach(connection);
+    }
+
     /** Lends a connection until the action has completed. */
     public CompletableFuture<Void> with(Node node, Function<NodeConnection, CompletableFuture<?>> action) {
         return Futures.attempt(() -> acquire(node))

@@ -14,9 +14,12 @@ final class PreparedStatements {
     private static final long CAPACITY_BYTES = 4L << 20;
 
     private final NodeConnection connection;
-    private final Map<StatementKey, String> names = new LinkedHashMap<>(16, 0.75f, true);
+    private final Map<StatementKey, Prepared> names = new LinkedHashMap<>(16, 0.75f, true);
     private final List<String> evicted = new ArrayList<>();
     private long bytes;
+
+    /** @param length that of its text, by which the node's memory is bounded */
+    private record Prepared(String name, int length) {}
 
     PreparedStatements(NodeConnection connection) {
         this.connection = connection;
@@ -24,28 +27,29 @@ final class PreparedStatements {
 
     /** The statement's name on the node. */
     String prepare(StatementKey key, UnaryOperator<List<Integer>> nodeTypes) {
-        String known = names.get(key);
+        StatementKey compact = key.compact();
+        Prepared known = names.get(compact);
         if (known != null) {
-            return known;
+            return known.name();
         }
         makeRoom();
-        String name = connection.newName();
-        names.put(key, name);
-        bytes += key.sql().length();
-        connection.parse(name, key.sqlBytes(), nodeTypes.apply(key.parameterTypes()), Reply.onFailure(error -> {
-            if (names.remove(key, name)) {
-                bytes -= key.sql().length();
+        Prepared fresh = new Prepared(connection.newName(), key.sql().length());
+        names.put(compact, fresh);
+        bytes += fresh.length();
+        connection.parse(fresh.name(), key.sqlBytes(), nodeTypes.apply(key.parameterTypes()), Reply.onFailure(error -> {
+            if (names.remove(compact, fresh)) {
+                bytes -= fresh.length();
             }
         }));
-        return name;
+        return fresh.name();
     }
 
     private void makeRoom() {
-        Iterator<Map.Entry<StatementKey, String>> oldest = names.entrySet().iterator();
+        Iterator<Prepared> oldest = names.values().iterator();
         while (names.size() >= CAPACITY || bytes > CAPACITY_BYTES) {
-            Map.Entry<StatementKey, String> entry = oldest.next();
-            bytes -= entry.getKey().sql().length();
-            evicted.add(entry.getValue());
+            Prepared prepared = oldest.next();
+            bytes -= prepared.length();
+            evicted.add(prepared.name());
             oldest.remove();
         }
         List<String> closing = List.copyOf(evicted);

@@ -1,6 +1,7 @@
 package io.pgbraid.cluster.role;
 
 import io.netty.channel.EventLoop;
+import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.pool.Connector;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.Principal;
@@ -97,6 +98,18 @@ public final class Profile implements Principal {
     /** Completes, on any thread, once what this version of the catalog did to roles is known. It never fails. */
     public CompletableFuture<Void> catchUp(long catalogVersion) {
         return owner.catchUp(catalogVersion);
+    }
+
+    /** Completes, on any thread, once roles are known as they are now, or the home node is found out of reach. */
+    public CompletableFuture<Void> lookAgain() {
+        return Futures.settled(owner.look());
+    }
+
+    /** Whether a session of this role is an admin of pgbraid while it acts as the named one. It asks no node. */
+    public boolean administersAs(String acting) {
+        Role role = current;
+        return stage != Stage.DROPPED
+                && role.adminRoles().contains(acting.equals(original.name()) ? role.name() : acting);
     }
 
     /** Completes, on any thread, once the defaults are those of the home node's latest known configuration. */

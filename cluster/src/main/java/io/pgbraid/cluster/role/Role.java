@@ -2,6 +2,7 @@ package io.pgbraid.cluster.role;
 
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 
 /**
  * A role of the home node, as a log-in to one database finds it.
@@ -11,6 +12,7 @@ import java.util.Optional;
  * @param password as stored; empty if it has none, or if pg_authid cannot be read
  * @param settingNames those that ALTER ROLE and ALTER DATABASE give it, in lower case
  * @param start differs whenever a new connection of the role would start in another state
+ * @param adminRoles the admins of pgbraid among the role itself and those that it may become by SET ROLE
  */
 public record Role(
         long oid,
@@ -22,7 +24,8 @@ public record Role(
         double validUntil,
         Optional<String> password,
         List<String> settingNames,
-        String start) {
+        String start,
+        Set<String> adminRoles) {
 
     public boolean hasExpired() {
         return validUntil * 1000 < System.currentTimeMillis();

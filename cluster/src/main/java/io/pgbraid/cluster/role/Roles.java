@@ -9,12 +9,17 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.Set;
 
 /** All roles of the home node at one moment, and the rules by which one database lets them in. Immutable. */
 public final class Roles {
     /** One statement, so that the digest and the rows have one snapshot. */
     static final String QUERY = """
             WITH here AS MATERIALIZED (SELECT * FROM pg_database WHERE datname = current_database()),
+            admin AS MATERIALIZED (
+                SELECT DISTINCT r.oid, r.rolname FROM pg_roles r, pg_roles held
+                WHERE (held.rolname = 'pgbraid_admin' OR held.oid = (SELECT nspowner FROM pg_namespace WHERE nspname = 'pgbraid'))
+                    AND pg_has_role(r.oid, held.oid, 'USAGE')),
             setting AS MATERIALIZED (
                 SELECT r.oid AS role, s.setdatabase, s.setrole, entry, lower(split_part(entry, '=', 1)) AS name
                 FROM pg_db_role_setting s JOIN here ON s.setdatabase IN (0, here.oid)
@@ -31,7 +36,9 @@ public final class Roles {
             SELECT r.oid, rolname, rolsuper, rolcanlogin, has_database_privilege(r.oid, here.oid, 'CONNECT'), rolconnlimit,
                 extract(epoch FROM coalesce(rolvaliduntil, 'infinity')), p.password, coalesce(names, '{}'),
                 (rolname, rolsuper, hashtextextended(state, 0))::text,
-                (SELECT pgbraid.roles_digest()), p.role IS NOT NULL, datname, datallowconn, datconnlimit
+                (SELECT pgbraid.roles_digest()), p.role IS NOT NULL, datname, datallowconn, datconnlimit,
+                ARRAY(SELECT a.rolname FROM admin a WHERE pg_has_role(r.oid, a.oid,
+                    CASE WHEN current_setting('server_version_num')::int < 160000 THEN 'MEMBER' ELSE 'SET' END))
             FROM here, pg_roles r LEFT JOIN start ON start.role = r.oid
             LEFT JOIN pgbraid.stored_passwords() p ON p.role = r.rolname""";
 
@@ -59,7 +66,8 @@ public final class Roles {
                     Double.parseDouble(row[6]),
                     Optional.ofNullable(row[7]),
                     TextArray.parse(row[8]).all(),
-                    row[9]);
+                    row[9],
+                    Set.copyOf(TextArray.parse(row[15]).all()));
             byName.put(role.name(), role);
             byOid.put(role.oid(), role);
         }

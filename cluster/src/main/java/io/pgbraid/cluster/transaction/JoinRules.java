@@ -54,7 +54,7 @@ final class JoinRules {
         return (characteristics.isLoneRead() || characteristics.isReadOnly())
                 && states.isOn(ProxySetting.REPLICA_READS)
                 && characteristics.isolation() != Isolation.SERIALIZABLE
-                && !leases.isPinning();
+                && !leases.needsOwnPrimary();
     }
 
     /** The node itself, or a replica of it. */
@@ -99,6 +99,7 @@ final class JoinRules {
             settings.commandsFrom(current).forEach(sender);
             sender.accept("COMMIT");
         }
+        leases.serving(connection);
     }
 
     void useCharset(NodeConnection connection, Settings settings) {

@@ -37,6 +37,8 @@ final class Loader {
     /** No row waits longer than this in a buffer, so a client that sends slowly still hears of a bad one. */
     private static final Duration FLUSH_AFTER = Duration.ofMillis(200);
 
+    private static final int SHORT_ROW_BYTES = 256 * 1024;
+
     private final TaskContext context;
     private final CopyStatement copy;
     private final CopyFormat format;
@@ -147,10 +149,18 @@ final class Loader {
                     deal(splitter.split(input));
                     return;
                 }
+                countRow(splitter.pendingBytes() + input.get().length);
                 next = source.next();
                 deal(splitter.split(input));
                 buffered = true;
             }
+        }
+    }
+
+    /** A row is held whole: in a buffer that has room to grow, and again on its way to a node. */
+    private void countRow(long bytes) {
+        if (bytes > SHORT_ROW_BYTES) {
+            context.charge().markLong().reach(3 * bytes);
         }
     }
 

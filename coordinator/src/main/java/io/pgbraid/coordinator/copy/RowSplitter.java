@@ -51,6 +51,11 @@ abstract sealed class RowSplitter permits LineSplitter, BinarySplitter {
         return Optional.ofNullable(failure);
     }
 
+    /** The bytes of the row that is being read. */
+    int pendingBytes() {
+        return limit - rowStart;
+    }
+
     /** The number of the line that is being read. */
     long currentLine() {
         return line + 1;

@@ -8,6 +8,7 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.Description;
+import io.pgbraid.rewriter.budget.Charge;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.mode.Hints;
@@ -39,6 +40,7 @@ public final class ClientStatement {
     private @Nullable ClientStatement timePinned;
     private @Nullable ClientStatement overlaid;
     private @Nullable Hints hints;
+    private @Nullable Charge charge;
     private boolean reusable;
     private boolean callsNow;
 
@@ -103,6 +105,15 @@ public final class ClientStatement {
 
     public SqlText text() {
         return text;
+    }
+
+    /** What its text and tokens take of the statements' memory, if that is counted. Whoever keeps the statement holds it. */
+    public @Nullable Charge charge() {
+        return charge;
+    }
+
+    public void chargeTo(@Nullable Charge counted) {
+        charge = counted;
     }
 
     public Hints hints() {

@@ -3,6 +3,7 @@ package io.pgbraid.coordinator.driver;
 import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.environment.Descriptions;
 import io.pgbraid.cluster.environment.SessionEnvironment;
+import io.pgbraid.cluster.notify.Listening;
 import io.pgbraid.cluster.oid.OidMaps;
 import io.pgbraid.cluster.pool.Leases;
 import io.pgbraid.cluster.snapshot.SnapshotService;
@@ -10,19 +11,19 @@ import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.coordinator.run.OrphanedRows;
 import io.pgbraid.coordinator.run.RepeatedWrites;
 import io.pgbraid.coordinator.run.SessionEffects;
+import io.pgbraid.coordinator.run.SessionMemory;
 import io.pgbraid.coordinator.run.SessionNodes;
 import io.pgbraid.coordinator.run.SessionSequences;
 import io.pgbraid.coordinator.run.TaskPreparation;
 import io.pgbraid.coordinator.run.TaskStarter;
 import io.pgbraid.coordinator.run.Tasks;
 import io.pgbraid.coordinator.run.TransactionCatalog;
+import io.pgbraid.metadata.CacheBudget;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.rewriter.route.Router;
-import java.time.Duration;
 import java.util.function.BooleanSupplier;
 import java.util.function.Consumer;
-import java.util.function.Supplier;
 
 /** Builds the statement driver of each session of one database and one event loop, with all of its stages. */
 public final class DriverFactory {
@@ -31,11 +32,10 @@ public final class DriverFactory {
     private final SnapshotService snapshots;
     private final Router router;
     private final Descriptions descriptions;
-    private final RepeatedWrites repeatedWrites = new RepeatedWrites();
-    private final ShapeDescriptions shapes = new ShapeDescriptions();
+    private final RepeatedWrites repeatedWrites;
+    private final ShapeDescriptions shapes;
     private final OidMaps oidMaps;
     private final Tasks tasks;
-    private final Supplier<Duration> parseLimit;
 
     /**
      * The client's side of a session, as its driver needs it.
@@ -47,6 +47,7 @@ public final class DriverFactory {
             int processId,
             Pipeline pipeline,
             Retry retry,
+            SessionMemory memory,
             BooleanSupplier portalsHoldNodes,
             Consumer<PgException> interrupt) {}
 
@@ -66,7 +67,7 @@ public final class DriverFactory {
             Descriptions descriptions,
             OidMaps oidMaps,
             Tasks tasks,
-            Supplier<Duration> parseLimit) {
+            CacheBudget caches) {
         this.loop = loop;
         this.store = store;
         this.snapshots = snapshots;
@@ -74,7 +75,8 @@ public final class DriverFactory {
         this.descriptions = descriptions;
         this.oidMaps = oidMaps;
         this.tasks = tasks;
-        this.parseLimit = parseLimit;
+        this.repeatedWrites = new RepeatedWrites(caches);
+        this.shapes = new ShapeDescriptions(caches);
     }
 
     public Driver open(
@@ -82,9 +84,10 @@ public final class DriverFactory {
             Transaction transaction,
             Leases leases,
             SessionEnvironment environment,
+            Listening listening,
             SessionSequences sequences) {
         Pipeline pipeline = client.pipeline();
-        StatementRouter routing = new StatementRouter(router, loop, parseLimit);
+        StatementRouter routing = new StatementRouter(router, loop, client.memory());
         SchemaChangeWait changes = new SchemaChangeWait(transaction, store);
         StatementDescriber describer = new StatementDescriber(
                 transaction, environment, pipeline, descriptions, shapes, changes, snapshots, tasks::describedAs);
@@ -100,10 +103,11 @@ public final class DriverFactory {
                 client.retry(),
                 loop.events(),
                 client.interrupt());
-        SessionEffects effects = new SessionEffects(transaction, leases, environment, router);
+        SessionEffects effects = new SessionEffects(transaction, leases, environment, listening, router);
         OrphanedRows orphans = new OrphanedRows(transaction, loop, store);
         TaskStarter starter = new TaskStarter(
                 client.processId(),
+                client.memory(),
                 transaction,
                 leases,
                 loop,

@@ -6,6 +6,7 @@ import static java.util.concurrent.CompletableFuture.failedFuture;
 import com.github.benmanes.caffeine.cache.Cache;
 import io.pgbraid.cluster.environment.Environment;
 import io.pgbraid.cluster.pool.StatementKey;
+import io.pgbraid.metadata.CacheBudget;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.value.Description;
 import io.pgbraid.rewriter.lex.SqlText;
@@ -36,9 +37,15 @@ public final class ShapeDescriptions {
     private static final int MOST_ACCEPTED = 64;
     private static final int LONGEST_ACCEPTED = 64;
 
-    private final Cache<String, BitSet> values = PlanCaches.bounded((fingerprint, tokens) -> fingerprint.length());
-    private final Cache<Key, Shape> shapes = PlanCaches.bounded(
-            (key, shape) -> key.fingerprint().length() + key.literals().length());
+    private final Cache<String, BitSet> values;
+    private final Cache<Key, Shape> shapes;
+
+    ShapeDescriptions(CacheBudget budget) {
+        values = PlanCaches.ofSites(budget, String::length);
+        shapes = PlanCaches.bounded(
+                budget.bytesFor(CacheBudget.Purpose.SHAPE_DESCRIPTIONS),
+                (key, shape) -> key.fingerprint().length() + key.literals().length());
+    }
 
     /** @param literals the type of each value, and the text of each other literal */
     private record Key(String fingerprint, String literals, List<Integer> parameterTypes, String context) {}

@@ -3,42 +3,42 @@ package io.pgbraid.coordinator.driver;
 import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.environment.Environment;
 import io.pgbraid.cluster.settings.ProxySetting;
+import io.pgbraid.coordinator.run.SessionMemory;
+import io.pgbraid.coordinator.run.SideEffects;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.Parameter;
-import io.pgbraid.rewriter.WorkLimit;
+import io.pgbraid.rewriter.budget.Charge;
+import io.pgbraid.rewriter.budget.WorkLimit;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.mode.Hints;
 import io.pgbraid.rewriter.mode.ModeRequest;
+import io.pgbraid.rewriter.overlay.Overlaying;
 import io.pgbraid.rewriter.route.Analysis;
 import io.pgbraid.rewriter.route.Route;
 import io.pgbraid.rewriter.route.Router;
-import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
-import java.util.function.Supplier;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /** The driver's first two stages: it analyzes a session's statements, and binds their keys to a route. */
 public final class StatementRouter {
-    /** Longer statements are parsed on a worker, so that other sessions do not stall. */
-    private static final int MAX_BYTES_ON_EVENT_LOOP = 32 * 1024;
-
     private final Router router;
     private final Loop loop;
-    private final Supplier<Duration> parseLimit;
+    private final SessionMemory memory;
     private @Nullable Environment modeReadIn;
     private String mode = "";
 
-    public StatementRouter(Router router, Loop loop, Supplier<Duration> parseLimit) {
+    public StatementRouter(Router router, Loop loop, SessionMemory memory) {
         this.router = router;
         this.loop = loop;
-        this.parseLimit = parseLimit;
+        this.memory = memory;
     }
 
+    /** Such a statement is parsed on a worker, so that other sessions do not stall. */
     public static boolean isLong(byte[] sql) {
-        return sql.length > MAX_BYTES_ON_EVENT_LOOP;
+        return sql.length > SessionMemory.LONG_MESSAGE_BYTES;
     }
 
     /** Null for a long statement that needs {@link #analyzeOnWorker} first. */
@@ -56,7 +56,8 @@ public final class StatementRouter {
     }
 
     CompletableFuture<Analysis> analyzeOnWorker(ClientStatement statement, Scope scope) {
-        return loop.offload(() -> WorkLimit.within(parseLimit.get(), () -> analyze(statement.text(), scope)))
+        Charge charge = memory.plans();
+        return loop.offload(() -> WorkLimit.within(charge, () -> analyze(statement.text(), scope)))
                 .thenApply(analysis -> statement.analyzed(scope, analysis));
     }
 
@@ -74,6 +75,11 @@ public final class StatementRouter {
         if (route instanceof Route.Handled && comparesWithNullLoosely(environment, text)) {
             route = new Route.Refused(PgException.refusal(
                     "transform_null_equals is not supported across nodes", "Write IS NULL, or turn the setting off."));
+        }
+        if (route instanceof Route.Handled
+                || analysis.overlaying() != Overlaying.NONE
+                || !SideEffects.areNone(analysis.sessionEffects())) {
+            memory.expectTree(text, parameters);
         }
         return new RoutedStatement(environment, analysis, route);
     }

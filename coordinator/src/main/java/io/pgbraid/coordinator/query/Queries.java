@@ -16,8 +16,8 @@ import io.pgbraid.metadata.value.Description;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.metadata.value.ResultFormats;
-import io.pgbraid.rewriter.WorkLimit;
 import io.pgbraid.rewriter.bind.Describer;
+import io.pgbraid.rewriter.budget.WorkLimit;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.mode.ExecutorMode;
@@ -29,7 +29,6 @@ import io.pgbraid.rewriter.plan.Plan;
 import io.pgbraid.rewriter.plan.PlanOptions;
 import io.pgbraid.rewriter.plan.PlanRequest;
 import io.pgbraid.rewriter.plan.Planner;
-import java.time.Duration;
 import java.util.List;
 import java.util.Optional;
 import java.util.OptionalInt;
@@ -37,7 +36,6 @@ import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Executor;
 import java.util.function.BiFunction;
-import java.util.function.Supplier;
 
 /** Plans and starts the queries of one proxy. */
 public final class Queries {
@@ -48,16 +46,11 @@ public final class Queries {
     private final QueryMetrics metrics;
     private final QueryEngine engine;
     private final NodeLinks links;
-    private final Supplier<Duration> planningLimit;
 
-    public Queries(
-            Planner planner,
-            QueryEngine engine,
-            NodeLinks links,
-            Supplier<Duration> planningLimit,
-            QueryMetrics metrics) {
+    public Queries(Planner planner, QueryEngine engine, NodeLinks links, QueryMetrics metrics) {
+
         this.links = links;
-        this.planningLimit = planningLimit;
+
         this.metrics = metrics;
         this.planner = planner;
         this.engine = engine;
@@ -143,7 +136,7 @@ public final class Queries {
             Set<Long> relations,
             BiFunction<PlanRequest, Describer, BoundPlan> planning) {
         ReadRights.require(context, request, relations);
-        return WorkLimit.within(planningLimit.get(), () -> planning.apply(request, describer(context)));
+        return WorkLimit.within(context.charge(), () -> planning.apply(request, describer(context)));
     }
 
     private static PlanRequest request(

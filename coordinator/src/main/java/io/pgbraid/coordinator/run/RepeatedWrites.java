@@ -2,6 +2,7 @@ package io.pgbraid.coordinator.run;
 
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
+import io.pgbraid.metadata.CacheBudget;
 import io.pgbraid.rewriter.lex.Lexer;
 
 /**
@@ -10,7 +11,6 @@ import io.pgbraid.rewriter.lex.Lexer;
  */
 public final class RepeatedWrites {
     private static final int LONGEST = 8 * 1024;
-    private static final long MAX_CHARACTERS = 4L << 20;
 
     private enum Verdict {
         SEEN_ONCE,
@@ -18,11 +18,15 @@ public final class RepeatedWrites {
         PARSED_EACH_TIME
     }
 
-    private final Cache<String, Verdict> known = Caffeine.newBuilder()
-            .maximumWeight(MAX_CHARACTERS)
-            .<String, Verdict>weigher((sql, verdict) -> sql.length() + 100)
-            .executor(Runnable::run)
-            .build();
+    private final Cache<String, Verdict> known;
+
+    public RepeatedWrites(CacheBudget budget) {
+        known = Caffeine.newBuilder()
+                .maximumWeight(budget.bytesFor(CacheBudget.Purpose.REPEATED_WRITES))
+                .<String, Verdict>weigher((sql, verdict) -> sql.length() + 100)
+                .executor(Runnable::run)
+                .build();
+    }
 
     boolean isWorthPreparing(String sql, boolean standardStrings) {
         if (sql.length() > LONGEST) {

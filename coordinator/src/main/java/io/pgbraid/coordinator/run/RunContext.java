@@ -16,6 +16,7 @@ import io.pgbraid.metadata.value.Description;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.metadata.value.ResultFormats;
+import io.pgbraid.rewriter.budget.Charge;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.lex.SqlText;
 import java.util.List;
@@ -33,6 +34,7 @@ record RunContext(
         int processId,
         TaskRun run,
         SqlText statement,
+        Charge charge,
         ClientOutput client,
         SequenceMemory sequences,
         StatementValues values,

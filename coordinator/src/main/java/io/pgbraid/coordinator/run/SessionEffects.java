@@ -1,6 +1,7 @@
 package io.pgbraid.coordinator.run;
 
 import io.pgbraid.cluster.environment.SessionEnvironment;
+import io.pgbraid.cluster.notify.Listening;
 import io.pgbraid.cluster.pool.Leases;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.Requests;
@@ -27,9 +28,16 @@ public final class SessionEffects implements ConnectionEffects {
     private final Transaction transaction;
     private final Leases leases;
     private final SessionEnvironment environment;
+    private final Listening listening;
     private final Router router;
 
-    public SessionEffects(Transaction transaction, Leases leases, SessionEnvironment environment, Router router) {
+    public SessionEffects(
+            Transaction transaction,
+            Leases leases,
+            SessionEnvironment environment,
+            Listening listening,
+            Router router) {
+        this.listening = listening;
         this.router = router;
         this.transaction = transaction;
         this.leases = leases;
@@ -88,7 +96,9 @@ public final class SessionEffects implements ConnectionEffects {
         boolean replica = connection.node().isReplica();
         boolean unseen = sessionEffects.contains(Effect.UNSEEN_CODE);
         if (replica
-                && (sessionEffects.contains(Effect.SESSION_LOCKS) || sessionEffects.contains(Effect.UNPREPARABLE))) {
+                && (sessionEffects.contains(Effect.SESSION_LOCKS)
+                        || sessionEffects.contains(Effect.RELEASES_LOCKS)
+                        || sessionEffects.contains(Effect.UNPREPARABLE))) {
             throw PgException.refusal(
                     "a transaction that reads from replicas cannot lock, listen or notify", REPLICA_HINT);
         }
@@ -102,12 +112,23 @@ public final class SessionEffects implements ConnectionEffects {
         if (sessionEffects.contains(Effect.LEAVES_STATE)) {
             leases.keep(connection);
         }
-        if (!replica
-                && isHome(connection)
-                && (unseen
-                        || sessionEffects.contains(Effect.SESSION_LOCKS)
-                        || sessionEffects.contains(Effect.CHANGES_TEMPORARY_OBJECTS))) {
+        if (!replica && isHome(connection)) {
+            reserveHome(connection, sessionEffects, unseen);
+        }
+    }
+
+    private void reserveHome(NodeConnection connection, Set<Effect> sessionEffects, boolean unseen) {
+        if (sessionEffects.contains(Effect.SESSION_LOCKS)
+                || sessionEffects.contains(Effect.CHANGES_TEMPORARY_OBJECTS)) {
+            environment.willLeaveState();
+        } else if (unseen || sessionEffects.contains(Effect.RELEASES_LOCKS)) {
             environment.willChangeState();
+        }
+        if (unseen || sessionEffects.contains(Effect.LISTENS)) {
+            listening.mayChangeOn(connection);
+        }
+        if (unseen || sessionEffects.contains(Effect.UNPREPARABLE)) {
+            listening.mayNotifyOn(connection);
         }
     }
 

@@ -14,6 +14,7 @@ import org.jspecify.annotations.Nullable;
 /** Starts the tasks of one session, for whole statements and for their steps. Use it on the session's event loop. */
 public final class TaskStarter {
     private final int processId;
+    private final SessionMemory memory;
     private final Transaction transaction;
     private final Leases leases;
     private final Loop loop;
@@ -31,6 +32,7 @@ public final class TaskStarter {
 
     public TaskStarter(
             int processId,
+            SessionMemory memory,
             Transaction transaction,
             Leases leases,
             Loop loop,
@@ -39,6 +41,7 @@ public final class TaskStarter {
             TaskPreparation preparation,
             TransactionCatalog catalog) {
         this.processId = processId;
+        this.memory = memory;
         this.transaction = transaction;
         this.leases = leases;
         this.loop = loop;
@@ -88,6 +91,7 @@ public final class TaskStarter {
                     processId,
                     run,
                     statement,
+                    memory.plans(),
                     job.rows(),
                     preparation.sequences(),
                     values,

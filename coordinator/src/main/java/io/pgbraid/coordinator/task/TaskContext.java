@@ -10,6 +10,7 @@ import io.pgbraid.metadata.value.Description;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.metadata.value.ResultFormats;
+import io.pgbraid.rewriter.budget.Charge;
 import io.pgbraid.rewriter.lex.SqlText;
 import java.util.List;
 import java.util.Optional;
@@ -56,6 +57,9 @@ public interface TaskContext {
 
     /** The memory and the place in the executor that this statement shares with its steps. */
     Allowance allowance();
+
+    /** What the statement's trees and plans take of the memory that all statements share. */
+    Charge charge();
 
     /** Runs any SELECT over the whole cluster, by whichever route suits it, inside this statement. */
     NodeCursor query(NodeQuery query);

@@ -6,17 +6,15 @@ import io.pgbraid.coordinator.query.Queries;
 import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.value.Parameter;
-import io.pgbraid.rewriter.WorkLimit;
+import io.pgbraid.rewriter.budget.WorkLimit;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.writeplan.WriteArguments;
 import io.pgbraid.rewriter.writeplan.WritePlan;
 import io.pgbraid.rewriter.writeplanning.TextSettings;
 import io.pgbraid.rewriter.writeplanning.WritePlanner;
 import io.pgbraid.rewriter.writeplanning.WriteRequest;
-import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
-import java.util.function.Supplier;
 
 /** Plans and runs the writes of one proxy. Call it on the session's event loop. */
 public final class Writes {
@@ -24,18 +22,15 @@ public final class Writes {
     private final Queries queries;
     private final ChangeCapture capture;
 
-    private final Supplier<Duration> planningLimit;
     private final BriefWrites brief = new BriefWrites();
 
     /** A plan with the values of one execution. */
     record Planned(WritePlan plan, WriteArguments arguments, SessionPlanning session) {}
 
-    public Writes(WritePlanner planner, Queries queries, ChangeCapture capture, Supplier<Duration> planningLimit) {
+    public Writes(WritePlanner planner, Queries queries, ChangeCapture capture) {
         this.capture = capture;
         this.planner = planner;
         this.queries = queries;
-
-        this.planningLimit = planningLimit;
     }
 
     /**
@@ -58,8 +53,8 @@ public final class Writes {
         CompletableFuture<WritePlan> plan = Futures.attempt(() -> planner.cached(request, arguments)
                 .map(CompletableFuture::completedFuture)
                 .orElseGet(() -> context.loop()
-                        .offload(() -> WorkLimit.within(
-                                planningLimit.get(), () -> planner.plan(request, arguments, session)))));
+                        .offload(() ->
+                                WorkLimit.within(context.charge(), () -> planner.plan(request, arguments, session)))));
         return withoutPosition(plan).thenApply(found -> new Planned(found, arguments, session));
     }
 

@@ -10,51 +10,25 @@ import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.operations.move.ShardMover;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.route.SearchPathQuery;
-import io.pgbraid.rewriter.syntax.Parser;
-import io.pgbraid.rewriter.syntax.Utility;
 import java.util.List;
-import java.util.Locale;
-import java.util.Map;
 import java.util.Optional;
-import java.util.TreeMap;
 import java.util.concurrent.CompletableFuture;
-import java.util.stream.Stream;
 
-/** Runs pgbraid's own functions and SHOW commands. */
+/** Runs pgbraid's own functions. */
 public final class AdminTask implements Task {
     private final MetadataStore store;
     private final ShardMover mover;
     private final MoveMetrics metrics;
-    private final Map<String, Report> reports = new TreeMap<>();
 
-    /** @param more the SHOW commands of other parts of the proxy */
-    public AdminTask(MetadataStore store, ShardMover mover, List<Report> more, MoveMetrics metrics) {
+    public AdminTask(MetadataStore store, ShardMover mover, MoveMetrics metrics) {
         this.mover = mover;
         this.metrics = metrics;
         this.store = store;
-        Report help = new Report(
-                "help",
-                "this list",
-                false,
-                List.of(Report.Type.TEXT.named("command"), Report.Type.TEXT.named("shows")),
-                context -> reports.values().stream()
-                        .map(report ->
-                                List.<Object>of("SHOW " + report.name().toUpperCase(Locale.ROOT), report.summary()))
-                        .toList());
-        Stream.of(LayoutReports.all(store), more, List.of(MoveReport.of(store), help))
-                .flatMap(List::stream)
-                .forEach(report -> reports.put(report.name(), report));
     }
 
     /** What the home node can describe in place of a statement that only pgbraid knows. */
-    public Optional<String> describedAs(SqlText text) {
-        return Parser.parseSessionStatement(text) instanceof Utility.ShowListing show
-                ? report(show).map(Report::describedAs)
-                : FunctionCalls.qualified(text);
-    }
-
-    private Optional<Report> report(Utility.ShowListing show) {
-        return show.arguments().isEmpty() ? Optional.ofNullable(reports.get(show.listing())) : Optional.empty();
+    public static Optional<String> describedAs(SqlText text) {
+        return FunctionCalls.qualified(text);
     }
 
     @Override
@@ -67,26 +41,11 @@ public final class AdminTask implements Task {
             new NodeCalls(context).relayFromHome(SearchPathQuery.REPLACEMENT);
             return "SHOW";
         }
-        if (!(Parser.parseSessionStatement(context.statement()) instanceof Utility.ShowListing show)) {
-            return new FunctionCalls(context).run(call -> perform(context, call));
-        }
-        Report report = report(show)
-                .orElseThrow(() ->
-                        PgException.refusal("this SHOW command is not supported", "SHOW HELP lists those that are."));
-        if (report.adminOnly()) {
-            requireAdmin(context);
-        }
-        NodeCalls.await(context.client()
-                .send(ReportEncoder.encode(
-                        report.fields(),
-                        report.rows().apply(context),
-                        context.formats(),
-                        context.scope().charset())));
-        return "SHOW";
+        return new FunctionCalls(context).run(call -> perform(context, call));
     }
 
     /** Blocks. A superuser passes without a word to any node. */
-    public static void requireAdmin(TaskContext context) {
+    private static void requireAdmin(TaskContext context) {
         if (!context.setting("is_superuser").equals(Optional.of("on"))) {
             new NodeCalls(context).read(context.nodes().anyNode(), "SELECT pgbraid.require_admin()");
         }

@@ -5,7 +5,6 @@ import static io.pgbraid.operations.admin.Report.Type.INTEGER;
 import static io.pgbraid.operations.admin.Report.Type.TEXT;
 
 import io.pgbraid.metadata.Node;
-import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.Relation;
@@ -15,14 +14,19 @@ import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Optional;
+import java.util.concurrent.Executor;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
 /** SHOW NODES, TABLES and SHARDS. */
 final class LayoutReports {
+    private static final String VERSION = "SELECT split_part(current_setting('server_version'), ' ', 1)";
+
     private LayoutReports() {}
 
-    static List<Report> all(MetadataStore store) {
+    static List<Report> all(MetadataStore store, Executor workers) {
+        NodeSurvey<String> versions = new NodeSurvey<>(
+                store, workers, node -> store.query(node.id(), VERSION).get(0)[0]);
         return List.of(
                 new Report(
                         "nodes",
@@ -37,7 +41,7 @@ final class LayoutReports {
                                 INTEGER.named("shards"),
                                 TEXT.named("state"),
                                 TEXT.named("version")),
-                        context -> nodes(store, context.scope().catalog())),
+                        request -> nodes(versions, request.catalog())),
                 new Report(
                         "tables",
                         "every table, with its kind and shard key",
@@ -50,7 +54,7 @@ final class LayoutReports {
                                 INTEGER.named("shards"),
                                 INTEGER.named("colocation_group"),
                                 TEXT.named("owner")),
-                        context -> tables(context.scope().catalog())
+                        request -> tables(request.catalog())
                                 .map(LayoutReports::table)
                                 .toList()),
                 new Report(
@@ -63,13 +67,14 @@ final class LayoutReports {
                                 TEXT.named("node"),
                                 TEXT.named("tables"),
                                 TEXT.named("bound")),
-                        context -> shards(context.scope().catalog())));
+                        request -> shards(request.catalog())));
     }
 
-    private static List<List<Object>> nodes(MetadataStore store, Catalog catalog) {
-        return catalog.nodes().stream()
-                .map(node -> {
-                    Optional<String> version = version(store, node);
+    private static List<List<Object>> nodes(NodeSurvey<String> versions, Catalog catalog) {
+        return versions.ask(catalog.nodes()).entrySet().stream()
+                .map(answer -> {
+                    Node node = answer.getKey();
+                    Optional<String> version = answer.getValue();
                     return List.<Object>of(
                             node.name(),
                             node.host(),
@@ -83,15 +88,6 @@ final class LayoutReports {
                             version);
                 })
                 .toList();
-    }
-
-    private static Optional<String> version(MetadataStore store, Node node) {
-        try {
-            return Optional.of(store.query(node.id(), "SELECT split_part(current_setting('server_version'), ' ', 1)")
-                    .get(0)[0]);
-        } catch (PgException unreachable) {
-            return Optional.empty();
-        }
     }
 
     private static Stream<Relation> tables(Catalog catalog) {

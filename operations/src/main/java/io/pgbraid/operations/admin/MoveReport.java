@@ -3,10 +3,14 @@ package io.pgbraid.operations.admin;
 import io.pgbraid.coordinator.schema.RowPipe;
 import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.store.MetadataStore;
 import java.time.OffsetDateTime;
+import java.util.Comparator;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
+import java.util.concurrent.Executor;
 import java.util.stream.Stream;
 
 /** SHOW MOVES. */
@@ -27,7 +31,8 @@ final class MoveReport {
 
     private MoveReport() {}
 
-    static Report of(MetadataStore store) {
+    static Report of(MetadataStore store, Executor workers) {
+        NodeSurvey<List<List<Object>>> survey = new NodeSurvey<>(store, workers, node -> knownTo(store, node));
         return new Report(
                 "moves",
                 "the latest moves of shards through any proxy, and how far they are",
@@ -44,31 +49,44 @@ final class MoveReport {
                         Report.Type.BIGINT.named("changes_applied"),
                         Report.Type.TIMESTAMP.named("started_at"),
                         Report.Type.DOUBLE.named("seconds")),
-                context -> Stream.concat(
-                                store.current().nodes().stream().flatMap(node -> blocking(store, node)),
-                                store.query(store.current().home(), SQL).stream()
-                                        .map(MoveReport::row))
-                        .toList());
+                request -> rows(survey.ask(store.current().nodes()), request));
+    }
+
+    /** Moves that have no record, and so no id, come first. */
+    private static List<List<Object>> rows(Map<Node, Optional<List<List<Object>>>> answers, Report.Request request) {
+        answers.forEach((node, answer) -> {
+            if (answer.isEmpty()) {
+                String message = "node " + node.name() + " does not answer, so the moves that it knows of are missing";
+                request.warnings().accept(new PgException(SqlState.WARNING, message).withSeverity("WARNING"));
+            }
+        });
+        return answers.values().stream()
+                .flatMap(Optional::stream)
+                .flatMap(List::stream)
+                .sorted(Comparator.comparing(row -> row.get(0) instanceof Long))
+                .toList();
+    }
+
+    private static List<List<Object>> knownTo(MetadataStore store, Node node) {
+        List<String[]> recorded = node.id().equals(store.current().home()) ? store.query(node.id(), SQL) : List.of();
+        return Stream.concat(blocking(store, node), recorded.stream().map(MoveReport::row))
+                .toList();
     }
 
     private static Stream<List<Object>> blocking(MetadataStore store, Node target) {
-        try {
-            return store.query(target.id(), BLOCKING, RowPipe.MARK, RowPipe.MARK).stream()
-                    .map(cells -> List.<Object>of(
-                            Optional.empty(),
-                            "copying, with writes blocked",
-                            Optional.empty(),
-                            cells[0],
-                            Optional.empty(),
-                            cells[1],
-                            target.name(),
-                            Long.valueOf(cells[2]),
-                            0,
-                            OffsetDateTime.parse(cells[3]).toInstant(),
-                            Double.valueOf(cells[4])));
-        } catch (PgException unreachable) {
-            return Stream.of();
-        }
+        return store.query(target.id(), BLOCKING, RowPipe.MARK, RowPipe.MARK).stream()
+                .map(cells -> List.<Object>of(
+                        Optional.empty(),
+                        "copying, with writes blocked",
+                        Optional.empty(),
+                        cells[0],
+                        Optional.empty(),
+                        cells[1],
+                        target.name(),
+                        Long.valueOf(cells[2]),
+                        0,
+                        OffsetDateTime.parse(cells[3]).toInstant(),
+                        Double.valueOf(cells[4])));
     }
 
     private static List<Object> row(String[] cells) {

@@ -1,10 +1,14 @@
 package io.pgbraid.operations.admin;
 
-import io.pgbraid.coordinator.task.TaskContext;
-import io.pgbraid.metadata.Quoting;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.value.Description;
+import io.pgbraid.metadata.value.ResultColumn;
+import io.pgbraid.metadata.value.ResultFormats;
+import java.nio.charset.Charset;
 import java.util.List;
+import java.util.function.Consumer;
 import java.util.function.Function;
-import java.util.stream.Collectors;
 
 /**
  * One SHOW command.
@@ -19,21 +23,30 @@ public record Report(
         String summary,
         boolean adminOnly,
         List<Field> fields,
-        Function<TaskContext, List<List<Object>>> rows) {
+        Function<Request, List<List<Object>>> rows) {
+
+    /**
+     * What a report knows of the session that asks.
+     *
+     * @param warnings reach the client before the rows
+     */
+    public record Request(Catalog catalog, Consumer<PgException> warnings) {}
     /** The column types, which take a String, a Boolean, or any Number. */
     public enum Type {
-        TEXT("text"),
-        BOOLEAN("bool"),
-        INTEGER("int4"),
-        BIGINT("int8"),
-        DOUBLE("float8"),
+        TEXT(25, -1),
+        BOOLEAN(16, 1),
+        INTEGER(23, 4),
+        BIGINT(20, 8),
+        DOUBLE(701, 8),
         /** Takes an Instant. */
-        TIMESTAMP("timestamptz");
+        TIMESTAMP(1184, 8);
 
-        private final String sqlName;
+        private final int oid;
+        private final int size;
 
-        Type(String sqlName) {
-            this.sqlName = sqlName;
+        Type(int oid, int size) {
+            this.oid = oid;
+            this.size = size;
         }
 
         /** A column of this type. */
@@ -45,10 +58,17 @@ public record Report(
     /** One column. */
     public record Field(String name, Type type) {}
 
-    /** A query with the same columns. */
-    String describedAs() {
-        return fields.stream()
-                .map(field -> "NULL::pg_catalog." + field.type().sqlName + " AS " + Quoting.name(field.name()))
-                .collect(Collectors.joining(", ", "SELECT ", ""));
+    public Description description() {
+        return new Description(
+                List.of(),
+                fields.stream()
+                        .map(field -> new ResultColumn(field.name(), 0, 0, field.type().oid, field.type().size, -1))
+                        .toList(),
+                true);
+    }
+
+    /** Blocks. The cells are in the formats and the encoding that the client asked for. */
+    public List<byte[][]> encodedRows(Request request, ResultFormats formats, Charset charset) {
+        return ReportEncoder.encode(fields, rows.apply(request), formats, charset);
     }
 }

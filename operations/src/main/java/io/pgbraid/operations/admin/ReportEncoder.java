@@ -1,6 +1,5 @@
 package io.pgbraid.operations.admin;
 
-import io.pgbraid.executor.node.RowChunk;
 import io.pgbraid.metadata.value.ResultFormats;
 import java.math.BigDecimal;
 import java.nio.ByteBuffer;
@@ -23,7 +22,8 @@ final class ReportEncoder {
 
     private ReportEncoder() {}
 
-    static RowChunk encode(List<Report.Field> fields, List<List<Object>> rows, ResultFormats formats, Charset charset) {
+    static List<byte[][]> encode(
+            List<Report.Field> fields, List<List<Object>> rows, ResultFormats formats, Charset charset) {
         List<byte[][]> encoded = new ArrayList<>();
         for (List<Object> row : rows) {
             byte[][] cells = new byte[fields.size()][];
@@ -38,7 +38,7 @@ final class ReportEncoder {
             }
             encoded.add(cells);
         }
-        return RowChunk.of(encoded);
+        return encoded;
     }
 
     private static String text(Report.Type type, Object cell) {

@@ -32,7 +32,7 @@ public final class RunningQueries {
                         BIGINT.named("spilled_bytes"),
                         BIGINT.named("received_bytes"),
                         TEXT.named("query")),
-                context -> engine.queries().stream().map(RunningQueries::row).toList());
+                request -> engine.queries().stream().map(RunningQueries::row).toList());
     }
 
     private static List<Object> row(QueryExecution query) {

@@ -41,6 +41,11 @@ public final class ConfigKeys {
             define("pool_size", COUNT, 20, "The most connections to each node for each role.");
     public static final ConfigKey<Duration> POOL_WAIT_TIMEOUT = define(
             "pool_wait_timeout", TIMEOUT, Duration.ofSeconds(30), "How long a statement waits for a node connection.");
+    public static final ConfigKey<Integer> MAX_PINNED_CONNECTIONS = define(
+            "max_pinned_connections",
+            COUNT,
+            50,
+            "The most connections to each server that sessions keep for their state.");
     public static final ConfigKey<Integer> MAX_CLIENTS =
             define("max_clients", COUNT, 10_000, "The most client connections.");
     public static final ConfigKey<Duration> LOGIN_TIMEOUT =
@@ -79,6 +84,11 @@ public final class ConfigKeys {
             ValueType.integer(1, 4096),
             Math.max(2, CORES),
             "The threads that run distributed queries.");
+    public static final ConfigKey<Long> STATEMENT_MEMORY = define(
+            "statement_memory",
+            SIZE,
+            shareOfHeap(0.25),
+            "The memory for the messages, trees and plans of all statements.");
     public static final ConfigKey<Long> EXECUTOR_MEMORY =
             define("executor_memory", SIZE, shareOfHeap(0.4), "The memory that all queries may hold together.");
     public static final ConfigKey<Long> QUERY_MEMORY =
@@ -118,11 +128,13 @@ public final class ConfigKeys {
             TLS_KEY,
             POOL_SIZE,
             POOL_WAIT_TIMEOUT,
+            MAX_PINNED_CONNECTIONS,
             MAX_CLIENTS,
             LOGIN_TIMEOUT,
             MAX_MESSAGE_SIZE,
             MAX_PREPARED_STATEMENTS,
             MAX_PARSE_TIME,
+            STATEMENT_MEMORY,
             CONSISTENT_READS,
             SHUTDOWN_TIMEOUT,
             LOG_SLOW_STATEMENTS,

@@ -1,34 +1,26 @@
 package io.pgbraid.proxy.console;
 
 import io.pgbraid.metadata.Node;
-import io.pgbraid.metadata.NodeId;
-import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.store.MetadataStore;
+import io.pgbraid.operations.admin.NodeSurvey;
 import io.prometheus.client.Collector;
 import io.prometheus.client.GaugeMetricFamily;
-import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collection;
 import java.util.Comparator;
-import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
-import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Executor;
-import java.util.concurrent.TimeUnit;
 import java.util.stream.Collectors;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 
 /** The metrics that nodes are asked for at each scrape. They are asked side by side, and take no table's lock. */
 public final class NodeGauges extends Collector {
-    private static final Logger LOG = LoggerFactory.getLogger(NodeGauges.class);
-    private static final Duration PATIENCE = Duration.ofSeconds(3);
+
     private static final int MOST_TABLES = 100;
 
     /** A commit that goes well stays prepared for milliseconds. */
@@ -41,8 +33,7 @@ public final class NodeGauges extends Collector {
             FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace WHERE c.relkind = 'r'""";
 
     private final MetadataStore store;
-    private final Executor threads;
-    private final Map<NodeId, CompletableFuture<Optional<Reading>>> asked = new HashMap<>();
+    private final NodeSurvey<Reading> survey;
 
     private record Size(String table, long bytes, long rows) {}
 
@@ -50,7 +41,7 @@ public final class NodeGauges extends Collector {
 
     public NodeGauges(MetadataStore store, Executor threads) {
         this.store = store;
-        this.threads = threads;
+        this.survey = new NodeSurvey<>(store, threads, this::read);
     }
 
     @Override
@@ -80,43 +71,23 @@ public final class NodeGauges extends Collector {
     }
 
     private Map<String, Optional<Reading>> askAll() {
-        Catalog catalog = store.current();
-        Map<String, CompletableFuture<Optional<Reading>>> answers = new TreeMap<>();
-        for (Node node : catalog.nodes()) {
-            answers.put(
-                    node.name(),
-                    ask(node, catalog)
-                            .copy()
-                            .completeOnTimeout(Optional.empty(), PATIENCE.toMillis(), TimeUnit.MILLISECONDS));
-        }
         Map<String, Optional<Reading>> readings = new TreeMap<>();
-        answers.forEach((node, answer) -> readings.put(node, answer.join()));
+        survey.ask(store.current().nodes()).forEach((node, answer) -> readings.put(node.name(), answer));
         return readings;
     }
 
-    /** A node has at most one question open, so one that hangs holds a single thread. */
-    private synchronized CompletableFuture<Optional<Reading>> ask(Node node, Catalog catalog) {
-        asked.values().removeIf(CompletableFuture::isDone);
-        return asked.computeIfAbsent(
-                node.id(), id -> CompletableFuture.supplyAsync(() -> read(node, catalog), threads));
-    }
-
-    private Optional<Reading> read(Node node, Catalog catalog) {
-        try {
-            List<Size> sizes = new ArrayList<>();
-            for (String[] row : store.query(node.id(), SIZES)) {
-                catalog.relation(row[0], row[1])
-                        .filter(Relation::isSharded)
-                        .ifPresent(table -> sizes.add(
-                                new Size(table.qualifiedName(), Long.parseLong(row[2]), Long.parseLong(row[3]))));
-            }
-            long start = System.nanoTime();
-            long inDoubt = Long.parseLong(store.query(node.id(), IN_DOUBT).get(0)[0]);
-            return Optional.of(new Reading((System.nanoTime() - start) / NANOSECONDS_PER_SECOND, inDoubt, sizes));
-        } catch (PgException failure) {
-            LOG.debug("{} did not answer: {}", node.name(), failure.getMessage());
-            return Optional.empty();
+    private Reading read(Node node) {
+        Catalog catalog = store.current();
+        List<Size> sizes = new ArrayList<>();
+        for (String[] row : store.query(node.id(), SIZES)) {
+            catalog.relation(row[0], row[1])
+                    .filter(Relation::isSharded)
+                    .ifPresent(table ->
+                            sizes.add(new Size(table.qualifiedName(), Long.parseLong(row[2]), Long.parseLong(row[3]))));
         }
+        long start = System.nanoTime();
+        long inDoubt = Long.parseLong(store.query(node.id(), IN_DOUBT).get(0)[0]);
+        return new Reading((System.nanoTime() - start) / NANOSECONDS_PER_SECOND, inDoubt, sizes);
     }
 
     private static Set<String> largestTables(Collection<Optional<Reading>> readings) {

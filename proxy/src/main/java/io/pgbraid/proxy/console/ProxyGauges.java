@@ -8,6 +8,7 @@ import io.pgbraid.executor.run.QueryEngine;
 import io.pgbraid.executor.run.QueryExecution;
 import io.pgbraid.proxy.config.ProxyConfig;
 import io.pgbraid.proxy.session.SessionInfo;
+import io.pgbraid.rewriter.budget.StatementBudget;
 import io.pgbraid.rewriter.route.Router;
 import io.prometheus.client.Collector;
 import io.prometheus.client.CounterMetricFamily;
@@ -25,9 +26,17 @@ public final class ProxyGauges extends Collector {
     private final Pools pools;
     private final Router router;
     private final QueryEngine engine;
+    private final StatementBudget budget;
     private final Supplier<ProxyConfig> config;
 
-    public ProxyGauges(Clients clients, Pools pools, Router router, QueryEngine engine, Supplier<ProxyConfig> config) {
+    public ProxyGauges(
+            Clients clients,
+            Pools pools,
+            Router router,
+            QueryEngine engine,
+            StatementBudget budget,
+            Supplier<ProxyConfig> config) {
+        this.budget = budget;
         this.clients = clients;
         this.pools = pools;
         this.router = router;
@@ -56,6 +65,11 @@ public final class ProxyGauges extends Collector {
                         ((ByteBufAllocatorMetricProvider) ByteBufAllocator.DEFAULT)
                                 .metric()
                                 .usedDirectMemory()),
+                gauge(
+                        "statement_memory_bytes",
+                        "Memory that statements' text, trees and plans hold.",
+                        budget.usedBytes()),
+                gauge("statement_memory_limit_bytes", "The setting statement_memory.", budget.limitBytes()),
                 gauge("executor_memory_bytes", "Memory that queries hold.", engine.memoryBytes()),
                 gauge(
                         "executor_memory_limit_bytes",

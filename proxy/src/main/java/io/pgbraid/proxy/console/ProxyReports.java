@@ -154,7 +154,7 @@ public final class ProxyReports {
                     summary,
                     true,
                     fields,
-                    context -> items.get()
+                    request -> items.get()
                             .map(item ->
                                     cells.stream().map(cell -> cell.apply(item)).toList())
                             .toList());

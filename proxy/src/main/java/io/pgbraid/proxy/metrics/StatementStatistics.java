@@ -3,6 +3,7 @@ package io.pgbraid.proxy.metrics;
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import io.pgbraid.coordinator.query.PlanSummary;
+import io.pgbraid.metadata.CacheBudget;
 import io.pgbraid.rewriter.lex.SqlText;
 import java.util.Comparator;
 import java.util.List;
@@ -13,10 +14,14 @@ import org.jspecify.annotations.Nullable;
 public final class StatementStatistics {
     private static final int MOST_FINGERPRINTS = 5000;
     private static final int LONGEST_KEY = 2000;
+    private static final long MOST_BYTES = CacheBudget.WHOLE.bytesFor(CacheBudget.Purpose.STATISTICS);
+    private static final int ENTRY_BYTES = 320;
 
     /** Upkeep runs on the caller, because waking another thread would cost more than the upkeep. */
     private final Cache<String, Entry> entries = Caffeine.newBuilder()
-            .maximumSize(MOST_FINGERPRINTS)
+            .maximumWeight(MOST_BYTES)
+            .<String, Entry>weigher((key, entry) -> Math.max(
+                    (int) (MOST_BYTES / MOST_FINGERPRINTS), ENTRY_BYTES + key.length() + entry.statement.length()))
             .executor(Runnable::run)
             .build();
 

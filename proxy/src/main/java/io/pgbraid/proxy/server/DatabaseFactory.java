@@ -6,9 +6,11 @@ import io.pgbraid.cluster.deadlock.DeadlockDetector;
 import io.pgbraid.cluster.deadlock.Precedence;
 import io.pgbraid.cluster.environment.Descriptions;
 import io.pgbraid.cluster.environment.Environments;
+import io.pgbraid.cluster.notify.NotificationHub;
 import io.pgbraid.cluster.oid.OidMaps;
 import io.pgbraid.cluster.pool.Leases;
 import io.pgbraid.cluster.pool.OwnConnections;
+import io.pgbraid.cluster.pool.PinnedPlaces;
 import io.pgbraid.cluster.pool.Pools;
 import io.pgbraid.cluster.recovery.InDoubtCommits;
 import io.pgbraid.cluster.recovery.Recovery;
@@ -23,14 +25,17 @@ import io.pgbraid.coordinator.driver.DriverFactory;
 import io.pgbraid.coordinator.query.NodeLinks;
 import io.pgbraid.coordinator.query.Queries;
 import io.pgbraid.coordinator.run.Tasks;
+import io.pgbraid.metadata.CacheBudget;
 import io.pgbraid.metadata.connect.NodeUrl;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.operations.move.ShardMover;
 import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.config.LiveConfig;
 import io.pgbraid.proxy.metrics.Metrics;
+import io.pgbraid.proxy.session.Console;
 import io.pgbraid.proxy.session.SessionFactory;
 import io.pgbraid.proxy.share.SharedReads;
+import io.pgbraid.rewriter.budget.StatementBudget;
 import io.pgbraid.rewriter.route.Router;
 import io.pgbraid.wire.auth.Credential;
 import java.util.HashMap;
@@ -46,6 +51,8 @@ final class DatabaseFactory {
     private final Executor workers;
     private final Pools pools;
     private final Pools ownPools;
+    private final PinnedPlaces places;
+    private final StatementBudget budget;
     private final Router router;
     private final TaskFactory taskFactory;
     private final Sessions sessions;
@@ -57,6 +64,8 @@ final class DatabaseFactory {
             Executor workers,
             Pools pools,
             Pools ownPools,
+            PinnedPlaces places,
+            StatementBudget budget,
             Router router,
             TaskFactory taskFactory,
             Sessions sessions,
@@ -66,6 +75,8 @@ final class DatabaseFactory {
         this.workers = workers;
         this.pools = pools;
         this.ownPools = ownPools;
+        this.places = places;
+        this.budget = budget;
         this.router = router;
         this.taskFactory = taskFactory;
         this.sessions = sessions;
@@ -78,20 +89,24 @@ final class DatabaseFactory {
         Recovery recovery = new Recovery(store, metrics);
         ShardMover mover = new ShardMover(store, recovery);
         NodeLinks links = new NodeLinks(store, workers);
-        Queries queries = taskFactory.queries(store, links);
-        Tasks tasks = taskFactory.tasks(store, mover, queries);
+        CacheBudget caches = CacheBudget.WHOLE.dividedBy(
+                1 + config.get().get(ConfigKeys.DATABASES).size());
+        Queries queries = taskFactory.queries(store, links, caches);
+        Tasks tasks = taskFactory.tasks(store, mover, queries, caches);
+        Console console = taskFactory.console(store, workers);
         TablePause pause = new TablePause();
         Precedence precedence = new Precedence();
         InDoubtCommits inDoubt = new InDoubtCommits();
         SequenceChanges sequenceChanges = new SequenceChanges();
         OidMaps oidMaps = new OidMaps();
-        Descriptions descriptions = new Descriptions(oidMaps);
-        Environments environments = new Environments();
+        Descriptions descriptions = new Descriptions(oidMaps, caches);
+        Environments environments = new Environments(caches);
 
+        Loop first = loops.get(0);
+        NotificationHub hub = new NotificationHub(first, ownConnections(first, store), store::current);
         Map<EventLoop, SessionFactory> byLoop = new HashMap<>();
         for (Loop loop : loops) {
-            OwnConnections own =
-                    new OwnConnections(loop.events(), ownPools, node -> controlLogin(store.configuredUrl(node)));
+            OwnConnections own = ownConnections(loop, store);
             ReplicaChoice replicas =
                     new ReplicaChoice(store.failover(), () -> config.get().get(ConfigKeys.MAX_REPLICA_LAG));
             Transactions transactions =
@@ -104,15 +119,24 @@ final class DatabaseFactory {
                     descriptions,
                     oidMaps,
                     tasks,
-                    () -> config.get().get(ConfigKeys.MAX_PARSE_TIME));
+                    caches.dividedBy(loops.size()));
             SharedReads sharedReads = new SharedReads(
-                    loop, pools, oidMaps, inDoubt, drivers.snapshots().barrier(), queries);
+                    loop,
+                    pools,
+                    oidMaps,
+                    inDoubt,
+                    drivers.snapshots().barrier(),
+                    queries,
+                    caches.dividedBy(loops.size()));
             byLoop.put(
                     loop.events(),
                     new SessionFactory(
                             loop,
                             store,
                             pools,
+                            places,
+                            budget,
+                            hub,
                             transactions,
                             new SequenceService(
                                     loop.events(),
@@ -125,6 +149,7 @@ final class DatabaseFactory {
                             oidMaps,
                             sharedReads,
                             sessions,
+                            console,
                             config,
                             metrics));
         }
@@ -145,6 +170,10 @@ final class DatabaseFactory {
                                 each.disconnect(server -> server.id().equals(node) && database.serves(server))));
 
         return database;
+    }
+
+    private OwnConnections ownConnections(Loop loop, MetadataStore store) {
+        return new OwnConnections(loop.events(), ownPools, node -> controlLogin(store.configuredUrl(node)));
     }
 
     private static Leases.Login controlLogin(NodeUrl url) {

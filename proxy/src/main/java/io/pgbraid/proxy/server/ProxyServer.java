@@ -12,6 +12,7 @@ import io.netty.channel.EventLoopGroup;
 import io.netty.util.concurrent.DefaultThreadFactory;
 import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.pool.Connector;
+import io.pgbraid.cluster.pool.PinnedPlaces;
 import io.pgbraid.cluster.pool.Pool;
 import io.pgbraid.cluster.pool.Pools;
 import io.pgbraid.cluster.pool.Transport;
@@ -35,6 +36,7 @@ import io.pgbraid.proxy.console.ProxyGauges;
 import io.pgbraid.proxy.console.ReplicaGauges;
 import io.pgbraid.proxy.metrics.Metrics;
 import io.pgbraid.proxy.metrics.MetricsServer;
+import io.pgbraid.rewriter.budget.StatementBudget;
 import io.pgbraid.rewriter.route.Router;
 import java.io.IOException;
 import java.io.UncheckedIOException;
@@ -143,12 +145,16 @@ public final class ProxyServer implements AutoCloseable {
                 connector,
                 loops,
                 () -> new Pool.Limits(OWN_CONNECTIONS_PER_LOOP * config.eventLoops(), config.poolWaitTimeout()));
+        PinnedPlaces places = new PinnedPlaces(() -> liveConfig.get().get(ConfigKeys.MAX_PINNED_CONNECTIONS));
+        StatementBudget budget = new StatementBudget(
+                () -> liveConfig.get().get(ConfigKeys.STATEMENT_MEMORY),
+                () -> liveConfig.get().get(ConfigKeys.MAX_PARSE_TIME));
         Router router = new Router();
         List<Loop> threads = new ArrayList<>();
         loops.forEach(loop -> threads.add(new Loop((EventLoop) loop, workers)));
         TaskFactory tasks = new TaskFactory(liveConfig, engine, router, pools, sessions, databases.keySet(), metrics);
-        DatabaseFactory factory =
-                new DatabaseFactory(liveConfig, threads, workers, pools, ownPools, router, tasks, sessions, metrics);
+        DatabaseFactory factory = new DatabaseFactory(
+                liveConfig, threads, workers, pools, ownPools, places, budget, router, tasks, sessions, metrics);
 
         MetadataStore first = serve(config.nodes(), factory, pools, loops);
         for (String name : config.get(ConfigKeys.DATABASES)) {
@@ -159,7 +165,7 @@ public final class ProxyServer implements AutoCloseable {
         closers.push(() -> await(sessions.terminateAll(), CLOSE_TIMEOUT));
         new NodeGauges(first, workers).register(metrics.registry());
         new ReplicaGauges(first).register(metrics.registry());
-        new ProxyGauges(sessions, pools, router, engine, liveConfig).register(metrics.registry());
+        new ProxyGauges(sessions, pools, router, engine, budget, liveConfig).register(metrics.registry());
         LoginCheck logins = loginCheck(first, connector, workers);
         listen(
                 config,

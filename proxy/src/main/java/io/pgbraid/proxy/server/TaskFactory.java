@@ -15,27 +15,30 @@ import io.pgbraid.coordinator.write.WriteExplainer;
 import io.pgbraid.coordinator.write.WriteTask;
 import io.pgbraid.coordinator.write.Writes;
 import io.pgbraid.executor.run.QueryEngine;
+import io.pgbraid.metadata.CacheBudget;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.operations.admin.AdminTask;
 import io.pgbraid.operations.admin.EveryNodeTask;
 import io.pgbraid.operations.admin.Report;
+import io.pgbraid.operations.admin.Reports;
 import io.pgbraid.operations.admin.RunningQueries;
 import io.pgbraid.operations.move.ShardMover;
-import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.config.LiveConfig;
-import io.pgbraid.proxy.console.ControlTask;
+import io.pgbraid.proxy.console.Controls;
+import io.pgbraid.proxy.console.ProxyConsole;
 import io.pgbraid.proxy.console.ProxyReports;
 import io.pgbraid.proxy.metrics.Metrics;
+import io.pgbraid.proxy.session.Console;
 import io.pgbraid.rewriter.plan.Planner;
 import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.route.Router;
 import io.pgbraid.rewriter.writeplanning.WritePlanner;
-import java.time.Duration;
 import java.util.ArrayList;
 import java.util.EnumMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.concurrent.Executor;
 
 /** Builds, for each database, the task for each kind of statement that is not relayed. */
 final class TaskFactory {
@@ -64,22 +67,13 @@ final class TaskFactory {
         this.metrics = metrics;
     }
 
-    Queries queries(MetadataStore store, NodeLinks links) {
-        return new Queries(new Planner(store.statistics()), engine, links, this::planningLimit, metrics);
+    Queries queries(MetadataStore store, NodeLinks links, CacheBudget caches) {
+        return new Queries(new Planner(store.statistics(), caches), engine, links, metrics);
     }
 
-    private Duration planningLimit() {
-        return config.get().get(ConfigKeys.MAX_PARSE_TIME);
-    }
-
-    Tasks tasks(MetadataStore store, ShardMover mover, Queries queries) {
+    Tasks tasks(MetadataStore store, ShardMover mover, Queries queries, CacheBudget caches) {
         ChangeCapture capture = new ChangeCapture(store);
-        Writes writes = new Writes(new WritePlanner(router), queries, capture, this::planningLimit);
-        List<Report> reports = new ArrayList<>(new ProxyReports(sessions, pools, metrics, config).all());
-        reports.add(RunningQueries.report(engine));
-        AdminTask admin = new AdminTask(store, mover, reports, metrics);
-        ControlTask control = new ControlTask(sessions, databases, pools, config);
-
+        Writes writes = new Writes(new WritePlanner(router, caches), queries, capture);
         Map<Handler, Task> byHandler = new EnumMap<>(Handler.class);
         byHandler.put(Handler.QUERY, new QueryTask(queries, metrics));
         byHandler.put(
@@ -95,9 +89,14 @@ final class TaskFactory {
         byHandler.put(Handler.SCHEMA, new SchemaTask(store));
         byHandler.put(Handler.EVERY_NODE, new EveryNodeTask());
         byHandler.put(Handler.COPY, new CopyTask(store, capture));
-        byHandler.put(
-                Handler.ADMIN, context -> (ControlTask.takes(context.statement()) ? control : admin).run(context));
-        return new Tasks(
-                engine, byHandler, List.of(ExplainTask::describedAs, ControlTask::describedAs, admin::describedAs));
+        byHandler.put(Handler.ADMIN, new AdminTask(store, mover, metrics));
+        return new Tasks(engine, byHandler, List.of(ExplainTask::describedAs, AdminTask::describedAs));
+    }
+
+    Console console(MetadataStore store, Executor workers) {
+        List<Report> own = new ArrayList<>(new ProxyReports(sessions, pools, metrics, config).all());
+        own.add(RunningQueries.report(engine));
+        return new ProxyConsole(
+                store, workers, new Reports(store, workers, own), new Controls(sessions, databases, pools, config));
     }
 }

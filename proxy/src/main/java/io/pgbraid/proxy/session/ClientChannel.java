@@ -51,10 +51,10 @@ final class ClientChannel extends ChannelInboundHandlerAdapter {
         void closed();
     }
 
-    ClientChannel(Channel channel, int maxMessageBytes, Listener listener) {
+    ClientChannel(Channel channel, FrontendDecoder decoder, Listener listener) {
         this.channel = channel;
         this.outbox = new Outbox(channel);
-        this.decoder = new FrontendDecoder(maxMessageBytes);
+        this.decoder = decoder;
         this.listener = listener;
     }
 
@@ -185,7 +185,7 @@ final class ClientChannel extends ChannelInboundHandlerAdapter {
         return withinRow;
     }
 
-    /** Sends a notice or notification at the next boundary between messages. */
+    /** Sends a notice at the next boundary between messages. */
     void interject(Consumer<Outbox> message) {
         if (!withinRow) {
             message.accept(outbox);
@@ -219,7 +219,7 @@ final class ClientChannel extends ChannelInboundHandlerAdapter {
     public void channelRead(ChannelHandlerContext context, Object received) {
         inbox.add(context.alloc(), (ByteBuf) received);
         listener.readable();
-        if (inbox.size() > READ_AHEAD_BYTES && (peeked != null || inbox.messageSize() <= inbox.size())) {
+        if (inbox.size() > READ_AHEAD_BYTES) {
             channel.config().setAutoRead(false);
         }
     }

@@ -7,6 +7,7 @@ import io.pgbraid.cluster.environment.Environment;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.coordinator.driver.ClientStatement;
 import io.pgbraid.coordinator.driver.StatementDescriber;
+import io.pgbraid.coordinator.run.SessionMemory;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.value.Description;
@@ -21,10 +22,11 @@ import java.util.concurrent.CompletableFuture;
 /** Binds and describes any statement, and sends each session command to the class that runs it. */
 final class CommandDispatcher {
     private static final int TEXT = 25;
-    private static final Set<Effect> LISTENING = Set.of(Effect.UNPREPARABLE, Effect.SESSION_LOCKS);
+    private static final Set<Effect> LISTENING = Set.of(Effect.UNPREPARABLE, Effect.LISTENS);
 
     private final Transaction transaction;
     private final Relay relay;
+    private final SessionMemory memory;
     private final StatementDescriber describer;
     private final PortalBinder binder;
     private final SettingCommands settings;
@@ -32,21 +34,25 @@ final class CommandDispatcher {
     private final CursorCommands cursors;
     private final PrepareCommands prepared;
     private final BackendCommands backends;
+    private final ConsoleCommands console;
     private final TransactionCommands transactions;
     private final SetConfigCommands setConfig;
 
     CommandDispatcher(
             Transaction transaction,
             Relay relay,
+            SessionMemory memory,
             StatementDescriber describer,
             PortalBinder binder,
             SettingCommands settings,
             DiscardCommand discard,
             CursorCommands cursors,
             PrepareCommands prepared,
-            BackendCommands backends) {
+            BackendCommands backends,
+            ConsoleCommands console) {
         this.transaction = transaction;
         this.relay = relay;
+        this.memory = memory;
         this.describer = describer;
         this.binder = binder;
         this.settings = settings;
@@ -54,6 +60,7 @@ final class CommandDispatcher {
         this.cursors = cursors;
         this.prepared = prepared;
         this.backends = backends;
+        this.console = console;
         this.setConfig = new SetConfigCommands(transaction, relay, describer, binder, settings);
         this.transactions = new TransactionCommands(transaction, relay);
     }
@@ -69,7 +76,10 @@ final class CommandDispatcher {
         TransactionCommands.checkFor(transaction, command);
         if (command == null) {
             return cursors.bindStatement(binding);
-        } else if (command instanceof SessionCommand.Execute execute) {
+        }
+        // PREPARE, EXECUTE and DECLARE read parts of their text again.
+        memory.expectTree(statement.text(), binding.parameters());
+        if (command instanceof SessionCommand.Execute execute) {
             return prepared.resolve(execute, binding).thenCompose(this::bind);
         } else if (command instanceof SessionCommand.Declare declare) {
             return cursors.declare(declare, binding);
@@ -79,6 +89,8 @@ final class CommandDispatcher {
             return cursors.close(close, binding);
         } else if (command instanceof SessionCommand.BackendCall call) {
             return backends.bind(call, binding);
+        } else if (command instanceof SessionCommand.Console) {
+            return console.bind(binding);
         } else if (command instanceof SessionCommand.SetConfig calls) {
             return setConfig.bind(calls, binding);
         } else if (command instanceof SessionCommand.Listen) {
@@ -117,6 +129,8 @@ final class CommandDispatcher {
                             inner -> new Description(statement.parameterTypes(), inner.columns(), inner.returnsRows()));
         } else if (command instanceof SessionCommand.Fetch fetch) {
             return cursors.describe(fetch, statement);
+        } else if (command instanceof SessionCommand.Console) {
+            return completedFuture(console.describe(statement));
         } else if (command instanceof SessionCommand.Show show) {
             return completedFuture(
                     new Description(List.of(), List.of(new ResultColumn(show.name(), 0, 0, TEXT, -1, -1)), true));

@@ -144,7 +144,7 @@ final class CursorCommands {
         }
         String name = portalName(close.name());
         if (find(name) instanceof RelayedPortal relayed) {
-            Set<Effect> sessionEffects = leases.isPinning() ? Set.of(Effect.SESSION_LOCKS) : Set.of();
+            Set<Effect> sessionEffects = leases.isPinning() ? Set.of(Effect.RELEASES_LOCKS) : Set.of();
             return binder.bindOn(relayed.node(), binding, sessionEffects).thenRun(() -> portals.forget(name));
         }
         return binder.bindCommand(

@@ -194,7 +194,7 @@ final class CursorDeclarations {
                 .thenCompose(values -> transaction.participants().join(home).thenCompose(participant -> {
                     if (declare.hold()) {
                         participant.markUnpreparable();
-                        environment.willChangeState();
+                        environment.willLeaveState();
                     }
                     portals.add(name, maker.cursor(name, home), declare.hold());
                     return Futures.discarding(

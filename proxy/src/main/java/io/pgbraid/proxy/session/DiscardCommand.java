@@ -2,6 +2,7 @@ package io.pgbraid.proxy.session;
 
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.environment.SessionEnvironment;
+import io.pgbraid.cluster.notify.Listening;
 import io.pgbraid.cluster.pool.Leases;
 import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.cluster.transaction.Transaction;
@@ -16,6 +17,7 @@ final class DiscardCommand {
     private final Transaction transaction;
     private final Leases leases;
     private final SessionEnvironment environment;
+    private final Listening listening;
     private final SessionSequences sequences;
     private final SettingCommands settings;
     private final Statements statements;
@@ -25,6 +27,7 @@ final class DiscardCommand {
             Transaction transaction,
             Leases leases,
             SessionEnvironment environment,
+            Listening listening,
             SessionSequences sequences,
             SettingCommands settings,
             Statements statements,
@@ -32,6 +35,7 @@ final class DiscardCommand {
         this.transaction = transaction;
         this.leases = leases;
         this.environment = environment;
+        this.listening = listening;
         this.sequences = sequences;
         this.settings = settings;
         this.statements = statements;
@@ -49,6 +53,9 @@ final class DiscardCommand {
         if (what.equals("all")) {
             portals.closeNamed();
             statements.removeNamed();
+            if (!leases.isPinning()) {
+                listening.forgetChannels();
+            }
             // The node's own DISCARD ALL would also drop the statements that the pool has prepared there.
             return settings.restoreStartup()
                     .thenCompose(ignored -> onPinnedHome(
@@ -65,6 +72,7 @@ final class DiscardCommand {
         transaction.participants().wrap();
         return transaction.participants().join(transaction.catalog().home()).thenCompose(home -> {
             home.markUnpreparable();
+            listening.mayChangeOn(home.connection());
             return Futures.forAll(List.of(commands), sql -> Requests.run(home.connection(), sql));
         });
     }

@@ -1,6 +1,7 @@
 package io.pgbraid.proxy.session;
 
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.coordinator.run.SessionMemory;
 import io.pgbraid.wire.FrontendMessage;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
@@ -8,6 +9,7 @@ import org.jspecify.annotations.Nullable;
 /** Gives each of a client's messages to the part that handles it. */
 final class Dispatcher {
     private final Relay relay;
+    private final SessionMemory memory;
     private final Statements statements;
     private final SimpleQueries simple;
     private final ExtendedProtocol extended;
@@ -15,11 +17,13 @@ final class Dispatcher {
 
     Dispatcher(
             Relay relay,
+            SessionMemory memory,
             Statements statements,
             SimpleQueries simple,
             ExtendedProtocol extended,
             FastPathCalls fastPath) {
         this.relay = relay;
+        this.memory = memory;
         this.statements = statements;
         this.simple = simple;
         this.extended = extended;
@@ -36,12 +40,18 @@ final class Dispatcher {
     /** Work that must be done before this message is looked at, or null if there is none. */
     @Nullable
     CompletableFuture<Void> before(FrontendMessage message) {
+        if (memory.isAhead()
+                && !relay.isIdle()
+                && (message instanceof FrontendMessage.Parse || message instanceof FrontendMessage.Bind)) {
+            return Futures.settled(relay.drain());
+        }
         return extended.owesAnswerBefore(message) ? extended.answerParse() : null;
     }
 
     CompletableFuture<Void> dispatch(FrontendMessage message) {
         if (message instanceof FrontendMessage.Query query) {
             statements.remove("");
+            memory.nextStatement(null);
             return simple.run(query.sql());
         } else if (message instanceof FrontendMessage.Bind bind) {
             return extended.bind(bind);
@@ -56,6 +66,10 @@ final class Dispatcher {
         } else if (message instanceof FrontendMessage.FunctionCall call) {
             return fastPath.call(call.body());
         } else if (message instanceof FrontendMessage.Malformed malformed) {
+            if (malformed.type() == 'P' || malformed.type() == 'Q') {
+                // A later Bind must not run the statement that this one was to replace.
+                statements.remove("");
+            }
             throw malformed.error();
         }
         relay.flush();

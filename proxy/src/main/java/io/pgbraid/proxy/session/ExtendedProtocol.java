@@ -3,13 +3,13 @@ package io.pgbraid.proxy.session;
 import static java.util.Objects.requireNonNull;
 
 import io.pgbraid.cluster.Futures;
-import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.environment.Environment;
 import io.pgbraid.cluster.environment.SessionEnvironment;
 import io.pgbraid.cluster.pool.Leases;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.coordinator.driver.ClientStatement;
 import io.pgbraid.coordinator.driver.StatementRouter;
+import io.pgbraid.coordinator.run.SessionMemory;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.value.ResultFormats;
@@ -17,6 +17,7 @@ import io.pgbraid.rewriter.session.SessionCommand;
 import io.pgbraid.wire.BackendEncoder;
 import io.pgbraid.wire.FrontendMessage;
 import io.pgbraid.wire.FrontendMessage.Target;
+import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
@@ -29,7 +30,8 @@ final class ExtendedProtocol {
     private final Transaction transaction;
     private final Leases leases;
     private final SessionEnvironment environment;
-    private final Loop loop;
+    private final SessionMemory memory;
+    private final TextReader reader;
     private final Relay relay;
     private final CommandDispatcher commands;
     private final Statements statements;
@@ -42,7 +44,8 @@ final class ExtendedProtocol {
             Transaction transaction,
             Leases leases,
             SessionEnvironment environment,
-            Loop loop,
+            SessionMemory memory,
+            TextReader reader,
             Relay relay,
             CommandDispatcher commands,
             Statements statements,
@@ -50,7 +53,8 @@ final class ExtendedProtocol {
         this.transaction = transaction;
         this.leases = leases;
         this.environment = environment;
-        this.loop = loop;
+        this.memory = memory;
+        this.reader = reader;
         this.relay = relay;
         this.commands = commands;
         this.statements = statements;
@@ -73,6 +77,9 @@ final class ExtendedProtocol {
     }
 
     CompletableFuture<Void> parse(FrontendMessage.Parse parse) {
+        if (parse.name().isEmpty()) {
+            statements.remove("");
+        }
         if (environment.hasUnreportedChanges() && transaction.status() != Transaction.Status.FAILED) {
             // An earlier message may have changed how text is read.
             return relay.drain()
@@ -85,12 +92,19 @@ final class ExtendedProtocol {
     private CompletableFuture<Void> parseIn(Environment current, FrontendMessage.Parse parse) {
         Supplier<ClientStatement> reading =
                 () -> ClientStatement.parse(parse.sql(), parse.parameterTypes(), current.scope());
-        return StatementRouter.isLong(parse.sql())
-                ? loop.offload(reading).thenCompose(statement -> accept(parse.name(), statement))
-                : accept(parse.name(), reading.get());
+        if (StatementRouter.isLong(parse.sql())) {
+            return reader.readLong(parse.sql(), () -> List.of(reading.get()))
+                    .thenCompose(read -> accept(parse.name(), read.get(0)));
+        }
+        ClientStatement statement = reading.get();
+        if (memory.message() != null) {
+            reader.count(parse.sql(), List.of(statement.text()));
+        }
+        return accept(parse.name(), statement);
     }
 
     private CompletableFuture<Void> accept(String name, ClientStatement statement) {
+        statement.chargeTo(memory.message());
         if (!name.isEmpty()) {
             return define(name, statement);
         }
@@ -111,6 +125,7 @@ final class ExtendedProtocol {
 
     CompletableFuture<Void> bind(FrontendMessage.Bind bind) {
         ClientStatement statement = statements.get(bind.statement());
+        memory.nextStatement(statement.charge());
         PendingParse parse = unanswered == null ? PendingParse.NONE : new PendingParse(true);
         unanswered = null;
         portals.makeRoomFor(bind.portal());

@@ -4,9 +4,11 @@ import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.environment.SessionEnvironment;
+import io.pgbraid.cluster.notify.Listening;
 import io.pgbraid.cluster.pool.Leases;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.coordinator.driver.StatementDriver;
+import io.pgbraid.coordinator.run.SessionMemory;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.wire.BackendEncoder;
 import io.pgbraid.wire.FrontendMessage;
@@ -22,6 +24,8 @@ final class MessageLoop {
     private final Transaction transaction;
     private final Leases leases;
     private final SessionEnvironment environment;
+    private final Listening listening;
+    private final SessionMemory memory;
     private final ClientChannel client;
     private final Relay relay;
     private final StatementDriver driver;
@@ -53,6 +57,8 @@ final class MessageLoop {
             Transaction transaction,
             Leases leases,
             SessionEnvironment environment,
+            Listening listening,
+            SessionMemory memory,
             ClientChannel client,
             Relay relay,
             StatementDriver driver,
@@ -61,6 +67,8 @@ final class MessageLoop {
         this.transaction = transaction;
         this.leases = leases;
         this.environment = environment;
+        this.listening = listening;
+        this.memory = memory;
         this.client = client;
         this.relay = relay;
         this.driver = driver;
@@ -168,6 +176,7 @@ final class MessageLoop {
             return first;
         }
         client.consume();
+        memory.nextMessage(relay.isIdle());
         messages++;
         if (message instanceof FrontendMessage.CopyData
                 || message instanceof FrontendMessage.CopyDone
@@ -208,13 +217,26 @@ final class MessageLoop {
 
     private CompletableFuture<Void> settle() {
         return guarded(() -> transaction.endRequest(relay.hasFailed()))
-                .thenCompose(
-                        ignored -> environment.hasUnreportedChanges() && !stopped ? learnSettings() : Futures.done())
+                .thenCompose(ignored -> listening.isInUse() && !stopped ? settleListening() : learnSettings())
                 .thenRun(this::ready);
+    }
+
+    /** A block that no node has joined, as after COMMIT AND CHAIN, gets no notifications but does not hold a LISTEN up. */
+    private CompletableFuture<Void> settleListening() {
+        if (transaction.status() == Transaction.Status.IDLE) {
+            return listening.settle(this::learnSettings).thenCompose(ignored -> listening.sendCommitted());
+        }
+        return transaction.participants().isEmpty()
+                        && !transaction.keptSnapshot().isTaken()
+                ? listening.settle(this::learnSettings)
+                : learnSettings();
     }
 
     /** Outside a block a failure here is no failure of the client's request, and is met again at its next one. */
     private CompletableFuture<Void> learnSettings() {
+        if (!environment.hasUnreportedChanges() || stopped) {
+            return Futures.done();
+        }
         return Futures.attempt(environment::update).exceptionallyCompose(failure -> {
             if (transaction.status() != Transaction.Status.BLOCK) {
                 return Futures.done();
@@ -226,6 +248,7 @@ final class MessageLoop {
 
     private void ready() {
         relay.endRequest();
+        memory.endRequest();
         transaction.tables().endRequest();
 
         Map<String, String> current = environment.latest().reported();

@@ -2,6 +2,7 @@ package io.pgbraid.proxy.session;
 
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 
+import io.pgbraid.coordinator.driver.ClientStatement;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.wire.FrontendMessage;
 import java.util.Set;
@@ -14,7 +15,11 @@ final class PauseExemptions {
     private PauseExemptions() {}
 
     /** Whether a request that starts with this message goes ahead. */
-    static boolean cover(FrontendMessage message) {
+    static boolean cover(FrontendMessage message, Statements statements) {
+        if (message instanceof FrontendMessage.Bind bind) {
+            ClientStatement prepared = statements.find(bind.statement());
+            return prepared != null && isCommand(prepared.sql());
+        }
         if (message instanceof FrontendMessage.Query query) {
             return isCommand(query.sql());
         }

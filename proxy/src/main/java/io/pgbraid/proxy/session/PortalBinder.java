@@ -134,7 +134,12 @@ final class PortalBinder {
     /** For a command. The action need not wait for what is outstanding, unless it drains the relay itself. */
     CompletableFuture<Void> bindCommand(
             Binding binding, Description description, Supplier<CompletableFuture<String>> action) {
-        add(binding, description, new CommandPortal(relay, metrics, binding, description, action));
+        return bind(binding, description, new CommandPortal(relay, metrics, binding, description, action));
+    }
+
+    /** For a portal that lives in the proxy, and does nothing before its Execute. */
+    CompletableFuture<Void> bind(Binding binding, Description description, Portal portal) {
+        add(binding, description, portal);
         confirm(binding);
         return Futures.done();
     }

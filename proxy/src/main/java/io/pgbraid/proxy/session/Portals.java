@@ -1,8 +1,10 @@
 package io.pgbraid.proxy.session;
 
 import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.coordinator.run.SessionMemory;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.rewriter.budget.Charge;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
@@ -15,13 +17,15 @@ final class Portals {
     private static final int MAX_PORTALS = 10_000;
 
     private final Transaction transaction;
+    private final SessionMemory memory;
     private final Map<String, Entry> byName = new HashMap<>();
     private boolean taskCursors;
 
     /** A held cursor has the serial 0 once its transaction has committed. */
-    private record Entry(Portal portal, long serial, boolean held) {}
+    private record Entry(Portal portal, long serial, boolean held, List<Charge> charges) {}
 
-    Portals(Transaction transaction) {
+    Portals(Transaction transaction, SessionMemory memory) {
+        this.memory = memory;
         this.transaction = transaction;
     }
 
@@ -49,6 +53,8 @@ final class Portals {
             throw new PgException(
                     SqlState.CONFIGURATION_LIMIT_EXCEEDED,
                     "a session can have at most " + MAX_PORTALS + " portals and cursors open");
+        } else {
+            memory.keepMessage();
         }
     }
 
@@ -59,16 +65,23 @@ final class Portals {
 
     void add(String name, Portal portal, boolean held) {
         taskCursors |= portal instanceof TaskCursorPortal;
-        byName.put(name, new Entry(portal, transaction.savepoints().serial(), held));
+        release(byName.put(name, new Entry(portal, transaction.savepoints().serial(), held, memory.holdForPortal())));
     }
 
     /** Drops one that a statement closes on its node. */
     void forget(String name) {
-        byName.remove(name);
+        release(byName.remove(name));
+    }
+
+    private static void release(@Nullable Entry entry) {
+        if (entry != null) {
+            entry.charges().forEach(Charge::release);
+        }
     }
 
     void close(String name) {
         Entry entry = byName.remove(name);
+        release(entry);
         if (entry != null) {
             entry.portal().close(false);
         }
@@ -89,7 +102,7 @@ final class Portals {
     void transactionEnded(boolean committed) {
         taskCursors = false;
         if (committed) {
-            byName.replaceAll((name, entry) -> new Entry(entry.portal(), 0, entry.held()));
+            byName.replaceAll((name, entry) -> new Entry(entry.portal(), 0, entry.held(), entry.charges()));
         } else {
             closeSince(0);
         }
@@ -101,6 +114,7 @@ final class Portals {
         }
         List<Entry> closing = new ArrayList<>(1);
         byName.values().removeIf(entry -> doomed.test(entry) && closing.add(entry));
+        closing.forEach(Portals::release);
         closing.forEach(entry -> entry.portal().close(transactionEnds));
     }
 }

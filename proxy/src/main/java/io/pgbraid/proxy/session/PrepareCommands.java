@@ -175,7 +175,13 @@ final class PrepareCommands {
         if (!analysis.relations().isEmpty() || analysis.route(text, binding.parameters()) instanceof Route.Refused) {
             throw PgException.refusal("an argument of EXECUTE cannot read tables", hint);
         }
-        if (Stream.of(Effect.CHANGES_SETTINGS, Effect.LEAVES_STATE, Effect.SESSION_LOCKS, Effect.RELOADS)
+        if (Stream.of(
+                        Effect.CHANGES_SETTINGS,
+                        Effect.LEAVES_STATE,
+                        Effect.SESSION_LOCKS,
+                        Effect.RELEASES_LOCKS,
+                        Effect.LISTENS,
+                        Effect.RELOADS)
                 .anyMatch(analysis.sessionEffects()::contains)) {
             throw PgException.refusal(
                     "an argument of EXECUTE cannot change the state of the session or the server", hint);

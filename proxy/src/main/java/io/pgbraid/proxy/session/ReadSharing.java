@@ -168,7 +168,7 @@ final class ReadSharing {
             plansAllowed =
                     ProxySetting.QUERY_MODE.valueIn(environment.settings()).equals("auto");
         }
-        return allowed && !handedBack && transaction.isUntouched() && !leases.isPinning() && relay.isIdle();
+        return allowed && !handedBack && transaction.isUntouched() && !leases.needsOwnPrimary() && relay.isIdle();
     }
 
     private ReadRequest request(

@@ -9,6 +9,7 @@ import io.pgbraid.coordinator.driver.RoutedStatement;
 import io.pgbraid.coordinator.driver.Submission;
 import io.pgbraid.coordinator.driver.Wait;
 import io.pgbraid.coordinator.run.SessionEffects;
+import io.pgbraid.coordinator.run.SessionMemory;
 import io.pgbraid.coordinator.run.SideEffects;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.value.Parameter;
@@ -31,6 +32,7 @@ final class RelayBinder {
     private final ReadSharing sharing;
     private final SessionEffects effects;
     private final Router router;
+    private final SessionMemory memory;
 
     RelayBinder(
             Transaction transaction,
@@ -39,7 +41,9 @@ final class RelayBinder {
             RelayedPortal.Maker maker,
             ReadSharing sharing,
             SessionEffects effects,
-            Router router) {
+            Router router,
+            SessionMemory memory) {
+        this.memory = memory;
         this.transaction = transaction;
         this.client = client;
         this.gate = gate;
@@ -70,6 +74,7 @@ final class RelayBinder {
         if (!transaction.clock().isPinned()) {
             return new Outcome.Blocked(Wait.CLOCK, transaction.clock()::pin);
         }
+        memory.expectTree(binding.statement().text(), List.of());
         ClientStatement pinned = binding.statement().withPinnedTime(router, routed.environment());
         return bindOn(node, binding.with(pinned, binding.parameters()), sessionEffects, retry);
     }

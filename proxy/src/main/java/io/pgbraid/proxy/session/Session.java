@@ -7,6 +7,7 @@ import io.netty.channel.EventLoop;
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.deadlock.WaitingSession;
 import io.pgbraid.cluster.environment.SessionEnvironment;
+import io.pgbraid.cluster.notify.Listening;
 import io.pgbraid.cluster.pool.ConnectionOwner;
 import io.pgbraid.cluster.pool.Leases;
 import io.pgbraid.cluster.pool.NodeConnection;
@@ -17,6 +18,7 @@ import io.pgbraid.cluster.transaction.TablesInUse;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.cluster.transaction.TransactionListener;
 import io.pgbraid.coordinator.driver.StatementDriver;
+import io.pgbraid.coordinator.run.SessionMemory;
 import io.pgbraid.coordinator.run.SessionSequences;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
@@ -24,6 +26,8 @@ import io.pgbraid.metadata.catalog.Reshaping;
 import io.pgbraid.metadata.store.Traffic;
 import io.pgbraid.wire.BackendEncoder;
 import io.pgbraid.wire.FrontendMessage;
+import io.pgbraid.wire.Outbox;
+import java.nio.charset.Charset;
 import java.time.Instant;
 import java.util.List;
 import java.util.Optional;
@@ -41,8 +45,11 @@ public final class Session {
     private final Leases leases;
     private final Transaction transaction;
     private final SessionEnvironment environment;
+    private final Listening listening;
+    private final SessionMemory memory;
     private final SessionSequences sequences;
     private final Relay relay;
+    private final Statements statements;
     private final Portals portals;
     private final TaskOutput output;
     private final StatementDriver driver;
@@ -75,8 +82,11 @@ public final class Session {
             Leases leases,
             Transaction transaction,
             SessionEnvironment environment,
+            Listening listening,
+            SessionMemory memory,
             SessionSequences sequences,
             Relay relay,
+            Statements statements,
             Portals portals,
             TaskOutput output,
             StatementDriver driver,
@@ -91,8 +101,11 @@ public final class Session {
         this.leases = parts.leases();
         this.transaction = parts.transaction();
         this.environment = parts.environment();
+        this.listening = parts.listening();
+        this.memory = parts.memory();
         this.sequences = parts.sequences();
         this.relay = parts.relay();
+        this.statements = parts.statements();
         this.portals = parts.portals();
         this.output = parts.output();
         this.driver = parts.driver();
@@ -137,6 +150,9 @@ public final class Session {
     /** Stops what the proxy itself is running. What runs on a node is the caller's to cancel. */
     private void stopInProxy(PgException cause) {
         relay.explainCancel(cause);
+        if (cause.retryCause() == null) {
+            memory.stop(cause);
+        }
         driver.interrupt(cause);
         sharing.withdraw();
     }
@@ -294,7 +310,12 @@ public final class Session {
     }
 
     /** What the parts tell the session. */
-    final class Events implements ClientChannel.Listener, MessageLoop.Lifecycle, ConnectionOwner, TransactionListener {
+    final class Events
+            implements ClientChannel.Listener,
+                    MessageLoop.Lifecycle,
+                    ConnectionOwner,
+                    TransactionListener,
+                    Listening.Recipient {
         void interrupt(PgException cause) {
             Session.this.interrupt(cause);
         }
@@ -308,6 +329,7 @@ public final class Session {
         @Override
         public void writable() {
             leases.held().forEach(connection -> connection.setClientKeepsUp(true));
+            listening.deliver();
             messages.pump();
         }
 
@@ -318,12 +340,13 @@ public final class Session {
 
         @Override
         public boolean holdsBack(FrontendMessage message) {
-            return pause != null && messages.isBetweenTransactions() && !PauseExemptions.cover(message);
+            return pause != null && messages.isBetweenTransactions() && !PauseExemptions.cover(message, statements);
         }
 
         @Override
         public void ready() {
             sharing.endRequest();
+            listening.deliver();
             if (pause != null && messages.isBetweenTransactions()) {
                 pause.complete(null);
             }
@@ -341,7 +364,11 @@ public final class Session {
         public void stopped() {
             transaction.rollBack().thenRun(() -> {
                 portals.closeNamed();
+                portals.close("");
+                statements.removeAll();
+                memory.close();
                 leases.close(DISCONNECTED);
+                listening.close();
                 ended.complete(null);
             });
         }
@@ -366,14 +393,48 @@ public final class Session {
 
         @Override
         public void notification(NodeConnection connection, byte[] body) {
-            client.interject(outbox -> outbox.message('A', body));
-            relay.holdBackIfClientIsSlow(connection);
+            listening.heardOn(connection, body);
+        }
+
+        @Override
+        public void serving(NodeConnection connection) {
+            listening.serving(connection);
+        }
+
+        @Override
+        public CompletableFuture<Void> leaving(NodeConnection connection) {
+            return listening.leaving(connection);
+        }
+
+        @Override
+        public boolean isListening() {
+            return listening.hasChannels();
+        }
+
+        @Override
+        public boolean isReady() {
+            return messages.isBetweenTransactions() && client.isWritable();
+        }
+
+        @Override
+        public CompletableFuture<Void> caughtUp() {
+            return client.writable();
+        }
+
+        @Override
+        public Outbox outbox() {
+            return client.outbox();
+        }
+
+        @Override
+        public Charset charset() {
+            return relay.charset();
         }
 
         @Override
         public void lost(NodeConnection connection, PgException error) {
             if (leases.isPinned(connection) || error.sqlState().equals(SqlState.IDLE_IN_TRANSACTION_SESSION_TIMEOUT)) {
-                // The session cannot go on without its temporary tables, locks and listeners.
+                // The session cannot go on without its temporary tables and locks.
                 terminate(error);
             } else if (transaction.participants().all().stream()
                     .anyMatch(participant -> participant.connection() == connection)) {

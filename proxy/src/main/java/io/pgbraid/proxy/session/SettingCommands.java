@@ -7,6 +7,7 @@ import io.pgbraid.cluster.settings.ProxySetting;
 import io.pgbraid.cluster.settings.Setting;
 import io.pgbraid.cluster.settings.Settings;
 import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.coordinator.run.SessionMemory;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.value.TransactionModes;
 import io.pgbraid.rewriter.session.SessionCommand;
@@ -22,9 +23,11 @@ final class SettingCommands {
     private final Transaction transaction;
     private final SessionEnvironment environment;
     private final Settings startup;
+    private final SessionMemory memory;
 
     /** RESET goes back to what the client gave at start-up, which a pooled connection knows nothing of. */
-    SettingCommands(Transaction transaction, SessionEnvironment environment, Settings startup) {
+    SettingCommands(Transaction transaction, SessionEnvironment environment, Settings startup, SessionMemory memory) {
+        this.memory = memory;
         this.transaction = transaction;
         this.environment = environment;
         this.startup = startup;
@@ -131,6 +134,8 @@ final class SettingCommands {
 
     private CompletableFuture<Void> record(
             String subject, List<String> commands, boolean local, UnaryOperator<Settings> change) {
+        memory.keepSettings(
+                change.apply(transaction.settings().state().effective()).size());
         return Futures.inTurn(
                         commands,
                         sql -> transaction.settings().runEverywhere(commands.size() == 1 ? subject : sql, sql))

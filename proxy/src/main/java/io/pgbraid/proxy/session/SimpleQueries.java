@@ -3,7 +3,6 @@ package io.pgbraid.proxy.session;
 import static java.util.Objects.requireNonNull;
 
 import io.pgbraid.cluster.Futures;
-import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.environment.SessionEnvironment;
 import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.cluster.settings.Encodings;
@@ -14,6 +13,7 @@ import io.pgbraid.coordinator.driver.QueryRoute;
 import io.pgbraid.coordinator.driver.StatementDriver;
 import io.pgbraid.coordinator.driver.StatementRouter;
 import io.pgbraid.coordinator.driver.Submission;
+import io.pgbraid.coordinator.run.SessionMemory;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.ResultFormats;
@@ -21,9 +21,11 @@ import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.session.SessionCommand;
 import io.pgbraid.wire.BackendEncoder;
+import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
+import java.util.Queue;
 import java.util.concurrent.CompletableFuture;
 
 /** Runs Query messages. One that a single node can run is relayed whole; any other goes statement by statement. */
@@ -31,7 +33,8 @@ final class SimpleQueries {
 
     private final Transaction transaction;
     private final SessionEnvironment environment;
-    private final Loop loop;
+    private final SessionMemory memory;
+    private final TextReader reader;
     private final Relay relay;
     private final StatementDriver driver;
     private final QueryRelay whole;
@@ -41,7 +44,8 @@ final class SimpleQueries {
     SimpleQueries(
             Transaction transaction,
             SessionEnvironment environment,
-            Loop loop,
+            SessionMemory memory,
+            TextReader reader,
             Relay relay,
             StatementDriver driver,
             QueryRelay whole,
@@ -49,7 +53,8 @@ final class SimpleQueries {
             Portals portals) {
         this.transaction = transaction;
         this.environment = environment;
-        this.loop = loop;
+        this.memory = memory;
+        this.reader = reader;
         this.relay = relay;
         this.driver = driver;
         this.whole = whole;
@@ -61,27 +66,18 @@ final class SimpleQueries {
     CompletableFuture<Void> run(byte[] sql) {
         portals.close("");
         Scope scope = environment.latest().scope();
-        return StatementRouter.isLong(sql)
-                ? loop.offload(() -> Split.of(sql, scope)).thenCompose(split -> run(sql, split))
-                : run(sql, Split.of(sql, scope));
-    }
-
-    private record Split(String message, List<SqlText> statements) {
-        static Split of(byte[] sql, Scope scope) {
-            String message = Encodings.decode(sql, scope.charset());
-            return new Split(message, Lexer.split(message, scope.standardStrings()));
-        }
-    }
-
-    private CompletableFuture<Void> run(byte[] sql, Split split) {
-        String message = split.message();
-        List<SqlText> statements = split.statements();
-        if (statements.isEmpty()) {
-            relay.inTurn(BackendEncoder.EMPTY_QUERY);
-            return Futures.done();
-        }
         if (StatementRouter.isLong(sql)) {
-            return runInTurn(sql, message, statements);
+            return reader.readLong(sql, () -> {
+                        String message = Encodings.decode(sql, scope.charset());
+                        return parts(message, Lexer.split(message, scope.standardStrings()), scope);
+                    })
+                    .thenCompose(parts -> runInTurn(sql, parts));
+        }
+        String message = Encodings.decode(sql, scope.charset());
+        List<SqlText> statements = Lexer.split(message, scope.standardStrings());
+        reader.count(sql, statements);
+        if (statements.isEmpty()) {
+            return runInTurn(sql, List.of());
         }
         return driver.submit(new Submission.WholeQuery() {
             @Override
@@ -96,30 +92,42 @@ final class SimpleQueries {
 
             @Override
             public Outcome split() {
-                return new Outcome.Started(runInTurn(sql, message, statements));
+                return new Outcome.Started(runInTurn(sql, parts(message, statements, scope)));
             }
         });
     }
 
-    private CompletableFuture<Void> runInTurn(byte[] sql, String message, List<SqlText> texts) {
-        Scope scope = environment.latest().scope();
-        List<Binding> bindings = new ArrayList<>(texts.size());
+    private static List<ClientStatement> parts(String message, List<SqlText> texts, Scope scope) {
+        List<ClientStatement> parts = new ArrayList<>(texts.size());
         int counted = 0;
         int characters = 0;
         for (SqlText text : texts) {
             characters += message.codePointCount(counted, text.offset());
             counted = text.offset();
-            Binding.Origin origin = texts.size() == 1
+            parts.add(ClientStatement.part(text, characters, scope));
+        }
+        return parts;
+    }
+
+    private CompletableFuture<Void> runInTurn(byte[] sql, List<ClientStatement> parts) {
+        if (parts.isEmpty()) {
+            relay.inTurn(BackendEncoder.EMPTY_QUERY);
+            return Futures.done();
+        }
+        Queue<Binding> bindings = new ArrayDeque<>(parts.size());
+        for (ClientStatement part : parts) {
+            Binding.Origin origin = parts.size() == 1
                     ? Binding.Origin.SOLE
-                    : bindings.size() < texts.size() - 1 ? Binding.Origin.EARLIER : Binding.Origin.LAST;
-            bindings.add(new Binding(
-                    "", ClientStatement.part(text, characters, scope), List.of(), ResultFormats.TEXT, origin));
+                    : bindings.size() < parts.size() - 1 ? Binding.Origin.EARLIER : Binding.Origin.LAST;
+            bindings.add(new Binding("", part, List.of(), ResultFormats.TEXT, origin));
         }
         boolean commitsEarly = bindings.stream()
                 .anyMatch(binding -> binding.origin() == Binding.Origin.EARLIER
                         && binding.statement().command() instanceof SessionCommand.Commit);
+        // A statement that has run is let go, with the analysis and the rewritten texts that it has gathered.
         return (commitsEarly ? checkSyntax(sql) : Futures.done())
-                .thenCompose(ignored -> Futures.inTurn(bindings, this::runOne));
+                .thenCompose(
+                        ignored -> Futures.repeatWhile(() -> !bindings.isEmpty(), () -> runOne(bindings.remove())));
     }
 
     /** PostgreSQL runs none of a message that has a syntax error anywhere, and a commit could not be taken back. */
@@ -146,6 +154,7 @@ final class SimpleQueries {
             return relay.drain();
         }
         portals.close("");
+        memory.nextStatement(null);
         transaction.waits().nextTurn();
         return commands.bind(binding).thenCompose(ignored -> {
             Portal portal = requireNonNull(portals.find(""));

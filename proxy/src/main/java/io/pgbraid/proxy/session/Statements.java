@@ -1,8 +1,10 @@
 package io.pgbraid.proxy.session;
 
 import io.pgbraid.coordinator.driver.ClientStatement;
+import io.pgbraid.coordinator.run.SessionMemory;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.rewriter.budget.Charge;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -13,11 +15,18 @@ final class Statements {
     private static final long MAX_BYTES = 256L << 20;
 
     private final int limit;
+    private final SessionMemory memory;
     private final Map<String, ClientStatement> byName = new HashMap<>();
     private long bytes;
 
-    Statements(int limit) {
+    Statements(int limit, SessionMemory memory) {
+        this.memory = memory;
         this.limit = limit;
+    }
+
+    @Nullable
+    ClientStatement find(String name) {
+        return byName.get(name);
     }
 
     ClientStatement get(String name) {
@@ -47,14 +56,27 @@ final class Statements {
             throw new PgException(SqlState.CONFIGURATION_LIMIT_EXCEEDED, "too many prepared statements in one session")
                     .withHint("Close those that are no longer needed, or raise max_prepared_statements.");
         }
+        Charge own = statement.charge() == null ? memory.chargeFor(statement.sql(), statement.text()) : null;
+        if (own != null) {
+            statement.chargeTo(own);
+        }
         statement.markReusable();
         restore(name, statement);
+        if (own != null) {
+            own.release();
+        }
     }
 
     @Nullable
     ClientStatement remove(String name) {
         ClientStatement removed = byName.remove(name);
-        bytes -= removed == null ? 0 : removed.text().text().length();
+        if (removed != null) {
+            bytes -= removed.text().text().length();
+            Charge charge = removed.charge();
+            if (charge != null) {
+                charge.release();
+            }
+        }
         return removed;
     }
 
@@ -63,9 +85,18 @@ final class Statements {
         remove(name);
         byName.put(name, statement);
         bytes += statement.text().text().length();
+        Charge charge = statement.charge();
+        if (charge != null) {
+            charge.hold();
+        }
     }
 
     void removeNamed() {
         List.copyOf(byName.keySet()).stream().filter(name -> !name.isEmpty()).forEach(this::remove);
+    }
+
+    void removeAll() {
+        removeNamed();
+        remove("");
     }
 }

@@ -11,6 +11,7 @@ import io.pgbraid.cluster.snapshot.CommitBarrier;
 import io.pgbraid.coordinator.query.Queries;
 import io.pgbraid.executor.run.ByteMerge;
 import io.pgbraid.executor.run.QueryExecution;
+import io.pgbraid.metadata.CacheBudget;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.value.Parameter;
@@ -32,17 +33,19 @@ import org.jspecify.annotations.Nullable;
 public final class SharedReads {
 
     private static final long TICK_MILLIS = 10;
-    private static final int MAX_SHAPES = 4096;
+
     private static final int MAX_TOKENS = 2048;
     private static final int MAX_CHARACTERS = 16 * 1024;
-    private static final long MAX_SHAPE_CHARACTERS = 2L << 20;
+    private static final int SHAPE_BYTES = 1024;
+    private static final int BYTES_PER_CHARACTER = 12;
 
     private final Loop loop;
     private final BatchServices services;
     private final Queries queries;
     private final Map<ShapeKey, Optional<ReadShape>> shapes = new HashMap<>();
     private final Map<Lane, ReadQueue> lanes = new HashMap<>();
-    private long shapeCharacters;
+    private final long maxShapeBytes;
+    private long shapeBytes;
     private boolean ticking;
 
     private record ShapeKey(String fingerprint, String context) {}
@@ -51,7 +54,14 @@ public final class SharedReads {
     record Destination(NodeId node, OidMap oids, boolean describes) {}
 
     public SharedReads(
-            Loop loop, Pools pools, OidMaps oidMaps, InDoubtCommits doubts, CommitBarrier barrier, Queries queries) {
+            Loop loop,
+            Pools pools,
+            OidMaps oidMaps,
+            InDoubtCommits doubts,
+            CommitBarrier barrier,
+            Queries queries,
+            CacheBudget budget) {
+        this.maxShapeBytes = budget.bytesFor(CacheBudget.Purpose.SHARED_READS);
         this.loop = loop;
         this.services = new BatchServices(loop.events(), pools, oidMaps, doubts, barrier);
         this.queries = queries;
@@ -135,11 +145,12 @@ public final class SharedReads {
                 new ShapeKey(statement.fingerprint(), request.environment().context());
         Optional<ReadShape> known = shapes.get(key);
         if (known == null) {
-            shapeCharacters += statement.text().length();
-            if (shapes.size() >= MAX_SHAPES || shapeCharacters > MAX_SHAPE_CHARACTERS) {
+            int bytes = SHAPE_BYTES + BYTES_PER_CHARACTER * statement.text().length();
+            if (shapeBytes + bytes > maxShapeBytes) {
                 shapes.clear();
-                shapeCharacters = 0;
+                shapeBytes = 0;
             }
+            shapeBytes += bytes;
             known = ReadForm.of(statement, request.environment().scope()).map(ReadShape::new);
             shapes.put(key, known);
         }

@@ -31,7 +31,7 @@ public final class WireTarget {
     }
 
     private static List<String> decode(byte[] input, int chunkSize) {
-        FrontendDecoder decoder = new FrontendDecoder(LARGEST_MESSAGE);
+        FrontendDecoder decoder = new FrontendDecoder(LARGEST_MESSAGE, 16, (size, bytes) -> {});
         Inbox inbox = new Inbox();
         List<String> events = new ArrayList<>();
         try {

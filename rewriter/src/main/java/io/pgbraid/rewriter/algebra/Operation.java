@@ -1,6 +1,6 @@
 package io.pgbraid.rewriter.algebra;
 
-import io.pgbraid.rewriter.WorkLimit;
+import io.pgbraid.rewriter.budget.WorkLimit;
 import io.pgbraid.rewriter.physical.ColumnType;
 import java.util.ArrayList;
 import java.util.List;

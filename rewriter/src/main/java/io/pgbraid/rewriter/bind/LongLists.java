@@ -1,9 +1,9 @@
 package io.pgbraid.rewriter.bind;
 
 import io.pgbraid.metadata.catalog.KeyType;
-import io.pgbraid.rewriter.WorkLimit;
 import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Scalars;
+import io.pgbraid.rewriter.budget.WorkLimit;
 import io.pgbraid.rewriter.key.ArrayKeys;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;

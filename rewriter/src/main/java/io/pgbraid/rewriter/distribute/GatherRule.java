@@ -1,9 +1,9 @@
 package io.pgbraid.rewriter.distribute;
 
-import io.pgbraid.rewriter.WorkLimit;
 import io.pgbraid.rewriter.algebra.Gather;
 import io.pgbraid.rewriter.algebra.Locus;
 import io.pgbraid.rewriter.algebra.Relations;
+import io.pgbraid.rewriter.budget.WorkLimit;
 import java.util.List;
 import java.util.Optional;
 import org.apache.calcite.plan.RelOptRule;

@@ -62,6 +62,7 @@ public final class BuiltInEffects {
             case "currval", "lastval" -> effects.add(cause, Effect.RECALLS_SEQUENCES);
             case "set_config" -> effects.add(cause, Effect.CHANGES_SETTINGS);
             case "pg_reload_conf" -> effects.add(cause, Effect.RELOADS);
+            case "pg_listening_channels" -> effects.add(cause, Effect.NEEDS_HOME);
             case "pg_notify" -> effects.add(cause, Effect.NEEDS_HOME, Effect.NOTIFIES, Effect.WRITES);
             default -> {
                 if (isTimeFunction(name)) {
@@ -70,7 +71,9 @@ public final class BuiltInEffects {
                     effects.add(
                             cause,
                             Effect.NEEDS_HOME,
-                            name.contains("_xact_") ? Effect.NEEDS_HOME : Effect.SESSION_LOCKS);
+                            name.contains("_xact_")
+                                    ? Effect.NEEDS_HOME
+                                    : name.contains("_unlock") ? Effect.RELEASES_LOCKS : Effect.SESSION_LOCKS);
                 } else if (name.startsWith("lo_") || name.equals("loread") || name.equals("lowrite")) {
                     effects.add(cause, Effect.NEEDS_HOME, Effect.WRITES);
                 } else {

@@ -76,7 +76,7 @@ final class CommandUses {
             uses.add("changes a setting", Effect.CHANGES_SETTINGS);
             settingName(statement).ifPresent(uses::addSetting);
         } else if (statement instanceof SessionStatement.Listen) {
-            uses.add("uses LISTEN", Effect.NEEDS_HOME, Effect.SESSION_LOCKS, Effect.NOTIFIES);
+            uses.add("uses LISTEN", Effect.NEEDS_HOME, Effect.LISTENS, Effect.NOTIFIES);
         } else if (statement instanceof SessionStatement.Prepare) {
             uses.add("prepares a statement", Effect.LEAVES_STATE);
         } else if (statement instanceof SessionStatement.Execute && uses.hasFixedLiterals()) {

@@ -75,8 +75,12 @@ public enum Effect {
     RELOADS,
     /** Makes or reads a logical replication slot. */
     LOGICAL_SLOT,
-    /** May take or release an advisory lock that outlives the transaction. */
+    /** May take an advisory lock that outlives the transaction. */
     SESSION_LOCKS,
+    /** May release one. */
+    RELEASES_LOCKS,
+    /** May run LISTEN or UNLISTEN. */
+    LISTENS,
     NOTIFIES,
     /** Uses NOTIFY or a temporary object, so the home node cannot prepare the transaction. */
     UNPREPARABLE,
@@ -96,6 +100,8 @@ public enum Effect {
             UNSEEN_CODE,
             RELOADS,
             SESSION_LOCKS,
+            RELEASES_LOCKS,
+            LISTENS,
             UNPREPARABLE,
             NEEDS_SCHEMA_WATCH,
             CHANGES_TEMPORARY_OBJECTS,

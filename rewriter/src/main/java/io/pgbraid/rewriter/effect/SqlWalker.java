@@ -3,7 +3,7 @@ package io.pgbraid.rewriter.effect;
 import static java.util.Objects.requireNonNull;
 
 import io.pgbraid.metadata.catalog.Trigger;
-import io.pgbraid.rewriter.WorkLimit;
+import io.pgbraid.rewriter.budget.WorkLimit;
 import io.pgbraid.rewriter.effect.ChangedSettings.Lifetime;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.syntax.Ddl;

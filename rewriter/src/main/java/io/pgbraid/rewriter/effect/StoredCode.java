@@ -3,6 +3,7 @@ package io.pgbraid.rewriter.effect;
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import com.github.benmanes.caffeine.cache.LoadingCache;
+import io.pgbraid.metadata.CacheBudget;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Policy;
 import io.pgbraid.metadata.catalog.Relation;
@@ -27,7 +28,7 @@ import java.util.stream.Stream;
 
 /** What the texts of the catalog use. That depends on no catalog, so a change of the schema parses only what is new. */
 final class StoredCode {
-    private static final long CACHE_BYTES = 16L << 20;
+    private static final long CACHE_BYTES = CacheBudget.WHOLE.bytesFor(CacheBudget.Purpose.STORED_CODE);
     private static final int ENTRY_BYTES = 512;
     private static final int BYTES_PER_USE = 160;
     private static final int CATALOGS_KEPT = 16;

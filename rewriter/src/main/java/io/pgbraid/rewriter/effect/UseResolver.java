@@ -10,7 +10,7 @@ import io.pgbraid.metadata.catalog.Trigger;
 import io.pgbraid.metadata.catalog.UserType;
 import io.pgbraid.metadata.catalog.View;
 import io.pgbraid.metadata.catalog.Volatility;
-import io.pgbraid.rewriter.WorkLimit;
+import io.pgbraid.rewriter.budget.WorkLimit;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;

@@ -40,6 +40,24 @@ public final class ArrayKeys {
         void add(ShardKey key, int from, int to);
     }
 
+    /** Keys take many times the memory of their text, so an array with too many counts as unusual. */
+    private static final class Collected implements Elements {
+        private static final long MOST = Runtime.getRuntime().maxMemory() / 1024;
+
+        private final List<ShardKey> keys = new ArrayList<>();
+
+        @Override
+        public void add(ShardKey key, int from, int to) {
+            if (keys.size() <= MOST) {
+                keys.add(key);
+            }
+        }
+
+        Optional<List<ShardKey>> all() {
+            return keys.size() <= MOST ? Optional.of(keys) : Optional.empty();
+        }
+    }
+
     private ArrayKeys() {}
 
     /** The OID of the array type, if keys can be read from it. */
@@ -64,15 +82,13 @@ public final class ArrayKeys {
         if (!parameter.binary()) {
             return textOf(parameter.type(), value, table, charset).flatMap(text -> ofText(text, table));
         }
-        List<ShardKey> keys = new ArrayList<>();
-        return readBinary(value, table, charset, (key, from, to) -> keys.add(key))
-                ? Optional.of(keys)
-                : Optional.empty();
+        Collected keys = new Collected();
+        return readBinary(value, table, charset, keys) ? keys.all() : Optional.empty();
     }
 
     static Optional<List<ShardKey>> ofText(String text, Placement.Sharded table) {
-        List<ShardKey> keys = new ArrayList<>();
-        return readText(text, table, (key, from, to) -> keys.add(key)) ? Optional.of(keys) : Optional.empty();
+        Collected keys = new Collected();
+        return readText(text, table, keys) ? keys.all() : Optional.empty();
     }
 
     /** For each node that owns an element, an array of its own, spelled as they were. Empty if the array is unusual. */

@@ -1,5 +1,6 @@
 package io.pgbraid.rewriter.lex;
 
+import io.pgbraid.rewriter.budget.WorkLimit;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
@@ -7,6 +8,9 @@ import java.util.List;
 /** Cuts text into statements. It never fails: what is malformed is for a node to report. */
 public final class Lexer {
     private static final int INITIAL_TOKENS = 16;
+
+    /** A lone short statement does not ask for its limit. */
+    private static final int UNCLAIMED_INTS = 256 * SqlText.STRIDE;
 
     private final String sql;
     private final boolean standardStrings;
@@ -61,6 +65,10 @@ public final class Lexer {
     private void add(TokenKind kind, int start, int end) {
         int at = size++ * SqlText.STRIDE;
         if (at == tokens.length) {
+            if (at >= UNCLAIMED_INTS) {
+                // The new array has twice the size, and the old one lives until it is copied.
+                WorkLimit.claim(3L * Integer.BYTES * at / 2);
+            }
             tokens = Arrays.copyOf(tokens, Math.max(at * 2, INITIAL_TOKENS * SqlText.STRIDE));
         }
         tokens[at] = kind.ordinal();
@@ -91,6 +99,10 @@ public final class Lexer {
 
     private void finishStatement(int end, List<SqlText> statements) {
         if (size > 0) {
+            if (!statements.isEmpty()) {
+                WorkLimit.claim(
+                        SqlText.STATEMENT_BYTES + (long) Integer.BYTES * Math.min(tokens.length, UNCLAIMED_INTS));
+            }
             statements.add(
                     new SqlText(sql.substring(statementStart, end), statementStart, tokens, size, standardStrings));
             tokens = new int[0];

@@ -11,6 +11,9 @@ public final class SqlText {
     /** Each token is stored as kind, start and end. */
     static final int STRIDE = 3;
 
+    /** The objects that a session makes for any statement, however short. */
+    static final int STATEMENT_BYTES = 512;
+
     private static final TokenKind[] KINDS = TokenKind.values();
     private static final char LITERAL_MARK = '\0';
 
@@ -45,6 +48,11 @@ public final class SqlText {
 
     public int size() {
         return size;
+    }
+
+    /** The memory that it takes in a session, apart from the copies of its text. */
+    public long tokenBytes() {
+        return STATEMENT_BYTES + (long) Integer.BYTES * tokens.length;
     }
 
     public boolean standardStrings() {

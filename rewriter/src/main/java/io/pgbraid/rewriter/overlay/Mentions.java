@@ -1,7 +1,7 @@
 package io.pgbraid.rewriter.overlay;
 
 import io.pgbraid.metadata.catalog.Scope;
-import io.pgbraid.rewriter.WorkLimit;
+import io.pgbraid.rewriter.budget.WorkLimit;
 import io.pgbraid.rewriter.effect.CommonTables;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.FromItem;

@@ -1,6 +1,7 @@
 package io.pgbraid.rewriter.plan;
 
 import com.github.benmanes.caffeine.cache.Cache;
+import io.pgbraid.metadata.CacheBudget;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.statistics.Statistics;
@@ -19,12 +20,14 @@ public final class Planner {
     private record Entry(Plan plan, List<Integer> parameterTypes) {}
 
     private final Statistics statistics;
-    private final Cache<String, LiftedLiterals.Sites> liftable =
-            PlanCaches.bounded((fingerprint, tokens) -> fingerprint.length());
-    private final Cache<Key, Entry> plans = PlanCaches.bounded(
-            (key, entry) -> key.fingerprint.length() + key.variant.kept().length());
+    private final Cache<String, LiftedLiterals.Sites> liftable;
+    private final Cache<Key, Entry> plans;
 
-    public Planner(Statistics statistics) {
+    public Planner(Statistics statistics, CacheBudget budget) {
+        liftable = PlanCaches.ofSites(budget, String::length);
+        plans = PlanCaches.bounded(
+                budget.bytesFor(CacheBudget.Purpose.READ_PLANS),
+                (key, entry) -> key.fingerprint.length() + key.variant.kept().length());
         this.statistics = statistics;
     }
 

@@ -2,10 +2,11 @@ package io.pgbraid.rewriter.route;
 
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
+import io.pgbraid.metadata.CacheBudget;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.Parameter;
-import io.pgbraid.rewriter.WorkLimit;
+import io.pgbraid.rewriter.budget.WorkLimit;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.effect.ServerCodeRule;
@@ -21,7 +22,7 @@ import org.jspecify.annotations.Nullable;
 
 /** The first tiers of a statement's way: it decides what can be relayed, and who takes the rest. Thread-safe. */
 public final class Router {
-    private static final long CACHE_BYTES = 32L << 20;
+    private static final long CACHE_BYTES = CacheBudget.WHOLE.bytesFor(CacheBudget.Purpose.ROUTES);
     private static final int ENTRY_BYTES = 1024;
     private static final int BYTES_PER_CHARACTER = 16;
 

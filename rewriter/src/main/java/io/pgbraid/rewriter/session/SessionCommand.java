@@ -63,6 +63,9 @@ public sealed interface SessionCommand {
     /** LISTEN or UNLISTEN. */
     record Listen() implements SessionCommand {}
 
+    /** One of pgbraid's own SHOW commands, or PAUSE, RESUME, RELOAD or KILL. */
+    record Console() implements SessionCommand {}
+
     /** A SELECT of nothing but one such call, whose argument, if it has one, is one token. */
     record BackendCall(BackendFunction function, int argumentToken) implements SessionCommand {}
 

@@ -37,7 +37,13 @@ public final class SessionCommands {
                     ? innerExecute(Parser.parseAny(text), text)
                     : null;
         }
+        if (text.is(0, "pause") || text.is(0, "resume") || text.is(0, "reload") || text.is(0, "kill")) {
+            return new SessionCommand.Console();
+        }
         SqlStatement tree = Parser.parseSessionStatement(text);
+        if (tree instanceof Utility.ShowListing) {
+            return new SessionCommand.Console();
+        }
         if (tree instanceof Unknown unknown && !unknown.firstWord().equals("show")) {
             return new SessionCommand.Malformed();
         }

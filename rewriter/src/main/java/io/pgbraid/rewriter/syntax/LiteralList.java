@@ -1,6 +1,6 @@
 package io.pgbraid.rewriter.syntax;
 
-import io.pgbraid.rewriter.WorkLimit;
+import io.pgbraid.rewriter.budget.WorkLimit;
 import io.pgbraid.rewriter.lex.TokenKind;
 import java.util.AbstractList;
 import java.util.List;

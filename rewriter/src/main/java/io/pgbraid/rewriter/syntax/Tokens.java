@@ -2,7 +2,7 @@ package io.pgbraid.rewriter.syntax;
 
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
-import io.pgbraid.rewriter.WorkLimit;
+import io.pgbraid.rewriter.budget.WorkLimit;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
 import java.util.ArrayList;
@@ -19,6 +19,9 @@ final class Tokens {
 
     /** A level of brackets takes the parser several stack frames, and a chain of operators takes it none. */
     private static final int NESTING_COST = 4;
+
+    /** Each span belongs to a node of the tree. This covers both, and what an analysis notes of the node. */
+    private static final int NODE_BYTES = 80;
 
     private final SqlText text;
     private final Span range;
@@ -38,6 +41,7 @@ final class Tokens {
     }
 
     private int[] matchBrackets() {
+        WorkLimit.claim(2L * Integer.BYTES * (range.to() - range.from()));
         int[] matched = new int[range.to() - range.from()];
         int[] open = new int[matched.length];
         int unclosed = 0;
@@ -90,7 +94,7 @@ final class Tokens {
     }
 
     Span since(int start) {
-        WorkLimit.step();
+        WorkLimit.claim(NODE_BYTES);
         return new Span(start, at);
     }
 

@@ -5,7 +5,7 @@ import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.NodeQuery;
-import io.pgbraid.rewriter.WorkLimit;
+import io.pgbraid.rewriter.budget.WorkLimit;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.locate.Pin;

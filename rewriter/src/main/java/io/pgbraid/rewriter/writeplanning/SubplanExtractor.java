@@ -3,7 +3,7 @@ package io.pgbraid.rewriter.writeplanning;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.value.Description;
-import io.pgbraid.rewriter.WorkLimit;
+import io.pgbraid.rewriter.budget.WorkLimit;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.effect.WriteTarget;

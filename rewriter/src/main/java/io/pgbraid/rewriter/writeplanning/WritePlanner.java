@@ -1,6 +1,7 @@
 package io.pgbraid.rewriter.writeplanning;
 
 import com.github.benmanes.caffeine.cache.Cache;
+import io.pgbraid.metadata.CacheBudget;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.lex.SqlText;
@@ -31,13 +32,16 @@ public final class WritePlanner {
             String sql, List<Integer> types, Scope scope, boolean needsHeldSnapshot, TextSettings settings) {}
 
     private final Router router;
-    private final Cache<Shape, BitSet> liftable = PlanCaches.bounded((shape, tokens) -> shape.fingerprint.length());
+    private final Cache<Shape, BitSet> liftable;
 
     /** The plans of one key differ in their assumptions, and the latest comes first. */
-    private final Cache<Key, List<WritePlan>> plans =
-            PlanCaches.bounded((key, variants) -> key.sql.length() * variants.size());
+    private final Cache<Key, List<WritePlan>> plans;
 
-    public WritePlanner(Router router) {
+    public WritePlanner(Router router, CacheBudget budget) {
+        liftable = PlanCaches.ofSites(budget, shape -> shape.fingerprint.length());
+        plans = PlanCaches.bounded(
+                budget.bytesFor(CacheBudget.Purpose.WRITE_PLANS),
+                (key, variants) -> key.sql.length() * variants.size());
         this.router = router;
     }
 

@@ -10,7 +10,8 @@ import io.pgbraid.metadata.catalog.Routine;
 import io.pgbraid.metadata.catalog.RoutineKind;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.catalog.Volatility;
-import io.pgbraid.rewriter.WorkLimit;
+import io.pgbraid.rewriter.budget.Charges;
+import io.pgbraid.rewriter.budget.WorkLimit;
 import io.pgbraid.rewriter.lex.Lexer;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -93,7 +94,7 @@ class CallGraphTest {
         IntStream.range(0, 5000).forEach(tenant -> catalog.unsharded("tenant" + tenant + ".visits", "id int"));
         Scope scope = scope(catalog);
 
-        assertThat(WorkLimit.within(Duration.ofSeconds(5), () -> callOf("visit", scope))
+        assertThat(WorkLimit.within(Charges.lasting(Duration.ofSeconds(5)), () -> callOf("visit", scope))
                         .relations())
                 .hasSize(5000);
     }

@@ -2,6 +2,7 @@ package io.pgbraid.rewriter.plan;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.pgbraid.metadata.CacheBudget;
 import io.pgbraid.rewriter.distribute.Shipping;
 import io.pgbraid.rewriter.golden.GoldenPlans;
 import io.pgbraid.rewriter.golden.RecordedCluster;
@@ -63,7 +64,7 @@ class GoldenColocationTest {
                 cluster.scope(),
                 List.of(),
                 new PlanOptions(true, Shipping.NEVER));
-        return new Planner(cluster.statistics())
+        return new Planner(cluster.statistics(), CacheBudget.WHOLE)
                         .planAsWritten(request, cluster.describer())
                         .plan()
                         .root()

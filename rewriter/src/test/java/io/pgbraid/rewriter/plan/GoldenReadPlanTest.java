@@ -1,5 +1,6 @@
 package io.pgbraid.rewriter.plan;
 
+import io.pgbraid.metadata.CacheBudget;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.explain.ExplainText;
@@ -46,7 +47,7 @@ class GoldenReadPlanTest {
             return List.of(
                     "Route: one node", "Node: " + scope.catalog().node(node).name());
         }
-        BoundPlan bound = new Planner(cluster.statistics())
+        BoundPlan bound = new Planner(cluster.statistics(), CacheBudget.WHOLE)
                 .planAsWritten(
                         new PlanRequest(query, scope, List.of(), new PlanOptions(true, mode.shipping())),
                         cluster.describer());

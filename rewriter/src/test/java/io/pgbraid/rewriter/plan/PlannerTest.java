@@ -3,6 +3,7 @@ package io.pgbraid.rewriter.plan;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.pgbraid.metadata.CacheBudget;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.CatalogBuilder;
@@ -37,7 +38,7 @@ class PlannerTest {
         throw new AssertionError("asked a node about " + probe);
     };
 
-    private final Planner planner = new Planner(Statistics.NONE);
+    private final Planner planner = new Planner(Statistics.NONE, CacheBudget.WHOLE);
 
     private static PlanRequest request(String sql, Catalog catalog) {
         Scope scope = new Scope(catalog, "postgres", List.of("pg_catalog", "public"), Set.of(), UTF_8, true);
@@ -113,7 +114,8 @@ class PlannerTest {
 
     @Test
     void looksUpForFewRowsAndShipsForMany() {
-        Planner informed = new Planner(table -> Optional.of(new TableStatistics(1_000_000, 0, Map.of())));
+        Planner informed =
+                new Planner(table -> Optional.of(new TableStatistics(1_000_000, 0, Map.of())), CacheBudget.WHOLE);
         Function<String, PlanNode> root = where -> {
             PlanRequest plain = request("SELECT b.v, a.v, b.k FROM t a JOIN t b ON b.k = a.v WHERE " + where, CATALOG);
             PlanNode top = informed.plan(

@@ -68,7 +68,6 @@ class SessionCommandsTest {
                 "",
                 "UPDATE t SET a = 1",
                 "SHOW work_mem",
-                "SHOW NODES",
                 "SHOW",
                 "EXPLAIN SELECT execute",
                 "SELECT pg_backend_pid() FROM t",
@@ -80,5 +79,11 @@ class SessionCommandsTest {
             })
     void passesOverOtherStatements(String sql) {
         assertThat(SessionCommands.parse(Lexer.tokenize(sql))).isNull();
+    }
+
+    @ParameterizedTest
+    @ValueSource(strings = {"SHOW NODES", "pause shop", "RESUME", "RELOAD", "KILL 7"})
+    void adminCommandsAreTheSessionsOwn(String sql) {
+        assertThat(SessionCommands.parse(Lexer.tokenize(sql))).isEqualTo(new SessionCommand.Console());
     }
 }

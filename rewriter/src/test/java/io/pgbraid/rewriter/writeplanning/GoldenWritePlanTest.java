@@ -3,6 +3,7 @@ package io.pgbraid.rewriter.writeplanning;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.pgbraid.metadata.CacheBudget;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.Description;
 import io.pgbraid.metadata.value.NodeQuery;
@@ -53,7 +54,7 @@ class GoldenWritePlanTest {
         RecordedSession session = new RecordedSession(cluster);
         WriteArguments arguments =
                 new WriteArguments(statement, placeholders, List.of(), UTF_8, KnownSettings.NONE, condition -> true);
-        WritePlan plan = new WritePlanner(router)
+        WritePlan plan = new WritePlanner(router, CacheBudget.WHOLE)
                 .plan(
                         new WriteRequest(statement, scope, placeholders, true, new TextSettings(true, true, true)),
                         arguments,
@@ -83,7 +84,7 @@ class GoldenWritePlanTest {
 
         Plan plan(NodeQuery query, Analysis analysis) {
             PlanOptions options = new PlanOptions(true, Shipping.BY_COST);
-            return new Planner(cluster.statistics())
+            return new Planner(cluster.statistics(), CacheBudget.WHOLE)
                     .planAsWritten(
                             new PlanRequest(Lexer.tokenize(query.sql()), cluster.scope(), query.parameters(), options),
                             this)

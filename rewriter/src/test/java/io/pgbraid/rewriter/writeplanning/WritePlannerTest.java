@@ -4,6 +4,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import io.pgbraid.metadata.CacheBudget;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.CatalogBuilder;
@@ -15,7 +16,8 @@ import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.metadata.value.ResultColumn;
 import io.pgbraid.metadata.value.ResultFormats;
-import io.pgbraid.rewriter.WorkLimit;
+import io.pgbraid.rewriter.budget.Charges;
+import io.pgbraid.rewriter.budget.WorkLimit;
 import io.pgbraid.rewriter.key.KnownSettings;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.lex.SqlText;
@@ -49,7 +51,7 @@ class WritePlannerTest {
     private static final TextSettings EXACT = new TextSettings(true, true, true);
     private static final int INTEGER = 23;
 
-    private final WritePlanner planner = new WritePlanner(new Router());
+    private final WritePlanner planner = new WritePlanner(new Router(), CacheBudget.WHOLE);
     private final List<String> asked = new ArrayList<>();
 
     /** Every subplan here has one integer column. */
@@ -255,7 +257,8 @@ class WritePlannerTest {
     void stopsAtTheLimitOfPlanningTime() {
         String rows =
                 IntStream.range(0, 20_000).mapToObj(key -> "(" + key + ")").collect(Collectors.joining(", "));
-        assertThatThrownBy(() -> WorkLimit.within(Duration.ZERO, () -> plan("INSERT INTO t VALUES " + rows)))
+        assertThatThrownBy(() ->
+                        WorkLimit.within(Charges.lasting(Duration.ZERO), () -> plan("INSERT INTO t VALUES " + rows)))
                 .hasMessageContaining("took too long");
     }
 }

@@ -21,6 +21,7 @@ BEGIN
         (SELECT sum(hashtextextended(role || ' ' || coalesce(password, ''), 0)) FROM pgbraid.stored_passwords()),
         (SELECT sum(xmin::text::bigint) FROM pg_auth_members),
         (SELECT sum(xmin::text::bigint) FROM pg_parameter_acl),
+        (SELECT nspowner FROM pg_namespace WHERE nspname = 'pgbraid'),
         (SELECT sum(xmin::text::bigint) FROM pg_db_role_setting WHERE setdatabase IN (0, here)),
         (SELECT xmin FROM pg_database WHERE oid = here));
 END $$;

@@ -1,28 +1,29 @@
 package io.pgbraid.proxy.console;
 
 import io.pgbraid.cluster.pool.Pools;
-import io.pgbraid.coordinator.task.Task;
-import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
-import io.pgbraid.operations.admin.AdminTask;
 import io.pgbraid.proxy.config.ConfigException;
 import io.pgbraid.proxy.config.LiveConfig;
+import io.pgbraid.proxy.session.Console;
 import io.pgbraid.proxy.session.SessionInfo;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lex.TokenKind;
+import java.util.List;
 import java.util.Locale;
-import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeUnit;
+import java.util.function.Consumer;
 import java.util.stream.Stream;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /** Runs PAUSE, RESUME, RELOAD and KILL. As in PgBouncer, each but RELOAD may name one database in place of all. */
-public final class ControlTask implements Task {
-    private static final Logger LOG = LoggerFactory.getLogger(ControlTask.class);
-    private static final Set<String> COMMANDS = Set.of("pause", "resume", "reload", "kill");
+public final class Controls {
+    private static final Logger LOG = LoggerFactory.getLogger(Controls.class);
+    /** A killed client is disconnected at once, but its rollback lasts as long as a frozen node lets it. */
+    private static final long ROLLBACK_MILLIS = 2000;
 
     private final Clients clients;
     private final Set<String> served;
@@ -30,44 +31,30 @@ public final class ControlTask implements Task {
     private final LiveConfig config;
 
     /** @param served a view of the names of the proxy's databases */
-    public ControlTask(Clients clients, Set<String> served, Pools pools, LiveConfig config) {
+    public Controls(Clients clients, Set<String> served, Pools pools, LiveConfig config) {
         this.clients = clients;
         this.served = served;
         this.pools = pools;
         this.config = config;
     }
 
-    public static boolean takes(SqlText statement) {
-        return statement.kind(0) == TokenKind.WORD && COMMANDS.contains(statement.name(0));
-    }
-
-    /** The stand-in has no parameters and no result, and is never run. */
-    public static Optional<String> describedAs(SqlText statement) {
-        return takes(statement) ? Optional.of("RESET ALL") : Optional.empty();
-    }
-
-    @Override
-    public CompletableFuture<String> run(TaskContext context) {
-        return Task.blocking(this::perform).run(context);
-    }
-
-    private String perform(TaskContext context) {
-        SqlText statement = context.statement();
-        String command = statement.name(0).toUpperCase(Locale.ROOT);
-        AdminTask.requireAdmin(context);
+    /** Blocks, and returns the command tag. */
+    String perform(Console.Command command, Consumer<PgException> warnings) {
+        SqlText statement = command.statement();
+        String tag = statement.name(0).toUpperCase(Locale.ROOT);
         if (statement.is(0, "kill") && statement.size() == 2 && statement.kind(1) == TokenKind.INTEGER) {
-            killOne(context, statement.text(1));
+            kill(List.of(victim(command, statement.text(1))), warnings);
         } else {
-            Set<String> databases = databasesOf(statement, command);
-            switch (command) {
-                case "PAUSE" -> pause(context, databases);
+            Set<String> databases = databasesOf(statement, tag);
+            switch (tag) {
+                case "PAUSE" -> pause(command, databases);
                 case "RESUME" -> clients.resume(databases);
-                case "RELOAD" -> reload(context);
-                default -> killAll(context, databases);
+                case "RELOAD" -> reload(warnings);
+                default -> killAll(command, databases, warnings);
             }
         }
-        LOG.info("client {} ran {}", context.processId(), statement.slice(0, statement.size()));
-        return command;
+        LOG.info("client {} ran {}", command.client(), statement.slice(0, statement.size()));
+        return tag;
     }
 
     private Set<String> databasesOf(SqlText statement, String command) {
@@ -84,9 +71,9 @@ public final class ControlTask implements Task {
     }
 
     /** A PAUSE that is cancelled while it waits is taken back, lest clients hang with nobody aware of it. */
-    private void pause(TaskContext context, Set<String> databases) {
-        CompletableFuture<Void> quiet = clients.pause(databases, context.processId());
-        context.onAbort(() -> {
+    private void pause(Console.Command command, Set<String> databases) {
+        CompletableFuture<Void> quiet = clients.pause(databases, command.client());
+        command.abandoned().thenRun(() -> {
             if (!quiet.isDone()) {
                 clients.resume(databases);
             }
@@ -98,12 +85,11 @@ public final class ControlTask implements Task {
         pools.renew();
     }
 
-    private void reload(TaskContext context) {
+    private void reload(Consumer<PgException> warnings) {
         try {
             for (String key : config.reload()) {
-                context.client()
-                        .notice(new PgException(
-                                        SqlState.CANT_CHANGE_RUNTIME_PARAMETER, key + " changes only at a restart")
+                warnings.accept(
+                        new PgException(SqlState.CANT_CHANGE_RUNTIME_PARAMETER, key + " changes only at a restart")
                                 .withSeverity("WARNING"));
             }
         } catch (ConfigException fault) {
@@ -112,27 +98,41 @@ public final class ControlTask implements Task {
         }
     }
 
-    private void killOne(TaskContext context, String id) {
-        SessionInfo victim = others(context)
+    private SessionInfo victim(Console.Command command, String id) {
+        return others(command)
                 .filter(session -> Integer.toString(session.id()).equals(id))
                 .findFirst()
                 .orElseThrow(
                         () -> new PgException(SqlState.UNDEFINED_OBJECT, "this proxy has no other client with id " + id)
                                 .withHint("SHOW CLIENTS lists them."));
-        clients.terminate(victim.id()).join();
     }
 
-    private void killAll(TaskContext context, Set<String> databases) {
-        clients.pause(databases, context.processId());
-        others(context)
-                .filter(session -> databases.contains(session.database()))
-                .map(session -> clients.terminate(session.id()))
-                .toList()
-                .forEach(CompletableFuture::join);
+    private void killAll(Console.Command command, Set<String> databases, Consumer<PgException> warnings) {
+        clients.pause(databases, command.client());
+        kill(
+                others(command)
+                        .filter(session -> databases.contains(session.database()))
+                        .toList(),
+                warnings);
         pools.renew();
     }
 
-    private Stream<SessionInfo> others(TaskContext context) {
-        return clients.list().join().stream().filter(session -> session.id() != context.processId());
+    private void kill(List<SessionInfo> victims, Consumer<PgException> warnings) {
+        boolean ended = CompletableFuture.allOf(victims.stream()
+                        .map(session -> clients.terminate(session.id()))
+                        .toArray(CompletableFuture<?>[]::new))
+                .thenApply(ignored -> true)
+                .completeOnTimeout(false, ROLLBACK_MILLIS, TimeUnit.MILLISECONDS)
+                .join();
+        if (!ended) {
+            warnings.accept(new PgException(
+                            SqlState.WARNING, "a client was disconnected, but a node has yet to end its transaction")
+                    .withHint("SHOW TRANSACTIONS lists it until then.")
+                    .withSeverity("WARNING"));
+        }
+    }
+
+    private Stream<SessionInfo> others(Console.Command command) {
+        return clients.list().join().stream().filter(session -> session.id() != command.client());
     }
 }

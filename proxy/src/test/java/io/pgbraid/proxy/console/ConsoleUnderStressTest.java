@@ -1,0 +1,85 @@
+package io.pgbraid.proxy.console;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.pgbraid.proxy.config.ConfigKeys;
+import io.pgbraid.proxy.testing.TestCluster;
+import io.pgbraid.testing.Response;
+import io.pgbraid.testing.WireClient;
+import java.util.List;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.Timeout;
+
+/** Admin commands are the cure for full pools and sick nodes, so they must work in just those states. */
+@Timeout(60)
+class ConsoleUnderStressTest {
+    private static final String ADMIN = "stress_operator";
+    private static final String GUEST = "stress_guest";
+    private static final List<String> COMMANDS = Stream.concat(
+                    Stream.of(
+                                    "nodes tables shards moves pools clients transactions statements queries stats config help"
+                                            .split(" "))
+                            .map(report -> "SHOW " + report),
+                    Stream.of("RELOAD", "RESUME"))
+            .toList();
+
+    private static TestCluster start(TestCluster.Builder builder) {
+        TestCluster cluster = builder.set(ConfigKeys.POOL_SIZE, 1).start();
+        cluster.run(
+                "CREATE TABLE items (id int)",
+                "SELECT create_distributed_table('items', 'id')",
+                "DO $$ BEGIN CREATE ROLE pgbraid_admin; EXCEPTION WHEN duplicate_object THEN END $$",
+                "CREATE ROLE " + ADMIN + " LOGIN IN ROLE pgbraid_admin",
+                "CREATE ROLE " + GUEST + " LOGIN",
+                "GRANT ALL ON items TO " + ADMIN);
+        return cluster;
+    }
+
+    private static void runAll(WireClient admin) {
+        for (String command : COMMANDS) {
+            assertThat(admin.simple(command).sqlState()).as(command).isNull();
+            assertThat(admin.extended(command, true, List.of()).sqlState())
+                    .as(command)
+                    .isNull();
+        }
+    }
+
+    @Test
+    void aFullPoolKeepsNoAdminWaiting() {
+        try (TestCluster cluster = start(TestCluster.builder(2));
+                WireClient early = cluster.connectAs(ADMIN);
+                WireClient hog = cluster.connectAs(ADMIN)) {
+            hog.run("BEGIN; DELETE FROM items");
+            runAll(early);
+            try (WireClient late = cluster.connectAs(ADMIN)) {
+                runAll(late);
+                assertThat(late.run("SHOW TRANSACTIONS").lines())
+                        .anyMatch(line -> line.startsWith(hog.processId() + "|"));
+                late.extended("KILL " + hog.processId(), false, List.of());
+                assertThat(hog.reply().sqlState()).isEqualTo("57P01");
+                assertThat(late.value("SELECT count(*) FROM items")).isEqualTo("0");
+            }
+            cluster.run("REVOKE pgbraid_admin FROM " + ADMIN);
+            assertThat(early.simple("SHOW POOLS").sqlState()).isEqualTo("42501");
+            cluster.run("DROP ROLE pgbraid_admin");
+        }
+    }
+
+    @Test
+    void aPreparedCommandRunsDuringAPauseAndIsFetchedInParts() {
+        try (TestCluster cluster = TestCluster.start(1);
+                WireClient admin = cluster.connect();
+                WireClient other = cluster.connect()) {
+            admin.parse("resume", "RESUME").parse("help", "SHOW HELP").sync().reply();
+            List<String> all = admin.run("SHOW HELP").lines();
+            other.run("PAUSE");
+            Response parts =
+                    admin.bind("", "help").execute("", 2).execute("", 0).sync().reply();
+            assertThat(parts.types()).startsWith("2DDsD");
+            assertThat(parts.lines()).isEqualTo(all);
+            assertThat(admin.bind("", "resume").execute("", 0).sync().reply().tags())
+                    .containsExactly("RESUME");
+        }
+    }
+}
