@@ -64,6 +64,14 @@ public final class PgException extends RuntimeException {
         return fields.getOrDefault('C', SqlState.INTERNAL_ERROR);
     }
 
+    /** Whether a server is down, out of reach, stopping or starting, as opposed to refusing what it was asked. */
+    public boolean isOutage() {
+        return switch (sqlState()) {
+            case SqlState.UNABLE_TO_CONNECT, SqlState.CONNECTION_FAILURE, "08003", "57P01", "57P02", "57P03" -> true;
+            default -> false;
+        };
+    }
+
     public Map<Character, String> fields() {
         return fields;
     }

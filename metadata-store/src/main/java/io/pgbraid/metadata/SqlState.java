@@ -5,6 +5,7 @@ public final class SqlState {
     public static final String SUCCESSFUL_COMPLETION = "00000";
     public static final String WARNING = "01000";
     public static final String UNABLE_TO_CONNECT = "08001";
+    public static final String CONNECTION_REJECTED = "08004";
     public static final String CONNECTION_FAILURE = "08006";
     public static final String TRANSACTION_RESOLUTION_UNKNOWN = "08007";
     public static final String PROTOCOL_VIOLATION = "08P01";

@@ -31,6 +31,9 @@ interface CommitParticipant {
     /** After a failure: whether the node itself gave the error, so that the statement is known to have had no effect. */
     boolean isConnected();
 
+    /** Ahead of {@link #prepare}: the part is to hold a copy of the decision, which shows once the part has committed. */
+    default void witness(byte[] secret) {}
+
     /** Marks what it wrote, and prepares. Fails unless the part is as durable as the node can make it. */
     CompletableFuture<Void> prepare(TransactionId id);
 

@@ -85,7 +85,7 @@ public final class CommitPipeline {
         CompletableFuture<Void> written = writers.size() == 1
                 ? commitInOnePhase(writers.get(0))
                 : checkConstraints(writers, transaction.catalog())
-                        .thenCompose(ignored -> commitInTwoPhases(writers))
+                        .thenCompose(ignored -> commitInTwoPhases(writers, transaction.changedCatalog()))
                         .thenAccept(outcome -> report(outcome, transaction));
         return written.thenCompose(ignored -> Futures.settled(endReaders(readers)));
     }
@@ -102,10 +102,15 @@ public final class CommitPipeline {
                 : Futures.done();
     }
 
-    /** The decider is the one that cannot prepare, or else the last. */
-    private CompletableFuture<CommitOutcome> commitInTwoPhases(List<Branch> writers) {
-        Branch decider =
-                writers.stream().filter(Branch::isUnpreparable).findFirst().orElse(writers.get(writers.size() - 1));
+    /**
+     * The decider is the one that cannot prepare, or else the last. A change of the catalog is decided by the home node: no
+     * proxy routes anything while its part there is in doubt, not even the statement that would remove a dead decider.
+     */
+    private CompletableFuture<CommitOutcome> commitInTwoPhases(List<Branch> writers, boolean changedCatalog) {
+        Branch decider = writers.stream()
+                .filter(Branch::isUnpreparable)
+                .findFirst()
+                .orElse(writers.get(changedCatalog ? 0 : writers.size() - 1));
         List<CommitParticipant> participants = writers.stream()
                 .<CommitParticipant>map(writer -> new PooledParticipant(writer, inDoubt))
                 .toList();

@@ -59,6 +59,7 @@ public final class ControlCommit {
     private final class ControlParticipant implements CommitParticipant {
         private final NodeId node;
         private final ControlConnection connection;
+        private String witness = "";
 
         ControlParticipant(NodeId node, ControlConnection connection) {
             this.node = node;
@@ -77,8 +78,17 @@ public final class ControlCommit {
 
         @Override
         public CompletableFuture<Optional<PgException>> decide(byte[] secret) {
-            return run("SELECT pgbraid.decide_commit(pg_catalog.decode('"
-                    + HexFormat.of().formatHex(secret) + "', 'hex')); COMMIT");
+            return run(call("decide_commit", secret) + "COMMIT");
+        }
+
+        @Override
+        public void witness(byte[] secret) {
+            witness = call("witness_commit", secret);
+        }
+
+        private static String call(String function, byte[] secret) {
+            return "SELECT pgbraid.%s(pg_catalog.decode('%s', 'hex')); "
+                    .formatted(function, HexFormat.of().formatHex(secret));
         }
 
         /**
@@ -104,8 +114,8 @@ public final class ControlCommit {
         @Override
         public CompletableFuture<Void> prepare(TransactionId id) {
             String name = id.preparedName(node);
-            return Futures.discarding(
-                    run("SELECT pgbraid.mark_part('" + name + "', '{}'); PREPARE TRANSACTION '" + name + "'"));
+            return Futures.discarding(run(
+                    witness + "SELECT pgbraid.mark_part('" + name + "', '{}'); PREPARE TRANSACTION '" + name + "'"));
         }
 
         @Override

@@ -16,14 +16,17 @@ import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.value.Parameter;
 import java.util.List;
+import java.util.Objects;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /** A branch of a client's transaction in a two-phase commit. Its part is prepared and ended on the same connection. */
 final class PooledParticipant implements CommitParticipant {
     private static final StatementKey MARK = StatementKey.own("SELECT pgbraid.mark_part($1, $2)");
     private static final StatementKey DECIDE = StatementKey.own("SELECT pgbraid.decide_commit($1)");
+    private static final StatementKey WITNESS = StatementKey.own("SELECT pgbraid.witness_commit($1)");
     private static final Command ENTER_BARRIER =
             Command.kept(StatementKey.own("LOCK TABLE pgbraid.commit_barrier IN ROW EXCLUSIVE MODE"), List.of());
     private static final Command SHOW_ROLE = Command.kept(StatementKey.own("SHOW role"), List.of());
@@ -35,6 +38,7 @@ final class PooledParticipant implements CommitParticipant {
     /** Present once the node has prepared. */
     private @Nullable Roles roles;
 
+    private @Nullable Command witness;
     private boolean entered;
     private boolean finished;
 
@@ -75,17 +79,23 @@ final class PooledParticipant implements CommitParticipant {
     }
 
     @Override
+    public void witness(byte[] secret) {
+        witness = Command.kept(WITNESS, List.of(new Parameter(0, true, secret)));
+    }
+
+    @Override
     public CompletableFuture<Void> prepare(TransactionId id) {
         String name = id.preparedName(node());
         inDoubt.preparing(node(), name);
         String marks = PartMarks.borneBy(branch.written());
         Command mark = Command.kept(MARK, List.of(Parameter.text(name, US_ASCII), Parameter.text(marks, US_ASCII)));
         Command prepare = Command.once("PREPARE TRANSACTION '" + name + "'");
-        List<Command> commands =
-                entered ? List.of(mark, prepare, SHOW_ROLE) : List.of(ENTER_BARRIER, mark, prepare, SHOW_ROLE);
+        List<Command> commands = Stream.of(entered ? null : ENTER_BARRIER, mark, witness, prepare, SHOW_ROLE)
+                .filter(Objects::nonNull)
+                .toList();
         return DurableRequest.send(connection, commands).thenAccept(answer -> {
             List<String[]> rows = answer.result().rows();
-            roles = new Roles(rows.get(0)[0], rows.get(1)[0]);
+            roles = new Roles(rows.get(0)[0], rows.get(rows.size() - 1)[0]);
             answer.requireConfirmed();
         });
     }

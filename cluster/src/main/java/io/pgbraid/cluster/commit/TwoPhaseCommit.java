@@ -58,6 +58,10 @@ final class TwoPhaseCommit {
     private CompletableFuture<Void> prepare() {
         List<CommitParticipant> others =
                 participants.stream().filter(each -> each != decider).toList();
+        // Should the decider be lost for good, the parts that are left must learn whether one of them has committed.
+        if (others.size() > 1) {
+            others.stream().filter(part -> !part.node().equals(decider.node())).forEach(part -> part.witness(secret));
+        }
         CompletableFuture<?> led = Futures.done();
         if (others.size() > 1 && others.stream().anyMatch(CommitParticipant::meetsReadsOnNode)) {
             led = others.get(0).enterBarrier();

@@ -1,10 +1,12 @@
 package io.pgbraid.cluster.environment;
 
+import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
+import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.oid.OidMap;
 import io.pgbraid.cluster.oid.OidMaps;
 import io.pgbraid.cluster.pool.Requests;
@@ -13,7 +15,6 @@ import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.metadata.CacheBudget;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
-import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.value.Description;
 import java.time.Duration;
@@ -61,28 +62,29 @@ public final class Descriptions {
                     known.put(key, description);
                     return description;
                 })
-                .exceptionallyCompose(
-                        failure -> PgException.from(failure).sqlState().equals(SqlState.UNABLE_TO_CONNECT)
-                                ? describeElsewhere(transaction, key, failure)
-                                : failedFuture(failure));
+                .exceptionallyCompose(failure -> PgException.from(failure).isOutage()
+                                && !transaction
+                                        .participants()
+                                        .includes(transaction.catalog().home())
+                        ? describeElsewhere(transaction, key, failure)
+                        : failedFuture(failure));
     }
 
     /** Lets statements be prepared while the home node is down. Every node has the whole schema. */
     private CompletableFuture<Description> describeElsewhere(
             Transaction transaction, StatementKey key, Throwable homeFailure) {
         Catalog catalog = transaction.catalog();
-        for (NodeId node : catalog.otherNodeIds()) {
-            OidMap oids = oidMaps.find(catalog, node);
-            if (oids != null) {
-                return transaction
-                        .probes()
-                        .borrow(
-                                node,
-                                connection -> Requests.describe(
-                                        connection, key.sqlBytes(), oids.typesForNode(key.parameterTypes())))
-                        .thenApply(oids::toHome);
-            }
-        }
-        return failedFuture(homeFailure);
+        NodeId node = transaction.probes().standIn().orElseThrow(() -> PgException.from(homeFailure));
+        return (oidMaps.find(catalog, node) == null ? oidMaps.load(transaction, catalog, node) : Futures.done())
+                .thenCompose(ignored -> {
+                    OidMap oids = requireNonNull(oidMaps.find(catalog, node));
+                    return transaction
+                            .probes()
+                            .borrow(
+                                    node,
+                                    connection -> Requests.describe(
+                                            connection, key.sqlBytes(), oids.typesForNode(key.parameterTypes())))
+                            .thenApply(oids::toHome);
+                });
     }
 }

@@ -2,6 +2,7 @@ package io.pgbraid.cluster.environment;
 
 import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
+import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.Loop;
@@ -11,7 +12,9 @@ import io.pgbraid.cluster.role.Profile;
 import io.pgbraid.cluster.role.SessionDefaults;
 import io.pgbraid.cluster.settings.Setting;
 import io.pgbraid.cluster.settings.Settings;
+import io.pgbraid.cluster.transaction.Probes;
 import io.pgbraid.cluster.transaction.Transaction;
+import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
@@ -19,6 +22,7 @@ import io.pgbraid.metadata.catalog.TextArray;
 import io.pgbraid.metadata.store.MetadataStore;
 import java.util.List;
 import java.util.Locale;
+import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
@@ -33,6 +37,8 @@ public final class SessionEnvironment {
     /** How the home node rejects a role that was dropped or revoked, or a setting that took a right since lost. */
     private static final Set<String> LOST_RIGHTS =
             Set.of(SqlState.INSUFFICIENT_PRIVILEGE, SqlState.INVALID_PARAMETER_VALUE, SqlState.UNDEFINED_OBJECT);
+
+    private static final long NO_REVISION = -1;
 
     private final Profile login;
     private final Transaction transaction;
@@ -265,10 +271,27 @@ public final class SessionEnvironment {
     /** Fails if the home node rejects the settings of the start-up packet. */
     public CompletableFuture<Void> start() {
         revision = login.revision();
-        return resolve(transaction.settings().state().effective()).thenCompose(environment -> {
-            use(environment);
-            return correctSearchPath(environment);
-        });
+        Settings settings = transaction.settings().state().effective();
+        return resolve(settings)
+                .exceptionally(failure -> forConsoleOnly(PgException.from(failure), settings))
+                .thenCompose(environment -> {
+                    use(environment);
+                    return correctSearchPath(environment);
+                });
+    }
+
+    /**
+     * An admin gets in although no node can be asked. The environment is never {@link #current}, so nothing is routed by
+     * it, and the first statement that is no command of the console asks again.
+     */
+    private Environment forConsoleOnly(PgException error, Settings settings) {
+        boolean noNode = error.isOutage() || error.sqlState().equals(SqlState.TOO_MANY_CONNECTIONS);
+        if (!noNode || !login.administersAs(login.role())) {
+            throw error;
+        }
+        revision = NO_REVISION;
+        return SessionProbe.assumed(login.role(), login.lastReported(), settings)
+                .environment(revision, settings, Map.of(), transaction.catalog(), false);
     }
 
     private void use(Environment environment) {
@@ -290,8 +313,8 @@ public final class SessionEnvironment {
         List<String> again = apart && !pinning ? settings.commandsFrom(null) : List.of();
         Function<NodeConnection, CompletableFuture<SessionProbe>> read =
                 connection -> SessionProbe.read(connection, again, catalog, pinning);
-        return (apart
-                        ? transaction.probes().borrowApart(catalog.home(), settings, read)
+        CompletableFuture<Environment> fromHome = (apart
+                        ? askApart(catalog.node(catalog.home()), settings, read)
                         : beforeAskingHome
                                 .get()
                                 .thenCompose(ignored -> transaction.probes().borrow(catalog.home(), read)))
@@ -307,5 +330,25 @@ public final class SessionEnvironment {
                     }
                     return environment;
                 });
+        if (!apart || pinning) {
+            return fromHome;
+        }
+        // Every node has the roles and the schemas, and its connections start with the home node's defaults.
+        return fromHome.exceptionallyCompose(failure -> store.standIn()
+                .filter(node -> PgException.from(failure).isOutage())
+                .map(node -> askApart(node, settings, read))
+                .orElseGet(() -> failedFuture(failure))
+                .thenApply(
+                        probe -> probe.environment(asked, settings, login.customDefaults(), catalog, catalogIsShared)));
+    }
+
+    /** A log-in does not wait for a full pool. */
+    private CompletableFuture<SessionProbe> askApart(
+            Node node, Settings settings, Function<NodeConnection, CompletableFuture<SessionProbe>> read) {
+        Probes probes = transaction.probes();
+        if (hasStarted()) {
+            return probes.borrowApart(node.id(), settings, read);
+        }
+        return login.lend(node, loop.events(), settings, connection -> probes.runApart(connection, settings, read));
     }
 }

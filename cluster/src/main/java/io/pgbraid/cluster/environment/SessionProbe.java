@@ -3,6 +3,7 @@ package io.pgbraid.cluster.environment;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.Reply;
 import io.pgbraid.cluster.pool.Requests;
+import io.pgbraid.cluster.settings.Setting;
 import io.pgbraid.cluster.settings.Settings;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.Quoting;
@@ -16,6 +17,7 @@ import io.pgbraid.metadata.value.TransactionModes;
 import java.nio.charset.StandardCharsets;
 import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Locale;
 import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
@@ -90,6 +92,24 @@ record SessionProbe(Map<String, List<String>> facts, Map<String, String> reporte
     static CompletableFuture<Boolean> arePlain(NodeConnection connection, String prefixes) {
         return Requests.run(connection, PLAIN_PREFIXES.formatted(Quoting.literal(prefixes)))
                 .thenApply(result -> "t".equals(result.rows().get(0)[0]));
+    }
+
+    /** Without any node: what a client needs to be told at log-in, and PostgreSQL's own defaults for the rest. */
+    static SessionProbe assumed(String role, Map<String, String> reportedToOthers, Settings settings) {
+        Map<String, String> reported = new LinkedHashMap<>(reportedToOthers);
+        reported.replaceAll((name, value) ->
+                settings.find(name.toLowerCase(Locale.ROOT)).map(Setting::value).orElse(value));
+        reported.put("session_authorization", role);
+        reported.put("is_superuser", "off");
+        // A driver insists on the style that it asked for, in the server's spelling.
+        reported.computeIfPresent("DateStyle", (name, style) -> style.contains(",") ? style : style + ", MDY");
+        return new SessionProbe(
+                Map.of(
+                        "role", List.of(role),
+                        "isolation", List.of("read committed"),
+                        "deferrable", List.of("off"),
+                        "timeout", List.of("0")),
+                reported);
     }
 
     private static String policyRolesIn(Catalog catalog) {

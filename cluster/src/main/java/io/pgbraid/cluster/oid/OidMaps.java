@@ -7,6 +7,7 @@ import com.github.benmanes.caffeine.cache.Caffeine;
 import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Catalog;
 import java.time.Duration;
 import java.util.Map;
@@ -57,14 +58,26 @@ public final class OidMaps {
     public CompletableFuture<Void> load(Transaction transaction, Catalog catalog, NodeId node) {
         Map<NodeId, Entry> known = entriesOf(catalog);
         Entry home = known.get(catalog.home());
-        return (home != null ? completedFuture(home.objects()) : list(transaction, catalog.home()))
-                .thenCompose(homeObjects -> {
-                    known.putIfAbsent(catalog.home(), new Entry(homeObjects, OidMap.HOME, System.nanoTime()));
-                    return list(transaction, node)
-                            .thenAccept(objects -> known.put(
-                                    node,
-                                    new Entry(Map.of(), new OidMap(homeObjects, objects, catalog), System.nanoTime())));
-                });
+        return (home != null ? completedFuture(home.objects()) : listHome(transaction, catalog))
+                .thenCompose(homeObjects -> list(transaction, node)
+                        .thenAccept(objects -> known.put(
+                                node,
+                                new Entry(Map.of(), new OidMap(homeObjects, objects, catalog), System.nanoTime()))));
+    }
+
+    private CompletableFuture<Map<String, Integer>> listHome(Transaction transaction, Catalog catalog) {
+        boolean hasJoined = transaction.participants().includes(catalog.home());
+        return list(transaction, catalog.home()).handle((objects, failure) -> {
+            if (failure == null) {
+                entriesOf(catalog).putIfAbsent(catalog.home(), new Entry(objects, OidMap.HOME, System.nanoTime()));
+                return objects;
+            }
+            PgException error = PgException.from(failure);
+            if (hasJoined || !error.isOutage()) {
+                throw error;
+            }
+            return CatalogOids.of(catalog).orElseThrow(() -> error);
+        });
     }
 
     private Map<NodeId, Entry> entriesOf(Catalog catalog) {

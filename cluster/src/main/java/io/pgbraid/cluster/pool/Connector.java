@@ -108,6 +108,11 @@ public final class Connector {
         }
     }
 
+    /** Like {@link #open}, for a connection that will run no client's statement, and so need not register. */
+    public CompletableFuture<NodeConnection> visit(Node node, Startup startup, EventLoop loop) {
+        return naming(node, logIn(node, startup, loop, () -> {}).thenApplyAsync(this::watched, loop), loop);
+    }
+
     /** Completes if the node accepts the credential, whether or not it then has room for the connection. */
     public CompletableFuture<Void> authenticate(Node node, Startup startup, EventLoop loop) {
         CompletableFuture<Void> accepted = new CompletableFuture<>();
@@ -257,6 +262,11 @@ public final class Connector {
                     pulse.refused();
                 }
                 outcome.completeExceptionally(result.cause());
+                return;
+            }
+            if (!channel.isActive()) {
+                // A forwarder in front of a dead server accepts, and hangs up at once.
+                outcome.completeExceptionally(new IOException("the connection closed during start-up"));
                 return;
             }
             channel.pipeline().removeFirst();

@@ -211,7 +211,10 @@ public final class Recovery implements AutoCloseable {
     }
 
     /** It writes even if there is a decision, so that its own commit waits until that decision is durable. */
-    private static boolean decide(ControlConnections connections, TransactionId id) {
+    private boolean decide(ControlConnections connections, TransactionId id) {
+        if (store.isLost(id.decider())) {
+            return new LostDeciders(store).hasCommitted(id);
+        }
         String sql = "INSERT INTO pgbraid.commit_decisions AS d (id, committed) VALUES (?::uuid, false)"
                 + " ON CONFLICT (id) DO UPDATE SET committed = d.committed RETURNING committed::text, pgbraid.commit_durably()";
         return Boolean.parseBoolean(connections.run(id.decider(), sql, id.id()).get(0)[0]);

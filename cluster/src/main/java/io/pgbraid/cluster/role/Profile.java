@@ -3,19 +3,22 @@ package io.pgbraid.cluster.role;
 import io.netty.channel.EventLoop;
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.pool.Connector;
+import io.pgbraid.cluster.pool.LoginConnections;
 import io.pgbraid.cluster.pool.NodeConnection;
+import io.pgbraid.cluster.pool.Pools;
 import io.pgbraid.cluster.pool.Principal;
 import io.pgbraid.cluster.settings.Setting;
+import io.pgbraid.cluster.settings.Settings;
 import io.pgbraid.metadata.Node;
 import io.pgbraid.wire.auth.Credential;
 import java.util.HashSet;
-import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.Function;
 import java.util.stream.Collectors;
 
 /**
@@ -29,6 +32,7 @@ public final class Profile implements Principal {
     private final Profiles owner;
     private final Role original;
     private final ProfileConnector connector = new ProfileConnector(this);
+    private final LoginConnections forLogins;
     private final AtomicInteger clients = new AtomicInteger();
     private volatile Role current;
     private volatile Stage stage = Stage.CURRENT;
@@ -43,7 +47,8 @@ public final class Profile implements Principal {
         DROPPED
     }
 
-    Profile(Profiles owner, Role role, Credential credential) {
+    Profile(Profiles owner, Pools pools, Role role, Credential credential) {
+        this.forLogins = new LoginConnections(this, pools);
         this.owner = owner;
         this.original = role;
         this.current = role;
@@ -89,8 +94,8 @@ public final class Profile implements Principal {
     /** The defaults with a dot in their name that come from ALTER ROLE or ALTER DATABASE, which no reload changes. */
     public Map<String, String> customDefaults() {
         return defaults.values().stream()
-                .filter(value -> Setting.isCustom(value.name())
-                        && original.settingNames().contains(value.name()))
+                .filter(value ->
+                        Setting.isCustom(value.name()) && original.settings().containsKey(value.name()))
                 .collect(Collectors.toUnmodifiableMap(
                         SessionDefaults.Value::name, SessionDefaults.Value::value, (first, same) -> first));
     }
@@ -115,6 +120,17 @@ public final class Profile implements Principal {
     /** Completes, on any thread, once the defaults are those of the home node's latest known configuration. */
     public CompletableFuture<Void> defaultsKnown() {
         return owner.defaultsKnown(this);
+    }
+
+    /** Lends a connection for a short question, also while the role's pool is full. Call on the event loop. */
+    public <T> CompletableFuture<T> lend(
+            Node node, EventLoop loop, Settings wanted, Function<NodeConnection, CompletableFuture<T>> action) {
+        return forLogins.lend(node, loop, wanted, action);
+    }
+
+    /** What the home node last reported at a log-in of the control role. */
+    public Map<String, String> lastReported() {
+        return owner.lastReported();
     }
 
     /** A client that {@link Profiles#enter entered} has gone. */
@@ -168,16 +184,16 @@ public final class Profile implements Principal {
         }
     }
 
-    List<String> originalSettingNames() {
-        return original.settingNames();
+    Role original() {
+        return original;
     }
 
     /** The settings that a new connection to the home node might no longer get as this profile's first did. */
     Set<String> outdatedOnHome() {
         Set<String> names = new HashSet<>();
         if (stage != Stage.CURRENT) {
-            names.addAll(original.settingNames());
-            names.addAll(current.settingNames());
+            names.addAll(original.settings().keySet());
+            names.addAll(current.settings().keySet());
         }
         return names;
     }

@@ -5,12 +5,15 @@ import static java.util.Objects.requireNonNull;
 import io.netty.channel.EventLoop;
 import io.netty.channel.EventLoopGroup;
 import io.pgbraid.cluster.Futures;
-import io.pgbraid.cluster.pool.Pool;
 import io.pgbraid.cluster.pool.Pools;
+import io.pgbraid.cluster.pool.Startup;
 import io.pgbraid.cluster.settings.Encodings;
+import io.pgbraid.cluster.settings.Settings;
 import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
+import io.pgbraid.metadata.connect.NodeUrl;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.wire.auth.Credential;
 import java.nio.charset.Charset;
@@ -18,9 +21,11 @@ import java.time.Duration;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
 import java.util.TreeSet;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
 
 /** The profiles of one database, kept in step with its home node. Any thread may call. */
@@ -31,10 +36,13 @@ public final class Profiles implements AutoCloseable {
     private final Pools pools;
     private final EventLoopGroup loops;
     private final RoleWatcher watcher;
+    private final ServerDefaults serverDefaults = new ServerDefaults();
     /** By the role's OID. A role has one current profile, and superseded ones only while they have clients. */
     private final Map<Long, Map<Profile, Reading>> byRole = new HashMap<>();
 
+    private volatile Map<String, String> lastReported = Map.of();
     private @Nullable HomeState state;
+    private CompletableFuture<Void> sampling = Futures.done();
 
     /** The latest attempt to read a profile's defaults. */
     private record Reading(long configuration, long startedAt, CompletableFuture<Void> done) {}
@@ -49,6 +57,32 @@ public final class Profiles implements AutoCloseable {
     /** Blocks. */
     public void start() {
         watcher.start();
+        store.onRoleChange(this::look);
+        sampling()
+                .copy()
+                .completeOnTimeout(null, RETRY_AFTER.toMillis(), TimeUnit.MILLISECONDS)
+                .join();
+    }
+
+    private synchronized CompletableFuture<Void> sampling() {
+        return sampling;
+    }
+
+    /** So that a role can log in for the first time while the home node is down. Never fails. */
+    private CompletableFuture<Void> sampleDefaults(HomeState now) {
+        NodeUrl url = store.configuredUrl(store.current().home());
+        Credential credential =
+                url.password().<Credential>map(Credential.Password::new).orElseGet(Credential.None::new);
+        return Futures.settled(Futures.attempt(() -> pools.connector()
+                .visit(home(), new Startup(url.user(), credential), loops.next())
+                .thenCompose(connection -> SessionDefaults.read(connection, now.customSettings())
+                        .whenComplete((read, failure) -> {
+                            lastReported = Map.copyOf(connection.reported());
+                            connection.close();
+                        }))
+                .thenAccept(read -> now.roles()
+                        .named(url.user())
+                        .ifPresent(role -> serverDefaults.learn(role, read, now.configuration())))));
     }
 
     /** The home node as it is after this call, or as it was last seen if it is out of reach. Completes on any thread. */
@@ -66,6 +100,11 @@ public final class Profiles implements AutoCloseable {
         return catalog.node(catalog.home());
     }
 
+    /** A node that answers, to be asked while the home node does not. */
+    public Optional<Node> standIn() {
+        return store.standIn();
+    }
+
     /**
      * Counts a client of the role until it {@link Profile#leave leaves}. Its credential replaces those of the role's open
      * sessions, whose password may have changed.
@@ -77,7 +116,7 @@ public final class Profiles implements AutoCloseable {
         Profile profile = ofRole.keySet().stream()
                 .filter(known -> known.stage() == Profile.Stage.CURRENT)
                 .findFirst()
-                .orElseGet(() -> new Profile(this, role, credential));
+                .orElseGet(() -> new Profile(this, pools, role, credential));
         ofRole.putIfAbsent(profile, new Reading(-1, System.nanoTime(), Futures.done()));
         profile.enter();
         return profile;
@@ -89,6 +128,9 @@ public final class Profiles implements AutoCloseable {
         boolean reread = before == null || before.roles() != now.roles();
         boolean changed =
                 before == null || !before.roles().digest().equals(now.roles().digest());
+        if (before == null || before.configuration() != now.configuration()) {
+            sampling = sampling.thenComposeAsync(ignored -> sampleDefaults(now), loops);
+        }
         for (Map<Profile, Reading> ofRole : byRole.values()) {
             for (Profile profile : List.copyOf(ofRole.keySet())) {
                 if (reread) {
@@ -115,7 +157,24 @@ public final class Profiles implements AutoCloseable {
     /** Defaults that cannot be read again stay as they are, so that the other nodes serve while the home node is down. */
     CompletableFuture<Void> defaultsKnown(Profile profile) {
         boolean first = profile.defaults().equals(SessionDefaults.UNKNOWN);
-        return first ? reading(profile, Duration.ZERO) : Futures.settled(reading(profile, RETRY_AFTER));
+        if (!first) {
+            return Futures.settled(reading(profile, RETRY_AFTER));
+        }
+        return reading(profile, Duration.ZERO).exceptionally(failure -> {
+            inferDefaults(profile, PgException.from(failure));
+            return null;
+        });
+    }
+
+    /** The reading has failed, and so is repeated, which replaces these. */
+    private synchronized void inferDefaults(Profile profile, PgException failure) {
+        boolean isFull = failure.sqlState().equals(SqlState.TOO_MANY_CONNECTIONS);
+        if (!failure.isOutage() && !(isFull && profile.administersAs(profile.role()))) {
+            throw failure;
+        }
+        if (profile.defaults().equals(SessionDefaults.UNKNOWN)) {
+            adopt(profile, serverDefaults.of(profile.original()).orElseThrow(() -> failure));
+        }
     }
 
     private synchronized CompletableFuture<Void> reading(Profile profile, Duration retryAfter) {
@@ -140,17 +199,19 @@ public final class Profiles implements AutoCloseable {
 
     private CompletableFuture<Void> readDefaults(Profile profile, HomeState now) {
         Set<String> named = new TreeSet<>(now.customSettings());
-        named.addAll(profile.originalSettingNames());
-        Pool pool = pools.of(home(), profile);
+        named.addAll(profile.original().settings().keySet());
         EventLoop loop = loops.next();
-        return pool.acquire(loop, true)
+        return Futures.done()
                 .thenComposeAsync(
-                        connection -> SessionDefaults.read(connection, named)
-                                .whenComplete((read, failure) -> pool.release(connection)),
+                        ignored -> profile.lend(
+                                home(), loop, Settings.NONE, connection -> SessionDefaults.read(connection, named)),
                         loop)
                 .handle((read, failure) -> {
                     if (failure != null) {
                         throw PgException.from(failure);
+                    }
+                    if (profile.stage() == Profile.Stage.CURRENT) {
+                        serverDefaults.learn(profile.original(), read, now.configuration());
                     }
                     adopt(profile, read);
                     return null;
@@ -158,7 +219,7 @@ public final class Profiles implements AutoCloseable {
     }
 
     /** In this order, a session that sees the new revision can get no idle connection with the old values. */
-    private void adopt(Profile profile, SessionDefaults read) {
+    private synchronized void adopt(Profile profile, SessionDefaults read) {
         if (!read.equals(profile.defaults())) {
             profile.useDefaults(read);
             pools.forEachOf(profile, (node, pool) -> {
@@ -168,6 +229,10 @@ public final class Profiles implements AutoCloseable {
             });
             profile.revise();
         }
+    }
+
+    Map<String, String> lastReported() {
+        return lastReported;
     }
 
     boolean isHome(Node server) {

@@ -1,6 +1,6 @@
 package io.pgbraid.cluster.role;
 
-import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 
@@ -10,7 +10,7 @@ import java.util.Set;
  * @param connectionLimit negative for none
  * @param validUntil the end of its password, in seconds since the epoch
  * @param password as stored; empty if it has none, or if pg_authid cannot be read
- * @param settingNames those that ALTER ROLE and ALTER DATABASE give it, in lower case
+ * @param settings what ALTER ROLE and ALTER DATABASE give it, by names in lower case
  * @param start differs whenever a new connection of the role would start in another state
  * @param adminRoles the admins of pgbraid among the role itself and those that it may become by SET ROLE
  */
@@ -23,7 +23,7 @@ public record Role(
         int connectionLimit,
         double validUntil,
         Optional<String> password,
-        List<String> settingNames,
+        Map<String, String> settings,
         String start,
         Set<String> adminRoles) {
 

@@ -7,9 +7,11 @@ import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.TextArray;
 import java.util.HashMap;
 import java.util.List;
+import java.util.Locale;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
+import java.util.stream.Collectors;
 
 /** All roles of the home node at one moment, and the rules by which one database lets them in. Immutable. */
 public final class Roles {
@@ -27,14 +29,14 @@ public final class Roles {
                                     UNION ALL SELECT oid FROM pg_roles WHERE s.setrole = 0) r
                 CROSS JOIN unnest(s.setconfig) entry),
             start AS (
-                SELECT role, array_agg(DISTINCT name) AS names, string_agg(
+                SELECT role, array_agg(entry ORDER BY setrole <> 0, setdatabase <> 0) AS entries, string_agg(
                     (setdatabase, setrole, entry, d.oid, d.rolsuper, pg_has_role(role, d.oid,
                         CASE WHEN current_setting('server_version_num')::int < 160000 THEN 'MEMBER' ELSE 'SET' END))::text,
                     '' ORDER BY setdatabase, setrole, name) AS state
                 FROM setting LEFT JOIN pg_roles d ON name = 'role' AND d.rolname = substr(entry, length('role=') + 1)
                 GROUP BY role)
             SELECT r.oid, rolname, rolsuper, rolcanlogin, has_database_privilege(r.oid, here.oid, 'CONNECT'), rolconnlimit,
-                extract(epoch FROM coalesce(rolvaliduntil, 'infinity')), p.password, coalesce(names, '{}'),
+                extract(epoch FROM coalesce(rolvaliduntil, 'infinity')), p.password, coalesce(entries, '{}'),
                 (rolname, rolsuper, hashtextextended(state, 0))::text,
                 (SELECT pgbraid.roles_digest()), p.role IS NOT NULL, datname, datallowconn, datconnlimit,
                 ARRAY(SELECT a.rolname FROM admin a WHERE pg_has_role(r.oid, a.oid,
@@ -65,7 +67,7 @@ public final class Roles {
                     Integer.parseInt(row[5]),
                     Double.parseDouble(row[6]),
                     Optional.ofNullable(row[7]),
-                    TextArray.parse(row[8]).all(),
+                    settings(row[8]),
                     row[9],
                     Set.copyOf(TextArray.parse(row[15]).all()));
             byName.put(role.name(), role);
@@ -78,6 +80,14 @@ public final class Roles {
         allowsConnections = "t".equals(first[13]);
         databaseLimit = Integer.parseInt(first[14]);
         hasLimits = databaseLimit >= 0 || byOid.values().stream().anyMatch(Role::isLimited);
+    }
+
+    /** A later entry outranks an earlier one. */
+    private static Map<String, String> settings(String entries) {
+        return TextArray.parse(entries).all().stream()
+                .map(entry -> entry.split("=", 2))
+                .collect(Collectors.toUnmodifiableMap(
+                        pair -> pair[0].toLowerCase(Locale.ROOT), pair -> pair[1], (earlier, later) -> later));
     }
 
     /** A name that is too long is cut, as PostgreSQL does. */

@@ -122,7 +122,7 @@ public final class StatementSnapshots {
     public CompletableFuture<Snapshot> forLateRead(Set<Long> tables) {
         if (!kept.isAskedFor() && owner.isUnstartedLoneRead()) {
             return take(new SnapshotNeed.WholeTransaction(
-                    Set.copyOf(transaction.catalog().nodeIds()), tables));
+                    Set.copyOf(transaction.participants().readableNodes()), tables));
         }
         return kept.taken().thenApply(ignored -> current());
     }

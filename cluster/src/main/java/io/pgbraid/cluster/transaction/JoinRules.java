@@ -10,6 +10,7 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.metadata.value.Isolation;
+import java.util.Optional;
 import java.util.function.Consumer;
 
 /** Which server a transaction joins for a node, and with which settings. */
@@ -48,6 +49,17 @@ final class JoinRules {
             }
         }
         return catalog().home();
+    }
+
+    /** Whether the node is down, and has only copies of what others have. */
+    boolean isDispensable(NodeId node) {
+        return store.failover().isLate(node)
+                && !node.equals(catalog().home())
+                && !catalog().hasShardsOn(node);
+    }
+
+    Optional<NodeId> standIn() {
+        return store.standIn().map(Node::id);
     }
 
     boolean prefersReplicas() {

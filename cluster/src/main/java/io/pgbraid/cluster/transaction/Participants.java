@@ -89,6 +89,13 @@ public final class Participants {
         return first != null ? first.node() : rules.likelyUp();
     }
 
+    /** Those that a read may come to need: all but the ones that are down and hold no shards. */
+    public List<NodeId> readableNodes() {
+        return rules.catalog().nodeIds().stream()
+                .filter(node -> includes(node) || !rules.isDispensable(node))
+                .toList();
+    }
+
     /** The node that {@link #tryJoin} was last asked for, or else the home node. */
     public NodeId latestNode() {
         return latestNode != null && includes(latestNode)

@@ -9,6 +9,7 @@ import io.pgbraid.cluster.settings.Settings;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.value.NodeQuery;
 import java.util.List;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
 
@@ -55,18 +56,25 @@ public final class Probes {
     public <T> CompletableFuture<T> borrowApart(
             NodeId node, Settings settings, Function<NodeConnection, CompletableFuture<T>> action) {
         return Futures.attempt(() -> leases.acquire(rules.catalog().node(node), settings))
-                .thenCompose(connection -> {
-                    Reply rejected = Reply.onFailure(error -> connection.assumeSettings(null));
-                    CompletableFuture<T> result = Futures.attempt(() -> {
-                        rules.adopt(
-                                connection,
-                                settings,
-                                command -> Requests.send(connection, NodeQuery.of(command), () -> rejected));
-                        waits.borrowing(connection);
-                        return action.apply(connection);
-                    });
-                    return Futures.onFailure(result, () -> new Participant(connection).rollBack())
-                            .whenComplete((ignored, failure) -> leases.release(connection));
-                });
+                .thenCompose(connection -> runApart(connection, settings, action)
+                        .whenComplete((ignored, failure) -> leases.release(connection)));
+    }
+
+    /** The same on a connection that the caller has borrowed. */
+    public <T> CompletableFuture<T> runApart(
+            NodeConnection connection, Settings settings, Function<NodeConnection, CompletableFuture<T>> action) {
+        Reply rejected = Reply.onFailure(error -> connection.assumeSettings(null));
+        CompletableFuture<T> result = Futures.attempt(() -> {
+            rules.adopt(
+                    connection, settings, command -> Requests.send(connection, NodeQuery.of(command), () -> rejected));
+            waits.borrowing(connection);
+            return action.apply(connection);
+        });
+        return Futures.onFailure(result, () -> new Participant(connection).rollBack());
+    }
+
+    /** A node that answers, to be asked while the home node does not. */
+    public Optional<NodeId> standIn() {
+        return rules.standIn();
     }
 }

@@ -9,6 +9,7 @@ import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.lex.SqlText;
+import io.pgbraid.rewriter.route.AdminSyntax;
 import io.pgbraid.rewriter.route.Analysis;
 import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.route.Route;
@@ -82,7 +83,9 @@ public final class StatementAdmission {
         boolean mayBeTorn = route instanceof Route.Handled
                 && !writes
                 && !routed.environment().isOn(ProxySetting.CONSISTENT_READS);
-        if (analysis.takesSnapshot() && !mayBeTorn) {
+        if (analysis.takesSnapshot()
+                && !mayBeTorn
+                && !(routed.handler() == Handler.ADMIN && AdminSyntax.removesNode(text))) {
             transaction.waits().expect(() -> analysis.region(text, parameters));
         }
         transaction

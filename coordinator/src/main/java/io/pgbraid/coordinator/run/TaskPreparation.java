@@ -44,7 +44,7 @@ public final class TaskPreparation {
         Catalog catalog = scope.catalog();
         SqlText statement = invocation.statement();
         CompletableFuture<Void> known = Futures.inTurn(
-                        usesOwnTypes(invocation) ? catalog.nodeIds() : List.of(),
+                        usesOwnTypes(invocation) ? nodesOf(invocation, catalog) : List.of(),
                         node -> oidMaps.find(catalog, node) == null
                                 ? oidMaps.load(transaction, catalog, node)
                                 : Futures.done())
@@ -92,6 +92,12 @@ public final class TaskPreparation {
                         .region(invocation.statement(), invocation.parameters())
                         .has(Region.Area.COMMON);
         return stamps ? Optional.of(scope.catalog().home()) : Optional.empty();
+    }
+
+    private List<NodeId> nodesOf(Invocation invocation, Catalog catalog) {
+        return invocation.handler() == Handler.QUERY
+                ? transaction.participants().readableNodes()
+                : catalog.nodeIds();
     }
 
     private static boolean usesOwnTypes(Invocation invocation) {

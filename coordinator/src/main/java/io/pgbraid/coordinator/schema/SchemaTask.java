@@ -49,7 +49,8 @@ public final class SchemaTask implements Task {
 
     @Override
     public CompletableFuture<String> run(TaskContext context) {
-        return Task.blocking(this::dispatch).run(context);
+        return Task.blocking(running -> DownNodes.explaining(store, () -> dispatch(running)))
+                .run(context);
     }
 
     private String dispatch(TaskContext context) {

@@ -60,7 +60,7 @@ final class TableCommands {
         if (truncating) {
             checkTruncation(text, scope, everywhere);
         }
-        List<NodeId> nodes = everywhere && forOthers.isPresent() ? catalog.nodeIds() : List.of(catalog.home());
+        List<NodeId> nodes = everywhere && forOthers.isPresent() ? nodesToLock() : List.of(catalog.home());
         if (truncating || context.isInsideTransaction()) {
             NodeCalls.await(context.nodes().join(Set.copyOf(nodes)));
         } else {
@@ -83,6 +83,17 @@ final class TableCommands {
         String tag = NodeCalls.await(onHome).tag();
         onOthers.forEach(NodeCalls::await);
         return tag;
+    }
+
+    /** Whatever conflicts with ACCESS SHARE, which pg_dump takes, needs the home node too. So one that is down can be left out. */
+    private List<NodeId> nodesToLock() {
+        boolean weakest = tree instanceof Utility.Lock
+                && IntStream.range(0, text.size()).anyMatch(token -> text.matches(token, "in", "access", "share"));
+        return catalog.nodeIds().stream()
+                .filter(node -> !weakest
+                        || node.equals(catalog.home())
+                        || !store.failover().isLate(node))
+                .toList();
     }
 
     /** Throws if a TRUNCATE would fire a trigger wrongly. */

@@ -371,6 +371,10 @@ public final class Catalog {
         return shardMaps;
     }
 
+    public boolean hasShardsOn(NodeId node) {
+        return shardMaps.stream().anyMatch(map -> map.nodes().contains(node));
+    }
+
     /** The tables of a co-location group, partitions included. */
     public List<Relation> tablesOf(ShardMap map) {
         return relations().stream()

@@ -4,13 +4,18 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import java.io.EOFException;
+import java.net.SocketException;
+import java.net.SocketTimeoutException;
 import java.net.URLEncoder;
+import java.net.UnknownHostException;
 import java.sql.Connection;
 import java.sql.SQLException;
 import java.time.Duration;
 import java.util.Properties;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
+import java.util.stream.Stream;
 import org.postgresql.util.PSQLException;
 
 /** Has pgjdbc connect on a thread of its own, so that the caller can give up on a server that has fallen silent. */
@@ -59,13 +64,28 @@ final class DriverLogin {
             } else if (System.nanoTime() - start < AT_ONCE.toNanos()) {
                 pulse.refused();
             }
-            outcome.completeExceptionally(new PgException(
-                            SqlState.UNABLE_TO_CONNECT, "cannot connect to " + url + ": " + failure.getMessage())
-                    .withHint("Check that the server runs, that the database and the role exist, and that"
-                            + " listen_addresses and pg_hba.conf admit this machine."));
+            outcome.completeExceptionally(
+                    new PgException(stateOf(failure), "cannot connect to " + url + ": " + failure.getMessage())
+                            .withHint("Check that the server runs, that the database and the role exist, and that"
+                                    + " listen_addresses and pg_hba.conf admit this machine."));
         } catch (RuntimeException | Error failure) {
             outcome.completeExceptionally(failure);
         }
+    }
+
+    /** Waiting may end an outage, but will not mend a password, a certificate or the name of a database. */
+    private static String stateOf(SQLException failure) {
+        String given = String.valueOf(failure.getSQLState());
+        Throwable cause = failure.getCause();
+        if (given.equals(SqlState.INVALID_CATALOG_NAME)) {
+            return given;
+        }
+        boolean isOutage = cause instanceof SocketException
+                || cause instanceof SocketTimeoutException
+                || cause instanceof UnknownHostException
+                || cause instanceof EOFException
+                || Stream.of("53", "55", "57").anyMatch(given::startsWith);
+        return isOutage ? SqlState.UNABLE_TO_CONNECT : SqlState.CONNECTION_REJECTED;
     }
 
     /** A server that has no room for this role, or does not admit it, still serves others. */

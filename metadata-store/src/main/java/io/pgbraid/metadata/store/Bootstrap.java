@@ -8,129 +8,129 @@ import io.pgbraid.metadata.clone.SchemaScript;
 import io.pgbraid.metadata.clone.StrayObjects;
 import io.pgbraid.metadata.connect.ControlConnection;
 import io.pgbraid.metadata.connect.NodeUrl;
+import io.pgbraid.metadata.store.Attendance.Absentee;
+import io.pgbraid.metadata.store.RollCall.Missing;
+import io.pgbraid.metadata.store.RollCall.Present;
+import io.pgbraid.metadata.store.RollCall.Reply;
+import java.time.Duration;
 import java.util.ArrayList;
-import java.util.HashMap;
-import java.util.HashSet;
+import java.util.Collection;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
 import java.util.UUID;
-import java.util.stream.Stream;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Checks the configured nodes, and forms a cluster of them or finds the one that they form. A lock on the home node
- * lets one proxy do so at a time. The node list is written last, so a start that was cut short is simply repeated.
+ * Forms a cluster of the configured nodes, or finds the one that they form. A lock on the home node lets one proxy do so
+ * at a time. The node list is written last, so a start that was cut short is simply repeated.
+ *
+ * <p>Forming needs every node. Later starts need only the home node, and leave the absent ones to {@link LateNodes}.
  */
 final class Bootstrap implements AutoCloseable {
     static final NodeId HOME = new NodeId(1);
+
+    /** A crash of the home node may have lost the announcement that another node's fence dates from. */
+    static final String RAISE_ANNOUNCEMENT = "UPDATE pgbraid.announcement SET number = greatest(number, ?)";
+
     private static final Logger LOG = LoggerFactory.getLogger(Bootstrap.class);
+    private static final Duration UPGRADE_LIMIT = Duration.ofMinutes(1);
+
     private static final String HAS_OBJECTS = """
             SELECT FROM pgbraid.user_schema
             WHERE nspname <> 'public' OR oid IN (SELECT refobjid FROM pg_depend WHERE refclassid = 'pg_namespace'::regclass)""";
 
-    private final List<NodeUrl> configured;
+    private final RollCall roll;
+    private final ListedNodes listed;
 
-    /** To the primary of each configured node, in the same order. */
-    private final List<ControlConnection> connections = new ArrayList<>();
-
-    private final List<ControlConnection> unlistedConnections = new ArrayList<>();
-    private final Map<NodeId, NodeFacts> members = new TreeMap<>();
-
-    /** @param configured the nodes with all their servers; each method takes their primaries */
-    Bootstrap(List<NodeUrl> configured) {
-        this.configured = configured;
+    /** @param configured the nodes with all their servers, the home node first */
+    Bootstrap(List<NodeUrl> configured, Failover failover) {
+        this.roll = new RollCall(failover);
+        this.listed = new ListedNodes(configured, roll);
     }
 
-    /** Returns the nodes that are members. */
-    Map<NodeId, NodeFacts> run(List<NodeUrl> urls) {
-        List<NodeFacts> facts = connect(urls);
-        ControlConnection home = connections.get(0);
+    /** Throws 57P03 while the home node is down, unless it is clear that the start cannot succeed. */
+    Attendance run() {
+        List<Reply> replies = listed.thoseAtHand();
+        ControlConnection home = homeOf(replies);
         home.query("SELECT pg_advisory_lock(?::bigint)", Migrations.LOCK);
         Identity identity = Identity.read(home)
                 .orElseGet(() -> new Identity(UUID.randomUUID().toString(), HOME));
+        requireHome(home, identity);
+        StoredAddresses stored = StoredAddresses.read(home);
+        // Another proxy may have formed the cluster since the nodes said who they are.
+        Attendance attendance = stored.nodes().isEmpty()
+                ? form(identity.cluster(), ListedNodes.present(replies))
+                : rejoin(identity.cluster(), ListedNodes.withNewIdentities(replies), stored);
+        StrayObjects.attendTo(
+                home, attendance.present().values().stream().map(NodeFacts::url).toList());
+        return attendance;
+    }
+
+    /** Checks the listed nodes and their addresses, and asks no other. Changes nothing. */
+    void survey() {
+        seat(listed.thoseAtHand());
+    }
+
+    /** Checks all nodes, of which none may be down. Changes nothing. */
+    void check() {
+        List<Reply> replies = listed.all();
+        List<Present> primaries = new ArrayList<>(ListedNodes.present(replies));
+        seat(replies).ifPresent(seating -> {
+            List<Absentee> absent = new ArrayList<>(seating.absent());
+            primaries.addAll(reachUnlisted(seating, RollCall.IN_FULL, absent).values());
+            NodeFacts.require(absent.stream()
+                    .map(node -> "cannot connect to %s as node %d: it is down, or has none of the cluster's data."
+                            .formatted(
+                                    node.url(), node.mayBe().iterator().next().value()))
+                    .toList());
+        });
+        CollationVersions home = CollationVersions.read(homeOf(replies));
+        List<String> problems = new ArrayList<>(differences(home, primaries));
+        problems.addAll(differencesOfReplicas(home, primaries));
+        NodeFacts.require(problems);
+    }
+
+    private static ControlConnection homeOf(List<Reply> replies) {
+        return ((Present) replies.get(0)).connection();
+    }
+
+    private static void requireHome(ControlConnection home, Identity identity) {
         if (!identity.node().equals(HOME)) {
             throw Identity.misfit(
                     home, "is listed first, but is not the home node of its cluster. List that one first.");
         }
+    }
+
+    /** Empty until the cluster is formed. */
+    private static Optional<Seating> seat(List<Reply> replies) {
+        ControlConnection home = homeOf(replies);
         StoredAddresses stored = StoredAddresses.read(home);
-        if (stored.nodes().isEmpty()) {
-            form(identity.cluster(), facts);
-        } else {
-            rejoin(identity.cluster(), facts, stored);
-            // A crash of the home node may have lost the announcement that another node's fence dates from.
-            connections.stream()
-                    .filter(Migrations::isCurrent)
-                    .forEach(node -> home.query(
-                            "UPDATE pgbraid.announcement SET number = greatest(number, ?)",
-                            node.value("SELECT epoch FROM pgbraid.fence")));
-        }
-        // An update of one server's libraries must not keep the whole cluster from starting.
-        differencesOfPrimaries(CollationVersions.read(home)).forEach(LOG::warn);
-        StrayObjects.attendTo(
-                home, members.values().stream().map(NodeFacts::url).toList());
-        return members;
+        return Identity.read(home)
+                .filter(identity -> !stored.nodes().isEmpty())
+                .map(identity -> Seating.of(identity.cluster(), ListedNodes.withNewIdentities(replies), stored));
     }
 
-    /** Checks the listed nodes and their addresses, and returns the others without asking them. Changes nothing. */
-    List<Node> survey(List<NodeUrl> urls) {
-        connect(urls);
-        return unlisted(StoredAddresses.read(connections.get(0)));
-    }
-
-    /** Checks all nodes. Changes nothing. */
-    void check(List<NodeUrl> urls) {
-        survey(urls).forEach(this::reach);
-        CollationVersions home = CollationVersions.read(connections.get(0));
-        NodeFacts.require(Stream.concat(differencesOfPrimaries(home).stream(), differencesOfReplicas(home).stream())
-                .toList());
-    }
-
-    /** Reports everything that is wrong at once, before anything is changed. */
-    private List<NodeFacts> connect(List<NodeUrl> urls) {
-        List<String> problems = new ArrayList<>();
-        if (urls.isEmpty()) {
-            problems.add("No node is configured. Give at least one as postgresql://user@host:port/database.");
-        }
-        for (NodeUrl url : urls) {
-            try {
-                connections.add(new ControlConnection(url));
-            } catch (PgException unreachable) {
-                problems.add(
-                        unreachable.getMessage() + " " + unreachable.fields().get('H'));
-            }
-        }
-        List<NodeFacts> facts = connections.stream().map(NodeFacts::read).toList();
-        Set<List<String>> databases = new HashSet<>();
-        for (NodeFacts node : facts) {
-            problems.addAll(node.problems(facts.get(0), urls.size() == 1));
-            if (!databases.add(List.of(node.server(), node.url().database()))) {
-                problems.add(node.url() + " is listed twice. List each database once.");
-            }
-        }
-        NodeFacts.require(problems);
-        return facts;
-    }
-
-    private void form(String cluster, List<NodeFacts> facts) {
-        ControlConnection home = connections.get(0);
-        for (ControlConnection node : connections) {
-            if (Identity.read(node)
+    private static Attendance form(String cluster, List<Present> nodes) {
+        ControlConnection home = nodes.get(0).connection();
+        for (Present node : nodes) {
+            if (Identity.read(node.connection())
                     .filter(found -> !found.cluster().equals(cluster))
                     .isPresent()) {
-                throw Identity.foreign(node);
+                throw Identity.foreign(node.connection());
             }
         }
-        for (int i = 0; i < connections.size(); i++) {
-            NodeId id = new NodeId(i + 1);
-            new Identity(cluster, id).confer(connections.get(i));
-            members.put(id, facts.get(i));
+        Map<NodeId, NodeFacts> members = new TreeMap<>();
+        for (Present node : nodes) {
+            NodeId id = new NodeId(members.size() + 1);
+            new Identity(cluster, id).confer(node.connection());
+            members.put(id, node.facts());
         }
         if (!home.query(HAS_OBJECTS).isEmpty()) {
-            connections.stream().skip(1).forEach(node -> shareSchema(home, node));
+            nodes.stream().skip(1).forEach(node -> shareSchema(home, node.connection()));
         }
         home.execute("BEGIN");
         members.forEach((id, node) -> home.query(
@@ -141,6 +141,8 @@ final class Bootstrap implements AutoCloseable {
                 node.url().port(),
                 node.url().database()));
         home.execute("COMMIT");
+        differences(CollationVersions.read(home), nodes).forEach(LOG::warn);
+        return new Attendance(cluster, members, List.of(), true);
     }
 
     /** A cluster may grow out of a database in use, whose tables then start as unsharded ones. */
@@ -160,77 +162,85 @@ final class Bootstrap implements AutoCloseable {
     }
 
     /** Nothing is written, and no unlisted node is asked, until every listed one is known to fit. */
-    private void rejoin(String cluster, List<NodeFacts> facts, StoredAddresses stored) {
-        List<ControlConnection> joined = new ArrayList<>();
-        for (int i = 0; i < connections.size(); i++) {
-            ControlConnection node = connections.get(i);
-            Identity identity = Identity.read(node)
-                    .orElseThrow(() -> Identity.misfit(
-                            node, "is not a node of this cluster. Start without it, then call pgbraid.add_node."));
-            if (!identity.cluster().equals(cluster)) {
-                throw Identity.foreign(node);
+    private Attendance rejoin(String cluster, List<Reply> replies, StoredAddresses stored) {
+        Seating seating = Seating.of(cluster, replies, stored);
+        seating.removed().forEach(url -> LOG.warn("{} was removed from the cluster, and is ignored", url));
+        List<Absentee> absent = new ArrayList<>(seating.absent());
+        Map<NodeId, Present> present = new TreeMap<>(seating.present());
+        present.putAll(reachUnlisted(seating, ListedNodes.PATIENCE, absent));
+
+        ControlConnection home = homeOf(replies);
+        Migrations.apply(home);
+        CollationVersions collations = CollationVersions.read(home);
+        Map<NodeId, NodeFacts> members = new TreeMap<>();
+        present.forEach((id, node) -> {
+            try {
+                home.query(RAISE_ANNOUNCEMENT, upgrade(node.connection()));
+                // An update of one server's libraries must not keep the whole cluster from starting.
+                (id.equals(HOME) ? List.<String>of() : collations.differences(node.connection())).forEach(LOG::warn);
+                members.put(id, node.facts());
+            } catch (PgException failure) {
+                if (!failure.isOutage() || home.isBroken()) {
+                    throw failure;
+                }
+                absent.add(new Absentee(node.url(), Set.of(id)));
             }
-            if (!stored.includes(identity.node())) {
-                LOG.warn("{} was removed from the cluster, and is ignored", node.url());
-            } else if (members.putIfAbsent(identity.node(), facts.get(i)) == null) {
-                joined.add(node);
+        });
+        absent.forEach(node -> LOG.warn(
+                "starting without {}, which is down or has none of the cluster's data; it is used once it is back",
+                node.url()));
+        return new Attendance(cluster, members, List.copyOf(absent), seating.storedAddressesHold());
+    }
+
+    /** Brings schema pgbraid up to date, and returns the epoch of the node's fence. */
+    static long upgrade(ControlConnection node) {
+        node.setPatience(UPGRADE_LIMIT);
+        Migrations.apply(node);
+        return Long.parseLong(node.value("SELECT epoch FROM pgbraid.fence"));
+    }
+
+    /** @param absent is given those that are down, and those whose database is gone or empty */
+    private Map<NodeId, Present> reachUnlisted(Seating seating, Duration patience, List<Absentee> absent) {
+        Present home = seating.present().values().iterator().next();
+        List<Reply> replies = RollCall.await(
+                seating.unlisted().stream()
+                        .map(node -> roll.ask(home.facts().url().at(node)))
+                        .toList(),
+                patience);
+        Map<NodeId, Present> reached = new TreeMap<>();
+        for (int i = 0; i < replies.size(); i++) {
+            NodeId id = seating.unlisted().get(i).id();
+            Reply reply = replies.get(i);
+            if (reply instanceof Missing missing && !missing.isDown() && !missing.lacksDatabase()) {
+                throw missing.cause();
+            }
+            if (reply instanceof Present node && node.identity().isPresent()) {
+                if (!node.identity().equals(home.identity().map(own -> new Identity(own.cluster(), id)))) {
+                    throw Identity.misfit(
+                            node.connection(),
+                            "is no longer node %d. List that node's new address.".formatted(id.value()));
+                }
+                reached.put(id, node);
             } else {
-                throw Identity.misfit(node, "is a copy of another listed node. List only the one that is in use.");
+                absent.add(new Absentee(reply.url(), Set.of(id)));
             }
         }
-        for (Node unlisted : unlisted(stored)) {
-            ControlConnection node = reach(unlisted);
-            joined.add(node);
-            members.put(unlisted.id(), NodeFacts.read(node));
-        }
-        joined.forEach(Migrations::apply);
+        return reached;
     }
 
-    /** Throws if their stored addresses cannot be trusted. */
-    private List<Node> unlisted(StoredAddresses stored) {
-        Optional<String> cluster = Identity.read(connections.get(0)).map(Identity::cluster);
-        Map<NodeId, NodeUrl> listed = new HashMap<>();
-        for (int i = 0; i < connections.size(); i++) {
-            NodeUrl url = configured.get(i);
-            Identity.read(connections.get(i))
-                    .filter(identity -> cluster.equals(Optional.of(identity.cluster())))
-                    .ifPresent(identity -> listed.put(identity.node(), url));
-        }
-        return stored.unlisted(listed);
-    }
-
-    private ControlConnection reach(Node unlisted) {
-        ControlConnection home = connections.get(0);
-        ControlConnection node = new ControlConnection(home.url().at(unlisted));
-        unlistedConnections.add(node);
-        Optional<Identity> expected = Identity.read(home).map(own -> new Identity(own.cluster(), unlisted.id()));
-        if (!Identity.read(node).equals(expected)) {
-            throw Identity.misfit(
-                    node,
-                    "is no longer node %d. List that node's new address."
-                            .formatted(unlisted.id().value()));
-        }
-        return node;
-    }
-
-    private Stream<ControlConnection> primaries() {
-        return Stream.concat(connections.stream(), unlistedConnections.stream());
-    }
-
-    private List<String> differencesOfPrimaries(CollationVersions home) {
-        return primaries()
+    private static List<String> differences(CollationVersions home, Collection<Present> primaries) {
+        return primaries.stream()
                 .skip(1)
-                .flatMap(node -> home.differences(node).stream())
+                .flatMap(node -> home.differences(node.connection()).stream())
                 .toList();
     }
 
     /** A replica answers reads, and may be promoted. It is no fault that one is down. */
-    private List<String> differencesOfReplicas(CollationVersions home) {
-        List<NodeUrl> asked = primaries().map(ControlConnection::url).toList();
+    private static List<String> differencesOfReplicas(CollationVersions home, List<Present> primaries) {
         List<String> problems = new ArrayList<>();
-        configured.stream()
-                .flatMap(url -> url.servers().stream())
-                .filter(server -> !asked.contains(server))
+        primaries.stream()
+                .flatMap(node -> node.url().servers().stream()
+                        .filter(server -> !server.equals(node.facts().url())))
                 .forEach(server -> {
                     try (ControlConnection replica = new ControlConnection(server)) {
                         problems.addAll(home.differences(replica));
@@ -243,6 +253,6 @@ final class Bootstrap implements AutoCloseable {
 
     @Override
     public void close() {
-        primaries().forEach(ControlConnection::close);
+        roll.close();
     }
 }

@@ -2,6 +2,7 @@ package io.pgbraid.metadata.store;
 
 import static java.util.Objects.requireNonNull;
 
+import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
@@ -17,6 +18,7 @@ import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.concurrent.locks.LockSupport;
+import java.util.function.Consumer;
 import java.util.function.Predicate;
 import java.util.function.Supplier;
 import java.util.stream.Collectors;
@@ -45,13 +47,15 @@ final class CatalogWatcher implements AutoCloseable {
             SELECT number, displaced, fenced_by <> '0' AND EXISTS (
                 SELECT FROM pg_locks WHERE locktype = 'transactionid' AND transactionid = fenced_by AND granted),
                 patient, fenced_by, reshaped, widened, ARRAY(
-                SELECT relation || ' ' || writer FROM pgbraid.still_changing(changing, changing_by) WHERE changing <> '{}')
+                SELECT relation || ' ' || writer FROM pgbraid.still_changing(changing, changing_by) WHERE changing <> '{}'),
+                ARRAY(SELECT id FROM pgbraid.lost_node)
             FROM pgbraid.announcement""";
 
     private final Supplier<ControlConnection> home;
     private final CatalogQuery query;
     private final ChangingRelations changing = new ChangingRelations();
     private final Predicate<Catalog> outdatedElsewhere;
+    private final Consumer<Set<NodeId>> onLost;
     private final Gate gate = new Gate();
     private final Thread thread = new Thread(this::watch, "pgbraid-catalog");
     private final FenceFollower fences = new FenceFollower();
@@ -60,15 +64,24 @@ final class CatalogWatcher implements AutoCloseable {
     private volatile ControlConnection connection;
     private final AtomicReference<Catalog> catalog;
     private final AtomicBoolean addressesChanged = new AtomicBoolean();
+    private volatile Runnable onRoleChange = () -> {};
     private volatile boolean connected = true;
     private volatile boolean closed;
     private Answer answer;
     private boolean fenced;
     private long lastPassage = System.nanoTime();
 
-    /** @param outdatedElsewhere asks the other nodes, while the home node is out of reach */
+    /**
+     * @param outdatedElsewhere asks the other nodes, while the home node is out of reach
+     * @param onLost hears of all nodes that were given up, before the announcement of that is acknowledged
+     */
     CatalogWatcher(
-            String proxy, Supplier<ControlConnection> home, CatalogQuery query, Predicate<Catalog> outdatedElsewhere) {
+            String proxy,
+            Supplier<ControlConnection> home,
+            CatalogQuery query,
+            Predicate<Catalog> outdatedElsewhere,
+            Consumer<Set<NodeId>> onLost) {
+        this.onLost = onLost;
         this.proxy = proxy;
         this.answer = new Answer(0, proxy, false);
         this.home = home;
@@ -115,6 +128,11 @@ final class CatalogWatcher implements AutoCloseable {
 
     CompletableFuture<Void> gate() {
         return gate.passage();
+    }
+
+    /** The action must not block. It runs when another proxy's change may have changed roles. */
+    void onRoleChange(Runnable action) {
+        onRoleChange = action;
     }
 
     void steer(Traffic traffic) {
@@ -171,6 +189,9 @@ final class CatalogWatcher implements AutoCloseable {
         long asked = System.nanoTime();
         String[] announcement = connection.query(ANNOUNCEMENT).get(0);
         long number = Long.parseLong(announcement[0]);
+        onLost.accept(oids(announcement[8]).stream()
+                .map(id -> new NodeId(id.intValue()))
+                .collect(Collectors.toSet()));
         Set<Long> displaced = oids(announcement[1]);
         Reshaping columns = new Reshaping(oids(announcement[5]), oids(announcement[6]));
         changing.replace(number, TextArray.parse(announcement[7]).all());
@@ -226,6 +247,9 @@ final class CatalogWatcher implements AutoCloseable {
                             connection.query(
                                     "SELECT pgbraid.changes_since(?, ?)", known.version(), known.schemaVersion()));
             catalog.updateAndGet(now -> now == known || readdress || now.version() < latest.version() ? latest : now);
+            if (latest.sessionKey() != known.sessionKey()) {
+                onRoleChange.run();
+            }
         } catch (PgException failure) {
             if (!List.of(SqlState.LOCK_NOT_AVAILABLE, SqlState.DEADLOCK_DETECTED)
                     .contains(failure.sqlState())) {

@@ -8,16 +8,15 @@ import io.pgbraid.metadata.connect.ControlConnection;
 import io.pgbraid.metadata.connect.NodeUrl;
 import io.pgbraid.metadata.connect.Pulse;
 import java.security.SecureRandom;
-import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.locks.LockSupport;
 import java.util.function.Consumer;
-import java.util.function.Function;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
@@ -30,8 +29,9 @@ public final class Failover implements AutoCloseable {
     public static final String PULSE_NAME = "pgbraid pulse ";
 
     private final String proxy = Long.toHexString(new SecureRandom().nextLong());
-    private final List<ServerGroup> groups = new ArrayList<>();
-    private final Map<NodeUrl, ServerGroup> byFirstPrimary = new HashMap<>();
+    private final Map<NodeUrl, ServerGroup> groups = new ConcurrentHashMap<>();
+    private final Map<NodeUrl, ServerGroup> byFirstPrimary = new ConcurrentHashMap<>();
+    private final Set<NodeId> barred = ConcurrentHashMap.newKeySet();
     private final Map<NodeId, ServerGroup> byNode = new ConcurrentHashMap<>();
     private final List<Consumer<NodeId>> listeners = new CopyOnWriteArrayList<>();
     private volatile @Nullable Supplier<Map<NodeId, NodeUrl>> membership;
@@ -46,33 +46,50 @@ public final class Failover implements AutoCloseable {
      */
     public record Replica(Node address, long currentAsOf, long version) {}
 
-    /** Replaces each URL of several servers with that of its primary. It blocks. */
-    List<NodeUrl> primaries(List<NodeUrl> urls) {
-        return urls.stream()
-                .map(url -> url.servers().size() == 1 ? url : findPrimary(url))
-                .toList();
-    }
-
-    private NodeUrl findPrimary(NodeUrl url) {
-        ServerGroup group = new ServerGroup(url);
-        groups.add(group);
-        group.survey();
+    /** The URL itself, or if it has several servers, that of their primary. It blocks. */
+    NodeUrl primaryOf(NodeUrl url) {
+        if (url.servers().size() == 1) {
+            return url;
+        }
+        ServerGroup group = groups.computeIfAbsent(url, ServerGroup::new);
+        Optional<PgException> refusal = group.survey();
+        if (closed) {
+            group.close();
+        }
         NodeUrl primary = group.roles()
                 .primary()
-                .orElseThrow(() -> new PgException(
+                .orElseThrow(() -> refusal.orElseGet(() -> new PgException(
                                 SqlState.UNABLE_TO_CONNECT,
-                                url + " has no primary: none answers as one, or two do on the same timeline")
-                        .withHint("Check that the servers run and admit the role, and stop all primaries but one."));
+                                url + " has no primary: none answers as one, or two do on the same timeline.")
+                        .withHint("Check that the servers run and admit the role, and stop all primaries but one.")));
         byFirstPrimary.put(primary, group);
         return primary;
     }
 
-    /** Starts to watch, once it is known which node each URL is. It blocks. */
-    void watch(Map<NodeId, NodeFacts> members, Function<NodeId, Optional<SharedConnection>> witnessFor) {
-        members.forEach((node, facts) ->
-                Optional.ofNullable(byFirstPrimary.get(facts.url())).ifPresent(group -> byNode.put(node, group)));
-        byNode.forEach((node, group) -> group.watch(
-                node, proxy, () -> witnessFor.apply(node), () -> listeners.forEach(listener -> listener.accept(node))));
+    /** Says which node the URL with this primary is. */
+    void assign(NodeId node, NodeUrl primary) {
+        Optional.ofNullable(byFirstPrimary.get(primary)).ifPresent(group -> byNode.put(node, group));
+    }
+
+    /** Starts to watch a node, once it is known which of the URLs is its own, and ends a {@link #bar}. It blocks. */
+    void watch(NodeId node, NodeUrl primary, Supplier<Optional<SharedConnection>> witness) {
+        ServerGroup group = byFirstPrimary.get(primary);
+        if (group != null) {
+            group.watch(node, proxy, witness, () -> listeners.forEach(listener -> listener.accept(node)));
+        }
+        synchronized (this) {
+            assign(node, primary);
+            barred.remove(node);
+        }
+    }
+
+    /** The node counts as down, and none of its servers is asked anything. */
+    void bar(NodeId node) {
+        barred.add(node);
+    }
+
+    private boolean isBarred(NodeId node) {
+        return barred.contains(node);
     }
 
     /** From now on it watches the nodes that the cluster has at any time, each at this address unless it has several. */
@@ -97,7 +114,8 @@ public final class Failover implements AutoCloseable {
         if (source == null || closed) {
             return;
         }
-        Map<NodeId, NodeUrl> members = source.get();
+        Map<NodeId, NodeUrl> members = new HashMap<>(source.get());
+        members.keySet().removeAll(barred);
         Map.copyOf(byNode).forEach((node, group) -> {
             NodeUrl url = members.get(node);
             if (url == null || (!group.hasSeveralServers() && group.pulseAt(url).isEmpty())) {
@@ -122,13 +140,13 @@ public final class Failover implements AutoCloseable {
     /** Whether the node has no primary, or one that refuses connections or has said nothing for three seconds. */
     public boolean isDown(NodeId node) {
         ServerGroup group = byNode.get(node);
-        return group != null && group.isDown();
+        return group == null ? isBarred(node) : group.isDown();
     }
 
     /** Whether the node is down, or may be about to count as that. */
     public boolean isLate(NodeId node) {
         ServerGroup group = byNode.get(node);
-        return group != null && group.isLate();
+        return group == null ? isBarred(node) : group.isLate();
     }
 
     /** That of a server which belongs to no node is never silent. */
@@ -192,7 +210,7 @@ public final class Failover implements AutoCloseable {
     @Override
     public synchronized void close() {
         closed = true;
-        groups.forEach(ServerGroup::close);
+        groups.values().forEach(ServerGroup::close);
         byNode.values().forEach(ServerGroup::close);
     }
 }

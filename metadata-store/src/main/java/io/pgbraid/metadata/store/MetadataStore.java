@@ -19,6 +19,8 @@ import java.util.List;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
+import java.util.function.Supplier;
 import java.util.stream.Collectors;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -38,9 +40,13 @@ public final class MetadataStore implements AutoCloseable {
     private final Announcer announcer;
     private final NodeStatistics statistics;
     private final CatalogWatcher watcher;
+    private final LateNodes lateNodes;
+    private final LostNodes lostNodes;
+    private volatile Supplier<CompletableFuture<?>> roleReader = () -> CompletableFuture.completedFuture(null);
     private final OwnTriggers triggers = new OwnTriggers(this::control);
 
-    private MetadataStore(NodeDirectory directory, Failover failover) {
+    private MetadataStore(List<NodeUrl> urls, Attendance start, Failover failover) {
+        NodeDirectory directory = new NodeDirectory(start, failover);
         NodeUrl home = directory.homeUrl();
         this.failover = failover;
         this.directory = directory;
@@ -50,22 +56,28 @@ public final class MetadataStore implements AutoCloseable {
         this.announcer = new Announcer(() -> directory.connection(directory.homeUrl()));
         this.statistics = new NodeStatistics(this::current, this::query);
         this.watcher = new CatalogWatcher(
-                failover.proxyId(), () -> failover.connect(directory.homeUrl()), query, this::isOutdatedElsewhere);
+                failover.proxyId(),
+                () -> failover.connect(directory.homeUrl()),
+                query,
+                this::isOutdatedElsewhere,
+                directory::noteLost);
         failover.follow(() -> current().nodes().stream().collect(Collectors.toMap(Node::id, directory::configured)));
         failover.onChange(node -> watcher.startOver());
+        this.lostNodes = new LostNodes(start, urls, directory);
+        this.lateNodes = new LateNodes(start.cluster(), directory, failover, watcher);
+        start.absent().forEach(lateNodes::await);
     }
 
     /**
-     * Checks the nodes, and installs or migrates schema pgbraid on them.
+     * Checks the nodes, and installs or migrates schema pgbraid on them. Those that are down get that when they return.
      *
      * @param urls the home node first
-     * @throws PgException with a line for each problem, which says how to fix it
+     * @throws PgException with a line for each problem, which says how to fix it; or with 57P03 if the home node is down
      */
     public static MetadataStore open(List<NodeUrl> urls) {
         Failover failover = new Failover();
-        try (Bootstrap bootstrap = new Bootstrap(urls)) {
-            MetadataStore store =
-                    new MetadataStore(new NodeDirectory(bootstrap.run(failover.primaries(urls)), failover), failover);
+        try (Bootstrap bootstrap = new Bootstrap(urls, failover)) {
+            MetadataStore store = new MetadataStore(urls, bootstrap.run(), failover);
             store.attachMissingTriggers();
             return store;
         } catch (RuntimeException failure) {
@@ -77,24 +89,23 @@ public final class MetadataStore implements AutoCloseable {
     /** Throws if {@link #open} would refuse the listed servers or their addresses. It asks no other, and changes nothing. */
     public static void survey(List<NodeUrl> urls) {
         try (Failover failover = new Failover();
-                Bootstrap bootstrap = new Bootstrap(urls)) {
-            bootstrap.survey(failover.primaries(urls));
+                Bootstrap bootstrap = new Bootstrap(urls, failover)) {
+            bootstrap.survey();
         }
     }
 
     /** Checks the servers as {@link #open} does, compares their collations, and changes nothing. */
     public static void check(List<NodeUrl> urls) {
         try (Failover failover = new Failover();
-                Bootstrap bootstrap = new Bootstrap(urls)) {
-            bootstrap.check(failover.primaries(urls));
+                Bootstrap bootstrap = new Bootstrap(urls, failover)) {
+            bootstrap.check();
         }
     }
 
     /** A warning for each object that clients have left in schema pgbraid. Changes nothing. */
     public static List<String> strayObjects(NodeUrl homeUrl) {
         try (Failover failover = new Failover();
-                ControlConnection home = new ControlConnection(
-                        failover.primaries(List.of(homeUrl)).get(0))) {
+                ControlConnection home = new ControlConnection(failover.primaryOf(homeUrl))) {
             return Migrations.strayObjects(home);
         }
     }
@@ -179,8 +190,54 @@ public final class MetadataStore implements AutoCloseable {
 
     private void shutOutOthers(Announcer.Heard heard, List<NodeId> nodes) {
         for (NodeId node : nodes) {
-            query(node, "SELECT pgbraid.shut_out_others(?, ?)", TextArray.format(heard.proxies()), heard.number());
+            if (!isLost(node)) {
+                query(node, "SELECT pgbraid.shut_out_others(?, ?)", TextArray.format(heard.proxies()), heard.number());
+            }
         }
+    }
+
+    /** Has every proxy stop using these nodes, for good. They stay in the catalog until a change takes them out. */
+    public void giveUp(Set<NodeId> nodes) {
+        query(
+                current().home(),
+                "INSERT INTO pgbraid.lost_node SELECT unnest(?::integer[]) ON CONFLICT DO NOTHING RETURNING pgbraid.commit_durably()",
+                TextArray.format(nodes.stream().map(NodeId::value).toList()));
+        directory.noteLost(nodes);
+        publish();
+    }
+
+    /** Does not block. Whether the node was {@link #giveUp given up}, however long ago. */
+    public boolean isLost(NodeId node) {
+        return directory.lost().contains(node);
+    }
+
+    /** Does not block. The nodes of the catalog that were not given up. */
+    public List<NodeId> remainingNodes() {
+        return current().nodeIds().stream().filter(node -> !isLost(node)).toList();
+    }
+
+    /** The listener hears of each node that is given up, and must drop its connections to it. */
+    public void onLoss(Consumer<NodeId> listener) {
+        directory.onLoss(listener);
+    }
+
+    /** Call regularly, from one thread. It does nothing unless a node that was given up has yet to be fenced. */
+    public void fenceLostNodes() {
+        lostNodes.fenceWherePossible();
+    }
+
+    /** Has the roles read after each change that may touch them, so that they are known should the home node fail next. */
+    public void onRoleChange(Supplier<CompletableFuture<?>> reader) {
+        roleReader = reader;
+        watcher.onRoleChange(reader::get);
+    }
+
+    /** Does not block. A node that answers, to be asked while the home node does not. */
+    public Optional<Node> standIn() {
+        return current().nodes().stream()
+                .skip(1)
+                .filter(node -> !failover.isLate(node.id()))
+                .findFirst();
     }
 
     /** Tells all proxies that a transaction on the home node is about to lock and change these relations. */
@@ -195,6 +252,14 @@ public final class MetadataStore implements AutoCloseable {
 
     /** Like {@link #publish()}, for the catalog that a transaction has just committed. A lone proxy tells nobody. */
     public void publish(Catalog committed) {
+        boolean mayTouchRoles = committed.sessionKey() != current().sessionKey();
+        adoptOrPublish(committed);
+        if (mayTouchRoles) {
+            roleReader.get().join();
+        }
+    }
+
+    private void adoptOrPublish(Catalog committed) {
         try {
             if (watcher.adopt(committed) && gate().isDone() && !announcer.hasListenersBut(proxyId())) {
                 return;
@@ -300,14 +365,17 @@ public final class MetadataStore implements AutoCloseable {
         }
     }
 
+    /** Any one node may have missed a change, by being the one that it removed. */
     private boolean isOutdatedElsewhere(Catalog catalog) {
         for (Node node : catalog.nodes().subList(1, catalog.nodes().size())) {
             try {
-                String version = directory
-                        .connection(directory.url(node))
-                        .query("SELECT number FROM pgbraid.version")
-                        .get(0)[0];
-                return Long.parseLong(version) > catalog.version();
+                if (!failover.isLate(node.id())
+                        && !directory
+                                .connection(directory.url(node))
+                                .query("SELECT FROM pgbraid.version WHERE number > ?", catalog.version())
+                                .isEmpty()) {
+                    return true;
+                }
             } catch (PgException unreachable) {
                 LOG.debug("cannot ask {} for the catalog's version: {}", node.name(), unreachable.getMessage());
             }
@@ -317,6 +385,7 @@ public final class MetadataStore implements AutoCloseable {
 
     @Override
     public void close() {
+        lateNodes.close();
         watcher.close();
         directory.close();
     }

@@ -47,6 +47,7 @@ final class Migrations {
                     "loans.sql",
                     "draws.sql",
                     "tickets.sql",
+                    "removal.sql",
                     "overlay.sql"));
 
     /** The key of the advisory lock under which a node is set up: "pgbraid" in ASCII. */
@@ -116,10 +117,5 @@ final class Migrations {
         return node.value(
                         "SELECT EXISTS (SELECT FROM pg_tables WHERE (schemaname, tablename) = ('pgbraid', 'migration'))")
                 .equals("t");
-    }
-
-    static boolean isCurrent(ControlConnection node) {
-        return !node.query("SELECT FROM pgbraid.migration WHERE version = ?", VERSIONS.size())
-                .isEmpty();
     }
 }

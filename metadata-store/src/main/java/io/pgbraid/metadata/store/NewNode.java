@@ -45,6 +45,7 @@ final class NewNode {
                 .forEach(
                         node -> node.execute(
                                 "SET row_security = off; SET IntervalStyle = postgres; SET extra_float_digits = 3; SET lc_monetary = 'C'"));
+        requireNoParts();
         target.execute("BEGIN");
         clear(wasOurs);
         SchemaCloner cloner = new SchemaCloner(home, target);
@@ -74,6 +75,14 @@ final class NewNode {
             throw Identity.misfit(target, "is already a node of this cluster.");
         }
         return identity.isPresent();
+    }
+
+    /** Recovery would finish them, long after the other nodes have gone on without this one. */
+    private void requireNoParts() {
+        if (!target.query("SELECT pgbraid.prepared_parts()").isEmpty()) {
+            throw Identity.misfit(
+                    target, "has prepared transactions from before it was removed. Give the node an empty database.");
+        }
     }
 
     /** Only copies that pgbraid itself made are deleted. */

@@ -59,6 +59,17 @@ final class OwnTriggers {
         }
     }
 
+    /** For a node that is about to be used. What is busy is left for the other form. */
+    static void attachWherePossible(ControlConnection node, Catalog catalog) {
+        try {
+            attachOn(node, tablesOf(catalog));
+        } catch (PgException failure) {
+            if (!isAboutLocks(failure)) {
+                throw failure;
+            }
+        }
+    }
+
     /** Returns false if a table was busy. */
     private static boolean attachOn(ControlConnection node, String tables) {
         node.execute("SET lock_timeout = '200ms'; SELECT pgbraid.define_filters(), pgbraid.appoint_deputies()");

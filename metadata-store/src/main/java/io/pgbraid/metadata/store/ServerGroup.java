@@ -13,9 +13,13 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ThreadLocalRandom;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicReference;
 import java.util.concurrent.locks.LockSupport;
+import java.util.function.Consumer;
 import java.util.function.Predicate;
 import java.util.function.Supplier;
 import org.slf4j.Logger;
@@ -64,10 +68,21 @@ final class ServerGroup implements AutoCloseable {
         }
     }
 
-    /** Asks each server once. */
-    void survey() {
-        connections.keySet().forEach(this::poll);
+    /**
+     * Asks all servers at once. Once a primary has answered, one that hangs is not waited for long.
+     *
+     * @return the error of a server that is up and turns the proxy away
+     */
+    Optional<PgException> survey() {
+        AtomicReference<PgException> refusal = new AtomicReference<>();
+        CompletableFuture<?> all = CompletableFuture.allOf(connections.keySet().stream()
+                .map(server -> CompletableFuture.runAsync(() -> poll(server, refusal::set), RollCall::onOwnThread))
+                .toArray(CompletableFuture<?>[]::new));
+        do {
+            all.copy().completeOnTimeout(null, 1, TimeUnit.SECONDS).join();
+        } while (!all.isDone() && roles.primary().isEmpty());
         announced = roles.primary();
+        return Optional.ofNullable(refusal.get());
     }
 
     boolean hasSeveralServers() {
@@ -200,7 +215,7 @@ final class ServerGroup implements AutoCloseable {
         }
     }
 
-    private Optional<ServerState> poll(NodeUrl server) {
+    private Optional<ServerState> poll(NodeUrl server, Consumer<PgException> onRefusal) {
         try {
             long askedAt = System.nanoTime();
             ServerState state = ServerState.of(
@@ -209,6 +224,9 @@ final class ServerGroup implements AutoCloseable {
             return Optional.of(state);
         } catch (PgException unreachable) {
             LOG.debug("cannot ask {} for its role: {}", server, unreachable.getMessage());
+            if (!unreachable.isOutage()) {
+                onRefusal.accept(unreachable);
+            }
             roles.unreachable(server);
             return Optional.empty();
         }
@@ -219,7 +237,7 @@ final class ServerGroup implements AutoCloseable {
         if (wasDoubted) {
             connection(server).close();
         }
-        poll(server).ifPresent(state -> {
+        poll(server, refusal -> {}).ifPresent(state -> {
             try {
                 exchangeBeats(server, state);
                 missedPolls.remove(server);

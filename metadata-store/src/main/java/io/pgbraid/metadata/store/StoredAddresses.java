@@ -11,6 +11,7 @@ import java.net.UnknownHostException;
 import java.util.Collections;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.stream.Collectors;
 
 /**
@@ -20,15 +21,53 @@ import java.util.stream.Collectors;
  * <p>A start never updates them. That would hide the change from the next start, and could send the proxies of one
  * cluster to the copies of another.
  */
-record StoredAddresses(List<Node> nodes) {
+record StoredAddresses(List<Node> nodes, List<Node> removed) {
     /** Empty until the cluster is formed. */
     static StoredAddresses read(ControlConnection home) {
-        String sql = "SELECT id, name, host, port, database FROM pgbraid.node WHERE state <> 'removed' ORDER BY id";
-        List<String[]> rows = Migrations.isInstalled(home) ? home.query(sql) : List.of();
-        return new StoredAddresses(rows.stream()
-                .map(row -> new Node(
-                        new NodeId(Integer.parseInt(row[0])), row[1], row[2], Integer.parseInt(row[3]), row[4]))
-                .toList());
+        if (!Migrations.isInstalled(home)) {
+            return new StoredAddresses(List.of(), List.of());
+        }
+        String gone =
+                home.value("SELECT to_regclass('pgbraid.lost_node') IS NULL").equals("t")
+                        ? "state = 'removed'"
+                        : "state = 'removed' OR id IN (SELECT id FROM pgbraid.lost_node)";
+        List<String[]> rows =
+                home.query("SELECT id, name, host, port, database, " + gone + " FROM pgbraid.node ORDER BY id");
+        return new StoredAddresses(
+                rows.stream()
+                        .filter(row -> row[5].equals("f"))
+                        .map(StoredAddresses::parse)
+                        .toList(),
+                rows.stream()
+                        .filter(row -> row[5].equals("t"))
+                        .map(StoredAddresses::parse)
+                        .toList());
+    }
+
+    /** The row begins with the columns of pgbraid.node. */
+    static Node parse(String[] row) {
+        return new Node(new NodeId(Integer.parseInt(row[0])), row[1], row[2], Integer.parseInt(row[3]), row[4]);
+    }
+
+    Optional<Node> memberAt(NodeUrl url) {
+        return nodes.stream().filter(node -> isAmong(url, node)).findFirst();
+    }
+
+    /** Whether a node that has left the cluster joined it at one of these servers. */
+    boolean hadNodeAt(NodeUrl url) {
+        return removed.stream().anyMatch(node -> isAmong(url, node));
+    }
+
+    /** Whether every listed node is where it joined. */
+    boolean holdFor(Map<NodeId, NodeUrl> listed) {
+        return nodes.stream().allMatch(node -> {
+            NodeUrl url = listed.get(node.id());
+            return url == null || isAmong(url, node);
+        });
+    }
+
+    private static boolean isAmong(NodeUrl url, Node stored) {
+        return url.servers().stream().anyMatch(server -> isAt(server, stored));
     }
 
     boolean includes(NodeId id) {
@@ -45,7 +84,7 @@ record StoredAddresses(List<Node> nodes) {
                 nodes.stream().filter(node -> !listed.containsKey(node.id())).toList();
         for (Node node : unlisted.isEmpty() ? List.<Node>of() : nodes) {
             NodeUrl url = listed.get(node.id());
-            if (url != null && url.servers().stream().noneMatch(server -> isAt(server, node))) {
+            if (url != null && !isAmong(url, node)) {
                 throw mayBeCopy(node, url, unlisted);
             }
         }

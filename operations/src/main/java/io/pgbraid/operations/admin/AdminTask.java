@@ -1,5 +1,6 @@
 package io.pgbraid.operations.admin;
 
+import io.pgbraid.coordinator.schema.DownNodes;
 import io.pgbraid.coordinator.task.NodeCalls;
 import io.pgbraid.coordinator.task.Task;
 import io.pgbraid.coordinator.task.TaskContext;
@@ -41,7 +42,7 @@ public final class AdminTask implements Task {
             new NodeCalls(context).relayFromHome(SearchPathQuery.REPLACEMENT);
             return "SHOW";
         }
-        return new FunctionCalls(context).run(call -> perform(context, call));
+        return new FunctionCalls(context).run(call -> DownNodes.explaining(store, () -> perform(context, call)));
     }
 
     /** Blocks. A superuser passes without a word to any node. */
@@ -66,7 +67,7 @@ public final class AdminTask implements Task {
             case "add_node" -> List.of(List.of(new NodeFunctions(context, call).addNode(store)));
             case "drain_node" ->
                 metrics.move(() -> withoutRows(new MoveFunctions(context, call, store, mover)::drainNode));
-            case "remove_node" -> withoutRows(new NodeFunctions(context, call)::removeNode);
+            case "remove_node" -> withoutRows(new NodeRemoval(context, call, store, mover)::run);
             case "move_shard" ->
                 metrics.move(() -> withoutRows(new MoveFunctions(context, call, store, mover)::moveShard));
             case "split_shard" -> withoutRows(new NodeFunctions(context, call)::splitShard);

@@ -9,6 +9,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.TreeMap;
+import java.util.function.Predicate;
 import java.util.stream.IntStream;
 
 /** Chooses the shards of one map to move, so that nodes hold about equal shares, and few move. */
@@ -36,8 +37,13 @@ final class Balancer {
 
     /** Empties the nodes that may hold no shards, the heaviest shards first. */
     Balancer evacuate() {
+        return evacuate(node -> !loads.containsKey(node));
+    }
+
+    /** The same for only some of those nodes. */
+    Balancer evacuate(Predicate<NodeId> leaving) {
         IntStream.range(0, owners.size())
-                .filter(shard -> !loads.containsKey(owners.get(shard)))
+                .filter(shard -> leaving.test(owners.get(shard)))
                 .boxed()
                 .sorted(Comparator.comparingDouble(shard -> -weights[shard]))
                 .forEach(shard -> move(shard, lightest()));

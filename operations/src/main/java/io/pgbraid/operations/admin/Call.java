@@ -7,16 +7,29 @@ import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Placement;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.TextArray;
+import java.util.List;
 import java.util.Optional;
+import java.util.stream.IntStream;
 
 /** One call of an admin function, with the arguments as its SQL declaration passes them on, from position 1. */
-record Call(TextArray fields) {
+record Call(List<TextArray> ofStatement, int index) {
+    TextArray fields() {
+        return ofStatement.get(index);
+    }
+
+    /** In their order, this one included. */
+    List<Call> allOfStatement() {
+        return IntStream.range(0, ofStatement.size())
+                .mapToObj(other -> new Call(ofStatement, other))
+                .toList();
+    }
+
     String function() {
-        return fields.text(0);
+        return fields().text(0);
     }
 
     Optional<String> optional(int position) {
-        return fields.optional(position);
+        return fields().optional(position);
     }
 
     String required(int position, String name) {

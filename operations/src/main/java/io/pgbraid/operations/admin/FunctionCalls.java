@@ -90,10 +90,14 @@ final class FunctionCalls {
         calls.read(home, SET_PHASE, "collect", "{}");
         NodeCalls.await(context.nodes().read(home, query));
         List<String> results = new ArrayList<>();
-        for (String call : TextArray.parse(
-                        calls.value(home, "SELECT pg_catalog.current_setting('pgbraid.command_data')"))
-                .all()) {
-            performer.apply(new Call(TextArray.parse(call))).forEach(row -> results.add(TextArray.format(row)));
+        List<TextArray> collected =
+                TextArray.parse(calls.value(home, "SELECT pg_catalog.current_setting('pgbraid.command_data')"))
+                        .all()
+                        .stream()
+                        .map(TextArray::parse)
+                        .toList();
+        for (int index = 0; index < collected.size(); index++) {
+            performer.apply(new Call(collected, index)).forEach(row -> results.add(TextArray.format(row)));
         }
         calls.read(home, SET_PHASE, "answer", TextArray.format(results));
         String tag = calls.relayFromHome(query.sql());

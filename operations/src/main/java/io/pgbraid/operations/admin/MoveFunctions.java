@@ -168,10 +168,16 @@ final class MoveFunctions {
                 "UPDATE pgbraid.node SET state = ? WHERE id = ?",
                 wanted.state(),
                 wanted.node().id().value()));
-        keepOpen(catalog.home());
+        mover.run(moves, callerOf(context));
+    }
+
+    /** For work on other connections, during which the client's own transaction is idle. */
+    static ShardMover.Caller callerOf(TaskContext context) {
+        NodeCalls calls = new NodeCalls(context);
+        keepOpen(calls, context.scope().catalog().home());
         CompletableFuture<Void> cancelled = new CompletableFuture<>();
         context.onAbort(() -> cancelled.complete(null));
-        mover.run(moves, new ShardMover.Caller() {
+        return new ShardMover.Caller() {
             @Override
             public void notice(String message) {
                 calls.notice(message);
@@ -183,11 +189,10 @@ final class MoveFunctions {
                     throw new PgException(SqlState.QUERY_CANCELED, "the move was cancelled");
                 }
             }
-        });
+        };
     }
 
-    /** The client's own transaction is idle while the move runs on other connections. */
-    private void keepOpen(NodeId node) {
+    private static void keepOpen(NodeCalls calls, NodeId node) {
         calls.read(node, "SET LOCAL idle_in_transaction_session_timeout = 0");
     }
 
@@ -242,7 +247,7 @@ final class MoveFunctions {
 
     /** A table lock that lasted for the whole move would hold up schema changes, and the move itself. */
     private List<String[]> readAndLetGo(NodeId node, String sql, Object... arguments) {
-        keepOpen(node);
+        keepOpen(calls, node);
         calls.read(node, "SAVEPOINT pgbraid_sizes");
         List<String[]> rows = calls.read(node, sql, arguments);
         calls.read(node, "ROLLBACK TO pgbraid_sizes");

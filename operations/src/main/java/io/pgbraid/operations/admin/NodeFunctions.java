@@ -14,7 +14,7 @@ import io.pgbraid.metadata.store.MetadataStore;
 import java.util.List;
 import java.util.Set;
 
-/** The functions that add and remove nodes and split shards. Each is one transaction, and moves no row. */
+/** The functions that add nodes and split shards. Each is one transaction, and moves no row. */
 final class NodeFunctions {
     private final TaskContext context;
     private final NodeCalls calls;
@@ -56,22 +56,6 @@ final class NodeFunctions {
         return node.name();
     }
 
-    void removeNode() {
-        SchemaChange change = SchemaChange.begin(context);
-        Catalog catalog = change.before();
-        Node node = call.node(1, catalog);
-        if (node.id().equals(catalog.home())) {
-            throw Call.invalid("the home node cannot be removed", "It holds the unsharded tables and the sequences.");
-        }
-        if (catalog.shardMaps().stream().anyMatch(map -> map.nodes().contains(node.id()))) {
-            throw new PgException(SqlState.OBJECT_NOT_IN_PREREQUISITE_STATE, node.name() + " still holds shards")
-                    .withHint("Call pgbraid.drain_node first.");
-        }
-        setState(calls, catalog, node, "removed");
-        activeNodes(calls, catalog, Set.of());
-        change.finish();
-    }
-
     void splitShard() {
         SchemaChange change = SchemaChange.begin(context);
         new ShardMaps(change).split(call.shardedTable(1, change.before()), call.required(2, "key"));
@@ -85,10 +69,14 @@ final class NodeFunctions {
                 .filter(node -> !leaving.contains(node))
                 .toList();
         if (nodes.isEmpty()) {
-            throw new PgException(SqlState.OBJECT_NOT_IN_PREREQUISITE_STATE, "no node would be left to hold shards")
-                    .withHint("Add a node, or move a shard to a drained one, which puts it back in use.");
+            throw noNodeLeft();
         }
         return nodes;
+    }
+
+    static PgException noNodeLeft() {
+        return new PgException(SqlState.OBJECT_NOT_IN_PREREQUISITE_STATE, "no node would be left to hold shards")
+                .withHint("Add a node, or move a shard to a drained one, which puts it back in use.");
     }
 
     static void setState(NodeCalls calls, Catalog catalog, Node node, String state) {

@@ -55,7 +55,9 @@ final class MoveCleanup {
                     .forEach(node -> endStrays(node, connections)));
             Catalog catalog = store.atLeast(journal.awaitVersion(checkWaiting));
             for (ShardMap map : catalog.shardMaps()) {
-                map.orphans().ifPresent(orphans -> removeOrphans(catalog.tablesOf(map), map, orphans, connections));
+                map.orphans()
+                        .filter(orphans -> isNode(orphans.node()))
+                        .ifPresent(orphans -> removeOrphans(catalog.tablesOf(map), map, orphans, connections));
             }
             journal.recordOutcomes();
             moves.forEach(move -> stopCapturing(move, connections));
@@ -65,7 +67,7 @@ final class MoveCleanup {
     }
 
     private boolean isNode(NodeId node) {
-        return store.current().nodeIds().contains(node);
+        return store.remainingNodes().contains(node);
     }
 
     /** A slot goes with its connection, but a backend that is busy or has a frozen client would not notice. */

@@ -26,7 +26,7 @@ final class ShardMapChange implements AutoCloseable {
     /** Shuts out other changes, and returns the catalog that this one starts from. */
     Catalog begin() {
         Catalog catalog = store.atLeast(join(store.current().home()));
-        catalog.nodeIds().stream().skip(1).forEach(this::join);
+        catalog.nodeIds().stream().skip(1).filter(node -> !store.isLost(node)).forEach(this::join);
         return catalog;
     }
 

@@ -10,6 +10,7 @@ import io.pgbraid.metadata.store.MetadataStore;
 import java.time.Duration;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.locks.LockSupport;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
@@ -36,6 +37,10 @@ public final class ShardMover {
     public ShardMover(MetadataStore store, Recovery recovery) {
         this.store = store;
         this.recovery = recovery;
+    }
+
+    public NodeEviction eviction(Set<NodeId> leaving, Caller caller) {
+        return new NodeEviction(store, recovery, leaving, caller);
     }
 
     /** Why a server or a table rules out making these moves under writes. */

@@ -3,6 +3,7 @@ package io.pgbraid.proxy.cli;
 import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.config.LiveConfig;
 import io.pgbraid.proxy.server.ProxyServer;
+import java.util.concurrent.CompletableFuture;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 import picocli.CommandLine.Command;
@@ -23,7 +24,15 @@ final class ServeCommand implements Runnable {
         try (ProxyServer server = ProxyServer.start(config)) {
             Signals signals = Signals.install();
             LOG.info("{}", Addresses.describe(config.get(), server));
+            CompletableFuture<?> opened = server.opened();
+            opened.exceptionally(failure -> {
+                signals.giveUp();
+                return null;
+            });
             signals.awaitStop(() -> reload(config));
+            if (opened.isCompletedExceptionally()) {
+                opened.join();
+            }
             LOG.info(
                     "stopping once the open transactions end, or after {}",
                     config.get().show(ConfigKeys.SHUTDOWN_TIMEOUT));

@@ -28,6 +28,12 @@ final class Signals {
         }
     }
 
+    /** Ends the wait as a first signal would. */
+    void giveUp() {
+        stopping.set(true);
+        received.release();
+    }
+
     void stop() {
         if (stopping.getAndSet(true)) {
             System.exit(1);

@@ -36,6 +36,7 @@ import java.util.concurrent.Executor;
 import java.util.concurrent.Future;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -48,7 +49,7 @@ final class ClientLogin extends ChannelInboundHandlerAdapter {
     private final Executor workers;
     private final Map<String, Database> databases;
     private final Sessions sessions;
-    private final LoginCheck admission;
+    private final Supplier<LoginCheck> logins;
     private final Encryption encryption;
     private final Inbox inbox = new Inbox();
     private final Set<Class<?>> negotiated = new HashSet<>();
@@ -56,6 +57,7 @@ final class ClientLogin extends ChannelInboundHandlerAdapter {
     /** What takes the next password message; null while start-up packets are expected. */
     private @Nullable Consumer<ByteBuf> passwordReader;
 
+    private @Nullable Session starting;
     private boolean waiting;
 
     ClientLogin(
@@ -63,30 +65,37 @@ final class ClientLogin extends ChannelInboundHandlerAdapter {
             Executor workers,
             Sessions sessions,
             Map<String, Database> databases,
-            LoginCheck admission,
+            Supplier<LoginCheck> logins,
             Encryption encryption) {
         this.config = config;
         this.workers = workers;
         this.sessions = sessions;
         this.databases = databases;
-        this.admission = admission;
+        this.logins = logins;
         this.encryption = encryption;
     }
 
     @Override
     public void handlerAdded(ChannelHandlerContext context) {
         deadline = context.executor()
-                .schedule(
-                        () -> refuse(
-                                context,
-                                new PgException(SqlState.QUERY_CANCELED, "canceling authentication due to timeout")),
-                        config.loginTimeout().toMillis(),
-                        TimeUnit.MILLISECONDS);
+                .schedule(() -> timeOut(context), config.loginTimeout().toMillis(), TimeUnit.MILLISECONDS);
+    }
+
+    /** The time runs until the client is told that it may begin, which its session does. */
+    private void timeOut(ChannelHandlerContext context) {
+        PgException error = new PgException(SqlState.QUERY_CANCELED, "canceling authentication due to timeout");
+        if (starting == null) {
+            refuse(context, error);
+        } else {
+            starting.terminate(error);
+        }
     }
 
     @Override
     public void handlerRemoved(ChannelHandlerContext context) {
-        deadline.cancel(false);
+        if (starting == null) {
+            deadline.cancel(false);
+        }
         waiting = true;
         inbox.release();
     }
@@ -155,6 +164,7 @@ final class ClientLogin extends ChannelInboundHandlerAdapter {
                     SqlState.INVALID_AUTHORIZATION_SPECIFICATION,
                     "no PostgreSQL user name specified in startup packet");
         }
+        LoginCheck admission = logins.get();
         sessions.checkRoom();
         String named = login.parameters().getOrDefault("database", "");
         String database = named.isEmpty() ? role : named;
@@ -227,7 +237,7 @@ final class ClientLogin extends ChannelInboundHandlerAdapter {
         outbox.flush();
         after(
                 context,
-                admission.admit(login, database, context.channel()),
+                logins.get().admit(login, database, context.channel()),
                 profile -> open(context, packet, database, profile));
     }
 
@@ -238,9 +248,10 @@ final class ClientLogin extends ChannelInboundHandlerAdapter {
         Session session =
                 sessions.open(wanted, login, identity -> database.openSession(context.channel(), identity, settings));
         ByteBuf early = inbox.bytes().retain();
+        starting = session;
         context.pipeline().replace(this, "session", session.handler());
         context.fireChannelRead(early);
-        session.start();
+        session.start().whenComplete((ignored, failure) -> deadline.cancel(false));
     }
 
     private <T> void after(ChannelHandlerContext context, CompletableFuture<T> work, Consumer<T> next) {

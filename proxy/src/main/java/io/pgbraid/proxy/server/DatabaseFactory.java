@@ -26,6 +26,7 @@ import io.pgbraid.coordinator.query.NodeLinks;
 import io.pgbraid.coordinator.query.Queries;
 import io.pgbraid.coordinator.run.Tasks;
 import io.pgbraid.metadata.CacheBudget;
+import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.connect.NodeUrl;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.operations.move.ShardMover;
@@ -42,6 +43,7 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.Executor;
+import java.util.function.Consumer;
 import java.util.stream.Stream;
 
 /** Sets up the caches, the sessions and the background work of each database that a proxy serves. */
@@ -164,10 +166,10 @@ final class DatabaseFactory {
                 store);
         Database database = new Database(store, housekeeping, byLoop);
         store.steer(new SessionTraffic(sessions, name, pause, sequenceChanges));
-        store.failover()
-                .onChange(node -> Stream.of(pools, ownPools)
-                        .forEach(each ->
-                                each.disconnect(server -> server.id().equals(node) && database.serves(server))));
+        Consumer<NodeId> disconnect = node -> Stream.of(pools, ownPools)
+                .forEach(each -> each.disconnect(server -> server.id().equals(node) && database.serves(server)));
+        store.failover().onChange(disconnect);
+        store.onLoss(disconnect);
 
         return database;
     }

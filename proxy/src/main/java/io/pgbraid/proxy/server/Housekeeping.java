@@ -54,6 +54,7 @@ final class Housekeeping implements AutoCloseable {
         repeat(newThread("pgbraid-parcels"), RECOVERY_EVERY, links::dropUnwantedParcels);
         repeat(newThread("pgbraid-moves"), RECOVERY_EVERY, mover::recover);
         repeat(newThread("pgbraid-triggers"), TRIGGERS_EVERY, store::attachMissingTriggers);
+        repeat(newThread("pgbraid-lost-nodes"), RECOVERY_EVERY, store::fenceLostNodes);
     }
 
     private ScheduledExecutorService newThread(String name) {

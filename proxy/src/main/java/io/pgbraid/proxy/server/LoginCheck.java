@@ -93,7 +93,7 @@ final class LoginCheck {
             Authenticated authenticated = new Authenticated(name, credential, state);
             return account.stored()
                     ? completedFuture(authenticated)
-                    : proofs.require(role, account, credential, state, profiles.home(), client.eventLoop())
+                    : proofs.require(role, account, credential, state, profiles, client.eventLoop())
                             .thenApply(ignored -> authenticated);
         });
     }

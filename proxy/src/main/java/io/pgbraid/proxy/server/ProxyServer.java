@@ -1,7 +1,5 @@
 package io.pgbraid.proxy.server;
 
-import static java.util.Objects.requireNonNull;
-
 import io.netty.bootstrap.ServerBootstrap;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelFuture;
@@ -16,17 +14,11 @@ import io.pgbraid.cluster.pool.PinnedPlaces;
 import io.pgbraid.cluster.pool.Pool;
 import io.pgbraid.cluster.pool.Pools;
 import io.pgbraid.cluster.pool.Transport;
-import io.pgbraid.cluster.role.Accounts;
-import io.pgbraid.cluster.role.ClientCounts;
-import io.pgbraid.cluster.role.PasswordProofs;
-import io.pgbraid.cluster.role.Profiles;
 import io.pgbraid.cluster.snapshot.SnapshotService;
 import io.pgbraid.executor.run.ExecutorLimits;
 import io.pgbraid.executor.run.QueryEngine;
-import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
-import io.pgbraid.metadata.connect.NodeUrl;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.config.LiveConfig;
@@ -46,11 +38,8 @@ import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Deque;
 import java.util.List;
-import java.util.Map;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ExecutionException;
-import java.util.concurrent.Executor;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.SynchronousQueue;
 import java.util.concurrent.ThreadPoolExecutor;
@@ -82,8 +71,8 @@ public final class ProxyServer implements AutoCloseable {
     private final Deque<Runnable> closers = new ArrayDeque<>();
     private final AtomicInteger sockets = new AtomicInteger();
     private final Sessions sessions;
-    private final Map<String, Database> databases = new ConcurrentHashMap<>();
-    private final Map<String, Profiles> profiles = new ConcurrentHashMap<>();
+    private final Databases databases = new Databases();
+    private CompletableFuture<?> opened = new CompletableFuture<>();
     private volatile @Nullable Channel listener;
     private int port;
     private int metricsPort = -1;
@@ -115,14 +104,12 @@ public final class ProxyServer implements AutoCloseable {
     public static void check(ProxyConfig config) {
         new Encryption(() -> config).forClients();
         MetadataStore.check(config.nodes());
-        config.get(ConfigKeys.DATABASES).forEach(name -> MetadataStore.check(urls(config, name)));
+        config.get(ConfigKeys.DATABASES).forEach(name -> MetadataStore.check(Databases.urls(config, name)));
     }
 
     private void open(ProxyConfig config) {
         Encryption encryption = new Encryption(liveConfig);
         encryption.forClients();
-        // Opening a database writes to it, so a refusal of a later one must come first.
-        config.get(ConfigKeys.DATABASES).forEach(name -> MetadataStore.survey(urls(config, name)));
         ExecutorService workers = newWorkers();
         closers.push(workers::shutdownNow);
         EventLoopGroup loops = Transport.newEventLoops(config.eventLoops(), config.get(ConfigKeys.BUSY_POLL));
@@ -132,9 +119,9 @@ public final class ProxyServer implements AutoCloseable {
         closers.push(engine::close);
         Connector connector = new Connector(
                 workers,
-                server -> storeOf(server).url(server),
-                (server, url) -> storeOf(server).failover().pulseOf(url),
-                server -> storeOf(server).registration(),
+                server -> databases.storeOf(server).url(server),
+                (server, url) -> databases.storeOf(server).failover().pulseOf(url),
+                server -> databases.storeOf(server).registration(),
                 encryption::forNode);
         Pools pools = newPools(
                 connector,
@@ -152,45 +139,36 @@ public final class ProxyServer implements AutoCloseable {
         Router router = new Router();
         List<Loop> threads = new ArrayList<>();
         loops.forEach(loop -> threads.add(new Loop((EventLoop) loop, workers)));
-        TaskFactory tasks = new TaskFactory(liveConfig, engine, router, pools, sessions, databases.keySet(), metrics);
+        TaskFactory tasks = new TaskFactory(
+                liveConfig, engine, router, pools, sessions, databases.byName().keySet(), metrics);
         DatabaseFactory factory = new DatabaseFactory(
                 liveConfig, threads, workers, pools, ownPools, places, budget, router, tasks, sessions, metrics);
 
-        MetadataStore first = serve(config.nodes(), factory, pools, loops);
-        for (String name : config.get(ConfigKeys.DATABASES)) {
-            if (!databases.containsKey(name)) {
-                serve(urls(config, name), factory, pools, loops);
-            }
-        }
+        closers.push(databases::close);
+        Opening opening = new Opening(() -> {
+            MetadataStore first = databases.openAll(config, factory, pools, loops);
+            new NodeGauges(first, workers).register(metrics.registry());
+            new ReplicaGauges(first).register(metrics.registry());
+            return databases.loginCheck(
+                    first, connector, workers, () -> liveConfig.get().userPasswords());
+        });
+        closers.push(opening::close);
+        opening.begin();
+        opened = opening.outcome();
         closers.push(() -> await(sessions.terminateAll(), CLOSE_TIMEOUT));
-        new NodeGauges(first, workers).register(metrics.registry());
-        new ReplicaGauges(first).register(metrics.registry());
         new ProxyGauges(sessions, pools, router, engine, budget, liveConfig).register(metrics.registry());
-        LoginCheck logins = loginCheck(first, connector, workers);
+
         listen(
                 config,
                 loops,
-                channel -> new ClientLogin(liveConfig.get(), workers, sessions, databases, logins, encryption));
+                channel -> new ClientLogin(
+                        liveConfig.get(), workers, sessions, databases.byName(), opening::logins, encryption));
         if (config.metricsPort() >= 0) {
-            MetricsServer metricsServer =
-                    MetricsServer.start(config.metricsAddress(), config.metricsPort(), metrics, this::isListening);
+            MetricsServer metricsServer = MetricsServer.start(
+                    config.metricsAddress(), config.metricsPort(), metrics, () -> isListening() && opening.isOpen());
             closers.push(metricsServer::close);
             metricsPort = metricsServer.port();
         }
-    }
-
-    private LoginCheck loginCheck(MetadataStore first, Connector connector, Executor workers) {
-        ClientCounts counts =
-                new ClientCounts(first, () -> profiles.values().stream().anyMatch(Profiles::hasLimits));
-        closers.push(counts::close);
-        counts.start();
-        return new LoginCheck(
-                profiles,
-                requireNonNull(profiles.get(first.current().builtIns().database())),
-                new Accounts(first, () -> liveConfig.get().userPasswords()),
-                new PasswordProofs(connector),
-                counts,
-                workers);
     }
 
     private static ExecutorLimits executorLimits(ProxyConfig config) {
@@ -208,33 +186,6 @@ public final class ProxyServer implements AutoCloseable {
         Pools pools = new Pools(connector, limits);
         loops.scheduleWithFixedDelay(pools::sweep, SWEEP_MILLIS, SWEEP_MILLIS, TimeUnit.MILLISECONDS);
         return pools;
-    }
-
-    private MetadataStore serve(List<NodeUrl> urls, DatabaseFactory factory, Pools pools, EventLoopGroup loops) {
-        MetadataStore store = MetadataStore.open(urls);
-        Database database = factory.open(store);
-        closers.push(database::close);
-        String name = store.current().builtIns().database();
-        databases.put(name, database);
-        Profiles roles = new Profiles(store, pools, loops);
-        closers.push(roles::close);
-        roles.start();
-        profiles.put(name, roles);
-        return store;
-    }
-
-    private MetadataStore storeOf(Node server) {
-        return databases.values().stream()
-                .filter(database -> database.serves(server))
-                .findFirst()
-                .orElseThrow(() ->
-                        new PgException(SqlState.UNABLE_TO_CONNECT, "node " + server.name() + " has left the cluster"))
-                .store();
-    }
-
-    /** A further database has the same name on every node. */
-    private static List<NodeUrl> urls(ProxyConfig config, String database) {
-        return config.nodes().stream().map(url -> url.withDatabase(database)).toList();
     }
 
     private static ExecutorService newWorkers() {
@@ -282,6 +233,11 @@ public final class ProxyServer implements AutoCloseable {
         listener = bound.channel();
         port = ((InetSocketAddress) bound.channel().localAddress()).getPort();
         closers.push(this::stopListening);
+    }
+
+    /** Completes when the proxy serves, which without the home node is after its start. Fails if it never will. */
+    public CompletableFuture<?> opened() {
+        return opened;
     }
 
     public int port() {

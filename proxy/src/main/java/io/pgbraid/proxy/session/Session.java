@@ -118,10 +118,12 @@ public final class Session {
         return client;
     }
 
-    /** Has the home node check the role and the settings, then tells the client that it may begin. */
-    public void start() {
-        messages.start(Futures.attempt(environment::start)
-                .thenRun(() -> BackendEncoder.backendKey(client.outbox(), identity.id(), identity.secret())));
+    /** Has a node check the role and the settings, then tells the client that it may begin, and completes. */
+    public CompletableFuture<Void> start() {
+        CompletableFuture<Void> greeting = Futures.attempt(environment::start)
+                .thenRun(() -> BackendEncoder.backendKey(client.outbox(), identity.id(), identity.secret()));
+        messages.start(greeting);
+        return greeting;
     }
 
     public Identity identity() {

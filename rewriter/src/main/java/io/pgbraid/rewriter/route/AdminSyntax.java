@@ -1,9 +1,11 @@
 package io.pgbraid.rewriter.route;
 
+import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.syntax.Expression;
 import io.pgbraid.rewriter.syntax.Syntax;
 import java.util.List;
 import java.util.Set;
+import java.util.stream.IntStream;
 
 /** Recognizes the calls of pgbraid's own functions. */
 public final class AdminSyntax {
@@ -25,6 +27,13 @@ public final class AdminSyntax {
 
     public static boolean namesFunction(String name) {
         return UNQUALIFIED_FUNCTIONS.contains(name) || QUALIFIED_FUNCTIONS.contains(name);
+    }
+
+    /** Such a call may be what settles a commit in doubt, so it must not wait for one. */
+    public static boolean removesNode(SqlText adminStatement) {
+        return IntStream.range(0, adminStatement.size())
+                .anyMatch(token -> adminStatement.is(token + 1, "(")
+                        && adminStatement.name(token).equals("remove_node"));
     }
 
     static boolean callsFunction(Syntax tree) {
