@@ -22,6 +22,7 @@ import java.util.concurrent.CompletableFuture;
  *   <li><b>Make ready.</b> If it stores values from a sequence and the home node is no writer, the home node flushes its
  *       log, so that no crash can give the values out again.
  *   <li><b>Fence.</b> If it changed the catalog, it takes the next version, and every proxy stops routing by the old one.
+ *       Its deferred checks come before that.
  *   <li><b>Check constraints.</b> Nodes 2 and 3 run their deferred checks. Those can wait for row locks, which nothing
  *       may do inside the commit barrier.
  *   <li><b>Prepare.</b> Node 2 enters the barrier, marks what it wrote, and prepares. Node 3 is the decider, and does not.
@@ -57,8 +58,11 @@ public final class CommitPipeline {
         if (!transaction.changedCatalog()) {
             return finish(transaction, Futures.attempt(transaction::makeReady));
         }
-        CompletableFuture<Catalog> sealed =
-                Futures.attempt(transaction::makeReady).thenCompose(ignored -> catalogs.sealAndFence(transaction));
+        // A deferred check may wait for a row whose holder the fence would keep from its next statement.
+        CompletableFuture<Catalog> sealed = Futures.attempt(transaction::makeReady)
+                .thenCompose(ignored -> checkConstraints(
+                        transaction.branches().stream().filter(Branch::writes).toList(), transaction.catalog()))
+                .thenCompose(ignored -> catalogs.sealAndFence(transaction));
         return finish(transaction, sealed).thenCompose(ignored -> sealed).thenCompose(catalogs::publish);
     }
 
@@ -95,7 +99,7 @@ public final class CommitPipeline {
         return branch.writes() ? committed.thenRun(metrics::onePhaseCommit) : committed;
     }
 
-    private static CompletableFuture<Void> checkConstraints(List<Branch> writers, Catalog catalog) {
+    private static CompletableFuture<Void> checkConstraints(List<? extends Branch> writers, Catalog catalog) {
         return catalog.hasDeferrableConstraints()
                 ? Futures.forAll(
                         writers, writer -> Requests.simple(writer.connection(), "SET CONSTRAINTS ALL IMMEDIATE"))
@@ -115,7 +119,9 @@ public final class CommitPipeline {
                 .<CommitParticipant>map(writer -> new PooledParticipant(writer, inDoubt))
                 .toList();
         List<LocalBarrier.Ticket> tickets = new ArrayList<>(1);
-        return new TwoPhaseCommit(participants, participants.get(writers.indexOf(decider)), recovery)
+        CommitRecovery reachable = recovery.unless(
+                () -> writers.stream().anyMatch(writer -> writer.connection().wasGivenUp()));
+        return new TwoPhaseCommit(participants, participants.get(writers.indexOf(decider)), reachable)
                 .run(() -> {
                     tickets.add(inDoubt.barrier()
                             .enterToCommit(participants.stream()

@@ -7,6 +7,7 @@ import io.pgbraid.cluster.recovery.TransactionId;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Executor;
+import java.util.function.BooleanSupplier;
 import java.util.function.Supplier;
 
 /** What a commit asks of {@link Recovery} when its own connections cannot finish it. */
@@ -19,6 +20,32 @@ interface CommitRecovery {
 
     /** See {@link Recovery#hurry}. */
     void hurry(TransactionId id);
+
+    /** Leaves it all to the background while the condition holds, as when the node to ask has just been given up. */
+    default CommitRecovery unless(BooleanSupplier pointless) {
+        CommitRecovery asked = this;
+        return new CommitRecovery() {
+            @Override
+            public CompletableFuture<Optional<Boolean>> settle(TransactionId id) {
+                return pointless.getAsBoolean() ? leave(id, Optional.empty()) : asked.settle(id);
+            }
+
+            @Override
+            public CompletableFuture<Boolean> complete(TransactionId id) {
+                return pointless.getAsBoolean() ? leave(id, false) : asked.complete(id);
+            }
+
+            private <T> CompletableFuture<T> leave(TransactionId id, T answer) {
+                hurry(id);
+                return CompletableFuture.completedFuture(answer);
+            }
+
+            @Override
+            public void hurry(TransactionId id) {
+                asked.hurry(id);
+            }
+        };
+    }
 
     /** For a commit on an event loop. */
     static CommitRecovery onWorkers(Recovery recovery, Loop loop) {

@@ -7,6 +7,7 @@ import io.pgbraid.cluster.deadlock.WaitGraph.Party;
 import io.pgbraid.cluster.deadlock.WaitGraph.Session;
 import io.pgbraid.cluster.deadlock.WaitingSession.Backend;
 import io.pgbraid.cluster.deadlock.WaitingSession.Retreat;
+import io.pgbraid.cluster.pool.Pool.Shortage;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.store.MetadataStore;
 import java.time.Duration;
@@ -34,6 +35,9 @@ import java.util.stream.Collectors;
 public final class DeadlockDetector implements AutoCloseable {
     /** How often to call {@link #check}. It looks that often only while a statement that can step back is young. */
     public static final Duration TICK = Duration.ofMillis(20);
+
+    /** The application_name of a shard move's connections. */
+    public static final String MOVE_APPLICATION = "pgbraid move";
 
     private static final Duration LONGEST_PAUSE = Duration.ofMillis(100);
     private static final int PAUSES_PER_AGE = 8;
@@ -74,7 +78,10 @@ public final class DeadlockDetector implements AutoCloseable {
         unhelped.keySet()
                 .retainAll(waiting.stream().map(DeadlockDetector::statementOf).collect(Collectors.toSet()));
         List<LockWait> waits = waiting.isEmpty() ? List.of() : nodes.waits();
-        if (waits.isEmpty() && favoured.isEmpty()) {
+        Map<Session, List<Shortage>> shortages = waiting.stream()
+                .filter(session -> !session.shortages().isEmpty())
+                .collect(Collectors.toMap(this::nameOf, WaitingSession::shortages));
+        if (waits.isEmpty() && favoured.isEmpty() && shortages.isEmpty()) {
             suspectSince = Map.of();
             nodes.publish(List.of());
             return;
@@ -95,13 +102,31 @@ public final class DeadlockDetector implements AutoCloseable {
                 .map(Report::session)
                 .collect(Collectors.toSet()));
         favour(remedy.steppingBack(), graph, waits);
-        abort(remedy.victims(), waiting);
+        Set<Session> victims = new HashSet<>(remedy.victims());
+        victims.addAll(inWayOfTheirMove(waiting, graph));
+        if (!shortages.isEmpty()) {
+            new PoolWaits(graph, shortages).relieve().ifPresent(victims::add);
+        }
+        abort(victims, waiting);
         for (WaitingSession session : waiting) {
             Retreat retreat = session.retreat();
             if (retreat != null && remedy.steppingBack().contains(nameOf(session))) {
                 stepBack(statementOf(session), retreat, graph);
             }
         }
+    }
+
+    /** Those that wait for a shard move, which waits for their locks. */
+    private List<Session> inWayOfTheirMove(List<WaitingSession> waiting, WaitGraph graph) {
+        List<Session> sessions = waiting.stream()
+                .filter(WaitingSession::awaitsMove)
+                .map(this::nameOf)
+                .toList();
+        List<Backend> movers = sessions.isEmpty() ? List.of() : nodes.movers();
+        return sessions.stream()
+                .filter(session ->
+                        movers.stream().anyMatch(mover -> graph.waitsFor(graph.party(mover), Set.of(session))))
+                .toList();
     }
 
     private Session nameOf(WaitingSession session) {

@@ -21,6 +21,8 @@ final class NodeWaits implements AutoCloseable {
             SELECT pid, unnest(pg_blocking_pids(pid)), nspname, relname, mode FROM pg_locks
             LEFT JOIN pg_class c ON c.oid = relation AND locktype = 'relation'
             LEFT JOIN pg_namespace n ON n.oid = relnamespace WHERE NOT granted""";
+    private static final String MOVERS =
+            "SELECT pid FROM pg_stat_activity WHERE application_name = ? AND datname = current_database()";
     private static final String PUBLISH = """
             WITH stale AS (DELETE FROM pgbraid.waiting_sessions WHERE ctid IN (
                 SELECT ctid FROM pgbraid.waiting_sessions WHERE proxy = ?::uuid OR seen_at < now() - interval '1 minute'
@@ -74,6 +76,15 @@ final class NodeWaits implements AutoCloseable {
                         new WaitGraph.Session(Long.parseLong(row[1]), row[2], Integer.parseInt(row[3])),
                         row[4].equals("t")))));
         return reports;
+    }
+
+    /** The backends that work for a shard move. */
+    List<Backend> movers() {
+        List<Backend> movers = new ArrayList<>();
+        onEachNode(node -> connections
+                .run(node, MOVERS, DeadlockDetector.MOVE_APPLICATION)
+                .forEach(row -> movers.add(backend(node, row[0]))));
+        return movers;
     }
 
     private static Backend backend(NodeId node, String pid) {

@@ -23,7 +23,7 @@ final class WaitGraph {
 
     /** A session of any proxy. All proxies order these alike, and so agree on victims without talking. */
     record Session(long startedAt, String proxy, int id) implements Party {
-        private static final Comparator<Session> YOUNGEST_FIRST = Comparator.comparingLong(Session::startedAt)
+        static final Comparator<Session> YOUNGEST_FIRST = Comparator.comparingLong(Session::startedAt)
                 .thenComparing(Session::proxy)
                 .thenComparingInt(Session::id)
                 .reversed();
@@ -77,9 +77,17 @@ final class WaitGraph {
         return new Remedy(steppingBack, takeOut(sessions, Step::crossed, outgoing));
     }
 
-    /** Whether the session waits for one of these, directly or through others. */
-    boolean waitsFor(Session session, Set<Party> parties) {
-        return reaches(session, step -> parties.contains(step.party()), outgoing());
+    /** For each party that waits for locks, those whose locks are in its way. */
+    Map<Party, Set<Party>> holders() {
+        return waits.stream()
+                .collect(Collectors.groupingBy(
+                        wait -> party(wait.waiter()),
+                        Collectors.mapping(wait -> party(wait.holder()), Collectors.toSet())));
+    }
+
+    /** Whether the party waits for one of these, directly or through others. */
+    boolean waitsFor(Party waiter, Set<Party> parties) {
+        return reaches(waiter, step -> parties.contains(step.party()), outgoing());
     }
 
     private Map<Party, List<Wait>> outgoing() {
@@ -97,12 +105,12 @@ final class WaitGraph {
         return chosen;
     }
 
-    private boolean reaches(Session start, Predicate<Step> goal, Map<Party, List<Wait>> outgoing) {
+    private boolean reaches(Party start, Predicate<Step> goal, Map<Party, List<Wait>> outgoing) {
         return outgoing.getOrDefault(start, List.of()).stream()
                 .anyMatch(first -> reaches(start, first, goal, outgoing));
     }
 
-    private boolean reaches(Session start, Wait first, Predicate<Step> goal, Map<Party, List<Wait>> outgoing) {
+    private boolean reaches(Party start, Wait first, Predicate<Step> goal, Map<Party, List<Wait>> outgoing) {
         Set<Step> seen = new HashSet<>();
         Deque<Step> pending = new ArrayDeque<>(List.of(new Step(party(first.holder()), false)));
         while (!pending.isEmpty()) {

@@ -3,6 +3,7 @@ package io.pgbraid.cluster.environment;
 import io.pgbraid.cluster.settings.ProxySetting;
 import io.pgbraid.cluster.settings.Setting;
 import io.pgbraid.cluster.settings.Settings;
+import io.pgbraid.cluster.settings.Timeouts;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.TransactionModes;
@@ -17,7 +18,6 @@ import java.util.Optional;
  * @param unreported other settings that the proxy must heed, also where they are a role's or database's default
  * @param customDefaults the settings with a dot in their name that the role or the database starts with
  * @param superuser whether the current role is one now; a connection reports what it was at log-in
- * @param statementTimeoutMillis 0 for none
  * @param context equal for environments in which any statement means the same
  */
 public record Environment(
@@ -28,7 +28,7 @@ public record Environment(
         Map<String, String> customDefaults,
         boolean superuser,
         TransactionModes defaultModes,
-        long statementTimeoutMillis,
+        Timeouts timeouts,
         String context) {
     /** A value that the home node gave, or else one that the session has set. */
     public Optional<String> setting(String name) {
@@ -82,7 +82,7 @@ public record Environment(
                 customDefaults,
                 superuser,
                 defaultModes,
-                statementTimeoutMillis,
+                timeouts,
                 newContext);
     }
 
@@ -105,7 +105,7 @@ public record Environment(
                 customDefaults,
                 isSuperuser,
                 defaultModes,
-                statementTimeoutMillis,
+                timeouts,
                 context);
     }
 }

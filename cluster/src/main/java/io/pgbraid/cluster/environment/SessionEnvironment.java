@@ -12,6 +12,8 @@ import io.pgbraid.cluster.role.Profile;
 import io.pgbraid.cluster.role.SessionDefaults;
 import io.pgbraid.cluster.settings.Setting;
 import io.pgbraid.cluster.settings.Settings;
+import io.pgbraid.cluster.settings.Timeouts;
+import io.pgbraid.cluster.transaction.InterruptibleWait;
 import io.pgbraid.cluster.transaction.Probes;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.metadata.Node;
@@ -25,6 +27,7 @@ import java.util.Locale;
 import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
 import java.util.function.Function;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
@@ -47,6 +50,7 @@ public final class SessionEnvironment {
     private final Loop loop;
     private final MetadataStore store;
     private final Supplier<CompletableFuture<Void>> beforeAskingHome;
+    private final Consumer<Timeouts> timeoutsRead;
     private @Nullable Environment last;
     private long revision;
     private SessionDefaults defaults;
@@ -63,7 +67,9 @@ public final class SessionEnvironment {
             Environments shared,
             Loop loop,
             MetadataStore store,
-            Supplier<CompletableFuture<Void>> beforeAskingHome) {
+            Supplier<CompletableFuture<Void>> beforeAskingHome,
+            Consumer<Timeouts> timeoutsRead) {
+        this.timeoutsRead = timeoutsRead;
         this.beforeAskingHome = beforeAskingHome;
         this.login = login;
         this.defaults = login.defaults();
@@ -137,7 +143,11 @@ public final class SessionEnvironment {
             return completedFuture(ready);
         }
         CompletableFuture<Void> gate = gate();
-        return (gate.isDone() ? update() : loop.back(gate)).thenCompose(ignored -> refresh());
+        InterruptibleWait wait = transaction.interruptible();
+        return (gate.isDone()
+                        ? update()
+                        : wait.in(InterruptibleWait.Queue.CATALOG, wait.beforeRouting(loop.back(gate))))
+                .thenCompose(ignored -> refresh());
     }
 
     public CompletableFuture<Void> update() {
@@ -194,7 +204,7 @@ public final class SessionEnvironment {
             // Reading the defaults takes a connection, which must not be one that this session holds.
             known = known.thenCompose(ignored -> login.defaultsKnown());
         }
-        return known.isDone() ? known : loop.back(known);
+        return known.isDone() ? known : transaction.interruptible().beforeRouting(loop.back(known));
     }
 
     /** After a reload, the connections of an open transaction still have the values that they started with. */
@@ -297,6 +307,7 @@ public final class SessionEnvironment {
     private void use(Environment environment) {
         last = environment;
         transaction.settings().useCustomDefaults(environment.customDefaults());
+        timeoutsRead.accept(environment.timeouts());
     }
 
     private CompletableFuture<Environment> resolve(Settings settings) {
@@ -312,7 +323,7 @@ public final class SessionEnvironment {
         // A pooled connection may have got these settings under rights that the role has since lost.
         List<String> again = apart && !pinning ? settings.commandsFrom(null) : List.of();
         Function<NodeConnection, CompletableFuture<SessionProbe>> read =
-                connection -> SessionProbe.read(connection, again, catalog, pinning);
+                connection -> SessionProbe.read(connection, again, !apart, catalog, pinning);
         CompletableFuture<Environment> fromHome = (apart
                         ? askApart(catalog.node(catalog.home()), settings, read)
                         : beforeAskingHome

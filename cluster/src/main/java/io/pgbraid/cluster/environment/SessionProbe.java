@@ -5,6 +5,7 @@ import io.pgbraid.cluster.pool.Reply;
 import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.cluster.settings.Setting;
 import io.pgbraid.cluster.settings.Settings;
+import io.pgbraid.cluster.settings.Timeouts;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.catalog.Catalog;
@@ -23,6 +24,7 @@ import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.stream.Collectors;
+import java.util.stream.Stream;
 
 /** One query's worth of facts about a session, read from a home node connection that has its settings. */
 record SessionProbe(Map<String, List<String>> facts, Map<String, String> reported) {
@@ -31,13 +33,14 @@ record SessionProbe(Map<String, List<String>> facts, Map<String, String> reporte
             UNION ALL SELECT 'schema', name FROM pg_catalog.unnest(pg_catalog.current_schemas(true)) name WHERE name !~ '^pg_temp'
             UNION ALL SELECT 'isolation', pg_catalog.current_setting('default_transaction_isolation')
             UNION ALL SELECT 'deferrable', pg_catalog.current_setting('default_transaction_deferrable')
-            UNION ALL SELECT 'timeout', (1000 * extract(epoch FROM pg_catalog.current_setting('statement_timeout')::interval))::bigint::text
+            UNION ALL SELECT 'timeout', name || '=' || coalesce(pg_catalog.current_setting(name, true), '0')
+                FROM pg_catalog.unnest('%s'::text[]) name
             UNION ALL SELECT 'unreported', name || '=' || pg_catalog.current_setting(name)
                 FROM pg_catalog.unnest('{extra_float_digits,array_nulls,transform_null_equals,timezone_abbreviations}'::text[]) name
             UNION ALL SELECT 'unreported', 'pgbraid.corrected_search_path=' || path
                 FROM pgbraid.corrected_search_path(pg_catalog.current_setting('search_path')) path WHERE path IS NOT NULL
             UNION ALL SELECT 'superuser', '' FROM pg_catalog.pg_roles WHERE rolname = current_user AND rolsuper
-            """;
+            """.formatted(TextArray.format(Timeouts.NAMES));
 
     /** For the current role and the owners of views, whose policies count below those. */
     private static final String POLICY_ROLES = """
@@ -65,9 +68,14 @@ record SessionProbe(Map<String, List<String>> facts, Map<String, String> reporte
 
     private static final AtomicLong PRIVATE_CONTEXTS = new AtomicLong();
 
-    /** @param commands run first, to see whether the node still accepts them */
+    /**
+     * The query is exempt from statement_timeout, or a session with a short one could not even reset it.
+     *
+     * @param commands run first, to see whether the node still accepts them
+     * @param inSavepoint whether the connection is in one that will be rolled back, and not idle
+     */
     static CompletableFuture<SessionProbe> read(
-            NodeConnection connection, List<String> commands, Catalog catalog, boolean withState) {
+            NodeConnection connection, List<String> commands, boolean inSavepoint, Catalog catalog, boolean withState) {
         Reply unheard = new Reply() {
             @Override
             public boolean takeNotice(PgException notice) {
@@ -76,9 +84,23 @@ record SessionProbe(Map<String, List<String>> facts, Map<String, String> reporte
         };
         // If one of them fails, the query is skipped and fails with the same error.
         commands.forEach(command -> Requests.send(connection, NodeQuery.of(command), () -> unheard));
-        return Requests.run(connection, FACTS + policyRolesIn(catalog) + (withState ? STATE : ""))
+        List<String> reading = List.of(
+                "SHOW " + Timeouts.STATEMENT,
+                "SET LOCAL " + Timeouts.STATEMENT + " = 0",
+                FACTS + policyRolesIn(catalog) + (withState ? STATE : ""));
+        List<String> statements = inSavepoint
+                ? reading
+                : Stream.of(List.of("BEGIN"), reading, List.of("COMMIT"))
+                        .flatMap(List::stream)
+                        .toList();
+        return Requests.sync(
+                        connection,
+                        replies -> statements.forEach(sql -> Requests.send(connection, NodeQuery.of(sql), replies)))
                 .thenApply(result -> new SessionProbe(
                         result.rows().stream()
+                                .map(row -> row.length > 1
+                                        ? row
+                                        : new String[] {"timeout", Timeouts.STATEMENT + "=" + row[0]})
                                 .collect(Collectors.groupingBy(
                                         row -> row[0], Collectors.mapping(row -> row[1], Collectors.toList()))),
                         new LinkedHashMap<>(connection.reported())));
@@ -130,6 +152,13 @@ record SessionProbe(Map<String, List<String>> facts, Map<String, String> reporte
         return facts.getOrDefault(fact, List.of());
     }
 
+    /** The first value of a name counts. */
+    private Map<String, String> pairs(String fact) {
+        return all(fact).stream()
+                .map(pair -> pair.split("=", 2))
+                .collect(Collectors.toMap(pair -> pair[0], pair -> pair[1], (first, later) -> first));
+    }
+
     boolean holdsState() {
         return facts.containsKey("state") || facts.containsKey("objects");
     }
@@ -161,18 +190,16 @@ record SessionProbe(Map<String, List<String>> facts, Map<String, String> reporte
                 all("isolation").get(0),
                 "on".equals(reported.get("default_transaction_read_only")),
                 "on".equals(all("deferrable").get(0)));
-        Map<String, String> unreported = all("unreported").stream()
-                .map(pair -> pair.split("=", 2))
-                .collect(Collectors.toMap(pair -> pair[0], pair -> pair[1]));
+
         return new Environment(
                 settings,
                 scope,
                 reported,
-                unreported,
+                pairs("unreported"),
                 customDefaults,
                 facts.containsKey("superuser"),
                 modes,
-                Long.parseLong(all("timeout").get(0)),
+                Timeouts.of(pairs("timeout")),
                 context(revision, settings, catalog, catalogIsShared && !facts.containsKey("objects")));
     }
 

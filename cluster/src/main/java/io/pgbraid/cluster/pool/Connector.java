@@ -88,12 +88,22 @@ public final class Connector {
                         Pulse.Patience.FULL,
                         () -> onItsLoop(channel, () -> {
                             if (connection.isOpen() && connection.outstanding() > 0) {
-                                connection.pulse().onReturn(() -> onItsLoop(channel, () -> cancel(connection)));
+                                cancelOnReturn(connection);
                             }
                             connection.meetSilence();
                         }));
         channel.closeFuture().addListener(closed -> watch.close());
         return connection;
+    }
+
+    /** Closes a connection whose node does not answer. What it was sent may still take effect. */
+    void giveUp(NodeConnection connection, PgException cause) {
+        cancelOnReturn(connection);
+        connection.giveUp(cause);
+    }
+
+    private void cancelOnReturn(NodeConnection connection) {
+        connection.pulse().onReturn(() -> onItsLoop(connection.channel(), () -> cancel(connection)));
     }
 
     /** A connection may move to another event loop meanwhile. */

@@ -3,6 +3,8 @@ package io.pgbraid.cluster.pool;
 import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import io.netty.channel.ChannelFuture;
+import io.netty.channel.ChannelFutureListener;
 import io.netty.channel.EventLoop;
 import io.pgbraid.cluster.ClusterMetrics;
 import io.pgbraid.cluster.settings.Settings;
@@ -10,7 +12,9 @@ import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.connect.ControlConnection;
 import io.pgbraid.wire.auth.Credential;
+import java.nio.charset.StandardCharsets;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.EnumSet;
@@ -20,12 +24,17 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Future;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicReference;
+import java.util.function.Function;
+import java.util.function.ToIntFunction;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /** The connections that one session holds. Use it on the session's event loop only. */
 public final class Leases {
     /** How long a connection that was given back may stay busy before its work is cancelled. */
     private static final long LINGER_MILLIS = 20;
+
+    private static final long SHORTAGE_NANOS = TimeUnit.MILLISECONDS.toNanos(400);
 
     private final Pools pools;
     private final EventLoop loop;
@@ -34,7 +43,7 @@ public final class Leases {
     private final PinnedPlaces places;
     private final ClusterMetrics metrics;
     private final List<NodeConnection> held = new ArrayList<>(2);
-    private final List<CompletableFuture<NodeConnection>> requested = new ArrayList<>(0);
+    private final List<Requested> requested = new ArrayList<>(0);
 
     /** Those of the held ones that serve this session until it ends, and nobody after it. */
     private final List<NodeConnection> kept = new ArrayList<>(0);
@@ -55,11 +64,26 @@ public final class Leases {
         CHANNELS
     }
 
-    /** A role that is taken as the node has it, with the node's own defaults: the control role. */
+    private record Requested(Node node, long since, CompletableFuture<NodeConnection> connection) {}
+
+    /** A role that is taken as the node has it, with the node's own defaults but for its timeouts: the control role. */
     public record Login(String role, Credential credential) implements Principal {
+
         @Override
         public CompletableFuture<NodeConnection> connect(Connector connector, Node node, EventLoop loop) {
-            return connector.open(node, new Startup(role, credential), loop);
+            return connector
+                    .open(
+                            node,
+                            new Startup(role, credential, ControlConnection.NO_TIMEOUTS, StandardCharsets.UTF_8),
+                            loop)
+                    .thenCompose(connection -> Requests.simple(connection, ControlConnection.NO_TRANSACTION_TIMEOUT)
+                            .handle((done, failure) -> {
+                                if (failure != null) {
+                                    connection.close();
+                                    throw PgException.from(failure);
+                                }
+                                return connection;
+                            }));
         }
     }
 
@@ -116,9 +140,10 @@ public final class Leases {
         }
         long start = System.nanoTime();
         CompletableFuture<NodeConnection> request = pools.of(node, login).acquire(loop, !held.isEmpty());
-        requested.add(request);
+        Requested entry = new Requested(node, start, request);
+        requested.add(entry);
         return request.whenComplete((connection, failure) -> {
-                    requested.remove(request);
+                    requested.remove(entry);
                     metrics.poolWait(System.nanoTime() - start);
                     if (connection != null) {
                         hold(connection);
@@ -297,11 +322,19 @@ public final class Leases {
     public CompletableFuture<Void> cancel() {
         for (NodeConnection connection : held) {
             if (connection.outstanding() > 0) {
-                cancelling =
-                        CompletableFuture.allOf(cancelling, pools.connector().cancel(connection));
+                cancelling = CompletableFuture.allOf(cancelling, cancel(connection));
             }
         }
         return cancelling;
+    }
+
+    /** A request that is still on its way can hit nothing once the connection has closed. */
+    private CompletableFuture<Void> cancel(NodeConnection connection) {
+        CompletableFuture<Void> harmless = pools.connector().cancel(connection).copy();
+        ChannelFuture closing = connection.channel().closeFuture();
+        ChannelFutureListener listener = closed -> harmless.complete(null);
+        closing.addListener(listener);
+        return harmless.whenComplete((ignored, failure) -> closing.removeListener(listener));
     }
 
     /** Completes when no cancel request is on its way, and so none can hit what is sent next. */
@@ -325,10 +358,67 @@ public final class Leases {
                 .thenCompose(ignored -> cancelling);
     }
 
+    /** For how long the session has been waiting for others to give a connection back. Zero if it is not. */
+    public long queuedNanos() {
+        return requested.stream()
+                .filter(request -> pools.of(request.node(), login).isQueued(request.connection()))
+                .mapToLong(request -> System.nanoTime() - request.since())
+                .max()
+                .orElse(0);
+    }
+
+    /** Of the requests that the pools' reserves have had time to meet. */
+    public List<Pool.Shortage> shortages() {
+        if (requested.isEmpty() || held.isEmpty()) {
+            return List.of();
+        }
+        return requested.stream()
+                .filter(request -> System.nanoTime() - request.since() > SHORTAGE_NANOS)
+                .map(request -> pools.of(request.node(), login).shortage(request.connection()))
+                .toList();
+    }
+
+    /** The servers that owe the session an answer or a new connection. */
+    public List<Node> awaited() {
+        return Stream.concat(
+                        held.stream()
+                                .filter(connection -> connection.outstanding() > 0)
+                                .map(NodeConnection::node),
+                        requested.stream().map(Requested::node))
+                .toList();
+    }
+
+    /**
+     * Call it at intervals. Closes each connection that has owed an answer, and sent nothing, for more calls than it is allowed.
+     * The node may still run what it was sent.
+     */
+    public void dropSilent(ToIntFunction<NodeConnection> allowed, Function<Node, PgException> cause) {
+        for (NodeConnection connection : List.copyOf(held)) {
+            if (connection.countSilence() > allowed.applyAsInt(connection)) {
+                pools.connector().giveUp(connection, cause.apply(connection.node()));
+            }
+        }
+    }
+
+    /**
+     * Keeps nodes from ending the transaction as idle.
+     *
+     * @param certain whether the caller knows the timeout that they have
+     */
+    public void renewIdleTime(boolean certain) {
+        for (NodeConnection connection : held) {
+            if (certain) {
+                connection.renewIdleTime();
+            } else {
+                connection.idleTimer().stop();
+            }
+        }
+    }
+
     /** Ends every wait for a pool with this error. */
     public void withdrawRequests(PgException cause) {
         if (!requested.isEmpty()) {
-            List.copyOf(requested).forEach(request -> request.completeExceptionally(cause));
+            List.copyOf(requested).forEach(request -> request.connection().completeExceptionally(cause));
         }
     }
 

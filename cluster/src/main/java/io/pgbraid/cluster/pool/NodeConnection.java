@@ -21,6 +21,7 @@ import java.util.Collections;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Objects;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.UnaryOperator;
@@ -38,6 +39,7 @@ public final class NodeConnection {
     private final int processId;
     private final int secret;
     private final Outbox outbox;
+    private final IdleTimer idleTimer;
     private final ReplyQueue queue = new ReplyQueue();
     private final PreparedStatements statements = new PreparedStatements(this);
     private final ArrayDeque<String> spentPortals = new ArrayDeque<>(0);
@@ -54,11 +56,13 @@ public final class NodeConnection {
     private @Nullable Settings settings = Settings.NONE;
     private @Nullable CompletableFuture<Void> writable;
     private @Nullable PgException closeCause;
+    private @Nullable PgException givenUpFor;
     private @Nullable StatementKey putOff;
     private char status = 'I';
     private boolean unsynced;
     private boolean spoiled;
     private boolean hasServedState;
+    private int silences;
     private long names;
     private long unnamedStatement;
 
@@ -72,6 +76,7 @@ public final class NodeConnection {
         this.reported = new LinkedHashMap<>(reported);
         this.loginUser = reported.getOrDefault(Settings.SESSION_USER, "");
         this.outbox = new Outbox(channel);
+        this.idleTimer = new IdleTimer(this, outbox);
     }
 
     ReplyReader newReader() {
@@ -105,6 +110,7 @@ public final class NodeConnection {
 
     /** Bytes that waited in a buffer for a slow client may stem from a node that has since stopped. */
     void received() {
+        silences = 0;
         if (!backlogged) {
             pulse.heard();
         }
@@ -119,6 +125,15 @@ public final class NodeConnection {
     void meetSilence() {
         if (isOpen() && (outstanding() > 0 || owner == ConnectionOwner.NOBODY)) {
             givenUp = true;
+            channel.close();
+        }
+    }
+
+    /** Closes it while the node owes an answer, and fails what is outstanding with this cause. */
+    void giveUp(PgException cause) {
+        if (isOpen()) {
+            givenUp = true;
+            givenUpFor = cause;
             channel.close();
         }
     }
@@ -257,6 +272,7 @@ public final class NodeConnection {
             // The query ends whatever came before it, as a Sync would, unless that failed and the query is skipped.
             unsynced = false;
             FrontendEncoder.query(outbox, sql);
+            idleTimer.started();
         }
     }
 
@@ -265,6 +281,7 @@ public final class NodeConnection {
         if (queue.add(Request.QUERY, reply)) {
             unsynced = false;
             outbox.message('F', body);
+            idleTimer.started();
         }
     }
 
@@ -345,7 +362,28 @@ public final class NodeConnection {
         unsynced = false;
         if (queue.add(Request.SYNC, reply)) {
             outbox.empty('S');
+            idleTimer.started();
         }
+    }
+
+    public IdleTimer idleTimer() {
+        return idleTimer;
+    }
+
+    /** Gives an open transaction its full idle_in_transaction_session_timeout again. */
+    void renewIdleTime() {
+        if (outstanding() > 0 || isUnsynced()) {
+            idleTimer.stop();
+        } else if (status != 'I' && queue.add(Request.SYNC, Reply.IGNORED)) {
+            outbox.empty('S');
+            idleTimer.restarting();
+        }
+    }
+
+    /** Returns how many calls in a row have found the node owing an answer, with no byte from it in between. */
+    int countSilence() {
+        silences = outstanding() > 0 && channel.config().isAutoRead() ? silences + 1 : 0;
+        return silences;
     }
 
     /** Asks the node for the answers that it holds back until a Sync. */
@@ -424,7 +462,7 @@ public final class NodeConnection {
     }
 
     void lost(PgException error) {
-        PgException cause = closeCause == null ? error : closeCause;
+        PgException cause = closeCause != null ? closeCause : Objects.requireNonNullElse(givenUpFor, error);
         owner.lost(this, cause);
         queue.lost(cause);
         writabilityChanged();

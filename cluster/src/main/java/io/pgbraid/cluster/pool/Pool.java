@@ -14,6 +14,7 @@ import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Supplier;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /** The connections of one principal to one node. Any thread may call. */
@@ -71,6 +72,15 @@ public final class Pool {
         }
     }
 
+    /**
+     * Why a request is still unmet.
+     *
+     * @param holders the process ids of the connections that it could get
+     * @param refused whether the node gives the role no further one
+     * @param overdraw opens one for this request, however many the pool has
+     */
+    public record Shortage(Node node, List<Integer> holders, boolean refused, Runnable overdraw) {}
+
     private record Waiter(EventLoop loop, long since, CompletableFuture<NodeConnection> result) {}
 
     Pool(Node node, Principal principal, Pools siblings, Supplier<Limits> limits) {
@@ -109,6 +119,35 @@ public final class Pool {
         lastExhausted = waiter.since();
         serveWaiters();
         return waiter.result();
+    }
+
+    /** Whether the request waits for others to give a connection back, and not for one to open. */
+    synchronized boolean isQueued(CompletableFuture<NodeConnection> request) {
+        return lastRefusal != null
+                || Stream.concat(urgentWaiters.stream(), waiters.stream())
+                        .anyMatch(waiter -> waiter.result() == request);
+    }
+
+    synchronized Shortage shortage(CompletableFuture<NodeConnection> request) {
+        List<Integer> holders = members.stream().map(NodeConnection::processId).toList();
+        return new Shortage(node, holders, lastRefusal != null, () -> {
+            if (!overdraw(request)) {
+                siblings.makeRoom(node, principal);
+            }
+        });
+    }
+
+    /** Returns false if the node has lately had no room. */
+    private synchronized boolean overdraw(CompletableFuture<NodeConnection> request) {
+        for (ArrayDeque<Waiter> queue : List.of(urgentWaiters, waiters)) {
+            for (Waiter waiter : List.copyOf(queue)) {
+                if (waiter.result() == request && !request.isDone() && mayOpen(Integer.MAX_VALUE)) {
+                    queue.remove(waiter);
+                    open(waiter);
+                }
+            }
+        }
+        return lastRefusal == null || !lastRefusal.sqlState().equals(SqlState.TOO_MANY_CONNECTIONS);
     }
 
     /** Takes back a connection that has nothing outstanding. One that is in no state to be shared is closed. */
@@ -313,7 +352,10 @@ public final class Pool {
         serveWaiters();
         while (hasWaited(urgentWaiters, now - RESERVE_AFTER_NANOS)
                 && mayOpen(2 * limits.get().size())) {
-            open(urgentWaiters.remove());
+            Waiter waiter = urgentWaiters.remove();
+            if (!waiter.result().isDone()) {
+                open(waiter);
+            }
         }
         for (ArrayDeque<Waiter> queue : List.of(urgentWaiters, waiters)) {
             while (hasWaited(queue, now - limits.get().waitTimeout().toNanos())) {

@@ -38,6 +38,7 @@ public final class Profile implements Principal {
     private volatile Stage stage = Stage.CURRENT;
     private volatile Credential credential;
     private volatile SessionDefaults defaults = SessionDefaults.UNKNOWN;
+    private volatile boolean stopsNodeTimers = defaults.needNodeTimerStopped();
     private volatile long revision = REVISIONS.incrementAndGet();
 
     /** A profile never goes back to an earlier stage. */
@@ -167,7 +168,12 @@ public final class Profile implements Principal {
     }
 
     void useDefaults(SessionDefaults read) {
+        stopsNodeTimers = read.needNodeTimerStopped();
         defaults = read;
+    }
+
+    boolean stopsNodeTimers() {
+        return stopsNodeTimers;
     }
 
     void revise() {

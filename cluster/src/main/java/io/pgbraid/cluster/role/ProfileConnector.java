@@ -113,6 +113,7 @@ final class ProfileConnector {
                 .open(node, startup, loop)
                 .handle((connection, failure) -> {
                     if (failure == null) {
+                        connection.idleTimer().keepOffWhile(profile::stopsNodeTimers);
                         return requireEqual(connection, unsent);
                     }
                     Optional<Value> culprit = culprit(PgException.from(failure), sent);

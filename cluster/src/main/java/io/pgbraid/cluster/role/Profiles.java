@@ -221,9 +221,11 @@ public final class Profiles implements AutoCloseable {
     /** In this order, a session that sees the new revision can get no idle connection with the old values. */
     private synchronized void adopt(Profile profile, SessionDefaults read) {
         if (!read.equals(profile.defaults())) {
+            boolean timersWereOff = profile.stopsNodeTimers();
             profile.useDefaults(read);
+            boolean timersMayRun = !timersWereOff && profile.stopsNodeTimers();
             pools.forEachOf(profile, (node, pool) -> {
-                if (!isHome(node) || profile.stage() != Profile.Stage.CURRENT) {
+                if (!isHome(node) || timersMayRun || profile.stage() != Profile.Stage.CURRENT) {
                     pool.renew();
                 }
             });

@@ -4,6 +4,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.Requests;
+import io.pgbraid.cluster.settings.Timeouts;
 import io.pgbraid.metadata.catalog.TextArray;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.NodeResult;
@@ -61,6 +62,12 @@ public record SessionDefaults(List<Value> values) {
                 .whenComplete((ignored, failure) -> connection.useCharset(own))
                 .thenCompose(ignored -> setAside)
                 .thenCompose(ignored -> answer);
+    }
+
+    /** See {@link Timeouts#needsNodeTimerStopped}. It is assumed until the defaults are known. */
+    boolean needNodeTimerStopped() {
+        return values.isEmpty()
+                || values.stream().anyMatch(value -> Timeouts.needsNodeTimerStopped(value.name(), value.value()));
     }
 
     /** Those that a running session can take over. It keeps its role. */

@@ -26,11 +26,14 @@ public final class Settings {
     private final List<Setting> entries;
     private final List<String> commands;
     private final String key;
+    private final boolean needNodeTimerStopped;
 
     private Settings(List<Setting> entries) {
         this.entries = List.copyOf(entries);
         this.commands = commandsFor(entries);
         this.key = String.join("\0", commands);
+        this.needNodeTimerStopped =
+                entries.stream().anyMatch(entry -> Timeouts.needsNodeTimerStopped(entry.name(), entry.value()));
     }
 
     /** A restricted setting outlives the role that made it, so that role is taken again for its one command. */
@@ -109,6 +112,11 @@ public final class Settings {
             changed = changed.with(setting);
         }
         return changed;
+    }
+
+    /** See {@link Timeouts#needsNodeTimerStopped}. */
+    public boolean needNodeTimerStopped() {
+        return needNodeTimerStopped;
     }
 
     /** The length of the commands, in characters. */

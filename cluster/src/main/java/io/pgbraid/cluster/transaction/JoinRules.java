@@ -105,7 +105,7 @@ final class JoinRules {
     void adopt(NodeConnection connection, Settings settings, Consumer<String> sender) {
         Settings current = connection.settings();
         if (!settings.equals(current)) {
-            useCharset(connection, settings);
+            follow(connection, settings);
             connection.assumeSettings(settings);
             sender.accept("BEGIN");
             settings.commandsFrom(current).forEach(sender);
@@ -114,7 +114,11 @@ final class JoinRules {
         leases.serving(connection);
     }
 
-    void useCharset(NodeConnection connection, Settings settings) {
+    /** The connection has these settings, or is about to be sent them. */
+    void follow(NodeConnection connection, Settings settings) {
+        if (settings.needNodeTimerStopped()) {
+            connection.idleTimer().keepOff();
+        }
         connection.useCharset(settings.charset(catalog().builtIns().encoding()));
     }
 }

@@ -219,7 +219,7 @@ public final class Participants {
         if (participant.isBegun()) {
             log.replay(participant.connection());
             if (rules.effectiveSettings() != rules.baseSettings()) {
-                useCharset(participant.connection(), rules.effectiveSettings());
+                follow(participant.connection(), rules.effectiveSettings());
             }
         }
         waits.using(participant);
@@ -227,8 +227,8 @@ public final class Participants {
         return participant;
     }
 
-    void useCharset(NodeConnection connection, Settings settings) {
-        rules.useCharset(connection, settings);
+    void follow(NodeConnection connection, Settings settings) {
+        rules.follow(connection, settings);
     }
 
     void releaseAll(TransactionListener listener) {

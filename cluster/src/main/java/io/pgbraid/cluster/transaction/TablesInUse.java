@@ -3,6 +3,7 @@ package io.pgbraid.cluster.transaction;
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.deadlock.Precedence;
+import io.pgbraid.cluster.transaction.InterruptibleWait.Queue;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.RetryCause;
 import io.pgbraid.metadata.SqlState;
@@ -187,6 +188,6 @@ public final class TablesInUse {
         if (pause == null) {
             return Futures.done();
         }
-        return interruptible.on(loop.back(pause.over()));
+        return interruptible.in(Queue.TABLES, interruptible.on(loop.back(pause.over())));
     }
 }

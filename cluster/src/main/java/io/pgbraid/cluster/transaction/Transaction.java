@@ -43,6 +43,7 @@ public final class Transaction {
     private final DeferredCode deferredCode = new DeferredCode();
     private final Committable committable = new Commit();
     private Status status = Status.IDLE;
+    private boolean committing;
 
     /** As ReadyForQuery reports it. An implicit transaction counts as idle. */
     public enum Status {
@@ -282,7 +283,13 @@ public final class Transaction {
             // The client's own Sync has committed it, if there was anything to commit.
             return committable.committed();
         }
-        return commits.commit(committable);
+        committing = true;
+        return commits.commit(committable).whenComplete((ignored, error) -> committing = false);
+    }
+
+    /** Whether a commit has begun, which no timeout of PostgreSQL's would end. */
+    public boolean isCommitting() {
+        return committing;
     }
 
     /** Never fails. */

@@ -76,7 +76,7 @@ public final class TransactionSettings {
         for (Participant participant : participants.all()) {
             participant.forgetWhatWasSent();
             if (differs) {
-                participants.useCharset(participant.connection(), state().effective());
+                participants.follow(participant.connection(), state().effective());
             }
         }
     }

@@ -19,11 +19,9 @@ import io.pgbraid.coordinator.run.TaskStarter;
 import io.pgbraid.coordinator.run.Tasks;
 import io.pgbraid.coordinator.run.TransactionCatalog;
 import io.pgbraid.metadata.CacheBudget;
-import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.rewriter.route.Router;
 import java.util.function.BooleanSupplier;
-import java.util.function.Consumer;
 
 /** Builds the statement driver of each session of one database and one event loop, with all of its stages. */
 public final class DriverFactory {
@@ -41,15 +39,9 @@ public final class DriverFactory {
      * The client's side of a session, as its driver needs it.
      *
      * @param portalsHoldNodes whether the client may still fetch from the connections that the transaction has
-     * @param interrupt fails the running statement, on the nodes too
      */
     public record Client(
-            int processId,
-            Pipeline pipeline,
-            Retry retry,
-            SessionMemory memory,
-            BooleanSupplier portalsHoldNodes,
-            Consumer<PgException> interrupt) {}
+            int processId, Pipeline pipeline, Retry retry, SessionMemory memory, BooleanSupplier portalsHoldNodes) {}
 
     /** A driver, and those of its stages that a {@link Submission} calls. */
     public record Driver(
@@ -100,9 +92,7 @@ public final class DriverFactory {
                 describer,
                 new StatementAdmission(transaction, routing, changes, sequences, client.portalsHoldNodes()),
                 gate,
-                client.retry(),
-                loop.events(),
-                client.interrupt());
+                client.retry());
         SessionEffects effects = new SessionEffects(transaction, leases, environment, listening, router);
         OrphanedRows orphans = new OrphanedRows(transaction, loop, store);
         TaskStarter starter = new TaskStarter(

@@ -1,6 +1,8 @@
 package io.pgbraid.coordinator.driver;
 
 import io.pgbraid.cluster.settings.ProxySetting;
+import io.pgbraid.cluster.transaction.InterruptibleWait;
+import io.pgbraid.cluster.transaction.InterruptibleWait.Queue;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.coordinator.run.SessionSequences;
 import io.pgbraid.metadata.NodeId;
@@ -57,8 +59,8 @@ public final class StatementAdmission {
         if (turn != null
                 && routed.handler() != Handler.SCHEMA
                 && !transaction.stepBack().isAllowed()) {
-            return new Outcome.Blocked(
-                    Wait.SCHEMA_CHANGE, () -> transaction.interruptible().on(turn));
+            InterruptibleWait wait = transaction.interruptible();
+            return new Outcome.Blocked(Wait.SCHEMA_CHANGE, () -> wait.in(Queue.TABLES, wait.on(turn)));
         }
         if (!transaction.replicas().admit(relations)) {
             return new Outcome.Blocked(

@@ -13,7 +13,6 @@ import io.pgbraid.coordinator.run.TaskRun;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.RetryCause;
-import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Reshaping;
 import io.pgbraid.metadata.value.Parameter;
 import io.pgbraid.rewriter.effect.Effect;
@@ -24,11 +23,8 @@ import io.pgbraid.rewriter.route.Analysis;
 import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.rewriter.route.Route;
 import io.pgbraid.rewriter.session.SessionCommands;
-import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.ScheduledExecutorService;
-import java.util.function.Consumer;
 import java.util.function.Supplier;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
@@ -44,7 +40,7 @@ import org.jspecify.annotations.Nullable;
  *
  * <p>A pass never waits. A stage that cannot go on ends the pass with {@link Outcome.Blocked}, and after that wait the
  * statement starts over, because the catalog may have changed. So a route is always acted on in the pass that chose it.
- * Since every wait goes through here, this is also where a deadline or a cancel request finds the statement.
+ * Since every wait goes through here, this is also where a timeout or a cancel request finds the statement.
  */
 public final class StatementDriver {
     private static final State IDLE = new State.Idle();
@@ -56,7 +52,7 @@ public final class StatementDriver {
     private final StatementDescriber describer;
     private final StatementAdmission admission;
     private final RelayGate gate;
-    private final Deadline deadline;
+
     private final Retry retry;
     private State state = IDLE;
 
@@ -73,7 +69,6 @@ public final class StatementDriver {
         record Running(TaskRun task) implements State {}
     }
 
-    /** @param interruptSession fails the session's statement, on the nodes too, and calls {@link #interrupt} */
     public StatementDriver(
             Transaction transaction,
             SessionEnvironment environment,
@@ -82,9 +77,7 @@ public final class StatementDriver {
             StatementDescriber describer,
             StatementAdmission admission,
             RelayGate gate,
-            Retry retry,
-            ScheduledExecutorService loop,
-            Consumer<PgException> interruptSession) {
+            Retry retry) {
         this.transaction = transaction;
         this.environment = environment;
         this.pipeline = pipeline;
@@ -93,19 +86,13 @@ public final class StatementDriver {
         this.admission = admission;
         this.gate = gate;
         this.retry = retry;
-        this.deadline = new Deadline(loop, () -> interruptSession.accept(timeout()));
     }
 
     /** Completes when the statement has been relayed or its task has started. It may also throw. */
     public CompletableFuture<Void> submit(Submission submission) {
-        return drive(submission, Duration.ZERO);
-    }
-
-    /** @param waited the time that earlier waits of this submission have taken */
-    private CompletableFuture<Void> drive(Submission submission, Duration waited) {
         Outcome outcome = pass(submission);
         if (outcome instanceof Outcome.Blocked blocked) {
-            return await(blocked, waited).thenCompose(total -> drive(submission, total));
+            return await(blocked).thenCompose(ignored -> submit(submission));
         }
         if (outcome instanceof Outcome.Started started) {
             return started.ready();
@@ -213,28 +200,21 @@ public final class StatementDriver {
         return whole.route(current, transaction);
     }
 
-    /** Completes with the time that the submission has waited in all. */
-    private CompletableFuture<Duration> await(Outcome.Blocked blocked, Duration waited) {
+    private CompletableFuture<Void> await(Outcome.Blocked blocked) {
         CompletableFuture<Void> turn = blocked.reason().drainsPipeline() ? pipeline.drain() : Futures.done();
         return turn.thenCompose(ignored -> {
-            long start = System.nanoTime();
-            // While the client's earlier statements run, the time is theirs.
-            boolean timed = pipeline.isIdle() && deadline.start(timeoutMillis(), waited);
             state = new State.Waiting(blocked.reason());
             return Futures.attempt(() -> Futures.discarding(blocked.remedy().get()))
                     .handle((done, failure) -> {
-                        endWait(timed, failure);
-                        return timed ? waited.plusNanos(System.nanoTime() - start) : waited;
+                        endWait(failure);
+                        return null;
                     });
         });
     }
 
-    private void endWait(boolean timed, @Nullable Throwable failure) {
+    private void endWait(@Nullable Throwable failure) {
         State ended = state;
         state = IDLE;
-        if (timed) {
-            deadline.stop();
-        }
         if (ended instanceof State.Interrupted interrupted) {
             throw interrupted.cause();
         }
@@ -251,19 +231,17 @@ public final class StatementDriver {
     }
 
     /**
-     * Runs one Execute or FETCH under the deadline. If the work starts a task and that fails with a {@link RetryCause}, the
+     * Runs one Execute or FETCH. If the work starts a task and that fails with a {@link RetryCause}, the
      * statement is undone and the work is run again.
      *
      * @param resumed the task, if an earlier call has started it
      */
     public <T> CompletableFuture<T> execute(@Nullable RunningTask resumed, Supplier<CompletableFuture<T>> work) {
-        deadline.start(timeoutMillis(), Duration.ZERO);
         state = resumed == null ? IDLE : new State.Running(resumed.run());
         StepBack stepBack = transaction.stepBack();
         return Futures.onFailure(retrying(work), () -> stepBack.end(false))
                 .thenCompose(result -> stepBack.end(true).thenApply(ignored -> result))
                 .whenComplete((result, failure) -> {
-                    deadline.stop();
                     retry.ruleOut();
                     state = IDLE;
                 });
@@ -285,7 +263,7 @@ public final class StatementDriver {
         }
         state = state instanceof State.Running ? new State.Waiting(Wait.STEP_BACK) : state;
         return transaction.stepBack().undo(transaction::restart).handle((ignored, failure) -> {
-            endWait(false, failure);
+            endWait(failure);
             return null;
         });
     }
@@ -351,15 +329,13 @@ public final class StatementDriver {
         }
     }
 
-    private long timeoutMillis() {
-        return environment.latest().statementTimeoutMillis();
+    /** Completes the sentence "The statement was waiting for ...". Null unless it is held up before it runs. */
+    public @Nullable String waitingFor() {
+        return state instanceof State.Waiting waiting ? waiting.reason().subject() : null;
     }
 
-    private PgException timeout() {
-        PgException error = new PgException(SqlState.QUERY_CANCELED, "canceling statement due to statement timeout");
-        return state instanceof State.Waiting waiting
-                ? error.withDetail(
-                        "The statement was waiting for " + waiting.reason().subject() + ".")
-                : error;
+    /** The current statement's, if it runs as one. */
+    public @Nullable TaskRun task() {
+        return state instanceof State.Running running ? running.task() : null;
     }
 }

@@ -93,7 +93,8 @@ public final class NodeLinks {
                         Map.entry("dbname", url.database()),
                         Map.entry("user", url.user()),
                         Map.entry("sslmode", sslMode(url)),
-                        Map.entry("connect_timeout", "2"))
+                        Map.entry("connect_timeout", "2"),
+                        Map.entry("options", ControlConnection.NO_TIMEOUT_OPTIONS))
                 .map(option -> option.getKey() + "='"
                         + option.getValue().replace("\\", "\\\\").replace("'", "\\'") + "'")
                 .collect(Collectors.joining(" "));

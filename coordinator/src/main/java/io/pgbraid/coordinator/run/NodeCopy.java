@@ -95,6 +95,7 @@ final class NodeCopy implements CopySink, Reply {
 
     @Override
     public void finished() {
+        connection.idleTimer().started();
         outcome.complete(tag);
     }
 }

@@ -6,6 +6,7 @@ import static java.util.concurrent.CompletableFuture.failedFuture;
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.pool.Requests;
+import io.pgbraid.cluster.transaction.InterruptibleWait.Queue;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
@@ -109,11 +110,13 @@ public final class OrphanedRows {
                             .withHint("The transaction might succeed if retried."));
         }
 
-        return Futures.repeatWhile(() -> store.current().hasOrphans(), () -> {
-            if (abandoned.getAsBoolean()) {
-                throw PortalCursor.CLOSED;
-            }
-            return loop.after(POLL);
-        });
+        CompletableFuture<Void> removed =
+                Futures.repeatWhile(() -> store.current().hasOrphans(), () -> {
+                    if (abandoned.getAsBoolean()) {
+                        throw PortalCursor.CLOSED;
+                    }
+                    return loop.after(POLL);
+                });
+        return transaction.interruptible().in(Queue.ORPHANED_ROWS, removed);
     }
 }

@@ -151,6 +151,11 @@ public final class TaskRun {
         }
     }
 
+    /** Whether a node has been told to commit its work. */
+    public boolean isCommitting() {
+        return nodes.isCommitting();
+    }
+
     /** Whether it has its tag or its error. Any thread may call. */
     public boolean hasEnded() {
         return outcome.isDone();

@@ -44,11 +44,16 @@ public final class CompiledQuery implements Resource {
     /**
      * Builds the main pipeline, which opens the scans, works out constants and then sends every row.
      *
+     * @param opened runs once the scans are open, and returns no rows
      * @param appetite heeded only by a plan that locks rows or gives their positions; any other may run ahead of its client
      * @param sink completes when it can take more
      */
     public Operator pipeline(
-            PlanNode plan, ResultFormats formats, Appetite appetite, Function<RowChunk, CompletableFuture<?>> sink) {
+            PlanNode plan,
+            ResultFormats formats,
+            Operator opened,
+            Appetite appetite,
+            Function<RowChunk, CompletableFuture<?>> sink) {
         PlanNode root = plan instanceof PlanNode.Positioned cursor ? cursor.input() : plan;
         locksRows = root.locksRows();
         boolean onRequest = locksRows || plan instanceof PlanNode.Positioned;
@@ -71,6 +76,7 @@ public final class CompiledQuery implements Resource {
         }
         return Sources.concat(List.of(
                 Sources.lazy(() -> scans.open(shared.nodes())),
+                opened,
                 Sources.lazy(constants::resolve),
                 new ClientWriter(results, rows.types(), formats, shared, !onRequest, sink)));
     }

@@ -31,6 +31,11 @@ public final class Allowance {
         return room;
     }
 
+    /** For how long the statement has been waiting for a place. Zero if it is not. */
+    public synchronized long queuedNanos() {
+        return ticket == null ? 0 : ticket.queuedNanos();
+    }
+
     /** Each call needs one {@link #leavePlace}. */
     synchronized Admission.Ticket takePlace() {
         if (ticket == null) {

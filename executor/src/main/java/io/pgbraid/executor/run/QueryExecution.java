@@ -51,8 +51,12 @@ public final class QueryExecution {
         parallelism = minimum.threads();
         memory = remote.workspace().query();
         query = new CompiledQuery(remote, context.charset(), parallelism);
-        threads =
-                new QueryThreads(context.eventLoop(), workers, context.parallelism() == 0, memory, () -> move(onMove));
+        threads = new QueryThreads(
+                context.eventLoop(),
+                turn -> submit(turn, workers),
+                context.parallelism() == 0,
+                memory,
+                () -> move(onMove));
         scheduler = new Scheduler(threads, remote.room());
     }
 
@@ -75,13 +79,15 @@ public final class QueryExecution {
         allowance.room().enter();
         CompletableFuture<?> done;
         try {
-            Operator pipeline = query.pipeline(root, formats, sink::beyond, chunk -> send(chunk, sink));
-            if (!threads.isOnLoop()) {
+            boolean onWorkers = !threads.isOnLoop();
+            // Queries that wait for a table's lock must not use up the memory that its holder needs.
+            Operator opened = onWorkers ? Sources.lazy(this::reserveMinimum) : Sources.empty();
+            Operator pipeline = query.pipeline(root, formats, opened, sink::beyond, chunk -> send(chunk, sink));
+            if (onWorkers) {
                 Admission.Ticket place = allowance.takePlace();
                 ticket = place;
                 placeHeldIn.set(allowance);
-                pipeline = Sources.concat(
-                        List.of(Sources.await(place.admitted()), Sources.lazy(this::reserveMinimum), pipeline));
+                pipeline = Sources.concat(List.of(Sources.await(place.admitted()), pipeline));
             }
             done = scheduler.run(pipeline);
         } catch (RuntimeException | StackOverflowError failure) {
@@ -99,6 +105,15 @@ public final class QueryExecution {
                 rows.completeExceptionally(PgException.from(failure));
             }
         });
+    }
+
+    private void submit(Runnable turn, Executor workers) {
+        Admission.Ticket place = ticket;
+        if (place == null || placeHeldIn.get() == null) {
+            workers.execute(turn);
+        } else {
+            place.submit(turn, workers);
+        }
     }
 
     /** A query that waits for its client gives up its place, or idle cursors could hold them all. */
@@ -125,6 +140,10 @@ public final class QueryExecution {
 
     public void cancel() {
         scheduler.fail(new PgException(SqlState.QUERY_CANCELED, "canceling statement due to user request"));
+        Admission.Ticket place = ticket;
+        if (place != null) {
+            place.hurry();
+        }
     }
 
     /** What a primitive of the plan, known by its identity, has done so far. */
@@ -144,7 +163,7 @@ public final class QueryExecution {
 
     public boolean isQueued() {
         Admission.Ticket place = ticket;
-        return place != null && place.isWaiting() && !rows.isDone();
+        return place != null && place.queuedNanos() > 0 && !rows.isDone();
     }
 
     public void setLabel(Label label) {

@@ -20,6 +20,7 @@ import java.util.Properties;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.LongConsumer;
 import java.util.function.Supplier;
+import java.util.stream.Collectors;
 import org.postgresql.PGConnection;
 import org.postgresql.copy.CopyIn;
 import org.postgresql.copy.CopyOut;
@@ -32,6 +33,26 @@ import org.postgresql.util.ServerErrorMessage;
 public final class ControlConnection implements AutoCloseable {
     /** The routine that warns of a commit whose wait for a synchronous standby was cancelled. */
     public static final String STANDBY_WAIT = "SyncRepWaitForLSN";
+
+    /** Start-up settings by which a connection ignores the timeouts of its server, database and role. */
+    public static final Map<String, String> NO_TIMEOUTS = Map.of(
+            "statement_timeout",
+            "0",
+            "lock_timeout",
+            "0",
+            "idle_session_timeout",
+            "0",
+            "idle_in_transaction_session_timeout",
+            "0");
+    /** The same as libpq's options. */
+    public static final String NO_TIMEOUT_OPTIONS = NO_TIMEOUTS.keySet().stream()
+            .sorted()
+            .map(name -> "-c " + name + "=0")
+            .collect(Collectors.joining(" "));
+    /** The last of them. A server before version 17 would refuse a start-up packet that names it. */
+    public static final String NO_TRANSACTION_TIMEOUT =
+            "SELECT pg_catalog.set_config('transaction_timeout', '0', false)"
+                    + " WHERE pg_catalog.current_setting('transaction_timeout', true) IS NOT NULL";
 
     private static final int CONNECT_SECONDS = 5;
     private static final int COPY_BYTES = 64 * 1024;
@@ -89,8 +110,8 @@ public final class ControlConnection implements AutoCloseable {
         properties.setProperty(
                 "options",
                 "-c search_path=pg_catalog -c default_transaction_isolation=read\\ committed"
-                        + " -c default_transaction_read_only=off -c statement_timeout=0 -c idle_session_timeout=0"
-                        + " -c array_nulls=on -c xmloption=content");
+                        + " -c default_transaction_read_only=off -c array_nulls=on -c xmloption=content "
+                        + NO_TIMEOUT_OPTIONS);
         properties.putAll(overrides);
         return properties;
     }

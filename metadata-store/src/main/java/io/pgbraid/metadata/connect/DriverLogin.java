@@ -11,6 +11,7 @@ import java.net.URLEncoder;
 import java.net.UnknownHostException;
 import java.sql.Connection;
 import java.sql.SQLException;
+import java.sql.Statement;
 import java.time.Duration;
 import java.util.Properties;
 import java.util.concurrent.CompletableFuture;
@@ -54,6 +55,7 @@ final class DriverLogin {
                     "jdbc:postgresql://" + url.address() + "/" + URLEncoder.encode(url.database(), UTF_8),
                     properties);
             pulse.heard();
+            endTransactionTimeout(connection);
             connection.setNetworkTimeout(Runnable::run, 0);
             if (!outcome.complete(connection)) {
                 connection.close();
@@ -86,6 +88,15 @@ final class DriverLogin {
                 || cause instanceof EOFException
                 || Stream.of("53", "55", "57").anyMatch(given::startsWith);
         return isOutage ? SqlState.UNABLE_TO_CONNECT : SqlState.CONNECTION_REJECTED;
+    }
+
+    private static void endTransactionTimeout(Connection connection) throws SQLException {
+        try (Statement statement = connection.createStatement()) {
+            statement.execute(ControlConnection.NO_TRANSACTION_TIMEOUT);
+        } catch (SQLException failure) {
+            connection.close();
+            throw failure;
+        }
     }
 
     /** A server that has no room for this role, or does not admit it, still serves others. */

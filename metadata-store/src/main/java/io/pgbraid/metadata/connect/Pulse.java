@@ -93,6 +93,11 @@ public final class Pulse {
         return refusing || quietTicks.get() >= TICKS_UNTIL_LATE;
     }
 
+    /** For how long it has said nothing, at least. */
+    public Duration silence() {
+        return TICK.multipliedBy(Math.max(0, quietTicks.get() - 1));
+    }
+
     public boolean isDown() {
         return quietTicks.get() >= (refusing ? TICKS_UNTIL_LATE : Patience.FULL.ticks);
     }

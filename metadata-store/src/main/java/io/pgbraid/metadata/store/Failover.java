@@ -8,6 +8,7 @@ import io.pgbraid.metadata.connect.ControlConnection;
 import io.pgbraid.metadata.connect.NodeUrl;
 import io.pgbraid.metadata.connect.Pulse;
 import java.security.SecureRandom;
+import java.time.Duration;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -147,6 +148,12 @@ public final class Failover implements AutoCloseable {
     public boolean isLate(NodeId node) {
         ServerGroup group = byNode.get(node);
         return group == null ? isBarred(node) : group.isLate();
+    }
+
+    /** For how long a node's primary, or this replica of it, has answered nobody. */
+    public Duration silence(Node server) {
+        ServerGroup group = byNode.get(server.id());
+        return group == null ? Duration.ZERO : group.silence(url -> isReplicaAt(server, url));
     }
 
     /** That of a server which belongs to no node is never silent. */

@@ -8,6 +8,7 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.connect.ControlConnection;
 import io.pgbraid.metadata.connect.NodeUrl;
 import io.pgbraid.metadata.connect.Pulse;
+import java.time.Duration;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -106,6 +107,16 @@ final class ServerGroup implements AutoCloseable {
 
     private Pulse pulse(NodeUrl server) {
         return requireNonNull(pulses.get(server));
+    }
+
+    /** That of this replica, or else of the primary. */
+    Duration silence(Predicate<NodeUrl> replica) {
+        return pulses.keySet().stream()
+                .filter(replica)
+                .findFirst()
+                .or(this::primary)
+                .map(server -> pulse(server).silence())
+                .orElse(Duration.ZERO);
     }
 
     boolean isDown() {

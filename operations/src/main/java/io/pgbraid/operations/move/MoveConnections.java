@@ -1,5 +1,6 @@
 package io.pgbraid.operations.move;
 
+import io.pgbraid.cluster.deadlock.DeadlockDetector;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
@@ -16,7 +17,7 @@ import org.jspecify.annotations.Nullable;
 /** The connections of one attempt at a move. Closing them undoes all that is not committed, and drops its slot. */
 final class MoveConnections implements AutoCloseable {
     /** By which those of a move that has died are found. */
-    static final String APPLICATION = "pgbraid move";
+    static final String APPLICATION = DeadlockDetector.MOVE_APPLICATION;
 
     /** Values must print exactly, and a slow move must not be taken for a dead one. */
     private static final String SET_UP = "SET application_name = '%s'; SET extra_float_digits = 3;"

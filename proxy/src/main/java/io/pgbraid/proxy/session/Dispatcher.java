@@ -37,6 +37,13 @@ final class Dispatcher {
                 || (message instanceof FrontendMessage.Malformed malformed && "QSF".indexOf(malformed.type()) >= 0);
     }
 
+    /** Whether statement_timeout goes on counting after it. */
+    static boolean precedesExecution(FrontendMessage message) {
+        return message instanceof FrontendMessage.Parse
+                || message instanceof FrontendMessage.Bind
+                || message instanceof FrontendMessage.Describe;
+    }
+
     /** Work that must be done before this message is looked at, or null if there is none. */
     @Nullable
     CompletableFuture<Void> before(FrontendMessage message) {

@@ -15,6 +15,7 @@ import io.pgbraid.wire.FrontendMessage;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Takes a client's messages one at a time, and ends each request as PostgreSQL would. A relayed message counts as handled
@@ -30,8 +31,10 @@ final class MessageLoop {
     private final Relay relay;
     private final StatementDriver driver;
     private final Dispatcher dispatcher;
+    private final SessionTimeouts timeouts;
     private final Lifecycle lifecycle;
     private Map<String, String> reported = Map.of();
+    private @Nullable PgException refusal;
     private boolean busy = true;
     private boolean pumping;
     private boolean stopped;
@@ -63,7 +66,9 @@ final class MessageLoop {
             Relay relay,
             StatementDriver driver,
             Dispatcher dispatcher,
+            SessionTimeouts timeouts,
             Lifecycle lifecycle) {
+        this.timeouts = timeouts;
         this.transaction = transaction;
         this.leases = leases;
         this.environment = environment;
@@ -110,6 +115,12 @@ final class MessageLoop {
         return transactionStart;
     }
 
+    /** Fails the request that is held back. */
+    void refuse(PgException cause) {
+        refusal = cause;
+        pump();
+    }
+
     void pump() {
         if (pumping) {
             return;
@@ -118,7 +129,12 @@ final class MessageLoop {
         try {
             while (!busy && client.isWritable()) {
                 FrontendMessage message = client.peek();
-                if (message == null || lifecycle.holdsBack(message)) {
+                if (message == null) {
+                    timeouts.awaitClient();
+                    break;
+                }
+                if (refusal == null && lifecycle.holdsBack(message)) {
+                    timeouts.pause();
                     break;
                 }
                 busy = true;
@@ -170,6 +186,14 @@ final class MessageLoop {
     }
 
     private CompletableFuture<Void> next(FrontendMessage message) {
+        boolean endsCopy = message instanceof FrontendMessage.CopyData
+                || message instanceof FrontendMessage.CopyDone
+                || message instanceof FrontendMessage.CopyFail;
+        if (endsCopy) {
+            timeouts.noteStrayMessage();
+        } else {
+            timeouts.begin(Dispatcher.precedesExecution(message));
+        }
         CompletableFuture<Void> first =
                 leases.cancelsDelivered().isDone() ? dispatcher.before(message) : leases.cancelsDelivered();
         if (first != null) {
@@ -178,9 +202,7 @@ final class MessageLoop {
         client.consume();
         memory.nextMessage(relay.isIdle());
         messages++;
-        if (message instanceof FrontendMessage.CopyData
-                || message instanceof FrontendMessage.CopyDone
-                || message instanceof FrontendMessage.CopyFail) {
+        if (endsCopy) {
             // What is left of a COPY that failed.
             return Futures.done();
         }
@@ -189,6 +211,13 @@ final class MessageLoop {
         }
         betweenRequests = false;
         transaction.waits().nextTurn();
+        if (refusal != null) {
+            relay.report(refusal);
+            refusal = null;
+            return message instanceof FrontendMessage.Sync || Dispatcher.isWholeRequest(message)
+                    ? endRequest()
+                    : Futures.done();
+        }
 
         if (message instanceof FrontendMessage.Sync) {
             return endRequest();
@@ -262,6 +291,7 @@ final class MessageLoop {
         }
         BackendEncoder.readyForQuery(client.outbox(), transaction.status().code());
         betweenRequests = true;
+        timeouts.ready();
         lifecycle.ready();
     }
 }

@@ -30,6 +30,7 @@ import io.pgbraid.rewriter.route.Router;
 import io.pgbraid.wire.BackendEncoder;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeUnit;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
@@ -39,8 +40,8 @@ import org.jspecify.annotations.Nullable;
  */
 final class ReadSharing {
 
-    /** A batch gives its reads up sooner than this, and its time does not count against the timeout. */
-    private static final long SHORTEST_TIMEOUT_MILLIS = 1000;
+    /** A batch gives its reads up sooner than this, so they have time left to run in the ordinary way. */
+    private static final long SHORTEST_TIMEOUT_NANOS = TimeUnit.SECONDS.toNanos(1);
 
     private final Transaction transaction;
     private final Leases leases;
@@ -163,8 +164,8 @@ final class ReadSharing {
             allowed = environment.isOn(ProxySetting.SHARE_READS)
                     && !environment.isOn(ProxySetting.REPLICA_READS)
                     && Isolation.of(String.valueOf(environment.defaultModes().isolation())) == Isolation.READ_COMMITTED
-                    && (environment.statementTimeoutMillis() == 0
-                            || environment.statementTimeoutMillis() >= SHORTEST_TIMEOUT_MILLIS);
+                    && (environment.timeouts().statement() == 0
+                            || environment.timeouts().statement() >= SHORTEST_TIMEOUT_NANOS);
             plansAllowed =
                     ProxySetting.QUERY_MODE.valueIn(environment.settings()).equals("auto");
         }

@@ -57,6 +57,8 @@ final class Relay implements Pipeline {
     private boolean mayHaveCommitted;
     private boolean followsStatement;
     private long statementStart;
+    private long lastResultAt = System.nanoTime();
+    private int statementsOut;
 
     Relay(ClientChannel client, Transaction transaction, SessionEnvironment environment, Retry retry, Metrics metrics) {
         this.client = client;
@@ -77,6 +79,26 @@ final class Relay implements Pipeline {
     /** Whether the client was sent an error since its last Sync, so that its messages are being skipped. */
     boolean hasFailed() {
         return failure != null;
+    }
+
+    /** Whether what is outstanding commits a write. */
+    boolean isCommitting() {
+        return mayHaveCommitted && outstanding > 0;
+    }
+
+    /** By {@link System#nanoTime}: when the node was given the oldest outstanding request, or ended the one before. */
+    long runningSince() {
+        return statementStart;
+    }
+
+    /** By {@link System#nanoTime}: when a relayed statement last ended. */
+    long lastResultAt() {
+        return lastResultAt;
+    }
+
+    /** A node holds its answers back until a Sync, so it may be at work on any of these. */
+    int statementsOut() {
+        return outstanding == 0 ? 0 : statementsOut;
     }
 
     /** Whether the statement stands among others outside a block. From version 18 on, a pipeline counts as that too. */
@@ -148,6 +170,7 @@ final class Relay implements Pipeline {
     /** A reply that passes everything on. Each must be given to one request. */
     Forward forward(NodeConnection connection, OidMap oids) {
         if (outstanding++ == 0) {
+            statementsOut = 0;
             statementStart = System.nanoTime();
         }
         target = connection;
@@ -227,8 +250,10 @@ final class Relay implements Pipeline {
         if (failure != null) {
             return;
         }
-        PgException cause =
-                interruption != null && error.sqlState().equals(SqlState.QUERY_CANCELED) ? interruption : error;
+        // A node's own report of a cancellation has no detail.
+        boolean unexplained = error.sqlState().equals(SqlState.QUERY_CANCELED)
+                && !error.fields().containsKey('D');
+        PgException cause = interruption != null && unexplained ? interruption : error;
         if (retry.absorbs(cause)) {
             return;
         }
@@ -308,6 +333,7 @@ final class Relay implements Pipeline {
         /** Gives these statements their place in the metrics, each as its result arrives. */
         Forward counting(List<SqlText> statementsRun) {
             statements = statementsRun;
+            statementsOut += Math.max(1, statementsRun.size());
             return this;
         }
 
@@ -349,6 +375,10 @@ final class Relay implements Pipeline {
             if (type == 'C') {
                 followsStatement = true;
                 count(BackendDecoder.taggedRows(bytes, index, size), false);
+            }
+            if (type == 'C' || type == 's') {
+                statementsOut--;
+                lastResultAt = type == 'C' && !statements.isEmpty() ? statementStart : System.nanoTime();
             }
             if (type == 'T' && oids != OidMap.HOME) {
                 oids.translateDescription(BackendDecoder.body(bytes, index, size));

@@ -11,7 +11,10 @@ import io.pgbraid.cluster.notify.Listening;
 import io.pgbraid.cluster.pool.ConnectionOwner;
 import io.pgbraid.cluster.pool.Leases;
 import io.pgbraid.cluster.pool.NodeConnection;
+import io.pgbraid.cluster.pool.Pool;
 import io.pgbraid.cluster.role.Profile;
+import io.pgbraid.cluster.settings.Timeouts;
+import io.pgbraid.cluster.transaction.InterruptibleWait;
 import io.pgbraid.cluster.transaction.Participant;
 import io.pgbraid.cluster.transaction.StepBack;
 import io.pgbraid.cluster.transaction.TablesInUse;
@@ -54,12 +57,16 @@ public final class Session {
     private final TaskOutput output;
     private final StatementDriver driver;
     private final ReadSharing sharing;
+    private final SessionTimeouts timeouts;
     private final MessageLoop messages;
     public static final PgException SHUTDOWN =
             new PgException(SqlState.ADMIN_SHUTDOWN, "terminating connection due to administrator command");
 
     /** A statement that waits for no lock is over before the first cancel request. One that is overtaken is lost. */
     private static final long MAKE_WAY_CANCEL_MILLIS = 50;
+
+    private static final Set<String> ENDING_TIMEOUTS =
+            Set.of(SqlState.IDLE_IN_TRANSACTION_SESSION_TIMEOUT, SqlState.TRANSACTION_TIMEOUT);
 
     private static final PgException DEADLOCK = new PgException(StepBack.CAUSE.fields());
     private static final PgException DISCONNECTED =
@@ -91,6 +98,7 @@ public final class Session {
             TaskOutput output,
             StatementDriver driver,
             ReadSharing sharing,
+            SessionTimeouts timeouts,
             MessageLoop messages) {}
 
     /** @param wiring builds the parts, which report to the session */
@@ -110,6 +118,7 @@ public final class Session {
         this.output = parts.output();
         this.driver = parts.driver();
         this.sharing = parts.sharing();
+        this.timeouts = parts.timeouts();
         this.messages = parts.messages();
     }
 
@@ -191,7 +200,12 @@ public final class Session {
     public Optional<WaitingSession> asWaiting() {
         List<NodeConnection> held = leases.held();
         boolean canStepBack = driver.canStepBack();
-        if (!canStepBack && (held.size() < 2 || held.stream().allMatch(connection -> connection.outstanding() == 0))) {
+        List<Pool.Shortage> shortages = leases.shortages();
+        InterruptibleWait.Queued queued = transaction.interruptible().queued();
+        boolean awaitsMove =
+                !held.isEmpty() && queued != null && queued.queue() == InterruptibleWait.Queue.ORPHANED_ROWS;
+        boolean tiesNodes = held.size() > 1 && held.stream().anyMatch(connection -> connection.outstanding() > 0);
+        if (!canStepBack && !tiesNodes && shortages.isEmpty() && !awaitsMove) {
             return Optional.empty();
         }
         long stuckAt = progress();
@@ -202,6 +216,8 @@ public final class Session {
                 identity.id(),
                 startsOver ? Long.MAX_VALUE : messages.transactionStart(),
                 transaction.stepBack().backends(),
+                shortages,
+                awaitsMove,
                 () -> loop().execute(() -> {
                     if (progress() == stuckAt) {
                         interrupt(deadlock);
@@ -293,7 +309,7 @@ public final class Session {
 
     /** Disconnects the client with a last error. */
     public void terminate(PgException cause) {
-        if (!client.isWithinRow()) {
+        if (!closed && !client.isWithinRow()) {
             BackendEncoder.error(client.outbox(), cause.withSeverity("FATAL"), UTF_8);
         }
         client.close();
@@ -315,11 +331,31 @@ public final class Session {
     final class Events
             implements ClientChannel.Listener,
                     MessageLoop.Lifecycle,
+                    SessionTimeouts.Subject,
                     ConnectionOwner,
                     TransactionListener,
                     Listening.Recipient {
         void interrupt(PgException cause) {
             Session.this.interrupt(cause);
+        }
+
+        void timeoutsRead(Timeouts read) {
+            timeouts.use(read);
+        }
+
+        @Override
+        public boolean isWorking() {
+            return messages.isWorking();
+        }
+
+        @Override
+        public boolean isClientBusy() {
+            return !client.isWritable();
+        }
+
+        @Override
+        public void refuse(PgException cause) {
+            messages.refuse(cause);
         }
 
         @Override
@@ -369,6 +405,7 @@ public final class Session {
                 portals.close("");
                 statements.removeAll();
                 memory.close();
+                timeouts.close();
                 leases.close(DISCONNECTED);
                 listening.close();
                 ended.complete(null);
@@ -435,7 +472,10 @@ public final class Session {
 
         @Override
         public void lost(NodeConnection connection, PgException error) {
-            if (leases.isPinned(connection) || error.sqlState().equals(SqlState.IDLE_IN_TRANSACTION_SESSION_TIMEOUT)) {
+            if (ENDING_TIMEOUTS.contains(error.sqlState()) && !transaction.isCommitting()) {
+                // The node's timer was ahead of the proxy's.
+                terminate(error.with('D', null));
+            } else if (leases.isPinned(connection)) {
                 // The session cannot go on without its temporary tables and locks.
                 terminate(error);
             } else if (transaction.participants().all().stream()
@@ -470,6 +510,7 @@ public final class Session {
 
         @Override
         public void ended(boolean committed) {
+            timeouts.transactionEnded();
             portals.transactionEnded(committed);
             environment.transactionChanged();
         }

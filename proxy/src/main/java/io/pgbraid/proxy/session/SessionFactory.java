@@ -103,7 +103,8 @@ public final class SessionFactory {
                 environments,
                 loop,
                 store,
-                () -> drivers.snapshots().beforeAskingHome(transaction));
+                () -> drivers.snapshots().beforeAskingHome(transaction),
+                events::timeoutsRead);
         SessionSequences sequences = new SessionSequences(transaction, sequenceService.open(login));
 
         SessionMemory memory = new SessionMemory(budget);
@@ -115,7 +116,7 @@ public final class SessionFactory {
         Statements statements = new Statements(config.get().maxPreparedStatements(), memory);
         Portals portals = new Portals(transaction, memory);
         DriverFactory.Driver stages = drivers.open(
-                new DriverFactory.Client(identity.id(), relay, retry, memory, portals::holdNodes, events::interrupt),
+                new DriverFactory.Client(identity.id(), relay, retry, memory, portals::holdNodes),
                 transaction,
                 leases,
                 environment,
@@ -123,6 +124,9 @@ public final class SessionFactory {
                 sequences);
         StatementDriver driver = stages.statements();
         StatementDescriber describer = stages.describer();
+        SlowStatement slow = new SlowStatement(transaction, leases, relay, driver, store.failover(), events::interrupt);
+        SessionTimeouts timeouts =
+                new SessionTimeouts(transaction, leases, environment, relay, slow, events, loop.events());
 
         // The driver's two branches: relays and tasks.
         ReadSharing sharing = new ReadSharing(transaction, leases, sharedReads, client, relay, router, login, metrics);
@@ -158,12 +162,23 @@ public final class SessionFactory {
                 relay,
                 memory,
                 statements,
-                new SimpleQueries(transaction, environment, memory, reader, relay, driver, whole, commands, portals),
+                new SimpleQueries(
+                        transaction, environment, memory, reader, relay, driver, whole, commands, portals, timeouts),
                 new ExtendedProtocol(
                         transaction, leases, environment, memory, reader, relay, commands, statements, portals),
                 new FastPathCalls(transaction, environment, relay, driver, stages.gate(), stages.effects()));
         MessageLoop messages = new MessageLoop(
-                transaction, leases, environment, listening, memory, client, relay, driver, dispatcher, events);
+                transaction,
+                leases,
+                environment,
+                listening,
+                memory,
+                client,
+                relay,
+                driver,
+                dispatcher,
+                timeouts,
+                events);
         return new Session.Parts(
                 client,
                 leases,
@@ -178,6 +193,7 @@ public final class SessionFactory {
                 output,
                 driver,
                 sharing,
+                timeouts,
                 messages);
     }
 }

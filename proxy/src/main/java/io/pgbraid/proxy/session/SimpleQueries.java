@@ -40,6 +40,7 @@ final class SimpleQueries {
     private final QueryRelay whole;
     private final CommandDispatcher commands;
     private final Portals portals;
+    private final SessionTimeouts timeouts;
 
     SimpleQueries(
             Transaction transaction,
@@ -50,7 +51,9 @@ final class SimpleQueries {
             StatementDriver driver,
             QueryRelay whole,
             CommandDispatcher commands,
-            Portals portals) {
+            Portals portals,
+            SessionTimeouts timeouts) {
+        this.timeouts = timeouts;
         this.transaction = transaction;
         this.environment = environment;
         this.memory = memory;
@@ -156,6 +159,9 @@ final class SimpleQueries {
         portals.close("");
         memory.nextStatement(null);
         transaction.waits().nextTurn();
+        if (binding.hasSiblings()) {
+            timeouts.begin(false);
+        }
         return commands.bind(binding).thenCompose(ignored -> {
             Portal portal = requireNonNull(portals.find(""));
             return portal.describe().thenCompose(described -> portal.execute(0));

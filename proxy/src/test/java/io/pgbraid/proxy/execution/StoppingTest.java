@@ -116,7 +116,7 @@ class StoppingTest {
 
     @Test
     void aQueuedQueryRunsWhenTheOneBeforeItIsCanceled() {
-        try (WireClient first = start(SLEEPING);
+        try (WireClient first = start(IN_THE_PROXY);
                 WireClient second = start("SELECT max(v) FROM t")) {
             assertThat(cluster.run("SELECT v FROM t WHERE id BETWEEN 1 AND 9").rows())
                     .hasSize(9);

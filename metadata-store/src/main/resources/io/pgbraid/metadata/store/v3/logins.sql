@@ -63,7 +63,7 @@ BEGIN
       AND (category IN (SELECT category FROM known WHERE name IN ('search_path', 'datestyle', 'array_nulls', 'transform_null_equals'))
            OR name IN ('gin_fuzzy_search_limit', 'password_encryption', 'plpgsql.variable_conflict')
            OR context = 'user' AND (name LIKE '%.%' OR name = ANY (named)))
-      AND name !~ '^(transaction_(isolation|read_only|deferrable)|client_encoding|application_name|idle_session_timeout)$'
+      AND name !~ '^(transaction_(isolation|read_only|deferrable)|client_encoding|application_name)$'
       AND name !~ '^(vacuum_.*|default_tablespace|temp_tablespaces|default_toast_compression|gin_pending_list_limit)$'
     -- These two decide how a name in another setting is looked up and spelled.
     ORDER BY name NOT IN ('search_path', 'quote_all_identifiers'), name;
