@@ -30,9 +30,9 @@ public final class SessionMemory {
     private static final int WIDE_TEXT_COPIES = 8;
 
     /** A tree, a plan, and the statements that the plan sends. */
-    private static final int PLAN_BYTES_PER_TOKEN = 80;
+    private static final int PLAN_BYTES_PER_TOKEN = 56;
 
-    private static final int PLAN_COPIES = 4;
+    private static final int PLAN_COPIES = 2;
     private static final long SMALL_PLAN_BYTES = 64 * 1024;
     private static final long MAX_UNANSWERED_BYTES = 1 << 20;
     private static final int SMALL_SETTINGS = 16 * 1024;

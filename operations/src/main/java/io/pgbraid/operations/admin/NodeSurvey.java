@@ -1,5 +1,7 @@
 package io.pgbraid.operations.admin;
 
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
 import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
@@ -49,6 +51,9 @@ public final class NodeSurvey<T> {
 
     /** A node has at most one question open, so one that hangs holds a single thread. */
     private synchronized CompletableFuture<Optional<T>> ask(Node node) {
+        if (store.failover().isDown(node.id())) {
+            return completedFuture(Optional.empty());
+        }
         open.values().removeIf(CompletableFuture::isDone);
         return open.computeIfAbsent(node.id(), id -> CompletableFuture.supplyAsync(() -> answerOf(node), workers));
     }

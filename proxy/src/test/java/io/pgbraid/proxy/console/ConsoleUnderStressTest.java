@@ -2,14 +2,19 @@ package io.pgbraid.proxy.console;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.pgbraid.embedded.EmbeddedNode;
 import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.testing.TestCluster;
 import io.pgbraid.testing.Response;
 import io.pgbraid.testing.WireClient;
 import java.util.List;
+import java.util.Map;
 import java.util.stream.Stream;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /** Admin commands are the cure for full pools and sick nodes, so they must work in just those states. */
 @Timeout(60)
@@ -36,6 +41,11 @@ class ConsoleUnderStressTest {
         return cluster;
     }
 
+    private static WireClient connectAnew(TestCluster cluster, String role) {
+        return WireClient.connect(
+                cluster.port(), Map.of("user", role, "database", cluster.database(), "application_name", "rescue"));
+    }
+
     private static void runAll(WireClient admin) {
         for (String command : COMMANDS) {
             assertThat(admin.simple(command).sqlState()).as(command).isNull();
@@ -52,7 +62,7 @@ class ConsoleUnderStressTest {
                 WireClient hog = cluster.connectAs(ADMIN)) {
             hog.run("BEGIN; DELETE FROM items");
             runAll(early);
-            try (WireClient late = cluster.connectAs(ADMIN)) {
+            try (WireClient late = connectAnew(cluster, ADMIN)) {
                 runAll(late);
                 assertThat(late.run("SHOW TRANSACTIONS").lines())
                         .anyMatch(line -> line.startsWith(hog.processId() + "|"));
@@ -80,6 +90,30 @@ class ConsoleUnderStressTest {
             assertThat(parts.lines()).isEqualTo(all);
             assertThat(admin.bind("", "resume").execute("", 0).sync().reply().tags())
                     .containsExactly("RESUME");
+        }
+    }
+
+    @Tag("long")
+    @ParameterizedTest
+    @ValueSource(booleans = {false, true})
+    void theyAnswerWithEveryNodeDownOrFrozen(boolean frozen) {
+        try (TestCluster cluster = start(TestCluster.builder(2).ownNodes());
+                WireClient early = cluster.connectAs(ADMIN);
+                WireClient guest = cluster.connectAs(GUEST);
+                WireClient victim = cluster.connect()) {
+            victim.run("BEGIN; DELETE FROM items");
+            Stream.of(cluster.node(0), cluster.node(1)).forEach(frozen ? EmbeddedNode::freeze : EmbeddedNode::stop);
+            assertThat(early.run("KILL " + victim.processId()).tags()).containsExactly("KILL");
+            assertThat(victim.reply().sqlState()).isEqualTo("57P01");
+            runAll(early);
+            assertThat(guest.simple("SHOW POOLS").sqlState()).isEqualTo("42501");
+            try (WireClient late = connectAnew(cluster, ADMIN)) {
+                assertThat(late.run("SHOW NODES").lines()).hasSize(2).allMatch(line -> line.contains("|down|"));
+                assertThat(late.run("SHOW TABLES").lines()).anyMatch(line -> line.startsWith("public|items|"));
+                assertThat(late.run("SHOW MOVES").notices()).hasSize(2).anyMatch(notice -> notice.contains("node1"));
+                assertThat(late.run("PAUSE").tags()).containsExactly("PAUSE");
+                late.run("RESUME");
+            }
         }
     }
 }

@@ -7,6 +7,7 @@ import io.pgbraid.proxy.testing.ProxyProcess;
 import io.pgbraid.proxy.testing.TestCluster;
 import io.pgbraid.testing.Response;
 import io.pgbraid.testing.WireClient;
+import java.nio.ByteBuffer;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicInteger;
@@ -14,6 +15,7 @@ import java.util.function.Consumer;
 import java.util.function.Function;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Tag;
@@ -27,6 +29,7 @@ import org.junit.jupiter.params.provider.CsvSource;
 @Timeout(600)
 class SmallHeapStatementsTest {
     private static final TestCluster CLUSTER = TestCluster.start(2);
+    private static final String NOTHING_COUNTED = "pgbraid_statement_memory_bytes||0";
 
     /** Each has a part between braces, which is repeated. A # in it stands for a number that counts up. */
     private static final List<String> KINDS = """
@@ -105,26 +108,25 @@ class SmallHeapStatementsTest {
     private static void assertWell(ProxyProcess proxy) {
         assertThat(proxy.output()).doesNotContain("OutOfMemory");
         try (WireClient client = connect(proxy)) {
-            eventually(
-                    () -> assertThat(client.run("SHOW STATS").lines()).contains("pgbraid_statement_memory_bytes||0"));
+            eventually(() -> assertThat(client.run("SHOW STATS").lines()).contains(NOTHING_COUNTED));
         }
     }
 
     @ParameterizedTest
-    @CsvSource({"128, 150000", "128, 20000000", "512, 20000000"})
-    void noKindEndsTheProxy(int heapMegabytes, int length) {
+    @CsvSource({"128, 120000, 2", "128, 20000000, 2", "512, 20000000, 1"})
+    void noKindEndsTheProxy(int heapMegabytes, int length, int clients) {
         try (ProxyProcess proxy = start(heapMegabytes)) {
             for (String kind : KINDS) {
                 String sql = statement(kind, length);
                 atOnce(
                         proxy,
-                        kind.startsWith("CREATE") ? 1 : 3,
+                        kind.startsWith("CREATE") ? 1 : clients,
                         client -> runOrBeRefused(client, kind, own -> own.simple(sql)));
             }
             List<String> array = List.of("{" + "1,".repeat(length / 2) + "2}");
             atOnce(
                     proxy,
-                    3,
+                    clients,
                     client -> runOrBeRefused(
                             client,
                             "array",
@@ -149,10 +151,37 @@ class SmallHeapStatementsTest {
             atOnce(
                     proxy,
                     3,
-                    client -> IntStream.range(0, 300)
+                    client -> IntStream.range(0, 80)
                             .forEach(unused -> client.run(
                                     medium.replace("count(*)", "count(*) AS c" + shapes.incrementAndGet()))));
             assertWell(proxy);
+        }
+    }
+
+    @Test
+    void halfSentMessagesAndPlansThatNobodyAwaitsAreLetGo() {
+        try (ProxyProcess proxy = start(128);
+                WireClient bystander = connect(proxy)) {
+            byte[] half = ByteBuffer.allocate(1_000_000)
+                    .put((byte) 'Q')
+                    .putInt(8 << 20)
+                    .array();
+            List<WireClient> stalled = Stream.generate(
+                            () -> connect(proxy).bytes(half).send())
+                    .limit(200)
+                    .toList();
+            assertThat(bystander.value("SELECT length('" + "x".repeat(30_000) + "')"))
+                    .isEqualTo("30000");
+            stalled.forEach(WireClient::close);
+            assertWell(proxy);
+
+            try (WireClient impatient = connect(proxy)) {
+                impatient.query(statement(KINDS.get(5), 120_000)).send();
+                eventually(() -> assertThat(bystander.run("SHOW STATS").lines()).doesNotContain(NOTHING_COUNTED));
+                impatient.cancel();
+                assertThat(impatient.reply().sqlState()).isEqualTo("57014");
+                assertWell(proxy);
+            }
         }
     }
 

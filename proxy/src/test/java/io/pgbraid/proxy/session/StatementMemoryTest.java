@@ -136,4 +136,15 @@ class StatementMemoryTest {
                 .isEqualTo("54000");
         assertThat(client.run("DELETE FROM items").tags()).containsExactly("DELETE 10000");
     }
+
+    @Test
+    void longDefinitionsCannotGrowTheCatalogWithoutBound() {
+        client.run("BEGIN");
+        String create = "CREATE FUNCTION f%d() RETURNS int LANGUAGE sql AS 'SELECT 1 /*" + "x".repeat(300_000) + "*/'";
+        assertThat(IntStream.range(0, 4)
+                        .mapToObj(number ->
+                                client.simple(create.formatted(number)).sqlState()))
+                .startsWith(null, null)
+                .contains("54000");
+    }
 }

@@ -10,6 +10,7 @@ import io.pgbraid.rewriter.algebra.Expressions;
 import io.pgbraid.rewriter.algebra.Form;
 import io.pgbraid.rewriter.algebra.PgType;
 import io.pgbraid.rewriter.algebra.Scalars;
+import io.pgbraid.rewriter.budget.WorkLimit;
 import io.pgbraid.rewriter.effect.NameResolver;
 import io.pgbraid.rewriter.key.ArrayKeys;
 import io.pgbraid.rewriter.key.KeyValue;
@@ -60,6 +61,9 @@ import org.jspecify.annotations.Nullable;
 
 /** Binds expressions. Each keeps the user's words around its operands, so a node reads it as the user meant it. */
 final class ScalarBinder {
+    /** A node of the algebra, with the copies and the SQL that later stages make of it. */
+    private static final int EXPRESSION_BYTES = 256;
+
     private static final Set<String> COMPARISONS = Set.of("=", "<>", "<", "<=", ">", ">=");
     private static final Pattern PREDICATE = Pattern.compile("is .*|(not )?(i?like|similar to)|overlaps");
 
@@ -105,6 +109,7 @@ final class ScalarBinder {
     }
 
     RexNode bind(Expression expression) {
+        WorkLimit.claim(EXPRESSION_BYTES);
         if (expression instanceof Literal) {
             return LiteralBinder.bind(source, expression.span().from(), "");
         } else if (expression instanceof ColumnReference column) {

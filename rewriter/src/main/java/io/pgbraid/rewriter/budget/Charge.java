@@ -43,7 +43,7 @@ public final class Charge {
 
     /** Throws if it could never {@link #reach} this size. */
     public synchronized void requireRoomFor(long total) {
-        budget.requireRoomFor(total, tier(total));
+        budget.requireRoomFor(ofSession.get() - bytes + total, tier(total));
     }
 
     /** Grows to this size unless it has it, or throws 54000. */

@@ -18,9 +18,9 @@ public final class StatementBudget {
 
     /** How full the budget may get. */
     enum Tier {
-        LONG(80),
+        LONG(85),
         /** A short statement of a session that holds much already, as prepared statements or portals. */
-        HOARDED(90),
+        HOARDED(93),
         SHORT(100);
 
         private final int percent;
@@ -48,11 +48,12 @@ public final class StatementBudget {
         return parseTime.get();
     }
 
-    /** Throws if a statement of this size would not fit even alone. */
+    /** Throws if so much would not fit even if no other session held anything. */
     void requireRoomFor(long total, Tier tier) {
         if (total > ceiling(tier)) {
             throw new PgException(SqlState.PROGRAM_LIMIT_EXCEEDED, "the statement is too large for the proxy's memory")
-                    .withDetail("It needs more than the " + (ceiling(tier) >> 10) + " kB that one statement may have.")
+                    .withDetail("With its session's prepared statements and portals, it needs over "
+                            + (ceiling(tier) >> 10) + " kB.")
                     .withHint("Split it up, send rows with COPY, or raise statement_memory.");
         }
     }

@@ -148,7 +148,7 @@ final class StoredCode {
                 .collect(Collectors.toUnmodifiableSet());
     }
 
-    private static Stream<String> definitionsOf(Relation relation) {
+    static Stream<String> definitionsOf(Relation relation) {
         return Stream.of(
                         relation.view().map(View::definition).stream(),
                         relation.columns().stream().flatMap(column -> column.defaultExpression().stream()),

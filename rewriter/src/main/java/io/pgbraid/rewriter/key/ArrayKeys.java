@@ -38,23 +38,25 @@ public final class ArrayKeys {
     /** Takes each element, with its place in the text or the bytes. */
     private interface Elements {
         void add(ShardKey key, int from, int to);
+
+        /** If so, the rest is not read, and the array counts as unusual. */
+        default boolean isFull() {
+            return false;
+        }
     }
 
-    /** Keys take many times the memory of their text, so an array with too many counts as unusual. */
-    private static final class Collected implements Elements {
+    /** Keys take many times the memory of their text. */
+    private record Collected(List<ShardKey> keys) implements Elements {
         private static final long MOST = Runtime.getRuntime().maxMemory() / 1024;
-
-        private final List<ShardKey> keys = new ArrayList<>();
 
         @Override
         public void add(ShardKey key, int from, int to) {
-            if (keys.size() <= MOST) {
-                keys.add(key);
-            }
+            keys.add(key);
         }
 
-        Optional<List<ShardKey>> all() {
-            return keys.size() <= MOST ? Optional.of(keys) : Optional.empty();
+        @Override
+        public boolean isFull() {
+            return keys.size() >= MOST;
         }
     }
 
@@ -82,13 +84,13 @@ public final class ArrayKeys {
         if (!parameter.binary()) {
             return textOf(parameter.type(), value, table, charset).flatMap(text -> ofText(text, table));
         }
-        Collected keys = new Collected();
-        return readBinary(value, table, charset, keys) ? keys.all() : Optional.empty();
+        List<ShardKey> keys = new ArrayList<>();
+        return readBinary(value, table, charset, new Collected(keys)) ? Optional.of(keys) : Optional.empty();
     }
 
     static Optional<List<ShardKey>> ofText(String text, Placement.Sharded table) {
-        Collected keys = new Collected();
-        return readText(text, table, keys) ? keys.all() : Optional.empty();
+        List<ShardKey> keys = new ArrayList<>();
+        return readText(text, table, new Collected(keys)) ? Optional.of(keys) : Optional.empty();
     }
 
     /** For each node that owns an element, an array of its own, spelled as they were. Empty if the array is unusual. */
@@ -158,7 +160,7 @@ public final class ArrayKeys {
         for (int mark = 0; mark < last && last > 1; ) {
             int from = afterBlanks(text, mark + 1);
             int to = text.charAt(from) == '"' ? afterQuoted(text, from) : afterBare(text, from);
-            if (to == from || to > last) {
+            if (to == from || to > last || elements.isFull()) {
                 return false;
             }
             mark = afterBlanks(text, to);
@@ -229,7 +231,7 @@ public final class ArrayKeys {
             for (; in.hasRemaining(); left--) {
                 int from = in.position();
                 int size = in.getInt();
-                if (size > in.remaining()) {
+                if (size > in.remaining() || elements.isFull()) {
                     return false;
                 }
                 byte[] value = size < 0 ? null : new byte[size];

@@ -65,15 +65,20 @@ public final class Lexer {
     private void add(TokenKind kind, int start, int end) {
         int at = size++ * SqlText.STRIDE;
         if (at == tokens.length) {
-            if (at >= UNCLAIMED_INTS) {
-                // The new array has twice the size, and the old one lives until it is copied.
-                WorkLimit.claim(3L * Integer.BYTES * at / 2);
-            }
-            tokens = Arrays.copyOf(tokens, Math.max(at * 2, INITIAL_TOKENS * SqlText.STRIDE));
+            tokens = Arrays.copyOf(
+                    tokens, at < UNCLAIMED_INTS ? Math.max(at * 2, INITIAL_TOKENS * SqlText.STRIDE) : claimMore(end));
         }
         tokens[at] = kind.ordinal();
         tokens[at + 1] = start - statementStart;
         tokens[at + 2] = end - statementStart;
+    }
+
+    /** The array's next length. It at most doubles, and ends near the size that the rest of the text suggests. */
+    private int claimMore(int position) {
+        long expected = (long) size * (sql.length() - position) / (position - statementStart);
+        int more = SqlText.STRIDE * (int) Math.min(size, expected + size / 16);
+        WorkLimit.claim((long) Integer.BYTES * more);
+        return tokens.length + more;
     }
 
     /**

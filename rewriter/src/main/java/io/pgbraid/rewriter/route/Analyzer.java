@@ -4,6 +4,7 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.budget.WorkLimit;
+import io.pgbraid.rewriter.effect.DefinitionCost;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.effect.Effects;
@@ -23,8 +24,6 @@ import io.pgbraid.rewriter.write.TableFill;
 
 /** Analyzes a statement that the cache does not know. It is parsed once, for its kind, its effects and its footprint. */
 final class Analyzer {
-    private static final long BODY_COPIES = 16;
-    private static final long BODY_BYTES_PER_TOKEN = 200;
     private final SqlText text;
     private final Scope scope;
     private final SqlStatement tree;
@@ -148,7 +147,7 @@ final class Analyzer {
 
     /** Those of the commands whose work depends on where rows are. A DO block counts with its body. */
     private Effects schemaEffects() {
-        claimForBody();
+        DefinitionCost.claim(text, scope.catalog());
         Effects onSession = analyzer.ofSchemaChange(text, tree);
         if (tree instanceof Utility.Do block) {
             return block.code(text)
@@ -158,21 +157,6 @@ final class Analyzer {
         return tree instanceof Utility.Truncate || tree instanceof Utility.Lock
                 ? ownEffects().with(onSession)
                 : onSession;
-    }
-
-    /**
-     * A routine's body is one token here, but is later parsed wherever a statement calls it, with no limit. So there must be
-     * ample room for that now.
-     */
-    private void claimForBody() {
-        int kind = text.matches(1, "or", "replace") ? 3 : 1;
-        if (text.is(0, "create") && (text.is(kind, "function") || text.is(kind, "procedure"))) {
-            for (int token = kind; token < text.size(); token++) {
-                text.string(token)
-                        .ifPresent(body -> WorkLimit.claim(BODY_COPIES * body.length()
-                                + BODY_BYTES_PER_TOKEN * Lexer.tokenize(body).size()));
-            }
-        }
     }
 
     private StatementAnalysis guarded(Handler handler, Effects effects) {

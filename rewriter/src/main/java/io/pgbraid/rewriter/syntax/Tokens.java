@@ -21,7 +21,7 @@ final class Tokens {
     private static final int NESTING_COST = 4;
 
     /** Each span belongs to a node of the tree. This covers both, and what an analysis notes of the node. */
-    private static final int NODE_BYTES = 80;
+    private static final int NODE_BYTES = 64;
 
     private final SqlText text;
     private final Span range;

@@ -2,6 +2,7 @@ package io.pgbraid.rewriter.writeplanning;
 
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Placement;
+import io.pgbraid.rewriter.budget.WorkLimit;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.effect.EffectAnalyzer;
 import io.pgbraid.rewriter.effect.WriteTarget;
@@ -42,6 +43,10 @@ import java.util.stream.Stream;
 
 /** Plans INSERT ... VALUES into a sharded table, in time linear in the length of the list. */
 final class ValuesPlanner {
+    /** What the plan and its run hold for a row beyond its tree, and for each default that they fill in. */
+    private static final long ROW_BYTES = 200;
+
+    private static final long FILLED_CELL_BYTES = 150;
     private final PlanBuilder plan;
     private final ResultTypes types;
     private final SubplanExtractor subplans;
@@ -159,6 +164,8 @@ final class ValuesPlanner {
         List<Expression.Row> given = rowsOf(parsed);
         int key = insertion.keyPosition();
 
+        int filled = insertion.columns().size() - given.get(0).fields().size();
+        WorkLimit.claim(given.size() * (ROW_BYTES + FILLED_CELL_BYTES * filled));
         GeneratedCells generated = new GeneratedCells(parsed, insertion, given);
         List<Preparation.ValuesRow> rows = given.stream()
                 .map(row -> row(parsed, row.fields(), key, generated))
