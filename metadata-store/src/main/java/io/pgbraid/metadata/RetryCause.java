@@ -6,6 +6,8 @@ public enum RetryCause {
     TABLE_MOVED,
     /** Its connection to a replica broke. It has changed nothing, and the primary can answer it. */
     REPLICA_LOST,
+    /** It waited for a node that has gone down, and may be able to do without it. It has changed nothing. */
+    NODE_DOWN,
     /** It waited so long while it took its snapshots, as for the lock of an index, that they may not agree. */
     SNAPSHOT_LAPSED,
     /** A sequence is being changed, and the values that it had drawn have reached no node in time. */

@@ -11,7 +11,7 @@ import java.util.concurrent.CompletableFuture;
  * An open transaction on one node, for the length of one {@link TwoPhaseCommit}. A pooled connection completes the
  * futures later, on its event loop. A control connection blocks, and returns them completed.
  *
- * <p>The decider is only asked to {@link #decide}. The others get {@link #prepare}; then {@link #aboutToBeDecided} and
+ * <p>The decider is only asked to {@link #confirm} and to {@link #decide}. The others get {@link #prepare}; then {@link #aboutToBeDecided} and
  * {@link #commitPrepared}, or {@link #rollBackPrepared} at either point; then {@link #release}.
  */
 interface CommitParticipant {
@@ -22,6 +22,16 @@ interface CommitParticipant {
 
     /** Ahead of {@link #prepare}, which otherwise enters by itself. Only for one that {@link #meetsReadsOnNode}. */
     default CompletableFuture<?> enterBarrier() {
+        return Futures.done();
+    }
+
+    /**
+     * Fails if the decider is lost. A commit that fails here can be rolled back, whereas a decision that is sent to a frozen
+     * node leaves every part in doubt until that returns.
+     *
+     * @param asking whether it may ask the node, as it may while the others prepare
+     */
+    default CompletableFuture<?> confirm(boolean asking) {
         return Futures.done();
     }
 

@@ -40,6 +40,7 @@ import java.util.concurrent.CompletableFuture;
  */
 public final class CommitPipeline {
     private final Loop loop;
+    private final String proxy;
     private final CatalogCommit catalogs;
     private final InDoubtCommits inDoubt;
     private final CommitRecovery recovery;
@@ -48,6 +49,7 @@ public final class CommitPipeline {
     public CommitPipeline(
             Loop loop, MetadataStore store, InDoubtCommits inDoubt, Recovery recovery, ClusterMetrics metrics) {
         this.loop = loop;
+        this.proxy = store.proxyId();
         this.catalogs = new CatalogCommit(loop, store);
         this.inDoubt = inDoubt;
         this.recovery = CommitRecovery.onWorkers(recovery, loop);
@@ -116,7 +118,7 @@ public final class CommitPipeline {
                 .findFirst()
                 .orElse(writers.get(changedCatalog ? 0 : writers.size() - 1));
         List<CommitParticipant> participants = writers.stream()
-                .<CommitParticipant>map(writer -> new PooledParticipant(writer, inDoubt))
+                .<CommitParticipant>map(writer -> new PooledParticipant(writer, inDoubt, proxy))
                 .toList();
         List<LocalBarrier.Ticket> tickets = new ArrayList<>(1);
         CommitRecovery reachable = recovery.unless(

@@ -14,11 +14,13 @@ import io.pgbraid.cluster.recovery.TransactionId;
 import io.pgbraid.cluster.settings.Setting;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.catalog.Region;
 import io.pgbraid.metadata.value.Parameter;
 import java.util.List;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeUnit;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
@@ -32,7 +34,11 @@ final class PooledParticipant implements CommitParticipant {
     private static final Command SHOW_ROLE = Command.kept(StatementKey.own("SHOW role"), List.of());
     private static final Command COMMIT = Command.once("COMMIT");
 
+    /** A decider that has answered more recently is not worth a message. */
+    private static final long FRESH_NANOS = TimeUnit.MILLISECONDS.toNanos(10);
+
     private final Branch branch;
+    private final String proxy;
     private final NodeConnection connection;
     private final InDoubtCommits inDoubt;
     /** Present once the node has prepared. */
@@ -45,7 +51,8 @@ final class PooledParticipant implements CommitParticipant {
     /** The setting "role" within the transaction, which owns the part, and after it. SET LOCAL makes them differ. */
     private record Roles(String owner, String lasting) {}
 
-    PooledParticipant(Branch branch, InDoubtCommits inDoubt) {
+    PooledParticipant(Branch branch, InDoubtCommits inDoubt, String proxy) {
+        this.proxy = proxy;
         this.branch = branch;
         this.connection = branch.connection();
         this.inDoubt = inDoubt;
@@ -65,6 +72,15 @@ final class PooledParticipant implements CommitParticipant {
     public CompletableFuture<?> enterBarrier() {
         entered = true;
         return DurableRequest.send(connection, List.of(ENTER_BARRIER));
+    }
+
+    /** A part in doubt that changed the schema or a reference table would stop every statement on its node. */
+    @Override
+    public CompletableFuture<?> confirm(boolean asking) {
+        connection.closeIfSilent();
+        boolean unsure =
+                connection.quietNanos() > FRESH_NANOS || branch.written().has(Region.Area.COMMON);
+        return !connection.isOpen() || (asking && unsure) ? Requests.sync(connection, replies -> {}) : Futures.done();
     }
 
     @Override
@@ -87,7 +103,7 @@ final class PooledParticipant implements CommitParticipant {
     public CompletableFuture<Void> prepare(TransactionId id) {
         String name = id.preparedName(node());
         inDoubt.preparing(node(), name);
-        String marks = PartMarks.borneBy(branch.written());
+        String marks = PartMarks.borneBy(branch.written(), proxy);
         Command mark = Command.kept(MARK, List.of(Parameter.text(name, US_ASCII), Parameter.text(marks, US_ASCII)));
         Command prepare = Command.once("PREPARE TRANSACTION '" + name + "'");
         List<Command> commands = Stream.of(entered ? null : ENTER_BARRIER, mark, witness, prepare, SHOW_ROLE)

@@ -44,8 +44,9 @@ final class TwoPhaseCommit {
 
     /** @param beforeDecision completes when the commit may begin to show */
     CompletableFuture<CommitOutcome> run(Supplier<CompletableFuture<Void>> beforeDecision) {
-        return prepare()
+        return Futures.forAll(List.of(decider.confirm(true), prepare()), step -> step)
                 .thenCompose(ignored -> beforeDecision.get())
+                .thenCompose(ignored -> decider.confirm(false))
                 .handle((ignored, failure) -> failure == null ? decide() : abort(Failure.NOT_PREPARED, failure))
                 .thenCompose(Function.identity())
                 .whenComplete((outcome, failure) -> parts.keySet().forEach(part -> part.release(id)));

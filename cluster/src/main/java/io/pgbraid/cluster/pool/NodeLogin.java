@@ -94,10 +94,7 @@ final class NodeLogin extends ChannelInboundHandlerAdapter {
                 processId = body.readInt();
                 secret = body.readInt();
             }
-            case 'E' ->
-                throw BackendDecoder.report(body, UTF_8)
-                        .withSeverity("ERROR")
-                        .with('W', "logging in to node " + node.name());
+            case 'E' -> throw refusal(BackendDecoder.report(body, UTF_8));
             case 'Z' -> {
                 pulse.heard();
                 NodeConnection connection =
@@ -107,6 +104,16 @@ final class NodeLogin extends ChannelInboundHandlerAdapter {
             }
             default -> {}
         }
+    }
+
+    /** A server that is starting or stopping is as good as out of reach. */
+    private PgException refusal(PgException error) {
+        if (error.sqlState().equals(SqlState.CANNOT_CONNECT_NOW)) {
+            pulse.refused();
+            return new PgException(
+                    SqlState.UNABLE_TO_CONNECT, "could not connect to node " + node.name() + ": " + error.getMessage());
+        }
+        return error.withSeverity("ERROR").with('W', "logging in to node " + node.name());
     }
 
     private void authenticate(ChannelHandlerContext context, int request, byte[] data) {

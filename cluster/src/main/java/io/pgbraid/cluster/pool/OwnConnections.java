@@ -13,8 +13,12 @@ import java.util.function.Function;
 
 /** Pooled connections of the control role, for what an event loop does on behalf of its sessions. */
 public final class OwnConnections {
+    /** Tells them from the connections of clients. */
+    public static final String APPLICATION = "pgbraid snapshots";
+
     /** The node ends a hold whose proxy has frozen. A wait is long only while a crashed commit awaits recovery. */
     private static final Settings TIMEOUTS = Settings.NONE
+            .with(Setting.of("application_name", APPLICATION))
             .with(Setting.of("lock_timeout", "15s"))
             .with(Setting.of("idle_in_transaction_session_timeout", "20s"));
 

@@ -196,11 +196,15 @@ final class ReplyReader extends ChannelInboundHandlerAdapter {
                 "lost the connection to node " + server.name()
                         + (connection.wasGivenUp() ? ": it does not answer" : ""));
         PgException error = server.isReplica() ? lost.withRetryCause(RetryCause.REPLICA_LOST) : lost;
-        connection.lost(
-                fatal == null
-                        ? error
-                        : fatal.withDetail("Node " + connection.node().name() + " closed the connection."));
+        connection.lost(fatal == null ? error : explained(fatal));
         inbox.release();
+    }
+
+    private PgException explained(PgException lastWords) {
+        String node = connection.node().name();
+        return lastWords.isOutage()
+                ? lastWords.with('M', "lost the connection to node " + node + ": " + lastWords.getMessage())
+                : lastWords.withDetail("Node " + node + " closed the connection.");
     }
 
     @Override

@@ -18,6 +18,7 @@ import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.atomic.AtomicReference;
+import java.util.function.Predicate;
 import java.util.function.Supplier;
 
 /**
@@ -34,11 +35,14 @@ public final class InDoubtCommits {
             "SELECT pgbraid.await_parts($1) FROM pg_catalog.pg_prepared_xact() WHERE pgbraid.may_bear(gid, $1) LIMIT 1");
 
     private static final StatementKey AWAIT_OWN = StatementKey.own("SELECT pgbraid.await_parts($1, $2)");
+    private static final StatementKey AWAIT_EXCEPT = StatementKey.own("SELECT pgbraid.await_parts($1, NULL, $2)");
     private static final StatementKey BEGIN = StatementKey.own("BEGIN ISOLATION LEVEL READ COMMITTED");
     private static final StatementKey COMMIT = StatementKey.own("COMMIT");
 
     private final Map<NodeId, OnNode> nodes = new ConcurrentHashMap<>();
     private final LocalBarrier barrier = new LocalBarrier();
+    private final Predicate<NodeId> isDown;
+    private volatile Stranded stranded = Stranded.NONE;
 
     /** @param deciding what those own parts wrote whose commit may already show elsewhere */
     private record OnNode(Set<String> ownParts, Map<String, Region> deciding, AtomicReference<Knowledge> knowledge) {}
@@ -49,6 +53,20 @@ public final class InDoubtCommits {
      * @param shieldedUntil until when its claim keeps other proxies from the node
      */
     private record Knowledge(boolean complete, long asOf, long shieldedUntil) {}
+
+    public InDoubtCommits(Predicate<NodeId> isDown) {
+        this.isDown = isDown;
+    }
+
+    /** As last seen, but without those whose decider has returned since. */
+    public Stranded stranded() {
+        Stranded seen = stranded;
+        return seen.isEmpty() ? seen : seen.only(part -> isDown.test(part.decider()));
+    }
+
+    void noteStranded(Stranded seen) {
+        stranded = seen;
+    }
 
     private OnNode on(NodeId node) {
         OnNode known = nodes.get(node);
@@ -134,8 +152,23 @@ public final class InDoubtCommits {
 
     /** The same in a transaction of its own, for a connection that is in none. */
     public void awaitApart(NodeConnection connection, Region region) {
+        awaitApart(connection, region, Stranded.NONE);
+    }
+
+    /** The caller must keep its statements from the rows of the excused parts. */
+    public void awaitApart(NodeConnection connection, Region region, Stranded excused) {
         Requests.ahead(connection, "", BEGIN, List.of());
-        awaitFirst(connection, region);
+        if (excused.isEmpty()) {
+            awaitFirst(connection, region);
+        } else {
+            Requests.ahead(
+                    connection,
+                    "",
+                    AWAIT_EXCEPT,
+                    List.of(
+                            Parameter.text(PartMarks.awaitedBy(region), UTF_8),
+                            Parameter.text(TextArray.format(excused.names()), UTF_8)));
+        }
         Requests.ahead(connection, "", COMMIT, List.of());
     }
 

@@ -21,6 +21,20 @@ public final class PartMarks {
     private PartMarks() {}
 
     public static String borneBy(Region written) {
+        return borne(written).toString();
+    }
+
+    /** The same with the mark of its proxy, by which others can settle the part early if that proxy freezes. */
+    public static String borneBy(Region written, String proxy) {
+        return borne(written).add(ofProxy(proxy)).toString();
+    }
+
+    /** It lies far below the other marks. */
+    static String ofProxy(String proxy) {
+        return Long.toString((Long.parseUnsignedLong(proxy, 16) >>> 2) | Long.MIN_VALUE);
+    }
+
+    private static StringJoiner borne(Region written) {
         StringJoiner marks = named(written);
         if (written.has(Area.COMMON)) {
             marks.add(COMMON);
@@ -31,7 +45,7 @@ public final class PartMarks {
         if (written.hasShards()) {
             marks.add(SOME_SHARD);
         }
-        return marks.toString();
+        return marks;
     }
 
     public static String awaitedBy(Region used) {

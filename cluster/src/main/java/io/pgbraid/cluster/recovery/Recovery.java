@@ -1,10 +1,12 @@
 package io.pgbraid.cluster.recovery;
 
 import io.pgbraid.cluster.ClusterMetrics;
+import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.Quoting;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.catalog.TextArray;
 import io.pgbraid.metadata.store.MetadataStore;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -31,11 +33,12 @@ public final class Recovery implements AutoCloseable {
     /** A live commit is over in milliseconds. One that is settled for being slower is aborted, and says so. */
     private static final int ORPHAN_AGE_SECONDS = 3;
 
-    private static final Duration ASK_FOR = Duration.ofSeconds(8);
+    private static final Duration ASK_FOR = Duration.ofSeconds(3);
     private static final Duration ASK_AGAIN_AFTER = Duration.ofMillis(200);
 
     private static final String PREPARED = """
-            SELECT gid, owner, (prepared < now() - make_interval(secs => ?))::text,
+            SELECT gid, owner, (prepared < now() - make_interval(secs => ?)
+                   OR CASE WHEN ?::text <> '{}' THEN pgbraid.may_bear(gid, ?) ELSE false END)::text,
                    (owner = current_user OR current_setting('is_superuser')::boolean)::text
             FROM pg_prepared_xacts WHERE database = current_database() AND gid LIKE 'pgbraid\\_%'""";
 
@@ -63,6 +66,9 @@ public final class Recovery implements AutoCloseable {
     private final ControlConnections background;
     private final BlockingQueue<TransactionId> hurried = new ArrayBlockingQueue<>(MAX_HURRIED);
 
+    /** The parts of the last round that could not be settled, each of which is logged once. */
+    private Set<String> unsettled = Set.of();
+
     private record Prepared(NodeId node, TransactionId id, String name, String owner, boolean orphaned, boolean ours) {}
 
     public Recovery(MetadataStore store, ClusterMetrics metrics) {
@@ -75,17 +81,37 @@ public final class Recovery implements AutoCloseable {
     public void settleOrphans() {
         Set<TransactionId> given = new HashSet<>();
         hurried.drainTo(given);
+        Set<String> left = new HashSet<>();
         for (NodeId node : store.current().nodeIds()) {
             try {
-                for (Prepared part : prepared(background, node)) {
-                    if (part.orphaned() || given.contains(part.id())) {
-                        settleOrphan(part);
+                for (Prepared part : prepared(background, node, evictFrozenProxies(node))) {
+                    if ((part.orphaned() || given.contains(part.id())) && !settleOrphan(part)) {
+                        left.add(part.name());
                     }
                 }
             } catch (PgException e) {
                 LOG.debug("could not list the prepared transactions of node {}", node.value(), e);
             }
         }
+        unsettled = left;
+    }
+
+    /** Takes the locks of frozen proxies out of everybody's way, and returns the marks of their parts. */
+    private String evictFrozenProxies(NodeId node) {
+        List<String> frozen =
+                background
+                        .run(node, "SELECT id FROM pgbraid.frozen_proxies() id WHERE id <> ?", store.proxyId())
+                        .stream()
+                        .map(row -> row[0])
+                        .toList();
+        if (!frozen.isEmpty()) {
+            String ended = background.run(node, "SELECT pgbraid.evict(?)", TextArray.format(frozen))
+                    .get(0)[0];
+            if (!ended.equals("0")) {
+                LOG.warn("ended {} connections to node {} of a proxy that has stopped", ended, Node.nameOf(node));
+            }
+        }
+        return TextArray.format(frozen.stream().map(PartMarks::ofProxy).toList());
     }
 
     /** Does not block. Has the next round settle a commit whose session has given it up, however young it is. */
@@ -95,11 +121,21 @@ public final class Recovery implements AutoCloseable {
         }
     }
 
-    private void settleOrphan(Prepared part) {
+    private boolean settleOrphan(Prepared part) {
         try {
+            if (store.failover().isDown(part.id().decider())
+                    && !store.isLost(part.id().decider())) {
+                throw new PgException(
+                        SqlState.UNABLE_TO_CONNECT,
+                        "node " + Node.nameOf(part.id().decider()) + " is down");
+            }
             finish(background, part, decide(background, part.id()));
+            return true;
         } catch (PgException e) {
-            LOG.warn("prepared transaction {} is still in doubt: {}", part.name(), e.getMessage());
+            if (!unsettled.contains(part.name())) {
+                LOG.warn("prepared transaction {} is still in doubt: {}", part.name(), e.getMessage());
+            }
+            return false;
         }
     }
 
@@ -122,6 +158,9 @@ public final class Recovery implements AutoCloseable {
                     return Optional.of(committed);
                 } catch (PgException e) {
                     LOG.debug("could not learn the outcome of {}", id, e);
+                    if (store.failover().isSilent(id.decider())) {
+                        break;
+                    }
                     LockSupport.parkNanos(ASK_AGAIN_AFTER.toNanos());
                 }
             }
@@ -182,27 +221,32 @@ public final class Recovery implements AutoCloseable {
 
     /** Each pooled connection leaves a row on its node, by which a stale proxy could be shut out. */
     public void forgetEndedBackends() {
-        try {
-            store.current().nodeIds().forEach(node -> background.run(node, REMOVE_BACKENDS));
-        } catch (PgException e) {
-            LOG.debug("could not remove the rows of ended connections", e);
-        }
+        tidyEachNode(REMOVE_BACKENDS);
     }
 
     /** A row that changes nodes leaves an entry behind, for the statements that began before it left. */
     public void forgetDepartures() {
+        tidyEachNode("SELECT pgbraid.forget_departures()");
+    }
+
+    private void tidyEachNode(String sql) {
         for (NodeId node : store.current().nodeIds()) {
             try {
-                background.run(node, "SELECT pgbraid.forget_departures()");
+                background.run(node, sql);
             } catch (PgException e) {
-                LOG.debug("could not forget the rows that left node {}", node.value(), e);
+                LOG.debug("could not tidy node {}", node.value(), e);
             }
         }
     }
 
     private static List<Prepared> prepared(ControlConnections connections, NodeId node) {
+        return prepared(connections, node, "{}");
+    }
+
+    /** @param orphanMarks a part that bears one of these is an orphan, however young */
+    private static List<Prepared> prepared(ControlConnections connections, NodeId node, String orphanMarks) {
         List<Prepared> parts = new ArrayList<>();
-        for (String[] row : connections.run(node, PREPARED, ORPHAN_AGE_SECONDS)) {
+        for (String[] row : connections.run(node, PREPARED, ORPHAN_AGE_SECONDS, orphanMarks, orphanMarks)) {
             TransactionId.parse(row[0])
                     .ifPresent(id -> parts.add(new Prepared(
                             node, id, row[0], row[1], Boolean.parseBoolean(row[2]), Boolean.parseBoolean(row[3]))));

@@ -1,19 +1,25 @@
 package io.pgbraid.cluster.snapshot;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
+import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import io.netty.util.concurrent.Future;
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.Loop;
+import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.OwnConnections;
 import io.pgbraid.cluster.recovery.InDoubtCommits;
+import io.pgbraid.cluster.recovery.LingeringPart;
 import io.pgbraid.cluster.recovery.LocalBarrier;
 import io.pgbraid.metadata.Node;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.SqlState;
 import java.time.Duration;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
@@ -30,10 +36,25 @@ public final class CommitBarrier {
     /** A commit that takes longer has lost a node. Waiting on the nodes then holds up fewer other commits. */
     private static final Duration LOCAL_PATIENCE = Duration.ofMillis(250);
 
+    private static final Duration BETWEEN_ROUNDS = Duration.ofMillis(100);
+    private static final Set<String> WAS_ENDED =
+            Set.of(SqlState.IDLE_IN_TRANSACTION_SESSION_TIMEOUT, SqlState.CONNECTION_FAILURE);
+
     private final Loop loop;
     private final OwnConnections own;
     private final InDoubtCommits commits;
     private final Map<List<Node>, SharedRound> gathering = new HashMap<>();
+    /** Reads that wait for a lingering part try again together, and hold nothing meanwhile. */
+    private CompletableFuture<Void> nextTry = Futures.done();
+
+    /** How a read's turn in a round has ended. */
+    private sealed interface Turn {
+        record Ran(boolean held) implements Turn {}
+
+        record MetPart(LingeringPart part) implements Turn {}
+
+        record Unlocked(PgException cause) implements Turn {}
+    }
 
     CommitBarrier(Loop loop, OwnConnections own, InDoubtCommits commits) {
         this.loop = loop;
@@ -66,7 +87,8 @@ public final class CommitBarrier {
     }
 
     private boolean knowsAllCommits(Hold hold) {
-        return hold.connections().stream().allMatch(commits::suitsBarrier);
+        return hold.connections().stream().allMatch(commits::suitsBarrier)
+                && commits.stranded().isEmpty();
     }
 
     private CompletableFuture<Boolean> admission(LocalBarrier.Ticket ticket) {
@@ -94,11 +116,48 @@ public final class CommitBarrier {
                 });
     }
 
-    private CompletableFuture<Boolean> onNodes(Hold hold, Supplier<CompletableFuture<?>> action) {
+    /** The same, but it also waits for the commits that these nodes share with one that the hold leaves out. */
+    CompletableFuture<Boolean> onNodes(Hold hold, Supplier<CompletableFuture<?>> action) {
+        return onNodes(hold, action, System.nanoTime(), true);
+    }
+
+    /** @param mayReconnect a node ends the connections of a round during which this proxy was frozen */
+    private CompletableFuture<Boolean> onNodes(
+            Hold hold, Supplier<CompletableFuture<?>> action, long since, boolean mayReconnect) {
+        return takeTurn(hold, action).thenCompose(turn -> {
+            if (turn instanceof Turn.Ran ran) {
+                return completedFuture(ran.held());
+            }
+            if (turn instanceof Turn.MetPart met) {
+                return outwait(met.part(), since).thenCompose(ignored -> onNodes(hold, action, since, mayReconnect));
+            }
+            PgException cause = ((Turn.Unlocked) turn).cause();
+            return mayReconnect
+                            && WAS_ENDED.contains(cause.sqlState())
+                            && hold.connections().stream().allMatch(NodeConnection::isOpen)
+                    ? onNodes(hold, action, System.nanoTime(), false)
+                    : failedFuture(cause);
+        });
+    }
+
+    private CompletableFuture<Void> outwait(LingeringPart part, long since) {
+        if (commits.stranded().includes(part)) {
+            return failedFuture(part.undecidable());
+        }
+        if (System.nanoTime() - since > BarrierRound.GIVE_UP_NANOS) {
+            return failedFuture(part.stillInDoubt());
+        }
+        if (nextTry.isDone()) {
+            nextTry = loop.after(BETWEEN_ROUNDS);
+        }
+        return nextTry;
+    }
+
+    private CompletableFuture<Turn> takeTurn(Hold hold, Supplier<CompletableFuture<?>> action) {
         List<Node> nodes = hold.nodes();
         SharedRound known = gathering.get(nodes);
         SharedRound round = known == null ? new SharedRound() : known;
-        CompletableFuture<Boolean> held = round.use(hold.limit(), action);
+        CompletableFuture<Turn> held = round.use(hold, action);
         if (known == null) {
             gathering.put(nodes, round);
             Futures.forward(
@@ -117,16 +176,23 @@ public final class CommitBarrier {
         private final CompletableFuture<Void> locked = new CompletableFuture<>();
         private final Set<Object> users = new HashSet<>();
 
-        CompletableFuture<Boolean> use(Duration limit, Supplier<CompletableFuture<?>> action) {
+        CompletableFuture<Turn> use(Hold hold, Supplier<CompletableFuture<?>> action) {
             Object user = new Object();
             users.add(user);
-            return locked.thenCompose(ignored -> {
-                        Future<?> timer = after(limit, () -> leave(user));
-                        return Futures.attempt(() -> Futures.discarding(action.get()))
-                                .whenComplete((done, failure) -> timer.cancel(false));
-                    })
-                    .thenApply(ignored -> locks.holds())
-                    .whenComplete((held, failure) -> leave(user));
+            return locked.handle((ignored, failure) -> failure == null
+                            ? locks.passed().filter(hold.needs()).findAny().<Turn>map(Turn.MetPart::new)
+                            : Optional.<Turn>of(new Turn.Unlocked(PgException.from(failure))))
+                    .thenCompose(obstacle -> obstacle.map(CompletableFuture::completedFuture)
+                            .orElseGet(() -> run(user, hold.limit(), action)))
+                    .whenComplete((turn, failure) -> leave(user));
+        }
+
+        private CompletableFuture<Turn> run(Object user, Duration limit, Supplier<CompletableFuture<?>> action) {
+            Future<?> timer = after(limit, () -> leave(user));
+            return Futures.attempt(() -> Futures.discarding(action.get()))
+                    .whenComplete((done, failure) -> timer.cancel(false))
+                    .thenCompose(ignored -> locks.holds())
+                    .thenApply(Turn.Ran::new);
         }
 
         private void leave(Object user) {

@@ -3,6 +3,7 @@ package io.pgbraid.cluster.snapshot;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import io.pgbraid.cluster.pool.NodeConnection;
+import io.pgbraid.cluster.recovery.LingeringPart;
 import io.pgbraid.cluster.settings.ProxySetting;
 import io.pgbraid.cluster.transaction.Participant;
 import io.pgbraid.cluster.transaction.Participants;
@@ -13,7 +14,8 @@ import io.pgbraid.metadata.RetryCause;
 import io.pgbraid.metadata.SqlState;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
-import java.util.function.Function;
+import java.util.function.BiFunction;
+import java.util.function.Predicate;
 import java.util.function.Supplier;
 
 /** Has nodes of one transaction take snapshots between which no two-phase commit falls. */
@@ -54,9 +56,11 @@ final class ConsistentCut {
 
     private CompletableFuture<Boolean> during(
             List<Participant> nodes,
-            Function<List<NodeConnection>, Hold> terms,
+            BiFunction<List<NodeConnection>, Predicate<LingeringPart>, Hold> terms,
             Supplier<CompletableFuture<?>> action) {
-        Hold hold = terms.apply(nodes.stream().map(Participant::connection).toList());
+        Hold hold = terms.apply(
+                nodes.stream().map(Participant::connection).toList(),
+                transaction.waits().needs());
         if (!needsBarrier(hold.nodes(), transaction.settings().isOn(ProxySetting.CONSISTENT_READS))) {
             return action.get().thenApply(ignored -> true);
         }

@@ -1,5 +1,7 @@
 package io.pgbraid.cluster.snapshot;
 
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.pool.Requests;
@@ -14,6 +16,8 @@ import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.RetryCause;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.connect.Pulse;
 import io.pgbraid.metadata.value.Isolation;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -34,6 +38,9 @@ final class FirstSnapshot {
     private static final Duration POLL = Duration.ofMillis(20);
     private static final Duration FIRST_PATIENCE = Duration.ofMillis(250);
 
+    /** The time in which the loss of a connection shows in its node's health. */
+    private static final Duration NOTICE = Pulse.TICK.multipliedBy(2);
+
     private final Loop loop;
     private final KeeperRounds rounds;
     private final TicketLine line;
@@ -41,10 +48,21 @@ final class FirstSnapshot {
     private final Transaction transaction;
     private final Spares spares;
     private final Tickets tickets;
+    private final Supplier<NodeHealth> healthNow;
+    private final NodeHealth health;
     /** It fails early if the statement is cancelled, and from then on the transaction must be left alone. */
     private final CompletableFuture<Void> outcome = new CompletableFuture<>();
 
-    FirstSnapshot(Loop loop, KeeperRounds rounds, TicketLine line, ConsistentCut cut, Transaction transaction) {
+    FirstSnapshot(
+            Loop loop,
+            KeeperRounds rounds,
+            TicketLine line,
+            ConsistentCut cut,
+            Transaction transaction,
+            NodeHealth health,
+            Supplier<NodeHealth> healthNow) {
+        this.health = health;
+        this.healthNow = healthNow;
         this.loop = loop;
         this.rounds = rounds;
         this.line = line;
@@ -55,7 +73,7 @@ final class FirstSnapshot {
     }
 
     /**
-     * The snapshot may still be due afterwards, if shards began to switch.
+     * The snapshot may still be due afterwards, if shards began to switch or a node went down.
      *
      * @param first the statement's one node. It is waited for first, so that a full pool ties up no keeper.
      * @param report whether the statement only reads, and on several nodes
@@ -68,9 +86,22 @@ final class FirstSnapshot {
         Futures.forward(
                 (first == null ? Futures.done() : spares.reserve(first))
                         .thenCompose(ignored -> wantsTurn ? awaitTurn() : Futures.done())
-                        .thenCompose(ignored -> takeWith(remedy, report)),
+                        .thenCompose(ignored ->
+                                Futures.attempt(() -> takeWith(remedy, report)).exceptionallyCompose(this::blameNode)),
                 outcome);
         return outcome.exceptionally(this::giveUp);
+    }
+
+    /** The transaction may have no need of the node that made it fail. */
+    private CompletableFuture<Void> blameNode(Throwable failure) {
+        PgException error = PgException.from(failure);
+        return (error.isOutage() && isHealthUnchanged() ? loop.after(NOTICE) : Futures.done())
+                .thenCompose(ignored -> failedFuture(
+                        outcome.isDone() || isHealthUnchanged() ? error : error.withRetryCause(RetryCause.NODE_DOWN)));
+    }
+
+    private boolean isHealthUnchanged() {
+        return healthNow.get().equals(health);
     }
 
     private void checkWanted() {
@@ -80,7 +111,7 @@ final class FirstSnapshot {
     }
 
     private CompletableFuture<Void> awaitTurn() {
-        return line.turn(transaction.catalog().nodes(), tickets.turn()).thenAccept(end -> {
+        return line.turn(health.up(), tickets.turn()).thenAccept(end -> {
             if (outcome.isDone()) {
                 end.run();
             } else {
@@ -90,6 +121,7 @@ final class FirstSnapshot {
     }
 
     private CompletableFuture<Void> takeWith(Tickets.Remedy remedy, boolean report) {
+        requireHealthUnchanged();
         Characteristics modes = transaction.characteristics();
         boolean serializable = modes.isolation() == Isolation.SERIALIZABLE;
         boolean early = !transaction.participants().isEmpty();
@@ -98,21 +130,34 @@ final class FirstSnapshot {
             if (throughout && modes.isDeferrable()) {
                 return takeSafe(FIRST_PATIENCE);
             }
-            if (early || (throughout && remedy == Tickets.Remedy.TELL_READ_ONLY)) {
+            if (early || (throughout && remedy == Tickets.Remedy.TELL_READ_ONLY && !line.isBlocked())) {
                 return fixing(nodes -> takeOwn(nodes, true, true, new ArrayList<>()));
             }
         }
-        boolean ordered = tickets.apply() && !tickets.hasTurn() && (report || remedy != Tickets.Remedy.NONE);
+        boolean ordered =
+                tickets.apply() && !line.isBlocked() && !tickets.hasTurn() && (report || remedy != Tickets.Remedy.NONE);
         if (early || spares.mayBePinned()) {
             return fixing(nodes -> takeOwn(nodes, ordered, false, new ArrayList<>()));
         }
         KeeperRounds.Kind level = serializable ? KeeperRounds.Kind.SERIALIZABLE : KeeperRounds.Kind.REPEATABLE_READ;
-        return fixing(nodes -> rounds.claim(
-                        ordered ? KeeperRounds.Kind.ORDERED : level,
-                        transaction.catalog().nodes())
-                .thenCompose(claim -> claim.isPresent()
-                        ? adopt(claim.get(), ordered)
-                        : takeOwn(nodes, ordered, false, new ArrayList<>())));
+        return fixing(nodes -> rounds.claim(ordered ? KeeperRounds.Kind.ORDERED : level, health)
+                .thenCompose(
+                        claim -> claim.isPresent() ? adopt(claim.get(), ordered) : doWithoutKeepers(nodes, ordered)));
+    }
+
+    private CompletableFuture<Void> doWithoutKeepers(List<NodeId> nodes, boolean ordered) {
+        requireHealthUnchanged();
+        return takeOwn(nodes, ordered, false, new ArrayList<>());
+    }
+
+    private void requireHealthUnchanged() {
+        checkWanted();
+        if (!isHealthUnchanged()) {
+            throw new PgException(
+                            SqlState.SERIALIZATION_FAILURE,
+                            "a node came or went while the transaction took its snapshot")
+                    .withRetryCause(RetryCause.NODE_DOWN);
+        }
     }
 
     private CompletableFuture<Void> fixing(Function<List<NodeId>, CompletableFuture<Void>> protocol) {
@@ -208,7 +253,7 @@ final class FirstSnapshot {
         transaction.keptSnapshot().reset();
     }
 
-    /** The transaction may go on after ROLLBACK TO. A move only asks for a new route, which the statement gets anyway. */
+    /** The transaction may go on after ROLLBACK TO. After a move or the loss of a node, the statement starts over. */
     private Void giveUp(Throwable failure) {
         PgException error = PgException.from(failure);
         if (transaction.participants().all().stream().anyMatch(Participant::hasSnapshot)) {
@@ -216,7 +261,7 @@ final class FirstSnapshot {
             throw error;
         }
         forgetSnapshot();
-        if (error.retryCause() != RetryCause.TABLE_MOVED) {
+        if (error.retryCause() != RetryCause.TABLE_MOVED && error.retryCause() != RetryCause.NODE_DOWN) {
             throw error;
         }
         return null;

@@ -90,8 +90,9 @@ final class Keeper {
         return inRound;
     }
 
-    Hold hold(List<Node> nodes) {
-        return Hold.firm(nodes.stream().map(node -> connectionTo(node.id())).toList());
+    Hold hold(List<Node> nodes, List<String> excused) {
+        return Hold.firm(
+                nodes.stream().map(node -> connectionTo(node.id())).toList(), part -> !excused.contains(part.name()));
     }
 
     private NodeConnection connectionTo(NodeId node) {

@@ -43,7 +43,7 @@ final class KeeperRounds {
         ORDERED
     }
 
-    private record Terms(Kind kind, List<Node> nodes) {}
+    private record Terms(Kind kind, List<Node> nodes, boolean leavesNodeOut, List<String> excused) {}
 
     KeeperRounds(Loop loop, OwnConnections own, CommitBarrier barrier, TicketLine line) {
         this.loop = loop;
@@ -52,9 +52,10 @@ final class KeeperRounds {
         this.line = line;
     }
 
-    /** Empty if keepers cannot help now: all are busy, a node is down, or a transaction wants none to begin. */
-    CompletableFuture<Optional<ExportedSnapshot>> claim(Kind kind, List<Node> nodes) {
-        return lanes.computeIfAbsent(new Terms(kind, nodes), Lane::new).join();
+    /** Empty if keepers cannot help now: all are busy, a node is lost, or a transaction wants none to begin. */
+    CompletableFuture<Optional<ExportedSnapshot>> claim(Kind kind, NodeHealth health) {
+        return lanes.computeIfAbsent(new Terms(kind, health.up(), health.hasNodeDown(), health.stranded()), Lane::new)
+                .join();
     }
 
     private CompletableFuture<Void> keeperFree() {
@@ -140,10 +141,14 @@ final class KeeperRounds {
         private CompletableFuture<Void> serve(Keeper keeper, CompletableFuture<Void> connected) {
             List<CompletableFuture<Optional<ExportedSnapshot>>> served = new ArrayList<>();
             Map<NodeId, String> names = new HashMap<>();
-            Supplier<CompletableFuture<Boolean>> cut = () -> barrier.during(keeper.hold(terms.nodes()), () -> {
+            Supplier<CompletableFuture<?>> export = () -> {
                 served.addAll(takeWaiting());
                 return keeper.export(names);
-            });
+            };
+            Supplier<CompletableFuture<Boolean>> cut = () -> {
+                Hold hold = keeper.hold(terms.nodes(), terms.excused());
+                return terms.leavesNodeOut() ? barrier.onNodes(hold, export) : barrier.during(hold, export);
+            };
             return Futures.discarding(connected
                     .thenCompose(ignored ->
                             terms.kind() == Kind.ORDERED ? line.inOrder(terms.nodes(), false, cut) : cut.get())

@@ -8,6 +8,7 @@ import io.pgbraid.cluster.recovery.InDoubtCommits;
 import io.pgbraid.cluster.transaction.KeptSnapshot;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.store.Failover;
 import io.pgbraid.metadata.value.SnapshotNeed;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
@@ -24,16 +25,20 @@ public final class SnapshotService {
     public static final int CONNECTIONS = KeeperRounds.MOST_KEEPERS + TicketLine.CONNECTIONS;
 
     private final Loop loop;
+    private final InDoubtCommits commits;
+    private final Failover failover;
     private final CommitBarrier barrier;
     private final TicketLine line;
     private final KeeperRounds rounds;
     private final Gates gates;
 
-    public SnapshotService(Loop loop, OwnConnections own, InDoubtCommits commits) {
+    public SnapshotService(Loop loop, OwnConnections own, InDoubtCommits commits, Failover failover) {
+        this.commits = commits;
+        this.failover = failover;
         this.barrier = new CommitBarrier(loop, own, commits);
         this.gates = new Gates(own);
         this.loop = loop;
-        this.line = new TicketLine(loop, own);
+        this.line = new TicketLine(loop, own, commits);
         this.rounds = new KeeperRounds(loop, own, barrier, line);
     }
 
@@ -55,7 +60,18 @@ public final class SnapshotService {
         }
         ConsistentCut cut = new ConsistentCut(barrier, transaction);
         if (!transaction.spares().preferReplicas()) {
-            return new FirstSnapshot(loop, rounds, line, cut, transaction).take(node, report);
+
+            NodeHealth health = NodeHealth.of(
+                    transaction.catalog().nodes(), failover, transaction.waits().excuseStranded());
+            return new FirstSnapshot(
+                            loop,
+                            rounds,
+                            line,
+                            cut,
+                            transaction,
+                            health,
+                            () -> NodeHealth.of(transaction.catalog().nodes(), failover, commits.stranded()))
+                    .take(node, report);
         }
         transaction.replicas().leaveIfUnfit();
         return transaction

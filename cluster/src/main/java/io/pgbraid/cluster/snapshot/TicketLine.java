@@ -5,6 +5,7 @@ import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.OwnConnections;
 import io.pgbraid.cluster.pool.Requests;
+import io.pgbraid.cluster.recovery.InDoubtCommits;
 import io.pgbraid.metadata.Node;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -24,18 +25,26 @@ final class TicketLine {
     private static final String BEGIN = "BEGIN ISOLATION LEVEL SERIALIZABLE READ WRITE";
     private static final String OUTWAIT_KEEPERS = "LOCK TABLE pgbraid.keepers IN EXCLUSIVE MODE";
     private static final String QUEUE =
-            "LOCK TABLE pgbraid.ticket_queue IN ROW SHARE MODE; LOCK TABLE pgbraid.ticket IN EXCLUSIVE MODE";
+            "LOCK TABLE pgbraid.ticket_queue IN ROW SHARE MODE; LOCK TABLE pgbraid.ticket_lock IN EXCLUSIVE MODE;"
+                    + " LOCK TABLE pgbraid.ticket_detour IN ROW SHARE MODE";
     private static final String STOP_QUEUE = "LOCK TABLE pgbraid.ticket_queue IN EXCLUSIVE MODE";
     private static final String WITNESS = "SELECT FROM pgbraid.ticket; COMMIT";
 
     private final Loop loop;
     private final OwnConnections own;
+    private final InDoubtCommits commits;
     private CompletableFuture<Void> lastInOrder = Futures.done();
     private CompletableFuture<Void> lastTurn = Futures.done();
 
-    TicketLine(Loop loop, OwnConnections own) {
+    TicketLine(Loop loop, OwnConnections own, InDoubtCommits commits) {
+        this.commits = commits;
         this.loop = loop;
         this.own = own;
+    }
+
+    /** Whether a stranded part has a ticket. Takers pass it, but nothing can be put in order behind it. */
+    boolean isBlocked() {
+        return commits.stranded().ticketHolder().isPresent();
     }
 
     /**
@@ -83,6 +92,9 @@ final class TicketLine {
     }
 
     private CompletableFuture<Void> lock(List<Node> nodes, String locks, List<NodeConnection> held) {
+        commits.stranded().ticketHolder().ifPresent(part -> {
+            throw part.undecidable();
+        });
         return Futures.inTurn(nodes, node -> own.acquire(node).thenAccept(held::add))
                 .thenCompose(ignored ->
                         Futures.inTurn(held, connection -> Requests.simple(connection, BEGIN + "; " + locks)));

@@ -44,7 +44,7 @@ final class JoinRules {
     /** For a statement that any node could run: the first that answers, which is mostly the home node. */
     NodeId likelyUp() {
         for (Node node : catalog().nodes()) {
-            if (!store.failover().isLate(node.id())) {
+            if (!isLate(node.id())) {
                 return node.id();
             }
         }
@@ -60,6 +60,14 @@ final class JoinRules {
 
     Optional<NodeId> standIn() {
         return store.standIn().map(Node::id);
+    }
+
+    boolean isLate(NodeId node) {
+        return store.failover().isLate(node);
+    }
+
+    boolean isDown(NodeId node) {
+        return store.failover().isDown(node);
     }
 
     boolean prefersReplicas() {

@@ -39,6 +39,7 @@ public final class Participants {
     private final Map<NodeId, List<CompletableFuture<Participant>>> joining = new HashMap<>();
     private @Nullable NodeId latestNode;
     private boolean wrapped;
+    private boolean needsItsNodes;
     private long generation;
 
     Participants(
@@ -94,6 +95,20 @@ public final class Participants {
         return rules.catalog().nodeIds().stream()
                 .filter(node -> includes(node) || !rules.isDispensable(node))
                 .toList();
+    }
+
+    /** A statement is about to run that {@link #anyNode} may not do for. */
+    public void noteChosenNodes() {
+        needsItsNodes = true;
+    }
+
+    /** Whether the transaction has only read what every node has, and this node has stopped answering. */
+    public boolean wouldDoWithout(NodeId node) {
+        return !needsItsNodes
+                && !hasWriter()
+                && !leases.isPinning()
+                && !rules.likelyUp().equals(node)
+                && rules.isLate(node);
     }
 
     /** The node that {@link #tryJoin} was last asked for, or else the home node. */
@@ -157,6 +172,7 @@ public final class Participants {
     }
 
     private @Nullable Participant joinAtOnce(NodeId node) {
+        waits.checkBefore(node);
         Participant known = roster.find(node);
         if (known != null) {
             waits.using(known);
@@ -239,6 +255,7 @@ public final class Participants {
             leases.release(participant.connection());
         }
         roster.clear();
+        needsItsNodes = false;
         wrapped = false;
     }
 }

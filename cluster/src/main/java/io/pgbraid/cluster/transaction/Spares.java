@@ -126,7 +126,7 @@ public final class Spares {
             throw lost.cause();
         }
         if (spare instanceof Open open ? !open.participant().connection().isOpen() : isKeeperLost(node)) {
-            throw ExportedSnapshot.lost(rules.catalog().node(node));
+            throw lostOn(node);
         }
         Participant participant;
         if (spare instanceof Open open) {
@@ -146,6 +146,14 @@ public final class Spares {
             turnReadOnly(participant);
         }
         return participant;
+    }
+
+    private PgException lostOn(NodeId node) {
+        Node server = rules.catalog().node(node);
+        return rules.isDown(node)
+                ? new PgException(
+                        SqlState.UNABLE_TO_CONNECT, "could not connect to node " + server.name() + ": it is down")
+                : ExportedSnapshot.lost(server);
     }
 
     private boolean isKeeperLost(NodeId node) {
@@ -204,8 +212,11 @@ public final class Spares {
                 hideReadOnly && characteristics.isolation() == Isolation.SERIALIZABLE && isReadOnlyThroughout();
     }
 
-    /** From now on each node imports this snapshot as it joins. */
+    /** From now on each node imports this snapshot as it joins. One that it leaves out may not join, even if it returns. */
     public void importFrom(ExportedSnapshot snapshot) {
+        rules.catalog().nodeIds().stream()
+                .filter(node -> !snapshot.nodes().contains(node))
+                .forEach(node -> lose(node, lostOn(node)));
         prepareForSnapshot(true);
         exported = snapshot;
         snapshot.onExpiry(() -> Futures.forAll(snapshot.nodes(), node -> importAhead(snapshot, node))
@@ -224,7 +235,7 @@ public final class Spares {
             if (snapshot.isKeptOn(node) && spares.get(node) instanceof Idle idle) {
                 open(idle.connection()).connection().sync(Reply.IGNORED);
             } else {
-                lose(node, ExportedSnapshot.lost(rules.catalog().node(node)));
+                lose(node, lostOn(node));
             }
             return true;
         });
@@ -251,7 +262,7 @@ public final class Spares {
                 nodes,
                 node -> reserve(node).exceptionally(failure -> {
                     PgException error = PgException.from(failure);
-                    if (!error.sqlState().equals(SqlState.UNABLE_TO_CONNECT)) {
+                    if (!error.isOutage()) {
                         throw error;
                     }
                     lose(node, error);

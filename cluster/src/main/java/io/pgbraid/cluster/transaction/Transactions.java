@@ -57,7 +57,7 @@ public final class Transactions {
         KeptSnapshot kept = new KeptSnapshot(store, states, characteristics, roster);
         TablesInUse tables = new TablesInUse(pause, precedence, loop, kept, characteristics, wait);
         ReplicaReads replicas = new ReplicaReads(replicaChoice, loop, kept, characteristics, roster, wait);
-        InDoubtWaits waits = new InDoubtWaits(inDoubt, own, characteristics, roster, wait);
+        InDoubtWaits waits = new InDoubtWaits(inDoubt, own, characteristics, roster, kept, wait);
         JoinRules rules = new JoinRules(store, leases, kept, states, characteristics, replicas);
         Spares spares = new Spares(leases, roster, log, characteristics, waits, rules);
         Tickets tickets = new Tickets(ticketKeys, roster, characteristics, states);

@@ -1,5 +1,7 @@
 package io.pgbraid.coordinator.driver;
 
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.oid.OidMap;
 import io.pgbraid.cluster.oid.OidMaps;
@@ -7,7 +9,9 @@ import io.pgbraid.cluster.snapshot.SnapshotService;
 import io.pgbraid.cluster.transaction.Participant;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Catalog;
+import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
 
 /** Gets a statement a connection to the node that it is relayed to. */
@@ -43,11 +47,25 @@ public final class RelayGate {
         }
         Participant participant = transaction.participants().tryJoin(node);
         if (participant == null) {
-            return new Outcome.Blocked(
-                    Wait.CONNECTION, () -> transaction.participants().joinIdle(node));
+            return new Outcome.Blocked(Wait.CONNECTION, () -> join(node, mayChoose(node)));
         }
         requests.accept(new RelayTarget(participant, oids));
         return Outcome.RELAYED;
+    }
+
+    private boolean mayChoose(NodeId node) {
+        return transaction.participants().isEmpty()
+                && transaction.participants().anyNode().equals(node);
+    }
+
+    /** A statement that any node can run starts over if its node turns out to be down, and then takes another. */
+    private CompletableFuture<?> join(NodeId node, boolean chosen) {
+        return Futures.discarding(transaction.participants().joinIdle(node))
+                .exceptionallyCompose(failure -> chosen
+                                && PgException.from(failure).isOutage()
+                                && transaction.participants().wouldDoWithout(node)
+                        ? Futures.done()
+                        : failedFuture(failure));
     }
 
     /** For a task. */

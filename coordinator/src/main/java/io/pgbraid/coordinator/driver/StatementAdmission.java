@@ -82,6 +82,9 @@ public final class StatementAdmission {
             libraries.admit(analysis, text, route, scope, this::nodeOf);
         }
         sequences.expect(routed.handler(), analysis, text);
+        if (!(route instanceof Route.AnyNode)) {
+            transaction.participants().noteChosenNodes();
+        }
         boolean mayBeTorn = route instanceof Route.Handled
                 && !writes
                 && !routed.environment().isOn(ProxySetting.CONSISTENT_READS);

@@ -4,7 +4,6 @@ import io.pgbraid.coordinator.task.NodeCalls;
 import io.pgbraid.coordinator.task.NodeTransaction;
 import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.metadata.PgException;
-import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.metadata.value.ResultFormats;
@@ -36,7 +35,7 @@ final class ReadRights {
         try {
             NodeCalls.await(nodes.probe(statement));
         } catch (PgException error) {
-            if (!error.sqlState().equals(SqlState.UNABLE_TO_CONNECT)) {
+            if (!error.isOutage()) {
                 throw error;
             }
         }

@@ -1,10 +1,10 @@
 package io.pgbraid.metadata.catalog;
 
 /**
- * PostgreSQL's 64-bit hash with seed 0, which is Bob Jenkins' lookup3 read in little-endian order. Rows are placed by
- * it, so it can never change.
+ * PostgreSQL's 64-bit hash, which is Bob Jenkins' lookup3 read in little-endian order. Rows are placed by it with
+ * seed 0, so it can never change.
  */
-final class ExtendedHash {
+public final class ExtendedHash {
     private static final int INITIAL = 0x9e3779b9 + 3923095;
     private static final int BLOCK = 12;
 
@@ -27,7 +27,17 @@ final class ExtendedHash {
     }
 
     static long of(byte[] bytes) {
+        return of(bytes, 0);
+    }
+
+    /** As hashtextextended. */
+    public static long of(byte[] bytes, long seed) {
         ExtendedHash state = new ExtendedHash(bytes.length);
+        if (seed != 0) {
+            state.a += (int) (seed >>> 32);
+            state.b += (int) seed;
+            state.mix();
+        }
         int at = 0;
         for (; bytes.length - at >= BLOCK; at += BLOCK) {
             state.a += word(bytes, at);

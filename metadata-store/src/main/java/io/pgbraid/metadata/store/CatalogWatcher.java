@@ -36,8 +36,8 @@ final class CatalogWatcher implements AutoCloseable {
     static final String CHANNEL = "pgbraid_catalog";
 
     private static final Logger LOG = LoggerFactory.getLogger(CatalogWatcher.class);
-    private static final Duration LEASE = Duration.ofSeconds(10);
-    private static final Duration HEARTBEAT = Duration.ofSeconds(1);
+    private static final Duration LEASE = Duration.ofMillis(2500);
+    private static final Duration HEARTBEAT = Duration.ofMillis(500);
     private static final Duration FENCED_POLL = Duration.ofMillis(2);
     private static final Duration RECONNECT_DELAY = Duration.ofMillis(200);
     private static final Duration ANSWER_LIMIT = Duration.ofSeconds(5);

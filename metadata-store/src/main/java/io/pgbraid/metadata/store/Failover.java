@@ -81,6 +81,9 @@ public final class Failover implements AutoCloseable {
         synchronized (this) {
             assign(node, primary);
             barred.remove(node);
+            if (!closed) {
+                watchUnlessWatched(node, primary);
+            }
         }
     }
 
@@ -91,6 +94,14 @@ public final class Failover implements AutoCloseable {
 
     private boolean isBarred(NodeId node) {
         return barred.contains(node);
+    }
+
+    private void watchUnlessWatched(NodeId node, NodeUrl url) {
+        if (!byNode.containsKey(node)) {
+            ServerGroup group = new ServerGroup(url.servers().get(0));
+            group.watch(node, proxy, Optional::empty, () -> {});
+            byNode.put(node, group);
+        }
     }
 
     /** From now on it watches the nodes that the cluster has at any time, each at this address unless it has several. */
@@ -124,13 +135,7 @@ public final class Failover implements AutoCloseable {
                 group.close();
             }
         });
-        members.forEach((node, url) -> {
-            if (!byNode.containsKey(node)) {
-                ServerGroup group = new ServerGroup(url.servers().get(0));
-                group.watch(node, proxy, Optional::empty, () -> {});
-                byNode.put(node, group);
-            }
-        });
+        members.forEach(this::watchUnlessWatched);
     }
 
     /** The name by which nodes and other proxies know this one. */
@@ -142,6 +147,16 @@ public final class Failover implements AutoCloseable {
     public boolean isDown(NodeId node) {
         ServerGroup group = byNode.get(node);
         return group == null ? isBarred(node) : group.isDown();
+    }
+
+    /** Whether it is down, and a request to it would not even be refused. */
+    public boolean isSilent(NodeId node) {
+        ServerGroup group = byNode.get(node);
+        return group != null
+                && group.primary()
+                        .flatMap(group::pulseAt)
+                        .filter(pulse -> pulse.isSilent(Pulse.Patience.FULL))
+                        .isPresent();
     }
 
     /** Whether the node is down, or may be about to count as that. */

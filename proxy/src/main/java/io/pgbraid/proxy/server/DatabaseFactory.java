@@ -15,6 +15,7 @@ import io.pgbraid.cluster.pool.Pools;
 import io.pgbraid.cluster.recovery.InDoubtCommits;
 import io.pgbraid.cluster.recovery.Recovery;
 import io.pgbraid.cluster.recovery.SoleProxyClaims;
+import io.pgbraid.cluster.recovery.StrandedWatch;
 import io.pgbraid.cluster.sequence.SequenceChanges;
 import io.pgbraid.cluster.sequence.SequenceService;
 import io.pgbraid.cluster.snapshot.SnapshotService;
@@ -98,7 +99,7 @@ final class DatabaseFactory {
         Console console = taskFactory.console(store, workers);
         TablePause pause = new TablePause();
         Precedence precedence = new Precedence();
-        InDoubtCommits inDoubt = new InDoubtCommits();
+        InDoubtCommits inDoubt = new InDoubtCommits(store.failover()::isDown);
         SequenceChanges sequenceChanges = new SequenceChanges();
         OidMaps oidMaps = new OidMaps();
         Descriptions descriptions = new Descriptions(oidMaps, caches);
@@ -116,7 +117,7 @@ final class DatabaseFactory {
             DriverFactory drivers = new DriverFactory(
                     loop,
                     store,
-                    new SnapshotService(loop, own, inDoubt),
+                    new SnapshotService(loop, own, inDoubt, store.failover()),
                     router,
                     descriptions,
                     oidMaps,
@@ -161,6 +162,7 @@ final class DatabaseFactory {
                 new DeadlockDetector(store, precedence, metrics),
                 recovery,
                 new SoleProxyClaims(store, inDoubt),
+                new StrandedWatch(store, inDoubt, waiters -> sessions.interruptWaits(name, waiters)),
                 mover,
                 links,
                 store);

@@ -5,6 +5,7 @@ import io.pgbraid.cluster.deadlock.DeadlockDetector;
 import io.pgbraid.cluster.deadlock.WaitingSession;
 import io.pgbraid.cluster.recovery.Recovery;
 import io.pgbraid.cluster.recovery.SoleProxyClaims;
+import io.pgbraid.cluster.recovery.StrandedWatch;
 import io.pgbraid.coordinator.query.NodeLinks;
 import io.pgbraid.metadata.store.MetadataStore;
 import io.pgbraid.operations.move.ShardMover;
@@ -23,6 +24,7 @@ import org.slf4j.LoggerFactory;
 final class Housekeeping implements AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(Housekeeping.class);
     private static final Duration CLAIMS_EVERY = Duration.ofMillis(100);
+    private static final Duration ORPHANS_EVERY = Duration.ofMillis(200);
     private static final Duration RECOVERY_EVERY = Duration.ofSeconds(1);
     private static final Duration TRIGGERS_EVERY = Duration.ofSeconds(2);
     private static final Duration DECISIONS_KEPT = Duration.ofSeconds(30);
@@ -32,25 +34,30 @@ final class Housekeeping implements AutoCloseable {
     private final DeadlockDetector deadlocks;
     private final Recovery recovery;
     private final SoleProxyClaims claims;
+    private final StrandedWatch stranded;
 
     Housekeeping(
             Supplier<List<WaitingSession>> stuck,
             DeadlockDetector deadlocks,
             Recovery recovery,
             SoleProxyClaims claims,
+            StrandedWatch stranded,
             ShardMover mover,
             NodeLinks links,
             MetadataStore store) {
         this.deadlocks = deadlocks;
         this.recovery = recovery;
         this.claims = claims;
+        this.stranded = stranded;
         repeat(newThread("pgbraid-deadlocks"), DeadlockDetector.TICK, () -> deadlocks.check(stuck));
         ScheduledExecutorService recoveryThread = newThread("pgbraid-recovery");
-        repeat(recoveryThread, RECOVERY_EVERY, recovery::settleOrphans);
+        repeat(recoveryThread, ORPHANS_EVERY, recovery::settleOrphans);
         repeat(recoveryThread, CLEAN_EVERY, () -> recovery.removeOldDecisions(DECISIONS_KEPT));
         repeat(recoveryThread, CLEAN_EVERY, recovery::forgetEndedBackends);
         repeat(recoveryThread, CLEAN_EVERY, recovery::forgetDepartures);
         repeat(newThread("pgbraid-claims"), CLAIMS_EVERY, claims::renew);
+        repeat(newThread("pgbraid-stranded"), CLAIMS_EVERY, stranded::look);
+
         repeat(newThread("pgbraid-parcels"), RECOVERY_EVERY, links::dropUnwantedParcels);
         repeat(newThread("pgbraid-moves"), RECOVERY_EVERY, mover::recover);
         repeat(newThread("pgbraid-triggers"), TRIGGERS_EVERY, store::attachMissingTriggers);
@@ -92,6 +99,7 @@ final class Housekeeping implements AutoCloseable {
             deadlocks.close();
             recovery.close();
             claims.close();
+            stranded.close();
         } catch (InterruptedException e) {
             Thread.currentThread().interrupt();
         }

@@ -4,6 +4,7 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import io.netty.channel.EventLoop;
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.recovery.StrandedWatch;
 import io.pgbraid.cluster.role.Profile;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
@@ -138,6 +139,14 @@ public final class Sessions implements Clients, Peers {
         return tell(session -> session.identity().database().equals(database)
                 ? session.makeWayFor(relations, columns)
                 : Futures.done());
+    }
+
+    /** Blocks until the nodes have been told, so that no waiter is found twice. */
+    void interruptWaits(String database, List<StrandedWatch.Waiter> waiters) {
+        tell(session -> session.identity().database().equals(database)
+                        ? session.interruptIfAmong(waiters)
+                        : Futures.done())
+                .join();
     }
 
     /** Completes when all that were open have ended. */

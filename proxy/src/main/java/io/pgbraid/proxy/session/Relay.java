@@ -19,6 +19,7 @@ import io.pgbraid.coordinator.driver.RoutedStatement;
 import io.pgbraid.executor.node.RowChunk;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
+import io.pgbraid.metadata.RetryCause;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.proxy.metrics.Metrics;
 import io.pgbraid.proxy.metrics.RouteKind;
@@ -404,6 +405,14 @@ final class Relay implements Pipeline {
         public void failed(PgException error) {
             count(0, true);
             boolean unknown = mayHaveCommitted && !connection.isOpen() && !connection.wasAbandoned();
+            if (connection.wasGivenUp()
+                    && error.isOutage()
+                    && transaction
+                            .participants()
+                            .wouldDoWithout(connection.node().id())) {
+                report(error.withRetryCause(RetryCause.NODE_DOWN));
+                return;
+            }
             report(unknown ? CommitErrors.unknownOutcome(error) : ClientStatement.shifted(error, textOffset));
         }
 

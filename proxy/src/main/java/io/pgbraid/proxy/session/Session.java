@@ -12,6 +12,7 @@ import io.pgbraid.cluster.pool.ConnectionOwner;
 import io.pgbraid.cluster.pool.Leases;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.pool.Pool;
+import io.pgbraid.cluster.recovery.StrandedWatch;
 import io.pgbraid.cluster.role.Profile;
 import io.pgbraid.cluster.settings.Timeouts;
 import io.pgbraid.cluster.transaction.InterruptibleWait;
@@ -156,6 +157,20 @@ public final class Session {
         stopInProxy(cause);
         leases.withdrawRequests(cause);
         return leases.cancel();
+    }
+
+    /** The same, if one of these backends is at work for this session. */
+    public CompletableFuture<Void> interruptIfAmong(List<StrandedWatch.Waiter> waiters) {
+        for (NodeConnection connection : leases.held()) {
+            for (StrandedWatch.Waiter waiter : waiters) {
+                if (connection.processId() == waiter.pid()
+                        && connection.node().id().equals(waiter.node())
+                        && connection.outstanding() > 0) {
+                    return interrupt(waiter.cause());
+                }
+            }
+        }
+        return Futures.done();
     }
 
     /** Stops what the proxy itself is running. What runs on a node is the caller's to cancel. */

@@ -92,7 +92,8 @@ final class ReadBatch {
         }
         List<NodeConnection> connections =
                 links.values().stream().map(BatchLink::connection).toList();
-        return services.barrier().during(Hold.hasty(connections), this::sendFirstFlight);
+        return services.barrier()
+                .during(Hold.hasty(connections, part -> part.affects(region())), this::sendFirstFlight);
     }
 
     /** Hands back the reads that lack a connection, and forgets all that are over. */

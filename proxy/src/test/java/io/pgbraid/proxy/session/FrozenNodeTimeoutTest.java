@@ -155,11 +155,24 @@ class FrozenNodeTimeoutTest {
                 1,
                 new Case(STATEMENT, write(1, 3), "08007 I"),
                 new Case(LOCK, write(1, 4), "08007 I"),
-                new Case(STATEMENT + "; BEGIN; " + write(1, 5), "COMMIT", "08007 I"),
-                new Case(STATEMENT + "; BEGIN; " + write(0, 6) + "; " + write(1, 6), "COMMIT", "08007 I"));
+                new Case(STATEMENT + "; BEGIN; " + write(1, 5), "COMMIT", "08007 I"));
+        try (WireClient client = cluster.connect()) {
+            client.run(STATEMENT + "; BEGIN; " + write(0, 6) + "; " + write(1, 6));
+            Trap decision = cluster.tap(1)
+                    .hold(passage -> passage.toNode()
+                            && !passage.isControl()
+                            && passage.message().contains("COMMIT"));
+            client.query("COMMIT").send();
+            decision.awaitHit();
+            cluster.node(1).freeze();
+            decision.release();
+            assertThat(client.reply().sqlState()).isEqualTo("08007");
+        } finally {
+            cluster.node(1).thaw();
+        }
         String balances = "SELECT DISTINCT balance FROM ledger WHERE id IN (%d, %d)"
                 .formatted(ledger.key(0, 6), ledger.key(1, 6));
-        assertThat(cluster.run(balances).lines()).hasSize(1);
+        eventually(() -> assertThat(cluster.run(balances).lines()).hasSize(1));
     }
 
     @Test

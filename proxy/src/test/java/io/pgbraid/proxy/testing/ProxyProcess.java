@@ -92,6 +92,18 @@ public final class ProxyProcess implements AutoCloseable {
         Command.of("sh", "-c", "kill -" + name + " " + process.pid()).run();
     }
 
+    /** Sends SIGSTOP, and waits until it has taken effect. Other threads run on until one of them gets the signal. */
+    public void freeze() {
+        signal("STOP");
+        Path status = Path.of("/proc", Long.toString(process.pid()), "status");
+        Eventually.eventually(
+                () -> assertThat(Command.of("cat", status.toString()).run()).contains("(stopped)"));
+    }
+
+    public void thaw() {
+        signal("CONT");
+    }
+
     /** Sends SIGKILL and waits for the end. */
     public void kill() {
         process.destroyForcibly();

@@ -20,15 +20,21 @@ BEGIN
     VALUES (pg_catalog.left(pg_catalog.encode(pg_catalog.sha256(secret), 'hex'), 32)::pg_catalog.uuid, true);
 END $$;
 
--- Keeps parts from being prepared until the transaction ends. False if one is, or waits to be. NOWAIT by itself would
--- fill the log with errors.
+-- Keeps parts from being prepared until the transaction ends, which the node sees to if the proxy freezes. False if one
+-- is prepared, or waits to be. NOWAIT by itself would fill the log with errors.
 CREATE FUNCTION pgbraid.try_barrier() RETURNS boolean LANGUAGE plpgsql AS $$
+DECLARE
+    limited text := pg_catalog.set_config('idle_in_transaction_session_timeout', '2s', true);
 BEGIN
     LOCK TABLE pgbraid.commit_barrier IN SHARE MODE NOWAIT;
     RETURN true;
 EXCEPTION WHEN lock_not_available THEN
     RETURN false;
 END $$;
+
+-- Never holds a row. Each part passes it after it has locked the barrier, and keeps no lock on it. So a read can shut it
+-- while a part stays in doubt, and with it the barrier.
+CREATE TABLE pgbraid.commit_gate ();
 
 -- Comes before PREPARE TRANSACTION. The part keeps an advisory lock for each mark that it is given, and one for mark 0,
 -- through any crash. Returns the setting "role", which decides who owns the part.
@@ -42,6 +48,12 @@ BEGIN
     FOREACH mark IN ARRAY marks LOOP
         locked := pg_catalog.pg_advisory_xact_lock(pg_catalog.hashtextextended(part, mark));
     END LOOP;
+    BEGIN
+        LOCK TABLE pgbraid.commit_gate IN ROW EXCLUSIVE MODE;
+        RAISE SQLSTATE 'PB002';
+    EXCEPTION WHEN SQLSTATE 'PB002' THEN
+        NULL;
+    END;
     RETURN pg_catalog.current_setting('role');
 END $$;
 
@@ -52,6 +64,50 @@ BEGIN ATOMIC
     WHERE gid ~ '^pgbraid_[0-9]{1,9}_[0-9a-f]{32}_[0-9]{1,9}$'
       AND dbid = (SELECT oid FROM pg_catalog.pg_database WHERE datname = pg_catalog.current_database());
 END;
+
+-- Whether this node has such a part that was prepared over a second ago. A commit that goes well takes milliseconds.
+CREATE FUNCTION pgbraid.lingers(part text) RETURNS boolean LANGUAGE sql VOLATILE
+RETURN EXISTS (SELECT FROM pg_catalog.pg_prepared_xact()
+               WHERE gid = part AND prepared < pg_catalog.clock_timestamp() - interval '1 second');
+
+-- The keys of the exclusive advisory locks, among which are the marks of every part that was listed before.
+CREATE FUNCTION pgbraid.marked_keys() RETURNS bigint[] LANGUAGE sql VOLATILE
+RETURN ARRAY(SELECT (classid::bigint << 32) | objid::bigint FROM pg_catalog.pg_lock_status()
+             WHERE locktype = 'advisory' AND objsubid = 1 AND mode = 'ExclusiveLock' AND granted);
+
+-- As try_barrier, but it waits. If parts linger, it shuts the gate instead, waits for the other commits that have passed
+-- it, and returns the parts that are left. A read that needs none of their rows is then as safe as behind the barrier.
+CREATE FUNCTION pgbraid.await_barrier(patience_ms integer, OUT parts text[], OUT keys bigint[])
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    deadline timestamptz := clock_timestamp() + patience_ms * interval '1 millisecond';
+BEGIN
+    PERFORM set_config('lock_timeout', patience_ms::text, true), set_config('idle_in_transaction_session_timeout', '2s', true);
+    IF NOT EXISTS (SELECT FROM pgbraid.prepared_parts() part WHERE pgbraid.lingers(part)) THEN
+        LOCK TABLE pgbraid.commit_barrier IN SHARE MODE;
+        SELECT '{}', '{}' INTO parts, keys;
+        RETURN;
+    END IF;
+    LOCK TABLE pgbraid.commit_gate IN SHARE MODE;
+    LOOP
+        -- In this order, since a part is listed as prepared before its locks lose their process.
+        IF NOT EXISTS (
+            SELECT FROM pg_locks
+            WHERE pid IS NOT NULL AND database = (SELECT oid FROM pg_database WHERE datname = current_database())
+            GROUP BY pid
+            HAVING bool_or(relation = 'pgbraid.commit_barrier'::regclass AND mode = 'RowExclusiveLock' AND granted)
+               AND NOT coalesce(bool_or(relation = 'pgbraid.commit_gate'::regclass AND NOT granted), false))
+        THEN
+            parts := ARRAY(SELECT part FROM pgbraid.prepared_parts() part);
+            EXIT WHEN NOT EXISTS (SELECT FROM unnest(parts) part WHERE NOT pgbraid.lingers(part));
+        END IF;
+        IF clock_timestamp() > deadline THEN
+            RAISE lock_not_available;
+        END IF;
+        PERFORM pg_sleep(0.001);
+    END LOOP;
+    keys := pgbraid.marked_keys();
+END $$;
 
 -- False only if the prepared transaction bears none of these marks. Every statement may ask, so it takes no setting, runs
 -- no query and keeps no lock: nothing can interrupt an expression between its two calls.
@@ -73,8 +129,9 @@ BEGIN
 END $$;
 
 -- Waits for the prepared parts that bear one of these marks. It must be a statement of its own, before the one that it
--- serves takes a snapshot. A proxy that knows of all parts names those in question.
-CREATE FUNCTION pgbraid.await_parts(marks bigint[], known text[] DEFAULT NULL) RETURNS void
+-- serves takes a snapshot. A proxy that knows of all parts names those in question. It excuses those whose rows it will
+-- keep its statements from.
+CREATE FUNCTION pgbraid.await_parts(marks bigint[], known text[] DEFAULT NULL, excused text[] DEFAULT '{}') RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET lock_timeout = '15s' AS $$
 DECLARE
     parts text[] := known;
@@ -84,6 +141,7 @@ BEGIN
         parts := ARRAY(SELECT name FROM pgbraid.prepared_parts() name);
     END IF;
     FOREACH part IN ARRAY parts LOOP
+        CONTINUE WHEN part = ANY (excused);
         IF NOT pg_try_advisory_xact_lock_shared(hashtextextended(part, 0)) THEN
             PERFORM pg_advisory_xact_lock_shared(hashtextextended(part, mark)) FROM unnest(marks) mark;
             CONTINUE;
@@ -104,7 +162,9 @@ EXCEPTION
     WHEN SQLSTATE 'PB002' THEN
         RETURN;
     WHEN lock_not_available THEN
-        RAISE lock_not_available USING MESSAGE = 'a commit that wrote to this statement''s shards is still in doubt',
+        RAISE lock_not_available USING MESSAGE = format(
+                'a commit that wrote to this statement''s shards is still in doubt on node node%s, and node node%s decides it',
+                split_part(part, '_', 4), split_part(part, '_', 2)),
             DETAIL = format('Prepared transaction %s awaits its outcome.', part),
             HINT = 'It is settled once the deciding node, and any synchronous standby of that node, can be reached.';
 END $$;

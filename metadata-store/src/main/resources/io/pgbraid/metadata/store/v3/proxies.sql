@@ -93,7 +93,48 @@ BEGIN
                        WHERE claim = ANY (rivals) AND proxy IN (SELECT proxy FROM pgbraid.live_backend)) THEN
             RETURN;
         END IF;
+        -- A renewal is asked for before its statement starts, so a frozen proxy's trust has run out by then.
+        EXIT WHEN NOT EXISTS (SELECT FROM pgbraid.claim LEFT JOIN pg_stat_activity USING (pid)
+                              WHERE claim = ANY (rivals) AND (query_start < clock_timestamp() - interval '2.2 s') IS NOT TRUE);
         PERFORM pg_sleep(0.01), pg_stat_clear_snapshot();
     END LOOP;
     DELETE FROM pgbraid.claim WHERE claim = ANY (rivals);
+END $$;
+
+-- The proxies that are connected, but have not asked for two seconds whether this node answers. One that runs asks five
+-- times a second. Only sessions of the control role count, so no client can take such a name.
+CREATE FUNCTION pgbraid.frozen_proxies() RETURNS SETOF text LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
+    SELECT split_part(application_name, ' ', 3) FROM pg_stat_get_activity(NULL)
+    WHERE application_name ~ '^pgbraid pulse [0-9a-f]{1,16}$'
+      AND datid = (SELECT oid FROM pg_database WHERE datname = current_database())
+      AND pg_has_role(usesysid, (SELECT nspowner FROM pg_namespace WHERE nspname = 'pgbraid'), 'USAGE')
+    GROUP BY 1 HAVING bool_and(state = 'idle' AND state_change < clock_timestamp() - interval '2 seconds')
+$$;
+
+-- Ends those backends of frozen proxies that are in the way of more than rows, and returns how many. A hold on the barrier
+-- ends by itself, at a time that its read can count on.
+CREATE FUNCTION pgbraid.evict(proxies text[]) RETURNS integer
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    theirs integer[] := ARRAY(SELECT pid FROM pgbraid.live_backend WHERE proxy = ANY (proxies));
+    victim integer;
+    ended integer := 0;
+BEGIN
+    FOR victim IN
+        SELECT pid FROM pg_locks
+        WHERE pid = ANY (theirs) AND (
+            relation = ANY ('{pgbraid.ticket_lock, pgbraid.ticket_detour, pgbraid.ticket_queue}'::regclass[])
+            OR (granted AND transactionid = (SELECT fenced_by FROM pgbraid.announcement)))
+        UNION
+        SELECT blocker FROM pg_locks, unnest(CASE WHEN NOT granted THEN pg_blocking_pids(pid) END) blocker
+        WHERE locktype = 'relation' AND relation <> ALL ('{pgbraid.commit_barrier, pgbraid.commit_gate}'::regclass[])
+          AND pid <> ALL (theirs) AND blocker = ANY (theirs)
+    LOOP
+        BEGIN
+            ended := ended + pg_terminate_backend(victim)::integer;
+        EXCEPTION WHEN insufficient_privilege THEN
+            NULL;
+        END;
+    END LOOP;
+    RETURN ended;
 END $$;

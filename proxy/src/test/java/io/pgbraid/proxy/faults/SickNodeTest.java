@@ -1,0 +1,264 @@
+package io.pgbraid.proxy.faults;
+
+import static io.pgbraid.testing.Eventually.eventually;
+import static java.util.Objects.requireNonNull;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.pgbraid.embedded.EmbeddedNode;
+import io.pgbraid.metadata.SqlState;
+import io.pgbraid.proxy.server.ProxyServer;
+import io.pgbraid.proxy.testing.TestCluster;
+import io.pgbraid.testing.Response;
+import io.pgbraid.testing.SqlFailure;
+import io.pgbraid.testing.Trap;
+import io.pgbraid.testing.WireClient;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
+import java.util.stream.IntStream;
+import org.junit.jupiter.api.AfterAll;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.Tag;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.Timeout;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.ValueSource;
+
+/** One node freezes or crashes. Work that needs it fails with its name, and all other work goes on. */
+@Timeout(120)
+class SickNodeTest {
+    private static final List<String> LEVELS = List.of("READ COMMITTED", "REPEATABLE READ", "SERIALIZABLE");
+
+    private static Ward ward;
+    private static TestCluster cluster;
+
+    @BeforeAll
+    static void start() {
+        ward = new Ward();
+        cluster = ward.cluster;
+    }
+
+    @AfterAll
+    static void stop() {
+        ward.close();
+    }
+
+    @AfterEach
+    void heal() {
+        IntStream.range(0, cluster.nodeCount()).forEach(SickNodeTest::revive);
+        ward.dismissClients();
+        eventually(() -> cluster.run("UPDATE ledger SET balance = 100"));
+    }
+
+    private static void revive(int node) {
+        cluster.node(node).thaw();
+        if (!cluster.node(node).isRunning()) {
+            cluster.node(node).restart();
+        }
+    }
+
+    private static void assertBlames(int node, Response reply, String... sqlStates) {
+        assertThat(reply.sqlState()).as("%s", reply.error()).isIn((Object[]) sqlStates);
+        assertThat(reply.error().get('M')).contains("node" + (node + 1));
+    }
+
+    /** Every kind of work on one row of each of two nodes. */
+    private static List<String> healthyWork(int first, int second, int row) {
+        String pair = ward.sumOfPair(first, second, row);
+        List<String> work = new ArrayList<>(List.of(
+                ward.sql("SELECT 200 FROM ledger WHERE id = @%d.%d", first, row),
+                "SELECT 200 FROM units",
+                pair,
+                ward.sql(
+                        "SELECT a.balance + b.balance FROM ledger a, ledger b WHERE a.id = @%d.%d AND b.id = @%d.%d",
+                        first, row, second, row)));
+        for (String level : LEVELS) {
+            String begin = "BEGIN ISOLATION LEVEL " + level + "; ";
+            work.add(begin + ward.transfer(first, second, row) + "; " + pair + "; COMMIT");
+            work.add(begin + pair + "; COMMIT");
+        }
+        return work;
+    }
+
+    private static void assertHealthyWorkGoesOn(WireClient client, int first, int second) {
+        for (String sql : healthyWork(first, second, 5)) {
+            assertThat(ward.run(client, sql)).as(sql).containsExactly("200");
+        }
+        assertThat(client.extended(ward.sumOfPair(first, second, 5), false, List.of())
+                        .lines())
+                .containsExactly("200");
+    }
+
+    @Test
+    void aFrozenDeciderStopsOnlyThoseWhoNeedItsCommit() {
+        loseDecider(2, EmbeddedNode::freeze, cluster.port());
+    }
+
+    @Tag("long")
+    @ParameterizedTest
+    @CsvSource({"2, true", "0, false"})
+    void theSameHoldsBesideAnotherProxyAndForTheHomeNode(int decider, boolean freezes) {
+        try (ProxyServer other = cluster.startProxy(cluster.config())) {
+            loseDecider(decider, freezes ? EmbeddedNode::freeze : EmbeddedNode::crash, other.port());
+        }
+    }
+
+    /** A SERIALIZABLE transfer leaves a part on node 1, with its ticket, its row and its lock on the barrier. */
+    private void loseDecider(int decider, Consumer<EmbeddedNode> fault, int port) {
+        int other = 2 - decider;
+        String row = ward.sql("SELECT balance FROM ledger WHERE id = @1.0");
+        WireClient writer = ward.connect(cluster.port());
+        WireClient healthy = ward.connect(port);
+        WireClient locker = ward.connect(port);
+        WireClient reader = ward.connect(port);
+        WireClient keeper = ward.connect(port);
+        assertHealthyWorkGoesOn(healthy, 1, other);
+        int before = Integer.parseInt(requireNonNull(reader.value(row)));
+
+        // A home node that notifies is the one that decides.
+        writer.run("BEGIN ISOLATION LEVEL SERIALIZABLE; " + ward.transfer(1, decider, 0)
+                + (decider == 0 ? "; NOTIFY moved" : ""));
+        locker.run(ward.sql("BEGIN; UPDATE ledger SET balance = 0 WHERE id = @%d.1", other));
+        CompletableFuture<Response> locking = ward.send(locker, row + " FOR UPDATE");
+        ward.awaitLockWaits(1, 1);
+        Trap decided = cluster.tap(decider)
+                .hold(passage -> !passage.toNode()
+                        && !passage.isControl()
+                        && passage.message().contains("COMMIT"));
+        CompletableFuture<Response> commit = ward.send(writer, "COMMIT");
+        decided.awaitHit();
+        fault.accept(cluster.node(decider));
+        if (!cluster.node(decider).isRunning()) {
+            decided.cut();
+        }
+
+        CompletableFuture<Response> reading = ward.send(reader, ward.sumOfPair(1, other, 0));
+        CompletableFuture<Response> keeping =
+                ward.send(keeper, "BEGIN ISOLATION LEVEL REPEATABLE READ; " + ward.sumOfPair(1, other, 4));
+        assertHealthyWorkGoesOn(healthy, 1, other);
+        assertBlames(decider, commit.join(), SqlState.TRANSACTION_RESOLUTION_UNKNOWN);
+        decided.cut();
+        assertBlames(decider, locking.join(), SqlState.UNABLE_TO_CONNECT);
+        assertBlames(decider, reading.join(), SqlState.UNABLE_TO_CONNECT);
+        assertThat(keeping.join().lines()).as("%s", keeping.join().error()).containsExactly("200");
+        assertThat(ward.run(healthy, ward.sql("SELECT balance FROM ledger WHERE id = @%d.1 FOR UPDATE", other)))
+                .containsExactly("100");
+        assertHealthyWorkGoesOn(healthy, 1, other);
+        for (String level : LEVELS) {
+            assertBlames(
+                    decider,
+                    ward.send(reader, "BEGIN ISOLATION LEVEL " + level + "; " + row)
+                            .join(),
+                    SqlState.UNABLE_TO_CONNECT);
+            reader.run("ROLLBACK");
+        }
+        locker.run("ROLLBACK; BEGIN ISOLATION LEVEL REPEATABLE READ; " + ward.sumOfPair(1, other, 4));
+
+        revive(decider);
+        eventually(() -> assertThat(reader.value(row)).isEqualTo(Integer.toString(before - 1)));
+        // The commit was decided before these snapshots, which show none of it.
+        assertBlames(decider, keeper.simple(row), SqlState.SERIALIZATION_FAILURE);
+        assertBlames(
+                decider,
+                locker.simple(ward.sql("SELECT FROM ledger WHERE id = @%d.4", decider)),
+                SqlState.UNABLE_TO_CONNECT);
+        ward.dismissClients();
+        ward.assertWholeAgain(port);
+    }
+
+    @Tag("long")
+    @ParameterizedTest
+    @ValueSource(ints = {0, 2})
+    void whatIsUnderWayWhenANodeFreezesFailsOrGoesOn(int frozen) throws InterruptedException {
+        int other = 2 - frozen;
+        int port = cluster.port();
+        WireClient sleeper = ward.connect(port);
+        WireClient committer = ward.connect(port);
+        WireClient idle = ward.connect(port);
+        WireClient asker = ward.connect(port);
+        List<String> work = new ArrayList<>(healthyWork(1, other, 5));
+        // Writers of one row would fail each other.
+        work.removeIf(sql -> sql.contains("UPDATE") && !sql.contains("SERIALIZABLE"));
+        List<WireClient> healthy = work.stream().map(sql -> ward.connect(port)).toList();
+        sleeper.run("BEGIN; " + ward.transfer(1, frozen, 1));
+        committer.run("BEGIN; " + ward.transfer(1, frozen, 2));
+        idle.run("BEGIN; " + ward.transfer(1, frozen, 3));
+        CompletableFuture<Response> sleeping =
+                ward.send(sleeper, ward.sql("SELECT pg_sleep(600) FROM ledger WHERE id = @%d.1", frozen));
+        try (WireClient direct = cluster.connectToNode(frozen)) {
+            eventually(
+                    () -> assertThat(direct.value("SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'PgSleep'"))
+                            .isEqualTo("1"));
+        }
+
+        cluster.node(frozen).freeze();
+        Thread.sleep(20);
+        CompletableFuture<Response> commit = ward.send(committer, "COMMIT");
+        CompletableFuture<Response> scan = ward.send(asker, "SELECT sum(balance) FROM ledger");
+        List<CompletableFuture<Response>> answers = IntStream.range(0, work.size())
+                .mapToObj(index -> ward.send(healthy.get(index), work.get(index)))
+                .toList();
+        for (int index = 0; index < work.size(); index++) {
+            assertThat(SqlFailure.check(answers.get(index).join(), work.get(index))
+                            .lines())
+                    .containsExactly("200");
+        }
+        assertBlames(frozen, sleeping.join(), SqlState.CONNECTION_FAILURE);
+        assertBlames(frozen, commit.join(), SqlState.CONNECTION_FAILURE);
+        assertBlames(frozen, scan.join(), SqlState.CONNECTION_FAILURE, SqlState.UNABLE_TO_CONNECT);
+        assertBlames(
+                frozen,
+                asker.simple(ward.sql("DELETE FROM ledger WHERE id = @%d.1", frozen)),
+                SqlState.UNABLE_TO_CONNECT);
+        assertThat(ward.run(asker, ward.sql("SELECT balance FROM ledger WHERE id IN (@1.1, @1.2) FOR UPDATE")))
+                .containsExactly("100", "100");
+        assertADeadlockIsFound(healthy.get(0), healthy.get(1), other);
+
+        cluster.node(frozen).thaw();
+        eventually(() -> asker.run(ward.sql("SELECT FROM ledger WHERE id = @%d.1 FOR UPDATE NOWAIT", frozen)));
+        assertThat(idle.run("COMMIT").tags()).containsExactly("COMMIT");
+        ward.assertWholeAgain(port);
+    }
+
+    private static void assertADeadlockIsFound(WireClient first, WireClient second, int other) {
+        String lock = "SELECT FROM ledger WHERE id = @%d.4 FOR UPDATE";
+        first.run("BEGIN; " + ward.sql(lock, 1));
+        second.run("BEGIN; " + ward.sql(lock, other));
+        assertThat(List.of(ward.send(first, ward.sql(lock, other)), ward.send(second, ward.sql(lock, 1))))
+                .extracting(answer -> answer.join().sqlState())
+                .containsExactlyInAnyOrder(null, SqlState.DEADLOCK_DETECTED);
+        first.run("ROLLBACK");
+        second.run("ROLLBACK");
+    }
+
+    /** Recovery's attempt to finish the part is held too. */
+    @Test
+    @Tag("long")
+    void aReadThatWaitsForAPartHoldsUpNobodyElse() {
+        WireClient writer = ward.connect(cluster.port());
+        WireClient reader = ward.connect(cluster.port());
+        WireClient healthy = ward.connect(cluster.port());
+        writer.run("BEGIN; " + ward.transfer(0, 1, 0));
+        List<Trap> held = List.of(
+                cluster.tap(0).holdRequest("COMMIT PREPARED"),
+                cluster.tap(0)
+                        .hold(passage ->
+                                passage.isControl() && passage.message().contains("COMMIT PREPARED")));
+        writer.query("COMMIT").send();
+        held.get(0).awaitHit();
+        reader.query("SELECT sum(balance) FROM ledger").send();
+        CompletableFuture<Response> scan = CompletableFuture.supplyAsync(reader::reply);
+        ward.awaitLockWaits(0, 1);
+        for (int round = 0; round < 5; round++) {
+            assertThat(ward.run(healthy, ward.transfer(0, 1, 5) + "; COMMIT; " + ward.sumOfPair(0, 1, 5)))
+                    .containsExactly("200");
+        }
+        assertThat(scan).isNotDone();
+        held.forEach(Trap::release);
+        assertThat(scan.join().lines()).containsExactly(Ward.TOTAL);
+        assertThat(writer.reply().tags()).containsExactly("COMMIT");
+    }
+}
