@@ -12,6 +12,8 @@ public enum RetryCause {
     SNAPSHOT_LAPSED,
     /** A sequence is being changed, and the values that it had drawn have reached no node in time. */
     SEQUENCE_CHANGED,
+    /** The rows that its joins were to send to nodes did not fit. Joined in the proxy, they can spill. */
+    SHIPMENT_TOO_LARGE,
     /** It gives up its locks, so that a deadlock ends without a victim. */
     STEP_BACK
 }

@@ -15,6 +15,7 @@ import io.pgbraid.wire.BackendDecoder;
 import io.pgbraid.wire.Fields;
 import io.pgbraid.wire.Inbox;
 import java.io.IOException;
+import java.util.concurrent.atomic.AtomicLong;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -24,18 +25,21 @@ final class ReplyReader extends ChannelInboundHandlerAdapter {
     private static final Logger LOG = LoggerFactory.getLogger(ReplyReader.class);
     private static final int LARGE_ROW_BYTES = 64 * 1024;
 
-    /** The most that is gathered of a message that must be whole. */
-    private static final long LARGEST_MESSAGE =
+    /** The bytes of the large messages that must be whole, and that all connections are gathering. The heap is one, too. */
+    private static final AtomicLong GATHERING = new AtomicLong();
+
+    private static final long MOST_GATHERED =
             Math.min(1 << 29, Runtime.getRuntime().maxMemory() / 8);
 
     /** An error or notice can quote a value of any size, and is copied many times. It is cut off here. */
-    private static final int LARGEST_REPORT = (int) (LARGEST_MESSAGE / 32);
+    private static final int LARGEST_REPORT = (int) (MOST_GATHERED / 32);
 
     private final NodeConnection connection;
     private final ReplyQueue queue;
     private final Inbox inbox = new Inbox();
     private long unreadRowBytes;
     private long unwantedBytes;
+    private long claimed;
     private @Nullable PgException fatal;
 
     ReplyReader(NodeConnection connection, ReplyQueue queue) {
@@ -74,7 +78,20 @@ final class ReplyReader extends ChannelInboundHandlerAdapter {
         return true;
     }
 
-    private void refuse(long size) {
+    private void releaseClaim() {
+        if (claimed > 0) {
+            GATHERING.addAndGet(-claimed);
+            claimed = 0;
+        }
+    }
+
+    /** Without the message the connection is of no use, so it is closed if there is no room. */
+    private void claim(long size) {
+        claimed = size;
+        if (GATHERING.addAndGet(size) <= MOST_GATHERED) {
+            return;
+        }
+        releaseClaim();
         unwantedBytes = Long.MAX_VALUE;
         fatal = new PgException(
                         SqlState.OUT_OF_MEMORY, "out of memory: the proxy cannot hold a row of " + size + " bytes")
@@ -108,11 +125,12 @@ final class ReplyReader extends ChannelInboundHandlerAdapter {
                     && size > LARGE_ROW_BYTES
                     && queue.current().takesRowParts();
             unreadRowBytes = inParts ? size : 0;
-            if (!inParts && size > LARGEST_MESSAGE) {
-                refuse(size);
+            if (!inParts && size > LARGEST_REPORT && claimed == 0) {
+                claim(size);
             }
             return inParts;
         }
+        releaseClaim();
         if (type == 'D' || type == 'd') {
             readRows(type);
         } else {
@@ -198,6 +216,7 @@ final class ReplyReader extends ChannelInboundHandlerAdapter {
         PgException error = server.isReplica() ? lost.withRetryCause(RetryCause.REPLICA_LOST) : lost;
         connection.lost(fatal == null ? error : explained(fatal));
         inbox.release();
+        releaseClaim();
     }
 
     private PgException explained(PgException lastWords) {

@@ -191,6 +191,7 @@ public final class ReferenceWrite {
     }
 
     private CompletableFuture<Void> send(String batch) {
+        context.allowance().room().fit(batch.length());
         Parameter notes = ChangeCapture.text(batch);
         return Futures.forAll(
                 catalog.otherNodeIds(),

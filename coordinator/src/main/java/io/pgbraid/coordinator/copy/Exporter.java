@@ -28,6 +28,9 @@ import java.util.stream.Collectors;
 final class Exporter {
     private static final int CHUNK_BYTES = 64 * 1024;
 
+    /** Escapes can double a row, and so can the buffer that it is written to. */
+    private static final int ENCODING_GROWTH = 4;
+
     private final TaskContext context;
     private final CopyStatement copy;
     private final CopyFormat format;
@@ -138,6 +141,7 @@ final class Exporter {
                         .toList());
         AtomicLong rows = new AtomicLong();
         result.forEachChunk(chunk -> chunk.cells().forEach(cells -> {
+            context.allowance().room().fit((long) ENCODING_GROWTH * chunk.data().length);
             byte[] row = encoder.encode(cells);
             add(format.isBinary() ? row : encodings.fromClient(row, format.encoding()));
             rows.incrementAndGet();

@@ -5,6 +5,8 @@ import io.pgbraid.coordinator.task.Task;
 import io.pgbraid.coordinator.task.TaskContext;
 import io.pgbraid.executor.node.RowChunk;
 import io.pgbraid.executor.run.RowSink;
+import io.pgbraid.metadata.PgException;
+import io.pgbraid.rewriter.mode.ExecutorMode;
 import io.pgbraid.rewriter.mode.ModeRequest;
 import java.util.concurrent.CompletableFuture;
 
@@ -12,6 +14,7 @@ import java.util.concurrent.CompletableFuture;
 public final class QueryTask implements Task {
     private final Queries queries;
     private final QueryMetrics metrics;
+    private final OversizedShipments oversized = new OversizedShipments();
 
     public QueryTask(Queries queries, QueryMetrics metrics) {
         this.queries = queries;
@@ -21,7 +24,7 @@ public final class QueryTask implements Task {
     @Override
     public CompletableFuture<String> run(TaskContext context) {
         long start = System.nanoTime();
-        ModeRequest mode = Queries.modeRequest(context);
+        ModeRequest mode = oversized.steer(context, Queries.modeRequest(context));
         DomainArrays arrays = new DomainArrays(context);
         return queries.plan(context, mode)
                 .thenCompose(bound -> {
@@ -38,6 +41,10 @@ public final class QueryTask implements Task {
                                             context.formats(),
                                             sink(context.client(), arrays))
                                     .rows())
+                            .exceptionally(failure -> {
+                                PgException error = PgException.from(failure);
+                                throw choice.mode() == ExecutorMode.MPP ? oversized.explain(context, error) : error;
+                            })
                             .whenComplete((rows, failure) ->
                                     metrics.query(context.statement(), plan, System.nanoTime() - start));
                 })

@@ -20,6 +20,10 @@ import java.util.stream.IntStream;
  */
 final class IntermediateResult implements Resource {
     private static final int BATCH_BYTES = 1 << 20;
+
+    /** When memory is short. Results of this size are handled by workers, which may wait for the disk. */
+    private static final int SMALLEST_BATCH_BYTES = 256 * 1024;
+
     private static final int ARRAY_HEADER_BYTES = 20;
 
     /** A batch is copied when it goes to disk or to a node. */
@@ -33,6 +37,8 @@ final class IntermediateResult implements Resource {
 
     private BytesVector latest = new BytesVector(0, false);
     private long latestBytes;
+    private long reservedFor;
+    private boolean lacksMemory;
 
     IntermediateResult(Workspace workspace, Charset charset) {
         this.charset = charset;
@@ -41,7 +47,7 @@ final class IntermediateResult implements Resource {
     }
 
     void add(String line) {
-        if (latestBytes >= BATCH_BYTES) {
+        if (latestBytes >= BATCH_BYTES || (lacksMemory && latestBytes >= SMALLEST_BATCH_BYTES)) {
             earlier.add(new Batch(latest.size(), latest));
             latest = latest.fresh(0);
             latestBytes = 0;
@@ -49,7 +55,11 @@ final class IntermediateResult implements Resource {
         byte[] bytes = line.getBytes(charset);
         latest.appendBytes(bytes, 0, bytes.length);
         latestBytes += Integer.BYTES + bytes.length;
-        memory.require(COPIES * latest.bytes(), "the rows of a write");
+        if (latest.bytes() != reservedFor) {
+            reservedFor = latest.bytes();
+            lacksMemory = !memory.tryResize(COPIES * reservedFor);
+            memory.require(COPIES * reservedFor, "the rows of a write");
+        }
     }
 
     long rows() {

@@ -43,12 +43,13 @@ public final class Reservation implements Resource {
 
     /**
      * Asks for the size of a structure that can spill, and returns false if it should. That may be so although it has not
-     * grown, when other queries have. It must leave some free for the operators after it. A small one spills only as a
-     * last resort, so that all make progress.
+     * grown, when other queries have. It must leave some free for the operators after it. The smaller it is, the
+     * later it spills, so that all make progress.
      */
     public boolean tryResize(long bytes) {
         if (bytes <= floor()) {
-            return trySet(bytes, startLimit()) || bytes <= held;
+            return trySet(bytes, bytes <= floor() / 4 ? startLimit() : ceiling(workspace.total()) / 8 * 5)
+                    || bytes <= held;
         }
         long limit = workspace.total().limit();
         long headroom = Math.max(limit / 4, Math.min(limit / 2, HEADROOM));

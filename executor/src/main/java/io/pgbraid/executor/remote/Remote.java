@@ -39,6 +39,13 @@ public record Remote(
         Workspace workspace,
         BatchRoom room) {
 
+    private static final String OVER_LIMIT = "Narrow the query, or raise the proxy's node_finish_limit.";
+
+    /** Whether the error says that a request would have carried too much. */
+    public static boolean isOverShipLimit(PgException error) {
+        return OVER_LIMIT.equals(error.fields().get('H'));
+    }
+
     public Remote withOwnMeter() {
         Workspace own = new Workspace(workspace.query(), workspace.total(), workspace.disk(), new Meter());
         return new Remote(nodes, home, links, parameters, format, shipLimit, own, room);
@@ -55,7 +62,7 @@ public record Remote(
             throw new PgException(
                             SqlState.CONFIGURATION_LIMIT_EXCEEDED,
                             "the query would send more than " + shipLimit + " bytes of intermediate rows to a node")
-                    .withHint("Narrow the query, or raise the proxy's node_finish_limit.");
+                    .withHint(OVER_LIMIT);
         }
     }
 

@@ -18,6 +18,11 @@ public record ExecutorLimits(
         int threads,
         int concurrentQueries) {
 
+    /** The largest shipment worth planning. It takes three times its size in memory, and estimates err. */
+    public long plannedShipBytes() {
+        return Math.min(shipBytes, Math.min(memoryBytes, queryMemoryBytes) / 3) / 4 * 3;
+    }
+
     /** Memory follows the size of the heap, and threads the number of cores. */
     public static ExecutorLimits defaults() {
         long heap = Runtime.getRuntime().maxMemory();

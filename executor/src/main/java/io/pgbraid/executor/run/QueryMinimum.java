@@ -10,7 +10,7 @@ import org.jspecify.annotations.Nullable;
  * since it may hold locks that those before it need.
  */
 final class QueryMinimum implements Resource {
-    private static final long BYTES_PER_THREAD = 1 << 20;
+    private static final long BYTES_PER_THREAD = 512 * 1024;
 
     private final Workspace workspace;
     private final int threads;
@@ -19,10 +19,10 @@ final class QueryMinimum implements Resource {
     /** @param wanted how many threads the query would like */
     QueryMinimum(Workspace workspace, int wanted) {
         this.workspace = workspace;
-        threads = (int) Math.max(1, Math.min(wanted, Reservation.ceiling(workspace.total()) / 4 / BYTES_PER_THREAD));
+        threads = (int) Math.max(1, Math.min(wanted, Reservation.ceiling(workspace.total()) / 8 / BYTES_PER_THREAD));
     }
 
-    /** No query gets so many that it takes over a quarter of all memory. */
+    /** No query gets so many that it takes over an eighth of all memory. */
     int threads() {
         return threads;
     }

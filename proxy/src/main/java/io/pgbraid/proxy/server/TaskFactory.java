@@ -68,7 +68,8 @@ final class TaskFactory {
     }
 
     Queries queries(MetadataStore store, NodeLinks links, CacheBudget caches) {
-        return new Queries(new Planner(store.statistics(), caches), engine, links, metrics);
+        return new Queries(
+                new Planner(store.statistics(), caches, engine.limits().plannedShipBytes()), engine, links, metrics);
     }
 
     Tasks tasks(MetadataStore store, ShardMover mover, Queries queries, CacheBudget caches) {

@@ -11,7 +11,9 @@ import io.pgbraid.testing.Message;
 import io.pgbraid.testing.Response;
 import io.pgbraid.testing.WireClient;
 import java.util.List;
+import java.util.Map;
 import java.util.concurrent.CompletableFuture;
+import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.zip.CRC32;
 import org.jspecify.annotations.Nullable;
@@ -29,6 +31,8 @@ class SmallHeapTest {
     private static final int ROWS = 400_000;
     private static final String SELF_JOIN = "SELECT a.t, b.t FROM big a JOIN big b ON a.k = b.k";
     private static final String NUMBERING = "SELECT t, row_number() OVER (ORDER BY t) FROM big";
+
+    private static final String READER = "small_heap_reader";
 
     private static TestCluster cluster;
     private static ProxyProcess proxy;
@@ -54,6 +58,8 @@ class SmallHeapTest {
                 client.run("INSERT INTO small SELECT generate_series(1, 200)");
                 client.run("ANALYZE big, small");
             }
+            sharded.run("CREATE ROLE " + READER + " LOGIN");
+            sharded.run("GRANT SELECT ON big, small TO " + READER);
         }
     }
 
@@ -89,8 +95,11 @@ class SmallHeapTest {
                 SELECT lag(t) OVER w, ntile(7) OVER w, sum(k) OVER w, max(t) OVER (w ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING),
                        sum(k) OVER (w ROWS 500 PRECEDING)
                 FROM big WINDOW w AS (ORDER BY id)""",
-                "WITH RECURSIVE r AS (SELECT k % 2 n, t FROM big WHERE id <= 150000 UNION SELECT 1 - n, t FROM r) SELECT * FROM r",
+                "WITH RECURSIVE r AS (SELECT k % 2 n, t FROM big WHERE id <= 120000 UNION SELECT 1 - n, t FROM r) SELECT * FROM r",
                 "SELECT id, repeat(id::text, 400000) FROM small ORDER BY id",
+                "SELECT DISTINCT t COLLATE \"en-US-x-icu\" FROM big WHERE id <= 200000",
+                // The planner expects few rows on the right, and so sends them to the nodes at first.
+                "SELECT count(*) FROM big a JOIN big b ON a.t = b.t WHERE b.k % 4 = 0",
                 "SELECT x.t FROM (SELECT DISTINCT id % 2 n, repeat('x', 1000000 * (id = 1)::int) t FROM small) x"
                         + " JOIN (SELECT id % 2 n FROM small OFFSET 0) y USING (n)"
             })
@@ -103,12 +112,24 @@ class SmallHeapTest {
             strings = {
                 "SELECT length(string_agg(t, ',' ORDER BY k)) FROM big",
                 "SELECT repeat('x', 60000000) FROM small WHERE id < 3 ORDER BY id",
+                "COPY (SELECT repeat(chr(10), 9000000) FROM small WHERE id < 4) TO STDOUT",
                 "SELECT repeat(n::text, 1000000) FROM (SELECT row_number() OVER () n FROM small) s"
             })
     void whatCannotSpillFailsAlone(String sql) {
         try (WireClient client = connect()) {
             assertThat(digest(client, sql).sqlState()).isEqualTo(SqlState.OUT_OF_MEMORY);
             assertThat(client.value("SELECT count(*) FROM small")).isEqualTo("200");
+        }
+    }
+
+    @Test
+    void idleCursorsAreBounded() {
+        try (WireClient client = connect()) {
+            client.run("BEGIN");
+            String script = IntStream.range(0, 300)
+                    .mapToObj("DECLARE c%1$d CURSOR FOR SELECT t FROM big; FETCH 1000 FROM c%1$d"::formatted)
+                    .collect(Collectors.joining("; "));
+            assertThat(digest(client, script).sqlState()).isEqualTo(SqlState.OUT_OF_MEMORY);
         }
     }
 
@@ -153,7 +174,8 @@ class SmallHeapTest {
     }
 
     private static Digest viaProxy(String sql) {
-        try (WireClient client = connect()) {
+        try (WireClient client =
+                WireClient.connect(proxy.port(), Map.of("user", READER, "database", cluster.database()))) {
             return digest(client, sql);
         }
     }

@@ -9,6 +9,7 @@ import io.pgbraid.testing.Http;
 import io.pgbraid.testing.Response;
 import io.pgbraid.testing.WireClient;
 import java.io.IOException;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.sql.SQLException;
 import java.util.ArrayList;
@@ -36,7 +37,9 @@ class TpchSmallHeapTest {
     void fourStreamsMatchPlainPostgresInASmallHeap(@TempDir Path scratch) throws IOException, SQLException {
         try (TestCluster cluster = TestCluster.start(2)) {
             ProxyProcess proxy = SCALE < 1
-                    ? cluster.startProxyProcess(ProxyProcess.withHeap(64), "--query-memory=2MB")
+                    ? cluster.startProxyProcess(
+                            ProxyProcess.withHeap(64),
+                            "--config=" + Files.writeString(scratch.resolve("small.conf"), "query_memory = 2MB"))
                     : cluster.startProxyProcess(ProxyProcess.withHeap(256));
             TpchLoader.load(cluster, proxy.port(), scratch, SCALE);
             List<Response> expected;

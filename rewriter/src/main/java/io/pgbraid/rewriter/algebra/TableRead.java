@@ -2,10 +2,12 @@ package io.pgbraid.rewriter.algebra;
 
 import io.pgbraid.metadata.catalog.Index;
 import io.pgbraid.metadata.catalog.Placement;
+import io.pgbraid.metadata.statistics.TableStatistics;
 import io.pgbraid.rewriter.physical.ColumnType;
 import io.pgbraid.rewriter.physical.PlanNode;
 import java.util.Collections;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import org.apache.calcite.plan.RelOptCluster;
 import org.apache.calcite.rex.RexNode;
@@ -23,6 +25,7 @@ public final class TableRead extends Operation {
      * @param table its quoted name, after any ONLY
      * @param sample a TABLESAMPLE clause, or empty
      * @param indexes those that cover all rows
+     * @param statistics by the name of a column
      */
     public record Access(
             String table,
@@ -30,13 +33,14 @@ public final class TableRead extends Operation {
             String sample,
             Optional<RowLock> lock,
             List<Index> indexes,
-            Optional<Placement.Sharded> sharding) {
+            Optional<Placement.Sharded> sharding,
+            Map<String, TableStatistics.ColumnStatistics> statistics) {
         public boolean isPlain() {
             return sample.isEmpty() && lock.isEmpty();
         }
 
         public Access with(Optional<RowLock> other) {
-            return new Access(table, alias, sample, other, indexes, sharding);
+            return new Access(table, alias, sample, other, indexes, sharding, statistics);
         }
     }
 

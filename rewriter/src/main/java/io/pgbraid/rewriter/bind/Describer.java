@@ -11,7 +11,7 @@ import java.util.List;
 public interface Describer {
     Description describe(String sql, List<Integer> parameterTypes);
 
-    /** Whether a condition on the role's privileges is true. Without a session, as in tests, the role has them all. */
+    /** Whether a condition on the catalog, such as the role's privileges, is true. Without a session, as in tests, all are. */
     default boolean holds(String condition) {
         return true;
     }

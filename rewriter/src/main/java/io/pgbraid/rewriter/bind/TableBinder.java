@@ -75,7 +75,11 @@ final class TableBinder {
                 known.filter(relation -> relation.kind() != Relation.Kind.VIEW)
                         .flatMap(new RowLocks(source, locks)::onTable),
                 known.map(TableBinder::indexes).orElse(List.of()),
-                known.flatMap(Relation::sharding));
+                known.flatMap(Relation::sharding),
+                known.filter(relation -> relation.kind() != Relation.Kind.VIEW)
+                        .flatMap(source.binder.statistics::of)
+                        .map(TableStatistics::columns)
+                        .orElse(Map.of()));
         Supplier<ColumnType> rowType = () -> source.types.of(source.types
                 .describe("SELECT COALESCE(t.*) FROM " + name + " t")
                 .get(0)

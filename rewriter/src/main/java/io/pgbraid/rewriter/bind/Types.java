@@ -45,6 +45,7 @@ public final class Types {
     private final List<Integer> parameterTypes;
     private final boolean seesServerBytes;
     private final Map<String, List<ResultColumn>> answers = new HashMap<>();
+    private final Map<String, Collation> collations = new HashMap<>();
 
     public Types(Scope scope, Describer describer, List<Integer> parameterTypes) {
         this.catalog = scope.catalog();
@@ -87,7 +88,6 @@ public final class Types {
         return Collation.databaseDefault(seesServerBytes && catalog.builtIns().bytewiseCollation());
     }
 
-    /** Any but the best-known collations might find different bytes equal, so a node compares under them. */
     Collation collation(List<String> name) {
         String simple = name.get(name.size() - 1);
         boolean builtIn = name.size() == 1 || name.get(0).equals("pg_catalog");
@@ -96,7 +96,16 @@ public final class Types {
         }
         return builtIn && BYTEWISE.contains(simple)
                 ? new Collation("pg_catalog." + Quoting.name(simple), true, seesServerBytes)
-                : new Collation(name.stream().map(Quoting::name).collect(Collectors.joining(".")), false, false);
+                : collations.computeIfAbsent(
+                        name.stream().map(Quoting::name).collect(Collectors.joining(".")), this::named);
+    }
+
+    /** If it might find different bytes equal, a node must compare all keys at once, and that cannot spill. */
+    private Collation named(String name) {
+        boolean mayEquateOthers = describer.holds("""
+                NOT EXISTS (SELECT FROM pg_catalog.pg_collation
+                            WHERE oid OPERATOR(pg_catalog.=) pg_catalog.to_regcollation(%s)::pg_catalog.oid AND collisdeterministic)""".formatted(Quoting.literal(name)));
+        return new Collation(name, !mayEquateOthers, false);
     }
 
     /** The type of a result, with the collation that it inherits from its operands: an explicit one first. */

@@ -57,6 +57,15 @@ public record ModeRequest(String setting, Hints hints) {
         }
         List<String> problems =
                 PlanNode.concat(hints.problems(), List.of("the query runs as AP_LOCAL, because MPP " + reason));
+        return inProxy(problems);
+    }
+
+    /** This request with all joins that need several nodes in the proxy. */
+    public ModeRequest withoutShipping() {
+        return inProxy(hints.problems());
+    }
+
+    private ModeRequest inProxy(List<String> problems) {
         return new ModeRequest(setting, new Hints(Optional.of(ExecutorMode.AP_LOCAL), hints.parallelism(), problems));
     }
 

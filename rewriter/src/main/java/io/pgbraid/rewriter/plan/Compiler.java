@@ -17,6 +17,7 @@ import io.pgbraid.rewriter.bind.Binder;
 import io.pgbraid.rewriter.bind.Describer;
 import io.pgbraid.rewriter.bind.Types;
 import io.pgbraid.rewriter.distribute.Distribution;
+import io.pgbraid.rewriter.distribute.ShipmentSizes;
 import io.pgbraid.rewriter.distribute.Shipping;
 import io.pgbraid.rewriter.lex.SqlText;
 import io.pgbraid.rewriter.lower.Lowering;
@@ -42,6 +43,7 @@ final class Compiler {
     private final Scope scope;
     private final PlanOptions options;
     private final Statistics statistics;
+    private final long shipBytes;
     private final Types types;
     private final int parameters;
 
@@ -49,11 +51,13 @@ final class Compiler {
             Scope scope,
             PlanOptions options,
             Statistics statistics,
+            long shipBytes,
             Describer describer,
             List<Integer> parameterTypes) {
         this.scope = scope;
         this.options = options;
         this.statistics = statistics;
+        this.shipBytes = shipBytes;
         this.types = new Types(scope, describer, parameterTypes);
         this.parameters = parameterTypes.size();
     }
@@ -95,6 +99,9 @@ final class Compiler {
         // A lookup serves a short query as well as shipping does, and needs no worker.
         boolean looksUp = options.shipping() == Shipping.BY_COST && ShortQueries.isShort(reads);
         RelNode divided = divide(optimized, looksUp || PgLock.occursIn(bound) ? Shipping.NEVER : options.shipping());
+        if (ShipmentSizes.largestIn(divided) > shipBytes) {
+            divided = divide(optimized, Shipping.NEVER);
+        }
         Lowering lowering = new Lowering(scope, parameters, options.keepsSnapshot());
         PlanNode rows = lowering.lower(divided);
         PlanNode root = forCursor && Relations.contains(optimized, Compiler::readsPositions)

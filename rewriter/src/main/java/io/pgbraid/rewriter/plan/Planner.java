@@ -20,10 +20,17 @@ public final class Planner {
     private record Entry(Plan plan, List<Integer> parameterTypes) {}
 
     private final Statistics statistics;
+    private final long shipBytes;
     private final Cache<String, LiftedLiterals.Sites> liftable;
     private final Cache<Key, Entry> plans;
 
     public Planner(Statistics statistics, CacheBudget budget) {
+        this(statistics, budget, Long.MAX_VALUE);
+    }
+
+    /** @param shipBytes joins stay in the proxy if one request is expected to carry more */
+    public Planner(Statistics statistics, CacheBudget budget, long shipBytes) {
+        this.shipBytes = shipBytes;
         liftable = PlanCaches.ofSites(budget, String::length);
         plans = PlanCaches.bounded(
                 budget.bytesFor(CacheBudget.Purpose.READ_PLANS),
@@ -84,7 +91,7 @@ public final class Planner {
     }
 
     private Compiler compiler(PlanRequest request, Describer describer, List<Integer> parameterTypes) {
-        return new Compiler(request.scope(), request.options(), statistics, describer, parameterTypes);
+        return new Compiler(request.scope(), request.options(), statistics, shipBytes, describer, parameterTypes);
     }
 
     private static LiftedLiterals lift(PlanRequest request, LiftedLiterals.Sites sites) {

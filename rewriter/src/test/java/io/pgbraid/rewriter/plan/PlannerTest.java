@@ -17,6 +17,7 @@ import io.pgbraid.rewriter.distribute.Shipping;
 import io.pgbraid.rewriter.lex.Lexer;
 import io.pgbraid.rewriter.physical.NodeSource;
 import io.pgbraid.rewriter.physical.PlanNode;
+import io.pgbraid.rewriter.physical.Shipment;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
@@ -110,6 +111,21 @@ class PlannerTest {
             seen += list.length;
         }
         assertThat(seen).isEqualTo(50_000);
+    }
+
+    @Test
+    void shipsOnlyWhatIsExpectedToFit() {
+        PlanRequest plain =
+                request("SELECT b.v, a.v FROM t a JOIN t b ON b.k = a.v WHERE a.v BETWEEN 1 AND 9", CATALOG);
+        PlanRequest request =
+                new PlanRequest(plain.statement(), plain.scope(), List.of(), new PlanOptions(true, Shipping.BY_COST));
+        for (int width : List.of(4, 400)) {
+            TableStatistics table =
+                    new TableStatistics(1_000_000, 0, Map.of("v", new TableStatistics.ColumnStatistics(200, 0, width)));
+            Planner bounded = new Planner(any -> Optional.of(table), CacheBudget.WHOLE, 10 << 20);
+            assertThat(Shipment.inputsIn(bounded.plan(request, NO_NODE).plan().root()))
+                    .hasSize(width == 4 ? 1 : 0);
+        }
     }
 
     @Test
