@@ -7,9 +7,11 @@ import io.pgbraid.cluster.settings.Timeouts;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.metadata.value.TransactionModes;
+import java.util.LinkedHashMap;
 import java.util.Locale;
 import java.util.Map;
 import java.util.Optional;
+import java.util.regex.Pattern;
 
 /**
  * A session's settings as the home node interprets them.
@@ -30,6 +32,10 @@ public record Environment(
         TransactionModes defaultModes,
         Timeouts timeouts,
         String context) {
+    /** A node cuts a longer name, and replaces other characters. */
+    private static final Pattern PLAIN_RENAMING =
+            Pattern.compile("(?i)SET \"?application_name\"? ?(=|TO) ?'[ -~&&[^'\\\\]]{0,63}'");
+
     /** A value that the home node gave, or else one that the session has set. */
     public Optional<String> setting(String name) {
         Optional<ProxySetting> own = ProxySetting.named(name);
@@ -84,6 +90,31 @@ public record Environment(
                 defaultModes,
                 timeouts,
                 newContext);
+    }
+
+    /**
+     * With settings that differ in a plain application_name alone, which no node need judge. Drivers set it as they connect,
+     * and an admin's must get in whatever state the pools and nodes are in.
+     */
+    Optional<Environment> renamed(Settings other) {
+        return other.find(Settings.APPLICATION_NAME)
+                .filter(name -> !settings.find(Settings.APPLICATION_NAME).equals(Optional.of(name))
+                        && PLAIN_RENAMING.matcher(name.command()).matches()
+                        && other.without(name.name()).equals(settings.without(name.name())))
+                .map(name -> {
+                    Map<String, String> values = new LinkedHashMap<>(reported);
+                    values.put(name.name(), name.value());
+                    return new Environment(
+                            other,
+                            scope,
+                            values,
+                            unreported,
+                            customDefaults,
+                            superuser,
+                            defaultModes,
+                            timeouts,
+                            context);
+                });
     }
 
     /** For a session whose role the home node no longer accepts. */

@@ -25,6 +25,7 @@ import io.pgbraid.metadata.store.MetadataStore;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
@@ -155,6 +156,11 @@ public final class SessionEnvironment {
             return transaction.settings().readWatched().thenCompose(ignored -> update());
         }
         Settings settings = transaction.settings().state().effective();
+        Optional<Environment> renamed = last == null || stateMayHaveChanged ? Optional.empty() : last.renamed(settings);
+        if (renamed.isPresent()) {
+            last = renamed.get();
+            return Futures.done();
+        }
         Catalog catalog = transaction.catalog();
         if (last != null
                 && !stateMayHaveChanged
@@ -252,7 +258,7 @@ public final class SessionEnvironment {
 
     /** Fails as the node would if it rejects these settings. No node may have joined the transaction. */
     public CompletableFuture<Void> validate(Settings settings) {
-        return Futures.discarding(resolve(settings));
+        return latest().renamed(settings).isPresent() ? Futures.done() : Futures.discarding(resolve(settings));
     }
 
     /** Whether these settings are certainly the application's own, and the role may call set_config. */

@@ -129,8 +129,7 @@ record SessionProbe(Map<String, List<String>> facts, Map<String, String> reporte
                 Map.of(
                         "role", List.of(role),
                         "isolation", List.of("read committed"),
-                        "deferrable", List.of("off"),
-                        "timeout", List.of("0")),
+                        "deferrable", List.of("off")),
                 reported);
     }
 

@@ -1,5 +1,7 @@
 package io.pgbraid.cluster.notify;
 
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
 import io.netty.channel.EventLoop;
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.cluster.pool.Leases;
@@ -128,7 +130,10 @@ public final class Listening {
         if (change == null) {
             return meanwhile.get();
         }
-        CompletableFuture<Set<String>> found = change.readChannels();
+        CompletableFuture<Set<String>> found = leases.isPinned(change.connection())
+                ? change.readChannels()
+                : failedFuture(new PgException(
+                        SqlState.CONNECTION_FAILURE, "lost the connection that knows the session's channels"));
         return orEnd(meanwhile.get().thenCompose(ignored -> found).thenCompose(now -> handOver(change, now)));
     }
 

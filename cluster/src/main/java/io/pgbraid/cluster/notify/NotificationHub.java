@@ -42,6 +42,9 @@ public final class NotificationHub {
     /** For a backend or a route that hangs while its node is well. */
     private static final long ANSWER_SECONDS = 30;
 
+    /** A connection that is only read from would never show that its route is gone. */
+    private static final long HEARTBEAT_SECONDS = 5;
+
     /** Beyond this the node keeps the stream, until the sessions' event loops have caught up. */
     private static final int MAX_UNDELIVERED = 256;
 
@@ -61,6 +64,7 @@ public final class NotificationHub {
     private @Nullable CompletableFuture<NodeConnection> opening;
     private @Nullable NodeConnection connection;
     private boolean syncing;
+    private Future<?> heartbeat = Futures.done();
     private volatile boolean hasSubscribers;
 
     /** @param own those of the same event loop */
@@ -192,6 +196,8 @@ public final class NotificationHub {
             fresh.useCharset(serverCharset());
             fresh.lendTo(new NodeStream());
             connection = fresh;
+            heartbeat = loop.events()
+                    .scheduleWithFixedDelay(this::beat, HEARTBEAT_SECONDS, HEARTBEAT_SECONDS, TimeUnit.SECONDS);
             return fresh;
         });
     }
@@ -215,9 +221,16 @@ public final class NotificationHub {
 
         @Override
         public void lost(NodeConnection listener, PgException error) {
+            heartbeat.cancel(false);
             connection = null;
             opening = null;
             audiences.removeAll().forEach(subscriber -> subscriber.loop().execute(() -> subscriber.lost(error)));
+        }
+    }
+
+    private void beat() {
+        if (!syncing) {
+            catchUp(loop.events());
         }
     }
 

@@ -18,6 +18,7 @@ import org.jspecify.annotations.Nullable;
 public final class Settings {
     public static final Settings NONE = new Settings(List.of());
     public static final String CLIENT_ENCODING = "client_encoding";
+    public static final String APPLICATION_NAME = "application_name";
     public static final String SESSION_USER = "session_authorization";
 
     public static final String TEMP_BUFFERS = "temp_buffers";
@@ -145,7 +146,7 @@ public final class Settings {
     /** Equal for settings under which any statement parses the same. A literal's value can depend on most of them. */
     public String parsingKey() {
         return keyOf(entries.stream()
-                .filter(entry -> !entry.name().contains(".") && !entry.name().equals("application_name")));
+                .filter(entry -> !entry.name().contains(".") && !entry.name().equals(APPLICATION_NAME)));
     }
 
     /** The commands that turn a connection's settings into these. Null stands for settings that nobody knows. */

@@ -4,6 +4,7 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import io.pgbraid.cluster.environment.Environment;
+import io.pgbraid.cluster.settings.Settings;
 import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.coordinator.driver.ClientStatement;
 import io.pgbraid.coordinator.driver.StatementDescriber;
@@ -173,16 +174,22 @@ final class CommandDispatcher {
             return completedFuture(prepared.deallocate(deallocate.name()));
         } else if (command instanceof SessionCommand.Unsupported unsupported) {
             throw unsupported.error();
+        } else if (command instanceof SessionCommand.Set set && set.name().equals(Settings.APPLICATION_NAME)) {
+            return set(set, binding);
         }
         return describer.inEnvironment(environment -> runOnSettings(command, binding, environment));
     }
 
+    private CompletableFuture<String> set(SessionCommand.Set set, Binding binding) {
+        if (set.local()) {
+            transactions.warnOutsideBlock("SET LOCAL", binding);
+        }
+        return settings.set(set).thenApply(ignored -> set.tag());
+    }
+
     private CompletableFuture<String> runOnSettings(SessionCommand command, Binding binding, Environment environment) {
         if (command instanceof SessionCommand.Set set) {
-            if (set.local()) {
-                transactions.warnOutsideBlock("SET LOCAL", binding);
-            }
-            return settings.set(set).thenApply(ignored -> set.tag());
+            return set(set, binding);
         } else if (command instanceof SessionCommand.SetDefaultModes set) {
             return settings.setDefaultModes(set.modes()).thenApply(ignored -> "SET");
         } else if (command instanceof SessionCommand.ResetAll) {

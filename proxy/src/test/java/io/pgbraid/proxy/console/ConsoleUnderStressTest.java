@@ -7,6 +7,10 @@ import io.pgbraid.proxy.config.ConfigKeys;
 import io.pgbraid.proxy.testing.TestCluster;
 import io.pgbraid.testing.Response;
 import io.pgbraid.testing.WireClient;
+import java.sql.Connection;
+import java.sql.DriverManager;
+import java.sql.ResultSet;
+import java.sql.SQLException;
 import java.util.List;
 import java.util.Map;
 import java.util.stream.Stream;
@@ -55,12 +59,22 @@ class ConsoleUnderStressTest {
         }
     }
 
+    /** The driver runs SET application_name before anything else. */
+    private static void showThroughDriver(TestCluster cluster) throws SQLException {
+        try (Connection driver = DriverManager.getConnection(cluster.jdbcUrl().replace("=postgres", "=" + ADMIN));
+                ResultSet clients = driver.createStatement().executeQuery("SHOW CLIENTS")) {
+            assertThat(clients.next()).isTrue();
+            assertThat(driver.getClientInfo("ApplicationName")).isEqualTo("PostgreSQL JDBC Driver");
+        }
+    }
+
     @Test
-    void aFullPoolKeepsNoAdminWaiting() {
+    void aFullPoolKeepsNoAdminWaiting() throws SQLException {
         try (TestCluster cluster = start(TestCluster.builder(2));
                 WireClient early = cluster.connectAs(ADMIN);
                 WireClient hog = cluster.connectAs(ADMIN)) {
             hog.run("BEGIN; DELETE FROM items");
+            showThroughDriver(cluster);
             runAll(early);
             try (WireClient late = connectAnew(cluster, ADMIN)) {
                 runAll(late);
@@ -96,17 +110,21 @@ class ConsoleUnderStressTest {
     @Tag("long")
     @ParameterizedTest
     @ValueSource(booleans = {false, true})
-    void theyAnswerWithEveryNodeDownOrFrozen(boolean frozen) {
+    void theyAnswerWithEveryNodeDownOrFrozen(boolean frozen) throws SQLException {
         try (TestCluster cluster = start(TestCluster.builder(2).ownNodes());
                 WireClient early = cluster.connectAs(ADMIN);
                 WireClient guest = cluster.connectAs(GUEST);
+                WireClient listener = cluster.connect();
                 WireClient victim = cluster.connect()) {
+            listener.run("LISTEN news");
             victim.run("BEGIN; DELETE FROM items");
             Stream.of(cluster.node(0), cluster.node(1)).forEach(frozen ? EmbeddedNode::freeze : EmbeddedNode::stop);
             assertThat(early.run("KILL " + victim.processId()).tags()).containsExactly("KILL");
             assertThat(victim.reply().sqlState()).isEqualTo("57P01");
             runAll(early);
             assertThat(guest.simple("SHOW POOLS").sqlState()).isEqualTo("42501");
+            assertThat(listener.reply().error()).containsEntry('V', "FATAL");
+            showThroughDriver(cluster);
             try (WireClient late = connectAnew(cluster, ADMIN)) {
                 assertThat(late.run("SHOW NODES").lines()).hasSize(2).allMatch(line -> line.contains("|down|"));
                 assertThat(late.run("SHOW TABLES").lines()).anyMatch(line -> line.startsWith("public|items|"));

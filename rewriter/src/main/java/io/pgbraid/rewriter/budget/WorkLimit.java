@@ -17,6 +17,7 @@ public final class WorkLimit {
     private static final ThreadMXBean THREADS = ManagementFactory.getThreadMXBean();
     private static final ThreadLocal<@Nullable WorkLimit> CURRENT = new ThreadLocal<>();
     private static final int STEPS_PER_LOOK = 256;
+    private static final int STEPS_PER_HEAP_LOOK = 16 * STEPS_PER_LOOK;
 
     /** Claims reach the budget in portions, and the first is free. */
     private static final int PORTION_BYTES = 64 * 1024;
@@ -68,23 +69,31 @@ public final class WorkLimit {
         WorkLimit limit = CURRENT.get();
         if (limit != null) {
             limit.claimed += bytes;
-            if (++limit.steps % STEPS_PER_LOOK == 0 || limit.claimed > limit.covered) {
+            if (limit.claimed > limit.covered) {
+                limit.cover();
+            }
+            if (++limit.steps % STEPS_PER_LOOK == 0) {
                 limit.look();
             }
+        }
+    }
+
+    private void cover() {
+        covered = claimed + PORTION_BYTES;
+        try {
+            charge.reach(covered);
+        } catch (PgException refusal) {
+            throw new Exceeded(refusal);
         }
     }
 
     private void look() {
         try {
             charge.throwIfStopped();
-            if (claimed > covered) {
-                covered = claimed + PORTION_BYTES;
-                charge.reach(covered);
-            }
-        } catch (PgException refusal) {
-            throw new Exceeded(refusal);
+        } catch (PgException cause) {
+            throw new Exceeded(cause);
         }
-        if (heap.isFull()) {
+        if (steps % STEPS_PER_HEAP_LOOK == 0 && heap.isFull()) {
             throw new Exceeded(StatementBudget.crowded());
         }
         if (THREADS.getCurrentThreadCpuTime() > deadline) {

@@ -24,7 +24,7 @@ import org.jspecify.annotations.Nullable;
 public final class Router {
     private static final long CACHE_BYTES = CacheBudget.WHOLE.bytesFor(CacheBudget.Purpose.ROUTES);
     private static final int ENTRY_BYTES = 1024;
-    private static final int BYTES_PER_CHARACTER = 16;
+    private static final int BYTES_PER_CHARACTER = 10;
 
     /** A transaction that changes the schema has a catalog of its own, beside the published one. */
     private static final int CATALOGS_KEPT = 4;
