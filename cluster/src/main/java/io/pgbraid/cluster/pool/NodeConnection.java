@@ -373,7 +373,10 @@ public final class NodeConnection {
     /** Gives an open transaction its full idle_in_transaction_session_timeout again. */
     void renewIdleTime() {
         if (outstanding() > 0 || isUnsynced()) {
-            idleTimer.stop();
+            // An answer that nobody reads may have started the timer. Any other is seen before the next call.
+            if (!channel.config().isAutoRead()) {
+                idleTimer.stop();
+            }
         } else if (status != 'I' && queue.add(Request.SYNC, Reply.IGNORED)) {
             outbox.empty('S');
             idleTimer.restarting();

@@ -5,6 +5,7 @@ import static java.util.concurrent.CompletableFuture.failedFuture;
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.cluster.recovery.LingeringPart;
 import io.pgbraid.cluster.settings.ProxySetting;
+import io.pgbraid.cluster.transaction.InterruptibleWait.Queue;
 import io.pgbraid.cluster.transaction.Participant;
 import io.pgbraid.cluster.transaction.Participants;
 import io.pgbraid.cluster.transaction.Transaction;
@@ -66,8 +67,13 @@ final class ConsistentCut {
         }
         Participants participants = transaction.participants();
         long generation = participants.generation();
-        // If the transaction ended during the wait, its connections are another session's by now.
-        return barrier.during(
-                hold, () -> participants.generation() == generation ? action.get() : failedFuture(Participants.ENDED));
+        CompletableFuture<Void> entered = new CompletableFuture<>();
+        CompletableFuture<Boolean> held = barrier.during(hold, () -> {
+            entered.complete(null);
+            // If the transaction ended during the wait, its connections are another session's by now.
+            return participants.generation() == generation ? action.get() : failedFuture(Participants.ENDED);
+        });
+        transaction.interruptible().in(Queue.COMMITS, entered);
+        return entered.isDone() ? held : held.whenComplete((ignored, failure) -> entered.complete(null));
     }
 }

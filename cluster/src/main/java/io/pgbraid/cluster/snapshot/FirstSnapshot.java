@@ -7,6 +7,7 @@ import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.cluster.transaction.Characteristics;
 import io.pgbraid.cluster.transaction.ExportedSnapshot;
+import io.pgbraid.cluster.transaction.InterruptibleWait.Queue;
 import io.pgbraid.cluster.transaction.Participant;
 import io.pgbraid.cluster.transaction.Participants;
 import io.pgbraid.cluster.transaction.Spares;
@@ -111,13 +112,16 @@ final class FirstSnapshot {
     }
 
     private CompletableFuture<Void> awaitTurn() {
-        return line.turn(health.up(), tickets.turn()).thenAccept(end -> {
-            if (outcome.isDone()) {
-                end.run();
-            } else {
-                tickets.beginTurn(end);
-            }
-        });
+        return transaction
+                .interruptible()
+                .in(Queue.TICKETS, line.turn(health.up(), tickets.turn()))
+                .thenAccept(end -> {
+                    if (outcome.isDone()) {
+                        end.run();
+                    } else {
+                        tickets.beginTurn(end);
+                    }
+                });
     }
 
     private CompletableFuture<Void> takeWith(Tickets.Remedy remedy, boolean report) {
@@ -140,7 +144,9 @@ final class FirstSnapshot {
             return fixing(nodes -> takeOwn(nodes, ordered, false, new ArrayList<>()));
         }
         KeeperRounds.Kind level = serializable ? KeeperRounds.Kind.SERIALIZABLE : KeeperRounds.Kind.REPEATABLE_READ;
-        return fixing(nodes -> rounds.claim(ordered ? KeeperRounds.Kind.ORDERED : level, health)
+        return fixing(nodes -> transaction
+                .interruptible()
+                .in(Queue.COMMITS, rounds.claim(ordered ? KeeperRounds.Kind.ORDERED : level, health))
                 .thenCompose(
                         claim -> claim.isPresent() ? adopt(claim.get(), ordered) : doWithoutKeepers(nodes, ordered)));
     }

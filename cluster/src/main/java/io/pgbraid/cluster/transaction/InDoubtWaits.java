@@ -9,6 +9,7 @@ import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.cluster.recovery.InDoubtCommits;
 import io.pgbraid.cluster.recovery.LingeringPart;
 import io.pgbraid.cluster.recovery.Stranded;
+import io.pgbraid.cluster.transaction.InterruptibleWait.Queue;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.catalog.Region;
 import java.util.List;
@@ -183,7 +184,7 @@ public final class InDoubtWaits {
     public CompletableFuture<Void> waitAside() {
         hasWaitedAside = true;
         Stranded passed = excuseStranded();
-        return interruptible.on(Futures.forAll(
+        CompletableFuture<Void> over = interruptible.on(Futures.forAll(
                         joinedEarly(),
                         participant ->
                                 own.with(participant.connection().node(), connection -> awaitAll(connection, passed)))
@@ -192,6 +193,7 @@ public final class InDoubtWaits {
                     hasWaitedAside = inDoubt.stranded().names().equals(passed.names());
                     return hasWaitedAside ? failedFuture(failure) : Futures.done();
                 }));
+        return interruptible.in(Queue.COMMITS, over);
     }
 
     private CompletableFuture<?> awaitAll(NodeConnection connection, Stranded passed) {

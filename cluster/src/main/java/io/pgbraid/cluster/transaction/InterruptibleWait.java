@@ -15,6 +15,7 @@ public final class InterruptibleWait {
         CATALOG("a change of the schema to commit"),
         TABLES("another statement's turn on its tables"),
         COMMITS("a commit on several nodes"),
+        TICKETS("its turn among SERIALIZABLE transactions"),
         ORPHANED_ROWS("a shard move to delete the old rows");
 
         private final String subject;
@@ -56,6 +57,11 @@ public final class InterruptibleWait {
 
     public @Nullable Queued queued() {
         return queued == null || queued.over().isDone() ? null : queued;
+    }
+
+    /** The statement has failed, though others may still wait for what it did. */
+    void leaveQueue() {
+        queued = null;
     }
 
     public void interrupt(PgException cause) {

@@ -230,6 +230,7 @@ public final class Transaction {
     /** The client was sent an error. The nodes follow at {@link #endRequest}. */
     public void fail() {
         tickets.noteFailure();
+        interruptible.leaveQueue();
         if (status == Status.BLOCK) {
             status = Status.FAILED;
         }

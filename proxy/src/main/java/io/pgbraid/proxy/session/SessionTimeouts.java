@@ -184,8 +184,12 @@ final class SessionTimeouts {
         }
     }
 
+    /** What is left to do after a slow commit has its own time, since it must not fail the statement any more. */
     void transactionEnded() {
         transactionClock = Clock.OFF;
+        if (!limits.areNone() && !relay.hasFailed()) {
+            since = System.nanoTime();
+        }
     }
 
     /** ReadyForQuery has been sent. */
@@ -197,7 +201,7 @@ final class SessionTimeouts {
         if (!limits.areNone()) {
             since = System.nanoTime();
             if (transaction.status() == Transaction.Status.IDLE) {
-                transactionEnded();
+                transactionClock = Clock.OFF;
             } else {
                 startTransactionClock(since);
                 transactionClock = transactionClock == Clock.PROVISIONAL ? Clock.RUNNING : transactionClock;

@@ -127,6 +127,7 @@ class FrozenNodeTimeoutTest {
                 new Case(STATEMENT + "; COMMIT; BEGIN ISOLATION LEVEL REPEATABLE READ", READ, "57014 E"),
                 new Case(STATEMENT + "; BEGIN; " + write(1, 2), "ROLLBACK", "ROLLBACK I"),
                 new Case(LOCK, READ, "55P03 I"),
+                new Case(LOCK + "; COMMIT; BEGIN ISOLATION LEVEL REPEATABLE READ", READ, "55P03 E"),
                 new Case(LOCK, "SELECT count(*) FROM ledger", "55P03 I"),
                 new Case("SET transaction_timeout = 1000", READ, "25P04 ?"));
     }
@@ -181,6 +182,27 @@ class FrozenNodeTimeoutTest {
         String balances = "SELECT DISTINCT balance FROM ledger WHERE id IN (%d, %d)"
                 .formatted(ledger.key(0, 7), ledger.key(1, 7));
         assertThat(cluster.run(balances).lines()).containsExactly("100");
+    }
+
+    @Test
+    void lockTimeoutCountsTheWaitForACommitOnSeveralNodes() {
+        try (WireClient writer = cluster.connect();
+                WireClient reader = cluster.connect()) {
+            reader.run(LOCK);
+            writer.run("BEGIN; " + write(0, 8) + "; " + write(1, 8));
+            Trap half = cluster.tap(0).holdRequest("COMMIT PREPARED");
+            writer.query("COMMIT").send();
+            half.awaitHit();
+            String row = "SELECT balance FROM ledger WHERE id = " + ledger.key(0, 8);
+            List<Response> replies = Stream.of(
+                            row, "SELECT count(*) FROM ledger", "BEGIN ISOLATION LEVEL REPEATABLE READ; " + row)
+                    .map(reader::simple)
+                    .toList();
+            half.release();
+            // Recovery would end the wait after three seconds, and the reads would then succeed.
+            assertThat(replies).extracting(Response::sqlState).containsOnly("55P03");
+            assertThat(writer.reply().tags()).containsExactly("COMMIT");
+        }
     }
 
     @Test

@@ -1,5 +1,6 @@
 package io.pgbraid.proxy.session;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.junit.jupiter.api.DynamicTest.dynamicTest;
 
@@ -18,6 +19,7 @@ import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.DynamicTest;
 import org.junit.jupiter.api.Tag;
+import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.TestFactory;
 import org.junit.jupiter.api.Timeout;
 
@@ -350,6 +352,37 @@ class TimeoutTest {
                         "none",
                         sleep(1, 2),
                         ON_BOTH + " WHERE pg_sleep(0.05) IS NULL"));
+    }
+
+    @Tag("long")
+    @Test
+    void aTransactionIsNotIdleWhileItsClientSendsRowsSlowly() {
+        try (WireClient client = cluster.connect()) {
+            client.run("SET " + IDLE_IN_TRANSACTION + " = 700; BEGIN; " + ON_BOTH);
+            client.copy("COPY ledger FROM STDIN", "51\t1\n52\t1\n53\t1\n54\t1\n55\t1\n".getBytes(UTF_8), 100);
+            client.query("COPY ledger FROM STDIN").readUntil("G");
+            LockSupport.parkNanos(Duration.ofMillis(1200).toNanos());
+            assertThat(client.copyData("56\t1\n".getBytes(UTF_8))
+                            .copyDone()
+                            .reply()
+                            .tags())
+                    .containsExactly("COPY 1");
+            assertThat(client.value(ON_BOTH)).isEqualTo("46");
+        }
+    }
+
+    @Tag("long")
+    @Test
+    void aStatementThatHasEndedIsNotTimedWhileItsClientDelaysTheSync() {
+        try (WireClient client = cluster.connect()) {
+            client.run("SET statement_timeout = 300");
+            client.parse("", ledger.sql(sleep(1, 0)))
+                    .bind("", "")
+                    .execute("", 0)
+                    .send();
+            LockSupport.parkNanos(Duration.ofMillis(1500).toNanos());
+            assertThat(client.sync().reply().types()).isEqualTo("12DCZ");
+        }
     }
 
     private static Stream<DynamicTest> compare(Script... scripts) {

@@ -131,12 +131,17 @@ END $$;
 -- Waits for the prepared parts that bear one of these marks. It must be a statement of its own, before the one that it
 -- serves takes a snapshot. A proxy that knows of all parts names those in question. It excuses those whose rows it will
 -- keep its statements from.
-CREATE FUNCTION pgbraid.await_parts(marks bigint[], known text[] DEFAULT NULL, excused text[] DEFAULT '{}') RETURNS void
+CREATE FUNCTION pgbraid.await_parts(marks bigint[], known text[] DEFAULT NULL, excused text[] DEFAULT '{}',
+    patience interval DEFAULT pg_catalog.current_setting('lock_timeout')::interval) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET lock_timeout = '15s' AS $$
 DECLARE
     parts text[] := known;
     part text;
 BEGIN
+    -- The caller's lock_timeout counts, but an ordinary commit gets the time to end.
+    IF patience > '0' AND patience < '15s' THEN
+        PERFORM set_config('lock_timeout', greatest(250, 1000 * extract(epoch FROM patience))::integer::text, true);
+    END IF;
     IF known IS NULL THEN
         parts := ARRAY(SELECT name FROM pgbraid.prepared_parts() name);
     END IF;

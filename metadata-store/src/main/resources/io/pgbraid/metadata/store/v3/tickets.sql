@@ -52,7 +52,8 @@ END $$;
 
 -- The scan leaves a predicate lock, which the next taker's delete meets. The node thus sees a dependency of that taker on
 -- this one, and fails it if it must also come first. The delete is undone, so no taker depends on a later one.
-CREATE FUNCTION pgbraid.take_ticket(key uuid, queues boolean) RETURNS void
+CREATE FUNCTION pgbraid.take_ticket(
+    key uuid, queues boolean, patience interval DEFAULT pg_catalog.current_setting('lock_timeout')::interval) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET lock_timeout = '600ms' AS $$
 BEGIN
     PERFORM pgbraid.require_capture_key(key);
@@ -64,7 +65,7 @@ BEGIN
             PERFORM pgbraid.exclude_takers();
             EXIT;
         EXCEPTION WHEN lock_not_available THEN
-            IF attempt = 25 THEN
+            IF attempt = 25 OR patience BETWEEN '1ms' AND attempt * interval '600ms' THEN
                 RAISE;
             END IF;
         END;
