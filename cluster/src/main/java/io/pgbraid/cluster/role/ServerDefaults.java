@@ -16,8 +16,8 @@ final class ServerDefaults {
     private static final int MAX_SAMPLES = 32;
 
     /** These describe one connection or one machine, so {@code pgbraid.session_defaults} leaves them out as well. */
-    private static final Set<String> NOT_PASSED_ON = Set.of(
-            "client_encoding", "application_name", "idle_session_timeout", "default_tablespace", "temp_tablespaces");
+    private static final Set<String> NOT_PASSED_ON =
+            Set.of("client_encoding", "application_name", "default_tablespace", "temp_tablespaces");
 
     /** By the names of the settings that the sampled role had of its own. */
     private final Map<Set<String>, SessionDefaults> samples = new HashMap<>();

@@ -50,7 +50,7 @@ final class ListedNodes {
                                 SqlState.CANNOT_CONNECT_NOW,
                                 "pgbraid is waiting for its home node, " + Node.nameOf(Bootstrap.HOME)
                                         + ", which cannot be reached")
-                        .withDetail(missing.cause().getMessage());
+                        .withDetail(String.valueOf(missing.cause().getMessage()));
             }
         }
         Optional<StoredAddresses> formed = questions.get(0).await(RollCall.IN_FULL) instanceof Present home

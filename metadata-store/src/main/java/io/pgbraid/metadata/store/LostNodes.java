@@ -73,6 +73,10 @@ final class LostNodes {
             if (connection.query(identity, start.cluster(), node.id().value()).isEmpty()) {
                 return false;
             }
+            // A commit in doubt may hold the version. A newer one makes a proxy that has lost the home node stop
+            // routing.
+            connection.query(
+                    "UPDATE pgbraid.version SET number = number + 2 WHERE EXISTS (SELECT FROM pgbraid.version FOR UPDATE SKIP LOCKED)");
             connection.query("UPDATE pgbraid.fence SET epoch = greatest(epoch, ?), heard_by = '{}'", epoch);
             // Ending the old connections takes a right that the control role may lack, so the fence commits first.
             connection.execute("COMMIT");

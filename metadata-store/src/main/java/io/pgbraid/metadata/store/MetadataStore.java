@@ -20,7 +20,6 @@ import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
-import java.util.function.Supplier;
 import java.util.stream.Collectors;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -42,8 +41,13 @@ public final class MetadataStore implements AutoCloseable {
     private final CatalogWatcher watcher;
     private final LateNodes lateNodes;
     private final LostNodes lostNodes;
-    private volatile Supplier<CompletableFuture<?>> roleReader = () -> CompletableFuture.completedFuture(null);
+    private volatile RoleReader roleReader = () -> CompletableFuture.completedFuture(null);
     private final OwnTriggers triggers = new OwnTriggers(this::control);
+
+    /** Starts to read the home node's roles, and does not block. The future never fails. */
+    public interface RoleReader {
+        CompletableFuture<?> read();
+    }
 
     private MetadataStore(List<NodeUrl> urls, Attendance start, Failover failover) {
         NodeDirectory directory = new NodeDirectory(start, failover);
@@ -227,9 +231,9 @@ public final class MetadataStore implements AutoCloseable {
     }
 
     /** Has the roles read after each change that may touch them, so that they are known should the home node fail next. */
-    public void onRoleChange(Supplier<CompletableFuture<?>> reader) {
+    public void onRoleChange(RoleReader reader) {
         roleReader = reader;
-        watcher.onRoleChange(reader::get);
+        watcher.onRoleChange(reader::read);
     }
 
     /** Does not block. A node that answers, to be asked while the home node does not. */
@@ -255,7 +259,7 @@ public final class MetadataStore implements AutoCloseable {
         boolean mayTouchRoles = committed.sessionKey() != current().sessionKey();
         adoptOrPublish(committed);
         if (mayTouchRoles) {
-            roleReader.get().join();
+            roleReader.read().join();
         }
     }
 

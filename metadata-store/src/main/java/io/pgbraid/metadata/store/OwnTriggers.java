@@ -64,9 +64,10 @@ final class OwnTriggers {
         try {
             attachOn(node, tablesOf(catalog));
         } catch (PgException failure) {
-            if (!isAboutLocks(failure)) {
+            if (failure.isOutage()) {
                 throw failure;
             }
+            LOG.debug("cannot guard the tables on {} yet: {}", node.url(), failure.getMessage());
         }
     }
 

@@ -4,10 +4,13 @@ import static io.pgbraid.testing.Eventually.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.connect.NodeUrl;
 import io.pgbraid.proxy.server.ProxyServer;
 import io.pgbraid.testing.Response;
+import io.pgbraid.testing.Tap;
 import io.pgbraid.testing.Trap;
 import io.pgbraid.testing.WireClient;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
@@ -158,6 +161,58 @@ class DeadNodeTest {
             assertThat(admin.run("SELECT * FROM pgbraid.verify()").lines()).isEmpty();
             cluster.node(2).restart();
             assertThat(admin.simple(addThird()).error().get('M')).contains("has prepared transactions");
+        }
+    }
+
+    @Tag("long")
+    @Test
+    void turnsAwayAProxyThatReachesNoOtherNode() {
+        String read = "SELECT n FROM items WHERE id = 25";
+        List<Tap> links =
+                List.of(new Tap(cluster.node(0).port()), new Tap(cluster.node(1).port()));
+        List<NodeUrl> urls = new ArrayList<>(cluster.urls());
+        for (int index = 0; index < links.size(); index++) {
+            urls.set(
+                    index,
+                    NodeUrl.parse("postgresql://control@127.0.0.1:%d/%s"
+                            .formatted(links.get(index).port(), cluster.servers.database())));
+        }
+        try (WireClient stale = cluster.connect(
+                        cluster.servers.startProxy(cluster.config().nodes(urls)));
+                WireClient admin = cluster.connect(cluster.startProxy())) {
+            links.forEach(Tap::close);
+            eventually(() -> assertThat(stale.simple(read).lines()).containsExactly("0"));
+            admin.run(LOSE);
+            eventually(() -> assertThat(stale.simple(read).error().get('M')).contains("layout has changed"));
+            assertThat(stale.simple("UPDATE items SET n = 1 WHERE id = 25").sqlState())
+                    .isNotNull();
+            assertThat(cluster.servers.valueOnEachNode("SELECT sum(n) FROM keeper.items"))
+                    .containsOnly("0");
+        }
+    }
+
+    @Tag("long")
+    @Test
+    void endsAMoveWhoseSourceDiedBeforeItDeletedTheOldRows() {
+        for (int index = 0; index < cluster.servers.nodeCount(); index++) {
+            cluster.node(index)
+                    .execute(
+                            "postgres",
+                            "ALTER ROLE control REPLICATION; GRANT SET ON PARAMETER session_replication_role TO control");
+        }
+        try (WireClient admin = cluster.connect(cluster.startProxy())) {
+            Trap deletion = cluster.servers.tap(2).holdRequest("DELETE FROM ONLY");
+            CompletableFuture<Response> drain =
+                    CompletableFuture.supplyAsync(() -> admin.simple("SELECT pgbraid.drain_node('node3')"));
+            deletion.awaitHit();
+            cluster.node(2).crash();
+            deletion.cut();
+            drain.join();
+            assertThat(admin.value("SELECT count(*) FROM items")).isEqualTo("30");
+            admin.run(FORCE);
+            admin.run("CREATE TABLE more ()");
+            assertThat(admin.value("SELECT count(*) FROM items")).isEqualTo("30");
+            assertThat(admin.run("SELECT * FROM pgbraid.verify()").lines()).isEmpty();
         }
     }
 

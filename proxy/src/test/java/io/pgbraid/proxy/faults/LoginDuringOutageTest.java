@@ -11,6 +11,8 @@ import io.pgbraid.proxy.server.ProxyServer;
 import io.pgbraid.proxy.testing.TestCluster;
 import io.pgbraid.testing.Trap;
 import io.pgbraid.testing.WireClient;
+import java.io.IOException;
+import java.nio.file.Files;
 import java.sql.Connection;
 import java.sql.DriverManager;
 import java.sql.ResultSet;
@@ -150,6 +152,31 @@ class LoginDuringOutageTest {
                 CLUSTER.node(0).restart();
                 CLUSTER.node(1).restart();
             }
+        }
+    }
+
+    /** The home node stores no verifier for these roles, so only a node can tell whether their passwords still hold. */
+    @Tag("long")
+    @Test
+    void hasAnotherNodeJudgeAPasswordOfTheConfiguration() throws IOException {
+        String roles = "CREATE ROLE listed LOGIN; ALTER ROLE listed SET search_path = app; CREATE ROLE outdated LOGIN";
+        CLUSTER.node(0).execute("postgres", roles);
+        CLUSTER.node(1).execute("postgres", roles);
+        CLUSTER.node(1).execute("postgres", "ALTER ROLE listed PASSWORD 'given'; ALTER ROLE outdated PASSWORD 'newer'");
+        Files.writeString(
+                CLUSTER.node(1).directory().resolve("pg_hba.conf"),
+                "host all listed,outdated all scram-sha-256\nhost all all all trust\n");
+        CLUSTER.node(1).restart();
+        try (ProxyServer proxy = CLUSTER.startProxy(CLUSTER.config()
+                .set(ConfigKeys.AUTH, AuthMethod.SCRAM)
+                .userPassword("listed", "given")
+                .userPassword("outdated", "given"))) {
+            CLUSTER.node(0).crash();
+            assertThat(logIn(proxy, "listed", "given", "SELECT mood FROM items WHERE id = 10"))
+                    .isEqualTo("fine");
+            assertThat(logIn(proxy, "outdated", "given", "SHOW HELP")).isEqualTo(SqlState.INVALID_PASSWORD);
+        } finally {
+            CLUSTER.node(0).restart();
         }
     }
 
