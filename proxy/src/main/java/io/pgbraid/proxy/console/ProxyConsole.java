@@ -9,7 +9,6 @@ import io.pgbraid.metadata.value.Description;
 import io.pgbraid.operations.admin.Report;
 import io.pgbraid.operations.admin.Reports;
 import io.pgbraid.proxy.session.Console;
-import io.pgbraid.proxy.testing.Command;
 import io.pgbraid.rewriter.lex.SqlText;
 import java.util.ArrayList;
 import java.util.List;
