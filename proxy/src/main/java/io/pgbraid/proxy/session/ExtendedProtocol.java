@@ -3,6 +3,7 @@ package io.pgbraid.proxy.session;
 import static java.util.Objects.requireNonNull;
 
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.environment.Environment;
 import io.pgbraid.cluster.environment.SessionEnvironment;
 import io.pgbraid.cluster.pool.Leases;
@@ -45,7 +46,7 @@ final class ExtendedProtocol {
             Leases leases,
             SessionEnvironment environment,
             SessionMemory memory,
-            TextReader reader,
+            Loop loop,
             Relay relay,
             CommandDispatcher commands,
             Statements statements,
@@ -54,7 +55,7 @@ final class ExtendedProtocol {
         this.leases = leases;
         this.environment = environment;
         this.memory = memory;
-        this.reader = reader;
+        this.reader = new TextReader(memory, loop);
         this.relay = relay;
         this.commands = commands;
         this.statements = statements;

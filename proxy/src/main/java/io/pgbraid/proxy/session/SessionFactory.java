@@ -96,32 +96,17 @@ public final class SessionFactory {
         Leases leases = new Leases(pools, places, loop.events(), login, events, metrics);
         Listening listening = new Listening(hub, leases, loop.events(), identity.id(), events);
         Transaction transaction = transactions.open(leases, startup, events);
-        SessionEnvironment environment = new SessionEnvironment(
-                login,
-                transaction,
-                leases,
-                environments,
-                loop,
-                store,
-                () -> drivers.snapshots().beforeAskingHome(transaction),
-                events::timeoutsRead);
+        SessionEnvironment environment = environment(login, transaction, leases, events);
         SessionSequences sequences = new SessionSequences(transaction, sequenceService.open(login));
 
         SessionMemory memory = new SessionMemory(budget);
-        FrontendDecoder decoder = new FrontendDecoder(
-                config.get().maxMessageBytes(), SessionMemory.SMALL_MESSAGE_BYTES, memory::arriving);
-        ClientChannel client = new ClientChannel(channel, decoder, events);
+        ClientChannel client = new ClientChannel(channel, decoder(memory), events);
         Retry retry = new Retry();
         Relay relay = new Relay(client, transaction, environment, retry, metrics);
         Statements statements = new Statements(config.get().maxPreparedStatements(), memory);
         Portals portals = new Portals(transaction, memory);
-        DriverFactory.Driver stages = drivers.open(
-                new DriverFactory.Client(identity.id(), relay, retry, memory, portals::holdNodes),
-                transaction,
-                leases,
-                environment,
-                listening,
-                sequences);
+        DriverFactory.Client served = new DriverFactory.Client(identity.id(), relay, retry, memory, portals::holdNodes);
+        DriverFactory.Driver stages = drivers.open(served, transaction, leases, environment, listening, sequences);
         StatementDriver driver = stages.statements();
         StatementDescriber describer = stages.describer();
         SlowStatement slow = new SlowStatement(transaction, leases, relay, driver, store.failover(), events::interrupt);
@@ -157,15 +142,14 @@ public final class SessionFactory {
                 new BackendCommands(identity, environment, loop, relay, describer, binder, peers),
                 new ConsoleCommands(identity, transaction, environment, loop, relay, driver, binder, console, metrics));
 
-        TextReader reader = new TextReader(memory, loop);
         Dispatcher dispatcher = new Dispatcher(
                 relay,
                 memory,
                 statements,
                 new SimpleQueries(
-                        transaction, environment, memory, reader, relay, driver, whole, commands, portals, timeouts),
+                        transaction, environment, memory, loop, relay, driver, whole, commands, portals, timeouts),
                 new ExtendedProtocol(
-                        transaction, leases, environment, memory, reader, relay, commands, statements, portals),
+                        transaction, leases, environment, memory, loop, relay, commands, statements, portals),
                 new FastPathCalls(transaction, environment, relay, driver, stages.gate(), stages.effects()));
         MessageLoop messages = new MessageLoop(
                 transaction,
@@ -195,5 +179,22 @@ public final class SessionFactory {
                 sharing,
                 timeouts,
                 messages);
+    }
+
+    private SessionEnvironment environment(
+            Profile login, Transaction transaction, Leases leases, Session.Events events) {
+        return new SessionEnvironment(
+                login,
+                transaction,
+                leases,
+                environments,
+                loop,
+                store,
+                () -> drivers.snapshots().beforeAskingHome(transaction),
+                events::timeoutsRead);
+    }
+
+    private FrontendDecoder decoder(SessionMemory memory) {
+        return new FrontendDecoder(config.get().maxMessageBytes(), SessionMemory.SMALL_MESSAGE_BYTES, memory::arriving);
     }
 }

@@ -3,6 +3,7 @@ package io.pgbraid.proxy.session;
 import static java.util.Objects.requireNonNull;
 
 import io.pgbraid.cluster.Futures;
+import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.environment.SessionEnvironment;
 import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.cluster.settings.Encodings;
@@ -46,7 +47,7 @@ final class SimpleQueries {
             Transaction transaction,
             SessionEnvironment environment,
             SessionMemory memory,
-            TextReader reader,
+            Loop loop,
             Relay relay,
             StatementDriver driver,
             QueryRelay whole,
@@ -57,7 +58,7 @@ final class SimpleQueries {
         this.transaction = transaction;
         this.environment = environment;
         this.memory = memory;
-        this.reader = reader;
+        this.reader = new TextReader(memory, loop);
         this.relay = relay;
         this.driver = driver;
         this.whole = whole;
