@@ -61,10 +61,17 @@ final class BankClients implements AutoCloseable {
         for (int number = 0; number < WRITERS + READERS; number++) {
             int proxy = number % PROXIES;
             Random random = new Random(SEED * 100 + number);
-            Consumer<WireClient> work =
-                    number < WRITERS ? client -> transfer(client, random) : client -> read(client, random);
-            clients.add(CompletableFuture.runAsync(() -> repeat(proxy, work), threads));
+            add(proxy, number < WRITERS ? client -> transfer(client, random) : client -> read(client, random));
         }
+    }
+
+    /** One more client, which repeats the work until the end. */
+    void add(int proxy, Consumer<WireClient> work) {
+        clients.add(CompletableFuture.runAsync(() -> repeat(proxy, work), threads));
+    }
+
+    ProxyProcess proxy(int index) {
+        return proxies[index];
     }
 
     private void startProxy(int index) {
@@ -100,10 +107,15 @@ final class BankClients implements AutoCloseable {
         });
     }
 
-    /** Stops the clients, and checks what they saw and the books. */
-    void audit() {
+    /** Returns when all clients have left. */
+    void stop() {
         close();
         clients.forEach(CompletableFuture::join);
+    }
+
+    /** Stops the clients, and checks what they saw and the books. */
+    void audit() {
+        stop();
         assertThat(tornReads).as("wrong totals among %d reads", reads.get()).isEmpty();
         bank.audit();
     }

@@ -19,6 +19,7 @@ import java.util.ArrayList;
 import java.util.Deque;
 import java.util.List;
 import java.util.Map;
+import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.Consumer;
 import java.util.stream.IntStream;
@@ -35,6 +36,7 @@ public final class TestCluster implements AutoCloseable {
     private final String database = "test_" + DATABASES.incrementAndGet();
     private final Builder options;
     private final List<EmbeddedNode> nodes;
+    private final List<EmbeddedNode> standbys = new ArrayList<>();
     private final List<Tap> taps;
     private final Deque<Runnable> cleanups = new ArrayDeque<>();
     private @Nullable ProxyServer proxy;
@@ -42,13 +44,32 @@ public final class TestCluster implements AutoCloseable {
 
     private TestCluster(Builder options) {
         this.options = options;
-        nodes = options.ownNodes ? SharedServers.start(options.nodeCount) : SharedServers.nodes(options.nodeCount);
+        nodes = new CopyOnWriteArrayList<>(
+                options.ownNodes ? SharedServers.start(options.nodeCount) : SharedServers.nodes(options.nodeCount));
         for (EmbeddedNode node : nodes) {
             node.execute("postgres", createDatabase());
             cleanups.push(options.ownNodes ? node::close : () -> dropDatabase(node));
         }
         taps = options.tapped ? nodes.stream().map(node -> new Tap(node.port())).toList() : List.of();
         taps.forEach(tap -> cleanups.push(tap::close));
+        if (options.standbys) {
+            nodes.forEach(this::addStandby);
+        }
+    }
+
+    private void addStandby(EmbeddedNode primary) {
+        primary.execute("postgres", "ALTER SYSTEM SET wal_retrieve_retry_interval = '100ms'");
+        EmbeddedNode standby = primary.startReplica();
+        cleanups.push(standby::close);
+        standbys.add(standby);
+        primary.execute("postgres", "ALTER SYSTEM SET synchronous_standby_names = walreceiver");
+        primary.execute("postgres", "SELECT pg_reload_conf()");
+    }
+
+    /** Makes a node's standby the server that {@link #node} returns. The old primary must be down. */
+    public void promote(int index) {
+        standbys.get(index).execute("postgres", "SELECT pg_promote()");
+        standbys.set(index, nodes.set(index, standbys.get(index)));
     }
 
     public static TestCluster start(int nodeCount) {
@@ -158,9 +179,16 @@ public final class TestCluster implements AutoCloseable {
 
     public List<String> nodeUrls() {
         return IntStream.range(0, nodes.size())
-                .map(index -> options.tapped ? tap(index).port() : node(index).port())
-                .mapToObj(port -> "postgresql://postgres@%s:%d/%s".formatted(EmbeddedNode.HOST, port, database))
+                .mapToObj(index -> "postgresql://postgres@%s/%s".formatted(servers(index), database))
                 .toList();
+    }
+
+    private String servers(int index) {
+        String primary = EmbeddedNode.HOST + ":"
+                + (options.tapped ? tap(index).port() : node(index).port());
+        return options.standbys
+                ? primary + "," + EmbeddedNode.HOST + ":" + standbys.get(index).port()
+                : primary;
     }
 
     /** The settings of the first proxy, as a start for another's. */
@@ -229,6 +257,7 @@ public final class TestCluster implements AutoCloseable {
         private @Nullable String icuLocale;
         private boolean tapped;
         private boolean ownNodes;
+        private boolean standbys;
 
         private Builder(int nodeCount) {
             this.nodeCount = nodeCount;
@@ -255,6 +284,12 @@ public final class TestCluster implements AutoCloseable {
         public Builder ownNodes() {
             ownNodes = true;
             return this;
+        }
+
+        /** Servers of its own, each with a synchronous standby. */
+        public Builder standbys() {
+            standbys = true;
+            return ownNodes();
         }
 
         public TestCluster start() {
