@@ -137,7 +137,12 @@ final class TwoPhaseCommit {
                         parts.entrySet(),
                         part -> Futures.settled(part.getValue())
                                 .thenCompose(ignored -> part.getKey().rollBackPrepared(id)))
-                .handle((ignored, failure) -> new CommitOutcome.Failed(kind, PgException.from(cause)));
+                .handle((ignored, failure) -> {
+                    if (!parts.keySet().stream().allMatch(CommitParticipant::isConnected)) {
+                        recovery.hurry(id);
+                    }
+                    return new CommitOutcome.Failed(kind, PgException.from(cause));
+                });
     }
 
     private static CommitOutcome committed(@Nullable PgException warning) {

@@ -60,11 +60,16 @@ public final class Recovery implements AutoCloseable {
             "SELECT pgbraid.flush_log() WHERE pg_try_advisory_xact_lock(hashtextextended('pgbraid.flush_log', 0))";
 
     private static final int MAX_HURRIED = 1024;
+    /** A node that thaws still prepares what it was sent before, and that part should not have to age first. */
+    private static final Duration HURRIED_FOR = Duration.ofSeconds(ORPHAN_AGE_SECONDS);
 
     private final MetadataStore store;
     private final ClusterMetrics metrics;
     private final ControlConnections background;
     private final BlockingQueue<TransactionId> hurried = new ArrayBlockingQueue<>(MAX_HURRIED);
+
+    /** The commits that were given up, each with the last time at which it was new or a node was late. */
+    private final Map<TransactionId, Long> givenUp = new HashMap<>();
 
     /** The parts of the last round that could not be settled, each of which is logged once. */
     private Set<String> unsettled = Set.of();
@@ -79,8 +84,7 @@ public final class Recovery implements AutoCloseable {
 
     /** Settles every orphan that can be reached. One thread calls this and {@link #removeOldDecisions}. */
     public void settleOrphans() {
-        Set<TransactionId> given = new HashSet<>();
-        hurried.drainTo(given);
+        Set<TransactionId> given = updateGivenUp();
         Set<String> left = new HashSet<>();
         for (NodeId node : store.current().nodeIds()) {
             try {
@@ -94,6 +98,21 @@ public final class Recovery implements AutoCloseable {
             }
         }
         unsettled = left;
+    }
+
+    private Set<TransactionId> updateGivenUp() {
+        long now = System.nanoTime();
+        if (store.current().nodeIds().stream().anyMatch(store.failover()::isLate)) {
+            givenUp.replaceAll((id, since) -> now);
+        }
+        givenUp.values().removeIf(since -> now - since > HURRIED_FOR.toNanos());
+        List<TransactionId> fresh = new ArrayList<>();
+        hurried.drainTo(fresh);
+        if (givenUp.size() + fresh.size() > MAX_HURRIED) {
+            givenUp.clear();
+        }
+        fresh.forEach(id -> givenUp.put(id, now));
+        return givenUp.keySet();
     }
 
     /** Takes the locks of frozen proxies out of everybody's way, and returns the marks of their parts. */
@@ -114,7 +133,7 @@ public final class Recovery implements AutoCloseable {
         return TextArray.format(frozen.stream().map(PartMarks::ofProxy).toList());
     }
 
-    /** Does not block. Has the next round settle a commit whose session has given it up, however young it is. */
+    /** Does not block. Has the next rounds settle a commit whose session has given it up, however young it is. */
     public void hurry(TransactionId id) {
         if (!hurried.offer(id)) {
             LOG.debug("{} waits until it counts as an orphan", id);
@@ -165,6 +184,7 @@ public final class Recovery implements AutoCloseable {
                 }
             }
         }
+        hurry(id);
         return Optional.empty();
     }
 
@@ -186,6 +206,7 @@ public final class Recovery implements AutoCloseable {
                 }
             } catch (PgException e) {
                 LOG.debug("left {} on node {} for later", id, node.value(), e);
+                hurry(id);
                 everywhere = false;
             }
         }

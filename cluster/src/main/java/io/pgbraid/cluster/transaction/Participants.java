@@ -12,6 +12,7 @@ import io.pgbraid.cluster.settings.Settings;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
+import io.pgbraid.metadata.catalog.Region;
 import java.util.ArrayList;
 import java.util.Collection;
 import java.util.HashMap;
@@ -95,6 +96,14 @@ public final class Participants {
         return rules.catalog().nodeIds().stream()
                 .filter(node -> includes(node) || !rules.isDispensable(node))
                 .toList();
+    }
+
+    /** The home node, or another while that does not answer and the statement uses nothing that only the home node has. */
+    public NodeId homeOrEqual() {
+        NodeId home = rules.catalog().home();
+        return rules.isLate(home) && !leases.isPinning() && !waits.region().has(Region.Area.UNSHARDED)
+                ? rules.likelyUp()
+                : home;
     }
 
     /** A statement is about to run that {@link #anyNode} may not do for. */

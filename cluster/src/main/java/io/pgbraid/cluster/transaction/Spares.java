@@ -298,6 +298,14 @@ public final class Spares {
         }
     }
 
+    /** The node may not join, even if it returns. Throws the cause if the transaction has begun to use it. */
+    public void exclude(NodeId node, PgException cause) {
+        if (roster.find(node) != null) {
+            throw cause;
+        }
+        lose(node, cause);
+    }
+
     private void lose(NodeId node, PgException cause) {
         giveBack(spares.put(node, new Lost(cause)));
     }

@@ -109,6 +109,14 @@ class TwoPhaseCommitTest {
     }
 
     @Test
+    void aPartWhoseNodeWasLostMayYetPrepareAndIsLeftToRecovery() {
+        fail("1 enter and prepare");
+        connected = false;
+        assertThat(commit(2, 2)).isCompletedWithValue(new CommitOutcome.Failed(Failure.NOT_PREPARED, ERROR));
+        assertThat(calls).containsExactly("1 enter and prepare", "1 roll back", "hurry", "1 release");
+    }
+
+    @Test
     void aDeciderThatSaysNoRollsTheOthersBack() {
         fail("2 decide");
         assertThat(commit(2, 2)).isCompletedWithValue(new CommitOutcome.Failed(Failure.REFUSED, ERROR));

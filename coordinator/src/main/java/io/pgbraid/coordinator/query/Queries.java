@@ -219,7 +219,9 @@ public final class Queries {
         Scope scope = context.scope();
         QueryContext query = new QueryContext(
                 context.nodes(),
-                scope.catalog().home(),
+                bound.plan().needsHome()
+                        ? scope.catalog().home()
+                        : context.nodes().evaluator(),
                 linked ? OptionalInt.of(context.processId()) : OptionalInt.empty(),
                 bound.parameters(),
                 formats,

@@ -133,6 +133,11 @@ final class TaskNodes implements NodeTransaction {
     }
 
     @Override
+    public NodeId evaluator() {
+        return nodes.evaluator();
+    }
+
+    @Override
     public CompletableFuture<Description> describe(String sql, List<Integer> parameterTypes) {
         Environment environment = invocation.environment();
         StatementKey key = StatementKey.of(

@@ -36,6 +36,7 @@ final class TaskParticipants implements SnapshotOwner {
     private final ConnectionEffects effects;
     private final Consumer<PgException> onNodeFailure;
     private final Set<NodeId> used = new HashSet<>();
+    private final NodeId evaluator;
     private volatile boolean anyJoined;
     private volatile NodeId anyNode;
     private @Nullable PgException ended;
@@ -55,6 +56,9 @@ final class TaskParticipants implements SnapshotOwner {
         this.effects = effects;
         this.onNodeFailure = onNodeFailure;
         this.anyNode = transaction.participants().anyNode();
+        this.evaluator = SideEffects.onlyReads(invocation.sessionEffects())
+                ? transaction.participants().homeOrEqual()
+                : transaction.catalog().home();
         this.anyJoined = !transaction.participants().isEmpty();
     }
 
@@ -90,6 +94,10 @@ final class TaskParticipants implements SnapshotOwner {
     /** Any thread may call. */
     NodeId anyNode() {
         return anyNode;
+    }
+
+    NodeId evaluator() {
+        return evaluator;
     }
 
     /** Whether a savepoint of the statement's own may stay open, because the commit or a savepoint of the client's ends it. */

@@ -8,6 +8,7 @@ import io.pgbraid.cluster.transaction.Transaction;
 import io.pgbraid.cluster.transaction.TransactionClock;
 import io.pgbraid.coordinator.task.SequenceMemory;
 import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Region;
 import io.pgbraid.metadata.catalog.Scope;
@@ -45,9 +46,7 @@ public final class TaskPreparation {
         SqlText statement = invocation.statement();
         CompletableFuture<Void> known = Futures.inTurn(
                         usesOwnTypes(invocation) ? nodesOf(invocation, catalog) : List.of(),
-                        node -> oidMaps.find(catalog, node) == null
-                                ? oidMaps.load(transaction, catalog, node)
-                                : Futures.done())
+                        node -> oidMaps.find(catalog, node) == null ? learnTypes(catalog, node) : Futures.done())
                 .thenCompose(ignored -> sequences.collected());
         TransactionClock clock = transaction.clock();
         Optional<NodeId> codesNode = nodeOfCodeThatReadsTime(invocation);
@@ -68,6 +67,18 @@ public final class TaskPreparation {
                         : router.withPinnedTime(statement, scope))
                 .thenApply(pinned -> pinned.map(sql -> Lexer.tokenize(sql, scope.standardStrings()))
                         .orElse(statement));
+    }
+
+    /** The statement may have no need of a node that is down, but must not use one whose types are unknown. */
+    private CompletableFuture<Void> learnTypes(Catalog catalog, NodeId node) {
+        return oidMaps.load(transaction, catalog, node).exceptionally(failure -> {
+            PgException error = PgException.from(failure);
+            if (!error.isOutage()) {
+                throw error;
+            }
+            transaction.spares().exclude(node, error);
+            return null;
+        });
     }
 
     /** The one node on which a write fires triggers that call now(), as when only a serial column keeps it from the relay. */

@@ -75,6 +75,9 @@ public interface NodeTransaction extends NodeAccess {
     /** A node that is cheap to use: one that has joined, or else the home node. */
     NodeId anyNode();
 
+    /** The node that evaluates expressions for the executor: the home node, unless that is down and another would do. */
+    NodeId evaluator();
+
     CompletableFuture<CopySink> copyIn(NodeId node, String sql);
 
     /** The chunks hold CopyData messages. */

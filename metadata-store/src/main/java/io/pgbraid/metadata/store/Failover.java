@@ -20,6 +20,8 @@ import java.util.concurrent.locks.LockSupport;
 import java.util.function.Consumer;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /**
  * Which nodes answer, and the primary and the replicas of each whose URL lists several servers. Unless they say so,
@@ -28,6 +30,8 @@ import org.jspecify.annotations.Nullable;
 public final class Failover implements AutoCloseable {
     /** Followed by the proxy's id, the application name of the connections that ask each server whether it answers. */
     public static final String PULSE_NAME = "pgbraid pulse ";
+
+    private static final Logger LOG = LoggerFactory.getLogger(Failover.class);
 
     private final String proxy = Long.toHexString(new SecureRandom().nextLong());
     private final Map<NodeUrl, ServerGroup> groups = new ConcurrentHashMap<>();
@@ -116,8 +120,12 @@ public final class Failover implements AutoCloseable {
     private void keepTime() {
         while (!closed) {
             LockSupport.parkNanos(Pulse.TICK.toNanos());
-            updateMembers();
-            byNode.forEach((node, group) -> group.tick(node));
+            try {
+                updateMembers();
+                byNode.forEach((node, group) -> group.tick(node));
+            } catch (RuntimeException failure) {
+                LOG.error("could not check which nodes answer", failure);
+            }
         }
     }
 

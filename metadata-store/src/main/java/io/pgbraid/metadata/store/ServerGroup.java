@@ -203,8 +203,12 @@ final class ServerGroup implements AutoCloseable {
         Thread thread = new Thread(
                 () -> {
                     while (!closed) {
-                        job.run();
-                        announce(onChange);
+                        try {
+                            job.run();
+                            announce(onChange);
+                        } catch (RuntimeException failure) {
+                            LOG.error("could not ask a server of {}", connections.keySet(), failure);
+                        }
                         LockSupport.parkNanos(Pulse.TICK.toNanos());
                     }
                     connections.values().forEach(SharedConnection::close);

@@ -9,7 +9,6 @@ import io.pgbraid.proxy.testing.TestCluster;
 import io.pgbraid.testing.Response;
 import io.pgbraid.testing.Trap;
 import io.pgbraid.testing.WireClient;
-import java.util.concurrent.atomic.AtomicInteger;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeAll;
@@ -76,7 +75,7 @@ class FrozenProxyTest {
                         .hold(passage -> passage.toNode()
                                 && passage.message().type() == 'B'
                                 && passage.message().contains("77777"))
-                : holdExport(1);
+                : ward.holdExport(1);
         reader.query(opening + SUM + " WHERE balance <> 77777").send();
         late.awaitHit();
         frozen.freeze();
@@ -85,22 +84,6 @@ class FrozenProxyTest {
         frozen.thaw();
         Response read = reader.reply();
         assertThat(read.lines()).as("%s", read.error()).containsExactly(Ward.TOTAL);
-    }
-
-    /** Holds the first request that follows the barrier's answer on another connection. */
-    private static Trap holdExport(int node) {
-        AtomicInteger barrier = new AtomicInteger();
-        return cluster.tap(node).hold(passage -> {
-            if (passage.isControl()) {
-                return false;
-            }
-            if (!passage.toNode()
-                    && passage.message().type() == 'D'
-                    && passage.message().contains("t")) {
-                barrier.compareAndSet(0, passage.connection());
-            }
-            return passage.toNode() && barrier.get() != 0 && barrier.get() != passage.connection();
-        });
     }
 
     @ParameterizedTest

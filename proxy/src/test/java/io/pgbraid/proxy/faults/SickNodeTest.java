@@ -17,6 +17,7 @@ import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
 import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeAll;
@@ -84,7 +85,15 @@ class SickNodeTest {
     }
 
     private static void assertHealthyWorkGoesOn(WireClient client, int first, int second) {
-        for (String sql : healthyWork(first, second, 5)) {
+        List<String> work = healthyWork(first, second, 5);
+        work.addAll(Stream.of(
+                        "UPDATE ledger SET balance = balance WHERE id IN (@%d.5, @%d.5); SELECT 200 FROM units",
+                        "INSERT INTO ledger VALUES (@%d.5, 0), (@%d.5, 0) ON CONFLICT DO NOTHING; SELECT 200 FROM units",
+                        "SELECT sum(balance) FROM ledger, units WHERE id IN (@%d.5, @%d.5)",
+                        "SELECT sum(balance)::text::mark FROM ledger WHERE id IN (@%d.5, @%d.5)")
+                .map(sql -> ward.sql(sql, first, second))
+                .toList());
+        for (String sql : work) {
             assertThat(ward.run(client, sql)).as(sql).containsExactly("200");
         }
         assertThat(client.extended(ward.sumOfPair(first, second, 5), false, List.of())
@@ -147,6 +156,7 @@ class SickNodeTest {
         assertThat(ward.run(healthy, ward.sql("SELECT balance FROM ledger WHERE id = @%d.1 FOR UPDATE", other)))
                 .containsExactly("100");
         assertHealthyWorkGoesOn(healthy, 1, other);
+        assertThePartIsPassedSafely(healthy, reader, other);
         for (String level : LEVELS) {
             assertBlames(
                     decider,
@@ -167,6 +177,27 @@ class SickNodeTest {
                 SqlState.UNABLE_TO_CONNECT);
         ward.dismissClients();
         ward.assertWholeAgain(port);
+    }
+
+    /** On node 1 the gate stands in for the barrier, and the detour for the ticket. */
+    private static void assertThePartIsPassedSafely(WireClient first, WireClient second, int other) {
+        first.run("BEGIN; " + ward.transfer(1, other, 5));
+        Trap late = ward.holdExport(other);
+        CompletableFuture<Response> read =
+                ward.send(second, "BEGIN ISOLATION LEVEL REPEATABLE READ; " + ward.sumOfPair(1, other, 5) + "; COMMIT");
+        late.awaitHit();
+        CompletableFuture<Response> commit = ward.send(first, "COMMIT");
+        ward.awaitLockWaits(Math.min(1, other), 1);
+        late.release();
+        assertThat(read.join().lines()).containsExactly("200");
+        assertThat(commit.join().tags()).containsExactly("COMMIT");
+
+        String skew =
+                "BEGIN ISOLATION LEVEL SERIALIZABLE; SELECT FROM ledger WHERE id = @%d.6; UPDATE ledger SET balance = balance WHERE id = @%d.6";
+        first.run(ward.sql(skew, 1, other));
+        second.run(ward.sql(skew, other, 1));
+        ward.run(first, "COMMIT");
+        assertThat(second.simple("COMMIT").sqlState()).isEqualTo(SqlState.SERIALIZATION_FAILURE);
     }
 
     @Tag("long")
@@ -215,6 +246,13 @@ class SickNodeTest {
                 SqlState.UNABLE_TO_CONNECT);
         assertThat(ward.run(asker, ward.sql("SELECT balance FROM ledger WHERE id IN (@1.1, @1.2) FOR UPDATE")))
                 .containsExactly("100", "100");
+        assertHealthyWorkGoesOn(asker, 1, other);
+        if (frozen == 0) {
+            // Another node would give the OID that the table has there.
+            String sum = ward.sumOfPair(1, other, 5)
+                    .replace("sum(balance)", "to_regclass('ledger' || repeat('x', sum(balance)::int - 200))::oid");
+            assertBlames(frozen, asker.simple(sum), SqlState.UNABLE_TO_CONNECT);
+        }
         assertADeadlockIsFound(healthy.get(0), healthy.get(1), other);
 
         cluster.node(frozen).thaw();

@@ -8,6 +8,7 @@ import io.pgbraid.proxy.session.Ledger;
 import io.pgbraid.proxy.testing.TestCluster;
 import io.pgbraid.testing.Response;
 import io.pgbraid.testing.SqlFailure;
+import io.pgbraid.testing.Trap;
 import io.pgbraid.testing.WireClient;
 import java.time.Duration;
 import java.util.List;
@@ -17,6 +18,7 @@ import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicInteger;
 import java.util.regex.Pattern;
 
 /** A ledger on three tapped nodes of its own, a reference table, and clients that are no superusers. */
@@ -38,6 +40,7 @@ final class Ward implements AutoCloseable {
         cluster.run(
                 "CREATE TABLE units AS SELECT 'kg' AS name",
                 "SELECT create_reference_table('units')",
+                "CREATE TYPE mark AS ENUM ('200')",
                 "CREATE ROLE teller LOGIN",
                 "GRANT ALL ON ledger, units TO teller");
     }
@@ -78,6 +81,22 @@ final class Ward implements AutoCloseable {
     /** The rows of a statement that must succeed in time. */
     List<String> run(WireClient client, String sql) {
         return SqlFailure.check(send(client, sql).join(), sql).lines();
+    }
+
+    /** Holds a keeper's request: the first that follows the barrier's answer, on another connection. */
+    Trap holdExport(int node) {
+        AtomicInteger barrier = new AtomicInteger();
+        return cluster.tap(node).hold(passage -> {
+            if (passage.isControl()) {
+                return false;
+            }
+            if (!passage.toNode()
+                    && passage.message().type() == 'D'
+                    && passage.message().contains("t")) {
+                barrier.compareAndSet(0, passage.connection());
+            }
+            return passage.toNode() && barrier.get() != 0 && barrier.get() != passage.connection();
+        });
     }
 
     void awaitLockWaits(int node, int count) {

@@ -107,7 +107,10 @@ final class Compiler {
         PlanNode root = forCursor && Relations.contains(optimized, Compiler::readsPositions)
                 ? new PlanNode.Positioned(rows)
                 : rows;
-        return new Plan(root, Tier.of(root), "", lowering.rows(), reads);
+        boolean needsHome = root.locksRows()
+                || Relations.behavior(bound).homeOnly()
+                || Relations.behavior(divided).homeOnly();
+        return new Plan(root, Tier.of(root), "", lowering.rows(), reads, needsHome);
     }
 
     private static boolean readsPositions(RelNode relation) {

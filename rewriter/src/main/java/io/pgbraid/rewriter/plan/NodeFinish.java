@@ -74,7 +74,8 @@ final class NodeFinish {
                     Tier.NODE_FINISH,
                     reason,
                     estimates,
-                    inputs.stream().flatMap(input -> input.reads().stream()).toList());
+                    inputs.stream().flatMap(input -> input.reads().stream()).toList(),
+                    true);
         } catch (Declined declined) {
             throw PgException.refusal(
                     "a query that needs several nodes cannot have " + reason,

@@ -11,6 +11,7 @@ import java.util.Optional;
  * @param reason what made a node finish it; empty in the other tiers
  * @param estimates rows by the identity of a primitive
  * @param reads one for each table in the query
+ * @param needsHome false only if any node could evaluate its expressions
  * @param settings a SELECT of set_config, with the plan's parameters, that each node runs before its scans
  */
 public record Plan(
@@ -19,13 +20,20 @@ public record Plan(
         String reason,
         Map<PlanNode, Double> estimates,
         List<TableUse> reads,
+        boolean needsHome,
         Optional<String> settings) {
-    Plan(PlanNode root, Tier tier, String reason, Map<PlanNode, Double> estimates, List<TableUse> reads) {
-        this(root, tier, reason, estimates, reads, Optional.empty());
+    Plan(
+            PlanNode root,
+            Tier tier,
+            String reason,
+            Map<PlanNode, Double> estimates,
+            List<TableUse> reads,
+            boolean needsHome) {
+        this(root, tier, reason, estimates, reads, needsHome, Optional.empty());
     }
 
     Plan after(Optional<String> leading) {
-        return new Plan(root, tier, reason, estimates, reads, leading);
+        return new Plan(root, tier, reason, estimates, reads, needsHome, leading);
     }
 
     /** The rows that a primitive is expected to return. */
