@@ -14,7 +14,6 @@ import io.pgbraid.cluster.recovery.TransactionId;
 import io.pgbraid.cluster.settings.Setting;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
-import io.pgbraid.metadata.catalog.Region;
 import io.pgbraid.metadata.value.Parameter;
 import java.util.List;
 import java.util.Objects;
@@ -74,12 +73,12 @@ final class PooledParticipant implements CommitParticipant {
         return DurableRequest.send(connection, List.of(ENTER_BARRIER));
     }
 
-    /** A part in doubt that changed the schema or a reference table would stop every statement on its node. */
+    /** A part in doubt that changed the schema or a reference table would stop many statements on its node. */
     @Override
     public CompletableFuture<?> confirm(boolean asking) {
         connection.closeIfSilent();
         boolean unsure =
-                connection.quietNanos() > FRESH_NANOS || branch.written().has(Region.Area.COMMON);
+                connection.quietNanos() > FRESH_NANOS || branch.written().changesCopies();
         return !connection.isOpen() || (asking && unsure) ? Requests.sync(connection, replies -> {}) : Futures.done();
     }
 

@@ -9,7 +9,7 @@ import java.util.StringJoiner;
  * The two share a mark if their regions meet. A part outlives its proxy, so the numbers are a stored format.
  */
 public final class PartMarks {
-    private static final String COMMON = "-1";
+    private static final String SCHEMA = "-1";
     private static final String UNSHARDED = "-2";
 
     /** Borne by a part that wrote to shards which it does not name. */
@@ -17,6 +17,8 @@ public final class PartMarks {
 
     /** Borne by a part that wrote to any shard, named or not. */
     private static final String SOME_SHARD = "-4";
+
+    private static final String REFERENCE = "-5";
 
     private PartMarks() {}
 
@@ -36,8 +38,8 @@ public final class PartMarks {
 
     private static StringJoiner borne(Region written) {
         StringJoiner marks = named(written);
-        if (written.has(Area.COMMON)) {
-            marks.add(COMMON);
+        if (written.has(Area.SCHEMA)) {
+            marks.add(SCHEMA);
         }
         if (written.has(Area.ANY_SHARD)) {
             marks.add(UNNAMED_SHARDS);
@@ -45,11 +47,17 @@ public final class PartMarks {
         if (written.hasShards()) {
             marks.add(SOME_SHARD);
         }
+        if (written.has(Area.REFERENCE_WRITTEN)) {
+            marks.add(REFERENCE);
+        }
         return marks;
     }
 
     public static String awaitedBy(Region used) {
-        StringJoiner marks = named(used).add(COMMON);
+        StringJoiner marks = named(used).add(SCHEMA);
+        if (used.has(Area.REFERENCE_READ)) {
+            marks.add(REFERENCE);
+        }
         if (used.has(Area.ANY_SHARD)) {
             marks.add(SOME_SHARD);
         } else if (!used.shards().isEmpty()) {

@@ -39,7 +39,7 @@ class PartMarksTest {
 
     @Test
     void theNumbersAreAStoredFormat() {
-        assertThat(PartMarks.borneBy(Region.EVERYTHING)).isEqualTo("{-2,-1,-3,-4}");
+        assertThat(PartMarks.borneBy(Region.EVERYTHING)).isEqualTo("{-2,-1,-3,-4,-5}");
         assertThat(PartMarks.borneBy(new Region(Set.of(), Set.of(new Region.Shard(1, 5)))))
                 .isEqualTo("{8589934597,-4}");
     }

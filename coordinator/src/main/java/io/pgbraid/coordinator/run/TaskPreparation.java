@@ -10,7 +10,6 @@ import io.pgbraid.coordinator.task.SequenceMemory;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Catalog;
-import io.pgbraid.metadata.catalog.Region;
 import io.pgbraid.metadata.catalog.Scope;
 import io.pgbraid.rewriter.effect.Effect;
 import io.pgbraid.rewriter.lex.Lexer;
@@ -101,7 +100,7 @@ public final class TaskPreparation {
                         || invocation.sessionEffects().contains(Effect.NODE_TIME))
                 && router.analyze(invocation.statement(), scope)
                         .region(invocation.statement(), invocation.parameters())
-                        .has(Region.Area.COMMON);
+                        .changesCopies();
         return stamps ? Optional.of(scope.catalog().home()) : Optional.empty();
     }
 

@@ -23,8 +23,11 @@ public record Region(Set<Area> areas, Set<Shard> shards) {
     public enum Area {
         ANY_SHARD,
         UNSHARDED,
-        /** The schema and the reference tables, if they are changed. Every statement may read them. */
-        COMMON
+        /** The reference tables, if they may be read, as by the check of a foreign key. */
+        REFERENCE_READ,
+        REFERENCE_WRITTEN,
+        /** The schema, if it is changed. Every statement reads it. */
+        SCHEMA
     }
 
     /** @param map the number of its co-location group */
@@ -47,11 +50,17 @@ public record Region(Set<Area> areas, Set<Shard> shards) {
 
     /** Whether a statement that uses this region may read what a transaction has written to that one. */
     public boolean isAffectedBy(Region written) {
-        return written.has(Area.COMMON)
+        return written.has(Area.SCHEMA)
+                || (has(Area.REFERENCE_READ) && written.has(Area.REFERENCE_WRITTEN))
                 || (has(Area.UNSHARDED) && written.has(Area.UNSHARDED))
                 || (has(Area.ANY_SHARD) && written.hasShards())
                 || (written.has(Area.ANY_SHARD) && hasShards())
                 || !Collections.disjoint(shards, written.shards);
+    }
+
+    /** Whether it includes a change of what every node has a copy of. */
+    public boolean changesCopies() {
+        return has(Area.SCHEMA) || has(Area.REFERENCE_WRITTEN);
     }
 
     public boolean hasShards() {

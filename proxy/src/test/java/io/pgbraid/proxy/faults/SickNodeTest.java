@@ -115,6 +115,32 @@ class SickNodeTest {
         }
     }
 
+    @Test
+    void aStrandedReferenceWriteStopsOnlyThoseWhoReadReferenceTables() {
+        WireClient writer = ward.connect(cluster.port());
+        WireClient healthy = ward.connect(cluster.port());
+        writer.run("BEGIN; UPDATE units SET name = reverse(name)");
+        Trap decided = cluster.tap(2)
+                .hold(passage -> !passage.toNode()
+                        && !passage.isControl()
+                        && passage.message().contains("COMMIT"));
+        CompletableFuture<Response> commit = ward.send(writer, "COMMIT");
+        decided.awaitHit();
+        cluster.node(2).crash();
+        decided.cut();
+        assertBlames(2, commit.join(), SqlState.TRANSACTION_RESOLUTION_UNKNOWN);
+
+        for (String sql : healthyWork(0, 1, 5)) {
+            if (sql.contains("units")) {
+                assertBlames(2, ward.send(healthy, sql).join(), SqlState.UNABLE_TO_CONNECT);
+            } else {
+                assertThat(ward.run(healthy, sql)).as(sql).containsExactly("200");
+            }
+        }
+        revive(2);
+        ward.assertWholeAgain(cluster.port());
+    }
+
     /** A SERIALIZABLE transfer leaves a part on node 1, with its ticket, its row and its lock on the barrier. */
     private void loseDecider(int decider, Consumer<EmbeddedNode> fault, int port) {
         int other = 2 - decider;

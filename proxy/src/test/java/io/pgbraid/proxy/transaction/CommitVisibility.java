@@ -48,9 +48,16 @@ abstract class CommitVisibility {
         String schema = """
                 CREATE TABLE jobs (id int);
                 CREATE TABLE invoices (tenant int, no int, id bigserial);
+                CREATE TABLE kinds (id int PRIMARY KEY);
+                CREATE TABLE parts (tenant int, kind int REFERENCES kinds ON DELETE CASCADE);
+                CREATE TABLE notes (kind int REFERENCES kinds ON DELETE CASCADE);
+                CREATE FUNCTION has_kind(int) RETURNS bigint LANGUAGE sql STABLE AS 'SELECT count(*) FROM kinds WHERE id = $1';
                 CREATE PROCEDURE count_jobs(INOUT total bigint) LANGUAGE plpgsql
                 AS 'BEGIN total := (SELECT count(*) FROM jobs); COMMIT; END'""";
         cluster.run(schema, "SELECT create_distributed_table('invoices', 'tenant', colocate_with => 'ledger')");
+        cluster.run(
+                "SELECT create_reference_table('kinds')",
+                "SELECT create_distributed_table('parts', 'tenant', colocate_with => 'ledger')");
         try (WireClient plain = cluster.connectToPlain()) {
             plain.run(schema);
         }
@@ -178,6 +185,27 @@ abstract class CommitVisibility {
                         client -> client.run(ledger.sql("BEGIN; " + numbers)),
                         client -> client.simple(ledger.sql(lock + "; " + next + "; " + numbers))))
                 .endsWith("1", "2");
+    }
+
+    @ParameterizedTest
+    @ValueSource(
+            strings = {
+                "SELECT count(*) FROM ledger, kinds WHERE ledger.id = @0 AND kinds.id = 2",
+                "SELECT has_kind(2) FROM ledger WHERE id = @0",
+                "INSERT INTO parts VALUES (@0, 2) RETURNING 1",
+                "SELECT count(*) + 1 FROM parts WHERE tenant = @0",
+                "SELECT count(*) + 1 FROM notes"
+            })
+    void aReferenceWriteShowsInChecksCodeAndCascades(String statement) {
+        String rows = ledger.sql(
+                "DELETE FROM kinds; INSERT INTO kinds VALUES (1); INSERT INTO parts VALUES (@0, 1); INSERT INTO notes VALUES (1)");
+        cluster.run(rows);
+        try (WireClient plain = cluster.connectToPlain()) {
+            plain.run(rows);
+        }
+        String write = "BEGIN; DELETE FROM kinds; INSERT INTO kinds VALUES (2)";
+        assertThat(afterCommit(write, 0, client -> {}, client -> client.simple(ledger.sql(statement))))
+                .containsExactly("1");
     }
 
     @Test

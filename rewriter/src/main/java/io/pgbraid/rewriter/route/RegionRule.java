@@ -1,7 +1,9 @@
 package io.pgbraid.rewriter.route;
 
+import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.Region;
 import io.pgbraid.metadata.catalog.Region.Area;
+import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.ShardKey;
 import io.pgbraid.metadata.catalog.ShardMap;
 import io.pgbraid.rewriter.effect.Effect;
@@ -25,14 +27,22 @@ record RegionRule(Region fixed, List<Pin> pins) {
     private static final Route ADMIN = new Route.Handled(Handler.ADMIN);
 
     /** @param defines whether it is a command that may change the schema */
-    static RegionRule of(Effects effects, Routing routing, boolean defines) {
+    static RegionRule of(Effects effects, Routing routing, boolean defines, Catalog catalog) {
         Set<Area> areas = EnumSet.noneOf(Area.class);
-        if (defines
-                || effects.hasAny(Effect.CHANGES_SCHEMA, Effect.WRITES_REFERENCE)
-                || routing.equals(new Routing.Fixed(ADMIN))) {
-            areas.add(Area.COMMON);
+        if (defines || effects.has(Effect.CHANGES_SCHEMA) || routing.equals(new Routing.Fixed(ADMIN))) {
+            areas.addAll(List.of(Area.SCHEMA, Area.REFERENCE_READ));
+        }
+        if (effects.has(Effect.WRITES_REFERENCE)) {
+            areas.add(Area.REFERENCE_WRITTEN);
+            // Its cascades reach rows that no key names.
+            effects.relations().stream()
+                    .filter(relation -> !relation.isReference())
+                    .forEach(relation -> areas.add(relation.isSharded() ? Area.ANY_SHARD : Area.UNSHARDED));
         }
         boolean unread = effects.hasAny(Effect.KEYED_CALL, Effect.DECLARED_SHARDS, Effect.HIDDEN_SHARDS);
+        if (unread || mayReadReference(effects, catalog)) {
+            areas.add(Area.REFERENCE_READ);
+        }
         if (unread || effects.hasAny(Effect.UNSHARDED, Effect.NEEDS_HOME, Effect.DEFAULT_NEEDS_HOME)) {
             areas.add(Area.UNSHARDED);
         }
@@ -46,6 +56,20 @@ record RegionRule(Region fixed, List<Pin> pins) {
             areas.add(Area.ANY_SHARD);
         }
         return new RegionRule(new Region(Set.copyOf(areas), Set.of()), unread || unpinned ? List.of() : pins);
+    }
+
+    private static boolean mayReadReference(Effects effects, Catalog catalog) {
+        if (effects.hasAny(Effect.REFERENCE, Effect.WRITES_REFERENCE, Effect.UNSEEN_CODE, Effect.TEMPORARY)
+                || !effects.compiledCalls().isEmpty()
+                || effects.relations().stream().anyMatch(Relation::isReference)) {
+            return true;
+        }
+        return effects.has(Effect.WRITES)
+                && effects.relations().stream()
+                        .flatMap(relation -> catalog.withDescendants(relation).stream())
+                        .flatMap(table -> table.foreignKeys().stream())
+                        .flatMap(key -> catalog.relation(key.referencedTable()).stream())
+                        .anyMatch(Relation::isReference);
     }
 
     Region bind(Bindings bindings) {

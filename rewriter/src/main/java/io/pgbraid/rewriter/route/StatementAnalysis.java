@@ -75,14 +75,14 @@ final class StatementAnalysis implements Analysis {
         Routing plain = routing instanceof Routing.BySession both ? both.plain() : routing;
         this.routing = ServerFunctions.steer(plain, effects, scope.catalog());
         this.narrowing = routing instanceof Routing.BySession both && this.routing == plain
-                ? new Narrowing(both.inSession(), RegionRule.of(effects, both.inSession(), defines))
+                ? new Narrowing(both.inSession(), RegionRule.of(effects, both.inSession(), defines, scope.catalog()))
                 : null;
         this.known = KnownSettings.NONE;
         this.overlaying = overlaying;
         this.scope = scope;
         this.draws = effects.draws();
         this.insertsDrawnValues = insertsDrawnValues(tree, effects, scope);
-        this.regions = RegionRule.of(effects, plain, defines);
+        this.regions = RegionRule.of(effects, plain, defines, scope.catalog());
     }
 
     private StatementAnalysis(StatementAnalysis plain, Narrowing narrowed, KnownSettings known) {
