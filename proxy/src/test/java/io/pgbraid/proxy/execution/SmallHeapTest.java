@@ -15,6 +15,7 @@ import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import java.util.zip.CRC32;
 import org.jspecify.annotations.Nullable;
 import org.junit.jupiter.api.AfterAll;
@@ -119,6 +120,27 @@ class SmallHeapTest {
         try (WireClient client = connect()) {
             assertThat(digest(client, sql).sqlState()).isEqualTo(SqlState.OUT_OF_MEMORY);
             assertThat(client.value("SELECT count(*) FROM small")).isEqualTo("200");
+        }
+    }
+
+    @Test
+    void clientsThatStopReadingHoldLittle() {
+        List<String> queries =
+                List.of("SELECT t FROM big", "COPY big TO STDOUT", "SELECT repeat('x', 200000) FROM small ORDER BY id");
+        List<WireClient> stalled =
+                Stream.generate(SmallHeapTest::connect).limit(9).toList();
+        try {
+            for (int i = 0; i < stalled.size(); i++) {
+                assertThat(stalled.get(i)
+                                .query(queries.get(i % 3))
+                                .readUntil("DdE")
+                                .sqlState())
+                        .isNull();
+            }
+            String sql = "SELECT t, rank() OVER (ORDER BY t) FROM big WHERE id <= 100000";
+            assertThat(viaProxy(sql)).isEqualTo(onPlain(sql));
+        } finally {
+            stalled.forEach(WireClient::close);
         }
     }
 
