@@ -29,6 +29,7 @@ import org.junit.jupiter.params.provider.CsvSource;
 @Timeout(600)
 class SmallHeapStatementsTest {
     private static final TestCluster CLUSTER = TestCluster.start(2);
+    private static final int LONGEST_RUN = 200_000;
     private static final String NOTHING_COUNTED = "pgbraid_statement_memory_bytes||0";
 
     /** Each has a part between braces, which is repeated. A # in it stands for a number that counts up. */
@@ -77,11 +78,11 @@ class SmallHeapStatementsTest {
 
     private static String statement(String kind, int length) {
         String[] parts = kind.split("[{}]", -1);
-        StringBuilder sql = new StringBuilder(parts[0]);
-        for (int number = 0; sql.length() < length; number++) {
-            sql.append(parts[1].replace("#", Integer.toString(number)));
+        StringBuilder run = new StringBuilder();
+        for (int number = 0; run.length() < Math.min(length, LONGEST_RUN); number++) {
+            run.append(parts[1].replace("#", Integer.toString(number)));
         }
-        return sql.append(parts[2]).toString();
+        return parts[0] + run.toString().repeat(Math.max(1, length / LONGEST_RUN)) + parts[2];
     }
 
     /** Runs the work on so many sessions at once, each of which must still answer afterwards. */
@@ -123,7 +124,7 @@ class SmallHeapStatementsTest {
                         kind.startsWith("CREATE") ? 1 : clients,
                         client -> runOrBeRefused(client, kind, own -> own.simple(sql)));
             }
-            List<String> array = List.of("{" + "1,".repeat(length / 2) + "2}");
+            List<String> array = List.of("{" + "1234567,".repeat(length / 8) + "2}");
             atOnce(
                     proxy,
                     clients,
