@@ -9,7 +9,7 @@ import io.pgbraid.metadata.SqlState;
 import java.util.concurrent.CompletableFuture;
 
 /** Commits a transaction of one node in the flight of its last statement. */
-record CommitEscort(Participant participant) implements PortalCursor.Escort {
+record CommitEscort(Participant participant) implements Escort {
     @Override
     public CompletableFuture<?> after() {
         return Requests.sync(participant.connection(), participant::commitAtNextSync);

@@ -34,14 +34,9 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
     /** What pgbraid.snapshot_taken raises. */
     private static final String SNAPSHOT_TAKEN = "PB001";
 
-    private static final int FETCH_BYTES = 256 * 1024;
-    private static final int FIRST_FETCH_ROWS = 256;
-    private static final int SPARING_GROWTH = 4;
-    private static final int MAX_FETCH_ROWS = 16_384;
-
     private final Loop loop;
     private final PortalStatement statement;
-    private final Delivery delivery;
+    private final FetchSize fetchSize;
     private final UnaryOperator<PgException> onFailure;
     private final FetchedRows chunks;
     private final CompletableFuture<Void> started = new CompletableFuture<>();
@@ -50,7 +45,6 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
     private OidMap oids = OidMap.HOME;
     private int @Nullable [] binaryTypes;
     private String portal = "";
-
     private @Nullable Escort escort;
     private Supplier<Runnable> aroundFetch = () -> () -> {};
     private boolean isShort;
@@ -59,31 +53,7 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
     private boolean wanted;
     private boolean fetching;
     private boolean paused;
-    private int fetchRows;
-
     private long totalRows;
-
-    /** Sends requests of its own in the flight that runs a statement, behind its Execute. */
-    interface Escort {
-
-        /** Ends the flight with a Sync. The statement's last chunk waits for the result, and shares its failure. */
-        CompletableFuture<?> after();
-
-        /** As {@link Reply#takeNotice}. */
-        default boolean takeNotice(PgException notice) {
-            return false;
-        }
-
-        /** What it means to the client that the proxy cannot take the statement's rows, while the flight goes on. */
-        default PgException explainUnread(PgException error) {
-            return error;
-        }
-
-        /** What an error in the flight means to the client. */
-        default PgException explain(PgException error) {
-            return error;
-        }
-    }
 
     /** The last argument hears of a node's error, and returns the one to report. */
     PortalCursor(
@@ -91,8 +61,7 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
         this.loop = loop;
         this.statement = new PortalStatement(query);
         this.chunks = new FetchedRows(loop, allowance);
-        this.delivery = delivery;
-        this.fetchRows = delivery == Delivery.SPARING ? SPARING_GROWTH : FIRST_FETCH_ROWS;
+        this.fetchSize = new FetchSize(delivery);
         this.onFailure = onFailure;
     }
 
@@ -242,9 +211,7 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
             CompletableFuture<RowChunk> chunk = chunks.take();
             wanted = true;
             releaseIfRead();
-            // A batch is fetched ahead only once the reader has come back for a second, since many want just one.
-            // A batch is several chunks, so fetching one for each chunk that is taken would outrun a slow reader.
-            boolean runsLow = totalRows > FIRST_FETCH_ROWS && chunks.chunks() <= FETCH_BYTES / FetchedRows.CHUNK_BYTES;
+            boolean runsLow = FetchSize.runsLow(totalRows, chunks.chunks());
             if (open && !fetching && !chunks.hasFailed() && (!chunk.isDone() || runsLow)) {
                 fetch();
             }
@@ -257,7 +224,7 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
         NodeConnection to = connection();
         Runnable afterFetch = aroundFetch.get();
         fetching = true;
-        int limit = delivery == Delivery.STREAM ? 0 : fetchRows;
+        int limit = fetchSize.rows();
         Fetch reply = new Fetch(limit);
         Reply errors = Reply.onFailure(this::failOnNode);
         String source = declared ? to.newName() : portal;
@@ -293,7 +260,7 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
     }
 
     private void emit(@Nullable String tag) {
-        CompletableFuture<?> written = chunks.endChunk(tag, fetching && delivery != Delivery.STREAM);
+        CompletableFuture<?> written = chunks.endChunk(tag, fetching && fetchSize.rows() > 0);
         releaseIfRead();
         if (written != null) {
             setPaused(true);
@@ -480,10 +447,7 @@ final class PortalCursor implements NodeCursor, SnapshotRead {
                 }
                 emit(declared || (limit > 0 && tag.startsWith("SELECT")) ? "SELECT " + totalRows : tag);
             } else {
-                int most = delivery == Delivery.SPARING
-                        ? Math.min(MAX_FETCH_ROWS, SPARING_GROWTH * limit)
-                        : MAX_FETCH_ROWS;
-                fetchRows = (int) Math.max(1, Math.min(most, FETCH_BYTES * rows / Math.max(1, size)));
+                fetchSize.adapt(rows, size);
                 emitBatch();
             }
         }

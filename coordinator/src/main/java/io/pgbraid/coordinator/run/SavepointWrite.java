@@ -34,7 +34,7 @@ import org.jspecify.annotations.Nullable;
  * Sends a savepoint and the write in one flight, and with them asks whether rows have departed, and whether the node has
  * written at all. Its state belongs to the event loop.
  */
-final class SavepointWrite implements TentativeWrite, PortalCursor.Escort {
+final class SavepointWrite implements TentativeWrite, Escort {
     /** What pgbraid.await_gate raises. */
     private static final String AT_GATE = "PB003";
 
