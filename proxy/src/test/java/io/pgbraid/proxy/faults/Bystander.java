@@ -3,6 +3,7 @@ package io.pgbraid.proxy.faults;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pgbraid.proxy.testing.TestCluster;
+import io.pgbraid.testing.SqlFailure;
 import io.pgbraid.testing.WireClient;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -10,7 +11,7 @@ import java.util.List;
 import java.util.function.Consumer;
 
 /**
- * A client that needs one proxy and two nodes, and has a row of its own on each. It commits on both and reads both, and
+ * A client that needs one proxy and two nodes, and has a shard of its own on each. It commits on both and reads both, and
  * keeps the longest time for which it got nothing done.
  */
 final class Bystander {
@@ -20,6 +21,7 @@ final class Bystander {
     private long lastSuccess = System.nanoTime();
     private long longestWait;
     private int successes;
+    private volatile String lastFailure = "";
 
     private Bystander(int proxy, List<Integer> nodes, String keys) {
         this.proxy = proxy;
@@ -36,8 +38,9 @@ final class Bystander {
         for (int proxy = 0; proxy < BankClients.PROXIES; proxy++) {
             for (int first = 0; first < cluster.nodeCount(); first++) {
                 for (int second = first + 1; second < cluster.nodeCount(); second++) {
-                    List<String> own =
-                            cluster.valueOnEachNode("SELECT id FROM counters ORDER BY id LIMIT 1 OFFSET " + all.size());
+                    List<String> own = cluster.valueOnEachNode(
+                            "SELECT min(id) FROM counters GROUP BY pgbraid.shard_of('counters', id) ORDER BY 1 LIMIT 1 OFFSET "
+                                    + all.size());
                     all.add(new Bystander(proxy, List.of(first, second), own.get(first) + ", " + own.get(second)));
                 }
             }
@@ -54,6 +57,15 @@ final class Bystander {
     }
 
     void work(WireClient client) {
+        try {
+            commitAndRead(client);
+        } catch (SqlFailure failure) {
+            lastFailure = failure.getMessage();
+            throw failure;
+        }
+    }
+
+    private void commitAndRead(WireClient client) {
         client.run("UPDATE counters SET n = n + 1 WHERE id IN (" + keys + ")");
         assertThat(client.run("SELECT DISTINCT n FROM counters WHERE id IN (" + keys + ")")
                         .lines())
@@ -72,6 +84,12 @@ final class Bystander {
     synchronized void startCounting() {
         longestWait = 0;
         successes = 0;
+        lastFailure = "";
+    }
+
+    /** Since {@link #startCounting}, or empty. */
+    String lastFailure() {
+        return lastFailure;
     }
 
     synchronized int successes() {
