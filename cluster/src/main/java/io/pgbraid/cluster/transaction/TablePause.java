@@ -1,5 +1,6 @@
 package io.pgbraid.cluster.transaction;
 
+import io.pgbraid.metadata.PgException;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
@@ -20,6 +21,15 @@ public final class TablePause {
     public synchronized void begin(Set<Long> relations) {
         if (current == null) {
             current = new Pause(relations, System.nanoTime(), new CompletableFuture<>());
+        }
+    }
+
+    /** Fails those who wait. The tables stay paused. */
+    public synchronized void turnAway(PgException reason) {
+        Pause waitedFor = current;
+        if (waitedFor != null) {
+            current = new Pause(waitedFor.relations(), waitedFor.since(), new CompletableFuture<>());
+            waitedFor.over().completeExceptionally(reason);
         }
     }
 

@@ -2,6 +2,7 @@ package io.pgbraid.metadata.store;
 
 import static java.util.Objects.requireNonNull;
 
+import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
@@ -274,16 +275,21 @@ final class CatalogWatcher implements AutoCloseable {
             return;
         }
         changing.clear();
-        if (fenced || fences.isPaused() || outdatedElsewhere.test(catalog())) {
+        if (fenced || outdatedElsewhere.test(catalog())) {
             fenced = true;
-            gate.turnAway(new PgException(
-                    SqlState.CONNECTION_FAILURE,
-                    "the cluster's layout has changed, and its home node is out of reach"));
+            gate.turnAway(lackingHome("the cluster's schema or layout has changed"));
             fences.resume();
         } else {
+            fences.turnAwayPaused(lackingHome("this statement must wait for a shard move"));
             gate.openUntil(System.nanoTime() + LEASE.toNanos());
         }
         LockSupport.parkNanos(RECONNECT_DELAY.toNanos());
+    }
+
+    private static PgException lackingHome(String change) {
+        return new PgException(
+                SqlState.CONNECTION_FAILURE,
+                change + ", and the home node " + Node.nameOf(Bootstrap.HOME) + " is out of reach");
     }
 
     @Override

@@ -1,5 +1,6 @@
 package io.pgbraid.metadata.store;
 
+import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Reshaping;
 import java.util.Set;
 import java.util.concurrent.TimeUnit;
@@ -63,6 +64,13 @@ final class FenceFollower {
 
     boolean isPaused() {
         return !pausedFor.isEmpty() && drain != Traffic.Drain.BUSY;
+    }
+
+    void turnAwayPaused(PgException reason) {
+        Traffic statements = traffic;
+        if (statements != null) {
+            statements.turnAway(reason);
+        }
     }
 
     void resume() {

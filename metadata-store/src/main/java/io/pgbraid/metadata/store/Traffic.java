@@ -1,5 +1,6 @@
 package io.pgbraid.metadata.store;
 
+import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Reshaping;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
@@ -22,6 +23,9 @@ public interface Traffic {
 
     /** Holds back what has not begun to use these relations, and tells how far the rest is. It is repeated. */
     CompletableFuture<Drain> pause(Set<Long> relations);
+
+    /** Fails the statements that a pause holds back. The pause goes on. */
+    void turnAway(PgException reason);
 
     void resume();
 

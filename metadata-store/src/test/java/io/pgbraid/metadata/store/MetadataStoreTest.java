@@ -7,6 +7,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import io.pgbraid.embedded.Ports;
 import io.pgbraid.metadata.Node;
 import io.pgbraid.metadata.NodeId;
+import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.Servers;
 import io.pgbraid.metadata.catalog.CatalogQuery;
 import io.pgbraid.metadata.catalog.Reshaping;
@@ -144,6 +145,9 @@ class MetadataStoreTest {
             public CompletableFuture<Drain> pause(Set<Long> relations) {
                 return completedFuture(Drain.DRAINED);
             }
+
+            @Override
+            public void turnAway(PgException reason) {}
 
             @Override
             public void resume() {}

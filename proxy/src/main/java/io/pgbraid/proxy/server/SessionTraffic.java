@@ -2,6 +2,7 @@ package io.pgbraid.proxy.server;
 
 import io.pgbraid.cluster.sequence.SequenceChanges;
 import io.pgbraid.cluster.transaction.TablePause;
+import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.catalog.Reshaping;
 import io.pgbraid.metadata.store.Traffic;
 import java.util.Comparator;
@@ -22,6 +23,11 @@ record SessionTraffic(Sessions sessions, String database, TablePause tables, Seq
         return sessions.ask(session -> session.identity().database().equals(database) ? session.drain() : Drain.DRAINED)
                 .thenApply(
                         drains -> drains.stream().max(Comparator.naturalOrder()).orElse(Drain.DRAINED));
+    }
+
+    @Override
+    public void turnAway(PgException reason) {
+        tables.turnAway(reason);
     }
 
     @Override

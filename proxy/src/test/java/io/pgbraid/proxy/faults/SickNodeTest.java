@@ -141,6 +141,44 @@ class SickNodeTest {
         ward.assertWholeAgain(cluster.port());
     }
 
+    @Tag("long")
+    @Test
+    void aMoveThatLosesTheHomeNodeLeavesOtherTablesInUse() {
+        cluster.run(
+                "CREATE TABLE moving (id int PRIMARY KEY)",
+                "SELECT create_distributed_table('moving', 'id', colocate_with => 'none')",
+                "INSERT INTO moving SELECT generate_series(1, 50)");
+        String key = cluster.valueOnEachNode("SELECT min(id) FROM moving").get(1);
+        String read = "SELECT id FROM moving WHERE id = " + key;
+        WireClient healthy = ward.connect(cluster.port());
+        assertHealthyWorkGoesOn(healthy, 1, 2);
+        try (WireClient admin = cluster.connect();
+                WireClient reader = cluster.connect()) {
+            Trap switching = cluster.tap(1).holdRequest("shut_out_others");
+            admin.query("SELECT pgbraid.move_shard('moving', pgbraid.shard_of('moving', %s), 'node3')".formatted(key))
+                    .send();
+            switching.awaitHit();
+            cluster.node(0).crash();
+
+            assertBlames(0, ward.send(reader, read).join(), SqlState.CONNECTION_FAILURE);
+            switching.release();
+            assertThat(admin.reply().sqlState()).isNotNull();
+            for (String sql : healthyWork(1, 2, 5)) {
+                // A snapshot that is kept must know where all rows lie.
+                if (sql.contains("REPEATABLE READ") || sql.contains("SERIALIZABLE")) {
+                    assertBlames(0, ward.send(healthy, sql).join(), SqlState.CONNECTION_FAILURE);
+                    healthy.run("ROLLBACK");
+                } else {
+                    assertThat(ward.run(healthy, sql)).as(sql).containsExactly("200");
+                }
+            }
+
+            revive(0);
+            eventually(() -> assertThat(reader.value(read)).isEqualTo(key));
+            eventually(() -> reader.run("DROP TABLE moving"));
+        }
+    }
+
     /** A SERIALIZABLE transfer leaves a part on node 1, with its ticket, its row and its lock on the barrier. */
     private void loseDecider(int decider, Consumer<EmbeddedNode> fault, int port) {
         int other = 2 - decider;
