@@ -311,7 +311,7 @@ class OnlineMoveTest {
                     cluster.startProxy(cluster.config().nodes(urls)).port(), cluster.database())) {
                 stale.run(read);
                 // It would otherwise learn of the move from the other node.
-                Trap asking = second.holdRequest("SELECT number FROM pgbraid.version");
+                Trap asking = second.holdRequest("FROM pgbraid.version");
                 home.close();
                 asking.awaitHit();
                 stale.run(read);
