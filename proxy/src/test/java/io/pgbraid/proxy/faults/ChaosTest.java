@@ -2,7 +2,6 @@ package io.pgbraid.proxy.faults;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.pgbraid.proxy.testing.ProxyProcess;
 import io.pgbraid.proxy.testing.TestCluster;
 import io.pgbraid.testing.Eventually;
 import io.pgbraid.testing.Http;
@@ -205,10 +204,7 @@ class ChaosTest {
                 cluster.promote(victim);
             }
             case PROXY_IS_KILLED -> outage(() -> clients.kill(victim), () -> clients.replace(victim));
-            case PROXY_FREEZES -> {
-                ProxyProcess proxy = clients.proxy(victim);
-                outage(() -> proxy.signal("STOP"), () -> proxy.signal("CONT"));
-            }
+            case PROXY_FREEZES -> outage(clients.proxy(victim)::freeze, clients.proxy(victim)::thaw);
             default -> throw new AssertionError(fault);
         }
     }

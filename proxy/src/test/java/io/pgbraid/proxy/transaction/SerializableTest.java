@@ -194,6 +194,9 @@ class SerializableTest {
     /** The node cannot see the withdrawal while the report runs, since that has yet to import its snapshot there. */
     @Test
     void aReadOnlyTransactionOfOneNodeIsCheckedAgainstLateImports() {
+        // On a full page the withdrawal would write to the index that the report has read, and be failed in its place.
+        cluster.run("TRUNCATE ledger");
+        ledger.reset();
         WireClient withdrawal = session(BEGIN, "SELECT 1");
         session(BEGIN, write(1), "COMMIT");
         WireClient report = session(BEGIN + " READ ONLY", read(1));
