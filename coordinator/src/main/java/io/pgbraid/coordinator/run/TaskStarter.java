@@ -22,6 +22,7 @@ public final class TaskStarter {
     private final Tasks tasks;
     private final TaskPreparation preparation;
     private final TransactionCatalog catalog;
+    private final SuspendedRuns suspended = new SuspendedRuns();
 
     /**
      * What to run, and where its rows go.
@@ -67,7 +68,12 @@ public final class TaskStarter {
                 null);
         created.accept(run);
         boolean watched = job.invocation().sessionEffects().contains(Effect.NEEDS_SCHEMA_WATCH);
-        job.rows().follow(run.run(() -> work(run, job, watched)));
+        job.rows().follow(run.run(() -> {
+            if (interleaved) {
+                suspended.add(run);
+            }
+            return work(run, job, watched);
+        }));
         run.onAbort(job.rows()::releaseWriter);
         return run;
     }

@@ -5,10 +5,26 @@ import java.util.concurrent.atomic.AtomicLong;
 /** A number of bytes that many threads draw on. */
 public final class Budget {
     private final long limit;
-    private final AtomicLong used = new AtomicLong();
+    private final AtomicLong used;
+    private final AtomicLong drawnHere = new AtomicLong();
 
     public Budget(long limit) {
+        this(limit, new AtomicLong());
+    }
+
+    private Budget(long limit, AtomicLong used) {
         this.limit = limit;
+        this.used = used;
+    }
+
+    /** The same bytes, for one user who wants to know its own part of them. */
+    public Budget share() {
+        return new Budget(limit, used);
+    }
+
+    /** Without those of other {@link #share}s. */
+    public long drawnHere() {
+        return drawnHere.get();
     }
 
     public long limit() {
@@ -25,6 +41,7 @@ public final class Budget {
 
     void add(long bytes) {
         used.addAndGet(bytes);
+        drawnHere.addAndGet(bytes);
     }
 
     /** Adds the bytes unless the total would then be above the bound. */
@@ -36,6 +53,7 @@ public final class Budget {
                 return false;
             }
         } while (bytes != 0 && !used.compareAndSet(before, before + bytes));
+        drawnHere.addAndGet(bytes);
         return true;
     }
 }

@@ -63,7 +63,7 @@ public final class QueryEngine implements AutoCloseable {
     /** For one statement. It holds nothing until it is used. */
     public Allowance newAllowance() {
         return new Allowance(
-                new Workspace(new Budget(limits.queryMemoryBytes()), memory, disk, new Meter()), admission);
+                new Workspace(new Budget(limits.queryMemoryBytes()), memory.share(), disk, new Meter()), admission);
     }
 
     /** The queries that run on the workers or wait to, oldest first. */

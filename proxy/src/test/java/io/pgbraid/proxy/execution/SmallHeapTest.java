@@ -152,6 +152,18 @@ class SmallHeapTest {
                     .mapToObj("DECLARE c%1$d CURSOR FOR SELECT t FROM big; FETCH 1000 FROM c%1$d"::formatted)
                     .collect(Collectors.joining("; "));
             assertThat(digest(client, script).sqlState()).isEqualTo(SqlState.OUT_OF_MEMORY);
+            client.run("ROLLBACK; BEGIN");
+            int open = 0;
+            while (digest(
+                                    client,
+                                    "SAVEPOINT s; DECLARE c%1$d CURSOR FOR SELECT t FROM big; FETCH 1000 FROM c%1$d"
+                                            .formatted(open))
+                            .sqlState()
+                    == null) {
+                open++;
+            }
+            assertThat(open).isGreaterThan(4);
+            assertThat(viaProxy(NUMBERING)).as("beside the cursors").isEqualTo(onPlain(NUMBERING));
         }
     }
 
