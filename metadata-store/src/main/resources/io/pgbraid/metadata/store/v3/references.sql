@@ -450,9 +450,9 @@ BEGIN
 END $$;
 
 -- Writers wait for each other at the home node's rows. A commit that has freed its row there may still be prepared here,
--- and this copy must see the two in the same order. A part that wrote a reference table bears mark -1.
+-- and this copy must see the two in the same order. A part that wrote a reference table bears mark -5, or -1 if DDL did.
 CREATE FUNCTION pgbraid.await_reference_commits() RETURNS void LANGUAGE sql AS $$
-    SELECT pgbraid.await_parts('{-1}')
+    SELECT pgbraid.await_parts('{-1,-5}')
 $$;
 
 -- Steps 3 and 4. It runs as the client, so that cascades into sharded tables do.
