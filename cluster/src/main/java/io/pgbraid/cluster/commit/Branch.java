@@ -2,6 +2,7 @@ package io.pgbraid.cluster.commit;
 
 import io.pgbraid.cluster.pool.NodeConnection;
 import io.pgbraid.metadata.catalog.Region;
+import java.util.Set;
 
 /** One node's share of a client's transaction, as its commit sees it. */
 public interface Branch {
@@ -13,6 +14,9 @@ public interface Branch {
     boolean writes();
 
     Region written();
+
+    /** Adds to what it has written that its change of the schema concerns only these relations. */
+    void confineTo(Set<Long> relations);
 
     /** Whether it did what PREPARE TRANSACTION forbids, such as NOTIFY. */
     boolean isUnpreparable();

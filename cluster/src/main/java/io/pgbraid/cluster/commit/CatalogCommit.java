@@ -5,7 +5,9 @@ import io.pgbraid.cluster.Loop;
 import io.pgbraid.cluster.pool.Requests;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.CatalogQuery;
+import io.pgbraid.metadata.catalog.Confinement;
 import io.pgbraid.metadata.catalog.LayoutRules;
+import io.pgbraid.metadata.catalog.Region;
 import io.pgbraid.metadata.store.MetadataStore;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
@@ -36,13 +38,22 @@ final class CatalogCommit {
                 .thenCompose(judged -> {
                     transaction.seal(judged);
                     Catalog next = judged.committed();
+                    Confinement confinement = confine(writers, judged);
+                    String seal = "SELECT pgbraid.seal_copy(%d, '%s')".formatted(next.version(), confinement.format());
                     return Futures.forAll(
-                                    writers.subList(1, writers.size()),
-                                    other -> Requests.run(
-                                            other.connection(), "SELECT pgbraid.seal_copy(" + next.version() + ")"))
-                            .thenCompose(ignored -> loop.offload(() -> store.fence(next)))
+                                    writers.subList(1, writers.size()), other -> Requests.run(other.connection(), seal))
+                            .thenCompose(ignored -> loop.offload(() -> store.fence(next, confinement)))
                             .thenApply(ignored -> next);
                 });
+    }
+
+    private static Confinement confine(List<? extends Branch> writers, Catalog draft) {
+        Confinement confinement =
+                writers.stream().anyMatch(writer -> writer.written().has(Region.Area.ANY_DEFINITION))
+                        ? Confinement.UNCONFINED
+                        : Confinement.between(draft.base(), draft);
+        confinement.relations().ifPresent(relations -> writers.forEach(writer -> writer.confineTo(relations)));
+        return confinement;
     }
 
     private Catalog judged(Catalog draft, List<String[]> rows) {

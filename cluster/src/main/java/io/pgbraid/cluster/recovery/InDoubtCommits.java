@@ -161,19 +161,19 @@ public final class InDoubtCommits {
         if (excused.isEmpty()) {
             awaitFirst(connection, region);
         } else {
-            Requests.ahead(
-                    connection,
-                    "",
-                    AWAIT_EXCEPT,
-                    List.of(
-                            Parameter.text(PartMarks.awaitedBy(region), UTF_8),
-                            Parameter.text(TextArray.format(excused.names()), UTF_8)));
+            sendWaitExcept(connection, "", region, excused);
         }
         Requests.ahead(connection, "", COMMIT, List.of());
     }
 
     /** Known parts are named. One that is still undecided needs no wait, and may be waiting for this read in turn. */
     private void sendWait(NodeConnection connection, String portal, Region region) {
+        // Every statement waits for a change of the schema, unless that is stranded and cannot concern it.
+        Stranded unrelated = stranded().only(part -> part.isConfined() && !part.affects(region));
+        if (!unrelated.isEmpty()) {
+            sendWaitExcept(connection, portal, region, unrelated);
+            return;
+        }
         Parameter marks = Parameter.text(PartMarks.awaitedBy(region), UTF_8);
         List<String> parts = deciding(connection, region);
         if (areAllKnownFor(connection)) {
@@ -182,6 +182,12 @@ public final class InDoubtCommits {
         } else {
             Requests.ahead(connection, portal, AWAIT, List.of(marks));
         }
+    }
+
+    private static void sendWaitExcept(NodeConnection connection, String portal, Region region, Stranded excused) {
+        Parameter marks = Parameter.text(PartMarks.awaitedBy(region), UTF_8);
+        Parameter names = Parameter.text(TextArray.format(excused.names()), UTF_8);
+        Requests.ahead(connection, portal, AWAIT_EXCEPT, List.of(marks, names));
     }
 
     /** Call before the part is prepared. */

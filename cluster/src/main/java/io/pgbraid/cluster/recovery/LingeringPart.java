@@ -33,7 +33,20 @@ public record LingeringPart(NodeId node, String name, NodeId decider, Set<Long> 
     public boolean affects(Region used) {
         return !bears(0)
                 || TextArray.parse(PartMarks.awaitedBy(used)).all().stream()
+                        .filter(mark -> !mark.equals(PartMarks.SCHEMA) || mayRedefine(used))
                         .anyMatch(mark -> bears(Long.parseLong(mark)));
+    }
+
+    /** Whether it changes the schema, and says which relations that concerns. */
+    public boolean isConfined() {
+        return bears(PartMarks.CONFINED);
+    }
+
+    private boolean mayRedefine(Region used) {
+        return !isConfined()
+                || used.has(Region.Area.ANY_DEFINITION)
+                || used.has(Region.Area.SCHEMA)
+                || used.relations().stream().anyMatch(oid -> bears(PartMarks.ofRelation(oid)));
     }
 
     private boolean bears(long mark) {

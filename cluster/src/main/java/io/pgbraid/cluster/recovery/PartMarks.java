@@ -9,7 +9,7 @@ import java.util.StringJoiner;
  * The two share a mark if their regions meet. A part outlives its proxy, so the numbers are a stored format.
  */
 public final class PartMarks {
-    private static final String SCHEMA = "-1";
+    static final String SCHEMA = "-1";
     private static final String UNSHARDED = "-2";
 
     /** Borne by a part that wrote to shards which it does not name. */
@@ -20,7 +20,14 @@ public final class PartMarks {
 
     private static final String REFERENCE = "-5";
 
+    /** Borne, with a mark for each relation, by a change of the schema that concerns only those. Nobody waits for these. */
+    static final long CONFINED = -6;
+
     private PartMarks() {}
+
+    static long ofRelation(long oid) {
+        return -(1L << 40) - oid;
+    }
 
     public static String borneBy(Region written) {
         return borne(written).toString();
@@ -49,6 +56,10 @@ public final class PartMarks {
         }
         if (written.has(Area.REFERENCE_WRITTEN)) {
             marks.add(REFERENCE);
+        }
+        if (written.has(Area.CONFINED) && !written.has(Area.ANY_DEFINITION)) {
+            marks.add(Long.toString(CONFINED));
+            written.relations().forEach(oid -> marks.add(Long.toString(ofRelation(oid))));
         }
         return marks;
     }

@@ -159,8 +159,8 @@ public final class InDoubtWaits {
     /** For a connection outside the transaction. It reads no rows, so only a stranded change of the schema matters. */
     void borrowing(NodeConnection connection) {
         if (region != null && !isSure(connection)) {
-            inDoubt.awaitApart(
-                    connection, region.get(), inDoubt.stranded().only(part -> !part.affects(Region.NOTHING)));
+            Region used = region.get();
+            inDoubt.awaitApart(connection, used, inDoubt.stranded().only(part -> !part.affects(used.definitions())));
         }
     }
 

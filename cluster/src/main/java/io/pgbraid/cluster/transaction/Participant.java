@@ -13,6 +13,7 @@ import io.pgbraid.metadata.catalog.Region;
 import io.pgbraid.metadata.value.NodeQuery;
 import io.pgbraid.wire.FrontendMessage.Target;
 import java.util.List;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
 
@@ -75,6 +76,11 @@ public final class Participant implements Branch {
     void markWriter(Region region) {
         writeMarks++;
         written = written.and(region);
+    }
+
+    @Override
+    public void confineTo(Set<Long> relations) {
+        written = written.and(new Region(Set.of(Region.Area.CONFINED), Set.of(), relations));
     }
 
     /** How many requests were announced that may write. */

@@ -1,6 +1,7 @@
 package io.pgbraid.cluster.transaction;
 
 import io.pgbraid.metadata.PgException;
+import java.util.HashSet;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
@@ -9,8 +10,11 @@ import org.jspecify.annotations.Nullable;
 public final class TablePause {
     private volatile @Nullable Pause current;
 
-    /** @param since by {@link System#nanoTime} */
-    record Pause(Set<Long> relations, long since, CompletableFuture<Void> over) {}
+    /**
+     * @param since by {@link System#nanoTime}
+     * @param patient whether what is under way on the relations may finish
+     */
+    record Pause(Set<Long> relations, long since, boolean patient, CompletableFuture<Void> over) {}
 
     @Nullable
     Pause current() {
@@ -20,15 +24,19 @@ public final class TablePause {
     /** Does nothing during a pause. */
     public synchronized void begin(Set<Long> relations) {
         if (current == null) {
-            current = new Pause(relations, System.nanoTime(), new CompletableFuture<>());
+            current = new Pause(relations, System.nanoTime(), true, new CompletableFuture<>());
         }
     }
 
-    /** Fails those who wait. The tables stay paused. */
-    public synchronized void turnAway(PgException reason) {
+    /** Fails those who wait. The tables stay paused, together with these. */
+    public synchronized void turnAway(Set<Long> relations, PgException reason) {
         Pause waitedFor = current;
+        Set<Long> all = new HashSet<>(relations);
+        all.addAll(waitedFor == null ? Set.of() : waitedFor.relations());
+        if (!all.isEmpty()) {
+            current = new Pause(all, System.nanoTime(), false, new CompletableFuture<>());
+        }
         if (waitedFor != null) {
-            current = new Pause(waitedFor.relations(), waitedFor.since(), new CompletableFuture<>());
             waitedFor.over().completeExceptionally(reason);
         }
     }

@@ -165,7 +165,9 @@ public final class TablesInUse {
     /** Whether a statement must {@link #awaitResume}. If not, it must check afterwards that its catalog is current. */
     public boolean mustWait(Set<Long> relations) {
         TablePause.Pause pause = pauses.current();
-        return pause != null && !Collections.disjoint(pause.relations(), relations) && drain() == Traffic.Drain.DRAINED;
+        return pause != null
+                && !Collections.disjoint(pause.relations(), relations)
+                && (!pause.patient() || drain() == Traffic.Drain.DRAINED);
     }
 
     /** Null unless a statement must let one that has stepped back go first, and then what it waits for. */
@@ -180,6 +182,12 @@ public final class TablesInUse {
 
     public boolean anyArePaused() {
         return pauses.current() != null;
+    }
+
+    /** Whether the catalog may be outdated, so that even a statement which may reach any relation must wait. */
+    public boolean areInDoubt() {
+        TablePause.Pause pause = pauses.current();
+        return pause != null && !pause.patient();
     }
 
     /** Completes at once if nothing is paused. */

@@ -52,6 +52,7 @@ public final class StatementAdmission {
         Analysis analysis = routed.analysis();
         Set<Long> relations = analysis.relations();
         if (transaction.tables().mustWait(relations)
+                || (transaction.tables().areInDoubt() && analysis.mayReachUnlisted())
                 || routed.environment().scope().catalog() != transaction.catalog()) {
             return new Outcome.Blocked(Wait.MOVE, transaction.tables()::awaitResume);
         }

@@ -1,5 +1,6 @@
 package io.pgbraid.metadata.store;
 
+import io.pgbraid.metadata.catalog.Confinement;
 import io.pgbraid.metadata.catalog.Reshaping;
 import io.pgbraid.metadata.catalog.TextArray;
 import java.time.Duration;
@@ -29,7 +30,8 @@ final class Announcer {
             SET number = greatest(number + 1, (extract(epoch FROM clock_timestamp()) * 1000)::bigint) %s
             RETURNING number, CASE WHEN %s THEN pg_notify('%s', '')::text END, set_config('synchronous_commit', 'off', true)""";
 
-    private static final String FENCE = ", fenced_by = ?, displaced = ?, patient = ?, reshaped = ?, widened = ?";
+    private static final String FENCE =
+            ", fenced_by = ?, displaced = ?, patient = ?, reshaped = ?, widened = ?, confined_to = ?";
     private static final String CHANGE = """
             , (changing, changing_by) = (
                 SELECT array_agg(relation), array_agg(writer) FROM (
@@ -48,7 +50,7 @@ final class Announcer {
     }
 
     /** Empty if some proxy did not answer in time. */
-    Optional<Heard> fence(long transaction, Set<Long> displaced, Reshaping columns) {
+    Optional<Heard> fence(long transaction, Set<Long> displaced, Reshaping columns, Confinement confinement) {
         return await(
                 announce(
                         FENCE,
@@ -56,14 +58,15 @@ final class Announcer {
                         TextArray.format(displaced),
                         false,
                         TextArray.format(columns.reshaped()),
-                        TextArray.format(columns.widened())),
+                        TextArray.format(columns.widened()),
+                        confinement.format()),
                 LIMIT,
                 false);
     }
 
     /** Empty if some proxy is busy, or did not drain in time. */
     Optional<Heard> pause(long transaction, Set<Long> relations, Duration limit) {
-        return await(announce(FENCE, transaction, TextArray.format(relations), true, "{}", "{}"), limit, true);
+        return await(announce(FENCE, transaction, TextArray.format(relations), true, "{}", "{}", "{}"), limit, true);
     }
 
     /** Returns the announcement's number. The proxy that asks is not told, unless there are others. */

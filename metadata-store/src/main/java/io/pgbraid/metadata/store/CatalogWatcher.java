@@ -8,6 +8,7 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.CatalogQuery;
+import io.pgbraid.metadata.catalog.Confinement;
 import io.pgbraid.metadata.catalog.Reshaping;
 import io.pgbraid.metadata.catalog.TextArray;
 import io.pgbraid.metadata.connect.ControlConnection;
@@ -20,7 +21,7 @@ import java.util.concurrent.atomic.AtomicLong;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.concurrent.locks.LockSupport;
 import java.util.function.Consumer;
-import java.util.function.Predicate;
+import java.util.function.Function;
 import java.util.function.Supplier;
 import java.util.stream.Collectors;
 import org.slf4j.Logger;
@@ -49,13 +50,13 @@ final class CatalogWatcher implements AutoCloseable {
                 SELECT FROM pg_locks WHERE locktype = 'transactionid' AND transactionid = fenced_by AND granted),
                 patient, fenced_by, reshaped, widened, ARRAY(
                 SELECT relation || ' ' || writer FROM pgbraid.still_changing(changing, changing_by) WHERE changing <> '{}'),
-                ARRAY(SELECT id FROM pgbraid.lost_node)
+                ARRAY(SELECT id FROM pgbraid.lost_node), confined_to
             FROM pgbraid.announcement""";
 
     private final Supplier<ControlConnection> home;
     private final CatalogQuery query;
     private final ChangingRelations changing = new ChangingRelations();
-    private final Predicate<Catalog> outdatedElsewhere;
+    private final Function<Catalog, Confinement> changesElsewhere;
     private final Consumer<Set<NodeId>> onLost;
     private final Gate gate = new Gate();
     private final Thread thread = new Thread(this::watch, "pgbraid-catalog");
@@ -70,24 +71,28 @@ final class CatalogWatcher implements AutoCloseable {
     private volatile boolean closed;
     private Answer answer;
     private boolean fenced;
+
+    /** Of the changes that this proxy has heard of since it last loaded the catalog. */
+    private Confinement unloaded = Confinement.NO_CHANGE;
+
     private long lastPassage = System.nanoTime();
 
     /**
-     * @param outdatedElsewhere asks the other nodes, while the home node is out of reach
+     * @param changesElsewhere asks the other nodes, while the home node is out of reach
      * @param onLost hears of all nodes that were given up, before the announcement of that is acknowledged
      */
     CatalogWatcher(
             String proxy,
             Supplier<ControlConnection> home,
             CatalogQuery query,
-            Predicate<Catalog> outdatedElsewhere,
+            Function<Catalog, Confinement> changesElsewhere,
             Consumer<Set<NodeId>> onLost) {
         this.onLost = onLost;
         this.proxy = proxy;
         this.answer = new Answer(0, proxy, false);
         this.home = home;
         this.query = query;
-        this.outdatedElsewhere = outdatedElsewhere;
+        this.changesElsewhere = changesElsewhere;
         this.connection = home.get();
         try {
             this.catalog = new AtomicReference<>(query.parse(connection.query(CatalogQuery.SQL)));
@@ -203,10 +208,12 @@ final class CatalogWatcher implements AutoCloseable {
         Traffic.Drain drain = Traffic.Drain.DRAINING;
         if (running && announcement[3].equals("f")) {
             fenced = true;
+            unloaded = unloaded.and(Confinement.parse(announcement[9]));
             gate.close();
             drain = number == answer.number() || fences.interrupt(displaced, columns) ? Traffic.Drain.DRAINED : drain;
         } else if (reload()) {
             fenced = false;
+            unloaded = Confinement.NO_CHANGE;
             if (!running) {
                 fences.resume();
             }
@@ -275,12 +282,15 @@ final class CatalogWatcher implements AutoCloseable {
             return;
         }
         changing.clear();
-        if (fenced || outdatedElsewhere.test(catalog())) {
+        unloaded = unloaded.and(changesElsewhere.apply(catalog()));
+        if (unloaded.relations().isEmpty()) {
             fenced = true;
             gate.turnAway(lackingHome("the cluster's schema or layout has changed"));
             fences.resume();
         } else {
-            fences.turnAwayPaused(lackingHome("this statement must wait for a shard move"));
+            fences.turnAway(
+                    unloaded.relations().get(),
+                    lackingHome("this statement must wait for a shard move or a schema change"));
             gate.openUntil(System.nanoTime() + LEASE.toNanos());
         }
         LockSupport.parkNanos(RECONNECT_DELAY.toNanos());

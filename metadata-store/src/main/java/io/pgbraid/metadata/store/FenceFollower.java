@@ -66,10 +66,10 @@ final class FenceFollower {
         return !pausedFor.isEmpty() && drain != Traffic.Drain.BUSY;
     }
 
-    void turnAwayPaused(PgException reason) {
+    void turnAway(Set<Long> relations, PgException reason) {
         Traffic statements = traffic;
         if (statements != null) {
-            statements.turnAway(reason);
+            statements.turnAway(relations, reason);
         }
     }
 

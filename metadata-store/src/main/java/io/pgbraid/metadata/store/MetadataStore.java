@@ -6,6 +6,7 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.CatalogQuery;
+import io.pgbraid.metadata.catalog.Confinement;
 import io.pgbraid.metadata.catalog.Relation;
 import io.pgbraid.metadata.catalog.Reshaping;
 import io.pgbraid.metadata.catalog.TextArray;
@@ -63,7 +64,7 @@ public final class MetadataStore implements AutoCloseable {
                 failover.proxyId(),
                 () -> failover.connect(directory.homeUrl()),
                 query,
-                this::isOutdatedElsewhere,
+                this::changesElsewhere,
                 directory::noteLost);
         failover.follow(() -> current().nodes().stream().collect(Collectors.toMap(Node::id, directory::configured)));
         failover.onChange(node -> watcher.startOver());
@@ -166,13 +167,13 @@ public final class MetadataStore implements AutoCloseable {
      * Makes sure that no proxy routes by the old catalog once the transaction that made the new one has committed. If
      * the two route or plan differently, all gates close until that transaction ends on the home node.
      */
-    public void fence(Catalog uncommitted) {
+    public void fence(Catalog uncommitted, Confinement confinement) {
         Catalog committed = current();
         Reshaping columns = Reshaping.between(committed, uncommitted);
         if (uncommitted.routesDifferentlyFrom(committed) || !columns.isEmpty()) {
             Set<Long> displaced = uncommitted.displacedSince(committed);
             Announcer.Heard heard = announcer
-                    .fence(uncommitted.changedBy(), displaced, columns)
+                    .fence(uncommitted.changedBy(), displaced, columns, confinement)
                     .orElseThrow(() -> new PgException(
                                     SqlState.LOCK_NOT_AVAILABLE, "a proxy did not make way for the change in time")
                             .withHint("Try again."));
@@ -370,21 +371,27 @@ public final class MetadataStore implements AutoCloseable {
     }
 
     /** Any one node may have missed a change, by being the one that it removed. */
-    private boolean isOutdatedElsewhere(Catalog catalog) {
+    private Confinement changesElsewhere(Catalog catalog) {
+        String sql = """
+                SELECT CASE WHEN confined_at = number AND number = ?::bigint + 1 THEN confined_to ELSE '{NULL}' END
+                FROM pgbraid.version WHERE number > ?""";
+        Confinement changes = Confinement.NO_CHANGE;
         for (Node node : catalog.nodes().subList(1, catalog.nodes().size())) {
             try {
-                if (!failover.isLate(node.id())
-                        && !directory
-                                .connection(directory.url(node))
-                                .query("SELECT FROM pgbraid.version WHERE number > ?", catalog.version())
-                                .isEmpty()) {
-                    return true;
+                if (!failover.isLate(node.id())) {
+                    changes =
+                            directory
+                                    .connection(directory.url(node))
+                                    .query(sql, catalog.version(), catalog.version())
+                                    .stream()
+                                    .map(row -> Confinement.parse(row[0]))
+                                    .reduce(changes, Confinement::and);
                 }
             } catch (PgException unreachable) {
                 LOG.debug("cannot ask {} for the catalog's version: {}", node.name(), unreachable.getMessage());
             }
         }
-        return false;
+        return changes;
     }
 
     @Override

@@ -24,8 +24,8 @@ public interface Traffic {
     /** Holds back what has not begun to use these relations, and tells how far the rest is. It is repeated. */
     CompletableFuture<Drain> pause(Set<Long> relations);
 
-    /** Fails the statements that a pause holds back. The pause goes on. */
-    void turnAway(PgException reason);
+    /** Pauses these relations too, even for those who use them already, and fails the statements that wait. It is repeated. */
+    void turnAway(Set<Long> relations, PgException reason);
 
     void resume();
 

@@ -10,6 +10,7 @@ import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.Servers;
 import io.pgbraid.metadata.catalog.CatalogQuery;
+import io.pgbraid.metadata.catalog.Confinement;
 import io.pgbraid.metadata.catalog.Reshaping;
 import io.pgbraid.metadata.connect.ControlConnection;
 import io.pgbraid.metadata.connect.NodeUrl;
@@ -147,7 +148,7 @@ class MetadataStoreTest {
             }
 
             @Override
-            public void turnAway(PgException reason) {}
+            public void turnAway(Set<Long> relations, PgException reason) {}
 
             @Override
             public void resume() {}
@@ -159,7 +160,7 @@ class MetadataStoreTest {
                     second.current().relation("public", "fenced").orElseThrow().oid();
             for (String ending : List.of("ROLLBACK", "COMMIT")) {
                 session.execute("BEGIN; SELECT pgbraid.begin_change(), pgbraid.place_table('fenced', NULL, NULL)");
-                first.fence(first.catalogQuery().parse(session.query(CatalogQuery.SQL)));
+                first.fence(first.catalogQuery().parse(session.query(CatalogQuery.SQL)), Confinement.UNCONFINED);
                 assertThat(second.gate()).isNotDone();
                 session.execute(ending);
                 second.gate().join();

@@ -89,7 +89,7 @@ final class MoveCleanup {
         }
         connections.persist(() -> {
             try (ShardMapChange change = new ShardMapChange(store, connections)) {
-                change.begin();
+                change.confineTo(change.begin(), map);
                 // Another proxy may have taken over, finished, and moved the shards back.
                 journal.keepAlive();
                 change.home().query("DELETE FROM pgbraid.leftover WHERE shard_map = ?", map.id());

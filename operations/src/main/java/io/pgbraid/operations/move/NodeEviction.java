@@ -10,6 +10,7 @@ import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
 import io.pgbraid.metadata.catalog.CatalogQuery;
+import io.pgbraid.metadata.catalog.Confinement;
 import io.pgbraid.metadata.catalog.ShardMap;
 import io.pgbraid.metadata.catalog.TextArray;
 import io.pgbraid.metadata.connect.ControlConnection;
@@ -106,7 +107,7 @@ public final class NodeEviction {
                 }
             }
             change.onAllNodes("SELECT pgbraid.define_filters()");
-            store.fence(store.catalogQuery().parse(home.query(CatalogQuery.SQL)));
+            store.fence(store.catalogQuery().parse(home.query(CatalogQuery.SQL)), Confinement.UNCONFINED);
             commit(change, catalog.home());
         }
     }

@@ -6,15 +6,12 @@ import io.pgbraid.metadata.NodeId;
 import io.pgbraid.metadata.PgException;
 import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.catalog.Catalog;
-import io.pgbraid.metadata.catalog.ForeignKey;
 import io.pgbraid.metadata.catalog.TextArray;
 import io.pgbraid.metadata.store.MetadataStore;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Set;
-import java.util.stream.Collectors;
-import java.util.stream.Stream;
 
 /**
  * Hands the shards of a {@link Transfer} to their new node. All proxies pause the tables and let their users finish, the
@@ -85,6 +82,7 @@ final class Switchover {
                     TextArray.format(owners.stream().map(NodeId::value).toList()),
                     move.map().id());
             change.onAllNodes("SELECT pgbraid.define_filters()");
+            Set<Long> paused = change.confineTo(catalog, move.map());
             String transaction = change.home()
                     .value(
                             "INSERT INTO pgbraid.leftover VALUES (?, ?, ?) RETURNING pg_current_xact_id()::xid,"
@@ -93,21 +91,12 @@ final class Switchover {
                             move.source().value(),
                             TextArray.format(move.shards()),
                             PAUSE_LIMIT.toMillis());
-            return store.pause(
-                    Long.parseLong(transaction), paused(catalog), List.of(move.source(), move.target()), DRAIN_LIMIT);
+            return store.pause(Long.parseLong(transaction), paused, List.of(move.source(), move.target()), DRAIN_LIMIT);
         } catch (PgException failure) {
             if (!MoveConnections.isAboutLocks(failure)) {
                 throw failure;
             }
             return false;
         }
-    }
-
-    /** A write to a table that they refer to may cascade into the moving ones. */
-    private Set<Long> paused(Catalog catalog) {
-        return catalog.tablesOf(transfer.move().map()).stream()
-                .flatMap(table -> Stream.concat(
-                        Stream.of(table.oid()), table.foreignKeys().stream().map(ForeignKey::referencedTable)))
-                .collect(Collectors.toSet());
     }
 }

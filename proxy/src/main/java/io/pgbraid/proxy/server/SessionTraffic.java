@@ -26,8 +26,8 @@ record SessionTraffic(Sessions sessions, String database, TablePause tables, Seq
     }
 
     @Override
-    public void turnAway(PgException reason) {
-        tables.turnAway(reason);
+    public void turnAway(Set<Long> relations, PgException reason) {
+        tables.turnAway(relations, reason);
     }
 
     @Override

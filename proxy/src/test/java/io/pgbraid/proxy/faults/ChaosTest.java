@@ -16,7 +16,6 @@ import java.util.Random;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.locks.LockSupport;
 import java.util.function.Consumer;
-import java.util.regex.Pattern;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.Tag;
@@ -31,17 +30,12 @@ class ChaosTest {
     private static final int ROUNDS = Integer.getInteger("rounds", 2);
 
     private static final int NODES = 3;
-    private static final int HOME = 0;
     private static final Duration WAIT_LIMIT = Duration.ofSeconds(5);
 
     /** Longer than the limit, so that work which only waits for the fault to pass is found out. */
     private static final Duration OUTAGE = Duration.ofSeconds(7);
 
     private static final Duration RECOVERY_LIMIT = Duration.ofSeconds(60);
-
-    /** If the home node stops while it commits a schema change, every statement needs it, and is refused. */
-    private static final Pattern SCHEMA_IN_DOUBT =
-            Pattern.compile("schema or layout has changed|node1, which decides a commit");
 
     private static final String WRONG_BALANCES = """
             SELECT id FROM accounts
@@ -79,7 +73,6 @@ class ChaosTest {
     private final AtomicInteger scans = new AtomicInteger();
     private final AtomicInteger migrations = new AtomicInteger();
     private final AtomicInteger moves = new AtomicInteger();
-    private int refusedForSchema;
     private BankClients clients;
     private List<Bystander> bystanders;
 
@@ -126,14 +119,8 @@ class ChaosTest {
                 .as("vouchers, scans, migrations and moves")
                 .allMatch(count -> count > 0);
         System.out.printf(
-                "%d transfers, %d vouchers, %s scans, %s migrations, %s moves; longest waits: %s; refused for the schema: %d%n",
-                bank.count(Bank.Outcome.COMMITTED),
-                vouchers.count(),
-                scans,
-                migrations,
-                moves,
-                longestWaits,
-                refusedForSchema);
+                "%d transfers, %d vouchers, %s scans, %s migrations, %s moves; longest waits: %s%n",
+                bank.count(Bank.Outcome.COMMITTED), vouchers.count(), scans, migrations, moves, longestWaits);
         assertThat(overdue).isEmpty();
     }
 
@@ -182,12 +169,6 @@ class ChaosTest {
 
     private void judge(Bystander bystander, Fault fault, int victim) {
         Duration wait = bystander.longestWait();
-        if (!fault.hitsProxy()
-                && victim == HOME
-                && SCHEMA_IN_DOUBT.matcher(bystander.lastFailure()).find()) {
-            refusedForSchema++;
-            return;
-        }
         if (wait.compareTo(WAIT_LIMIT) >= 0) {
             overdue.add(
                     "%s waited %s when %s %d: %s".formatted(bystander, wait, fault, victim, bystander.lastFailure()));

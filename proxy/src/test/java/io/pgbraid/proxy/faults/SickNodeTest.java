@@ -1,6 +1,7 @@
 package io.pgbraid.proxy.faults;
 
 import static io.pgbraid.testing.Eventually.eventually;
+import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.Objects.requireNonNull;
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -13,6 +14,7 @@ import io.pgbraid.testing.SqlFailure;
 import io.pgbraid.testing.Trap;
 import io.pgbraid.testing.WireClient;
 import java.util.ArrayList;
+import java.util.Base64;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
@@ -32,6 +34,9 @@ import org.junit.jupiter.params.provider.ValueSource;
 @Timeout(120)
 class SickNodeTest {
     private static final List<String> LEVELS = List.of("READ COMMITTED", "REPEATABLE READ", "SERIALIZABLE");
+
+    /** How the records of a catalog begin. */
+    private static final String VERSION_RECORD = Base64.getEncoder().encodeToString("{version,".getBytes(UTF_8));
 
     private static Ward ward;
     private static TestCluster cluster;
@@ -72,6 +77,7 @@ class SickNodeTest {
         List<String> work = new ArrayList<>(List.of(
                 ward.sql("SELECT 200 FROM ledger WHERE id = @%d.%d", first, row),
                 "SELECT 200 FROM units",
+                "SELECT 200",
                 pair,
                 ward.sql(
                         "SELECT a.balance + b.balance FROM ledger a, ledger b WHERE a.id = @%d.%d AND b.id = @%d.%d",
@@ -150,11 +156,13 @@ class SickNodeTest {
                 "INSERT INTO moving SELECT generate_series(1, 50)");
         String key = cluster.valueOnEachNode("SELECT min(id) FROM moving").get(1);
         String read = "SELECT id FROM moving WHERE id = " + key;
+        String movesBefore = movesOn(1);
         WireClient healthy = ward.connect(cluster.port());
         assertHealthyWorkGoesOn(healthy, 1, 2);
         try (WireClient admin = cluster.connect();
                 WireClient reader = cluster.connect()) {
-            Trap switching = cluster.tap(1).holdRequest("shut_out_others");
+            Trap switching = cluster.tap(2)
+                    .hold(passage -> passage.isControl() && passage.message().contains("decide_commit"));
             admin.query("SELECT pgbraid.move_shard('moving', pgbraid.shard_of('moving', %s), 'node3')".formatted(key))
                     .send();
             switching.awaitHit();
@@ -162,20 +170,107 @@ class SickNodeTest {
 
             assertBlames(0, ward.send(reader, read).join(), SqlState.CONNECTION_FAILURE);
             switching.release();
-            assertThat(admin.reply().sqlState()).isNotNull();
-            for (String sql : healthyWork(1, 2, 5)) {
-                // A snapshot that is kept must know where all rows lie.
-                if (sql.contains("REPEATABLE READ") || sql.contains("SERIALIZABLE")) {
-                    assertBlames(0, ward.send(healthy, sql).join(), SqlState.CONNECTION_FAILURE);
-                    healthy.run("ROLLBACK");
-                } else {
-                    assertThat(ward.run(healthy, sql)).as(sql).containsExactly("200");
-                }
-            }
+            eventually(() -> assertThat(movesOn(1)).isNotEqualTo(movesBefore));
+            assertBlames(0, ward.send(reader, read).join(), SqlState.CONNECTION_FAILURE);
+            assertWorkAtReadCommittedGoesOn(healthy);
 
             revive(0);
             eventually(() -> assertThat(reader.value(read)).isEqualTo(key));
             eventually(() -> reader.run("DROP TABLE moving"));
+        }
+    }
+
+    private static String movesOn(int node) {
+        try (WireClient direct = cluster.connectToNode(node)) {
+            return requireNonNull(direct.value("SELECT moves FROM pgbraid.version"));
+        }
+    }
+
+    /** A snapshot that is kept must know where all rows lie. */
+    private static void assertWorkAtReadCommittedGoesOn(WireClient client) {
+        for (String sql : healthyWork(1, 2, 5)) {
+            if (!sql.contains("REPEATABLE READ") && !sql.contains("SERIALIZABLE")) {
+                assertThat(ward.run(client, sql)).as(sql).containsExactly("200");
+            }
+        }
+    }
+
+    /** The home node stops before the proxy has its decision, or before the other nodes have committed. */
+    @Tag("long")
+    @ParameterizedTest
+    @CsvSource(delimiter = '|', textBlock = """
+            ALTER TABLE changing ADD more int DEFAULT 7                | SELECT more FROM changing WHERE id = @1.0    | false
+            ALTER TABLE changing ADD more int DEFAULT 7                | SELECT more FROM changing WHERE id = @1.0    | true
+            SELECT undistribute_table('changing')                      | SELECT 7 FROM changing WHERE id = @1.0       | true
+            CREATE TABLE fresh AS SELECT 7 AS n                        | SELECT n FROM ledger, fresh WHERE id = @1.0  | false
+            CREATE TABLE fresh AS SELECT 7 AS n                        | SELECT n FROM ledger, fresh WHERE id = @1.0  | true
+            CREATE TABLE ahead.changing AS SELECT @1.0 AS id, 7 AS n   | SELECT n FROM changing WHERE id = @1.0       | true
+            """)
+    void aSchemaChangeThatLosesTheHomeNodeStopsOnlyWhatItConcerns(String change, String concerned, boolean decided) {
+        cluster.run(
+                "DROP SCHEMA IF EXISTS ahead CASCADE; DROP TABLE IF EXISTS changing, fresh; CREATE SCHEMA ahead",
+                "CREATE TABLE changing AS SELECT id, 0 AS n FROM ledger",
+                "SELECT create_distributed_table('changing', 'id', colocate_with => 'ledger')");
+        try (ProxyServer other = cluster.startProxy(cluster.config());
+                WireClient reader = WireClient.connect(other.port(), cluster.database())) {
+            WireClient healthy = ward.connect(other.port());
+            reader.run("SET search_path = ahead, public");
+            assertHealthyWorkGoesOn(healthy, 1, 2);
+            loseHomeDuring(ward.sql(change), decided);
+
+            eventually(() -> assertBlames(
+                    0, reader.simple(ward.sql(concerned)), SqlState.CONNECTION_FAILURE, SqlState.UNABLE_TO_CONNECT));
+            assertWorkAtReadCommittedGoesOn(healthy);
+            assertBlames(
+                    0, reader.simple(ward.sql(concerned)), SqlState.CONNECTION_FAILURE, SqlState.UNABLE_TO_CONNECT);
+
+            revive(0);
+            eventually(() -> assertThat(reader.value(ward.sql(concerned))).isEqualTo("7"));
+            assertHealthyWorkGoesOn(healthy, 1, 2);
+        }
+    }
+
+    @Tag("long")
+    @Test
+    void aChangeOfPrivilegesThatLosesTheHomeNodeConcernsEverything() {
+        WireClient teller = ward.connect(cluster.port());
+        String read = ward.sql("SELECT balance FROM ledger WHERE id = @1.0");
+        loseHomeDuring("REVOKE SELECT ON ledger FROM teller", false);
+        assertBlames(0, ward.send(teller, read).join(), SqlState.CONNECTION_FAILURE, SqlState.UNABLE_TO_CONNECT);
+        revive(0);
+        eventually(() -> assertThat(teller.simple(read).sqlState()).isEqualTo(SqlState.INSUFFICIENT_PRIVILEGE));
+        cluster.run("GRANT SELECT ON ledger TO teller");
+    }
+
+    /** @param decided whether the proxy hears that the home node has committed. No other proxy can load the change. */
+    private static void loseHomeDuring(String change, boolean decided) {
+        try (WireClient owner = cluster.connect()) {
+            owner.run("BEGIN; " + change);
+            Trap preparing = cluster.tap(1).holdRequest("PREPARE TRANSACTION");
+            owner.query("COMMIT").send();
+            preparing.awaitHit();
+            Trap reply = cluster.tap(0)
+                    .hold(passage -> !passage.toNode()
+                            && !passage.isControl()
+                            && passage.message().contains("COMMIT"));
+            Trap ending = cluster.tap(1).holdRequest("COMMIT PREPARED");
+            List<Trap> watchers = Stream.generate(() -> cluster.tap(0)
+                            .hold(passage -> !passage.toNode()
+                                    && passage.isControl()
+                                    && passage.message().contains(VERSION_RECORD)))
+                    .limit(2)
+                    .toList();
+            preparing.release();
+            reply.awaitHit();
+            if (decided) {
+                reply.release();
+                ending.awaitHit();
+            }
+            cluster.node(0).crash();
+            watchers.forEach(Trap::cut);
+            reply.cut();
+            ending.release();
+            owner.reply();
         }
     }
 

@@ -26,6 +26,7 @@ public final class Effects {
     private SequenceDraws draws = SequenceDraws.NONE;
     private SettingChanges settings = SettingChanges.NONE;
     private Optional<PgException> obstacle = Optional.empty();
+    private boolean namesUnknownRelation;
 
     /** Those of a command that reads whichever sharded tables there are. */
     public static Effects ofEveryShard() {
@@ -63,6 +64,11 @@ public final class Effects {
         return Collections.unmodifiableSet(relations);
     }
 
+    /** Whether it may name one that the catalog lacks, and that a later catalog may have. */
+    public boolean namesUnknownRelation() {
+        return namesUnknownRelation;
+    }
+
     public Set<Routine> compiledCalls() {
         return Collections.unmodifiableSet(compiledCalls);
     }
@@ -79,6 +85,7 @@ public final class Effects {
     boolean covers(Effects other) {
         return causes.keySet().containsAll(other.causes.keySet())
                 && relations.containsAll(other.relations)
+                && (namesUnknownRelation || !other.namesUnknownRelation)
                 && compiledCalls.containsAll(other.compiledCalls)
                 && draws.plus(other.draws).equals(draws)
                 && settings.plus(other.settings).equals(settings)
@@ -113,6 +120,10 @@ public final class Effects {
         relations.add(relation);
     }
 
+    void addUnknownRelation() {
+        namesUnknownRelation = true;
+    }
+
     void add(Routine compiled) {
         compiledCalls.add(compiled);
     }
@@ -120,6 +131,7 @@ public final class Effects {
     Effects addAll(Effects other) {
         other.causes.forEach(causes::putIfAbsent);
         relations.addAll(other.relations);
+        namesUnknownRelation |= other.namesUnknownRelation;
         compiledCalls.addAll(other.compiledCalls);
         add(other.draws);
         add(other.settings);

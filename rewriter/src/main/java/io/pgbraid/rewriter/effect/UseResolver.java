@@ -225,6 +225,8 @@ final class UseResolver {
             if (last(name).equals("pg_settings")) {
                 effects.add("reads pg_settings", Effect.SETTINGS_VIEW);
             }
+        } else {
+            effects.addUnknownRelation();
         }
     }
 
@@ -239,6 +241,8 @@ final class UseResolver {
             effects.add("may fill a serial column", Effect.DRAWS_SEQUENCES).add(SequenceDraws.ANY);
         } else if (NameResolver.isSystem(name, names) && last(name).equals("pg_settings")) {
             effects.addAll(BuiltInEffects.ofSettingsUpdate());
+        } else {
+            effects.addUnknownRelation();
         }
     }
 

@@ -23,6 +23,9 @@ public interface Analysis {
     /** The relations that the statement can reach, views expanded, by their OIDs on the home node. */
     Set<Long> relations();
 
+    /** Whether it may depend on a relation besides those, such as one that the catalog does not have yet. */
+    boolean mayReachUnlisted();
+
     /** The functions in C that the statement can reach, other than through operators. */
     Set<Routine> compiledCalls();
 

@@ -174,6 +174,13 @@ final class Analyzer {
     }
 
     private StatementAnalysis analysis(Routing routing, Effects effects) {
+        if (routing.equals(new Routing.Fixed(new Route.OneNode(scope.catalog().home())))
+                && scope.catalog().nodes().size() > 1
+                && ConstantQuery.matches(text, effects)) {
+            // Without a tree, each of its words was taken for the name of a relation.
+            Effects own = effects.kinds().isEmpty() ? new Effects() : effects;
+            return analysis(new Routing.Fixed(new Route.AnyNode()), own, Overlaying.NONE);
+        }
         boolean refused = routing instanceof Routing.Fixed fixed && fixed.route() instanceof Route.Refused;
         return analysis(routing, effects, refused ? Overlaying.NONE : Overlaying.of(text, scope, effects));
     }

@@ -11,11 +11,15 @@ import io.pgbraid.rewriter.effect.Effects;
 import io.pgbraid.rewriter.key.Bindings;
 import io.pgbraid.rewriter.key.KeyChoice;
 import io.pgbraid.rewriter.locate.Pin;
+import io.pgbraid.rewriter.syntax.Ddl;
+import io.pgbraid.rewriter.syntax.SqlStatement;
+import io.pgbraid.rewriter.syntax.Utility;
 import java.util.EnumSet;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
+import java.util.stream.Collectors;
 
 /**
  * What is known of a statement's region before its keys are.
@@ -27,7 +31,7 @@ record RegionRule(Region fixed, List<Pin> pins) {
     private static final Route ADMIN = new Route.Handled(Handler.ADMIN);
 
     /** @param defines whether it is a command that may change the schema */
-    static RegionRule of(Effects effects, Routing routing, boolean defines, Catalog catalog) {
+    static RegionRule of(SqlStatement tree, Effects effects, Routing routing, boolean defines, Catalog catalog) {
         Set<Area> areas = EnumSet.noneOf(Area.class);
         if (defines || effects.has(Effect.CHANGES_SCHEMA) || routing.equals(new Routing.Fixed(ADMIN))) {
             areas.addAll(List.of(Area.SCHEMA, Area.REFERENCE_READ));
@@ -46,6 +50,12 @@ record RegionRule(Region fixed, List<Pin> pins) {
         if (unread || effects.hasAny(Effect.UNSHARDED, Effect.NEEDS_HOME, Effect.DEFAULT_NEEDS_HOME)) {
             areas.add(Area.UNSHARDED);
         }
+        // The catalog does not show what a change does to privileges.
+        boolean mayGrant = tree instanceof Ddl.Grant || (defines && tree instanceof Utility.Do);
+        if (unread || mayGrant || mayReachUnlisted(effects)) {
+            areas.add(Area.ANY_DEFINITION);
+        }
+        Set<Long> relations = effects.relations().stream().map(Relation::oid).collect(Collectors.toUnmodifiableSet());
         List<Pin> pins = routing instanceof Routing.ByKeys byKeys ? byKeys.pins() : List.of();
         // The keys of a table that lies on one node are not looked for.
         boolean unpinned = effects.relations().stream()
@@ -55,7 +65,14 @@ record RegionRule(Region fixed, List<Pin> pins) {
         if (unread || unpinned) {
             areas.add(Area.ANY_SHARD);
         }
-        return new RegionRule(new Region(Set.copyOf(areas), Set.of()), unread || unpinned ? List.of() : pins);
+        return new RegionRule(
+                new Region(Set.copyOf(areas), Set.of(), relations), unread || unpinned ? List.of() : pins);
+    }
+
+    private static boolean mayReachUnlisted(Effects effects) {
+        return effects.namesUnknownRelation()
+                || effects.hasAny(Effect.UNSEEN_CODE, Effect.TEMPORARY, Effect.SYSTEM_CATALOG)
+                || !effects.compiledCalls().isEmpty();
     }
 
     private static boolean mayReadReference(Effects effects, Catalog catalog) {
@@ -82,6 +99,6 @@ record RegionRule(Region fixed, List<Pin> pins) {
             ShardMap map = pin.table().map();
             keys.get().forEach(key -> shards.add(new Region.Shard(map.id(), map.shardOf(key))));
         }
-        return new Region(fixed.areas(), shards);
+        return new Region(fixed.areas(), shards, fixed.relations());
     }
 }

@@ -8,7 +8,7 @@ public sealed interface Route {
     /** Relayed as it is. */
     record OneNode(NodeId node) implements Route {}
 
-    /** Relayed as it is, to whichever node is nearest at hand: it reads only reference tables. */
+    /** Relayed as it is, to whichever node is nearest at hand: it reads only reference tables, or none. */
     record AnyNode() implements Route {}
 
     /** Not relayed: a part of the proxy takes it from here. */

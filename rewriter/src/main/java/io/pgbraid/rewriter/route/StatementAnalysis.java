@@ -75,14 +75,15 @@ final class StatementAnalysis implements Analysis {
         Routing plain = routing instanceof Routing.BySession both ? both.plain() : routing;
         this.routing = ServerFunctions.steer(plain, effects, scope.catalog());
         this.narrowing = routing instanceof Routing.BySession both && this.routing == plain
-                ? new Narrowing(both.inSession(), RegionRule.of(effects, both.inSession(), defines, scope.catalog()))
+                ? new Narrowing(
+                        both.inSession(), RegionRule.of(tree, effects, both.inSession(), defines, scope.catalog()))
                 : null;
         this.known = KnownSettings.NONE;
         this.overlaying = overlaying;
         this.scope = scope;
         this.draws = effects.draws();
         this.insertsDrawnValues = insertsDrawnValues(tree, effects, scope);
-        this.regions = RegionRule.of(effects, plain, defines, scope.catalog());
+        this.regions = RegionRule.of(tree, effects, plain, defines, scope.catalog());
     }
 
     private StatementAnalysis(StatementAnalysis plain, Narrowing narrowed, KnownSettings known) {
@@ -126,6 +127,11 @@ final class StatementAnalysis implements Analysis {
         return effects.hasAny(Effect.KEYED_CALL, Effect.DECLARED_SHARDS)
                 ? scope.catalog().relations().stream().filter(Relation::isSharded)
                 : Stream.of();
+    }
+
+    @Override
+    public boolean mayReachUnlisted() {
+        return regions.fixed().has(Region.Area.ANY_DEFINITION);
     }
 
     /** The analysis of a DO block depends on a literal, and other schema changes do not repeat. */

@@ -410,9 +410,19 @@ BEGIN
     END IF;
 END $$;
 
+-- If confined_at is the current version, that differs from the one before only in these relations. A proxy that has lost the
+-- home node can then go on serving the others. A NULL among them stands for everything.
+ALTER TABLE pgbraid.version ADD confined_at bigint, ADD confined_to bigint[];
+
+CREATE FUNCTION pgbraid.confine_version(relations bigint[]) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    UPDATE pgbraid.version SET confined_at = number, confined_to = relations WHERE changed_by = pg_current_xact_id()::xid;
+END $$;
+
 -- Step 4 on the other nodes.
-CREATE FUNCTION pgbraid.seal_copy(version bigint) RETURNS void LANGUAGE plpgsql
+CREATE FUNCTION pgbraid.seal_copy(version bigint, confined_to bigint[]) RETURNS void LANGUAGE plpgsql
 SET search_path = pg_catalog, pg_temp SET lock_timeout = 0 AS $$
 BEGIN
-    PERFORM pgbraid.take_version(version), pgbraid.drop_unused_maps();
+    PERFORM pgbraid.take_version(version), pgbraid.drop_unused_maps(), pgbraid.confine_version(confined_to);
 END $$;

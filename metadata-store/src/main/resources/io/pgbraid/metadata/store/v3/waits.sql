@@ -4,10 +4,12 @@
 ALTER TABLE pgbraid.waiting_sessions ADD can_step_back boolean NOT NULL DEFAULT false;
 
 -- While the transaction changing_by[n] runs, statements on the relation changing[n] wait for their locks before they
--- are planned. A fence also names the relations whose columns change, and those that only get more.
+-- are planned. A fence also names the relations whose columns change, those that only get more, and all
+-- that the change concerns.
 ALTER TABLE pgbraid.announcement
     ADD changing_by xid[] NOT NULL DEFAULT '{}', ADD changing bigint[] NOT NULL DEFAULT '{}',
-    ADD reshaped bigint[] NOT NULL DEFAULT '{}', ADD widened bigint[] NOT NULL DEFAULT '{}';
+    ADD reshaped bigint[] NOT NULL DEFAULT '{}', ADD widened bigint[] NOT NULL DEFAULT '{}',
+    ADD confined_to bigint[] NOT NULL DEFAULT '{NULL}';
 
 -- The pairs of those two columns whose transactions are still open.
 CREATE FUNCTION pgbraid.still_changing(relations bigint[], writers xid[]) RETURNS TABLE (relation bigint, writer xid)
