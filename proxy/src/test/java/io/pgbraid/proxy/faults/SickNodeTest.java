@@ -239,7 +239,7 @@ class SickNodeTest {
         assertBlames(0, ward.send(teller, read).join(), SqlState.CONNECTION_FAILURE, SqlState.UNABLE_TO_CONNECT);
         revive(0);
         eventually(() -> assertThat(teller.simple(read).sqlState()).isEqualTo(SqlState.INSUFFICIENT_PRIVILEGE));
-        cluster.run("GRANT SELECT ON ledger TO teller");
+        eventually(() -> cluster.run("GRANT SELECT ON ledger TO teller"));
     }
 
     /** @param decided whether the proxy hears that the home node has committed. No other proxy can load the change. */
