@@ -172,8 +172,10 @@ class LoginDuringOutageTest {
                 .userPassword("listed", "given")
                 .userPassword("outdated", "given"))) {
             CLUSTER.node(0).crash();
-            assertThat(logIn(proxy, "listed", "given", "SELECT mood FROM items WHERE id = 10"))
-                    .isEqualTo("fine");
+            // The last words of a crashing node count as a sign of life, so the very first attempt may still turn to
+            // it.
+            eventually(() -> assertThat(logIn(proxy, "listed", "given", "SELECT mood FROM items WHERE id = 10"))
+                    .isEqualTo("fine"));
             assertThat(logIn(proxy, "outdated", "given", "SHOW HELP")).isEqualTo(SqlState.INVALID_PASSWORD);
         } finally {
             CLUSTER.node(0).restart();

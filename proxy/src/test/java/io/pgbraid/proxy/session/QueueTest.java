@@ -200,12 +200,16 @@ class QueueTest {
         WireClient holder = narrowClient(role);
         WireClient waiter = narrowClient(role);
         cluster.node(1).execute("postgres", "ALTER ROLE " + role + " CONNECTION LIMIT 1");
-        holder.run("BEGIN; " + lock(0));
-        waiter.run("BEGIN; " + read(1));
-        waiter.query(lock(0) + "; COMMIT").send();
-        awaitLockWaits(0, 1);
-        assertThat(holder.simple(read(1)).sqlState()).isEqualTo("40P01");
-        assertSucceeds(List.of(waiter));
+        try {
+            holder.run("BEGIN; " + lock(0));
+            waiter.run("BEGIN; " + read(1));
+            waiter.query(lock(0) + "; COMMIT").send();
+            awaitLockWaits(0, 1);
+            assertThat(holder.simple(read(1)).sqlState()).isEqualTo("40P01");
+            assertSucceeds(List.of(waiter));
+        } finally {
+            cluster.node(1).execute("postgres", "ALTER ROLE " + role + " CONNECTION LIMIT -1");
+        }
     }
 
     @Tag("long")
