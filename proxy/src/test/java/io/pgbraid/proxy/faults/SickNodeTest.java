@@ -267,7 +267,9 @@ class SickNodeTest {
                 ending.awaitHit();
             }
             cluster.node(0).crash();
-            watchers.forEach(Trap::cut);
+            // One that has caught nothing must not cut a later connection.
+            watchers.stream().filter(trap -> trap.hit().isDone()).forEach(Trap::cut);
+            watchers.forEach(Trap::release);
             reply.cut();
             ending.release();
             owner.reply();
