@@ -330,6 +330,8 @@ class SickNodeTest {
 
         revive(decider);
         eventually(() -> assertThat(reader.value(row)).isEqualTo(Integer.toString(before - 1)));
+        // The other proxy may have settled the part before this one has heard from the node.
+        eventually(() -> reader.run(ward.sql("SELECT FROM ledger WHERE id = @%d.4", decider)));
         // The commit was decided before these snapshots, which show none of it.
         assertBlames(decider, keeper.simple(row), SqlState.SERIALIZATION_FAILURE);
         assertBlames(
