@@ -67,7 +67,12 @@ public final class PgException extends RuntimeException {
     /** Whether a server is down, out of reach, stopping or starting, as opposed to refusing what it was asked. */
     public boolean isOutage() {
         return switch (sqlState()) {
-            case SqlState.UNABLE_TO_CONNECT, SqlState.CONNECTION_FAILURE, "08003", "57P01", "57P02", "57P03" -> true;
+            case SqlState.UNABLE_TO_CONNECT,
+                    SqlState.CONNECTION_FAILURE,
+                    "08003",
+                    SqlState.ADMIN_SHUTDOWN,
+                    "57P02",
+                    SqlState.CANNOT_CONNECT_NOW -> true;
             default -> false;
         };
     }

@@ -26,7 +26,7 @@ import java.util.function.Supplier;
  * already show the commit. Any thread may call.
  */
 public final class InDoubtCommits {
-    /** A second less than the nodes' {@code pgbraid.outwait_claims} waits. */
+    /** It must end before the nodes' {@code pgbraid.outwait_claims} lets a newcomer in, 2.2 s after a renewal. */
     private static final long TRUST_NANOS = Duration.ofSeconds(2).toNanos();
 
     private static final Duration DRAIN_PATIENCE = Duration.ofMillis(500);

@@ -101,4 +101,9 @@ record Binding(
                     outbox -> BackendEncoder.rowDescription(outbox, description, formats, relay.charset()), () -> {});
         }
     }
+
+    /** The error of an Execute after the one that ran a statement without rows. */
+    PgException cannotBeRun() {
+        return new PgException(SqlState.OBJECT_NOT_IN_PREREQUISITE_STATE, "portal \"" + portal() + "\" cannot be run");
+    }
 }

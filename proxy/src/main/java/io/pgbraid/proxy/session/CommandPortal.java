@@ -1,8 +1,6 @@
 package io.pgbraid.proxy.session;
 
 import io.pgbraid.cluster.Futures;
-import io.pgbraid.metadata.PgException;
-import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.value.Description;
 import io.pgbraid.proxy.metrics.Metrics;
 import io.pgbraid.proxy.metrics.RouteKind;
@@ -49,8 +47,7 @@ final class CommandPortal implements Portal {
             return relay.drain().thenRun(() -> relay.complete(tag, false));
         }
         if (spent) {
-            throw new PgException(
-                    SqlState.OBJECT_NOT_IN_PREREQUISITE_STATE, "portal \"" + binding.portal() + "\" cannot be run");
+            throw binding.cannotBeRun();
         }
         spent = !binding.statement().isEmpty();
         long start = System.nanoTime();

@@ -3,8 +3,6 @@ package io.pgbraid.proxy.session;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import io.pgbraid.cluster.Futures;
-import io.pgbraid.metadata.PgException;
-import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.value.Description;
 import io.pgbraid.wire.BackendEncoder;
 import java.util.concurrent.CompletableFuture;
@@ -40,8 +38,7 @@ final class ConsolePortal implements Portal {
     @Override
     public CompletableFuture<Void> execute(int rowLimit) {
         if (answer != null && !description.returnsRows()) {
-            throw new PgException(
-                    SqlState.OBJECT_NOT_IN_PREREQUISITE_STATE, "portal \"" + binding.portal() + "\" cannot be run");
+            throw binding.cannotBeRun();
         }
         return relay.drain().thenCompose(ignored -> answer()).thenAccept(known -> send(known, rowLimit));
     }

@@ -6,8 +6,6 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 import io.pgbraid.cluster.Futures;
 import io.pgbraid.coordinator.driver.CursorReader;
 import io.pgbraid.coordinator.driver.RunningTask;
-import io.pgbraid.metadata.PgException;
-import io.pgbraid.metadata.SqlState;
 import io.pgbraid.metadata.value.Description;
 import io.pgbraid.rewriter.route.Handler;
 import io.pgbraid.wire.BackendEncoder;
@@ -41,8 +39,7 @@ final class TaskPortal implements Portal {
     public CompletableFuture<Void> execute(int rowLimit) {
         boolean resumed = running != null;
         if (resumed && !description.returnsRows()) {
-            throw new PgException(
-                    SqlState.OBJECT_NOT_IN_PREREQUISITE_STATE, "portal \"" + binding.portal() + "\" cannot be run");
+            throw binding.cannotBeRun();
         }
         long limit = rowLimit > 0 && description.returnsRows() ? rowLimit : Long.MAX_VALUE;
 
